@@ -1,0 +1,1 @@
+//! Any file or stream, as blocks of mono samples at a given rate.
