@@ -1,1 +1,160 @@
-//! Any file or stream, as blocks of mono samples at a given rate.
+//! Any file or stream, as blocks of mono samples at a chosen rate.
+//!
+//! Bytes ([`input`]) are recognised ([`sniff`]), decoded ([`decode`]), mixed to one channel
+//! ([`downmix`]) and brought to the caller's rate ([`resample`]).
+
+mod decode;
+mod downmix;
+mod fault;
+mod folder;
+mod input;
+mod mixer;
+mod resample;
+mod samples;
+mod sniff;
+mod tags;
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+
+use crate::{Error, Result};
+use decode::{Blocks, Decoder};
+use fault::{Fault, Outcome, without_panic};
+pub(crate) use folder::is_plainly_not_audio;
+use input::Input;
+pub use samples::Samples;
+pub(crate) use tags::read_tags;
+
+/// Lower rates hold no music, and would let a small file pose as days of sound.
+const MIN_RATE_HZ: u32 = 1_000;
+/// Four times the highest rate that converters record at.
+const MAX_RATE_HZ: u32 = 3_072_000;
+/// More than any mixing desk or ambisonic format writes to one file.
+const MAX_CHANNELS: u32 = 256;
+
+/// An opened source of sound: a file, a stream, or samples in memory.
+///
+/// The format is told from the content, whatever the name says.
+pub struct Audio {
+    name: String,
+    info: AudioInfo,
+    decoder: Box<dyn Decoder>,
+    /// Whether reading may have to wait for sound that has not happened yet.
+    live: bool,
+}
+
+/// What a source says about itself at its start.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct AudioInfo {
+    /// The codec's name in lower case, such as `pcm`, `flac`, `mp3` or `opus`.
+    pub codec: String,
+    /// Whether the codec keeps every sample exactly.
+    pub lossless: bool,
+    /// Samples per second in each channel.
+    pub sample_rate: u32,
+    /// The number of channels before they are mixed to one.
+    pub channels: u32,
+    /// The depth of a lossless source, where it is known.
+    pub bits_per_sample: Option<u32>,
+    /// The length in seconds that the header claims, which may be wrong.
+    pub duration: Option<f64>,
+}
+
+impl Audio {
+    /// Opens a file, a named pipe or a device such as `/dev/stdin`.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let name = path.display().to_string();
+        let input = Input::open(path).map_err(|fault| fault.about(&name))?;
+        Self::from_input(name, input)
+    }
+
+    /// Opens a pipe or a live stream, and decodes it as it arrives. Errors call it `name`.
+    ///
+    /// An MP4 that cannot be read in order is first copied to a temporary file.
+    pub fn from_reader(
+        name: impl Into<String>,
+        reader: impl Read + Send + 'static,
+    ) -> Result<Self> {
+        Self::from_input(name.into(), Input::from_reader(reader))
+    }
+
+    /// Opens the bytes of a whole file. Errors call it `name`.
+    pub fn from_bytes(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self> {
+        Self::from_input(name.into(), Input::from_bytes(bytes))
+    }
+
+    /// Takes mono samples within ±1, at `rate` hertz.
+    pub fn from_samples(name: impl Into<String>, samples: Vec<f32>, rate: u32) -> Result<Self> {
+        let duration = samples.len() as f64 / f64::from(rate);
+        let mut audio = Self::from_blocks(name, rate, std::iter::once(samples))?;
+        audio.info.duration = Some(duration);
+        Ok(audio)
+    }
+
+    /// Takes live mono samples within ±1, at `rate` hertz, in blocks of any size.
+    pub fn from_blocks(
+        name: impl Into<String>,
+        rate: u32,
+        blocks: impl Iterator<Item = Vec<f32>> + Send + 'static,
+    ) -> Result<Self> {
+        let name = name.into();
+        check_limits(rate, 1).map_err(|fault| fault.about(&name))?;
+        let decoder = Blocks::new(rate, blocks);
+        Ok(Self { name, info: decoder.info(), decoder: Box::new(decoder), live: true })
+    }
+
+    fn from_input(name: String, input: Input) -> Result<Self> {
+        let live = input.is_stream();
+        let opened = without_panic(|| {
+            let decoder = decode::open(input, &name)?;
+            let info = decoder.info();
+            check_limits(info.sample_rate, info.channels)?;
+            Ok((decoder, info))
+        });
+        let (decoder, info) = opened.map_err(|fault| fault.about(&name))?;
+        Ok(Self { name, info, decoder, live })
+    }
+
+    /// The path, or the name that the source was given.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What the source says about itself.
+    pub fn info(&self) -> &AudioInfo {
+        &self.info
+    }
+
+    /// Starts decoding to mono at `rate` hertz. Sample `n` is the sound at `n / rate` seconds.
+    pub fn at_rate(mut self, rate: u32) -> Result<Samples> {
+        if !(MIN_RATE_HZ..=MAX_RATE_HZ).contains(&rate) {
+            let cause = format!("{rate} Hz is not between {MIN_RATE_HZ} and {MAX_RATE_HZ} Hz");
+            return Err(Error::invalid("sample rate", cause));
+        }
+        self.decoder.prefer_rate(rate);
+        Ok(Samples::new(self, rate))
+    }
+}
+
+impl fmt::Debug for Audio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Audio").field("name", &self.name).field("info", &self.info).finish()
+    }
+}
+
+fn check_limits(rate: u32, channels: u32) -> Outcome<()> {
+    if rate > MAX_RATE_HZ {
+        Err(Fault::Limit(format!("its sample rate is {rate} Hz, and the limit is {MAX_RATE_HZ}")))
+    } else if channels > MAX_CHANNELS {
+        Err(Fault::Limit(format!("it has {channels} channels, and the limit is {MAX_CHANNELS}")))
+    } else if rate < MIN_RATE_HZ {
+        Err(Fault::decode(format!("its sample rate is {rate} Hz, and the least is {MIN_RATE_HZ}")))
+    } else if channels == 0 {
+        Err(Fault::decode("it has no channels"))
+    } else {
+        Ok(())
+    }
+}
