@@ -1,8 +1,43 @@
-//! Audio fingerprinting.
+//! Audio fingerprinting: catalogue recordings, then name short, damaged clips of them.
+//!
+//! ```
+//! use earmark_core::{Audio, Catalogue, Engine, Search};
+//! # let folder = tempfile::tempdir()?;
+//! # std::env::set_current_dir(&folder)?;
+//! # std::fs::create_dir("music")?;
+//! # let song = earmark_synth::music(1, 30.0);
+//! # song.write_wav("music/song.wav")?;
+//! # song.cut(12.0, 3.0).speed(1.05).write_wav("clip.wav")?;
+//!
+//! let catalogue = Catalogue::open_or_create("catalogue", &Engine::default())?;
+//! for added in catalogue.add(["music"])? {
+//!     added.outcome?;
+//! }
+//! let answer = catalogue.identify(Audio::open("clip.wav")?)?;
+//! for found in &answer.matches {
+//!     println!("{} at {:.1} s, tempo {:.2}", found.track, found.offset, found.tempo);
+//! }
+//! # assert_eq!(answer.matches[0].track.to_string(), "song.wav");
+//! # assert!((answer.matches[0].offset - 12.0).abs() < 0.05);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod audio;
+mod catalogue;
+mod dsp;
+mod engine;
 mod error;
+mod files;
+mod index;
+mod search;
 mod track;
 
+pub use audio::{Audio, AudioInfo, Samples};
+pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome};
+pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
 pub use error::{Error, Result};
+pub use files::{FoundFiles, find_audio};
+pub use search::{
+    Alignment, Effort, Evidence, Identification, IdentifyOptions, Match, Reason, Search,
+};
 pub use track::{Tags, Track, TrackId};

@@ -1,0 +1,251 @@
+//! The SQLite file that holds the tracks and names the live segments, so one commit covers both.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::types::{Value, ValueRef};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Params, params_from_iter};
+
+use super::folder::Folder;
+use super::rows::{
+    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum, integer, path_bytes,
+};
+use crate::engine::Identity;
+use crate::{Error, Result, TrackId};
+
+pub(super) const FORMAT: u32 = 1;
+/// "EARM", which tells this database from any other.
+const APPLICATION_ID: u32 = 0x4541_524d;
+/// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+
+const SCHEMA: &str = "
+    CREATE TABLE engine (name TEXT, version INTEGER, options TEXT, checksum INTEGER);
+    CREATE TABLE counters (name TEXT PRIMARY KEY, next INTEGER, checksum INTEGER) WITHOUT ROWID;
+    CREATE TABLE segments (id INTEGER PRIMARY KEY, header_checksum INTEGER, checksum INTEGER);
+    CREATE TABLE removed (id INTEGER PRIMARY KEY, checksum INTEGER);
+    CREATE TABLE tracks (id INTEGER PRIMARY KEY, path BLOB, duration REAL, digest BLOB UNIQUE,
+        file_tags TEXT, user_tags TEXT, checksum INTEGER);
+    CREATE TABLE files (path BLOB PRIMARY KEY, track INTEGER, size INTEGER, modified INTEGER,
+        content BLOB, checksum INTEGER) WITHOUT ROWID;
+    CREATE INDEX tracks_by_path ON tracks (path);
+    CREATE INDEX files_by_track ON files (track);
+    CREATE INDEX files_by_content ON files (content);";
+
+pub(super) struct Manifest {
+    path: PathBuf,
+    connection: Connection,
+}
+
+impl Manifest {
+    /// Writes a whole, empty manifest into the empty file at `path`.
+    pub fn create(path: &Path, engine: &Identity) -> Result<()> {
+        let manifest = Self::connect(path, path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        manifest.batch(&format!(
+            "PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}
+             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+        ))?;
+        manifest.put(engine)?;
+        manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
+    }
+
+    pub fn open(folder: &Folder) -> Result<Self> {
+        let path = folder.manifest();
+        match path.try_exists() {
+            Ok(true) => {}
+            Err(cause) if cause.kind() != io::ErrorKind::NotADirectory => {
+                return Err(Error::storage(&path, cause));
+            }
+            _ => return Err(Error::NoCatalogue(folder.path().to_owned())),
+        }
+        let shared = Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE);
+        match shared.and_then(Self::checked) {
+            // A write-ahead log cannot be made in a read-only folder. With none there, the file
+            // alone holds every commit.
+            Err(Error::Storage { .. }) if !path.with_extension("sqlite-wal").exists() => {
+                let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+                Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?.checked()
+            }
+            opened => opened,
+        }
+    }
+
+    fn connect(path: &Path, address: &Path, flags: OpenFlags) -> Result<Self> {
+        let connection =
+            Connection::open_with_flags(address, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)
+                .and_then(|connection| connection.busy_timeout(BUSY_TIMEOUT).map(|()| connection));
+        Ok(Self { connection: connection.map_err(|e| failure(path, e))?, path: path.to_owned() })
+    }
+
+    fn checked(self) -> Result<Self> {
+        if self.pragma("PRAGMA application_id")? != i64::from(APPLICATION_ID) {
+            return Err(Error::damaged(&self.path, "it is not an earmark manifest"));
+        }
+        match self.pragma("PRAGMA user_version")? {
+            format if format > i64::from(FORMAT) => {
+                Err(Error::too_new(self.path.display(), format!("format {format}")))
+            }
+            _ => Ok(self),
+        }
+    }
+
+    /// Changes whenever another connection commits.
+    pub fn version(&self) -> Result<i64> {
+        self.pragma("PRAGMA data_version")
+    }
+
+    /// Runs `change`, and commits all of it or none.
+    pub fn transaction<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.batch("PRAGMA synchronous = FULL; BEGIN IMMEDIATE")?;
+        let result = change().and_then(|value| self.batch("COMMIT").map(|()| value));
+        if !self.connection.is_autocommit() {
+            self.batch("ROLLBACK")?;
+        }
+        result
+    }
+
+    pub fn engine(&self) -> Result<Identity> {
+        self.first("", [])?.ok_or_else(|| Error::damaged(&self.path, "it names no engine"))
+    }
+
+    /// The live segments and the removed tracks, as of one commit.
+    pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
+        self.batch("SAVEPOINT reading")?;
+        let rows = (self.select("", []), self.select::<RemovedRow>("", []));
+        self.batch("RELEASE reading")?;
+        Ok((rows.0?, rows.1?.into_iter().map(|row| row.0).collect()))
+    }
+
+    /// Takes the next number, from 1, of the sequence that numbers the rows of `R`.
+    pub fn next_id<R: Row>(&self) -> Result<u64> {
+        let id = self.first::<CounterRow>("WHERE name = ?", [R::TABLE])?.map_or(1, |row| row.next);
+        self.put(&CounterRow { name: R::TABLE.to_owned(), next: id + 1 })?;
+        Ok(id)
+    }
+
+    /// The number of tracks and their total duration.
+    pub fn totals(&self) -> Result<(u64, f64)> {
+        let sql = "SELECT count(*), total(duration) FROM tracks";
+        let totals = |row: &rusqlite::Row<'_>| Ok((row.get::<_, i64>(0)? as u64, row.get(1)?));
+        self.run(self.connection.query_row(sql, [], totals))
+    }
+
+    pub fn track(&self, id: TrackId) -> Result<Option<TrackRow>> {
+        self.first("WHERE id = ?", [integer(id.0)])
+    }
+
+    pub fn track_with_digest(&self, digest: u128) -> Result<Option<TrackRow>> {
+        self.first("WHERE digest = ?", [digest.to_le_bytes()])
+    }
+
+    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<TrackRow>> {
+        self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(most as u64)])
+    }
+
+    pub fn tracks_at(&self, path: &Path) -> Result<Vec<TrackRow>> {
+        let below = path_bytes(&path.join(""));
+        let mut beyond = below.clone();
+        beyond.pop();
+        beyond.push(MAIN_SEPARATOR as u8 + 1);
+        self.select(
+            "WHERE path = ?1 OR (path >= ?2 AND path < ?3)
+                OR id IN (SELECT track FROM files WHERE path = ?1) ORDER BY id",
+            [path_bytes(path), below, beyond],
+        )
+    }
+
+    /// Deletes a track and its files, and marks it for a merge to sweep.
+    pub fn remove_track(&self, id: TrackId) -> Result<()> {
+        self.delete::<TrackRow>("id", integer(id.0))?;
+        self.delete::<FileRow>("track", integer(id.0))?;
+        self.put(&RemovedRow(id))
+    }
+
+    pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {
+        self.first("WHERE path = ?", [path_bytes(path)])
+    }
+
+    pub fn file_with_content(&self, content: u128) -> Result<Option<FileRow>> {
+        self.first("WHERE content = ? LIMIT 1", [content.to_le_bytes()])
+    }
+
+    pub fn files_of(&self, track: TrackId) -> Result<Vec<FileRow>> {
+        self.select("WHERE track = ? ORDER BY path", [integer(track.0)])
+    }
+
+    pub fn forget_file(&self, path: &Path) -> Result<()> {
+        self.delete::<FileRow>("path", path_bytes(path).into())
+    }
+
+    pub fn put<R: Row>(&self, row: &R) -> Result<()> {
+        let mut values = row.values();
+        values.push(checksum(values.iter().map(ValueRef::from)).into());
+        let blanks = vec!["?"; values.len()].join(", ");
+        let sql = format!("INSERT OR REPLACE INTO {} VALUES ({blanks})", R::TABLE);
+        self.execute(&sql, params_from_iter(values))
+    }
+
+    pub fn delete<R: Row>(&self, column: &'static str, value: Value) -> Result<()> {
+        self.execute(&format!("DELETE FROM {} WHERE {column} = ?", R::TABLE), [value])
+    }
+
+    fn first<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Option<R>> {
+        Ok(self.select(clause, values)?.into_iter().next())
+    }
+
+    fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
+        let sql = format!("SELECT * FROM {} {clause}", R::TABLE);
+        let mut statement = self.run(self.connection.prepare_cached(&sql))?;
+        let columns = statement.column_count();
+        let mut rows = self.run(statement.query(values))?;
+        let mut selected = Vec::new();
+        while let Some(row) = self.run(rows.next())? {
+            let values: Vec<_> = self.run((0..columns).map(|at| row.get_ref(at)).collect())?;
+            let intact = values.split_last().filter(|(stored, values)| {
+                stored.as_i64().ok() == Some(checksum(values.iter().copied()))
+            });
+            selected.push(intact.and_then(|(_, values)| R::from_values(values)).ok_or_else(
+                || Error::damaged(&self.path, format!("a row of {} fails its checksum", R::TABLE)),
+            )?);
+        }
+        Ok(selected)
+    }
+
+    fn execute(&self, sql: &str, values: impl Params) -> Result<()> {
+        let statement = self.connection.prepare_cached(sql);
+        self.run(statement.and_then(|mut statement| statement.execute(values))).map(drop)
+    }
+
+    fn pragma(&self, sql: &str) -> Result<i64> {
+        let statement = self.connection.prepare_cached(sql);
+        self.run(statement.and_then(|mut statement| statement.query_row([], |row| row.get(0))))
+    }
+
+    fn batch(&self, sql: &str) -> Result<()> {
+        self.run(self.connection.execute_batch(sql))
+    }
+
+    fn run<T>(&self, result: rusqlite::Result<T>) -> Result<T> {
+        result.map_err(|error| failure(&self.path, error))
+    }
+}
+
+fn failure(path: &Path, error: rusqlite::Error) -> Error {
+    let kind = match error.sqlite_error_code() {
+        Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {
+            return Error::damaged(path, error);
+        }
+        Some(ErrorCode::DiskFull) => io::ErrorKind::StorageFull,
+        Some(ErrorCode::ReadOnly | ErrorCode::PermissionDenied) => io::ErrorKind::PermissionDenied,
+        Some(_) => io::ErrorKind::Other,
+    };
+    Error::storage(path, io::Error::new(kind, error))
+}
+
+/// Every byte of the path is escaped, so that none of it can be taken for a parameter.
+fn immutable_uri(path: &Path) -> String {
+    let escaped: String = path_bytes(path).iter().map(|byte| format!("%{byte:02x}")).collect();
+    format!("file:{escaped}?immutable=1")
+}

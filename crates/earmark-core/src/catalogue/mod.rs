@@ -1,0 +1,255 @@
+//! A folder of tracks: a SQLite manifest, and the segments that it names.
+
+mod add;
+mod folder;
+mod manifest;
+mod merging;
+mod rows;
+mod stamp;
+mod store;
+mod writer;
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use serde::Serialize;
+
+use crate::engine::algorithm::{Candidate, Query};
+use crate::index::{Index, Segment};
+use crate::search::ladder;
+use crate::{
+    Alignment, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Match, Result, Search,
+    Tags, Track, TrackId,
+};
+pub use add::{AddEvent, Added};
+use folder::Folder;
+pub(crate) use folder::is_catalogue;
+use manifest::Manifest;
+pub use store::{NewTrack, Outcome};
+
+/// Recordings that can be searched, kept in a folder.
+///
+/// Any number of threads and processes may use one catalogue. Changes take turns and are whole or
+/// absent after a crash. A search sees every change committed before it, and waits for none.
+pub struct Catalogue {
+    folder: Folder,
+    engine: Engine,
+    reader: Mutex<Reader>,
+    /// How much this handle has added or removed, which bounds the merging that it takes on.
+    changed: AtomicU64,
+}
+
+struct Reader {
+    manifest: Manifest,
+    /// The manifest's version when `index` was read.
+    version: Option<i64>,
+    index: Arc<Index>,
+}
+
+/// A catalogue in figures.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// Its folder.
+    #[serde(serialize_with = "crate::track::path_as_text")]
+    pub path: PathBuf,
+    /// The version of its format.
+    pub format: u32,
+    /// Its engine's name.
+    pub engine: String,
+    /// Its engine's settings.
+    pub engine_options: EngineOptions,
+    /// How many tracks it holds.
+    pub tracks: u64,
+    /// Their total length in seconds.
+    pub duration: f64,
+    /// How many segment files hold them.
+    pub segments: usize,
+    /// Its size on disk.
+    pub bytes: u64,
+}
+
+impl Catalogue {
+    /// Opens the catalogue in `folder`, which may be read-only.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        let folder = Folder::new(folder.as_ref())?;
+        let manifest = Manifest::open(&folder)?;
+        let engine = Engine::restore(&manifest.engine()?, &folder.path().to_string_lossy())?;
+        let reader = Mutex::new(Reader { manifest, version: None, index: Arc::default() });
+        Ok(Self { folder, engine, reader, changed: AtomicU64::new(0) })
+    }
+
+    /// Opens the catalogue in `folder`, after making one for `engine` if there is none. One that
+    /// exists keeps its own engine.
+    pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
+        let folder = Folder::new(folder.as_ref())?;
+        if !is_catalogue(folder.path()) {
+            folder.create(|draft| Manifest::create(draft, engine.identity()))?;
+        }
+        Self::open(folder.path())
+    }
+
+    /// Its size and settings.
+    pub fn info(&self) -> Result<Info> {
+        let segments = self.index()?.segments().len();
+        let (tracks, duration) = self.reader().manifest.totals()?;
+        Ok(Info {
+            path: self.folder.path().to_owned(),
+            format: manifest::FORMAT,
+            engine: self.engine.name().to_owned(),
+            engine_options: self.engine.options().clone(),
+            tracks,
+            duration,
+            segments,
+            bytes: self.folder.bytes(),
+        })
+    }
+
+    /// The track with this id.
+    pub fn track(&self, id: TrackId) -> Result<Track> {
+        Ok(self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?.into_track())
+    }
+
+    /// Every track, in the order of their ids, read a page at a time.
+    pub fn tracks(&self) -> impl Iterator<Item = Result<Track>> {
+        const PAGE: usize = 500;
+        let mut after = Some(TrackId(0));
+        std::iter::from_fn(move || {
+            let page = self.tracks_after(after.take()?, PAGE);
+            after = page.as_ref().ok().and_then(|page| page.get(PAGE - 1)).map(|track| track.id);
+            Some(match page {
+                Ok(page) => page.into_iter().map(Ok).collect(),
+                Err(error) => vec![Err(error)],
+            })
+        })
+        .flatten()
+    }
+
+    pub(crate) fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+        let rows = self.reader().manifest.tracks_after(id, most)?;
+        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    /// The track stored from the file at `path`, or the tracks stored from under that folder. The
+    /// files need not exist any more.
+    pub fn tracks_at(&self, path: impl AsRef<Path>) -> Result<Vec<Track>> {
+        let path = path.as_ref();
+        let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
+        let rows = self.reader().manifest.tracks_at(&path)?;
+        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    /// A copy of a track's stored fingerprint.
+    pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
+        let (duration, index) = (self.track(id)?.duration, self.index()?);
+        let stored = index.track(id).ok_or(Error::NoTrack(id))?;
+        if !stored.is_intact() {
+            let cause = format!("the fingerprint of track {id} fails its checksum");
+            return Err(Error::damaged(self.folder.path(), cause));
+        }
+        Ok(Fingerprint { engine: self.engine.clone(), duration, bytes: stored.fingerprint.into() })
+    }
+
+    /// Sets tags of a track; an empty value removes one. Edits outlast changes to the file's tags.
+    pub fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
+        self.write(|writer| {
+            let mut row = writer.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
+            row.edit(tags);
+            writer.manifest.put(&row)?;
+            Ok(row.into_track())
+        })
+    }
+
+    /// Removes these tracks and returns them, or removes none if one does not exist.
+    pub fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
+        let mut seen = std::collections::HashSet::new();
+        self.write(|writer| {
+            let distinct = ids.iter().filter(|&&id| seen.insert(id));
+            distinct.map(|&id| Ok(writer.remove(id)?.into_track())).collect()
+        })
+    }
+
+    fn reader(&self) -> MutexGuard<'_, Reader> {
+        self.reader.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The segments of the latest commit.
+    pub(crate) fn index(&self) -> Result<Arc<Index>> {
+        let mut reader = self.reader();
+        loop {
+            let version = Some(reader.manifest.version()?);
+            if version == reader.version {
+                return Ok(Arc::clone(&reader.index));
+            }
+            match load_index(&self.folder, &reader.manifest, &reader.index) {
+                Ok(index) => (reader.index, reader.version) = (Arc::new(index), version),
+                // A merge may have deleted a segment just after it was listed.
+                Err(_) if Some(reader.manifest.version()?) != version => continue,
+                Err(error) => return Err(error),
+            }
+            return Ok(Arc::clone(&reader.index));
+        }
+    }
+
+    fn read_query(&self, excerpt: &Excerpt) -> Result<Box<dyn Query + '_>> {
+        self.engine.expect_made("the query", &excerpt.engine)?;
+        let query = self.engine.algorithm().query(&excerpt.bytes, excerpt.duration);
+        query.map_err(|malformed| malformed.in_fingerprint_of("the query"))
+    }
+
+    /// A track that was removed during the search is left out.
+    fn with_tracks(&self, candidates: Vec<Candidate>) -> Result<Vec<Match>> {
+        let reader = self.reader();
+        let mut matches = Vec::new();
+        for candidate in candidates {
+            let row = reader.manifest.track(candidate.track)?;
+            matches.extend(row.map(|row| Match::new(row.into_track(), candidate)));
+        }
+        Ok(matches)
+    }
+}
+
+impl Search for Catalogue {
+    fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
+        if excerpt.flaw().is_some() {
+            return Ok(Vec::new());
+        }
+        let (mut query, index) = (self.read_query(excerpt)?, self.index()?);
+        self.with_tracks(ladder::climb(&mut *query, &index, effort, self.engine.profile().sure))
+    }
+
+    fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
+        let index = self.index()?;
+        let mut query = excerpt.flaw().is_none().then(|| self.read_query(excerpt)).transpose()?;
+        let verified = expected.iter().filter_map(|&(track, alignment)| {
+            let stored = index.track(track)?;
+            Some(match &mut query {
+                Some(query) if alignment.is_plausible() => query.verify(stored, alignment),
+                _ => Candidate { track, alignment, score: 0.0, evidence: Vec::new() },
+            })
+        });
+        self.with_tracks(verified.collect())
+    }
+}
+
+/// Opens the segments that `manifest` names, but for those that `known` has open already.
+fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
+    let (rows, removed) = manifest.segments()?;
+    let open = |row: rows::SegmentRow| {
+        let path = folder.segment(row.id);
+        let segment = match known.segments().iter().find(|segment| segment.path() == path) {
+            Some(segment) => Arc::clone(segment),
+            None => Arc::new(Segment::open(&path)?),
+        };
+        if segment.checksum() != row.header_checksum {
+            return Err(Error::damaged(&path, "it is not the segment that was committed"));
+        }
+        Ok(segment)
+    };
+    Ok(Index::new(rows.into_iter().map(open).collect::<Result<_>>()?, removed))
+}

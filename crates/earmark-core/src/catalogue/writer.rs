@@ -1,0 +1,104 @@
+//! One turn at changing a catalogue: lock, commit, merge, sweep.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::Catalogue;
+use super::folder::Lock;
+use super::manifest::Manifest;
+use super::merging::{self, Size};
+use super::rows::{RemovedRow, SegmentRow, TrackRow, integer};
+use crate::index::{self, Index, IndexedTrack, Segment};
+use crate::{Error, Result, TrackId};
+
+pub(super) struct Writer<'a> {
+    catalogue: &'a Catalogue,
+    pub manifest: Manifest,
+    lock: Lock,
+}
+
+impl Catalogue {
+    /// Runs `change` as one commit, while no other writer runs.
+    pub(super) fn write<T>(&self, change: impl FnOnce(&Writer<'_>) -> Result<T>) -> Result<T> {
+        let lock = self.folder.lock()?;
+        let writer = Writer { catalogue: self, manifest: Manifest::open(&self.folder)?, lock };
+        writer.sweep()?;
+        let result = writer.manifest.transaction(|| change(&writer));
+        // The change stands whatever becomes of this housekeeping, which the next commit tries
+        // again: a merge needs free disk that the change itself did not.
+        if result.is_ok() {
+            let _ = writer.merge_what_is_due();
+        }
+        let _ = writer.sweep();
+        result
+    }
+}
+
+impl Writer<'_> {
+    /// Writes a segment of new tracks, which the commit will name.
+    pub fn add_segment(&self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
+        let profile = self.catalogue.engine.profile();
+        let segment = self.write_segment(|path| index::write_new(path, profile, tracks))?;
+        self.catalogue.changed.fetch_add(merging::weight(&segment), Ordering::Relaxed);
+        Ok(())
+    }
+
+    pub fn remove(&self, id: TrackId) -> Result<TrackRow> {
+        let row = self.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
+        let positions = self.catalogue.index()?.track(id).map_or(0, |track| track.positions);
+        self.catalogue.changed.fetch_add(positions.into(), Ordering::Relaxed);
+        self.manifest.remove_track(id)?;
+        Ok(row)
+    }
+
+    fn write_segment(&self, write: impl FnOnce(&Path) -> io::Result<()>) -> Result<Segment> {
+        let id = self.manifest.next_id::<SegmentRow>()?;
+        let segment = Segment::open(&self.catalogue.folder.write_segment(id, write)?)?;
+        self.manifest.put(&SegmentRow { id, header_checksum: segment.checksum() })?;
+        Ok(segment)
+    }
+
+    /// Read through the writer's own connection, since a reader's may be a read-only view.
+    fn index(&self) -> Result<Index> {
+        super::load_index(&self.catalogue.folder, &self.manifest, &*self.catalogue.index()?)
+    }
+
+    fn merge_what_is_due(&self) -> Result<()> {
+        loop {
+            let index = self.index()?;
+            let sizes: Vec<_> = index.segments().iter().map(|s| Size::of(s, &index)).collect();
+            let changed = self.catalogue.changed.load(Ordering::Relaxed);
+            let Some(due) = merging::due(&sizes, changed) else { return Ok(()) };
+            self.manifest.transaction(|| self.merge(&index.segments()[due], &index))?;
+        }
+    }
+
+    fn merge(&self, inputs: &[Arc<Segment>], index: &Index) -> Result<()> {
+        // New checksums would hide any damage for good.
+        inputs.iter().try_for_each(|input| input.check())?;
+        let (removed, profile) = (index.removed(), self.catalogue.engine.profile());
+        if inputs.iter().flat_map(|input| input.tracks()).any(|t| !removed.contains(&t.id)) {
+            self.write_segment(|path| index::merge(path, profile, inputs, removed))?;
+        }
+        for row in self.manifest.segments()?.0 {
+            if inputs.iter().any(|input| input.path() == self.catalogue.folder.segment(row.id)) {
+                self.manifest.delete::<SegmentRow>("id", integer(row.id))?;
+            }
+        }
+        for input in inputs {
+            for id in removed.range(input.ids()) {
+                self.manifest.delete::<RemovedRow>("id", integer(id.0))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sweep(&self) -> Result<()> {
+        let (folder, (rows, _)) = (&self.catalogue.folder, self.manifest.segments()?);
+        let live: Vec<_> = rows.iter().map(|row| folder.segment(row.id)).collect();
+        folder.sweep(&self.lock, &live);
+        Ok(())
+    }
+}

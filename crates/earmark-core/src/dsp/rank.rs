@@ -1,0 +1,138 @@
+//! Ranks peaks among their neighbours. A rank is local, so it depends neither on loudness nor on
+//! where a clip starts.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+/// Strengths are compared in steps of 1/256, as 16-bit numbers that SIMD takes 16 at a time.
+const STEPS_PER_STRENGTH: f32 = 256.0;
+const LANES: usize = 16;
+/// Spent peaks are dropped this many at a time.
+const SPENT: usize = 2048;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Peak {
+    /// In quarters of a frame.
+    pub quarter: u32,
+    pub cents: f32,
+    pub strength: f32,
+    /// How many of its neighbours are stronger.
+    pub rank: u8,
+}
+
+pub(crate) struct Ranker {
+    frame_reach: usize,
+    cents_reach: i16,
+    kept_below: u8,
+    peaks: Vec<Peak>,
+    /// Those of `peaks`, then a vector's worth of padding that outranks nothing.
+    cents: Vec<i16>,
+    strengths: Vec<i16>,
+    /// Where each frame within reach of the one being ranked starts in `peaks`.
+    starts: VecDeque<usize>,
+}
+
+impl Ranker {
+    /// Neighbours lie within both reaches. Only peaks of a rank under `kept_below` are kept.
+    pub fn new(frame_reach: usize, cents_reach: i16, kept_below: u8) -> Self {
+        Self {
+            frame_reach,
+            cents_reach,
+            kept_below,
+            peaks: Vec::with_capacity(2 * SPENT),
+            cents: Vec::with_capacity(2 * SPENT),
+            strengths: Vec::with_capacity(2 * SPENT),
+            starts: vec![0; 2 * frame_reach + 1].into(),
+        }
+    }
+
+    /// Takes the peaks of the next frame, and appends those kept from an earlier one to `kept`.
+    pub fn push(&mut self, frame: impl Iterator<Item = Peak>, kept: &mut Vec<Peak>) {
+        self.starts.pop_front();
+        self.drop_spent();
+        let start = self.peaks.len();
+        self.starts.push_back(start);
+        self.peaks.extend(frame);
+
+        let new = self.peaks[start..].iter();
+        self.cents.truncate(start);
+        self.cents.extend(new.clone().map(|peak| peak.cents as i16).chain([0; LANES]));
+        self.strengths.truncate(start);
+        let steps = new.map(|peak| (peak.strength * STEPS_PER_STRENGTH) as i16);
+        self.strengths.extend(steps.chain([i16::MIN; LANES]));
+
+        rank(self, self.starts[self.frame_reach]..self.starts[self.frame_reach + 1], kept);
+    }
+
+    pub fn finish(&mut self, kept: &mut Vec<Peak>) {
+        (0..self.frame_reach).for_each(|_| self.push(std::iter::empty(), kept));
+    }
+
+    fn drop_spent(&mut self) {
+        let spent = self.starts[0];
+        if spent >= SPENT {
+            self.peaks.drain(..spent);
+            self.cents.drain(..spent);
+            self.strengths.drain(..spent);
+            self.starts.iter_mut().for_each(|start| *start -= spent);
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
+fn rank(ranker: &Ranker, frame: Range<usize>, kept: &mut Vec<Peak>) {
+    let (first, reach) = (ranker.starts[0], ranker.cents_reach);
+    let all_cents = ranker.cents[first..].as_chunks::<LANES>().0;
+    let all_strengths = ranker.strengths[first..].as_chunks::<LANES>().0;
+    for at in frame {
+        let (lowest, own) = (ranker.cents[at] - reach, ranker.strengths[at]);
+        let mut counts = [0u16; LANES];
+        for (cents, strengths) in all_cents.iter().zip(all_strengths) {
+            for lane in 0..LANES {
+                let near = cents[lane].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
+                counts[lane] = counts[lane].wrapping_add(u16::from(near & (strengths[lane] > own)));
+            }
+        }
+        let rank = counts.into_iter().fold(0, u16::wrapping_add);
+        if rank < ranker.kept_below.into() {
+            kept.push(Peak { rank: rank as u8, ..ranker.peaks[at] });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_are_those_of_a_plain_count() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut peaks = Vec::new();
+        for quarter in (0..2400).step_by(4) {
+            for _ in 0..rng.usize(..20) {
+                let (cents, strength) =
+                    (rng.i16(0..6000).into(), f32::from(rng.i16(-600..600)) / 64.0);
+                peaks.push(Peak { quarter, cents, strength, rank: 0 });
+            }
+        }
+        let (mut ranker, mut kept) = (Ranker::new(12, 900, 20), Vec::new());
+        for frame in 0..600 {
+            ranker.push(peaks.iter().copied().filter(|peak| peak.quarter == frame * 4), &mut kept);
+        }
+        ranker.finish(&mut kept);
+
+        let plain = peaks.iter().filter_map(|peak| {
+            let near = |other: &&Peak| {
+                other.quarter.abs_diff(peak.quarter) <= 48
+                    && (other.cents - peak.cents).abs() <= 900.0
+            };
+            let rank =
+                peaks.iter().filter(near).filter(|other| other.strength > peak.strength).count();
+            (rank < 20).then_some(Peak { rank: rank as u8, ..*peak })
+        });
+        assert_eq!(kept, plain.collect::<Vec<_>>());
+        assert!(kept.len() > 1000);
+    }
+}

@@ -1,0 +1,94 @@
+//! What an engine must do. The catalogue, the monitor and the rest know an engine only by this.
+
+use crate::index::{Entry, Index, StoredTrack};
+use crate::{Alignment, Effort, Evidence, TrackId};
+
+/// A fingerprinting algorithm with its settings fixed.
+///
+/// Fingerprints come back from disk and from the network, so no bytes may make it panic.
+pub(crate) trait Algorithm: Send + Sync {
+    fn profile(&self) -> Profile;
+
+    fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor>;
+
+    /// Gives a reference's index entries. The stored bytes alone decide them, so that an index can
+    /// be rebuilt when the audio is gone.
+    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed>;
+
+    /// Reads a query that lasts `seconds`, ready to be searched for.
+    fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed>;
+}
+
+/// The facts about an algorithm that shared code needs.
+#[derive(Debug, Clone)]
+pub(crate) struct Profile {
+    /// Goes up when old fingerprints or index entries no longer mean the same.
+    pub version: u32,
+    /// Hertz.
+    pub sample_rate: u32,
+    /// The width of [`Entry::key`], at most 28.
+    pub key_bits: u32,
+    /// Seconds. Less sound than this is too short to store or search for.
+    pub shortest: f64,
+    /// Seconds. A long query is searched for this much at a time.
+    pub window: f64,
+    /// A score at which hearing more would not change the answer.
+    pub sure: f64,
+}
+
+/// Which side of a search a fingerprint is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Reference,
+    Query,
+}
+
+/// Turns samples into a fingerprint. Any split of the samples into blocks gives the same bytes.
+pub(crate) trait Extractor: Send {
+    fn push(&mut self, samples: &[f32]);
+
+    fn finish(self: Box<Self>) -> Vec<u8>;
+}
+
+/// One excerpt on its way up the search ladder. A simple engine has one rung.
+pub(crate) trait Query {
+    fn rungs(&self, _effort: Effort) -> usize {
+        1
+    }
+
+    /// Runs one rung, and returns what it verified, accepted or not.
+    fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate>;
+
+    /// Compares the excerpt with `track` near `expected`, and refines that alignment.
+    fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate;
+
+    /// Picks the matches, best first and one a track, from all rungs' candidates, best first.
+    fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate>;
+
+    /// A last, dearer fit of a match that was accepted.
+    fn polish(&mut self, _track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
+        accepted
+    }
+}
+
+/// A place in a track that was compared with an excerpt.
+#[derive(Debug, Clone)]
+pub(crate) struct Candidate {
+    pub track: TrackId,
+    pub alignment: Alignment,
+    /// Around or below zero by chance. It grows with the length of a true match, so that the
+    /// scores of successive excerpts can be added.
+    pub score: f64,
+    /// Where in the excerpt the score comes from, in time order.
+    pub evidence: Vec<Evidence>,
+}
+
+/// Why some bytes are not a fingerprint of this engine.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Malformed(pub &'static str);
+
+impl Malformed {
+    pub fn in_fingerprint_of(self, name: impl ToString) -> crate::Error {
+        crate::Error::invalid(name, format!("the fingerprint is malformed: {}", self.0))
+    }
+}

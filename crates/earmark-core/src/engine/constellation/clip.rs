@@ -1,0 +1,245 @@
+//! A query's peaks: their portable form, and how likely chance is to put one at any place.
+
+use std::sync::LazyLock;
+
+use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, hertz};
+use crate::dsp::math::{CENTS_PER_NEPER, exp};
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::Malformed;
+
+/// A query keeps the peaks of a lower rank than this, about 145 a second, since noise pushes a
+/// reference's peaks down the order.
+pub(super) const RANKS: u8 = 20;
+/// Seconds. Longer sound is searched for a window at a time.
+const LONGEST: f64 = 60.0;
+/// Ranking cannot keep this many, but for ties. It bounds the work on any input.
+const MOST_PER_FRAME: usize = 12;
+
+// A peak is a u32 of these fields, from the lowest bits up. Its delay is in quarter frames after
+// the peak before; a longer wait takes fillers, which have the rank `FILLER`.
+const DELAY_BITS: u32 = 6;
+const PITCH_BITS: u32 = 12;
+const RANK_BITS: u32 = 5;
+const STRENGTH_BITS: u32 = 9;
+const LONGEST_DELAY: u32 = (1 << DELAY_BITS) - 1;
+const FILLER: u32 = (1 << RANK_BITS) - 1;
+const CENTS_PER_STEP: f32 = 1.5;
+const NEPERS_PER_STEP: f32 = 0.05;
+const WEAKEST: f32 = -8.0;
+
+/// Frames: the unit of distance in time between two peaks.
+pub(super) const TIME_TOLERANCE: f32 = 1.6;
+/// Peaks further apart than this many tolerances are unrelated.
+pub(super) const REACH: f32 = 3.0;
+/// Notes bunch in time, so a longer clip does not make a pitch rarer than this many frames would.
+const DENSITY_FRAMES: f32 = 625.0;
+/// A cell of the look-up grid is this many frames long, and `2 * REACH` tolerances high.
+const CELL_FRAMES: f32 = 8.0;
+/// Tables by pitch have an entry for this many cents.
+const TABLE_CENTS: f32 = 2.0;
+const TABLE_LENGTH: usize = (TOP_CENTS / TABLE_CENTS) as usize + 1;
+
+/// For each pitch: the unit of distance in cents, and the height in such units.
+static SCALE: LazyLock<Vec<(f32, f32)>> = LazyLock::new(|| {
+    let mut height = 0.0;
+    let entry = |at: usize| {
+        // Low notes are placed no better than 2 Hz, and high ones wander by 8 cents.
+        let tolerance = (2.0 * CENTS_PER_NEPER / hertz(at as f32 * TABLE_CENTS)).max(8.0);
+        height += TABLE_CENTS / tolerance;
+        (tolerance, height)
+    };
+    (0..TABLE_LENGTH).map(entry).collect()
+});
+
+#[inline]
+fn table_entry(cents: f32) -> usize {
+    ((cents * (1.0 / TABLE_CENTS)) as usize).min(TABLE_LENGTH - 1)
+}
+
+/// Cents: the unit of distance in pitch between two peaks near `cents`.
+#[inline]
+pub(super) fn pitch_tolerance(cents: f32) -> f32 {
+    SCALE[table_entry(cents)].0
+}
+
+/// `peaks` are in time order.
+pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(peaks.len() * 4);
+    let mut put = |delay: u32, pitch: u32, rank: u32, strength: u32| {
+        let word = ((strength << RANK_BITS | rank) << PITCH_BITS | pitch) << DELAY_BITS | delay;
+        bytes.extend(word.to_le_bytes());
+    };
+    let mut quarter = 0;
+    for peak in peaks {
+        while peak.quarter - quarter > LONGEST_DELAY {
+            put(LONGEST_DELAY, 0, FILLER, 0);
+            quarter += LONGEST_DELAY;
+        }
+        let pitch = (peak.cents / CENTS_PER_STEP + 0.5) as u32;
+        let strength = ((peak.strength - WEAKEST) / NEPERS_PER_STEP + 0.5) as u32;
+        put(
+            peak.quarter - quarter,
+            pitch,
+            peak.rank.into(),
+            strength.min((1 << STRENGTH_BITS) - 1),
+        );
+        quarter = peak.quarter;
+    }
+    bytes
+}
+
+fn unpack(bytes: &[u8], frames: f32) -> Result<Vec<Peak>, Malformed> {
+    let (words, []) = bytes.as_chunks() else { return Err(Malformed("it ends within a peak")) };
+    let (mut peaks, mut quarter) = (Vec::<Peak>::new(), 0);
+    for &word in words {
+        let mut word = u32::from_le_bytes(word);
+        let [delay, pitch, rank, strength] = [DELAY_BITS, PITCH_BITS, RANK_BITS, STRENGTH_BITS]
+            .map(|bits| {
+                let field = word % (1 << bits);
+                word >>= bits;
+                field
+            });
+        quarter += delay;
+        let cents = pitch as f32 * CENTS_PER_STEP;
+        if quarter as f32 > frames * 4.0 || cents > TOP_CENTS {
+            return Err(Malformed("a peak is out of range"));
+        }
+        // Only the ties of a click or a synthetic signal are as dense as this.
+        let earlier = peaks.len().checked_sub(8 * MOST_PER_FRAME).map(|at| peaks[at].quarter);
+        if rank < RANKS.into() && earlier.is_none_or(|earlier| quarter - earlier >= 8 * 4) {
+            let strength = WEAKEST + strength as f32 * NEPERS_PER_STEP;
+            peaks.push(Peak { quarter, cents, strength, rank: rank as u8 });
+        }
+    }
+    Ok(peaks)
+}
+
+/// A query peak, as verification sees it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Heard {
+    pub time: f32,
+    pub cents: f32,
+    /// How much likelier than most it is to be one of the reference's peaks.
+    pub trust: f32,
+}
+
+pub(super) struct Clip {
+    /// In time order.
+    pub peaks: Vec<Peak>,
+    pub frames: f32,
+    /// The peaks by row and column of a grid. Each is in the two rows that it can be near.
+    cells: Vec<Heard>,
+    cell_starts: Vec<u32>,
+    columns: usize,
+    /// By pitch: how many peaks are lower.
+    lower: Vec<u32>,
+    /// By frame: how many more peaks there are around it than around most.
+    busyness: Vec<f32>,
+}
+
+impl Clip {
+    pub fn decode(bytes: &[u8], seconds: f64) -> Result<Self, Malformed> {
+        if !(seconds > 0.0 && seconds <= LONGEST) {
+            return Err(Malformed("an excerpt may last 60 seconds"));
+        }
+        let frames = (seconds * FRAMES_PER_SECOND) as f32;
+        let peaks = unpack(bytes, frames)?;
+        let columns = (frames / CELL_FRAMES) as usize + 1;
+        let (cells, cell_starts) = grid(&peaks, columns);
+        let (lower, busyness) = (count_lower(&peaks), busyness(&peaks, frames));
+        Ok(Self { peaks, frames, cells, cell_starts, columns, lower, busyness })
+    }
+
+    /// The peaks within [`REACH`] of a place, and a few more.
+    #[inline]
+    pub fn around(&self, time: f32, cents: f32) -> &[Heard] {
+        let column = |time: f32| ((time * (1.0 / CELL_FRAMES)) as usize).min(self.columns - 1);
+        let (row, reach) = (row(cents, 0.0) * self.columns, REACH * TIME_TOLERANCE);
+        let (first, last) = (row + column(time - reach), row + column(time + reach));
+        &self.cells[self.cell_starts[first] as usize..self.cell_starts[last + 1] as usize]
+    }
+
+    /// Peaks per frame and cent at this pitch. Held notes raise it, so they are little evidence.
+    #[inline]
+    pub fn density(&self, cents: f32) -> f32 {
+        let band = (3.0 * pitch_tolerance(cents)).max(30.0);
+        let [low, high] = [-0.5, 0.5].map(|side| self.lower[table_entry(cents + side * band)]);
+        (high - low).max(1) as f32 / (band * self.frames.min(DENSITY_FRAMES))
+    }
+
+    /// The factor on [`Self::density`] at this time. It keeps a shared beat from being evidence.
+    #[inline]
+    pub fn busyness(&self, time: f32) -> f32 {
+        self.busyness[((time + 0.5) as usize).min(self.busyness.len() - 1)]
+    }
+}
+
+#[inline]
+pub(super) fn trust(peak: &Peak) -> f32 {
+    2.0 - 0.08 * f32::from(peak.rank)
+}
+
+/// The density, per tolerance of time and of pitch, of a true pair's squared distance: a sharp bell
+/// for peaks that came through well, and a broad one for the rest.
+#[inline(always)]
+pub(super) fn closeness(squared_distance: f32) -> f32 {
+    let bell = |share: f32, sigma: f32| {
+        let variance = sigma * sigma;
+        share / (std::f32::consts::TAU * variance) * exp(-0.5 / variance * squared_distance)
+    };
+    bell(0.25, 0.35) + bell(0.75, 0.9)
+}
+
+/// The grid's row at `tolerances` above `cents`.
+#[inline]
+fn row(cents: f32, tolerances: f32) -> usize {
+    ((SCALE[table_entry(cents)].1 + tolerances) * (0.5 / REACH) + 1.0) as usize
+}
+
+fn grid(peaks: &[Peak], columns: usize) -> (Vec<Heard>, Vec<u32>) {
+    let cells_of = |peak: &Peak| {
+        let column = (peak.quarter as f32 * (0.25 / CELL_FRAMES)) as usize;
+        let lower = row(peak.cents, -REACH) * columns + column;
+        [lower, lower + columns]
+    };
+    let mut starts = vec![0; (row(TOP_CENTS, REACH) + 2) * columns + 1];
+    peaks.iter().flat_map(cells_of).for_each(|cell| starts[cell] += 1);
+    accumulate(&mut starts);
+    let mut cells = vec![Heard::default(); 2 * peaks.len()];
+    for peak in peaks {
+        let heard =
+            Heard { time: peak.quarter as f32 / 4.0, cents: peak.cents, trust: trust(peak) };
+        for cell in cells_of(peak) {
+            starts[cell] -= 1;
+            cells[starts[cell] as usize] = heard;
+        }
+    }
+    (cells, starts)
+}
+
+fn count_lower(peaks: &[Peak]) -> Vec<u32> {
+    let mut lower = vec![0; TABLE_LENGTH + 1];
+    peaks.iter().for_each(|peak| lower[table_entry(peak.cents) + 1] += 1);
+    accumulate(&mut lower);
+    lower
+}
+
+fn accumulate(counts: &mut [u32]) {
+    let mut total = 0;
+    for count in counts {
+        total += *count;
+        *count = total;
+    }
+}
+
+fn busyness(peaks: &[Peak], frames: f32) -> Vec<f32> {
+    /// A lull says less than a beat does.
+    const LEAST: f32 = 0.7;
+    let mut counts = vec![0u16; frames as usize + 4];
+    peaks.iter().for_each(|peak| counts[(peak.quarter as usize + 2) / 4 + 1] += 1);
+    let usual = 3.0 * peaks.len().max(1) as f32 / frames;
+    counts
+        .windows(3)
+        .map(|near| (f32::from(near[0] + near[1] + near[2]) / usual).max(LEAST))
+        .collect()
+}

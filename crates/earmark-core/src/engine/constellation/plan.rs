@@ -1,0 +1,152 @@
+//! Which of a query's triplets to look up: those likeliest to have survived for what they cost.
+//! Spending a budget in this order is what keeps the cost of a search apart from the index's size.
+
+use super::clip::Clip;
+use super::key::{Reach, Shape, pitch_error};
+use super::triplet::{Arm, QUERY_ZONE, Zones};
+use crate::dsp::math::{exp, ln};
+use crate::index::{Index, Probe};
+
+/// Probing one segment takes as long as this many hits do.
+const PROBE_COST: f32 = 2.0;
+
+/// Which triplets a rung chooses from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Depth {
+    /// Peaks of a lower rank than this take part.
+    pub ranks: u8,
+    /// Pairs are made from this many of a zone's best peaks.
+    pub places: usize,
+}
+
+/// The triplets of one depth.
+pub(super) struct Pool {
+    pub depth: Depth,
+    triplets: Vec<Triplet>,
+}
+
+struct Triplet {
+    anchor: u32,
+    time: f32,
+    shape: Shape,
+    /// Its chance of being in the reference as it was heard.
+    survival: f32,
+    /// The postings that its samples would pass in the whole index.
+    crowd: f32,
+    samples: f32,
+}
+
+/// A triplet that a rung looks up, with what its hits need to vote.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Chosen {
+    /// The anchor's number among the clip's peaks.
+    pub anchor: u32,
+    pub time: f32,
+    pub cents: f32,
+    pub pitch_error: f32,
+    pub span: f32,
+    /// The logarithm of the odds that one of its hits is true.
+    pub odds: f32,
+}
+
+#[derive(Default)]
+pub(super) struct Plan {
+    pub chosen: Vec<Chosen>,
+    pub probes: Vec<Probe>,
+    /// For each probe, its triplet's number in `chosen`.
+    pub owners: Vec<u32>,
+}
+
+impl Pool {
+    pub fn new(clip: &Clip, depth: Depth, index: &Index) -> Self {
+        let (numbers, peaks): (Vec<u32>, Vec<_>) = (0..)
+            .zip(clip.peaks.iter().copied())
+            .filter(|(_, peak)| peak.rank < depth.ranks)
+            .unzip();
+        let errors: Vec<_> = peaks.iter().map(|peak| pitch_error(peak.cents)).collect();
+        let mut zones = Zones::new(&peaks, QUERY_ZONE, depth.places);
+        let mut triplets = Vec::new();
+        for (at, anchor) in peaks.iter().enumerate() {
+            triplets.extend(zones.pairs(at).map(|[(first, a), (second, b)]| {
+                let doubt = 0.4 * f32::from(anchor.rank)
+                    + 0.3 * f32::from(peaks[a].rank + peaks[b].rank)
+                    + 0.4 * first as f32
+                    + 0.22 * (second - 1) as f32;
+                let arms = [a, b].map(|peak| Arm::new(anchor, &peaks[peak]));
+                Triplet {
+                    anchor: numbers[at],
+                    time: anchor.quarter as f32 / 4.0,
+                    shape: Shape {
+                        cents: anchor.cents,
+                        errors: [at, a, b].map(|peak| errors[peak]),
+                        arms,
+                    },
+                    survival: exp(-doubt),
+                    crowd: 0.0,
+                    samples: 0.0,
+                }
+            }));
+        }
+        measure_crowds(&mut triplets, index);
+        Self { depth, triplets }
+    }
+
+    /// Chooses triplets until `budget` is spent. A hit costs 1, and a probe of a segment more.
+    pub fn plan(&self, reach: Reach, budget: f32, index: &Index) -> Plan {
+        let probe_cost = PROBE_COST * index.segments().len() as f32;
+        let mut offers: Vec<_> = (self.triplets.iter())
+            .map(|triplet| {
+                let (hits, probes) = triplet.shape.extent(reach);
+                let (hits, probes) = (hits * triplet.crowd, probes * triplet.samples);
+                let cost = hits + probes * probe_cost;
+                (triplet.survival / cost, cost, hits, triplet)
+            })
+            .collect();
+        offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+
+        let (mut plan, mut spent) = (Plan::default(), 0.0);
+        for (_, cost, hits, triplet) in offers {
+            if spent > budget {
+                break;
+            }
+            spent += cost;
+            let Triplet { anchor, time, shape, survival, .. } = *triplet;
+            shape.probes(reach, &mut plan.probes);
+            plan.owners.resize(plan.probes.len(), plan.chosen.len() as u32);
+            let (pitch_error, odds) = (shape.errors[0], ln(survival / (hits + 1.0)));
+            plan.chosen.push(Chosen {
+                anchor,
+                time,
+                cents: shape.cents,
+                pitch_error,
+                span: shape.span(),
+                odds,
+            });
+        }
+        plan
+    }
+}
+
+/// The largest segment stands for the whole index.
+fn measure_crowds(triplets: &mut [Triplet], index: &Index) {
+    let Some(largest) = index.segments().iter().max_by_key(|segment| segment.postings()) else {
+        return;
+    };
+    let scale = index.postings() as f32 / largest.postings().max(1) as f32;
+    let (mut probes, mut counts) = (Vec::new(), Vec::new());
+    for triplets in triplets.chunks_mut(512) {
+        probes.clear();
+        counts.clear();
+        for triplet in triplets.iter_mut() {
+            let before = probes.len();
+            triplet.shape.samples(&mut probes);
+            triplet.samples = (probes.len() - before) as f32;
+        }
+        largest.estimate(&probes, &mut counts);
+        let mut passing =
+            probes.iter().zip(&counts).map(|(probe, count)| count * probe.filter.share());
+        for triplet in triplets {
+            triplet.crowd = scale * passing.by_ref().take(triplet.samples as usize).sum::<f32>();
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! A track's stored peaks: three bytes each, in blocks that can be read alone.
+//!
+//! The bytes are the number of blocks (u32), a directory (a u32 for each block and one more), and
+//! the peaks in time order. `docs/catalogue.md` has the bit fields.
+
+use std::ops::Range;
+
+use super::extract::TOP_CENTS;
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::Malformed;
+use crate::index::prefetch;
+
+/// A reference keeps the peaks of a lower rank than this: about 25 a second.
+pub(super) const RANKS: u8 = 3;
+/// A peak's time within its block fills a byte.
+const BLOCK_QUARTERS: u32 = 256;
+pub(super) const BLOCK_FRAMES: u32 = BLOCK_QUARTERS / 4;
+pub(super) const CENTS_PER_STEP: f32 = 3.0;
+const PITCH_BITS: u32 = 11;
+const INDEX_BITS: u32 = 24;
+/// A strength is stored as one of this many levels below the strongest of its block.
+const LEVELS: u16 = 10;
+const NEPERS_PER_LEVEL: f32 = 0.35;
+/// The strongest of a block is stored in a byte, in steps of this, up from [`WEAKEST`].
+const NEPERS_PER_TOP_STEP: f32 = 0.125;
+const WEAKEST: f32 = -8.0;
+/// Ranking cannot keep this many in a block, but for ties. It bounds the work on any input.
+const MOST_PER_BLOCK: usize = 255;
+
+/// One stored peak.
+#[derive(Clone, Copy)]
+pub(super) struct Packed([u8; 3]);
+
+impl Packed {
+    /// Quarter frames into its block.
+    #[inline(always)]
+    pub fn quarter(self) -> u32 {
+        self.0[0].into()
+    }
+
+    /// Its pitch in steps of [`CENTS_PER_STEP`].
+    #[inline(always)]
+    pub fn step(self) -> u32 {
+        u32::from(self.rest()) % (1 << PITCH_BITS)
+    }
+
+    #[inline(always)]
+    fn rest(self) -> u16 {
+        u16::from_le_bytes([self.0[1], self.0[2]])
+    }
+}
+
+/// `peaks` are in time order.
+pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
+    let blocks = peaks.last().map_or(0, |last| last.quarter / BLOCK_QUARTERS + 1);
+    let mut bytes = blocks.to_le_bytes().to_vec();
+    let mut packed = Vec::with_capacity(peaks.len() * 3);
+    let mut rest = peaks;
+    for block in 0..=blocks {
+        let within = rest.iter().take_while(|peak| peak.quarter / BLOCK_QUARTERS == block).count();
+        let index = packed.len() / 3;
+        let own = &rest[..within.min(MOST_PER_BLOCK).min((1 << INDEX_BITS) - 1 - index)];
+        rest = &rest[within..];
+        let strongest = own.iter().map(|peak| peak.strength).fold(WEAKEST, f32::max);
+        let top = ((strongest - WEAKEST) / NEPERS_PER_TOP_STEP + 0.5) as u8;
+        bytes.extend((u32::from(top) << INDEX_BITS | index as u32).to_le_bytes());
+        for peak in own {
+            let level = ((top_strength(top) - peak.strength) / NEPERS_PER_LEVEL + 0.5) as u16;
+            let order = u16::from(peak.rank) * LEVELS + level.min(LEVELS - 1);
+            let step = (peak.cents / CENTS_PER_STEP + 0.5) as u16;
+            packed.push(peak.quarter as u8);
+            packed.extend((order << PITCH_BITS | step).to_le_bytes());
+        }
+    }
+    bytes.extend(packed);
+    bytes
+}
+
+fn top_strength(top: u8) -> f32 {
+    WEAKEST + f32::from(top) * NEPERS_PER_TOP_STEP
+}
+
+/// All the peaks, after a check of every byte's meaning.
+pub(super) fn decode(bytes: &[u8]) -> Result<Vec<Peak>, Malformed> {
+    let reference = Reference::new(bytes);
+    let index = |entry: &[u8; 4]| Reference::index(*entry);
+    let counts =
+        reference.directory.windows(2).map(|ends| index(&ends[1]).checked_sub(index(&ends[0])));
+    let whole = reference.directory.first().map(index) == Some(0)
+        && reference.directory.last().map(index) == Some(reference.peaks.len())
+        && reference.blocks() < u32::MAX / BLOCK_QUARTERS
+        && counts.into_iter().all(|count| count.is_some_and(|count| count <= MOST_PER_BLOCK));
+    if !whole {
+        return Err(Malformed("its directory does not fit its peaks"));
+    }
+    let mut peaks = Vec::with_capacity(reference.peaks.len());
+    reference.read(0..reference.blocks(), &mut peaks);
+    if !peaks.is_sorted_by_key(|peak| peak.quarter)
+        || peaks.iter().any(|peak| peak.rank >= RANKS || peak.cents > TOP_CENTS)
+    {
+        return Err(Malformed("a peak is out of order or out of range"));
+    }
+    Ok(peaks)
+}
+
+/// Stored peaks, read in place. Damaged bytes give wrong peaks or none.
+#[derive(Clone, Copy)]
+pub(super) struct Reference<'a> {
+    directory: &'a [[u8; 4]],
+    peaks: &'a [[u8; 3]],
+}
+
+impl<'a> Reference<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let parts = bytes.split_first_chunk().and_then(|(blocks, rest)| {
+            rest.split_at_checked(
+                (u32::from_le_bytes(*blocks) as usize).checked_add(1)?.checked_mul(4)?,
+            )
+        });
+        let (directory, peaks) = parts.unwrap_or_default();
+        Self { directory: directory.as_chunks().0, peaks: peaks.as_chunks().0 }
+    }
+
+    /// Starts loading what [`Self::new`] and a look-up of the blocks near `frame` will read.
+    #[inline]
+    pub fn request_directory(bytes: &[u8], frame: f64) {
+        prefetch(bytes, 0);
+        prefetch(bytes, frame as usize / BLOCK_FRAMES as usize * 4);
+    }
+
+    /// Starts loading the peaks of `blocks`.
+    #[inline]
+    pub fn request(&self, blocks: Range<u32>) {
+        const PEAKS_PER_LINE: usize = 21;
+        self.span(blocks).step_by(PEAKS_PER_LINE).for_each(|at| prefetch(self.peaks, at));
+    }
+
+    #[inline]
+    fn blocks(&self) -> u32 {
+        self.directory.len().saturating_sub(1) as u32
+    }
+
+    #[inline]
+    fn index(entry: [u8; 4]) -> usize {
+        (u32::from_le_bytes(entry) % (1 << INDEX_BITS)) as usize
+    }
+
+    /// The blocks that hold these frames, as far as the track has them.
+    #[inline]
+    pub fn blocks_of(&self, frames: Range<f64>) -> Range<u32> {
+        let end = (frames.end as u32 / BLOCK_FRAMES + 1).min(self.blocks());
+        (frames.start as u32 / BLOCK_FRAMES).min(end)..end
+    }
+
+    #[inline]
+    fn span(&self, blocks: Range<u32>) -> Range<usize> {
+        let index = |block: u32| self.directory.get(block as usize).map_or(0, |&e| Self::index(e));
+        let start = index(blocks.start);
+        start..index(blocks.end).min(start + blocks.len() * MOST_PER_BLOCK)
+    }
+
+    #[inline]
+    pub fn block(&self, block: u32) -> impl Iterator<Item = Packed> + 'a {
+        self.peaks.get(self.span(block..block + 1)).unwrap_or_default().iter().map(|&p| Packed(p))
+    }
+
+    /// Appends the peaks of `blocks`, with times from the start of the first of them.
+    pub fn read(&self, blocks: Range<u32>, peaks: &mut Vec<Peak>) {
+        for block in blocks.clone() {
+            let top = top_strength(self.directory[block as usize][3]);
+            peaks.extend(self.block(block).map(|packed| {
+                let order = packed.rest() >> PITCH_BITS;
+                Peak {
+                    quarter: (block - blocks.start) * BLOCK_QUARTERS + packed.quarter(),
+                    cents: packed.step() as f32 * CENTS_PER_STEP,
+                    strength: top - f32::from(order % LEVELS) * NEPERS_PER_LEVEL,
+                    rank: (order / LEVELS) as u8,
+                }
+            }));
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What a search returns.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Track;
+use crate::engine::algorithm::Candidate;
+
+/// The answer to a query.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Identification {
+    /// The best first. Later ones are other copies or versions of the recording.
+    pub matches: Vec<Match>,
+    /// Why no search was possible, if none was.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Reason>,
+}
+
+/// Why some sound can be neither found nor searched for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Reason {
+    /// It holds only silence.
+    #[serde(rename = "the clip is silent")]
+    Silent,
+    /// It is shorter than the engine needs.
+    #[serde(rename = "the clip is too short")]
+    TooShort,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// A track, and how a query lines up with it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Match {
+    /// The track.
+    pub track: Track,
+    /// The track's time, in seconds, at the query's first sample. It is negative when the track
+    /// starts later than the query does.
+    pub offset: f64,
+    /// Above 1, the query plays faster than the track.
+    pub tempo: f64,
+    /// Above 1, the query sounds higher than the track.
+    pub pitch: f64,
+    /// The strength of the evidence. For `constellation` it is the natural logarithm of how much
+    /// likelier the query's peaks are if it is this track than if it is not: 32 is beyond doubt.
+    pub score: f64,
+    /// Where in the query the score comes from, in time order.
+    #[serde(skip)]
+    pub evidence: Vec<Evidence>,
+}
+
+impl Match {
+    pub(crate) fn new(track: Track, candidate: Candidate) -> Self {
+        let Candidate { alignment: Alignment { offset, tempo, pitch }, score, evidence, .. } =
+            candidate;
+        Self { track, offset, tempo, pitch, score, evidence }
+    }
+
+    /// Its offset, tempo and pitch.
+    pub fn alignment(&self) -> Alignment {
+        Alignment { offset: self.offset, tempo: self.tempo, pitch: self.pitch }
+    }
+}
+
+/// How a query's time and pitch map onto a track's.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Alignment {
+    /// The track's time, in seconds, at the query's first sample.
+    pub offset: f64,
+    /// Seconds of the track in a second of the query.
+    pub tempo: f64,
+    /// The query's frequencies over the track's.
+    pub pitch: f64,
+}
+
+impl Alignment {
+    /// The track's time at `seconds` into the query.
+    pub fn track_time(&self, seconds: f64) -> f64 {
+        self.offset + seconds * self.tempo
+    }
+
+    /// Whether an engine can work with it. It may have come over the network.
+    pub(crate) fn is_plausible(&self) -> bool {
+        let factors = 0.25..=4.0;
+        self.offset.abs() < 1e7 && factors.contains(&self.tempo) && factors.contains(&self.pitch)
+    }
+
+    /// The same alignment, for a query that starts `seconds` later.
+    #[must_use]
+    pub fn advanced(&self, seconds: f64) -> Self {
+        Self { offset: self.track_time(seconds), ..*self }
+    }
+}
+
+/// A feature of a track, such as a spectral peak, placed where the query should have it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// Seconds into the query.
+    pub time: f32,
+    /// Its frequency in the query, or 0 for a feature that has none.
+    pub hertz: f32,
+    /// Above zero, the query has it; below, the query lacks it. In units of the score.
+    pub weight: f32,
+}

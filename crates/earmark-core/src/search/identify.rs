@@ -1,0 +1,188 @@
+//! Identifies a query of any length a window at a time, and stops once it is sure.
+
+use super::windows::{Window, Windows};
+use super::{Effort, Identification, IdentifyOptions, Match, Reason, Search};
+use crate::{Audio, Result};
+
+/// A long query that has matched nothing gets its full effort on this many windows at its start,
+/// and then on one window in this many. The others get a fast search.
+const FULL_EFFORT_WINDOWS: usize = 3;
+/// A match with this share of the best score may be the right version, so both are followed.
+const RIVAL_SHARE: f64 = 0.8;
+/// Seconds for which rivals are followed before they count as copies of each other.
+const LONGEST_RIVALRY: f64 = 600.0;
+/// Every window is another chance of a fluke, so after the first few a match needs this share of a
+/// sure score.
+const LONG_QUERY_SHARE: f64 = 0.75;
+/// An error in tempo is multiplied by the way back to the query's first sample. Following a match
+/// for this share of that way keeps the offset right.
+const BASELINE_SHARE: f64 = 0.25;
+
+pub(super) fn identify<S: Search + ?Sized>(
+    source: &S,
+    audio: Audio,
+    options: &IdentifyOptions,
+) -> Result<Identification> {
+    let windows = Windows::new(source.engine(), audio, options.live)?;
+    identify_windows(source, windows, options)
+}
+
+pub(crate) fn identify_windows<S: Search + ?Sized>(
+    source: &S,
+    windows: impl Iterator<Item = Result<Window>>,
+    options: &IdentifyOptions,
+) -> Result<Identification> {
+    let sure = source.engine().profile().sure;
+    let mut inquiry = Inquiry { source, options, sure, leads: Vec::new(), searched: 0 };
+    let mut reason = Reason::TooShort;
+    for window in windows {
+        let window = window?;
+        match window.excerpt.flaw() {
+            Some(flaw) => reason = flaw,
+            None if inquiry.hear(&window)? => break,
+            None => {}
+        }
+    }
+    let reason = (inquiry.searched == 0).then_some(reason);
+    Ok(Identification { matches: inquiry.finish(), reason })
+}
+
+struct Inquiry<'a, S: ?Sized> {
+    source: &'a S,
+    options: &'a IdentifyOptions,
+    sure: f64,
+    /// Best first.
+    leads: Vec<Lead>,
+    searched: usize,
+}
+
+impl<S: Search + ?Sized> Inquiry<'_, S> {
+    /// Takes in the next window, and tells whether the answer is settled.
+    fn hear(&mut self, window: &Window) -> Result<bool> {
+        if window.provisional {
+            return self.glance(window);
+        }
+        self.follow(window)?;
+        if !self.is_sure() {
+            let full = self.searched < FULL_EFFORT_WINDOWS
+                || self.searched.is_multiple_of(FULL_EFFORT_WINDOWS)
+                || self.options.effort == Effort::Thorough;
+            let effort = if full { self.options.effort } else { Effort::Fast };
+            self.take_up(self.source.search(&window.excerpt, effort)?, window);
+        }
+        Ok(self.is_sure() && (self.options.live || !self.needs_more()))
+    }
+
+    /// A provisional window will be heard again, so it counts only if it settles the answer.
+    fn glance(&mut self, window: &Window) -> Result<bool> {
+        let matches = self.source.search(&window.excerpt, self.options.effort)?;
+        let settled = matches.first().is_some_and(|best| best.score >= self.sure);
+        if settled {
+            self.take_up(matches, window);
+        }
+        Ok(settled)
+    }
+
+    fn take_up(&mut self, matches: Vec<Match>, window: &Window) {
+        self.searched += 1;
+        for found in matches {
+            let same = self.leads.iter().position(|lead| lead.found.track.id == found.track.id);
+            match same {
+                Some(at) if self.leads[at].found.score >= found.score => {}
+                Some(at) => self.leads[at] = Lead::new(found, window),
+                None => self.leads.push(Lead::new(found, window)),
+            }
+        }
+        self.rank();
+    }
+
+    /// Adds this window's evidence to every lead that is still playing.
+    fn follow(&mut self, window: &Window) -> Result<()> {
+        let expected: Vec<_> = (self.leads.iter().filter(|lead| lead.playing))
+            .map(|lead| (lead.found.track.id, lead.found.alignment().advanced(window.start)))
+            .collect();
+        if expected.is_empty() {
+            return Ok(());
+        }
+        let verified = self.source.verify(&window.excerpt, &expected)?;
+        for lead in &mut self.leads {
+            let heard = verified.iter().find(|heard| heard.track.id == lead.found.track.id);
+            // A fluke often scores a little in the next window too, since music repeats.
+            match heard.filter(|heard| heard.score > self.sure / 4.0) {
+                Some(heard) => lead.extend(heard, window),
+                None => lead.playing = false,
+            }
+        }
+        self.rank();
+        Ok(())
+    }
+
+    fn rank(&mut self) {
+        self.leads.sort_by(|a, b| b.found.score.total_cmp(&a.found.score));
+    }
+
+    fn is_sure(&self) -> bool {
+        self.leads.first().is_some_and(|best| best.found.score >= self.sure)
+    }
+
+    /// Whether more sound could still change which version comes first, or its offset.
+    fn needs_more(&self) -> bool {
+        let Some((best, others)) = self.leads.split_first() else { return true };
+        let followed = best.last_heard - best.first_heard;
+        let rivalled = others.iter().any(|lead| lead.found.score >= best.found.score * RIVAL_SHARE);
+        let far_from_start =
+            best.found.tempo != 1.0 && followed < best.window_start * BASELINE_SHARE;
+        best.playing && followed < LONGEST_RIVALRY && (rivalled || far_from_start)
+    }
+
+    fn finish(mut self) -> Vec<Match> {
+        // Weak leads from earlier windows are no answer beside a sure one.
+        if self.searched > FULL_EFFORT_WINDOWS || (self.searched > 1 && self.is_sure()) {
+            self.leads.retain(|lead| lead.found.score >= self.sure * LONG_QUERY_SHARE);
+        }
+        self.leads.into_iter().map(|lead| lead.found).collect()
+    }
+}
+
+/// A match, in the times of the whole query, with the scores of its windows added up.
+struct Lead {
+    found: Match,
+    /// The start of the window that it was found in.
+    window_start: f64,
+    /// The query's times at the centre of its evidence in its first and its latest window.
+    first_heard: f64,
+    last_heard: f64,
+    playing: bool,
+}
+
+impl Lead {
+    fn new(mut found: Match, window: &Window) -> Self {
+        let heard = window.start + centre_of_evidence(&found, window);
+        found.offset = found.alignment().advanced(-window.start).offset;
+        found.evidence.iter_mut().for_each(|point| point.time += window.start as f32);
+        let window_start = window.start;
+        Self { found, window_start, first_heard: heard, last_heard: heard, playing: true }
+    }
+
+    fn extend(&mut self, heard: &Match, window: &Window) {
+        let centre = centre_of_evidence(heard, window);
+        self.last_heard = window.start + centre;
+        self.found.score += heard.score;
+        let baseline = self.last_heard - self.first_heard;
+        let changed = self.found.tempo != 1.0 || heard.tempo != 1.0;
+        if changed && baseline > window.excerpt.duration / 2.0 {
+            let first = self.found.alignment().track_time(self.first_heard);
+            self.found.tempo = (heard.alignment().track_time(centre) - first) / baseline;
+            self.found.offset = first - self.first_heard * self.found.tempo;
+        }
+    }
+}
+
+/// The time in the window at which an alignment is best known.
+fn centre_of_evidence(found: &Match, window: &Window) -> f64 {
+    let present = found.evidence.iter().filter(|point| point.weight > 0.0);
+    let (moment, weight) = present.fold((0.0, 0.0), |(moment, weight), point| {
+        (moment + point.time * point.weight, weight + point.weight)
+    });
+    if weight > 0.0 { f64::from(moment / weight) } else { window.excerpt.duration / 2.0 }
+}
