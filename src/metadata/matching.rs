@@ -1,0 +1,49 @@
+//! Which of the files being added a spreadsheet's `path` cell means.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+/// The files being added, by their numbers.
+pub struct Files<'a> {
+    sheet_folder: &'a Path,
+    by_identity: HashMap<PathBuf, Vec<usize>>,
+    /// `/a/b.wav` is under `b.wav`, `a/b.wav` and `/a/b.wav`.
+    by_ending: HashMap<String, Vec<PathBuf>>,
+}
+
+impl<'a> Files<'a> {
+    pub fn new(paths: &[&Path], sheet_folder: &'a Path) -> Self {
+        let mut files =
+            Self { sheet_folder, by_identity: HashMap::new(), by_ending: HashMap::new() };
+        for (number, &path) in paths.iter().enumerate() {
+            let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+            let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+            let text = absolute.to_string_lossy().replace('\\', "/");
+            for start in text.match_indices('/').map(|(at, _)| at + 1).chain([0]) {
+                files.by_ending.entry(text[start..].into()).or_default().push(identity.clone());
+            }
+            files.by_identity.entry(identity).or_default().push(number);
+        }
+        files
+    }
+
+    /// The numbers of the file that `cell` names, or what is wrong with `cell`.
+    pub fn named(&self, cell: &str) -> Result<&[usize], String> {
+        let unmatched = || "matches no file that is being added".to_owned();
+        let slashed = cell.replace('\\', "/");
+        let places = [cell, &slashed].map(|path| [self.sheet_folder.join(path), path.into()]);
+        let existing: Vec<_> =
+            places.iter().flatten().filter_map(|place| place.canonicalize().ok()).collect();
+        // A row for a file that exists is not for its namesake in another folder.
+        if !existing.is_empty() {
+            let numbers = existing.iter().find_map(|identity| self.by_identity.get(identity));
+            return numbers.map(Vec::as_slice).ok_or_else(unmatched);
+        }
+        let endings = self.by_ending.get(slashed.trim_start_matches("./")).ok_or_else(unmatched)?;
+        if endings.iter().any(|identity| *identity != endings[0]) {
+            let count = endings.len();
+            return Err(format!("could be any of {count} files, and is not used; add its folder"));
+        }
+        Ok(&self.by_identity[&endings[0]])
+    }
+}

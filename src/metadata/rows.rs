@@ -1,0 +1,89 @@
+//! Splits CSV text into rows of trimmed cells.
+//!
+//! The `csv` crate reads on through a quote that is never closed, and keeps the quotes of a cell
+//! that starts with a space. Either would store wrong tags without a word.
+
+use anyhow::{Result, bail};
+
+use crate::text::line_ends;
+
+const LINE_ENDS: [char; 2] = ['\r', '\n'];
+
+pub struct Row {
+    /// Where it starts, counting from 1.
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+/// The rows that are not blank. After an error it goes on with the next line.
+pub struct Rows<'a> {
+    rest: &'a str,
+    separator: char,
+    line: usize,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(text: &'a str, separator: char) -> Self {
+        Self { rest: text, separator, line: 1 }
+    }
+
+    fn cells(&mut self) -> Result<Vec<String>> {
+        let mut cells = vec![self.cell()?];
+        while let Some(rest) = self.rest.strip_prefix(self.separator) {
+            self.rest = rest;
+            cells.push(self.cell()?);
+        }
+        Ok(cells)
+    }
+
+    fn cell(&mut self) -> Result<String> {
+        let start = self.up_to_boundary();
+        if !start.trim_start().starts_with('"') {
+            self.rest = &self.rest[start.len()..];
+            return Ok(start.trim().to_owned());
+        }
+        let (mut cell, mut rest) = (String::new(), &self.rest.trim_start()[1..]);
+        loop {
+            let Some((text, after)) = rest.split_once('"') else {
+                bail!("line {}: a quote is never closed", self.line);
+            };
+            cell.push_str(text);
+            rest = after;
+            let Some(after_doubled) = rest.strip_prefix('"') else { break };
+            cell.push('"');
+            rest = after_doubled;
+        }
+        let trailing = Self { rest, ..*self }.up_to_boundary();
+        if !trailing.trim().is_empty() {
+            bail!(
+                "line {}: text follows a closing quote; put quotes round the whole value, and \
+                 double those inside it",
+                self.line
+            );
+        }
+        self.rest = &rest[trailing.len()..];
+        Ok(cell.trim().to_owned())
+    }
+
+    fn up_to_boundary(&self) -> &'a str {
+        self.rest.split([self.separator, '\r', '\n']).next().unwrap_or("")
+    }
+}
+
+impl Iterator for Rows<'_> {
+    type Item = Result<Row>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while !self.rest.is_empty() {
+            let (start, line) = (self.rest, self.line);
+            let cells = self.cells();
+            let line_end = self.rest.trim_start_matches(|c| !LINE_ENDS.contains(&c));
+            self.rest = line_end.trim_start_matches(LINE_ENDS);
+            self.line += line_ends(&start[..start.len() - self.rest.len()]);
+            if !cells.as_ref().is_ok_and(|cells| cells.iter().all(String::is_empty)) {
+                return Some(cells.map(|cells| Row { line, cells }));
+            }
+        }
+        None
+    }
+}

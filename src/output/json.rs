@@ -1,0 +1,39 @@
+//! The objects that several verbs print, with no more digits than mean something.
+
+use earmark_core::{Match, Track};
+use serde_json::{Value, json};
+
+/// A time, to the millisecond.
+pub fn seconds(seconds: f64) -> f64 {
+    round(seconds, 1e3)
+}
+
+/// A tempo or a pitch.
+pub fn factor(factor: f64) -> f64 {
+    round(factor, 1e4)
+}
+
+pub fn score(score: f64) -> f64 {
+    round(score, 1e1)
+}
+
+pub fn track(track: &Track) -> Value {
+    let mut object = json!(track);
+    object["duration"] = seconds(track.duration).into();
+    object
+}
+
+pub fn found(found: &Match) -> Value {
+    json!({
+        "track": track(&found.track),
+        "offset": seconds(found.offset),
+        "tempo": factor(found.tempo),
+        "pitch": factor(found.pitch),
+        "score": score(found.score),
+    })
+}
+
+fn round(value: f64, steps_per_unit: f64) -> f64 {
+    // Adding zero turns -0.0 into 0.0.
+    (value * steps_per_unit).round() / steps_per_unit + 0.0
+}

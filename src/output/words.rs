@@ -1,0 +1,84 @@
+//! Numbers as people say them.
+
+use earmark_core::Match;
+
+/// A smaller change would round to 0%.
+const LEAST_CHANGE: f64 = 0.005;
+/// Tempo and pitch that are this close are one change of speed, measured twice.
+const SAME_CHANGE: f64 = 0.008;
+
+/// `Artist – Title  at 1:31  3% fast`
+pub fn found(found: &Match) -> String {
+    format!("{}  {}", found.track, placing(found.offset, found.tempo, found.pitch))
+}
+
+/// `at 1:31  3% fast`
+pub fn placing(offset: f64, tempo: f64, pitch: f64) -> String {
+    let lead_in = (-offset / tempo).round();
+    let position = if lead_in >= 1.0 {
+        format!("starts {} into the clip", clock(lead_in))
+    } else {
+        format!("at {}", clock(offset))
+    };
+    match change(tempo, pitch) {
+        Some(change) => format!("{position}  {change}"),
+        None => position,
+    }
+}
+
+/// How some sound differs from its track, if it does. A bare `3% fast` is a change of speed, which
+/// moves tempo and pitch together.
+pub fn change(tempo: f64, pitch: f64) -> Option<String> {
+    let direction = if tempo > 1.0 { "fast" } else { "slow" };
+    let pace = format!("{}% {direction}", ((tempo - 1.0).abs() * 100.0).round());
+    let semitones = (pitch.log2().abs() * 120.0).round() / 10.0;
+    let unit = if semitones == 1.0 { "semitone" } else { "semitones" };
+    let key = format!("{semitones} {unit} {}", if pitch > 1.0 { "higher" } else { "lower" });
+    let changed = |factor: f64| (factor - 1.0).abs() >= LEAST_CHANGE;
+    match (changed(tempo), changed(pitch)) {
+        (false, false) => None,
+        (true, false) => Some(format!("{pace} at the same pitch")),
+        (false, true) => Some(format!("{key} at the same tempo")),
+        (true, true) if (tempo / pitch - 1.0).abs() < SAME_CHANGE => Some(pace),
+        (true, true) => Some(format!("{pace} and {key}")),
+    }
+}
+
+/// `1:31` or `2:01:31`, to the nearest second.
+pub fn clock(seconds: f64) -> String {
+    let seconds = seconds.round() as u64;
+    match (seconds / 3600, seconds / 60 % 60, seconds % 60) {
+        (0, minutes, seconds) => format!("{minutes}:{seconds:02}"),
+        (hours, minutes, seconds) => format!("{hours}:{minutes:02}:{seconds:02}"),
+    }
+}
+
+/// `1 track` or `2 tracks`.
+pub fn count(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// What to say of the files in folders that were passed over.
+pub fn not_audio(files: usize) -> String {
+    format!("{} skipped as not audio", count(files, "file"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn speed_tempo_and_pitch_are_told_apart() {
+        let cases = [
+            (91.2, 1.001, 0.999, "at 1:31"),
+            (91.2, 1.031, 1.029, "at 1:31  3% fast"),
+            (59.7, 0.8, 0.8, "at 1:00  20% slow"),
+            (3691.0, 1.1, 1.0, "at 1:01:31  10% fast at the same pitch"),
+            (-0.2, 1.0, 1.0595, "at 0:00  1 semitone higher at the same tempo"),
+            (-6.0, 1.2, 0.917, "starts 0:05 into the clip  20% fast and 1.5 semitones lower"),
+        ];
+        for (offset, tempo, pitch, words) in cases {
+            assert_eq!(placing(offset, tempo, pitch), words);
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Reads the text files that users write, as their editors and spreadsheets save them.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail};
+
+/// The text of a file in UTF-8 or UTF-16, without its byte-order mark. Line ends are kept.
+///
+/// A legacy code page is an error, since nothing in the file says which one it is.
+pub fn read(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    decode(&bytes).with_context(|| path.display().to_string())
+}
+
+/// How many line ends `text` holds, whether they are LF, CRLF or CR.
+pub fn line_ends(text: &str) -> usize {
+    text.matches(['\r', '\n']).count() - text.matches("\r\n").count()
+}
+
+fn decode(bytes: &[u8]) -> Result<String> {
+    let text = match bytes {
+        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
+            bail!("this is a workbook or a document, not plain text; save it as CSV or text")
+        }
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            bail!("this is UTF-32 text; save it as UTF-8")
+        }
+        // Without a mark, UTF-16 shows in the zero half of its first character.
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => from_utf16(bytes, u16::from_le_bytes)?,
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => from_utf16(bytes, u16::from_be_bytes)?,
+        _ => from_utf8(bytes)?.to_owned(),
+    };
+    if let Some(at) = text.find('\0') {
+        bail!("line {}: there is a zero byte, so this is not text", line_ends(&text[..at]) + 1);
+    }
+    // DOS programs end a file with Ctrl-Z.
+    Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
+}
+
+fn from_utf8(bytes: &[u8]) -> Result<&str> {
+    str::from_utf8(bytes).map_err(|error| {
+        let (valid, rest) = bytes.split_at(error.valid_up_to());
+        anyhow!(
+            "line {}: the byte 0x{:02X} is not UTF-8, and may be from a legacy code page such as \
+             Windows-1252; save the file as UTF-8",
+            line_ends(&String::from_utf8_lossy(valid)) + 1,
+            rest[0],
+        )
+    })
+}
+
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
+    let (pairs, odd) = bytes.as_chunks();
+    let units = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok);
+    let mut text = String::new();
+    for character in units.chain(odd.iter().map(|_| None)) {
+        let Some(character) = character else {
+            bail!("line {}: this is not valid UTF-16; save it as UTF-8", line_ends(&text) + 1);
+        };
+        text.push(character);
+    }
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_unicode_form_gives_the_same_text() {
+        let text = "path\r\nBjörk 🎵";
+        for marked in [text.to_owned(), format!("\u{FEFF}{text}")] {
+            let little: Vec<_> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big: Vec<_> = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [marked.as_bytes(), &little, &big] {
+                assert_eq!(decode(bytes).unwrap(), text);
+            }
+        }
+    }
+
+    #[test]
+    fn what_is_not_unicode_text_is_refused_with_its_line() {
+        let cases: [(&[u8], &str); 4] = [
+            (b"a\r\nb\rBj\xF6rk", "line 3: the byte 0xF6"),
+            (b"\xFF\xFEa\0\n\0b", "line 2: this is not valid UTF-16"),
+            (b"ab\n\0", "line 2: there is a zero byte"),
+            (b"PK\x03\x04", "this is a workbook"),
+        ];
+        for (bytes, message) in cases {
+            let error = decode(bytes).unwrap_err().to_string();
+            assert!(error.starts_with(message), "{error}");
+        }
+    }
+}

@@ -1,0 +1,125 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use earmark_core::{Effort, Identification, IdentifyOptions, Search};
+use serde_json::{Value, json};
+
+use super::Status;
+use crate::batch;
+use crate::input::{Input, Inputs};
+use crate::options::Options;
+use crate::output::table::Column;
+use crate::output::{self, Output, Record, json, words};
+
+const COLUMNS: [&str; 13] = [
+    "query", "id", "path", "duration", "title", "artist", "album", "offset", "tempo", "pitch",
+    "score", "reason", "error",
+];
+
+/// Tell which track a clip is from, where in it, and how it was changed
+///
+/// Exits with 0 if a clip matched, 1 if none did, and 2 on an error. Sound that is piped in as it
+/// plays is answered as soon as the answer is sure.
+#[derive(clap::Args)]
+pub struct Identify {
+    /// Files, folders, or - for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// How long to search before giving up on a clip
+    #[arg(long, default_value_t, value_parser = efforts())]
+    effort: Effort,
+}
+
+fn efforts() -> impl TypedValueParser<Value = Effort> {
+    PossibleValuesParser::new(["fast", "normal", "thorough"]).try_map(|name| name.parse::<Effort>())
+}
+
+impl Identify {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        let search = options.search()?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let mut output = Output::new(options.format, &COLUMNS);
+        let progress = (items.len() > 1).then(|| output.show_progress(items.len()));
+        let is_one_clip = matches!(&items[..], [only] if only.path == self.paths[0]);
+        let names = items.iter().map(|input| input.path.to_string_lossy());
+        let names = (!is_one_clip).then(|| Column::fitting(names));
+
+        let mut status = Status::NoMatch;
+        let work = |input: &Input| {
+            let answer = self.identify(&*search, input);
+            progress.iter().for_each(|progress| progress.advance(0.0));
+            answer
+        };
+        let printed = batch::in_order(&items, work, |input, answer| match answer {
+            Ok(answer) => {
+                if !answer.matches.is_empty() {
+                    status = Status::Done;
+                }
+                output.write(&Answer { query: &input.path, answer: &answer, names })
+            }
+            Err(error) => output.fail("query", &input.path, &error),
+        });
+        output::unless_closed(printed.and_then(|()| {
+            output.finish()?;
+            if not_audio > 0 {
+                output::note(words::not_audio(not_audio));
+            }
+            Ok(())
+        }))?;
+        if items.is_empty() {
+            output::warn("there is no audio to identify");
+        }
+        Ok(status.unless_failed(&output))
+    }
+
+    fn identify(&self, search: &dyn Search, input: &Input) -> Result<Identification> {
+        let (audio, live) = input.listen()?;
+        let mut options = IdentifyOptions::default();
+        (options.effort, options.live) = (self.effort, live);
+        Ok(search.identify_with(audio, &options)?)
+    }
+}
+
+pub(super) struct Answer<'a> {
+    pub query: &'a Path,
+    pub answer: &'a Identification,
+    /// The table's column of queries, which a single clip does without.
+    pub names: Option<Column>,
+}
+
+impl Record for Answer<'_> {
+    fn table(&self) -> Vec<String> {
+        let name = |name: &str| self.names.map(|column| column.cell(name)).unwrap_or_default();
+        let best = match (self.answer.matches.first(), self.answer.reason) {
+            (Some(best), _) => words::found(best),
+            (None, Some(reason)) => format!("no match: {reason}"),
+            (None, None) => "no match".to_owned(),
+        };
+        let others = self.answer.matches.iter().skip(1);
+        let others = others.map(|other| format!("{}  also {}", name(""), words::found(other)));
+        [name(&self.query.to_string_lossy()) + &best].into_iter().chain(others).collect()
+    }
+
+    fn json(&self) -> Value {
+        let matches: Vec<_> = self.answer.matches.iter().map(json::found).collect();
+        let mut object = json!({"query": self.query.to_string_lossy(), "matches": matches});
+        if let Some(reason) = self.answer.reason {
+            object["reason"] = json!(reason);
+        }
+        object
+    }
+
+    /// A row for each match, or one for a query that has none.
+    fn csv(&self) -> Vec<Value> {
+        if self.answer.matches.is_empty() {
+            return vec![self.json()];
+        }
+        let rows = self.answer.matches.iter().map(|found| {
+            let mut row = json::found(found);
+            row["query"] = self.query.to_string_lossy().into();
+            row
+        });
+        rows.collect()
+    }
+}

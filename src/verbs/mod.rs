@@ -1,0 +1,59 @@
+//! One file a verb. Each has a type for its arguments, whose comment is its help, with a `run`.
+
+mod add;
+mod completions;
+mod demo;
+mod edit;
+mod identify;
+mod info;
+mod list;
+mod remove;
+
+use anyhow::Result;
+
+use crate::options::Options;
+use crate::output::Output;
+
+macro_rules! verbs {
+    ($($module:ident::$verb:ident,)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Verb {
+            $($verb($module::$verb),)*
+        }
+
+        impl Verb {
+            pub fn run(self, options: &Options) -> Result<Status> {
+                match self {
+                    $(Self::$verb(verb) => verb.run(options),)*
+                }
+            }
+        }
+    };
+}
+
+// In the order of the help.
+verbs! {
+    demo::Demo,
+    add::Add,
+    identify::Identify,
+    list::List,
+    edit::Edit,
+    remove::Remove,
+    info::Info,
+    completions::Completions,
+}
+
+/// The exit status, as in grep.
+#[derive(Clone, Copy)]
+pub enum Status {
+    Done = 0,
+    NoMatch = 1,
+    Failed = 2,
+}
+
+impl Status {
+    /// This status, unless an input of the batch has failed.
+    fn unless_failed(self, output: &Output) -> Self {
+        if output.failures() > 0 { Self::Failed } else { self }
+    }
+}

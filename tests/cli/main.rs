@@ -1,0 +1,9 @@
+//! The real binary, run as its users run it.
+
+mod add;
+mod curate;
+mod identify;
+mod metadata;
+mod pipes;
+mod program;
+mod studio;
