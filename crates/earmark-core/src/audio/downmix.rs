@@ -14,7 +14,7 @@ const CANCELLED_RATIO: f32 = 1000.0;
 const REVERSED_RATIO: f32 = 4.0;
 /// Mean energy (-80 dB) under which a window is rounding noise, and says nothing about phase.
 const SILENT_ENERGY: f32 = 1e-8;
-const LANES: usize = 16;
+const LANES: usize = 32;
 
 #[derive(Default)]
 pub(super) struct Downmix {
@@ -91,6 +91,6 @@ fn mean_energy(samples: &[f32]) -> f32 {
             sums[lane] += group[lane] * group[lane];
         }
     }
-    let total: f32 = sums.into_iter().chain(rest.iter().map(|sample| sample * sample)).sum();
-    total / samples.len() as f32
+    let rest: f32 = rest.iter().map(|sample| sample * sample).sum();
+    (sums.iter().sum::<f32>() + rest) / samples.len() as f32
 }

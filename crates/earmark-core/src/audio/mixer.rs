@@ -45,9 +45,15 @@ impl Mixer {
     }
 
     #[inline(always)]
-    pub fn push_mono(&mut self, samples: impl Iterator<Item = f32>) {
-        self.downmix.flush(self.resampler.input());
-        self.resampler.input().extend(samples);
+    pub fn push_mono(&mut self, samples: impl ExactSizeIterator<Item = f32>) {
+        let input = self.resampler.input();
+        self.downmix.flush(input);
+        // Unlike `extend`, this loop is compiled into the caller, with the caller's SIMD features.
+        let held = input.len();
+        input.resize(held + samples.len(), 0.0);
+        for (slot, sample) in input[held..].iter_mut().zip(samples) {
+            *slot = sample;
+        }
     }
 
     #[inline(always)]

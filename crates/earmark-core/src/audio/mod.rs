@@ -36,6 +36,18 @@ const MAX_CHANNELS: u32 = 256;
 /// An opened source of sound: a file, a stream, or samples in memory.
 ///
 /// The format is told from the content, whatever the name says.
+///
+/// ```
+/// # fn main() -> earmark_core::Result<()> {
+/// let audio = earmark_core::Audio::from_samples("a second", vec![0.0; 44_100], 44_100)?;
+/// let mut samples = audio.at_rate(8_000)?;
+/// let mut count = 0;
+/// while let Some(block) = samples.next_block()? {
+///     count += block.len();
+/// }
+/// assert_eq!(count, 8_000);
+/// # Ok(()) }
+/// ```
 pub struct Audio {
     name: String,
     info: AudioInfo,

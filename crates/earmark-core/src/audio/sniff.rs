@@ -17,7 +17,6 @@ pub(super) enum Format {
     Ogg,
     Mp4,
     Matroska,
-    Caf,
     /// Left to ffmpeg. It holds the format's name.
     Foreign(&'static str),
     /// It holds what the content is instead, as in "this is …".
@@ -27,7 +26,7 @@ pub(super) enum Format {
     Unknown,
 }
 
-use Format::{Caf, Chunked, Flac, Foreign, Matroska, Mp4, NotAudio, Ogg};
+use Format::{Chunked, Flac, Foreign, Matroska, Mp4, NotAudio, Ogg};
 
 /// Offset, bytes and format. The first that fits wins.
 const SIGNATURES: &[(usize, &[u8], Format)] = &[
@@ -42,7 +41,8 @@ const SIGNATURES: &[(usize, &[u8], Format)] = &[
     (4, b"ftypavif", NotAudio("an image")),
     (4, b"ftyp", Mp4),
     (0, b"\x1a\x45\xdf\xa3", Matroska),
-    (0, b"caff\0", Caf),
+    // Symphonia reads CAF, but allocates whatever its header asks for.
+    (0, b"caff\0", Foreign("CAF")),
     (0, b"\x30\x26\xb2\x75\x8e\x66\xcf\x11", Foreign("WMA")),
     (0, b"#!AMR", Foreign("AMR")),
     (0, b"\x0b\x77", Foreign("AC-3")),

@@ -1,4 +1,4 @@
-//! The sound track of FLAC, Ogg, MP4, Matroska and CAF, kept on its timeline.
+//! The sound track of FLAC, Ogg, MP4, Matroska and ADPCM WAV, kept on its timeline.
 
 use symphonia::core::codecs::audio::AudioCodecParameters;
 use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_OPUS};
@@ -15,12 +15,14 @@ use crate::audio::input::{Input, little_endian};
 use crate::audio::mixer::Mixer;
 use crate::audio::sniff::Format;
 
-/// Recorders stamp MP4 and Matroska packets by a wall clock, so a smaller jump is not a hole.
+/// Recorders stamp packets by a wall clock, and muxers by guesswork, so less is not a hole.
 const JITTER_SECONDS: f64 = 0.1;
-/// Where stamps count samples, any jump is a hole.
+/// In FLAC, whose stamps count samples, and after a damaged packet, any jump is a hole.
 const ROUNDING_SECONDS: f64 = 0.001;
 /// Packets that share a stamp run ahead of it, but not by this much: the clock has restarted.
 const RESTART_SECONDS: f64 = 10.0;
+/// As many as one Ogg page holds.
+const MAX_OVERHANG_PACKETS: usize = 255;
 
 struct Container {
     demuxer: Demuxer,
@@ -29,6 +31,8 @@ struct Container {
     codec: Codec,
     preferred_rate: u32,
     track: Clock,
+    /// Ogg packets that run past their page's stamp. They are padding only if no sound follows.
+    overhang: Vec<Packet>,
 }
 
 /// Where the chosen track has got to.
@@ -54,10 +58,7 @@ pub(super) fn open(mut input: Input, format: Format) -> Outcome<Attempt> {
     }
     let ogg_end = if format == Format::Ogg { last_ogg_stamp(&mut input)? } else { None };
     // The other readers seek only for indexes and lengths, which is slow and fails on a cut file.
-    let seekable_len = match &movie {
-        Some(movie) => input.len().map(|len| movie.readable_len(len)),
-        None => input.len().filter(|_| format == Format::Caf),
-    };
+    let seekable_len = movie.as_ref().zip(input.len()).map(|(movie, len)| movie.readable_len(len));
     let is_fragmented = movie.as_ref().is_some_and(|movie| movie.is_fragmented);
     let mut demuxer = Demuxer::open(input, format, seekable_len)?;
     let Some(reader) = demuxer.reader() else {
@@ -93,7 +94,15 @@ pub(super) fn open(mut input: Input, format: Format) -> Outcome<Attempt> {
     };
     demuxer.commit();
     let preferred_rate = info.sample_rate;
-    let container = Container { demuxer, format, info, codec, preferred_rate, track: clock };
+    let container = Container {
+        demuxer,
+        format,
+        info,
+        codec,
+        preferred_rate,
+        track: clock,
+        overhang: Vec::new(),
+    };
     Ok(Attempt::Opened(Box::new(container)))
 }
 
@@ -153,11 +162,16 @@ impl Container {
         Ok(())
     }
 
-    fn play(&mut self, packet: &Packet, mixer: &mut Mixer) -> Outcome<()> {
+    fn play_overhang(&mut self, is_last: bool, mixer: &mut Mixer) -> Outcome<()> {
+        let packets = std::mem::take(&mut self.overhang);
+        packets.iter().try_for_each(|packet| self.play(packet, is_last, mixer))
+    }
+
+    fn play(&mut self, packet: &Packet, is_last: bool, mixer: &mut Mixer) -> Outcome<()> {
         let clock = &mut self.track;
         let seconds = |ticks: u64| ticks as f64 * clock.tick_seconds;
         let time = packet.pts.get() as f64 * clock.tick_seconds + seconds(packet.trim_start.get());
-        let is_exact = !matches!(self.format, Format::Mp4 | Format::Matroska);
+        let is_exact = self.format == Format::Flac;
         let slack =
             if is_exact || clock.follows_damage { ROUNDING_SECONDS } else { JITTER_SECONDS };
         let start = match clock.due {
@@ -172,13 +186,18 @@ impl Container {
                 time
             }
             Some(due) if time < due - RESTART_SECONDS => time,
-            Some(due) => due.max(time),
+            Some(due) => due,
         };
         // A damaged packet leaves the clock where it was, so the next good one finds the hole.
-        let cut = seconds(packet.trim_end.get());
+        let cut = if is_last { seconds(packet.trim_end.get()) } else { 0.0 };
         let decoded = self.codec.decode(&packet.data, packet.dur.get(), cut, mixer)?;
         clock.follows_damage = decoded.is_none();
-        clock.due = Some(start + decoded.unwrap_or(0.0));
+        if clock.due.is_none() && decoded == Some(0.0) {
+            // Vorbis's first packet only primes the decoder, so time starts with the second.
+            self.codec.skip_seconds = 0.0;
+        } else {
+            clock.due = Some(start + decoded.unwrap_or(0.0));
+        }
         Ok(())
     }
 }
@@ -195,12 +214,24 @@ impl Decoder for Container {
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
         match self.demuxer.next()? {
-            Event::Packet(packet) if packet.track_id == self.track.id => {
-                self.play(&packet, mixer)?
+            Event::Packet(packet) if packet.track_id != self.track.id => {}
+            Event::Packet(packet)
+                if packet.trim_end.get() > 0 && self.overhang.len() < MAX_OVERHANG_PACKETS =>
+            {
+                self.overhang.push(packet)
             }
-            Event::Packet(_) => {}
-            Event::NewTracks => self.start_next_recording()?,
-            Event::End => return self.codec.end(),
+            Event::Packet(packet) => {
+                self.play_overhang(false, mixer)?;
+                self.play(&packet, false, mixer)?;
+            }
+            Event::NewTracks => {
+                self.play_overhang(true, mixer)?;
+                self.start_next_recording()?;
+            }
+            Event::End => {
+                self.play_overhang(true, mixer)?;
+                return self.codec.end();
+            }
         }
         Ok(true)
     }

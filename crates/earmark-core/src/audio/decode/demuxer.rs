@@ -7,9 +7,7 @@ use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatOptions, FormatReader};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::packet::Packet;
-use symphonia::default::formats::{
-    CafReader, FlacReader, IsoMp4Reader, MkvReader, OggReader, WavReader,
-};
+use symphonia::default::formats::{FlacReader, IsoMp4Reader, MkvReader, OggReader, WavReader};
 
 use super::matroska;
 use crate::audio::fault::{Fault, Outcome, without_panic};
@@ -138,7 +136,7 @@ fn new_reader(
         Format::Ogg => Box::new(OggReader::try_new(stream, options)?),
         Format::Mp4 => Box::new(IsoMp4Reader::try_new(stream, options)?),
         Format::Matroska => Box::new(MkvReader::try_new(stream, options)?),
-        Format::Caf => Box::new(CafReader::try_new(stream, options)?),
+
         _ => Box::new(WavReader::try_new(stream, options)?),
     })
 }

@@ -36,7 +36,7 @@ struct Frames {
 
 pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
     let header = match find_first_frame(&mut input)? {
-        None => return Ok(Attempt::Declined(input, "an unknown format".into())),
+        None => return Ok(Attempt::Declined(input, "if it is audio, its format".into())),
         Some(header) if header.stream.is_foreign => {
             return Ok(Attempt::Declined(input, "this kind of AAC".into()));
         }
@@ -63,12 +63,16 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
 /// Passes over whatever comes before the first run of frames, and returns its first header.
 pub(in crate::audio) fn find_first_frame(input: &mut Input) -> io::Result<Option<Header>> {
     let limit = if input.is_stream() { STREAM_SEARCH_BYTES } else { FILE_SEARCH_BYTES };
-    for skipped in 0..limit {
+    let mut searched = 0;
+    for skipped in 0..FILE_SEARCH_BYTES {
         if let Some(header) = run_of_frames(input, FRAMES_TO_RECOGNISE, skipped == 0)? {
             return Ok(Some(header));
         }
-        if input.peek(1)?.is_empty() {
-            break;
+        match input.peek(1)?.first() {
+            // Taggers leave padding outside their tags.
+            Some(0) => {}
+            Some(_) if searched < limit => searched += 1,
+            _ => break,
         }
         input.consume(1);
     }

@@ -1,4 +1,4 @@
-//! Opus, decoded straight to the lowest rate that will do.
+//! Opus, decoded straight to half its rate where that loses nothing.
 
 use std::ops::Range;
 
@@ -8,8 +8,10 @@ use crate::audio::fault::{Outcome, without_panic};
 use crate::audio::input::{big_endian, little_endian};
 use crate::audio::mixer::Mixer;
 
-const RATES: [u32; 5] = [8000, 12_000, 16_000, 24_000, FULL_RATE];
 const FULL_RATE: u32 = 48_000;
+const HALF_RATE: u32 = 24_000;
+/// Opus holds nothing higher.
+const TOP_HZ: u32 = 20_000;
 const MAX_PACKET_MILLISECONDS: usize = 120;
 
 enum Streams {
@@ -50,7 +52,9 @@ impl Opus {
     }
 
     pub fn prefer_rate(&mut self, wanted: u32) {
-        self.rate = RATES.into_iter().find(|&rate| rate >= wanted).unwrap_or(FULL_RATE);
+        // The decoder lowers its rate without filtering, which folds the treble down. At half rate
+        // that stops short of the band that is wanted; at lower rates it would not.
+        self.rate = if wanted / 2 <= HALF_RATE - TOP_HZ { HALF_RATE } else { FULL_RATE };
     }
 
     /// Mixes the frames that `kept` picks, given their count and rate. Returns the packet's

@@ -24,7 +24,6 @@ pub struct Table {
     /// The ratio in its lowest terms.
     from: u64,
     to: u64,
-    phases: u64,
     /// The length of one phase's filter, in `Lanes`.
     width: usize,
     /// A filter for each phase, and one more for a phase that rounds up to the next input.
@@ -80,7 +79,7 @@ impl Table {
         let phases = to.min(MAX_PHASES);
         let mut taps = vec![Lanes([0.0; LANES]); width * (phases as usize + 1)];
         design(cutoff, width, &mut taps);
-        Self { from, to, phases, width, taps }
+        Self { from, to, width, taps }
     }
 
     /// Taps in one filter.
@@ -89,18 +88,17 @@ impl Table {
     }
 
     #[inline(always)]
-    fn filter_at(&self, remainder: u64) -> &[Lanes] {
-        let phase = if self.phases == self.to {
-            remainder
-        } else {
-            (remainder * self.phases + self.to / 2) / self.to
-        };
-        &self.taps[phase as usize * self.width..][..self.width]
+    fn phase(&self, remainder: u64) -> usize {
+        let is_exact = self.to <= MAX_PHASES;
+        (if is_exact { remainder } else { (remainder * MAX_PHASES + self.to / 2) / self.to })
+            as usize
     }
 
     #[cfg(test)]
     pub fn taps_at(&self, time: u64) -> impl Iterator<Item = f32> {
-        self.filter_at(time * self.from % self.to).iter().flat_map(|lanes| lanes.0)
+        self.taps[self.phase(time * self.from % self.to) * self.width..][..self.width]
+            .iter()
+            .flat_map(|lanes| lanes.0)
     }
 }
 
@@ -134,18 +132,37 @@ fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
     }
 }
 
+/// Names the widths that the usual rates need, so that their loops are unrolled.
 #[multiversion(targets("x86_64+avx+avx2"))]
-fn filter(table: &Table, input: &[f32], mut remainder: u64, out: &mut [f32]) {
+fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
+    match table.width {
+        7 => filter_of_width(7, table, input, remainder, out),
+        9 => filter_of_width(9, table, input, remainder, out),
+        10 => filter_of_width(10, table, input, remainder, out),
+        13 => filter_of_width(13, table, input, remainder, out),
+        width => filter_of_width(width, table, input, remainder, out),
+    }
+}
+
+#[inline(always)]
+fn filter_of_width(
+    width: usize,
+    table: &Table,
+    input: &[f32],
+    mut remainder: u64,
+    out: &mut [f32],
+) {
     let (whole_step, part_step) = ((table.from / table.to) as usize, table.from % table.to);
     let mut start = 0;
     let mut group = [Lanes([0.0; LANES]); GROUP];
     for out in out.chunks_mut(GROUP) {
         for slot in &mut group[..out.len()] {
-            let samples = input[start..][..table.len()].as_chunks::<LANES>().0;
+            let samples = input[start..start + width * LANES].as_chunks::<LANES>().0;
+            let taps = &table.taps[table.phase(remainder) * width..][..width];
             let mut sums = [0.0; LANES];
-            for (taps, samples) in table.filter_at(remainder).iter().zip(samples) {
+            for index in 0..width {
                 for lane in 0..LANES {
-                    sums[lane] += taps.0[lane] * samples[lane];
+                    sums[lane] += taps[index].0[lane] * samples[index][lane];
                 }
             }
             slot.0 = sums;

@@ -4,6 +4,8 @@ mod foreign;
 mod matroska;
 mod names;
 mod standard;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 
