@@ -141,12 +141,11 @@ impl Audio {
     }
 
     /// Starts decoding to mono at `rate` hertz. Sample `n` is the sound at `n / rate` seconds.
-    pub fn at_rate(mut self, rate: u32) -> Result<Samples> {
+    pub fn at_rate(self, rate: u32) -> Result<Samples> {
         if !(MIN_RATE_HZ..=MAX_RATE_HZ).contains(&rate) {
             let cause = format!("{rate} Hz is not between {MIN_RATE_HZ} and {MAX_RATE_HZ} Hz");
             return Err(Error::invalid("sample rate", cause));
         }
-        self.decoder.prefer_rate(rate);
         Ok(Samples::new(self, rate))
     }
 }

@@ -150,17 +150,20 @@ fn decoders_agree_with_ffmpeg() {
         ("a.ogg", "", 80.0),
         ("alaw.wav", "-c:a pcm_alaw", 200.0),
         ("mulaw.wav", "-c:a pcm_mulaw", 200.0),
-        ("a.opus", "", 35.0),
+        ("a.opus", "", 45.0),
         (
             "cymbals.opus",
             "-f lavfi -i anoisesrc=d=2:c=blue:seed=1:a=0.5 -filter_complex amix",
-            35.0,
+            45.0,
         ),
-        ("opposite.opus", OPPOSITE, 35.0),
-        ("surround.opus", "-af pan=5.1|FC=c0|BL=c1", 35.0),
+        ("voice.opus", "-ac 1 -b:a 24k", 45.0),
+        ("opposite.opus", OPPOSITE, 45.0),
+        ("surround.opus", "-af pan=5.1|FC=c0|BL=c1", 45.0),
     ] {
         let ours = studio.save(name, options);
-        let theirs = studio.run(&format!("ffmpeg -v error -i {name} -c:a pcm_f32le -f wav -"));
+        let decoder = if name.ends_with("opus") { "-c:a libopus" } else { "" };
+        let theirs =
+            studio.run(&format!("ffmpeg -v error {decoder} -i {name} -c:a pcm_f32le -f wav -"));
         for rate in [RATE, 11_025, 44_100] {
             let [ours, theirs] = [&ours, &theirs].map(|b| try_decode(uploaded(b), rate).unwrap().0);
             let pairs =

@@ -57,12 +57,6 @@ impl Codec {
         }
     }
 
-    pub fn prefer_rate(&mut self, rate: u32) {
-        if let Kind::Opus(opus) = &mut self.kind {
-            opus.prefer_rate(rate);
-        }
-    }
-
     /// Mixes a packet, less `cut_seconds` at its end. Returns its whole length in seconds, or
     /// `None` if it is damaged. `ticks` is its length by the container, which only ADPCM needs.
     pub fn decode(

@@ -29,7 +29,6 @@ struct Container {
     format: Format,
     info: AudioInfo,
     codec: Codec,
-    preferred_rate: u32,
     track: Clock,
     /// Ogg packets that run past their page's stamp. They are padding only if no sound follows.
     overhang: Vec<Packet>,
@@ -93,16 +92,7 @@ pub(super) fn open(mut input: Input, format: Format) -> Outcome<Attempt> {
         return Ok(Attempt::Declined(demuxer.into_input(), foreign_name(&parameters)));
     };
     demuxer.commit();
-    let preferred_rate = info.sample_rate;
-    let container = Container {
-        demuxer,
-        format,
-        info,
-        codec,
-        preferred_rate,
-        track: clock,
-        overhang: Vec::new(),
-    };
+    let container = Container { demuxer, format, info, codec, track: clock, overhang: Vec::new() };
     Ok(Attempt::Opened(Box::new(container)))
 }
 
@@ -156,7 +146,6 @@ impl Container {
         if let Some((track, parameters)) = self.demuxer.reader().and_then(|r| sound_track(r)) {
             let unknown = || Fault::decode("it changes midway to a codec that cannot be decoded");
             self.codec.replace(Codec::new(&parameters).ok_or_else(unknown)?);
-            self.codec.prefer_rate(self.preferred_rate);
             self.track = Clock::new(&track);
         }
         Ok(())
@@ -205,11 +194,6 @@ impl Container {
 impl Decoder for Container {
     fn info(&self) -> AudioInfo {
         self.info.clone()
-    }
-
-    fn prefer_rate(&mut self, rate: u32) {
-        self.preferred_rate = rate;
-        self.codec.prefer_rate(rate);
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {

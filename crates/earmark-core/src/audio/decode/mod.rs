@@ -26,9 +26,6 @@ pub(super) use frames::find_first_frame;
 pub(super) trait Decoder: Send {
     fn info(&self) -> AudioInfo;
 
-    /// Names the rate that the sound will end at, before any is decoded.
-    fn prefer_rate(&mut self, _rate: u32) {}
-
     /// Gives the mixer about a packet of sound, or returns `false` at the end.
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool>;
 }

@@ -1,4 +1,4 @@
-//! Opus, decoded straight to half its rate where that loses nothing.
+//! Opus, mono to 7.1.
 
 use std::ops::Range;
 
@@ -8,10 +8,9 @@ use crate::audio::fault::{Outcome, without_panic};
 use crate::audio::input::{big_endian, little_endian};
 use crate::audio::mixer::Mixer;
 
-const FULL_RATE: u32 = 48_000;
-const HALF_RATE: u32 = 24_000;
-/// Opus holds nothing higher.
-const TOP_HZ: u32 = 20_000;
+/// The decoder offers lower rates, but they save only 4% of its time, and it reaches them without
+/// a filter, which folds the treble down onto the music.
+const RATE: u32 = 48_000;
 const MAX_PACKET_MILLISECONDS: usize = 120;
 
 enum Streams {
@@ -23,8 +22,7 @@ pub(super) struct Opus {
     channels: usize,
     pre_skip: u64,
     gain: f32,
-    rate: u32,
-    /// Made at the first packet, when the rate is settled, and again after a panic.
+    /// Made at the first packet, and again after a panic.
     streams: Option<Streams>,
     sound: Vec<f32>,
 }
@@ -44,17 +42,11 @@ impl Opus {
         }
         let gain_db = f32::from(number(&head[8..10]) as i16) / 256.0;
         let (pre_skip, gain) = (number(&head[2..4]), 10f32.powf(gain_db / 20.0));
-        Some(Self { channels, pre_skip, gain, rate: FULL_RATE, streams: None, sound: Vec::new() })
+        Some(Self { channels, pre_skip, gain, streams: None, sound: Vec::new() })
     }
 
     pub fn pre_skip_seconds(&self) -> f64 {
-        self.pre_skip as f64 / f64::from(FULL_RATE)
-    }
-
-    pub fn prefer_rate(&mut self, wanted: u32) {
-        // The decoder lowers its rate without filtering, which folds the treble down. At half rate
-        // that stops short of the band that is wanted; at lower rates it would not.
-        self.rate = if wanted / 2 <= HALF_RATE - TOP_HZ { HALF_RATE } else { FULL_RATE };
+        self.pre_skip as f64 / f64::from(RATE)
     }
 
     /// Mixes the frames that `kept` picks, given their count and rate. Returns the packet's
@@ -68,19 +60,19 @@ impl Opus {
         let Ok(Ok(frames)) = without_panic(|| Ok(self.decode_packet(packet))) else {
             return Ok(None);
         };
-        let (kept, channels, gain) = (kept(frames, self.rate), self.channels, self.gain);
+        let (kept, channels, gain) = (kept(frames, RATE), self.channels, self.gain);
         let sound = &mut self.sound[kept.start * channels..kept.end * channels];
         if channels == 3 || channels > 4 {
             // Opus puts the centre between left and right. The downmix expects them side by side.
             sound.chunks_exact_mut(channels).for_each(|frame| frame.swap(1, 2));
         }
-        mixer.set_format(self.rate, channels)?;
+        mixer.set_format(RATE, channels)?;
         mixer.push_interleaved(sound, channels, |sample| sample * gain);
-        Ok(Some(frames as f64 / f64::from(self.rate)))
+        Ok(Some(frames as f64 / f64::from(RATE)))
     }
 
     fn decode_packet(&mut self, packet: &[u8]) -> opus_pure::Result<usize> {
-        let (rate, channels) = (self.rate as i32, self.channels);
+        let (rate, channels) = (RATE as i32, self.channels);
         let frames = opus_pure::packet::samples(packet, rate)?;
         let mut streams = match self.streams.take() {
             Some(streams) => streams,
