@@ -34,6 +34,7 @@ mod track;
 
 pub use audio::{Audio, AudioInfo, Samples};
 pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome};
+pub use engine::chromaprint::public as chromaprint;
 pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
 pub use error::{Error, Result};
 pub use files::{FoundFiles, find_audio};

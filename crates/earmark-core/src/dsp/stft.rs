@@ -15,6 +15,12 @@ pub(crate) fn hann(length: usize) -> Arc<[f32]> {
     (0..length).map(|n| (0.5 - 0.5 * (TAU * n as f64 / length as f64).cos()) as f32).collect()
 }
 
+/// The symmetric Hamming window.
+pub(crate) fn hamming(length: usize) -> Arc<[f32]> {
+    let last = (length - 1) as f64;
+    (0..length).map(|n| (0.54 - 0.46 * (TAU * n as f64 / last).cos()) as f32).collect()
+}
+
 pub(crate) struct Stft {
     window: Arc<[f32]>,
     hop: usize,

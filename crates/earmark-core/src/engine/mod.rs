@@ -1,9 +1,11 @@
 //! Fingerprinting algorithms: one folder each, behind the traits of [`algorithm`].
 
 pub(crate) mod algorithm;
+pub(crate) mod chromaprint;
 pub(crate) mod constellation;
 mod fingerprint;
 mod registry;
+mod shared;
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -1,14 +1,19 @@
 //! The engines by name, and the reading of their settings.
 
-use super::EngineOptions;
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
 use super::algorithm::Algorithm;
 use super::constellation::Constellation;
+use super::{EngineOptions, chromaprint};
 use crate::{Error, Result};
 
 type Build = fn(&mut Settings<'_>) -> Result<Box<dyn Algorithm>>;
 
 /// The default comes first.
-pub(super) const ENGINES: &[(&str, Build)] = &[("constellation", |_| Ok(Box::new(Constellation)))];
+pub(super) const ENGINES: &[(&str, Build)] =
+    &[("constellation", |_| Ok(Box::new(Constellation))), (chromaprint::NAME, chromaprint::build)];
 
 /// The user's options for one engine, and the value of each setting that the engine has read.
 pub(super) struct Settings<'a> {
@@ -33,6 +38,34 @@ pub(super) fn build(
 }
 
 impl Settings<'_> {
+    /// The number that the user gave for `key`, or else `default`.
+    pub fn number<T>(&mut self, key: &str, default: T, range: RangeInclusive<T>) -> Result<T>
+    where
+        T: FromStr + Display + PartialOrd,
+    {
+        let kind = if "0.5".parse::<T>().is_ok() { "number" } else { "whole number" };
+        let allowed = format!("a {kind} from {} to {}", range.start(), range.end());
+        self.read(key, default, &allowed, |text| text.parse().ok().filter(|n| range.contains(n)))
+    }
+
+    /// Records the value in its one spelling, so that equal settings make equal engines.
+    fn read<T: Display>(
+        &mut self,
+        key: &str,
+        default: T,
+        allowed: &str,
+        parse: impl Fn(&str) -> Option<T>,
+    ) -> Result<T> {
+        let value = match self.given.get(key) {
+            None => default,
+            Some(text) => parse(text.trim()).ok_or_else(|| {
+                Error::invalid(key, format!("it must be {allowed}, not {text:?}"))
+            })?,
+        };
+        self.read.insert(key.to_owned(), value.to_string());
+        Ok(value)
+    }
+
     fn refuse_unread(&self, engine: &str) -> Result<()> {
         let Some(unknown) = self.given.keys().find(|key| !self.read.contains_key(*key)) else {
             return Ok(());

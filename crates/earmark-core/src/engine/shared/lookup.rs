@@ -1,0 +1,53 @@
+//! Asking every segment of an index, at a bounded cost.
+
+use crate::index::{Entry, Index, Probe, StoredTrack};
+
+/// The most postings that one look-up reads. It bounds the time and memory of any query.
+const MOST_POSTINGS: usize = 4_000_000;
+
+/// Calls `hit` with the number of a probe, and the track and entry of each posting that it finds.
+/// Positions count from the start of the track.
+///
+/// If the probes would read too much, those with the commonest keys, which say least, are left out.
+pub fn look_up<'a>(
+    index: &'a Index,
+    probes: &[Probe],
+    mut hit: impl FnMut(usize, StoredTrack<'a>, Entry),
+) {
+    let numbers = affordable(index, probes);
+    let probes: Vec<_> = numbers.iter().map(|&number| probes[number]).collect();
+    // The directory only estimates what a probe reads.
+    let mut left = 2 * MOST_POSTINGS;
+    for segment in index.segments() {
+        segment.scan(&probes, |probe, entry| {
+            left = left.saturating_sub(1);
+            if left > 0
+                && let Some(track) = index.track_at(segment, entry.position)
+            {
+                let position = entry.position.saturating_sub(track.start);
+                hit(numbers[probe], track, Entry { position, ..entry });
+            }
+        });
+    }
+}
+
+/// The numbers of the probes that fit within [`MOST_POSTINGS`], in order.
+fn affordable(index: &Index, probes: &[Probe]) -> Vec<usize> {
+    let (mut costs, mut counts) = (vec![0.0; probes.len()], Vec::new());
+    for segment in index.segments() {
+        counts.clear();
+        segment.estimate(probes, &mut counts);
+        costs.iter_mut().zip(&counts).for_each(|(cost, &count)| *cost += f64::from(count));
+    }
+    let mut numbers: Vec<_> = (0..probes.len()).collect();
+    let mut budget = MOST_POSTINGS as f64;
+    if costs.iter().sum::<f64>() > budget {
+        numbers.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
+        numbers.retain(|&number| {
+            budget -= costs[number];
+            budget >= 0.0
+        });
+        numbers.sort_unstable();
+    }
+    numbers
+}

@@ -1,0 +1,7 @@
+//! The parts of a search that several engines have in common.
+
+pub(super) mod bits;
+pub(super) mod lookup;
+pub(super) mod verdict;
+pub(super) mod vote;
+pub(super) mod words;
