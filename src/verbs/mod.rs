@@ -4,6 +4,7 @@ mod add;
 mod completions;
 mod demo;
 mod edit;
+mod eval;
 mod identify;
 mod info;
 mod list;
@@ -40,6 +41,7 @@ verbs! {
     edit::Edit,
     remove::Remove,
     info::Info,
+    eval::Eval,
     completions::Completions,
 }
 

@@ -1,0 +1,108 @@
+//! Length, level, channels, sample rate and speed. These need no outside program.
+
+use fastrand::Rng;
+
+use super::{Clip, Filter, Parameter, Step, Value};
+use crate::error::Attempt;
+use crate::sound::Sound;
+
+pub(super) const FILTERS: &[Filter] = &[
+    Filter::new(
+        "chop",
+        &[
+            Parameter::number("start", "Start", 0.0, 172_800.0).unit("s").optional(),
+            Parameter::number("seconds", "Query length", 0.05, 3600.0).unit("s"),
+        ],
+        chop,
+    ),
+    Filter::new("mono", &[], mono),
+    Filter::new(
+        "resample",
+        &[Parameter::number("rate", "Sample rate", 4e3, 192e3).unit("Hz")],
+        resample,
+    ),
+    Filter::new("volume", &[Parameter::number("factor", "Volume factor", 0.0, 1000.0)], volume),
+    Filter::new("speed", &[Parameter::number("factor", "Speed factor", 0.25, 4.0)], speed),
+];
+
+/// A random stretch is drawn again if its first second has less power than this, −40 dBFS.
+const AUDIBLE_POWER: f64 = 1e-4;
+/// After so many draws the track is taken to be quiet throughout, and the loudest draw stands.
+const MOST_DRAWS: usize = 20;
+/// Seconds by which a stretch may fall short, as decoders disagree on a track's last frame.
+const SHORTFALL: f64 = 0.1;
+
+/// The start and the sound of the stretch that a chop asks for, out of `total` seconds.
+pub(super) fn stretch(
+    step: &Step,
+    total: f64,
+    rng: &mut Rng,
+    mut read: impl FnMut(f64, f64) -> Attempt<Sound>,
+) -> Attempt<(f64, Sound)> {
+    let seconds = step.number("seconds")?;
+    let start = match step.number("start") {
+        Ok(start) => start,
+        Err(_) => audible_start((total - seconds).max(0.0), seconds.min(1.0), rng, &mut read)?,
+    };
+    let sound = read(start, seconds)?;
+    if sound.frames() == 0 || sound.seconds() < seconds - SHORTFALL {
+        return Err(format!("there are not {seconds} s to chop from {start} s of {total:.1} s"));
+    }
+    Ok((start, sound))
+}
+
+fn audible_start(
+    latest: f64,
+    opening: f64,
+    rng: &mut Rng,
+    read: &mut impl FnMut(f64, f64) -> Attempt<Sound>,
+) -> Attempt<f64> {
+    let (mut best, mut loudest) = (0.0, -1.0);
+    for _ in 0..MOST_DRAWS {
+        let start = (rng.f64() * latest * 1e3).floor() / 1e3;
+        let power = read(start, opening)?.power();
+        if power > loudest {
+            (best, loudest) = (start, power);
+        }
+        if power >= AUDIBLE_POWER {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+fn chop(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let read = |start, seconds| Ok(clip.sound.cut(start, seconds));
+    let (start, sound) = stretch(step, clip.sound.seconds(), &mut clip.rng, read)?;
+    (clip.sound, clip.truth) = (sound, clip.truth.advanced(start));
+    if let Some(choice) = clip.choices.last_mut() {
+        choice.values.insert("start".into(), Value::Number(start));
+    }
+    Ok(())
+}
+
+fn mono(clip: &mut Clip<'_>, _: &Step) -> Attempt<()> {
+    clip.sound.mix_down();
+    Ok(())
+}
+
+fn resample(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    clip.sound.resample(step.number("rate")?.round() as u32)
+}
+
+/// Clips at full scale, as turning up a recording does.
+fn volume(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let factor = step.number("factor")? as f32;
+    clip.sound.samples_mut().for_each(|sample| *sample = (*sample * factor).clamp(-1.0, 1.0));
+    Ok(())
+}
+
+/// Plays the samples at another rate, like a tape.
+fn speed(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let rate = clip.sound.rate;
+    clip.sound.rate = (f64::from(rate) * step.number("factor")?).round() as u32;
+    let factor = f64::from(clip.sound.rate) / f64::from(rate);
+    clip.truth.tempo *= factor;
+    clip.truth.pitch *= factor;
+    clip.sound.resample(rate)
+}

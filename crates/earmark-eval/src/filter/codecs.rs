@@ -1,0 +1,41 @@
+//! Lossy codecs: the sound is encoded, and decoded again.
+
+use super::{Clip, Filter, Parameter, Step};
+use crate::error::Attempt;
+use crate::sound::tools;
+
+const BIT_RATE: &[Parameter] = &[Parameter::number("kbps", "Bit rate", 8.0, 320.0).unit("kbit/s")];
+/// Full-rate GSM has no other.
+const GSM_RATE_HZ: u32 = 8000;
+/// The most that libopus takes for each channel.
+const MOST_OPUS_KBPS: f64 = 256.0;
+
+pub(super) const FILTERS: &[Filter] = &[
+    Filter::new("mp3", BIT_RATE, |clip, step| {
+        code(clip, "libmp3lame", step.number("kbps")?, "mp3")
+    }),
+    Filter::new("aac", BIT_RATE, |clip, step| code(clip, "aac", step.number("kbps")?, "m4a")),
+    Filter::new("opus", BIT_RATE, opus),
+    Filter::new("gsm", &[], gsm),
+];
+
+fn code(clip: &mut Clip<'_>, encoder: &str, kbps: f64, extension: &str) -> Attempt<()> {
+    let frames = clip.sound.frames();
+    clip.sound = tools::ffmpeg_codec(&clip.sound, encoder, kbps, extension)?;
+    clip.sound.set_frames(frames);
+    Ok(())
+}
+
+fn opus(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let most = MOST_OPUS_KBPS * clip.sound.channels.len() as f64;
+    code(clip, "libopus", step.number("kbps")?.min(most), "opus")
+}
+
+fn gsm(clip: &mut Clip<'_>, _: &Step) -> Attempt<()> {
+    clip.sound.mix_down();
+    clip.sound.resample(GSM_RATE_HZ)?;
+    let frames = clip.sound.frames();
+    clip.sound = tools::sox_codec(&clip.sound, "gsm")?;
+    clip.sound.set_frames(frames);
+    Ok(())
+}

@@ -1,0 +1,147 @@
+//! Added noise, at a ratio that is measured on the very samples that are mixed.
+
+use std::f64::consts::TAU;
+
+use fastrand::Rng;
+use realfft::RealFftPlanner;
+use realfft::num_complex::Complex;
+
+use super::{Accepts, Clip, Filter, Parameter, Step};
+use crate::error::Attempt;
+use crate::seed::uniform;
+use crate::sound::{FULL_SCALE, Sound, power};
+
+pub(super) const FILTERS: &[Filter] = &[
+    Filter {
+        name: "noise",
+        parameters: &[
+            Parameter::new("kind", "Noise", Accepts::Choice(&["white", "pink", "road", "crowd"]))
+                .optional(),
+            Parameter::new("file", "Noise", Accepts::File).optional(),
+            Parameter::number("voices", "Voices", 1.0, 100.0).optional(),
+            Parameter::number("snr", "Signal-to-noise ratio", -60.0, 100.0).unit("dB"),
+        ],
+        conflict: |has| {
+            (has("kind") == has("file"))
+                .then_some("noise needs either `kind` (white, pink, road, crowd) or `file`")
+        },
+        apply: noise,
+    },
+    Filter::new(
+        "hiss",
+        &[Parameter::number("steps", "Amplitude", 1.0, 32768.0).unit("steps")],
+        hiss,
+    ),
+];
+
+/// Power below this many hertz would count as noise and mask nothing.
+const LOWEST_HZ: f64 = 20.0;
+/// Inside a car, power falls by about 5 dB an octave.
+const ROAD_SLOPE: f64 = 1.6;
+/// Enough talkers that no single one stands out.
+const CROWD_VOICES: f64 = 8.0;
+/// Copies of one recording play at speeds in this range, so that they sound like different people.
+const VOICE_SPEEDS: (f64, f64) = (0.7, 1.05);
+/// A stretch of a noise file with less than this share of its mean power is a pause.
+const PAUSE_SHARE: f64 = 0.01;
+/// How many stretches are tried before a pause is accepted.
+const MOST_DRAWS: usize = 20;
+
+fn noise(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let is_crowd = step.text("kind") == Some("crowd");
+    let voices = step.number("voices").unwrap_or(if is_crowd { CROWD_VOICES } else { 1.0 }).round();
+    let mut noise = vec![0.0; clip.sound.frames()];
+    for _ in 0..voices as usize {
+        let voice = voice(clip, step, voices > 1.0)?;
+        noise.iter_mut().zip(voice).for_each(|(sum, sample)| *sum += sample);
+    }
+    if power(&noise) == 0.0 {
+        return Err("the noise is silent for the whole of this query".into());
+    }
+    let gain = (clip.sound.power() / power(&noise) / 10f64.powf(step.number("snr")? / 10.0)).sqrt();
+    for channel in &mut clip.sound.channels {
+        channel.iter_mut().zip(&noise).for_each(|(sample, noise)| *sample += noise * gain as f32);
+    }
+    Ok(())
+}
+
+/// At least as many samples as the clip has, of one source of noise.
+fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f32>> {
+    let (frames, rate, rng) = (clip.sound.frames(), clip.sound.rate, &mut clip.rng);
+    let seconds = clip.sound.seconds() + 0.1;
+    let mut sound = match (step.text("file"), step.text("kind")) {
+        (Some(path), _) => {
+            let speed =
+                if among_others { uniform(rng, VOICE_SPEEDS.0, VOICE_SPEEDS.1) } else { 1.0 };
+            stretch_of(&*clip.files.get(path)?, seconds, speed, rng)
+        }
+        (_, Some("crowd")) => {
+            // Every talker starts on a syllable, so each is joined at a different moment.
+            let lead = rng.f64();
+            let talk = earmark_synth::talk(rng.u64(..), lead + seconds).cut(lead, seconds);
+            Sound::mono(talk.rate, talk.samples)
+        }
+        (_, Some("road")) => return road(frames, rate, rng),
+        (_, Some("pink")) => return coloured(frames, rate, 1.0, rng),
+        _ => return coloured(frames, rate, 0.0, rng),
+    };
+    sound.resample(rate)?;
+    Ok(sound.channels.swap_remove(0))
+}
+
+/// `seconds` from a random place. A file that is too short goes round again.
+fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
+    let (samples, count) = (&file.channels[0], file.frames_in(seconds * speed));
+    let starts = if samples.len() > count { samples.len() - count } else { samples.len() };
+    // A sample of the file stands for all of it, which may be hours long.
+    let sparse: Vec<_> = samples.iter().step_by(samples.len() / 10_000 + 1).copied().collect();
+    let mut stretch = Vec::new();
+    for _ in 0..MOST_DRAWS {
+        let start = rng.u64(..starts as u64) as usize;
+        stretch =
+            samples[start..].iter().chain(samples.iter().cycle()).take(count).copied().collect();
+        if power(&stretch) > power(&sparse) * PAUSE_SHARE {
+            break;
+        }
+    }
+    // Rates in whole hundreds keep the resampler's table small.
+    let rate =
+        if speed == 1.0 { file.rate } else { (f64::from(file.rate) * speed) as u32 / 100 * 100 };
+    Sound::mono(rate, stretch)
+}
+
+/// Gaussian noise whose power falls as frequency to the power of `-slope`.
+fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Attempt<Vec<f32>> {
+    let size = frames.next_power_of_two().max(1024);
+    let fft = RealFftPlanner::<f32>::new().plan_fft_inverse(size);
+    let (mut spectrum, mut noise) = (fft.make_input_vec(), fft.make_output_vec());
+    let bin_hz = f64::from(rate) / size as f64;
+    for (bin, value) in
+        spectrum[..size / 2].iter_mut().enumerate().skip((LOWEST_HZ / bin_hz) as usize + 1)
+    {
+        let level = (bin as f32).powf(-slope as f32 / 2.0);
+        // A bin's phase and size are free; so many bins add up to a Gaussian whatever they are.
+        *value = Complex::new(rng.f32() - 0.5, rng.f32() - 0.5) * level;
+    }
+    fft.process(&mut spectrum, &mut noise).map_err(|error| error.to_string())?;
+    noise.truncate(frames);
+    Ok(noise)
+}
+
+/// Rumble that swells and fades by a few decibels, as traffic passes.
+fn road(frames: usize, rate: u32, rng: &mut Rng) -> Attempt<Vec<f32>> {
+    let mut rumble = coloured(frames, rate, ROAD_SLOPE, rng)?;
+    let (swell_hz, phase) = (uniform(rng, 0.1, 0.4), rng.f64());
+    for (n, sample) in rumble.iter_mut().enumerate() {
+        let turns = phase + swell_hz * n as f64 / f64::from(rate);
+        *sample *= 1.0 + 0.25 * ((TAU * turns) as f32).sin();
+    }
+    Ok(rumble)
+}
+
+/// Uniform noise of up to so many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).
+fn hiss(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let (most, rng) = (step.number("steps")? as f32 / FULL_SCALE, &mut clip.rng);
+    clip.sound.samples_mut().for_each(|sample| *sample += most * (2.0 * rng.f32() - 1.0));
+    Ok(())
+}

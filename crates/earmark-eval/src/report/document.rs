@@ -1,0 +1,64 @@
+//! A report in no format. All of its strings but a figure's SVG are plain text.
+
+pub(super) enum Block {
+    Heading(String),
+    Paragraph(String),
+    Warnings(Vec<String>),
+    Table(Table),
+    /// A table under a title, which a page shows when asked to.
+    Folded(String, Table),
+    Figures(Vec<Figure>),
+}
+
+pub(super) struct Table {
+    pub header: Vec<String>,
+    /// How many columns, from the left, hold words and not figures.
+    pub text_columns: usize,
+    pub rows: Vec<Vec<Cell>>,
+}
+
+#[derive(Default)]
+pub(super) struct Cell {
+    pub text: String,
+    /// An interval, in smaller type.
+    pub range: Option<String>,
+    /// A share from 0 to 1, drawn as a bar.
+    pub bar: Option<f64>,
+}
+
+pub(super) struct Figure {
+    pub title: String,
+    pub file_name: String,
+    pub svg: String,
+}
+
+impl Table {
+    pub fn new(
+        header: &[&str],
+        text_columns: usize,
+        rows: impl Iterator<Item = Vec<Cell>>,
+    ) -> Self {
+        let header = header.iter().map(|name| name.to_string()).collect();
+        Self { header, text_columns, rows: rows.collect() }
+    }
+}
+
+pub(super) fn cell(text: impl ToString) -> Cell {
+    Cell { text: text.to_string(), ..Cell::default() }
+}
+
+/// `text` without characters that XML forbids, or that would break or reorder a line.
+pub(super) fn visible(text: &str) -> impl Iterator<Item = char> {
+    text.chars().map(|character| match character {
+        '\t' | '\n' | '\r' => ' ',
+        '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{FFFE}' | '\u{FFFF}' => '\u{FFFD}',
+        _ if character.is_control() => '\u{FFFD}',
+        _ => character,
+    })
+}
+
+/// `text` as it must be written in HTML or SVG, between tags or quotes.
+pub(super) fn escape(text: &str) -> String {
+    let text: String = visible(text).collect();
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

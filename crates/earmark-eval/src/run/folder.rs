@@ -1,0 +1,94 @@
+//! The folder of a run, which one process at a time may work in.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use crate::error::At;
+use crate::experiment::Design;
+use crate::store::{self, Store, SystemId};
+use crate::system::SystemSpec;
+use crate::{Error, Result};
+
+pub(super) struct Folder {
+    pub path: PathBuf,
+    pub store: Store,
+    _lock: File,
+}
+
+impl Folder {
+    pub fn open(given: &Path) -> Result<Self> {
+        let unusable = |cause| Error::unusable(given.display(), cause);
+        fs::create_dir_all(given).at(given)?;
+        let path = given.canonicalize().at(given)?;
+        if path.to_str().is_none() {
+            return Err(unusable("its name is not Unicode"));
+        }
+        let lock = path.join("run.lock");
+        let is_hidden =
+            |entry: &fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
+        let is_ours = lock.exists() || path.join(store::FILE_NAME).exists();
+        if !is_ours && path.read_dir().at(given)?.flatten().any(|entry| !is_hidden(&entry)) {
+            return Err(unusable(
+                "it holds other files, which a run could overwrite; name a new folder",
+            ));
+        }
+        let lock = File::create(&lock).at(&lock)?;
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(unusable("another run is working in this folder"));
+        }
+        Ok(Self { store: Store::open_or_create(&path)?, path, _lock: lock })
+    }
+
+    /// Whether the folder has begun this design. Another design is an error once a system has
+    /// worked on it.
+    pub fn has_begun(&self, design: &Design) -> Result<bool> {
+        let stored = self.store.get("design")?.and_then(|text| serde_json::from_str(&text).ok());
+        let (stored, design): (Value, _) = (stored.unwrap_or_default(), json!(design));
+        let mut fields = design.as_object().into_iter().flatten();
+        let Some((field, _)) = fields.find(|(field, value)| stored[field] != **value) else {
+            return Ok(true);
+        };
+        if self.store.systems()?.is_empty() {
+            return Ok(false);
+        }
+        let cause =
+            format!("the run here has another `{field}`, {}; name a new folder", stored[field]);
+        Err(Error::unusable(self.path.display(), cause))
+    }
+
+    pub fn system_folder(&self, system: SystemId) -> PathBuf {
+        self.path.join("systems").join(system.to_string())
+    }
+
+    /// A system's id here, and whether it holds the references. With `redo`, it starts afresh.
+    pub fn enrol(&self, system: &SystemSpec, redo: bool) -> Result<(SystemId, bool)> {
+        let definition = system.definition();
+        match self.store.systems()?.into_iter().find(|stored| stored.name == system.name) {
+            Some(stored) if stored.definition == definition && !redo => {
+                return Ok((stored.id, stored.bytes.is_some()));
+            }
+            Some(stored) if stored.bytes.is_none() || redo => {
+                self.store.forget_system(stored.id)?
+            }
+            Some(stored) => {
+                let cause = format!(
+                    "the answers under this name are those of `{}`; choose another name, or replace \
+                     them with --redo",
+                    stored.definition
+                );
+                return Err(Error::unusable(format!("the system {}", system.name), cause));
+            }
+            None => {}
+        }
+        self.store.atomically(|| {
+            let id = self.store.add_system(&system.name, &definition)?;
+            let folder = self.system_folder(id);
+            if folder.exists() {
+                fs::remove_dir_all(&folder).at(&folder)?;
+            }
+            Ok((id, false))
+        })
+    }
+}

@@ -1,0 +1,129 @@
+//! The unit of work: make some queries from one track, and put each to the systems that lack it.
+//!
+//! A job and its outcomes are plain data, and a worker keeps nothing between jobs that changes an
+//! answer. Jobs may therefore be done in any order, anywhere, and more than once.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use earmark_core::Alignment;
+use serde::{Deserialize, Serialize};
+
+use crate::corpus::{Member, TrackId, save};
+use crate::error::{At, Attempt};
+use crate::filter::{Clip, SoundFiles, Step};
+use crate::seed::Seed;
+use crate::sound::{Format, Source};
+use crate::store::{ConditionId, SystemId};
+use crate::system::{Answer, System};
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct QueryKey {
+    pub condition: ConditionId,
+    pub track: TrackId,
+    /// Counted from 1.
+    pub round: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Job {
+    pub track: Member,
+    pub format: Format,
+    pub queries: Vec<Query>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Query {
+    pub key: QueryKey,
+    pub steps: Vec<Step>,
+    pub seed: Seed,
+    pub systems: Vec<SystemId>,
+    /// Of the audio that other systems have had already.
+    pub digest: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    pub key: QueryKey,
+    pub made: Attempt<Made>,
+    pub answers: Vec<(SystemId, Answer)>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Made {
+    pub choices: Vec<Step>,
+    pub truth: Alignment,
+    pub digest: String,
+}
+
+pub(crate) struct Worker {
+    pub systems: BTreeMap<SystemId, Box<dyn System>>,
+    pub files: SoundFiles,
+    /// Where the queries' audio stays, if it does.
+    pub keep_in: Option<PathBuf>,
+}
+
+impl QueryKey {
+    pub fn file_name(self) -> String {
+        format!("{}-{}-{}.wav", self.condition, self.track, self.round)
+    }
+}
+
+impl Worker {
+    pub fn run(&self, job: &Job) -> Result<Vec<Outcome>> {
+        let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
+        // The name tells a system nothing about the right answer.
+        let path = |place: usize| scratch.path().join(format!("query-{place}.wav"));
+        let mut source = Source::new(&job.track.audio, job.track.seconds, job.format);
+        let mut outcomes = Vec::new();
+        for (place, query) in job.queries.iter().enumerate() {
+            let made = self.make(query, &mut source, &path(place))?;
+            check_unchanged(query, &made, &job.track)?;
+            outcomes.push(Outcome { key: query.key, made, answers: Vec::new() });
+        }
+        for (&id, system) in &self.systems {
+            let is_due =
+                |&at: &usize| outcomes[at].made.is_ok() && job.queries[at].systems.contains(&id);
+            let places: Vec<_> = (0..outcomes.len()).filter(is_due).collect();
+            let paths: Vec<_> = places.iter().copied().map(path).collect();
+            let answers =
+                system.look_up(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
+            places
+                .into_iter()
+                .zip(answers)
+                .for_each(|(at, answer)| outcomes[at].answers.push((id, answer)));
+        }
+        Ok(outcomes)
+    }
+
+    fn make(&self, query: &Query, source: &mut Source, path: &Path) -> Result<Attempt<Made>> {
+        let clip = Clip::make(source, &query.steps, query.seed, &self.files);
+        let (bytes, clip) = match clip.and_then(|clip| Ok((clip.sound.wav_bytes()?, clip))) {
+            Ok(made) => made,
+            Err(cause) => return Ok(Err(cause)),
+        };
+        save(path, &bytes)?;
+        if let Some(folder) = &self.keep_in {
+            save(&folder.join(query.key.file_name()), &bytes)?;
+        }
+        let digest = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes));
+        Ok(Ok(Made { choices: clip.choices, truth: clip.truth, digest }))
+    }
+}
+
+/// A system that comes later must hear exactly what the earlier ones did.
+fn check_unchanged(query: &Query, made: &Attempt<Made>, track: &Member) -> Result<()> {
+    let cause = match (&query.digest, made) {
+        (Some(_), Err(cause)) => {
+            format!("a query that other systems had cannot be made again: {cause}")
+        }
+        (Some(digest), Ok(made)) if *digest != made.digest => {
+            "a query no longer comes out as other systems had it, so sox, ffmpeg, earmark or an \
+             audio file has changed; run all systems into a new folder"
+                .into()
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::unusable(&track.name, cause))
+}

@@ -1,0 +1,95 @@
+//! Stretches of a track, in stereo if it is, without decoding all of it.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use earmark_core::Audio;
+use hound::{SampleFormat, WavReader};
+
+use super::{Format, Sound, tools};
+use crate::error::Attempt;
+
+/// Compressed tracks are decoded from a multiple of this many seconds. The queries of a job then
+/// share a few starts of ffmpeg, and their samples do not depend on which came first.
+const PAGE: f64 = 60.0;
+/// Pages are decoded this far past their end, in seconds, so that most stretches fit in one.
+const PAGE_OVERLAP: f64 = 15.0;
+/// Bounds a worker's memory on a track of many hours.
+const MOST_PAGES: usize = 8;
+
+pub(crate) struct Source {
+    path: PathBuf,
+    pub seconds: f64,
+    format: Format,
+    pages: VecDeque<Page>,
+}
+
+struct Page {
+    start: f64,
+    end: f64,
+    sound: Sound,
+}
+
+/// Whether stretches of this file can only be had from ffmpeg.
+pub(crate) fn needs_ffmpeg(path: &Path) -> bool {
+    open_wav(path).is_none()
+}
+
+impl Source {
+    pub fn new(path: &Path, seconds: f64, format: Format) -> Self {
+        Self { path: path.to_owned(), seconds, format, pages: VecDeque::new() }
+    }
+
+    pub fn read(&mut self, start: f64, seconds: f64) -> Attempt<Sound> {
+        let mut sound = match open_wav(&self.path) {
+            Some(wav) => read_wav(wav, start, seconds).map_err(|error| error.to_string())?,
+            None => self.read_page(start, seconds)?,
+        };
+        sound.convert(self.format)?;
+        Ok(sound)
+    }
+
+    fn read_page(&mut self, start: f64, seconds: f64) -> Attempt<Sound> {
+        let page_start = (start / PAGE).floor() * PAGE;
+        let holds = |page: &&Page| page.start == page_start && page.end >= start + seconds;
+        if let Some(page) = self.pages.iter().find(holds) {
+            return Ok(page.sound.cut(start - page_start, seconds));
+        }
+        let info = Audio::open(&self.path).map_err(|error| error.to_string())?.info().clone();
+        let length = PAGE + seconds.max(PAGE_OVERLAP);
+        let shape = (info.sample_rate, info.channels.min(2) as usize);
+        let sound = tools::decode(&self.path, page_start, length, shape)?;
+        let stretch = sound.cut(start - page_start, seconds);
+        self.pages.retain(|page| page.start != page_start);
+        self.pages.truncate(MOST_PAGES - 1);
+        self.pages.push_front(Page { start: page_start, end: page_start + length, sound });
+        Ok(stretch)
+    }
+}
+
+/// A WAV file of the commonest kind, in which a sample's place can be worked out.
+fn open_wav(path: &Path) -> Option<WavReader<BufReader<File>>> {
+    let wav = WavReader::open(path).ok()?;
+    let spec = wav.spec();
+    let is_plain = spec.sample_format == SampleFormat::Int && spec.bits_per_sample == 16;
+    (is_plain && spec.channels <= 2 && wav.duration() > 0).then_some(wav)
+}
+
+fn read_wav(
+    mut wav: WavReader<BufReader<File>>,
+    start: f64,
+    seconds: f64,
+) -> std::io::Result<Sound> {
+    let (rate, channels) = (wav.spec().sample_rate, usize::from(wav.spec().channels));
+    let frames = |seconds: f64| (seconds * f64::from(rate)).round() as u32;
+    let first = frames(start).min(wav.duration());
+    let count = frames(seconds).min(wav.duration() - first);
+    wav.seek(first)?;
+    let mut bytes = Vec::new();
+    wav.into_inner().take(u64::from(count) * 2 * channels as u64).read_to_end(&mut bytes)?;
+    let sample = |pair: &[u8; 2]| f32::from(i16::from_le_bytes(*pair)) / super::FULL_SCALE;
+    let samples: Vec<_> = bytes.as_chunks().0.iter().map(sample).collect();
+    Ok(Sound::from_interleaved(rate, channels, &samples))
+}

@@ -1,0 +1,136 @@
+//! sox and ffmpeg, with raw samples through their pipes.
+
+use std::ffi::OsString;
+use std::io::{ErrorKind, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use super::Sound;
+use crate::error::Attempt;
+
+/// A sample rate and a number of channels.
+type Shape = (u32, usize);
+
+/// Decoders need some sound before they are right, so seeks land this many seconds early.
+const PRE_ROLL: f64 = 1.0;
+
+pub(crate) fn check_ffmpeg() -> Attempt<()> {
+    pipe(ffmpeg().arg("-version"), &[]).map(drop)
+}
+
+/// Runs sox `effects`. sox clips at full scale, so the sound goes through at `gain` times its level.
+pub(crate) fn sox(sound: &Sound, gain: f32, effects: &str) -> Attempt<Sound> {
+    let mut sox = sox_command();
+    sox.args(sox_raw(shape(sound))).args(sox_raw(shape(sound))).args(effects.split_whitespace());
+    Ok(from_raw(&pipe(&mut sox, &raw(sound, gain))?, shape(sound), gain))
+}
+
+/// Encodes with sox, in a format that has no header, and decodes again.
+pub(crate) fn sox_codec(sound: &Sound, format: &str) -> Attempt<Sound> {
+    let (coded, gain) = (["-t", format, "-"], gain_to_fit(sound));
+    let bytes = pipe(sox_command().args(sox_raw(shape(sound))).args(coded), &raw(sound, gain))?;
+    let decoded = pipe(sox_command().args(coded).args(sox_raw(shape(sound))), &bytes)?;
+    Ok(from_raw(&decoded, shape(sound), gain))
+}
+
+pub(crate) fn ffmpeg_filter(sound: &Sound, filter: &str) -> Attempt<Sound> {
+    let mut ffmpeg = ffmpeg();
+    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-af", filter]);
+    ffmpeg.args(ffmpeg_raw(shape(sound))).arg("-");
+    Ok(from_raw(&pipe(&mut ffmpeg, &raw(sound, 1.0))?, shape(sound), 1.0))
+}
+
+/// Encodes with ffmpeg and decodes again. A file, unlike a pipe, records the encoder's delay, so
+/// the sound comes back in its place.
+pub(crate) fn ffmpeg_codec(
+    sound: &Sound,
+    encoder: &str,
+    kbps: f64,
+    extension: &str,
+) -> Attempt<Sound> {
+    let folder = tempfile::tempdir().map_err(|error| error.to_string())?;
+    let (file, gain) = (folder.path().join("coded").with_extension(extension), gain_to_fit(sound));
+    let mut ffmpeg = ffmpeg();
+    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-c:a", encoder, "-b:a"]);
+    pipe(ffmpeg.arg(format!("{:.0}", kbps * 1000.0)).arg(file_url(&file)), &raw(sound, gain))?;
+    let mut decoded = decode(&file, 0.0, sound.seconds(), shape(sound))?;
+    decoded.scale(1.0 / gain);
+    Ok(decoded)
+}
+
+pub(crate) fn decode(file: &Path, start: f64, seconds: f64, shape: Shape) -> Attempt<Sound> {
+    let (mut ffmpeg, early) = (ffmpeg(), start.min(PRE_ROLL));
+    if start > early {
+        ffmpeg.args(["-ss", &(start - early).to_string()]);
+    }
+    ffmpeg.arg("-i").arg(file_url(file)).args(["-map", "0:a:0", "-t"]);
+    ffmpeg.arg(format!("{:.3}", early + seconds + PRE_ROLL)).args(ffmpeg_raw(shape)).arg("-");
+    Ok(from_raw(&pipe(&mut ffmpeg, &[])?, shape, 1.0).cut(early, seconds))
+}
+
+fn sox_command() -> Command {
+    let mut sox = Command::new("sox");
+    // Repeatable, with no dither, and quiet but for errors.
+    sox.args(["-R", "-D", "-V1"]);
+    sox
+}
+
+fn ffmpeg() -> Command {
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg.args(["-nostdin", "-v", "error", "-threads", "1", "-filter_threads", "1"]);
+    ffmpeg
+}
+
+fn sox_raw((rate, channels): Shape) -> [String; 8] {
+    ["-t", "f32", "-L", "-r", &rate.to_string(), "-c", &channels.to_string(), "-"].map(String::from)
+}
+
+fn ffmpeg_raw((rate, channels): Shape) -> [String; 6] {
+    ["-f", "f32le", "-ar", &rate.to_string(), "-ac", &channels.to_string()].map(String::from)
+}
+
+/// Keeps ffmpeg from taking a name with a colon for a protocol.
+fn file_url(path: &Path) -> OsString {
+    let mut url = OsString::from("file:");
+    url.push(path);
+    url
+}
+
+fn shape(sound: &Sound) -> Shape {
+    (sound.rate, sound.channels.len())
+}
+
+fn gain_to_fit(sound: &Sound) -> f32 {
+    1.0 / sound.peak().max(1.0)
+}
+
+fn raw(sound: &Sound, gain: f32) -> Vec<u8> {
+    sound.interleaved().flat_map(|sample| (sample * gain).to_le_bytes()).collect()
+}
+
+fn from_raw(bytes: &[u8], (rate, channels): Shape, gain: f32) -> Sound {
+    let samples = bytes.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes) / gain);
+    let samples: Vec<_> = samples.map(|x| if x.is_finite() { x } else { 0.0 }).collect();
+    Sound::from_interleaved(rate, channels, &samples)
+}
+
+fn pipe(command: &mut Command, input: &[u8]) -> Attempt<Vec<u8>> {
+    let program = command.get_program().display().to_string();
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => format!("it needs {program}, which is not on PATH"),
+        _ => format!("cannot start {program}: {error}"),
+    })?;
+    let stdin = child.stdin.take();
+    let output = std::thread::scope(|scope| {
+        // A program that stops reading gives its reason on standard error.
+        scope.spawn(|| stdin.map(|mut stdin| stdin.write_all(input)));
+        child.wait_with_output().map_err(|error| format!("{program} failed: {error}"))
+    })?;
+    if output.status.success() {
+        return Ok(output.stdout);
+    }
+    let said = String::from_utf8_lossy(&output.stderr);
+    let cause = said.lines().next().map_or_else(|| output.status.to_string(), str::to_owned);
+    Err(format!("{program} failed: {cause}"))
+}
