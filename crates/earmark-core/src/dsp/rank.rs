@@ -12,7 +12,7 @@ const LANES: usize = 16;
 /// Spent peaks are dropped this many at a time.
 const SPENT: usize = 2048;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Peak {
     /// In quarters of a frame.
     pub quarter: u32,

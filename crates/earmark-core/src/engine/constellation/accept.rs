@@ -4,7 +4,9 @@ use crate::Evidence;
 use crate::engine::algorithm::Candidate;
 
 /// A score that chance does not reach.
-pub(super) const SURE: f32 = 32.0;
+pub(super) const SURE: f32 = 40.0;
+/// A match needs this score, and this margin over the best unrelated track.
+const LEAST: f32 = 20.0;
 const MARGIN: f32 = 10.0;
 /// Two tracks with this share of their peaks in the same places are copies or edits of each other.
 const SHARED_BY_COPIES: f32 = 0.3;
@@ -18,8 +20,9 @@ pub(super) fn accept(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     candidates.retain(|candidate| tracks.insert(candidate.track));
     let Some(best) = candidates.first() else { return candidates };
     let chance = candidates[1..].iter().find(|other| !is_copy(&best.evidence, &other.evidence));
-    let least =
-        (chance.map_or(0.0, |other| other.score.max(0.0)) + f64::from(MARGIN)).min(SURE.into());
+    let least = chance
+        .map_or(0.0, |other| other.score + f64::from(MARGIN))
+        .clamp(LEAST.into(), SURE.into());
     candidates.retain(|candidate| candidate.score >= least);
     candidates
 }

@@ -2,8 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, hertz};
-use crate::dsp::math::{CENTS_PER_NEPER, exp};
+use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, WEAKEST, hertz};
+use super::floor::Floor;
+use crate::dsp::math::CENTS_PER_NEPER;
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
 
@@ -25,7 +26,6 @@ const LONGEST_DELAY: u32 = (1 << DELAY_BITS) - 1;
 const FILLER: u32 = (1 << RANK_BITS) - 1;
 const CENTS_PER_STEP: f32 = 1.5;
 const NEPERS_PER_STEP: f32 = 0.05;
-const WEAKEST: f32 = -8.0;
 
 /// Frames: the unit of distance in time between two peaks.
 pub(super) const TIME_TOLERANCE: f32 = 1.6;
@@ -53,7 +53,7 @@ static SCALE: LazyLock<Vec<(f32, f32)>> = LazyLock::new(|| {
 
 #[inline]
 fn table_entry(cents: f32) -> usize {
-    ((cents * (1.0 / TABLE_CENTS)) as usize).min(TABLE_LENGTH - 1)
+    ((cents * (1.0 / TABLE_CENTS)) as u32 as usize).min(TABLE_LENGTH - 1)
 }
 
 /// Cents: the unit of distance in pitch between two peaks near `cents`.
@@ -114,27 +114,17 @@ fn unpack(bytes: &[u8], frames: f32) -> Result<Vec<Peak>, Malformed> {
     Ok(peaks)
 }
 
-/// A query peak, as verification sees it.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Heard {
-    pub time: f32,
-    pub cents: f32,
-    /// How much likelier than most it is to be one of the reference's peaks.
-    pub trust: f32,
-}
-
 pub(super) struct Clip {
     /// In time order.
     pub peaks: Vec<Peak>,
     pub frames: f32,
+    pub floor: Floor,
     /// The peaks by row and column of a grid. Each is in the two rows that it can be near.
-    cells: Vec<Heard>,
+    cells: Vec<Peak>,
     cell_starts: Vec<u32>,
     columns: usize,
     /// By pitch: how many peaks are lower.
     lower: Vec<u32>,
-    /// By frame: how many more peaks there are around it than around most.
-    busyness: Vec<f32>,
 }
 
 impl Clip {
@@ -146,14 +136,15 @@ impl Clip {
         let peaks = unpack(bytes, frames)?;
         let columns = (frames / CELL_FRAMES) as usize + 1;
         let (cells, cell_starts) = grid(&peaks, columns);
-        let (lower, busyness) = (count_lower(&peaks), busyness(&peaks, frames));
-        Ok(Self { peaks, frames, cells, cell_starts, columns, lower, busyness })
+        let (lower, floor) = (count_lower(&peaks), Floor::new(&peaks, frames));
+        Ok(Self { peaks, frames, floor, cells, cell_starts, columns, lower })
     }
 
     /// The peaks within [`REACH`] of a place, and a few more.
     #[inline]
-    pub fn around(&self, time: f32, cents: f32) -> &[Heard] {
-        let column = |time: f32| ((time * (1.0 / CELL_FRAMES)) as usize).min(self.columns - 1);
+    pub fn around(&self, time: f32, cents: f32) -> &[Peak] {
+        let column =
+            |time: f32| ((time * (1.0 / CELL_FRAMES)) as u32 as usize).min(self.columns - 1);
         let (row, reach) = (row(cents, 0.0) * self.columns, REACH * TIME_TOLERANCE);
         let (first, last) = (row + column(time - reach), row + column(time + reach));
         &self.cells[self.cell_starts[first] as usize..self.cell_starts[last + 1] as usize]
@@ -166,52 +157,28 @@ impl Clip {
         let [low, high] = [-0.5, 0.5].map(|side| self.lower[table_entry(cents + side * band)]);
         (high - low).max(1) as f32 / (band * self.frames.min(DENSITY_FRAMES))
     }
-
-    /// The factor on [`Self::density`] at this time. It keeps a shared beat from being evidence.
-    #[inline]
-    pub fn busyness(&self, time: f32) -> f32 {
-        self.busyness[((time + 0.5) as usize).min(self.busyness.len() - 1)]
-    }
-}
-
-#[inline]
-pub(super) fn trust(peak: &Peak) -> f32 {
-    2.0 - 0.08 * f32::from(peak.rank)
-}
-
-/// The density, per tolerance of time and of pitch, of a true pair's squared distance: a sharp bell
-/// for peaks that came through well, and a broad one for the rest.
-#[inline(always)]
-pub(super) fn closeness(squared_distance: f32) -> f32 {
-    let bell = |share: f32, sigma: f32| {
-        let variance = sigma * sigma;
-        share / (std::f32::consts::TAU * variance) * exp(-0.5 / variance * squared_distance)
-    };
-    bell(0.25, 0.35) + bell(0.75, 0.9)
 }
 
 /// The grid's row at `tolerances` above `cents`.
 #[inline]
 fn row(cents: f32, tolerances: f32) -> usize {
-    ((SCALE[table_entry(cents)].1 + tolerances) * (0.5 / REACH) + 1.0) as usize
+    ((SCALE[table_entry(cents)].1 + tolerances) * (0.5 / REACH) + 1.0) as u32 as usize
 }
 
-fn grid(peaks: &[Peak], columns: usize) -> (Vec<Heard>, Vec<u32>) {
+fn grid(peaks: &[Peak], columns: usize) -> (Vec<Peak>, Vec<u32>) {
     let cells_of = |peak: &Peak| {
-        let column = (peak.quarter as f32 * (0.25 / CELL_FRAMES)) as usize;
+        let column = (peak.quarter as f32 * (0.25 / CELL_FRAMES)) as u32 as usize;
         let lower = row(peak.cents, -REACH) * columns + column;
         [lower, lower + columns]
     };
     let mut starts = vec![0; (row(TOP_CENTS, REACH) + 2) * columns + 1];
     peaks.iter().flat_map(cells_of).for_each(|cell| starts[cell] += 1);
     accumulate(&mut starts);
-    let mut cells = vec![Heard::default(); 2 * peaks.len()];
+    let mut cells = vec![Peak::default(); 2 * peaks.len()];
     for peak in peaks {
-        let heard =
-            Heard { time: peak.quarter as f32 / 4.0, cents: peak.cents, trust: trust(peak) };
         for cell in cells_of(peak) {
             starts[cell] -= 1;
-            cells[starts[cell] as usize] = heard;
+            cells[starts[cell] as usize] = *peak;
         }
     }
     (cells, starts)
@@ -230,16 +197,4 @@ fn accumulate(counts: &mut [u32]) {
         total += *count;
         *count = total;
     }
-}
-
-fn busyness(peaks: &[Peak], frames: f32) -> Vec<f32> {
-    /// A lull says less than a beat does.
-    const LEAST: f32 = 0.7;
-    let mut counts = vec![0u16; frames as usize + 4];
-    peaks.iter().for_each(|peak| counts[(peak.quarter as usize + 2) / 4 + 1] += 1);
-    let usual = 3.0 * peaks.len().max(1) as f32 / frames;
-    counts
-        .windows(3)
-        .map(|near| (f32::from(near[0] + near[1] + near[2]) / usual).max(LEAST))
-        .collect()
 }

@@ -28,6 +28,8 @@ const BINS: std::ops::Range<usize> = 15..474;
 pub(super) const TOP_CENTS: f32 = 6090.0;
 /// For samples of ±1 and a transform that is not normalised: just above 16-bit dither.
 const LEAST_MAGNITUDE: f32 = 0.001;
+/// No strength is as low as this.
+pub(super) const WEAKEST: f32 = -8.0;
 /// Music falls off with frequency, so the bass would otherwise win every comparison.
 const TILT: f32 = 0.35;
 

@@ -20,13 +20,13 @@ pub(super) struct Rung {
 const fn rung_of(
     change: Change,
     nepers: f32,
-    depth: (u8, usize),
+    depth: (u8, usize, usize),
     work: (f32, usize, usize),
 ) -> Rung {
-    let ((ranks, places), (budget, checked, verified)) = (depth, work);
+    let ((ranks, places, most), (budget, checked, verified)) = (depth, work);
     Rung {
         reach: Reach { change, nepers },
-        depth: Depth { ranks, places },
+        depth: Depth { ranks, places, most },
         budget,
         checked,
         verified,
@@ -37,15 +37,15 @@ const fn rung_of(
 const WIDE: f32 = 0.35;
 
 static LADDER: &[Rung] = &[
-    rung_of(Change::None, 0.0, (3, 3), (1e3, 0, 4)),
-    rung_of(Change::Speed, WIDE, (4, 5), (4e3, 200, 4)),
-    rung_of(Change::Pitch, WIDE, (4, 5), (4e3, 200, 4)),
-    rung_of(Change::Tempo, WIDE, (4, 5), (4e3, 200, 4)),
-    rung_of(Change::None, 0.0, (6, 8), (15e3, 500, 8)),
-    rung_of(Change::Both, WIDE, (6, 8), (30e3, 1000, 10)),
-    rung_of(Change::Speed, 0.12, (6, 8), (20e3, 500, 10)),
-    rung_of(Change::Both, 0.15, (6, 8), (50e3, 2000, 15)),
-    rung_of(Change::None, 0.0, (9, 12), (100e3, 2000, 20)),
+    rung_of(Change::None, 0.0, (3, 3, 200), (1e3, 0, 4)),
+    rung_of(Change::Speed, WIDE, (4, 5, 1000), (4e3, 200, 4)),
+    rung_of(Change::Pitch, WIDE, (4, 5, 1000), (4e3, 200, 4)),
+    rung_of(Change::Tempo, WIDE, (4, 5, 1000), (4e3, 200, 4)),
+    rung_of(Change::None, 0.0, (6, 8, 3000), (15e3, 500, 8)),
+    rung_of(Change::Both, WIDE, (6, 8, 3000), (30e3, 1000, 10)),
+    rung_of(Change::Speed, 0.12, (6, 8, 3000), (20e3, 500, 10)),
+    rung_of(Change::Both, 0.15, (6, 8, 3000), (50e3, 2000, 15)),
+    rung_of(Change::None, 0.0, (12, 16, 10000), (100e3, 2000, 20)),
 ];
 
 /// Budgets and checks grow with these powers of the index's size.

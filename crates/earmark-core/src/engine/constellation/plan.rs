@@ -3,12 +3,15 @@
 
 use super::clip::Clip;
 use super::key::{Reach, Shape, pitch_error};
-use super::triplet::{Arm, QUERY_ZONE, Zones};
+use super::triplet::{Arm, QUERY_ZONE, REFERENCE_ZONE, Zones};
 use crate::dsp::math::{exp, ln};
+use crate::dsp::rank::Peak;
 use crate::index::{Index, Probe};
 
 /// Probing one segment takes as long as this many hits do.
 const PROBE_COST: f32 = 2.0;
+const PROMINENCE: f32 = 0.5;
+const RECURRENCE: f32 = 0.45;
 
 /// Which triplets a rung chooses from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,6 +20,8 @@ pub(super) struct Depth {
     pub ranks: u8,
     /// Pairs are made from this many of a zone's best peaks.
     pub places: usize,
+    /// Of the triplets that these make, this many of the likeliest are kept.
+    pub most: usize,
 }
 
 /// The triplets of one depth.
@@ -64,29 +69,21 @@ impl Pool {
             .filter(|(_, peak)| peak.rank < depth.ranks)
             .unzip();
         let errors: Vec<_> = peaks.iter().map(|peak| pitch_error(peak.cents)).collect();
-        let mut zones = Zones::new(&peaks, QUERY_ZONE, depth.places);
-        let mut triplets = Vec::new();
-        for (at, anchor) in peaks.iter().enumerate() {
-            triplets.extend(zones.pairs(at).map(|[(first, a), (second, b)]| {
-                let doubt = 0.4 * f32::from(anchor.rank)
-                    + 0.3 * f32::from(peaks[a].rank + peaks[b].rank)
-                    + 0.4 * first as f32
-                    + 0.22 * (second - 1) as f32;
-                let arms = [a, b].map(|peak| Arm::new(anchor, &peaks[peak]));
-                Triplet {
-                    anchor: numbers[at],
-                    time: anchor.quarter as f32 / 4.0,
-                    shape: Shape {
-                        cents: anchor.cents,
-                        errors: [at, a, b].map(|peak| errors[peak]),
-                        arms,
-                    },
-                    survival: exp(-doubt),
-                    crowd: 0.0,
-                    samples: 0.0,
-                }
-            }));
-        }
+        let triplet = |(survival, [anchor, a, b]): (f32, [u32; 3])| {
+            let [anchor, a, b] = [anchor as usize, a as usize, b as usize];
+            let (peak, errors) = (&peaks[anchor], [errors[anchor], errors[a], errors[b]]);
+            let arms = [Arm::new(peak, &peaks[a]), Arm::new(peak, &peaks[b])];
+            Triplet {
+                anchor: numbers[anchor],
+                time: peak.quarter as f32 / 4.0,
+                shape: Shape { cents: peak.cents, errors, arms },
+                survival: exp(survival),
+                crowd: 0.0,
+                samples: 0.0,
+            }
+        };
+        let mut triplets: Vec<_> =
+            likeliest(clip, &peaks, depth).into_iter().map(triplet).collect();
         measure_crowds(&mut triplets, index);
         Self { depth, triplets }
     }
@@ -125,6 +122,37 @@ impl Pool {
         }
         plan
     }
+}
+
+/// The numbers in `peaks` of the likeliest triplets, each with the logarithm of its chance of having
+/// survived, up to a constant. The weights were fitted to damaged clips of real music.
+fn likeliest(clip: &Clip, peaks: &[Peak], depth: Depth) -> Vec<(f32, [u32; 3])> {
+    // Music's peaks stand out, and come back at one pitch. Those of noise and talk do not.
+    let musical = |peak: &Peak| {
+        let prominence = peak.strength - clip.floor.at(peak.quarter as f32 / 4.0, peak.cents);
+        PROMINENCE * prominence.clamp(-1.0, 1.5)
+            + RECURRENCE * ln(1000.0 * clip.density(peak.cents))
+    };
+    let musical: Vec<_> = peaks.iter().map(musical).collect();
+    let as_arm = |(peak, musical): (&Peak, &f32)| musical - 0.3 * ln(1.0 + f32::from(peak.rank));
+    let as_arm: Vec<_> = peaks.iter().zip(&musical).map(as_arm).collect();
+    let by_place: Vec<_> = (0..=depth.places).map(|place| ln(place.max(1) as f32)).collect();
+
+    let (mut zones, mut triplets) = (Zones::new(peaks, QUERY_ZONE, depth.places), Vec::new());
+    for (anchor, peak) in peaks.iter().enumerate() {
+        let as_anchor = musical[anchor] - 0.37 * f32::from(peak.rank);
+        zones.pairs(anchor).for_each(|[(first, a), (second, b)]| {
+            let beyond = peaks[a.max(b)].quarter - peak.quarter > REFERENCE_ZONE.end() + 2;
+            let placed = 0.76 * by_place[first + 1] + 1.28 * by_place[second] + f32::from(beyond);
+            let survival = as_anchor + as_arm[a] + as_arm[b] - placed;
+            triplets.push((survival, [anchor as u32, a as u32, b as u32]));
+        });
+    }
+    if triplets.len() > depth.most {
+        triplets.select_nth_unstable_by(depth.most, |a, b| b.0.total_cmp(&a.0));
+        triplets.truncate(depth.most);
+    }
+    triplets
 }
 
 /// The largest segment stands for the whole index.

@@ -1,35 +1,49 @@
-//! The quick check: the query's evidence is painted once into a map, and a nomination is scored by
+//! The quick check: the query's peaks are painted once into a map, and a nomination is scored by
 //! adding up the map under its track's peaks, with no fitting.
+//!
+//! A cell holds the evidence of a peak there, and that peak's level. The evidence is added up by
+//! difference of level, since in a true match one difference, the gain, gets most of it.
 
 use std::ops::Range;
 
 use multiversion::multiversion;
 
 use super::change::Warp;
-use super::clip::{Clip, TIME_TOLERANCE, closeness, pitch_tolerance, trust};
-use super::extract::TOP_CENTS;
-use super::reference::{BLOCK_FRAMES, CENTS_PER_STEP, Reference};
+use super::clip::{Clip, TIME_TOLERANCE, pitch_tolerance};
+use super::extract::{TOP_CENTS, WEAKEST};
+use super::reference::{BLOCK_FRAMES, CENTS_PER_STEP, NEPERS_PER_LEVEL, Reference};
 use super::vote::Nomination;
-use crate::dsp::math::ln;
+use crate::dsp::math::{larger, ln};
 
 const ROW_CENTS: f32 = 8.0;
 const ROWS: usize = (TOP_CENTS / ROW_CENTS) as usize + 1;
 /// A peak is painted this many frames wide, and the map has half of that to spare at each end.
-const BRUSH: usize = 16;
-/// Map units in a neper of evidence.
-const SCALE: f32 = 16.0;
-/// A cell holds its evidence less that of a miss, so an empty one is zero.
-const MISS: f32 = -std::f32::consts::LN_2;
-/// Bits after the point in the fixed-point numbers that place a peak on the map.
-const POINT: u32 = 16;
-/// Tolerances are wider than verification's, since nominations are not fitted.
-const WIDENING: f32 = 1.3;
+const BRUSH: usize = 8;
+/// The low half of a cell is a level, which wraps around, and the high half is evidence.
+const LEVELS: usize = 16;
+const STEPS_PER_NEPER: f32 = 3.0;
+/// Tolerances: the widths of a painted bell. It is broad, since nominations are not fitted.
+const BELL_TIME: f32 = 0.9;
+const BELL_PITCH: f32 = 0.9;
+/// The likelihood ratio at the top of a bell, when chance gives one peak per square tolerance.
+const BELL_HEIGHT: f32 = 0.4;
+/// What each rank takes from a peak's evidence.
+const PER_RANK: f32 = 0.05;
+
+/// Evidence counts in full at the gain, this much one level off it, and this much anywhere else.
+const NEAR_LEVEL_SHARE: f32 = 0.7;
+const ANY_LEVEL_SHARE: f32 = 0.1;
+/// What each of the track's peaks costs, heard or not, and what each vote brings.
+const PER_PEAK: f32 = 0.2;
+const PER_VOTE: f32 = 1.5;
+
 /// Frames checked on each side of the votes, when the tempo is rough and when it is exact.
 const ROUGH_FRAMES: f32 = 100.0;
-const EXACT_FRAMES: f32 = 1000.0;
+const EXACT_FRAMES: f32 = 250.0;
 /// A rough tempo is varied if it scores this much as it is.
-const WORTH_TURNING: f32 = 0.0;
-const PER_VOTE: f32 = 1.8;
+const WORTH_TURNING: f32 = 12.0;
+/// Bits after the point in the fixed-point numbers that place a peak on the map.
+const POINT: u32 = 16;
 /// How many nominations ahead memory is requested.
 const LOOK_AHEAD: usize = 8;
 
@@ -76,11 +90,11 @@ impl EvidenceMap {
     fn check_one(&self, nomination: &mut Nomination<'_>) -> f32 {
         let reference = Reference::new(nomination.track.fingerprint);
         let (frames, nominated) = (self.frames_checked(nomination), nomination.warp);
-        let mut best = self.sum(&reference, &nominated, &frames);
+        let mut best = sum(self, &reference, &nominated, &frames);
         if nomination.change.frees_tempo() && best > WORTH_TURNING {
-            for factor in [0.97, 0.985, 1.015, 1.03] {
+            for factor in [0.975, 1.025] {
                 let warp = nominated.turned(nomination.pivot, nominated.tempo * factor);
-                let sum = self.sum(&reference, &warp, &frames);
+                let sum = sum(self, &reference, &warp, &frames);
                 if sum > best {
                     (best, nomination.warp) = (sum, warp);
                 }
@@ -88,62 +102,74 @@ impl EvidenceMap {
         }
         best + PER_VOTE * nomination.votes
     }
-
-    /// The evidence of the track's peaks that fall within these frames of the query.
-    fn sum(&self, reference: &Reference<'_>, warp: &Warp, frames: &Range<f32>) -> f32 {
-        let fixed = |value: f32| (value * (1 << POINT) as f32) as i32;
-        let (per_quarter, per_step) = (fixed(0.25 / warp.tempo), fixed(CENTS_PER_STEP / ROW_CENTS));
-        let (lowest, first) = (fixed(warp.shift / ROW_CENTS + 0.5), frames.start as usize);
-        let (width, cells) = (frames.end as usize - first, &self.cells[first + BRUSH / 2..]);
-        let (mut total, mut count) = (0, 0);
-        for block in blocks(reference, warp, frames) {
-            let start = (f64::from(block * BLOCK_FRAMES) - warp.offset) as f32 / warp.tempo;
-            let start = fixed(start + 0.5 - first as f32);
-            for peak in reference.block(block) {
-                let column = ((start + peak.quarter() as i32 * per_quarter) >> POINT) as usize;
-                let row = ((lowest + peak.step() as i32 * per_step) >> POINT) as usize;
-                let inside = (column < width) & (row < ROWS);
-                let cell = std::hint::select_unpredictable(
-                    inside,
-                    row.wrapping_mul(self.stride).wrapping_add(column),
-                    0,
-                );
-                total += u32::from(cells[cell]) * u32::from(inside);
-                count += u32::from(inside);
-            }
-        }
-        total as f32 / SCALE + count as f32 * MISS
-    }
 }
 
+/// The evidence of the track's peaks that fall within these frames of the query.
+#[multiversion(targets("x86_64+avx2+bmi1+bmi2", "aarch64+neon"))]
+fn sum(map: &EvidenceMap, reference: &Reference<'_>, warp: &Warp, frames: &Range<f32>) -> f32 {
+    let fixed = |value: f32| (value * (1 << POINT) as f32) as i32;
+    let (per_quarter, per_step) = (fixed(0.25 / warp.tempo), fixed(CENTS_PER_STEP / ROW_CENTS));
+    let (lowest, first) = (fixed(warp.shift / ROW_CENTS + 0.5), frames.start as usize);
+    let (width, cells) = (frames.end as usize - first, &map.cells[first + BRUSH / 2..]);
+    let (mut by_gain, mut count) = ([0u32; LEVELS], 0);
+    for block in blocks(reference, warp, frames) {
+        let start = (f64::from(block * BLOCK_FRAMES) - warp.offset) as f32 / warp.tempo;
+        let (start, top) = (fixed(start + 0.5 - first as f32), level(reference.top(block)));
+        for peak in reference.block(block) {
+            let column = ((start + peak.quarter() as i32 * per_quarter) >> POINT) as usize;
+            let row = ((lowest + peak.step() as i32 * per_step) >> POINT) as usize;
+            if (column < width) & (row < ROWS) {
+                let cell = u32::from(cells[row * map.stride + column]);
+                by_gain[(cell + peak.level()).wrapping_sub(top) as usize % LEVELS] +=
+                    cell / LEVELS as u32;
+                count += 1;
+            }
+        }
+    }
+    let (mut best, mut total) = (0.0, 0.0);
+    for gain in 0..LEVELS {
+        let [below, at, above] =
+            [LEVELS - 1, 0, 1].map(|step| by_gain[(gain + step) % LEVELS] as f32);
+        (best, total) = (larger(best, at + NEAR_LEVEL_SHARE * (below + above)), total + at);
+    }
+    (best + ANY_LEVEL_SHARE * total) / STEPS_PER_NEPER - PER_PEAK * count as f32
+}
+
+#[inline(always)]
+fn level(strength: f32) -> u32 {
+    ((strength - WEAKEST) * (1.0 / NEPERS_PER_LEVEL) + 0.5) as u32
+}
+
+#[inline(always)]
 fn blocks(reference: &Reference<'_>, warp: &Warp, frames: &Range<f32>) -> Range<u32> {
     reference.blocks_of(warp.track_frame(frames.start)..warp.track_frame(frames.end))
 }
 
+/// The logarithm of a bell is a parabola, cut off where it is no evidence.
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn paint(map: &mut EvidenceMap, clip: &Clip) {
-    let time_tolerance = TIME_TOLERANCE * WIDENING;
-    let densities: Vec<_> = (0..ROWS).map(|row| clip.density(row as f32 * ROW_CENTS)).collect();
+    let drop = |distance: f32| 0.5 * STEPS_PER_NEPER * distance * distance;
     for peak in &clip.peaks {
-        let (time, tolerance) = (peak.quarter as f32 / 4.0, pitch_tolerance(peak.cents) * WIDENING);
-        let height = trust(peak) / (time_tolerance * tolerance * clip.busyness(time));
-        let first = time as usize + 1;
+        let (time, tolerance) = (peak.quarter as f32 / 4.0, pitch_tolerance(peak.cents));
+        let chance = clip.density(peak.cents) * TIME_TOLERANCE * tolerance;
+        let top =
+            STEPS_PER_NEPER * (ln(1.0 + BELL_HEIGHT / chance) - PER_RANK * f32::from(peak.rank));
+        let (first, level) = (time as usize + 1, (level(peak.strength) as usize % LEVELS) as u8);
         let mut across = [0.0; BRUSH];
-        for (lane, squared) in across.iter_mut().enumerate() {
-            let distance = ((first + lane) as f32 - (BRUSH / 2) as f32 - time) / time_tolerance;
-            *squared = distance * distance;
+        for (lane, across) in across.iter_mut().enumerate() {
+            let frames = (first + lane) as f32 - (BRUSH / 2) as f32 - time;
+            *across = top - drop(frames / (BELL_TIME * TIME_TOLERANCE));
         }
         let row = |side: f32| {
             (((peak.cents + side * tolerance) / ROW_CENTS + 0.5) as usize).min(ROWS - 1)
         };
-        for (row, density) in densities[..=row(2.0)].iter().enumerate().skip(row(-2.0)) {
-            let distance = (row as f32 * ROW_CENTS - peak.cents) / tolerance;
-            let (up, height) = (distance * distance, height / density);
+        for row in row(-2.0 * BELL_PITCH)..row(2.0 * BELL_PITCH) + 1 {
+            let up = drop((row as f32 * ROW_CENTS - peak.cents) / (BELL_PITCH * tolerance));
             let cells = &mut map.cells[row * map.stride + first..][..BRUSH];
             for lane in 0..BRUSH {
                 // Adding 2²³ leaves the nearest integer in the low bits.
-                let value = SCALE * ln(1.0 + height * closeness(across[lane] + up)) + 8_388_608.0;
-                cells[lane] = cells[lane].max(value.to_bits() as u8);
+                let steps = (across[lane] - up).clamp(0.0, LEVELS as f32 - 1.0) + 8_388_608.0;
+                cells[lane] = cells[lane].max((steps.to_bits() as u8) << LEVELS.ilog2() | level);
             }
         }
     }

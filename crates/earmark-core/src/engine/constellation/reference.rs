@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::extract::TOP_CENTS;
+use super::extract::{TOP_CENTS, WEAKEST};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
 use crate::index::prefetch;
@@ -20,10 +20,9 @@ const PITCH_BITS: u32 = 11;
 const INDEX_BITS: u32 = 24;
 /// A strength is stored as one of this many levels below the strongest of its block.
 const LEVELS: u16 = 10;
-const NEPERS_PER_LEVEL: f32 = 0.35;
+pub(super) const NEPERS_PER_LEVEL: f32 = 0.35;
 /// The strongest of a block is stored in a byte, in steps of this, up from [`WEAKEST`].
 const NEPERS_PER_TOP_STEP: f32 = 0.125;
-const WEAKEST: f32 = -8.0;
 /// Ranking cannot keep this many in a block, but for ties. It bounds the work on any input.
 const MOST_PER_BLOCK: usize = 255;
 
@@ -42,6 +41,12 @@ impl Packed {
     #[inline(always)]
     pub fn step(self) -> u32 {
         u32::from(self.rest()) % (1 << PITCH_BITS)
+    }
+
+    /// How many levels it is below the strongest of its block.
+    #[inline(always)]
+    pub fn level(self) -> u32 {
+        u32::from((self.rest() >> PITCH_BITS) % LEVELS)
     }
 
     #[inline(always)]
@@ -165,18 +170,21 @@ impl<'a> Reference<'a> {
         self.peaks.get(self.span(block..block + 1)).unwrap_or_default().iter().map(|&p| Packed(p))
     }
 
+    /// The strength of a block's strongest peak.
+    #[inline]
+    pub fn top(&self, block: u32) -> f32 {
+        top_strength(self.directory[block as usize][3])
+    }
+
     /// Appends the peaks of `blocks`, with times from the start of the first of them.
     pub fn read(&self, blocks: Range<u32>, peaks: &mut Vec<Peak>) {
         for block in blocks.clone() {
-            let top = top_strength(self.directory[block as usize][3]);
-            peaks.extend(self.block(block).map(|packed| {
-                let order = packed.rest() >> PITCH_BITS;
-                Peak {
-                    quarter: (block - blocks.start) * BLOCK_QUARTERS + packed.quarter(),
-                    cents: packed.step() as f32 * CENTS_PER_STEP,
-                    strength: top - f32::from(order % LEVELS) * NEPERS_PER_LEVEL,
-                    rank: (order / LEVELS) as u8,
-                }
+            let top = self.top(block);
+            peaks.extend(self.block(block).map(|packed| Peak {
+                quarter: (block - blocks.start) * BLOCK_QUARTERS + packed.quarter(),
+                cents: packed.step() as f32 * CENTS_PER_STEP,
+                strength: top - packed.level() as f32 * NEPERS_PER_LEVEL,
+                rank: ((packed.rest() >> PITCH_BITS) / LEVELS) as u8,
             }));
         }
     }

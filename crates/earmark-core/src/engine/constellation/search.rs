@@ -26,6 +26,15 @@ impl Searcher {
         Self { clip, pool: None, map: None }
     }
 
+    fn candidate(&self, track: TrackId, fit: &Fit, score: f32) -> Candidate {
+        Candidate {
+            track,
+            alignment: fit.warp.into(),
+            score: score.into(),
+            evidence: fit.points(&self.clip),
+        }
+    }
+
     /// The nominations worth verifying, best first.
     fn shortlist<'a>(
         &mut self,
@@ -80,7 +89,7 @@ impl Query for Searcher {
         let verify = |Nomination { track, change, warp, pivot, .. }| {
             let comparison = Comparison::new(&self.clip, track.fingerprint, &warp);
             let fit = comparison.fit(change, warp, pivot);
-            candidate(track.id, &comparison, &fit, fit.score())
+            self.candidate(track.id, &fit, fit.score())
         };
         shortlist.into_iter().map(verify).collect()
     }
@@ -88,9 +97,9 @@ impl Query for Searcher {
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
         let (warp, centre) = (Warp::from(expected), self.clip.frames / 2.0);
         let comparison = Comparison::new(&self.clip, track.fingerprint, &warp);
-        let fit = comparison.simplest(comparison.fit(Change::Both, warp, centre), None);
+        let fit = comparison.simplest(comparison.fit(Change::Both, warp, centre));
         // The change was expected, so it costs nothing.
-        candidate(track.id, &comparison, &fit, fit.evidence)
+        self.candidate(track.id, &fit, fit.evidence)
     }
 
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
@@ -100,16 +109,7 @@ impl Query for Searcher {
     fn polish(&mut self, track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
         let warp = Warp::from(accepted.alignment);
         let comparison = Comparison::new(&self.clip, track.fingerprint, &warp);
-        let fit = comparison.polish(comparison.fit(Change::Both, warp, self.clip.frames / 2.0));
-        candidate(track.id, &comparison, &fit, fit.score().max(accepted.score as f32))
-    }
-}
-
-fn candidate(track: TrackId, comparison: &Comparison<'_>, fit: &Fit, score: f32) -> Candidate {
-    Candidate {
-        track,
-        alignment: fit.warp.into(),
-        score: score.into(),
-        evidence: comparison.evidence(&fit.warp),
+        let fit = comparison.polish(warp);
+        self.candidate(track.id, &fit, fit.score().max(accepted.score as f32))
     }
 }

@@ -7,7 +7,7 @@ use crate::dsp::rank::Peak;
 use crate::index::Entry;
 
 /// Quarter frames after the anchor. A longer zone leaves a one-second clip few whole triplets.
-const REFERENCE_ZONE: RangeInclusive<u32> = 8..=176;
+pub(super) const REFERENCE_ZONE: RangeInclusive<u32> = 8..=176;
 /// A little wider, for peaks that noise has moved.
 pub(super) const QUERY_ZONE: RangeInclusive<u32> = 6..=192;
 /// Quarter frames. The ratio of two shorter delays is mostly noise.

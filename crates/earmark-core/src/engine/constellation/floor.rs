@@ -1,0 +1,54 @@
+//! How loud a query is around each place. A peak that is well below this cannot be heard.
+
+use super::extract::{TOP_CENTS, WEAKEST};
+use crate::dsp::rank::Peak;
+
+const CELL_QUARTERS: u32 = 32;
+const CELL_CENTS: f32 = 300.0;
+const ROWS: usize = (TOP_CENTS / CELL_CENTS) as usize + 1;
+/// A cell's floor comes from this many cells on each side, in time and in pitch: about the
+/// neighbourhood in which a peak is ranked.
+const COLUMN_REACH: usize = 1;
+const ROW_REACH: usize = 2;
+/// Where peaks are few, nothing hides another. A lone peak stands half of this above its floor.
+const SPARSE_NEPERS: f32 = 4.0;
+
+pub(super) struct Floor(Vec<[f32; ROWS]>);
+
+impl Floor {
+    /// The mean strength of the peaks near each cell.
+    pub fn new(peaks: &[Peak], frames: f32) -> Self {
+        let columns = (frames * 4.0) as usize / CELL_QUARTERS as usize + 1;
+        let mut sums = vec![[[0.0; 2]; ROWS + 2 * ROW_REACH]; columns + 2 * COLUMN_REACH];
+        for peak in peaks {
+            let column = &mut sums[(peak.quarter / CELL_QUARTERS) as usize + COLUMN_REACH];
+            let [count, total] = &mut column[row(peak.cents) + ROW_REACH];
+            *count += 1.0;
+            *total += peak.strength;
+        }
+        let add = |a: [f32; 2], b: &[f32; 2]| [a[0] + b[0], a[1] + b[1]];
+        let column = |near: &[[[f32; 2]; ROWS + 2 * ROW_REACH]]| {
+            let across: [_; ROWS + 2 * ROW_REACH] = std::array::from_fn(|row| {
+                near.iter().map(|column| &column[row]).fold([0.0; 2], add)
+            });
+            std::array::from_fn(|row| {
+                match across[row..=row + 2 * ROW_REACH].iter().fold([0.0; 2], add) {
+                    [0.0, _] => WEAKEST,
+                    [count, total] => total / count - SPARSE_NEPERS / (count + 1.0),
+                }
+            })
+        };
+        Self(sums.windows(2 * COLUMN_REACH + 1).map(column).collect())
+    }
+
+    #[inline]
+    pub fn at(&self, time: f32, cents: f32) -> f32 {
+        let column = (time * (4.0 / CELL_QUARTERS as f32)) as u32 as usize;
+        self.0[column.min(self.0.len() - 1)][row(cents)]
+    }
+}
+
+#[inline]
+fn row(cents: f32) -> usize {
+    ((cents * (1.0 / CELL_CENTS)) as u32 as usize).min(ROWS - 1)
+}

@@ -1,0 +1,179 @@
+//! How much likelier a query's peaks are if it is a given stretch of a track than by chance.
+//!
+//! Each of the track's peaks is evidence. It counts for the match when the query has a peak at its
+//! time and pitch *and at its level*, since the same notes in another recording have other levels.
+//! It counts against when the query lacks it, *unless it would be too weak to hear* in what else
+//! is sounding there. The constants were fitted to separate true from chance alignments of damaged
+//! clips of real music.
+
+use super::clip::{Clip, TIME_TOLERANCE};
+use super::extract::TOP_CENTS;
+use crate::dsp::math::{exp, ln};
+
+/// The chance that a peak well above the query's floor is heard, and one well below it.
+const MOST_SURVIVAL: f32 = 0.75;
+const LEAST_SURVIVAL: f32 = 0.01;
+/// Nepers above the floor at which the chance is half way, and its steepness there.
+const AUDIBLE_MARGIN: f32 = 0.3;
+const AUDIBLE_SLOPE: f32 = 4.0;
+
+/// A heard peak's place is a sharp bell for those that came through well, and a broad one for the
+/// rest: the share of the first, and the widths of both in tolerances of time and of pitch.
+const SHARP_SHARE: f32 = 0.45;
+const SHARP_TIME: f32 = 0.33;
+const SHARP_PITCH: f32 = 0.22;
+const BROAD_TIME: f32 = 1.5;
+const BROAD_PITCH: f32 = 1.0;
+
+/// Nepers: the width of the bell of a heard peak's level. The factors on its likelihood at the
+/// top of that bell, and far from it.
+const LEVEL_WIDTH: f32 = 0.3;
+const RIGHT_LEVEL: f32 = 5.0;
+const WRONG_LEVEL: f32 = 0.08;
+
+/// Evidence within one semitone grows only logarithmically beyond about this much, so that one
+/// repeated note cannot carry a match. For the same reason, evidence against counts this share.
+const ROW_KNEE: f32 = 12.0;
+const AGAINST_SHARE: f32 = 0.5;
+const SEMITONES: usize = (TOP_CENTS / 100.0) as usize + 2;
+
+/// The gain from track to query is followed along pitch and time, through knots this far apart, so
+/// that equalisers and fades do no harm. A knot counts the overall gain as this many pairs.
+const KNOT_CENTS: f32 = 1000.0;
+const KNOT_FRAMES: f32 = 64.0;
+const PITCH_STIFFNESS: f32 = 2.0;
+const TIME_STIFFNESS: f32 = 4.0;
+/// Nepers. A pair that is this far off the gain has half its say in it.
+const OUTLIER_LEVEL: f32 = 0.4;
+
+/// One of a track's peaks, placed in the query, with the query's nearest peak.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Pair {
+    pub time: f32,
+    pub cents: f32,
+    /// In the track.
+    pub strength: f32,
+    /// The unit of `above`, in cents.
+    pub tolerance: f32,
+    /// How far the heard peak is after and above it, in tolerances.
+    pub after: f32,
+    pub above: f32,
+    /// How much stronger the heard peak is.
+    pub louder: f32,
+    /// From 0, when no peak was heard near it, to about 1 when one was heard at its very place.
+    pub nearness: f32,
+    /// What the other pairs say `louder` should be.
+    pub gain: f32,
+}
+
+impl Pair {
+    /// Its say in a fit: high when both its place and its level are right.
+    #[inline]
+    pub fn credit(&self) -> f32 {
+        let off = (self.louder - self.gain) * (1.0 / OUTLIER_LEVEL);
+        self.nearness / (1.0 + off * off)
+    }
+
+    /// The logarithm of its likelihood ratio.
+    #[inline]
+    pub fn evidence(&self, clip: &Clip) -> f32 {
+        let margin = self.strength + self.gain - clip.floor.at(self.time, self.cents);
+        let audible = 1.0 / (1.0 + exp((AUDIBLE_MARGIN - margin) * AUDIBLE_SLOPE));
+        let survival = LEAST_SURVIVAL + (MOST_SURVIVAL - LEAST_SURVIVAL) * audible;
+        let mut ratio = 0.0;
+        if self.nearness > 0.0 {
+            let level =
+                WRONG_LEVEL + RIGHT_LEVEL * bell((self.louder - self.gain) / LEVEL_WIDTH, 0.0);
+            let chance = clip.density(self.cents) * TIME_TOLERANCE * self.tolerance;
+            ratio = closeness(self.after, self.above) * level / chance;
+        }
+        ln(1.0 - survival + survival * ratio)
+    }
+}
+
+#[inline(always)]
+fn bell(x: f32, y: f32) -> f32 {
+    exp(-0.5 * (x * x + y * y))
+}
+
+/// The density of a true pair's distance, per tolerance of time and of pitch.
+#[inline(always)]
+fn closeness(after: f32, above: f32) -> f32 {
+    let density = |share: f32, time: f32, pitch: f32| {
+        share / (std::f32::consts::TAU * time * pitch)
+            * bell(after * (1.0 / time), above * (1.0 / pitch))
+    };
+    density(SHARP_SHARE, SHARP_TIME, SHARP_PITCH)
+        + density(1.0 - SHARP_SHARE, BROAD_TIME, BROAD_PITCH)
+}
+
+/// The log-likelihood ratio of all the pairs, whose gains have been followed.
+pub(super) fn total(pairs: &[Pair], clip: &Clip) -> f32 {
+    let mut rows = [0.0; SEMITONES];
+    for pair in pairs {
+        rows[(pair.cents * 0.01 + 0.5) as u32 as usize] += pair.evidence(clip);
+    }
+    let compress = |row: f32| {
+        if row > 0.0 { ROW_KNEE * ln(1.0 + row / ROW_KNEE) } else { AGAINST_SHARE * row }
+    };
+    rows.into_iter().map(compress).sum()
+}
+
+/// Gives every pair the one gain that most of them agree on.
+pub(super) fn level_gain(pairs: &mut [Pair]) {
+    let gain = mean_gain(pairs, |pair| pair.nearness);
+    pairs.iter_mut().for_each(|pair| pair.gain = gain);
+}
+
+fn mean_gain(pairs: &[Pair], weight: impl Fn(&Pair) -> f32) -> f32 {
+    let (total, sum) = pairs.iter().fold((1e-6, 0.0), |(total, sum), pair| {
+        (total + weight(pair), sum + weight(pair) * pair.louder)
+    });
+    sum / total
+}
+
+/// Gives each pair the gain that the *others* show at its pitch and time, so that no pair vouches
+/// for its own level.
+pub(super) fn follow_gain(pairs: &mut [Pair]) {
+    let mut weights: Vec<_> = pairs.iter().map(|pair| pair.nearness).collect();
+    follow_weighted(pairs, &weights);
+    weights.iter_mut().zip(&*pairs).for_each(|(weight, pair)| *weight = pair.credit());
+    follow_weighted(pairs, &weights);
+}
+
+fn follow_weighted(pairs: &mut [Pair], weights: &[f32]) {
+    let total = weights.iter().sum::<f32>() + 1e-3;
+    let sum: f32 = pairs.iter().zip(weights).map(|(pair, weight)| weight * pair.louder).sum();
+    for (pair, weight) in pairs.iter_mut().zip(weights) {
+        pair.gain = (sum - weight * pair.louder) / (total - weight);
+    }
+    bend(pairs, weights, PITCH_STIFFNESS, |pair| pair.cents * (1.0 / KNOT_CENTS));
+    bend(pairs, weights, TIME_STIFFNESS, |pair| pair.time * (1.0 / KNOT_FRAMES));
+}
+
+/// Adds to the gains a line through knots at the whole numbers of `place`.
+#[inline]
+fn bend(pairs: &mut [Pair], weights: &[f32], stiffness: f32, place: impl Fn(&Pair) -> f32) {
+    /// Enough for the longest clip.
+    const KNOTS: usize = 64;
+    let shares = |pair: &Pair| {
+        let knot = (place(pair) as u32).min(KNOTS as u32 - 2);
+        let beyond = place(pair) - knot as f32;
+        (knot as usize, 1.0 - beyond, beyond)
+    };
+    let mut knots = [(0.0, 0.0); KNOTS];
+    for (pair, &weight) in pairs.iter().zip(weights) {
+        let ((knot, near, far), error) = (shares(pair), weight * (pair.louder - pair.gain));
+        for (knot, share) in [(knot, near), (knot + 1, far)] {
+            knots[knot] = (knots[knot].0 + share * weight, knots[knot].1 + share * error);
+        }
+    }
+    for (pair, &weight) in pairs.iter_mut().zip(weights) {
+        let (knot, near, far) = shares(pair);
+        let own = weight * (near * near + far * far);
+        let total = near * knots[knot].0 + far * knots[knot + 1].0 - own;
+        let error =
+            near * knots[knot].1 + far * knots[knot + 1].1 - own * (pair.louder - pair.gain);
+        pair.gain += error / (total + stiffness);
+    }
+}
