@@ -35,6 +35,9 @@ mod track;
 pub use audio::{Audio, AudioInfo, Samples};
 pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome};
 pub use engine::chromaprint::public as chromaprint;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub use engine::constellation::internals;
 pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
 pub use error::{Error, Result};
 pub use files::{FoundFiles, find_audio};

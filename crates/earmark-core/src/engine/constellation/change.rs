@@ -6,7 +6,7 @@ use crate::dsp::math::{CENTS_PER_NEPER, exp, ln};
 
 /// Penalties on a score: for one unknown, for two, and for the size of the change.
 const ONE_FREEDOM: f32 = 4.0;
-const TWO_FREEDOMS: f32 = 8.0;
+const TWO_FREEDOMS: f32 = 9.0;
 const PER_NEPER: f32 = 10.0;
 
 /// Each kind but the last has at most one unknown, which makes it far cheaper to search for, and

@@ -42,6 +42,11 @@ pub(super) fn hertz(cents: f32) -> f32 {
     LOWEST_HERTZ * exp(cents / CENTS_PER_NEPER)
 }
 
+pub(super) fn stft() -> Stft {
+    static HANN: LazyLock<Arc<[f32]>> = LazyLock::new(|| hann(WINDOW));
+    Stft::new(Arc::clone(&HANN), HOP)
+}
+
 pub(super) struct PeakExtractor {
     purpose: Purpose,
     stft: Stft,
@@ -58,7 +63,6 @@ struct Sink {
 
 impl PeakExtractor {
     pub fn new(purpose: Purpose) -> Self {
-        static HANN: LazyLock<Arc<[f32]>> = LazyLock::new(|| hann(WINDOW));
         let ranks = match purpose {
             Purpose::Reference => reference::RANKS,
             Purpose::Query => clip::RANKS,
@@ -66,7 +70,7 @@ impl PeakExtractor {
         let ranker = Ranker::new(RANK_FRAMES, RANK_CENTS, ranks);
         let mut extractor = Self {
             purpose,
-            stft: Stft::new(Arc::clone(&HANN), HOP),
+            stft: stft(),
             picker: MaximaPicker::new(BINS, LEAST_MAGNITUDE),
             sink: Sink { frame: 0, ranker, peaks: Vec::new() },
         };

@@ -101,14 +101,18 @@ pub(super) fn entry(anchor: &Peak, mut arms: [Arm; 2]) -> Entry {
     }
 }
 
-/// The pitch of a stored triplet's anchor, within 3 cents.
+/// How far off [`stored_cents`] may be, and [`stored_span`] as a share.
+pub(super) const STORED_CENTS_ERROR: f32 = PITCH_STEP / 2.0;
+pub(super) const STORED_SPAN_ERROR: f32 = 0.5 / SPAN_STEPS_PER_NEPER;
+
+/// The pitch of a stored triplet's anchor.
 #[inline(always)]
 pub(super) fn stored_cents(entry: &Entry) -> f32 {
     let step = entry.key % PITCH_CELLS * FINE + u32::from(entry.detail) % FINE;
     (step as f32 + 0.5) * PITCH_STEP - PITCH_CELL / 2.0
 }
 
-/// Gives the span of stored triplets, within 2.3%.
+/// Gives the span of stored triplets.
 pub(super) fn stored_span() -> impl Fn(&Entry) -> f32 + Copy {
     static SPANS: LazyLock<[f32; (SPAN_CELLS * FINE) as usize]> = LazyLock::new(|| {
         std::array::from_fn(|step| SHORTEST_SPAN * exp((step as f32 + 0.5) / SPAN_STEPS_PER_NEPER))

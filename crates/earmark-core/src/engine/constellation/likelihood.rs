@@ -11,11 +11,11 @@ use super::extract::TOP_CENTS;
 use crate::dsp::math::{exp, ln};
 
 /// The chance that a peak well above the query's floor is heard, and one well below it.
-const MOST_SURVIVAL: f32 = 0.75;
-const LEAST_SURVIVAL: f32 = 0.01;
+const MOST_SURVIVAL: f32 = 0.8;
+const LEAST_SURVIVAL: f32 = 0.02;
 /// Nepers above the floor at which the chance is half way, and its steepness there.
-const AUDIBLE_MARGIN: f32 = 0.3;
-const AUDIBLE_SLOPE: f32 = 4.0;
+const AUDIBLE_MARGIN: f32 = 0.25;
+const AUDIBLE_SLOPE: f32 = 5.0;
 
 /// A heard peak's place is a sharp bell for those that came through well, and a broad one for the
 /// rest: the share of the first, and the widths of both in tolerances of time and of pitch.
@@ -23,18 +23,18 @@ const SHARP_SHARE: f32 = 0.45;
 const SHARP_TIME: f32 = 0.33;
 const SHARP_PITCH: f32 = 0.22;
 const BROAD_TIME: f32 = 1.5;
-const BROAD_PITCH: f32 = 1.0;
+const BROAD_PITCH: f32 = 1.5;
 
 /// Nepers: the width of the bell of a heard peak's level. The factors on its likelihood at the
 /// top of that bell, and far from it.
 const LEVEL_WIDTH: f32 = 0.3;
-const RIGHT_LEVEL: f32 = 5.0;
+const RIGHT_LEVEL: f32 = 4.5;
 const WRONG_LEVEL: f32 = 0.08;
 
 /// Evidence within one semitone grows only logarithmically beyond about this much, so that one
 /// repeated note cannot carry a match. For the same reason, evidence against counts this share.
-const ROW_KNEE: f32 = 12.0;
-const AGAINST_SHARE: f32 = 0.5;
+const ROW_KNEE: f32 = 10.0;
+const AGAINST_SHARE: f32 = 0.6;
 const SEMITONES: usize = (TOP_CENTS / 100.0) as usize + 2;
 
 /// The gain from track to query is followed along pitch and time, through knots this far apart, so

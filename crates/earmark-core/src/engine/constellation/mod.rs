@@ -13,6 +13,9 @@ mod change;
 mod clip;
 mod extract;
 mod floor;
+mod hits;
+#[cfg(feature = "internals")]
+pub mod internals;
 mod key;
 mod ladder;
 mod likelihood;

@@ -54,8 +54,8 @@ pub(super) struct Chosen {
     pub odds: f32,
 }
 
-#[derive(Default)]
 pub(super) struct Plan {
+    pub reach: Reach,
     pub chosen: Vec<Chosen>,
     pub probes: Vec<Probe>,
     /// For each probe, its triplet's number in `chosen`.
@@ -101,7 +101,8 @@ impl Pool {
             .collect();
         offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
 
-        let (mut plan, mut spent) = (Plan::default(), 0.0);
+        let mut plan = Plan { reach, chosen: Vec::new(), probes: Vec::new(), owners: Vec::new() };
+        let mut spent = 0.0;
         for (_, cost, hits, triplet) in offers {
             if spent > budget {
                 break;

@@ -2,10 +2,11 @@
 
 use super::change::{Change, Warp};
 use super::clip::Clip;
+use super::hits::Hits;
 use super::plan::Pool;
 use super::quick::EvidenceMap;
 use super::verify::{Comparison, Fit};
-use super::vote::{Nomination, nominate};
+use super::vote::{Ballot, Nomination};
 use super::{accept, ladder};
 use crate::engine::algorithm::{Candidate, Query};
 use crate::index::{Index, StoredTrack};
@@ -24,6 +25,41 @@ pub(super) struct Searcher {
 impl Searcher {
     pub fn new(clip: Clip) -> Self {
         Self { clip, pool: None, map: None }
+    }
+
+    /// Runs a rung, and tells `ended` the name of each stage as it ends.
+    pub fn climb_in_stages(
+        &mut self,
+        rung: usize,
+        effort: Effort,
+        index: &Index,
+        ended: &mut dyn FnMut(&'static str),
+    ) -> Vec<Candidate> {
+        let Some(rung) = ladder::rung(rung, effort, index.postings()) else { return Vec::new() };
+        self.pool.take_if(|pool| pool.depth != rung.depth);
+        let pool = self.pool.get_or_insert_with(|| Pool::new(&self.clip, rung.depth, index));
+        let plan = pool.plan(rung.reach, rung.budget, index);
+        ended("plan");
+
+        let mut ballot = Ballot::new(&plan, self.clip.frames, rung.checked.max(4 * rung.verified));
+        let mut hits = Hits::default();
+        for (number, segment) in index.segments().iter().enumerate() {
+            hits.collect(&plan, self.clip.frames, segment);
+            ended("scan");
+            ballot.count(hits.sorted(), number);
+            ended("vote");
+        }
+        let shortlist = self.shortlist(ballot.nominations(index), &rung);
+        ended("quick check");
+
+        let verify = |Nomination { track, change, warp, pivot, .. }| {
+            let fit =
+                Comparison::new(&self.clip, track.fingerprint, &warp).fit(change, warp, pivot);
+            self.candidate(track.id, &fit, fit.score())
+        };
+        let candidates = shortlist.into_iter().map(verify).collect();
+        ended("verify");
+        candidates
     }
 
     fn candidate(&self, track: TrackId, fit: &Fit, score: f32) -> Candidate {
@@ -74,24 +110,7 @@ impl Query for Searcher {
     }
 
     fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
-        let Some(rung) = ladder::rung(rung, effort, index.postings()) else { return Vec::new() };
-        self.pool.take_if(|pool| pool.depth != rung.depth);
-        let pool = self.pool.get_or_insert_with(|| Pool::new(&self.clip, rung.depth, index));
-        let plan = pool.plan(rung.reach, rung.budget, index);
-        let nominations = nominate(
-            &plan,
-            rung.reach,
-            self.clip.frames,
-            index,
-            rung.checked.max(4 * rung.verified),
-        );
-        let shortlist = self.shortlist(nominations, &rung);
-        let verify = |Nomination { track, change, warp, pivot, .. }| {
-            let comparison = Comparison::new(&self.clip, track.fingerprint, &warp);
-            let fit = comparison.fit(change, warp, pivot);
-            self.candidate(track.id, &fit, fit.score())
-        };
-        shortlist.into_iter().map(verify).collect()
+        self.climb_in_stages(rung, effort, index, &mut |_| ())
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {

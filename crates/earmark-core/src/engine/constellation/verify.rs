@@ -8,6 +8,7 @@ use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, hertz};
 use super::likelihood::{self, Pair};
 use super::reference::{BLOCK_FRAMES, Reference};
 use crate::Evidence;
+use crate::dsp::math::ln;
 use crate::dsp::rank::Peak;
 
 /// Frames squared: how strongly a fit is pulled toward the tempo that it started from.
@@ -16,6 +17,10 @@ const RIDGE: f32 = 200.0;
 const HALF_NEAR: f32 = 0.5;
 /// A peak of this rank has half the say of the strongest.
 const HALF_RANK: f32 = 15.0;
+/// Chance fits the last notes of a track more easily than a whole clip's worth, as they leave
+/// little to count against it. This much is taken from a score for each neper of shortfall.
+const SHORTFALL_PENALTY: f32 = 5.0;
+const USUAL_PEAKS_PER_FRAME: f32 = 0.33;
 const WHOLE: f32 = f32::MAX;
 
 /// A fitted alignment.
@@ -23,14 +28,16 @@ const WHOLE: f32 = f32::MAX;
 pub(super) struct Fit {
     pub change: Change,
     pub warp: Warp,
-    /// The log-likelihood ratio, before the change's penalty.
+    /// The log-likelihood ratio, before any penalty.
     pub evidence: f32,
+    /// The logarithm of how many times fewer peaks the track has here than music usually does.
+    shortfall: f32,
     pairs: Vec<Pair>,
 }
 
 impl Fit {
     pub fn score(&self) -> f32 {
-        self.evidence - self.change.penalty(&self.warp)
+        self.evidence - self.change.penalty(&self.warp) - SHORTFALL_PENALTY * self.shortfall
     }
 
     /// What each of the track's peaks says for and against it.
@@ -98,7 +105,9 @@ impl<'a> Comparison<'a> {
         }
         self.pair(&warp, 0.0..WHOLE, &mut pairs);
         likelihood::follow_gain(&mut pairs);
-        Fit { change, warp, evidence: likelihood::total(&pairs, self.clip), pairs }
+        let shortfall =
+            ln(USUAL_PEAKS_PER_FRAME * self.clip.frames / (pairs.len() + 1) as f32).max(0.0);
+        Fit { change, warp, evidence: likelihood::total(&pairs, self.clip), shortfall, pairs }
     }
 
     /// The likeliest change near `warp`, which may have been nominated as the wrong kind, or with a

@@ -1,17 +1,10 @@
-//! From postings to nominations: hits that imply the same alignment vote together.
+//! The vote: hits that imply the same alignment nominate it together.
 
 use super::change::{Change, Warp};
-use super::key::{self, Reach, SPAN_ERROR};
+use super::hits::Hit;
 use super::plan::{Chosen, Plan};
-use crate::dsp::math::{CENTS_PER_NEPER, exp};
-use crate::index::{Index, Segment, StoredTrack};
+use crate::index::{Index, StoredTrack};
 
-/// Frames added to a hit's time, so that it is positive when the query starts before the track.
-const BIAS: f32 = 8192.0;
-/// Steps in a frame of a hit's time, in a cent of its shift, and in its tempo.
-const TIME_STEPS: f32 = 4.0;
-const SHIFT_STEPS: f32 = 4.0;
-const TEMPO_STEPS: f32 = 16384.0;
 /// A hit is compared with this many on each side, which keeps a crowd from being quadratic.
 const NEIGHBOURS: usize = 48;
 /// Two hits agree when they are this close.
@@ -25,15 +18,6 @@ const TEMPO_DRIFT: f32 = 0.035;
 const ODDS_PER_VOTE: f32 = 4.0;
 /// Another hit from an anchor that has voted already is worth this much of a vote.
 const REPEAT: f32 = 0.3;
-
-#[derive(Debug, Clone, Copy, Default)]
-struct Hit {
-    /// The segment's time at the centre of the query, if this hit is true.
-    centre: u32,
-    triplet: u32,
-    shift: i16,
-    tempo: u16,
-}
 
 /// An alignment that hits have voted for.
 #[derive(Debug, Clone, Copy)]
@@ -56,45 +40,9 @@ struct Tally {
     votes: f32,
 }
 
-/// Scans for the plan's triplets, and returns the `most` promising alignments, in index order.
-pub(super) fn nominate<'a>(
-    plan: &Plan,
-    reach: Reach,
-    frames: f32,
-    index: &'a Index,
-    most: usize,
-) -> Vec<Nomination<'a>> {
-    let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max().unwrap_or(0);
-    let mut ballot = Ballot {
-        plan,
-        reach,
-        centre: frames / 2.0,
-        best: Best { most, tallies: Vec::new(), least: f32::MIN },
-        voted: vec![0; anchors],
-        round: 0,
-    };
-    let (mut hits, mut spare) = (Vec::new(), Vec::new());
-    for (number, segment) in (0..).zip(index.segments()) {
-        hits.clear();
-        ballot.collect(segment, &mut hits);
-        sort_by_centre(&mut hits, &mut spare);
-        ballot.count(&hits, number);
-    }
-    let mut tallies = ballot.best.finish();
-    let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
-    tallies.sort_unstable_by_key(|tally| (tally.segment, position(tally)));
-    let nomination = |tally: Tally| {
-        let Tally { segment, mut warp, pivot, votes, .. } = tally;
-        let track = index.track_at(&index.segments()[segment as usize], position(&tally))?;
-        warp.offset -= f64::from(track.start);
-        Some(Nomination { track, change: reach.change, warp, pivot, votes })
-    };
-    tallies.into_iter().filter_map(nomination).collect()
-}
-
-struct Ballot<'a> {
+/// Finds the most promising alignments of one plan.
+pub(super) struct Ballot<'a> {
     plan: &'a Plan,
-    reach: Reach,
     /// The query's middle frame.
     centre: f32,
     best: Best,
@@ -103,63 +51,66 @@ struct Ballot<'a> {
     round: u32,
 }
 
-impl Ballot<'_> {
-    fn collect(&self, segment: &Segment, hits: &mut Vec<Hit>) {
-        let (Plan { chosen, probes, owners }, Reach { change, nepers }) = (self.plan, self.reach);
-        let widest_shift = if change.frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
-        let (slowest, fastest, stored_span) = (exp(-nepers), exp(nepers), key::stored_span());
-        segment.scan(probes, |probe, entry| {
-            let number = owners[probe];
-            let triplet = &chosen[number as usize];
-            let (shift, span) = (triplet.cents - key::stored_cents(&entry), stored_span(&entry));
-            if shift.abs() > widest_shift + triplet.pitch_error + 3.0 {
-                return;
-            }
-            let (tempo, shift) =
-                change.constrain((span / triplet.span).clamp(slowest, fastest), shift);
-            if change == Change::Speed
-                && (span - triplet.span * tempo).abs() > SPAN_ERROR + 0.023 * span
-            {
-                return;
-            }
-            let ahead = ((self.centre - triplet.time) * tempo + BIAS) * TIME_STEPS + 0.5;
-            hits.push(Hit {
-                centre: entry.position * TIME_STEPS as u32 + ahead as u32,
-                triplet: number,
-                shift: (shift * SHIFT_STEPS) as i16,
-                tempo: (tempo * TEMPO_STEPS) as u16,
-            });
+impl<'a> Ballot<'a> {
+    /// For a query of this many `frames`, keeping the `most` promising alignments.
+    pub fn new(plan: &'a Plan, frames: f32, most: usize) -> Self {
+        let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max();
+        let best = Best { most, tallies: Vec::new(), least: f32::MIN };
+        Self { plan, centre: frames / 2.0, best, voted: vec![0; anchors.unwrap_or(0)], round: 0 }
+    }
+
+    /// In the order of the index, so that checking them moves through memory one way.
+    pub fn nominations(self, index: &Index) -> Vec<Nomination<'_>> {
+        let mut tallies = self.best.finish();
+        let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
+        tallies.sort_by_cached_key(|tally| {
+            u64::from(tally.segment) << 32 | u64::from(position(tally))
         });
+        let nomination = |tally: Tally| {
+            let Tally { segment, mut warp, pivot, votes, .. } = tally;
+            let track = index.track_at(&index.segments()[segment as usize], position(&tally))?;
+            warp.offset -= f64::from(track.start);
+            Some(Nomination { track, change: self.plan.reach.change, warp, pivot, votes })
+        };
+        tallies.into_iter().filter_map(nomination).collect()
     }
 
     /// The share of the time between two hits by which their tempos may mislead.
     fn drift(&self) -> f32 {
-        match self.reach.change {
+        match self.plan.reach.change {
             Change::None | Change::Pitch => 0.0,
             Change::Speed => SPEED_DRIFT,
             Change::Tempo | Change::Both => TEMPO_DRIFT,
         }
     }
 
-    /// Each hit that has not voted yet gathers those that agree with it.
-    fn count(&mut self, hits: &[Hit], segment: u32) {
-        let window = ((AGREEING_FRAMES + 1.7 * self.drift() * self.centre) * TIME_STEPS) as u32;
-        let mut spent = vec![false; hits.len()];
+    /// Counts the sorted hits of segment number `segment`. Each hit that has not voted yet gathers
+    /// those that agree with it.
+    pub fn count(&mut self, hits: &[Hit], segment: usize) {
+        let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
+        let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
+        let (mut first, mut end) = (0, 0);
         for (at, hit) in hits.iter().enumerate() {
             if spent[at] {
                 continue;
             }
-            let near = |other: &&Hit| other.centre.abs_diff(hit.centre) <= window;
-            let before = hits[..at].iter().rev().take(NEIGHBOURS).take_while(near).count();
-            let after = hits[at + 1..].iter().take(NEIGHBOURS).take_while(near).count();
-            if before + after == 0 && self.triplet(hit).odds <= self.best.least {
+            first = first.max(at.saturating_sub(NEIGHBOURS));
+            first += hits[first..at].iter().take_while(|other| hit.after(other) > window).count();
+            end = end.max(at + 1);
+            let ahead = &hits[end..hits.len().min(at + 1 + NEIGHBOURS)];
+            end += ahead.iter().take_while(|other| other.after(hit) <= window).count();
+
+            // Most hits are alone, or have only neighbours of another pitch.
+            let in_tune = |other: &Hit| (other.shift() - hit.shift()).abs() <= AGREEING_CENTS;
+            let alone = hits[first..end].iter().filter(|other| in_tune(other)).count() == 1;
+            if alone && self.triplet(hit).odds <= self.best.least {
                 continue;
             }
             self.round += 1;
-            let (leader, mut votes) = (self.vote(hit, hit), Votes::default());
-            for other in at - before..=at + after {
+            let (leader, mut votes) = (self.vote(hit, hit), Votes::new());
+            for other in (first..end).filter(|&other| in_tune(&hits[other])) {
                 let vote = self.vote(&hits[other], hit);
-                if leader.agrees_with(&vote, self.drift()) {
+                if leader.agrees_with(&vote, drift) {
                     let triplet = *self.triplet(&hits[other]);
                     let last =
                         std::mem::replace(&mut self.voted[triplet.anchor as usize], self.round);
@@ -168,8 +119,7 @@ impl Ballot<'_> {
                 }
             }
             if votes.promise() > self.best.least {
-                let origin = f64::from(hit.centre) / f64::from(TIME_STEPS) - f64::from(BIAS);
-                self.best.push(votes.tally(self.reach.change, segment, origin));
+                self.best.push(votes.tally(self.plan.reach.change, segment as u32, hit.centre()));
             }
         }
     }
@@ -181,11 +131,9 @@ impl Ballot<'_> {
 
     #[inline]
     fn vote(&self, hit: &Hit, leader: &Hit) -> Vote {
-        let (query, tempo) = (self.triplet(hit).time, f32::from(hit.tempo) * (1.0 / TEMPO_STEPS));
-        let centre =
-            hit.centre.wrapping_sub(leader.centre).cast_signed() as f32 * (1.0 / TIME_STEPS);
-        let shift = f32::from(hit.shift) * (1.0 / SHIFT_STEPS);
-        Vote { query, track: centre + (query - self.centre) * tempo, tempo, shift }
+        let (query, tempo) = (self.triplet(hit).time, hit.tempo());
+        let track = hit.after(leader) + (query - self.centre) * tempo;
+        Vote { query, track, tempo, shift: hit.shift() }
     }
 }
 
@@ -201,14 +149,14 @@ impl Vote {
     #[inline]
     fn agrees_with(&self, other: &Self, drift: f32) -> bool {
         let (apart, tempo) = (other.query - self.query, 0.5 * (self.tempo + other.tempo));
-        ((other.shift - self.shift).abs() <= AGREEING_CENTS)
-            & ((other.tempo - self.tempo).abs() <= AGREEING_TEMPO)
+        ((other.tempo - self.tempo).abs() <= AGREEING_TEMPO)
             & ((other.track - self.track - apart * tempo).abs()
                 <= AGREEING_FRAMES + drift * apart.abs())
     }
 }
 
 /// Weighted sums over the votes for one alignment.
+#[derive(Default)]
 struct Votes {
     count: f32,
     best_odds: f32,
@@ -220,22 +168,11 @@ struct Votes {
     product: f32,
 }
 
-impl Default for Votes {
-    fn default() -> Self {
-        Self {
-            count: 0.0,
-            best_odds: f32::MIN,
-            query: 0.0,
-            track: 0.0,
-            tempo: 0.0,
-            shift: 0.0,
-            query_squared: 0.0,
-            product: 0.0,
-        }
-    }
-}
-
 impl Votes {
+    fn new() -> Self {
+        Self { best_odds: f32::MIN, ..Self::default() }
+    }
+
     #[inline]
     fn add(&mut self, vote: &Vote, weight: f32, odds: f32) {
         self.count += weight;
@@ -294,30 +231,5 @@ impl Best {
     fn finish(mut self) -> Vec<Tally> {
         self.prune();
         self.tallies
-    }
-}
-
-/// A radix sort, but for few hits.
-fn sort_by_centre(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
-    const DIGIT_BITS: u32 = 11;
-    if hits.len() < 500 {
-        return hits.sort_by_key(|hit| hit.centre);
-    }
-    let bits = u32::BITS - hits.iter().fold(1, |all, hit| all | hit.centre).leading_zeros();
-    let width = bits.div_ceil(bits.div_ceil(DIGIT_BITS));
-    spare.resize(hits.len(), Hit::default());
-    for shift in (0..bits).step_by(width as usize) {
-        let digit =
-            |hit: &Hit| (hit.centre >> shift & ((1 << width) - 1)) as usize % (1 << DIGIT_BITS);
-        let mut next = [0u32; 1 << DIGIT_BITS];
-        hits.iter().for_each(|hit| next[digit(hit)] += 1);
-        next[..1 << width]
-            .iter_mut()
-            .fold(0, |start, count| start + std::mem::replace(count, start));
-        for hit in hits.iter() {
-            spare[next[digit(hit)] as usize] = *hit;
-            next[digit(hit)] += 1;
-        }
-        std::mem::swap(hits, spare);
     }
 }

@@ -1,0 +1,152 @@
+//! The scan: each posting that a triplet finds is a hit, which implies an alignment.
+
+use super::change::Change;
+use super::key::{self, Reach, SPAN_ERROR, STORED_CENTS_ERROR, STORED_SPAN_ERROR};
+use super::plan::Plan;
+use crate::dsp::math::{CENTS_PER_NEPER, exp};
+use crate::index::Segment;
+
+/// Frames added to a hit's time, so that it is positive when the query starts before the track.
+const BIAS: f32 = 8192.0;
+/// Steps in a frame of a hit's time, in a cent of its shift, and in its tempo.
+const TIME_STEPS: f32 = 4.0;
+const SHIFT_STEPS: f32 = 4.0;
+const TEMPO_STEPS: f32 = 16384.0;
+/// A plan's costs are estimates. This many hits in one segment is many times any budget, and only a
+/// catalogue of test tones or endless loops gets there.
+const MOST_HITS: usize = 1 << 22;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Hit {
+    /// The segment's time at the centre of the query, if this hit is true.
+    centre: u32,
+    /// Its number in the plan.
+    pub triplet: u32,
+    shift: i16,
+    tempo: u16,
+}
+
+impl Hit {
+    /// The segment's frame at the centre of the query.
+    pub fn centre(&self) -> f64 {
+        f64::from(self.centre) / f64::from(TIME_STEPS) - f64::from(BIAS)
+    }
+
+    /// How many frames its centre is after that of `other`.
+    #[inline]
+    pub fn after(&self, other: &Self) -> f32 {
+        self.centre.wrapping_sub(other.centre).cast_signed() as f32 * (1.0 / TIME_STEPS)
+    }
+
+    #[inline]
+    pub fn shift(&self) -> f32 {
+        f32::from(self.shift) * (1.0 / SHIFT_STEPS)
+    }
+
+    #[inline]
+    pub fn tempo(&self) -> f32 {
+        f32::from(self.tempo) * (1.0 / TEMPO_STEPS)
+    }
+}
+
+/// The hits in one segment at a time.
+#[derive(Default)]
+pub(super) struct Hits {
+    hits: Vec<Hit>,
+    spare: Vec<Hit>,
+}
+
+impl Hits {
+    /// Replaces the hits with those of `plan` in `segment`, for a query of this many `frames`.
+    pub fn collect(&mut self, plan: &Plan, frames: f32, segment: &Segment) {
+        self.hits.clear();
+        // One scan for each kind of change, so that the loop has no branch on it.
+        match plan.reach.change {
+            Change::None => self.scan(plan, frames, segment, || Change::None),
+            Change::Speed => self.scan(plan, frames, segment, || Change::Speed),
+            Change::Pitch => self.scan(plan, frames, segment, || Change::Pitch),
+            Change::Tempo => self.scan(plan, frames, segment, || Change::Tempo),
+            Change::Both => self.scan(plan, frames, segment, || Change::Both),
+        }
+    }
+
+    fn scan(&mut self, plan: &Plan, frames: f32, segment: &Segment, change: impl Fn() -> Change) {
+        let Plan { reach: Reach { nepers, .. }, chosen, probes, owners } = plan;
+        let widest_shift = if change().frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
+        let (slowest, fastest, stored_span) = (exp(-nepers), exp(*nepers), key::stored_span());
+        segment.scan(
+            probes,
+            #[inline(always)]
+            |probe, entry| {
+                let number = owners[probe];
+                let triplet = &chosen[number as usize];
+                let (moved, span) =
+                    (triplet.cents - key::stored_cents(&entry), stored_span(&entry));
+                let (tempo, shift) =
+                    change().constrain((span / triplet.span).max(slowest).min(fastest), moved);
+                let fits = (moved.abs() <= widest_shift + triplet.pitch_error + STORED_CENTS_ERROR)
+                    & (change() != Change::Speed
+                        || (span - triplet.span * tempo).abs()
+                            <= SPAN_ERROR + STORED_SPAN_ERROR * span);
+                if fits && self.hits.len() < MOST_HITS {
+                    let ahead = ((frames / 2.0 - triplet.time) * tempo + BIAS) * TIME_STEPS + 0.5;
+                    self.hits.push(Hit {
+                        centre: entry.position * TIME_STEPS as u32 + ahead as u32,
+                        triplet: number,
+                        shift: (shift * SHIFT_STEPS) as i16,
+                        tempo: (tempo * TEMPO_STEPS) as u16,
+                    });
+                }
+            },
+        );
+    }
+
+    /// In the order of their centres.
+    pub fn sorted(&mut self) -> &[Hit] {
+        sort_by_centre(&mut self.hits, &mut self.spare);
+        &self.hits
+    }
+}
+
+/// A radix sort, but for few hits.
+fn sort_by_centre(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
+    const DIGIT_BITS: u32 = 11;
+    if hits.len() < 500 {
+        return hits.sort_by_key(|hit| hit.centre);
+    }
+    let bits = u32::BITS - hits.iter().fold(1, |all, hit| all | hit.centre).leading_zeros();
+    let width = bits.div_ceil(bits.div_ceil(DIGIT_BITS));
+    spare.resize(hits.len(), Hit::default());
+    for shift in (0..bits).step_by(width as usize) {
+        let digit =
+            |hit: &Hit| (hit.centre >> shift & ((1 << width) - 1)) as usize % (1 << DIGIT_BITS);
+        let mut next = [0u32; 1 << DIGIT_BITS];
+        hits.iter().for_each(|hit| next[digit(hit)] += 1);
+        next[..1 << width]
+            .iter_mut()
+            .fold(0, |start, count| start + std::mem::replace(count, start));
+        for hit in hits.iter() {
+            spare[next[digit(hit)] as usize] = *hit;
+            next[digit(hit)] += 1;
+        }
+        std::mem::swap(hits, spare);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_radix_sort_agrees_with_a_plain_one() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for most in [1, 3000, 1 << 22, u32::MAX] {
+            let hit = |triplet| Hit { centre: rng.u32(..most), triplet, ..Hit::default() };
+            let mut hits: Vec<_> = (0..5000).map(hit).collect();
+            let mut plain = hits.clone();
+            plain.sort_by_key(|hit| hit.centre);
+            sort_by_centre(&mut hits, &mut Vec::new());
+            assert!(hits.iter().zip(&plain).all(|(a, b)| a.triplet == b.triplet));
+        }
+    }
+}
