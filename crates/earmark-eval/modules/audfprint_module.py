@@ -1,4 +1,4 @@
-"""audfprint (`pip install audfprint2`). Options are its long flags, such as `density` or `min-count`."""
+"""audfprint (`pip install audfprint2`). Options are its long flags, such as `density`."""
 
 from __future__ import annotations
 
@@ -82,7 +82,9 @@ class Audfprint:
 
     def lookup(self, item: Item) -> Reply:
         hashes = np.load(item.fingerprint)
-        matches = self.matcher.match_hashes(self.table, hashes) if len(hashes) else []
+        if len(hashes) == 0:
+            return {}
+        matches = self.matcher.match_hashes(self.table, hashes)
         if len(matches) == 0:
             return {}
         track, aligned_hashes, frames = (int(value) for value in matches[0][:3])

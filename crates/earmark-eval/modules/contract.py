@@ -1,4 +1,4 @@
-"""The module's side of the contract with `earmark eval`: JSON lines on standard input and output."""
+"""A module's side of the contract with `earmark eval`: JSON lines on standard input and output."""
 
 from __future__ import annotations
 

@@ -1,5 +1,6 @@
 //! TOML values that know their place in the file, so that every mistake gets its line.
 
+use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
@@ -40,8 +41,13 @@ impl<'a> Node<'a> {
         self.document.mistake(self.value.span().start, cause)
     }
 
-    pub fn must_be(&self, what: impl std::fmt::Display) -> Error {
+    pub fn must_be(&self, what: impl Display) -> Error {
         self.mistake(format!("`{}` must be {what}", self.name))
+    }
+
+    fn must_be_in<T: Display>(&self, what: &str, range: &RangeInclusive<T>) -> Error {
+        let hint = if self.value.get_ref().is_str() { ", without quotes" } else { "" };
+        self.must_be(format!("{what} from {} to {}{hint}", range.start(), range.end()))
     }
 
     pub fn is_list(&self) -> bool {
@@ -118,15 +124,13 @@ impl<'a> Node<'a> {
             DeValue::Float(float) => float.as_str().parse().ok(),
             _ => self.integer().map(|integer| integer as f64),
         };
-        let expected =
-            || self.must_be(format!("a number from {} to {}", range.start(), range.end()));
+        let expected = || self.must_be_in("a number", &range);
         number.filter(|number| range.contains(number)).ok_or_else(expected)
     }
 
     pub fn whole(self, range: RangeInclusive<u32>) -> Result<u32> {
         let whole = self.integer().and_then(|integer| u32::try_from(integer).ok());
-        let (least, most) = (range.start(), range.end());
-        let expected = || self.must_be(format!("a whole number from {least} to {most}"));
+        let expected = || self.must_be_in("a whole number", &range);
         whole.filter(|whole| range.contains(whole)).ok_or_else(expected)
     }
 

@@ -119,7 +119,11 @@ fn vocoder(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     clip.truth.tempo *= tempo;
     clip.truth.pitch *= pitch;
     let filter = format!("rubberband=tempo={tempo}:pitch={pitch}");
+    let frames = clip.sound.frames();
+    // The vocoder can keep its last window to itself, so that is made one of silence.
+    clip.sound.set_frames(frames + clip.sound.frames_in(0.5));
     clip.sound = tools::ffmpeg_filter(&clip.sound, &filter)?;
+    clip.sound.set_frames((frames as f64 / tempo).round() as usize);
     Ok(())
 }
 

@@ -5,6 +5,8 @@ mod codecs;
 mod effects;
 mod noise;
 mod room;
+#[cfg(test)]
+mod tests;
 mod value;
 
 use std::collections::{BTreeSet, HashMap};

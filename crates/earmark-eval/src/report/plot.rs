@@ -13,6 +13,8 @@ const MARKERS: [&str; 4] = [
     "m0 -3.8l3.5 6.2h-7z",
     "m0 -3.8l3.8 3.8l-3.8 3.8l-3.8 -3.8z",
 ];
+/// Later lines are dashed, so that an equal line beneath shows through.
+const DASHES: [&str; 3] = ["none", "5 3", "2 2.5"];
 
 // In pixels.
 const WIDTH: f64 = 340.0;
@@ -105,9 +107,7 @@ impl Plot {
     pub fn svg(&self) -> String {
         let (legend, height) = self.legend();
         let (title, frame) = (escape(&self.title), self.frame());
-        // The first system is drawn last, on top.
-        let curves: String =
-            (0..self.series.len()).rev().map(|number| self.curve(number)).collect();
+        let curves: String = (0..self.series.len()).map(|number| self.curve(number)).collect();
         let title_size = ((RIGHT - LEFT) / self.title.chars().count() as f64 * 1.75).min(12.5);
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {height}\" \
@@ -194,8 +194,9 @@ fn stroke(number: usize, line: &[String], marked: &[String]) -> String {
     let markers: String = marked.iter().map(|place| format!("M{place}{marker}")).collect();
     format!(
         "<path d=\"M{}\" stroke=\"{colour}\" stroke-width=\"1.5\" stroke-linejoin=\"round\" \
-         fill=\"none\"/>\n<path d=\"{markers}\" fill=\"{colour}\"/>\n",
-        line.join("L")
+         stroke-dasharray=\"{}\" fill=\"none\"/>\n<path d=\"{markers}\" fill=\"{colour}\"/>\n",
+        line.join("L"),
+        DASHES[number % DASHES.len()],
     )
 }
 

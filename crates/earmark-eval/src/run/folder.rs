@@ -4,6 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
+use tempfile::TempDir;
 
 use crate::error::At;
 use crate::experiment::Design;
@@ -58,6 +59,13 @@ impl Folder {
         Err(Error::unusable(self.path.display(), cause))
     }
 
+    /// An empty folder that lasts as long as the result. It replaces the one that a killed run left.
+    pub fn scratch(&self) -> Result<TempDir> {
+        const NAME: &str = "scratch";
+        remove_if_there(&self.path.join(NAME))?;
+        tempfile::Builder::new().prefix(NAME).rand_bytes(0).tempdir_in(&self.path).at(&self.path)
+    }
+
     pub fn system_folder(&self, system: SystemId) -> PathBuf {
         self.path.join("systems").join(system.to_string())
     }
@@ -70,7 +78,8 @@ impl Folder {
                 return Ok((stored.id, stored.bytes.is_some()));
             }
             Some(stored) if stored.bytes.is_none() || redo => {
-                self.store.forget_system(stored.id)?
+                self.store.forget_system(stored.id)?;
+                remove_if_there(&self.system_folder(stored.id))?;
             }
             Some(stored) => {
                 let cause = format!(
@@ -84,11 +93,12 @@ impl Folder {
         }
         self.store.atomically(|| {
             let id = self.store.add_system(&system.name, &definition)?;
-            let folder = self.system_folder(id);
-            if folder.exists() {
-                fs::remove_dir_all(&folder).at(&folder)?;
-            }
+            remove_if_there(&self.system_folder(id))?;
             Ok((id, false))
         })
     }
+}
+
+fn remove_if_there(folder: &Path) -> Result<()> {
+    if folder.exists() { fs::remove_dir_all(folder).at(folder) } else { Ok(()) }
 }

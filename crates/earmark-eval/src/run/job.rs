@@ -60,6 +60,8 @@ pub(crate) struct Made {
 pub(crate) struct Worker {
     pub systems: BTreeMap<SystemId, Box<dyn System>>,
     pub files: SoundFiles,
+    /// Where a job's audio lies while the job lasts.
+    pub scratch: PathBuf,
     /// Where the queries' audio stays, if it does.
     pub keep_in: Option<PathBuf>,
 }
@@ -72,7 +74,7 @@ impl QueryKey {
 
 impl Worker {
     pub fn run(&self, job: &Job) -> Result<Vec<Outcome>> {
-        let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
+        let scratch = tempfile::tempdir_in(&self.scratch).at(&self.scratch)?;
         // The name tells a system nothing about the right answer.
         let path = |place: usize| scratch.path().join(format!("query-{place}.wav"));
         let mut source = Source::new(&job.track.audio, job.track.seconds, job.format);

@@ -103,7 +103,7 @@ impl Counts {
     /// The response bias c = −(Z(recall) + Z(false-accept rate)) / 2. Above 0, the system leans to
     /// "unknown".
     pub fn bias(&self) -> Option<f64> {
-        Some(-(z_score(self.tp, self.stored())? + z_score(self.fa, self.held_back())?) / 2.0)
+        Some((-z_score(self.tp, self.stored())? - z_score(self.fa, self.held_back())?) / 2.0)
     }
 
     pub(crate) fn stored(&self) -> u64 {
