@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use options::Options;
-use verbs::{Status, Verb};
+use verbs::{Fpcalc, Status, Verb};
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 100)]
@@ -26,6 +26,9 @@ struct Command {
 }
 
 fn main() -> ExitCode {
+    if let Some(fpcalc) = Fpcalc::called() {
+        fpcalc.exit();
+    }
     let Command { verb, options } = Command::parse();
     let status = match options.limit_threads().and_then(|()| verb.run(&options)) {
         Ok(status) => status,

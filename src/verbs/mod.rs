@@ -5,6 +5,7 @@ mod completions;
 mod demo;
 mod edit;
 mod eval;
+mod fpcalc;
 mod identify;
 mod info;
 mod list;
@@ -14,6 +15,7 @@ use anyhow::Result;
 
 use crate::options::Options;
 use crate::output::Output;
+pub use fpcalc::Fpcalc;
 
 macro_rules! verbs {
     ($($module:ident::$verb:ident,)*) => {
@@ -43,6 +45,7 @@ verbs! {
     info::Info,
     eval::Eval,
     completions::Completions,
+    fpcalc::Fpcalc,
 }
 
 /// The exit status, as in grep.

@@ -2,6 +2,7 @@
 
 mod add;
 mod curate;
+mod fpcalc;
 mod identify;
 mod metadata;
 mod pipes;
