@@ -1,10 +1,13 @@
 //! The `earmark` command.
 
 mod batch;
+mod feed;
 mod input;
 mod metadata;
+mod microphone;
 mod options;
 mod output;
+mod plays;
 mod text;
 mod verbs;
 

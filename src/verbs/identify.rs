@@ -2,15 +2,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use earmark_core::{Effort, Identification, IdentifyOptions, Search};
+use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::batch;
 use crate::input::{Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Output, Record, json, words};
+use crate::{batch, microphone};
 
 const COLUMNS: [&str; 13] = [
     "query", "id", "path", "duration", "title", "artist", "album", "offset", "tempo", "pitch",
@@ -24,20 +24,30 @@ const COLUMNS: [&str; 13] = [
 #[derive(clap::Args)]
 pub struct Identify {
     /// Files, folders, or - for standard input
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(required_unless_present = "mic", value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// Listen to the microphone until the answer is sure
+    #[arg(long, conflicts_with = "paths")]
+    mic: bool,
+    /// Give up on the microphone after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, conflicts_with = "paths")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=86_400))]
+    listen: u32,
     /// How long to search before giving up on a clip
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
 }
 
-fn efforts() -> impl TypedValueParser<Value = Effort> {
+pub(super) fn efforts() -> impl TypedValueParser<Value = Effort> {
     PossibleValuesParser::new(["fast", "normal", "thorough"]).try_map(|name| name.parse::<Effort>())
 }
 
 impl Identify {
     pub fn run(self, options: &Options) -> Result<Status> {
         let search = options.search()?;
+        if self.mic {
+            return self.identify_microphone(&*search, options);
+        }
         let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = (items.len() > 1).then(|| output.show_progress(items.len()));
@@ -75,6 +85,23 @@ impl Identify {
 
     fn identify(&self, search: &dyn Search, input: &Input) -> Result<Identification> {
         let (audio, live) = input.listen()?;
+        self.identify_audio(search, audio, live)
+    }
+
+    fn identify_microphone(&self, search: &dyn Search, options: &Options) -> Result<Status> {
+        let answer =
+            microphone::listen(self.listen, |audio| self.identify_audio(search, audio, true))??;
+        let row = Answer { query: Path::new("microphone"), answer: &answer, names: None };
+        output::unless_closed(Output::new(options.format, &COLUMNS).write(&row))?;
+        Ok(if answer.matches.is_empty() { Status::NoMatch } else { Status::Done })
+    }
+
+    fn identify_audio(
+        &self,
+        search: &dyn Search,
+        audio: Audio,
+        live: bool,
+    ) -> Result<Identification> {
         let mut options = IdentifyOptions::default();
         (options.effort, options.live) = (self.effort, live);
         Ok(search.identify_with(audio, &options)?)

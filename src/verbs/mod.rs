@@ -1,15 +1,20 @@
 //! One file a verb. Each has a type for its arguments, whose comment is its help, with a `run`.
 
 mod add;
+mod compare;
 mod completions;
 mod demo;
+mod duplicates;
 mod edit;
 mod eval;
 mod fpcalc;
 mod identify;
 mod info;
 mod list;
+mod monitor;
 mod remove;
+mod screen;
+mod tag;
 
 use anyhow::Result;
 
@@ -39,6 +44,11 @@ verbs! {
     demo::Demo,
     add::Add,
     identify::Identify,
+    monitor::Monitor,
+    compare::Compare,
+    duplicates::Duplicates,
+    tag::Tag,
+    screen::Screen,
     list::List,
     edit::Edit,
     remove::Remove,

@@ -29,6 +29,8 @@ mod engine;
 mod error;
 mod files;
 mod index;
+pub mod library;
+pub mod monitor;
 mod search;
 mod track;
 

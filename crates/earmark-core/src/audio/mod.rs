@@ -24,7 +24,7 @@ use fault::{Fault, Outcome, without_panic};
 pub(crate) use folder::is_plainly_not_audio;
 use input::Input;
 pub use samples::Samples;
-pub(crate) use tags::read_tags;
+pub(crate) use tags::{bit_rate, read_tags, write_tags};
 
 /// Lower rates hold no music, and would let a small file pose as days of sound.
 const MIN_RATE_HZ: u32 = 1_000;

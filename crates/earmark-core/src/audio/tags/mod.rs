@@ -6,6 +6,7 @@ mod names;
 mod standard;
 #[cfg(test)]
 mod tests;
+mod write;
 
 use std::path::Path;
 
@@ -14,6 +15,7 @@ use super::fault::{Outcome, without_panic};
 use super::input::Input;
 use super::sniff::{Format, sniff};
 use crate::Tags;
+pub(crate) use write::{bit_rate, write_tags};
 
 /// Holds the lyrics of an opera. A longer value is cut.
 const MAX_VALUE_BYTES: usize = 64 << 10;

@@ -1,0 +1,160 @@
+//! The speed and memory of `monitor`, and how the cost of `duplicates` grows. Linux only, as it
+//! reads CPU time and memory from `/proc`.
+//!
+//! ```sh
+//! cargo bench --bench applications                            # all three, on synthetic sound
+//! cargo bench --bench applications -- speed CATALOGUE SHOW.mp3
+//! cargo bench --bench applications -- memory
+//! cargo bench --bench applications -- duplicates
+//! ```
+
+use std::fs;
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use earmark_core::{Audio, Engine};
+use earmark_synth::{Sound, music, performed, talk};
+use rayon::prelude::*;
+
+const LEAST_TIMES_REAL_TIME: f64 = 200.0;
+const MOST_MEMORY_GROWTH: f64 = 1.1;
+const MOST_COST_GROWTH: f64 = 15.0;
+
+const TRACKS: u64 = 20;
+const TRACK_SECONDS: f64 = 60.0;
+/// Short files leave the searches, which are what could grow, their largest share of the cost.
+const FILE_SECONDS: f64 = 10.0;
+/// One file in so many is a copy of the one before it, 2% fast.
+const COPY_EVERY: u64 = 20;
+const WAV_HEADER_BYTES: usize = 44;
+/// `/proc` counts CPU time in these on every architecture that Rust supports.
+const TICKS_PER_SECOND: f64 = 100.0;
+
+fn main() -> Result<()> {
+    let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let folder = tempfile::tempdir()?;
+    let folder = folder.path();
+    let is_met = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        [] => synthetic_speed(folder)? & memory(folder)? & duplicates(folder)?,
+        ["speed"] => synthetic_speed(folder)?,
+        ["speed", catalogue, show] => speed(catalogue.as_ref(), show.as_ref()).map(|_| true)?,
+        ["memory"] => memory(folder)?,
+        ["duplicates"] => duplicates(folder)?,
+        _ => bail!("give speed [CATALOGUE RECORDING], memory or duplicates"),
+    };
+    ensure!(is_met, "a target was missed");
+    Ok(())
+}
+
+fn earmark(verb: &str, catalogue: &Path) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_earmark"));
+    command.args([verb, "--format=jsonl", "--db"]).arg(catalogue);
+    command
+}
+
+/// The CPU seconds of this process and of its children that have ended.
+fn cpu_seconds() -> Result<f64> {
+    let stat = fs::read_to_string("/proc/self/stat")?;
+    let times = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(4);
+    Ok(times.map(str::parse::<f64>).sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+}
+
+/// The lines that `command` prints, and its CPU seconds.
+fn measure(command: &mut Command) -> Result<(usize, f64)> {
+    let (before, output) = (cpu_seconds()?, command.output()?);
+    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    Ok((String::from_utf8(output.stdout)?.lines().count(), cpu_seconds()? - before))
+}
+
+/// Makes the catalogue `db`, and returns a programme that plays each of its tracks once, with talk
+/// and unknown music between.
+fn station(folder: &Path) -> Result<Sound> {
+    fs::create_dir_all(folder.join("music"))?;
+    let mut programme = talk(0, 5.0);
+    for seed in 1..=TRACKS {
+        let track = music(seed, TRACK_SECONDS);
+        track.write_wav(folder.join(format!("music/{seed}.wav")))?;
+        let aired = if seed % 4 == 0 { track.speed(1.03) } else { track };
+        let between = if seed % 4 == 1 { music(TRACKS + seed, 20.0) } else { talk(seed, 3.0) };
+        programme.samples.extend(aired.fade(2.0, 2.0).then(&between).samples);
+    }
+    measure(earmark("add", &folder.join("db")).arg(folder.join("music")))?;
+    Ok(programme)
+}
+
+fn synthetic_speed(folder: &Path) -> Result<bool> {
+    station(folder)?.write_wav(folder.join("show.wav"))?;
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg.args("-v error -y -i show.wav -ar 44100 -ac 2 -b:a 128k show.mp3".split(' '));
+    measure(ffmpeg.current_dir(folder)).context("cannot make an MP3 with ffmpeg")?;
+    Ok(speed(&folder.join("db"), &folder.join("show.mp3"))? >= LEAST_TIMES_REAL_TIME)
+}
+
+/// How many times faster than real time one core monitors `show`.
+fn speed(catalogue: &Path, show: &Path) -> Result<f64> {
+    let (before, rate, mut count) = (cpu_seconds()?, Engine::default().sample_rate(), 0);
+    let mut samples = Audio::open(show)?.at_rate(rate)?;
+    while let Some(block) = samples.next_block()? {
+        count += block.len();
+    }
+    let (seconds, decoding) = (count as f64 / f64::from(rate), cpu_seconds()? - before);
+    let (plays, cost) = measure(earmark("monitor", catalogue).arg(show))?;
+    let (speed, ratio) = (seconds / cost, cost / decoding);
+    println!(
+        "monitor: {plays} plays in {seconds:.0} s; {speed:.0} times real time per core, at {ratio:.1} times the cost of decoding"
+    );
+    Ok(speed)
+}
+
+fn memory(folder: &Path) -> Result<bool> {
+    let rate = Engine::default().sample_rate();
+    let programme = station(folder)?;
+    let programme = Sound { rate, ..programme.speed(f64::from(programme.rate) / f64::from(rate)) };
+    let peak_kilobytes = |hours: f64| -> Result<f64> {
+        let (log, mut command) = (folder.join("log"), earmark("monitor", &folder.join("db")));
+        let mut child =
+            command.arg("-").stdin(Stdio::piped()).stdout(fs::File::create(&log)?).spawn()?;
+        let (mut pipe, mut bytes) = (child.stdin.take().context("no pipe")?, programme.wav_bytes());
+        // As from a recorder, the header gives no length.
+        bytes[4..8].fill(0xFF);
+        bytes[WAV_HEADER_BYTES - 4..WAV_HEADER_BYTES].fill(0xFF);
+        pipe.write_all(&bytes[..WAV_HEADER_BYTES])?;
+        let rounds = (hours * 3600.0 / programme.seconds()).ceil() as usize;
+        (0..rounds).try_for_each(|_| pipe.write_all(&bytes[WAV_HEADER_BYTES..]))?;
+        let status = fs::read_to_string(format!("/proc/{}/status", child.id()))?;
+        drop(pipe);
+        ensure!(child.wait()?.success(), "monitor failed");
+        let plays = fs::read_to_string(log)?.lines().count();
+        ensure!(plays == rounds * TRACKS as usize, "{plays} plays in {rounds} rounds");
+        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
+        Ok(peak.context("no peak of memory")?.parse()?)
+    };
+    let (hour, day) = (peak_kilobytes(1.0)?, peak_kilobytes(24.0)?);
+    println!("monitor: {hour} kB for an hour, {day} kB for 24 hours; ratio {:.3}", day / hour);
+    Ok(day / hour <= MOST_MEMORY_GROWTH)
+}
+
+/// The files are at the engine's own rate and not compressed, so decoding costs next to nothing.
+fn duplicates(folder: &Path) -> Result<bool> {
+    let (rate, files) = (Engine::default().sample_rate(), folder.join("files"));
+    let slowing = f64::from(music(0, 0.0).rate) / f64::from(rate);
+    fs::create_dir(&files)?;
+    let cost = |numbers: std::ops::Range<u64>| -> Result<f64> {
+        numbers.clone().into_par_iter().try_for_each(|number| {
+            let is_copy = number % COPY_EVERY == 1;
+            let sound =
+                performed(number - u64::from(is_copy), FILE_SECONDS / slowing, slowing, slowing);
+            let sound = if is_copy { sound.speed(1.02) } else { sound };
+            Sound { rate, ..sound }.write_wav(files.join(format!("{number}.wav")))
+        })?;
+        let (groups, cost) = measure(earmark("duplicates", folder).arg(&files))?;
+        let (count, planted) = (numbers.end, numbers.end / COPY_EVERY);
+        println!("duplicates: {count} files in {cost:.1} s; {groups} groups, {planted} planted");
+        Ok(cost)
+    };
+    let (few, many) = (cost(0..1000)?, cost(1000..10_000)?);
+    println!("duplicates: ten times the files cost {:.1} times as much", many / few);
+    Ok(many / few <= MOST_COST_GROWTH)
+}

@@ -1,0 +1,94 @@
+//! Temporary homes for sound and fingerprints, which keep long recordings out of memory.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+use std::sync::mpsc;
+
+use tempfile::TempDir;
+
+use crate::{Audio, Catalogue, Engine, Error, Fingerprint, NewTrack, Result, Tags, TrackId};
+
+const FULL_SCALE: f32 = i16::MAX as f32;
+const BYTES_PER_SAMPLE: usize = size_of::<i16>();
+const SAMPLES_PER_READ: usize = 1 << 15;
+
+fn unusable(cause: io::Error) -> Error {
+    Error::storage(Path::new("the folder for temporary files"), cause)
+}
+
+/// A catalogue that is deleted when it is dropped.
+pub(super) struct Scratch {
+    pub catalogue: Catalogue,
+    _folder: TempDir,
+}
+
+impl Scratch {
+    pub fn new(engine: &Engine) -> Result<Self> {
+        let folder = TempDir::with_prefix("earmark-").map_err(unusable)?;
+        Ok(Self { catalogue: Catalogue::open_or_create(folder.path(), engine)?, _folder: folder })
+    }
+
+    /// A catalogue of one recording.
+    pub fn of(fingerprint: &Fingerprint) -> Result<Self> {
+        let scratch = Self::new(&fingerprint.engine)?;
+        scratch.store(fingerprint).map(|_| scratch)
+    }
+
+    /// `None` for a recording that is silent or too short.
+    pub fn store(&self, fingerprint: &Fingerprint) -> Result<Option<TrackId>> {
+        let track = NewTrack::new("", fingerprint.clone(), Tags::new());
+        let outcome = self.catalogue.store(&[track])?.pop().transpose()?;
+        Ok(outcome.and_then(|outcome| Some(outcome.track()?.id)))
+    }
+}
+
+/// Decoded sound that can be read again, even if it came through a pipe.
+pub(super) struct Spool {
+    name: String,
+    rate: u32,
+    file: File,
+}
+
+impl Spool {
+    /// Decodes all of `audio`, and shows each block to `observe`.
+    pub fn new(audio: Audio, rate: u32, mut observe: impl FnMut(&[f32])) -> Result<Self> {
+        let name = audio.name().to_owned();
+        let mut samples = audio.at_rate(rate)?;
+        let mut file = BufWriter::new(tempfile::tempfile().map_err(unusable)?);
+        while let Some(block) = samples.next_block()? {
+            observe(block);
+            let block: Vec<_> = block.iter().map(|sample| (sample * FULL_SCALE) as i16).collect();
+            file.write_all(bytemuck::cast_slice(&block)).map_err(unusable)?;
+        }
+        let file = file.into_inner().map_err(|error| unusable(error.into_error()))?;
+        Ok(Self { name, rate, file })
+    }
+
+    /// Gives `listener` the sound from its start.
+    pub fn replay<T>(&mut self, listener: impl FnOnce(Audio) -> Result<T>) -> Result<T> {
+        self.file.rewind().map_err(unusable)?;
+        let (mut file, (errors, error)) =
+            (self.file.try_clone().map_err(unusable)?, mpsc::channel());
+        let blocks = std::iter::from_fn(move || {
+            let block = read(&mut file, SAMPLES_PER_READ).map_err(|error| errors.send(error));
+            block.ok().filter(|block| !block.is_empty())
+        });
+        let heard = listener(Audio::from_blocks(&self.name, self.rate, blocks)?);
+        error.try_recv().map_or(heard, |error| Err(unusable(error)))
+    }
+
+    /// As much as there is of the `seconds` from `start`.
+    pub fn cut(&mut self, start: f64, seconds: f64) -> Result<Vec<f32>> {
+        let [first, count] = [start, seconds].map(|time| (time * f64::from(self.rate)) as usize);
+        self.file.seek(SeekFrom::Start((first * BYTES_PER_SAMPLE) as u64)).map_err(unusable)?;
+        read(&mut self.file, count).map_err(unusable)
+    }
+}
+
+fn read(file: &mut File, samples: usize) -> io::Result<Vec<f32>> {
+    let mut bytes = Vec::with_capacity(samples * BYTES_PER_SAMPLE);
+    file.take((samples * BYTES_PER_SAMPLE) as u64).read_to_end(&mut bytes)?;
+    let samples = bytes.as_chunks().0.iter().map(|&pair| i16::from_ne_bytes(pair));
+    Ok(samples.map(|sample| f32::from(sample) / FULL_SCALE).collect())
+}

@@ -1,0 +1,215 @@
+//! Allowing, flagging or blocking an upload by the tracks that it holds.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::outline::passages;
+use crate::monitor::{self, MonitorOptions, Play};
+use crate::{Audio, Error, Result, Search, Track, TrackId};
+
+/// What to do with an upload. A later one is more severe.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Let it through.
+    #[default]
+    Allow,
+    /// Have someone look at it.
+    Flag,
+    /// Refuse it.
+    Block,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// Rules over a catalogue's tags. Each track in an upload gets the verdict of the first rule that
+/// applies to it, and the upload gets the most severe of those.
+///
+/// It deserialises from the form that `docs/screen.md` describes, and refuses unknown keys.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Policy {
+    /// For a track that no rule applies to. An upload that holds no track is always allowed.
+    #[serde(default)]
+    pub default: Verdict,
+    /// In the order in which they are tried.
+    #[serde(default, rename = "rule")]
+    pub rules: Vec<Rule>,
+}
+
+/// A verdict, and the conditions that must all hold for it.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Rule {
+    /// What a [`Screening`] calls it. Without a name, it is `rule 1` and so on.
+    pub name: Option<String>,
+    /// What it decides.
+    pub verdict: Verdict,
+    /// For each tag, the values of which the track must have one, in any case. `*` stands for any
+    /// value, and an empty text for none.
+    #[serde(default, deserialize_with = "one_or_many")]
+    pub tags: BTreeMap<String, Vec<String>>,
+    /// The least [`Use::seconds`].
+    #[serde(default)]
+    pub min_seconds: f64,
+    /// The least [`Use::share`].
+    #[serde(default)]
+    pub min_share: f64,
+    /// The least [`Use::track_share`].
+    #[serde(default)]
+    pub min_track_share: f64,
+}
+
+/// The verdict on an upload, and its evidence.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Screening {
+    /// The most severe of the tracks' verdicts.
+    pub verdict: Verdict,
+    /// The rule that gave it, if one did.
+    pub rule: Option<String>,
+    /// The upload's length in seconds.
+    pub duration: f64,
+    /// Each track that it holds, the most severe and then the longest first.
+    pub uses: Vec<Use>,
+    /// Where it holds them, in time order.
+    pub plays: Vec<Play>,
+}
+
+/// How much of a track an upload holds, over all its plays, and what the policy says to that.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Use {
+    /// The track.
+    pub track: Track,
+    /// The seconds of the upload in which it is heard.
+    pub seconds: f64,
+    /// Those seconds as a share of the upload, from 0 to 1.
+    pub share: f64,
+    /// The share of the track that is heard, from 0 to 1.
+    pub track_share: f64,
+    /// The verdict on it.
+    pub verdict: Verdict,
+    /// The rule that gave it, if one did.
+    pub rule: Option<String>,
+}
+
+impl Policy {
+    /// Refuses a rule that could never apply.
+    pub fn check(&self) -> Result<()> {
+        for (number, rule) in self.rules.iter().enumerate() {
+            let is_share = |share| (0.0..=1.0).contains(&share);
+            let cause = if !(0.0..f64::INFINITY).contains(&rule.min_seconds) {
+                "min_seconds must be 0 or more"
+            } else if !is_share(rule.min_share) || !is_share(rule.min_track_share) {
+                "a share must be from 0 to 1, so 50% is 0.5"
+            } else if rule.tags.values().any(Vec::is_empty) {
+                "a tag needs one value at least"
+            } else {
+                continue;
+            };
+            return Err(Error::invalid(rule.title(number), cause));
+        }
+        Ok(())
+    }
+
+    /// Finds every track in `upload`, and judges it.
+    pub fn screen(
+        &self,
+        search: &dyn Search,
+        upload: Audio,
+        options: &MonitorOptions,
+    ) -> Result<Screening> {
+        self.check()?;
+        let mut count = 0;
+        let plays = monitor::plays_with(search, upload, options, |block| count += block.len())?;
+        let duration = search.engine().seconds(count);
+        let mut by_track = BTreeMap::<TrackId, Vec<Play>>::new();
+        plays.iter().for_each(|play| by_track.entry(play.track.id).or_default().push(play.clone()));
+        let mut uses: Vec<_> = by_track.values().map(|plays| self.judge(plays, duration)).collect();
+        uses.sort_by(|a, b| b.verdict.cmp(&a.verdict).then(b.seconds.total_cmp(&a.seconds)));
+        let (verdict, rule) =
+            uses.first().map(|worst| (worst.verdict, worst.rule.clone())).unwrap_or_default();
+        Ok(Screening { verdict, rule, duration, uses, plays })
+    }
+
+    /// `plays` are all those of one track.
+    fn judge(&self, plays: &[Play], duration: f64) -> Use {
+        let track = plays[0].track.clone();
+        let seconds = covered(passages(plays).map(|passage| &passage.source));
+        let track_share = covered(passages(plays).map(|passage| &passage.track)) / track.duration;
+        let share = seconds / duration;
+        let mut found =
+            Use { track, seconds, share, track_share, verdict: self.default, rule: None };
+        if let Some((number, rule)) =
+            self.rules.iter().enumerate().find(|(_, rule)| rule.applies_to(&found))
+        {
+            (found.verdict, found.rule) = (rule.verdict, Some(rule.title(number)));
+        }
+        found
+    }
+}
+
+impl Rule {
+    fn title(&self, number: usize) -> String {
+        self.name.clone().unwrap_or_else(|| format!("rule {}", number + 1))
+    }
+
+    fn applies_to(&self, found: &Use) -> bool {
+        let tags = found.track.all_tags();
+        let has = |(name, wanted): (&String, &Vec<String>)| {
+            let value = tags.get(&name.trim().to_lowercase()).map(|value| value.to_lowercase());
+            wanted.iter().any(|wanted| match (&value, &*wanted.trim().to_lowercase()) {
+                (None, wanted) => wanted.is_empty(),
+                (Some(_), "*") => true,
+                // A tag with several values has them joined by semicolons.
+                (Some(value), wanted) => {
+                    value == wanted || value.split(';').any(|one| one.trim() == wanted)
+                }
+            })
+        };
+        found.seconds >= self.min_seconds
+            && found.share >= self.min_share
+            && found.track_share >= self.min_track_share
+            && self.tags.iter().all(has)
+    }
+}
+
+/// The seconds that lie in one of `spans` or more.
+fn covered<'a>(spans: impl Iterator<Item = &'a Range<f64>>) -> f64 {
+    let mut spans: Vec<_> = spans.collect();
+    spans.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let add = |(total, reached): (f64, f64), span: &Range<f64>| {
+        (total + (span.end - span.start.max(reached)).max(0.0), reached.max(span.end))
+    };
+    spans.into_iter().fold((0.0, 0.0), add).0
+}
+
+fn one_or_many<'de, D: serde::Deserializer<'de>>(
+    tags: D,
+) -> Result<BTreeMap<String, Vec<String>>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(
+        untagged,
+        expecting = "a tag's value must be a text in quotes, or a list of such texts"
+    )]
+    enum Values {
+        One(String),
+        Many(Vec<String>),
+    }
+    let list = |(name, values)| match values {
+        Values::One(value) => (name, vec![value]),
+        Values::Many(values) => (name, values),
+    };
+    Ok(BTreeMap::<String, Values>::deserialize(tags)?.into_iter().map(list).collect())
+}

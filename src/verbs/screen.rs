@@ -1,0 +1,151 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use earmark_core::Effort;
+use earmark_core::library::{Policy, Screening, Use, Verdict};
+
+use serde_json::{Value, json};
+
+use super::Status;
+use super::identify::efforts;
+use crate::input::{Input, Inputs};
+use crate::options::Options;
+use crate::output::{self, Output, Record, json, words};
+use crate::{batch, plays, text};
+
+const COLUMNS: [&str; 14] = [
+    "query",
+    "verdict",
+    "rule",
+    "id",
+    "path",
+    "title",
+    "artist",
+    "album",
+    "seconds",
+    "share",
+    "track_share",
+    "track_verdict",
+    "track_rule",
+    "error",
+];
+
+/// Allow, flag or block uploads by the tracks that they hold
+///
+/// Exits with 0 if every upload is allowed, 1 if one is flagged or blocked, and 2 on an error.
+#[derive(clap::Args)]
+pub struct Screen {
+    /// The rules, in TOML
+    #[arg(long, value_name = "FILE")]
+    policy: PathBuf,
+    /// Files, folders, or - for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// How hard to search sound that no track explains
+    #[arg(long, default_value_t, value_parser = efforts())]
+    effort: Effort,
+}
+
+impl Screen {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        let policy =
+            parse(&text::read(&self.policy)?).with_context(|| self.policy.display().to_string())?;
+        let search = options.search()?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let mut output = Output::new(options.format, &COLUMNS);
+        let progress = output.show_progress(items.len());
+        let monitor = plays::monitor_options(options, self.effort);
+
+        let work = |input: &Input| {
+            let screening =
+                input.open().and_then(|audio| Ok(policy.screen(&*search, audio, &monitor)?));
+            progress.advance(screening.as_ref().map_or(0.0, |screening| screening.duration));
+            screening
+        };
+        // The status speaks for every upload, so the work goes on without a reader.
+        let mut status = Status::Done;
+        batch::in_order(&items, work, |input, screening| {
+            output::unless_closed(match screening {
+                Ok(screening) => {
+                    if screening.verdict != Verdict::Allow {
+                        status = Status::NoMatch;
+                    }
+                    output.write(&Row { query: &input.path, screening: &screening })
+                }
+                Err(error) => output.fail("query", &input.path, &error),
+            })
+        })?;
+        output::unless_closed(output.finish())?;
+        if not_audio > 0 {
+            output::note(words::not_audio(not_audio));
+        }
+        Ok(status.unless_failed(&output))
+    }
+}
+
+fn parse(text: &str) -> Result<Policy> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let policy: Policy = toml::from_str(&text).map_err(|error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        anyhow!("line {}: {}", text::line_ends(before) + 1, error.message())
+    })?;
+    policy.check()?;
+    // A file that was cut short must not let everything through.
+    let is_empty = toml::from_str::<toml::Table>(&text)?.is_empty();
+    ensure!(!is_empty, "the policy has no [[rule]] and no default");
+    Ok(policy)
+}
+
+struct Row<'a> {
+    query: &'a Path,
+    screening: &'a Screening,
+}
+
+impl Row<'_> {
+    fn heading(&self) -> Value {
+        let Screening { verdict, rule, .. } = self.screening;
+        json!({"query": self.query.to_string_lossy(), "verdict": verdict, "rule": rule})
+    }
+}
+
+fn measures(found: &Use) -> Value {
+    json!({
+        "track": json::track(&found.track),
+        "seconds": json::seconds(found.seconds),
+        "share": json::factor(found.share),
+        "track_share": json::factor(found.track_share),
+    })
+}
+
+impl Record for Row<'_> {
+    fn table(&self) -> Vec<String> {
+        let Screening { verdict, rule, plays, .. } = self.screening;
+        let rule = rule.as_ref().map(|rule| format!("  ({rule})")).unwrap_or_default();
+        let evidence = plays.iter().map(|play| {
+            let (start, end) = (words::clock(play.start), words::clock(play.end));
+            format!("       {start} to {end}  {}", plays::in_words(play))
+        });
+        let heading = format!("{:<5}  {}{rule}", verdict.to_string(), self.query.display());
+        [heading].into_iter().chain(evidence).collect()
+    }
+
+    fn json(&self) -> Value {
+        let Screening { duration, uses, plays, .. } = self.screening;
+        let judged = |found: &Use| {
+            plays::merged([measures(found), json!({"verdict": found.verdict, "rule": found.rule})])
+        };
+        let plays: Value = plays.iter().map(plays::as_json).collect();
+        let uses: Value = uses.iter().map(judged).collect();
+        let evidence = json!({"plays": plays, "uses": uses, "duration": json::seconds(*duration)});
+        plays::merged([self.heading(), evidence])
+    }
+
+    /// A row for each track, or one for an upload that holds none.
+    fn csv(&self) -> Vec<Value> {
+        let rows = self.screening.uses.iter().map(|found| {
+            let own = json!({"track_verdict": found.verdict, "track_rule": found.rule});
+            plays::merged([self.heading(), measures(found), own])
+        });
+        if self.screening.uses.is_empty() { vec![self.heading()] } else { rows.collect() }
+    }
+}

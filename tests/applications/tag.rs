@@ -1,0 +1,144 @@
+use std::fs;
+
+use earmark_synth::{music, silence, talk};
+use serde_json::{Value, json};
+
+use crate::outside;
+use crate::studio::{Studio, column, song};
+
+const TAGS: [&str; 10] = [
+    "title=Björk’s \"東京\"",
+    "artist=A",
+    "album=B",
+    "tracknumber=03",
+    "date=1999",
+    "genre=Rock",
+    "isrc=GBAAA2600001",
+    "label=L",
+    "musicbrainz_trackid=1234",
+    "encoder=not this file's",
+];
+
+fn studio() -> Studio {
+    let studio = Studio::with_catalogue(1);
+    studio.run(&[&["edit", "1"], &TAGS[..]].concat()).exits(0);
+    studio
+}
+
+fn outcomes(studio: &Studio, status: i32, arguments: &[&str]) -> Value {
+    column(&studio.json(status, &[&["tag"], arguments].concat()), "/outcome")
+}
+
+#[test]
+fn only_write_changes_a_file() {
+    let (studio, sound) = (studio(), silence(3.0).then(&song(1).gain(0.5)));
+    studio.record("new/a.wav", &sound);
+    let shown = studio.run(&["tag", "new"]).exits(0).prints("(none) → Björk’s").prints("--write");
+    assert!(!shown.out.contains("encoder"));
+    assert!(fs::read(studio.path("new/a.wav")).unwrap() == sound.wav_bytes());
+
+    assert_eq!(outcomes(&studio, 0, &["new", "--write", "--tags=Title"]), json!(["written"]));
+    assert_eq!(
+        studio.json(0, &["tag", "new", "--write"])[0]["changes"][0],
+        json!({"tag": "artist", "old": null, "new": "A"})
+    );
+    assert_eq!(outcomes(&studio, 0, &["new"]), json!(["correct"]));
+    assert_eq!(fs::read_dir(studio.path("new")).unwrap().count(), 1);
+    let track = &studio.json(0, &["add", "new", "--db=other"])[0]["track"];
+    assert_eq!(
+        (&track["title"], &track["tags"]["isrc"]),
+        (&json!("Björk’s \"東京\""), &json!("GBAAA2600001"))
+    );
+}
+
+#[test]
+fn a_partial_match_is_never_tagged() {
+    let studio = studio();
+    let edit = song(1).cut(0.0, 8.0).then(&song(1).cut(12.0, 8.0));
+    let sounds = [
+        song(1).cut(0.0, 16.0),
+        song(1).then(&talk(1, 6.0)),
+        edit,
+        song(1).speed(1.2),
+        music(9, 10.0),
+    ];
+    (0..)
+        .zip(&sounds)
+        .for_each(|(number, sound)| studio.record(format!("new/{number}.wav"), sound));
+    let expected = json!(["partial", "partial", "partial", "partial", "unknown"]);
+    assert_eq!(outcomes(&studio, 1, &["new", "--write"]), expected);
+    for (number, sound) in sounds.iter().enumerate() {
+        assert!(fs::read(studio.path(format!("new/{number}.wav"))).unwrap() == sound.wav_bytes());
+    }
+}
+
+#[test]
+fn a_copy_without_the_track_s_silence_is_whole() {
+    let studio = Studio::with_songs(1);
+    studio.record("padded.wav", &silence(4.0).then(&song(1)).then(&silence(15.0)));
+    studio.run(&["add", "padded.wav"]).exits(0);
+    assert_eq!(outcomes(&studio, 0, &["music"]), json!(["correct"]));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_and_permissions_are_kept_and_a_read_only_file_is_left_alone() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let studio = studio();
+    for (name, mode) in [("a.wav", 0o664), ("locked.wav", 0o444)] {
+        studio.record(name, &song(1));
+        fs::set_permissions(studio.path(name), PermissionsExt::from_mode(mode)).unwrap();
+    }
+    symlink("a.wav", studio.path("link.wav")).unwrap();
+    studio.run(&["tag", "--write", "locked.wav", "link.wav"]).exits(2).complains("read-only");
+    assert_eq!(outcomes(&studio, 0, &["a.wav", "locked.wav"]), json!(["correct", "proposed"]));
+    assert!(studio.path("link.wav").is_symlink());
+    assert_eq!(studio.path("a.wav").metadata().unwrap().permissions().mode() & 0o777, 0o664);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn every_format_keeps_its_sound_its_cover_and_its_other_tags() {
+    let studio = studio();
+    outside(&studio, "ffmpeg -v error -f lavfi -i testsrc=size=64x64 -frames:v 1 cover.png");
+    let cover = "-i cover.png -map 0 -map 1 -c:v copy -disposition:v attached_pic";
+    let old_id3 = format!("{cover} -id3v2_version 3 -write_id3v1 1");
+    let formats = [
+        ("a.mp3", cover),
+        ("b.mp3", &old_id3),
+        ("a.flac", cover),
+        ("a.m4a", cover),
+        ("a.ogg", ""),
+        ("a.opus", ""),
+        ("a.wav", ""),
+        ("a.aiff", "-write_id3v2 1"),
+        ("a.wv", ""),
+    ];
+    for (name, options) in formats {
+        let tags =
+            "-metadata title=Wrong -metadata comment=Mine -metadata track=9/12 -metadata cart=42";
+        outside(&studio, &format!("ffmpeg -v error -i music/1.wav {options} {tags} {name}"));
+        let packets = || {
+            outside(&studio, &format!("ffmpeg -v error -i {name} -map 0 -c copy -f streamhash -"))
+                .out
+        };
+        let probe = || {
+            outside(
+                &studio,
+                &format!("ffprobe -v error -show_entries format_tags:stream_tags {name}"),
+            )
+            .out
+        };
+        let (packets_before, tags_before) = (packets(), probe());
+        assert_eq!(outcomes(&studio, 0, &["--write", name]), json!(["written"]));
+        assert_eq!(packets(), packets_before, "{name}");
+        let tags = probe();
+        assert!(tags.contains("=Björk’s \"東京\"\n") && !tags.contains("Wrong"), "{name}: {tags}");
+        for kept in ["=Mine\n", "=42\n"] {
+            assert_eq!(tags.contains(kept), tags_before.contains(kept), "{name}: {tags}");
+        }
+        assert_eq!(outcomes(&studio, 0, &[name]), json!(["correct"]));
+    }
+    outside(&studio, "ffmpeg -v error -i music/1.wav a.mka");
+    studio.run(&["tag", "--write", "a.mka"]).exits(2).complains("cannot write tags in this format");
+}
