@@ -23,6 +23,7 @@ use decode::{Blocks, Decoder};
 use fault::{Fault, Outcome, without_panic};
 pub(crate) use folder::is_plainly_not_audio;
 use input::Input;
+pub(crate) use resample::Resampler;
 pub use samples::Samples;
 pub(crate) use tags::{bit_rate, read_tags, write_tags};
 

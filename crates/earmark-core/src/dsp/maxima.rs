@@ -115,7 +115,7 @@ fn pick(picker: &mut MaximaPicker) {
 
 /// `cross` is the power at a maximum, before it, after it, below it and above it.
 #[inline(always)]
-fn refine(mut cross: [f32; 8], bin: usize) -> Maximum {
+pub(crate) fn refine(mut cross: [f32; 8], bin: usize) -> Maximum {
     // Beside digital silence, a neighbour would pull the parabola without limit.
     let least = cross[0] * 1e-6;
     for value in &mut cross {

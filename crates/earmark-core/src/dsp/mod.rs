@@ -3,7 +3,9 @@
 //! Kernels are written once over fixed-size arrays, and `multiversion` compiles them for AVX2 and
 //! NEON and picks at run time. None uses fused multiply-add, so every version gives the same bits.
 
+pub(crate) mod cqt;
 pub(crate) mod math;
 pub(crate) mod maxima;
 pub(crate) mod rank;
 pub(crate) mod stft;
+pub(crate) mod tiles;

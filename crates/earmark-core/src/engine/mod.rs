@@ -3,9 +3,18 @@
 pub(crate) mod algorithm;
 pub(crate) mod chromaprint;
 pub(crate) mod constellation;
+mod dupraz;
+mod echoprint;
 mod fingerprint;
+mod hunde;
+mod landmark;
+mod panako;
+mod philips;
+mod quad;
 mod registry;
 mod shared;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -6,14 +6,25 @@ use std::str::FromStr;
 
 use super::algorithm::Algorithm;
 use super::constellation::Constellation;
-use super::{EngineOptions, chromaprint};
+use super::{
+    EngineOptions, chromaprint, dupraz, echoprint, hunde, landmark, panako, philips, quad,
+};
 use crate::{Error, Result};
 
 type Build = fn(&mut Settings<'_>) -> Result<Box<dyn Algorithm>>;
 
 /// The default comes first.
-pub(super) const ENGINES: &[(&str, Build)] =
-    &[("constellation", |_| Ok(Box::new(Constellation))), (chromaprint::NAME, chromaprint::build)];
+pub(super) const ENGINES: &[(&str, Build)] = &[
+    ("constellation", |_| Ok(Box::new(Constellation))),
+    ("philips", philips::build),
+    ("landmark", landmark::build),
+    ("echoprint", echoprint::build),
+    (chromaprint::NAME, chromaprint::build),
+    ("hunde", hunde::build),
+    ("dupraz", dupraz::build),
+    ("panako", panako::build),
+    ("quad", quad::build),
+];
 
 /// The user's options for one engine, and the value of each setting that the engine has read.
 pub(super) struct Settings<'a> {
@@ -46,6 +57,11 @@ impl Settings<'_> {
         let kind = if "0.5".parse::<T>().is_ok() { "number" } else { "whole number" };
         let allowed = format!("a {kind} from {} to {}", range.start(), range.end());
         self.read(key, default, &allowed, |text| text.parse().ok().filter(|n| range.contains(n)))
+    }
+
+    /// Whether the user switched `key` on, or else `default`.
+    pub fn switch(&mut self, key: &str, default: bool) -> Result<bool> {
+        self.read(key, default, "true or false", |text| text.parse().ok())
     }
 
     /// Records the value in its one spelling, so that equal settings make equal engines.

@@ -13,7 +13,7 @@ mod tests;
 use halver::Halver;
 use polyphase::Polyphase;
 
-pub(super) struct Resampler {
+pub(crate) struct Resampler {
     from: u64,
     to: u64,
     halvers: Vec<Halver>,

@@ -51,6 +51,12 @@ pub fn scored(
     Candidate { track, alignment, score, evidence: marks }
 }
 
+/// A `threshold` that holds for queries of up to `usual` seconds, raised for one of `seconds`.
+/// The most that chance gives grows with about the root of the length.
+pub fn for_length(threshold: u32, usual: f64, seconds: f64) -> f64 {
+    f64::from(threshold) * (seconds / usual).max(1.0).sqrt()
+}
+
 /// The first of each track's `candidates`.
 pub fn one_a_track(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     let mut tracks = HashSet::new();
