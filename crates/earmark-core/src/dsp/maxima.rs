@@ -11,7 +11,9 @@ const FRAME_REACH: usize = 3;
 /// …and this many bins.
 const BIN_REACH: usize = 2;
 const FRAMES: usize = 2 * FRAME_REACH + 1;
+/// How many bins are tested together, and how many maxima are refined together.
 const LANES: usize = 32;
+const REFINED: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Maximum {
@@ -32,6 +34,8 @@ pub(crate) struct MaximaPicker {
     widened: [Vec<f32>; FRAMES],
     /// Frames to go before the first one is in the middle.
     filling: usize,
+    /// Where the maxima of the middle frame are in its `power`.
+    places: Vec<u32>,
     found: Vec<Maximum>,
 }
 
@@ -44,6 +48,7 @@ impl MaximaPicker {
             power: std::array::from_fn(|_| vec![0.0; width + 2 * BIN_REACH]),
             widened: std::array::from_fn(|_| vec![0.0; width]),
             filling: FRAME_REACH,
+            places: vec![0; width],
             found: Vec::with_capacity(width),
             bins,
         }
@@ -90,12 +95,14 @@ fn widen(power: &[f32], widened: &mut [f32]) {
 
 #[multiversion(targets("x86_64+avx2+bmi1", "aarch64+neon"))]
 fn pick(picker: &mut MaximaPicker) {
-    let MaximaPicker { bins, floor, power, widened, found, .. } = picker;
+    let MaximaPicker { bins, floor, power, widened, places, found, .. } = picker;
     let [before, now, after] = [0, 1, 2].map(|step| &power[FRAME_REACH - 1 + step][..]);
-    found.clear();
+    let (rows, mut count) = (widened.each_ref().map(Vec::as_slice), 0);
     for start in (0..bins.len()).step_by(LANES) {
-        let [a, b, c, d, e, f, g] = std::array::from_fn(|frame| &widened[frame][start..][..LANES]);
-        let values = &now[start + BIN_REACH..][..LANES];
+        let [a, b, c, d, e, f, g] = rows;
+        let (a, b, c) = (lanes(a, start), lanes(b, start), lanes(c, start));
+        let (d, e, f, g) = (lanes(d, start), lanes(e, start), lanes(f, start), lanes(g, start));
+        let values = lanes(now, start + BIN_REACH);
         let mut flags = [0; LANES];
         for at in 0..LANES {
             // Of equal frames, as in a steady synthetic tone, only the first holds the maximum.
@@ -105,27 +112,61 @@ fn pick(picker: &mut MaximaPicker) {
         }
         let mut set = bits_of(&flags) & u32::MAX >> LANES.saturating_sub(bins.len() - start);
         while set != 0 {
-            let at = start + set.trailing_zeros() as usize + BIN_REACH;
-            let cross = [now[at], before[at], after[at], now[at - 1], now[at + 1], 1.0, 1.0, 1.0];
-            found.push(refine(cross, bins.start + at - BIN_REACH));
+            places[count] = (start + BIN_REACH) as u32 + set.trailing_zeros();
+            count += 1;
             set &= set - 1;
+        }
+    }
+
+    found.clear();
+    for places in places[..count].chunks(REFINED) {
+        let mut cross = [[1.0; REFINED]; 5];
+        for (lane, at) in places.iter().map(|&at| at as usize).enumerate() {
+            let values = [now[at], before[at], after[at], now[at - 1], now[at + 1]];
+            (0..5).for_each(|arm| cross[arm][lane] = values[arm]);
+        }
+        let [levels, delays, shifts] = refine_together(&cross);
+        for (lane, &at) in places.iter().enumerate() {
+            let bin = (at + (bins.start - BIN_REACH) as u32) as f32 + shifts[lane];
+            found.push(Maximum { delay: delays[lane], bin, level: levels[lane] });
         }
     }
 }
 
-/// `cross` is the power at a maximum, before it, after it, below it and above it.
 #[inline(always)]
-pub(crate) fn refine(mut cross: [f32; 8], bin: usize) -> Maximum {
-    // Beside digital silence, a neighbour would pull the parabola without limit.
-    let least = cross[0] * 1e-6;
-    for value in &mut cross {
-        *value = 0.5 * ln(larger(*value, least));
+fn lanes(row: &[f32], start: usize) -> &[f32] {
+    &row[start..start + LANES]
+}
+
+/// `cross` starts with the power at a maximum, before it, after it, below it and above it.
+#[inline]
+pub(crate) fn refine(cross: [f32; 8], bin: usize) -> Maximum {
+    let [[level], [delay], [shift]] = refine_together(&std::array::from_fn(|arm| [cross[arm]]));
+    Maximum { delay, bin: bin as f32 + shift, level }
+}
+
+/// [`refine`] for several maxima: their levels, and their distances from their frames and bins.
+#[inline(always)]
+fn refine_together<const N: usize>(cross: &[[f32; N]; 5]) -> [[f32; N]; 3] {
+    let mut refined = [[0.0; N]; 3];
+    for lane in 0..N {
+        // Beside digital silence, a neighbour would pull the parabola without limit.
+        let least = cross[0][lane] * 1e-6;
+        let mut levels = [0.0; 5];
+        for arm in 0..5 {
+            levels[arm] = 0.5 * ln(larger(cross[arm][lane], least));
+        }
+        refined[0][lane] = levels[0];
+        refined[1][lane] = vertex(levels[1], levels[0], levels[2]);
+        refined[2][lane] = vertex(levels[3], levels[0], levels[4]);
     }
-    let [level, before, after, below, above, ..] = cross;
-    let vertex = |left: f32, right: f32| {
-        (0.5 * (right - left) / larger(2.0 * level - left - right, 1e-9)).clamp(-0.5, 0.5)
-    };
-    Maximum { delay: vertex(before, after), bin: bin as f32 + vertex(below, above), level }
+    refined
+}
+
+/// Where the parabola through three values at -1, 0 and 1 is highest.
+#[inline(always)]
+fn vertex(left: f32, middle: f32, right: f32) -> f32 {
+    (0.5 * (right - left) / larger(2.0 * middle - left - right, 1e-9)).clamp(-0.5, 0.5)
 }
 
 #[cfg(test)]

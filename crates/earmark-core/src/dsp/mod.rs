@@ -7,5 +7,6 @@ pub(crate) mod cqt;
 pub(crate) mod math;
 pub(crate) mod maxima;
 pub(crate) mod rank;
+mod spectrum;
 pub(crate) mod stft;
 pub(crate) mod tiles;

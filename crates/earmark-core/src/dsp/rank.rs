@@ -8,7 +8,8 @@ use multiversion::multiversion;
 
 /// Strengths are compared in steps of 1/256, as 16-bit numbers that SIMD takes 16 at a time.
 const STEPS_PER_STRENGTH: f32 = 256.0;
-const LANES: usize = 16;
+/// Neighbours are padded to a multiple of this, so that counting them has no scalar tail.
+const LANES: usize = 64;
 /// Spent peaks are dropped this many at a time.
 const SPENT: usize = 2048;
 
@@ -27,7 +28,7 @@ pub(crate) struct Ranker {
     cents_reach: i16,
     kept_below: u8,
     peaks: Vec<Peak>,
-    /// Those of `peaks`, then a vector's worth of padding that outranks nothing.
+    /// Those of `peaks`, then padding that outranks nothing.
     cents: Vec<i16>,
     strengths: Vec<i16>,
     /// Where each frame within reach of the one being ranked starts in `peaks`.
@@ -84,18 +85,15 @@ impl Ranker {
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn rank(ranker: &Ranker, frame: Range<usize>, kept: &mut Vec<Peak>) {
     let (first, reach) = (ranker.starts[0], ranker.cents_reach);
-    let all_cents = ranker.cents[first..].as_chunks::<LANES>().0;
-    let all_strengths = ranker.strengths[first..].as_chunks::<LANES>().0;
+    let count = (ranker.cents.len() - first) / LANES * LANES;
+    let (all_cents, all_strengths) =
+        (&ranker.cents[first..][..count], &ranker.strengths[first..][..count]);
     for at in frame {
-        let (lowest, own) = (ranker.cents[at] - reach, ranker.strengths[at]);
-        let mut counts = [0u16; LANES];
-        for (cents, strengths) in all_cents.iter().zip(all_strengths) {
-            for lane in 0..LANES {
-                let near = cents[lane].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
-                counts[lane] = counts[lane].wrapping_add(u16::from(near & (strengths[lane] > own)));
-            }
+        let (lowest, own, mut rank) = (ranker.cents[at] - reach, ranker.strengths[at], 0u16);
+        for other in 0..count {
+            let near = all_cents[other].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
+            rank = rank.wrapping_add(u16::from(near & (all_strengths[other] > own)));
         }
-        let rank = counts.into_iter().fold(0, u16::wrapping_add);
         if rank < ranker.kept_below.into() {
             kept.push(Peak { rank: rank as u8, ..ranker.peaks[at] });
         }

@@ -1,14 +1,11 @@
 //! The short-time Fourier transform, as a stream of power spectra.
 
 use std::f64::consts::TAU;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::Arc;
 
 use multiversion::multiversion;
-use realfft::num_complex::Complex32;
-use realfft::{RealFftPlanner, RealToComplex};
 
-/// The planner keeps its plans, which cost more to make than a short clip costs to transform.
-static PLANNER: LazyLock<Mutex<RealFftPlanner<f32>>> = LazyLock::new(Mutex::default);
+use super::spectrum::PowerSpectrum;
 
 /// The periodic Hann window.
 pub(crate) fn hann(length: usize) -> Arc<[f32]> {
@@ -24,30 +21,17 @@ pub(crate) fn hamming(length: usize) -> Arc<[f32]> {
 pub(crate) struct Stft {
     window: Arc<[f32]>,
     hop: usize,
-    fft: Arc<dyn RealToComplex<f32>>,
+    spectrum: PowerSpectrum,
     /// Samples from the start of the next frame.
     held: Vec<f32>,
-    frame: Vec<f32>,
-    spectrum: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-    power: Vec<f32>,
 }
 
 impl Stft {
-    /// Frames as long as `window`, every `hop` samples, which is no more than that length.
+    /// Frames as long as `window`, a multiple of 32, every `hop` samples, which is no more than that.
     pub fn new(window: Arc<[f32]>, hop: usize) -> Self {
-        let length = window.len();
-        let fft = PLANNER.lock().unwrap_or_else(PoisonError::into_inner).plan_fft_forward(length);
-        Self {
-            held: Vec::with_capacity(4 * length),
-            frame: fft.make_input_vec(),
-            spectrum: fft.make_output_vec(),
-            scratch: fft.make_scratch_vec(),
-            power: vec![0.0; length / 2 + 1],
-            window,
-            hop,
-            fft,
-        }
+        let (spectrum, held) =
+            (PowerSpectrum::new(window.len()), Vec::with_capacity(4 * window.len()));
+        Self { window, hop, spectrum, held }
     }
 
     /// Calls `each` with the squared magnitudes, not normalised, of every frame that is complete.
@@ -57,12 +41,8 @@ impl Stft {
             self.held.extend_from_slice(block);
             let mut start = 0;
             while let Some(frame) = self.held.get(start..start + length) {
-                multiply(frame, &self.window, &mut self.frame);
-                self.fft
-                    .process_with_scratch(&mut self.frame, &mut self.spectrum, &mut self.scratch)
-                    .expect("the buffers were made by the plan");
-                square(&self.spectrum, &mut self.power);
-                each(&self.power);
+                multiply(frame, &self.window, self.spectrum.input());
+                each(self.spectrum.compute());
                 start += self.hop;
             }
             self.held.drain(..start);
@@ -77,15 +57,10 @@ fn multiply(samples: &[f32], window: &[f32], products: &mut [f32]) {
     }
 }
 
-#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
-fn square(spectrum: &[Complex32], powers: &mut [f32]) {
-    for (power, bin) in powers.iter_mut().zip(spectrum) {
-        *power = bin.norm_sqr();
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use num_complex::Complex32;
+
     use super::*;
 
     #[test]

@@ -17,6 +17,10 @@ const REFERENCE_PLACES: usize = 6;
 /// …and this many of them: about 48 triplets a second.
 const PAIRS_PER_ANCHOR: usize = 2;
 
+/// A zone ends early after this many peaks, which only clicks and test signals reach.
+const MOST_MEMBERS: usize = 128;
+const LANES: usize = 8;
+
 /// A peak of a zone, seen from the anchor.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Arm {
@@ -38,41 +42,57 @@ pub(super) struct Zones<'a> {
     peaks: &'a [Peak],
     delays: RangeInclusive<u32>,
     places: usize,
-    /// Sort keys, with the peak's number in the low half.
-    orders: Vec<u64>,
-    best: Vec<u64>,
+    /// For each peak, a number that is lower for a better one and whose low byte is free.
+    orders: Vec<i32>,
+    /// The orders of a zone's peaks, each with its own place in this list as the low byte…
+    members: [i32; MOST_MEMBERS + LANES],
+    /// …and their numbers.
+    numbers: [usize; MOST_MEMBERS],
+    /// The numbers again, best first.
+    best: [usize; MOST_MEMBERS],
 }
 
 impl<'a> Zones<'a> {
     /// `peaks` are in time order.
     pub fn new(peaks: &'a [Peak], delays: RangeInclusive<u32>, places: usize) -> Self {
-        let order = |(number, peak): (usize, &Peak)| {
-            let weakness = ((64.0 - peak.strength) * 1024.0) as u64;
-            u64::from(peak.rank) << 56 | weakness << 32 | number as u64
+        let order = |peak: &Peak| {
+            let weakness = ((32.0 - peak.strength) * 1024.0) as u16;
+            i32::from(peak.rank) << 24 | i32::from(weakness) << 8
         };
-        let orders = peaks.iter().enumerate().map(order).collect();
-        Self { peaks, delays, places, orders, best: Vec::new() }
+        let orders = peaks.iter().map(order).collect();
+        Self { peaks, delays, places, orders, members: [0; _], numbers: [0; _], best: [0; _] }
+    }
+
+    /// Sorts the zone of peak number `anchor` into `best`, and returns its size. Counting the better
+    /// members takes no branches, and is much quicker than a sort at this size.
+    fn sort(&mut self, anchor: usize) -> usize {
+        let (Peak { quarter, cents, .. }, mut size) = (self.peaks[anchor], 0);
+        for (number, peak) in self.peaks.iter().enumerate().skip(anchor) {
+            let delay = peak.quarter - quarter;
+            if delay > *self.delays.end() || size == MOST_MEMBERS {
+                break;
+            }
+            (self.members[size], self.numbers[size]) = (self.orders[number] | size as i32, number);
+            size += usize::from(
+                (delay >= *self.delays.start()) & ((peak.cents - cents).abs() < WIDEST_INTERVAL),
+            );
+        }
+        self.members[size..][..LANES].fill(i32::MAX);
+        let padded = &self.members[..size.next_multiple_of(LANES)];
+        for (&order, &number) in padded[..size].iter().zip(&self.numbers) {
+            let better: u32 = padded.iter().map(|&other| u32::from(other < order)).sum();
+            self.best[better as usize] = number;
+        }
+        size
     }
 
     /// The valid pairs of peak number `anchor`, best first: each as two places in the zone and the
     /// numbers of the peaks there.
+    #[inline]
     pub fn pairs(&mut self, anchor: usize) -> impl Iterator<Item = [(usize, usize); 2]> {
-        let Peak { quarter, cents, .. } = self.peaks[anchor];
-        self.best.clear();
-        for (peak, &order) in self.peaks[anchor..].iter().zip(&self.orders[anchor..]) {
-            let delay = peak.quarter - quarter;
-            if delay > *self.delays.end() {
-                break;
-            }
-            if (delay >= *self.delays.start()) & ((peak.cents - cents).abs() < WIDEST_INTERVAL) {
-                self.best.push(order);
-            }
-        }
-        self.best.sort_unstable();
-        self.best.truncate(self.places);
-
-        let (best, peaks) = (&self.best, self.peaks);
-        let member = move |place: usize| (place, best[place] as u32 as usize);
+        let size = self.sort(anchor).min(self.places);
+        let (best, peaks, quarter) = (&self.best[..size], self.peaks, self.peaks[anchor].quarter);
+        let member = move |place: usize| (place, best[place]);
         (1..best.len())
             .flat_map(move |second| (0..second).map(move |first| [member(first), member(second)]))
             .filter(move |[a, b]| peaks[a.1.max(b.1)].quarter - quarter >= LEAST_LONGER_DELAY)
