@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use bytemuck_derive::{Pod, Zeroable};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Entry;
@@ -23,7 +22,7 @@ pub(crate) const MAX_POSITIONS: u64 = 1 << MAX_POSITION_BITS;
 /// The directory has a bucket for every 16 to 32 postings, so that it adds about 4% to them.
 const POSTINGS_PER_BUCKET: u64 = 16;
 
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, bytemuck_derive::Pod, bytemuck_derive::Zeroable)]
 #[repr(C)]
 pub(super) struct Header {
     pub magic: [u8; 8],
@@ -45,7 +44,7 @@ pub(super) struct Header {
 }
 
 /// One row of the track table. Rows are in the order of both `id` and `start`.
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, bytemuck_derive::Pod, bytemuck_derive::Zeroable)]
 #[repr(C)]
 pub(super) struct TrackRecord {
     pub id: u64,
@@ -101,22 +100,27 @@ impl Header {
             && self.tracks > 0
     }
 
+    #[inline]
     pub fn low_key_bits(&self) -> u32 {
         self.key_bits - self.bucket_bits
     }
 
+    #[inline]
     pub fn buckets(&self) -> usize {
         1 << self.bucket_bits
     }
 
+    #[inline]
     pub fn bucket(&self, key: u32) -> usize {
         (key >> self.low_key_bits()) as usize
     }
 
+    #[inline]
     pub fn word(&self, key: u32, position: u32) -> u32 {
         (key & ((1 << self.low_key_bits()) - 1)) << self.position_bits | position
     }
 
+    #[inline]
     pub fn entry(&self, bucket: usize, word: u32, detail: u8) -> Entry {
         let key = (bucket as u32) << self.low_key_bits() | word >> self.position_bits;
         Entry { key, detail, position: word & ((1 << self.position_bits) - 1) }
@@ -148,6 +152,7 @@ impl Packed {
         Self((u64::from(key) << MAX_POSITION_BITS | u64::from(position)) << 8 | u64::from(detail))
     }
 
+    #[inline]
     pub fn entry(self) -> Entry {
         Entry {
             key: (self.0 >> (MAX_POSITION_BITS + 8)) as u32,

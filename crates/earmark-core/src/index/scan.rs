@@ -104,13 +104,28 @@ impl<'a> Postings<'a> {
     fn span_within(&self, bucket: usize, probe: &Probe) -> Range<usize> {
         let mut span = self.span(bucket..bucket + 1);
         if bucket == self.header.bucket(probe.first) {
-            span.start += count_below(&self.words[span.clone()], self.header.word(probe.first, 0));
+            let (words, first) = (&self.words[span.clone()], self.header.word(probe.first, 0));
+            span.start +=
+                count_below_near(words, first, self.likely_places(probe.first, words.len()));
         }
         if bucket == self.header.bucket(probe.last + 1) {
             let end = self.header.word(probe.last + 1, 0);
             span.end = span.start + count_below_near_start(&self.words[span.clone()], end);
         }
         span
+    }
+
+    /// Where `key` probably starts among the `count` postings of its bucket. A large segment's
+    /// buckets hold few keys, about evenly, and reading only near the guess saves most cache misses.
+    #[inline(always)]
+    fn likely_places(&self, key: u32, count: usize) -> Range<usize> {
+        const EVEN_BITS: u32 = 7;
+        let bits = self.header.low_key_bits();
+        if bits > EVEN_BITS {
+            return 0..count;
+        }
+        let (guess, slack) = ((count * (key % (1 << bits)) as usize) >> bits, count / 8 + 4);
+        guess.saturating_sub(slack)..(guess + slack).min(count)
     }
 
     /// Tests the first [`LANES`] postings of `span`.
@@ -133,15 +148,24 @@ impl<'a> Postings<'a> {
     #[inline(always)]
     fn request_postings(&self, probe: Option<&Probe>) {
         const WORDS_PER_LINE: usize = 16;
-        const MOST_LINES: usize = 12;
+        const DETAILS_PER_LINE: usize = 64;
+        /// The processor follows a longer run by itself.
+        const MOST_LINES: usize = 8;
         let Some(probe) = probe else { return };
-        let span = self.span(self.buckets(probe));
-        let step = WORDS_PER_LINE.max(span.len() / MOST_LINES);
-        for at in span.clone().step_by(step).chain(span.end.checked_sub(1)) {
-            prefetch(self.words, at);
+        let buckets = self.buckets(probe);
+        if buckets.is_empty() {
+            return;
         }
-        for at in span.step_by(4 * step) {
-            prefetch(self.details, at);
+        let (first, last) =
+            (self.span(buckets.start..buckets.start + 1), self.span(buckets.end - 1..buckets.end));
+        let start = first.start + self.likely_places(probe.first, first.len()).start;
+        let end = last.start + self.likely_places(probe.last, last.len()).end;
+        if start < end {
+            let lines =
+                |per_line: usize| (start / per_line..(end - 1) / per_line + 1).take(MOST_LINES);
+            lines(WORDS_PER_LINE).for_each(|line| prefetch(self.words, line * WORDS_PER_LINE));
+            lines(DETAILS_PER_LINE)
+                .for_each(|line| prefetch(self.details, line * DETAILS_PER_LINE));
         }
     }
 }
@@ -152,9 +176,28 @@ fn count_below(words: &[u32], limit: u32) -> usize {
     words.partition_point(|&word| word < limit)
 }
 
-/// [`count_below`], for when the answer is usually small.
+/// [`count_below`], for when the answer is usually within `likely`.
+#[inline(always)]
+fn count_below_near(words: &[u32], limit: u32, likely: Range<usize>) -> usize {
+    match likely.start + count_below(&words[likely.clone()], limit) {
+        count if count == likely.start => count_below(&words[..count], limit),
+        count if count == likely.end => count + count_below_near_start(&words[count..], limit),
+        count => count,
+    }
+}
+
+/// [`count_below`], for when the answer is usually small. It reads no further than it must.
 #[inline(always)]
 fn count_below_near_start(words: &[u32], limit: u32) -> usize {
-    let near = words.first_chunk::<8>().map(|near| near.iter().filter(|&&w| w < limit).count());
-    near.filter(|&count| count < 8).unwrap_or_else(|| count_below(words, limit))
+    const STRIDE: usize = 16;
+    let (mut passed, mut rest) = (0, words);
+    while rest.get(STRIDE - 1).is_some_and(|&word| word < limit) && passed < 8 * STRIDE {
+        (passed, rest) = (passed + STRIDE, &rest[STRIDE..]);
+    }
+    match rest.first_chunk::<STRIDE>() {
+        Some(near) if near[STRIDE - 1] >= limit => {
+            passed + near.iter().filter(|&&word| word < limit).count()
+        }
+        _ => passed + count_below(rest, limit),
+    }
 }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use memmap2::Mmap;
 use xxhash_rust::xxh3::xxh3_64;
@@ -15,6 +16,8 @@ pub(crate) struct Segment {
     map: Mmap,
     pub(super) header: Header,
     sections: Sections,
+    /// A copy of the tracks' first positions, compact enough for a search in it to stay in cache.
+    starts: OnceLock<Vec<u32>>,
 }
 
 /// A track's fingerprint, in place.
@@ -60,7 +63,7 @@ impl Segment {
         if sections.fingerprints.end != map.len() as u64 {
             return damaged("its length is not what its header says");
         }
-        Ok(Self { path: path.to_owned(), map, header, sections })
+        Ok(Self { path: path.to_owned(), map, header, sections, starts: OnceLock::new() })
     }
 
     pub fn path(&self) -> &Path {
@@ -95,10 +98,13 @@ impl Segment {
     }
 
     pub(super) fn track_at(&self, position: u32) -> Option<StoredTrack<'_>> {
-        let after = self.records().partition_point(|record| record.start <= position);
+        let starts =
+            self.starts.get_or_init(|| self.records().iter().map(|row| row.start).collect());
+        let after = starts.partition_point(|&start| start <= position);
         self.track_in_row(after.checked_sub(1)?)
     }
 
+    #[inline]
     fn track_in_row(&self, row: usize) -> Option<StoredTrack<'_>> {
         let records = self.records();
         let TrackRecord { id, offset, checksum, length, start } = *records.get(row)?;

@@ -50,7 +50,7 @@ pub struct Match {
     /// Above 1, the query sounds higher than the track.
     pub pitch: f64,
     /// The strength of the evidence. For `constellation` it is the natural logarithm of how much
-    /// likelier the query's peaks are if it is this track than if it is not: 40 is beyond doubt.
+    /// likelier the query's peaks are if it is this track than if it is not: 48 is beyond doubt.
     pub score: f64,
     /// Where in the query the score comes from, in time order.
     #[serde(skip)]

@@ -4,10 +4,10 @@ use crate::Evidence;
 use crate::engine::algorithm::Candidate;
 
 /// A score that chance does not reach.
-pub(super) const SURE: f32 = 40.0;
+pub(super) const SURE: f32 = 48.0;
 /// A match needs this score, and this margin over the best unrelated track.
-const LEAST: f32 = 20.0;
-const MARGIN: f32 = 10.0;
+const LEAST: f32 = 17.0;
+const MARGIN: f32 = 8.0;
 /// Two tracks with this share of their peaks in the same places are copies or edits of each other.
 const SHARED_BY_COPIES: f32 = 0.3;
 

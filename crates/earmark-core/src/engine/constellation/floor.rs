@@ -13,6 +13,9 @@ const ROW_REACH: usize = 2;
 /// Where peaks are few, nothing hides another. A lone peak stands half of this above its floor.
 const SPARSE_NEPERS: f32 = 4.0;
 
+/// The quietest of this many parts of a clip is its lulls.
+const LULL_PARTS: usize = 6;
+
 pub(super) struct Floor(Vec<[f32; ROWS]>);
 
 impl Floor {
@@ -39,6 +42,15 @@ impl Floor {
             })
         };
         Self(sums.windows(2 * COLUMN_REACH + 1).map(column).collect())
+    }
+
+    /// Gives, for a pitch, the floor in the clip's quiet moments.
+    pub fn in_lulls(&self) -> impl Fn(f32) -> f32 {
+        let lulls: [f32; ROWS] = std::array::from_fn(|row| {
+            let mut floors: Vec<_> = self.0.iter().map(|column| column[row]).collect();
+            *floors.select_nth_unstable_by(self.0.len() / LULL_PARTS, f32::total_cmp).1
+        });
+        move |cents| lulls[row(cents)]
     }
 
     #[inline]

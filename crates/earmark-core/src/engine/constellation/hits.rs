@@ -58,7 +58,8 @@ pub(super) struct Hits {
 
 impl Hits {
     /// Replaces the hits with those of `plan` in `segment`, for a query of this many `frames`.
-    pub fn collect(&mut self, plan: &Plan, frames: f32, segment: &Segment) {
+    /// They are in the order of the probes.
+    pub fn collect(&mut self, plan: &Plan, frames: f32, segment: &Segment) -> &[Hit] {
         self.hits.clear();
         // One scan for each kind of change, so that the loop has no branch on it.
         match plan.reach.change {
@@ -68,10 +69,11 @@ impl Hits {
             Change::Tempo => self.scan(plan, frames, segment, || Change::Tempo),
             Change::Both => self.scan(plan, frames, segment, || Change::Both),
         }
+        &self.hits
     }
 
     fn scan(&mut self, plan: &Plan, frames: f32, segment: &Segment, change: impl Fn() -> Change) {
-        let Plan { reach: Reach { nepers, .. }, chosen, probes, owners } = plan;
+        let Plan { reach: Reach { nepers, .. }, chosen, probes, owners, .. } = plan;
         let widest_shift = if change().frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
         let (slowest, fastest, stored_span) = (exp(-nepers), exp(*nepers), key::stored_span());
         segment.scan(

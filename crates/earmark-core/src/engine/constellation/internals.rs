@@ -66,7 +66,7 @@ pub fn climb(
 ) -> Result<()> {
     let (index, mut searcher) = (catalogue.index()?, Searcher::new(clip(excerpt)?));
     for rung in 0..searcher.rungs(Effort::Normal) {
-        let candidates = searcher.climb_in_stages(rung, Effort::Normal, &index, ended);
+        let candidates = searcher.climb_in_stages(rung, &index, ended);
         if candidates.iter().any(|candidate| candidate.score >= accept::SURE.into()) {
             break;
         }
@@ -77,7 +77,11 @@ pub fn climb(
 /// How many hits each track draws when the excerpt's best triplets are looked up at any pitch.
 pub fn hits(catalogue: &Catalogue, excerpt: &Excerpt) -> Result<HashMap<TrackId, u64>> {
     let index = catalogue.index()?;
-    let pool = Pool::new(&clip(excerpt)?, Depth { ranks: 3, places: 3, most: usize::MAX }, &index);
+    let pool = Pool::new(
+        &clip(excerpt)?,
+        Depth { ranks: 3, places: 3, most: usize::MAX, lulls: 0.0 },
+        &index,
+    );
     let plan = pool.plan(Reach { change: Change::Pitch, nepers: 0.35 }, f32::MAX, &index);
     let mut hits = HashMap::new();
     for segment in index.segments() {

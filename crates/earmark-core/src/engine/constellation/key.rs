@@ -35,11 +35,11 @@ const PITCH_CELLS: u32 = 256;
 const PITCH_STEP: f32 = PITCH_CELL / FINE as f32;
 
 /// How far damage moves a peak's pitch: the larger of these two.
-const HERTZ_ERROR: f32 = 2.8;
-const CENTS_ERROR: f32 = 5.0;
+const HERTZ_ERROR: f32 = 1.8;
+const CENTS_ERROR: f32 = 4.0;
 /// How many frames it moves one delay, and the sum of both.
-const DELAY_ERROR: f32 = 1.2;
-pub(super) const SPAN_ERROR: f32 = 3.0;
+const DELAY_ERROR: f32 = 1.0;
+pub(super) const SPAN_ERROR: f32 = 2.7;
 
 const LOWER_INTERVAL_BITS: u8 = 0b1100_0000;
 const UPPER_INTERVAL_BITS: u8 = 0b0011_0000;

@@ -17,6 +17,11 @@ const LEAST_SURVIVAL: f32 = 0.02;
 const AUDIBLE_MARGIN: f32 = 0.25;
 const AUDIBLE_SLOPE: f32 = 5.0;
 
+/// Of the peaks that are this far above the floor, a true match has at least this share. Each one
+/// short of that counts against it: another piece made of the same sounds has only some of them.
+const PLAIN_MARGIN: f32 = 0.8;
+const PLAIN_SURVIVAL: f32 = 0.7;
+
 /// A heard peak's place is a sharp bell for those that came through well, and a broad one for the
 /// rest: the share of the first, and the widths of both in tolerances of time and of pitch.
 const SHARP_SHARE: f32 = 0.45;
@@ -47,7 +52,7 @@ const TIME_STIFFNESS: f32 = 4.0;
 const OUTLIER_LEVEL: f32 = 0.4;
 
 /// One of a track's peaks, placed in the query, with the query's nearest peak.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Pair {
     pub time: f32,
     pub cents: f32,
@@ -64,6 +69,10 @@ pub(super) struct Pair {
     pub nearness: f32,
     /// What the other pairs say `louder` should be.
     pub gain: f32,
+    /// The logarithm of its likelihood ratio, once it is weighed.
+    pub evidence: f32,
+    /// Once it is weighed: how far it takes the count of plain peaks heard above what is expected.
+    pub surplus: f32,
 }
 
 impl Pair {
@@ -74,12 +83,11 @@ impl Pair {
         self.nearness / (1.0 + off * off)
     }
 
-    /// The logarithm of its likelihood ratio.
     #[inline]
-    pub fn evidence(&self, clip: &Clip) -> f32 {
+    fn weigh(&mut self, clip: &Clip) {
         let margin = self.strength + self.gain - clip.floor.at(self.time, self.cents);
-        let audible = 1.0 / (1.0 + exp((AUDIBLE_MARGIN - margin) * AUDIBLE_SLOPE));
-        let survival = LEAST_SURVIVAL + (MOST_SURVIVAL - LEAST_SURVIVAL) * audible;
+        let above = |least: f32| 1.0 / (1.0 + exp((least - margin) * AUDIBLE_SLOPE));
+        let survival = LEAST_SURVIVAL + (MOST_SURVIVAL - LEAST_SURVIVAL) * above(AUDIBLE_MARGIN);
         let mut ratio = 0.0;
         if self.nearness > 0.0 {
             let level =
@@ -87,7 +95,8 @@ impl Pair {
             let chance = clip.density(self.cents) * TIME_TOLERANCE * self.tolerance;
             ratio = closeness(self.after, self.above) * level / chance;
         }
-        ln(1.0 - survival + survival * ratio)
+        self.evidence = ln(1.0 - survival + survival * ratio);
+        self.surplus = above(PLAIN_MARGIN) * (f32::from(ratio > 1.0) - PLAIN_SURVIVAL);
     }
 }
 
@@ -107,34 +116,50 @@ fn closeness(after: f32, above: f32) -> f32 {
         + density(1.0 - SHARP_SHARE, BROAD_TIME, BROAD_PITCH)
 }
 
-/// The log-likelihood ratio of all the pairs, whose gains have been followed.
-pub(super) fn total(pairs: &[Pair], clip: &Clip) -> f32 {
-    let mut rows = [0.0; SEMITONES];
+/// Gives each pair its gain, and then its evidence.
+pub(super) fn weigh(pairs: &mut [Pair], clip: &Clip) {
+    follow_gain(pairs);
+    pairs.iter_mut().for_each(|pair| pair.weigh(clip));
+}
+
+/// The log-likelihood ratio of weighed pairs together.
+pub(super) fn total(pairs: &[Pair]) -> f32 {
+    let (mut rows, mut surplus) = ([0.0; SEMITONES], 0.0f32);
     for pair in pairs {
-        rows[(pair.cents * 0.01 + 0.5) as u32 as usize] += pair.evidence(clip);
+        rows[(pair.cents * 0.01 + 0.5) as u32 as usize] += pair.evidence;
+        surplus += pair.surplus;
     }
     let compress = |row: f32| {
         if row > 0.0 { ROW_KNEE * ln(1.0 + row / ROW_KNEE) } else { AGAINST_SHARE * row }
     };
-    rows.into_iter().map(compress).sum()
+    rows.into_iter().map(compress).sum::<f32>() + surplus.min(0.0)
 }
 
-/// Gives every pair the one gain that most of them agree on.
+/// The run of weighed pairs with the most evidence.
+pub(super) fn best_run(pairs: &[Pair]) -> &[Pair] {
+    let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, 0, 0.0);
+    for (at, pair) in pairs.iter().enumerate() {
+        sum += pair.evidence;
+        if sum <= 0.0 {
+            (start, sum) = (at + 1, 0.0);
+        } else if sum > most {
+            (best, most) = (start..at + 1, sum);
+        }
+    }
+    &pairs[best]
+}
+
+/// Gives every pair their mean gain, which is good enough for a round of fitting.
 pub(super) fn level_gain(pairs: &mut [Pair]) {
-    let gain = mean_gain(pairs, |pair| pair.nearness);
-    pairs.iter_mut().for_each(|pair| pair.gain = gain);
-}
-
-fn mean_gain(pairs: &[Pair], weight: impl Fn(&Pair) -> f32) -> f32 {
     let (total, sum) = pairs.iter().fold((1e-6, 0.0), |(total, sum), pair| {
-        (total + weight(pair), sum + weight(pair) * pair.louder)
+        (total + pair.nearness, sum + pair.nearness * pair.louder)
     });
-    sum / total
+    pairs.iter_mut().for_each(|pair| pair.gain = sum / total);
 }
 
 /// Gives each pair the gain that the *others* show at its pitch and time, so that no pair vouches
 /// for its own level.
-pub(super) fn follow_gain(pairs: &mut [Pair]) {
+fn follow_gain(pairs: &mut [Pair]) {
     let mut weights: Vec<_> = pairs.iter().map(|pair| pair.nearness).collect();
     follow_weighted(pairs, &weights);
     weights.iter_mut().zip(&*pairs).for_each(|(weight, pair)| *weight = pair.credit());

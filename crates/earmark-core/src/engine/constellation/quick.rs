@@ -4,6 +4,7 @@
 //! A cell holds the evidence of a peak there, and that peak's level. The evidence is added up by
 //! difference of level, since in a true match one difference, the gain, gets most of it.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use multiversion::multiversion;
@@ -37,9 +38,10 @@ const ANY_LEVEL_SHARE: f32 = 0.1;
 const PER_PEAK: f32 = 0.2;
 const PER_VOTE: f32 = 1.5;
 
-/// Frames checked on each side of the votes, when the tempo is rough and when it is exact.
-const ROUGH_FRAMES: f32 = 100.0;
-const EXACT_FRAMES: f32 = 250.0;
+/// Frames checked on each side of the votes. Further off, a rough tempo has drifted too far.
+const CHECKED_FRAMES: f32 = 90.0;
+/// Over three times the peaks that a track usually has in those frames.
+const MOST_READ: usize = 256;
 /// A rough tempo is varied if it scores this much as it is.
 const WORTH_TURNING: f32 = 12.0;
 /// Bits after the point in the fixed-point numbers that place a peak on the map.
@@ -62,8 +64,11 @@ impl EvidenceMap {
         map
     }
 
-    /// Scores each nomination, and corrects its tempo if another one nearby scores higher.
+    /// Reorders and scores the nominations. Corrects a tempo if another one nearby scores higher.
     pub fn check(&self, nominations: &mut [Nomination<'_>]) -> Vec<f32> {
+        // Neighbours then read the same part of the map, which is larger than the nearest caches.
+        nominations
+            .sort_by_cached_key(|nomination| self.frames_checked(nomination).start as u16 / 32);
         let mut scores = Vec::with_capacity(nominations.len());
         for at in 0..nominations.len() {
             if let Some(far) = nominations.get(at + LOOK_AHEAD) {
@@ -81,10 +86,10 @@ impl EvidenceMap {
         scores
     }
 
-    /// A tempo that came from votes is too rough to reach far from them.
     fn frames_checked(&self, nomination: &Nomination<'_>) -> Range<f32> {
-        let reach = if nomination.change.frees_tempo() { ROUGH_FRAMES } else { EXACT_FRAMES };
-        (nomination.pivot - reach).max(0.0)..(nomination.pivot + reach).min(self.frames)
+        let start =
+            (nomination.pivot - CHECKED_FRAMES).min(self.frames - 2.0 * CHECKED_FRAMES).max(0.0);
+        start..(start + 2.0 * CHECKED_FRAMES).min(self.frames)
     }
 
     fn check_one(&self, nomination: &mut Nomination<'_>) -> f32 {
@@ -111,20 +116,25 @@ fn sum(map: &EvidenceMap, reference: &Reference<'_>, warp: &Warp, frames: &Range
     let (per_quarter, per_step) = (fixed(0.25 / warp.tempo), fixed(CENTS_PER_STEP / ROW_CENTS));
     let (lowest, first) = (fixed(warp.shift / ROW_CENTS + 0.5), frames.start as usize);
     let (width, cells) = (frames.end as usize - first, &map.cells[first + BRUSH / 2..]);
-    let (mut by_gain, mut count) = ([0u32; LEVELS], 0);
+    // Reading all the cells before adding any lets the reads overlap.
+    let (mut read, mut count) = ([(0u8, 0u8); MOST_READ], 0u8);
     for block in blocks(reference, warp, frames) {
         let start = (f64::from(block * BLOCK_FRAMES) - warp.offset) as f32 / warp.tempo;
         let (start, top) = (fixed(start + 0.5 - first as f32), level(reference.top(block)));
         for peak in reference.block(block) {
             let column = ((start + peak.quarter() as i32 * per_quarter) >> POINT) as usize;
             let row = ((lowest + peak.step() as i32 * per_step) >> POINT) as usize;
-            if (column < width) & (row < ROWS) {
-                let cell = u32::from(cells[row * map.stride + column]);
-                by_gain[(cell + peak.level()).wrapping_sub(top) as usize % LEVELS] +=
-                    cell / LEVELS as u32;
-                count += 1;
-            }
+            let inside = (column < width) & (row < ROWS);
+            let cell =
+                select_unpredictable(inside, row.wrapping_mul(map.stride).wrapping_add(column), 0);
+            read[usize::from(count)] = (cells[cell], peak.level().wrapping_sub(top) as u8);
+            count = count.saturating_add(inside.into());
         }
+    }
+    let mut by_gain = [0u32; LEVELS];
+    for &(cell, weakness) in &read[..count.into()] {
+        by_gain[usize::from(cell.wrapping_add(weakness)) % LEVELS] +=
+            u32::from(cell) / LEVELS as u32;
     }
     let (mut best, mut total) = (0.0, 0.0);
     for gain in 0..LEVELS {
@@ -132,7 +142,7 @@ fn sum(map: &EvidenceMap, reference: &Reference<'_>, warp: &Warp, frames: &Range
             [LEVELS - 1, 0, 1].map(|step| by_gain[(gain + step) % LEVELS] as f32);
         (best, total) = (larger(best, at + NEAR_LEVEL_SHARE * (below + above)), total + at);
     }
-    (best + ANY_LEVEL_SHARE * total) / STEPS_PER_NEPER - PER_PEAK * count as f32
+    (best + ANY_LEVEL_SHARE * total) / STEPS_PER_NEPER - PER_PEAK * f32::from(count)
 }
 
 #[inline(always)]

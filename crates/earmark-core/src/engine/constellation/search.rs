@@ -31,22 +31,23 @@ impl Searcher {
     pub fn climb_in_stages(
         &mut self,
         rung: usize,
-        effort: Effort,
         index: &Index,
         ended: &mut dyn FnMut(&'static str),
     ) -> Vec<Candidate> {
-        let Some(rung) = ladder::rung(rung, effort, index.postings()) else { return Vec::new() };
+        let Some(rung) = ladder::rung(rung, index.postings()) else { return Vec::new() };
         self.pool.take_if(|pool| pool.depth != rung.depth);
         let pool = self.pool.get_or_insert_with(|| Pool::new(&self.clip, rung.depth, index));
-        let plan = pool.plan(rung.reach, rung.budget, index);
+        let mut plan = pool.plan(rung.reach, rung.budget, index);
         ended("plan");
 
         let mut ballot = Ballot::new(&plan, self.clip.frames, rung.checked.max(4 * rung.verified));
         let mut hits = Hits::default();
         for (number, segment) in index.segments().iter().enumerate() {
-            hits.collect(&plan, self.clip.frames, segment);
+            let share = segment.postings() as f32 / index.postings() as f32;
+            let found = hits.collect(&plan, self.clip.frames, segment);
+            plan.economise(found, share, rung.budget);
             ended("scan");
-            ballot.count(hits.sorted(), number);
+            ballot.count(&plan, hits.sorted(), number);
             ended("vote");
         }
         let shortlist = self.shortlist(ballot.nominations(index), &rung);
@@ -55,7 +56,7 @@ impl Searcher {
         let verify = |Nomination { track, change, warp, pivot, .. }| {
             let fit =
                 Comparison::new(&self.clip, track.fingerprint, &warp).fit(change, warp, pivot);
-            self.candidate(track.id, &fit, fit.score())
+            self.candidate(track.id, &fit, fit.score(&self.clip))
         };
         let candidates = shortlist.into_iter().map(verify).collect();
         ended("verify");
@@ -63,12 +64,7 @@ impl Searcher {
     }
 
     fn candidate(&self, track: TrackId, fit: &Fit, score: f32) -> Candidate {
-        Candidate {
-            track,
-            alignment: fit.warp.into(),
-            score: score.into(),
-            evidence: fit.points(&self.clip),
-        }
+        Candidate { track, alignment: fit.warp.into(), score: score.into(), evidence: fit.points() }
     }
 
     /// The nominations worth verifying, best first.
@@ -109,8 +105,8 @@ impl Query for Searcher {
         ladder::rungs(effort)
     }
 
-    fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
-        self.climb_in_stages(rung, effort, index, &mut |_| ())
+    fn climb(&mut self, rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+        self.climb_in_stages(rung, index, &mut |_| ())
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
@@ -129,6 +125,6 @@ impl Query for Searcher {
         let warp = Warp::from(accepted.alignment);
         let comparison = Comparison::new(&self.clip, track.fingerprint, &warp);
         let fit = comparison.polish(warp);
-        self.candidate(track.id, &fit, fit.score().max(accepted.score as f32))
+        self.candidate(track.id, &fit, fit.score(&self.clip).max(accepted.score as f32))
     }
 }

@@ -21,6 +21,8 @@ const HALF_RANK: f32 = 15.0;
 /// little to count against it. This much is taken from a score for each neper of shortfall.
 const SHORTFALL_PENALTY: f32 = 5.0;
 const USUAL_PEAKS_PER_FRAME: f32 = 0.33;
+/// A track may play for only part of a clip, but a score from the best part must be beyond chance.
+const PART_PENALTY: f32 = 35.0;
 const WHOLE: f32 = f32::MAX;
 
 /// A fitted alignment.
@@ -30,22 +32,27 @@ pub(super) struct Fit {
     pub warp: Warp,
     /// The log-likelihood ratio, before any penalty.
     pub evidence: f32,
-    /// The logarithm of how many times fewer peaks the track has here than music usually does.
-    shortfall: f32,
     pairs: Vec<Pair>,
 }
 
 impl Fit {
-    pub fn score(&self) -> f32 {
-        self.evidence - self.change.penalty(&self.warp) - SHORTFALL_PENALTY * self.shortfall
+    /// The evidence of the whole clip, or of its best part, less the penalties.
+    pub fn score(&self, clip: &Clip) -> f32 {
+        let shortfall = |pairs: &[Pair]| {
+            SHORTFALL_PENALTY
+                * ln(USUAL_PEAKS_PER_FRAME * clip.frames / (pairs.len() + 1) as f32).max(0.0)
+        };
+        let run = likelihood::best_run(&self.pairs);
+        let part = likelihood::total(run) - shortfall(run) - PART_PENALTY;
+        part.max(self.evidence - shortfall(&self.pairs)) - self.change.penalty(&self.warp)
     }
 
     /// What each of the track's peaks says for and against it.
-    pub fn points(&self, clip: &Clip) -> Vec<Evidence> {
+    pub fn points(&self) -> Vec<Evidence> {
         let point = |pair: &Pair| Evidence {
             time: pair.time / FRAMES_PER_SECOND as f32,
             hertz: hertz(pair.cents),
-            weight: pair.evidence(clip),
+            weight: pair.evidence,
         };
         self.pairs.iter().map(point).collect()
     }
@@ -55,7 +62,7 @@ impl Fit {
         const CLEAR: f32 = 25.0;
         let mut thirds = [0.0; 3];
         for pair in &self.pairs {
-            thirds[((3.0 * pair.time / clip.frames) as usize).min(2)] += pair.evidence(clip);
+            thirds[((3.0 * pair.time / clip.frames) as usize).min(2)] += pair.evidence;
         }
         let most = thirds.into_iter().fold(0.0, f32::max);
         thirds.into_iter().all(|third| third > (0.5 * most).max(CLEAR))
@@ -104,10 +111,8 @@ impl<'a> Comparison<'a> {
             warp = regress(&pairs, change, warp, nominal);
         }
         self.pair(&warp, 0.0..WHOLE, &mut pairs);
-        likelihood::follow_gain(&mut pairs);
-        let shortfall =
-            ln(USUAL_PEAKS_PER_FRAME * self.clip.frames / (pairs.len() + 1) as f32).max(0.0);
-        Fit { change, warp, evidence: likelihood::total(&pairs, self.clip), shortfall, pairs }
+        likelihood::weigh(&mut pairs, self.clip);
+        Fit { change, warp, evidence: likelihood::total(&pairs), pairs }
     }
 
     /// The likeliest change near `warp`, which may have been nominated as the wrong kind, or with a
@@ -170,17 +175,7 @@ impl<'a> Comparison<'a> {
     #[inline]
     fn nearest(&self, time: f32, cents: f32, strength: f32) -> Pair {
         let (tolerance, mut least) = (pitch_tolerance(cents), REACH * REACH);
-        let mut pair = Pair {
-            time,
-            cents,
-            strength,
-            tolerance,
-            after: 0.0,
-            above: 0.0,
-            louder: 0.0,
-            nearness: 0.0,
-            gain: 0.0,
-        };
+        let mut pair = Pair { time, cents, strength, tolerance, ..Pair::default() };
         for heard in self.clip.around(time, cents) {
             let after = (heard.quarter as f32 * 0.25 - time) * (1.0 / TIME_TOLERANCE);
             let above = (heard.cents - cents) / tolerance;

@@ -41,8 +41,8 @@ struct Tally {
 }
 
 /// Finds the most promising alignments of one plan.
-pub(super) struct Ballot<'a> {
-    plan: &'a Plan,
+pub(super) struct Ballot {
+    change: Change,
     /// The query's middle frame.
     centre: f32,
     best: Best,
@@ -51,33 +51,35 @@ pub(super) struct Ballot<'a> {
     round: u32,
 }
 
-impl<'a> Ballot<'a> {
+impl Ballot {
     /// For a query of this many `frames`, keeping the `most` promising alignments.
-    pub fn new(plan: &'a Plan, frames: f32, most: usize) -> Self {
+    pub fn new(plan: &Plan, frames: f32, most: usize) -> Self {
         let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max();
         let best = Best { most, tallies: Vec::new(), least: f32::MIN };
-        Self { plan, centre: frames / 2.0, best, voted: vec![0; anchors.unwrap_or(0)], round: 0 }
+        Self {
+            change: plan.reach.change,
+            centre: frames / 2.0,
+            best,
+            voted: vec![0; anchors.unwrap_or(0)],
+            round: 0,
+        }
     }
 
-    /// In the order of the index, so that checking them moves through memory one way.
     pub fn nominations(self, index: &Index) -> Vec<Nomination<'_>> {
-        let mut tallies = self.best.finish();
+        let tallies = self.best.finish();
         let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
-        tallies.sort_by_cached_key(|tally| {
-            u64::from(tally.segment) << 32 | u64::from(position(tally))
-        });
         let nomination = |tally: Tally| {
             let Tally { segment, mut warp, pivot, votes, .. } = tally;
             let track = index.track_at(&index.segments()[segment as usize], position(&tally))?;
             warp.offset -= f64::from(track.start);
-            Some(Nomination { track, change: self.plan.reach.change, warp, pivot, votes })
+            Some(Nomination { track, change: self.change, warp, pivot, votes })
         };
         tallies.into_iter().filter_map(nomination).collect()
     }
 
     /// The share of the time between two hits by which their tempos may mislead.
     fn drift(&self) -> f32 {
-        match self.plan.reach.change {
+        match self.change {
             Change::None | Change::Pitch => 0.0,
             Change::Speed => SPEED_DRIFT,
             Change::Tempo | Change::Both => TEMPO_DRIFT,
@@ -86,9 +88,10 @@ impl<'a> Ballot<'a> {
 
     /// Counts the sorted hits of segment number `segment`. Each hit that has not voted yet gathers
     /// those that agree with it.
-    pub fn count(&mut self, hits: &[Hit], segment: usize) {
+    pub fn count(&mut self, plan: &Plan, hits: &[Hit], segment: usize) {
         let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
         let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
+        let triplet = |hit: &Hit| &plan.chosen[hit.triplet as usize];
         let (mut first, mut end) = (0, 0);
         for (at, hit) in hits.iter().enumerate() {
             if spent[at] {
@@ -103,15 +106,15 @@ impl<'a> Ballot<'a> {
             // Most hits are alone, or have only neighbours of another pitch.
             let in_tune = |other: &Hit| (other.shift() - hit.shift()).abs() <= AGREEING_CENTS;
             let alone = hits[first..end].iter().filter(|other| in_tune(other)).count() == 1;
-            if alone && self.triplet(hit).odds <= self.best.least {
+            if alone && triplet(hit).odds <= self.best.least {
                 continue;
             }
             self.round += 1;
-            let (leader, mut votes) = (self.vote(hit, hit), Votes::new());
+            let (leader, mut votes) = (self.vote(triplet(hit), hit, hit), Votes::new());
             for other in (first..end).filter(|&other| in_tune(&hits[other])) {
-                let vote = self.vote(&hits[other], hit);
+                let triplet = triplet(&hits[other]);
+                let vote = self.vote(triplet, &hits[other], hit);
                 if leader.agrees_with(&vote, drift) {
-                    let triplet = *self.triplet(&hits[other]);
                     let last =
                         std::mem::replace(&mut self.voted[triplet.anchor as usize], self.round);
                     votes.add(&vote, if last == self.round { REPEAT } else { 1.0 }, triplet.odds);
@@ -119,19 +122,14 @@ impl<'a> Ballot<'a> {
                 }
             }
             if votes.promise() > self.best.least {
-                self.best.push(votes.tally(self.plan.reach.change, segment as u32, hit.centre()));
+                self.best.push(votes.tally(self.change, segment as u32, hit.centre()));
             }
         }
     }
 
     #[inline]
-    fn triplet(&self, hit: &Hit) -> &Chosen {
-        &self.plan.chosen[hit.triplet as usize]
-    }
-
-    #[inline]
-    fn vote(&self, hit: &Hit, leader: &Hit) -> Vote {
-        let (query, tempo) = (self.triplet(hit).time, hit.tempo());
+    fn vote(&self, triplet: &Chosen, hit: &Hit, leader: &Hit) -> Vote {
+        let (query, tempo) = (triplet.time, hit.tempo());
         let track = hit.after(leader) + (query - self.centre) * tempo;
         Vote { query, track, tempo, shift: hit.shift() }
     }
