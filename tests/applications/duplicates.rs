@@ -52,6 +52,17 @@ fn copies_are_grouped_and_clips_and_edits_are_told_from_them() {
 }
 
 #[test]
+fn a_clip_s_offset_is_in_the_best_copy() {
+    let (studio, song) = (Studio::empty(), music(1, 20.0));
+    studio.record("m/slow.wav", &song.speed(0.96));
+    studio.record("m/padded.wav", &silence(5.0).then(&song));
+    studio.record("m/clip.wav", &song.cut(10.0, 6.0));
+    let group = &studio.json(0, &["duplicates", "m"])[0];
+    assert!(group["files"][0]["path"].as_str().unwrap().ends_with("padded.wav"));
+    assert_near(&group["parts"][0]["offset"], 15.0, 0.2);
+}
+
+#[test]
 fn adverts_that_differ_in_three_seconds_each_keep_their_own_copies() {
     let studio = Studio::empty();
     for seed in [2, 3] {

@@ -56,7 +56,7 @@ pub struct Part {
     pub file: FileCopy,
     /// What it is to the recording.
     pub relation: Relation,
-    /// The recording's time, in seconds, at the first sound that the two share.
+    /// The best copy's time, in seconds, at the first sound that the two share.
     pub offset: f64,
     /// How many seconds of the file's sound are the recording's.
     pub shared: f64,
@@ -139,7 +139,7 @@ impl File {
     /// Reads the file again, beside `original`.
     fn kinship(&self, original: &Self) -> Result<Kinship> {
         if self.fingerprint == original.fingerprint {
-            return Ok(Kinship::Copy);
+            return Ok(Kinship::Copy { zero: 0.0, tempo: 1.0 });
         }
         let scratch = Scratch::of(&original.fingerprint)?;
         let plays = monitor::plays(&scratch.catalogue, Audio::open(&self.copy.path)?)?;
@@ -150,7 +150,10 @@ impl File {
         let shared = (self.sound - own).min((original.sound - lost) / tempo);
         let part = |relation| Kinship::Part { relation, offset, shared };
         Ok(match is_whole(self.sound, own) && is_unedited(&plays) {
-            true if is_whole(original.sound, lost) => Kinship::Copy,
+            true if is_whole(original.sound, lost) => {
+                let zero = offset - plays.first().map_or(0.0, |play| play.start) * tempo;
+                Kinship::Copy { zero, tempo }
+            }
             true => part(Relation::Clip),
             false if shared >= self.sound * LEAST_SHARE_OF_EDIT => part(Relation::Edit),
             false => Kinship::None,
@@ -158,10 +161,18 @@ impl File {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Kinship {
-    Copy,
-    Part { relation: Relation, offset: f64, shared: f64 },
+    /// With the original's time at the copy's first sample.
+    Copy {
+        zero: f64,
+        tempo: f64,
+    },
+    Part {
+        relation: Relation,
+        offset: f64,
+        shared: f64,
+    },
     None,
 }
 
@@ -203,7 +214,7 @@ impl<'a> Sorter<'a> {
             let mut kinships = Vec::new();
             for &original in candidates {
                 let kinship = files[*number].kinship(&files[original])?;
-                if kinship == Kinship::Copy {
+                if let Kinship::Copy { .. } = kinship {
                     return Ok(vec![((*number, original), kinship)]);
                 }
                 kinships.push(((*number, original), kinship));
@@ -215,7 +226,8 @@ impl<'a> Sorter<'a> {
         for ((number, _, may_be_copy), kinships) in suspects.into_iter().zip(compared) {
             match kinships {
                 Ok(kinships) => {
-                    let is_copy = kinships.iter().any(|(_, kinship)| *kinship == Kinship::Copy);
+                    let is_copy =
+                        kinships.iter().any(|(_, kinship)| matches!(kinship, Kinship::Copy { .. }));
                     rest.extend((may_be_copy && !is_copy).then_some(number));
                     self.kinships.extend(kinships);
                 }
@@ -246,25 +258,34 @@ impl<'a> Sorter<'a> {
     }
 
     fn groups(&self) -> Vec<Group> {
-        let alone = |&number: &usize| {
-            (number, Group { files: vec![self.files[number].copy.clone()], parts: Vec::new() })
-        };
-        let mut groups: HashMap<_, _> = self.originals.values().map(alone).collect();
+        let mut copies: HashMap<_, _> =
+            self.originals.values().map(|&number| (number, vec![number])).collect();
         for (&(number, original), kinship) in &self.kinships {
-            if let (Kinship::Copy, Some(group)) = (kinship, groups.get_mut(&original)) {
-                group.files.push(self.files[number].copy.clone());
+            if let Kinship::Copy { .. } = kinship {
+                copies.entry(original).or_default().push(number);
             }
         }
-        groups.values_mut().for_each(|group| group.files.sort_by(FileCopy::best_first));
+        let file = |&number: &usize| &self.files[number].copy;
+        copies.values_mut().for_each(|numbers| numbers.sort_by(|a, b| file(a).best_first(file(b))));
+
+        let mut parts = HashMap::<_, Vec<_>>::new();
         for (&(number, original), &kinship) in &self.kinships {
-            if let Kinship::Part { relation, offset, shared } = kinship
-                && let Some(file) = groups.get(&number).map(|own| own.files[0].clone())
-                && let Some(group) = groups.get_mut(&original)
+            if let (Kinship::Part { relation, offset, shared }, Some(own)) =
+                (kinship, copies.get(&number))
             {
-                group.parts.push(Part { file, relation, offset, shared });
+                let offset = match self.kinships.get(&(copies[&original][0], original)) {
+                    Some(Kinship::Copy { zero, tempo }) => ((offset - zero) / tempo).max(0.0),
+                    _ => offset,
+                };
+                let part = Part { file: file(&own[0]).clone(), relation, offset, shared };
+                parts.entry(original).or_default().push(part);
             }
         }
-        let mut groups: Vec<_> = groups.into_values().collect();
+        let group = |(original, numbers): (&usize, &Vec<usize>)| Group {
+            files: numbers.iter().map(file).cloned().collect(),
+            parts: parts.remove(original).unwrap_or_default(),
+        };
+        let mut groups: Vec<_> = copies.iter().map(group).collect();
         groups.retain(|group| group.files.len() + group.parts.len() > 1);
         groups.sort_by(|a, b| a.files[0].path.cmp(&b.files[0].path));
         groups
