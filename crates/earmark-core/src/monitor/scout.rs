@@ -11,10 +11,10 @@ use super::scale::Scale;
 use super::tape::Tape;
 use crate::{Effort, Excerpt, Match, Result, Search};
 
-/// An open gap gets a full search once it has lasted this many windows…
-const FIRST_FULL_SEARCH: f64 = 0.7;
-/// …and then one in every so many windows, in a small catalogue and in the largest.
-const FULL_SEARCH_EVERY: (f64, f64) = (0.5, 1.5);
+/// An open gap gets a full search once in so many windows: in a small catalogue, in the largest,
+/// and at thorough effort.
+const FULL_SEARCH_EVERY: (f64, f64) = (0.7, 1.5);
+const THOROUGH_SEARCH_EVERY: f64 = 0.5;
 /// Beyond these seconds of catalogue, some 4,000 songs, the cost of a search grows with about this
 /// power of its size, and so does the wait between searches.
 const SMALL_CATALOGUE: f64 = 1e6;
@@ -46,7 +46,11 @@ impl Scout {
     pub fn new(options: &MonitorOptions, scale: Scale) -> Self {
         let (effort, (least, most)) = (options.effort, FULL_SEARCH_EVERY);
         let growth = (options.catalogue_seconds / SMALL_CATALOGUE).max(1.0).powf(COST_GROWTH);
-        let windows = if effort == Effort::Thorough { least } else { (least * growth).min(most) };
+        let windows = if effort == Effort::Thorough {
+            THOROUGH_SEARCH_EVERY
+        } else {
+            (least * growth).min(most)
+        };
         Self {
             effort,
             scale,
@@ -75,6 +79,14 @@ impl Scout {
         let mut party = Party { tape, leads, search, scale };
         match party.open_gap() {
             Some(gap) if gap.start > frame.start => party.search_span(gap, Effort::Fast)?,
+            // Frames overlap, so every other one still covers a long gap.
+            Some(gap)
+                if self.is_thrifty()
+                    && length(&gap) > 3.0 * scale.step()
+                    && self.searched > frame.start + scale.shortest =>
+            {
+                return self.search_fully(&mut party);
+            }
             Some(_) => party.search(frame.start, &frame.excerpt, Effort::Fast)?,
             // Something may be playing over what is known.
             None if party.is_plain() || now - self.searched >= scale.window => {
@@ -83,12 +95,22 @@ impl Scout {
             None => return self.search_closed_gaps(&mut party),
         }
         self.searched = now;
+        self.search_fully(&mut party)
+    }
+
+    /// Whether the catalogue is so large that even fast searches count.
+    fn is_thrifty(&self) -> bool {
+        self.spacing > self.scale.window
+    }
+
+    fn search_fully(&mut self, party: &mut Party<'_>) -> Result<()> {
+        let (scale, now) = (self.scale, party.tape.now());
         if let Some(gap) = party.open_gap().filter(|gap| self.is_due(gap)) {
             self.fully_searched = now;
             let start = gap.start.max(now - scale.window.max(self.spacing));
             party.search_span(start..now, self.effort)?;
         }
-        self.search_closed_gaps(&mut party)
+        self.search_closed_gaps(party)
     }
 
     fn is_due(&self, gap: &Range<f64>) -> bool {
@@ -96,7 +118,6 @@ impl Scout {
             Effort::Fast => return false,
             _ if self.is_last => self.scale.shortest,
 
-            _ if self.fully_searched <= gap.start => FIRST_FULL_SEARCH * self.scale.window,
             _ => self.spacing,
         };
         gap.end - gap.start.max(self.fully_searched) >= wait
@@ -109,7 +130,8 @@ impl Scout {
             if gap.end < party.tape.now() && gap.end > self.closed + self.scale.shortest {
                 self.closed = gap.end;
                 let start = gap.start.max(gap.end - 2.0 * self.scale.step());
-                let is_whole = start == gap.start || self.effort == Effort::Thorough;
+                let is_whole =
+                    start == gap.start && !self.is_thrifty() || self.effort == Effort::Thorough;
                 party.search_span(
                     start..gap.end,
                     if is_whole { self.effort } else { Effort::Fast },
