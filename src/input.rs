@@ -7,7 +7,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
-use earmark_core::{Audio, find_audio};
+use earmark_core::portable::{Portable, Reference, SIGNATURE};
+use earmark_core::{Audio, Engine, find_audio};
 
 const STANDARD_INPUT: &str = "standard input";
 /// How long a stream is watched from its first byte. No search could start much sooner.
@@ -32,6 +33,13 @@ pub struct Input {
     pub path: PathBuf,
     /// Why this folder could not be searched.
     unreadable: Option<String>,
+}
+
+/// What an input holds, for verbs that take a portable fingerprint in place of sound.
+pub enum Content {
+    /// With whether it arrives as it is played.
+    Sound(Audio, bool),
+    Fingerprint(Portable),
 }
 
 impl Inputs {
@@ -72,21 +80,67 @@ impl Input {
         if self.is_standard_input() {
             return Ok(Audio::from_reader(STANDARD_INPUT, standard_input()?)?);
         }
-        Ok(Audio::open(&self.path)?)
+        let is_fingerprint = || !matches!(Portable::open(&self.path), Ok(None));
+        match Audio::open(&self.path) {
+            Err(_) if is_fingerprint() => {
+                bail!("{} is a portable fingerprint, and this needs audio", self.path.display())
+            }
+            opened => Ok(opened?),
+        }
     }
 
     /// Opens it, and tells whether its sound arrives as it is played. A pipe that hands over a
     /// whole file is not live, so that it gets the same answer as the file.
     pub fn listen(&self) -> Result<(Audio, bool)> {
+        match self.stream()? {
+            Some((name, stream)) => watch(&name, stream),
+            None => Ok((self.open()?, false)),
+        }
+    }
+
+    /// [`Self::listen`], unless it is a portable fingerprint.
+    pub fn content(&self) -> Result<Content> {
+        let Some((name, mut stream)) = self.stream()? else {
+            return Ok(match Portable::open(&self.path)? {
+                Some(portable) => Content::Fingerprint(portable),
+                None => Content::Sound(self.open()?, false),
+            });
+        };
+        let mut start = Vec::new();
+        let read = (&mut stream).take(SIGNATURE.len() as u64).read_to_end(&mut start);
+        read.with_context(|| format!("cannot read {name}"))?;
+        let (is_fingerprint, stream) = (start == SIGNATURE, Cursor::new(start).chain(stream));
+        if is_fingerprint {
+            return Ok(Content::Fingerprint(Portable::from_reader(name, stream)?));
+        }
+        watch(&name, stream).map(|(audio, live)| Content::Sound(audio, live))
+    }
+
+    /// All of its sound as `engine` stores it, with its path and its tags.
+    pub fn reference(&self, engine: &Engine) -> Result<Reference> {
+        let fingerprint = match self.content()? {
+            Content::Fingerprint(portable) => {
+                return Ok(portable.made_by(engine)?.into_reference()?);
+            }
+            Content::Sound(audio, _) => engine.fingerprint(audio)?,
+        };
         if self.is_standard_input() {
-            return watch(STANDARD_INPUT, standard_input()?);
+            return Ok(Reference::new(&self.path, fingerprint));
         }
-        if self.path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir()) {
-            let name = self.path.to_string_lossy();
-            let pipe = File::open(&self.path).with_context(|| format!("cannot read {name}"))?;
-            return watch(&name, pipe);
+        Ok(Reference::of_file(&self.path, fingerprint)?)
+    }
+
+    /// Its name and its bytes, if they can be read only once.
+    fn stream(&self) -> Result<Option<(String, Box<dyn Read + Send>)>> {
+        if self.is_standard_input() {
+            return Ok(Some((STANDARD_INPUT.to_owned(), Box::new(standard_input()?))));
         }
-        Ok((self.open()?, false))
+        if !self.path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir()) {
+            return Ok(None);
+        }
+        let name = self.path.to_string_lossy().into_owned();
+        let pipe = File::open(&self.path).with_context(|| format!("cannot read {name}"))?;
+        Ok(Some((name, Box::new(pipe))))
     }
 }
 

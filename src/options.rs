@@ -1,10 +1,12 @@
 //! The flags that every verb takes, before or after its name.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
+use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint, value_parser};
-use earmark_core::{Catalogue, Error, Search};
+use earmark_core::{Catalogue, Engine, EngineOptions, Error, Search};
+use earmark_server::Client;
 
 use crate::output::Format;
 
@@ -17,6 +19,12 @@ pub struct Options {
     /// The catalogue's folder [default: $EARMARK_DB, then `earmark` in your data folder]
     #[arg(long, global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
     db: Option<PathBuf>,
+    /// Use this `earmark serve` in place of a catalogue; only fingerprints are sent to it
+    #[arg(long, global = true, value_name = "URL", value_hint = ValueHint::Url)]
+    server: Option<String>,
+    /// The server's read or write token
+    #[arg(long, global = true, env = "EARMARK_TOKEN", hide_env_values = true)]
+    token: Option<String>,
     /// How to print results
     #[arg(long, global = true, value_enum, default_value_t)]
     pub format: Format,
@@ -35,6 +43,7 @@ impl Options {
 
     /// Where the catalogue is, or would be made.
     pub fn folder(&self) -> Result<PathBuf> {
+        ensure!(self.server.is_none(), "this verb needs the catalogue's folder, and not --server");
         let from_environment = || std::env::var_os("EARMARK_DB").filter(|name| !name.is_empty());
         (self.db.clone())
             .or_else(|| from_environment().map(PathBuf::from))
@@ -53,10 +62,79 @@ impl Options {
         }
     }
 
+    /// The engine of the server or the catalogue, if the command line itself names one.
+    pub fn named_engine(&self) -> Result<Option<Engine>> {
+        let is_named = self.server.is_some() || self.db.is_some();
+        is_named.then(|| Ok(self.search()?.engine().clone())).transpose()
+    }
+
+    /// The server that stands in for the catalogue, if one is named.
+    pub fn client(&self) -> Result<Option<Client>> {
+        let Some(url) = &self.server else { return Ok(None) };
+        ensure!(self.db.is_none(), "give either --db or --server");
+        let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
+        Ok(Some(Client::connect(url, token)?))
+    }
+
     /// What answers queries, for verbs that need no more than that.
     pub fn search(&self) -> Result<Box<dyn Search>> {
-        Ok(Box::new(self.catalogue()?))
+        Ok(match self.client()? {
+            Some(client) => Box::new(client),
+            None => Box::new(self.catalogue()?),
+        })
     }
+}
+
+/// The choice of an engine, for verbs that may have no catalogue to take it from.
+#[derive(Args)]
+pub struct EngineChoice {
+    /// The algorithm [default: the catalogue's, or else constellation]
+    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Engine::names()))]
+    engine: Option<String>,
+    /// A setting of the engine; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
+    engine_option: Vec<(String, String)>,
+}
+
+impl EngineChoice {
+    /// The engine that was asked for. What was left unsaid is as `base` has it.
+    pub fn upon(&self, base: &Engine) -> Result<Engine> {
+        let name = self.engine.as_deref().unwrap_or(base.name());
+        let mut settings = EngineOptions::new();
+        if name == base.name() {
+            settings.clone_from(base.options());
+        }
+        settings.extend(self.engine_option.iter().cloned());
+        Ok(Engine::new(name, &settings)?)
+    }
+
+    /// Opens the catalogue in `folder`, or makes it with what was asked for upon `base`.
+    pub fn open_or_create(&self, folder: &Path, base: &Engine) -> Result<Catalogue> {
+        let wanted = self.for_folder(folder, base)?;
+        let catalogue = Catalogue::open_or_create(folder, &wanted)?;
+        expect_engine(&catalogue, folder, &wanted).map(|()| catalogue)
+    }
+
+    /// The engine of the catalogue in `folder`, which must be what was asked for, or the engine
+    /// that a new one would get.
+    pub fn for_folder(&self, folder: &Path, base: &Engine) -> Result<Engine> {
+        let catalogue = match Catalogue::open(folder) {
+            Err(Error::NoCatalogue(_)) => return self.upon(base),
+            opened => opened?,
+        };
+        let wanted = self.upon(catalogue.engine())?;
+        expect_engine(&catalogue, folder, &wanted).map(|()| wanted)
+    }
+}
+
+fn expect_engine(catalogue: &Catalogue, folder: &Path, wanted: &Engine) -> Result<()> {
+    let (actual, folder) = (catalogue.engine(), folder.display());
+    ensure!(
+        actual == wanted,
+        "the catalogue in {folder} uses the engine {actual}, not {wanted}; \
+         make another with --db DIR"
+    );
+    Ok(())
 }
 
 /// Reads an argument of the form `KEY=VALUE`. The value may be empty, and may hold `=`.

@@ -2,16 +2,16 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use clap::builder::PossibleValuesParser;
-use earmark_core::{
-    AddEvent, Catalogue, Engine, EngineOptions, Error, NewTrack, Outcome, Reason, Tags,
-};
+use earmark_core::portable::{Portable, Reference};
+use earmark_core::{AddEvent, Engine, Outcome, Reason, Search, Tags};
+use earmark_server::Client;
 use serde_json::{Value, json};
 
 use super::Status;
+use crate::batch;
 use crate::input::{Input, Inputs};
 use crate::metadata::Metadata;
-use crate::options::{Options, key_and_value};
+use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record, json, words};
 
 const COLUMNS: [&str; 10] =
@@ -19,22 +19,20 @@ const COLUMNS: [&str; 10] =
 /// The outcomes that the summary counts after the new tracks, in its order.
 const OTHER_OUTCOMES: [&str; 6] =
     ["replaced", "retagged", "moved", "duplicate", "unchanged", "skipped"];
+/// How far fingerprinting may run ahead of a server, which bounds the memory that waits for it.
+const FILES_AHEAD: usize = 256;
 
 /// Fingerprint recordings and store them in the catalogue, which is made if there is none
 ///
 /// Adding a folder again costs only a look at unchanged files, and picks up changed and moved ones.
-/// An interrupted run keeps what it had stored.
+/// An interrupted run keeps what it had stored. The engine is fixed when the catalogue is made.
 #[derive(clap::Args)]
 pub struct Add {
-    /// Files, folders, or - for standard input
+    /// Audio files, portable fingerprints, folders of them, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// The algorithm, which is fixed when the catalogue is made [default: constellation]
-    #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Engine::names()))]
-    engine: Option<String>,
-    /// A setting of the engine; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
-    engine_option: Vec<(String, String)>,
+    #[command(flatten)]
+    engine: EngineChoice,
     /// Tags for the files: a `path` column, and a column for each tag
     #[arg(long, value_name = "CSV")]
     metadata: Option<PathBuf>,
@@ -44,81 +42,78 @@ impl Add {
     pub fn run(self, options: &Options) -> Result<Status> {
         let metadata = self.metadata.as_deref().map(Metadata::read).transpose()?;
         let inputs = Inputs::find(&self.paths)?;
-        let folder = options.folder()?;
-        let engine = self.engine_for(&folder)?;
         let paths: Vec<_> = inputs.items.iter().map(|input| input.path.as_path()).collect();
         let tags = metadata.unwrap_or_default().tags_for(&paths);
+        let items: Vec<_> = inputs.items.iter().zip(tags).collect();
 
         let output = Output::new(options.format, &COLUMNS);
         let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
+        match options.client()? {
+            Some(client) => self.send(&client, &items, &mut report)?,
+            None => self.store(&options.folder()?, items, &mut report)?,
+        }
+        report.finish(inputs.not_audio)
+    }
+
+    fn store(&self, folder: &Path, items: Vec<(&Input, Tags)>, report: &mut Report) -> Result<()> {
+        // A catalogue that is made from an export gets the export's engine.
+        let first = items.first().and_then(|(input, _)| Portable::open(&input.path).ok()?);
+        let base = first.map_or_else(Engine::default, |portable| portable.engine().clone());
+        let engine = self.engine.for_folder(folder, &base)?;
         let (mut files, mut streams) = (Vec::new(), Vec::new());
-        for (input, tags) in inputs.items.iter().zip(tags) {
+        for (input, tags) in items {
             if input.is_on_disk() {
                 files.push((input.path.clone(), tags));
                 continue;
             }
-            match fingerprint(&engine, input, tags) {
-                Ok(track) => streams.push((&input.path, track)),
+            match fingerprint(&engine, input, &tags) {
+                Ok(reference) => streams.push((&input.path, reference)),
                 Err(error) => report.file(&input.path, Err(error)),
             }
         }
         // A mistyped path should not leave an empty catalogue behind.
         if files.is_empty() && streams.is_empty() && report.output.failures() > 0 {
-            return report.finish(inputs.not_audio);
+            return Ok(());
         }
 
-        let catalogue = Catalogue::open_or_create(&folder, &engine)?;
-        expect_engine(&catalogue, &folder, &engine)?;
-        for (path, track) in streams {
-            for outcome in catalogue.store(&[track])? {
+        let catalogue = self.engine.open_or_create(folder, &engine)?;
+        for (path, reference) in streams {
+            for outcome in catalogue.store(&[reference.into()])? {
                 report.file(path, outcome.map_err(Into::into));
             }
         }
         let progress = report.output.show_progress(files.len());
-        catalogue.add_files(&files, |event| match event {
+        Ok(catalogue.add_files(&files, |event| match event {
             AddEvent::Read { seconds, .. } => progress.advance(seconds),
             AddEvent::Done(added) => report.file(&added.path, added.outcome.map_err(Into::into)),
             _ => {}
-        })?;
-        report.finish(inputs.not_audio)
+        })?)
     }
 
-    /// The engine that was asked for. What was left unsaid is as the catalogue has it.
-    fn engine_for(&self, folder: &Path) -> Result<Engine> {
-        let existing = match Catalogue::open(folder) {
-            Err(Error::NoCatalogue(_)) => None,
-            opened => Some(opened?),
-        };
-        let base = existing.as_ref().map_or_else(Engine::default, engine_of);
-        let name = self.engine.as_deref().unwrap_or(base.name());
-        let mut settings = EngineOptions::new();
-        if existing.is_some() && name == base.name() {
-            settings.clone_from(base.options());
-        }
-        settings.extend(self.engine_option.iter().cloned());
-        let engine = Engine::new(name, &settings)?;
-        existing.map_or(Ok(()), |catalogue| expect_engine(&catalogue, folder, &engine))?;
-        Ok(engine)
+    /// Fingerprints on all cores, and sends in the order of the files, so that ids follow it.
+    fn send(&self, client: &Client, items: &[(&Input, Tags)], report: &mut Report) -> Result<()> {
+        let (engine, wanted) = (client.engine(), self.engine.upon(client.engine())?);
+        ensure!(*engine == wanted, "the server uses the engine {engine}, not {wanted}");
+        client.expect_writable()?;
+        let progress = report.output.show_progress(items.len());
+        let work = |(input, tags): &(&Input, Tags)| fingerprint(engine, input, tags);
+        items.chunks(FILES_AHEAD).try_for_each(|items| {
+            batch::in_order(items, work, |(input, _), reference| {
+                progress.advance(reference.as_ref().map_or(0.0, |one| one.fingerprint.duration()));
+                let sent = reference.map(|reference| client.add(&reference));
+                let was_refused = matches!(sent, Ok(Err(_)));
+                report.file(&input.path, sent.and_then(|outcome| Ok(outcome?)));
+                // A bad file stops no other, but a server that is gone stops all.
+                if was_refused { Ok(client.expect_writable()?) } else { Ok(()) }
+            })
+        })
     }
 }
 
-fn engine_of(catalogue: &Catalogue) -> Engine {
-    earmark_core::Search::engine(catalogue).clone()
-}
-
-fn expect_engine(catalogue: &Catalogue, folder: &Path, wanted: &Engine) -> Result<()> {
-    let (actual, folder) = (engine_of(catalogue), folder.display());
-    ensure!(
-        actual == *wanted,
-        "the catalogue in {folder} uses the engine {actual}, not {wanted}; \
-         make another with --db DIR"
-    );
-    Ok(())
-}
-
-fn fingerprint(engine: &Engine, input: &Input, tags: Tags) -> Result<NewTrack> {
-    let fingerprint = engine.fingerprint(input.open()?)?;
-    Ok(NewTrack::new(&input.path, fingerprint, Tags::new()).with_edits(tags))
+fn fingerprint(engine: &Engine, input: &Input, tags: &Tags) -> Result<Reference> {
+    let mut reference = input.reference(engine)?;
+    reference.edits.extend(tags.clone());
+    Ok(reference)
 }
 
 /// Prints outcomes and counts them. Adding matters more than its report, so it goes on to the end

@@ -6,7 +6,7 @@ use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::input::{Input, Inputs};
+use crate::input::{Content, Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Output, Record, json, words};
@@ -23,7 +23,7 @@ const COLUMNS: [&str; 13] = [
 /// plays is answered as soon as the answer is sure.
 #[derive(clap::Args)]
 pub struct Identify {
-    /// Files, folders, or - for standard input
+    /// Audio files, portable fingerprints, folders of them, or - for standard input
     #[arg(required_unless_present = "mic", value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// Listen to the microphone until the answer is sure
@@ -84,8 +84,14 @@ impl Identify {
     }
 
     fn identify(&self, search: &dyn Search, input: &Input) -> Result<Identification> {
-        let (audio, live) = input.listen()?;
-        self.identify_audio(search, audio, live)
+        match input.content()? {
+            Content::Sound(audio, live) => self.identify_audio(search, audio, live),
+            Content::Fingerprint(portable) => {
+                let mut options = IdentifyOptions::default();
+                options.effort = self.effort;
+                Ok(portable.made_by(search.engine())?.into_query()?.identify(search, &options)?)
+            }
+        }
     }
 
     fn identify_microphone(&self, search: &dyn Search, options: &Options) -> Result<Status> {

@@ -7,6 +7,8 @@ mod demo;
 mod duplicates;
 mod edit;
 mod eval;
+mod export;
+mod fingerprint;
 mod fpcalc;
 mod identify;
 mod info;
@@ -14,6 +16,7 @@ mod list;
 mod monitor;
 mod remove;
 mod screen;
+mod serve;
 mod tag;
 
 use anyhow::Result;
@@ -52,6 +55,9 @@ verbs! {
     list::List,
     edit::Edit,
     remove::Remove,
+    export::Export,
+    fingerprint::Fingerprint,
+    serve::Serve,
     info::Info,
     eval::Eval,
     completions::Completions,

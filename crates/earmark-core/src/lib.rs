@@ -31,6 +31,7 @@ mod files;
 mod index;
 pub mod library;
 pub mod monitor;
+pub mod portable;
 mod search;
 mod track;
 

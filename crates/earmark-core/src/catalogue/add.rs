@@ -11,6 +11,7 @@ use super::store::{NewTrack, Outcome};
 use super::{Catalogue, rows::TrackRow};
 use crate::audio::read_tags;
 use crate::files::absolute;
+use crate::portable::Portable;
 use crate::{Audio, Error, Fingerprint, Result, Tags, find_audio};
 
 /// The most work that an interruption loses. Each commit costs a few syncs.
@@ -56,7 +57,8 @@ impl Catalogue {
     /// Adds files, and the audio in folders, on all cores. A file that fails stops no other.
     ///
     /// Adding the same paths again only looks at unchanged files, and picks up those that have
-    /// changed or moved.
+    /// changed or moved. A [portable](crate::portable) reference is stored as the recording that it
+    /// was made from.
     pub fn add(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Vec<Added>> {
         let found = find_audio(paths);
         let failed = |(path, error)| Added { path, outcome: Err(error) };
@@ -117,6 +119,10 @@ impl Catalogue {
         };
         if let Some(outcome) = self.unchanged(&path, stamp, edits)? {
             return Ok(Work::Done(Ok(outcome).into()));
+        }
+        if let Some(portable) = Portable::open(given)? {
+            let track = NewTrack::from(portable.made_by(&self.engine)?.into_reference()?);
+            return Ok(Work::Store(track.with_edits(edits.clone()).into()));
         }
         let content = content_hash(&path).map_err(unreadable)?;
         let fingerprint = match self.fingerprint_of_content(content)? {

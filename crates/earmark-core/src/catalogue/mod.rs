@@ -17,6 +17,7 @@ use serde::Serialize;
 
 use crate::engine::algorithm::{Candidate, Query};
 use crate::index::{Index, Segment};
+use crate::portable::Reference;
 use crate::search::ladder;
 use crate::{
     Alignment, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Match, Result, Search,
@@ -126,7 +127,8 @@ impl Catalogue {
         .flatten()
     }
 
-    pub(crate) fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+    /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
+    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
         let rows = self.reader().manifest.tracks_after(id, most)?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
     }
@@ -149,6 +151,13 @@ impl Catalogue {
             return Err(Error::damaged(self.folder.path(), cause));
         }
         Ok(Fingerprint { engine: self.engine.clone(), duration, bytes: stored.fingerprint.into() })
+    }
+
+    /// Everything that another catalogue needs to store a track as this one has it.
+    pub fn export(&self, id: TrackId) -> Result<Reference> {
+        let row = self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?;
+        let fingerprint = self.fingerprint(id)?;
+        Ok(Reference { path: row.path, tags: row.file_tags, edits: row.user_tags, fingerprint })
     }
 
     /// Sets tags of a track; an empty value removes one. Edits outlast changes to the file's tags.

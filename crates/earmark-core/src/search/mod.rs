@@ -12,6 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Audio, Engine, Error, Excerpt, Result, TrackId};
 pub use answer::{Alignment, Evidence, Identification, Match, Reason};
+pub(crate) use identify::identify_windows;
+pub(crate) use windows::{Window, Windows};
 
 /// Something that holds fingerprints and finds sound in them, such as a [`crate::Catalogue`].
 pub trait Search: Send + Sync {

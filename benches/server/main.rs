@@ -1,0 +1,191 @@
+//! What `earmark serve` carries, and what it does at ten times that. Linux only, as it reads CPU
+//! time and memory from `/proc`.
+//!
+//! ```sh
+//! cargo bench --bench server                               # on synthetic music
+//! cargo bench --bench server -- CATALOGUE CLEAN_CLIPS MIX  # folders of WAV files
+//! ```
+
+mod load;
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use earmark_core::portable::Query;
+use earmark_core::{Audio, Catalogue, Engine, Search, find_audio};
+use earmark_synth::music;
+use load::{Load, Tally, request};
+
+/// Clean, known clips a second on two cores, as fingerprints and as WAV files.
+const TARGETS: [f64; 2] = [500.0, 200.0];
+const OVERLOAD: f64 = 10.0;
+/// After an overload, a query may cost this many times what it did before.
+const MOST_COST_GROWTH: f64 = 1.5;
+/// 64 places of 2 MiB, and 400 connections' buffers.
+const MOST_MEMORY_GROWTH_MIB: f64 = 200.0;
+
+const PHASE: Duration = Duration::from_secs(8);
+/// Enough to keep two cores busy.
+const CONNECTIONS: usize = 4;
+/// Far more than the server has places.
+const OVERLOAD_CONNECTIONS: usize = 400;
+const SYNTHETIC_TRACKS: u64 = 40;
+/// `/proc` counts CPU time in these on every architecture that Rust supports.
+const TICKS_PER_SECOND: f64 = 100.0;
+
+fn main() -> Result<()> {
+    let arguments = std::env::args_os().skip(1).filter(|word| word != "--bench");
+    let scratch = tempfile::tempdir()?;
+    let [catalogue, clean, mix] = match arguments.map(PathBuf::from).collect::<Vec<_>>().try_into() {
+        Ok(folders) => folders,
+        Err(given) if Vec::is_empty(&given) => synthesise(scratch.path())?,
+        Err(_) => bail!("give a catalogue, a folder of clean clips and a folder of mixed ones"),
+    };
+    let engine = Catalogue::open(&catalogue)?.engine().clone();
+    let (clean, mix) = (requests(&engine, &clean)?, requests(&engine, &mix)?);
+    let server = Server::start(&catalogue)?;
+
+    println!("load average {}", fs::read_to_string("/proc/loadavg")?.trim());
+    println!("{:26}offered/s  answered/s  p50 ms  p99 ms  CPU ms  matched  shed  p99 ms  peak MiB", "");
+    let (mut misses, mut usual) = (Vec::new(), Vec::new());
+    for (kind, name) in ["fingerprints", "WAV"].into_iter().enumerate() {
+        let phase = server.phase(&format!("clean {name}"), &clean[kind], None)?;
+        ensure!(phase.tally.matched == phase.tally.answered.len(), "a clean clip was not found");
+        if phase.rate() < TARGETS[kind] {
+            misses.push(format!("{name}: {:.0} a second, not {}", phase.rate(), TARGETS[kind]));
+        }
+        server.phase(&format!("mixed {name}"), &mix[kind], None)?;
+        usual.push((name, phase));
+    }
+    let memory = server.peak_mebibytes()?;
+    for ((name, usual), requests) in usual.iter().zip(&clean) {
+        let pace = Some(usual.rate() * OVERLOAD);
+        if server.phase(&format!("{name} overload"), requests, pace)?.tally.shed.is_empty() {
+            misses.push(format!("{name}: nothing was shed"));
+        }
+        let after = server.phase(&format!("{name} afterwards"), requests, None)?;
+        if !after.tally.shed.is_empty() || after.cost() > usual.cost() * MOST_COST_GROWTH {
+            misses.push(format!("{name}: it did not recover"));
+        }
+    }
+    if server.peak_mebibytes()? > memory + MOST_MEMORY_GROWTH_MIB {
+        misses.push("its memory grew too much".to_owned());
+    }
+    ensure!(misses.is_empty(), "{}", misses.join("; "));
+    Ok(())
+}
+
+/// The mix is a third each of changed speed, loud noise and unknown music.
+fn synthesise(folder: &Path) -> Result<[PathBuf; 3]> {
+    let [catalogue, clean, mix, tracks] = ["db", "clean", "mix", "music"].map(|at| folder.join(at));
+    [&clean, &mix, &tracks].into_iter().try_for_each(fs::create_dir)?;
+    for seed in 0..SYNTHETIC_TRACKS {
+        let (track, name) = (music(seed, 120.0), format!("{seed}.wav"));
+        let clip = track.cut(seed as f64 * 2.7, 5.0);
+        let damaged = match seed % 3 {
+            0 => clip.speed(1.04),
+            1 => clip.with_noise(seed, 0.0),
+            _ => music(seed + SYNTHETIC_TRACKS, 5.0),
+        };
+        track.write_wav(tracks.join(&name))?;
+        clip.write_wav(clean.join(&name))?;
+        damaged.write_wav(mix.join(&name))?;
+    }
+    Catalogue::open_or_create(&catalogue, &Engine::default())?.add([tracks])?;
+    Ok([catalogue, clean, mix])
+}
+
+/// Requests for a folder's clips: as fingerprints, and as they are.
+fn requests(engine: &Engine, folder: &Path) -> Result<[Vec<Vec<u8>>; 2]> {
+    let (mut fingerprints, mut files, mut largest) = (Vec::new(), Vec::new(), 0);
+    for path in find_audio([folder]).files {
+        let fingerprint = Query::new(engine, Audio::open(&path)?)?.to_bytes()?;
+        largest = largest.max(fingerprint.len());
+        fingerprints.push(request(&fingerprint));
+        files.push(request(&fs::read(path)?));
+    }
+    ensure!(!files.is_empty(), "{} holds no clips", folder.display());
+    println!("{}: {} clips, fingerprints of up to {largest} bytes", folder.display(), files.len());
+    Ok([fingerprints, files])
+}
+
+struct Phase {
+    tally: Tally,
+    cpu_seconds: f64,
+}
+
+impl Phase {
+    fn rate(&self) -> f64 {
+        self.tally.answered.len() as f64 / self.tally.seconds
+    }
+
+    /// The server's CPU milliseconds for each answer.
+    fn cost(&self) -> f64 {
+        self.cpu_seconds * 1e3 / self.tally.answered.len() as f64
+    }
+}
+
+fn milliseconds_at(share: f64, seconds: &mut [f64]) -> f64 {
+    seconds.sort_by(f64::total_cmp);
+    seconds.get((seconds.len() as f64 * share) as usize).map_or(0.0, |seconds| seconds * 1e3)
+}
+
+struct Server {
+    process: Child,
+    address: String,
+}
+
+impl Server {
+    /// With its default settings, so that it logs every request.
+    fn start(catalogue: &Path) -> Result<Self> {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_earmark"));
+        command.args(["serve", "--listen", "0", "--format", "csv", "--db"]).arg(catalogue);
+        let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+        let url = BufReader::new(process.stdout.take().context("no pipe")?).lines().nth(1);
+        let address = url.context("the server did not start")??.trim().replace("http://", "");
+        Ok(Self { process, address })
+    }
+
+    fn phase(&self, name: &str, requests: &[Vec<u8>], pace: Option<f64>) -> Result<Phase> {
+        let connections = if pace.is_some() { OVERLOAD_CONNECTIONS } else { CONNECTIONS };
+        let load = Load { address: &self.address, requests, connections, pace, length: PHASE };
+        let before = self.cpu_seconds()?;
+        let mut phase = Phase { tally: load.run()?, cpu_seconds: self.cpu_seconds()? - before };
+        let (rate, cost, peak) = (phase.rate(), phase.cost(), self.peak_mebibytes()?);
+        let Tally { answered, matched, shed, seconds } = &mut phase.tally;
+        let all = (answered.len() + shed.len()) as f64;
+        println!(
+            "{name:26}{:9.0}  {rate:10.0}  {:6.1}  {:6.1}  {cost:6.2}  {:6.0}%  {:3.0}%  {:6.1}  {peak:8.0}",
+            all / *seconds,
+            milliseconds_at(0.5, answered),
+            milliseconds_at(0.99, answered),
+            100.0 * *matched as f64 / answered.len() as f64,
+            100.0 * shed.len() as f64 / all,
+            milliseconds_at(0.99, shed),
+        );
+        Ok(phase)
+    }
+
+    fn cpu_seconds(&self) -> Result<f64> {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.id()))?;
+        let times = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(2);
+        Ok(times.map(str::parse::<f64>).sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+    }
+
+    fn peak_mebibytes(&self) -> Result<f64> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
+        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
+        Ok(peak.context("no peak of memory")?.parse::<f64>()? / 1024.0)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}

@@ -1,0 +1,101 @@
+// The server's API. Addresses are relative, so that a proxy may put the page under any path.
+
+/**
+ * @typedef {{id: number, path: string, duration: number, title: string | null,
+ *   artist: string | null, album: string | null}} Track
+ * @typedef {{time: number, hertz: number, weight: number}} Evidence
+ * @typedef {{track: Track, offset: number, tempo: number, pitch: number, score: number}} Placing
+ * @typedef {Placing & {evidence?: Evidence[]}} Match
+ * @typedef {{query: string, matches: Match[], reason?: string}} Answer
+ * @typedef {Placing & {start: number, end: number}} Play
+ * @typedef {{source: string, duration: number, plays: Play[]}} PlayLog
+ * @typedef {{tracks: Track[], next: number | null}} Page
+ * @typedef {{outcome: string, track?: Track, reason?: string}} Added
+ * @typedef {{tracks: number, duration: number, writable: boolean, max_upload_bytes: number}} Info
+ * @typedef {{file?: File, progress?: (share: number) => void, signal?: AbortSignal}} Options
+ */
+
+const TOKEN_KEY = "earmark token";
+
+export class Refusal extends Error {
+  /** @param {{error: string, code: string}} body */
+  constructor({ error, code }) {
+    super(error);
+    this.code = code;
+  }
+}
+
+/** What the page knows of the server. */
+export const server = { token: "", largestUpload: Infinity };
+
+try {
+  server.token = localStorage.getItem(TOKEN_KEY) ?? "";
+} catch {
+  // A browser that forbids storage is asked for the token on each visit.
+}
+
+/** @param {string} token */
+export function useToken(token) {
+  server.token = token;
+  try {
+    localStorage.setItem(TOKEN_KEY, token);
+  } catch {
+    // It lasts until the page is closed.
+  }
+}
+
+/**
+ * Unlike `fetch`, `XMLHttpRequest` tells how an upload is going.
+ * @template T
+ * @param {string} method
+ * @param {string} path
+ * @param {Record<string, string>} parameters
+ * @param {Options} options
+ * @returns {Promise<T>}
+ */
+export function request(method, path, parameters = {}, { file, progress, signal } = {}) {
+  return new Promise((resolve, reject) => {
+    if (file && file.size > server.largestUpload) {
+      const limit = `${server.largestUpload / 2 ** 20} MiB`;
+      throw new Refusal({ error: `${file.name} is larger than ${limit}`, code: "too_large" });
+    }
+    const exchange = new XMLHttpRequest();
+    exchange.open(method, `${path}?${new URLSearchParams(parameters)}`);
+    exchange.responseType = "json";
+    if (server.token) exchange.setRequestHeader("Authorization", `Bearer ${server.token}`);
+    exchange.upload.onprogress = (event) => progress?.(event.loaded / event.total);
+    exchange.onerror = () => reject(new Error("The server cannot be reached."));
+    exchange.onabort = () => reject(signal?.reason);
+    exchange.onload = () => {
+      const { status, response } = exchange;
+      if (status < 300 && response) resolve(response);
+      else reject(response?.code ? new Refusal(response) : new Error(`The server answered ${status}.`));
+    };
+    signal?.addEventListener("abort", () => exchange.abort());
+    exchange.send(file);
+  });
+}
+
+/**
+ * @param {number} rate Samples a second.
+ * @returns {WebSocket}
+ */
+export function openLive(rate) {
+  const url = new URL(`v1/live?rate=${Math.round(rate)}&evidence=true`, document.baseURI);
+  url.protocol = url.protocol.replace("http", "ws");
+  const token = btoa(server.token).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  return new WebSocket(url, token ? ["earmark", `earmark.token.${token}`] : ["earmark"]);
+}
+
+/**
+ * Each call of the result abandons the work that the call before it started.
+ * @returns {() => AbortSignal}
+ */
+export function latestOnly() {
+  let controller = new AbortController();
+  return () => {
+    controller.abort();
+    controller = new AbortController();
+    return controller.signal;
+  };
+}

@@ -1,0 +1,182 @@
+//! Who may ask what: tokens, and the checks that keep foreign web pages out.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, header};
+use axum::middleware::Next;
+use axum::response::Response;
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use subtle::ConstantTimeEq;
+
+use crate::app::App;
+use crate::refusal::{Code, Result};
+use crate::{Settings, StartError};
+
+/// Tokens are compared at this length, so that the time taken does not tell their own.
+pub(crate) const TOKEN_BYTES: usize = 256;
+/// A browser can give a WebSocket no header but a list of subprotocols, so one carries the token.
+const TOKEN_PROTOCOL: &str = "earmark.token.";
+
+/// What a route demands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Need {
+    /// It tells nothing of the catalogue, so a link from anywhere may lead to it.
+    Nothing,
+    /// The route finds the token among its own parameters.
+    Parameter,
+    Read,
+    Write,
+}
+
+struct Token {
+    padded: [u8; TOKEN_BYTES],
+    length: usize,
+}
+
+impl Token {
+    fn new(bytes: &[u8]) -> Option<Self> {
+        let mut padded = [0; TOKEN_BYTES];
+        padded.get_mut(..bytes.len())?.copy_from_slice(bytes);
+        Some(Self { padded, length: bytes.len() })
+    }
+
+    fn configured(text: &str) -> Result<Self, StartError> {
+        let fits_a_header = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
+        Self::new(text.as_bytes()).filter(|_| fits_a_header).ok_or(StartError::BadToken)
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        (self.padded.ct_eq(&other.padded) & self.length.ct_eq(&other.length)).into()
+    }
+}
+
+pub(crate) struct Access {
+    read: Option<Token>,
+    write: Option<Token>,
+    allowed_hosts: Vec<String>,
+    is_on_loopback: bool,
+}
+
+impl Access {
+    pub fn new(settings: &Settings) -> Result<Self, StartError> {
+        let token = |text: &Option<String>| text.as_deref().map(Token::configured).transpose();
+        let allowed = |name: &String| {
+            let address = name.split_once("://").map_or(&**name, |(_, address)| address);
+            host_of(address.trim_end_matches('/')).ok_or_else(|| StartError::BadHost(name.clone()))
+        };
+        let access = Self {
+            read: token(&settings.read_token)?,
+            write: token(&settings.write_token)?,
+            allowed_hosts: settings.allowed_hosts.iter().map(allowed).collect::<Result<_, _>>()?,
+            is_on_loopback: settings.address.ip().to_canonical().is_loopback(),
+        };
+        if access.is_open() && !access.is_on_loopback {
+            return Err(StartError::NeedsToken(settings.address));
+        }
+        if !access.is_open() && settings.read_token == settings.write_token {
+            return Err(StartError::SameTokens);
+        }
+        Ok(access)
+    }
+
+    fn is_open(&self) -> bool {
+        self.read.is_none() && self.write.is_none()
+    }
+
+    /// Refuses the bearer of `token` unless it meets `need`.
+    pub fn check_token(&self, token: Option<&[u8]>, need: Need) -> Result<()> {
+        if self.is_open() || matches!(need, Need::Nothing | Need::Parameter) {
+            return Ok(());
+        }
+        let Some(token) = token else {
+            return Err(Code::Unauthorized.because("this server needs a token"));
+        };
+        let token = Token::new(token);
+        let is =
+            |own: &Option<Token>| own.as_ref().zip(token.as_ref()).is_some_and(|(a, b)| a.is(b));
+        match (is(&self.read), is(&self.write)) {
+            (false, false) => Err(Code::Unauthorized.because("the token is wrong")),
+            (true, false) if need == Need::Write => {
+                Err(Code::ReadOnly.because("this token may read but not write"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn check_bearer(&self, headers: &HeaderMap, need: Need) -> Result<()> {
+        self.check_token(bearer(headers).as_deref(), need)
+    }
+
+    /// A page whose own name leads to this machine counts as the same origin, but its requests
+    /// still carry that name. Off loopback the names are unknown, and a token is always needed.
+    fn check_host(&self, headers: &HeaderMap) -> Result<()> {
+        let Some(host) = headers.get(header::HOST) else { return Ok(()) };
+        let name = host.to_str().ok().and_then(host_of);
+        let is_known = |name: String| is_local(&name) || self.allowed_hosts.contains(&name);
+        if self.is_on_loopback && !name.is_some_and(is_known) {
+            let message = "this server does not go by that host name; start it with --allow-host";
+            return Err(Code::ForeignOrigin.because(message));
+        }
+        Ok(())
+    }
+
+    fn check_origin(&self, headers: &HeaderMap) -> Result<()> {
+        let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
+        let is_own = |origin: &str| {
+            let Some((_, address)) = origin.split_once("://") else { return false };
+            text("host").is_some_and(|host| host.eq_ignore_ascii_case(address))
+                || host_of(address).is_some_and(|name| self.allowed_hosts.contains(&name))
+        };
+        // An image or a script is fetched with no origin, but browsers still say who asks.
+        let is_foreign = matches!(text("sec-fetch-site"), Some("cross-site" | "same-site"));
+        if is_foreign || !text("origin").is_none_or(is_own) {
+            return Err(Code::ForeignOrigin.because("pages of other sites may not use this server"));
+        }
+        Ok(())
+    }
+}
+
+/// The middleware in front of every route.
+pub(crate) async fn guard(
+    State((app, need)): State<(Arc<App>, Need)>,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
+    app.access.check_host(request.headers())?;
+    if need != Need::Nothing {
+        app.access.check_origin(request.headers())?;
+    }
+    app.access.check_bearer(request.headers(), need)?;
+    Ok(next.run(request).await)
+}
+
+fn bearer(headers: &HeaderMap) -> Option<Vec<u8>> {
+    let from_header = || {
+        let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+        scheme.eq_ignore_ascii_case("bearer").then(|| token.trim().into())
+    };
+    let from_protocols = || {
+        let lists = headers.get_all(header::SEC_WEBSOCKET_PROTOCOL).into_iter();
+        let mut protocols = lists.flat_map(|list| list.to_str().unwrap_or_default().split(','));
+        let encoded = protocols.find_map(|name| name.trim().strip_prefix(TOKEN_PROTOCOL))?;
+        URL_SAFE_NO_PAD.decode(encoded).ok()
+    };
+    from_header().or_else(from_protocols)
+}
+
+/// The name in `name:port`, in lower case.
+fn host_of(address: &str) -> Option<String> {
+    let authority: Authority = address.parse().ok().filter(|_| !address.contains('@'))?;
+    Some(authority.host().trim_end_matches('.').to_ascii_lowercase())
+}
+
+fn is_local(name: &str) -> bool {
+    let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
+    name == "localhost"
+        || name.ends_with(".localhost")
+        || address.is_ok_and(|address| address.to_canonical().is_loopback())
+}

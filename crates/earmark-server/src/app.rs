@@ -1,0 +1,39 @@
+//! What all requests share.
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use crate::access::Access;
+use crate::lane::Lanes;
+use crate::observe::Metrics;
+use crate::store::Store;
+use crate::upload::Spool;
+use crate::{Limits, Settings, StartError};
+
+pub(crate) type Shared = axum::extract::State<Arc<App>>;
+
+pub(crate) struct App {
+    pub store: Box<dyn Store>,
+    pub access: Access,
+    pub limits: Limits,
+    pub lanes: Lanes,
+    pub spool: Spool,
+    pub metrics: Metrics,
+    /// Turns true when the server stops, which then waits for every receiver to be dropped.
+    pub stopping: watch::Sender<bool>,
+}
+
+impl App {
+    pub fn new(store: Box<dyn Store>, settings: &Settings) -> Result<Self, StartError> {
+        Ok(Self {
+            store,
+            access: Access::new(settings)?,
+            limits: settings.limits.clone(),
+            lanes: Lanes::new(settings.workers.get(), &settings.limits),
+            spool: Spool::new(&settings.limits),
+            metrics: Metrics::default(),
+            stopping: watch::Sender::new(false),
+        })
+    }
+}

@@ -1,0 +1,201 @@
+//! A server, standing in for a catalogue. Only fingerprints are sent to it.
+
+use std::time::Duration;
+
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use earmark_core::portable::{Query, Reference};
+use earmark_core::{
+    Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, TrackId,
+};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use ureq::Agent;
+use ureq::http::{Request, Response, StatusCode, Uri, header};
+
+use crate::wire::{About, Added, Expected, MOST_EXPECTED, Matches, Verification};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// Twice a server's own default, so that its explanation arrives first.
+const QUERY_TIMEOUT: Duration = Duration::from_secs(60);
+/// An addition may wait for a merge.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(3600);
+/// Milliseconds before each new try at a server that is busy or restarting: about 8 s in all.
+const PAUSES: [u64; 6] = [100, 300, 600, 1000, 2000, 4000];
+/// Bytes. The evidence of [`MOST_EXPECTED`] matches fits.
+const LARGEST_ANSWER: u64 = 256 << 20;
+const BYTES: &str = "application/octet-stream";
+
+/// A connection to `earmark serve`, which any number of threads may share.
+///
+/// Its errors are [`Error::Remote`], after some seconds of trying again where that may help.
+pub struct Client {
+    link: Link,
+    engine: Engine,
+}
+
+impl Client {
+    /// Asks the server at `url` for its engine. `http://` may be left out.
+    pub fn connect(url: &str, token: Option<&str>) -> Result<Self> {
+        let link = Link::new(url, token)?;
+        let about = link.about()?;
+        let engine = Engine::new(&about.engine, &about.engine_options).map_err(|cause| {
+            link.failure(format_args!("runs earmark {}, with the engine {cause}", about.version))
+        })?;
+        Ok(Self { link, engine })
+    }
+
+    /// Fails unless the server can be reached and the token may write.
+    pub fn expect_writable(&self) -> Result<()> {
+        let refusal = || self.link.failure(format_args!("lets this token read but not write"));
+        self.link.about()?.writable.then_some(()).ok_or_else(refusal)
+    }
+
+    /// Stores a recording on the server. Doing so twice stores it once.
+    pub fn add(&self, reference: &Reference) -> Result<Outcome> {
+        let body = (BYTES, &*reference.to_bytes()?);
+        self.link.post::<Added>("/v1/tracks", body, WRITE_TIMEOUT).map(Into::into)
+    }
+}
+
+impl Search for Client {
+    fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
+        let path = format!("/v1/search?effort={effort}");
+        let body = (BYTES, &*Query::from(excerpt.clone()).to_bytes()?);
+        self.link.post::<Matches>(&path, body, QUERY_TIMEOUT).map(Into::into)
+    }
+
+    fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
+        let fingerprint = STANDARD.encode(Query::from(excerpt.clone()).to_bytes()?);
+        let mut matches = Vec::new();
+        for some in expected.chunks(MOST_EXPECTED) {
+            let expected = some.iter().map(|&(track, alignment)| Expected { track, alignment });
+            let request =
+                Verification { fingerprint: fingerprint.clone(), expected: expected.collect() };
+            let request = serde_json::to_vec(&request).map_err(|e| Error::Remote(e.into()))?;
+            let body = ("application/json", &*request);
+            matches.extend(Vec::from(self.link.post::<Matches>(
+                "/v1/verify",
+                body,
+                QUERY_TIMEOUT,
+            )?));
+        }
+        Ok(matches)
+    }
+}
+
+struct Link {
+    agent: Agent,
+    url: String,
+    token: Option<String>,
+}
+
+type Exchange = Result<Response<Vec<u8>>, ureq::Error>;
+
+impl Link {
+    fn new(url: &str, token: Option<&str>) -> Result<Self> {
+        let scheme = if url.contains("://") { "" } else { "http://" };
+        let url = format!("{scheme}{}", url.trim_end_matches('/'));
+        let is_plain = |uri: &Uri| {
+            matches!(uri.scheme_str(), Some("http" | "https"))
+                && uri.query().is_none()
+                && uri.authority().is_some_and(|authority| !authority.as_str().contains('@'))
+        };
+        if !url.parse().is_ok_and(|uri| is_plain(&uri)) {
+            let cause = "a server's URL is like https://host:port/path, with no password or query";
+            return Err(Error::Remote(cause.into()));
+        }
+        let config = Agent::config_builder()
+            .user_agent(concat!("earmark/", env!("CARGO_PKG_VERSION")))
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .max_idle_connections_per_host(10)
+            .timeout_connect(Some(CONNECT_TIMEOUT));
+        Ok(Self { agent: config.build().into(), url, token: token.map(str::to_owned) })
+    }
+
+    /// It is asked once, so that a wrong URL fails at once.
+    fn about(&self) -> Result<About> {
+        self.read(self.send("/v1/info", None, QUERY_TIMEOUT))
+    }
+
+    /// Every request may be repeated, since a recording is stored only once.
+    fn post<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        body: (&str, &[u8]),
+        timeout: Duration,
+    ) -> Result<T> {
+        let mut exchange = self.send(path, Some(body), timeout);
+        for pause in PAUSES {
+            if !may_pass(&exchange) {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(pause));
+            exchange = self.send(path, Some(body), timeout);
+        }
+        self.read(exchange)
+    }
+
+    /// Posts `body`, which is a media type and bytes, or without one gets.
+    fn send(&self, path: &str, body: Option<(&str, &[u8])>, timeout: Duration) -> Exchange {
+        let mut request = Request::builder().uri(format!("{}{path}", self.url));
+        if let Some(token) = &self.token {
+            request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
+        }
+        match body {
+            None => self.run(request.body(())?, timeout),
+            Some((kind, bytes)) => self.run(
+                request.method("POST").header(header::CONTENT_TYPE, kind).body(bytes)?,
+                timeout,
+            ),
+        }
+    }
+
+    fn run(&self, request: Request<impl ureq::AsSendBody>, timeout: Duration) -> Exchange {
+        let request = self.agent.configure_request(request).timeout_global(Some(timeout)).build();
+        let (head, mut body) = self.agent.run(request)?.into_parts();
+        Ok(Response::from_parts(head, body.with_config().limit(LARGEST_ANSWER).read_to_vec()?))
+    }
+
+    fn read<T: DeserializeOwned>(&self, exchange: Exchange) -> Result<T> {
+        #[derive(Deserialize)]
+        struct Refused {
+            error: String,
+        }
+        let response = exchange.map_err(|cause| match cause {
+            ureq::Error::Io(cause) => self.failure(format_args!("cannot be reached: {cause}")),
+            cause => self.failure(format_args!("cannot be reached: {cause}")),
+        })?;
+        let (status, body) = (response.status(), response.body());
+        if status.is_success() {
+            let foreign = |_| self.failure(format_args!("does not answer as earmark does"));
+            return serde_json::from_slice(body).map_err(foreign);
+        }
+        let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
+        Err(match (serde_json::from_slice(body), location) {
+            (Ok(Refused { error }), _) => self.failure(format_args!("says: {error}")),
+            (_, Some(location)) => self.failure(format_args!("has moved to {location}")),
+            _ => self.failure(format_args!("answers {status}")),
+        })
+    }
+
+    fn failure(&self, what: std::fmt::Arguments<'_>) -> Error {
+        Error::Remote(format!("the server at {} {what}", self.url).into())
+    }
+}
+
+/// Whether a failure is one that a busy or restarting server, or its proxy, gives.
+fn may_pass(exchange: &Exchange) -> bool {
+    match exchange {
+        Ok(response) => {
+            response.headers().contains_key(header::RETRY_AFTER)
+                || response.status() == StatusCode::BAD_GATEWAY
+        }
+        Err(error) => matches!(error, ureq::Error::Io(_) | ureq::Error::ConnectionFailed),
+    }
+}

@@ -1,0 +1,41 @@
+//! earmark's HTTP API, its web page and its client. `docs/server.md` describes the routes.
+//!
+//! ```
+//! use earmark_core::{Catalogue, Engine, Search};
+//! use earmark_server::{Client, Server, Settings};
+//! # let folder = tempfile::tempdir()?;
+//!
+//! let catalogue = Catalogue::open_or_create(folder.path(), &Engine::default())?;
+//! let mut settings = Settings::default();
+//! settings.address.set_port(0);
+//! let server = Server::bind(catalogue, settings)?;
+//! let url = format!("http://{}", server.address());
+//! std::thread::spawn(|| server.run());
+//!
+//! // A client is a `Search`, so it identifies and monitors as a catalogue does.
+//! let client = Client::connect(&url, None)?;
+//! assert_eq!(client.engine().name(), "constellation");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+// connection -> observe -> access -> route -> lane -> upload -> worker thread -> store
+
+mod access;
+mod app;
+mod body;
+mod client;
+mod lane;
+mod observe;
+mod parameters;
+mod refusal;
+mod routes;
+mod server;
+mod settings;
+mod sound;
+mod store;
+mod upload;
+mod wire;
+
+pub use client::Client;
+pub use server::{Server, StartError};
+pub use settings::{Limits, Settings};

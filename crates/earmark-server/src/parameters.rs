@@ -1,0 +1,57 @@
+//! The parameters of a URL or a form.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::ops::RangeInclusive;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use earmark_core::Effort;
+
+use crate::refusal::{Code, Result};
+
+/// Of a parameter that is given twice, the last counts.
+#[derive(Default)]
+pub(crate) struct Parameters(pub BTreeMap<String, String>);
+
+impl Parameters {
+    pub fn extend_from_form(&mut self, form: &[u8]) {
+        self.0.extend(form_urlencoded::parse(form).into_owned());
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(String::as_str)
+    }
+
+    pub fn number(&self, name: &str, range: RangeInclusive<u64>) -> Result<Option<u64>> {
+        let read = |text: &str| {
+            text.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
+                let (least, most) = (range.start(), range.end());
+                Code::Invalid.because(format!("{name} is a whole number from {least} to {most}"))
+            })
+        };
+        self.text(name).map(read).transpose()
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        match self.text(name).map(str::to_ascii_lowercase).as_deref() {
+            None | Some("false" | "0") => Ok(false),
+            Some("true" | "1") => Ok(true),
+            Some(_) => Err(Code::Invalid.because(format!("{name} is true or false"))),
+        }
+    }
+
+    pub fn effort(&self) -> Result<Effort> {
+        Ok(self.text("effort").map(str::parse).transpose()?.unwrap_or_default())
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Parameters {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        let mut parameters = Self::default();
+        parameters.extend_from_form(parts.uri.query().unwrap_or_default().as_bytes());
+        Ok(parameters)
+    }
+}

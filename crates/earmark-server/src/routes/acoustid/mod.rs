@@ -1,0 +1,166 @@
+//! AcoustID's look-up, so that its clients can use a `chromaprint` catalogue.
+
+mod recording;
+mod reply;
+
+use std::collections::BTreeSet;
+use std::io::Read;
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use axum::http::header;
+use axum::response::Response;
+use earmark_core::chromaprint::{self, RawFingerprint};
+use earmark_core::{Error, Track};
+use flate2::read::GzDecoder;
+use serde_json::{Value, json};
+
+use crate::access::Need;
+use crate::app::{App, Shared};
+use crate::body;
+use crate::lane::Interest;
+use crate::parameters::Parameters;
+use crate::refusal::{Code, Refusal};
+use crate::sound::Wanted;
+use reply::{Failure, Fault, Format};
+
+/// Bytes of a form, before and after it is unpacked.
+const FORM_BYTES: u64 = 1 << 20;
+const LARGEST_BATCH: usize = 20;
+/// Seconds by which a track's length may differ from the file's, unless the client says.
+const USUAL_DIFFERENCE: u64 = 7;
+const GREATEST_DIFFERENCE: u64 = 30;
+
+pub(super) async fn look_up(
+    State(app): Shared,
+    parameters: Parameters,
+    request: Request,
+) -> Response {
+    receive(app, parameters, request)
+        .await
+        .unwrap_or_else(|refusal| Format::Json.reply(Err(refusal.into())))
+}
+
+async fn receive(
+    app: Arc<App>,
+    mut parameters: Parameters,
+    request: Request,
+) -> Result<Response, Refusal> {
+    // The token is in the body, which is read first so that a stranger's slow one holds no place.
+    let encoding = request.headers().get(header::CONTENT_ENCODING);
+    let is_packed = encoding.is_some_and(|name| name.as_bytes().eq_ignore_ascii_case(b"gzip"));
+    let arrival = app.lanes.forms.enter()?;
+    let form = body::whole(request, FORM_BYTES, &app.limits).await?;
+    let place = app.lanes.queries.enter()?;
+    drop(arrival);
+    let response = place.run(move |interest| {
+        parameters.extend_from_form(&if is_packed { unpack(&form)?.into() } else { form });
+        Ok(match parameters.text("format") {
+            None | Some("json") => Format::Json.reply(answer(&app, interest, &parameters)),
+            Some("xml") => Format::Xml.reply(answer(&app, interest, &parameters)),
+            Some(_) => Format::Json.reply(Err(Fault::Format.because("the format is json or xml"))),
+        })
+    });
+    response.await
+}
+
+fn unpack(packed: &[u8]) -> Result<Vec<u8>, Refusal> {
+    let mut form = Vec::new();
+    match GzDecoder::new(packed).take(FORM_BYTES + 1).read_to_end(&mut form) {
+        Ok(length) if length as u64 > FORM_BYTES => Err(body::too_large(FORM_BYTES)),
+        Ok(_) => Ok(form),
+        Err(cause) => Err(Code::Invalid.because(format!("the body is not gzip: {cause}"))),
+    }
+}
+
+fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Value, Failure> {
+    let client = required(parameters, "client")?;
+    let allowed = app.access.check_token(Some(client.as_bytes()), Need::Read);
+    allowed.map_err(|_| Fault::Key.because("invalid API key"))?;
+    if app.store.engine().name() != "chromaprint" {
+        let advice = "this route needs a catalogue that was made with --engine chromaprint";
+        return Err(Fault::NotAllowed.because(advice));
+    }
+    let difference = parameters.number("maxdurationdiff", 1..=GREATEST_DIFFERENCE);
+    let difference = difference.map_err(|why| Fault::DurationDifference.because(why.message))?;
+    let difference = difference.unwrap_or(USUAL_DIFFERENCE) as f64;
+    let inquiry = Inquiry { app, interest, parameters, difference };
+
+    let indices = indices(parameters);
+    if parameters.text("batch").is_none_or(|batch| ["", "0"].contains(&batch)) {
+        return Ok(json!({"results": inquiry.results(indices.first().copied().flatten())?}));
+    }
+    if indices.len() > LARGEST_BATCH {
+        let limit = format!("a batch may have {LARGEST_BATCH} fingerprints");
+        return Err(Code::TooLarge.because(limit).into());
+    }
+    let one = |index| Ok(json!({"index": index, "results": inquiry.results(index)?}));
+    Ok(json!({"fingerprints": indices.into_iter().map(one).collect::<Result<Value, Failure>>()?}))
+}
+
+/// The numbers in `fingerprint.0`, `trackid.1` and so on; `None` stands for a name without one.
+fn indices(parameters: &Parameters) -> BTreeSet<Option<u32>> {
+    let index = |name: &String| match name
+        .strip_prefix("fingerprint")
+        .or_else(|| name.strip_prefix("trackid"))?
+    {
+        "" => Some(None),
+        suffix => suffix.strip_prefix('.')?.parse().ok().map(Some),
+    };
+    let indices: BTreeSet<_> = parameters.0.keys().filter_map(index).collect();
+    if indices.is_empty() { [None].into() } else { indices }
+}
+
+fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, Failure> {
+    let missing = || Fault::Missing.because(format!("missing required parameter \"{name}\""));
+    parameters.text(name).filter(|text| !text.is_empty()).ok_or_else(missing)
+}
+
+struct Inquiry<'a> {
+    app: &'a App,
+    interest: &'a Interest,
+    parameters: &'a Parameters,
+    difference: f64,
+}
+
+impl Inquiry<'_> {
+    fn results(&self, index: Option<u32>) -> Result<Value, Failure> {
+        let suffix = index.map(|index| format!(".{index}")).unwrap_or_default();
+        let found = match required(self.parameters, &format!("trackid{suffix}")) {
+            Ok(uuid) => self.by_uuid(uuid)?,
+            Err(_) => self.by_fingerprint(&suffix)?,
+        };
+        let meta = self.parameters.text("meta").unwrap_or_default();
+        Ok(found.iter().map(|(track, score)| recording::result(track, *score, meta)).collect())
+    }
+
+    fn by_uuid(&self, uuid: &str) -> Result<Vec<(Track, f64)>, Failure> {
+        if !recording::is_uuid(uuid) {
+            return Err(Fault::Uuid.because("trackid is not a UUID"));
+        }
+        match recording::track_id(uuid).map(|id| self.app.store.track(id)) {
+            None | Some(Err(Error::NoTrack(_))) => Ok(Vec::new()),
+            Some(track) => Ok(vec![(track.map_err(Refusal::from)?, 1.0)]),
+        }
+    }
+
+    fn by_fingerprint(&self, suffix: &str) -> Result<Vec<(Track, f64)>, Failure> {
+        let fingerprint = required(self.parameters, &format!("fingerprint{suffix}"))?;
+        let duration = required(self.parameters, &format!("duration{suffix}"))?.parse::<f64>().ok();
+        let duration = duration.filter(|seconds| seconds.is_finite() && *seconds > 0.0);
+        let duration = duration.ok_or_else(|| Fault::Duration.because("invalid duration"))?;
+        let search = Wanted(&*self.app.store, self.interest);
+        let similar = (fingerprint.parse::<RawFingerprint>())
+            .and_then(|fingerprint| chromaprint::look_up(&search, &fingerprint));
+        let similar = similar.map_err(|error| match error {
+            Error::Invalid { cause, .. } => Fault::Fingerprint.because(cause),
+            other => Refusal::from(other).into(),
+        })?;
+        let mut found: Vec<_> =
+            similar.into_iter().map(|one| (one.found.track, one.similarity)).collect();
+        // Clients send whole seconds, rounded down.
+        found.retain(|(track, _)| (track.duration.floor() - duration).abs() <= self.difference);
+        self.app.metrics.count_answer(!found.is_empty());
+        Ok(found)
+    }
+}

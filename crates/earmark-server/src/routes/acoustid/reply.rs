@@ -1,0 +1,96 @@
+//! AcoustID's envelope, its error codes and its two formats.
+
+use axum::Json;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::{Value, json};
+
+use crate::refusal::{Code, Refusal};
+
+/// With AcoustID's own numbers.
+#[derive(Clone, Copy)]
+pub(super) enum Fault {
+    Format = 1,
+    Missing = 2,
+    Fingerprint = 3,
+    Key = 4,
+    Internal = 5,
+    Uuid = 7,
+    Duration = 8,
+    DurationDifference = 11,
+    NotAllowed = 12,
+    Unavailable = 13,
+    TooMany = 14,
+    TooLarge = 19,
+}
+
+impl Fault {
+    pub fn because(self, message: impl Into<String>) -> Failure {
+        Failure { fault: self, status: StatusCode::BAD_REQUEST, message: message.into() }
+    }
+}
+
+pub(super) struct Failure {
+    fault: Fault,
+    status: StatusCode,
+    message: String,
+}
+
+impl From<Refusal> for Failure {
+    fn from(Refusal { message, code }: Refusal) -> Self {
+        let fault = match code {
+            Code::Invalid => Fault::Format,
+            Code::TooLarge => Fault::TooLarge,
+            Code::TooMany => Fault::TooMany,
+            Code::Overloaded | Code::TimedOut | Code::RequestTimeout => Fault::Unavailable,
+            _ => Fault::Internal,
+        };
+        Self { fault, status: code.status(), message }
+    }
+}
+
+pub(super) enum Format {
+    Json,
+    Xml,
+}
+
+impl Format {
+    pub fn reply(self, outcome: Result<Value, Failure>) -> Response {
+        let (status, word, mut fields) = match outcome {
+            Ok(fields) => (StatusCode::OK, "ok", fields),
+            Err(Failure { fault, status, message }) => {
+                (status, "error", json!({"error": {"code": fault as u8, "message": message}}))
+            }
+        };
+        fields["status"] = word.into();
+        match self {
+            Self::Json => (status, Json(fields)).into_response(),
+            Self::Xml => {
+                let head = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
+                let text = head.to_owned() + &element("response", &fields);
+                (status, [(header::CONTENT_TYPE, "text/xml; charset=utf-8")], text).into_response()
+            }
+        }
+    }
+}
+
+/// The items of a list are named by its name's singular.
+fn element(name: &str, value: &Value) -> String {
+    let content = match value {
+        Value::Null => return String::new(),
+        Value::Object(fields) => fields.iter().map(|(name, value)| element(name, value)).collect(),
+        Value::Array(items) => {
+            items.iter().map(|item| element(name.trim_end_matches('s'), item)).collect()
+        }
+        Value::String(text) => escaped(text),
+        number => number.to_string(),
+    };
+    format!("<{name}>{content}</{name}>")
+}
+
+/// XML 1.0 has no way to write most control characters.
+fn escaped(text: &str) -> String {
+    let is_barred = |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
+    let text = text.replace(is_barred, "\u{fffd}");
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}

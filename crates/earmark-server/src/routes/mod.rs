@@ -1,0 +1,135 @@
+//! Every route, with what it demands. `openapi.json` describes them, and a test holds it to this.
+
+mod acoustid;
+mod live;
+mod page;
+mod search;
+mod status;
+mod tracks;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
+use axum::handler::Handler;
+use axum::http::{HeaderName, HeaderValue, Method};
+use axum::middleware::{from_fn_with_state, map_request, map_response};
+use axum::response::Response;
+use axum::routing::{MethodRouter, on};
+
+use crate::access::{Need, guard};
+use crate::app::App;
+use crate::refusal::Code;
+use crate::{body, observe};
+
+/// The page may load only its own files and reach only its own server, and nothing may frame it.
+const SAFETY_HEADERS: [(&str, &str); 4] = [
+    (
+        "content-security-policy",
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    ),
+    ("x-content-type-options", "nosniff"),
+    ("referrer-policy", "same-origin"),
+    ("cache-control", "no-store"),
+];
+
+struct Route {
+    path: &'static str,
+    need: Need,
+    handler: MethodRouter<Arc<App>>,
+    #[cfg(test)]
+    method: Method,
+}
+
+fn route<T: 'static>(
+    method: Method,
+    path: &'static str,
+    need: Need,
+    handler: impl Handler<T, Arc<App>>,
+) -> Route {
+    let filter = method.clone().try_into().expect("the method is a common one");
+    Route {
+        path,
+        need,
+        handler: on(filter, handler),
+        #[cfg(test)]
+        method,
+    }
+}
+
+fn api() -> Vec<Route> {
+    vec![
+        route(Method::POST, "/v1/identify", Need::Read, search::identify),
+        route(Method::POST, "/v1/monitor", Need::Read, search::monitor),
+        route(Method::POST, "/v1/search", Need::Read, search::search),
+        route(Method::POST, "/v1/verify", Need::Read, search::verify),
+        route(Method::GET, "/v1/live", Need::Read, live::listen),
+        route(Method::GET, "/v1/tracks", Need::Read, tracks::list),
+        route(Method::POST, "/v1/tracks", Need::Write, tracks::add),
+        route(Method::GET, "/v1/tracks/{id}", Need::Read, tracks::show),
+        route(Method::PATCH, "/v1/tracks/{id}", Need::Write, tracks::edit),
+        route(Method::DELETE, "/v1/tracks/{id}", Need::Write, tracks::remove),
+        route(Method::GET, "/v1/info", Need::Read, status::info),
+        route(Method::GET, "/v2/lookup", Need::Parameter, acoustid::look_up),
+        route(Method::POST, "/v2/lookup", Need::Parameter, acoustid::look_up),
+        route(Method::GET, "/metrics", Need::Read, status::metrics),
+        route(Method::GET, "/healthz", Need::Nothing, status::health),
+        route(Method::GET, "/openapi.json", Need::Nothing, status::description),
+    ]
+}
+
+pub(crate) fn router(app: &Arc<App>) -> Router {
+    let mut router = Router::new();
+    for Route { path, need, handler, .. } in api().into_iter().chain(page::routes()) {
+        let guard = from_fn_with_state((Arc::clone(app), need), guard);
+        router = router.route(path, handler.route_layer(guard));
+    }
+    router
+        .fallback(async || Code::NotFound.because("there is no such route; see /openapi.json"))
+        .method_not_allowed_fallback(async || {
+            Code::MethodNotAllowed.because("this route takes other methods; see /openapi.json")
+        })
+        // Each route sets its own limit.
+        .layer(DefaultBodyLimit::disable())
+        .layer(map_request(body::linger))
+        .layer(map_response(with_safety_headers))
+        .layer(from_fn_with_state(Arc::clone(app), observe::observe))
+        .with_state(Arc::clone(app))
+}
+
+async fn with_safety_headers(mut response: Response) -> Response {
+    let header = |(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value));
+    response.headers_mut().extend(SAFETY_HEADERS.map(header));
+    response
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use serde_json::Value;
+
+    use super::*;
+
+    #[test]
+    fn the_description_has_exactly_these_routes_and_their_tokens() {
+        let description: Value = serde_json::from_str(status::OPENAPI).unwrap();
+        let mut described = BTreeSet::new();
+        for (path, item) in description["paths"].as_object().unwrap() {
+            for (method, operation) in item.as_object().unwrap() {
+                let token = operation["security"][0].as_object().and_then(|any| any.keys().next());
+                described.insert((method.to_uppercase(), &**path, token.map(String::as_str)));
+            }
+        }
+        let served = api().into_iter().map(|Route { method, path, need, .. }| {
+            let token = match need {
+                Need::Read => Some("readToken"),
+                Need::Write => Some("writeToken"),
+                Need::Nothing | Need::Parameter => None,
+            };
+            (method.to_string(), path, token)
+        });
+        assert_eq!(described, served.collect());
+        assert_eq!(description["info"]["version"], env!("CARGO_PKG_VERSION"));
+    }
+}

@@ -1,0 +1,143 @@
+//! The routes that look for sound in the catalogue.
+
+use axum::Json;
+use axum::extract::{Request, State};
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use earmark_core::monitor::{Event, Monitor, MonitorOptions, Play};
+use earmark_core::portable::Portable;
+use earmark_core::{Audio, Excerpt, IdentifyOptions, Search};
+use serde::Serialize;
+
+use crate::app::{App, Shared};
+use crate::body;
+use crate::parameters::Parameters;
+use crate::refusal::{Code, Result};
+use crate::sound::{Wanted, check_duration, within_limits};
+use crate::upload::{Content, Upload};
+use crate::wire::{Answer, MOST_EXPECTED, Matches, Verification, round_fit, round_times};
+
+/// Bytes of a request about one excerpt. The default engine's are some 6,000.
+const EXCERPT_BYTES: u64 = 2 << 20;
+
+pub(super) async fn identify(
+    State(app): Shared,
+    parameters: Parameters,
+    request: Request,
+) -> Result<Json<Answer>> {
+    let (mut options, with_evidence) = (IdentifyOptions::default(), parameters.flag("evidence")?);
+    options.effort = parameters.effort()?;
+    let place = app.lanes.queries.enter()?;
+    let upload = Upload::receive(&app, request, parameters.text("name")).await?;
+    let answer = place.run(move |interest| {
+        upload.work(|upload| {
+            let search = Wanted(&*app.store, interest);
+            let answer = match upload.open()? {
+                Content::Sound(audio) => {
+                    let identify = |audio| search.identify_with(audio, &options);
+                    within_limits(&app, interest, audio, identify)?.0
+                }
+                Content::Fingerprint(portable) => {
+                    let query = portable.made_by(search.engine())?.into_query()?;
+                    check_duration(upload.name(), query.duration(), &app.limits)?;
+                    query.identify(&search, &options)?
+                }
+            };
+            app.metrics.count_answer(!answer.matches.is_empty());
+            Ok(Answer::new(upload.name(), answer, with_evidence))
+        })
+    });
+    answer.await.map(Json)
+}
+
+#[derive(Serialize)]
+pub(super) struct PlayLog {
+    source: String,
+    duration: f64,
+    plays: Vec<Play>,
+}
+
+pub(super) async fn monitor(
+    State(app): Shared,
+    parameters: Parameters,
+    request: Request,
+) -> Result<Json<PlayLog>> {
+    let mut options = MonitorOptions::default();
+    options.effort = parameters.effort()?;
+    let place = app.lanes.play_logs.enter()?;
+    let upload = Upload::receive(&app, request, parameters.text("name")).await?;
+    let log = place.run(move |interest| {
+        upload.work(|upload| {
+            let Content::Sound(audio) = upload.open()? else {
+                let advice =
+                    "a play log needs audio; `earmark monitor --server` sends fingerprints";
+                return Err(Code::Invalid.because(advice));
+            };
+            options.catalogue_seconds = app.store.totals()?.1;
+            let listen = |audio| plays(&*app.store, audio, &options);
+            let (mut plays, mut duration) = within_limits(&app, interest, audio, listen)?;
+            round_times([&mut duration]);
+            for Play { track, start, end, offset, tempo, pitch, score, .. } in &mut plays {
+                round_times([&mut track.duration, start, end, offset]);
+                round_fit(tempo, pitch, score);
+            }
+            Ok(PlayLog { source: upload.name().to_owned(), duration, plays })
+        })
+    });
+    log.await.map(Json)
+}
+
+fn plays(
+    search: &dyn Search,
+    audio: Audio,
+    options: &MonitorOptions,
+) -> earmark_core::Result<Vec<Play>> {
+    let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
+    let mut samples = audio.at_rate(search.engine().sample_rate())?;
+    let (mut monitor, mut plays) = (Monitor::new(search, options), Vec::new());
+    while let Some(block) = samples.next_block()? {
+        plays.extend(monitor.push(block)?.into_iter().filter_map(ended));
+    }
+    plays.extend(monitor.finish()?.into_iter().filter_map(ended));
+    plays.sort_by(|a, b| a.start.total_cmp(&b.start));
+    Ok(plays)
+}
+
+pub(super) async fn search(
+    State(app): Shared,
+    parameters: Parameters,
+    request: Request,
+) -> Result<Json<Matches>> {
+    let (effort, place) = (parameters.effort()?, app.lanes.queries.enter()?);
+    let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
+    let matches = place.run(move |_| {
+        let matches = app.store.search(&excerpt(&app, &bytes)?, effort)?;
+        app.metrics.count_answer(!matches.is_empty());
+        Ok(matches.into())
+    });
+    matches.await.map(Json)
+}
+
+pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<Matches>> {
+    let place = app.lanes.queries.enter()?;
+    let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
+    let matches = place.run(move |_| {
+        let Verification { fingerprint, expected } = body::json(&bytes)?;
+        if expected.len() > MOST_EXPECTED {
+            let limit = format!("a request may have {MOST_EXPECTED} alignments verified");
+            return Err(Code::TooLarge.because(limit));
+        }
+        let bytes = STANDARD.decode(fingerprint);
+        let bytes = bytes.map_err(|_| Code::Invalid.because("the fingerprint is not base64"))?;
+        let expected: Vec<_> = expected.iter().map(|one| (one.track, one.alignment)).collect();
+        Ok(app.store.verify(&excerpt(&app, &bytes)?, &expected)?.into())
+    });
+    matches.await.map(Json)
+}
+
+fn excerpt(app: &App, bytes: &[u8]) -> Result<Excerpt> {
+    let portable = Portable::from_bytes("the query", bytes)?.made_by(app.store.engine())?;
+    portable.into_query()?.into_excerpt().ok_or_else(|| {
+        Code::Invalid.because("this route takes a query of one excerpt; /v1/identify takes any")
+    })
+}

@@ -1,0 +1,49 @@
+//! What a server says about itself.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, header};
+use axum::response::IntoResponse;
+use serde_json::json;
+
+use crate::access::Need;
+use crate::app::{App, Shared};
+use crate::observe::exposition;
+use crate::refusal::{Refusal, Result};
+use crate::wire::{About, round_times};
+
+pub(super) const OPENAPI: &str = include_str!("../../openapi.json");
+
+pub(super) async fn description() -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "application/json")], OPENAPI)
+}
+
+pub(super) async fn health() -> impl IntoResponse {
+    Json(json!({"status": "ok"}))
+}
+
+pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<About>> {
+    let ((tracks, mut duration), engine) = (totals(&app).await?, app.store.engine());
+    round_times([&mut duration]);
+    Ok(Json(About {
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        engine: engine.name().to_owned(),
+        engine_options: engine.options().clone(),
+        tracks,
+        duration,
+        writable: app.access.check_bearer(&headers, Need::Write).is_ok(),
+        max_upload_bytes: app.limits.upload_bytes,
+    }))
+}
+
+pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
+    let text = exposition(&app, totals(&app).await?.0).map_err(Refusal::internal)?;
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
+}
+
+async fn totals(app: &Arc<App>) -> Result<(u64, f64)> {
+    let (place, app) = (app.lanes.status.enter()?, Arc::clone(app));
+    place.run(move |_| Ok(app.store.totals()?)).await
+}

@@ -1,0 +1,138 @@
+//! The routes that look after the catalogue.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use axum::extract::{FromRequestParts, Request, State};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use earmark_core::portable::Reference;
+use earmark_core::{Tags, Track, TrackId};
+use serde::Serialize;
+
+use crate::app::{App, Shared};
+use crate::body;
+use crate::lane::Interest;
+use crate::parameters::Parameters;
+use crate::refusal::{Code, Refusal, Result};
+use crate::sound::{check_duration, within_limits};
+use crate::upload::{Content, Upload};
+use crate::wire::{Added, rounded};
+
+const DEFAULT_PAGE: u64 = 100;
+const LARGEST_PAGE: u64 = 1000;
+/// Tracks read at a time in a search by words. Queries have their turn in between.
+const SCANNED_AT_ONCE: usize = 200;
+/// Bytes of an edit.
+const EDIT_BYTES: u64 = 1 << 20;
+/// Tags that one request may set, and the bytes of their names: as many as are read from a file.
+const MOST_TAGS: usize = 512;
+const LONGEST_TAG_NAME: usize = 256;
+
+/// The track that a path names.
+pub(super) struct Id(TrackId);
+
+impl<S: Sync> FromRequestParts<S> for Id {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let id = parts.uri.path().rsplit('/').next().and_then(|last| last.parse().ok());
+        id.map(Self).ok_or_else(|| Code::NotFound.because("a track's id is a whole number"))
+    }
+}
+
+#[derive(Serialize)]
+pub(super) struct Page {
+    tracks: Vec<Track>,
+    /// The `after` of the next page, if there is one.
+    next: Option<TrackId>,
+}
+
+pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
+    let most = parameters.number("limit", 1..=LARGEST_PAGE)?.unwrap_or(DEFAULT_PAGE) as usize;
+    let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
+    let words = parameters.text("q").unwrap_or_default().to_lowercase();
+    let page = app.lanes.queries.enter()?.run(move |interest| {
+        let (mut tracks, mut after) = (Vec::new(), Some(TrackId(after)));
+        while let Some(id) = after.filter(|_| tracks.len() <= most) {
+            interest.check()?;
+            let scanned = app.store.tracks_after(id, SCANNED_AT_ONCE)?;
+            after = scanned.get(SCANNED_AT_ONCE - 1).map(|last| last.id);
+            tracks.extend(scanned.into_iter().filter(|track| has_all(track, &words)).map(rounded));
+        }
+        let next = (tracks.len() > most).then(|| tracks[most - 1].id);
+        tracks.truncate(most);
+        Ok(Page { tracks, next })
+    });
+    page.await.map(Json)
+}
+
+fn has_all(track: &Track, lower_case_words: &str) -> bool {
+    let texts = track.all_tags().into_values().chain([track.path.to_string_lossy().into_owned()]);
+    let text = texts.collect::<Vec<_>>().join(" ").to_lowercase();
+    lower_case_words.split_whitespace().all(|word| text.contains(word))
+}
+
+pub(super) async fn show(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
+    app.lanes.queries.enter()?.run(move |_| Ok(Json(rounded(app.store.track(id)?)))).await
+}
+
+pub(super) async fn add(
+    State(app): Shared,
+    Parameters(mut tags): Parameters,
+    request: Request,
+) -> Result<(StatusCode, Json<Added>)> {
+    let place = app.lanes.writes.enter()?;
+    let mut upload = Upload::receive(&app, request, tags.remove("name").as_deref()).await?;
+    tags.append(&mut upload.fields);
+    check_tags(&tags)?;
+    let outcome = place.run(move |interest| {
+        let mut reference = upload.work(|upload| reference(&app, interest, upload))?;
+        reference.edits.extend(tags);
+        Ok(app.store.add(reference.into())?)
+    });
+    let added = Added::try_from(outcome.await?).map_err(Refusal::internal)?;
+    let is_new = matches!(added, Added::New { .. });
+    Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(added)))
+}
+
+fn reference(app: &App, interest: &Interest, upload: &mut Upload) -> Result<Reference> {
+    let (engine, file) = (app.store.engine(), upload.path()?.to_owned());
+    match upload.open()? {
+        Content::Fingerprint(portable) => {
+            let reference = portable.made_by(engine)?.into_reference()?;
+            check_duration(upload.name(), reference.fingerprint.duration(), &app.limits)?;
+            Ok(reference)
+        }
+        Content::Sound(audio) => {
+            let (print, _) =
+                within_limits(app, interest, audio, |audio| engine.fingerprint(audio))?;
+            let mut reference = Reference::of_file(file, print)?;
+            reference.path = upload.name().into();
+            Ok(reference)
+        }
+    }
+}
+
+pub(super) async fn edit(State(app): Shared, Id(id): Id, request: Request) -> Result<Json<Track>> {
+    let place = app.lanes.writes.enter()?;
+    let bytes = body::whole(request, EDIT_BYTES, &app.limits).await?;
+    let tags: BTreeMap<String, Option<String>> = body::json(&bytes)?;
+    let tags = tags.into_iter().map(|(name, value)| (name, value.unwrap_or_default())).collect();
+    check_tags(&tags)?;
+    place.run(move |_| Ok(Json(rounded(app.store.edit(id, &tags)?)))).await
+}
+
+fn check_tags(tags: &Tags) -> Result<()> {
+    if tags.len() > MOST_TAGS {
+        return Err(Code::TooLarge.because(format!("a request may set {MOST_TAGS} tags")));
+    }
+    if tags.keys().any(|name| name.trim().is_empty() || name.len() > LONGEST_TAG_NAME) {
+        return Err(Code::Invalid.because(format!("a tag's name is 1 to {LONGEST_TAG_NAME} bytes")));
+    }
+    Ok(())
+}
+
+pub(super) async fn remove(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
+    app.lanes.writes.enter()?.run(move |_| Ok(Json(rounded(app.store.remove(id)?)))).await
+}

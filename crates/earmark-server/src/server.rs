@@ -1,0 +1,180 @@
+//! Listening, connections, and a stop that lets requests finish.
+
+use std::future::pending;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use earmark_core::Catalogue;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::runtime::Runtime;
+use tokio::sync::{Semaphore, watch};
+
+use crate::access::TOKEN_BYTES;
+use crate::app::App;
+use crate::{Settings, routes};
+
+/// Leaves some of the usual 1,024 file descriptors for the catalogue. More wait to be accepted.
+const MOST_CONNECTIONS: usize = 800;
+const BACKLOG: u32 = 1024;
+/// A connection's buffer, and so the longest head of a request.
+const BUFFER_BYTES: usize = 128 << 10;
+/// The pause after a failure to accept, which is nearly always a lack of file descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// Async threads only move bytes, so one keeps up with this many workers.
+const WORKERS_PER_ASYNC_THREAD: usize = 4;
+
+/// Why a server did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The address is not loopback, and there is no token.
+    #[error("other machines can reach {0}, so it needs a token")]
+    NeedsToken(SocketAddr),
+    /// A token could not be sent in a header.
+    #[error("a token is 1 to {TOKEN_BYTES} letters, digits and ASCII signs, with no spaces")]
+    BadToken,
+    /// Whoever could read could also write.
+    #[error("the read token and the write token must differ")]
+    SameTokens,
+    /// An allowed host is no host name.
+    #[error("{0:?} is not a host name")]
+    BadHost(String),
+    /// The system refused the address, threads or signals.
+    #[error("cannot listen on {0}: {1}")]
+    Listen(SocketAddr, io::Error),
+}
+
+/// A server that has its address, and answers once it is [run](Self::run).
+pub struct Server {
+    listener: TcpListener,
+    address: SocketAddr,
+    app: Arc<App>,
+    /// Ends when the server should stop.
+    stop: BoxFuture<'static, ()>,
+    runtime: Runtime,
+}
+
+impl Server {
+    /// Checks the settings and takes the address.
+    pub fn bind(catalogue: Catalogue, settings: Settings) -> Result<Self, StartError> {
+        let app = Arc::new(App::new(Box::new(catalogue), &settings)?);
+        let start = || {
+            let runtime = (tokio::runtime::Builder::new_multi_thread().enable_all())
+                .worker_threads(settings.workers.get().div_ceil(WORKERS_PER_ASYNC_THREAD))
+                .build()?;
+            let listener = runtime.block_on(async { listen(settings.address) })?;
+            let address = listener.local_addr()?;
+            Ok(Self { listener, address, app, stop: pending().boxed(), runtime })
+        };
+        start().map_err(|cause| StartError::Listen(settings.address, cause))
+    }
+
+    /// Where it listens, with the port that the system chose if 0 was asked for.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// From now on, Ctrl-C and SIGTERM end [`Self::run`], and not the process.
+    pub fn stop_on_signal(&mut self) -> Result<(), StartError> {
+        let _entered = self.runtime.enter();
+        self.stop = signal().map_err(|cause| StartError::Listen(self.address, cause))?;
+        Ok(())
+    }
+
+    /// Serves until it is stopped. Requests in hand then have [`crate::Limits::timeout`] to finish.
+    pub fn run(self) {
+        let Self { listener, app, stop, runtime, address } = self;
+        runtime.block_on(async {
+            tracing::info!(%address, "listening");
+            let accepting = tokio::spawn(accept(listener, Arc::clone(&app)));
+            stop.await;
+            tracing::info!("stopping");
+            accepting.abort();
+            app.stopping.send_replace(true);
+            let finished = tokio::time::timeout(app.limits.timeout, app.stopping.closed()).await;
+            tracing::info!(requests_finished = finished.is_ok(), "stopped");
+        });
+        // Work that is left has lost its client, and ends at its next look.
+        runtime.shutdown_timeout(Duration::from_secs(1));
+    }
+}
+
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // On Windows this would let two servers share the port.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+#[cfg(unix)]
+fn signal() -> io::Result<BoxFuture<'static, ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(Box::pin(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }))
+}
+
+#[cfg(windows)]
+fn signal() -> io::Result<BoxFuture<'static, ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(Box::pin(async move { interrupt.recv().map(drop).await }))
+}
+
+async fn accept(listener: TcpListener, app: Arc<App>) {
+    let (router, room) = (routes::router(&app), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+    while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+        match listener.accept().await {
+            Ok((stream, peer)) => {
+                let stopping = app.stopping.subscribe();
+                let connection = serve(stream, peer, router.clone(), app.limits.timeout, stopping);
+                tokio::spawn(connection.map(|()| drop(place)));
+            }
+            Err(cause) => {
+                tracing::warn!(%cause, "cannot accept a connection");
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+            }
+        }
+    }
+}
+
+async fn serve(
+    stream: TcpStream,
+    peer: SocketAddr,
+    router: Router,
+    timeout: Duration,
+    mut stopping: watch::Receiver<bool>,
+) {
+    // Without it an answer is only slower.
+    let _ = stream.set_nodelay(true);
+    let router = TowerToHyperService::new(router);
+    let service = service_fn(|mut request| {
+        request.extensions_mut().insert(peer);
+        router.call(request)
+    });
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new()).header_read_timeout(timeout).max_buf_size(BUFFER_BYTES);
+    let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service).with_upgrades());
+    // A connection's errors are its client's: it has left, idled, or does not speak HTTP.
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        () = stopping.wait_for(|&stopping| stopping).map(drop) => {}
+    }
+    connection.as_mut().graceful_shutdown();
+    let _ = connection.await;
+}

@@ -1,0 +1,73 @@
+//! What a server's owner decides.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+/// "EARM" on a telephone's keys.
+const DEFAULT_PORT: u16 = 3276;
+/// A whole upload, a play log or an addition may take this many times [`Limits::timeout`].
+const LONG_TIMEOUTS: u32 = 60;
+
+/// How to serve. It has no `Debug`, which would put its tokens in logs.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Where to listen. Any address but loopback needs a token.
+    pub address: SocketAddr,
+    /// Lets its bearer identify and browse. Once either token is set, every request needs one.
+    pub read_token: Option<String>,
+    /// Also lets its bearer add, edit and remove tracks.
+    pub write_token: Option<String>,
+    /// The public host names of a reverse proxy in front of this server.
+    pub allowed_hosts: Vec<String>,
+    /// How many queries are worked on at once.
+    pub workers: NonZeroUsize,
+    /// What is refused.
+    pub limits: Limits,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            address: (Ipv4Addr::LOCALHOST, DEFAULT_PORT).into(),
+            read_token: None,
+            write_token: None,
+            allowed_hosts: Vec::new(),
+            workers: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
+            limits: Limits::default(),
+        }
+    }
+}
+
+/// The most that requests may ask of a server.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The bytes of one upload. All uploads together may have twice this on disk.
+    pub upload_bytes: u64,
+    /// The sound that is decoded for one request.
+    pub duration: Duration,
+    /// How many queries may be arriving, waiting or running.
+    pub requests: usize,
+    /// How long a request may pause, and how long the work on a query may take. A whole upload, a
+    /// play log or an addition may take 60 times this.
+    pub timeout: Duration,
+}
+
+impl Limits {
+    pub(crate) fn long_timeout(&self) -> Duration {
+        self.timeout.saturating_mul(LONG_TIMEOUTS)
+    }
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            upload_bytes: 2 << 30,
+            duration: Duration::from_secs(25 * 3600),
+            requests: 64,
+            timeout: Duration::from_secs(30),
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! A file that was sent as a body or in a form. A large one waits on disk.
+//!
+//! Its name is only ever a label: no text from a request becomes a path that is opened.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use axum::body::{Body, Bytes};
+use axum::extract::{FromRequest, Multipart, Request};
+use axum::http::header;
+use earmark_core::portable::{Portable, SIGNATURE};
+use earmark_core::{Audio, Tags};
+use futures_util::{Stream, StreamExt, TryStreamExt};
+use tempfile::NamedTempFile;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::app::App;
+use crate::refusal::{Code, Refusal, Result};
+use crate::{Limits, body};
+
+/// Bytes held in memory: ten seconds of a CD.
+const MOST_HELD: usize = 2 << 20;
+/// Bytes of a form that are not its file's, which the form's parser may hold.
+const MOST_BESIDE_FILE: usize = 4 << 20;
+/// The unit in which room on disk is counted.
+const BLOCK_BYTES: usize = 64 << 10;
+/// Characters of a name that are kept: the longest path of Linux.
+const LONGEST_NAME: usize = 4096;
+
+/// The room on disk that all uploads share.
+pub(crate) struct Spool(Arc<Semaphore>);
+
+impl Spool {
+    pub fn new(limits: &Limits) -> Self {
+        let blocks = (limits.upload_bytes / BLOCK_BYTES as u64).saturating_mul(2);
+        Self(Arc::new(Semaphore::new(blocks.min(Semaphore::MAX_PERMITS as u64) as usize)))
+    }
+
+    fn reserve(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
+        let room = Arc::clone(&self.0).try_acquire_many_owned((bytes / BLOCK_BYTES) as u32);
+        room.map_err(|_| Code::Overloaded.because("the server holds too many uploads; try again"))
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Upload {
+    /// What the client calls it.
+    name: Option<String>,
+    /// The form's other fields.
+    pub fields: Tags,
+    /// The bytes after those in `file`.
+    held: Vec<u8>,
+    file: Option<NamedTempFile>,
+    room: Vec<OwnedSemaphorePermit>,
+}
+
+/// What an upload turns out to be.
+pub(crate) enum Content {
+    Sound(Audio),
+    Fingerprint(Portable),
+}
+
+impl Upload {
+    pub async fn receive(app: &App, request: Request, name: Option<&str>) -> Result<Self> {
+        let request = body::limit(request, app.limits.upload_bytes, &app.limits)?;
+        let kind = request.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+        let mut upload = Self::default();
+        upload.call(name);
+        if kind.is_some_and(|kind| kind.to_ascii_lowercase().starts_with("multipart/form-data")) {
+            upload.receive_form(&app.spool, request).await?;
+        } else {
+            let chunks = request.into_body().into_data_stream();
+            upload.receive_file(&app.spool, chunks.map_err(|e| Refusal::behind(&e))).await?;
+        }
+        Ok(upload)
+    }
+
+    fn call(&mut self, name: Option<&str>) {
+        let name = name.filter(|name| !name.is_empty());
+        self.name = self.name.take().or(name.map(|name| name.chars().take(LONGEST_NAME).collect()));
+    }
+
+    async fn receive_form(&mut self, spool: &Spool, request: Request) -> Result<()> {
+        let beside_file = Arc::new(AtomicUsize::new(0));
+        let request = request.map(|body| counted(body, Arc::clone(&beside_file)));
+        let form = Multipart::from_request(request, &()).await;
+        let mut form = form.map_err(|rejection| Code::Invalid.because(rejection.body_text()))?;
+        let mut has_file = false;
+        while let Some(field) = form.next_field().await.map_err(|e| Refusal::behind(&e))? {
+            let name = field.name().unwrap_or_default().to_owned();
+            if field.file_name().is_none() && !["file", "audio"].contains(&&*name) {
+                self.fields.insert(name, field.text().await.map_err(|e| Refusal::behind(&e))?);
+                continue;
+            }
+            if std::mem::replace(&mut has_file, true) {
+                return Err(Code::Invalid.because("the form has several files; send one at a time"));
+            }
+            self.call(field.file_name());
+            let chunks = field.map_err(|e| Refusal::behind(&e)).inspect_ok(|chunk| {
+                beside_file.fetch_sub(chunk.len(), Ordering::Relaxed);
+            });
+            self.receive_file(spool, chunks).await?;
+        }
+        if has_file { Ok(()) } else { Err(Code::Invalid.because("the form has no file")) }
+    }
+
+    async fn receive_file(
+        &mut self,
+        spool: &Spool,
+        chunks: impl Stream<Item = Result<Bytes>>,
+    ) -> Result<()> {
+        let mut chunks = pin!(chunks);
+        while let Some(chunk) = chunks.try_next().await? {
+            if self.held.len() + chunk.len() > MOST_HELD {
+                self.room.push(spool.reserve(self.held.len())?);
+                let mut upload = std::mem::take(self);
+                let written = tokio::task::spawn_blocking(|| upload.spill().map(|()| upload));
+                *self = written.await.map_err(Refusal::internal)??;
+            }
+            self.held.extend_from_slice(&chunk);
+        }
+        Ok(())
+    }
+
+    /// Moves the held bytes to the file.
+    fn spill(&mut self) -> Result<()> {
+        let failed = |cause: io::Error| Refusal::of_disk(&cause, &cause);
+        let file = match self.file.take() {
+            Some(file) => file,
+            None => NamedTempFile::with_suffix(self.suffix()).map_err(failed)?,
+        };
+        self.file.insert(file).write_all(&self.held).map_err(failed)?;
+        self.held.clear();
+        Ok(())
+    }
+
+    /// Telephone formats have no header, and are known by the ending of their names.
+    fn suffix(&self) -> String {
+        let ending = self.name().rsplit_once('.').map(|(_, ending)| ending);
+        let is_plain = |ending: &&str| {
+            ending.len() <= 4 && ending.bytes().all(|byte| byte.is_ascii_alphanumeric())
+        };
+        format!("-earmark.{}", ending.filter(is_plain).unwrap_or("upload"))
+    }
+
+    pub fn name(&self) -> &str {
+        self.name.as_deref().unwrap_or("upload")
+    }
+
+    /// Puts all of it in a temporary file, which is where tags are read from.
+    pub fn path(&mut self) -> Result<&Path> {
+        self.spill()?;
+        Ok(self.file.as_ref().expect("it has just been written").path())
+    }
+
+    /// Opens it, once.
+    pub fn open(&mut self) -> Result<Content> {
+        let name = self.name().to_owned();
+        if self.file.is_none() {
+            let bytes = std::mem::take(&mut self.held);
+            return Ok(match bytes.starts_with(&SIGNATURE) {
+                true => Content::Fingerprint(Portable::from_bytes(name, &bytes)?),
+                false => Content::Sound(Audio::from_bytes(name, bytes)?),
+            });
+        }
+        let path = self.path()?;
+        Ok(match Portable::open(path)? {
+            Some(portable) => Content::Fingerprint(portable),
+            None => Content::Sound(Audio::open(path)?),
+        })
+    }
+
+    /// Does `work` on it. A refusal calls it by its own name, and not by its temporary file's.
+    pub fn work<T>(mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        work(&mut self).map_err(|mut refusal| {
+            if let Some(file) = &self.file {
+                let path = file.path().to_string_lossy();
+                refusal.message = refusal.message.replace(&*path, self.name());
+            }
+            refusal
+        })
+    }
+}
+
+/// Adds each chunk's length to `count`, and fails once that is more than [`MOST_BESIDE_FILE`].
+fn counted(body: Body, count: Arc<AtomicUsize>) -> Body {
+    Body::from_stream(body.into_data_stream().map(move |chunk| {
+        let chunk = chunk.map_err(|error| Refusal::behind(&error))?;
+        if count.fetch_add(chunk.len(), Ordering::Relaxed) > MOST_BESIDE_FILE {
+            return Err(Code::TooLarge.because("the form holds too much besides its file"));
+        }
+        Ok(chunk)
+    }))
+}

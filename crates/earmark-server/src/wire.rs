@@ -1,0 +1,149 @@
+//! The JSON that the server writes and its client reads.
+
+use earmark_core::{
+    Alignment, EngineOptions, Evidence, Identification, Match, Outcome, Reason, Track, TrackId,
+};
+use serde::{Deserialize, Serialize};
+
+/// How many alignments one request may have verified.
+pub(crate) const MOST_EXPECTED: usize = 1000;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct About {
+    pub version: String,
+    pub engine: String,
+    pub engine_options: EngineOptions,
+    pub tracks: u64,
+    pub duration: f64,
+    /// Whether this request's token may write.
+    pub writable: bool,
+    pub max_upload_bytes: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Found {
+    #[serde(flatten)]
+    found: Match,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    evidence: Option<Vec<Evidence>>,
+}
+
+/// Matches with every digit and all their evidence, for a client that goes on computing with them.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Matches {
+    matches: Vec<Found>,
+}
+
+impl From<Vec<Match>> for Matches {
+    fn from(matches: Vec<Match>) -> Self {
+        let whole = |mut found: Match| {
+            let evidence = Some(std::mem::take(&mut found.evidence));
+            Found { found, evidence }
+        };
+        Self { matches: matches.into_iter().map(whole).collect() }
+    }
+}
+
+impl From<Matches> for Vec<Match> {
+    fn from(Matches { matches }: Matches) -> Self {
+        let whole = |Found { mut found, evidence }| {
+            found.evidence = evidence.unwrap_or_default();
+            found
+        };
+        matches.into_iter().map(whole).collect()
+    }
+}
+
+/// The object that `earmark identify` prints.
+#[derive(Serialize)]
+pub(crate) struct Answer {
+    query: String,
+    matches: Vec<Found>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<Reason>,
+}
+
+impl Answer {
+    pub fn new(query: &str, answer: Identification, with_evidence: bool) -> Self {
+        let mut matches = Matches::from(answer.matches).matches;
+        for Found { found, evidence } in &mut matches {
+            evidence.take_if(|_| !with_evidence);
+            round_times([&mut found.track.duration, &mut found.offset]);
+            round_fit(&mut found.tempo, &mut found.pitch, &mut found.score);
+        }
+        Self { query: query.to_owned(), matches, reason: answer.reason }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Verification {
+    /// A portable query of one excerpt, in base64.
+    pub fingerprint: String,
+    pub expected: Vec<Expected>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Expected {
+    pub track: TrackId,
+    #[serde(flatten)]
+    pub alignment: Alignment,
+}
+
+/// What became of an upload. It has no local file, so it cannot move or replace a track.
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "outcome", rename_all = "lowercase")]
+pub(crate) enum Added {
+    New { track: Track },
+    Retagged { track: Track },
+    Duplicate { track: Track },
+    Unchanged { track: Track },
+    Skipped { reason: Reason },
+}
+
+impl TryFrom<Outcome> for Added {
+    type Error = String;
+
+    fn try_from(outcome: Outcome) -> Result<Self, String> {
+        Ok(match outcome {
+            Outcome::New(track) => Self::New { track: rounded(track) },
+            Outcome::Retagged(track) => Self::Retagged { track: rounded(track) },
+            Outcome::Duplicate(track) => Self::Duplicate { track: rounded(track) },
+            Outcome::Unchanged(track) => Self::Unchanged { track: rounded(track) },
+            Outcome::Skipped(reason) => Self::Skipped { reason },
+            other => return Err(format!("an upload had the outcome {other:?}")),
+        })
+    }
+}
+
+impl From<Added> for Outcome {
+    fn from(added: Added) -> Self {
+        match added {
+            Added::New { track } => Self::New(track),
+            Added::Retagged { track } => Self::Retagged(track),
+            Added::Duplicate { track } => Self::Duplicate(track),
+            Added::Unchanged { track } => Self::Unchanged(track),
+            Added::Skipped { reason } => Self::Skipped(reason),
+        }
+    }
+}
+
+pub(crate) fn rounded(mut track: Track) -> Track {
+    round_times([&mut track.duration]);
+    track
+}
+
+/// To the millisecond, as the command prints them.
+pub(crate) fn round_times<const N: usize>(times: [&mut f64; N]) {
+    times.into_iter().for_each(|time| round(time, 1e3));
+}
+
+pub(crate) fn round_fit(tempo: &mut f64, pitch: &mut f64, score: &mut f64) {
+    round(tempo, 1e4);
+    round(pitch, 1e4);
+    round(score, 1e1);
+}
+
+fn round(value: &mut f64, steps_per_unit: f64) {
+    // Adding zero turns -0.0 into 0.0.
+    *value = (*value * steps_per_unit).round() / steps_per_unit + 0.0;
+}

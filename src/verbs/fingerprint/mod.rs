@@ -1,0 +1,118 @@
+pub(super) mod folder;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use earmark_core::Engine;
+use earmark_core::portable::{EXTENSION, Query};
+use serde_json::{Value, json};
+
+use super::Status;
+use crate::batch;
+use crate::input::{Input, Inputs};
+use crate::options::{EngineChoice, Options};
+use crate::output::{self, Output, Record, words};
+
+const COLUMNS: [&str; 4] = ["file", "fingerprint", "bytes", "error"];
+
+/// Write portable fingerprints, which `add`, `identify` and the server take in place of audio
+///
+/// It needs no catalogue. With --db or --server it uses the engine of that one.
+#[derive(clap::Args)]
+pub struct Fingerprint {
+    /// Files, folders, or - for standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// What they are for
+    #[arg(long = "for", value_name = "USE")]
+    purpose: Purpose,
+    /// The folder to write them to
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    #[command(flatten)]
+    engine: EngineChoice,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Purpose {
+    /// To be identified
+    Query,
+    /// To be added to a catalogue, with the file's path and tags
+    Reference,
+}
+
+impl Fingerprint {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        let engine = self.engine.upon(&options.named_engine()?.unwrap_or_default())?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let mut taken = HashSet::new();
+        // An earlier run may have left its fingerprints among the audio.
+        let inputs = items.iter().filter(|input| !self.is_earlier_output(&input.path));
+        let jobs: Vec<_> = inputs.map(|input| (input, self.target(input, &mut taken))).collect();
+        folder::create(&self.out)?;
+
+        let mut output = Output::new(options.format, &COLUMNS);
+        let progress = output.show_progress(jobs.len());
+        let work = |(input, target): &(&Input, PathBuf)| {
+            let written = self.write(&engine, input, target);
+            progress.advance(0.0);
+            written
+        };
+        batch::in_order(&jobs, work, |(input, target), written| {
+            output::unless_closed(match written {
+                Ok(bytes) => output.write(&Row { file: &input.path, fingerprint: target, bytes }),
+                Err(error) => output.fail("file", &input.path, &error),
+            })
+        })?;
+        let written = words::count(jobs.len() - output.failures(), "fingerprint");
+        let mut summary = format!("{written} written to {}", self.out.display());
+        summary.extend((not_audio > 0).then(|| format!(", {}", words::not_audio(not_audio))));
+        output::unless_closed(output.finish().and_then(|()| output.summarise(&summary)))?;
+        Ok(Status::Done.unless_failed(&output))
+    }
+
+    fn is_earlier_output(&self, path: &Path) -> bool {
+        path.extension().is_some_and(|ending| ending == EXTENSION)
+            && !self.paths.iter().any(|named| named == path)
+    }
+
+    /// A file keeps its place inside the folder that was named. Names that would clash, even on a
+    /// disk that ignores case, are numbered.
+    fn target(&self, input: &Input, taken: &mut HashSet<String>) -> PathBuf {
+        let inside = |named: &PathBuf| input.path.parent()?.strip_prefix(named).ok();
+        let folders = self.paths.iter().find_map(inside);
+        let folders = folders.into_iter().flatten().map(folder::stem);
+        let place = folders.fold(self.out.clone(), |place, name| place.join(name));
+        let name = input.path.file_name().filter(|name| *name != "-");
+        let stem = name.map_or_else(|| "standard input".to_owned(), folder::stem);
+        let names = [stem.clone()].into_iter().chain((2..).map(|n| format!("{stem} ({n})")));
+        let mut paths = names.map(|name| folder::with_ending(&place.join(name)));
+        paths.find(|path| taken.insert(path.to_string_lossy().to_lowercase())).unwrap_or_default()
+    }
+
+    fn write(&self, engine: &Engine, input: &Input, target: &Path) -> Result<usize> {
+        let bytes = match self.purpose {
+            Purpose::Query => Query::new(engine, input.open()?)?.to_bytes()?,
+            Purpose::Reference => input.reference(engine)?.to_bytes()?,
+        };
+        folder::write(target, &bytes).map(|()| bytes.len())
+    }
+}
+
+struct Row<'a> {
+    file: &'a Path,
+    fingerprint: &'a Path,
+    bytes: usize,
+}
+
+impl Record for Row<'_> {
+    fn table(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn json(&self) -> Value {
+        let [file, fingerprint] = [self.file, self.fingerprint].map(Path::to_string_lossy);
+        json!({"file": file, "fingerprint": fingerprint, "bytes": self.bytes})
+    }
+}

@@ -1,0 +1,63 @@
+//! The server's log on standard error: words on a terminal, and JSON Lines anywhere else.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use tracing::Level;
+
+/// Lines that may wait for a slow reader. Later ones are dropped, so that the log never holds up
+/// a request.
+const MOST_WAITING: usize = 4096;
+/// How long the last lines have to get out.
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// A line, or `None` for the end.
+#[derive(Clone)]
+struct Lines(SyncSender<Option<Vec<u8>>>);
+
+impl Write for Lines {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let _ = self.0.try_send(Some(line.to_vec()));
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Writes out what is left when it is dropped.
+pub struct Log {
+    lines: Lines,
+    ended: Receiver<()>,
+}
+
+pub fn start(quiet: bool) -> Result<Log> {
+    let ((sender, waiting), (end, ended)) = (mpsc::sync_channel(MOST_WAITING), mpsc::channel());
+    let (lines, for_logger) = (Lines(sender.clone()), Lines(sender));
+    std::thread::Builder::new().spawn(move || {
+        while let Ok(Some(line)) = waiting.recv() {
+            // If standard error is closed, there is nowhere left to say so.
+            let _ = io::stderr().write_all(&line);
+        }
+        drop(end);
+    })?;
+    let logger = tracing_subscriber::fmt()
+        .with_max_level(if quiet { Level::WARN } else { Level::INFO })
+        .with_target(false)
+        .with_writer(move || for_logger.clone());
+    let started = match io::stderr().is_terminal() {
+        true => logger.try_init(),
+        false => logger.json().flatten_event(true).try_init(),
+    };
+    started.map(|()| Log { lines, ended }).map_err(|cause| anyhow!("cannot log: {cause}"))
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        let _ = self.lines.0.try_send(None);
+        let _ = self.ended.recv_timeout(FLUSH_TIMEOUT);
+    }
+}

@@ -1,0 +1,14 @@
+//! `serve`, `--server` and portable fingerprints, through the real binary and real sockets.
+
+mod access;
+mod acoustid;
+mod api;
+mod host;
+mod limits;
+mod live;
+mod outside;
+mod portable;
+mod remote;
+#[allow(dead_code, reason = "the other test binaries use the rest")]
+#[path = "../cli/studio.rs"]
+mod studio;
