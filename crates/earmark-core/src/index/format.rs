@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Entry;
@@ -22,7 +22,7 @@ pub(crate) const MAX_POSITIONS: u64 = 1 << MAX_POSITION_BITS;
 /// The directory has a bucket for every 16 to 32 postings, so that it adds about 4% to them.
 const POSTINGS_PER_BUCKET: u64 = 16;
 
-#[derive(Debug, Clone, Copy, bytemuck_derive::Pod, bytemuck_derive::Zeroable)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Header {
     pub magic: [u8; 8],
@@ -44,7 +44,7 @@ pub(super) struct Header {
 }
 
 /// One row of the track table. Rows are in the order of both `id` and `start`.
-#[derive(Debug, Clone, Copy, bytemuck_derive::Pod, bytemuck_derive::Zeroable)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct TrackRecord {
     pub id: u64,
