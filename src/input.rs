@@ -69,7 +69,7 @@ impl Input {
         self.unreadable.is_none() && !self.is_standard_input() && self.path.exists()
     }
 
-    fn is_standard_input(&self) -> bool {
+    pub fn is_standard_input(&self) -> bool {
         is_standard_input(&self.path)
     }
 

@@ -1,13 +1,17 @@
 //! The flags that every verb takes, before or after its name.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint, value_parser};
-use earmark_core::{Catalogue, Engine, EngineOptions, Error, Search};
+use earmark_cluster::Cluster;
+use earmark_core::{Catalogue, Engine, EngineOptions, Error, Search, Store};
 use earmark_server::Client;
 
+use crate::nats::Nats;
 use crate::output::Format;
 
 /// More threads than any machine has cores can only be a slip of the finger.
@@ -25,6 +29,8 @@ pub struct Options {
     /// The server's read or write token
     #[arg(long, global = true, env = "EARMARK_TOKEN", hide_env_values = true)]
     token: Option<String>,
+    #[command(flatten)]
+    pub nats: Nats,
     /// How to print results
     #[arg(long, global = true, value_enum, default_value_t)]
     pub format: Format,
@@ -41,9 +47,21 @@ impl Options {
         pool.build_global().with_context(|| format!("cannot start {jobs} threads"))
     }
 
+    pub fn threads(&self) -> NonZeroUsize {
+        rayon::current_num_threads().try_into().unwrap_or(NonZeroUsize::MIN)
+    }
+
     /// Where the catalogue is, or would be made.
     pub fn folder(&self) -> Result<PathBuf> {
-        ensure!(self.server.is_none(), "this verb needs the catalogue's folder, and not --server");
+        ensure!(
+            !self.is_remote(),
+            "this verb needs the catalogue's folder, and not --server or --nats"
+        );
+        self.own_folder()
+    }
+
+    /// [`Self::folder`], for a verb that takes `--nats` as well.
+    pub fn own_folder(&self) -> Result<PathBuf> {
         let from_environment = || std::env::var_os("EARMARK_DB").filter(|name| !name.is_empty());
         (self.db.clone())
             .or_else(|| from_environment().map(PathBuf::from))
@@ -62,26 +80,37 @@ impl Options {
         }
     }
 
-    /// The engine of the server or the catalogue, if the command line itself names one.
+    /// The engine of the server, cluster or catalogue, if the command line itself names one.
     pub fn named_engine(&self) -> Result<Option<Engine>> {
-        let is_named = self.server.is_some() || self.db.is_some();
-        is_named.then(|| Ok(self.search()?.engine().clone())).transpose()
+        let is_named = self.is_remote() || self.db.is_some();
+        is_named.then(|| Ok(self.store()?.engine().clone())).transpose()
     }
 
-    /// The server that stands in for the catalogue, if one is named.
-    pub fn client(&self) -> Result<Option<Client>> {
-        let Some(url) = &self.server else { return Ok(None) };
-        ensure!(self.db.is_none(), "give either --db or --server");
-        let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
-        Ok(Some(Client::connect(url, token)?))
+    /// Whether a server or a cluster stands in for the catalogue.
+    pub fn is_remote(&self) -> bool {
+        self.server.is_some() || self.nats.is_named()
     }
 
-    /// What answers queries, for verbs that need no more than that.
-    pub fn search(&self) -> Result<Box<dyn Search>> {
-        Ok(match self.client()? {
-            Some(client) => Box::new(client),
-            None => Box::new(self.catalogue()?),
-        })
+    /// The catalogue, or the server or cluster that stands in for it.
+    pub fn store(&self) -> Result<Box<dyn Store>> {
+        self.expect_one_place()?;
+        if let Some(url) = &self.server {
+            let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
+            return Ok(Box::new(Client::connect(url, token)?));
+        }
+        if self.nats.is_named() {
+            return Ok(Box::new(Cluster::open(&self.nats.connect()?)?));
+        }
+        Ok(Box::new(self.catalogue()?))
+    }
+
+    pub fn expect_one_place(&self) -> Result<()> {
+        let named = [self.db.is_some(), self.server.is_some(), self.nats.is_named()];
+        ensure!(
+            named.iter().filter(|&&named| named).count() <= 1,
+            "give only one of --db, --server and --nats"
+        );
+        Ok(())
     }
 }
 
@@ -143,4 +172,13 @@ pub fn key_and_value(argument: &str) -> Result<(String, String), &'static str> {
         Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().into(), value.into())),
         _ => Err("it must have the form KEY=VALUE"),
     }
+}
+
+/// Reads an argument that is a number of seconds.
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    /// Thirty years, which can be added to any clock.
+    const LONGEST: f64 = 1e9;
+    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
+    let seconds = seconds.ok_or("it must be a number of seconds above 0")?;
+    Ok(Duration::from_secs_f64(seconds.min(LONGEST)))
 }

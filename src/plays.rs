@@ -4,17 +4,15 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use earmark_core::monitor::{MonitorOptions, Play};
-use earmark_core::{Audio, Effort};
+use earmark_core::{Audio, Effort, Store};
 use serde_json::{Value, json};
 
-use crate::options::Options;
 use crate::output::{json, words};
 
-pub fn monitor_options(options: &Options, effort: Effort) -> MonitorOptions {
+pub fn monitor_options(store: &dyn Store, effort: Effort) -> Result<MonitorOptions> {
     let mut monitor = MonitorOptions::default();
-    let info = options.catalogue().ok().and_then(|catalogue| catalogue.info().ok());
-    (monitor.effort, monitor.catalogue_seconds) = (effort, info.map_or(0.0, |info| info.duration));
-    monitor
+    (monitor.effort, monitor.catalogue_seconds) = (effort, store.totals()?.1);
+    Ok(monitor)
 }
 
 /// `Artist – Title  from 1:31  3% fast`

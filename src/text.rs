@@ -1,14 +1,24 @@
 //! Reads the text files that users write, as their editors and spreadsheets save them.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
+
+/// The metadata of a million tracks.
+const MOST_BYTES: u64 = 250 << 20;
 
 /// The text of a file in UTF-8 or UTF-16, without its byte-order mark. Line ends are kept.
 ///
 /// A legacy code page is an error, since nothing in the file says which one it is.
 pub fn read(path: &Path) -> Result<String> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
+    let count = read.with_context(|| format!("cannot read {}", path.display()))?;
+    if count as u64 > MOST_BYTES {
+        bail!("{} is too large: a text file may hold {} MiB", path.display(), MOST_BYTES >> 20);
+    }
     decode(&bytes).with_context(|| path.display().to_string())
 }
 
@@ -17,7 +27,7 @@ pub fn line_ends(text: &str) -> usize {
     text.matches(['\r', '\n']).count() - text.matches("\r\n").count()
 }
 
-fn decode(bytes: &[u8]) -> Result<String> {
+pub fn decode(bytes: &[u8]) -> Result<String> {
     let text = match bytes {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
             bail!("this is a workbook or a document, not plain text; save it as CSV or text")

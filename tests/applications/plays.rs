@@ -1,7 +1,7 @@
 //! What the library's monitor makes of a programme.
 
 use earmark_core::monitor::{self, Event, Monitor, MonitorOptions, Play};
-use earmark_core::{Audio, Catalogue, Engine, NewTrack, Search, Tags, TrackId};
+use earmark_core::{Audio, Catalogue, Engine, NewTrack, Search, Store, Tags, TrackId};
 use earmark_synth::{Sound, music, performed, silence, talk};
 use tempfile::TempDir;
 

@@ -30,7 +30,7 @@ fn pyacoustid_names_a_file() {
     let studio = crate::acoustid::chromaprint_catalogue();
     std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_earmark"), studio.path("fpcalc")).unwrap();
     let host = Host::start(&studio, &TOKENS);
-    let look_up = |key| {
+    let look_up = |key: &str| {
         let mut python = Command::new("python3");
         python.arg(format!("{SCRIPTS}/look_up.py")).args([&host.url, key, "music/2.wav"]);
         Run::of(python.env("FPCALC", studio.path("fpcalc")).current_dir(studio.path("")))

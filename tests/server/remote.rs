@@ -35,7 +35,7 @@ fn meter(host: &Host) -> (String, Arc<AtomicUsize>) {
 }
 
 #[test]
-fn add_identify_and_monitor_print_the_same_through_a_server_and_send_no_audio() {
+fn the_verbs_print_the_same_through_a_server_and_send_no_audio() {
     let (studio, far) = (Studio::with_songs(2), Studio::empty());
     studio.write("tags.csv", "path,title\n1.wav,One\n");
     studio.record("clips/long.wav", &talk(2, 12.0).then(&song(2).speed(1.03)));
@@ -47,6 +47,9 @@ fn add_identify_and_monitor_print_the_same_through_a_server_and_send_no_audio() 
         ("add music --metadata tags.csv", "write", "/track/id"),
         ("identify clips", "r/e+a=d", "/matches/0/track/id"),
         ("monitor clips/long.wav", "r/e+a=d", "/track/id"),
+        ("edit 2 title=Two", "write", "/id"),
+        ("list", "r/e+a=d", "/id"),
+        ("remove music", "write", "/id"),
     ] {
         let local: Vec<_> = line.split(' ').collect();
         let remote = studio.json(0, &[&local[..], &["--server", &url, "--token", token]].concat());
@@ -68,9 +71,9 @@ fn a_server_that_refuses_or_is_gone_is_an_error_and_never_no_match() {
     };
     run("identify music").complains("needs a token");
     run("add music --token r/e+a=d").complains("read but not write");
-    run("add music --token write --engine chromaprint").complains("the server uses the engine");
-    run("identify music --db db").complains("either --db or --server");
-    run("remove 1").complains("not --server");
+    run("add music --token write --engine chromaprint").complains("uses the engine");
+    run("identify music --db db").complains("only one of --db, --server");
+    run("check").complains("not --server");
     drop(host);
     run("identify music").complains(&format!("{url} cannot be reached"));
 }

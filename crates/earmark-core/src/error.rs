@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::TrackId;
+use crate::{Match, TrackId};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -80,6 +80,14 @@ pub enum Error {
         path: PathBuf,
         /// What the system reported.
         cause: io::Error,
+    },
+    /// Some shards of a cluster did not answer, so a recording may have been missed.
+    #[error("the answer is partial: there was no reply from shard {}", missing_shards.join(", "))]
+    Partial {
+        /// Their names.
+        missing_shards: Vec<String>,
+        /// What the other shards found.
+        matches: Vec<Match>,
     },
     /// A server or cluster that stands in for a catalogue failed. Trying again may succeed.
     #[error(transparent)]

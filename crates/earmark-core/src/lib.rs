@@ -33,10 +33,13 @@ pub mod library;
 pub mod monitor;
 pub mod portable;
 mod search;
+#[doc(hidden)]
+pub mod sharding;
+mod store;
 mod track;
 
 pub use audio::{Audio, AudioInfo, Samples};
-pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome};
+pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome, check};
 pub use engine::chromaprint::public as chromaprint;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -47,4 +50,5 @@ pub use files::{FoundFiles, find_audio};
 pub use search::{
     Alignment, Effort, Evidence, Identification, IdentifyOptions, Match, Reason, Search,
 };
+pub use store::Store;
 pub use track::{Tags, Track, TrackId};

@@ -6,7 +6,7 @@
  * @typedef {{time: number, hertz: number, weight: number}} Evidence
  * @typedef {{track: Track, offset: number, tempo: number, pitch: number, score: number}} Placing
  * @typedef {Placing & {evidence?: Evidence[]}} Match
- * @typedef {{query: string, matches: Match[], reason?: string}} Answer
+ * @typedef {{query: string, matches: Match[], reason?: string, missing_shards?: string[]}} Answer
  * @typedef {Placing & {start: number, end: number}} Play
  * @typedef {{source: string, duration: number, plays: Play[]}} PlayLog
  * @typedef {{tracks: Track[], next: number | null}} Page

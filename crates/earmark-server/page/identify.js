@@ -79,13 +79,15 @@ async function ask(meanwhile, work) {
  * @param {Answer} answer
  * @param {Sound | undefined} sound
  */
-function show({ query, matches, reason }, sound) {
+function show({ query, matches, reason, missing_shards: missing }, sound) {
   const best = matches.at(0);
   const evidence = best?.evidence ?? [];
   const shared = evidence.filter(({ weight }) => weight > 0);
   const source = make("p", "source quiet", query === "live" ? "From the microphone" : query);
   card.hidden = false;
   const verdict = best ? found(best, matches.slice(1)) : notFound(reason);
+  const gap = `This answer is partial: there was no reply from shard ${missing?.join(", ")}.`;
+  if (missing) verdict.push(make("p", "", gap));
   find("verdict", HTMLElement).replaceChildren(source, ...verdict);
 
   const lit = `Lit: the ${words.count(shared.length, "peak")} that this clip shares with the track.`;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use earmark_core::Store;
 use tokio::sync::watch;
 
 use crate::access::Access;
 use crate::lane::Lanes;
 use crate::observe::Metrics;
-use crate::store::Store;
 use crate::upload::Spool;
 use crate::{Limits, Settings, StartError};
 

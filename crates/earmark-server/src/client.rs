@@ -6,14 +6,19 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use earmark_core::portable::{Query, Reference};
 use earmark_core::{
-    Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, TrackId,
+    Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
+    TrackId,
 };
-use serde::Deserialize;
+use rustls::crypto::ring;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use ureq::Agent;
-use ureq::http::{Request, Response, StatusCode, Uri, header};
+use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
+use ureq::tls::TlsConfig;
 
-use crate::wire::{About, Added, Expected, MOST_EXPECTED, Matches, Verification};
+use crate::wire::{
+    About, Added, Expected, LARGEST_PAGE, MOST_EXPECTED, Matches, Page, Verification,
+};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Twice a server's own default, so that its explanation arrives first.
@@ -24,6 +29,7 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(3600);
 const PAUSES: [u64; 6] = [100, 300, 600, 1000, 2000, 4000];
 /// Bytes. The evidence of [`MOST_EXPECTED`] matches fits.
 const LARGEST_ANSWER: u64 = 256 << 20;
+const JSON: &str = "application/json";
 const BYTES: &str = "application/octet-stream";
 
 /// A connection to `earmark serve`, which any number of threads may share.
@@ -46,15 +52,9 @@ impl Client {
     }
 
     /// Fails unless the server can be reached and the token may write.
-    pub fn expect_writable(&self) -> Result<()> {
+    fn expect_writable(&self) -> Result<()> {
         let refusal = || self.link.failure(format_args!("lets this token read but not write"));
         self.link.about()?.writable.then_some(()).ok_or_else(refusal)
-    }
-
-    /// Stores a recording on the server. Doing so twice stores it once.
-    pub fn add(&self, reference: &Reference) -> Result<Outcome> {
-        let body = (BYTES, &*reference.to_bytes()?);
-        self.link.post::<Added>("/v1/tracks", body, WRITE_TIMEOUT).map(Into::into)
     }
 }
 
@@ -66,26 +66,76 @@ impl Search for Client {
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let path = format!("/v1/search?effort={effort}");
         let body = (BYTES, &*Query::from(excerpt.clone()).to_bytes()?);
-        self.link.post::<Matches>(&path, body, QUERY_TIMEOUT).map(Into::into)
+        self.link.ask::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?.into_answer()
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
         let fingerprint = STANDARD.encode(Query::from(excerpt.clone()).to_bytes()?);
-        let mut matches = Vec::new();
+        let mut matches = Matches::of(Ok(Vec::new()))?;
         for some in expected.chunks(MOST_EXPECTED) {
             let expected = some.iter().map(|&(track, alignment)| Expected { track, alignment });
             let request =
                 Verification { fingerprint: fingerprint.clone(), expected: expected.collect() };
-            let request = serde_json::to_vec(&request).map_err(|e| Error::Remote(e.into()))?;
-            let body = ("application/json", &*request);
-            matches.extend(Vec::from(self.link.post::<Matches>(
-                "/v1/verify",
-                body,
-                QUERY_TIMEOUT,
-            )?));
+            let body = Some((JSON, &*json(&request)?));
+            matches =
+                matches.join(self.link.ask(Method::POST, "/v1/verify", body, QUERY_TIMEOUT)?);
         }
-        Ok(matches)
+        matches.into_answer()
     }
+}
+
+impl Store for Client {
+    fn totals(&self) -> Result<(u64, f64)> {
+        self.link.about().map(|about| (about.tracks, about.duration))
+    }
+
+    fn track(&self, id: TrackId) -> Result<Track> {
+        self.link.ask(Method::GET, &format!("/v1/tracks/{id}"), None, QUERY_TIMEOUT)
+    }
+
+    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+        let (mut tracks, mut after) = (Vec::new(), Some(id));
+        while let Some(id) = after.filter(|_| tracks.len() < most) {
+            let limit = LARGEST_PAGE.min((most - tracks.len()) as u64);
+            let path = format!("/v1/tracks?after={id}&limit={limit}");
+            let page: Page = self.link.ask(Method::GET, &path, None, QUERY_TIMEOUT)?;
+            after = page.next.filter(|&next| next > id);
+            tracks.extend(page.tracks);
+        }
+        Ok(tracks)
+    }
+
+    fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
+        let add = |reference: &Reference| {
+            let body = Some((BYTES, &*reference.to_bytes()?));
+            self.link.ask::<Added>(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT).map(Into::into)
+        };
+        // A bad recording stops no other, but a server that is gone stops all.
+        let add_or_stop = |reference| match add(reference) {
+            Err(error) => self.expect_writable().map(|()| Err(error)),
+            added => Ok(added),
+        };
+        references.iter().map(add_or_stop).collect()
+    }
+
+    fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
+        let body = Some((JSON, &*json(tags)?));
+        self.link.ask(Method::PATCH, &format!("/v1/tracks/{id}"), body, WRITE_TIMEOUT)
+    }
+
+    /// Each removal is a change of its own, so a failure may leave the earlier ones made.
+    fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
+        let mut seen = std::collections::HashSet::new();
+        let distinct: Vec<_> = ids.iter().filter(|&&id| seen.insert(id)).collect();
+        distinct.iter().try_for_each(|&&id| self.track(id).map(drop))?;
+        let delete =
+            |id| self.link.ask(Method::DELETE, &format!("/v1/tracks/{id}"), None, WRITE_TIMEOUT);
+        distinct.into_iter().map(delete).collect()
+    }
+}
+
+fn json(value: &impl Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|cause| Error::Remote(cause.into()))
 }
 
 struct Link {
@@ -109,9 +159,12 @@ impl Link {
             let cause = "a server's URL is like https://host:port/path, with no password or query";
             return Err(Error::Remote(cause.into()));
         }
+        #[allow(deprecated, reason = "the other provider takes minutes to compile")]
+        let crypto = ring::default_provider().into();
         let config = Agent::config_builder()
             .user_agent(concat!("earmark/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
+            .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(crypto).build())
             .max_redirects(0)
             .max_idle_connections_per_host(10)
             .timeout_connect(Some(CONNECT_TIMEOUT));
@@ -120,39 +173,45 @@ impl Link {
 
     /// It is asked once, so that a wrong URL fails at once.
     fn about(&self) -> Result<About> {
-        self.read(self.send("/v1/info", None, QUERY_TIMEOUT))
+        self.read(self.send(&Method::GET, "/v1/info", None, QUERY_TIMEOUT))
     }
 
     /// Every request may be repeated, since a recording is stored only once.
-    fn post<T: DeserializeOwned>(
+    fn ask<T: DeserializeOwned>(
         &self,
+        method: Method,
         path: &str,
-        body: (&str, &[u8]),
+        body: Option<(&str, &[u8])>,
         timeout: Duration,
     ) -> Result<T> {
-        let mut exchange = self.send(path, Some(body), timeout);
+        let mut exchange = self.send(&method, path, body, timeout);
         for pause in PAUSES {
             if !may_pass(&exchange) {
                 break;
             }
             std::thread::sleep(Duration::from_millis(pause));
-            exchange = self.send(path, Some(body), timeout);
+            exchange = self.send(&method, path, body, timeout);
         }
         self.read(exchange)
     }
 
-    /// Posts `body`, which is a media type and bytes, or without one gets.
-    fn send(&self, path: &str, body: Option<(&str, &[u8])>, timeout: Duration) -> Exchange {
-        let mut request = Request::builder().uri(format!("{}{path}", self.url));
+    /// `body` is a media type and bytes.
+    fn send(
+        &self,
+        method: &Method,
+        path: &str,
+        body: Option<(&str, &[u8])>,
+        timeout: Duration,
+    ) -> Exchange {
+        let mut request = Request::builder().method(method).uri(format!("{}{path}", self.url));
         if let Some(token) = &self.token {
             request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
         }
         match body {
             None => self.run(request.body(())?, timeout),
-            Some((kind, bytes)) => self.run(
-                request.method("POST").header(header::CONTENT_TYPE, kind).body(bytes)?,
-                timeout,
-            ),
+            Some((kind, bytes)) => {
+                self.run(request.header(header::CONTENT_TYPE, kind).body(bytes)?, timeout)
+            }
         }
     }
 

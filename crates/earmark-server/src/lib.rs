@@ -8,11 +8,11 @@
 //! let catalogue = Catalogue::open_or_create(folder.path(), &Engine::default())?;
 //! let mut settings = Settings::default();
 //! settings.address.set_port(0);
-//! let server = Server::bind(catalogue, settings)?;
+//! let server = Server::bind(Box::new(catalogue), settings)?;
 //! let url = format!("http://{}", server.address());
 //! std::thread::spawn(|| server.run());
 //!
-//! // A client is a `Search`, so it identifies and monitors as a catalogue does.
+//! // A client is a `Search` and a `Store`, so it identifies and monitors as a catalogue does.
 //! let client = Client::connect(&url, None)?;
 //! assert_eq!(client.engine().name(), "constellation");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
@@ -32,7 +32,6 @@ mod routes;
 mod server;
 mod settings;
 mod sound;
-mod store;
 mod upload;
 mod wire;
 

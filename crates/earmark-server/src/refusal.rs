@@ -28,6 +28,8 @@ pub(crate) enum Code {
     Overloaded,
     TimedOut,
     DiskFull,
+    Partial,
+    Unavailable,
 }
 
 impl Code {
@@ -43,7 +45,9 @@ impl Code {
             Self::Undecodable => StatusCode::UNPROCESSABLE_ENTITY,
             Self::TooMany => StatusCode::TOO_MANY_REQUESTS,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::Overloaded | Self::TimedOut => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Overloaded | Self::TimedOut | Self::Partial | Self::Unavailable => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             Self::DiskFull => StatusCode::INSUFFICIENT_STORAGE,
         }
     }
@@ -103,6 +107,8 @@ impl From<Error> for Refusal {
                 _ => return Self::of_disk(cause, &error),
             },
             Error::Remote(cause) if cause.is::<Self>() => return Self::behind(&**cause),
+            Error::Partial { .. } => Code::Partial,
+            Error::Remote(_) => Code::Unavailable,
             _ => return Self::internal(error),
         };
         code.because(error.to_string())

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use earmark_core::Catalogue;
+use earmark_core::Store;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hyper::server::conn::http1;
@@ -65,9 +65,9 @@ pub struct Server {
 }
 
 impl Server {
-    /// Checks the settings and takes the address.
-    pub fn bind(catalogue: Catalogue, settings: Settings) -> Result<Self, StartError> {
-        let app = Arc::new(App::new(Box::new(catalogue), &settings)?);
+    /// Checks the settings and takes the address. `store` is a catalogue or a cluster.
+    pub fn bind(store: Box<dyn Store>, settings: Settings) -> Result<Self, StartError> {
+        let app = Arc::new(App::new(store, &settings)?);
         let start = || {
             let runtime = (tokio::runtime::Builder::new_multi_thread().enable_all())
                 .worker_threads(settings.workers.get().div_ceil(WORKERS_PER_ASYNC_THREAD))

@@ -1,12 +1,14 @@
 //! The JSON that the server writes and its client reads.
 
 use earmark_core::{
-    Alignment, EngineOptions, Evidence, Identification, Match, Outcome, Reason, Track, TrackId,
+    Alignment, EngineOptions, Error, Evidence, Identification, Match, Outcome, Reason, Track,
+    TrackId,
 };
 use serde::{Deserialize, Serialize};
 
 /// How many alignments one request may have verified.
 pub(crate) const MOST_EXPECTED: usize = 1000;
+pub(crate) const LARGEST_PAGE: u64 = 1000;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct About {
@@ -32,26 +34,66 @@ pub(crate) struct Found {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Matches {
     matches: Vec<Found>,
+    #[serde(flatten)]
+    gap: Gap,
 }
 
-impl From<Vec<Match>> for Matches {
-    fn from(matches: Vec<Match>) -> Self {
+/// What makes the answer of a cluster partial. A whole answer has neither field.
+#[derive(Serialize, Deserialize)]
+struct Gap {
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    partial: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    missing_shards: Vec<String>,
+}
+
+impl Matches {
+    fn new(matches: Vec<Match>, missing_shards: Vec<String>) -> Self {
         let whole = |mut found: Match| {
             let evidence = Some(std::mem::take(&mut found.evidence));
             Found { found, evidence }
         };
-        Self { matches: matches.into_iter().map(whole).collect() }
+        let gap = Gap { partial: !missing_shards.is_empty(), missing_shards };
+        Self { matches: matches.into_iter().map(whole).collect(), gap }
     }
-}
 
-impl From<Matches> for Vec<Match> {
-    fn from(Matches { matches }: Matches) -> Self {
+    pub fn of(answer: Result<Vec<Match>, Error>) -> Result<Self, Error> {
+        match answer {
+            Err(Error::Partial { missing_shards, matches }) => {
+                Ok(Self::new(matches, missing_shards))
+            }
+            whole => Ok(Self::new(whole?, Vec::new())),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.matches.is_empty()
+    }
+
+    pub fn join(mut self, later: Self) -> Self {
+        self.matches.extend(later.matches);
+        self.gap.missing_shards.extend(later.gap.missing_shards);
+        self
+    }
+
+    pub fn into_answer(self) -> Result<Vec<Match>, Error> {
         let whole = |Found { mut found, evidence }| {
             found.evidence = evidence.unwrap_or_default();
             found
         };
-        matches.into_iter().map(whole).collect()
+        let matches = self.matches.into_iter().map(whole).collect();
+        match self.gap.missing_shards {
+            none if none.is_empty() => Ok(matches),
+            missing_shards => Err(Error::Partial { missing_shards, matches }),
+        }
     }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Page {
+    pub tracks: Vec<Track>,
+    /// The `after` of the next page, if there is one.
+    pub next: Option<TrackId>,
 }
 
 /// The object that `earmark identify` prints.
@@ -61,17 +103,19 @@ pub(crate) struct Answer {
     matches: Vec<Found>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<Reason>,
+    #[serde(flatten)]
+    gap: Gap,
 }
 
 impl Answer {
     pub fn new(query: &str, answer: Identification, with_evidence: bool) -> Self {
-        let mut matches = Matches::from(answer.matches).matches;
+        let Matches { mut matches, gap } = Matches::new(answer.matches, answer.missing_shards);
         for Found { found, evidence } in &mut matches {
             evidence.take_if(|_| !with_evidence);
             round_times([&mut found.track.duration, &mut found.offset]);
             round_fit(&mut found.tempo, &mut found.pitch, &mut found.score);
         }
-        Self { query: query.to_owned(), matches, reason: answer.reason }
+        Self { query: query.to_owned(), matches, reason: answer.reason, gap }
     }
 }
 

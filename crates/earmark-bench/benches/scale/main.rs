@@ -12,7 +12,9 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use earmark_bench::{Answers, Material, identify, samples, timed};
-use earmark_core::{Audio, Catalogue, Effort, Engine, NewTrack, Search, Tags, Track, internals};
+use earmark_core::{
+    Audio, Catalogue, Effort, Engine, NewTrack, Search, Store, Tags, Track, internals,
+};
 use made_up::RealTrack;
 use peak_alloc::PeakAlloc;
 use rayon::prelude::*;

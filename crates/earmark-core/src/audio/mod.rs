@@ -33,6 +33,8 @@ const MIN_RATE_HZ: u32 = 1_000;
 const MAX_RATE_HZ: u32 = 3_072_000;
 /// More than any mixing desk or ambisonic format writes to one file.
 const MAX_CHANNELS: u32 = 256;
+/// Opus at its lowest bit rate.
+const LEAST_BYTES_PER_SECOND: f64 = 750.0;
 
 /// An opened source of sound: a file, a stream, or samples in memory.
 ///
@@ -55,6 +57,8 @@ pub struct Audio {
     decoder: Box<dyn Decoder>,
     /// Whether reading may have to wait for sound that has not happened yet.
     live: bool,
+    /// The size of its file, or 0 if it has none.
+    file_bytes: u64,
 }
 
 /// What a source says about itself at its start.
@@ -81,7 +85,8 @@ impl Audio {
         let path = path.as_ref();
         let name = path.display().to_string();
         let input = Input::open(path).map_err(|fault| fault.about(&name))?;
-        Self::from_input(name, input)
+        let file_bytes = path.metadata().map_or(0, |about| about.len());
+        Ok(Self { file_bytes, ..Self::from_input(name, input)? })
     }
 
     /// Opens a pipe or a live stream, and decodes it as it arrives. Errors call it `name`.
@@ -116,7 +121,13 @@ impl Audio {
         let name = name.into();
         check_limits(rate, 1).map_err(|fault| fault.about(&name))?;
         let decoder = Blocks::new(rate, blocks);
-        Ok(Self { name, info: decoder.info(), decoder: Box::new(decoder), live: true })
+        Ok(Self {
+            name,
+            info: decoder.info(),
+            decoder: Box::new(decoder),
+            live: true,
+            file_bytes: 0,
+        })
     }
 
     fn from_input(name: String, input: Input) -> Result<Self> {
@@ -128,7 +139,7 @@ impl Audio {
             Ok((decoder, info))
         });
         let (decoder, info) = opened.map_err(|fault| fault.about(&name))?;
-        Ok(Self { name, info, decoder, live })
+        Ok(Self { name, info, decoder, live, file_bytes: 0 })
     }
 
     /// The path, or the name that the source was given.
@@ -148,6 +159,11 @@ impl Audio {
             return Err(Error::invalid("sample rate", cause));
         }
         Ok(Samples::new(self, rate))
+    }
+
+    /// The seconds that the header claims, as far as the size of the file bears them out.
+    pub(crate) fn credible_duration(&self) -> f64 {
+        self.info.duration.unwrap_or(0.0).min(self.file_bytes as f64 / LEAST_BYTES_PER_SECOND)
     }
 }
 

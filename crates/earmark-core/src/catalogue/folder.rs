@@ -37,11 +37,11 @@ impl Folder {
         self.0.join(SEGMENTS).join(format!("{id:08}.{SEGMENT_EXTENSION}"))
     }
 
-    /// Makes the folder, and has `write_manifest` write a draft that then takes its place whole.
+    /// Makes the folder and its manifest, unless another writer was quicker.
     pub fn create(&self, write_manifest: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
         let failed = |cause| Error::storage(&self.0, cause);
         fs::create_dir_all(self.0.join(SEGMENTS)).map_err(failed)?;
-        let _lock = self.lock()?;
+        let lock = self.lock()?;
         if is_catalogue(&self.0) {
             return Ok(());
         }
@@ -49,10 +49,45 @@ impl Folder {
         if self.segment_files().next().is_some() {
             return Err(Error::damaged(&self.0, format!("it has segments but no {MANIFEST}")));
         }
-        let draft = self.manifest().with_extension("draft");
-        File::create(&draft).map_err(failed)?;
-        write_manifest(&draft)?;
-        fs::rename(&draft, self.manifest()).and_then(|()| sync_folder(&self.0)).map_err(failed)
+        self.replace_manifest(&lock, write_manifest)
+    }
+
+    /// Has `write` write a draft, which then takes the manifest's place whole.
+    pub fn replace_manifest(
+        &self,
+        _lock: &Lock,
+        write: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<()> {
+        let (manifest, failed) = (self.manifest(), |cause| Error::storage(&self.0, cause));
+        let draft = manifest.with_extension("draft");
+        // A log that outlived its database would be applied to the next one.
+        let forget_log = |database: &Path| {
+            for ending in ["-wal", "-shm", "-journal"] {
+                let _ = fs::remove_file(with_ending(database, ending));
+            }
+        };
+        forget_log(&draft);
+        let written = File::create(&draft).map_err(failed).and_then(|file| {
+            write(&draft)?;
+            file.sync_all().map_err(failed)?;
+            forget_log(&manifest);
+            fs::rename(&draft, &manifest).and_then(|()| sync_folder(&self.0)).map_err(failed)
+        });
+        forget_log(&draft);
+        let _ = fs::remove_file(&draft);
+        written
+    }
+
+    /// Gives damaged files a second name in a new folder, where no sweep reaches, and returns it.
+    pub fn set_aside(&self, files: &[&Path]) -> Result<PathBuf> {
+        let names = (1..).map(|number| self.0.join(format!("damaged-{number}")));
+        let folder = names.into_iter().find(|name| !name.exists()).unwrap_or_default();
+        let keep = |file: &&Path| {
+            let kept = folder.join(file.file_name().unwrap_or_default());
+            fs::hard_link(file, &kept).or_else(|_| fs::copy(file, &kept).map(drop))
+        };
+        let kept = fs::create_dir(&folder).and_then(|()| files.iter().try_for_each(keep));
+        kept.map_err(|cause| Error::storage(&folder, cause)).map(|()| folder)
     }
 
     /// Waits for any other writer to finish its commit.
@@ -76,26 +111,33 @@ impl Folder {
         Ok(path)
     }
 
-    /// Deletes the segment files that are not `live`: merged ones, and those of a failed commit.
-    pub fn sweep(&self, _lock: &Lock, live: &[PathBuf]) {
-        for path in self.segment_files().filter(|path| !live.contains(path)) {
+    /// Deletes the segment files that are not needed: merged ones, and those of a failed commit.
+    pub fn sweep(&self, _lock: &Lock, is_needed: impl Fn(&Path) -> bool) {
+        for (_, path) in self.segment_files().filter(|(_, path)| !is_needed(path)) {
             // Windows keeps a file that a reader has mapped. A later sweep gets it.
             let _ = fs::remove_file(path);
         }
     }
 
     pub fn bytes(&self) -> u64 {
-        let files = self.segment_files().chain([self.manifest()]);
+        let files = self.segment_files().map(|(_, path)| path).chain([self.manifest()]);
         files.filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum()
     }
 
-    fn segment_files(&self) -> impl Iterator<Item = PathBuf> {
+    /// Each with its id.
+    pub fn segment_files(&self) -> impl Iterator<Item = (u64, PathBuf)> {
         let entries = fs::read_dir(self.0.join(SEGMENTS)).into_iter().flatten().flatten();
-        entries.map(|entry| entry.path()).filter(|path| {
-            let number = path.file_stem().and_then(|stem| stem.to_str()?.parse::<u64>().ok());
-            number.is_some() && path.extension().is_some_and(|ending| ending == SEGMENT_EXTENSION)
+        entries.map(|entry| entry.path()).filter_map(|path| {
+            let id = path.file_stem()?.to_str()?.parse().ok()?;
+            (path.extension()? == SEGMENT_EXTENSION).then_some((id, path))
         })
     }
+}
+
+pub(super) fn with_ending(path: &Path, ending: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
 }
 
 fn sync_folder(folder: &Path) -> io::Result<()> {

@@ -26,6 +26,7 @@ const SCHEMA: &str = "
     CREATE TABLE counters (name TEXT PRIMARY KEY, next INTEGER, checksum INTEGER) WITHOUT ROWID;
     CREATE TABLE segments (id INTEGER PRIMARY KEY, header_checksum INTEGER, checksum INTEGER);
     CREATE TABLE removed (id INTEGER PRIMARY KEY, checksum INTEGER);
+    CREATE TABLE replica (shard TEXT, log TEXT, position INTEGER, witness INTEGER, checksum INTEGER);
     CREATE TABLE tracks (id INTEGER PRIMARY KEY, path BLOB, duration REAL, digest BLOB UNIQUE,
         file_tags TEXT, user_tags TEXT, checksum INTEGER);
     CREATE TABLE files (path BLOB PRIMARY KEY, track INTEGER, size INTEGER, modified INTEGER,
@@ -40,14 +41,14 @@ pub(super) struct Manifest {
 }
 
 impl Manifest {
-    /// Writes a whole, empty manifest into the empty file at `path`.
-    pub fn create(path: &Path, engine: &Identity) -> Result<()> {
+    /// Writes a whole manifest into the empty file at `path`, with the rows that `fill` puts.
+    pub fn create(path: &Path, fill: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let manifest = Self::connect(path, path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         manifest.batch(&format!(
             "PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}
              PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
         ))?;
-        manifest.put(engine)?;
+        fill(&manifest)?;
         manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
     }
 
@@ -118,11 +119,21 @@ impl Manifest {
         Ok((rows.0?, rows.1?.into_iter().map(|row| row.0).collect()))
     }
 
-    /// Takes the next number, from 1, of the sequence that numbers the rows of `R`.
-    pub fn next_id<R: Row>(&self) -> Result<u64> {
-        let id = self.first::<CounterRow>("WHERE name = ?", [R::TABLE])?.map_or(1, |row| row.next);
+    /// Takes the next number, from `least` up, of the sequence that numbers the rows of `R`.
+    pub fn next_id<R: Row>(&self, least: u64) -> Result<u64> {
+        let id = self.counter(R::TABLE)?.unwrap_or(0).max(least);
+        if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
+            return Err(Error::damaged(
+                &self.path,
+                format!("it has lost count of its {}", R::TABLE),
+            ));
+        }
         self.put(&CounterRow { name: R::TABLE.to_owned(), next: id + 1 })?;
         Ok(id)
+    }
+
+    pub fn counter(&self, name: &str) -> Result<Option<u64>> {
+        Ok(self.first::<CounterRow>("WHERE name = ?", [name])?.map(|row| row.next))
     }
 
     /// The number of tracks and their total duration.
@@ -191,26 +202,67 @@ impl Manifest {
         self.execute(&format!("DELETE FROM {} WHERE {column} = ?", R::TABLE), [value])
     }
 
-    fn first<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Option<R>> {
+    pub fn clear<R: Row>(&self) -> Result<()> {
+        self.execute(&format!("DELETE FROM {}", R::TABLE), [])
+    }
+
+    pub fn first<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Option<R>> {
         Ok(self.select(clause, values)?.into_iter().next())
     }
 
     fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
+        let mut selected = Vec::new();
+        self.scan::<R>(clause, values, |values, stored| {
+            let row = R::from_checked(values, stored);
+            selected.push(row.ok_or_else(|| self.bad_row::<R>())?);
+            Ok(())
+        })?;
+        Ok(selected)
+    }
+
+    pub fn bad_row<R: Row>(&self) -> Error {
+        self.damaged(format!("a row of {} fails its checksum", R::TABLE))
+    }
+
+    pub fn damaged(&self, cause: impl ToString) -> Error {
+        Error::damaged(&self.path, cause)
+    }
+
+    /// Gives `each` the values of every row, unchecked, and the checksum that is stored with them.
+    pub fn scan<R: Row>(
+        &self,
+        clause: &'static str,
+        values: impl Params,
+        mut each: impl FnMut(&[ValueRef<'_>], Option<i64>) -> Result<()>,
+    ) -> Result<()> {
         let sql = format!("SELECT * FROM {} {clause}", R::TABLE);
         let mut statement = self.run(self.connection.prepare_cached(&sql))?;
         let columns = statement.column_count();
         let mut rows = self.run(statement.query(values))?;
-        let mut selected = Vec::new();
         while let Some(row) = self.run(rows.next())? {
-            let values: Vec<_> = self.run((0..columns).map(|at| row.get_ref(at)).collect())?;
-            let intact = values.split_last().filter(|(stored, values)| {
-                stored.as_i64().ok() == Some(checksum(values.iter().copied()))
-            });
-            selected.push(intact.and_then(|(_, values)| R::from_values(values)).ok_or_else(
-                || Error::damaged(&self.path, format!("a row of {} fails its checksum", R::TABLE)),
-            )?);
+            let mut values: Vec<_> = self.run((0..columns).map(|at| row.get_ref(at)).collect())?;
+            let stored = values.pop().and_then(|stored| stored.as_i64().ok());
+            each(&values, stored)?;
         }
-        Ok(selected)
+        Ok(())
+    }
+
+    /// Has SQLite check its own pages and indexes, and compares the schema with ours.
+    pub fn check_structure(&self) -> Result<()> {
+        let text =
+            |sql| self.run(self.connection.query_row(sql, [], |row| row.get::<_, String>(0)));
+        let verdict = text("PRAGMA integrity_check(1)")?;
+        if verdict != "ok" {
+            return Err(Error::damaged(&self.path, verdict.lines().last().unwrap_or_default()));
+        }
+        let schema =
+            text("SELECT group_concat(sql, ';' ORDER BY rowid) || ';' FROM sqlite_schema")?;
+        let bare = |sql: &str| sql.split_whitespace().collect::<String>();
+        if bare(&schema) != bare(SCHEMA) || self.pragma("PRAGMA user_version")? != i64::from(FORMAT)
+        {
+            return Err(Error::damaged(&self.path, "its tables are not those of a manifest"));
+        }
+        Ok(())
     }
 
     fn execute(&self, sql: &str, values: impl Params) -> Result<()> {

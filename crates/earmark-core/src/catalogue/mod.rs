@@ -1,9 +1,12 @@
 //! A folder of tracks: a SQLite manifest, and the segments that it names.
 
 mod add;
+pub mod check;
 mod folder;
 mod manifest;
 mod merging;
+#[allow(missing_docs, reason = "it is no part of the API")]
+mod replica;
 mod rows;
 mod stamp;
 mod store;
@@ -21,15 +24,16 @@ use crate::portable::Reference;
 use crate::search::ladder;
 use crate::{
     Alignment, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Match, Result, Search,
-    Tags, Track, TrackId,
+    Store, Tags, Track, TrackId,
 };
 pub use add::{AddEvent, Added};
 use folder::Folder;
 pub(crate) use folder::is_catalogue;
 use manifest::Manifest;
+pub use replica::{Change, Foreseen, Mark, Origin, Replica};
 pub use store::{NewTrack, Outcome};
 
-/// Recordings that can be searched, kept in a folder.
+/// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].
 ///
 /// Any number of threads and processes may use one catalogue. Changes take turns and are whole or
 /// absent after a crash. A search sees every change committed before it, and waits for none.
@@ -86,7 +90,7 @@ impl Catalogue {
     pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         if !is_catalogue(folder.path()) {
-            folder.create(|draft| Manifest::create(draft, engine.identity()))?;
+            folder.create(|draft| Manifest::create(draft, |new| new.put(engine.identity())))?;
         }
         Self::open(folder.path())
     }
@@ -107,41 +111,6 @@ impl Catalogue {
         })
     }
 
-    /// The track with this id.
-    pub fn track(&self, id: TrackId) -> Result<Track> {
-        Ok(self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?.into_track())
-    }
-
-    /// Every track, in the order of their ids, read a page at a time.
-    pub fn tracks(&self) -> impl Iterator<Item = Result<Track>> {
-        const PAGE: usize = 500;
-        let mut after = Some(TrackId(0));
-        std::iter::from_fn(move || {
-            let page = self.tracks_after(after.take()?, PAGE);
-            after = page.as_ref().ok().and_then(|page| page.get(PAGE - 1)).map(|track| track.id);
-            Some(match page {
-                Ok(page) => page.into_iter().map(Ok).collect(),
-                Err(error) => vec![Err(error)],
-            })
-        })
-        .flatten()
-    }
-
-    /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
-    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
-        let rows = self.reader().manifest.tracks_after(id, most)?;
-        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
-    }
-
-    /// The track stored from the file at `path`, or the tracks stored from under that folder. The
-    /// files need not exist any more.
-    pub fn tracks_at(&self, path: impl AsRef<Path>) -> Result<Vec<Track>> {
-        let path = path.as_ref();
-        let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
-        let rows = self.reader().manifest.tracks_at(&path)?;
-        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
-    }
-
     /// A copy of a track's stored fingerprint.
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
         let (duration, index) = (self.track(id)?.duration, self.index()?);
@@ -158,25 +127,6 @@ impl Catalogue {
         let row = self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?;
         let fingerprint = self.fingerprint(id)?;
         Ok(Reference { path: row.path, tags: row.file_tags, edits: row.user_tags, fingerprint })
-    }
-
-    /// Sets tags of a track; an empty value removes one. Edits outlast changes to the file's tags.
-    pub fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
-        self.write(|writer| {
-            let mut row = writer.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
-            row.edit(tags);
-            writer.manifest.put(&row)?;
-            Ok(row.into_track())
-        })
-    }
-
-    /// Removes these tracks and returns them, or removes none if one does not exist.
-    pub fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
-        let mut seen = std::collections::HashSet::new();
-        self.write(|writer| {
-            let distinct = ids.iter().filter(|&&id| seen.insert(id));
-            distinct.map(|&id| Ok(writer.remove(id)?.into_track())).collect()
-        })
     }
 
     fn reader(&self) -> MutexGuard<'_, Reader> {
@@ -201,12 +151,6 @@ impl Catalogue {
         }
     }
 
-    fn read_query(&self, excerpt: &Excerpt) -> Result<Box<dyn Query + '_>> {
-        self.engine.expect_made("the query", &excerpt.engine)?;
-        let query = self.engine.algorithm().query(&excerpt.bytes, excerpt.duration);
-        query.map_err(|malformed| malformed.in_fingerprint_of("the query"))
-    }
-
     /// A track that was removed during the search is left out.
     fn with_tracks(&self, candidates: Vec<Candidate>) -> Result<Vec<Match>> {
         let reader = self.reader();
@@ -228,13 +172,15 @@ impl Search for Catalogue {
         if excerpt.flaw().is_some() {
             return Ok(Vec::new());
         }
-        let (mut query, index) = (self.read_query(excerpt)?, self.index()?);
-        self.with_tracks(ladder::climb(&mut *query, &index, effort, self.engine.profile().sure))
+        let (mut query, index) = (self.engine.query(excerpt)?, self.index()?);
+        let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
+        let accepted = ladder::climb(&mut *query, effort, self.engine.profile().sure, rung)?;
+        self.with_tracks(ladder::polish(&mut *query, &index, accepted))
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
         let index = self.index()?;
-        let mut query = excerpt.flaw().is_none().then(|| self.read_query(excerpt)).transpose()?;
+        let mut query = excerpt.flaw().is_none().then(|| self.engine.query(excerpt)).transpose()?;
         let verified = expected.iter().filter_map(|&(track, alignment)| {
             let stored = index.track(track)?;
             Some(match &mut query {
@@ -243,6 +189,44 @@ impl Search for Catalogue {
             })
         });
         self.with_tracks(verified.collect())
+    }
+}
+
+impl Store for Catalogue {
+    fn totals(&self) -> Result<(u64, f64)> {
+        self.reader().manifest.totals()
+    }
+
+    fn track(&self, id: TrackId) -> Result<Track> {
+        Ok(self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?.into_track())
+    }
+
+    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+        let rows = self.reader().manifest.tracks_after(id, most)?;
+        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
+        let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
+        let rows = self.reader().manifest.tracks_at(&path)?;
+        Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    /// All are stored in one commit, so after the outer error none is.
+    fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
+        self.store(&references.into_iter().map(NewTrack::from).collect::<Vec<_>>())
+    }
+
+    fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
+        self.write(|writer| Ok(writer.edit(id, tags)?.into_track()))
+    }
+
+    fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
+        let mut seen = std::collections::HashSet::new();
+        self.write(|writer| {
+            let distinct = ids.iter().filter(|&&id| seen.insert(id));
+            distinct.map(|&id| Ok(writer.remove(id)?.into_track())).collect()
+        })
     }
 }
 

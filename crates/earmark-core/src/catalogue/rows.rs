@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use rusqlite::types::{Value, ValueRef};
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::replica::Mark;
 use super::stamp::Stamp;
 use crate::engine::Identity;
 use crate::{Tags, Track, TrackId};
@@ -16,6 +17,10 @@ pub(super) trait Row: Sized {
     fn values(&self) -> Vec<Value>;
 
     fn from_values(values: &[ValueRef<'_>]) -> Option<Self>;
+
+    fn from_checked(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Self> {
+        (stored? == checksum(values.iter().copied())).then(|| Self::from_values(values))?
+    }
 }
 
 /// XXH3 of the values: a number as its 8 bytes, text or a blob as its length and its bytes.
@@ -48,6 +53,23 @@ pub(super) struct TrackRow {
 }
 
 impl TrackRow {
+    /// Whatever can be made of a row that fails its checksum.
+    pub fn from_damaged(values: &[ValueRef<'_>]) -> Self {
+        let value = |at: usize| values.get(at).unwrap_or(&ValueRef::Null);
+        let tags = |at| {
+            let text = String::from_utf8_lossy(value(at).as_bytes().unwrap_or_default());
+            serde_json::from_str(&text).unwrap_or_default()
+        };
+        Self {
+            id: TrackId(unsigned(value(0)).unwrap_or(0)),
+            path: path_from(value(1).as_bytes().unwrap_or_default()),
+            duration: value(2).as_f64().unwrap_or(0.0),
+            digest: wide(value(3)).unwrap_or(0),
+            file_tags: tags(4),
+            user_tags: tags(5),
+        }
+    }
+
     pub fn edit(&mut self, tags: &Tags) {
         let named = |(name, value): (&String, &String)| (name.trim().to_lowercase(), value.clone());
         self.user_tags.extend(tags.iter().map(named));
@@ -176,6 +198,25 @@ impl Row for CounterRow {
     fn from_values(values: &[ValueRef<'_>]) -> Option<Self> {
         let [name, next] = values else { return None };
         Some(Self { name: name.as_str().ok()?.to_owned(), next: unsigned(next)? })
+    }
+}
+
+impl Row for Mark {
+    const TABLE: &'static str = "replica";
+
+    fn values(&self) -> Vec<Value> {
+        let Self { shard, log, position, witness } = self.clone();
+        vec![shard.into(), log.into(), integer(position), integer(witness)]
+    }
+
+    fn from_values(values: &[ValueRef<'_>]) -> Option<Self> {
+        let [shard, log, position, witness] = values else { return None };
+        Some(Self {
+            shard: shard.as_str().ok()?.to_owned(),
+            log: log.as_str().ok()?.to_owned(),
+            position: unsigned(position)?,
+            witness: unsigned(witness)?,
+        })
     }
 }
 

@@ -11,10 +11,10 @@ use super::rows::{FileRow, TrackRow};
 use super::stamp::Stamp;
 use super::writer::Writer;
 use crate::index::{Entry, IndexedTrack};
-use crate::{Error, Fingerprint, Reason, Result, Tags, Track, TrackId};
+use crate::{Engine, Error, Fingerprint, Reason, Result, Tags, Track, TrackId};
 
 /// The postings of one new segment, which are sorted in memory at 8 bytes each.
-const MOST_NEW_WEIGHT: u64 = 1 << 24;
+pub(super) const MOST_NEW_WEIGHT: u64 = 1 << 24;
 
 /// A fingerprint, and what to store with it.
 #[derive(Debug, Clone)]
@@ -25,12 +25,15 @@ pub struct NewTrack {
     user_tags: Tags,
     /// The stamp and the content hash of the local file that it was made from.
     pub(super) file: Option<(Stamp, u128)>,
+    /// If it is new, its id is no lower than this.
+    pub(super) least_id: u64,
 }
 
 impl NewTrack {
     /// `path` is stored as it is given, and need not exist here. `tags` are the recording's own.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint, tags: Tags) -> Self {
-        Self { path: path.into(), fingerprint, file_tags: tags, user_tags: Tags::new(), file: None }
+        let (path, user_tags) = (path.into(), Tags::new());
+        Self { path, fingerprint, file_tags: tags, user_tags, file: None, least_id: 1 }
     }
 
     /// Adds tags that override the recording's own, as [`Catalogue::edit`] would.
@@ -42,6 +45,51 @@ impl NewTrack {
 
     pub(super) fn duration(&self) -> f64 {
         self.fingerprint.duration
+    }
+
+    pub(super) fn digest(&self) -> u128 {
+        self.fingerprint.digest()
+    }
+
+    /// Its index entries, or why a catalogue of `engine` cannot store it.
+    pub(crate) fn entries(&self, engine: &Engine) -> Result<Vec<Entry>> {
+        let (name, fingerprint) = (self.path.display(), &self.fingerprint);
+        engine.expect_made(&name, &fingerprint.engine)?;
+        if fingerprint.flaw().is_some() {
+            return Ok(Vec::new());
+        }
+        let entries = engine.algorithm().entries(&fingerprint.bytes);
+        let entries = entries.map_err(|malformed| malformed.in_fingerprint_of(&name))?;
+        if weight(&entries) > CAPACITY || u32::try_from(fingerprint.bytes.len()).is_err() {
+            return Err(Error::limit(name, "its fingerprint does not fit in a segment"));
+        }
+        Ok(entries)
+    }
+
+    /// Its sound is stored already, as `before`: that row as it would leave it, and its outcome.
+    pub(super) fn meet(&self, before: &TrackRow) -> (TrackRow, Outcome) {
+        let mut row = before.clone();
+        let moved = row.path != self.path && self.file.is_some() && is_gone(&row.path);
+        if moved {
+            row.path.clone_from(&self.path);
+        }
+        let is_copy = row.path != self.path;
+        if is_copy {
+            // Tags given for a copy fill gaps, but do not rename the track.
+            let (known, mut missing) = (row.tags(), self.user_tags.clone());
+            missing.retain(|name, _| !known.contains_key(name));
+            row.edit(&missing);
+        } else {
+            row.file_tags.clone_from(&self.file_tags);
+            row.edit(&self.user_tags);
+        }
+        let outcome = match () {
+            () if moved => Outcome::Moved,
+            () if is_copy => Outcome::Duplicate,
+            () if row.tags() != before.tags() => Outcome::Retagged,
+            () => Outcome::Unchanged,
+        };
+        (row.clone(), outcome(row.into_track()))
     }
 }
 
@@ -84,9 +132,9 @@ impl Catalogue {
     /// Stores `tracks` in one commit, and tells what became of each, in order. One that is not
     /// valid gets an error of its own; the outer error means that nothing was stored.
     pub fn store(&self, tracks: &[NewTrack]) -> Result<Vec<Result<Outcome>>> {
-        let entries: Vec<_> = tracks.par_iter().map(|track| self.entries(track)).collect();
+        let entries: Vec<_> = tracks.par_iter().map(|track| track.entries(&self.engine)).collect();
         let mut outcomes = self.write(|writer| {
-            let mut commit = Commit { writer, fresh: Vec::new(), displaced: Vec::new() };
+            let mut commit = Commit::new(writer);
             let mut outcomes = Vec::new();
             for (track, entries) in tracks.iter().zip(&entries) {
                 if let Ok(entries) = entries {
@@ -101,27 +149,13 @@ impl Catalogue {
             .filter_map(|valid| valid.map(|_| outcomes.next()).transpose())
             .collect())
     }
-
-    fn entries(&self, track: &NewTrack) -> Result<Vec<Entry>> {
-        let (name, fingerprint) = (track.path.display(), &track.fingerprint);
-        self.engine.expect_made(&name, &fingerprint.engine)?;
-        if fingerprint.flaw().is_some() {
-            return Ok(Vec::new());
-        }
-        let entries = self.engine.algorithm().entries(&fingerprint.bytes);
-        let entries = entries.map_err(|malformed| malformed.in_fingerprint_of(&name))?;
-        if weight(&entries) > CAPACITY || u32::try_from(fingerprint.bytes.len()).is_err() {
-            return Err(Error::limit(name, "its fingerprint does not fit in a segment"));
-        }
-        Ok(entries)
-    }
 }
 
-fn weight(entries: &[Entry]) -> u64 {
+pub(super) fn weight(entries: &[Entry]) -> u64 {
     IndexedTrack::positions(entries).max(entries.len() as u64)
 }
 
-struct Commit<'a> {
+pub(super) struct Commit<'a> {
     writer: &'a Writer<'a>,
     fresh: Vec<IndexedTrack<'a>>,
     /// Tracks that lost a file to other sound, each with the number of that file's outcome.
@@ -129,17 +163,26 @@ struct Commit<'a> {
 }
 
 impl<'a> Commit<'a> {
-    fn take(&mut self, new: &'a NewTrack, entries: &'a [Entry], number: usize) -> Result<Outcome> {
+    pub fn new(writer: &'a Writer<'a>) -> Self {
+        Self { writer, fresh: Vec::new(), displaced: Vec::new() }
+    }
+
+    pub fn take(
+        &mut self,
+        new: &'a NewTrack,
+        entries: &'a [Entry],
+        number: usize,
+    ) -> Result<Outcome> {
         let manifest = &self.writer.manifest;
         // A file that has turned silent leaves its old track alone: that may be the only copy.
         if let Some(reason) = new.fingerprint.flaw() {
             return Ok(Outcome::Skipped(reason));
         }
-        let digest = new.fingerprint.digest();
+        let digest = new.digest();
         let (id, outcome) = match manifest.track_with_digest(digest)? {
             Some(row) => (row.id, self.meet_again(row, new)?),
             None => {
-                let id = TrackId(manifest.next_id::<TrackRow>()?);
+                let id = TrackId(manifest.next_id::<TrackRow>(new.least_id)?);
                 let (path, file_tags) = (new.path.clone(), new.file_tags.clone());
                 let (duration, user_tags) = (new.duration(), Tags::new());
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
@@ -158,38 +201,18 @@ impl<'a> Commit<'a> {
         Ok(outcome)
     }
 
-    /// The sound of `new` is stored already, as `before`.
     fn meet_again(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {
-        let manifest = &self.writer.manifest;
-        let mut row = before.clone();
-        let moved = row.path != new.path && new.file.is_some() && is_gone(&row.path);
-        if moved {
-            manifest.forget_file(&row.path)?;
-            row.path.clone_from(&new.path);
-        }
-        let is_copy = row.path != new.path;
-        if is_copy {
-            // Tags given for a copy fill gaps, but do not rename the track.
-            let (known, mut missing) = (row.tags(), new.user_tags.clone());
-            missing.retain(|name, _| !known.contains_key(name));
-            row.edit(&missing);
-        } else {
-            row.file_tags.clone_from(&new.file_tags);
-            row.edit(&new.user_tags);
+        let (row, outcome) = new.meet(&before);
+        if row.path != before.path {
+            self.writer.manifest.forget_file(&before.path)?;
         }
         if row != before {
-            manifest.put(&row)?;
+            self.writer.manifest.put(&row)?;
         }
-        let outcome = match () {
-            () if moved => Outcome::Moved,
-            () if is_copy => Outcome::Duplicate,
-            () if row.tags() != before.tags() => Outcome::Retagged,
-            () => Outcome::Unchanged,
-        };
-        Ok(outcome(row.into_track()))
+        Ok(outcome)
     }
 
-    fn finish(self, outcomes: &mut [Outcome]) -> Result<()> {
+    pub fn finish(self, outcomes: &mut [Outcome]) -> Result<()> {
         for &(id, path, number) in &self.displaced {
             if let Some(old) = self.release(id, path)?
                 && let Outcome::New(track) = &outcomes[number]
@@ -210,7 +233,7 @@ impl<'a> Commit<'a> {
                 *outcome = Outcome::Moved(row.into_track());
             }
         }
-        self.write_segments()
+        in_segments(&self.fresh).try_for_each(|tracks| self.writer.add_segment(tracks))
     }
 
     /// The file at `path` no longer holds track `id`. The track goes to another of its files, or,
@@ -226,21 +249,20 @@ impl<'a> Commit<'a> {
         row.path = other.path;
         manifest.put(&row).map(|()| None)
     }
+}
 
-    fn write_segments(&self) -> Result<()> {
-        let mut rest = self.fresh.as_slice();
-        while !rest.is_empty() {
-            let mut total = 0;
-            let fitting = rest.iter().take_while(|track| {
-                total += weight(track.entries);
-                total <= MOST_NEW_WEIGHT
-            });
-            let (segment, later) = rest.split_at(fitting.count().max(1));
-            self.writer.add_segment(segment)?;
-            rest = later;
-        }
-        Ok(())
-    }
+/// Runs of tracks that each make one new segment.
+fn in_segments<'a, 'b>(
+    mut rest: &'a [IndexedTrack<'b>],
+) -> impl Iterator<Item = &'a [IndexedTrack<'b>]> {
+    std::iter::from_fn(move || {
+        let mut total = 0;
+        let fitting = rest.iter().take_while(|track| {
+            total += weight(track.entries);
+            total <= MOST_NEW_WEIGHT
+        });
+        rest.split_off(..fitting.count().max(1))
+    })
 }
 
 fn is_gone(path: &Path) -> bool {

@@ -11,7 +11,7 @@ use super::manifest::Manifest;
 use super::merging::{self, Size};
 use super::rows::{RemovedRow, SegmentRow, TrackRow, integer};
 use crate::index::{self, Index, IndexedTrack, Segment};
-use crate::{Error, Result, TrackId};
+use crate::{Error, Result, Tags, TrackId};
 
 pub(super) struct Writer<'a> {
     catalogue: &'a Catalogue,
@@ -22,6 +22,29 @@ pub(super) struct Writer<'a> {
 impl Catalogue {
     /// Runs `change` as one commit, while no other writer runs.
     pub(super) fn write<T>(&self, change: impl FnOnce(&Writer<'_>) -> Result<T>) -> Result<T> {
+        self.write_as_replica(|writer| match writer.mark()? {
+            None => change(writer),
+            Some(mark) => {
+                let cause = format!(
+                    "it is a replica of the shard {}, so it is changed through its cluster",
+                    mark.shard
+                );
+                Err(Error::invalid(self.folder.path().display(), cause))
+            }
+        })
+    }
+
+    /// Sweeps, and does all the merging that is due.
+    pub(super) fn tidy(&self) -> Result<()> {
+        self.changed.store(merging::CAPACITY, Ordering::Relaxed);
+        self.write_as_replica(|_| Ok(()))
+    }
+
+    /// [`Self::write`], even to a catalogue that follows a shard's log.
+    pub(super) fn write_as_replica<T>(
+        &self,
+        change: impl FnOnce(&Writer<'_>) -> Result<T>,
+    ) -> Result<T> {
         let lock = self.folder.lock()?;
         let writer = Writer { catalogue: self, manifest: Manifest::open(&self.folder)?, lock };
         writer.sweep()?;
@@ -45,6 +68,12 @@ impl Writer<'_> {
         Ok(())
     }
 
+    pub fn edit(&self, id: TrackId, tags: &Tags) -> Result<TrackRow> {
+        let mut row = self.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
+        row.edit(tags);
+        self.manifest.put(&row).map(|()| row)
+    }
+
     pub fn remove(&self, id: TrackId) -> Result<TrackRow> {
         let row = self.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
         let positions = self.catalogue.index()?.track(id).map_or(0, |track| track.positions);
@@ -54,7 +83,7 @@ impl Writer<'_> {
     }
 
     fn write_segment(&self, write: impl FnOnce(&Path) -> io::Result<()>) -> Result<Segment> {
-        let id = self.manifest.next_id::<SegmentRow>()?;
+        let id = self.manifest.next_id::<SegmentRow>(1)?;
         let segment = Segment::open(&self.catalogue.folder.write_segment(id, write)?)?;
         self.manifest.put(&SegmentRow { id, header_checksum: segment.checksum() })?;
         Ok(segment)
@@ -98,7 +127,16 @@ impl Writer<'_> {
     fn sweep(&self) -> Result<()> {
         let (folder, (rows, _)) = (&self.catalogue.folder, self.manifest.segments()?);
         let live: Vec<_> = rows.iter().map(|row| folder.segment(row.id)).collect();
-        folder.sweep(&self.lock, &live);
+        folder.sweep(&self.lock, |path| live.iter().any(|live| live == path) || self.needs(path));
         Ok(())
+    }
+
+    /// Whether a file that the manifest does not name holds the only copy of one of its tracks,
+    /// which damage to the manifest can bring about.
+    fn needs(&self, path: &Path) -> bool {
+        let Ok(segment) = Segment::open(path) else { return false };
+        let Ok(index) = self.index() else { return true };
+        let mut unindexed = segment.tracks().filter(|track| index.track(track.id).is_none());
+        unindexed.any(|track| !matches!(self.manifest.track(track.id), Ok(None)))
     }
 }

@@ -1,5 +1,7 @@
 //! What an engine must do. The catalogue, the monitor and the rest know an engine only by this.
 
+use serde::{Deserialize, Serialize};
+
 use crate::index::{Entry, Index, StoredTrack};
 use crate::{Alignment, Effort, Evidence, TrackId};
 
@@ -72,8 +74,9 @@ pub(crate) trait Query {
 }
 
 /// A place in a track that was compared with an excerpt.
-#[derive(Debug, Clone)]
-pub(crate) struct Candidate {
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[allow(missing_docs, reason = "it is no part of the API")]
+pub struct Candidate {
     pub track: TrackId,
     pub alignment: Alignment,
     /// Around or below zero by chance. It grows with the length of a true match, so that the

@@ -24,7 +24,11 @@ impl Fingerprint {
 
     /// Equal for recordings that decode to the same samples.
     pub(crate) fn digest(&self) -> u128 {
-        xxhash_rust::xxh3::xxh3_128_with_seed(&self.bytes, self.duration.to_bits())
+        Self::digest_of(&self.bytes, self.duration)
+    }
+
+    pub(crate) fn digest_of(bytes: &[u8], duration: f64) -> u128 {
+        xxhash_rust::xxh3::xxh3_128_with_seed(bytes, duration.to_bits())
     }
 }
 

@@ -23,7 +23,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{Audio, Error, Result};
-use algorithm::{Algorithm, Profile, Purpose};
+use algorithm::{Algorithm, Profile, Purpose, Query};
 pub(crate) use fingerprint::Loudness;
 pub use fingerprint::{Excerpt, Fingerprint};
 
@@ -45,7 +45,8 @@ struct Configured {
 
 /// What must be equal for two fingerprints to be comparable. It is stored with them.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Identity {
+#[allow(missing_docs, reason = "it is no part of the API")]
+pub struct Identity {
     pub name: String,
     pub version: u32,
     pub options: EngineOptions,
@@ -94,14 +95,18 @@ impl Engine {
     /// Fingerprints a whole recording, to be stored in a catalogue.
     pub fn fingerprint(&self, audio: Audio) -> Result<Fingerprint> {
         let name = audio.name().to_owned();
+        let too_long =
+            || Error::limit(&name, format!("a track may last {} hours", LONGEST_TRACK / 3600.0));
+        if audio.credible_duration() > LONGEST_TRACK {
+            return Err(too_long());
+        }
         let mut samples = audio.at_rate(self.sample_rate())?;
         let mut extractor = self.algorithm().extractor(Purpose::Reference);
         let (mut count, mut loudness) = (0, Loudness::default());
         while let Some(block) = samples.next_block()? {
             count += block.len();
             if self.seconds(count) > LONGEST_TRACK {
-                let limit = format!("a track may last {} hours", LONGEST_TRACK / 3600.0);
-                return Err(Error::limit(name, limit));
+                return Err(too_long());
             }
             loudness.push(block);
             extractor.push(block);
@@ -121,6 +126,13 @@ impl Engine {
             bytes = extractor.finish();
         }
         Excerpt { engine: self.clone(), duration: self.seconds(samples.len()), bytes }
+    }
+
+    /// Reads an excerpt, ready to be searched for.
+    pub(crate) fn query(&self, excerpt: &Excerpt) -> Result<Box<dyn Query + '_>> {
+        self.expect_made("the query", &excerpt.engine)?;
+        let query = self.algorithm().query(&excerpt.bytes, excerpt.duration);
+        query.map_err(|malformed| malformed.in_fingerprint_of("the query"))
     }
 
     /// Refuses a fingerprint, called `name`, that `maker` made, unless `maker` is this engine.

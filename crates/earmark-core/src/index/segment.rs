@@ -121,6 +121,10 @@ impl Segment {
 
     /// Reads the whole file against its checksums.
     pub fn check(&self) -> Result<()> {
+        self.check_index().and_then(|()| self.check_fingerprints())
+    }
+
+    pub fn check_index(&self) -> Result<()> {
         let Sections { tracks, directory, words, details, .. } = &self.sections;
         let parts = [
             (tracks, "track table"),
@@ -133,6 +137,10 @@ impl Segment {
                 return Err(Error::damaged(&self.path, format!("a checksum of its {name} fails")));
             }
         }
+        Ok(())
+    }
+
+    fn check_fingerprints(&self) -> Result<()> {
         match self.tracks().find(|track| !track.is_intact()) {
             Some(StoredTrack { id, .. }) => {
                 let cause = format!("the fingerprint of track {id} fails its checksum");
@@ -165,7 +173,7 @@ impl Segment {
 }
 
 #[allow(unsafe_code)]
-fn map(path: &Path) -> std::io::Result<Mmap> {
+pub(super) fn map(path: &Path) -> std::io::Result<Mmap> {
     let file = File::open(path)?;
     // SAFETY: a segment is written once, under a name that is never used again, and then only read.
     unsafe { Mmap::map(&file) }

@@ -16,6 +16,10 @@ pub struct Identification {
     /// Why no search was possible, if none was.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<Reason>,
+    /// The shards of a cluster that did not answer. With any, the answer is partial: a recording
+    /// that they hold has been missed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing_shards: Vec<String>,
 }
 
 /// Why some sound can be neither found nor searched for.

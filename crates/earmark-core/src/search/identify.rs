@@ -1,8 +1,10 @@
 //! Identifies a query of any length a window at a time, and stops once it is sure.
 
+use std::collections::BTreeSet;
+
 use super::windows::{Window, Windows};
 use super::{Effort, Identification, IdentifyOptions, Match, Reason, Search};
-use crate::{Audio, Result};
+use crate::{Audio, Error, Result};
 
 /// A long query that has matched nothing gets its full effort on this many windows at its start,
 /// and then on one window in this many. The others get a fast search.
@@ -33,7 +35,8 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
     options: &IdentifyOptions,
 ) -> Result<Identification> {
     let sure = source.engine().profile().sure;
-    let mut inquiry = Inquiry { source, options, sure, leads: Vec::new(), searched: 0 };
+    let (leads, missing_shards) = Default::default();
+    let mut inquiry = Inquiry { source, options, sure, leads, searched: 0, missing_shards };
     let mut reason = Reason::TooShort;
     for window in windows {
         let window = window?;
@@ -44,7 +47,8 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
         }
     }
     let reason = (inquiry.searched == 0).then_some(reason);
-    Ok(Identification { matches: inquiry.finish(), reason })
+    let missing_shards = inquiry.missing_shards.iter().cloned().collect();
+    Ok(Identification { matches: inquiry.finish(), reason, missing_shards })
 }
 
 struct Inquiry<'a, S: ?Sized> {
@@ -54,6 +58,7 @@ struct Inquiry<'a, S: ?Sized> {
     /// Best first.
     leads: Vec<Lead>,
     searched: usize,
+    missing_shards: BTreeSet<String>,
 }
 
 impl<S: Search + ?Sized> Inquiry<'_, S> {
@@ -68,19 +73,27 @@ impl<S: Search + ?Sized> Inquiry<'_, S> {
                 || self.searched.is_multiple_of(FULL_EFFORT_WINDOWS)
                 || self.options.effort == Effort::Thorough;
             let effort = if full { self.options.effort } else { Effort::Fast };
-            self.take_up(self.source.search(&window.excerpt, effort)?, window);
+            let matches = self.even_partial(self.source.search(&window.excerpt, effort))?;
+            self.take_up(matches, window);
         }
         Ok(self.is_sure() && (self.options.live || !self.needs_more()))
     }
 
     /// A provisional window will be heard again, so it counts only if it settles the answer.
     fn glance(&mut self, window: &Window) -> Result<bool> {
-        let matches = self.source.search(&window.excerpt, self.options.effort)?;
+        let matches =
+            self.even_partial(self.source.search(&window.excerpt, self.options.effort))?;
         let settled = matches.first().is_some_and(|best| best.score >= self.sure);
         if settled {
             self.take_up(matches, window);
         }
         Ok(settled)
+    }
+
+    fn even_partial(&mut self, answer: Result<Vec<Match>>) -> Result<Vec<Match>> {
+        let Err(Error::Partial { missing_shards, matches }) = answer else { return answer };
+        self.missing_shards.extend(missing_shards);
+        Ok(matches)
     }
 
     fn take_up(&mut self, matches: Vec<Match>, window: &Window) {
@@ -104,7 +117,7 @@ impl<S: Search + ?Sized> Inquiry<'_, S> {
         if expected.is_empty() {
             return Ok(());
         }
-        let verified = self.source.verify(&window.excerpt, &expected)?;
+        let verified = self.even_partial(self.source.verify(&window.excerpt, &expected))?;
         for lead in &mut self.leads {
             let heard = verified.iter().find(|heard| heard.track.id == lead.found.track.id);
             // A fluke often scores a little in the next window too, since music repeats.

@@ -1,27 +1,35 @@
 //! The search ladder: cheap rungs first, and no further than the first clear answer.
 
-use crate::Effort;
 use crate::engine::algorithm::{Candidate, Query};
 use crate::index::Index;
+use crate::{Effort, Result};
 
-/// The matches for `query`, best first. A score of `sure` ends the climb.
+/// The accepted candidates of the rungs that `run` is asked for. A score of `sure` ends the climb.
 pub(crate) fn climb(
     query: &mut dyn Query,
-    index: &Index,
     effort: Effort,
     sure: f64,
-) -> Vec<Candidate> {
+    mut run: impl FnMut(&mut dyn Query, usize) -> Result<Vec<Candidate>>,
+) -> Result<Vec<Candidate>> {
     let mut candidates = Vec::new();
     for rung in 0..query.rungs(effort) {
-        candidates.extend(query.climb(rung, effort, index));
+        candidates.extend(run(query, rung)?);
         if candidates.iter().any(|candidate| candidate.score >= sure) {
             break;
         }
     }
     best_first(&mut candidates);
-    let mut matches: Vec<_> = (query.accept(candidates).into_iter())
-        .filter_map(|accepted| Some(query.polish(index.track(accepted.track)?, accepted)))
-        .collect();
+    Ok(query.accept(candidates))
+}
+
+/// The last fit of each accepted candidate, best first.
+pub(crate) fn polish(
+    query: &mut dyn Query,
+    index: &Index,
+    accepted: Vec<Candidate>,
+) -> Vec<Candidate> {
+    let polished = |one: Candidate| Some(query.polish(index.track(one.track)?, one));
+    let mut matches: Vec<_> = accepted.into_iter().filter_map(polished).collect();
     best_first(&mut matches);
     matches
 }

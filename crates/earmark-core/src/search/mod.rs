@@ -20,7 +20,8 @@ pub trait Search: Send + Sync {
     /// The engine that excerpts must be made by.
     fn engine(&self) -> &Engine;
 
-    /// The tracks that hold `excerpt`, best first. Offsets are those of its first sample.
+    /// The tracks that hold `excerpt`, best first. Offsets are those of its first sample. A cluster
+    /// that has not heard from every shard gives [`Error::Partial`], here and in [`Self::verify`].
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>>;
 
     /// Compares `excerpt` with each track near an expected alignment, which is far cheaper than a

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use earmark_core::{Catalogue, Engine, Error, Outcome, Tags, TrackId};
+use earmark_core::{Catalogue, Engine, Error, Outcome, Store, Tags, TrackId};
 use earmark_synth::music;
 
 use crate::shelf::Shelf;

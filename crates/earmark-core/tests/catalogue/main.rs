@@ -1,7 +1,9 @@
 //! The catalogue and the default engine, through the public API.
 
+mod damage;
 mod files;
 mod finding;
+mod fixtures;
 mod long_queries;
 mod sharing;
 mod shelf;

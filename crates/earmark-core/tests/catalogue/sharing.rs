@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use earmark_core::{Catalogue, Error, Search, TrackId};
+use earmark_core::{Catalogue, Error, Search, Store, TrackId};
 use earmark_synth::music;
 
 use crate::shelf::{Shelf, audio, new_track};
@@ -69,7 +69,7 @@ fn a_segment_that_no_commit_names_is_ignored_and_then_swept() {
     assert!(!litter[1].exists());
 }
 
-fn tamper(shelf: &Shelf, sql: &str) {
+pub fn tamper(shelf: &Shelf, sql: &str) {
     let manifest = rusqlite::Connection::open(shelf.path("db/earmark.sqlite")).unwrap();
     manifest.execute_batch(sql).unwrap();
 }

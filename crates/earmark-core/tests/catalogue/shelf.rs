@@ -8,7 +8,7 @@ use tempfile::TempDir;
 
 pub struct Shelf {
     pub catalogue: Catalogue,
-    folder: TempDir,
+    pub folder: TempDir,
 }
 
 pub fn audio(sound: &Sound) -> Audio {

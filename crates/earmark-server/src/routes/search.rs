@@ -111,9 +111,9 @@ pub(super) async fn search(
     let (effort, place) = (parameters.effort()?, app.lanes.queries.enter()?);
     let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = place.run(move |_| {
-        let matches = app.store.search(&excerpt(&app, &bytes)?, effort)?;
+        let matches = Matches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;
         app.metrics.count_answer(!matches.is_empty());
-        Ok(matches.into())
+        Ok(matches)
     });
     matches.await.map(Json)
 }
@@ -130,7 +130,7 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
         let bytes = STANDARD.decode(fingerprint);
         let bytes = bytes.map_err(|_| Code::Invalid.because("the fingerprint is not base64"))?;
         let expected: Vec<_> = expected.iter().map(|one| (one.track, one.alignment)).collect();
-        Ok(app.store.verify(&excerpt(&app, &bytes)?, &expected)?.into())
+        Ok(Matches::of(app.store.verify(&excerpt(&app, &bytes)?, &expected))?)
     });
     matches.await.map(Json)
 }

@@ -8,7 +8,6 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use earmark_core::portable::Reference;
 use earmark_core::{Tags, Track, TrackId};
-use serde::Serialize;
 
 use crate::app::{App, Shared};
 use crate::body;
@@ -17,10 +16,9 @@ use crate::parameters::Parameters;
 use crate::refusal::{Code, Refusal, Result};
 use crate::sound::{check_duration, within_limits};
 use crate::upload::{Content, Upload};
-use crate::wire::{Added, rounded};
+use crate::wire::{Added, LARGEST_PAGE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
-const LARGEST_PAGE: u64 = 1000;
 /// Tracks read at a time in a search by words. Queries have their turn in between.
 const SCANNED_AT_ONCE: usize = 200;
 /// Bytes of an edit.
@@ -39,13 +37,6 @@ impl<S: Sync> FromRequestParts<S> for Id {
         let id = parts.uri.path().rsplit('/').next().and_then(|last| last.parse().ok());
         id.map(Self).ok_or_else(|| Code::NotFound.because("a track's id is a whole number"))
     }
-}
-
-#[derive(Serialize)]
-pub(super) struct Page {
-    tracks: Vec<Track>,
-    /// The `after` of the next page, if there is one.
-    next: Option<TrackId>,
 }
 
 pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
@@ -89,7 +80,7 @@ pub(super) async fn add(
     let outcome = place.run(move |interest| {
         let mut reference = upload.work(|upload| reference(&app, interest, upload))?;
         reference.edits.extend(tags);
-        Ok(app.store.add(reference.into())?)
+        Ok(app.store.put(vec![reference])?.remove(0)?)
     });
     let added = Added::try_from(outcome.await?).map_err(Refusal::internal)?;
     let is_new = matches!(added, Added::New { .. });
@@ -134,5 +125,9 @@ fn check_tags(tags: &Tags) -> Result<()> {
 }
 
 pub(super) async fn remove(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
-    app.lanes.writes.enter()?.run(move |_| Ok(Json(rounded(app.store.remove(id)?)))).await
+    app.lanes
+        .writes
+        .enter()?
+        .run(move |_| Ok(Json(rounded(app.store.remove(&[id])?.remove(0)))))
+        .await
 }

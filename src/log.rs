@@ -1,4 +1,4 @@
-//! The server's log on standard error: words on a terminal, and JSON Lines anywhere else.
+//! A service's log on standard error: words on a terminal, and JSON Lines anywhere else.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, Receiver, SyncSender};

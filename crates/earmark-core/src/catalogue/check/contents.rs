@@ -1,0 +1,159 @@
+//! All that can still be read of a manifest.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::io::{self, Write};
+
+use rusqlite::types::ValueRef;
+
+use super::Fault;
+use crate::catalogue::folder::{Folder, with_ending};
+use crate::catalogue::manifest::Manifest;
+use crate::catalogue::replica::Mark;
+use crate::catalogue::rows::{
+    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum,
+};
+use crate::engine::Identity;
+use crate::{Engine, EngineOptions, Error, Result, TrackId};
+
+/// SQLite's first page holds its header and the schema, which are the same in every manifest.
+const PAGE_BYTES: usize = 4096;
+/// Where that header counts the file's pages. With 0 there, the file's length tells.
+const PAGE_COUNT: std::ops::Range<usize> = 28..32;
+
+#[derive(Default)]
+pub(super) struct Contents {
+    pub faults: Vec<Fault>,
+    engine: Option<Identity>,
+    pub mark: Option<Mark>,
+    pub counters: BTreeMap<String, u64>,
+    pub segments: BTreeMap<u64, SegmentRow>,
+    pub removed: BTreeSet<TrackId>,
+    pub tracks: BTreeMap<TrackId, TrackRow>,
+    /// Rows of tracks that fail their checksums.
+    pub doubtful: Vec<TrackRow>,
+    pub files: Vec<FileRow>,
+}
+
+impl Contents {
+    pub fn read(folder: &Folder) -> Result<Self> {
+        let (mut contents, path) = (Self::default(), folder.manifest());
+        let sound = Manifest::open(folder).and_then(|m| m.check_structure().map(|()| m));
+        let errors = match sound {
+            Ok(manifest) => contents.take_rows(&manifest),
+            Err(error) => {
+                contents.faults.push(Fault::of(&path, error)?);
+                let scratch = tempfile::tempdir().map_err(|e| Error::storage(&path, e))?;
+                // The first fault says all that the copy's would.
+                if let Ok(copy) = with_new_first_page(folder, &Folder::new(scratch.path())?) {
+                    contents.take_rows(&copy);
+                }
+                Vec::new()
+            }
+        };
+        for error in errors {
+            contents.faults.push(Fault::of(&path, error)?);
+        }
+        if let Some(identity) = contents.engine.as_ref().filter(|_| contents.faults.is_empty()) {
+            Engine::restore(identity, &folder.path().to_string_lossy())?;
+        }
+        Ok(contents)
+    }
+
+    pub fn engine(&self, folder: &Folder) -> Result<Engine> {
+        let engine = self.engine.as_ref().and_then(|identity| Engine::restore(identity, "").ok());
+        engine.ok_or_else(|| {
+            let cause = "too little is left of it for a repair; restore it from a backup";
+            Error::damaged(&folder.manifest(), cause)
+        })
+    }
+
+    fn take_rows(&mut self, manifest: &Manifest) -> Vec<Error> {
+        let mut reader = Reader { manifest, errors: Vec::new() };
+        let mut guessed = None;
+        let engines = reader.rows(|values, stored| guessed = guess_engine(values, stored));
+        self.engine = engines.into_iter().next().or(guessed);
+        self.mark = reader.intact().pop();
+        self.counters
+            .extend(reader.intact().into_iter().map(|row: CounterRow| (row.name, row.next)));
+        self.segments.extend(reader.intact().into_iter().map(|row: SegmentRow| (row.id, row)));
+        self.removed.extend(reader.intact().into_iter().map(|row: RemovedRow| row.0));
+        self.files = reader.intact();
+        let tracks = reader.rows(|values, _| self.doubtful.push(TrackRow::from_damaged(values)));
+        self.tracks.extend(tracks.into_iter().map(|row: TrackRow| (row.id, row)));
+
+        let is_counted = |table: &str, last: Option<u64>| {
+            last.is_none_or(|last| self.counters.get(table).is_some_and(|&next| next > last))
+        };
+        if reader.errors.is_empty()
+            && (self.engine.is_none()
+                || !is_counted(TrackRow::TABLE, self.tracks.keys().last().map(|id| id.0))
+                || !is_counted(SegmentRow::TABLE, self.segments.keys().last().copied()))
+        {
+            reader.errors.push(manifest.damaged("it has lost a row"));
+        }
+        reader.errors
+    }
+}
+
+struct Reader<'a> {
+    manifest: &'a Manifest,
+    errors: Vec<Error>,
+}
+
+impl Reader<'_> {
+    fn intact<R: Row>(&mut self) -> Vec<R> {
+        self.rows(|_, _| ())
+    }
+
+    /// A table's intact rows. `doubtful` gets the others.
+    fn rows<R: Row>(&mut self, mut doubtful: impl FnMut(&[ValueRef<'_>], Option<i64>)) -> Vec<R> {
+        let (mut rows, mut has_bad_rows) = (Vec::new(), false);
+        let mut take = |values: &[ValueRef<'_>], stored| {
+            match R::from_checked(values, stored) {
+                Some(row) => rows.push(row),
+                None => {
+                    has_bad_rows = true;
+                    doubtful(values, stored);
+                }
+            }
+            Ok(())
+        };
+        if let Err(error) = self.manifest.scan::<R>("", [], &mut take) {
+            self.errors.push(error);
+            // The rows beyond a bad page are reached from the other end.
+            let _ = self.manifest.scan::<R>("ORDER BY 1 DESC", [], &mut take);
+        }
+        self.errors.extend(has_bad_rows.then(|| self.manifest.bad_row::<R>()));
+        rows
+    }
+}
+
+/// The engine, with its defaults, that has the stored checksum; or else what the row says.
+fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity> {
+    let engines = Engine::names().filter_map(|name| Engine::new(name, &EngineOptions::new()).ok());
+    let mut identities = engines.map(|engine| engine.identity().clone());
+    let fits = |one: &Identity| Some(checksum(one.values().iter().map(ValueRef::from))) == stored;
+    identities.find(fits).or_else(|| Identity::from_values(values))
+}
+
+/// A copy of the manifest in `scratch` that SQLite will open whatever became of its first page.
+fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
+    let (from, copy) = (folder.manifest(), scratch.manifest());
+    scratch.create(|draft| Manifest::create(draft, |_| Ok(())))?;
+    let graft = || -> io::Result<()> {
+        let blank = fs::read(&copy)?;
+        let mut first_page = blank[..PAGE_BYTES].to_vec();
+        first_page[PAGE_COUNT].fill(0);
+        let mut file = File::create(&copy)?;
+        let length = io::copy(&mut File::open(&from)?, &mut file)?;
+        // SQLite refuses a schema that names pages beyond the end of the file.
+        file.set_len(length.next_multiple_of(PAGE_BYTES as u64).max(blank.len() as u64))?;
+        File::options().write(true).open(&copy)?.write_all(&first_page)?;
+        // There is a log only after a crash.
+        let _ = fs::copy(with_ending(&from, "-wal"), with_ending(&copy, "-wal"));
+        Ok(())
+    };
+    graft().map_err(|cause| Error::storage(&copy, cause))?;
+    Manifest::open(scratch)
+}

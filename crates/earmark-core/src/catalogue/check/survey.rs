@@ -1,0 +1,218 @@
+//! Which tracks the segment files still hold, and in what state.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::contents::Contents;
+use super::{Fault, Harm, Harmed, Report};
+use crate::catalogue::folder::Folder;
+use crate::catalogue::rows::{SegmentRow, TrackRow};
+use crate::index::{Remnant, Segment, Wreck};
+use crate::{Error, Fingerprint, Result, Tags, TrackId};
+
+/// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
+const MOST_SUSPECTS: usize = 8;
+const PLAUSIBLE_SECONDS: std::ops::Range<f64> = 0.1..48.0 * 3600.0;
+/// Of the default engine's fingerprints, from which a length that is lost is guessed.
+const BYTES_PER_SECOND: f64 = 80.0;
+
+/// The segment files, opened.
+pub(super) struct Sources {
+    manifest: PathBuf,
+    files: Vec<Source>,
+    faults: Vec<Fault>,
+}
+
+enum Source {
+    Sound(SegmentRow, Box<Segment>),
+    /// With whether its index is whole, and only some fingerprint is not.
+    Wrecked(Wreck, bool),
+}
+
+impl Sources {
+    pub fn open(folder: &Folder, contents: &Contents) -> Result<Self> {
+        let mut sources =
+            Self { manifest: folder.manifest(), files: Vec::new(), faults: Vec::new() };
+        for &row in contents.segments.values() {
+            let path = folder.segment(row.id);
+            let opened = Segment::open(&path).and_then(|segment| {
+                let is_committed = segment.checksum() == row.header_checksum;
+                let swapped = || Error::damaged(&path, "it is not the segment that was committed");
+                is_committed.then_some(segment).ok_or_else(swapped)
+            });
+            let has_index = |segment: &Segment| segment.check_index().is_ok();
+            let (error, has_index) = match opened.map(|segment| (segment.check(), segment)) {
+                Ok((Ok(()), segment)) => {
+                    sources.files.push(Source::Sound(row, segment.into()));
+                    continue;
+                }
+                Ok((Err(error), segment)) => (error, has_index(&segment)),
+                Err(error) => (error, false),
+            };
+            sources.faults.push(Fault::of(&path, error)?);
+            sources.files.extend(Wreck::open(&path).map(|wreck| Source::Wrecked(wreck, has_index)));
+        }
+        sources.take_unnamed(folder, contents);
+        Ok(sources)
+    }
+
+    /// Takes in the files whose rows the manifest has lost. What a failed commit leaves holds none
+    /// of its tracks, and what a merge leaves holds none that is not elsewhere.
+    fn take_unnamed(&mut self, folder: &Folder, contents: &Contents) {
+        let mut files: Vec<_> = folder.segment_files().collect();
+        files.retain(|(id, _)| !contents.segments.contains_key(id));
+        files.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
+        for (id, path) in files {
+            let Ok(segment) = Segment::open(&path) else { continue };
+            let overlaps =
+                |source: &Source| source.ids().iter().any(|id| segment.ids().contains(id));
+            let is_listed = contents.tracks.range(segment.ids()).next().is_some();
+            if (is_listed || !contents.faults.is_empty()) && !self.files.iter().any(overlaps) {
+                let cause = format!("it does not name {}", path.display());
+                self.faults
+                    .extend(contents.faults.is_empty().then(|| Fault::new(&self.manifest, cause)));
+                let row = SegmentRow { id, header_checksum: segment.checksum() };
+                self.files.extend(match segment.check() {
+                    Ok(()) => Some(Source::Sound(row, segment.into())),
+                    Err(_) => Wreck::open(&path).map(|wreck| Source::Wrecked(wreck, false)),
+                });
+            }
+        }
+    }
+}
+
+impl Source {
+    fn ids(&self) -> Vec<TrackId> {
+        match self {
+            Self::Sound(_, segment) => segment.tracks().map(|track| track.id).collect(),
+            Self::Wrecked(wreck, _) => wreck.remnants().iter().map(|row| row.id).collect(),
+        }
+    }
+}
+
+/// The catalogue as a repair would leave it.
+#[derive(Default)]
+pub(super) struct Survey<'a> {
+    faults: Vec<Fault>,
+    pub sound: Vec<(SegmentRow, &'a Segment)>,
+    /// The fingerprints of each wrecked segment, which need a new index.
+    pub rescued: Vec<BTreeMap<TrackId, &'a [u8]>>,
+    pub kept: BTreeMap<TrackId, Kept>,
+}
+
+pub(super) struct Kept {
+    /// In place of a row that is damaged or lost.
+    pub new_row: Option<TrackRow>,
+    is_indexed: bool,
+}
+
+impl<'a> Survey<'a> {
+    pub fn of(contents: &Contents, sources: &'a Sources) -> Self {
+        let mut survey = Self { faults: sources.faults.clone(), ..Self::default() };
+        let mut wrecks = Vec::new();
+        for source in &sources.files {
+            match source {
+                Source::Sound(row, segment) => {
+                    for track in segment.tracks() {
+                        survey.keep(contents, track.id, track.fingerprint, true);
+                    }
+                    survey.sound.push((*row, segment));
+                }
+                Source::Wrecked(wreck, has_index) => wrecks.push((wreck.remnants(), *has_index)),
+            }
+        }
+        for (remnants, has_index) in wrecks {
+            survey.rescue(contents, &remnants, has_index);
+        }
+        let disagree = survey.kept.len() != contents.tracks.len()
+            || survey.kept.values().any(|kept| kept.new_row.is_some());
+        if disagree && survey.faults.is_empty() && contents.faults.is_empty() {
+            survey.faults.push(Fault::new(&sources.manifest, "its tracks are not the segments'"));
+        }
+        survey
+    }
+
+    /// Tells whether the track is kept, which it is unless it was removed.
+    fn keep(&mut self, contents: &Contents, id: TrackId, bytes: &[u8], is_indexed: bool) -> bool {
+        let has_row = contents.tracks.contains_key(&id);
+        if self.kept.contains_key(&id) || !has_row && contents.removed.contains(&id) {
+            return false;
+        }
+        let new_row = (!has_row).then(|| best_row(contents, id, bytes));
+        self.kept.insert(id, Kept { new_row, is_indexed });
+        true
+    }
+
+    /// The manifest's digests decide which bytes are whose, since they lie outside the wreck.
+    fn rescue(&mut self, contents: &Contents, remnants: &[Remnant<'a>], has_index: bool) {
+        let (mut rescued, mut last) = (BTreeMap::new(), TrackId(0));
+        for remnant in remnants {
+            let owned_by = |row: &TrackRow| {
+                let mut guesses = remnant.guesses.iter().copied();
+                let own =
+                    guesses.find(|bytes| Fingerprint::digest_of(bytes, row.duration) == row.digest);
+                Some((row.id, own?))
+            };
+            let found = contents.tracks.get(&remnant.id).and_then(owned_by).or_else(|| {
+                let later = contents.tracks.range(last..).map(|(_, row)| row);
+                let missing = later.filter(|row| !self.kept.contains_key(&row.id));
+                missing.take(MOST_SUSPECTS).find_map(owned_by)
+            });
+            let has_lost_row =
+                !contents.faults.is_empty() && !contents.tracks.contains_key(&remnant.id);
+            let found =
+                found.or_else(|| Some((remnant.id, remnant.confirmed().filter(|_| has_lost_row)?)));
+            if let Some((id, bytes)) = found
+                && self.keep(contents, id, bytes, has_index)
+            {
+                rescued.insert(id, bytes);
+                last = id;
+            }
+        }
+        self.rescued.push(rescued);
+    }
+
+    pub fn report(&self, contents: &Contents) -> Report {
+        let mut harmed = BTreeMap::new();
+        let mut note = |row: &TrackRow, harm| {
+            harmed.insert(row.id, Harmed { track: row.clone().into_track(), harm });
+        };
+        for row in contents.tracks.values() {
+            match self.kept.get(&row.id) {
+                None => note(row, Harm::Fingerprint),
+                Some(kept) if !kept.is_indexed => note(row, Harm::Index),
+                Some(_) => {}
+            }
+        }
+        let new_rows = self.kept.values().filter_map(|kept| kept.new_row.as_ref());
+        let restored = new_rows.inspect(|row| note(row, Harm::Metadata)).count();
+        Report {
+            checked: (contents.tracks.len() + restored) as u64,
+            faults: [contents.faults.clone(), self.faults.clone()].concat(),
+            tracks: harmed.into_values().collect(),
+            set_aside: None,
+        }
+    }
+}
+
+/// A row for a fingerprint that has no intact one.
+fn best_row(contents: &Contents, id: TrackId, bytes: &[u8]) -> TrackRow {
+    let holds_it = |row: &&TrackRow| Fingerprint::digest_of(bytes, row.duration) == row.digest;
+    let by_id = contents.doubtful.iter().find(|row| row.id == id);
+    let mut row =
+        by_id.or_else(|| contents.doubtful.iter().find(holds_it)).cloned().unwrap_or(TrackRow {
+            id,
+            path: PathBuf::new(),
+            duration: 0.0,
+            digest: 0,
+            file_tags: Tags::new(),
+            user_tags: Tags::new(),
+        });
+    if let Some(file) = contents.files.iter().find(|file| file.track == id) {
+        row.path.clone_from(&file.path);
+    }
+    if !PLAUSIBLE_SECONDS.contains(&row.duration) {
+        row.duration = (bytes.len() as f64 / BYTES_PER_SECOND).max(1.0);
+    }
+    TrackRow { id, digest: Fingerprint::digest_of(bytes, row.duration), ..row }
+}

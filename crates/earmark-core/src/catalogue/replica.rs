@@ -1,0 +1,147 @@
+//! A catalogue that follows a shard's log, and answers its part of a cluster's searches.
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::manifest::Manifest;
+use super::rows::{Row, TrackRow};
+use super::store::Commit;
+use super::writer::Writer;
+use super::{Catalogue, NewTrack, Outcome};
+use crate::engine::algorithm::Candidate;
+use crate::portable::Reference;
+use crate::search::ladder;
+use crate::{Effort, Error, Excerpt, Match, Result, Tags, TrackId};
+
+pub struct Replica(pub Catalogue);
+
+/// How far a catalogue has followed which log.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Mark {
+    pub shard: String,
+    pub log: String,
+    pub position: u64,
+    /// A hash of the entry at `position`, by which a log that has lost entries is noticed.
+    pub witness: u64,
+}
+
+/// What a catalogue holds before it follows a log.
+pub struct Origin {
+    pub tracks: Vec<TrackId>,
+    /// Of their fingerprints.
+    pub digests: Vec<u128>,
+    pub next_id: u64,
+    /// Equal for copies of one catalogue.
+    pub digest: u128,
+}
+
+pub enum Change {
+    /// The recording gets this id if it is new.
+    Put(TrackId, Box<Reference>),
+    Edit(TrackId, Tags),
+    Remove(TrackId),
+}
+
+/// What storing a recording would come to, when its sound is stored already.
+pub struct Foreseen {
+    pub outcome: Outcome,
+    pub changes_something: bool,
+}
+
+impl Writer<'_> {
+    pub(super) fn mark(&self) -> Result<Option<Mark>> {
+        self.manifest.first("", [])
+    }
+
+    fn set_mark(&self, mark: &Mark) -> Result<()> {
+        self.manifest.clear::<Mark>()?;
+        self.manifest.put(mark)
+    }
+}
+
+impl Replica {
+    pub fn mark(&self) -> Result<Option<Mark>> {
+        self.0.reader().manifest.first("", [])
+    }
+
+    pub fn origin(&self) -> Result<Origin> {
+        origin(&self.0.reader().manifest)
+    }
+
+    /// Starts to follow a log, unless the catalogue has changed since `expected` was read.
+    pub fn adopt(&self, mark: &Mark, expected: &Origin) -> Result<()> {
+        self.0.write_as_replica(|writer| {
+            // Another process may serve the same folder.
+            if writer.mark()?.is_some_and(|own| own.log == mark.log) {
+                return Ok(());
+            }
+            if origin(&writer.manifest)?.digest != expected.digest {
+                let cause = "it was changed while it became a shard";
+                return Err(Error::invalid(self.0.folder.path().display(), cause));
+            }
+            writer.set_mark(mark)
+        })
+    }
+
+    /// Commits the changes, each with its position, together with `mark`. Those that were applied
+    /// before are passed over, and so are those that no replica can apply.
+    pub fn apply(&self, changes: &[(u64, Change)], mark: &Mark) -> Result<()> {
+        let prepare = |(_, change): &(u64, Change)| {
+            let Change::Put(id, reference) = change else { return None };
+            let mut track = NewTrack::from((**reference).clone());
+            track.least_id = id.0;
+            Some((track.entries(&self.0.engine).ok()?, track))
+        };
+        let prepared: Vec<_> = changes.par_iter().map(prepare).collect();
+        self.0.write_as_replica(|writer| {
+            let applied = writer.mark()?.map_or(0, |mark| mark.position);
+            let mut commit = Commit::new(writer);
+            for ((_, change), new) in changes.iter().zip(&prepared).filter(|(c, _)| c.0 > applied) {
+                let done = match (change, new) {
+                    (_, Some((entries, track))) => commit.take(track, entries, 0).map(drop),
+                    (Change::Put(..), None) => Ok(()),
+                    (Change::Edit(id, tags), _) => writer.edit(*id, tags).map(drop),
+                    (Change::Remove(id), _) => writer.remove(*id).map(drop),
+                };
+                done.or_else(|e| if let Error::NoTrack(_) = e { Ok(()) } else { Err(e) })?;
+            }
+            commit.finish(&mut [])?;
+            if mark.position > applied { writer.set_mark(mark) } else { Ok(()) }
+        })
+    }
+
+    pub fn foresee(&self, reference: Reference) -> Result<Option<Foreseen>> {
+        let new = NewTrack::from(reference);
+        let before = self.0.reader().manifest.track_with_digest(new.digest())?;
+        Ok(before.map(|before| {
+            let (row, outcome) = new.meet(&before);
+            Foreseen { outcome, changes_something: row != before }
+        }))
+    }
+
+    pub fn climb(&self, excerpt: &Excerpt, effort: Effort, rung: usize) -> Result<Vec<Candidate>> {
+        let (mut query, index) = (self.0.engine.query(excerpt)?, self.0.index()?);
+        Ok(if rung < query.rungs(effort) { query.climb(rung, effort, &index) } else { Vec::new() })
+    }
+
+    pub fn polish(&self, excerpt: &Excerpt, mut accepted: Vec<Candidate>) -> Result<Vec<Match>> {
+        let (mut query, index) = (self.0.engine.query(excerpt)?, self.0.index()?);
+        accepted.retain(|candidate| candidate.alignment.is_plausible());
+        self.0.with_tracks(ladder::polish(&mut *query, &index, accepted))
+    }
+}
+
+fn origin(manifest: &Manifest) -> Result<Origin> {
+    let next_id = manifest.counter(TrackRow::TABLE)?.unwrap_or(1);
+    let (mut tracks, mut digests, mut hash) = (Vec::new(), Vec::new(), Xxh3Default::new());
+    hash.update(&next_id.to_le_bytes());
+    manifest.scan::<TrackRow>("ORDER BY id", [], |values, checksum| {
+        let row = TrackRow::from_checked(values, checksum);
+        let row = row.ok_or_else(|| manifest.bad_row::<TrackRow>())?;
+        tracks.push(row.id);
+        digests.push(row.digest);
+        hash.update(&checksum.unwrap_or(0).to_le_bytes());
+        Ok(())
+    })?;
+    Ok(Origin { tracks, digests, next_id, digest: hash.digest128() })
+}

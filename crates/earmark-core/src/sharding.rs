@@ -1,0 +1,36 @@
+//! What `earmark-cluster` of this very version needs. It is no part of the API.
+
+pub use crate::catalogue::{Change, Foreseen, Mark, Origin, Replica};
+pub use crate::engine::Identity;
+pub use crate::engine::algorithm::Candidate;
+use crate::portable::Reference;
+use crate::search::ladder;
+use crate::{Effort, Engine, Excerpt, NewTrack, Reason, Result};
+
+pub fn identity(engine: &Engine) -> &Identity {
+    engine.identity()
+}
+
+pub fn restore(identity: &Identity, holder: &str) -> Result<Engine> {
+    Engine::restore(identity, holder)
+}
+
+/// What a recording is known by, or why it would be skipped, or why `engine` cannot store it.
+pub fn digest(engine: &Engine, reference: &Reference) -> Result<Result<u128, Reason>> {
+    NewTrack::from(reference.clone()).entries(engine)?;
+    Ok(reference.fingerprint.flaw().map_or_else(|| Ok(reference.fingerprint.digest()), Err))
+}
+
+/// The accepted candidates, where `rung` runs one rung of the ladder on every shard.
+pub fn climb_together(
+    engine: &Engine,
+    excerpt: &Excerpt,
+    effort: Effort,
+    mut rung: impl FnMut(usize) -> Result<Vec<Candidate>>,
+) -> Result<Vec<Candidate>> {
+    if excerpt.flaw().is_some() {
+        return Ok(Vec::new());
+    }
+    let sure = engine.profile().sure;
+    ladder::climb(&mut *engine.query(excerpt)?, effort, sure, |_, number| rung(number))
+}

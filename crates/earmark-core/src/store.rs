@@ -1,0 +1,51 @@
+//! Looking after tracks, wherever they are kept.
+
+use std::path::Path;
+
+use crate::portable::Reference;
+use crate::{Error, Outcome, Result, Search, Tags, Track, TrackId};
+
+/// Tracks that can be searched, listed and changed: a [`crate::Catalogue`], a server or a cluster.
+pub trait Store: Search {
+    /// How many tracks there are, and their length in seconds.
+    fn totals(&self) -> Result<(u64, f64)>;
+
+    /// The track with this id.
+    fn track(&self, id: TrackId) -> Result<Track>;
+
+    /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
+    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>>;
+
+    /// Stores recordings, each once, and tells what became of each, in order. One that cannot be
+    /// stored gets an error of its own; the outer error means that no more can be.
+    fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>>;
+
+    /// Sets tags of a track; an empty value removes one. Edits outlast changes to the file's tags.
+    fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track>;
+
+    /// Removes these tracks and returns them, or removes none if one does not exist.
+    fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>>;
+
+    /// Every track, in the order of their ids, read a page at a time.
+    fn tracks(&self) -> Box<dyn Iterator<Item = Result<Track>> + '_> {
+        const PAGE: usize = 500;
+        let mut after = Some(TrackId(0));
+        let pages = std::iter::from_fn(move || {
+            let page = self.tracks_after(after.take()?, PAGE);
+            after = page.as_ref().ok().and_then(|page| page.get(PAGE - 1)).map(|track| track.id);
+            Some(match page {
+                Ok(page) => page.into_iter().map(Ok).collect(),
+                Err(error) => vec![Err(error)],
+            })
+        });
+        Box::new(pages.flatten())
+    }
+
+    /// The track stored from the file at `path`, or the tracks stored from under that folder. The
+    /// files need not exist any more.
+    fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
+        let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
+        let is_there = |track: &Track| track.path.starts_with(&path);
+        self.tracks().filter(|track| track.as_ref().map_or(true, is_there)).collect()
+    }
+}
