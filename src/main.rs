@@ -3,11 +3,14 @@
 mod batch;
 mod feed;
 mod input;
+mod log;
 mod metadata;
 mod microphone;
+mod nats;
 mod options;
 mod output;
 mod plays;
+mod stop;
 mod text;
 mod verbs;
 
@@ -28,7 +31,17 @@ struct Command {
     options: Options,
 }
 
+/// Crates that read users' files, and whose panics the library turns into errors.
+const READERS: [&str; 3] = ["symphonia", "lofty", "opus-pure"];
+
 fn main() -> ExitCode {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let file = panic.location().map_or("", |location| location.file());
+        if !READERS.iter().any(|reader| file.contains(reader)) {
+            report_panic(panic);
+        }
+    }));
     if let Some(fpcalc) = Fpcalc::called() {
         fpcalc.exit();
     }
@@ -37,7 +50,10 @@ fn main() -> ExitCode {
         Ok(status) => status,
         Err(error) if error.is::<output::ClosedPipe>() => Status::Done,
         Err(error) => {
-            output::error(format_args!("{error:#}"));
+            let is_damage =
+                matches!(error.downcast_ref(), Some(earmark_core::Error::Damaged { .. }));
+            let advice = if is_damage { "; `earmark check` tells what is affected" } else { "" };
+            output::error(format_args!("{error:#}{advice}"));
             Status::Failed
         }
     };

@@ -9,7 +9,9 @@ use anyhow::{Context, Result, ensure};
 
 pub fn request(body: &[u8]) -> Vec<u8> {
     let length = body.len();
-    let head = format!("POST /v1/identify HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n");
+    let head = format!(
+        "POST /v1/identify HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n"
+    );
     [head.as_bytes(), body].concat()
 }
 

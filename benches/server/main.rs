@@ -40,7 +40,8 @@ const TICKS_PER_SECOND: f64 = 100.0;
 fn main() -> Result<()> {
     let arguments = std::env::args_os().skip(1).filter(|word| word != "--bench");
     let scratch = tempfile::tempdir()?;
-    let [catalogue, clean, mix] = match arguments.map(PathBuf::from).collect::<Vec<_>>().try_into() {
+    let [catalogue, clean, mix] = match arguments.map(PathBuf::from).collect::<Vec<_>>().try_into()
+    {
         Ok(folders) => folders,
         Err(given) if Vec::is_empty(&given) => synthesise(scratch.path())?,
         Err(_) => bail!("give a catalogue, a folder of clean clips and a folder of mixed ones"),
@@ -50,7 +51,10 @@ fn main() -> Result<()> {
     let server = Server::start(&catalogue)?;
 
     println!("load average {}", fs::read_to_string("/proc/loadavg")?.trim());
-    println!("{:26}offered/s  answered/s  p50 ms  p99 ms  CPU ms  matched  shed  p99 ms  peak MiB", "");
+    println!(
+        "{:26}offered/s  answered/s  p50 ms  p99 ms  CPU ms  matched  shed  p99 ms  peak MiB",
+        ""
+    );
     let (mut misses, mut usual) = (Vec::new(), Vec::new());
     for (kind, name) in ["fingerprints", "WAV"].into_iter().enumerate() {
         let phase = server.phase(&format!("clean {name}"), &clean[kind], None)?;

@@ -1,10 +1,11 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use earmark_cluster::{Broker, Cluster};
 use earmark_core::portable::{Portable, Reference};
-use earmark_core::{AddEvent, Engine, Outcome, Reason, Search, Tags};
-use earmark_server::Client;
+use earmark_core::{AddEvent, Engine, Outcome, Reason, Store, Tags};
 use serde_json::{Value, json};
 
 use super::Status;
@@ -21,6 +22,8 @@ const OTHER_OUTCOMES: [&str; 6] =
     ["replaced", "retagged", "moved", "duplicate", "unchanged", "skipped"];
 /// How far fingerprinting may run ahead of a server, which bounds the memory that waits for it.
 const FILES_AHEAD: usize = 256;
+/// What is ready goes together, so that a cluster commits it together.
+const SEND_EVERY: Duration = Duration::from_secs(1);
 
 /// Fingerprint recordings and store them in the catalogue, which is made if there is none
 ///
@@ -36,6 +39,9 @@ pub struct Add {
     /// Tags for the files: a `path` column, and a column for each tag
     #[arg(long, value_name = "CSV")]
     metadata: Option<PathBuf>,
+    /// With --nats: have the cluster's workers read the files, at the same absolute paths
+    #[arg(long)]
+    queue: bool,
 }
 
 impl Add {
@@ -48,9 +54,13 @@ impl Add {
 
         let output = Output::new(options.format, &COLUMNS);
         let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
-        match options.client()? {
-            Some(client) => self.send(&client, &items, &mut report)?,
-            None => self.store(&options.folder()?, items, &mut report)?,
+        if self.queue {
+            options.expect_one_place()?;
+            self.enqueue(&options.nats.connect_to_workers()?, items, &mut report)?;
+        } else if options.is_remote() {
+            self.send(&*options.store()?, &items, &mut report)?;
+        } else {
+            self.store(&options.folder()?, items, &mut report)?;
         }
         report.finish(inputs.not_audio)
     }
@@ -91,23 +101,70 @@ impl Add {
     }
 
     /// Fingerprints on all cores, and sends in the order of the files, so that ids follow it.
-    fn send(&self, client: &Client, items: &[(&Input, Tags)], report: &mut Report) -> Result<()> {
-        let (engine, wanted) = (client.engine(), self.engine.upon(client.engine())?);
-        ensure!(*engine == wanted, "the server uses the engine {engine}, not {wanted}");
-        client.expect_writable()?;
-        let progress = report.output.show_progress(items.len());
-        let work = |(input, tags): &(&Input, Tags)| fingerprint(engine, input, tags);
-        items.chunks(FILES_AHEAD).try_for_each(|items| {
+    fn send(&self, store: &dyn Store, items: &[(&Input, Tags)], report: &mut Report) -> Result<()> {
+        let (engine, progress) = (self.engine_of(store)?, report.output.show_progress(items.len()));
+        let work = |(input, tags): &(&Input, Tags)| fingerprint(&engine, input, tags);
+        let (mut ready, mut sent_at) = (Vec::new(), Instant::now());
+        for items in items.chunks(FILES_AHEAD) {
             batch::in_order(items, work, |(input, _), reference| {
                 progress.advance(reference.as_ref().map_or(0.0, |one| one.fingerprint.duration()));
-                let sent = reference.map(|reference| client.add(&reference));
-                let was_refused = matches!(sent, Ok(Err(_)));
-                report.file(&input.path, sent.and_then(|outcome| Ok(outcome?)));
-                // A bad file stops no other, but a server that is gone stops all.
-                if was_refused { Ok(client.expect_writable()?) } else { Ok(()) }
-            })
-        })
+                ready.push((input.path.clone(), reference));
+                if sent_at.elapsed() >= SEND_EVERY {
+                    put(store, std::mem::take(&mut ready), report)?;
+                    sent_at = Instant::now();
+                }
+                Ok(())
+            })?;
+            put(store, std::mem::take(&mut ready), report)?;
+        }
+        Ok(())
     }
+
+    fn enqueue(
+        &self,
+        broker: &Broker,
+        items: Vec<(&Input, Tags)>,
+        report: &mut Report,
+    ) -> Result<()> {
+        self.engine_of(&Cluster::open(broker)?)?;
+        let mut files = Vec::new();
+        for (input, tags) in items {
+            if input.is_on_disk() {
+                files.push((input.path.clone(), tags));
+            } else if input.is_standard_input() {
+                report.file(&input.path, Err(anyhow!("a worker cannot read this standard input")));
+            } else if let Err(error) = input.open() {
+                report.file(&input.path, Err(error));
+            }
+        }
+        let progress = report.output.show_progress(files.len());
+        Ok(broker.add_on_workers(&files, |place, outcome| {
+            let track = outcome.as_ref().ok().and_then(Outcome::track);
+            progress.advance(track.map_or(0.0, |track| track.duration));
+            report.file(&files[place].0, outcome.map_err(Into::into));
+        })?)
+    }
+
+    fn engine_of(&self, remote: &dyn Store) -> Result<Engine> {
+        let (engine, wanted) = (remote.engine(), self.engine.upon(remote.engine())?);
+        ensure!(*engine == wanted, "the server or cluster uses the engine {engine}, not {wanted}");
+        Ok(wanted)
+    }
+}
+
+fn put(
+    store: &dyn Store,
+    files: Vec<(PathBuf, Result<Reference>)>,
+    report: &mut Report,
+) -> Result<()> {
+    let references: Vec<_> =
+        files.iter().filter_map(|(_, read)| read.as_ref().ok().cloned()).collect();
+    let outcomes = if references.is_empty() { Vec::new() } else { store.put(references)? };
+    let mut outcomes = outcomes.into_iter();
+    for (path, read) in files {
+        report.file(&path, read.and_then(|_| Ok(outcomes.next().context("it has no outcome")??)));
+    }
+    Ok(())
 }
 
 fn fingerprint(engine: &Engine, input: &Input, tags: &Tags) -> Result<Reference> {

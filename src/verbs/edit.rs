@@ -21,7 +21,7 @@ pub struct Edit {
 
 impl Edit {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let track = options.catalogue()?.edit(self.id, &self.tags.into_iter().collect())?;
+        let track = options.store()?.edit(self.id, &self.tags.into_iter().collect())?;
         let mut layout = Layout::default();
         layout.fit(&track);
         let mut output = Output::new(options.format, &layout.columns());

@@ -45,6 +45,8 @@ enum Action {
 }
 
 /// Run an experiment, or go on with one, and write its report
+///
+/// With --nats, the cluster's workers make and answer the queries.
 #[derive(clap::Args)]
 struct Run {
     /// A TOML file, or one of quick, porter, haitsma, hunde, dupraz
@@ -84,7 +86,7 @@ impl Eval {
         let mut output = Output::new(options.format, &Summary::columns());
         match self.action {
             Action::Run(run) => {
-                run.run(&mut output)?;
+                run.run(options, &mut output)?;
                 report(&run.out, &mut output)?;
             }
             Action::Report { dir } => report(&dir, &mut output)?,
@@ -99,11 +101,11 @@ fn shipped(name: &str) -> Option<&'static str> {
 }
 
 impl Run {
-    fn run(&self, output: &mut Output) -> Result<()> {
-        let mut options = RunOptions::default();
-        (options.redo, options.keep_queries) = (self.redo, self.keep_queries);
+    fn run(&self, options: &Options, output: &mut Output) -> Result<()> {
+        let (experiment, mut how) = (self.experiment()?, RunOptions::default());
+        (how.redo, how.keep_queries) = (self.redo, self.keep_queries);
         let mut bar = None;
-        earmark_eval::run(&self.experiment()?, &self.out, &options, |event| match event {
+        let progress = |event: Event<'_>| match event {
             Event::Stage { title, items, .. } => {
                 // The last stage's bar goes away with its last handle.
                 bar = None;
@@ -111,7 +113,13 @@ impl Run {
                 next.suspend(|| output::note(format_args!("{title} ({items})")));
             }
             _ => bar.iter().for_each(|bar| bar.advance(0.0)),
-        })?;
+        };
+        if options.nats.is_named() {
+            let broker = options.nats.connect_to_workers()?;
+            broker.evaluate_on_workers(&experiment, &self.out, &how, progress)?;
+        } else {
+            earmark_eval::run(&experiment, &self.out, &how, progress)?;
+        }
         output.finish()
     }
 

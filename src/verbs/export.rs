@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use earmark_core::{Catalogue, Error, Track};
+use earmark_core::{Catalogue, Error, Store, Track};
 use serde_json::{Value, json};
 
 use super::Status;

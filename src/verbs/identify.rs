@@ -12,9 +12,9 @@ use crate::output::table::Column;
 use crate::output::{self, Output, Record, json, words};
 use crate::{batch, microphone};
 
-const COLUMNS: [&str; 13] = [
+const COLUMNS: [&str; 14] = [
     "query", "id", "path", "duration", "title", "artist", "album", "offset", "tempo", "pitch",
-    "score", "reason", "error",
+    "score", "reason", "error", "partial",
 ];
 
 /// Tell which track a clip is from, where in it, and how it was changed
@@ -44,7 +44,7 @@ pub(super) fn efforts() -> impl TypedValueParser<Value = Effort> {
 
 impl Identify {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let search = options.search()?;
+        let search = options.store()?;
         if self.mic {
             return self.identify_microphone(&*search, options);
         }
@@ -63,9 +63,7 @@ impl Identify {
         };
         let printed = batch::in_order(&items, work, |input, answer| match answer {
             Ok(answer) => {
-                if !answer.matches.is_empty() {
-                    status = Status::Done;
-                }
+                status = status_after(status, &answer);
                 output.write(&Answer { query: &input.path, answer: &answer, names })
             }
             Err(error) => output.fail("query", &input.path, &error),
@@ -99,7 +97,7 @@ impl Identify {
             microphone::listen(self.listen, |audio| self.identify_audio(search, audio, true))??;
         let row = Answer { query: Path::new("microphone"), answer: &answer, names: None };
         output::unless_closed(Output::new(options.format, &COLUMNS).write(&row))?;
-        Ok(if answer.matches.is_empty() { Status::NoMatch } else { Status::Done })
+        Ok(status_after(Status::NoMatch, &answer))
     }
 
     fn identify_audio(
@@ -114,6 +112,15 @@ impl Identify {
     }
 }
 
+/// "No match" from a part of a cluster is no answer.
+fn status_after(before: Status, answer: &Identification) -> Status {
+    match (before, answer.matches.is_empty()) {
+        (_, true) if !answer.missing_shards.is_empty() => Status::Failed,
+        (Status::NoMatch, false) => Status::Done,
+        _ => before,
+    }
+}
+
 pub(super) struct Answer<'a> {
     pub query: &'a Path,
     pub answer: &'a Identification,
@@ -124,11 +131,17 @@ pub(super) struct Answer<'a> {
 impl Record for Answer<'_> {
     fn table(&self) -> Vec<String> {
         let name = |name: &str| self.names.map(|column| column.cell(name)).unwrap_or_default();
-        let best = match (self.answer.matches.first(), self.answer.reason) {
+        let mut best = match (self.answer.matches.first(), self.answer.reason) {
             (Some(best), _) => words::found(best),
             (None, Some(reason)) => format!("no match: {reason}"),
             (None, None) => "no match".to_owned(),
         };
+        if !self.answer.missing_shards.is_empty() {
+            best += &format!(
+                "  (partial: no reply from shard {})",
+                self.answer.missing_shards.join(", ")
+            );
+        }
         let others = self.answer.matches.iter().skip(1);
         let others = others.map(|other| format!("{}  also {}", name(""), words::found(other)));
         [name(&self.query.to_string_lossy()) + &best].into_iter().chain(others).collect()
@@ -139,6 +152,10 @@ impl Record for Answer<'_> {
         let mut object = json!({"query": self.query.to_string_lossy(), "matches": matches});
         if let Some(reason) = self.answer.reason {
             object["reason"] = json!(reason);
+        }
+        if !self.answer.missing_shards.is_empty() {
+            object["partial"] = true.into();
+            object["missing_shards"] = json!(self.answer.missing_shards);
         }
         object
     }
@@ -151,6 +168,9 @@ impl Record for Answer<'_> {
         let rows = self.answer.matches.iter().map(|found| {
             let mut row = json::found(found);
             row["query"] = self.query.to_string_lossy().into();
+            if !self.answer.missing_shards.is_empty() {
+                row["partial"] = true.into();
+            }
             row
         });
         rows.collect()

@@ -1,4 +1,5 @@
 use anyhow::Result;
+use earmark_core::{Engine, Store};
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
@@ -16,29 +17,56 @@ pub struct Info {}
 
 impl Info {
     pub fn run(self, options: &Options) -> Result<Status> {
-        Output::new(options.format, &COLUMNS).write(&options.catalogue()?.info()?)?;
+        let about = match options.is_remote() {
+            true => About::of(&*options.store()?, None)?,
+            false => {
+                let catalogue = options.catalogue()?;
+                About::of(&catalogue, Some(catalogue.info()?))?
+            }
+        };
+        Output::new(options.format, &COLUMNS).write(&about)?;
         Ok(Status::Done)
     }
 }
 
-impl Record for earmark_core::Info {
+struct About {
+    engine: Engine,
+    tracks: u64,
+    duration: f64,
+    /// A server or a cluster has no folder here.
+    folder: Option<earmark_core::Info>,
+}
+
+impl About {
+    fn of(store: &dyn Store, folder: Option<earmark_core::Info>) -> Result<Self> {
+        let (tracks, duration) = store.totals()?;
+        Ok(Self { engine: store.engine().clone(), tracks, duration, folder })
+    }
+}
+
+impl Record for About {
     fn table(&self) -> Vec<String> {
-        let settings = self.engine_options.iter().map(|(key, value)| format!(" {key}={value}"));
-        let segments = words::count(self.segments, "segment");
-        let facts = [
-            ("catalogue", self.path.display().to_string()),
-            ("engine", self.engine.clone() + &settings.collect::<String>()),
+        let mut facts = vec![
+            ("engine", self.engine.to_string()),
             ("tracks", self.tracks.to_string()),
             ("duration", words::clock(self.duration)),
-            ("size", format!("{} in {segments}", DecimalBytes(self.bytes))),
-            ("format", self.format.to_string()),
         ];
+        if let Some(folder) = &self.folder {
+            let segments = words::count(folder.segments, "segment");
+            facts.insert(0, ("catalogue", folder.path.display().to_string()));
+            facts.push(("size", format!("{} in {segments}", DecimalBytes(folder.bytes))));
+            facts.push(("format", folder.format.to_string()));
+        }
         let names = Column::fitting(facts.iter().map(|(name, _)| name));
         facts.iter().map(|(name, value)| names.cell(name) + value).collect()
     }
 
     fn json(&self) -> Value {
-        let mut object = json!(self);
+        let (engine, options) = (self.engine.name(), self.engine.options());
+        let mut object = match &self.folder {
+            Some(folder) => json!(folder),
+            None => json!({"engine": engine, "engine_options": options, "tracks": self.tracks}),
+        };
         object["duration"] = json::seconds(self.duration).into();
         object
     }

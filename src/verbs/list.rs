@@ -22,7 +22,7 @@ pub struct List {
 
 impl List {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let catalogue = options.catalogue()?;
+        let catalogue = options.store()?;
         let words = self.words.join(" ").to_lowercase();
         let words: Vec<_> = words.split_whitespace().collect();
         let is_wanted = |track: &Track| words.is_empty() || has_all(track, &words);

@@ -1,6 +1,8 @@
 //! One file a verb. Each has a type for its arguments, whose comment is its help, with a `run`.
 
 mod add;
+mod check;
+mod cluster;
 mod compare;
 mod completions;
 mod demo;
@@ -13,6 +15,7 @@ mod fpcalc;
 mod identify;
 mod info;
 mod list;
+mod manual;
 mod monitor;
 mod remove;
 mod screen;
@@ -55,12 +58,15 @@ verbs! {
     list::List,
     edit::Edit,
     remove::Remove,
+    info::Info,
+    check::Check,
     export::Export,
     fingerprint::Fingerprint,
     serve::Serve,
-    info::Info,
+    cluster::Cluster,
     eval::Eval,
     completions::Completions,
+    manual::Manual,
     fpcalc::Fpcalc,
 }
 

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use earmark_core::{Catalogue, TrackId};
+use earmark_core::{Store, TrackId};
 
 use super::Status;
 use super::list::Layout;
@@ -20,10 +20,10 @@ pub struct Remove {
 
 impl Remove {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let catalogue = options.catalogue()?;
+        let catalogue = options.store()?;
         let (mut ids, mut failures) = (Vec::new(), Vec::new());
         for target in &self.targets {
-            match tracks_named(&catalogue, target) {
+            match tracks_named(&*catalogue, target) {
                 Ok(named) => ids.extend(named),
                 Err(error) => failures.push((target, error)),
             }
@@ -44,7 +44,7 @@ impl Remove {
     }
 }
 
-fn tracks_named(catalogue: &Catalogue, target: &Path) -> Result<Vec<TrackId>> {
+fn tracks_named(catalogue: &dyn Store, target: &Path) -> Result<Vec<TrackId>> {
     if let Some(id) = target.to_str().and_then(|text| text.parse().ok()) {
         return Ok(vec![catalogue.track(id)?.id]);
     }

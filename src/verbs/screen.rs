@@ -50,11 +50,11 @@ impl Screen {
     pub fn run(self, options: &Options) -> Result<Status> {
         let policy =
             parse(&text::read(&self.policy)?).with_context(|| self.policy.display().to_string())?;
-        let search = options.search()?;
+        let search = options.store()?;
         let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(items.len());
-        let monitor = plays::monitor_options(options, self.effort);
+        let monitor = plays::monitor_options(&*search, self.effort)?;
 
         let work = |input: &Input| {
             let screening =

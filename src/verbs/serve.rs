@@ -1,18 +1,20 @@
-mod log;
-
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use clap::value_parser;
-use earmark_core::Engine;
+use earmark_core::{Engine, Store};
 use earmark_server::{Limits, Server, Settings, StartError};
 use serde_json::{Value, json};
 
 use super::Status;
+use crate::log;
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record};
+
+/// A query of a cluster mostly waits for its shards.
+const WAITERS_PER_CORE: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 
 /// Serve the catalogue as a web page and an HTTP API; it is made if there is none
 ///
@@ -58,8 +60,15 @@ pub struct Serve {
 
 impl Serve {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let catalogue = self.engine.open_or_create(&options.folder()?, &Engine::default())?;
-        let mut server = Server::bind(catalogue, self.settings()).map_err(with_advice)?;
+        let (store, workers): (Box<dyn Store>, _) = match options.nats.is_named() {
+            true => (options.store()?, options.threads().saturating_mul(WAITERS_PER_CORE)),
+            false => {
+                let catalogue =
+                    self.engine.open_or_create(&options.folder()?, &Engine::default())?;
+                (Box::new(catalogue), options.threads())
+            }
+        };
+        let mut server = Server::bind(store, self.settings(workers)).map_err(with_advice)?;
         server.stop_on_signal()?;
         let _log = log::start(self.quiet)?;
         let listening = Listening(server.address());
@@ -68,13 +77,13 @@ impl Serve {
         Ok(Status::Done)
     }
 
-    fn settings(&self) -> Settings {
+    fn settings(&self, workers: NonZeroUsize) -> Settings {
         let mut settings = Settings::default();
         settings.address = self.listen;
         settings.read_token.clone_from(&self.read_token);
         settings.write_token.clone_from(&self.write_token);
         settings.allowed_hosts.clone_from(&self.allow_host);
-        settings.workers = rayon::current_num_threads().try_into().unwrap_or(NonZeroUsize::MIN);
+        settings.workers = workers;
         settings.limits.upload_bytes = self.max_upload << 20;
         settings.limits.duration = Duration::from_secs(self.max_duration);
         settings.limits.requests = self.max_requests.into();

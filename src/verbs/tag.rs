@@ -34,7 +34,7 @@ pub struct Tag {
 
 impl Tag {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let search = options.search()?;
+        let search = options.store()?;
         let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(items.len());

@@ -39,5 +39,7 @@ mod system;
 pub use error::{Error, Result};
 pub use experiment::Experiment;
 pub use results::Results;
+#[doc(hidden)]
+pub use run::remote;
 pub use run::{Event, RunOptions, run};
 pub use stats::{Counts, Estimate, Summary};

@@ -2,14 +2,15 @@ mod clock;
 mod report;
 mod rows;
 mod sheets;
+mod tolerant;
 mod watch;
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use earmark_core::Effort;
 
 use jiff::Timestamp;
@@ -17,19 +18,17 @@ use jiff::Timestamp;
 use super::Status;
 use super::identify::efforts;
 use crate::input::{Input, Inputs};
-use crate::options::Options;
+use crate::options::{Options, duration};
 use crate::output::{self, words};
+use crate::stop::{self, STOP};
 use crate::{feed, plays};
 use report::{Extras, Report};
 use sheets::SheetPaths;
+use tolerant::Tolerant;
 use watch::{Settings, Watch};
 
-/// The status of a program that Ctrl-C has killed.
-const INTERRUPTED: i32 = 130;
 /// Rows that may wait for a slow reader, before the sources wait too.
 const ROWS_AHEAD: usize = 1024;
-
-static STOP: AtomicBool = AtomicBool::new(false);
 
 /// Log the plays in long recordings or live streams
 ///
@@ -58,14 +57,6 @@ pub struct Monitor {
     sheets: SheetPaths,
 }
 
-fn duration(text: &str) -> Result<Duration, &'static str> {
-    /// Thirty years, which can be added to any clock.
-    const LONGEST: f64 = 1e9;
-    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
-    let seconds = seconds.ok_or("it must be a number of seconds above 0")?;
-    Ok(Duration::from_secs_f64(seconds.min(LONGEST)))
-}
-
 enum Source {
     Local(Arc<Input>),
     Url(String),
@@ -88,21 +79,17 @@ impl Source {
 
 impl Monitor {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let search = options.search()?;
+        let store = options.store()?;
         let sources = self.sources()?;
         ensure!(self.began.is_none() || sources.len() == 1, "--began needs a single source");
         let mut report =
             Report::new(options, &sources, &self.extras, self.sheets.create(&sources)?)?;
-        ctrlc::set_handler(|| {
-            if STOP.swap(true, Ordering::Relaxed) {
-                std::process::exit(INTERRUPTED);
-            }
-        })
-        .context("cannot catch Ctrl-C")?;
+        stop::on_signal()?;
 
-        let monitor = plays::monitor_options(options, self.effort);
+        let monitor = plays::monitor_options(&*store, self.effort)?;
+        let search = Tolerant::new(&*store);
         let Self { began, stall, give_up, .. } = self;
-        let settings = &Settings { search: &*search, monitor, began, stall, give_up, stop: &STOP };
+        let settings = &Settings { search: &search, monitor, began, stall, give_up, stop: &STOP };
         let (files, streams): (Vec<_>, Vec<_>) =
             sources.iter().enumerate().partition(|(_, source)| source.can_wait());
         let workers = rayon::current_num_threads().min(files.len());
@@ -126,7 +113,7 @@ impl Monitor {
             printed
         });
         output::unless_closed(printed.and_then(|()| report.finish()))?;
-        Ok(report.status())
+        Ok(if search.was_partial() { Status::Failed } else { report.status() })
     }
 
     fn sources(&self) -> Result<Vec<Source>> {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
 
 use anyhow::Result;
+use earmark_core::Store;
 use earmark_core::TrackId;
 
 use super::rows::{COLUMNS, Line, Row, Total, What};

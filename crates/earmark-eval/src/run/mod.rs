@@ -3,6 +3,8 @@
 mod folder;
 mod job;
 mod plan;
+#[allow(missing_docs, reason = "it is no part of the API")]
+pub mod remote;
 mod survey;
 
 use std::collections::BTreeMap;
@@ -49,12 +51,24 @@ pub fn run(
     experiment: &Experiment,
     out: impl AsRef<Path>,
     options: &RunOptions,
+    progress: impl FnMut(Event<'_>),
+) -> Result<()> {
+    run_with(None, experiment, out.as_ref(), options, progress)
+}
+
+/// With a `pool`, the queries are made and answered there.
+fn run_with(
+    pool: Option<&mut dyn remote::Pool>,
+    experiment: &Experiment,
+    out: &Path,
+    options: &RunOptions,
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<()> {
     let (design, files) = (corpus::locate(&experiment.design)?, SoundFiles::default());
-    filter::rehearse(experiment.conditions.iter().flat_map(|condition| &condition.steps), &files)?;
+    let steps = || experiment.conditions.iter().flat_map(|condition| &condition.steps);
+    filter::rehearse(steps(), &files)?;
     let versions = experiment.systems.iter().map(try_out).collect::<Result<Vec<_>>>()?;
-    let folder = Folder::open(out.as_ref())?;
+    let folder = Folder::open(out)?;
     let members = survey::survey(&folder, &design, &mut progress)?;
     let references: Vec<_> = members.iter().filter(|member| !member.held_back).collect();
     let test_set = &members[..experiment.test_size.unwrap_or(usize::MAX).min(members.len())];
@@ -70,7 +84,7 @@ pub fn run(
         store.set_conditions(&experiment.conditions)
     })?;
 
-    let mut systems = BTreeMap::new();
+    let (mut systems, mut places) = (BTreeMap::new(), Vec::new());
     for ((spec, version), (id, is_ready)) in experiment.systems.iter().zip(versions).zip(enrolled) {
         let system = spec.open(&folder.system_folder(id))?;
         if !is_ready {
@@ -85,6 +99,7 @@ pub fn run(
             store.atomically(|| store.set_ingested(id, &version, &ingested))?;
         }
         systems.insert(id, system);
+        places.push((id, spec.clone(), folder.system_folder(id)));
     }
 
     let ids = systems.keys().copied().collect();
@@ -93,20 +108,20 @@ pub fn run(
     if items > 0 {
         progress(Event::Stage { title: "looking up queries", items });
     }
-    let scratch = folder.scratch()?;
     let keep_in = options.keep_queries.then(|| folder.path.join("queries"));
+    let jobs = test_set.iter().flat_map(|track| plan.jobs(track));
+    let record = |outcomes: Vec<Outcome>| {
+        store.atomically(|| outcomes.iter().try_for_each(|outcome| store.put_outcome(outcome)))?;
+        outcomes.iter().for_each(|_| progress(Event::Advanced));
+        Ok(())
+    };
+    if let Some(pool) = pool {
+        let setting = remote::Setting::new(places, steps().cloned().collect(), keep_in)?;
+        return remote::drain(pool, &setting, jobs, record);
+    }
+    let scratch = folder.scratch()?;
     let worker = Worker { systems, files, scratch: scratch.path().to_owned(), keep_in };
-    queue::drain(
-        test_set.iter().flat_map(|track| plan.jobs(track)),
-        |job| worker.run(&job),
-        |outcomes| {
-            store.atomically(|| {
-                outcomes.iter().try_for_each(|outcome| store.put_outcome(outcome))
-            })?;
-            outcomes.iter().for_each(|_| progress(Event::Advanced));
-            Ok(())
-        },
-    )
+    queue::drain(jobs, |job| worker.run(&job), record)
 }
 
 /// Starts a system in a scratch folder, so that one which cannot run is found before any work.

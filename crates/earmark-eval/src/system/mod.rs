@@ -84,7 +84,7 @@ impl SystemSpec {
 }
 
 /// Porter's contract (2013, §4.2.2), for a whole set of references and a batch of queries.
-pub(crate) trait System: Sync {
+pub(crate) trait System: Send + Sync {
     /// Starts it, to see that it can run, and gives its version.
     fn check(&self) -> Result<String>;
 

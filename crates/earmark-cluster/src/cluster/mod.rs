@@ -1,0 +1,171 @@
+//! A cluster, as its clients see it: one catalogue.
+
+mod asking;
+mod searching;
+mod writing;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::Duration;
+
+use earmark_core::portable::Reference;
+use earmark_core::sharding::restore;
+use earmark_core::{Engine, Error, Outcome, Result, Store, Tags, Track, TrackId};
+use futures_util::StreamExt;
+use futures_util::future::{join_all, try_join_all};
+
+use crate::broker::{Broker, Link};
+use crate::log::{IDS_PER_SHARD, Record};
+use crate::protocol::Question;
+use crate::streams::SHARDS;
+use crate::{failure, log};
+use asking::Peer;
+
+/// A new shard is announced. This is for an announcement that was missed, and for a retirement.
+const REFRESH_EVERY: Duration = Duration::from_secs(2);
+
+/// All shards behind a broker, standing in for a catalogue. Any number of threads may share it.
+///
+/// A search that some shard does not answer gives [`Error::Partial`]. A change returns once the
+/// broker has stored it and a replica has committed it.
+pub struct Cluster {
+    broker: Broker,
+    engine: Engine,
+    roster: Arc<Roster>,
+}
+
+/// The shards, kept up to date.
+struct Roster {
+    link: Link,
+    peers: Mutex<Vec<Arc<Peer>>>,
+    /// One refresh at a time, so that an older list never replaces a newer.
+    refreshing: tokio::sync::Mutex<()>,
+}
+
+impl Cluster {
+    /// Fails if the cluster has no shard.
+    pub fn open(broker: &Broker) -> Result<Self> {
+        let link = broker.link.clone();
+        let roster = Arc::new(Roster { link, peers: <_>::default(), refreshing: <_>::default() });
+        broker.wait(async {
+            let link = &roster.link;
+            let news =
+                link.client.subscribe(SHARDS.subject('*')).await.map_err(|e| link.failure(e))?;
+            roster.refresh().await?;
+            tokio::spawn(keep_fresh(Arc::downgrade(&roster), news));
+            Result::<()>::Ok(())
+        })?;
+        let Some(first) = roster.peers().into_iter().next() else {
+            return Err(broker.link.failure("there is no shard; start `earmark cluster shard`"));
+        };
+        let engine = restore(&first.listing.founding.engine, "the cluster")?;
+        Ok(Self { broker: broker.clone(), engine, roster })
+    }
+
+    fn home(&self, id: TrackId) -> Result<(Arc<Peer>, TrackId)> {
+        let holds = |peer: Arc<Peer>| peer.listing.inner_id(id).map(|inner| (peer, inner));
+        self.roster.peers().into_iter().find_map(holds).ok_or(Error::NoTrack(id))
+    }
+
+    /// Logs a change to a track, and gives the track as it is afterwards.
+    fn change(&self, id: TrackId, record: impl FnOnce(TrackId) -> Record) -> Result<Option<Track>> {
+        let (peer, inner) = self.home(id)?;
+        self.broker.wait(async {
+            peer.append(&record(inner)).await?;
+            peer.track(inner).await
+        })
+    }
+}
+
+async fn keep_fresh(roster: Weak<Roster>, mut news: async_nats::Subscriber) {
+    loop {
+        // The announcement is the very message that lists the shard, which may not be stored yet.
+        match tokio::time::timeout(REFRESH_EVERY, news.next()).await {
+            Ok(Some(_)) => tokio::time::sleep(Duration::from_millis(20)).await,
+            Ok(None) => return,
+            Err(_) => {}
+        }
+        let Some(roster) = roster.upgrade() else { return };
+        // Without the broker no shard answers either, and that is reported.
+        let _ = roster.refresh().await;
+    }
+}
+
+impl Roster {
+    fn lock(&self) -> MutexGuard<'_, Vec<Arc<Peer>>> {
+        self.peers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// In the order of their numbers.
+    fn peers(&self) -> Vec<Arc<Peer>> {
+        self.lock().clone()
+    }
+
+    async fn refresh(&self) -> Result<()> {
+        let (_turn, known) = (self.refreshing.lock().await, self.peers());
+        let listings: Vec<_> = known.iter().map(|peer| peer.listing.clone()).collect();
+        let peers = self.link.listings(&listings).await?.into_iter().map(|listing| async {
+            match known.iter().find(|peer| peer.listing.founding == listing.founding) {
+                Some(peer) => Ok(Arc::clone(peer)),
+                None => {
+                    let end = self.link.end_of(&log::stream(listing.name())).await?;
+                    Result::<_>::Ok(Arc::new(Peer::new(&self.link, listing, end)))
+                }
+            }
+        });
+        let peers = try_join_all(peers).await?;
+        // With no shards, every search would be a silent "no match".
+        if peers.is_empty() && !known.is_empty() {
+            return Err(failure("the cluster has no shard any more"));
+        }
+        *self.lock() = peers;
+        Ok(())
+    }
+}
+
+impl Store for Cluster {
+    /// A shard that does not answer counts as it last did.
+    fn totals(&self) -> Result<(u64, f64)> {
+        let peers = self.roster.peers();
+        self.broker.wait(join_all(peers.iter().map(|peer| peer.refresh_totals())));
+        let totals = peers.iter().map(|peer| peer.totals());
+        Ok(totals.fold((0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1)))
+    }
+
+    fn track(&self, id: TrackId) -> Result<Track> {
+        let (peer, inner) = self.home(id)?;
+        self.broker.wait(peer.track(inner))?.ok_or(Error::NoTrack(id))
+    }
+
+    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+        let mut tracks = Vec::new();
+        for peer in self.roster.peers() {
+            if tracks.len() < most && peer.listing.number >= id.0 / IDS_PER_SHARD {
+                let id = peer.listing.inner_id(id).unwrap_or(TrackId(0));
+                let question = Question::TracksAfter { id, most: most - tracks.len() };
+                let own: Vec<Track> = self.broker.wait(peer.insist(question))?;
+                tracks.extend(own.into_iter().map(|track| peer.outer(track)));
+            }
+        }
+        Ok(tracks)
+    }
+
+    fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
+        writing::put(self, &references)
+    }
+
+    fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
+        self.track(id)?;
+        self.change(id, |id| Record::Edit(id, tags.clone()))?.ok_or(Error::NoTrack(id))
+    }
+
+    /// Each removal is a change of its own, so a failure may leave the earlier ones made.
+    fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
+        let mut seen = std::collections::HashSet::new();
+        let distinct = ids.iter().filter(|&&id| seen.insert(id));
+        let tracks: Vec<_> = distinct.map(|&id| self.track(id)).collect::<Result<_>>()?;
+        for track in &tracks {
+            self.change(track.id, Record::Remove)?;
+        }
+        Ok(tracks)
+    }
+}

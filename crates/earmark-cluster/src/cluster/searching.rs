@@ -1,0 +1,98 @@
+//! Scatter and gather: all shards climb the search ladder together.
+
+use std::sync::Arc;
+
+use earmark_core::portable::Query;
+use earmark_core::sharding::{Candidate, climb_together};
+use earmark_core::{Alignment, Effort, Engine, Error, Excerpt, Match, Result, Search, TrackId};
+use futures_util::future::join_all;
+use serde::de::DeserializeOwned;
+
+use super::Cluster;
+use super::asking::Peer;
+use crate::protocol::{Found, Question};
+
+/// The exchanges about one excerpt. A shard that misses one is left out of the later ones.
+struct Round<'a> {
+    cluster: &'a Cluster,
+    peers: Vec<Arc<Peer>>,
+    missing_shards: Vec<String>,
+}
+
+impl<'a> Round<'a> {
+    fn new(cluster: &'a Cluster) -> Self {
+        Self { cluster, peers: cluster.roster.peers(), missing_shards: Vec::new() }
+    }
+
+    /// Asks each shard its question, if it has one, and joins the answers under the cluster's ids.
+    fn scatter<T: DeserializeOwned, U: From<T>>(
+        &mut self,
+        question: impl Fn(&Peer) -> Option<Question>,
+        id: impl Fn(&mut U) -> &mut TrackId,
+    ) -> Result<Vec<U>> {
+        let asked = self.peers.iter().filter_map(|peer| Some((Arc::clone(peer), question(peer)?)));
+        let asked =
+            asked.map(|(peer, question)| async { (peer.ask::<Vec<T>>(question).await, peer) });
+        let mut joined = Vec::new();
+        for (answer, peer) in self.cluster.broker.wait(join_all(asked)) {
+            let Ok(items) = answer? else {
+                self.missing_shards.push(peer.listing.name().to_owned());
+                self.peers.retain(|other| !Arc::ptr_eq(other, &peer));
+                continue;
+            };
+            for mut item in items.into_iter().map(U::from) {
+                let id = id(&mut item);
+                *id = peer.listing.outer_id(*id);
+                joined.push(item);
+            }
+        }
+        Ok(joined)
+    }
+
+    fn matches(&mut self, question: impl Fn(&Peer) -> Option<Question>) -> Result<Vec<Match>> {
+        self.scatter::<Found, Match>(question, |found| &mut found.track.id)
+    }
+
+    fn finish(self, matches: Vec<Match>) -> Result<Vec<Match>> {
+        match self.missing_shards.is_empty() {
+            true => Ok(matches),
+            false => Err(Error::Partial { missing_shards: self.missing_shards, matches }),
+        }
+    }
+}
+
+impl Search for Cluster {
+    fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
+        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self));
+        let accepted = climb_together(&self.engine, excerpt, effort, |rung| {
+            let question = |_: &Peer| Some(Question::Climb { query: query.clone(), effort, rung });
+            round.scatter::<Candidate, Candidate>(question, |candidate| &mut candidate.track)
+        })?;
+        let mut matches = round.matches(|peer| {
+            let own = |one: &Candidate| {
+                Some(Candidate { track: peer.listing.inner_id(one.track)?, ..one.clone() })
+            };
+            let accepted: Vec<_> = accepted.iter().filter_map(own).collect();
+            (!accepted.is_empty()).then(|| Question::Polish { query: query.clone(), accepted })
+        })?;
+        matches.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.track.id.cmp(&b.track.id)));
+        round.finish(matches)
+    }
+
+    fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
+        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self));
+        let mut verified = round.matches(|peer| {
+            let own = |&(id, alignment): &_| Some((peer.listing.inner_id(id)?, alignment));
+            let expected: Vec<_> = expected.iter().filter_map(own).collect();
+            (!expected.is_empty()).then(|| Question::Verify { query: query.clone(), expected })
+        })?;
+        let in_order = expected.iter().filter_map(|(id, _)| {
+            Some(verified.remove(verified.iter().position(|found| found.track.id == *id)?))
+        });
+        round.finish(in_order.collect())
+    }
+}

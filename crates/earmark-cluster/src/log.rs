@@ -1,0 +1,110 @@
+//! A shard's log: every change to it, in the order in which all replicas apply them.
+//!
+//! Its first record founds it. A shard that began as a catalogue has a seed for each of that
+//! catalogue's tracks next, so that the log alone makes a new replica.
+
+use earmark_core::portable::Portable;
+use earmark_core::sharding::{Change, Identity};
+use earmark_core::{Tags, TrackId};
+use serde::{Deserialize, Serialize};
+
+/// A track's id in the cluster is its shard's number times this, plus its id in the shard.
+pub(crate) const IDS_PER_SHARD: u64 = 1_000_000_000;
+
+/// Logs are kept for good: variants and their fields stay as they are, and new ones go last.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Record {
+    Found(Founding),
+    /// A track's id, and its portable reference.
+    Seed(TrackId, Vec<u8>),
+    /// A portable reference. If it is new, its id follows from the record's position.
+    Put(Vec<u8>),
+    Edit(TrackId, Tags),
+    Remove(TrackId),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Founding {
+    pub shard: String,
+    /// Tells this log from an earlier one of the same name.
+    pub log: String,
+    pub engine: Identity,
+    /// The digest of the catalogue that it began as, that one's tracks, and its next id.
+    pub origin: u128,
+    pub seeds: u64,
+    pub next_id: u64,
+}
+
+impl Founding {
+    /// The position of the last seed.
+    pub fn seeded(&self) -> u64 {
+        1 + self.seeds
+    }
+
+    /// The id of a track that the record at `position` puts.
+    pub fn id_at(&self, position: u64) -> TrackId {
+        TrackId(self.next_id + position.saturating_sub(self.seeded() + 1))
+    }
+}
+
+impl Record {
+    pub fn into_change(
+        self,
+        founding: &Founding,
+        position: u64,
+    ) -> earmark_core::Result<Option<Change>> {
+        let (id, bytes) = match self {
+            Self::Found(_) => return Ok(None),
+            Self::Edit(id, tags) => return Ok(Some(Change::Edit(id, tags))),
+            Self::Remove(id) => return Ok(Some(Change::Remove(id))),
+            Self::Seed(id, bytes) => (id, bytes),
+            Self::Put(bytes) => (founding.id_at(position), bytes),
+        };
+        let name = format!("entry {position} of the log of shard {}", founding.shard);
+        match Portable::from_bytes(name, &bytes).and_then(Portable::into_reference) {
+            // Passing over what a later version could apply would part this replica from others.
+            Err(error @ earmark_core::Error::TooNew { .. }) => Err(error),
+            read => Ok(read
+                .ok()
+                .filter(|_| id.0 < IDS_PER_SHARD)
+                .map(|one| Change::Put(id, one.into()))),
+        }
+    }
+}
+
+pub(crate) fn stream(shard: &str) -> String {
+    format!("EARMARK_LOG_{shard}")
+}
+
+pub(crate) fn subject(shard: &str) -> String {
+    format!("earmark.log.{shard}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parcel::{decode, encode};
+
+    #[test]
+    fn records_keep_their_bytes() {
+        let engine = Identity { name: "e".into(), version: 1, options: Tags::new() };
+        let (shard, log) = ("a".into(), "l".into());
+        let founding = Founding { shard, log, engine, origin: 300, seeds: 2, next_id: 4 };
+        assert_eq!(founding.id_at(4), TrackId(4));
+        let stored: [(Record, &[u8]); 5] = [
+            (Record::Found(founding), b"\x01\x00\x01a\x01l\x01e\x01\x00\xac\x02\x02\x04"),
+            (Record::Seed(TrackId(3), vec![9]), b"\x01\x01\x03\x01\x09"),
+            (Record::Put(vec![9, 8]), b"\x01\x02\x02\x09\x08"),
+            (
+                Record::Edit(TrackId(3), [("k".into(), "v".into())].into()),
+                b"\x01\x03\x03\x01\x01k\x01v",
+            ),
+            (Record::Remove(TrackId(3)), b"\x01\x04\x03"),
+        ];
+        for (record, bytes) in stored {
+            assert_eq!(encode(&record).unwrap(), bytes);
+            assert_eq!(encode(&decode::<Record>(bytes).unwrap()).unwrap(), bytes);
+        }
+        assert!(decode::<Record>(b"\x03\x04\x03").is_err());
+    }
+}

@@ -1,0 +1,76 @@
+//! Values as the bytes of a message. What does not fit in one goes by way of an object store.
+
+use async_nats::jetstream::message::PublishMessage;
+use async_nats::jetstream::object_store::ObjectMetadata;
+use earmark_core::Result;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::io::AsyncReadExt;
+
+use crate::broker::Link;
+use crate::failure;
+use crate::streams::KEPT;
+
+/// A message's first byte. After it come a value in postcard's format, or the bucket and the name
+/// of the object that holds such a message. A later format takes other numbers.
+const VALUE: u8 = 1;
+const POINTER: u8 = 2;
+/// Room for a message's headers, which count towards the broker's limit.
+const HEADER_BYTES: usize = 1024;
+const CHUNK_BYTES: usize = 128 << 10;
+/// More than the largest portable fingerprint.
+const MOST_OBJECT_BYTES: u64 = 300 << 20;
+
+pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_extend(value, vec![VALUE]).map_err(failure)
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    let value = bytes.strip_prefix(&[VALUE]).and_then(|rest| postcard::from_bytes(rest).ok());
+    value.ok_or_else(|| failure("a message cannot be read; a later earmark may have written it"))
+}
+
+pub(crate) fn message(bytes: Vec<u8>) -> PublishMessage {
+    PublishMessage::build().payload(bytes.into())
+}
+
+impl Link {
+    pub async fn pack(&self, value: &impl Serialize, bucket: &str) -> Result<Vec<u8>> {
+        let (bytes, room) =
+            (encode(value)?, self.client.max_payload().saturating_sub(HEADER_BYTES));
+        if bytes.len() <= room {
+            return Ok(bytes);
+        }
+        let (name, chunk_size) = (self.unique(), Some(room.clamp(1, CHUNK_BYTES)));
+        self.insist(|| async {
+            let store = self.jetstream.get_object_store(bucket).await?;
+            let about = ObjectMetadata { name: name.clone(), chunk_size, ..<_>::default() };
+            store.put(about, &mut &*bytes).await.map_err(async_nats::Error::from)
+        })
+        .await?;
+        postcard::to_extend(&(bucket, name), vec![POINTER]).map_err(failure)
+    }
+
+    /// [`Self::pack`], for a stream.
+    pub async fn pack_to_keep(&self, value: &impl Serialize) -> Result<PublishMessage> {
+        self.pack(value, KEPT).await.map(message)
+    }
+
+    pub async fn unpack<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T> {
+        decode(&self.fetch(bytes).await?)
+    }
+
+    /// The bytes to [`decode`], fetched from their object if `bytes` point at one.
+    pub async fn fetch(&self, bytes: &[u8]) -> Result<Vec<u8>> {
+        let pointer =
+            bytes.strip_prefix(&[POINTER]).and_then(|rest| postcard::from_bytes(rest).ok());
+        let Some((bucket, name)): Option<(&str, &str)> = pointer else { return Ok(bytes.to_vec()) };
+        self.insist(|| async {
+            let object = self.jetstream.get_object_store(bucket).await?.get(name).await?;
+            let mut bytes = Vec::new();
+            object.take(MOST_OBJECT_BYTES).read_to_end(&mut bytes).await?;
+            Ok::<_, async_nats::Error>(bytes)
+        })
+        .await
+    }
+}

@@ -1,0 +1,130 @@
+//! Answering the shard's share of the requests.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use async_nats::Message;
+use earmark_core::portable::Portable;
+use earmark_core::sharding::Replica;
+use earmark_core::{Error, Excerpt, Match, Result, Search, Store};
+use futures_util::StreamExt;
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use super::Member;
+use crate::failure;
+use crate::parcel::encode;
+use crate::protocol::{self, Found, Question, Reply, Request, Stored};
+use crate::streams::PASSING;
+
+/// How long a request waits for a change that its sender has seen.
+const CATCH_UP: Duration = Duration::from_millis(400);
+/// With more requests in hand than this for each thread, more are sent back at once.
+const MOST_WAITING: usize = 128;
+
+pub(super) async fn answer(
+    member: &Arc<Member>,
+    threads: NonZeroUsize,
+    ready: impl FnOnce(),
+    stopped: impl Future<Output = ()>,
+) -> Result<()> {
+    let (link, subject) = (&member.link, protocol::subject(&member.founding.shard));
+    let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
+    let mut requests = requests.map_err(|cause| link.failure(cause))?;
+    // A round trip, after which the broker has the subscription.
+    link.insist(|| link.jetstream.query_account()).await?;
+    member.is_serving.store(true, Ordering::Relaxed);
+    ready();
+
+    let (turns, mut in_hand) = (Arc::new(Semaphore::new(threads.get())), JoinSet::new());
+    let mut stopped = std::pin::pin!(stopped);
+    loop {
+        let request = tokio::select! {
+            request = requests.next() => request.ok_or_else(|| link.failure("the connection is closed"))?,
+            () = &mut stopped => break,
+        };
+        while in_hand.try_join_next().is_some() {}
+        let turns = (in_hand.len() < MOST_WAITING * threads.get()).then(|| Arc::clone(&turns));
+        in_hand.spawn(reply_to(Arc::clone(member), request, turns));
+    }
+    drop(requests);
+    let finished = async {
+        in_hand.join_all().await;
+        link.client.flush().await
+    };
+    // What is not answered by then is asked of another replica.
+    let _ = timeout(link.settings.shard_timeout, finished).await;
+    Ok(())
+}
+
+async fn reply_to(member: Arc<Member>, message: Message, turns: Option<Arc<Semaphore>>) {
+    let Some(inbox) = message.reply else { return };
+    let reply = match turns {
+        None => Reply::Failed("it is overloaded".to_owned()),
+        Some(turns) => {
+            reply(&member, &message.payload, &turns).await.unwrap_or_else(|error| match error {
+                Error::Invalid { .. } | Error::Limit { .. } => Reply::Refused(error.to_string()),
+                _ => {
+                    tracing::warn!(cause = error.to_string(), "a request failed");
+                    Reply::Failed(error.to_string())
+                }
+            })
+        }
+    };
+    // The sender of a reply that is lost asks again.
+    if let Ok(bytes) = member.link.pack(&reply, PASSING).await {
+        let _ = member.link.client.publish(inbox, bytes.into()).await;
+    }
+}
+
+async fn reply(member: &Arc<Member>, bytes: &[u8], turns: &Semaphore) -> Result<Reply> {
+    let Request { log, position, question } = member.link.unpack(bytes).await?;
+    if log != member.founding.log {
+        return Err(failure("the shard has been founded anew"));
+    }
+    let mut applied = member.position.subscribe();
+    let is_behind =
+        timeout(CATCH_UP, applied.wait_for(|&applied| applied >= position)).await.is_err();
+    if is_behind && !question.tolerates_lag() {
+        return Ok(Reply::Behind);
+    }
+    let (_turn, member) = (turns.acquire().await.map_err(failure)?, Arc::clone(member));
+    let answer = tokio::task::spawn_blocking(move || work_out(&member.replica, question));
+    answer.await.map_err(failure)?.map(Reply::Answer)
+}
+
+fn work_out(replica: &Replica, question: Question) -> Result<Vec<u8>> {
+    let catalogue = &replica.0;
+    let found =
+        |matches: Vec<Match>| encode(&matches.into_iter().map(Found::from).collect::<Vec<_>>());
+    match question {
+        Question::Climb { query, effort, rung } => {
+            encode(&replica.climb(&excerpt(&query)?, effort, rung)?)
+        }
+        Question::Polish { query, accepted } => found(replica.polish(&excerpt(&query)?, accepted)?),
+        Question::Verify { query, expected } => {
+            found(catalogue.verify(&excerpt(&query)?, &expected)?)
+        }
+        Question::Totals => encode(&catalogue.totals()?),
+        Question::TracksAfter { id, most } => encode(&catalogue.tracks_after(id, most)?),
+        Question::Track(id) => match catalogue.track(id) {
+            Err(Error::NoTrack(_)) => encode(&None::<()>),
+            track => encode(&Some(track?)),
+        },
+        Question::Foresee(bytes) => {
+            let foreseen =
+                replica.foresee(Portable::from_bytes("a track", &bytes)?.into_reference()?)?;
+            encode(
+                &foreseen.and_then(|one| Some((Stored::of(one.outcome)?, one.changes_something))),
+            )
+        }
+    }
+}
+
+fn excerpt(bytes: &[u8]) -> Result<Excerpt> {
+    let query = Portable::from_bytes("the query", bytes)?.into_query()?;
+    query.into_excerpt().ok_or_else(|| failure("a shard takes one excerpt at a time"))
+}

@@ -1,0 +1,114 @@
+//! How a catalogue becomes a replica. Every step may be repeated, by any number of processes.
+
+use async_nats::jetstream::stream::Config;
+use earmark_core::sharding::{Mark, Origin, Replica, identity};
+use earmark_core::{Result, Search};
+
+use crate::broker::{Link, PAUSE};
+use crate::failure;
+use crate::log::{self, Founding, IDS_PER_SHARD, Record};
+use crate::parcel::{decode, encode, message};
+
+pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<Founding> {
+    let folder = replica.0.info()?.path;
+    let refuse =
+        |cause: String| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
+    let (mark, engine) = (replica.mark()?, identity(replica.0.engine()));
+    if let Some(mark) = mark.as_ref().filter(|mark| mark.shard != name) {
+        return refuse(format!("is a replica of the shard {}, not of {name}", mark.shard));
+    }
+    let copies = link.make_streams().await?;
+    if let Some(other) = link.listings(&[]).await?.iter().find(|one| one.founding.engine != *engine)
+    {
+        let other = &other.founding.engine;
+        return refuse(format!(
+            "has another engine than the cluster's, {} {:?}",
+            other.name, other.options
+        ));
+    }
+    let subjects = vec![log::subject(name)];
+    let (stream, num_replicas) = (log::stream(name), copies);
+    link.make_stream(Config { name: stream.clone(), subjects, num_replicas, ..<_>::default() })
+        .await?;
+
+    let origin = replica.origin()?;
+    if origin.next_id >= IDS_PER_SHARD {
+        return refuse("has used too many ids for a shard".to_owned());
+    }
+    let founding = found(link, name, replica, &origin).await?;
+    let is_origin = origin.digest == founding.origin;
+    if founding.engine != *engine {
+        return refuse(format!("has another engine than the shard {name}"));
+    }
+    if mark.is_none_or(|mark| mark.log != founding.log) {
+        if !is_origin && origin.next_id > 1 {
+            return refuse(format!(
+                "holds other tracks than the shard {name} began with; give a new replica an empty \
+                 folder, or give this catalogue a name of its own"
+            ));
+        }
+        let position = if is_origin { founding.seeded() } else { 1 };
+        let (shard, log) = (name.to_owned(), founding.log.clone());
+        replica.adopt(&Mark { shard, log, position, witness: 0 }, &origin)?;
+    }
+
+    // Nothing else is logged before the shard is listed, which it is only once it is seeded.
+    while link.end_of(&stream).await? < founding.seeded() {
+        if is_origin {
+            seed(link, &founding, replica, &origin).await?;
+        } else {
+            tokio::time::sleep(PAUSE).await;
+        }
+    }
+    let number = link.list(&founding).await?;
+    if is_origin {
+        claim_seeds(link, number, &origin).await?;
+    }
+    Ok(founding)
+}
+
+/// The log's first record, which is this catalogue's if the log is empty.
+async fn found(link: &Link, name: &str, replica: &Replica, origin: &Origin) -> Result<Founding> {
+    let own = Record::Found(Founding {
+        shard: name.to_owned(),
+        log: link.unique(),
+        engine: identity(replica.0.engine()).clone(),
+        origin: origin.digest,
+        seeds: origin.tracks.len() as u64,
+        next_id: origin.next_id,
+    });
+    link.append_first(&log::subject(name), message(encode(&own)?)).await?;
+    match link.message_at(&log::stream(name), 1).await?.map(|first| decode(&first.payload)) {
+        Some(Ok(Record::Found(founding))) => Ok(founding),
+        Some(Err(error)) => Err(error),
+        _ => Err(link.failure(format!("the log of the shard {name} has lost its start"))),
+    }
+}
+
+/// Goes on from the last seed, until all are logged or another process is found at it too.
+async fn seed(link: &Link, founding: &Founding, replica: &Replica, origin: &Origin) -> Result<()> {
+    let end = link.end_of(&log::stream(&founding.shard)).await?;
+    tracing::info!(
+        tracks = founding.seeded().saturating_sub(end),
+        "logging the catalogue's tracks"
+    );
+    for (last, &id) in (1..).zip(&origin.tracks).skip(end as usize - 1) {
+        let seed = link.pack_to_keep(&Record::Seed(id, replica.0.export(id)?.to_bytes()?)).await?;
+        let subject = log::subject(&founding.shard);
+        if link.append(&subject, seed.expected_last_sequence(last)).await?.is_none() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Lets later additions of the same recordings find them here.
+async fn claim_seeds(link: &Link, number: u64, origin: &Origin) -> Result<()> {
+    let listings = link.listings(&[]).await?;
+    let is_listed =
+        |number| std::future::ready(Ok(listings.iter().any(|one| one.number == number)));
+    for &digest in &origin.digests {
+        link.claim(digest, number, is_listed).await?;
+    }
+    Ok(())
+}

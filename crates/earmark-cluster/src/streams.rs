@@ -1,0 +1,154 @@
+//! The streams that a cluster keeps in JetStream, and plain calls on them.
+
+use std::time::Duration;
+
+use async_nats::jetstream::context::{GetStreamErrorKind, PublishErrorKind};
+use async_nats::jetstream::message::{PublishMessage, StreamMessage};
+use async_nats::jetstream::stream::{
+    Config, LastRawMessageErrorKind, RawMessageErrorKind, RetentionPolicy, Stream,
+};
+use async_nats::jetstream::{ErrorCode, object_store};
+use earmark_core::Result;
+
+use crate::broker::Link;
+
+/// A stream, and the start of its subjects.
+#[derive(Clone, Copy)]
+pub(crate) struct Name {
+    pub stream: &'static str,
+    prefix: &'static str,
+}
+
+pub(crate) const SHARDS: Name = Name { stream: "EARMARK_SHARDS", prefix: "earmark.shards" };
+pub(crate) const CLAIMS: Name = Name { stream: "EARMARK_CLAIMS", prefix: "earmark.claims" };
+pub(crate) const JOBS: Name = Name { stream: "EARMARK_JOBS", prefix: "earmark.jobs" };
+pub(crate) const DONE: Name = Name { stream: "EARMARK_DONE", prefix: "earmark.done" };
+pub(crate) const FAILED: Name = Name { stream: "EARMARK_FAILED", prefix: "earmark.failed" };
+/// Object stores for what does not fit in a message: of logs and jobs, and of questions.
+pub(crate) const KEPT: &str = "earmark-kept";
+pub(crate) const PASSING: &str = "earmark-passing";
+
+const HOUR: Duration = Duration::from_secs(3600);
+const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
+
+impl Name {
+    pub fn subject(self, rest: impl std::fmt::Display) -> String {
+        format!("{}.{rest}", self.prefix)
+    }
+}
+
+impl Link {
+    /// Makes the streams that all shards and workers share, and tells how many copies they have.
+    pub async fn make_streams(&self) -> Result<usize> {
+        let first = self.stream(SHARDS.stream).await?;
+        let copies =
+            first.map_or(self.settings.copies, |first| first.cached_info().config.num_replicas);
+        let config = |name: Name, max_age| Config {
+            name: name.stream.to_owned(),
+            subjects: vec![name.subject('>')],
+            max_messages_per_subject: 1,
+            max_age,
+            num_replicas: copies,
+            ..Config::default()
+        };
+        for (bucket, max_age) in [(KEPT, Duration::ZERO), (PASSING, HOUR)] {
+            if self.stream(&format!("OBJ_{bucket}")).await?.is_none() {
+                let bucket = bucket.to_owned();
+                let config = object_store::Config {
+                    bucket,
+                    max_age,
+                    num_replicas: copies,
+                    ..<_>::default()
+                };
+                self.jetstream.create_object_store(config).await.map_err(|e| self.failure(e))?;
+            }
+        }
+        for config in [
+            config(CLAIMS, Duration::ZERO),
+            config(DONE, WEEK),
+            config(FAILED, WEEK),
+            Config { retention: RetentionPolicy::WorkQueue, ..config(JOBS, Duration::ZERO) },
+            // Last, since it shows that the others are there.
+            config(SHARDS, Duration::ZERO),
+        ] {
+            self.make_stream(config).await?;
+        }
+        Ok(copies)
+    }
+
+    pub async fn make_stream(&self, config: Config) -> Result<Stream> {
+        self.jetstream.get_or_create_stream(config).await.map_err(|cause| self.failure(cause))
+    }
+
+    /// With its state as it is now. It is asked once.
+    pub async fn stream(&self, name: &str) -> Result<Option<Stream>> {
+        match self.jetstream.get_stream(name).await {
+            Ok(stream) => Ok(Some(stream)),
+            Err(error) => {
+                match error.kind() {
+                    GetStreamErrorKind::JetStream(cause)
+                        if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
+                    {
+                        Ok(None)
+                    }
+                    _ => Err(self
+                        .failure(format!("{error}; is JetStream on, as with `nats-server -js`?"))),
+                }
+            }
+        }
+    }
+
+    /// The sequence number of a stream's last message.
+    pub async fn end_of(&self, name: &str) -> Result<u64> {
+        let stream = self.stream(name).await?;
+        let stream = stream.ok_or_else(|| self.failure(format!("the stream {name} is gone")))?;
+        Ok(stream.cached_info().state.last_sequence)
+    }
+
+    /// Stores a message once, however often it has to be sent, and gives its sequence number.
+    /// `None` means that the message's own condition on the stream does not hold.
+    pub async fn append(&self, subject: &str, message: PublishMessage) -> Result<Option<u64>> {
+        let message = message.message_id(self.unique());
+        self.insist(|| async {
+            let sent = self.jetstream.send_publish(subject.to_owned(), message.clone()).await?;
+            match sent.await {
+                Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(None),
+                stored => stored.map(|stored| Some(stored.sequence)),
+            }
+        })
+        .await
+    }
+
+    /// [`Self::append`], unless the subject has a message already.
+    pub async fn append_first(
+        &self,
+        subject: &str,
+        message: PublishMessage,
+    ) -> Result<Option<u64>> {
+        self.append(subject, message.expected_last_subject_sequence(0)).await
+    }
+
+    pub async fn message_at(&self, stream: &str, sequence: u64) -> Result<Option<StreamMessage>> {
+        let stream =
+            self.jetstream.get_stream_no_info(stream).await.map_err(|e| self.failure(e))?;
+        self.insist(|| async {
+            match stream.get_raw_message(sequence).await {
+                Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => Ok(None),
+                found => found.map(Some),
+            }
+        })
+        .await
+    }
+
+    pub async fn message_on(&self, name: Name, subject: &str) -> Result<Option<StreamMessage>> {
+        let stream =
+            self.jetstream.get_stream_no_info(name.stream).await.map_err(|e| self.failure(e))?;
+        self.insist(|| async {
+            match stream.get_last_raw_message_by_subject(subject).await {
+                Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
+                found => found.map(Some),
+            }
+        })
+        .await
+    }
+}

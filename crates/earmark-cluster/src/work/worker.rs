@@ -1,0 +1,169 @@
+//! Taking jobs from the queue and doing them.
+
+use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{OnceLock, PoisonError, RwLock};
+use std::time::Duration;
+
+use async_nats::jetstream::consumer::{AckPolicy, Consumer, pull};
+use async_nats::jetstream::{AckKind, Message};
+use earmark_core::portable::{Portable, Reference};
+use earmark_core::{Audio, Result, Search, Store, Tags};
+use earmark_eval::remote::Performer;
+use futures_util::StreamExt;
+
+use super::{Done, Job, Task};
+use crate::broker::{Broker, PAUSE};
+use crate::parcel::{encode, message};
+use crate::protocol::{Presence, Stored};
+use crate::streams::{DONE, FAILED, JOBS, PASSING};
+use crate::{Cluster, SetAside, failure, status};
+
+/// A job whose worker has been silent for this long goes to another.
+const SILENCE: Duration = Duration::from_secs(6);
+const HEARTBEAT: Duration = Duration::from_secs(1);
+const MOST_TRIES: i64 = 5;
+/// How long a worker waits for a job, before it looks whether it should stop.
+const IDLE: Duration = Duration::from_secs(1);
+
+/// A process's share in the queue's work.
+pub struct Worker {
+    broker: Broker,
+    jobs: Consumer<pull::Config>,
+    cluster: OnceLock<Cluster>,
+    performer: Performer,
+    /// A job that may have killed a worker runs alone, so that it takes no other with it again.
+    floor: RwLock<()>,
+}
+
+impl Worker {
+    /// With `run_modules`, it does evaluations of outside systems too, and so runs whatever command
+    /// a job names.
+    pub fn join(broker: &Broker, run_modules: bool) -> Result<Self> {
+        let config = pull::Config {
+            durable_name: Some("workers".to_owned()),
+            ack_policy: AckPolicy::Explicit,
+            ack_wait: SILENCE,
+            max_ack_pending: 100_000,
+            max_waiting: 100_000,
+            ..pull::Config::default()
+        };
+        let link = &broker.link;
+        let jobs = broker.wait(async {
+            link.make_streams().await?;
+            link.insist(|| link.jetstream.create_consumer_on_stream(config.clone(), JOBS.stream))
+                .await
+        })?;
+        let (cluster, floor) = <_>::default();
+        Ok(Self {
+            broker: broker.clone(),
+            jobs,
+            cluster,
+            performer: Performer::new(run_modules),
+            floor,
+        })
+    }
+
+    /// Does jobs on so many `threads` until `stop` is set, and then finishes those in hand.
+    pub fn work(&self, threads: NonZeroUsize, stop: &AtomicBool) -> Result<()> {
+        let process = status::process(&self.broker.link);
+        let presence = move || Presence::Worker { process: process.clone() };
+        let roll_call = self.broker.wait(status::attend(&self.broker.link, presence))?;
+        std::thread::scope(|scope| {
+            for _ in 0..threads.get() {
+                scope.spawn(|| {
+                    while !stop.load(Ordering::Relaxed) {
+                        // A job in hand goes back to the queue by itself.
+                        if let Err(cause) = self.take_one() {
+                            tracing::warn!(cause = cause.to_string(), "the queue is out of reach");
+                            std::thread::sleep(IDLE);
+                        }
+                    }
+                });
+            }
+        });
+        roll_call.abort();
+        Ok(())
+    }
+
+    fn take_one(&self) -> Result<()> {
+        let taken = self.broker.wait(async {
+            let mut batch = self.jobs.batch().max_messages(1).expires(IDLE).messages().await?;
+            let taken = batch.next().await.transpose()?;
+            Ok::<_, async_nats::Error>(
+                taken.map(|taken| (tokio::spawn(beat(taken.clone())), taken)),
+            )
+        });
+        let Some((heart, taken)) = taken.map_err(|e| self.broker.link.failure(e))? else {
+            return Ok(());
+        };
+        let verdict = self.attempt(&taken);
+        heart.abort();
+        self.broker.wait(taken.double_ack_with(verdict?)).map_err(|e| self.broker.link.failure(e))
+    }
+
+    /// Does a job and records what came of it, unless it is to be tried again.
+    fn attempt(&self, taken: &Message) -> Result<AckKind> {
+        let (link, broker) = (&self.broker.link, &self.broker);
+        let tries = taken.info().map_err(|cause| link.failure(cause))?.delivered;
+        let key = taken.subject.strip_prefix(&JOBS.subject("")).unwrap_or_default();
+        let (label, done) = match broker.wait(link.unpack::<Job>(&taken.payload)) {
+            Ok(job) if tries > MOST_TRIES => {
+                let cause = format!("{}: its worker died each time", job.label);
+                (job.label, Err(cause))
+            }
+            Ok(job) => (job.label, self.perform(job.task, tries > 1)),
+            Err(error) => (key.to_owned(), Err(error.to_string())),
+        };
+        tracing::info!(job = label, tries, error = done.as_ref().err(), "a job has ended");
+        if done.is_err() && tries < MOST_TRIES {
+            return Ok(AckKind::Nak(Some(PAUSE * tries as u32)));
+        }
+        broker.wait(async {
+            if let Err(error) = done.clone() {
+                let entry = link.pack_to_keep(&SetAside { job: label, error }).await?;
+                link.append_first(&FAILED.subject(key), entry).await?;
+            }
+            link.append_first(&DONE.subject(key), message(link.pack(&done, PASSING).await?)).await
+        })?;
+        Ok(AckKind::Ack)
+    }
+
+    fn perform(&self, task: Task, is_suspect: bool) -> Done {
+        let _alone = is_suspect.then(|| self.floor.write().unwrap_or_else(PoisonError::into_inner));
+        let _shared =
+            (!is_suspect).then(|| self.floor.read().unwrap_or_else(PoisonError::into_inner));
+        let perform = || match task {
+            Task::Add(path, tags) => self.add(&path, tags).map_err(|error| error.to_string()),
+            Task::Evaluate(job) => self.performer.perform(&job).map_err(|error| error.to_string()),
+        };
+        catch_unwind(AssertUnwindSafe(perform)).unwrap_or_else(|_| Err("it crashed".to_owned()))
+    }
+
+    fn add(&self, path: &str, tags: Tags) -> Result<Vec<u8>> {
+        let cluster = match self.cluster.get() {
+            Some(cluster) => cluster,
+            None => {
+                let opened = Cluster::open(&self.broker)?;
+                self.cluster.get_or_init(|| opened)
+            }
+        };
+        let engine = cluster.engine();
+        let mut reference = match Portable::open(path)? {
+            Some(portable) => portable.made_by(engine)?.into_reference()?,
+            None => Reference::of_file(path, engine.fingerprint(Audio::open(path)?)?)?,
+        };
+        reference.edits.extend(tags);
+        let outcome = cluster.put(vec![reference])?.pop().transpose()?;
+        encode(&outcome.and_then(Stored::of).ok_or_else(|| failure("it had no outcome"))?)
+    }
+}
+
+/// Tells the broker that a job is still in hand.
+async fn beat(taken: Message) {
+    loop {
+        tokio::time::sleep(HEARTBEAT).await;
+        let _ = taken.ack_with(AckKind::Progress).await;
+    }
+}

@@ -1,0 +1,95 @@
+mod status;
+
+use anyhow::Result;
+use clap::value_parser;
+use earmark_cluster::{Shard, Worker};
+
+use super::Status;
+use crate::options::{EngineChoice, Options};
+use crate::stop::{self, STOP};
+use crate::{log, output};
+
+/// Spread a catalogue and its work over machines, on NATS with JetStream
+///
+/// Each of these needs --nats URL. With that flag, the other verbs use the cluster.
+#[derive(clap::Args)]
+pub struct Cluster {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Serve the catalogue in --db as one part of the cluster's; it is made if there is none
+    ///
+    /// The first process with a name founds that shard, with the tracks that its catalogue holds.
+    /// Others with the name are its replicas, and catch up by themselves from an empty folder.
+    Shard {
+        /// The shard's name
+        #[arg(long)]
+        name: String,
+        #[command(flatten)]
+        engine: EngineChoice,
+        #[command(flatten)]
+        service: Service,
+    },
+    /// Do the queued jobs of `add --queue` and `eval run --nats`
+    Worker {
+        /// Evaluate outside systems too, by running whatever command a job names
+        #[arg(long)]
+        run_modules: bool,
+        #[command(flatten)]
+        service: Service,
+    },
+    /// Show the shards, their replicas, tracks and lag, the workers and the queue
+    Status,
+    /// Take a stopped shard and its tracks out of the cluster; its folders stay as they are
+    Retire {
+        /// The shard's name
+        name: String,
+    },
+}
+
+#[derive(clap::Args)]
+struct Service {
+    /// On how many NATS servers a new cluster keeps its streams
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(1..=5))]
+    copies: u8,
+    /// Log only what goes wrong
+    #[arg(long)]
+    quiet: bool,
+}
+
+impl Cluster {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        match self.action {
+            Action::Shard { name, engine, service } => {
+                let _log = log::start(service.quiet)?;
+                let broker = options.nats.connect_for(service.copies.into())?;
+                let base = broker.engine()?.unwrap_or_default();
+                let catalogue = engine.open_or_create(&options.own_folder()?, &base)?;
+                let shard = Shard::join(&broker, &name, catalogue)?;
+                stop::on_signal()?;
+                shard.serve(options.threads(), &STOP, || {
+                    announce(&format!("shard {name} is ready"))
+                })?;
+            }
+            Action::Worker { run_modules, service } => {
+                let _log = log::start(service.quiet)?;
+                let worker =
+                    Worker::join(&options.nats.connect_for(service.copies.into())?, run_modules)?;
+                stop::on_signal()?;
+                announce("the worker is ready");
+                worker.work(options.threads(), &STOP)?;
+            }
+            Action::Status => status::show(&options.nats.connect()?.status()?, options)?,
+            Action::Retire { name } => options.nats.connect()?.retire(&name)?,
+        }
+        Ok(Status::Done)
+    }
+}
+
+/// A service goes on whether or not its output is read.
+fn announce(news: &str) {
+    let _ = output::print(format!("{news}\n").as_bytes());
+}

@@ -1,0 +1,13 @@
+//! The cluster, with a real nats-server and separate processes on loopback.
+
+#![cfg(unix)]
+
+mod access;
+mod faults;
+mod net;
+mod searching;
+#[allow(dead_code, reason = "the other test binaries use the rest")]
+#[path = "../cli/studio.rs"]
+mod studio;
+mod work;
+mod writing;
