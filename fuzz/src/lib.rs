@@ -1,0 +1,32 @@
+//! What the fuzz targets share. `docs/development.md` says how to run them.
+
+use std::path::{Path, PathBuf};
+
+use earmark_core::Engine;
+use tempfile::TempDir;
+
+/// A folder in memory where there is one, since targets write thousands of files a second.
+pub fn scratch() -> TempDir {
+    tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).expect("a temporary folder")
+}
+
+/// The folder of each engine's fixtures.
+pub fn fixtures() -> impl Iterator<Item = PathBuf> {
+    let all = Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates/earmark-core/tests/fixtures/1");
+    Engine::names().map(move |name| all.join(name))
+}
+
+/// A copy of a fixture's catalogue, whose manifest and segment, numbered 0 and 1, pass through
+/// `change`.
+pub fn copy_of(fixture: &Path, change: impl Fn(u8, &mut Vec<u8>)) -> std::io::Result<TempDir> {
+    let (from, copy) = (fixture.join("catalogue"), scratch());
+    std::fs::create_dir(copy.path().join("segments"))?;
+    let segments = from.join("segments").read_dir()?.flatten();
+    let segments = segments.map(|entry| Path::new("segments").join(entry.file_name()));
+    for (number, name) in (0..).zip(["earmark.sqlite".into()].into_iter().chain(segments)) {
+        let mut bytes = std::fs::read(from.join(&name))?;
+        change(number, &mut bytes);
+        std::fs::write(copy.path().join(name), bytes)?;
+    }
+    Ok(copy)
+}

@@ -1,0 +1,43 @@
+//! Any bytes as a sound file: sniffing, containers, frames, PCM, resampling and tags.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use earmark_core::portable::Reference;
+use earmark_core::{Audio, Engine, Fingerprint, Result};
+use libfuzzer_sys::fuzz_target;
+
+const MOST_BLOCKS: usize = 100;
+
+static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(earmark_fuzz::scratch);
+static SILENCE: LazyLock<Fingerprint> = LazyLock::new(|| {
+    Engine::default().fingerprint(Audio::from_samples("", vec![0.0; 8], 8000).unwrap()).unwrap()
+});
+
+/// The library turns the panics of other crates' readers into errors, as it should.
+fn abort_only_on_our_own_panics() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.location().is_some_and(|location| location.file().contains("earmark-")) {
+            abort(panic);
+        }
+    }));
+}
+
+fn listen(audio: Result<Audio>) -> Result<()> {
+    let mut samples = audio?.at_rate(8000)?;
+    for _ in 0..MOST_BLOCKS {
+        let Some(block) = samples.next_block()? else { break };
+        assert!(block.iter().all(|sample| sample.is_finite()));
+    }
+    Ok(())
+}
+
+fuzz_target!(init: abort_only_on_our_own_panics(), |bytes: &[u8]| {
+    let path = FOLDER.path().join("input");
+    std::fs::write(&path, bytes).unwrap();
+    let _ = listen(Audio::open(&path));
+    let _ = listen(Audio::from_reader("a pipe", std::io::Cursor::new(bytes.to_vec())));
+    let _ = Reference::of_file(&path, SILENCE.clone());
+});
