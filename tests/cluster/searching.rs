@@ -26,7 +26,7 @@ fn three_shards_find_what_one_catalogue_finds() {
             let clip =
                 song.cut(1.0 + round as f64 * 1.3, 2.0).speed([1.0, 1.04, 0.9][round as usize % 3]);
             let clip =
-                clip.with_noise(seed * ROUNDS + round, [3.0, 0.0, -3.0, -6.0][round as usize % 4]);
+                clip.with_noise(seed * ROUNDS + round, [0.0, -6.0, -9.0, -12.0][round as usize % 4]);
             net.studio.record(format!("damaged/{seed:02}-{round:02}.wav"), &clip);
             truth.push(json!(net.studio.path(format!("music/{seed}.wav"))));
         }
@@ -44,7 +44,7 @@ fn three_shards_find_what_one_catalogue_finds() {
         (100.0 * right.len() as f64 / (SONGS * ROUNDS) as f64, wrong.len())
     });
     println!("recall and wrong answers: one catalogue {one:?}, three shards {three:?}");
-    assert!(one.0 > 50.0 && three.0 >= one.0 - 0.5 && three.1 <= one.1 + 1);
+    assert!((50.0..99.0).contains(&one.0) && three.0 >= one.0 - 0.5 && three.1 <= one.1 + 1);
 }
 
 #[test]

@@ -47,8 +47,9 @@ fn a_fingerprint_a_track_id_and_a_batch_are_looked_up() {
     assert_eq!(answer, json!({"status": "ok", "results": results}));
     assert_eq!(get(&form).is(200), answer);
     assert_eq!(get(&format!("trackid={id}")).is(200)["results"], json!([{"id": id, "score": 1.0}]));
-    assert!(get(&format!("{form}&format=xml")).text.contains("<recording><id>rec</id>"));
-    assert!(get(&format!("{form}&format=xml")).text.contains("<title>&lt;Two&gt;</title>"));
+    let xml = get(&format!("{form}&format=xml")).text;
+    let recording = xml.split("recording>").nth(1).unwrap();
+    assert!(recording.contains("<id>rec</id>") && recording.contains("<title>&lt;Two&gt;</title>"));
 
     let count = |rest: String| get(&rest).is(200)["results"].as_array().unwrap().len();
     assert_eq!(count(format!("fingerprint={one}&duration=30")), 0);

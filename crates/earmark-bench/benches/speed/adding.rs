@@ -9,7 +9,7 @@ use audiofp::classical::Wang;
 use audiofp::matching::WangIndex;
 use audiofp::{Fingerprinter, SampleRate};
 use earmark_bench::{Material, samples, timed};
-use earmark_core::{Audio, Catalogue, Engine, internals};
+use earmark_core::{Audio, Catalogue, Engine, NewTrack, Tags, internals};
 
 /// audiofp's limit on the postings of one hash.
 const PEER_POSTINGS: u32 = 1000;
@@ -22,6 +22,7 @@ struct Times {
     resample: f64,
     spectrogram: f64,
     extract: f64,
+    store: f64,
     peer_extract: f64,
     ffmpeg: f64,
 }
@@ -30,6 +31,7 @@ struct Times {
 pub fn measure(material: &Material) -> Result<(Catalogue, WangIndex)> {
     let (engine, mut peer, mut peer_tracks) = (Engine::default(), Wang::default(), Vec::new());
     let (rate, mut times) = (engine.sample_rate(), Times::default());
+    let one_by_one = Catalogue::open_or_create(material.scratch.path().join("stages"), &engine)?;
     for path in &material.music {
         let own_rate = Audio::open(path)?.info().sample_rate;
         timed(&mut times.decode, || drain(Audio::open(path)?, own_rate))?;
@@ -45,7 +47,9 @@ pub fn measure(material: &Material) -> Result<(Catalogue, WangIndex)> {
         peer_tracks
             .push(timed(&mut times.peer_extract, || peer.extract(&sound, SampleRate::HZ_8000))?);
         let audio = Audio::from_samples("", sound, rate)?;
-        timed(&mut times.extract, || engine.fingerprint(audio))?;
+        let fingerprint = timed(&mut times.extract, || engine.fingerprint(audio))?;
+        let track = [NewTrack::new(path, fingerprint, Tags::new())];
+        timed(&mut times.store, || one_by_one.store(&track))?;
     }
     let (_, add, one_core) = add(material, 1)?;
     let (catalogue, _, two_cores) = self::add(material, 2)?;
@@ -58,6 +62,7 @@ pub fn measure(material: &Material) -> Result<(Catalogue, WangIndex)> {
         ("spectrogram", times.spectrogram),
         ("peaks", times.extract - times.spectrogram),
         ("extraction (the last two)", times.extract),
+        ("index, commit and merge", times.store),
         ("add, everything", add),
         ("audiofp's extraction", times.peer_extract),
         ("ffmpeg's decoding", times.ffmpeg),
@@ -69,8 +74,8 @@ pub fn measure(material: &Material) -> Result<(Catalogue, WangIndex)> {
         times.peer_extract / times.extract
     );
     println!(
-        "all of add but decoding costs {:.2} of ffmpeg's decoding",
-        (add - times.decode) / times.ffmpeg
+        "the stages after decoding cost {:.2} of ffmpeg's decoding",
+        (times.resample + times.extract + times.store) / times.ffmpeg
     );
     println!("two cores add {:.2} times as fast as one, by the clock", one_core / two_cores);
     Ok((catalogue, WangIndex::build(&peer_tracks, PEER_POSTINGS)))

@@ -18,7 +18,7 @@ use super::Member;
 use crate::failure;
 use crate::parcel::encode;
 use crate::protocol::{self, Found, Question, Reply, Request, Stored};
-use crate::streams::PASSING;
+use crate::streams::{PASSING, SHARDS};
 
 /// How long a request waits for a change that its sender has seen.
 const CATCH_UP: Duration = Duration::from_millis(400);
@@ -35,7 +35,7 @@ pub(super) async fn answer(
     let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
     let mut requests = requests.map_err(|cause| link.failure(cause))?;
     // A round trip, after which the broker has the subscription.
-    link.insist(|| link.jetstream.query_account()).await?;
+    link.insist(|| link.stream(SHARDS.stream)).await?;
     member.is_serving.store(true, Ordering::Relaxed);
     ready();
 

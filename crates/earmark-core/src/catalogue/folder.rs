@@ -112,8 +112,8 @@ impl Folder {
     }
 
     /// Deletes the segment files that are not needed: merged ones, and those of a failed commit.
-    pub fn sweep(&self, _lock: &Lock, is_needed: impl Fn(&Path) -> bool) {
-        for (_, path) in self.segment_files().filter(|(_, path)| !is_needed(path)) {
+    pub fn sweep(&self, _lock: &Lock, is_needed: impl Fn(u64, &Path) -> bool) {
+        for (_, path) in self.segment_files().filter(|(id, path)| !is_needed(*id, path)) {
             // Windows keeps a file that a reader has mapped. A later sweep gets it.
             let _ = fs::remove_file(path);
         }

@@ -1,25 +1,31 @@
 //! The SQLite file that holds the tracks and names the live segments, so one commit covers both.
 
-use std::collections::BTreeSet;
 use std::io;
-use std::path::{MAIN_SEPARATOR, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::types::{Value, ValueRef};
-use rusqlite::{Connection, ErrorCode, OpenFlags, Params, params_from_iter};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Params, ffi, params_from_iter};
 
-use super::folder::Folder;
-use super::rows::{
-    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum, integer, path_bytes,
-};
-use crate::engine::Identity;
-use crate::{Error, Result, TrackId};
+use super::folder::{Folder, with_ending};
+use super::rows::{Row, checksum, path_bytes};
+use super::stamp::Stamp;
+use crate::{Error, Result};
 
 pub(super) const FORMAT: u32 = 1;
 /// "EARM", which tells this database from any other.
 const APPLICATION_ID: u32 = 0x4541_524d;
 /// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+
+const FAILED_WRITES: [i32; 5] = [
+    ffi::SQLITE_IOERR_SHMSIZE,
+    ffi::SQLITE_IOERR_SHMOPEN,
+    ffi::SQLITE_IOERR_WRITE,
+    ffi::SQLITE_IOERR_FSYNC,
+    ffi::SQLITE_IOERR_TRUNCATE,
+];
+pub(super) const PAGE_BYTES: usize = 4096;
 
 const SCHEMA: &str = "
     CREATE TABLE engine (name TEXT, version INTEGER, options TEXT, checksum INTEGER);
@@ -37,7 +43,9 @@ const SCHEMA: &str = "
 
 pub(super) struct Manifest {
     path: PathBuf,
-    connection: Connection,
+    pub connection: Connection,
+    /// The file as it was, if SQLite was told that it never changes.
+    frozen: Option<Stamp>,
 }
 
 impl Manifest {
@@ -45,14 +53,28 @@ impl Manifest {
     pub fn create(path: &Path, fill: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let manifest = Self::connect(path, path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         manifest.batch(&format!(
-            "PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}
+            "PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}
              PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
         ))?;
         fill(&manifest)?;
         manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
     }
 
+    /// For reading, which works on a disk that is read-only or full.
     pub fn open(folder: &Folder) -> Result<Self> {
+        match Self::open_to_write(folder) {
+            // A write-ahead log cannot be made there. With none, the file alone holds every commit.
+            Err(Error::Storage { path, .. }) if !has_log(&path) => {
+                let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+                let frozen = Stamp::of(&path);
+                let manifest = Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?;
+                Self { frozen, ..manifest }.checked()
+            }
+            opened => opened,
+        }
+    }
+
+    pub fn open_to_write(folder: &Folder) -> Result<Self> {
         let path = folder.manifest();
         match path.try_exists() {
             Ok(true) => {}
@@ -61,23 +83,23 @@ impl Manifest {
             }
             _ => return Err(Error::NoCatalogue(folder.path().to_owned())),
         }
-        let shared = Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE);
-        match shared.and_then(Self::checked) {
-            // A write-ahead log cannot be made in a read-only folder. With none there, the file
-            // alone holds every commit.
-            Err(Error::Storage { .. }) if !path.with_extension("sqlite-wal").exists() => {
-                let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-                Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?.checked()
-            }
-            opened => opened,
-        }
+        Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE)?.checked()
+    }
+
+    /// Whether it was opened as a file that never changes, and somebody has changed it after all.
+    pub fn has_thawed(&self) -> bool {
+        self.frozen.is_some() && (self.frozen != Stamp::of(&self.path) || has_log(&self.path))
     }
 
     fn connect(path: &Path, address: &Path, flags: OpenFlags) -> Result<Self> {
         let connection =
             Connection::open_with_flags(address, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)
                 .and_then(|connection| connection.busy_timeout(BUSY_TIMEOUT).map(|()| connection));
-        Ok(Self { connection: connection.map_err(|e| failure(path, e))?, path: path.to_owned() })
+        Ok(Self {
+            connection: connection.map_err(|e| failure(path, e))?,
+            path: path.to_owned(),
+            frozen: None,
+        })
     }
 
     fn checked(self) -> Result<Self> {
@@ -107,89 +129,6 @@ impl Manifest {
         result
     }
 
-    pub fn engine(&self) -> Result<Identity> {
-        self.first("", [])?.ok_or_else(|| Error::damaged(&self.path, "it names no engine"))
-    }
-
-    /// The live segments and the removed tracks, as of one commit.
-    pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
-        self.batch("SAVEPOINT reading")?;
-        let rows = (self.select("", []), self.select::<RemovedRow>("", []));
-        self.batch("RELEASE reading")?;
-        Ok((rows.0?, rows.1?.into_iter().map(|row| row.0).collect()))
-    }
-
-    /// Takes the next number, from `least` up, of the sequence that numbers the rows of `R`.
-    pub fn next_id<R: Row>(&self, least: u64) -> Result<u64> {
-        let id = self.counter(R::TABLE)?.unwrap_or(0).max(least);
-        if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
-            return Err(Error::damaged(
-                &self.path,
-                format!("it has lost count of its {}", R::TABLE),
-            ));
-        }
-        self.put(&CounterRow { name: R::TABLE.to_owned(), next: id + 1 })?;
-        Ok(id)
-    }
-
-    pub fn counter(&self, name: &str) -> Result<Option<u64>> {
-        Ok(self.first::<CounterRow>("WHERE name = ?", [name])?.map(|row| row.next))
-    }
-
-    /// The number of tracks and their total duration.
-    pub fn totals(&self) -> Result<(u64, f64)> {
-        let sql = "SELECT count(*), total(duration) FROM tracks";
-        let totals = |row: &rusqlite::Row<'_>| Ok((row.get::<_, i64>(0)? as u64, row.get(1)?));
-        self.run(self.connection.query_row(sql, [], totals))
-    }
-
-    pub fn track(&self, id: TrackId) -> Result<Option<TrackRow>> {
-        self.first("WHERE id = ?", [integer(id.0)])
-    }
-
-    pub fn track_with_digest(&self, digest: u128) -> Result<Option<TrackRow>> {
-        self.first("WHERE digest = ?", [digest.to_le_bytes()])
-    }
-
-    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<TrackRow>> {
-        self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(most as u64)])
-    }
-
-    pub fn tracks_at(&self, path: &Path) -> Result<Vec<TrackRow>> {
-        let below = path_bytes(&path.join(""));
-        let mut beyond = below.clone();
-        beyond.pop();
-        beyond.push(MAIN_SEPARATOR as u8 + 1);
-        self.select(
-            "WHERE path = ?1 OR (path >= ?2 AND path < ?3)
-                OR id IN (SELECT track FROM files WHERE path = ?1) ORDER BY id",
-            [path_bytes(path), below, beyond],
-        )
-    }
-
-    /// Deletes a track and its files, and marks it for a merge to sweep.
-    pub fn remove_track(&self, id: TrackId) -> Result<()> {
-        self.delete::<TrackRow>("id", integer(id.0))?;
-        self.delete::<FileRow>("track", integer(id.0))?;
-        self.put(&RemovedRow(id))
-    }
-
-    pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {
-        self.first("WHERE path = ?", [path_bytes(path)])
-    }
-
-    pub fn file_with_content(&self, content: u128) -> Result<Option<FileRow>> {
-        self.first("WHERE content = ? LIMIT 1", [content.to_le_bytes()])
-    }
-
-    pub fn files_of(&self, track: TrackId) -> Result<Vec<FileRow>> {
-        self.select("WHERE track = ? ORDER BY path", [integer(track.0)])
-    }
-
-    pub fn forget_file(&self, path: &Path) -> Result<()> {
-        self.delete::<FileRow>("path", path_bytes(path).into())
-    }
-
     pub fn put<R: Row>(&self, row: &R) -> Result<()> {
         let mut values = row.values();
         values.push(checksum(values.iter().map(ValueRef::from)).into());
@@ -210,7 +149,7 @@ impl Manifest {
         Ok(self.select(clause, values)?.into_iter().next())
     }
 
-    fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
+    pub fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
         let mut selected = Vec::new();
         self.scan::<R>(clause, values, |values, stored| {
             let row = R::from_checked(values, stored);
@@ -249,6 +188,9 @@ impl Manifest {
 
     /// Has SQLite check its own pages and indexes, and compares the schema with ours.
     pub fn check_structure(&self) -> Result<()> {
+        if self.path.metadata().is_ok_and(|file| !file.len().is_multiple_of(PAGE_BYTES as u64)) {
+            return Err(self.damaged("it is cut short"));
+        }
         let text =
             |sql| self.run(self.connection.query_row(sql, [], |row| row.get::<_, String>(0)));
         let verdict = text("PRAGMA integrity_check(1)")?;
@@ -275,13 +217,17 @@ impl Manifest {
         self.run(statement.and_then(|mut statement| statement.query_row([], |row| row.get(0))))
     }
 
-    fn batch(&self, sql: &str) -> Result<()> {
+    pub fn batch(&self, sql: &str) -> Result<()> {
         self.run(self.connection.execute_batch(sql))
     }
 
-    fn run<T>(&self, result: rusqlite::Result<T>) -> Result<T> {
+    pub fn run<T>(&self, result: rusqlite::Result<T>) -> Result<T> {
         result.map_err(|error| failure(&self.path, error))
     }
+}
+
+fn has_log(manifest: &Path) -> bool {
+    with_ending(manifest, "-wal").metadata().is_ok_and(|log| log.len() > 0)
 }
 
 fn failure(path: &Path, error: rusqlite::Error) -> Error {
@@ -290,6 +236,14 @@ fn failure(path: &Path, error: rusqlite::Error) -> Error {
             return Error::damaged(path, error);
         }
         Some(ErrorCode::DiskFull) => io::ErrorKind::StorageFull,
+        // SQLite says no more than "disk I/O error" for these.
+        _ if error
+            .sqlite_error()
+            .is_some_and(|cause| FAILED_WRITES.contains(&cause.extended_code.get())) =>
+        {
+            let cause = "the disk is full, or is failing";
+            return Error::storage(path, io::Error::new(io::ErrorKind::StorageFull, cause));
+        }
         Some(ErrorCode::ReadOnly | ErrorCode::PermissionDenied) => io::ErrorKind::PermissionDenied,
         Some(_) => io::ErrorKind::Other,
     };

@@ -5,6 +5,7 @@ pub mod check;
 mod folder;
 mod manifest;
 mod merging;
+mod records;
 #[allow(missing_docs, reason = "it is no part of the API")]
 mod replica;
 mod rows;
@@ -130,7 +131,13 @@ impl Catalogue {
     }
 
     fn reader(&self) -> MutexGuard<'_, Reader> {
-        self.reader.lock().unwrap_or_else(PoisonError::into_inner)
+        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        if reader.manifest.has_thawed()
+            && let Ok(manifest) = Manifest::open(&self.folder)
+        {
+            (reader.manifest, reader.version) = (manifest, None);
+        }
+        reader
     }
 
     /// The segments of the latest commit.

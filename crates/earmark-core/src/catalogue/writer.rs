@@ -9,7 +9,7 @@ use super::Catalogue;
 use super::folder::Lock;
 use super::manifest::Manifest;
 use super::merging::{self, Size};
-use super::rows::{RemovedRow, SegmentRow, TrackRow, integer};
+use super::rows::{RemovedRow, Row, SegmentRow, TrackRow, integer};
 use crate::index::{self, Index, IndexedTrack, Segment};
 use crate::{Error, Result, Tags, TrackId};
 
@@ -46,7 +46,8 @@ impl Catalogue {
         change: impl FnOnce(&Writer<'_>) -> Result<T>,
     ) -> Result<T> {
         let lock = self.folder.lock()?;
-        let writer = Writer { catalogue: self, manifest: Manifest::open(&self.folder)?, lock };
+        let writer =
+            Writer { catalogue: self, manifest: Manifest::open_to_write(&self.folder)?, lock };
         writer.sweep()?;
         let result = writer.manifest.transaction(|| change(&writer));
         // The change stands whatever becomes of this housekeeping, which the next commit tries
@@ -124,10 +125,21 @@ impl Writer<'_> {
         Ok(())
     }
 
+    /// A commit whose sync has failed may yet come back from SQLite's log, until another overwrites
+    /// it. So a whole segment that no commit has counted is deleted only after one that does.
     fn sweep(&self) -> Result<()> {
-        let (folder, (rows, _)) = (&self.catalogue.folder, self.manifest.segments()?);
-        let live: Vec<_> = rows.iter().map(|row| folder.segment(row.id)).collect();
-        folder.sweep(&self.lock, |path| live.iter().any(|live| live == path) || self.needs(path));
+        let folder = &self.catalogue.folder;
+        let next = self.manifest.counter(SegmentRow::TABLE)?.unwrap_or(1);
+        let is_in_doubt = |id, path: &Path| id >= next && Segment::open(path).is_ok();
+        let (live, _) = self.manifest.segments()?;
+        let is_live = |id| live.iter().any(|row| row.id == id);
+        folder.sweep(&self.lock, |id, path| is_live(id) || is_in_doubt(id, path) || self.needs(path));
+
+        let in_doubt = folder.segment_files().filter(|(id, path)| is_in_doubt(*id, path));
+        if let Some(last) = in_doubt.map(|(id, _)| id).max() {
+            self.manifest.transaction(|| self.manifest.next_id::<SegmentRow>(last))?;
+            folder.sweep(&self.lock, |id, path| is_live(id) || self.needs(path));
+        }
         Ok(())
     }
 

@@ -19,7 +19,7 @@ pub(in crate::audio) struct Stream {
     pub channels: u32,
     /// Samples of each channel in a frame.
     pub frame_len: u32,
-    /// Whether it is AAC of a kind that only ffmpeg decodes.
+    /// Whether it is AAC or MP2 of a kind that only ffmpeg decodes.
     pub is_foreign: bool,
 }
 
@@ -78,7 +78,10 @@ impl Header {
         };
         let slots = frame_len / 8 / slot_bytes * bit_rate / rate + field(22, 1);
         let channels = if field(24, 2) == 3 { 1 } else { 2 };
-        let stream = Stream { codec, rate, channels, frame_len, is_foreign: false };
+        // The standard bars these bit rates, but ffmpeg writes one of them by default.
+        let is_barred = matches!((channels, bit_rate / 1000), (1, 224..) | (2, 32 | 48 | 56 | 80));
+        let is_foreign = is_mpeg1 && layer == 2 && is_barred;
+        let stream = Stream { codec, rate, channels, frame_len, is_foreign };
         Some(Self { stream, bytes: (slots * slot_bytes) as usize, payload: 0 })
     }
 

@@ -38,7 +38,8 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
     let header = match find_first_frame(&mut input)? {
         None => return Ok(Attempt::Declined(input, "if it is audio, its format".into())),
         Some(header) if header.stream.is_foreign => {
-            return Ok(Attempt::Declined(input, "this kind of AAC".into()));
+            let codec = codec_name(header.stream.codec).to_uppercase();
+            return Ok(Attempt::Declined(input, format!("this kind of {codec}")));
         }
         Some(header) => header,
     };

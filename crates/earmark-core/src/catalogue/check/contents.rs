@@ -8,7 +8,7 @@ use rusqlite::types::ValueRef;
 
 use super::Fault;
 use crate::catalogue::folder::{Folder, with_ending};
-use crate::catalogue::manifest::Manifest;
+use crate::catalogue::manifest::{Manifest, PAGE_BYTES};
 use crate::catalogue::replica::Mark;
 use crate::catalogue::rows::{
     CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum,
@@ -16,9 +16,7 @@ use crate::catalogue::rows::{
 use crate::engine::Identity;
 use crate::{Engine, EngineOptions, Error, Result, TrackId};
 
-/// SQLite's first page holds its header and the schema, which are the same in every manifest.
-const PAGE_BYTES: usize = 4096;
-/// Where that header counts the file's pages. With 0 there, the file's length tells.
+/// Where SQLite's header counts the file's pages. With 0 there, the file's length tells.
 const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 
 #[derive(Default)]
@@ -137,7 +135,8 @@ fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity
     identities.find(fits).or_else(|| Identity::from_values(values))
 }
 
-/// A copy of the manifest in `scratch` that SQLite will open whatever became of its first page.
+/// A copy of the manifest in `scratch` that SQLite will open whatever became of its first page,
+/// which holds only the header and the schema.
 fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
     let (from, copy) = (folder.manifest(), scratch.manifest());
     scratch.create(|draft| Manifest::create(draft, |_| Ok(())))?;

@@ -46,7 +46,7 @@ pub(super) fn rebuild(
         replace(manifest, contents.files.iter().filter(is_whole).cloned())
     };
     if contents.faults.is_empty() {
-        let manifest = Manifest::open(folder)?;
+        let manifest = Manifest::open_to_write(folder)?;
         manifest.transaction(|| fill(&manifest))
     } else {
         folder.replace_manifest(lock, |draft| Manifest::create(draft, fill))

@@ -8,6 +8,10 @@ use crate::dsp::math::{CENTS_PER_NEPER, exp, ln};
 const ONE_FREEDOM: f32 = 4.0;
 const TWO_FREEDOMS: f32 = 9.0;
 const PER_NEPER: f32 = 10.0;
+/// Tempo and pitch apart seldom move further together than this many nepers, and beyond it chance
+/// has far more pairs of them to choose from. Each further neper costs this much more.
+const USUAL_NEPERS: f32 = 0.2;
+const PER_UNUSUAL_NEPER: f32 = 30.0;
 
 /// Each kind but the last has at most one unknown, which makes it far cheaper to search for, and
 /// far harder for chance to fit.
@@ -53,7 +57,10 @@ impl Change {
         match self {
             Self::None => 0.0,
             Self::Speed | Self::Pitch | Self::Tempo => ONE_FREEDOM + PER_NEPER * pitch.max(tempo),
-            Self::Both => TWO_FREEDOMS + PER_NEPER * (pitch + tempo),
+            Self::Both => {
+                let unusual = (pitch + tempo - USUAL_NEPERS).max(0.0);
+                TWO_FREEDOMS + PER_NEPER * (pitch + tempo) + PER_UNUSUAL_NEPER * unusual
+            }
         }
     }
 }
