@@ -1,0 +1,93 @@
+//! What the catalogue asks of its manifest.
+
+use std::collections::BTreeSet;
+use std::path::{MAIN_SEPARATOR, Path};
+
+use super::manifest::Manifest;
+use super::rows::{
+    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, integer, path_bytes,
+};
+use crate::engine::Identity;
+use crate::{Result, TrackId};
+
+impl Manifest {
+    pub fn engine(&self) -> Result<Identity> {
+        self.first("", [])?.ok_or_else(|| self.damaged("it names no engine"))
+    }
+
+    /// The live segments and the removed tracks, as of one commit.
+    pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
+        self.batch("SAVEPOINT reading")?;
+        let rows = (self.select("", []), self.select::<RemovedRow>("", []));
+        self.batch("RELEASE reading")?;
+        Ok((rows.0?, rows.1?.into_iter().map(|row| row.0).collect()))
+    }
+
+    /// Takes the next number, from `least` up, of the sequence that numbers the rows of `R`.
+    pub fn next_id<R: Row>(&self, least: u64) -> Result<u64> {
+        let id = self.counter(R::TABLE)?.unwrap_or(0).max(least);
+        if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
+            return Err(self.damaged(format!("it has lost count of its {}", R::TABLE)));
+        }
+        self.put(&CounterRow { name: R::TABLE.to_owned(), next: id + 1 })?;
+        Ok(id)
+    }
+
+    pub fn counter(&self, name: &str) -> Result<Option<u64>> {
+        Ok(self.first::<CounterRow>("WHERE name = ?", [name])?.map(|row| row.next))
+    }
+
+    /// The number of tracks and their total duration.
+    pub fn totals(&self) -> Result<(u64, f64)> {
+        let sql = "SELECT count(*), total(duration) FROM tracks";
+        let totals = |row: &rusqlite::Row<'_>| Ok((row.get::<_, i64>(0)? as u64, row.get(1)?));
+        self.run(self.connection.query_row(sql, [], totals))
+    }
+
+    pub fn track(&self, id: TrackId) -> Result<Option<TrackRow>> {
+        self.first("WHERE id = ?", [integer(id.0)])
+    }
+
+    pub fn track_with_digest(&self, digest: u128) -> Result<Option<TrackRow>> {
+        self.first("WHERE digest = ?", [digest.to_le_bytes()])
+    }
+
+    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<TrackRow>> {
+        self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(most as u64)])
+    }
+
+    pub fn tracks_at(&self, path: &Path) -> Result<Vec<TrackRow>> {
+        let below = path_bytes(&path.join(""));
+        let mut beyond = below.clone();
+        beyond.pop();
+        beyond.push(MAIN_SEPARATOR as u8 + 1);
+        self.select(
+            "WHERE path = ?1 OR (path >= ?2 AND path < ?3)
+                OR id IN (SELECT track FROM files WHERE path = ?1) ORDER BY id",
+            [path_bytes(path), below, beyond],
+        )
+    }
+
+    /// Deletes a track and its files, and marks it for a merge to sweep.
+    pub fn remove_track(&self, id: TrackId) -> Result<()> {
+        self.delete::<TrackRow>("id", integer(id.0))?;
+        self.delete::<FileRow>("track", integer(id.0))?;
+        self.put(&RemovedRow(id))
+    }
+
+    pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {
+        self.first("WHERE path = ?", [path_bytes(path)])
+    }
+
+    pub fn file_with_content(&self, content: u128) -> Result<Option<FileRow>> {
+        self.first("WHERE content = ? LIMIT 1", [content.to_le_bytes()])
+    }
+
+    pub fn files_of(&self, track: TrackId) -> Result<Vec<FileRow>> {
+        self.select("WHERE track = ? ORDER BY path", [integer(track.0)])
+    }
+
+    pub fn forget_file(&self, path: &Path) -> Result<()> {
+        self.delete::<FileRow>("path", path_bytes(path).into())
+    }
+}
