@@ -133,7 +133,8 @@ impl Writer<'_> {
         let is_in_doubt = |id, path: &Path| id >= next && Segment::open(path).is_ok();
         let (live, _) = self.manifest.segments()?;
         let is_live = |id| live.iter().any(|row| row.id == id);
-        folder.sweep(&self.lock, |id, path| is_live(id) || is_in_doubt(id, path) || self.needs(path));
+        folder
+            .sweep(&self.lock, |id, path| is_live(id) || is_in_doubt(id, path) || self.needs(path));
 
         let in_doubt = folder.segment_files().filter(|(id, path)| is_in_doubt(*id, path));
         if let Some(last) = in_doubt.map(|(id, _)| id).max() {

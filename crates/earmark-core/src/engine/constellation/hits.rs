@@ -38,6 +38,17 @@ impl Hit {
         self.centre.wrapping_sub(other.centre).cast_signed() as f32 * (1.0 / TIME_STEPS)
     }
 
+    /// Its centre and its shift, as whole numbers.
+    #[inline]
+    pub fn place(&self) -> [i32; 2] {
+        [self.centre.cast_signed(), self.shift.into()]
+    }
+
+    /// A distance in the units of [`Self::place`].
+    pub fn steps(frames: f32, cents: f32) -> [i32; 2] {
+        [(frames * TIME_STEPS) as i32, (cents * SHIFT_STEPS) as i32]
+    }
+
     #[inline]
     pub fn shift(&self) -> f32 {
         f32::from(self.shift) * (1.0 / SHIFT_STEPS)
@@ -117,19 +128,25 @@ fn sort_by_centre(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
         return hits.sort_by_key(|hit| hit.centre);
     }
     let bits = u32::BITS - hits.iter().fold(1, |all, hit| all | hit.centre).leading_zeros();
-    let width = bits.div_ceil(bits.div_ceil(DIGIT_BITS));
+    let passes = bits.div_ceil(DIGIT_BITS);
+    let width = bits.div_ceil(passes);
+    let digit = |hit: &Hit, pass: u32| {
+        (hit.centre >> (pass * width) & ((1 << width) - 1)) as usize % (1 << DIGIT_BITS)
+    };
+    // Counting all digits together overlaps the waits for their counters.
+    let mut counts = [[0u32; 1 << DIGIT_BITS]; 3];
+    for hit in hits.iter() {
+        (0..).zip(&mut counts).for_each(|(pass, counts)| counts[digit(hit, pass)] += 1);
+    }
     spare.resize(hits.len(), Hit::default());
-    for shift in (0..bits).step_by(width as usize) {
-        let digit =
-            |hit: &Hit| (hit.centre >> shift & ((1 << width) - 1)) as usize % (1 << DIGIT_BITS);
-        let mut next = [0u32; 1 << DIGIT_BITS];
-        hits.iter().for_each(|hit| next[digit(hit)] += 1);
+    for (pass, next) in (0..passes).zip(&mut counts) {
         next[..1 << width]
             .iter_mut()
             .fold(0, |start, count| start + std::mem::replace(count, start));
         for hit in hits.iter() {
-            spare[next[digit(hit)] as usize] = *hit;
-            next[digit(hit)] += 1;
+            let next = &mut next[digit(hit, pass)];
+            spare[*next as usize] = *hit;
+            *next += 1;
         }
         std::mem::swap(hits, spare);
     }

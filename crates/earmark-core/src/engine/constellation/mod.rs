@@ -11,6 +11,7 @@
 mod accept;
 mod change;
 mod clip;
+mod company;
 mod extract;
 mod floor;
 mod hits;

@@ -15,7 +15,7 @@ const PROBE_COST: f32 = 4.0;
 /// hits that even cells would give.
 const BUNCHING: f32 = 3.0;
 /// The share of its budget by which a plan may overrun.
-const OVERRUN: f32 = 0.4;
+const OVERRUN: f32 = 0.2;
 
 /// What a peak adds to the logarithm of a triplet's chance of having survived: for each neper that
 /// it stands above the floor, and for each neper of the density of peaks at its pitch.

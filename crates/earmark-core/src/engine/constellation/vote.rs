@@ -1,12 +1,11 @@
 //! The vote: hits that imply the same alignment nominate it together.
 
 use super::change::{Change, Warp};
+use super::company::{NEIGHBOURS, has_company};
 use super::hits::Hit;
 use super::plan::{Chosen, Plan};
 use crate::index::{Index, StoredTrack};
 
-/// A hit is compared with this many on each side, which keeps a crowd from being quadratic.
-const NEIGHBOURS: usize = 48;
 /// Two hits agree when they are this close.
 const AGREEING_FRAMES: f32 = 2.0;
 const AGREEING_CENTS: f32 = 12.5;
@@ -92,23 +91,17 @@ impl Ballot {
         let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
         let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
         let triplet = |hit: &Hit| &plan.chosen[hit.triplet as usize];
-        let (mut first, mut end) = (0, 0);
-        for (at, hit) in hits.iter().enumerate() {
-            if spent[at] {
+        let company = has_company(hits.iter().map(Hit::place), Hit::steps(window, AGREEING_CENTS));
+        for (at, (hit, has_company)) in hits.iter().zip(company).enumerate() {
+            if !has_company && triplet(hit).odds <= self.best.least || spent[at] {
                 continue;
             }
-            first = first.max(at.saturating_sub(NEIGHBOURS));
-            first += hits[first..at].iter().take_while(|other| hit.after(other) > window).count();
-            end = end.max(at + 1);
-            let ahead = &hits[end..hits.len().min(at + 1 + NEIGHBOURS)];
-            end += ahead.iter().take_while(|other| other.after(hit) <= window).count();
-
-            // Most hits are alone, or have only neighbours of another pitch.
+            let before = hits[..at].iter().rev().take(NEIGHBOURS);
+            let first = at - before.take_while(|other| hit.after(other) <= window).count();
+            let after = hits[at..].iter().take(NEIGHBOURS + 1);
+            let end = at + after.take_while(|other| other.after(hit) <= window).count();
             let in_tune = |other: &Hit| (other.shift() - hit.shift()).abs() <= AGREEING_CENTS;
-            let alone = hits[first..end].iter().filter(|other| in_tune(other)).count() == 1;
-            if alone && triplet(hit).odds <= self.best.least {
-                continue;
-            }
+
             self.round += 1;
             let (leader, mut votes) = (self.vote(triplet(hit), hit, hit), Votes::new());
             for other in (first..end).filter(|&other| in_tune(&hits[other])) {
