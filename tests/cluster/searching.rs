@@ -25,8 +25,8 @@ fn three_shards_find_what_one_catalogue_finds() {
         for round in 0..ROUNDS {
             let clip =
                 song.cut(1.0 + round as f64 * 1.3, 2.0).speed([1.0, 1.04, 0.9][round as usize % 3]);
-            let clip =
-                clip.with_noise(seed * ROUNDS + round, [0.0, -6.0, -9.0, -12.0][round as usize % 4]);
+            let clip = clip
+                .with_noise(seed * ROUNDS + round, [0.0, -6.0, -9.0, -12.0][round as usize % 4]);
             net.studio.record(format!("damaged/{seed:02}-{round:02}.wav"), &clip);
             truth.push(json!(net.studio.path(format!("music/{seed}.wav"))));
         }

@@ -138,10 +138,10 @@ fn lanes(row: &[f32], start: usize) -> &[f32] {
     &row[start..start + LANES]
 }
 
-/// `cross` starts with the power at a maximum, before it, after it, below it and above it.
+/// `cross` is the power at a maximum, before it, after it, below it and above it.
 #[inline]
-pub(crate) fn refine(cross: [f32; 8], bin: usize) -> Maximum {
-    let [[level], [delay], [shift]] = refine_together(&std::array::from_fn(|arm| [cross[arm]]));
+pub(crate) fn refine(cross: [f32; 5], bin: usize) -> Maximum {
+    let [[level], [delay], [shift]] = refine_together(&cross.map(|power| [power]));
     Maximum { delay, bin: bin as f32 + shift, level }
 }
 

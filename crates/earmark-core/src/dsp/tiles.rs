@@ -41,7 +41,7 @@ impl TilePicker {
             let tops = |steps| value > earlier(steps).1[bin] && value >= later(steps).1[bin];
             if value > larger(self.floor, now[bin - 1]) && (1..=self.frame_reach).all(tops) {
                 let (before, after) = (earlier(1).0[bin], later(1).0[bin]);
-                let cross = [value, before, after, now[bin - 1], now[bin + 1], 1.0, 1.0, 1.0];
+                let cross = [value, before, after, now[bin - 1], now[bin + 1]];
                 each(frame, refine(cross, bin));
             }
         }

@@ -74,7 +74,7 @@ impl Sink {
         for bin in BINS {
             let [below, own, above] = [power[bin - 1], power[bin], power[bin + 1]];
             if own > larger(larger(below, above), LEAST_POWER) {
-                let peak = refine([own, own, own, below, above, 1.0, 1.0, 1.0], bin);
+                let peak = refine([own, own, own, below, above], bin);
                 let (place, level) =
                     ((peak.bin * PLACES_PER_BIN + 0.5) as u16, points::level(peak.level));
                 let salience = STEPS_PER_NEPER * (peak.level + TILT * ln(peak.bin));
