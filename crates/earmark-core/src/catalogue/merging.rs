@@ -11,7 +11,9 @@ use crate::index::{Index, MAX_POSITIONS, Segment};
 /// The greatest weight of a segment: about 18,000 songs of `constellation`.
 pub(super) const CAPACITY: u64 = MAX_POSITIONS;
 const FULL: u64 = CAPACITY / 100 * 85;
-/// Merging this much takes some milliseconds, so it is always worth it.
+/// Merging this much costs less than the syncs of a commit.
+const TRIVIAL: u64 = 1 << 16;
+/// Merging this much takes some milliseconds, so it is worth it for all but a jingle.
 const TINY: u64 = 1 << 21;
 /// Up to this weight, two segments of a size merge.
 const SMALL: u64 = 1 << 24;
@@ -74,7 +76,7 @@ pub(super) fn due(sizes: &[Size], changed: u64) -> Option<Range<usize>> {
 
 fn is_worth_joining(total: u64, largest: u64) -> bool {
     match total {
-        ..=TINY => true,
+        ..=TINY => (total - largest) * WORK_PER_CHANGE >= total || total <= TRIVIAL,
         _ if total <= SMALL => largest * 2 <= total,
         _ if total < FULL => largest * 4 <= total,
         _ => largest < FULL,
@@ -90,6 +92,10 @@ mod tests {
     /// Commits `songs`, merges what is due, and returns the weight that was rewritten.
     fn commit(sizes: &mut Vec<Size>, songs: u64, changed: u64) -> u64 {
         sizes.push(Size { weight: songs * SONG, live: songs * SONG });
+        merge(sizes, changed)
+    }
+
+    fn merge(sizes: &mut Vec<Size>, changed: u64) -> u64 {
         let mut work = 0;
         while let Some(run) = due(sizes, changed) {
             let live = sizes[run.clone()].iter().map(|size| size.live).sum();
@@ -123,6 +129,17 @@ mod tests {
             commit(&mut sizes, 1, SONG);
             assert!(sizes.len() <= MOST_UNFILLED + 2);
         }
+    }
+
+    #[test]
+    fn jingles_added_one_at_a_time_do_not_each_rewrite_the_rest() {
+        const JINGLE: u64 = 500;
+        let (mut sizes, mut work) = (Vec::new(), 0);
+        for _ in 0..4000 {
+            sizes.push(Size { weight: JINGLE, live: JINGLE });
+            work += merge(&mut sizes, JINGLE);
+        }
+        assert!(work < 4000 * JINGLE * 100 && sizes.len() <= 3, "{work} {sizes:?}");
     }
 
     #[test]
