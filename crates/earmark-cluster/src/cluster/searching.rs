@@ -1,5 +1,6 @@
 //! Scatter and gather: all shards climb the search ladder together.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use earmark_core::portable::Query;
@@ -24,33 +25,31 @@ impl<'a> Round<'a> {
         Self { cluster, peers: cluster.roster.peers(), missing_shards: Vec::new() }
     }
 
-    /// Asks each shard its question, if it has one, and joins the answers under the cluster's ids.
-    fn scatter<T: DeserializeOwned, U: From<T>>(
+    /// Asks each shard its question, if it has one, and gives `take` each item of each answer.
+    fn scatter<T: DeserializeOwned>(
         &mut self,
         question: impl Fn(&Peer) -> Option<Question>,
-        id: impl Fn(&mut U) -> &mut TrackId,
-    ) -> Result<Vec<U>> {
+        mut take: impl FnMut(&Peer, T),
+    ) -> Result<()> {
         let asked = self.peers.iter().filter_map(|peer| Some((Arc::clone(peer), question(peer)?)));
         let asked =
             asked.map(|(peer, question)| async { (peer.ask::<Vec<T>>(question).await, peer) });
-        let mut joined = Vec::new();
         for (answer, peer) in self.cluster.broker.wait(join_all(asked)) {
-            let Ok(items) = answer? else {
-                self.missing_shards.push(peer.listing.name().to_owned());
-                self.peers.retain(|other| !Arc::ptr_eq(other, &peer));
-                continue;
-            };
-            for mut item in items.into_iter().map(U::from) {
-                let id = id(&mut item);
-                *id = peer.listing.outer_id(*id);
-                joined.push(item);
+            match answer? {
+                Ok(items) => items.into_iter().for_each(|item| take(&peer, item)),
+                Err(_) => {
+                    self.missing_shards.push(peer.listing.name().to_owned());
+                    self.peers.retain(|other| !Arc::ptr_eq(other, &peer));
+                }
             }
         }
-        Ok(joined)
+        Ok(())
     }
 
     fn matches(&mut self, question: impl Fn(&Peer) -> Option<Question>) -> Result<Vec<Match>> {
-        self.scatter::<Found, Match>(question, |found| &mut found.track.id)
+        let mut matches = Vec::new();
+        self.scatter(question, |peer, found| matches.push(outer(peer, found)))?;
+        Ok(matches)
     }
 
     fn finish(self, matches: Vec<Match>) -> Result<Vec<Match>> {
@@ -61,6 +60,12 @@ impl<'a> Round<'a> {
     }
 }
 
+fn outer(peer: &Peer, found: Found) -> Match {
+    let mut found = Match::from(found);
+    found.track = peer.outer(found.track);
+    found
+}
+
 impl Search for Cluster {
     fn engine(&self) -> &Engine {
         &self.engine
@@ -68,10 +73,20 @@ impl Search for Cluster {
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self));
-        let accepted = climb_together(&self.engine, excerpt, effort, |rung| {
+        let mut polished = HashMap::new();
+        let mut accepted = climb_together(&self.engine, excerpt, effort, |rung| {
             let question = |_: &Peer| Some(Question::Climb { query: query.clone(), effort, rung });
-            round.scatter::<Candidate, Candidate>(question, |candidate| &mut candidate.track)
+            let mut candidates = Vec::new();
+            round.scatter(question, |peer, (own, found): (Candidate, Option<Found>)| {
+                let track = peer.listing.outer_id(own.track);
+                polished.extend(found.map(|found| (track, outer(peer, found))));
+                candidates.push(Candidate { track, ..own });
+            })?;
+            Ok(candidates)
         })?;
+        let at_hand: Vec<_> =
+            accepted.iter().filter_map(|one| polished.get(&one.track).cloned()).collect();
+        accepted.retain(|one| !polished.contains_key(&one.track));
         let mut matches = round.matches(|peer| {
             let own = |one: &Candidate| {
                 Some(Candidate { track: peer.listing.inner_id(one.track)?, ..one.clone() })
@@ -79,6 +94,7 @@ impl Search for Cluster {
             let accepted: Vec<_> = accepted.iter().filter_map(own).collect();
             (!accepted.is_empty()).then(|| Question::Polish { query: query.clone(), accepted })
         })?;
+        matches.extend(at_hand);
         matches.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.track.id.cmp(&b.track.id)));
         round.finish(matches)
     }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use async_nats::Message;
+use async_nats::{Message, Subscriber};
 use earmark_core::portable::Portable;
 use earmark_core::sharding::Replica;
 use earmark_core::{Error, Excerpt, Match, Result, Search, Store};
 use futures_util::StreamExt;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
@@ -33,22 +33,38 @@ pub(super) async fn answer(
 ) -> Result<()> {
     let (link, subject) = (&member.link, protocol::subject(&member.founding.shard));
     let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
-    let mut requests = requests.map_err(|cause| link.failure(cause))?;
+    let requests = requests.map_err(|cause| link.failure(cause))?;
     // A round trip, after which the broker has the subscription.
     link.insist(|| link.stream(SHARDS.stream)).await?;
     member.is_serving.store(true, Ordering::Relaxed);
     ready();
 
+    // As a task, it shares its thread with the connection, which spares each request two wake-ups.
+    let (stop, stopping) = oneshot::channel::<()>();
+    let mut taking = tokio::spawn(take(Arc::clone(member), requests, threads, stopping));
+    tokio::select! {
+        ended = &mut taking => return ended.map_err(failure)?,
+        () = stopped => drop(stop),
+    }
+    taking.await.map_err(failure)?
+}
+
+async fn take(
+    member: Arc<Member>,
+    mut requests: Subscriber,
+    threads: NonZeroUsize,
+    mut stopping: oneshot::Receiver<()>,
+) -> Result<()> {
+    let link = &member.link;
     let (turns, mut in_hand) = (Arc::new(Semaphore::new(threads.get())), JoinSet::new());
-    let mut stopped = std::pin::pin!(stopped);
     loop {
         let request = tokio::select! {
             request = requests.next() => request.ok_or_else(|| link.failure("the connection is closed"))?,
-            () = &mut stopped => break,
+            _ = &mut stopping => break,
         };
         while in_hand.try_join_next().is_some() {}
         let turns = (in_hand.len() < MOST_WAITING * threads.get()).then(|| Arc::clone(&turns));
-        in_hand.spawn(reply_to(Arc::clone(member), request, turns));
+        in_hand.spawn(reply_to(Arc::clone(&member), request, turns));
     }
     drop(requests);
     let finished = async {
@@ -102,7 +118,8 @@ fn work_out(replica: &Replica, question: Question) -> Result<Vec<u8>> {
         |matches: Vec<Match>| encode(&matches.into_iter().map(Found::from).collect::<Vec<_>>());
     match question {
         Question::Climb { query, effort, rung } => {
-            encode(&replica.climb(&excerpt(&query)?, effort, rung)?)
+            let climbed = replica.climb(&excerpt(&query)?, effort, rung)?.into_iter();
+            encode(&climbed.map(|(one, sure)| (one, sure.map(Found::from))).collect::<Vec<_>>())
         }
         Question::Polish { query, accepted } => found(replica.polish(&excerpt(&query)?, accepted)?),
         Question::Verify { query, expected } => {

@@ -1,5 +1,7 @@
 //! A catalogue that follows a shard's log, and answers its part of a cluster's searches.
 
+use std::collections::HashSet;
+
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -119,9 +121,26 @@ impl Replica {
         }))
     }
 
-    pub fn climb(&self, excerpt: &Excerpt, effort: Effort, rung: usize) -> Result<Vec<Candidate>> {
+    /// A rung's candidates. A sure one ends the climb, so each track's best such comes with its
+    /// match, which saves the asker a round trip.
+    pub fn climb(
+        &self,
+        excerpt: &Excerpt,
+        effort: Effort,
+        rung: usize,
+    ) -> Result<Vec<(Candidate, Option<Match>)>> {
         let (mut query, index) = (self.0.engine.query(excerpt)?, self.0.index()?);
-        Ok(if rung < query.rungs(effort) { query.climb(rung, effort, &index) } else { Vec::new() })
+        if rung >= query.rungs(effort) {
+            return Ok(Vec::new());
+        }
+        let (mut candidates, mut tracks) = (query.climb(rung, effort, &index), HashSet::new());
+        candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
+        let with_match = |one: Candidate| {
+            let is_due = one.score >= self.0.engine.profile().sure && tracks.insert(one.track);
+            let due = is_due.then(|| one.clone()).into_iter().collect();
+            Ok((one, self.0.with_tracks(ladder::polish(&mut *query, &index, due))?.pop()))
+        };
+        candidates.into_iter().map(with_match).collect()
     }
 
     pub fn polish(&self, excerpt: &Excerpt, mut accepted: Vec<Candidate>) -> Result<Vec<Match>> {
