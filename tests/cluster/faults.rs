@@ -4,7 +4,8 @@ use earmark_core::portable::Reference;
 use earmark_core::{Audio, Search, Store};
 use earmark_synth::{Sound, music};
 
-use crate::net::{Net, wait_until};
+use crate::net::Net;
+use crate::patience::wait_until;
 use crate::studio::{Studio, song};
 
 fn audio(sound: &Sound) -> Audio {

@@ -5,6 +5,8 @@
 mod access;
 mod faults;
 mod net;
+#[path = "../server/patience.rs"]
+mod patience;
 mod searching;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
 #[path = "../cli/studio.rs"]

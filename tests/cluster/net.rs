@@ -4,15 +4,12 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use earmark_cluster::{Broker, Cluster, Settings};
 use serde_json::Value;
 
+use crate::patience::wait_until;
 use crate::studio::{Run, Studio};
-
-/// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(120);
 
 /// It is killed with SIGKILL when it is dropped.
 pub struct Process(pub Child);
@@ -113,14 +110,5 @@ impl Net {
     /// What a replica's own folder holds.
     pub fn tracks_in(&self, folder: &str) -> Vec<Value> {
         self.studio.json(0, &["list", "--db", folder])
-    }
-}
-
-#[track_caller]
-pub fn wait_until(mut is_so: impl FnMut() -> bool) {
-    let started = Instant::now();
-    while !is_so() {
-        assert!(started.elapsed() < PATIENCE, "it never came about");
-        std::thread::sleep(Duration::from_millis(20));
     }
 }

@@ -1,6 +1,7 @@
 use serde_json::json;
 
-use crate::net::{Net, wait_until};
+use crate::net::Net;
+use crate::patience::wait_until;
 use crate::studio::{Studio, column, song};
 
 #[test]

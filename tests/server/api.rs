@@ -3,7 +3,8 @@
 use earmark_synth::{silence, talk};
 use serde_json::{Value, json};
 
-use crate::host::{Host, wait_until};
+use crate::host::Host;
+use crate::patience::wait_until;
 use crate::studio::{Studio, assert_near, column, song};
 
 #[test]

@@ -4,16 +4,14 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 use std::process::Child;
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use ureq::Agent;
 use ureq::http::Request;
 
+use crate::patience::{PATIENCE, wait_until};
 use crate::studio::Studio;
 
-/// Only a hang takes this long.
-pub const PATIENCE: Duration = Duration::from_secs(120);
 pub const TOKENS: [&str; 4] = ["--read-token", "r/e+a=d", "--write-token", "write"];
 pub const READER: (&str, &str) = ("authorization", "Bearer r/e+a=d");
 pub const WRITER: (&str, &str) = ("authorization", "Bearer write");
@@ -102,15 +100,6 @@ impl Drop for Host {
     fn drop(&mut self) {
         let _ = self.process.kill();
         let _ = self.process.wait();
-    }
-}
-
-#[track_caller]
-pub fn wait_until(mut is_so: impl FnMut() -> bool) {
-    let started = Instant::now();
-    while !is_so() {
-        assert!(started.elapsed() < PATIENCE, "it never came about");
-        std::thread::sleep(Duration::from_millis(20));
     }
 }
 

@@ -3,7 +3,8 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use crate::host::{Host, PATIENCE, status_on};
+use crate::host::{Host, status_on};
+use crate::patience::{PATIENCE, wait_until};
 use crate::studio::{Studio, song};
 
 #[test]
@@ -77,12 +78,10 @@ fn sigterm_lets_the_request_in_hand_finish() {
     host.wait_for_metric(r#"earmark_requests_in_hand{lane="writes"} 1"#);
     let _idle = TcpStream::connect(host.address()).unwrap();
     host.terminate();
-    crate::host::wait_until(|| {
-        std::fs::read_to_string(studio.path("log")).unwrap().contains("stopping")
-    });
+    wait_until(|| std::fs::read_to_string(studio.path("log")).unwrap().contains("stopping"));
     upload.write_all(&track).unwrap();
     assert_eq!(status_on(&upload), 201);
-    crate::host::wait_until(|| host.process.try_wait().unwrap().is_some());
+    wait_until(|| host.process.try_wait().unwrap().is_some());
     assert!(host.process.wait().unwrap().success());
     assert_eq!(studio.json(0, &["list"]).len(), 1);
 }

@@ -6,7 +6,8 @@ use earmark_synth::Sound;
 use serde_json::{Value, json};
 use tungstenite::{ClientRequestBuilder, Message, WebSocket};
 
-use crate::host::{Host, PATIENCE, TOKENS};
+use crate::host::{Host, TOKENS};
+use crate::patience::PATIENCE;
 use crate::studio::{Studio, assert_near, song};
 
 /// Opens a socket as a browser does.

@@ -7,6 +7,7 @@ mod host;
 mod limits;
 mod live;
 mod outside;
+mod patience;
 mod portable;
 mod remote;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
