@@ -19,7 +19,7 @@ const WAITERS_PER_CORE: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 /// Serve the catalogue as a web page and an HTTP API; it is made if there is none
 ///
 /// It listens on this machine only, unless it is given another address and a token. Ctrl-C stops
-/// it once the requests in hand are answered.
+/// it once the requests in hand are answered. With --nats it serves that cluster.
 #[derive(clap::Args)]
 pub struct Serve {
     /// HOST:PORT, or either alone; port 0 takes any that is free

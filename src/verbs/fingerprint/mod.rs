@@ -18,7 +18,7 @@ const COLUMNS: [&str; 4] = ["file", "fingerprint", "bytes", "error"];
 
 /// Write portable fingerprints, which `add`, `identify` and the server take in place of audio
 ///
-/// It needs no catalogue. With --db or --server it uses the engine of that one.
+/// It needs no catalogue. With --db, --server or --nats it uses the engine of that one.
 #[derive(clap::Args)]
 pub struct Fingerprint {
     /// Files, folders, or - for standard input
