@@ -4,6 +4,7 @@ mod compare;
 mod duplicates;
 mod live;
 mod logs;
+mod loops;
 mod microphone;
 mod plays;
 mod screen;

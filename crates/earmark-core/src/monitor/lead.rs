@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::course::{self, Anchor};
+use super::repetition::Repetition;
 use super::runs::{self, Point};
 use super::scale::Scale;
 use super::tape::{Frame, Tape};
@@ -25,6 +26,7 @@ pub(super) struct Lead {
     /// It is no longer listened for.
     pub is_over: bool,
     pub is_announced: bool,
+    pub repetition: Repetition,
 }
 
 impl Lead {
@@ -45,6 +47,7 @@ impl Lead {
             latest_score: 0.0,
             is_over: false,
             is_announced: false,
+            repetition: Repetition::default(),
         };
         // Going back, the anchors and points are in reverse order.
         let turn = tape.frames().partition_point(|frame| frame.end() <= first.time);

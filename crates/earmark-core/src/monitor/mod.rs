@@ -23,6 +23,7 @@
 mod course;
 mod lead;
 mod log;
+mod repetition;
 mod runs;
 mod scale;
 mod scout;

@@ -89,7 +89,9 @@ impl Scout {
             }
             Some(_) => party.search(frame.start, &frame.excerpt, Effort::Fast)?,
             // Something may be playing over what is known.
-            None if party.is_plain() || now - self.searched >= scale.window => {
+            None if (party.is_plain() || now - self.searched >= scale.window)
+                && now - self.searched >= party.wait_for_loop() =>
+            {
                 party.search(frame.start, &frame.excerpt, Effort::Fast)?;
             }
             None => return self.search_closed_gaps(&mut party),
@@ -179,6 +181,14 @@ impl Party<'_> {
         })
     }
 
+    /// The seconds between searches while a long loop is playing, and otherwise 0.
+    fn wait_for_loop(&self) -> f64 {
+        let open = self.leads.iter().filter(|lead| !lead.is_over);
+        let wait =
+            |lead: &Lead| lead.repetition.wait(lead.track.duration, lead.latest_score, self.scale);
+        open.map(wait).fold(0.0, f64::max)
+    }
+
     fn search_span(&mut self, span: Range<f64>, effort: Effort) -> Result<()> {
         let (start, excerpt) = self.tape.excerpt(span);
         self.search(start, &excerpt, effort)
@@ -197,13 +207,20 @@ impl Party<'_> {
         Ok(())
     }
 
-    fn is_known(&self, found: &Match, start: f64) -> bool {
-        let Anchor { time, alignment, .. } = Anchor::new(found, start);
-        let same_track = |lead: &&Lead| !lead.is_over && lead.track.id == found.track.id;
-        self.leads.iter().filter(same_track).any(|lead| {
+    /// Whether a lead accounts for `found`. That lead notes if it is at another place in the track.
+    fn is_known(&mut self, found: &Match, start: f64) -> bool {
+        let (Anchor { time, alignment, .. }, scale) = (Anchor::new(found, start), self.scale);
+        let same_track = |lead: &&mut Lead| !lead.is_over && lead.track.id == found.track.id;
+        self.leads.iter_mut().filter(same_track).any(|lead| {
             let apart = lead.latest().alignment.track_time(time) - alignment.track_time(time);
-            let is_heard = lead.heard_since(time, self.scale).any(|span| span.contains(&time));
-            is_heard && (apart.abs() < SAME_PLACE || lead.latest_score >= GOOD_ENOUGH * found.score)
+            let is_elsewhere = apart.abs() >= SAME_PLACE;
+            let is_heard = lead.heard_since(time, scale).any(|span| span.contains(&time));
+            let is_known =
+                is_heard && (!is_elsewhere || lead.latest_score >= GOOD_ENOUGH * found.score);
+            if is_known {
+                lead.repetition.note(is_elsewhere, lead.latest_score);
+            }
+            is_known
         })
     }
 }
