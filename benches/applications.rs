@@ -21,6 +21,7 @@ use rayon::prelude::*;
 const LEAST_TIMES_REAL_TIME: f64 = 200.0;
 const MOST_MEMORY_GROWTH: f64 = 1.1;
 const MOST_COST_GROWTH: f64 = 15.0;
+const MAX_SECOND_SCAN_SHARE: f64 = 0.05;
 
 const TRACKS: u64 = 20;
 const TRACK_SECONDS: f64 = 60.0;
@@ -149,9 +150,13 @@ fn duplicates(folder: &Path) -> Result<bool> {
             let sound = if is_copy { sound.speed(1.02) } else { sound };
             Sound { rate, ..sound }.write_wav(files.join(format!("{number}.wav")))
         })?;
-        let (groups, cost) = measure(earmark("duplicates", folder).arg(&files))?;
+        let cache = folder.join(format!("cache-{}", numbers.end));
+        let scan = || measure(earmark("duplicates", folder).arg(&files).arg("--cache").arg(&cache));
+        let ((groups, cost), (_, again)) = (scan()?, scan()?);
         let (count, planted) = (numbers.end, numbers.end / COPY_EVERY);
         println!("duplicates: {count} files in {cost:.1} s; {groups} groups, {planted} planted");
+        println!("duplicates: a second scan takes {again:.2} s");
+        ensure!(again / cost <= MAX_SECOND_SCAN_SHARE, "the second scan is too slow");
         Ok(cost)
     };
     let (few, many) = (cost(0..1000)?, cost(1000..10_000)?);

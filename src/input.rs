@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
-use earmark_core::{Audio, Engine, find_audio};
+use earmark_core::{Audio, Engine, Exclusions, find_audio_except};
 
 const STANDARD_INPUT: &str = "standard input";
 /// How long a stream is watched from its first byte. No search could start much sooner.
@@ -42,8 +42,17 @@ pub enum Content {
     Fingerprint(Portable),
 }
 
+/// The flag of every verb that searches folders.
+#[derive(clap::Args, Default)]
+pub struct Exclude {
+    /// Leave out files and folders that match, such as '*.wav' or 'Podcasts'; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+}
+
 impl Inputs {
-    pub fn find(arguments: &[PathBuf]) -> Result<Self> {
+    pub fn find(arguments: &[PathBuf], exclude: &Exclude) -> Result<Self> {
+        let exclusions = Exclusions::new(&exclude.exclude)?;
         let dashes = arguments.iter().filter(|path| is_standard_input(path)).count();
         ensure!(dashes <= 1, "`-` is given {dashes} times, but standard input can be read once");
         let mut inputs = Self::default();
@@ -52,7 +61,7 @@ impl Inputs {
                 inputs.items.push(Input { path: argument.clone(), unreadable: None });
                 continue;
             }
-            let found = find_audio([argument]);
+            let found = find_audio_except([argument], &exclusions);
             let files = found.files.into_iter().map(|path| Input { path, unreadable: None });
             let unreadable = (found.unreadable.into_iter())
                 .map(|(path, error)| Input { path, unreadable: Some(error.to_string()) });

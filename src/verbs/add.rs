@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::batch;
-use crate::input::{Input, Inputs};
+use crate::input::{Exclude, Input, Inputs};
 use crate::metadata::Metadata;
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record, json, words};
@@ -35,6 +35,8 @@ pub struct Add {
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
+    exclude: Exclude,
+    #[command(flatten)]
     engine: EngineChoice,
     /// Tags for the files: a `path` column, and a column for each tag
     #[arg(long, value_name = "CSV")]
@@ -47,7 +49,7 @@ pub struct Add {
 impl Add {
     pub fn run(self, options: &Options) -> Result<Status> {
         let metadata = self.metadata.as_deref().map(Metadata::read).transpose()?;
-        let inputs = Inputs::find(&self.paths)?;
+        let inputs = Inputs::find(&self.paths, &self.exclude)?;
         let paths: Vec<_> = inputs.items.iter().map(|input| input.path.as_path()).collect();
         let tags = metadata.unwrap_or_default().tags_for(&paths);
         let items: Vec<_> = inputs.items.iter().zip(tags).collect();

@@ -6,7 +6,7 @@ use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::input::{Content, Input, Inputs};
+use crate::input::{Content, Exclude, Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Output, Record, json, words};
@@ -26,6 +26,8 @@ pub struct Identify {
     /// Audio files, portable fingerprints, folders of them, or - for standard input
     #[arg(required_unless_present = "mic", value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
     /// Listen to the microphone until the answer is sure
     #[arg(long, conflicts_with = "paths")]
     mic: bool,
@@ -48,7 +50,7 @@ impl Identify {
         if self.mic {
             return self.identify_microphone(&*search, options);
         }
-        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = (items.len() > 1).then(|| output.show_progress(items.len()));
         let is_one_clip = matches!(&items[..], [only] if only.path == self.paths[0]);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use super::identify::efforts;
-use crate::input::{Input, Inputs};
+use crate::input::{Exclude, Input, Inputs};
 use crate::options::Options;
 use crate::output::{self, Output, Record, json, words};
 use crate::{batch, plays, text};
@@ -41,6 +41,8 @@ pub struct Screen {
     /// Files, folders, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
     /// How hard to search sound that no track explains
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
@@ -51,7 +53,7 @@ impl Screen {
         let policy =
             parse(&text::read(&self.policy)?).with_context(|| self.policy.display().to_string())?;
         let search = options.store()?;
-        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(items.len());
         let monitor = plays::monitor_options(&*search, self.effort)?;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::batch;
-use crate::input::{Input, Inputs};
+use crate::input::{Exclude, Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Output, Record, json, words};
@@ -24,6 +24,8 @@ pub struct Tag {
     /// Files or folders
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
     /// Make the changes
     #[arg(long)]
     write: bool,
@@ -35,7 +37,7 @@ pub struct Tag {
 impl Tag {
     pub fn run(self, options: &Options) -> Result<Status> {
         let search = options.store()?;
-        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(items.len());
         let work = |input: &Input| {

@@ -95,3 +95,38 @@ fn the_plot_is_a_diagonal_and_keeps_names_as_text() {
         dots.map(|dot| dot.split('\'').filter_map(|part| part.parse::<u32>().ok()).sum()).collect();
     assert!(sums.len() > 100 && sums.iter().all(|sum| sum.abs_diff(sums[0]) <= 1), "{sums:?}");
 }
+
+#[test]
+fn a_cut_or_an_insert_of_forty_milliseconds_is_a_step() {
+    for a in [music(1, 45.0), talk(1, 45.0).with_noise(1, 25.0)] {
+        let parts = [a.cut(0.0, 14.0), a.cut(14.04, 15.96), silence(0.04), a.cut(30.0, 15.0)];
+        let rows = compare(&a, &in_turn(&parts.each_ref()));
+        assert_stretches(&rows, &[[0.0, 14.0, 0.0], [14.04, 30.0, 14.0], [30.0, 45.0, 30.0]]);
+        for (row, offset) in rows.iter().zip([0.0, 0.04, 0.0]) {
+            assert_near(&row["offset"], offset, 0.001);
+            assert_near(&row["tempo"], 1.0, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn a_drifting_clock_and_an_echo_make_no_step() {
+    let a = music(1, 40.0).gain(0.5);
+    let room = a.mix(&a.gain(0.9), 0.021).with_noise(1, 15.0).speed(1.0005);
+    let rows = compare(&a, &room);
+    assert_stretches(&rows, &[[0.0, 40.0, 0.0]]);
+    assert_near(&rows[0]["tempo"], 1.0005, 2e-5);
+}
+
+#[test]
+fn music_under_different_talk_is_listed_once() {
+    let dubbed = |language: u64| {
+        let lines = (0..7).map(|line| (talk(10 * language + line, 6.0), line as f64 * 9.0));
+        lines.fold(music(1, 63.0).gain(0.15), |all, (line, at)| all.mix(&line, at))
+    };
+    let rows = compare(&dubbed(1), &dubbed(2));
+    assert!(!rows.is_empty());
+    for [before, after] in rows.array_windows() {
+        assert!(before["a_end"].as_f64() <= after["a_start"].as_f64(), "{rows:#?}");
+    }
+}

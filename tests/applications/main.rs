@@ -1,6 +1,7 @@
 //! `monitor`, `compare`, `duplicates`, `tag` and `screen`, as their users run them.
 
 mod compare;
+mod damage;
 mod duplicates;
 mod live;
 mod logs;
@@ -8,6 +9,7 @@ mod loops;
 mod microphone;
 mod plays;
 mod screen;
+mod spares;
 #[allow(dead_code, reason = "the other test binary uses the rest")]
 #[path = "../cli/studio.rs"]
 mod studio;

@@ -2,6 +2,7 @@
 
 mod add;
 mod curate;
+mod folders;
 mod fpcalc;
 mod identify;
 mod metadata;

@@ -56,6 +56,7 @@ impl Studio {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_earmark"));
         command.args(arguments).current_dir(self.0.path()).env("EARMARK_DB", "db");
+        command.env("EARMARK_CACHE", "cache");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

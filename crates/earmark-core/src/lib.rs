@@ -46,7 +46,7 @@ pub use engine::chromaprint::public as chromaprint;
 pub use engine::constellation::internals;
 pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
 pub use error::{Error, Result};
-pub use files::{FoundFiles, find_audio};
+pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};
 pub use search::{
     Alignment, Effort, Evidence, Identification, IdentifyOptions, Match, Reason, Search,
 };

@@ -8,7 +8,7 @@ use earmark_core::library::{Stretch, compare};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::input::Inputs;
+use crate::input::{Exclude, Inputs};
 use crate::options::Options;
 use crate::output::{self, Output, Record, json, words};
 use crate::plays::refuse_to_overwrite;
@@ -43,7 +43,7 @@ impl Compare {
         if let Some(plot) = &self.plot {
             refuse_to_overwrite(plot, paths.iter().map(PathBuf::as_path))?;
         }
-        let Inputs { items, .. } = Inputs::find(&paths)?;
+        let Inputs { items, .. } = Inputs::find(&paths, &Exclude::default())?;
         let [a, b] = &items[..] else { anyhow::bail!("compare needs two files") };
         let comparison = compare(&Engine::default(), a.open()?, b.open()?)?;
         if let Some(plot) = &self.plot {

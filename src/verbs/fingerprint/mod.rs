@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::batch;
-use crate::input::{Input, Inputs};
+use crate::input::{Exclude, Input, Inputs};
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record, words};
 
@@ -24,6 +24,8 @@ pub struct Fingerprint {
     /// Files, folders, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
     /// What they are for
     #[arg(long = "for", value_name = "USE")]
     purpose: Purpose,
@@ -45,7 +47,7 @@ enum Purpose {
 impl Fingerprint {
     pub fn run(self, options: &Options) -> Result<Status> {
         let engine = self.engine.upon(&options.named_engine()?.unwrap_or_default())?;
-        let Inputs { items, not_audio } = Inputs::find(&self.paths)?;
+        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
         let mut taken = HashSet::new();
         // An earlier run may have left its fingerprints among the audio.
         let inputs = items.iter().filter(|input| !self.is_earlier_output(&input.path));

@@ -17,7 +17,7 @@ use jiff::Timestamp;
 
 use super::Status;
 use super::identify::efforts;
-use crate::input::{Input, Inputs};
+use crate::input::{Exclude, Input, Inputs};
 use crate::options::{Options, duration};
 use crate::output::{self, words};
 use crate::stop::{self, STOP};
@@ -39,6 +39,8 @@ pub struct Monitor {
     /// Files, folders, URLs, or - for standard input
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
     /// How hard to search sound that no track explains
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
@@ -122,7 +124,7 @@ impl Monitor {
         };
         let paths: Vec<_> =
             self.sources.iter().filter(|path| url(path).is_none()).cloned().collect();
-        let Inputs { items, not_audio } = Inputs::find(&paths)?;
+        let Inputs { items, not_audio } = Inputs::find(&paths, &self.exclude)?;
         if not_audio > 0 {
             output::note(words::not_audio(not_audio));
         }

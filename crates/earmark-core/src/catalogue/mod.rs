@@ -32,6 +32,7 @@ use folder::Folder;
 pub(crate) use folder::is_catalogue;
 use manifest::Manifest;
 pub use replica::{Change, Foreseen, Mark, Origin, Replica};
+pub(crate) use stamp::content_hash;
 pub use store::{NewTrack, Outcome};
 
 /// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].

@@ -28,7 +28,7 @@ impl Stamp {
 }
 
 /// A hash of all of a file's bytes, by which it is known again under another name.
-pub(super) fn content_hash(path: &Path) -> io::Result<u128> {
+pub(crate) fn content_hash(path: &Path) -> io::Result<u128> {
     let (mut file, mut hash) = (File::open(path)?, Xxh3Default::new());
     let mut buffer = vec![0; 1 << 16];
     loop {

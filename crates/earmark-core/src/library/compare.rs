@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::scratch::{Scratch, Spool};
+use super::waveform::{self, Line, Segment};
 use crate::monitor::{self, MonitorOptions, Play};
 use crate::{Audio, Engine, Fingerprint, Reason, Result};
 
@@ -12,6 +13,14 @@ use crate::{Audio, Engine, Fingerprint, Reason, Result};
 const MOSTLY: f64 = 0.7;
 /// Sound that comes twice fits at least this share as well the second time.
 const FIT_OF_A_REPEAT: f64 = 0.8;
+/// Seconds. Stretches whose alignments are this close are one stretch, found twice.
+const SAME_ALIGNMENT: f64 = 0.015;
+/// Waveforms match only if tempo and pitch change together. Small cuts can part them this much.
+const MAX_TIME_STRETCH: f64 = 0.03;
+/// The waveforms decide a stretch's alignment if they match in this share of it.
+const MIN_FOUND_SHARE: f64 = 0.3;
+/// Steps that come more often than once in this many seconds are the work of a time stretcher.
+const MIN_MEAN_STEP_INTERVAL: f64 = 2.0;
 
 /// What two recordings, A and B, have in common.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -74,6 +83,14 @@ pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
             stretches.push(stretch);
         }
     }
+    if !stretches.is_empty() {
+        let resample =
+            |sound: &mut Spool| sound.replay(|audio| Spool::new(audio, waveform::RATE, |_| ()));
+        let (a, b) = rayon::join(|| resample(&mut a_sound), || resample(&mut b_sound));
+        let (a, b) = (a?, b?);
+        let pieces = stretches.into_iter().map(|stretch| stretch.refined(&a, &b));
+        stretches = without_overlaps(pieces.collect::<Result<Vec<_>>>()?.concat());
+    }
     stretches.sort_by(|x, y| x.a_start.total_cmp(&y.a_start).then(x.b_start.total_cmp(&y.b_start)));
     let reason = a.flaw().or(b.flaw());
     Ok(Comparison { a_duration: a.duration(), b_duration: b.duration(), stretches, reason })
@@ -86,7 +103,81 @@ fn find(a: &Fingerprint, b: &mut Spool) -> Result<Vec<Stretch>> {
     Ok(plays.iter().map(Stretch::of).collect())
 }
 
+/// Makes one stretch of those that overlap at one alignment.
+fn without_overlaps(mut stretches: Vec<Stretch>) -> Vec<Stretch> {
+    stretches.sort_by(|x, y| x.b_start.total_cmp(&y.b_start));
+    let mut distinct: Vec<Stretch> = Vec::new();
+    for next in stretches {
+        let is_same = |known: &&mut Stretch| {
+            let middle = next.b_start.midpoint(known.b_end.min(next.b_end));
+            next.b_start < known.b_end
+                && (known.line().a_time(middle) - next.line().a_time(middle)).abs() < SAME_ALIGNMENT
+        };
+        match distinct.iter_mut().rev().find(is_same) {
+            Some(known) if next.b_end > known.b_end => {
+                let rest = next.part(&Segment { span: known.b_end..next.b_end, line: next.line() });
+                (known.a_end, known.b_end) = (rest.a_end, rest.b_end);
+                known.score += rest.score;
+                known.peaks.extend(rest.peaks);
+            }
+            Some(_) => {}
+            None => distinct.push(next),
+        }
+    }
+    distinct
+}
+
 impl Stretch {
+    fn line(&self) -> Line {
+        let speed = (self.a_end - self.a_start) / (self.b_end - self.b_start).max(f64::EPSILON);
+        Line { offset: self.a_start - self.b_start * speed, speed }
+    }
+
+    /// Aligns it by the waveforms, and splits it at every cut. Fingerprints are too coarse for that:
+    /// they take a small cut for a slow drift.
+    fn refined(self, a: &Spool, b: &Spool) -> Result<Vec<Self>> {
+        if (self.tempo / self.pitch - 1.0).abs() > MAX_TIME_STRETCH {
+            return Ok(vec![self]);
+        }
+        let guess = Line { offset: self.a_start - self.b_start * self.tempo, speed: self.tempo };
+        let aligned = waveform::align(a, b, guess, self.b_start..self.b_end)?;
+        let steps = aligned.segments.len().saturating_sub(1) as f64;
+        if aligned.found < MIN_FOUND_SHARE
+            || steps * MIN_MEAN_STEP_INTERVAL > self.b_end - self.b_start
+        {
+            return Ok(vec![self]);
+        }
+        let mut parts: Vec<Self> = Vec::new();
+        for Segment { span, line } in aligned.segments {
+            // What B has inserted belongs to no stretch.
+            let a_start = parts.last().map_or(0.0, |before| before.a_end);
+            let span =
+                span.start.max(line.b_time(a_start))..span.end.min(line.b_time(a.duration()));
+            parts.extend((!span.is_empty()).then(|| self.part(&Segment { span, line })));
+        }
+        Ok(parts)
+    }
+
+    /// A part of it, with that part's peaks and their share of the score.
+    fn part(&self, Segment { span, line }: &Segment) -> Self {
+        let peaks = self.peaks.iter().filter(|(_, in_b)| span.contains(in_b));
+        let peaks: Vec<_> = peaks.map(|&(_, in_b)| (line.a_time(in_b), in_b)).collect();
+        let share = match self.peaks.len() {
+            0 => (span.end - span.start) / (self.b_end - self.b_start),
+            all => peaks.len() as f64 / all as f64,
+        };
+        Self {
+            a_start: line.a_time(span.start).max(0.0),
+            a_end: line.a_time(span.end),
+            b_start: span.start,
+            b_end: span.end,
+            tempo: line.speed,
+            pitch: self.pitch,
+            score: self.score * share,
+            peaks,
+        }
+    }
+
     fn of(play: &Play) -> Self {
         let peaks = play.passages.iter().flat_map(|passage| {
             let Range { start, end } = passage.source;

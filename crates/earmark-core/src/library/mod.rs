@@ -4,13 +4,16 @@
 mod compare;
 mod duplicates;
 mod outline;
-mod quality;
 mod scratch;
 mod screen;
 mod tag;
+mod versions;
+mod waveform;
 
 pub use compare::{Comparison, Stretch, compare};
-pub use duplicates::{Duplicates, Group, Part, Relation, duplicates};
-pub use quality::FileCopy;
+pub use duplicates::{
+    DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, Relation, Source, SpareFolder,
+    duplicates, duplicates_with,
+};
 pub use screen::{Policy, Rule, Screening, Use, Verdict};
 pub use tag::{Recognition, Retagging, TagChange};

@@ -43,8 +43,13 @@ impl Outliner {
     }
 
     pub fn finish(self) -> Outline {
+        self.above(LEAST_POWER)
+    }
+
+    /// The blocks with more than this `share` of the mean power.
+    pub fn above(&self, share: f32) -> Outline {
         let mean = self.energies.iter().sum::<f32>() / self.energies.len().max(1) as f32;
-        Outline(self.energies.iter().map(|&energy| energy > mean * LEAST_POWER).collect())
+        Outline(self.energies.iter().map(|&energy| energy > mean * share).collect())
     }
 }
 

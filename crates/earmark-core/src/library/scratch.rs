@@ -48,6 +48,9 @@ pub(super) struct Spool {
     name: String,
     rate: u32,
     file: File,
+    /// The number of samples.
+    length: u64,
+    damaged_seconds: f64,
 }
 
 impl Spool {
@@ -56,22 +59,32 @@ impl Spool {
         let name = audio.name().to_owned();
         let mut samples = audio.at_rate(rate)?;
         let mut file = BufWriter::new(tempfile::tempfile().map_err(unusable)?);
+        let mut length = 0;
         while let Some(block) = samples.next_block()? {
             observe(block);
+            length += block.len() as u64;
             let block: Vec<_> = block.iter().map(|sample| (sample * FULL_SCALE) as i16).collect();
             file.write_all(bytemuck::cast_slice(&block)).map_err(unusable)?;
         }
         let file = file.into_inner().map_err(|error| unusable(error.into_error()))?;
-        Ok(Self { name, rate, file })
+        Ok(Self { name, rate, file, length, damaged_seconds: samples.damaged_seconds() })
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.length as f64 / f64::from(self.rate)
+    }
+
+    /// See [`crate::Samples::damaged_seconds`].
+    pub fn damaged_seconds(&self) -> f64 {
+        self.damaged_seconds
     }
 
     /// Gives `listener` the sound from its start.
     pub fn replay<T>(&mut self, listener: impl FnOnce(Audio) -> Result<T>) -> Result<T> {
         self.file.rewind().map_err(unusable)?;
-        let (mut file, (errors, error)) =
-            (self.file.try_clone().map_err(unusable)?, mpsc::channel());
+        let (file, (errors, error)) = (self.file.try_clone().map_err(unusable)?, mpsc::channel());
         let blocks = std::iter::from_fn(move || {
-            let block = read(&mut file, SAMPLES_PER_READ).map_err(|error| errors.send(error));
+            let block = read(&file, SAMPLES_PER_READ).map_err(|error| errors.send(error));
             block.ok().filter(|block| !block.is_empty())
         });
         let heard = listener(Audio::from_blocks(&self.name, self.rate, blocks)?);
@@ -82,11 +95,22 @@ impl Spool {
     pub fn cut(&mut self, start: f64, seconds: f64) -> Result<Vec<f32>> {
         let [first, count] = [start, seconds].map(|time| (time * f64::from(self.rate)) as usize);
         self.file.seek(SeekFrom::Start((first * BYTES_PER_SAMPLE) as u64)).map_err(unusable)?;
-        read(&mut self.file, count).map_err(unusable)
+        read(&self.file, count).map_err(unusable)
+    }
+
+    /// Exactly `count` samples from number `first` on, with silence beyond both ends. It moves the
+    /// file's position, so only one thread may read at a time.
+    pub fn read(&self, first: i64, count: usize) -> Result<Vec<f32>> {
+        let mut samples = vec![0.0; (first.min(0).unsigned_abs() as usize).min(count)];
+        let start = (first.max(0) as u64).min(self.length) * BYTES_PER_SAMPLE as u64;
+        (&self.file).seek(SeekFrom::Start(start)).map_err(unusable)?;
+        samples.extend(read(&self.file, count - samples.len()).map_err(unusable)?);
+        samples.resize(count, 0.0);
+        Ok(samples)
     }
 }
 
-fn read(file: &mut File, samples: usize) -> io::Result<Vec<f32>> {
+fn read(file: &File, samples: usize) -> io::Result<Vec<f32>> {
     let mut bytes = Vec::with_capacity(samples * BYTES_PER_SAMPLE);
     file.take((samples * BYTES_PER_SAMPLE) as u64).read_to_end(&mut bytes)?;
     let samples = bytes.as_chunks().0.iter().map(|&pair| i16::from_ne_bytes(pair));

@@ -1,13 +1,18 @@
 //! From the paths that a user names to the audio files in them.
 
+mod exclusions;
+mod system_folders;
+
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
 use crate::audio::is_plainly_not_audio;
 use crate::catalogue::is_catalogue;
+pub use exclusions::Exclusions;
+pub(crate) use system_folders::is_system_folder;
 
 /// What [`find_audio`] found.
 #[derive(Debug, Default)]
@@ -23,11 +28,22 @@ pub struct FoundFiles {
 
 /// Searches folders recursively for audio, following links. Any other path is passed on as it is,
 /// so that opening it gives its error.
+///
+/// Wastebaskets and folders of thumbnails or snapshots are searched only if `paths` names them.
 pub fn find_audio(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> FoundFiles {
+    find_audio_except(paths, &Exclusions::default())
+}
+
+/// [`find_audio`], without the files and folders that `exclusions` match.
+pub fn find_audio_except(
+    paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    exclusions: &Exclusions,
+) -> FoundFiles {
     let mut found = FoundFiles::default();
     for path in paths {
         match path.as_ref() {
-            folder if folder.is_dir() => found.search(folder),
+            path if exclusions.matches(path) => {}
+            folder if folder.is_dir() => found.search(folder, exclusions),
             file => found.files.push(file.to_owned()),
         }
     }
@@ -35,15 +51,23 @@ pub fn find_audio(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> FoundFil
 }
 
 impl FoundFiles {
-    fn search(&mut self, folder: &Path) {
+    fn search(&mut self, folder: &Path, exclusions: &Exclusions) {
+        let is_left_out = |entry: &DirEntry| {
+            let path = entry.path();
+            let is_internal = || is_catalogue(path) || entry.depth() > 0 && is_system_folder(path);
+            exclusions.matches(path) || entry.file_type().is_dir() && is_internal()
+        };
+        let is_unwanted = |path: &Path| exclusions.matches(path) || is_system_folder(path);
         let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
-        for entry in walk.filter_entry(|e| !(e.file_type().is_dir() && is_catalogue(e.path()))) {
+        for entry in walk.filter_entry(|entry| !is_left_out(entry)) {
             match entry {
                 Ok(entry) if entry.file_type().is_dir() => {}
                 Ok(entry) if entry.file_type().is_file() && !is_plainly_not_audio(entry.path()) => {
                     self.files.push(entry.into_path());
                 }
                 Ok(_) => self.skipped += 1,
+                // With links followed, a folder is opened before the filter sees it.
+                Err(error) if error.depth() > 0 && error.path().is_some_and(is_unwanted) => {}
                 Err(error) => self.note(error, folder),
             }
         }

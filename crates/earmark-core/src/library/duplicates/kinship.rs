@@ -1,0 +1,135 @@
+//! What two recordings are to each other. Only their waveforms can make them full copies.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use serde::{Deserialize, Serialize};
+
+use super::Relation;
+use super::cache::{Cache, Key};
+use super::recording::Recording;
+use crate::library::outline::{is_unedited, is_whole, passages};
+use crate::library::scratch::Scratch;
+use crate::library::versions::{Alterations, Decoded, Likeness, guess_from, likeness};
+use crate::library::waveform::Side;
+use crate::{Audio, Engine, Error, Result, monitor};
+
+/// A recording is an edit of another if this share of its sound is the other's.
+const MIN_SHARE_OF_EDIT: f64 = 0.5;
+
+/// What B is to A, where A has at least as much sound as B.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Kinship {
+    Copy,
+    Differs(Alterations),
+    Part { relation: Relation, offset: f64, shared: f64 },
+    Unrelated,
+}
+
+/// Compares recordings by their numbers, each pair once.
+pub(super) struct Comparer<'a> {
+    engine: &'a Engine,
+    /// The longest first.
+    recordings: &'a [Recording],
+    cache: &'a Cache,
+    failures: Mutex<BTreeMap<usize, Error>>,
+}
+
+impl<'a> Comparer<'a> {
+    pub fn new(engine: &'a Engine, recordings: &'a [Recording], cache: &'a Cache) -> Self {
+        Self { engine, recordings, cache, failures: Mutex::default() }
+    }
+
+    /// A is the one with the lower number. If either cannot be read, they count as unrelated.
+    pub fn kinship(&self, one: usize, other: usize) -> Kinship {
+        let numbers = [one.min(other), one.max(other)];
+        let [a, b] = numbers.map(|number| &self.recordings[number]);
+        if a.summary.samples == b.summary.samples {
+            return Kinship::Copy;
+        }
+        let key = Key("kinship", &[a.content, b.content]);
+        let compare = || {
+            let kinship = self.compare(numbers).inspect(|kinship| self.cache.put(key, kinship));
+            kinship.unwrap_or_else(|(number, error)| {
+                self.failures.lock().unwrap_or_else(PoisonError::into_inner).insert(number, error);
+                Kinship::Unrelated
+            })
+        };
+        match self.cache.get(key).unwrap_or_else(compare) {
+            Kinship::Differs(found) if found.is_explained_by(worse_format(a, b)) => Kinship::Copy,
+            kinship => kinship,
+        }
+    }
+
+    /// The files that could not be read a second time.
+    pub fn into_failures(self) -> impl Iterator<Item = (PathBuf, Error)> {
+        let failures = self.failures.into_inner().unwrap_or_else(PoisonError::into_inner);
+        failures
+            .into_iter()
+            .map(|(number, error)| (self.recordings[number].best().path.clone(), error))
+    }
+
+    /// An error comes with the number of the recording that it is about.
+    fn compare(&self, [a, b]: [usize; 2]) -> Result<Kinship, (usize, Error)> {
+        let decode = |number: usize| {
+            let file = self.recordings[number].best();
+            let decoded = Decoded::open(&file.path);
+            decoded
+                .and_then(|all| file.expect_unchanged().map(|()| all))
+                .map_err(|error| (number, error))
+        };
+        let decoded = [decode(a)?, decode(b)?];
+        self.judge(&decoded, &self.recordings[a], &self.recordings[b]).map_err(|error| (b, error))
+    }
+
+    fn judge(
+        &self,
+        [a, b]: &[Decoded; 2],
+        original: &Recording,
+        file: &Recording,
+    ) -> Result<Kinship> {
+        // Most copies begin together, and need no fingerprints to be aligned.
+        let first = a.guess_from_outlines(b).map(|guess| likeness(a, b, guess)).transpose()?;
+        let first = match first.unwrap_or(Likeness::Unaligned) {
+            Likeness::Same => return Ok(Kinship::Copy),
+            Likeness::Differs(found) if found.is_only_duller() => {
+                return Ok(Kinship::Differs(found));
+            }
+            likeness => likeness,
+        };
+        let scratch = Scratch::of(&original.fingerprints(self.engine, self.cache)?.whole)?;
+        let plays = monitor::plays(&scratch.catalogue, Audio::open(&file.best().path)?)?;
+        file.best().expect_unchanged()?;
+        let guess = guess_from(&plays);
+        let second = guess.map(|guess| likeness(a, b, guess)).transpose()?;
+        let is_truncated = match (second, first) {
+            (Some(Likeness::Same), _) => return Ok(Kinship::Copy),
+            (Some(Likeness::Differs(found)), _) => return Ok(Kinship::Differs(found)),
+            // In music made of loops, the fingerprints may have chosen the wrong bar.
+            (_, Likeness::Differs(found)) if guess.is_some() || found.is_brief() => {
+                return Ok(Kinship::Differs(found));
+            }
+            (second, _) => matches!(second, Some(Likeness::Truncated(Side::B))),
+        };
+
+        let (sound, original_sound) = (b.outline.seconds(), a.outline.seconds());
+        let own = b.outline.seconds_outside(passages(&plays).map(|passage| &passage.source));
+        let lost = a.outline.seconds_outside(passages(&plays).map(|passage| &passage.track));
+        let (offset, tempo) = plays.first().map_or((0.0, 1.0), |play| (play.offset, play.tempo));
+        // What the file repeats of the original counts once.
+        let shared = (sound - own).min((original_sound - lost) / tempo);
+        let is_clip =
+            is_whole(sound, own) && is_unedited(&plays) && !is_whole(original_sound, lost);
+        let relation = if is_clip || is_truncated { Relation::Clip } else { Relation::Edit };
+        Ok(match is_clip || shared >= sound * MIN_SHARE_OF_EDIT {
+            true => Kinship::Part { relation, offset, shared },
+            false => Kinship::Unrelated,
+        })
+    }
+}
+
+fn worse_format(a: &Recording, b: &Recording) -> Option<Side> {
+    let [of_a, of_b] = [a, b].map(|recording| recording.summary.format.quality());
+    (of_a != of_b).then(|| if of_a < of_b { Side::A } else { Side::B })
+}

@@ -1,0 +1,150 @@
+//! Groups of files that hold the same recording.
+//!
+//! Each distinct content is read once ([`scan`]), and a few seconds of it are searched for among
+//! the others ([`links`]). Only pairs that this turns up are compared in full ([`kinship`]), and
+//! [`grouping`] gives each file its role. The first three steps keep their results in a [`cache`].
+
+mod cache;
+mod grouping;
+mod kinship;
+mod links;
+mod quality;
+mod recording;
+mod scan;
+mod spares;
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Engine, Error, Reason, Result};
+use cache::Cache;
+pub use quality::FileCopy;
+pub use spares::{MovedFile, SpareFolder};
+
+/// How to find duplicates.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct DuplicateOptions {
+    /// Files in these folders rank above all other copies. [`SpareFolder`] never moves them.
+    pub keep: Vec<PathBuf>,
+    /// A folder in which to keep what was learnt about the files, for the next scan.
+    pub cache: Option<PathBuf>,
+}
+
+/// The result of [`duplicates`].
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Duplicates {
+    /// In the order of their best copies' paths.
+    pub groups: Vec<Group>,
+    /// Files that nothing could match.
+    pub skipped: Vec<(PathBuf, Reason)>,
+    /// Files that could not be read.
+    pub failed: Vec<(PathBuf, Error)>,
+    /// How many files there were. One that has several names counts once.
+    pub file_count: usize,
+    /// Why the cache could not be used, if so. The result is right all the same.
+    pub cache_error: Option<Error>,
+}
+
+/// One recording, and the files that hold it. No file is in two groups.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Group {
+    /// Those that hold all of it and nothing else, the best copy first.
+    pub files: Vec<FileCopy>,
+    /// Those that are made from it, but cannot stand in for it.
+    pub parts: Vec<Part>,
+    /// Set if this recording is itself made from another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<Source>,
+}
+
+/// A clip, an edit or an altered copy of a [`Group`]'s recording.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// The file. It has no copies or parts of its own.
+    #[serde(flatten)]
+    pub file: FileCopy,
+    /// What it is to the recording.
+    pub relation: Relation,
+    /// The best copy's time, in seconds, at the first sound that the two share.
+    pub offset: f64,
+    /// How many seconds of the file's sound are the recording's.
+    pub shared: f64,
+    /// For [`Relation::Differs`], the file's times at which it differs from the best copy.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub differences: Vec<Range<f64>>,
+}
+
+/// The recording that a whole [`Group`] is made from. The other fields are those that the group's
+/// best copy would have as a [`Part`] of it.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Source {
+    /// The best copy of that recording.
+    #[serde(serialize_with = "crate::track::path_as_text")]
+    pub path: PathBuf,
+    /// See [`Part::relation`].
+    pub relation: Relation,
+    /// See [`Part::offset`].
+    pub offset: f64,
+    /// See [`Part::shared`].
+    pub shared: f64,
+    /// See [`Part::differences`].
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub differences: Vec<Range<f64>>,
+}
+
+/// How a [`Part`] was made from a recording.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Relation {
+    /// It is one unbroken stretch of the recording.
+    Clip,
+    /// It is cut, rearranged, partly other sound, or changed in tempo or pitch.
+    Edit,
+    /// It is the whole recording, but with dropouts, muted words, talk, hum, clicks or the like.
+    Differs,
+}
+
+/// Finds the files that hold the same recording, whatever their codecs, their silence at the ends,
+/// or a change of speed of a few percent. No file is changed.
+///
+/// It works on the current rayon pool, and calls `progress` with each file's seconds once it has
+/// read it, or with 0 if it did not.
+///
+/// # Errors
+/// If the folder for temporary files cannot be used. A bad file goes to [`Duplicates::failed`].
+pub fn duplicates(
+    engine: &Engine,
+    paths: &[PathBuf],
+    progress: impl Fn(f64) + Sync,
+) -> Result<Duplicates> {
+    duplicates_with(engine, paths, &DuplicateOptions::default(), progress)
+}
+
+/// [`duplicates`], with options.
+///
+/// # Errors
+/// As for [`duplicates`], and if a folder to keep does not exist.
+pub fn duplicates_with(
+    engine: &Engine,
+    paths: &[PathBuf],
+    options: &DuplicateOptions,
+    progress: impl Fn(f64) + Sync,
+) -> Result<Duplicates> {
+    let (cache, cache_error) = Cache::open(options.cache.as_deref(), engine)?;
+    let mut result = Duplicates::default();
+    let recordings = scan::scan(engine, paths, &options.keep, &cache, &progress, &mut result)?;
+    let links = links::find(engine, &recordings, &cache, &mut result.failed)?;
+    let comparer = kinship::Comparer::new(engine, &recordings, &cache);
+    result.groups = grouping::groups(&recordings, &links, &comparer);
+    result.failed.extend(comparer.into_failures());
+    result.cache_error = cache_error.or(cache.close());
+    Ok(result)
+}

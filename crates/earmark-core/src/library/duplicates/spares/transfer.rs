@@ -1,0 +1,100 @@
+//! Moves a file to a name that is free, on any file system.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use crate::catalogue::content_hash;
+
+/// An empty file that holds a name. `rename` replaces whatever is in its way, so it is aimed only
+/// at such a file. One that was never filled is removed when it is dropped.
+pub(super) struct Reservation {
+    path: PathBuf,
+    is_filled: bool,
+}
+
+impl Reservation {
+    /// Fails if something has that name. It makes the folders that are missing.
+    pub fn new(path: &Path) -> io::Result<Self> {
+        fs::create_dir_all(folder_of(path))?;
+        File::create_new(path)?;
+        Ok(Self { path: path.to_owned(), is_filled: false })
+    }
+
+    /// Moves `source` here. After an error it is still where it was.
+    pub fn fill_from(mut self, source: &Path) -> io::Result<()> {
+        match fs::rename(source, &self.path) {
+            Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+                copy_over(source, &self.path)?;
+                fs::remove_file(source)?;
+            }
+            renamed => renamed?,
+        }
+        self.is_filled = true;
+        Ok(())
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        if !self.is_filled {
+            // An empty file that is left behind harms nothing.
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Puts a checked copy of `source`, with its time and permissions, in place of `target`.
+fn copy_over(source: &Path, target: &Path) -> io::Result<()> {
+    let mut copy = tempfile::Builder::new().prefix(".earmark-").tempfile_in(folder_of(target))?;
+    let about = source.metadata()?;
+    io::copy(&mut File::open(source)?, copy.as_file_mut())?;
+    // Not every file system can store these.
+    let _ = copy.as_file().set_modified(about.modified()?);
+    let _ = copy.as_file().set_permissions(about.permissions());
+    copy.as_file().sync_all()?;
+    if content_hash(copy.path())? != content_hash(source)? {
+        return Err(io::Error::other("its copy on the other disk has different bytes"));
+    }
+    copy.persist(target)?;
+    sync_folder_of(target);
+    Ok(())
+}
+
+/// Makes a new name outlast a power cut, on the systems that can sync a folder.
+pub(super) fn sync_folder_of(path: &Path) {
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, SystemTime};
+
+    use super::*;
+
+    #[test]
+    fn a_copy_for_another_disk_has_the_bytes_and_the_time() {
+        let folder = tempfile::tempdir().unwrap();
+        let [source, target] = ["a", "b"].map(|name| folder.path().join(name));
+        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
+        fs::write(&source, "bytes").unwrap();
+        File::options().write(true).open(&source).unwrap().set_modified(time).unwrap();
+        copy_over(&source, &target).unwrap();
+        assert_eq!(fs::read(&target).unwrap(), b"bytes");
+        assert_eq!(target.metadata().unwrap().modified().unwrap(), time);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+    }
+
+    #[test]
+    fn a_move_that_fails_leaves_nothing_behind() {
+        let folder = tempfile::tempdir().unwrap();
+        let place = Reservation::new(&folder.path().join("b")).unwrap();
+        assert!(Reservation::new(&folder.path().join("b")).is_err());
+        assert!(place.fill_from(&folder.path().join("gone")).is_err());
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+}
