@@ -11,13 +11,14 @@ use crate::output::table::Column;
 use crate::output::{self, Output, Record};
 use crate::text;
 
-/// The experiments that need no file beside them, so that an installed program has them too.
-const SHIPPED: [(&str, &str); 5] = [
+/// The experiments that an installed program has too.
+const SHIPPED: [(&str, &str); 6] = [
     ("quick", include_str!("../../experiments/quick.toml")),
     ("porter", include_str!("../../experiments/porter.toml")),
     ("haitsma", include_str!("../../experiments/haitsma.toml")),
     ("hunde", include_str!("../../experiments/hunde.toml")),
     ("dupraz", include_str!("../../experiments/dupraz.toml")),
+    ("real-recordings", include_str!("../../experiments/real-recordings.toml")),
 ];
 
 /// Compare fingerprinters on your own music
@@ -49,7 +50,7 @@ enum Action {
 /// With --nats, the cluster's workers make and answer the queries.
 #[derive(clap::Args)]
 struct Run {
-    /// A TOML file, or one of quick, porter, haitsma, hunde, dupraz
+    /// A TOML file, or one of quick, porter, haitsma, hunde, dupraz, real-recordings
     #[arg(value_hint = ValueHint::FilePath)]
     experiment: PathBuf,
     /// The folder for the answers and the report; work that it holds is not done again
@@ -58,6 +59,11 @@ struct Run {
     /// A folder of music, in place of the experiment's (repeatable)
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     corpus: Vec<PathBuf>,
+    /// Use DIR for the folder that the experiment calls NAME (repeatable)
+    ///
+    /// With nothing after `=`, the folder is left out, and so are the conditions that need it.
+    #[arg(long, value_name = "NAME=DIR", value_parser = name_and_folder)]
+    folder: Vec<(String, String)>,
     /// An engine, a module or a system of the experiment, in place of its list (repeatable)
     #[arg(long, value_name = "NAME[:KEY=VALUE,...]")]
     system: Vec<String>,
@@ -94,6 +100,11 @@ impl Eval {
         }
         Ok(Status::Done)
     }
+}
+
+fn name_and_folder(text: &str) -> Result<(String, String), &'static str> {
+    let (name, folder) = text.split_once('=').ok_or("expected NAME=DIR")?;
+    Ok((name.into(), folder.into()))
 }
 
 fn shipped(name: &str) -> Option<&'static str> {
@@ -134,6 +145,12 @@ impl Run {
             _ => text::read(file)?.replace("\r\n", "\n").replace('\r', "\n"),
         };
         let mut experiment = Experiment::parse(&text, file)?;
+        // Leaving a folder out can remove the only conditions that name another.
+        for (name, folder) in self.folder.iter().filter(|(_, folder)| !folder.is_empty()) {
+            experiment.set_folder(name, folder)?;
+        }
+        let unwanted = self.folder.iter().filter(|(_, folder)| folder.is_empty());
+        experiment.remove_folders(&unwanted.map(|(name, _)| name).collect::<Vec<_>>())?;
         if !self.corpus.is_empty() {
             experiment.set_corpus(self.corpus.clone());
         }

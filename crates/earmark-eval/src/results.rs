@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use crate::corpus::TrackId;
+use crate::corpus::{Role, TrackId};
 use crate::experiment::{Condition, Design};
 use crate::run::QueryKey;
 use crate::store::{ConditionId, Store, StoredSystem, StoredTrack, SystemId, Trial};
@@ -32,7 +32,19 @@ impl Results {
         let too_soon = || Error::unusable(folder.display(), "the run here has no answers yet");
         let setting = |name| store.get(name)?.ok_or_else(too_soon);
         let mut trials = HashMap::<_, Vec<_>>::new();
-        for trial in store.trials()? {
+        let tracks: BTreeMap<_, _> =
+            store.tracks()?.into_iter().map(|stored| (stored.track.id, stored)).collect();
+        let conditions = store.conditions()?;
+        let without_music: Vec<_> =
+            conditions.iter().filter(|(_, c)| !c.has_music()).map(|(id, _)| *id).collect();
+        let is_stored = |id: &TrackId| tracks.get(id).is_some_and(|track| !track.held_back);
+        for mut trial in store.trials()? {
+            let role = tracks.get(&trial.key.track).map_or(Role::Music, |stored| stored.track.role);
+            trial.expected = trial.expected.and_then(|own| role.answer(own)).filter(is_stored);
+            trial.truth = trial.truth.and_then(|truth| role.in_track(truth));
+            if without_music.contains(&trial.key.condition) {
+                (trial.expected, trial.truth) = (None, None);
+            }
             trials.entry((trial.system, trial.key.condition)).or_default().push(trial);
         }
         Ok(Self {
@@ -40,9 +52,9 @@ impl Results {
             description: setting("description")?,
             design: serde_json::from_str(&setting("design")?).map_err(|_| too_soon())?,
             rounds: setting("rounds")?.parse().map_err(|_| too_soon())?,
-            tracks: store.tracks()?.into_iter().map(|stored| (stored.track.id, stored)).collect(),
+            tracks,
             systems: store.systems()?.into_iter().filter(|system| system.bytes.is_some()).collect(),
-            conditions: store.conditions()?,
+            conditions,
             failed_references: store.failed_references()?,
             not_made: store.not_made()?,
             trials,
@@ -73,8 +85,7 @@ impl Results {
                 "{count} of the queries could not be made, as from {track}: {cause}"
             ));
         }
-        let planned = self.test_set().count() * self.conditions.len() * self.rounds;
-        let planned = planned.saturating_sub(self.not_made.len());
+        let planned = self.planned_queries().saturating_sub(self.not_made.len());
         for system in &self.systems {
             let (name, trials) = (&system.name, self.trials_of(system, &self.conditions));
             let refused = self.failed_references.iter().filter(|(id, ..)| *id == system.id).count();
@@ -101,6 +112,15 @@ impl Results {
     /// `plots` into `folder`.
     pub fn write_report(&self, folder: impl AsRef<Path>) -> Result<()> {
         report::write(self, folder.as_ref())
+    }
+
+    fn planned_queries(&self) -> usize {
+        let from = |StoredTrack { track, .. }: &StoredTrack| {
+            let seconds = track.recording.as_ref()?.as_ref().ok()?.seconds;
+            let count = |c: &Condition| c.query_count(track.role, seconds, self.rounds as u32);
+            Some(self.conditions.iter().map(|(_, c)| count(c) as usize).sum::<usize>())
+        };
+        self.test_set().filter_map(from).sum()
     }
 
     pub(crate) fn summary(

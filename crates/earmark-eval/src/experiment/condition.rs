@@ -44,7 +44,12 @@ pub(super) fn read_all(root: Node<'_>) -> Result<Vec<Condition>> {
             return Err(name.mistake(format!("two conditions are called `{}`", name.text()?)));
         }
         names.push(name.text()?);
-        read(node, name.text()?)
+        let points = read(node, name.text()?)?;
+        let has_recordings = root.get("corpus").and_then(|c| c.get("recordings")).is_some();
+        if !has_recordings && points.iter().any(Condition::is_recorded) {
+            return Err(name.mistake("the filter `recorded` needs `recordings` under [corpus]"));
+        }
+        Ok(points)
     })?;
     if sweeps.is_empty() {
         return Err(root.mistake("an experiment needs at least one [[condition]]"));
@@ -66,6 +71,9 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
         if let Some(cause) = (filter.conflict)(&|key| step.get(key).is_some()) {
             return Err(step.mistake(cause));
         }
+        if name == filter::RECORDED {
+            check_recorded(step, &points)?;
+        }
         points.iter_mut().for_each(|point| point.steps.push(Step::new(&name)));
         for parameter in filter.parameters {
             let values = match step.get(parameter.name) {
@@ -85,6 +93,18 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
         }
     }
     Ok(points)
+}
+
+/// The pieces of a recording are counted before any value is drawn.
+fn check_recorded(step: Node<'_>, points: &[Condition]) -> Result<()> {
+    if points.iter().any(|point| !point.steps.is_empty()) {
+        return Err(step.mistake("`recorded` must be the first filter"));
+    }
+    let mut values = step.entries()?.into_iter().flat_map(Node::items);
+    match values.find(|value| value.get("between").or(value.get("one_of")).is_some()) {
+        Some(random) => Err(random.must_be("a number, or a list of numbers")),
+        None => Ok(()),
+    }
 }
 
 /// Every point with every value of a parameter of its last step.
@@ -150,6 +170,8 @@ fn read_value(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
     Ok(match parameter.accepts {
         Accepts::Number(least, most) => Value::Number(node.number(least..=most)?),
         Accepts::Choice(choices) => Value::Text(node.choice(choices)?),
+        // It may yet be replaced, so it is looked for when the run starts.
+        Accepts::Folder => Value::Text(node.path()?.to_string_lossy().into()),
         Accepts::File => {
             let path = node.path()?;
             let missing = |cause| node.mistake(format!("cannot read {}: {cause}", path.display()));

@@ -1,7 +1,9 @@
 //! The experiment file: a corpus, a test set, systems and conditions.
 
 mod condition;
+mod folders;
 mod reader;
+mod recipes;
 mod systems;
 
 use std::path::{Path, PathBuf};
@@ -25,6 +27,8 @@ const LONGEST_TRACK: f64 = 48.0 * 3600.0;
 pub struct Experiment {
     pub(crate) title: String,
     pub(crate) description: String,
+    /// Where the relative paths of the file start.
+    base: PathBuf,
     pub(crate) design: Design,
     /// How many tracks give queries; all of them if `None`.
     pub(crate) test_size: Option<usize>,
@@ -39,6 +43,14 @@ pub struct Experiment {
 pub(crate) struct Design {
     pub seed: Seed,
     pub folders: Vec<PathBuf>,
+    /// Folders whose tracks are never held back, and give no queries.
+    #[serde(default)]
+    pub always_stored: Vec<PathBuf>,
+    /// The file that lists the recorded queries.
+    #[serde(rename = "recordings")]
+    pub answers: Option<PathBuf>,
+    #[serde(rename = "list of recordings")]
+    pub answers_digest: Option<String>,
     pub synthetic: Option<Synthetic>,
     pub exclude: Vec<String>,
     pub hold_back: f64,
@@ -77,6 +89,7 @@ impl Experiment {
         Ok(Self {
             title: root.optional("title", Node::text)?.unwrap_or_else(|| file_name.into()),
             description: root.optional("description", Node::text)?.unwrap_or_default(),
+            base: document.file.parent().unwrap_or(Path::new("")).to_owned(),
             design: read_design(root, format)?,
             test_size: whole("size", 1..=u32::MAX)?.map(|size| size as usize),
             rounds: whole("rounds", 1..=10_000)?.unwrap_or(1),
@@ -141,6 +154,9 @@ fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
     let mut design = Design {
         seed: Seed(root.optional("seed", |seed| seed.whole(0..=u32::MAX))?.unwrap_or(1).into()),
         folders: Vec::new(),
+        always_stored: Vec::new(),
+        answers: None,
+        answers_digest: None,
         synthetic: None,
         exclude: Vec::new(),
         hold_back: DEFAULT_HOLD_BACK,
@@ -151,6 +167,8 @@ fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
     let Some(corpus) = root.get("corpus") else { return Ok(design) };
     corpus.table(&[
         "folders",
+        "always_stored",
+        "recordings",
         "synthetic",
         "exclude",
         "hold_back",
@@ -159,6 +177,8 @@ fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
     ])?;
     let number = |key, range| corpus.optional(key, |node| node.number(range));
     design.folders = corpus.each("folders", Node::path)?;
+    design.always_stored = corpus.each("always_stored", Node::path)?;
+    design.answers = corpus.optional("recordings", Node::path)?;
     design.exclude = corpus.each("exclude", Node::text)?;
     design.hold_back = number("hold_back", 0.0..=0.99)?.unwrap_or(DEFAULT_HOLD_BACK);
     design.min_seconds = number("min_seconds", 0.0..=LONGEST_TRACK)?.unwrap_or(0.0);

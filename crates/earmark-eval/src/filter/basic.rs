@@ -6,12 +6,16 @@ use super::{Clip, Filter, Parameter, Step, Value};
 use crate::error::Attempt;
 use crate::sound::Sound;
 
+/// The filter that takes the recorded queries in place of the tracks.
+pub(crate) const RECORDED: &str = "recorded";
+
 pub(super) const FILTERS: &[Filter] = &[
     Filter::new(
         "chop",
         &[
             Parameter::number("start", "Start", 0.0, 172_800.0).unit("s").optional(),
             Parameter::number("seconds", "Query length", 0.05, 3600.0).unit("s"),
+            Parameter::number("lead_in", "Lead-in", 0.0, 60.0).unit("s").optional(),
         ],
         chop,
     ),
@@ -23,6 +27,16 @@ pub(super) const FILTERS: &[Filter] = &[
     ),
     Filter::new("volume", &[Parameter::number("factor", "Volume factor", 0.0, 1000.0)], volume),
     Filter::new("speed", &[Parameter::number("factor", "Speed factor", 0.25, 4.0)], speed),
+    // The plan of a run chooses the file, and turns each piece into a chop.
+    Filter {
+        name: RECORDED,
+        parameters: &[
+            Parameter::number("seconds", "Query length", 0.05, 3600.0).unit("s").optional(),
+            Parameter::number("every", "Time between pieces", 0.05, 3600.0).unit("s").optional(),
+        ],
+        conflict: |has| (has("every") && !has("seconds")).then_some("`every` needs `seconds`"),
+        apply: |_, _| Ok(()),
+    },
 ];
 
 /// A random stretch is drawn again if its first second has less power than this, −40 dBFS.
@@ -32,34 +46,43 @@ const MOST_DRAWS: usize = 20;
 /// Seconds by which a stretch may fall short, as decoders disagree on a track's last frame.
 const SHORTFALL: f64 = 0.1;
 
-/// The start and the sound of the stretch that a chop asks for, out of `total` seconds.
+pub(super) struct Stretch {
+    pub start: f64,
+    /// Seconds that `sound` holds before `start`.
+    pub lead_in: f64,
+    pub sound: Sound,
+}
+
+/// The stretch that a chop asks for, out of `total` seconds.
 pub(super) fn stretch(
     step: &Step,
     total: f64,
     rng: &mut Rng,
     mut read: impl FnMut(f64, f64) -> Attempt<Sound>,
-) -> Attempt<(f64, Sound)> {
+) -> Attempt<Stretch> {
     let seconds = step.number("seconds")?;
+    let (latest, lead_in) = ((total - seconds).max(0.0), step.number("lead_in").unwrap_or(0.0));
     let start = match step.number("start") {
         Ok(start) => start,
-        Err(_) => audible_start((total - seconds).max(0.0), seconds.min(1.0), rng, &mut read)?,
+        Err(_) => audible_start((lead_in.min(latest), latest), seconds.min(1.0), rng, &mut read)?,
     };
-    let sound = read(start, seconds)?;
-    if sound.frames() == 0 || sound.seconds() < seconds - SHORTFALL {
+    let lead_in = lead_in.min(start);
+    let sound = read(start - lead_in, lead_in + seconds)?;
+    if sound.frames() == 0 || sound.seconds() < lead_in + seconds - SHORTFALL {
         return Err(format!("there are not {seconds} s to chop from {start} s of {total:.1} s"));
     }
-    Ok((start, sound))
+    Ok(Stretch { start, lead_in, sound })
 }
 
 fn audible_start(
-    latest: f64,
+    (earliest, latest): (f64, f64),
     opening: f64,
     rng: &mut Rng,
     read: &mut impl FnMut(f64, f64) -> Attempt<Sound>,
 ) -> Attempt<f64> {
     let (mut best, mut loudest) = (0.0, -1.0);
     for _ in 0..MOST_DRAWS {
-        let start = (rng.f64() * latest * 1e3).floor() / 1e3;
+        let start = ((earliest + rng.f64() * (latest - earliest)) * 1e3).floor() / 1e3;
         let power = read(start, opening)?.power();
         if power > loudest {
             (best, loudest) = (start, power);
@@ -72,12 +95,13 @@ fn audible_start(
 }
 
 fn chop(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    clip.drop_lead_in();
     let read = |start, seconds| Ok(clip.sound.cut(start, seconds));
-    let (start, sound) = stretch(step, clip.sound.seconds(), &mut clip.rng, read)?;
+    let Stretch { start, lead_in, sound } =
+        stretch(step, clip.sound.seconds(), &mut clip.rng, read)?;
     (clip.sound, clip.truth) = (sound, clip.truth.advanced(start));
-    if let Some(choice) = clip.choices.last_mut() {
-        choice.values.insert("start".into(), Value::Number(start));
-    }
+    clip.lead_in = lead_in * clip.truth.tempo;
+    clip.record("start", Value::Number(start));
     Ok(())
 }
 

@@ -12,23 +12,32 @@ const MOST_OPUS_KBPS: f64 = 256.0;
 
 pub(super) const FILTERS: &[Filter] = &[
     Filter::new("mp3", BIT_RATE, |clip, step| {
-        code(clip, "libmp3lame", step.number("kbps")?, "mp3")
+        code(clip, "libmp3lame", bit_rate(step.number("kbps")?), "mp3")
     }),
-    Filter::new("aac", BIT_RATE, |clip, step| code(clip, "aac", step.number("kbps")?, "m4a")),
+    Filter::new("aac", BIT_RATE, |clip, step| {
+        code(clip, "aac", bit_rate(step.number("kbps")?), "m4a")
+    }),
     Filter::new("opus", BIT_RATE, opus),
+    Filter::new("vorbis", &[Parameter::number("quality", "Quality", 0.0, 10.0)], |clip, step| {
+        code(clip, "libvorbis", ["-q:a".into(), step.number("quality")?.to_string()], "ogg")
+    }),
     Filter::new("gsm", &[], gsm),
 ];
 
-fn code(clip: &mut Clip<'_>, encoder: &str, kbps: f64, extension: &str) -> Attempt<()> {
+fn bit_rate(kbps: f64) -> [String; 2] {
+    ["-b:a".into(), format!("{:.0}", kbps * 1000.0)]
+}
+
+fn code(clip: &mut Clip<'_>, encoder: &str, option: [String; 2], extension: &str) -> Attempt<()> {
     let frames = clip.sound.frames();
-    clip.sound = tools::ffmpeg_codec(&clip.sound, encoder, kbps, extension)?;
+    clip.sound = tools::ffmpeg_codec(&clip.sound, encoder, option, extension)?;
     clip.sound.set_frames(frames);
     Ok(())
 }
 
 fn opus(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     let most = MOST_OPUS_KBPS * clip.sound.channels.len() as f64;
-    code(clip, "libopus", step.number("kbps")?.min(most), "opus")
+    code(clip, "libopus", bit_rate(step.number("kbps")?.min(most)), "opus")
 }
 
 fn gsm(clip: &mut Clip<'_>, _: &Step) -> Attempt<()> {

@@ -3,15 +3,15 @@
 mod basic;
 mod codecs;
 mod effects;
+mod files;
+mod loudspeaker;
 mod noise;
 mod room;
 #[cfg(test)]
 mod tests;
 mod value;
 
-use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::collections::BTreeSet;
 
 use earmark_core::Alignment;
 use fastrand::Rng;
@@ -20,6 +20,9 @@ use crate::error::Attempt;
 use crate::seed::Seed;
 use crate::sound::{Sound, Source};
 use crate::{Error, Result};
+pub(crate) use basic::RECORDED;
+pub(crate) use files::SoundFiles;
+pub(crate) use noise::NOISE_ONLY;
 pub(crate) use value::{Accepts, Parameter, Step, Value};
 
 type Apply = fn(&mut Clip<'_>, &Step) -> Attempt<()>;
@@ -40,9 +43,16 @@ impl Filter {
 }
 
 pub(crate) fn all() -> impl Iterator<Item = &'static Filter> {
-    [basic::FILTERS, codecs::FILTERS, effects::FILTERS, noise::FILTERS, room::FILTERS]
-        .into_iter()
-        .flatten()
+    [
+        basic::FILTERS,
+        codecs::FILTERS,
+        effects::FILTERS,
+        noise::FILTERS,
+        room::FILTERS,
+        loudspeaker::FILTERS,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 pub(crate) fn named(name: &str) -> Attempt<&'static Filter> {
@@ -56,6 +66,8 @@ pub(crate) struct Clip<'a> {
     pub truth: Alignment,
     /// The steps so far, with the values that were drawn for them.
     pub choices: Vec<Step>,
+    /// Seconds of the track that `sound` holds before the query itself.
+    lead_in: f64,
     rng: Rng,
     files: &'a SoundFiles,
 }
@@ -72,10 +84,10 @@ impl<'a> Clip<'a> {
             [first, rest @ ..] if first.filter == "chop" => {
                 let mut rng = seed.of("chop").rng();
                 let step = first.drawn(&mut rng);
-                let (start, sound) =
+                let basic::Stretch { start, lead_in, sound } =
                     basic::stretch(&step, source.seconds, &mut rng, |at, s| source.read(at, s))?;
                 let mut clip = Self::new(sound, files);
-                clip.truth.offset = start;
+                (clip.truth.offset, clip.lead_in) = (start, lead_in);
                 clip.choices.push(step.with("start", start));
                 (clip, rest)
             }
@@ -85,12 +97,27 @@ impl<'a> Clip<'a> {
             clip.apply(step, seed.of(number))
                 .map_err(|cause| format!("{}: {cause}", step.filter))?;
         }
+        clip.drop_lead_in();
         Ok(clip)
     }
 
     fn new(sound: Sound, files: &'a SoundFiles) -> Self {
         let truth = Alignment { offset: 0.0, tempo: 1.0, pitch: 1.0 };
-        Self { sound, truth, choices: Vec::new(), rng: Seed(0).rng(), files }
+        Self { sound, truth, choices: Vec::new(), lead_in: 0.0, rng: Seed(0).rng(), files }
+    }
+
+    fn drop_lead_in(&mut self) {
+        if self.lead_in > 0.0 {
+            self.sound = self.sound.cut(self.lead_in / self.truth.tempo, self.sound.seconds());
+            self.lead_in = 0.0;
+        }
+    }
+
+    /// Adds a value that the current step chose for itself to the record of choices.
+    fn record(&mut self, name: &str, value: Value) {
+        if let Some(choice) = self.choices.last_mut() {
+            choice.values.insert(name.into(), value);
+        }
     }
 
     fn apply(&mut self, step: &Step, seed: Seed) -> Attempt<()> {
@@ -104,24 +131,6 @@ impl<'a> Clip<'a> {
     }
 }
 
-/// Noise files and impulse responses, each decoded once.
-#[derive(Default)]
-pub(crate) struct SoundFiles(Mutex<HashMap<String, Arc<Sound>>>);
-
-impl SoundFiles {
-    fn get(&self, path: &str) -> Attempt<Arc<Sound>> {
-        let mut files = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(sound) = files.get(path) {
-            return Ok(Arc::clone(sound));
-        }
-        let sound = Sound::read_mono(Path::new(path)).map_err(|error| error.to_string())?;
-        if sound.power() == 0.0 {
-            return Err(format!("{path} is silent"));
-        }
-        Ok(Arc::clone(files.entry(path.to_owned()).or_insert(Arc::new(sound))))
-    }
-}
-
 /// Reads every file that `steps` name and tries each filter once, so that a missing program or
 /// encoder is found before any work.
 pub(crate) fn rehearse<'a>(
@@ -129,11 +138,19 @@ pub(crate) fn rehearse<'a>(
     files: &SoundFiles,
 ) -> Result<()> {
     let music = earmark_synth::music(1, 1.0);
-    let mut tried = BTreeSet::from(["chop"]);
+    let (mut tried, mut noise_folders) = (BTreeSet::from(["chop"]), BTreeSet::new());
     for step in steps {
         let unusable = |cause| Error::unusable(format!("the filter {}", step.filter), cause);
-        for path in step.values.get("file").map(Value::texts).unwrap_or_default() {
+        for path in step.texts("file") {
             files.get(path).map_err(unusable)?;
+        }
+        for folder in step.texts("folder") {
+            if !["noise", NOISE_ONLY].contains(&step.filter.as_str()) {
+                room::responses_in(folder, step, files).map_err(unusable)?;
+            } else if noise_folders.insert(folder) {
+                let paths = files.list(folder).map_err(unusable)?;
+                paths.iter().try_for_each(|path| files.get(path).map(drop)).map_err(unusable)?;
+            }
         }
         if tried.insert(&step.filter) {
             let sound = Sound { rate: music.rate, channels: vec![music.samples.clone(); 2] };

@@ -6,26 +6,39 @@ use fastrand::Rng;
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
 
-use super::{Accepts, Clip, Filter, Parameter, Step};
+use super::{Accepts, Clip, Conflict, Filter, Parameter, Step, Value};
 use crate::error::Attempt;
 use crate::seed::uniform;
 use crate::sound::{FULL_SCALE, Sound, power};
 
+/// The filter that replaces the music with noise.
+pub(crate) const NOISE_ONLY: &str = "noise_only";
+
+const KIND: Parameter =
+    Parameter::new("kind", "Noise", Accepts::Choice(&["white", "pink", "road", "crowd"]))
+        .optional();
+const FILE: Parameter = Parameter::new("file", "Noise", Accepts::File).optional();
+const FOLDER: Parameter = Parameter::new("folder", "Noise", Accepts::Folder).optional();
+const VOICES: Parameter = Parameter::number("voices", "Voices", 1.0, 100.0).optional();
+const SNR: Parameter = Parameter::number("snr", "Signal-to-noise ratio", -60.0, 100.0).unit("dB");
+
+const ONE_SOURCE: Conflict = |has| {
+    (["kind", "file", "folder"].into_iter().filter(|key| has(key)).count() != 1)
+        .then_some("noise needs either `kind` (white, pink, road, crowd), `file` or `folder`")
+};
+
 pub(super) const FILTERS: &[Filter] = &[
     Filter {
         name: "noise",
-        parameters: &[
-            Parameter::new("kind", "Noise", Accepts::Choice(&["white", "pink", "road", "crowd"]))
-                .optional(),
-            Parameter::new("file", "Noise", Accepts::File).optional(),
-            Parameter::number("voices", "Voices", 1.0, 100.0).optional(),
-            Parameter::number("snr", "Signal-to-noise ratio", -60.0, 100.0).unit("dB"),
-        ],
-        conflict: |has| {
-            (has("kind") == has("file"))
-                .then_some("noise needs either `kind` (white, pink, road, crowd) or `file`")
-        },
+        parameters: &[KIND, FILE, FOLDER, VOICES, SNR],
+        conflict: ONE_SOURCE,
         apply: noise,
+    },
+    Filter {
+        name: NOISE_ONLY,
+        parameters: &[KIND, FILE, FOLDER, VOICES],
+        conflict: ONE_SOURCE,
+        apply: noise_only,
     },
     Filter::new(
         "hiss",
@@ -46,8 +59,27 @@ const VOICE_SPEEDS: (f64, f64) = (0.7, 1.05);
 const PAUSE_SHARE: f64 = 0.01;
 /// How many stretches are tried before a pause is accepted.
 const MOST_DRAWS: usize = 20;
+/// Noise with no music has this power, −20 dBFS.
+const NOISE_ONLY_POWER: f64 = 0.01;
 
 fn noise(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let noise = all_voices(clip, step)?;
+    let gain = (clip.sound.power() / power(&noise) / 10f64.powf(step.number("snr")? / 10.0)).sqrt();
+    for channel in &mut clip.sound.channels {
+        channel.iter_mut().zip(&noise).for_each(|(sample, noise)| *sample += noise * gain as f32);
+    }
+    Ok(())
+}
+
+fn noise_only(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let noise = all_voices(clip, step)?;
+    clip.sound.channels.fill(noise);
+    clip.sound.set_power(NOISE_ONLY_POWER);
+    Ok(())
+}
+
+/// As many samples as the clip has, which are not all zero.
+fn all_voices(clip: &mut Clip<'_>, step: &Step) -> Attempt<Vec<f32>> {
     let is_crowd = step.text("kind") == Some("crowd");
     let voices = step.number("voices").unwrap_or(if is_crowd { CROWD_VOICES } else { 1.0 }).round();
     let mut noise = vec![0.0; clip.sound.frames()];
@@ -58,15 +90,14 @@ fn noise(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     if power(&noise) == 0.0 {
         return Err("the noise is silent for the whole of this query".into());
     }
-    let gain = (clip.sound.power() / power(&noise) / 10f64.powf(step.number("snr")? / 10.0)).sqrt();
-    for channel in &mut clip.sound.channels {
-        channel.iter_mut().zip(&noise).for_each(|(sample, noise)| *sample += noise * gain as f32);
-    }
-    Ok(())
+    Ok(noise)
 }
 
 /// At least as many samples as the clip has, of one source of noise.
 fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f32>> {
+    if let Some(folder) = step.text("folder") {
+        return from_folder(clip, folder);
+    }
     let (frames, rate, rng) = (clip.sound.frames(), clip.sound.rate, &mut clip.rng);
     let seconds = clip.sound.seconds() + 0.1;
     let mut sound = match (step.text("file"), step.text("kind")) {
@@ -89,18 +120,48 @@ fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f3
     Ok(sound.channels.swap_remove(0))
 }
 
+/// A stretch of a random file. If that is too short, others follow it at the same level.
+fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
+    let (paths, rate, mut noise) = (clip.files.list(folder)?, clip.sound.rate, Vec::new());
+    while noise.len() < clip.sound.frames() {
+        let path = &paths[clip.rng.u32(..paths.len() as u32) as usize];
+        let file = clip.files.get(path)?;
+        let missing = (clip.sound.frames() - noise.len()) as f64 / f64::from(rate) + 0.1;
+        let mut part = match (file.seconds() > missing, noise.is_empty()) {
+            (true, _) => stretch_of(&file, missing, 1.0, &mut clip.rng),
+            (false, true) => file.cut(clip.rng.f64() * file.seconds() / 2.0, missing),
+            (false, false) => (*file).clone(),
+        };
+        if noise.is_empty() {
+            clip.record("file", Value::Text(path.clone()));
+        }
+        part.resample(rate)?;
+        // A file of a few samples may come to none at another rate.
+        part.set_frames(part.frames().max(1));
+        part.scale(
+            typical_power(&file).max(part.power() * PAUSE_SHARE).max(1e-12).powf(-0.5) as f32
+        );
+        noise.append(&mut part.channels[0]);
+    }
+    Ok(noise)
+}
+
+/// A sample of the file stands for all of it, which may be hours long.
+fn typical_power(file: &Sound) -> f64 {
+    let samples = file.channels[0].iter().step_by(file.frames() / 10_000 + 1);
+    power(&samples.copied().collect::<Vec<_>>())
+}
+
 /// `seconds` from a random place. A file that is too short goes round again.
 fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
     let (samples, count) = (&file.channels[0], file.frames_in(seconds * speed));
     let starts = if samples.len() > count { samples.len() - count } else { samples.len() };
-    // A sample of the file stands for all of it, which may be hours long.
-    let sparse: Vec<_> = samples.iter().step_by(samples.len() / 10_000 + 1).copied().collect();
-    let mut stretch = Vec::new();
+    let (mut stretch, typical) = (Vec::new(), typical_power(file));
     for _ in 0..MOST_DRAWS {
         let start = rng.u64(..starts as u64) as usize;
         stretch =
             samples[start..].iter().chain(samples.iter().cycle()).take(count).copied().collect();
-        if power(&stretch) > power(&sparse) * PAUSE_SHARE {
+        if power(&stretch) > typical * PAUSE_SHARE {
             break;
         }
     }

@@ -1,27 +1,46 @@
-//! A room, as its impulse response: one that was recorded, or one that is made up.
+//! Rooms and microphones, as impulse responses that were measured or are made up.
 
 use fastrand::Rng;
 use realfft::RealFftPlanner;
 
-use super::{Accepts, Clip, Filter, Parameter, Step};
+use super::files::from_direct_sound;
+use super::{Accepts, Clip, Filter, Parameter, SoundFiles, Step, Value};
 use crate::error::Attempt;
-use crate::sound::{Sound, power};
+use crate::sound::power;
 
-pub(super) const FILTERS: &[Filter] = &[Filter {
-    name: "room",
-    parameters: &[
-        Parameter::new("file", "Room", Accepts::File).optional(),
-        Parameter::number("reverb", "Reverberation time", 0.02, 20.0).unit("s").optional(),
-        Parameter::number("direct", "Direct-to-reverberant ratio", -40.0, 40.0)
-            .unit("dB")
-            .optional(),
-    ],
-    conflict: |has| {
-        (has("file") && (has("reverb") || has("direct")))
-            .then_some("a room has either a `file`, or `reverb` and `direct`")
+const fn clarity(name: &'static str, title: &'static str) -> Parameter {
+    Parameter::number(name, title, -100.0, 100.0).unit("dB").optional()
+}
+
+pub(super) const FILTERS: &[Filter] = &[
+    Filter {
+        name: "room",
+        parameters: &[
+            Parameter::new("file", "Room", Accepts::File).optional(),
+            Parameter::new("folder", "Rooms", Accepts::Folder).optional(),
+            clarity("min_clarity", "Minimum clarity"),
+            clarity("max_clarity", "Maximum clarity"),
+            Parameter::number("reverb", "Reverberation time", 0.02, 20.0).unit("s").optional(),
+            Parameter::number("direct", "Direct-to-reverberant ratio", -40.0, 40.0)
+                .unit("dB")
+                .optional(),
+        ],
+        conflict: |has| {
+            let sources = [has("file"), has("folder"), has("reverb") || has("direct")];
+            if sources.into_iter().filter(|&given| given).count() > 1 {
+                return Some("a room has either a `file`, a `folder`, or `reverb` and `direct`");
+            }
+            ((has("min_clarity") || has("max_clarity")) && !has("folder"))
+                .then_some("a limit on clarity needs a `folder` to choose from")
+        },
+        apply: room,
     },
-    apply: room,
-}];
+    Filter::new(
+        "microphone",
+        &[Parameter::new("folder", "Microphones", Accepts::Folder)],
+        through_drawn_response,
+    ),
+];
 
 /// A living room's reverberation time, in seconds.
 const DEFAULT_REVERB: f64 = 0.5;
@@ -29,32 +48,58 @@ const DEFAULT_REVERB: f64 = 0.5;
 const FIRST_REFLECTION: f64 = 0.005;
 
 fn room(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    if step.text("folder").is_some() {
+        return through_drawn_response(clip, step);
+    }
     let rate = clip.sound.rate;
     let response = match step.text("file") {
-        Some(path) => recorded(&*clip.files.get(path)?, rate)?,
+        Some(path) => from_direct_sound((*clip.files.get(path)?).clone(), rate)?.channels.remove(0),
         None => {
             let reverb = step.number("reverb").unwrap_or(DEFAULT_REVERB);
             made_up(reverb, step.number("direct").unwrap_or(0.0), rate, &mut clip.rng)
         }
     };
-    let before = clip.sound.power();
-    for channel in &mut clip.sound.channels {
-        convolve(channel, &response).map_err(|error| error.to_string())?;
-    }
-    let after = clip.sound.power();
-    if after > 0.0 {
-        clip.sound.scale((before / after).sqrt() as f32);
-    }
-    Ok(())
+    through(clip, &response)
 }
 
-/// The response from its direct sound on, so that the query is not delayed.
-fn recorded(file: &Sound, rate: u32) -> Attempt<Vec<f32>> {
-    let mut response = file.clone();
-    response.resample(rate)?;
-    let onset = response.peak() / 4.0;
-    let samples = response.channels.swap_remove(0);
-    Ok(samples.into_iter().skip_while(|sample| sample.abs() < onset).collect())
+/// Applies one of the impulse responses in the step's `folder`.
+pub(super) fn through_drawn_response(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+    let folder = step.text("folder").ok_or("it needs `folder`")?;
+    let mut paths = responses_in(folder, step, clip.files)?;
+    let path = paths.swap_remove(clip.rng.u32(..paths.len() as u32) as usize);
+    let response = clip.files.response(&path, clip.sound.rate)?;
+    clip.record("file", Value::Text(path));
+    through(clip, &response.channels[0])
+}
+
+/// The responses whose clarity is within the step's limits. There is at least one.
+pub(super) fn responses_in(folder: &str, step: &Step, files: &SoundFiles) -> Attempt<Vec<String>> {
+    let (min, max) = (step.number("min_clarity").ok(), step.number("max_clarity").ok());
+    let (mut paths, mut lowest, mut highest) = (Vec::new(), f64::INFINITY, f64::NEG_INFINITY);
+    for path in files.list(folder)?.iter() {
+        let clarity = files.clarity(path)?;
+        (lowest, highest) = (lowest.min(clarity), highest.max(clarity));
+        if min.is_none_or(|min| clarity >= min) && max.is_none_or(|max| clarity < max) {
+            paths.push(path.clone());
+        }
+    }
+    if paths.is_empty() {
+        return Err(format!(
+            "no impulse response in {folder} has the clarity that is asked for; theirs is from \
+             {lowest:.1} to {highest:.1} dB"
+        ));
+    }
+    Ok(paths)
+}
+
+/// Keeps the clip's length and level.
+fn through(clip: &mut Clip<'_>, response: &[f32]) -> Attempt<()> {
+    let before = clip.sound.power();
+    for channel in &mut clip.sound.channels {
+        convolve(channel, response).map_err(|error| error.to_string())?;
+    }
+    clip.sound.set_power(before);
+    Ok(())
 }
 
 /// The direct sound, then noise that dies away by 60 dB in `reverb` seconds.

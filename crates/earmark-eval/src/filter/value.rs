@@ -49,6 +49,7 @@ pub(crate) enum Accepts {
     Number(f64, f64),
     Choice(&'static [&'static str]),
     File,
+    Folder,
 }
 
 impl Step {
@@ -69,6 +70,11 @@ impl Step {
 
     pub fn number(&self, name: &str) -> Attempt<f64> {
         self.values.get(name).and_then(Value::number).ok_or(format!("it needs `{name}`"))
+    }
+
+    /// Every text that a parameter can turn out to be.
+    pub fn texts(&self, name: &str) -> Vec<&str> {
+        self.values.get(name).map(Value::texts).unwrap_or_default()
     }
 
     pub fn text(&self, name: &str) -> Option<&str> {
@@ -100,8 +106,15 @@ impl Value {
         if let Self::Number(number) = self { Some(*number) } else { None }
     }
 
-    /// Every text that it can turn out to be.
-    pub fn texts(&self) -> Vec<&str> {
+    pub fn texts_mut(&mut self) -> Vec<&mut String> {
+        match self {
+            Self::Text(text) => vec![text],
+            Self::OneOf { one_of } => one_of.iter_mut().flat_map(Self::texts_mut).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    fn texts(&self) -> Vec<&str> {
         match self {
             Self::Text(text) => vec![text],
             Self::OneOf { one_of } => one_of.iter().flat_map(Self::texts).collect(),
@@ -166,7 +179,7 @@ impl Parameter {
     /// `64 kbit/s`, `factor 1.05` or `pink`
     pub fn show(&self, value: &Value) -> String {
         match (self.accepts, self.name, self.unit) {
-            (Accepts::Choice(_) | Accepts::File, ..) => value.to_string(),
+            (Accepts::Choice(_) | Accepts::File | Accepts::Folder, ..) => value.to_string(),
             (_, "start", unit) => format!("from {value} {unit}"),
             (_, name, "") => format!("{name} {value}"),
             (.., unit) => format!("{value} {unit}"),

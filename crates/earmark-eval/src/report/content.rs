@@ -3,6 +3,7 @@
 use super::document::{Block, Cell, Table, cell};
 use super::figures;
 use super::words::{about, count, estimate, grouped, hundredths, milliseconds, or_dash, percent};
+use crate::corpus::Track;
 use crate::filter::Step;
 use crate::stats::Verdict;
 use crate::store::{StoredSystem, Trial};
@@ -75,14 +76,18 @@ const DEFINITIONS: &str = "The measures are those of Porter (2013). A query from
     by 1/2N. An engine's times are processor time, and a module's are those that it reports.";
 
 fn setting(results: &Results) -> String {
-    let (in_use, tested) =
-        (results.tracks.len() - results.left_out().count(), results.test_set().count());
+    let is_in_use =
+        |track: &Track| !track.role.is_query() && !matches!(track.recording, Some(Err(_)));
+    let in_use = results.tracks.values().filter(|stored| is_in_use(&stored.track)).count();
+    let recorded = results.test_set().filter(|stored| stored.track.role.is_query()).count();
+    let tested = results.test_set().count() - recorded;
+    let recordings = (recorded > 0).then(|| format!(" and {},", count(recorded, "recording")));
     let held_back = results.tracks.values().filter(|track| track.held_back).count();
     let excerpts =
         results.design.excerpt_seconds.map(|seconds| format!(", as excerpts of {seconds} s"));
     format!(
         "Of {}, {} are references{} ({:.1} minutes in all) and {} held back. The test set is {}, {} of \
-         them held back, under {} in {}. The seed is {}.",
+         them held back,{} under {} in {}. The seed is {}.",
         count(in_use, "track"),
         grouped((in_use - held_back) as u64),
         excerpts.unwrap_or_default(),
@@ -90,6 +95,7 @@ fn setting(results: &Results) -> String {
         grouped(held_back as u64),
         count(tested, "track"),
         results.test_set().filter(|track| track.held_back).count(),
+        recordings.unwrap_or_default(),
         count(results.conditions.len(), "condition"),
         count(results.rounds, "round"),
         results.design.seed.0,
@@ -97,7 +103,8 @@ fn setting(results: &Results) -> String {
 }
 
 fn reference_seconds(results: &Results) -> f64 {
-    let references = results.tracks.values().filter(|stored| !stored.held_back);
+    let references =
+        results.tracks.values().filter(|stored| !stored.held_back && !stored.track.role.is_query());
     references
         .filter_map(|stored| Some(stored.track.recording.as_ref()?.as_ref().ok()?.seconds))
         .sum()

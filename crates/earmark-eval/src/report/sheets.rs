@@ -17,7 +17,7 @@ const SUMMARY_COLUMNS: &str = "system condition queries tp tn fn fp fa unanswere
     d_prime bias offset_error offsets_right tempo_error pitch_error fingerprint_seconds lookup_seconds";
 const QUERY_COLUMNS: &str = "system condition track round held_back filters verdict failure \
     answer score found.offset found.tempo found.pitch truth.offset truth.tempo truth.pitch \
-    fingerprint_seconds lookup_seconds file";
+    fingerprint_seconds lookup_seconds file expected";
 const ROC_COLUMNS: &str = "system threshold counts.tp counts.tn counts.fn counts.fp counts.fa";
 
 impl crate::Summary {
@@ -49,7 +49,8 @@ fn query(results: &Results, system: &StoredSystem, trial: &Trial) -> Result<Valu
         "condition": results.label(trial.key.condition),
         "track": results.track_name(trial.key.track),
         "round": trial.key.round,
-        "held_back": trial.held_back,
+        "held_back": trial.expected.is_none(),
+        "expected": trial.expected.map(|track| results.track_name(track)),
         "filters": chain(&results.store.choices(trial.key)?),
         "verdict": trial.verdict().code(),
         "failure": trial.answer.found.as_ref().err(),

@@ -3,7 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
+use serde_json::json;
 use tempfile::TempDir;
 
 use crate::error::At;
@@ -45,8 +45,9 @@ impl Folder {
     /// Whether the folder has begun this design. Another design is an error once a system has
     /// worked on it.
     pub fn has_begun(&self, design: &Design) -> Result<bool> {
+        // Reading it as a design fills in the fields that earlier versions did not have.
         let stored = self.store.get("design")?.and_then(|text| serde_json::from_str(&text).ok());
-        let (stored, design): (Value, _) = (stored.unwrap_or_default(), json!(design));
+        let (stored, design) = (json!(stored as Option<Design>), json!(design));
         let mut fields = design.as_object().into_iter().flatten();
         let Some((field, _)) = fields.find(|(field, value)| stored[field] != **value) else {
             return Ok(true);

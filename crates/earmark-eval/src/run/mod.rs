@@ -64,14 +64,13 @@ fn run_with(
     options: &RunOptions,
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<()> {
-    let (design, files) = (corpus::locate(&experiment.design)?, SoundFiles::default());
-    let steps = || experiment.conditions.iter().flat_map(|condition| &condition.steps);
-    filter::rehearse(steps(), &files)?;
+    let (experiment, files) = (&experiment.located()?, SoundFiles::default());
+    filter::rehearse(experiment.steps(), &files)?;
     let versions = experiment.systems.iter().map(try_out).collect::<Result<Vec<_>>>()?;
     let folder = Folder::open(out)?;
-    let members = survey::survey(&folder, &design, &mut progress)?;
-    let references: Vec<_> = members.iter().filter(|member| !member.held_back).collect();
-    let test_set = &members[..experiment.test_size.unwrap_or(usize::MAX).min(members.len())];
+    let members = survey::survey(&folder, &experiment.design, &mut progress)?;
+    let references: Vec<_> = members.iter().filter(|member| member.is_stored()).collect();
+    let test_set = corpus::test_set(&members, experiment.test_size);
 
     let enrol = |spec| folder.enrol(spec, options.redo);
     let enrolled = experiment.systems.iter().map(enrol).collect::<Result<Vec<_>>>()?;
@@ -80,7 +79,7 @@ fn run_with(
         store.set("title", &experiment.title)?;
         store.set("description", &experiment.description)?;
         store.set("rounds", &experiment.rounds.to_string())?;
-        store.set_split(&members, test_set.len())?;
+        store.set_split(&members, &test_set)?;
         store.set_conditions(&experiment.conditions)
     })?;
 
@@ -116,7 +115,7 @@ fn run_with(
         Ok(())
     };
     if let Some(pool) = pool {
-        let setting = remote::Setting::new(places, steps().cloned().collect(), keep_in)?;
+        let setting = remote::Setting::new(places, experiment.steps().cloned().collect(), keep_in)?;
         return remote::drain(pool, &setting, jobs, record);
     }
     let scratch = folder.scratch()?;

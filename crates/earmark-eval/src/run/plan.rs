@@ -19,24 +19,15 @@ pub(super) struct Plan<'a> {
 
 impl Plan<'_> {
     pub fn queries(&self, track: &Member) -> impl Iterator<Item = Query> {
-        let conditions = self.conditions.iter().zip(&self.experiment.conditions);
-        let rounds =
-            (1..=self.experiment.rounds).flat_map(move |r| conditions.clone().map(move |c| (r, c)));
-        rounds.filter_map(|(round, (&id, condition))| {
-            let key = QueryKey { condition: id, track: track.id, round };
+        self.experiment.recipes(track).filter_map(|recipe| {
+            let condition = self.conditions[recipe.condition];
+            let key = QueryKey { condition, track: track.id, round: recipe.round };
             let earlier = self.answered.get(&key);
             let mut systems = self.systems.clone();
             systems.retain(|system| earlier.is_none_or(|(_, answered)| !answered.contains(system)));
-            // The points of a sweep share their draws, so that a curve shows the swept value alone.
-            let seed = self.experiment.design.seed.of(&track.name).of(&condition.name).of(round);
             let digest = earlier.map(|(digest, _)| digest.clone());
-            (!systems.is_empty()).then(|| Query {
-                key,
-                steps: condition.steps.clone(),
-                seed,
-                systems,
-                digest,
-            })
+            let query = Query { key, steps: recipe.steps, seed: recipe.seed, systems, digest };
+            (!query.systems.is_empty()).then_some(query)
         })
     }
 

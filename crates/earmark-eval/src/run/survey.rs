@@ -25,7 +25,7 @@ pub(super) fn survey(
     if !folder.has_begun(design)? {
         store.atomically(|| {
             store.forget_tracks()?;
-            put(&corpus::list(design, out))?;
+            put(&corpus::list(design, out)?)?;
             store.set("design", &json!(design).to_string())
         })?;
     }
@@ -50,22 +50,15 @@ pub(super) fn survey(
     }
     let mut tracks = stored()?;
     if store.systems()?.is_empty() {
-        corpus::leave_out_copies(&mut tracks);
+        corpus::leave_out_ambiguous(&mut tracks, design);
         store.atomically(|| put(&tracks))?;
     }
-    let members = corpus::split(&tracks, design.seed, design.hold_back, out);
-    if members.iter().all(|member| member.held_back) {
+    let members = corpus::split(&tracks, design, out);
+    if members.is_err() {
         // The next run looks again, as the user will have mended the corpus.
         store.set("design", "null")?;
-        let why =
-            |track: &Track| Some(format!("; {}: {}", track.name, track.recording.clone()?.err()?));
-        let example = tracks.iter().find_map(why).unwrap_or_default();
-        return Err(Error::unusable(
-            "the corpus",
-            format!("it has no track to use as a reference{example}"),
-        ));
     }
-    Ok(members)
+    members
 }
 
 /// Checks that the tracks are still as they were read, and that stretches can be cut from them.

@@ -46,6 +46,18 @@ impl Sound {
         Ok(Self::mono(rate, decode(audio, rate)?))
     }
 
+    /// The first channel of a file. One with several channels needs ffmpeg, unless it is WAV.
+    pub fn read_first_channel(path: &Path) -> Attempt<Self> {
+        let audio = Audio::open(path).map_err(|error| error.to_string())?;
+        let (rate, channels) = (audio.info().sample_rate, audio.info().channels);
+        match source::first_channel_of_wav(path) {
+            Some(samples) => Ok(Self::mono(rate, samples)),
+            None if channels == 1 => Self::read_mono(path).map_err(|error| error.to_string()),
+            None => tools::decode_first_channel(path, rate)
+                .map_err(|cause| format!("cannot decode {}: {cause}", path.display())),
+        }
+    }
+
     pub fn interleaved(&self) -> impl Iterator<Item = f32> {
         (0..self.frames()).flat_map(|n| self.channels.iter().map(move |channel| channel[n]))
     }
@@ -90,6 +102,14 @@ impl Sound {
     /// The mean square of all samples.
     pub fn power(&self) -> f64 {
         self.channels.iter().map(|channel| power(channel)).sum::<f64>() / self.channels.len() as f64
+    }
+
+    /// Silence stays silent.
+    pub fn set_power(&mut self, power: f64) {
+        let now = self.power();
+        if now > 0.0 {
+            self.scale((power / now).sqrt() as f32);
+        }
     }
 
     pub fn mix_down(&mut self) {

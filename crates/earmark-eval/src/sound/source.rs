@@ -93,3 +93,17 @@ fn read_wav(
     let samples: Vec<_> = bytes.as_chunks().0.iter().map(sample).collect();
     Ok(Sound::from_interleaved(rate, channels, &samples))
 }
+
+pub(super) fn first_channel_of_wav(path: &Path) -> Option<Vec<f32>> {
+    let wav = WavReader::open(path).ok()?;
+    let spec = wav.spec();
+    let full_scale = (f32::from(spec.bits_per_sample) - 1.0).exp2();
+    let samples: Result<Vec<f32>, _> = match spec.sample_format {
+        SampleFormat::Float => wav.into_samples().collect(),
+        SampleFormat::Int => {
+            wav.into_samples().map(|sample| sample.map(|n: i32| n as f32 / full_scale)).collect()
+        }
+    };
+    let first = samples.ok()?.into_iter().step_by(usize::from(spec.channels.max(1)));
+    Some(first.map(|sample| if sample.is_finite() { sample } else { 0.0 }).collect())
+}

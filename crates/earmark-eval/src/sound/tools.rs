@@ -45,14 +45,14 @@ pub(crate) fn ffmpeg_filter(sound: &Sound, filter: &str) -> Attempt<Sound> {
 pub(crate) fn ffmpeg_codec(
     sound: &Sound,
     encoder: &str,
-    kbps: f64,
+    option: [String; 2],
     extension: &str,
 ) -> Attempt<Sound> {
     let folder = tempfile::tempdir().map_err(|error| error.to_string())?;
     let (file, gain) = (folder.path().join("coded").with_extension(extension), gain_to_fit(sound));
     let mut ffmpeg = ffmpeg();
-    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-c:a", encoder, "-b:a"]);
-    pipe(ffmpeg.arg(format!("{:.0}", kbps * 1000.0)).arg(file_url(&file)), &raw(sound, gain))?;
+    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-c:a", encoder]).args(option);
+    pipe(ffmpeg.arg(file_url(&file)), &raw(sound, gain))?;
     let mut decoded = decode(&file, 0.0, sound.seconds(), shape(sound))?;
     decoded.scale(1.0 / gain);
     Ok(decoded)
@@ -66,6 +66,12 @@ pub(crate) fn decode(file: &Path, start: f64, seconds: f64, shape: Shape) -> Att
     ffmpeg.arg("-i").arg(file_url(file)).args(["-map", "0:a:0", "-t"]);
     ffmpeg.arg(format!("{:.3}", early + seconds + PRE_ROLL)).args(ffmpeg_raw(shape)).arg("-");
     Ok(from_raw(&pipe(&mut ffmpeg, &[])?, shape, 1.0).cut(early, seconds))
+}
+
+pub(super) fn decode_first_channel(file: &Path, rate: u32) -> Attempt<Sound> {
+    let mut ffmpeg = ffmpeg();
+    ffmpeg.arg("-i").arg(file_url(file)).args(["-map", "0:a:0", "-af", "pan=mono|c0=c0"]);
+    Ok(from_raw(&pipe(ffmpeg.args(ffmpeg_raw((rate, 1))).arg("-"), &[])?, (rate, 1), 1.0))
 }
 
 fn sox_command() -> Command {

@@ -62,9 +62,10 @@ impl Summary {
         trials.iter().for_each(|trial| counts.add(trial.verdict()));
         let right = || trials.iter().filter(|trial| trial.verdict() == Verdict::TruePositive);
         let offsets: Vec<_> =
-            right().filter_map(|t| Some((t.found()?.offset? - t.truth.offset).abs())).collect();
-        let tempos = right().filter_map(|t| Some((t.found()?.tempo? / t.truth.tempo - 1.0).abs()));
-        let pitches = right().filter_map(|t| Some((t.found()?.pitch? / t.truth.pitch - 1.0).abs()));
+            right().filter_map(|t| Some((t.found()?.offset? - t.truth?.offset).abs())).collect();
+        let tempos = right().filter_map(|t| Some((t.found()?.tempo? / t.truth?.tempo - 1.0).abs()));
+        let pitches =
+            right().filter_map(|t| Some((t.found()?.pitch? / t.truth?.pitch - 1.0).abs()));
         Self {
             system: system.to_owned(),
             condition,
@@ -93,12 +94,12 @@ impl Trial {
     }
 
     pub(crate) fn verdict(&self) -> Verdict {
-        match (self.held_back, self.found()) {
-            (true, None) => Verdict::TrueNegative,
-            (true, Some(_)) => Verdict::FalseAccept,
-            (false, None) => Verdict::FalseNegative,
-            (false, Some(found)) if found.track == self.key.track => Verdict::TruePositive,
-            (false, Some(_)) => Verdict::FalsePositive,
+        match (self.expected, self.found()) {
+            (None, None) => Verdict::TrueNegative,
+            (None, Some(_)) => Verdict::FalseAccept,
+            (Some(_), None) => Verdict::FalseNegative,
+            (Some(track), Some(found)) if found.track == track => Verdict::TruePositive,
+            (Some(_), Some(_)) => Verdict::FalsePositive,
         }
     }
 }

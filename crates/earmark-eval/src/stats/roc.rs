@@ -14,7 +14,7 @@ pub(crate) struct RocPoint {
 pub(crate) fn roc(trials: &[&Trial]) -> Vec<RocPoint> {
     let score = |trial: &Trial| Some(trial.found()?.score.unwrap_or(f64::NEG_INFINITY));
     let answers = trials.iter().filter_map(|trial| Some((score(trial)?, trial.verdict())));
-    let held_back = trials.iter().filter(|trial| trial.held_back).count() as u64;
+    let held_back = trials.iter().filter(|trial| trial.expected.is_none()).count() as u64;
     curve(answers.collect(), trials.len() as u64 - held_back, held_back)
 }
 

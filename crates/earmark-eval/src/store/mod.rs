@@ -16,7 +16,9 @@ pub(crate) type SystemId = u32;
 pub(crate) type ConditionId = u32;
 
 pub(crate) const FILE_NAME: &str = "run.sqlite";
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+/// The table that format 2 adds, as it follows `CREATE TABLE`.
+const ROLES: &str = include_str!("roles.sql");
 
 pub(crate) struct Store {
     connection: Connection,
@@ -26,9 +28,12 @@ pub(crate) struct Store {
 impl Store {
     pub fn open_or_create(folder: &Path) -> Result<Self> {
         let store = Self::connect(folder, OpenFlags::default())?;
-        if store.format()? == 0 {
-            let schema = include_str!("schema.sql");
-            let create = format!("BEGIN; {schema} PRAGMA user_version = {FORMAT}; COMMIT;");
+        let format = store.format()?;
+        if format < FORMAT {
+            let schema = if format == 0 { include_str!("schema.sql") } else { "" };
+            let create = format!(
+                "BEGIN; {schema} CREATE TABLE {ROLES} PRAGMA user_version = {FORMAT}; COMMIT;"
+            );
             store.connection.execute_batch(&create).at(&store.path)?;
         }
         store.connection.execute_batch("PRAGMA foreign_keys = ON").at(&store.path)?;
@@ -41,7 +46,16 @@ impl Store {
             return Err(no_run());
         }
         let store = Self::connect(folder, OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE)?;
-        if store.format()? == 0 { Err(no_run()) } else { Ok(store) }
+        match store.format()? {
+            0 => return Err(no_run()),
+            // Reading leaves the file as it is.
+            1 => {
+                let create = format!("CREATE TEMP TABLE {ROLES}");
+                store.connection.execute_batch(&create).at(&store.path)?;
+            }
+            _ => {}
+        }
+        Ok(store)
     }
 
     fn connect(folder: &Path, flags: OpenFlags) -> Result<Self> {

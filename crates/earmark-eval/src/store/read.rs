@@ -7,7 +7,7 @@ use rusqlite::Row;
 
 use super::{ConditionId, Store, SystemId, json_in};
 use crate::Result;
-use crate::corpus::{Recording, Track, TrackId};
+use crate::corpus::{Recording, Role, Track, TrackId};
 use crate::experiment::Condition;
 use crate::filter::Step;
 use crate::run::QueryKey;
@@ -33,15 +33,18 @@ pub(crate) struct StoredSystem {
 pub(crate) struct Trial {
     pub system: SystemId,
     pub key: QueryKey,
-    pub held_back: bool,
-    pub truth: Alignment,
+    /// The right answer; `None` for "unknown".
+    pub expected: Option<TrackId>,
+    /// How the query lines up with its track, if that is known.
+    pub truth: Option<Alignment>,
     pub answer: Answer,
 }
 
 /// The queries of the latest run's conditions, test set and rounds.
 const CURRENT: &str = "query JOIN track ON track.id = query.track AND tested
     JOIN condition ON condition.id = query.condition AND position IS NOT NULL
-    AND round <= (SELECT CAST(value AS INTEGER) FROM setting WHERE name = 'rounds')";
+    AND (round <= (SELECT CAST(value AS INTEGER) FROM setting WHERE name = 'rounds')
+        OR query.track IN (SELECT track FROM roles))";
 
 impl Store {
     pub fn get(&self, name: &str) -> Result<Option<String>> {
@@ -49,7 +52,7 @@ impl Store {
     }
 
     pub fn tracks(&self) -> Result<Vec<StoredTrack>> {
-        self.rows("SELECT * FROM track ORDER BY id", [], |row| {
+        self.rows("SELECT * FROM track LEFT JOIN roles ON track = id ORDER BY id", [], |row| {
             let recording = match (row.get("left_out")?, row.get::<_, Option<String>>("audio")?) {
                 (Some(cause), _) => Some(Err(cause)),
                 (None, None) => None,
@@ -61,7 +64,12 @@ impl Store {
                 })),
             };
             let path = row.get::<_, String>("path")?.into();
-            let track = Track { id: row.get("id")?, name: row.get("name")?, path, recording };
+            let role = match row.get::<_, Option<String>>("role")?.as_deref() {
+                None => Role::Music,
+                Some("reference") => Role::Reference,
+                _ => Role::Query { answer: row.get("answer")?, offset: row.get("answer_offset")? },
+            };
+            let track = Track { id: row.get("id")?, name: row.get("name")?, path, role, recording };
             Ok(StoredTrack { track, held_back: row.get("held_back")?, tested: row.get("tested")? })
         })
     }
@@ -118,6 +126,7 @@ impl Store {
         Ok(choices?.unwrap_or_default())
     }
 
+    /// The truth in each is that of the file which the query was cut from.
     pub fn trials(&self) -> Result<Vec<Trial>> {
         let sql = format!(
             "SELECT condition, query.track, round, held_back, query.offset, query.tempo, query.pitch,
@@ -139,8 +148,12 @@ impl Store {
             Ok(Trial {
                 system: row.get(12)?,
                 key: key(row)?,
-                held_back: row.get(3)?,
-                truth: Alignment { offset: row.get(4)?, tempo: row.get(5)?, pitch: row.get(6)? },
+                expected: (!row.get::<_, bool>(3)?).then_some(row.get(1)?),
+                truth: Some(Alignment {
+                    offset: row.get(4)?,
+                    tempo: row.get(5)?,
+                    pitch: row.get(6)?,
+                }),
                 answer: Answer {
                     found: row.get::<_, Option<String>>(13)?.map_or(Ok(found), Err),
                     fingerprint_seconds: row.get(14)?,

@@ -1,4 +1,4 @@
--- Format 1. Times are seconds.
+-- The tables of format 1. Times are seconds.
 
 -- title, description, design (JSON) and rounds.
 CREATE TABLE setting (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -54,6 +54,7 @@ CREATE TABLE query (
     id INTEGER PRIMARY KEY,
     condition INTEGER NOT NULL REFERENCES condition,
     track INTEGER NOT NULL REFERENCES track,
+    -- For a recorded query, the number of the piece.
     round INTEGER NOT NULL,
     -- Why it could not be made. The columns below are then null.
     not_made TEXT,
@@ -61,6 +62,7 @@ CREATE TABLE query (
     choices TEXT,
     -- Of its WAV file.
     digest TEXT,
+    -- How it lines up with the file that it was cut from.
     offset REAL,
     tempo REAL,
     pitch REAL,

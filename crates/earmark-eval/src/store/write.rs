@@ -1,10 +1,12 @@
 //! What a run records.
 
+use std::collections::HashSet;
+
 use rusqlite::params;
 use serde_json::json;
 
 use super::{ConditionId, Store, SystemId};
-use crate::corpus::{Member, Track};
+use crate::corpus::{Member, Role, Track};
 use crate::experiment::Condition;
 use crate::run::Outcome;
 use crate::system::{Answer, Ingested};
@@ -16,6 +18,7 @@ impl Store {
     }
 
     pub fn forget_tracks(&self) -> Result<()> {
+        self.execute("DELETE FROM roles", [])?;
         self.execute("DELETE FROM track", [])
     }
 
@@ -34,13 +37,20 @@ impl Store {
                 recording.map(|recording| recording.bytes as i64),
                 recording.map(|recording| &recording.digest),
             ],
-        )
+        )?;
+        let (role, answer, offset) = match track.role {
+            Role::Music => return Ok(()),
+            Role::Reference => ("reference", None, None),
+            Role::Query { answer, offset } => ("query", answer, offset),
+        };
+        let values = params![track.id, role, answer, offset];
+        self.execute("INSERT OR REPLACE INTO roles VALUES (?, ?, ?, ?)", values)
     }
 
-    /// The first `tested` of `members` are the test set.
-    pub fn set_split(&self, members: &[Member], tested: usize) -> Result<()> {
-        members.iter().enumerate().try_for_each(|(place, member)| {
-            let values = params![member.held_back, place < tested, member.id];
+    pub fn set_split(&self, members: &[Member], test_set: &[&Member]) -> Result<()> {
+        let tested: HashSet<_> = test_set.iter().map(|member| member.id).collect();
+        members.iter().try_for_each(|member| {
+            let values = params![member.held_back, tested.contains(&member.id), member.id];
             self.execute("UPDATE track SET held_back = ?, tested = ? WHERE id = ?", values)
         })
     }

@@ -1,5 +1,6 @@
 //! Each filter's effect, measured on tones, clicks and noise.
 
+mod measured;
 mod native;
 mod outside;
 

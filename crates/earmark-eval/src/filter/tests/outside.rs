@@ -32,6 +32,15 @@ fn codecs_keep_time_and_lose_more_at_a_lower_rate() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
+fn vorbis_keeps_time_and_loses_more_at_a_lower_quality() {
+    let [low, high] = [0, 8].map(|quality| {
+        snr(&through(&music(), &format!("'vorbis', quality = {quality}")), &music())
+    });
+    assert!(low > 5.0 && high > low + 3.0 && high < 60.0, "{low} and {high} dB");
+}
+
+#[test]
 #[ignore = "needs sox"]
 fn gsm_is_lossy_mono_at_8_khz() {
     let (coded, plain) =

@@ -1,19 +1,22 @@
-//! The tracks of an experiment: which can be used, which are held back, and which give queries.
+//! The files of an experiment: its tracks and its recorded queries.
 
-use std::collections::{HashMap, HashSet};
+mod answers;
+mod split;
+
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use earmark_core::{Audio, find_audio};
+use earmark_core::{Alignment, Audio, find_audio};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::error::{At, Attempt};
 use crate::experiment::{Design, Synthetic};
 use crate::filter::{Clip, SoundFiles, Step};
-use crate::seed::Seed;
 use crate::sound::{Format, Source};
 use crate::{Error, Result};
+pub(crate) use split::{Member, leave_out_ambiguous, split, test_set};
 
 pub(crate) type TrackId = u32;
 
@@ -27,8 +30,37 @@ pub(crate) struct Track {
     /// Its path within the corpus, which seeds every choice about it wherever the corpus lies.
     pub name: String,
     pub path: PathBuf,
+    pub role: Role,
     /// `None` until it has been read; an error if it is left out.
     pub recording: Option<Attempt<Recording>>,
+}
+
+/// What a file is for.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Role {
+    /// It is stored or held back, and queries are cut from it.
+    Music,
+    /// It is always stored, and no queries are cut from it.
+    Reference,
+    /// It is a recording of the track `answer`, from `offset` seconds into that.
+    Query { answer: Option<TrackId>, offset: Option<f64> },
+}
+
+impl Role {
+    pub fn is_query(self) -> bool {
+        matches!(self, Self::Query { .. })
+    }
+
+    /// The track that is heard in the file whose id is `own`.
+    pub fn answer(self, own: TrackId) -> Option<TrackId> {
+        if let Self::Query { answer, .. } = self { answer } else { Some(own) }
+    }
+
+    /// How a clip lines up with that track, given how it lines up with the file.
+    pub fn in_track(self, in_file: Alignment) -> Option<Alignment> {
+        let start = if let Self::Query { offset, .. } = self { offset? } else { 0.0 };
+        Some(Alignment { offset: start + in_file.offset, ..in_file })
+    }
 }
 
 /// The sound that systems store and that queries are cut from: a track's file, or its excerpt.
@@ -43,42 +75,40 @@ pub(crate) struct Recording {
     pub digest: String,
 }
 
-/// A track that is in use.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Member {
-    pub id: TrackId,
-    pub name: String,
-    pub audio: PathBuf,
-    pub seconds: f64,
-    /// No system is given it, so the right answer to its queries is "unknown".
-    pub held_back: bool,
-}
-
-/// Makes a design's folders absolute, after checking that they are there.
+/// Makes a design's paths absolute, after checking that they are there.
 pub(crate) fn locate(design: &Design) -> Result<Design> {
-    if design.folders.is_empty() && design.synthetic.is_none() {
+    if design.folders.is_empty() && design.synthetic.is_none() && design.always_stored.is_empty() {
         let cause =
             "the experiment names none; give it `folders` under [corpus], or use --corpus DIR";
         return Err(Error::unusable("the corpus", cause));
     }
-    let locate = |folder: &PathBuf| {
-        let unusable = |cause| Error::unusable(format!("the corpus {}", folder.display()), cause);
-        let folder = folder.canonicalize().map_err(|error| unusable(error.to_string()))?;
-        if folder.to_str().is_some() { Ok(folder) } else { Err(unusable(NOT_UNICODE.into())) }
+    let locate = |folders: &[PathBuf]| -> Result<_> {
+        folders.iter().map(|folder| absolute("the corpus", folder)).collect()
     };
-    Ok(Design {
-        folders: design.folders.iter().map(locate).collect::<Result<_>>()?,
-        ..design.clone()
-    })
+    let (folders, always_stored) = (locate(&design.folders)?, locate(&design.always_stored)?);
+    let answers = design.answers.as_deref().map(|file| absolute("the recordings", file));
+    let answers = answers.transpose()?;
+    let answers_digest = answers.as_deref().map(answers::digest).transpose()?;
+    Ok(Design { folders, always_stored, answers, answers_digest, ..design.clone() })
+}
+
+/// An error calls the path `what`.
+pub(crate) fn absolute(what: &str, path: &Path) -> Result<PathBuf> {
+    let unusable = |cause| Error::unusable(format!("{what} {}", path.display()), cause);
+    let path = path.canonicalize().map_err(|error| unusable(error.to_string()))?;
+    if path.to_str().is_some() { Ok(path) } else { Err(unusable(NOT_UNICODE.into())) }
 }
 
 const NOT_UNICODE: &str = "its name is not Unicode";
 
-/// Every file of the corpus that may be audio, but for those in the run's own folder `out`.
-pub(crate) fn list(design: &Design, out: &Path) -> Vec<Track> {
+/// Every file of the corpus that may be audio, but for those in the run's own folder `out`, and
+/// then the recorded queries. Fails on a mistake in the list of those.
+pub(crate) fn list(design: &Design, out: &Path) -> Result<Vec<Track>> {
     let mut files = Vec::new();
-    for folder in &design.folders {
-        let is_only = design.folders.len() == 1 && folder.is_dir();
+    // These come first, so that a file which is in both kinds of folder is always stored.
+    let references = design.always_stored.iter().map(|folder| (folder, Role::Reference));
+    for (folder, role) in references.chain(design.folders.iter().map(|f| (f, Role::Music))) {
+        let is_only = role == Role::Music && design.folders.len() == 1 && folder.is_dir();
         let base = if is_only { folder } else { folder.parent().unwrap_or(folder) };
         let name = |path: &Path| {
             let parts = path.strip_prefix(base).unwrap_or(path).iter().map(|p| p.to_string_lossy());
@@ -89,24 +119,33 @@ pub(crate) fn list(design: &Design, out: &Path) -> Vec<Track> {
         let unreadable =
             found.unreadable.into_iter().map(|(path, e)| (path, Some(Err(e.to_string()))));
         let outside = readable.chain(unreadable).filter(|(path, _)| !path.starts_with(out));
-        files.extend(outside.map(|(path, recording)| (name(&path), path, recording)));
+        files.extend(outside.map(|(path, recording)| (name(&path), path, role, recording)));
     }
     for number in 1..=design.synthetic.map_or(0, |synthetic| synthetic.tracks) {
         let name = format!("synthetic-{number:03}.wav");
-        files.push((name.clone(), Path::new("synthetic").join(name), None));
+        files.push((name.clone(), Path::new("synthetic").join(name), Role::Music, None));
     }
     let mut seen = HashSet::new();
-    files.retain(|(_, path, _)| seen.insert(path.clone()));
-    let tracks = files.into_iter().zip(1..).map(|((name, path, recording), id)| {
+    files.retain(|(_, path, ..)| seen.insert(path.clone()));
+    let tracks = files.into_iter().zip(1..).map(|((name, path, role, recording), id)| {
         let is_excluded = design.exclude.iter().any(|pattern| excludes(pattern, &name));
         let recording = match path.to_str() {
             _ if is_excluded => Some(Err("the experiment excludes it".into())),
             None => Some(Err(NOT_UNICODE.into())),
             Some(_) => recording,
         };
-        Track { id, name, path, recording }
+        Track { id, name, path, role, recording }
     });
-    tracks.collect()
+    let mut tracks: Vec<_> = tracks.collect();
+    if let Some(file) = &design.answers {
+        let queries = answers::read(file, &tracks)?;
+        let paths: HashSet<_> = queries.iter().map(|query| &query.path).collect();
+        for track in tracks.iter_mut().filter(|track| paths.contains(&track.path)) {
+            track.recording = Some(Err("it is a recorded query".into()));
+        }
+        tracks.extend(queries);
+    }
+    Ok(tracks)
 }
 
 /// A pattern matches a track's name, or any part of that between slashes. `*` is any text.
@@ -122,6 +161,9 @@ pub(crate) fn survey(track: &Track, design: &Design, out: &Path) -> Result<Attem
     let (path, seed) = (out.join(&track.path), design.seed.of(&track.name));
     if let (Some(Synthetic { seconds, .. }), true) = (design.synthetic, track.path.is_relative()) {
         save(&path, &earmark_synth::music(seed.0, seconds).wav_bytes())?;
+    }
+    if track.role != Role::Music {
+        return Ok(listen(&path));
     }
     let least = design.min_seconds.max(design.excerpt_seconds.unwrap_or(0.0));
     let whole = listen(&path).and_then(|whole| match whole.seconds >= least {
@@ -175,35 +217,6 @@ fn without_name(error: earmark_core::Error) -> String {
 
 pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<()> {
     path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, bytes)).at(path)
-}
-
-/// Leaves out later copies of a recording, whose queries would have two right answers.
-pub(crate) fn leave_out_copies(tracks: &mut [Track]) {
-    let mut first_with = HashMap::new();
-    for track in tracks {
-        let Some(Ok(recording)) = &track.recording else { continue };
-        match first_with.get(&recording.digest) {
-            Some(first) => track.recording = Some(Err(format!("it is a copy of {first}"))),
-            None => drop(first_with.insert(recording.digest.clone(), track.name.clone())),
-        }
-    }
-}
-
-/// The tracks in use, in a seeded order of which every beginning has its share of held-back ones.
-/// A test set is such a beginning, so a larger one holds every smaller one.
-pub(crate) fn split(tracks: &[Track], seed: Seed, hold_back: f64, out: &Path) -> Vec<Member> {
-    let member = |track: &Track| {
-        let recording = track.recording.as_ref()?.as_ref().ok()?;
-        let (audio, seconds) = (out.join(&recording.audio), recording.seconds);
-        Some(Member { id: track.id, name: track.name.clone(), audio, seconds, held_back: false })
-    };
-    let mut members: Vec<_> = tracks.iter().filter_map(member).collect();
-    members.sort_by_cached_key(|member| seed.of("order").of(&member.name));
-    let held_among = |count: usize| (count as f64 * hold_back).round();
-    for (place, member) in members.iter_mut().enumerate() {
-        member.held_back = held_among(place + 1) > held_among(place);
-    }
-    members
 }
 
 #[cfg(test)]
