@@ -38,7 +38,7 @@ pub mod sharding;
 mod store;
 mod track;
 
-pub use audio::{Audio, AudioInfo, Samples};
+pub use audio::{Audio, AudioInfo, AudioOptions, Samples};
 pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome, check};
 pub use engine::chromaprint::public as chromaprint;
 #[cfg(feature = "internals")]

@@ -7,6 +7,8 @@ use super::resample::Resampler;
 
 /// A longer hole is taken for a restarted clock. This also bounds the memory that one takes.
 const MAX_GAP_SECONDS: f64 = 60.0;
+/// A sound track that starts later than this has a clock of its own.
+const MAX_LEAD_IN_SECONDS: f64 = 3600.0;
 /// Frames worth resampling at once: enough to spread the overhead, few enough to stay in cache.
 pub(super) const BATCH_FRAMES: usize = 4096;
 
@@ -17,6 +19,8 @@ pub(super) struct Mixer {
     resampler: Resampler,
     /// Finished samples, for the caller to take.
     pub output: Vec<f32>,
+    /// Samples of silence that the caller must put before the first of `output`.
+    pub lead_in: usize,
     pub damaged_seconds: f64,
 }
 
@@ -28,6 +32,7 @@ impl Mixer {
             downmix: Downmix::new(to_rate),
             resampler: Resampler::new(to_rate, to_rate),
             output: Vec::new(),
+            lead_in: 0,
             damaged_seconds: 0.0,
         }
     }
@@ -92,10 +97,24 @@ impl Mixer {
 
     /// Stands silence in for lost sound, so that what follows keeps its time.
     pub fn push_gap(&mut self, seconds: f64) {
+        if (0.0..=MAX_GAP_SECONDS).contains(&seconds) {
+            self.damaged_seconds += seconds;
+            self.push_silence(seconds);
+        }
+    }
+
+    /// Says how long after the start of its video the sound begins. It must come before any sound.
+    pub fn delay_start(&mut self, seconds: f64) {
+        if (0.0..=MAX_LEAD_IN_SECONDS).contains(&seconds) {
+            self.lead_in = (seconds * f64::from(self.to_rate)).round() as usize;
+        }
+    }
+
+    /// A pause that is no damage.
+    pub fn push_silence(&mut self, seconds: f64) {
         if !(0.0..=MAX_GAP_SECONDS).contains(&seconds) {
             return;
         }
-        self.damaged_seconds += seconds;
         let frames = (seconds * f64::from(self.from_rate)).round() as usize;
         for start in (0..frames).step_by(BATCH_FRAMES) {
             self.push_mono(std::iter::repeat_n(0.0, BATCH_FRAMES.min(frames - start)));

@@ -16,6 +16,7 @@ mod tags;
 
 use std::fmt;
 use std::io::Read;
+use std::num::NonZeroUsize;
 use std::path::Path;
 
 use crate::{Error, Result};
@@ -59,6 +60,41 @@ pub struct Audio {
     live: bool,
     /// The size of its file, or 0 if it has none.
     file_bytes: u64,
+    on_progress: Option<Box<dyn FnMut(f64) + Send>>,
+}
+
+/// How to open a file or a stream. The functions of [`Audio`] use the defaults.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct AudioOptions {
+    /// Which of a video's sound tracks to decode, counted from 1. `None` takes the one that is
+    /// marked as the default, or else the first. Opening fails if there is no such track.
+    pub sound_track: Option<NonZeroUsize>,
+}
+
+impl AudioOptions {
+    /// [`Audio::open`], with these options.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Audio> {
+        let path = path.as_ref();
+        let name = path.display().to_string();
+        let input = Input::open(path).map_err(|fault| fault.about(&name))?;
+        let file_bytes = path.metadata().map_or(0, |about| about.len());
+        Ok(Audio { file_bytes, ..Audio::from_input(name, input, self)? })
+    }
+
+    /// [`Audio::from_reader`], with these options.
+    pub fn open_reader(
+        &self,
+        name: impl Into<String>,
+        reader: impl Read + Send + 'static,
+    ) -> Result<Audio> {
+        Audio::from_input(name.into(), Input::from_reader(reader), self)
+    }
+
+    /// [`Audio::from_bytes`], with these options.
+    pub fn open_bytes(&self, name: impl Into<String>, bytes: Vec<u8>) -> Result<Audio> {
+        Audio::from_input(name.into(), Input::from_bytes(bytes), self)
+    }
 }
 
 /// What a source says about itself at its start.
@@ -82,11 +118,7 @@ pub struct AudioInfo {
 impl Audio {
     /// Opens a file, a named pipe or a device such as `/dev/stdin`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let name = path.display().to_string();
-        let input = Input::open(path).map_err(|fault| fault.about(&name))?;
-        let file_bytes = path.metadata().map_or(0, |about| about.len());
-        Ok(Self { file_bytes, ..Self::from_input(name, input)? })
+        AudioOptions::default().open(path)
     }
 
     /// Opens a pipe or a live stream, and decodes it as it arrives. Errors call it `name`.
@@ -96,12 +128,12 @@ impl Audio {
         name: impl Into<String>,
         reader: impl Read + Send + 'static,
     ) -> Result<Self> {
-        Self::from_input(name.into(), Input::from_reader(reader))
+        AudioOptions::default().open_reader(name, reader)
     }
 
     /// Opens the bytes of a whole file. Errors call it `name`.
     pub fn from_bytes(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self> {
-        Self::from_input(name.into(), Input::from_bytes(bytes))
+        AudioOptions::default().open_bytes(name, bytes)
     }
 
     /// Takes mono samples within ±1, at `rate` hertz.
@@ -127,19 +159,20 @@ impl Audio {
             decoder: Box::new(decoder),
             live: true,
             file_bytes: 0,
+            on_progress: None,
         })
     }
 
-    fn from_input(name: String, input: Input) -> Result<Self> {
+    fn from_input(name: String, input: Input, options: &AudioOptions) -> Result<Self> {
         let live = input.is_stream();
         let opened = without_panic(|| {
-            let decoder = decode::open(input, &name)?;
+            let decoder = decode::open(input, &name, options)?;
             let info = decoder.info();
             check_limits(info.sample_rate, info.channels)?;
             Ok((decoder, info))
         });
         let (decoder, info) = opened.map_err(|fault| fault.about(&name))?;
-        Ok(Self { name, info, decoder, live, file_bytes: 0 })
+        Ok(Self { name, info, decoder, live, file_bytes: 0, on_progress: None })
     }
 
     /// The path, or the name that the source was given.
@@ -150,6 +183,11 @@ impl Audio {
     /// What the source says about itself.
     pub fn info(&self) -> &AudioInfo {
         &self.info
+    }
+
+    /// Calls `report` with the seconds in each block as it is decoded, by whatever reads this audio.
+    pub fn with_progress(self, report: impl FnMut(f64) + Send + 'static) -> Self {
+        Self { on_progress: Some(Box::new(report)), ..self }
     }
 
     /// Starts decoding to mono at `rate` hertz. Sample `n` is the sound at `n / rate` seconds.

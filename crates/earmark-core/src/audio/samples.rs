@@ -14,7 +14,10 @@ const MIN_BLOCKS_PER_SECOND: usize = 4;
 pub struct Samples {
     audio: Audio,
     mixer: Mixer,
+    rate: u32,
     max_block: usize,
+    /// Zeros, for the time before a late start.
+    silence: Vec<f32>,
     /// How much of the mixer's output has been handed out.
     taken: usize,
     ended: bool,
@@ -25,7 +28,16 @@ pub struct Samples {
 impl Samples {
     pub(super) fn new(audio: Audio, rate: u32) -> Self {
         let (mixer, max_block) = (Mixer::new(rate), rate as usize / MIN_BLOCKS_PER_SECOND);
-        Self { audio, mixer, max_block, taken: 0, ended: false, fault: None }
+        Self {
+            audio,
+            mixer,
+            rate,
+            max_block,
+            silence: Vec::new(),
+            taken: 0,
+            ended: false,
+            fault: None,
+        }
     }
 
     /// The next samples, or `None` at the end.
@@ -39,9 +51,18 @@ impl Samples {
             }
             self.refill();
         }
-        let start = self.taken;
-        self.taken = self.mixer.output.len().min(start + self.max_block);
-        let block = &mut self.mixer.output[start..self.taken];
+        let block = if self.mixer.lead_in > 0 {
+            self.silence.resize(self.mixer.lead_in.min(self.max_block), 0.0);
+            self.mixer.lead_in -= self.silence.len();
+            &mut self.silence[..]
+        } else {
+            let start = self.taken;
+            self.taken = self.mixer.output.len().min(start + self.max_block);
+            &mut self.mixer.output[start..self.taken]
+        };
+        if let Some(report) = &mut self.audio.on_progress {
+            report(block.len() as f64 / f64::from(self.rate));
+        }
         for sample in block.iter_mut() {
             *sample = if sample.is_nan() { 0.0 } else { sample.clamp(-1.0, 1.0) };
         }

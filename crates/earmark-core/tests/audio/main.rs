@@ -3,7 +3,10 @@
 mod bad_input;
 mod damage;
 mod downmix;
+mod flac;
 mod formats;
+mod mp4;
 mod pcm;
 mod streams;
 mod support;
+mod timeline;

@@ -100,6 +100,16 @@ fn fields(input: &mut Input, len: u64) -> Outcome<[u8; FIELD_BYTES]> {
     Ok(fields)
 }
 
+/// The layout in a WAV format chunk that another container holds, if it is one of PCM.
+pub(super) fn wave_layout(chunk: &[u8]) -> Option<Layout> {
+    let fields = std::array::from_fn(|at| chunk.get(at).copied().unwrap_or(0));
+    if let Ok(Content::Pcm(layout)) = wave_format(&fields, Dialect::Riff) {
+        Some(layout)
+    } else {
+        None
+    }
+}
+
 fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<Content> {
     const EXTENSIBLE: u64 = 0xfffe;
     let number = |start: usize, len: usize| dialect.number(&fields[start..start + len]);

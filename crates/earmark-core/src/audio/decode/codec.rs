@@ -12,19 +12,24 @@ use symphonia::core::packet::PacketRef;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::opus::Opus;
-use super::pcm::from_i32;
+use super::pcm::{Layout, from_i32};
 use crate::audio::fault::{Fault, Outcome, without_panic};
 use crate::audio::mixer::{Mixer, sane};
+use crate::audio::{AudioInfo, check_limits};
 
 enum Kind {
     Symphonia(Box<dyn AudioDecoder>),
     Opus(Box<Opus>),
+    Pcm(Layout),
 }
 
 pub(super) struct Codec {
     kind: Kind,
+    info: AudioInfo,
     /// Sound still to be dropped, because the encoder put it before the recording's start.
     pub skip_seconds: f64,
+    /// Whatever a packet holds after this time is dropped.
+    pub max_seconds: f64,
     good_packets: u64,
     bad_packets: u64,
     /// For sample formats that are too rare to have a path of their own.
@@ -41,7 +46,38 @@ impl Codec {
         } else {
             (Kind::Symphonia(symphonia_decoder(parameters)?), 0.0)
         };
-        Some(Self { kind, skip_seconds, good_packets: 0, bad_packets: 0, converted: Vec::new() })
+        // The codec's own header corrects the container's.
+        let parameters =
+            if let Kind::Symphonia(own) = &kind { own.codec_params() } else { parameters };
+        let codec = codec_name(parameters.codec);
+        let info = AudioInfo {
+            codec: codec.into(),
+            lossless: is_lossless(codec),
+            sample_rate: parameters.sample_rate?,
+            channels: parameters.channels.as_ref()?.count() as u32,
+            bits_per_sample: parameters.bits_per_sample.filter(|_| is_lossless(codec)),
+            duration: None,
+        };
+        Some(Self { skip_seconds, ..Self::of(kind, info) })
+    }
+
+    /// `None` if the rate or the number of channels is impossible.
+    pub fn pcm(layout: Layout) -> Option<Self> {
+        check_limits(layout.rate, layout.channels).ok()?;
+        Some(Self::of(Kind::Pcm(layout), layout.describe(None)))
+    }
+
+    fn of(kind: Kind, info: AudioInfo) -> Self {
+        let (skip_seconds, good_packets, bad_packets, converted) = Default::default();
+        Self {
+            kind,
+            info,
+            skip_seconds,
+            max_seconds: f64::INFINITY,
+            good_packets,
+            bad_packets,
+            converted,
+        }
     }
 
     /// Goes on with another codec, as the same source.
@@ -49,11 +85,17 @@ impl Codec {
         (self.kind, self.skip_seconds) = (next.kind, next.skip_seconds);
     }
 
-    /// The parameters as the codec's own header corrects them.
-    pub fn parameters(&self) -> Option<&AudioCodecParameters> {
-        match &self.kind {
-            Kind::Symphonia(decoder) => Some(decoder.codec_params()),
-            Kind::Opus(_) => None,
+    /// Describes the source by its first codec.
+    pub fn describe(&self, duration: Option<f64>) -> AudioInfo {
+        AudioInfo { duration, ..self.info.clone() }
+    }
+
+    /// Forgets earlier packets, before a jump.
+    pub fn reset(&mut self) {
+        match &mut self.kind {
+            Kind::Symphonia(decoder) => decoder.reset(),
+            Kind::Opus(opus) => opus.reset(),
+            Kind::Pcm(_) => {}
         }
     }
 
@@ -66,14 +108,20 @@ impl Codec {
         cut_seconds: f64,
         mixer: &mut Mixer,
     ) -> Outcome<Option<f64>> {
-        let skip_seconds = self.skip_seconds;
+        let Self { skip_seconds, max_seconds, .. } = *self;
         let kept = |frames: usize, rate: u32| {
             let count = |seconds: f64| (seconds * f64::from(rate)).round() as usize;
-            let end = frames.saturating_sub(count(cut_seconds));
+            let end = frames.saturating_sub(count(cut_seconds)).min(count(max_seconds));
             count(skip_seconds).min(end)..end
         };
         let seconds = match &mut self.kind {
             Kind::Opus(opus) => opus.decode(packet, kept, mixer)?,
+            Kind::Pcm(layout) => {
+                let (size, frames) = (layout.frame_bytes(), packet.len() / layout.frame_bytes());
+                let kept = kept(frames, layout.rate);
+                layout.mix(&packet[kept.start * size..kept.end * size], mixer)?;
+                Some(frames as f64 / f64::from(layout.rate))
+            }
             Kind::Symphonia(decoder) => {
                 let packet = PacketRef::new(0, Timestamp::ZERO, Duration::new(ticks), packet);
                 match without_panic(|| Ok(decoder.decode_ref(&packet).is_ok())) {
@@ -165,6 +213,16 @@ pub(super) fn codec_name(codec: AudioCodecId) -> &'static str {
         CODEC_ID_ADPCM_MS | CODEC_ID_ADPCM_IMA_WAV | CODEC_ID_ADPCM_IMA_QT => "adpcm",
         _ if (CODEC_ID_PCM_S32LE..=CODEC_ID_PCM_F64BE_PLANAR).contains(&codec) => "pcm",
         _ => "unknown",
+    }
+}
+
+/// What to call a codec that [`Codec::new`] does not take.
+pub(super) fn foreign_name(parameters: &AudioCodecParameters) -> String {
+    match (parameters.codec, codec_name(parameters.codec)) {
+        (CODEC_ID_AAC, _) => "HE-AAC or surround AAC".into(),
+        (CODEC_ID_OPUS, _) => "Opus with this layout of channels".into(),
+        (_, "unknown") => "its codec".into(),
+        (_, name) => name.to_uppercase(),
     }
 }
 

@@ -7,7 +7,7 @@ use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatOptions, FormatReader};
 use symphonia::core::io::{MediaSource, MediaSourceStream};
 use symphonia::core::packet::Packet;
-use symphonia::default::formats::{FlacReader, IsoMp4Reader, MkvReader, OggReader, WavReader};
+use symphonia::default::formats::{MkvReader, OggReader, WavReader};
 
 use super::matroska;
 use crate::audio::fault::{Fault, Outcome, without_panic};
@@ -48,19 +48,17 @@ impl Shared {
 pub(super) struct Demuxer {
     shared: Shared,
     format: Format,
-    len: Option<u64>,
     /// For Matroska, the header that each new reader is given before the next cluster.
     preamble: Vec<u8>,
     reader: Option<Box<dyn FormatReader>>,
 }
 
 impl Demuxer {
-    /// The reader may seek only if it is given a length.
-    pub fn open(mut input: Input, format: Format, len: Option<u64>) -> Outcome<Self> {
+    pub fn open(mut input: Input, format: Format) -> Outcome<Self> {
         let is_matroska = format == Format::Matroska;
         let preamble = if is_matroska { matroska::read_preamble(&mut input)? } else { Vec::new() };
         let shared = Shared(Arc::new(Mutex::new(Loan { input, failure: None })));
-        let mut demuxer = Self { shared, format, len, preamble, reader: None };
+        let mut demuxer = Self { shared, format, preamble, reader: None };
         demuxer.start_reader()?;
         Ok(demuxer)
     }
@@ -68,6 +66,11 @@ impl Demuxer {
     /// `None` if the header could not be read.
     pub fn reader(&mut self) -> Option<&mut (dyn FormatReader + 'static)> {
         self.reader.as_deref_mut()
+    }
+
+    /// Empty for any format but Matroska.
+    pub fn preamble(&self) -> &[u8] {
+        &self.preamble
     }
 
     /// Gives up the means to go back to a stream's start.
@@ -111,7 +114,6 @@ impl Demuxer {
 
     fn start_reader(&mut self) -> Outcome<()> {
         let source = Source {
-            len: self.len,
             shared: self.shared.clone(),
             preamble: io::Cursor::new(self.preamble.clone()),
             max_read: if self.format == Format::Matroska {
@@ -132,11 +134,8 @@ fn new_reader(
 ) -> Result<Box<dyn FormatReader>, Error> {
     let options = FormatOptions::default();
     Ok(match format {
-        Format::Flac => Box::new(FlacReader::try_new(stream, options)?),
         Format::Ogg => Box::new(OggReader::try_new(stream, options)?),
-        Format::Mp4 => Box::new(IsoMp4Reader::try_new(stream, options)?),
         Format::Matroska => Box::new(MkvReader::try_new(stream, options)?),
-
         _ => Box::new(WavReader::try_new(stream, options)?),
     })
 }
@@ -144,8 +143,6 @@ fn new_reader(
 struct Source {
     shared: Shared,
     preamble: io::Cursor<Vec<u8>>,
-    /// Known only if the reader may seek.
-    len: Option<u64>,
     max_read: usize,
 }
 
@@ -161,26 +158,19 @@ impl Read for Source {
     }
 }
 
+/// The readers would seek only for indexes and lengths, which is slow and fails on a cut file.
 impl Seek for Source {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let input = &mut self.shared.lock().input;
-        let position = match to {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::Current(offset) => input.position().checked_add_signed(offset),
-            SeekFrom::End(offset) => self.len.and_then(|len| len.checked_add_signed(offset)),
-        };
-        let position = position.ok_or(io::ErrorKind::InvalidInput)?;
-        input.seek_to(position)?;
-        Ok(position)
+    fn seek(&mut self, _: SeekFrom) -> io::Result<u64> {
+        Err(io::ErrorKind::NotSeekable.into())
     }
 }
 
 impl MediaSource for Source {
     fn is_seekable(&self) -> bool {
-        self.len.is_some()
+        false
     }
 
     fn byte_len(&self) -> Option<u64> {
-        self.len
+        None
     }
 }

@@ -7,14 +7,14 @@ use std::process::{Child, ChildStdin, Command, Stdio};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
-use super::Decoder;
-use super::chunks::{Content, read_header};
-use super::codec::is_lossless;
-use super::pcm::Pcm;
-use crate::audio::AudioInfo;
+use super::clock::Clock;
+use super::codec::{Codec, is_lossless};
+use super::ffmpeg_output::Output;
+use super::{Decoder, no_such_track};
 use crate::audio::fault::{Fault, Outcome};
 use crate::audio::input::Input;
 use crate::audio::mixer::Mixer;
+use crate::audio::{AudioInfo, check_limits};
 
 /// Demuxers that read their own input and nothing else. Playlists, `concat`, HLS and DASH would
 /// let a file name other files and addresses for ffmpeg to open.
@@ -36,19 +36,10 @@ pub(in crate::audio) fn headerless_demuxer(name: &str) -> Option<&'static str> {
     }
 }
 
-pub(super) fn is_installed() -> bool {
-    quiet_command().arg("-version").status().is_ok()
-}
-
-fn quiet_command() -> Command {
-    let mut command = Command::new("ffmpeg");
-    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-    command
-}
-
 /// An ffmpeg that may read `path`, or else its standard input, and nothing more.
 pub(in crate::audio) fn command(path: Option<&Path>, demuxer: Option<&str>) -> Command {
-    let mut command = quiet_command();
+    let mut command = Command::new("ffmpeg");
+    command.stdin(Stdio::null()).stderr(Stdio::null());
     command.args(["-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"]);
     command.args(["-format_whitelist", DEMUXERS]);
     command.args(demuxer.into_iter().flat_map(|demuxer| ["-f", demuxer]));
@@ -86,15 +77,22 @@ impl Drop for Process {
 /// What ffmpeg has said of its input.
 #[derive(Clone, Default)]
 struct Log {
-    codec: Option<String>,
+    /// Of each sound track.
+    codecs: Vec<String>,
     duration: Option<f64>,
+    /// The time of its earliest packet.
+    start: Option<f64>,
     has_video: bool,
     last_error: String,
 }
 
 pub(super) struct Ffmpeg {
     process: Process,
-    pcm: Pcm,
+    output: Output,
+    codec: Codec,
+    clock: Clock,
+    /// The place of the chosen track among the sound tracks.
+    track: usize,
     about: Log,
     logs: Receiver<Log>,
     read_errors: Receiver<io::Error>,
@@ -103,14 +101,27 @@ pub(super) struct Ffmpeg {
 }
 
 impl Ffmpeg {
-    pub fn open(mut input: Input, what: &str, demuxer: Option<&str>) -> Outcome<Self> {
+    pub fn open(
+        mut input: Input,
+        what: &str,
+        demuxer: Option<&str>,
+        track: usize,
+    ) -> Outcome<Self> {
         if !input.is_stream() && input.path().is_none() {
             input = input.spool()?;
         }
         let mut command = command(input.path().as_deref(), demuxer);
-        // `async` fills the holes that damage leaves.
-        command.args(["-map", "0:a:0", "-map_metadata", "-1", "-af", "aresample=async=1"]);
-        command.args(["-c:a", "pcm_f32le", "-f", "wav", "pipe:1"]).stderr(Stdio::piped());
+        command.args([
+            "-map",
+            &format!("0:a:{track}"),
+            "-map_metadata",
+            "-1",
+            "-map_chapters",
+            "-1",
+        ]);
+        // The time stamps come through unchanged, so that holes are treated as in any other format.
+        command.args(["-copyts", "-c:a", "pcm_f32le", "-f", "matroska", "-write_crc32", "0"]);
+        command.args(["-cluster_time_limit", "100", "pipe:1"]).stderr(Stdio::piped());
         let what = demuxer.map_or(what.to_owned(), str::to_uppercase);
         let mut process = Process(command.spawn().map_err(|error| match error.kind() {
             ErrorKind::NotFound => {
@@ -129,32 +140,51 @@ impl Ffmpeg {
             }
             None => file = Some(input),
         }
-        let mut output = Input::from_reader(stdout);
-        let wrote_nothing = output.peek(1)?.is_empty();
-        if !wrote_nothing && let Content::Pcm(layout) = read_header(&mut output)? {
-            let (pcm, about) = (Pcm::new(output, layout), logs.recv().unwrap_or_default());
-            return Ok(Self { process, pcm, about, logs, read_errors, _file: file });
+        if let Some((output, layout)) = Output::open(Input::from_reader(stdout))? {
+            check_limits(layout.rate, layout.channels)?;
+            let codec = Codec::pcm(layout).expect("the limits were checked");
+            let (about, clock) = (logs.recv().unwrap_or_default(), Clock::default());
+            return Ok(Self {
+                process,
+                output,
+                codec,
+                clock,
+                track,
+                about,
+                logs,
+                read_errors,
+                _file: file,
+            });
         }
-        drop(output);
-        Err(read_errors.try_recv().map_or_else(|_| failure(&logs), Fault::Read))
+        Err(read_errors.try_recv().map_or_else(|_| failure(&logs, track), Fault::Read))
     }
 }
 
 impl Decoder for Ffmpeg {
     fn info(&self) -> AudioInfo {
-        let codec = self.about.codec.clone().unwrap_or_else(|| "unknown".into());
+        let codec = self.about.codecs.get(self.track).cloned().unwrap_or_else(|| "unknown".into());
         let (lossless, duration) = (is_lossless(&codec), self.about.duration);
-        AudioInfo { codec, lossless, duration, bits_per_sample: None, ..self.pcm.info() }
+        AudioInfo { codec, lossless, duration, bits_per_sample: None, ..self.codec.describe(None) }
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
-        if self.pcm.decode(mixer)? {
+        if let Some((time, samples)) = self.output.next()? {
+            if self.about.has_video && !self.clock.has_started() {
+                mixer.delay_start(time - self.about.start.map_or(time, |start| start.max(0.0)));
+            }
+            let place = self.clock.place(time);
+            mixer.push_gap(place.hole);
+            self.clock.advance(place.start, self.codec.decode(samples, 0, 0.0, mixer)?);
             return Ok(true);
         }
         if let Ok(error) = self.read_errors.try_recv() {
             return Err(error.into());
         }
-        if self.process.0.wait()?.success() { Ok(false) } else { Err(failure(&self.logs)) }
+        if self.process.0.wait()?.success() {
+            Ok(false)
+        } else {
+            Err(failure(&self.logs, self.track))
+        }
     }
 }
 
@@ -183,8 +213,12 @@ fn read_log(stderr: impl Read, logs: &Sender<Log>) {
             let cause = error.rsplit(": ").next().unwrap_or(error);
             log.last_error = cause.chars().filter(|c| !c.is_control()).collect();
         } else if !is_described {
-            log.has_video |= after(": Video: ").is_some();
-            log.codec = log.codec.or(after(": Audio: ").and_then(parse_codec));
+            if after("[info] ").is_some_and(|line| line.starts_with("Stream #")) {
+                log.has_video |= after(": Video: ").is_some() && !text.contains("(attached pic)");
+                log.codecs.extend(after(": Audio: ").and_then(parse_codec));
+            }
+            let start = after("  Duration: ").and(after(", start: "));
+            log.start = log.start.or(start.and_then(|rest| rest.split(',').next()?.parse().ok()));
             log.duration = log.duration.or(after("  Duration: ").and_then(parse_duration));
             is_described = after("Stream mapping:").is_some() && logs.send(log.clone()).is_ok();
         }
@@ -207,13 +241,16 @@ fn parse_duration(text: &str) -> Option<f64> {
     parts.try_fold(0.0, |total, part| Some(total * 60.0 + part.parse::<f64>().ok()?))
 }
 
-fn failure(logs: &Receiver<Log>) -> Fault {
-    Fault::decode(match logs.iter().last().unwrap_or_default() {
-        Log { codec: None, has_video: true, .. } => "the video has no sound".into(),
-        Log { last_error, .. } if last_error.is_empty() => "ffmpeg stopped early".into(),
-        Log { codec: None, last_error, .. } => {
-            format!("neither earmark nor ffmpeg finds any sound in it ({last_error})")
-        }
-        Log { last_error, .. } => format!("ffmpeg failed: {last_error}"),
+fn failure(logs: &Receiver<Log>, track: usize) -> Fault {
+    let Log { codecs, has_video, last_error, .. } = logs.iter().last().unwrap_or_default();
+    if track >= codecs.len() && (has_video || !codecs.is_empty()) {
+        return no_such_track(track, codecs.len());
+    }
+    Fault::decode(if last_error.is_empty() {
+        "ffmpeg stopped early".to_owned()
+    } else if codecs.is_empty() {
+        format!("neither earmark nor ffmpeg finds any sound in it ({last_error})")
+    } else {
+        format!("ffmpeg failed: {last_error}")
     })
 }

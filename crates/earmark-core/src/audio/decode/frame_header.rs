@@ -1,9 +1,10 @@
 //! The headers of MP3 (and MP1 and MP2) frames, and of AAC in ADTS frames.
 
-use symphonia::core::codecs::audio::AudioCodecId;
+use symphonia::core::audio::layouts::{CHANNEL_LAYOUT_MONO, CHANNEL_LAYOUT_STEREO};
 use symphonia::core::codecs::audio::well_known::{
     CODEC_ID_AAC, CODEC_ID_MP1, CODEC_ID_MP2, CODEC_ID_MP3,
 };
+use symphonia::core::codecs::audio::{AudioCodecId, AudioCodecParameters};
 
 use crate::audio::input::big_endian;
 
@@ -24,6 +25,13 @@ pub(in crate::audio) struct Stream {
 }
 
 impl Stream {
+    pub(super) fn parameters(&self) -> AudioCodecParameters {
+        let layout = if self.channels == 1 { CHANNEL_LAYOUT_MONO } else { CHANNEL_LAYOUT_STEREO };
+        let mut parameters = AudioCodecParameters::new();
+        parameters.for_codec(self.codec).with_sample_rate(self.rate).with_channels(layout);
+        parameters
+    }
+
     pub(super) fn frame_seconds(&self) -> f64 {
         f64::from(self.frame_len) / f64::from(self.rate)
     }

@@ -2,9 +2,6 @@
 
 use std::io;
 
-use symphonia::core::audio::layouts::{CHANNEL_LAYOUT_MONO, CHANNEL_LAYOUT_STEREO};
-use symphonia::core::codecs::audio::AudioCodecParameters;
-
 use super::codec::{Codec, codec_name};
 use super::frame_header::{HEADER_BYTES, Header, Stream, Summary};
 use super::{Attempt, Decoder};
@@ -36,10 +33,10 @@ struct Frames {
 
 pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
     let header = match find_first_frame(&mut input)? {
-        None => return Ok(Attempt::Declined(input, "if it is audio, its format".into())),
+        None => return Ok(Attempt::declined(input, super::UNKNOWN_FORMAT)),
         Some(header) if header.stream.is_foreign => {
             let codec = codec_name(header.stream.codec).to_uppercase();
-            return Ok(Attempt::Declined(input, format!("this kind of {codec}")));
+            return Ok(Attempt::declined(input, format!("this kind of {codec}")));
         }
         Some(header) => header,
     };
@@ -101,10 +98,7 @@ fn run_of_frames(input: &mut Input, count: usize, may_end: bool) -> io::Result<O
 }
 
 fn codec_for(stream: Stream) -> Outcome<Codec> {
-    let layout = if stream.channels == 1 { CHANNEL_LAYOUT_MONO } else { CHANNEL_LAYOUT_STEREO };
-    let mut parameters = AudioCodecParameters::new();
-    parameters.for_codec(stream.codec).with_sample_rate(stream.rate).with_channels(layout);
-    Codec::new(&parameters).ok_or_else(|| Fault::decode("its frames cannot be decoded"))
+    Codec::new(&stream.parameters()).ok_or_else(|| Fault::decode("its frames cannot be decoded"))
 }
 
 impl Frames {

@@ -2,22 +2,26 @@
 
 mod blocks;
 mod chunks;
+mod clock;
 mod codec;
 mod container;
 mod demuxer;
 pub(super) mod ffmpeg;
+mod ffmpeg_output;
+mod flac;
 mod frame_header;
 mod frames;
 pub(super) mod matroska;
 mod mp4;
+mod ogg;
 mod opus;
 mod pcm;
 
-use super::AudioInfo;
 use super::fault::{Fault, Outcome};
 use super::input::Input;
 use super::mixer::Mixer;
 use super::sniff::{Format, sniff};
+use super::{AudioInfo, AudioOptions};
 pub(super) use blocks::Blocks;
 use chunks::Content;
 pub(super) use ffmpeg::headerless_demuxer;
@@ -33,40 +37,101 @@ pub(super) trait Decoder: Send {
 /// How an attempt to decode in this process went.
 enum Attempt {
     Opened(Box<dyn Decoder>),
-    /// The input is handed back for ffmpeg, with a name for what it holds.
-    Declined(Input, String),
+    /// The input is handed back for ffmpeg.
+    Declined(Input, Foreign),
 }
 
-pub(super) fn open(mut input: Input, name: &str) -> Outcome<Box<dyn Decoder>> {
-    let format = sniff(&mut input)?;
-    let mut start = input.position();
-    if format == Format::Mp4 && input.is_stream() && mp4::needs_a_file(&mut input)? {
-        (input, start) = (input.spool()?, 0);
+/// What is known of an input that only ffmpeg can decode.
+struct Foreign {
+    /// A name for its format or codec.
+    what: String,
+    /// The place of the chosen track among its sound tracks, if they could be listed.
+    track: Option<usize>,
+}
+
+impl Attempt {
+    fn declined(input: Input, what: impl Into<String>) -> Self {
+        Self::Declined(input, Foreign { what: what.into(), track: None })
     }
+}
+
+const UNKNOWN_FORMAT: &str = "if it is audio, its format";
+
+pub(super) fn open(
+    mut input: Input,
+    name: &str,
+    options: &AudioOptions,
+) -> Outcome<Box<dyn Decoder>> {
+    let format = sniff(&mut input)?;
+    let start = input.position();
     let headerless = headerless_demuxer(name).filter(|_| format == Format::Unknown);
+    let is_old_quicktime = mp4::is_old_quicktime(input.peek(8)?);
     let attempt = match format {
         Format::Empty if input.is_stream() => return Err(Fault::decode("the stream is empty")),
         Format::Empty => return Err(Fault::decode("the file is empty")),
         Format::NotAudio(what) => return Err(Fault::decode(format!("this is {what}, not audio"))),
-        Format::Foreign(what) => Attempt::Declined(input, what.into()),
-        Format::Unknown => frames::open(input)?,
-        Format::Chunked => match chunks::read_header(&mut input)? {
-            Content::Pcm(layout) => Attempt::Opened(Box::new(pcm::Pcm::new(input, layout))),
-            Content::MpegFrames => frames::open(input)?,
-            Content::Other(what) => Attempt::Declined(input, what),
-            Content::Adpcm => {
-                input.seek_to(start)?;
-                container::open(input, format)?
+        Format::Mp4 => mp4::open(input, options)?,
+        Format::Unknown | Format::Foreign(_) if is_old_quicktime => mp4::open(input, options)?,
+        Format::Foreign(what) => Attempt::declined(input, what),
+        Format::Ogg | Format::Matroska => container::open(input, format, options)?,
+        _ => {
+            let attempt = open_single_track(input, format)?;
+            if let Attempt::Opened(_) = attempt {
+                choose_track([true], options)?;
             }
-        },
-        _ => container::open(input, format)?,
+            attempt
+        }
     };
     match attempt {
         Attempt::Opened(decoder) => Ok(decoder),
-        Attempt::Declined(mut input, what) => {
+        Attempt::Declined(mut input, Foreign { what, track }) => {
             input.seek_to(start)?;
             input.hold(false);
-            Ok(Box::new(ffmpeg::Ffmpeg::open(input, &what, headerless)?))
+            let track = track.unwrap_or(options.sound_track.map_or(0, |number| number.get() - 1));
+            Ok(Box::new(ffmpeg::Ffmpeg::open(input, &what, headerless, track)?))
         }
     }
+}
+
+fn open_single_track(mut input: Input, format: Format) -> Outcome<Attempt> {
+    let start = input.position();
+    Ok(match format {
+        Format::Flac => flac::open(input)?,
+        Format::Chunked => match chunks::read_header(&mut input)? {
+            Content::Pcm(layout) => Attempt::Opened(Box::new(pcm::Pcm::new(input, layout))),
+            Content::MpegFrames => frames::open(input)?,
+            Content::Other(what) => Attempt::declined(input, what),
+            Content::Adpcm => {
+                input.seek_to(start)?;
+                container::open(input, format, &AudioOptions::default())?
+            }
+        },
+        _ => match frames::open(input)? {
+            Attempt::Declined(mut input, foreign) if foreign.what == UNKNOWN_FORMAT => {
+                input.seek_to(start)?;
+                flac::open(input)?
+            }
+            attempt => attempt,
+        },
+    })
+}
+
+/// The place of the track to decode, given whether each sound track is marked as a default.
+fn choose_track(
+    are_default: impl IntoIterator<Item = bool>,
+    options: &AudioOptions,
+) -> Outcome<usize> {
+    let are_default = Vec::from_iter(are_default);
+    match options.sound_track.map(|number| number.get() - 1) {
+        None if !are_default.is_empty() => Ok(are_default.iter().position(|&is| is).unwrap_or(0)),
+        Some(place) if place < are_default.len() => Ok(place),
+        place => Err(no_such_track(place.unwrap_or(0), are_default.len())),
+    }
+}
+
+fn no_such_track(place: usize, count: usize) -> Fault {
+    Fault::decode(match count {
+        0 => "the video has no sound".to_owned(),
+        _ => format!("there is no sound track {}; it has only {count}", place + 1),
+    })
 }

@@ -45,6 +45,10 @@ impl Opus {
         Some(Self { channels, pre_skip, gain, streams: None, sound: Vec::new() })
     }
 
+    pub fn reset(&mut self) {
+        self.streams = None;
+    }
+
     pub fn pre_skip_seconds(&self) -> f64 {
         self.pre_skip as f64 / f64::from(RATE)
     }

@@ -30,6 +30,16 @@ impl Encoding {
         [Self::I8, Self::I16, Self::I24, Self::I32][bytes as usize - 1]
     }
 
+    /// A float or a signed integer of so many bits.
+    pub fn of(is_float: bool, bits: u32) -> Option<Self> {
+        match (is_float, bits) {
+            (false, 1..=32) => Some(Self::signed(bits.div_ceil(8))),
+            (true, 32) => Some(Self::F32),
+            (true, 64) => Some(Self::F64),
+            _ => None,
+        }
+    }
+
     fn bytes(self) -> usize {
         match self {
             Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
@@ -41,6 +51,7 @@ impl Encoding {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Layout {
     pub encoding: Encoding,
     pub big_endian: bool,
@@ -51,8 +62,37 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    fn frame_bytes(&self) -> usize {
+    /// For samples that come in packets, and use all their bits.
+    pub fn packed(encoding: Encoding, big_endian: bool, rate: u32, channels: u32) -> Self {
+        let bits = 8 * encoding.bytes() as u32;
+        Self { encoding, big_endian, rate, channels, bits, claimed_bytes: 0 }
+    }
+
+    pub fn frame_bytes(&self) -> usize {
         self.encoding.bytes() * self.channels as usize
+    }
+
+    pub fn describe(&self, duration: Option<f64>) -> AudioInfo {
+        let codec = match self.encoding {
+            Encoding::ALaw => "alaw",
+            Encoding::MuLaw => "mulaw",
+            _ => "pcm",
+        };
+        AudioInfo {
+            codec: codec.into(),
+            lossless: codec == "pcm",
+            sample_rate: self.rate,
+            channels: self.channels,
+            bits_per_sample: (codec == "pcm").then_some(self.bits),
+            duration,
+        }
+    }
+
+    /// Mixes whole frames.
+    pub fn mix(&self, bytes: &[u8], mixer: &mut Mixer) -> Outcome<()> {
+        mixer.set_format(self.rate, self.channels as usize)?;
+        convert(bytes, self, mixer);
+        Ok(())
     }
 }
 
@@ -98,26 +138,14 @@ impl Pcm {
 
 impl Decoder for Pcm {
     fn info(&self) -> AudioInfo {
-        let Layout { encoding, rate, channels, bits, claimed_bytes, .. } = self.layout;
+        let Layout { rate, claimed_bytes, .. } = self.layout;
         let present = self.input.len().map(|len| len.saturating_sub(self.input.position()));
         let bytes = match (claimed_bytes, present) {
             (0, _) | (PLACEHOLDER_BYTES.., None) => present,
             _ => Some(claimed_bytes.min(present.unwrap_or(u64::MAX))),
         };
-        let codec = match encoding {
-            Encoding::ALaw => "alaw",
-            Encoding::MuLaw => "mulaw",
-            _ => "pcm",
-        };
         let frames = bytes.map(|bytes| bytes / self.layout.frame_bytes() as u64);
-        AudioInfo {
-            codec: codec.into(),
-            lossless: codec == "pcm",
-            sample_rate: rate,
-            channels,
-            bits_per_sample: (codec == "pcm").then_some(bits),
-            duration: frames.map(|frames| frames as f64 / f64::from(rate)),
-        }
+        self.layout.describe(frames.map(|frames| frames as f64 / f64::from(rate)))
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
@@ -128,8 +156,7 @@ impl Decoder for Pcm {
         let most = self.bytes_left.min((BATCH_FRAMES * frame_bytes) as u64) as usize;
         let bytes = self.input.peek(frame_bytes)?;
         let len = bytes.len().min(most) / frame_bytes * frame_bytes;
-        mixer.set_format(self.layout.rate, self.layout.channels as usize)?;
-        convert(&bytes[..len], &self.layout, mixer);
+        self.layout.mix(&bytes[..len], mixer)?;
         self.input.consume(len);
         self.bytes_left -= len as u64;
         Ok(len > 0)
