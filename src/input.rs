@@ -8,7 +8,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
-use earmark_core::{Audio, Engine, Exclusions, find_audio_except};
+use earmark_core::{Audio, AudioOptions, Engine, Exclusions, find_audio_except};
+
+use crate::feed;
+use crate::options::SoundTrack;
+use crate::output::Progress;
 
 const STANDARD_INPUT: &str = "standard input";
 /// How long a stream is watched from its first byte. No search could start much sooner.
@@ -28,11 +32,13 @@ pub struct Inputs {
     pub not_audio: usize,
 }
 
+#[derive(Default)]
 pub struct Input {
     /// As it was typed, joined for a folder with the path inside it.
     pub path: PathBuf,
     /// Why this folder could not be searched.
     unreadable: Option<String>,
+    decoding: AudioOptions,
 }
 
 /// What an input holds, for verbs that take a portable fingerprint in place of sound.
@@ -58,17 +64,25 @@ impl Inputs {
         let mut inputs = Self::default();
         for argument in arguments {
             if is_standard_input(argument) {
-                inputs.items.push(Input { path: argument.clone(), unreadable: None });
+                inputs.items.push(Input { path: argument.clone(), ..Input::default() });
                 continue;
             }
             let found = find_audio_except([argument], &exclusions);
-            let files = found.files.into_iter().map(|path| Input { path, unreadable: None });
-            let unreadable = (found.unreadable.into_iter())
-                .map(|(path, error)| Input { path, unreadable: Some(error.to_string()) });
+            let files = found.files.into_iter().map(|path| Input { path, ..Input::default() });
+            let unreadable = (found.unreadable.into_iter()).map(|(path, error)| Input {
+                path,
+                unreadable: Some(error.to_string()),
+                ..Input::default()
+            });
             inputs.items.extend(files.chain(unreadable));
             inputs.not_audio += found.skipped;
         }
         Ok(inputs)
+    }
+
+    pub fn with_sound_track(mut self, track: SoundTrack) -> Self {
+        self.items.iter_mut().for_each(|input| input.decoding = track.options());
+        self
     }
 }
 
@@ -76,6 +90,10 @@ impl Input {
     /// Whether there is something to open at its path.
     pub fn is_on_disk(&self) -> bool {
         self.unreadable.is_none() && !self.is_standard_input() && self.path.exists()
+    }
+
+    pub fn url(&self) -> Option<&str> {
+        self.path.to_str().filter(|text| feed::is_url(text))
     }
 
     pub fn is_standard_input(&self) -> bool {
@@ -87,10 +105,10 @@ impl Input {
             bail!("{error}");
         }
         if self.is_standard_input() {
-            return Ok(Audio::from_reader(STANDARD_INPUT, standard_input()?)?);
+            return Ok(self.decoding.open_reader(STANDARD_INPUT, standard_input()?)?);
         }
         let is_fingerprint = || !matches!(Portable::open(&self.path), Ok(None));
-        match Audio::open(&self.path) {
+        match self.decoding.open(&self.path) {
             Err(_) if is_fingerprint() => {
                 bail!("{} is a portable fingerprint, and this needs audio", self.path.display())
             }
@@ -102,7 +120,7 @@ impl Input {
     /// whole file is not live, so that it gets the same answer as the file.
     pub fn listen(&self) -> Result<(Audio, bool)> {
         match self.stream()? {
-            Some((name, stream)) => watch(&name, stream),
+            Some((name, stream)) => watch(&name, stream, self.decoding),
             None => Ok((self.open()?, false)),
         }
     }
@@ -122,16 +140,21 @@ impl Input {
         if is_fingerprint {
             return Ok(Content::Fingerprint(Portable::from_reader(name, stream)?));
         }
-        watch(&name, stream).map(|(audio, live)| Content::Sound(audio, live))
+        watch(&name, stream, self.decoding).map(|(audio, live)| Content::Sound(audio, live))
     }
 
     /// All of its sound as `engine` stores it, with its path and its tags.
     pub fn reference(&self, engine: &Engine) -> Result<Reference> {
+        self.reference_with(engine, &Progress::hidden())
+    }
+
+    /// [`Self::reference`], which moves a progress bar.
+    pub fn reference_with(&self, engine: &Engine, progress: &Progress) -> Result<Reference> {
         let fingerprint = match self.content()? {
             Content::Fingerprint(portable) => {
                 return Ok(portable.made_by(engine)?.into_reference()?);
             }
-            Content::Sound(audio, _) => engine.fingerprint(audio)?,
+            Content::Sound(audio, _) => engine.fingerprint(progress.watch(audio))?,
         };
         if self.is_standard_input() {
             return Ok(Reference::new(&self.path, fingerprint));
@@ -162,7 +185,11 @@ fn standard_input() -> Result<io::Stdin> {
     Ok(io::stdin())
 }
 
-fn watch(name: &str, stream: impl Read + Send + 'static) -> Result<(Audio, bool)> {
+fn watch(
+    name: &str,
+    stream: impl Read + Send + 'static,
+    decoding: AudioOptions,
+) -> Result<(Audio, bool)> {
     let chunks = read_ahead(stream);
     let (mut start, mut deadline) = (Vec::new(), None::<Instant>);
     let live = loop {
@@ -172,7 +199,7 @@ fn watch(name: &str, stream: impl Read + Send + 'static) -> Result<(Audio, bool)
             Ok(chunk) => start.extend(chunk.with_context(|| format!("cannot read {name}"))?),
             Err(RecvTimeoutError::Timeout) => break !is_ahead_of_time(&start),
             Err(RecvTimeoutError::Disconnected) => {
-                return Ok((Audio::from_bytes(name, start)?, false));
+                return Ok((decoding.open_bytes(name, start)?, false));
             }
         }
         if start.len() > MOST_LIVE_BYTES {
@@ -180,7 +207,7 @@ fn watch(name: &str, stream: impl Read + Send + 'static) -> Result<(Audio, bool)
         }
         deadline.get_or_insert_with(|| Instant::now() + WATCH);
     };
-    Ok((Audio::from_reader(name, Resumed { at_hand: Cursor::new(start), chunks })?, live))
+    Ok((decoding.open_reader(name, Resumed { at_hand: Cursor::new(start), chunks })?, live))
 }
 
 /// Whether the start of a stream holds more sound than a live source would have sent.
@@ -244,7 +271,7 @@ mod tests {
         let mut bytes = earmark_synth::music(1, 30.0).wav_bytes();
         bytes.truncate(seconds * 2 * 22_050);
         let (_still_open, chunks) = mpsc::channel();
-        watch("a pipe", Resumed { at_hand: Cursor::new(bytes), chunks }).unwrap().1
+        watch("a pipe", Resumed { at_hand: Cursor::new(bytes), chunks }, <_>::default()).unwrap().1
     }
 
     #[test]
@@ -252,6 +279,6 @@ mod tests {
         assert!(is_live_after(1));
         assert!(!is_live_after(20));
         let whole = Cursor::new(earmark_synth::music(1, 1.0).wav_bytes());
-        assert!(!watch("a pipe", whole).unwrap().1);
+        assert!(!watch("a pipe", whole, <_>::default()).unwrap().1);
     }
 }

@@ -46,6 +46,7 @@ fn main() -> ExitCode {
         fpcalc.exit();
     }
     let Command { verb, options } = Command::parse();
+    let options = options.resolved();
     let status = match options.limit_threads().and_then(|()| verb.run(&options)) {
         Ok(status) => status,
         Err(error) if error.is::<output::ClosedPipe>() => Status::Done,

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint, value_parser};
 use earmark_cluster::Cluster;
-use earmark_core::{Catalogue, Engine, EngineOptions, Error, Search, Store};
+use earmark_core::{AudioOptions, Catalogue, Engine, EngineOptions, Error, Search, Store};
 use earmark_server::Client;
 
 use crate::nats::Nats;
@@ -34,12 +34,20 @@ pub struct Options {
     /// How to print results
     #[arg(long, global = true, value_enum, default_value_t)]
     pub format: Format,
+    /// The same as --format json
+    #[arg(long, global = true, conflicts_with = "format")]
+    json: bool,
     /// How many files to work on at once [default: every core]
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MOST_JOBS))]
     jobs: Option<u16>,
 }
 
 impl Options {
+    /// Applies the flags that stand for others.
+    pub fn resolved(self) -> Self {
+        Self { format: if self.json { Format::Json } else { self.format }, ..self }
+    }
+
     /// Without `--jobs`, no thread starts until something has work for it.
     pub fn limit_threads(&self) -> Result<()> {
         let Some(jobs) = self.jobs else { return Ok(()) };
@@ -111,6 +119,22 @@ impl Options {
             "give only one of --db, --server and --nats"
         );
         Ok(())
+    }
+}
+
+/// The choice of a sound track, for verbs that listen to files.
+#[derive(Args, Clone, Copy)]
+pub struct SoundTrack {
+    /// Which of a video's sound tracks to use, counted from 1 [default: the one marked as default]
+    #[arg(long, value_name = "N")]
+    sound_track: Option<NonZeroUsize>,
+}
+
+impl SoundTrack {
+    pub fn options(self) -> AudioOptions {
+        let mut options = AudioOptions::default();
+        options.sound_track = self.sound_track;
+        options
     }
 }
 

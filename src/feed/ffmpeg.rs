@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, ErrorKind, Read};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Sender};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use earmark_core::Audio;
@@ -15,13 +16,23 @@ const PROTOCOLS: &str =
 /// The most of one line of ffmpeg's log that is kept.
 const MOST_LINE_BYTES: u64 = 1024;
 
-pub(super) fn play(url: &str, rate: u32, link: &Link) -> Result<()> {
+/// Hands the audio at `url` to `hear`. ffmpeg gives up on a server that is silent for `timeout`.
+pub(super) fn read(
+    url: &str,
+    link: &Link,
+    timeout: Option<Duration>,
+    hear: impl FnOnce(Audio, Kind) -> Result<()>,
+) -> Result<()> {
     let name = without_password(url);
     let mut command = Command::new("ffmpeg");
     command.args(["-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"]);
+    if let Some(timeout) = timeout {
+        command.args(["-rw_timeout", &timeout.as_micros().to_string()]);
+    }
     command.args(["-protocol_whitelist", PROTOCOLS, "-analyzeduration", "1000000", "-i", url]);
+    let track = format!("0:a:{}", link.decoding.sound_track.map_or(0, |number| number.get() - 1));
     // `async` fills the holes that lost segments leave.
-    command.args(["-map", "0:a:0", "-map_metadata", "-1", "-af", "aresample=async=1"]);
+    command.args(["-map", &track, "-map_metadata", "-1", "-af", "aresample=async=1"]);
     command.args(["-c:a", "pcm_f32le", "-flush_packets", "1", "-f", "wav", "pipe:1"]);
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
 
@@ -40,7 +51,7 @@ pub(super) fn play(url: &str, rate: u32, link: &Link) -> Result<()> {
     let last_error = std::thread::spawn(move || read_log(log, &sender));
     // If it says nothing of its input, it has failed to open it.
     if let Ok(kind) = kinds.recv() {
-        link.play(Audio::from_reader(&name, sound)?, kind, rate)?;
+        hear(Audio::from_reader(&name, sound)?, kind)?;
     }
     let last_error = last_error.join().unwrap_or_default().replace(url, &name);
     let ffmpeg = link.state().ffmpeg.take();

@@ -54,7 +54,7 @@ pub(super) fn open(url: &str, stall: Duration, link: &Link) -> Result<Opened> {
         (&mut body).take(SNIFFED_BYTES).read_to_end(&mut start).with_context(unreadable)?;
         if !is_playlist(&start) {
             return Ok(Opened::Sound(
-                Audio::from_reader(name, Cursor::new(start).chain(body))?,
+                link.decoding.open_reader(name, Cursor::new(start).chain(body))?,
                 kind,
             ));
         }

@@ -4,6 +4,7 @@
 mod ffmpeg;
 mod http;
 mod icy;
+mod once;
 
 use std::io::{self, Read};
 use std::process::Child;
@@ -12,9 +13,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use earmark_core::Audio;
+use earmark_core::{Audio, AudioOptions};
 
 use crate::input::Input;
+use crate::output::Progress;
+pub use once::read_url;
 
 /// Blocks that may wait to be heard, each of a quarter second at most.
 const BLOCKS_AHEAD: usize = 64;
@@ -52,6 +55,7 @@ pub struct Feed {
 struct Link {
     news: SyncSender<News>,
     state: Arc<Mutex<State>>,
+    decoding: AudioOptions,
 }
 
 #[derive(Default)]
@@ -62,25 +66,37 @@ struct State {
 
 impl Feed {
     /// The samples of a file or a pipe, at `rate` hertz.
-    pub fn of_input(input: Arc<Input>, rate: u32) -> Self {
-        Self::start(move |link| {
+    pub fn of_input(input: Arc<Input>, rate: u32, progress: Progress) -> Self {
+        Self::start(AudioOptions::default(), move |link| {
             let (audio, live) = input.listen()?;
-            link.play(audio, if live { Kind::LivePipe } else { Kind::Recording }, rate)
+            link.play(audio, if live { Kind::LivePipe } else { Kind::Recording }, rate, &progress)
         })
     }
 
     /// The samples at `url`. Whoever waits for them will give up after `stall`.
-    pub fn of_url(url: &str, rate: u32, stall: Duration) -> Self {
+    pub fn of_url(
+        url: &str,
+        rate: u32,
+        stall: Duration,
+        decoding: AudioOptions,
+        progress: Progress,
+    ) -> Self {
         let url = url.to_owned();
-        Self::start(move |link| match http::open(&url, stall, link)? {
-            http::Opened::Sound(audio, kind) => link.play(audio, kind, rate),
-            http::Opened::NeedsFfmpeg(url) => ffmpeg::play(&url, rate, link),
+        Self::start(decoding, move |link| match http::open(&url, stall, link)? {
+            http::Opened::Sound(audio, kind) => link.play(audio, kind, rate, &progress),
+            http::Opened::NeedsFfmpeg(url) => {
+                let play = |audio, kind| link.play(audio, kind, rate, &progress);
+                ffmpeg::read(&url, link, None, play)
+            }
         })
     }
 
-    fn start(read: impl FnOnce(&Link) -> Result<()> + Send + 'static) -> Self {
+    fn start(
+        decoding: AudioOptions,
+        read: impl FnOnce(&Link) -> Result<()> + Send + 'static,
+    ) -> Self {
         let (sender, news) = mpsc::sync_channel(BLOCKS_AHEAD);
-        let link = Link { news: sender, state: Arc::default() };
+        let link = Link { news: sender, state: Arc::default(), decoding };
         let own = link.clone();
         std::thread::spawn(move || {
             let read = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(&own)));
@@ -97,7 +113,13 @@ impl Feed {
 
 impl Drop for Feed {
     fn drop(&mut self) {
-        let mut state = self.link.state();
+        self.link.close();
+    }
+}
+
+impl Link {
+    fn close(&self) {
+        let mut state = self.state();
         state.is_dropped = true;
         if let Some(mut ffmpeg) = state.ffmpeg.take() {
             // It may have ended already.
@@ -105,9 +127,7 @@ impl Drop for Feed {
             let _ = ffmpeg.wait();
         }
     }
-}
 
-impl Link {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -117,8 +137,12 @@ impl Link {
         self.news.send(news).is_ok()
     }
 
-    fn play(&self, audio: Audio, kind: Kind, rate: u32) -> Result<()> {
-        let mut samples = audio.at_rate(rate)?;
+    fn play(&self, audio: Audio, kind: Kind, rate: u32, progress: &Progress) -> Result<()> {
+        if kind != Kind::Recording {
+            // A live source has no end to make progress towards.
+            progress.clear();
+        }
+        let mut samples = progress.watch(audio).at_rate(rate)?;
         self.tell(News::Opened(kind));
         while let Some(block) = samples.next_block()? {
             if !self.tell(News::Sound(block.to_vec())) {

@@ -19,6 +19,7 @@ pub use progress::Progress;
 pub enum Format {
     #[default]
     Table,
+    Json,
     Jsonl,
     Csv,
 }
@@ -57,6 +58,9 @@ pub struct Output {
     header: Vec<u8>,
     progress: Progress,
     failures: usize,
+    /// Whether the JSON format has begun its array, which ends when this is dropped.
+    has_json_records: bool,
+    is_finished: bool,
 }
 
 impl Output {
@@ -64,7 +68,26 @@ impl Output {
     pub fn new(format: Format, columns: &[impl AsRef<str>]) -> Self {
         let columns: Vec<_> = columns.iter().map(|name| name.as_ref().to_owned()).collect();
         let header = if format == Format::Csv { csv::header(&columns) } else { Vec::new() };
-        Self { format, columns, header, progress: Progress::hidden(), failures: 0 }
+        Self {
+            format,
+            columns,
+            header,
+            progress: Progress::hidden(),
+            failures: 0,
+            has_json_records: false,
+            is_finished: false,
+        }
+    }
+
+    /// For a verb that prints exactly one record, which JSON then gives without an array.
+    pub fn single(format: Format, columns: &[impl AsRef<str>]) -> Self {
+        Self::new(if format == Format::Json { Format::Jsonl } else { format }, columns)
+    }
+
+    /// Shows on a terminal that work of unknown length is going on.
+    pub fn show_activity(&mut self, activity: &'static str) {
+        self.progress.clear();
+        self.progress = Progress::spinner(activity);
     }
 
     /// Keeps a progress bar for so many files below the output, on a terminal.
@@ -76,7 +99,7 @@ impl Output {
     pub fn write(&mut self, record: &impl Record) -> Result<()> {
         match self.format {
             Format::Table => record.table().iter().try_for_each(|line| self.say(line)),
-            Format::Jsonl => self.write_object(&record.json()),
+            Format::Json | Format::Jsonl => self.write_object(&record.json()),
             Format::Csv => record.csv().iter().try_for_each(|row| self.write_object(row)),
         }
     }
@@ -114,15 +137,22 @@ impl Output {
         self.failures
     }
 
-    /// Takes the progress bar away, and gives a CSV file with no rows its header.
+    /// Takes the progress bar away, and gives no rows their CSV header or their JSON array.
     pub fn finish(&mut self) -> Result<()> {
         self.progress.clear();
+        self.is_finished = true;
         self.emit(&[])
     }
 
     fn write_object(&mut self, object: &Value) -> Result<()> {
         match self.format {
             Format::Csv => self.emit(&csv::row(&self.columns, object)),
+            // Each line is whole at once, so the comma comes before a record.
+            Format::Json => {
+                let mark =
+                    if std::mem::replace(&mut self.has_json_records, true) { ',' } else { '[' };
+                self.emit(format!("{mark}{object}\n").as_bytes())
+            }
             _ => self.emit(format!("{object}\n").as_bytes()),
         }
     }
@@ -136,6 +166,12 @@ impl Output {
 impl Drop for Output {
     fn drop(&mut self) {
         self.progress.clear();
+        if self.has_json_records {
+            // A reader that has gone, or a full disk, has been met by an earlier write.
+            let _ = print(b"]\n");
+        } else if self.format == Format::Json && self.is_finished {
+            let _ = print(b"[]\n");
+        }
     }
 }
 

@@ -24,7 +24,7 @@ impl Info {
                 About::of(&catalogue, Some(catalogue.info()?))?
             }
         };
-        Output::new(options.format, &COLUMNS).write(&about)?;
+        Output::single(options.format, &COLUMNS).write(&about)?;
         Ok(Status::Done)
     }
 }

@@ -30,7 +30,7 @@ impl List {
 
         // Reading twice keeps a million tracks out of memory.
         let mut layout = Layout::default();
-        if options.format != Format::Jsonl {
+        if matches!(options.format, Format::Table | Format::Csv) {
             tracks().try_for_each(|track| track.map(|track| layout.fit(&track)))?;
         }
         let mut output = Output::new(options.format, &layout.columns());

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::Status;
 use super::identify::efforts;
 use crate::input::{Exclude, Input, Inputs};
-use crate::options::Options;
+use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, json, words};
 use crate::{batch, plays, text};
 
@@ -46,6 +46,8 @@ pub struct Screen {
     /// How hard to search sound that no track explains
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
+    #[command(flatten)]
+    sound_track: SoundTrack,
 }
 
 impl Screen {
@@ -53,15 +55,17 @@ impl Screen {
         let policy =
             parse(&text::read(&self.policy)?).with_context(|| self.policy.display().to_string())?;
         let search = options.store()?;
-        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
+        let Inputs { items, not_audio } =
+            Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(items.len());
         let monitor = plays::monitor_options(&*search, self.effort)?;
 
         let work = |input: &Input| {
-            let screening =
-                input.open().and_then(|audio| Ok(policy.screen(&*search, audio, &monitor)?));
-            progress.advance(screening.as_ref().map_or(0.0, |screening| screening.duration));
+            let screening = input
+                .open()
+                .and_then(|audio| Ok(policy.screen(&*search, progress.watch(audio), &monitor)?));
+            progress.advance(0.0);
             screening
         };
         // The status speaks for every upload, so the work goes on without a reader.

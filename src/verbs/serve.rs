@@ -72,7 +72,7 @@ impl Serve {
         server.stop_on_signal()?;
         let _log = log::start(self.quiet)?;
         let listening = Listening(server.address());
-        output::unless_closed(Output::new(options.format, &["url"]).write(&listening))?;
+        output::unless_closed(Output::single(options.format, &["url"]).write(&listening))?;
         server.run();
         Ok(Status::Done)
     }

@@ -251,3 +251,51 @@ fn a_real_icecast_is_killed_and_comes_back() {
     assert_eq!(watched.wait_for("started")["track"]["id"], 2);
     assert_eq!(column(&of_type(&watched.interrupt(), None), "/track/id"), json!([1, 2]));
 }
+
+fn run_without_proxy(studio: &Studio, arguments: &[&str]) -> Run {
+    Run::of(studio.command(arguments).env("NO_PROXY", "127.0.0.1").env("no_proxy", "127.0.0.1"))
+}
+
+#[test]
+fn identify_and_fpcalc_take_a_url_as_they_take_the_file() {
+    let studio = Studio::with_catalogue(2);
+    studio.record("clip.wav", &song(2).cut(5.0, 8.0));
+    let server = serve_folder(&studio);
+    let (url, absent) = (format!("{server}/clip.wav"), format!("{server}/absent.wav"));
+    let secret = url.replace("://", "://me:secret@");
+    let run =
+        run_without_proxy(&studio, &["identify", "--format=jsonl", &absent, &secret, "clip.wav"]);
+    let rows = run.exits(2).json();
+    assert!(rows[0]["error"].as_str().unwrap().ends_with("status 404"));
+    assert_eq!(rows[1]["query"], url.replace("://", "://me@"));
+    assert_eq!(
+        (&rows[1]["matches"], &rows[1]["matches"][0]["track"]["id"]),
+        (&rows[2]["matches"], &json!(2))
+    );
+    let printed = |source| run_without_proxy(&studio, &["fpcalc", source]).exits(0).out;
+    assert_eq!(printed(&url), printed("clip.wav"));
+}
+
+#[test]
+fn identify_answers_or_gives_up_on_radio_that_never_ends() {
+    let studio = Studio::with_catalogue(1);
+    let server = serve(|_, path, mut client| {
+        let bytes = song(path[1..].parse().unwrap()).wav_bytes();
+        send(&mut client, "HTTP/1.0 200 OK\r\nicy-name: Test", &[]);
+        while client.write_all(&bytes).is_ok() {}
+    });
+    run_without_proxy(&studio, &["identify", &format!("{server}/1")]).exits(0).prints("1.wav");
+    let unknown = run_without_proxy(&studio, &["identify", "--listen=3", &format!("{server}/9")]);
+    unknown.exits(1).prints("no match");
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn identify_reads_hls_through_ffmpeg() {
+    let studio = Studio::with_catalogue(2);
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg.args("-v error -i music/2.wav -hls_playlist_type vod show.m3u8".split(' '));
+    Run::of(ffmpeg.current_dir(studio.path(""))).exits(0);
+    let url = format!("{}/show.m3u8", serve_folder(&studio));
+    run_without_proxy(&studio, &["identify", &url]).exits(0).prints("2.wav  at 0:00");
+}

@@ -160,3 +160,58 @@ fn a_glitch_in_an_mp3_loses_neither_the_file_nor_its_timeline() {
     assert_eq!(found["track"]["title"], "Jóga");
     assert_near(&found["offset"], 14.0, 0.06);
 }
+
+#[test]
+fn json_is_one_document_however_many_rows_there_are() {
+    let studio = Studio::with_catalogue(2);
+    let document = |status, arguments: &[&str]| -> Value {
+        serde_json::from_str(&studio.run(arguments).exits(status).out).unwrap()
+    };
+    let lines = json!(studio.json(2, &["identify", "music", "absent.wav"]));
+    assert_eq!(document(2, &["identify", "music", "absent.wav", "--json"]), lines);
+    assert_eq!(document(0, &["--json", "identify", "music/1.wav"]), json!([lines[0]]));
+    assert_eq!(document(1, &["list", "nothing", "--format", "json"]), json!([]));
+    assert_eq!(document(0, &["info", "--json"])["tracks"], 2);
+}
+
+#[test]
+fn only_a_file_with_several_tracks_points_to_monitor() {
+    let studio = Studio::with_catalogue(2);
+    let mix = song(1).cut(2.0, 14.0).then(&song(2).cut(3.0, 14.0));
+    studio.record("mix.wav", &mix);
+    studio.record("one.wav", &song(1).then(&talk(1, 30.0)));
+    let advice = "mix.wav holds more than one track; `earmark monitor`";
+    assert_eq!(
+        studio
+            .run(&["identify", "mix.wav", "--format=jsonl"])
+            .exits(0)
+            .complains(advice)
+            .json()
+            .len(),
+        1
+    );
+    for name in ["one.wav", "music/1.wav"] {
+        assert_eq!(studio.run(&["identify", name]).exits(0).err, "");
+    }
+    let piped = studio.pipe(&song(1).then(&mix).wav_bytes(), &["identify", "-"]);
+    piped.exits(0).complains("is longer than this track; `earmark monitor`");
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn a_flag_chooses_the_sound_track() {
+    let studio = Studio::with_catalogue(2);
+    let mut ffmpeg = Command::new("ffmpeg");
+    ffmpeg.args(
+        "-v error -i music/1.wav -i music/2.wav -map 0 -map 1 -t 8 -c flac both.mkv".split(' '),
+    );
+    Run::of(ffmpeg.current_dir(studio.path(""))).exits(0);
+    assert_eq!(studio.json(0, &["identify", "both.mkv"])[0]["matches"][0]["track"]["id"], 1);
+    let second = |verb| studio.json(0, &[verb, "both.mkv", "--sound-track", "2"]).remove(0);
+    assert_eq!(second("identify")["matches"][0]["track"]["id"], 2);
+    assert_eq!(second("monitor")["track"]["id"], 2);
+    studio
+        .run(&["compare", "both.mkv", "both.mkv", "--sound-track=3"])
+        .exits(2)
+        .complains("it has only 2");
+}

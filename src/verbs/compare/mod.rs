@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Inputs};
-use crate::options::Options;
+use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, json, words};
 use crate::plays::refuse_to_overwrite;
 
@@ -28,6 +28,8 @@ pub struct Compare {
     /// Draw the matched peaks, A's time against B's
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    sound_track: SoundTrack,
 }
 
 impl Compare {
@@ -43,8 +45,11 @@ impl Compare {
         if let Some(plot) = &self.plot {
             refuse_to_overwrite(plot, paths.iter().map(PathBuf::as_path))?;
         }
-        let Inputs { items, .. } = Inputs::find(&paths, &Exclude::default())?;
+        let Inputs { items, .. } =
+            Inputs::find(&paths, &Exclude::default())?.with_sound_track(self.sound_track);
         let [a, b] = &items[..] else { anyhow::bail!("compare needs two files") };
+        let mut output = Output::new(options.format, &COLUMNS);
+        output.show_activity("comparing");
         let comparison = compare(&Engine::default(), a.open()?, b.open()?)?;
         if let Some(plot) = &self.plot {
             let names = paths.each_ref().map(|path| file_name(path));
@@ -52,7 +57,6 @@ impl Compare {
             written.with_context(|| format!("cannot write {}", plot.display()))?;
         }
 
-        let mut output = Output::new(options.format, &COLUMNS);
         let printed = match (&comparison.stretches[..], comparison.reason) {
             ([], None) => output.say("nothing in common"),
             ([], Some(reason)) => output.summarise(&format!("nothing in common: {reason}")),

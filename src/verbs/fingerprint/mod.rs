@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use super::Status;
 use crate::batch;
 use crate::input::{Exclude, Input, Inputs};
-use crate::options::{EngineChoice, Options};
-use crate::output::{self, Output, Record, words};
+use crate::options::{EngineChoice, Options, SoundTrack};
+use crate::output::{self, Output, Progress, Record, words};
 
 const COLUMNS: [&str; 4] = ["file", "fingerprint", "bytes", "error"];
 
@@ -33,6 +33,8 @@ pub struct Fingerprint {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     #[command(flatten)]
+    sound_track: SoundTrack,
+    #[command(flatten)]
     engine: EngineChoice,
 }
 
@@ -47,7 +49,8 @@ enum Purpose {
 impl Fingerprint {
     pub fn run(self, options: &Options) -> Result<Status> {
         let engine = self.engine.upon(&options.named_engine()?.unwrap_or_default())?;
-        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
+        let Inputs { items, not_audio } =
+            Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
         let mut taken = HashSet::new();
         // An earlier run may have left its fingerprints among the audio.
         let inputs = items.iter().filter(|input| !self.is_earlier_output(&input.path));
@@ -57,7 +60,7 @@ impl Fingerprint {
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(jobs.len());
         let work = |(input, target): &(&Input, PathBuf)| {
-            let written = self.write(&engine, input, target);
+            let written = self.write(&engine, input, target, &progress);
             progress.advance(0.0);
             written
         };
@@ -93,10 +96,16 @@ impl Fingerprint {
         paths.find(|path| taken.insert(path.to_string_lossy().to_lowercase())).unwrap_or_default()
     }
 
-    fn write(&self, engine: &Engine, input: &Input, target: &Path) -> Result<usize> {
+    fn write(
+        &self,
+        engine: &Engine,
+        input: &Input,
+        target: &Path,
+        progress: &Progress,
+    ) -> Result<usize> {
         let bytes = match self.purpose {
-            Purpose::Query => Query::new(engine, input.open()?)?.to_bytes()?,
-            Purpose::Reference => input.reference(engine)?.to_bytes()?,
+            Purpose::Query => Query::new(engine, progress.watch(input.open()?))?.to_bytes()?,
+            Purpose::Reference => input.reference_with(engine, progress)?.to_bytes()?,
         };
         folder::write(target, &bytes).map(|()| bytes.len())
     }

@@ -11,7 +11,7 @@ use super::source::Framing;
 pub const HELP: &str = "\
 Usage: fpcalc [OPTIONS] FILE [FILE...]
 
-Prints the Chromaprint fingerprint of each file; - is standard input.
+Prints the Chromaprint fingerprint of each file or URL; - is standard input.
 
 Options:
   -format NAME    The input is bare samples: u8, s16le, s24be, f32le, mulaw and so on
@@ -109,7 +109,7 @@ impl Flags {
                 self.variant = variant.ok_or_else(|| must_be("1 - 5"))?;
             }
             "-text" => self.style = Style::Text,
-            "-json" => self.style = Style::Json,
+            "-json" | "--json" => self.style = Style::Json,
             "-plain" => self.style = Style::Plain,
             "-overlap" => self.overlap = true,
             "-ts" => self.clock_time = true,

@@ -6,10 +6,11 @@ use std::time::{Instant, SystemTime};
 
 use anyhow::{Result, bail, ensure};
 use earmark_core::chromaprint::{Fingerprinter, SAMPLE_RATE};
-use earmark_core::{Error, Samples};
+use earmark_core::{Audio, AudioOptions, Error, Samples};
 
 use super::flags::Flags;
 use super::report::Report;
+use crate::feed::{self, Kind};
 use crate::output;
 
 /// A stream that arrives slower than this many times real time is live, and has no end to wait for.
@@ -30,8 +31,18 @@ impl fmt::Display for EndedEarly {
 impl std::error::Error for EndedEarly {}
 
 pub fn fingerprint(path: &Path, flags: &Flags) -> Result<()> {
+    let Some(url) = path.to_str().filter(|text| feed::is_url(text)) else {
+        return fingerprint_audio(flags.framing.open(path)?, path, flags, path.is_file());
+    };
+    let name = feed::without_password(url);
+    ensure!(!flags.framing.is_bare(), "Bare samples cannot be read from {name}; pipe them in");
+    feed::read_url(url, AudioOptions::default(), |audio, kind| {
+        fingerprint_audio(audio, Path::new(&name), flags, kind == Kind::Recording)
+    })
+}
+
+fn fingerprint_audio(audio: Audio, path: &Path, flags: &Flags, is_file: bool) -> Result<()> {
     let mut chunks = Chunks::new(flags, path);
-    let audio = flags.framing.open(path)?;
     let claimed = audio.info().duration;
     let mut samples = audio.at_rate(SAMPLE_RATE)?;
     let limit = Some(count(flags.length)).filter(|&limit| limit > 0).unwrap_or(usize::MAX);
@@ -54,15 +65,15 @@ pub fn fingerprint(path: &Path, flags: &Flags) -> Result<()> {
         _ if flags.chunk > 0.0 => None,
         Some(claimed) => Some(claimed),
         None if heard < limit => Some(seconds(heard)),
-        None => Some(seconds(count_rest(&mut samples, path).map_or(limit, |rest| heard + rest))),
+        None => Some(seconds(count_rest(&mut samples, is_file).map_or(limit, |rest| heard + rest))),
     };
     chunks.finish(whole)?;
     failure.filter(|_| !flags.ignore_errors).map_or(Ok(()), |error| Err(EndedEarly(error).into()))
 }
 
 /// How many samples are left, unless the input has no end. AcoustID needs the whole duration.
-fn count_rest(samples: &mut Samples, path: &Path) -> Option<usize> {
-    let (start, is_file, mut rest) = (Instant::now(), path.is_file(), 0);
+fn count_rest(samples: &mut Samples, is_file: bool) -> Option<usize> {
+    let (start, mut rest) = (Instant::now(), 0);
     while let Ok(Some(block)) = samples.next_block() {
         rest += block.len();
         let is_live = !is_file && start.elapsed().as_secs_f64() > 1.0 + seconds(rest) / LIVE_SPEED;

@@ -51,6 +51,10 @@ impl Framing {
         Ok(())
     }
 
+    pub fn is_bare(&self) -> bool {
+        self.bare.is_some()
+    }
+
     pub fn open(&self, path: &Path) -> Result<Audio> {
         let piped = path.as_os_str() == "-";
         let name = if piped { "standard input".into() } else { path.display().to_string() };

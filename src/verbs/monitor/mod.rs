@@ -18,7 +18,7 @@ use jiff::Timestamp;
 use super::Status;
 use super::identify::efforts;
 use crate::input::{Exclude, Input, Inputs};
-use crate::options::{Options, duration};
+use crate::options::{Options, SoundTrack, duration};
 use crate::output::{self, words};
 use crate::stop::{self, STOP};
 use crate::{feed, plays};
@@ -53,6 +53,8 @@ pub struct Monitor {
     /// Give a stream up when it has been down this long [default: never, once it has played]
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     give_up: Option<Duration>,
+    #[command(flatten)]
+    sound_track: SoundTrack,
     #[command(flatten)]
     extras: Extras,
     #[command(flatten)]
@@ -91,7 +93,17 @@ impl Monitor {
         let monitor = plays::monitor_options(&*store, self.effort)?;
         let search = Tolerant::new(&*store);
         let Self { began, stall, give_up, .. } = self;
-        let settings = &Settings { search: &search, monitor, began, stall, give_up, stop: &STOP };
+        let (decoding, progress) = (self.sound_track.options(), report.show_progress());
+        let settings = &Settings {
+            search: &search,
+            monitor,
+            began,
+            stall,
+            give_up,
+            decoding,
+            progress,
+            stop: &STOP,
+        };
         let (files, streams): (Vec<_>, Vec<_>) =
             sources.iter().enumerate().partition(|(_, source)| source.can_wait());
         let workers = rayon::current_num_threads().min(files.len());
@@ -124,7 +136,8 @@ impl Monitor {
         };
         let paths: Vec<_> =
             self.sources.iter().filter(|path| url(path).is_none()).cloned().collect();
-        let Inputs { items, not_audio } = Inputs::find(&paths, &self.exclude)?;
+        let Inputs { items, not_audio } =
+            Inputs::find(&paths, &self.exclude)?.with_sound_track(self.sound_track);
         if not_audio > 0 {
             output::note(words::not_audio(not_audio));
         }

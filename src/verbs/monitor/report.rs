@@ -14,7 +14,7 @@ use super::{Source, Status};
 use crate::options::Options;
 use crate::output::csv::tag_column;
 use crate::output::table::Column;
-use crate::output::{self, Format, Output, Record};
+use crate::output::{self, Format, Output, Progress, Record};
 
 /// What collecting societies ask for. A CSV has these columns even if no track has the tags.
 const USUAL_TAGS: [&str; 3] = ["isrc", "composer", "label"];
@@ -70,6 +70,10 @@ impl<'a> Report<'a> {
             waiting: files.map(|(number, _)| (number, Vec::new())).collect(),
             totals: BTreeMap::new(),
         })
+    }
+
+    pub fn show_progress(&mut self) -> Progress {
+        self.output.show_progress(self.names.len())
     }
 
     pub fn take(&mut self, number: usize, entry: Entry) -> Result<()> {

@@ -5,14 +5,15 @@ use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use earmark_core::Search;
 use earmark_core::monitor::{Event, Monitor, MonitorOptions};
+use earmark_core::{AudioOptions, Search};
 use jiff::Timestamp;
 
 use super::Source;
 use super::clock::Clock;
 use super::rows::{Row, What};
 use crate::feed::{Feed, Kind, News};
+use crate::output::Progress;
 
 /// How soon Ctrl-C is noticed.
 const TICK: Duration = Duration::from_millis(100);
@@ -29,6 +30,8 @@ pub struct Settings<'a> {
     pub began: Option<Timestamp>,
     pub stall: Duration,
     pub give_up: Option<Duration>,
+    pub decoding: AudioOptions,
+    pub progress: Progress,
     pub stop: &'a AtomicBool,
 }
 
@@ -93,24 +96,29 @@ impl<'a> Watch<'a> {
         };
         let rate = settings.search.engine().sample_rate();
         let heard = match source {
-            Source::Local(input) => {
-                watch.listen(&Feed::of_input(input.clone(), rate), Duration::MAX).flatten()
-            }
+            Source::Local(input) => watch
+                .listen(
+                    &Feed::of_input(input.clone(), rate, settings.progress.clone()),
+                    Duration::MAX,
+                )
+                .flatten(),
             Source::Url(url) => watch.stay_tuned(url, &source.name()),
         };
         // What was heard before an error is logged too.
         watch.end_outage();
         let finished = watch.monitor.finish().map(|events| watch.post.events(events));
+        settings.progress.advance(0.0);
         watch.post.send(Entry::Done(heard.and(finished.map_err(Into::into))));
     }
 
     fn stay_tuned(&mut self, url: &str, name: &str) -> Result<()> {
-        let Settings { search, stall, give_up, .. } = *self.settings;
+        let Settings { search, stall, give_up, decoding, ref progress, .. } = *self.settings;
         let (mut wait, mut tries) = (BACK_OFF.0, 0);
         loop {
             let (opened, before) = (Instant::now(), self.monitor.seconds());
+            let rate = search.engine().sample_rate();
             let ended =
-                self.listen(&Feed::of_url(url, search.engine().sample_rate(), stall), stall)?;
+                self.listen(&Feed::of_url(url, rate, stall, decoding, progress.clone()), stall)?;
             let speed = (self.monitor.seconds() - before) / opened.elapsed().as_secs_f64();
             let was_file = ended.is_ok() && speed > DOWNLOAD_SPEED && tries == 0;
             match self.kind {

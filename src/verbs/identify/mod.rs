@@ -1,3 +1,6 @@
+mod more_tracks;
+mod stream;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -6,11 +9,13 @@ use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
 use serde_json::{Value, json};
 
 use super::Status;
+use crate::feed::{self, Kind};
 use crate::input::{Content, Exclude, Input, Inputs};
-use crate::options::Options;
+use crate::options::{Options, SoundTrack};
 use crate::output::table::Column;
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Progress, Record, json, words};
 use crate::{batch, microphone};
+use more_tracks::More;
 
 const COLUMNS: [&str; 14] = [
     "query", "id", "path", "duration", "title", "artist", "album", "offset", "tempo", "pitch",
@@ -23,7 +28,7 @@ const COLUMNS: [&str; 14] = [
 /// plays is answered as soon as the answer is sure.
 #[derive(clap::Args)]
 pub struct Identify {
-    /// Audio files, portable fingerprints, folders of them, or - for standard input
+    /// Audio files, portable fingerprints, folders of them, URLs, or - for standard input
     #[arg(required_unless_present = "mic", value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
@@ -31,13 +36,15 @@ pub struct Identify {
     /// Listen to the microphone until the answer is sure
     #[arg(long, conflicts_with = "paths")]
     mic: bool,
-    /// Give up on the microphone after this long
-    #[arg(long, value_name = "SECONDS", default_value_t = 30, conflicts_with = "paths")]
+    /// Give up on the microphone or a radio stream after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=86_400))]
     listen: u32,
     /// How long to search before giving up on a clip
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
+    #[command(flatten)]
+    sound_track: SoundTrack,
 }
 
 pub(super) fn efforts() -> impl TypedValueParser<Value = Effort> {
@@ -50,28 +57,47 @@ impl Identify {
         if self.mic {
             return self.identify_microphone(&*search, options);
         }
-        let Inputs { items, not_audio } = Inputs::find(&self.paths, &self.exclude)?;
+        let Inputs { items, not_audio } =
+            Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
         let mut output = Output::new(options.format, &COLUMNS);
-        let progress = (items.len() > 1).then(|| output.show_progress(items.len()));
+        let progress = output.show_progress(items.len());
         let is_one_clip = matches!(&items[..], [only] if only.path == self.paths[0]);
-        let names = items.iter().map(|input| input.path.to_string_lossy());
+        let names = items.iter().map(|input| name_of(input).to_string_lossy().into_owned());
         let names = (!is_one_clip).then(|| Column::fitting(names));
 
         let mut status = Status::NoMatch;
         let work = |input: &Input| {
-            let answer = self.identify(&*search, input);
-            progress.iter().for_each(|progress| progress.advance(0.0));
-            answer
+            let heard = self.identify(&*search, input, &progress);
+            progress.advance(0.0);
+            heard
         };
-        let printed = batch::in_order(&items, work, |input, answer| match answer {
-            Ok(answer) => {
+        let mut long_query = None;
+        let printed = batch::in_order(&items, work, |input, heard| match heard {
+            Ok((answer, duration)) => {
                 status = status_after(status, &answer);
-                output.write(&Answer { query: &input.path, answer: &answer, names })
+                if let Some(best) = answer.matches.first()
+                    && let more = More::by_length(best, duration)
+                    && (more.is_some() || items.len() == 1)
+                {
+                    long_query.get_or_insert((name_of(input), best.clone(), more));
+                }
+                output.write(&Answer { query: &name_of(input), answer: &answer, names })
             }
-            Err(error) => output.fail("query", &input.path, &error),
+            Err(error) => output.fail("query", &name_of(input), &error),
         });
+        if let ([only], Some((_, best, more)), Ok(())) = (&items[..], &mut long_query, &printed)
+            && only.path.is_file()
+        {
+            output.show_activity("looking for more tracks");
+            // The answer has been given, and stands whatever the rest of the file is like.
+            let searched = only.open().and_then(|audio| More::by_searching(best, &*search, audio));
+            *more = searched.unwrap_or(*more);
+        }
         output::unless_closed(printed.and_then(|()| {
             output.finish()?;
+            if let Some((name, _, Some(more))) = long_query {
+                output::note(more.advice(&name.to_string_lossy()));
+            }
             if not_audio > 0 {
                 output::note(words::not_audio(not_audio));
             }
@@ -83,13 +109,36 @@ impl Identify {
         Ok(status.unless_failed(&output))
     }
 
-    fn identify(&self, search: &dyn Search, input: &Input) -> Result<Identification> {
+    /// The answer, and the query's length if its header gives it.
+    fn identify(
+        &self,
+        search: &dyn Search,
+        input: &Input,
+        progress: &Progress,
+    ) -> Result<(Identification, Option<f64>)> {
+        let hear = |audio: Audio, live| {
+            let duration = audio.info().duration;
+            Ok((self.identify_audio(search, progress.watch(audio), live)?, duration))
+        };
+        if let Some(url) = input.url() {
+            return feed::read_url(url, self.sound_track.options(), |audio, kind| {
+                if kind == Kind::Recording {
+                    return hear(audio, false);
+                }
+                let (rate, is_radio) = (search.engine().sample_rate(), kind == Kind::Radio);
+                stream::listen(audio, rate, self.listen.into(), is_radio, |audio| {
+                    hear(audio, is_radio)
+                })
+            });
+        }
         match input.content()? {
-            Content::Sound(audio, live) => self.identify_audio(search, audio, live),
+            Content::Sound(audio, live) => hear(audio, live),
             Content::Fingerprint(portable) => {
                 let mut options = IdentifyOptions::default();
                 options.effort = self.effort;
-                Ok(portable.made_by(search.engine())?.into_query()?.identify(search, &options)?)
+                let query = portable.made_by(search.engine())?.into_query()?;
+                let duration = query.duration();
+                Ok((query.identify(search, &options)?, Some(duration)))
             }
         }
     }
@@ -112,6 +161,11 @@ impl Identify {
         (options.effort, options.live) = (self.effort, live);
         Ok(search.identify_with(audio, &options)?)
     }
+}
+
+/// A URL is shown without its password.
+fn name_of(input: &Input) -> PathBuf {
+    input.url().map_or_else(|| input.path.clone(), |url| feed::without_password(url).into())
 }
 
 /// "No match" from a part of a cluster is no answer.
