@@ -144,6 +144,9 @@ pub struct EngineChoice {
     /// The algorithm [default: the catalogue's, or else constellation]
     #[arg(long, value_name = "NAME", value_parser = PossibleValuesParser::new(Engine::names()))]
     engine: Option<String>,
+    /// The engine's version [default: the catalogue's, or else the newest]
+    #[arg(long, value_name = "N")]
+    engine_version: Option<u32>,
     /// A setting of the engine; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
     engine_option: Vec<(String, String)>,
@@ -153,12 +156,13 @@ impl EngineChoice {
     /// The engine that was asked for. What was left unsaid is as `base` has it.
     pub fn upon(&self, base: &Engine) -> Result<Engine> {
         let name = self.engine.as_deref().unwrap_or(base.name());
-        let mut settings = EngineOptions::new();
-        if name == base.name() {
-            settings.clone_from(base.options());
-        }
+        let base = match name == base.name() {
+            true => base.clone(),
+            false => Engine::new(name, &EngineOptions::new())?,
+        };
+        let mut settings = base.options().clone();
         settings.extend(self.engine_option.iter().cloned());
-        Ok(Engine::new(name, &settings)?)
+        Ok(Engine::with_version(name, self.engine_version.unwrap_or(base.version()), &settings)?)
     }
 
     /// Opens the catalogue in `folder`, or makes it with what was asked for upon `base`.
@@ -184,7 +188,7 @@ fn expect_engine(catalogue: &Catalogue, folder: &Path, wanted: &Engine) -> Resul
     let (actual, folder) = (catalogue.engine(), folder.display());
     ensure!(
         actual == wanted,
-        "the catalogue in {folder} uses the engine {actual}, not {wanted}; \
+        "the catalogue in {folder} uses the engine {actual:#}, not {wanted:#}; \
          make another with --db DIR"
     );
     Ok(())

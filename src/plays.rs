@@ -18,7 +18,8 @@ pub fn monitor_options(store: &dyn Store, effort: Effort) -> Result<MonitorOptio
 /// `Artist – Title  from 1:31  3% fast`
 pub fn in_words(play: &Play) -> String {
     let from = (play.offset >= 1.0).then(|| format!("from {}", words::clock(play.offset)));
-    let parts = [Some(play.track.to_string()), from, words::change(play.tempo, play.pitch)];
+    let change = words::change(play.tempo, play.pitch);
+    let parts = [Some(play.track.to_string()), from, change, words::confidence(play.confidence)];
     parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
 }
 
@@ -31,6 +32,7 @@ pub fn as_json(play: &Play) -> Value {
         "tempo": json::factor(play.tempo),
         "pitch": json::factor(play.pitch),
         "score": json::score(play.score),
+        "confidence": json::confidence(play.confidence),
     })
 }
 

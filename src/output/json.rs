@@ -17,6 +17,10 @@ pub fn score(score: f64) -> f64 {
     round(score, 1e1)
 }
 
+pub fn confidence(confidence: f64) -> f64 {
+    round(confidence, 1e3)
+}
+
 pub fn track(track: &Track) -> Value {
     let mut object = json!(track);
     object["duration"] = seconds(track.duration).into();
@@ -30,6 +34,7 @@ pub fn found(found: &Match) -> Value {
         "tempo": factor(found.tempo),
         "pitch": factor(found.pitch),
         "score": score(found.score),
+        "confidence": confidence(found.confidence),
     })
 }
 

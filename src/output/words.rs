@@ -6,10 +6,19 @@ use earmark_core::Match;
 const LEAST_CHANGE: f64 = 0.005;
 /// Tempo and pitch that are this close are one change of speed, measured twice.
 const SAME_CHANGE: f64 = 0.008;
+/// A confidence from here up is the usual case, and is not worth words on every line.
+const MIN_UNSTATED_CONFIDENCE: f64 = 0.99;
 
-/// `Artist – Title  at 1:31  3% fast`
+/// `Artist – Title  at 1:31  3% fast  (87% confidence)`
 pub fn found(found: &Match) -> String {
-    format!("{}  {}", found.track, placing(found.offset, found.tempo, found.pitch))
+    let line = format!("{}  {}", found.track, placing(found.offset, found.tempo, found.pitch));
+    [line].into_iter().chain(confidence(found.confidence)).collect::<Vec<_>>().join("  ")
+}
+
+/// `(87% confidence)`, or nothing for an answer that is sure.
+pub fn confidence(confidence: f64) -> Option<String> {
+    let percent = (confidence * 100.0).floor();
+    (confidence < MIN_UNSTATED_CONFIDENCE).then(|| format!("({percent}% confidence)"))
 }
 
 /// `at 1:31  3% fast`
@@ -66,6 +75,13 @@ pub fn not_audio(files: usize) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_doubtful_answer_states_its_confidence() {
+        assert_eq!(confidence(0.876).as_deref(), Some("(87% confidence)"));
+        assert_eq!(confidence(0.9899).as_deref(), Some("(98% confidence)"));
+        assert_eq!(confidence(0.99), None);
+    }
 
     #[test]
     fn speed_tempo_and_pitch_are_told_apart() {

@@ -149,7 +149,10 @@ impl Add {
 
     fn engine_of(&self, remote: &dyn Store) -> Result<Engine> {
         let (engine, wanted) = (remote.engine(), self.engine.upon(remote.engine())?);
-        ensure!(*engine == wanted, "the server or cluster uses the engine {engine}, not {wanted}");
+        ensure!(
+            *engine == wanted,
+            "the server or cluster uses the engine {engine:#}, not {wanted:#}"
+        );
         Ok(wanted)
     }
 }

@@ -10,7 +10,7 @@ use super::identify::Answer;
 use crate::options::Options;
 use crate::output::{Output, Record, words};
 
-const COLUMNS: [&str; 11] = [
+const COLUMNS: [&str; 12] = [
     "query",
     "truth.title",
     "truth.offset",
@@ -22,6 +22,7 @@ const COLUMNS: [&str; 11] = [
     "pitch",
     "score",
     "correct",
+    "confidence",
 ];
 const ARTIST: &str = "The Oscillators";
 /// A piece's seed is its place here.

@@ -46,7 +46,11 @@ fn csv_has_wall_clock_times_and_every_tag_as_text() {
     let studio = studio();
     let mut command =
         studio.command(&["monitor", "show.wav", "--format=csv", "--began=2026-03-01T06:00:00.5"]);
-    let rows = Run::of(command.env("TZ", "CET-1")).exits(0).csv();
+    let run = Run::of(command.env("TZ", "CET-1")).exits(0);
+    let rows = run
+        .prints(",score,plays,stream_title,cause,error,isrc,composer,label,cart,confidence\n")
+        .csv();
+    assert!(rows.iter().all(|row| row["confidence"].parse::<f64>().unwrap() > 0.99), "{rows:?}");
     assert_eq!(rows[0]["title"], format!("'{AWKWARD_TITLE}"));
     assert_eq!([&rows[0]["cart"], &rows[1]["cart"], &rows[0]["isrc"]], ["'-7", "", ""]);
     assert!(rows[1]["start_time"].starts_with("2026-03-01T06:00:25."), "{rows:?}");

@@ -13,14 +13,17 @@ fn keys(object: &Value) -> Vec<&str> {
 fn a_noisy_sped_up_clip_gets_its_track_place_and_change() {
     let studio = Studio::with_catalogue(3);
     let found = studio.find(&song(2).cut(11.0, 4.0).speed(1.03).with_noise(1, 10.0));
-    assert_eq!(keys(&found), ["track", "offset", "tempo", "pitch", "score"]);
+    assert_eq!(keys(&found), ["track", "offset", "tempo", "pitch", "score", "confidence"]);
+    assert_near(&found["confidence"], 1.0, 0.01);
     let fields = ["id", "path", "duration", "title", "artist", "album", "tags"];
     assert_eq!(keys(&found["track"]), fields);
     assert_eq!(found["track"]["id"], 2);
     assert_near(&found["offset"], 11.0, 0.05);
     assert_near(&found["tempo"], 1.03, 0.005);
     assert_near(&found["pitch"], 1.03, 0.005);
-    for (field, most_places) in [("offset", 3), ("tempo", 4), ("pitch", 4), ("score", 1)] {
+    for (field, most_places) in
+        [("offset", 3), ("tempo", 4), ("pitch", 4), ("score", 1), ("confidence", 3)]
+    {
         let number = found[field].to_string();
         assert!(number.split_once('.').unwrap().1.len() <= most_places, "{field} is {number}");
     }

@@ -1,7 +1,7 @@
 //! What is asked of a replica, and what it answers. Ids are the shard's own.
 
-use earmark_core::sharding::Candidate;
-use earmark_core::{Alignment, Effort, Evidence, Match, Outcome, Reason, Track, TrackId};
+use earmark_core::sharding::{Candidate, new_match};
+use earmark_core::{Alignment, Effort, Engine, Evidence, Match, Outcome, Reason, Track, TrackId};
 use serde::{Deserialize, Serialize};
 
 /// Every replica and worker answers here with a [`Presence`].
@@ -51,21 +51,28 @@ pub(crate) enum Reply {
     Failed(String),
 }
 
-/// A match with its evidence, which its own serialisation leaves out.
+/// A match. Processes of different releases share a cluster during an upgrade, so its fields stay
+/// as they are. The asker works out the confidence.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Found(Match, Vec<Evidence>);
+pub(crate) struct Found {
+    track: Track,
+    alignment: Alignment,
+    score: f64,
+    evidence: Vec<Evidence>,
+}
 
 impl From<Match> for Found {
-    fn from(mut found: Match) -> Self {
-        let evidence = std::mem::take(&mut found.evidence);
-        Self(found, evidence)
+    fn from(found: Match) -> Self {
+        let alignment = found.alignment();
+        Self { track: found.track, alignment, score: found.score, evidence: found.evidence }
     }
 }
 
-impl From<Found> for Match {
-    fn from(Found(mut found, evidence): Found) -> Self {
-        found.evidence = evidence;
-        found
+impl Found {
+    pub fn into_match(self, engine: &Engine) -> Match {
+        let Self { track, alignment, score, evidence } = self;
+        let candidate = Candidate { track: track.id, alignment, score, evidence };
+        new_match(engine, track, candidate)
     }
 }
 
@@ -115,4 +122,26 @@ pub(crate) enum Presence {
     Worker {
         process: String,
     },
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parcel::{decode, encode};
+
+    #[test]
+    fn candidates_and_matches_keep_their_released_bytes() {
+        let numbers = |all: &[f64]| all.iter().flat_map(|n| n.to_le_bytes()).collect::<Vec<_>>();
+        let point = [0.5f32, 440.0, 2.0].map(f32::to_le_bytes).concat();
+        let fit = [numbers(&[12.0, 1.5, 0.75, 30.0]), vec![1], point].concat();
+        let track = [b"\x07\x01p".to_vec(), numbers(&[60.0]), b"\x01\x01t\0\0\0".to_vec()].concat();
+        let bytes = [&[1, 7][..], &fit, &[1], &track, &fit].concat();
+
+        let answer: (Candidate, Option<Found>) = decode(&bytes).unwrap();
+        assert_eq!(encode(&answer).unwrap(), bytes);
+        let engine = Engine::default();
+        let found = answer.1.unwrap().into_match(&engine);
+        assert_eq!((found.track.to_string(), found.offset, found.pitch), ("t".into(), 12.0, 0.75));
+        assert_eq!(found.confidence, engine.confidence(30.0));
+    }
 }

@@ -5,7 +5,7 @@ pub use crate::engine::Identity;
 pub use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
 use crate::search::ladder;
-use crate::{Effort, Engine, Excerpt, NewTrack, Reason, Result};
+use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track};
 
 pub fn identity(engine: &Engine) -> &Identity {
     engine.identity()
@@ -13,6 +13,10 @@ pub fn identity(engine: &Engine) -> &Identity {
 
 pub fn restore(identity: &Identity, holder: &str) -> Result<Engine> {
     Engine::restore(identity, holder)
+}
+
+pub fn new_match(engine: &Engine, track: Track, candidate: Candidate) -> Match {
+    Match::new(engine, track, candidate)
 }
 
 /// What a recording is known by, or why it would be skipped, or why `engine` cannot store it.

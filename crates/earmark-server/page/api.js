@@ -4,7 +4,8 @@
  * @typedef {{id: number, path: string, duration: number, title: string | null,
  *   artist: string | null, album: string | null}} Track
  * @typedef {{time: number, hertz: number, weight: number}} Evidence
- * @typedef {{track: Track, offset: number, tempo: number, pitch: number, score: number}} Placing
+ * @typedef {{track: Track, offset: number, tempo: number, pitch: number, score: number,
+ *   confidence: number}} Placing
  * @typedef {Placing & {evidence?: Evidence[]}} Match
  * @typedef {{query: string, matches: Match[], reason?: string, missing_shards?: string[]}} Answer
  * @typedef {Placing & {start: number, end: number}} Play

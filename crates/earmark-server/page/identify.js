@@ -116,11 +116,12 @@ function found(best, others) {
     position,
     fact("Tempo", words.tempo(best) || "unchanged"),
     fact("Pitch", words.pitch(best) || "unchanged"),
-    fact("Score", best.score.toFixed(0)),
+    fact("Confidence", words.confidence(best), ` score ${best.score.toFixed(0)}`),
   ];
   const also = others.map((other) => {
     const name = words.joined(words.title(other.track), other.track.artist);
-    return make("li", "", `Also matches ${name}, at ${words.clock(other.offset)}`);
+    const doubt = ` (${words.confidence(other)} confidence)`;
+    return make("li", "", `Also matches ${name}, at ${words.clock(other.offset)}${doubt}`);
   });
   return [
     make("h2", "", words.title(track)),

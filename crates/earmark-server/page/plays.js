@@ -63,7 +63,8 @@ function show({ source, duration, plays }) {
   });
   const rows = plays.map((play) => {
     const from = play.offset >= 1 && `from ${words.clock(play.offset)}`;
-    const detail = words.joined(play.track.artist, from, words.tempo(play), words.pitch(play));
+    const sure = `${words.confidence(play)} confidence`;
+    const detail = words.joined(play.track.artist, from, words.tempo(play), words.pitch(play), sure);
     const name = caption(words.title(play.track), detail);
     return make("li", "", coloured(play, "swatch"), name, make("span", "time", times(play)));
   });

@@ -60,3 +60,12 @@ export function pitch({ pitch }) {
   const semitones = Math.round(Math.abs(Math.log2(pitch)) * 120) / 10;
   return `${count(semitones, "semitone")} ${pitch > 1 ? "up" : "down"}`;
 }
+
+/**
+ * No answer is certain, so it never says 100%.
+ * @param {Placing} placing
+ * @returns {string}
+ */
+export function confidence({ confidence }) {
+  return confidence > 0.99 ? "over 99%" : `${Math.round(confidence * 100)}%`;
+}

@@ -41,13 +41,18 @@ pub struct Client {
 }
 
 impl Client {
-    /// Asks the server at `url` for its engine. `http://` may be left out.
+    /// Asks the server at `url` for its engine and that engine's version. `http://` may be left out.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self> {
         let link = Link::new(url, token)?;
         let about = link.about()?;
-        let engine = Engine::new(&about.engine, &about.engine_options).map_err(|cause| {
-            link.failure(format_args!("runs earmark {}, with the engine {cause}", about.version))
-        })?;
+        let About { version, engine: name, engine_version, engine_options, .. } = about;
+        let engine =
+            Engine::with_version(&name, engine_version, &engine_options).map_err(|_| {
+                link.failure(format_args!(
+                    "runs earmark {version} with version {engine_version} of the engine {name}, \
+                 which needs a later version of earmark on this machine"
+                ))
+            })?;
         Ok(Self { link, engine })
     }
 
@@ -66,7 +71,9 @@ impl Search for Client {
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let path = format!("/v1/search?effort={effort}");
         let body = (BYTES, &*Query::from(excerpt.clone()).to_bytes()?);
-        self.link.ask::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?.into_answer()
+        self.link
+            .ask::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?
+            .into_answer(&self.engine)
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
@@ -80,7 +87,7 @@ impl Search for Client {
             matches =
                 matches.join(self.link.ask(Method::POST, "/v1/verify", body, QUERY_TIMEOUT)?);
         }
-        matches.into_answer()
+        matches.into_answer(&self.engine)
     }
 }
 

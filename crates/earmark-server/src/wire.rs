@@ -1,8 +1,8 @@
 //! The JSON that the server writes and its client reads.
 
 use earmark_core::{
-    Alignment, EngineOptions, Error, Evidence, Identification, Match, Outcome, Reason, Track,
-    TrackId,
+    Alignment, Engine, EngineOptions, Error, Evidence, Identification, Match, Outcome, Reason,
+    Track, TrackId,
 };
 use serde::{Deserialize, Serialize};
 
@@ -14,12 +14,19 @@ pub(crate) const LARGEST_PAGE: u64 = 1000;
 pub(crate) struct About {
     pub version: String,
     pub engine: String,
+    #[serde(default = "first_version")]
+    pub engine_version: u32,
     pub engine_options: EngineOptions,
     pub tracks: u64,
     pub duration: f64,
     /// Whether this request's token may write.
     pub writable: bool,
     pub max_upload_bytes: u64,
+}
+
+/// A server that does not give its engine's version was released before there was a second.
+fn first_version() -> u32 {
+    1
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,9 +83,11 @@ impl Matches {
         self
     }
 
-    pub fn into_answer(self) -> Result<Vec<Match>, Error> {
+    /// The confidence is worked out here, because older servers do not send it.
+    pub fn into_answer(self, engine: &Engine) -> Result<Vec<Match>, Error> {
         let whole = |Found { mut found, evidence }| {
             found.evidence = evidence.unwrap_or_default();
+            found.confidence = engine.confidence(found.score);
             found
         };
         let matches = self.matches.into_iter().map(whole).collect();
@@ -113,7 +122,7 @@ impl Answer {
         for Found { found, evidence } in &mut matches {
             evidence.take_if(|_| !with_evidence);
             round_times([&mut found.track.duration, &mut found.offset]);
-            round_fit(&mut found.tempo, &mut found.pitch, &mut found.score);
+            round_fit(&mut found.tempo, &mut found.pitch, &mut found.score, &mut found.confidence);
         }
         Self { query: query.to_owned(), matches, reason: answer.reason, gap }
     }
@@ -181,10 +190,11 @@ pub(crate) fn round_times<const N: usize>(times: [&mut f64; N]) {
     times.into_iter().for_each(|time| round(time, 1e3));
 }
 
-pub(crate) fn round_fit(tempo: &mut f64, pitch: &mut f64, score: &mut f64) {
+pub(crate) fn round_fit(tempo: &mut f64, pitch: &mut f64, score: &mut f64, confidence: &mut f64) {
     round(tempo, 1e4);
     round(pitch, 1e4);
     round(score, 1e1);
+    round(confidence, 1e3);
 }
 
 fn round(value: &mut f64, steps_per_unit: f64) {

@@ -13,8 +13,8 @@ use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, json, words};
 use crate::plays::refuse_to_overwrite;
 
-const COLUMNS: [&str; 8] =
-    ["a_start", "a_end", "b_start", "b_end", "tempo", "pitch", "score", "offset"];
+const COLUMNS: [&str; 9] =
+    ["a_start", "a_end", "b_start", "b_end", "tempo", "pitch", "score", "offset", "confidence"];
 
 /// List the stretches that two recordings share
 ///
@@ -102,6 +102,7 @@ impl Record for Row<'_> {
             "tempo": (tempo * 1e6).round() / 1e6,
             "pitch": json::factor(pitch),
             "score": json::score(score),
+            "confidence": json::confidence(self.0.confidence),
             "offset": json::seconds(a_start - b_start),
         })
     }

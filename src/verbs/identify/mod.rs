@@ -17,9 +17,22 @@ use crate::output::{self, Output, Progress, Record, json, words};
 use crate::{batch, microphone};
 use more_tracks::More;
 
-const COLUMNS: [&str; 14] = [
-    "query", "id", "path", "duration", "title", "artist", "album", "offset", "tempo", "pitch",
-    "score", "reason", "error", "partial",
+const COLUMNS: [&str; 15] = [
+    "query",
+    "id",
+    "path",
+    "duration",
+    "title",
+    "artist",
+    "album",
+    "offset",
+    "tempo",
+    "pitch",
+    "score",
+    "reason",
+    "error",
+    "partial",
+    "confidence",
 ];
 
 /// Tell which track a clip is from, where in it, and how it was changed

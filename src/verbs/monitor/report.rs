@@ -7,7 +7,7 @@ use anyhow::Result;
 use earmark_core::Store;
 use earmark_core::TrackId;
 
-use super::rows::{COLUMNS, Line, Row, Total, What};
+use super::rows::{COLUMNS, LAST_COLUMNS, Line, Row, Total, What};
 use super::sheets::Sheets;
 use super::watch::Entry;
 use super::{Source, Status};
@@ -162,6 +162,9 @@ fn columns(options: &Options) -> Result<Vec<String>> {
             .try_for_each(|track| track.map(|track| tags.extend(track.tags.into_keys())))?;
     }
     let others = tags.iter().map(String::as_str).filter(|tag| !USUAL_TAGS.contains(tag));
-    let tags = USUAL_TAGS.into_iter().chain(others).map(|tag| tag_column(tag, &COLUMNS));
-    Ok(COLUMNS.map(String::from).into_iter().chain(tags).collect())
+    let fixed = [&COLUMNS[..], &LAST_COLUMNS].concat();
+    let tags = USUAL_TAGS.into_iter().chain(others).map(|tag| tag_column(tag, &fixed));
+    let [first, last] =
+        [&COLUMNS[..], &LAST_COLUMNS].map(|names| names.iter().map(|&name| name.into()));
+    Ok(first.chain(tags).chain(last).collect())
 }

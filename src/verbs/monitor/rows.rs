@@ -34,6 +34,8 @@ pub const COLUMNS: [&str; 21] = [
     "cause",
     "error",
 ];
+/// The CSV's columns after those of the tags, which so keep their released positions.
+pub const LAST_COLUMNS: [&str; 1] = ["confidence"];
 
 pub struct Row {
     /// In the source's time.

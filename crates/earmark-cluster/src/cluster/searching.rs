@@ -47,8 +47,8 @@ impl<'a> Round<'a> {
     }
 
     fn matches(&mut self, question: impl Fn(&Peer) -> Option<Question>) -> Result<Vec<Match>> {
-        let mut matches = Vec::new();
-        self.scatter(question, |peer, found| matches.push(outer(peer, found)))?;
+        let (engine, mut matches) = (&self.cluster.engine, Vec::new());
+        self.scatter(question, |peer, found| matches.push(outer(engine, peer, found)))?;
         Ok(matches)
     }
 
@@ -60,8 +60,8 @@ impl<'a> Round<'a> {
     }
 }
 
-fn outer(peer: &Peer, found: Found) -> Match {
-    let mut found = Match::from(found);
+fn outer(engine: &Engine, peer: &Peer, found: Found) -> Match {
+    let mut found = found.into_match(engine);
     found.track = peer.outer(found.track);
     found
 }
@@ -79,7 +79,7 @@ impl Search for Cluster {
             let mut candidates = Vec::new();
             round.scatter(question, |peer, (own, found): (Candidate, Option<Found>)| {
                 let track = peer.listing.outer_id(own.track);
-                polished.extend(found.map(|found| (track, outer(peer, found))));
+                polished.extend(found.map(|found| (track, outer(&self.engine, peer, found))));
                 candidates.push(Candidate { track, ..own });
             })?;
             Ok(candidates)

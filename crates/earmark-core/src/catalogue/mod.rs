@@ -165,7 +165,7 @@ impl Catalogue {
         let mut matches = Vec::new();
         for candidate in candidates {
             let row = reader.manifest.track(candidate.track)?;
-            matches.extend(row.map(|row| Match::new(row.into_track(), candidate)));
+            matches.extend(row.map(|row| Match::new(&self.engine, row.into_track(), candidate)));
         }
         Ok(matches)
     }

@@ -19,12 +19,24 @@ pub(crate) trait Algorithm: Send + Sync {
 
     /// Reads a query that lasts `seconds`, ready to be searched for.
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed>;
+
+    /// The chance that an answer with this score is right. It must not fall as the score rises.
+    ///
+    /// This default is a rough guide that was not fitted to data: a logistic curve that gives even
+    /// odds at a quarter of [`Profile::sure`], which chance often reaches, and 9,999 to 1 at `sure`.
+    fn confidence(&self, score: f64) -> f64 {
+        const ODDS_WHEN_SURE: f64 = 9999.0;
+        let sure = self.profile().sure;
+        let even = sure / 4.0;
+        1.0 / (1.0 + ODDS_WHEN_SURE.powf((even - score) / (sure - even)))
+    }
 }
 
 /// The facts about an algorithm that shared code needs.
 #[derive(Debug, Clone)]
 pub(crate) struct Profile {
-    /// Goes up when old fingerprints or index entries no longer mean the same.
+    /// Goes up when old fingerprints or index entries no longer mean the same. It must equal the
+    /// version in the engine's line of the registry.
     pub version: u32,
     /// Hertz.
     pub sample_rate: u32,

@@ -15,6 +15,8 @@ mod registry;
 mod shared;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod version_tests;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -33,7 +35,9 @@ pub type EngineOptions = BTreeMap<String, String>;
 /// The longest recording that can be stored, in seconds.
 const LONGEST_TRACK: f64 = 48.0 * 3600.0;
 
-/// A fingerprinting algorithm with its settings. The default is `constellation`.
+/// A fingerprinting algorithm with its settings. The default is the newest `constellation`.
+///
+/// It displays as its name and settings. `{:#}` adds its version, if the engine has several.
 #[derive(Clone)]
 pub struct Engine(Arc<Configured>);
 
@@ -55,31 +59,73 @@ pub struct Identity {
 impl Engine {
     /// The names of all engines, the default first.
     pub fn names() -> impl Iterator<Item = &'static str> {
-        registry::ENGINES.iter().map(|(name, _)| *name)
+        registry::names()
     }
 
-    /// The engine called `name`. Settings left out of `options` take their defaults.
+    /// The newest version of the engine called `name`. Settings left out of `options` take their
+    /// defaults. An unknown name or setting is an [`Error::Invalid`].
     pub fn new(name: &str, options: &EngineOptions) -> Result<Self> {
-        let (algorithm, options) = registry::build(name, options)?;
+        Self::with_version(name, registry::newest_version(name)?, options)
+    }
+
+    /// [`Self::new`], for one version of the engine. An unknown version is an [`Error::Invalid`].
+    pub fn with_version(name: &str, version: u32, options: &EngineOptions) -> Result<Self> {
+        let (algorithm, options) = registry::build(name, version, options)?;
         let profile = algorithm.profile();
-        let identity = Identity { name: name.to_owned(), version: profile.version, options };
+        debug_assert_eq!(profile.version, version, "the registry and {name} disagree");
+        let identity = Identity { name: name.to_owned(), version, options };
         Ok(Self(Arc::new(Configured { identity, profile, algorithm })))
     }
 
     /// The engine that made stored data; `holder` names that data in an error.
     pub(crate) fn restore(stored: &Identity, holder: &str) -> Result<Self> {
-        match Self::new(&stored.name, &stored.options) {
-            Ok(engine) if engine.identity().version == stored.version => Ok(engine),
-            _ => {
-                let what = format!("version {} of the engine {}", stored.version, stored.name);
-                Err(Error::too_new(holder, what))
+        let Identity { name, version, options } = stored;
+        let what = format!("version {version} of the engine {name}");
+        match Self::with_version(name, *version, options) {
+            Ok(engine) => Ok(engine),
+            Err(_) if *version == 0 => Err(Error::invalid(holder, format!("there is no {what}"))),
+            Err(_) if registry::versions(name).contains(version) => {
+                Err(Error::too_new(holder, format!("unknown settings for {what}")))
             }
+            Err(_) => Err(Error::too_new(holder, what)),
         }
+    }
+
+    /// Every version of this engine, oldest first. Each has those of this one's settings that it
+    /// accepts.
+    pub fn all_versions(&self) -> Vec<Self> {
+        let with_settings = |version| {
+            let mut options = self.options().clone();
+            options.retain(|key, value| {
+                let setting = [(key.clone(), value.clone())].into();
+                registry::build(self.name(), version, &setting).is_ok()
+            });
+            Self::with_version(self.name(), version, &options).ok()
+        };
+        registry::versions(self.name()).into_iter().filter_map(with_settings).collect()
+    }
+
+    /// The newest version of this engine, with those of this one's settings that it accepts.
+    #[must_use]
+    pub fn newest(&self) -> Self {
+        self.all_versions().pop().unwrap_or_else(|| self.clone())
     }
 
     /// Its name.
     pub fn name(&self) -> &str {
         &self.identity().name
+    }
+
+    /// Its version, from 1. Fingerprints of different versions cannot be compared.
+    pub fn version(&self) -> u32 {
+        self.identity().version
+    }
+
+    /// The chance, from 0 to 1, that an answer with this score is right. It is calibrated for
+    /// `constellation`, and only a rough guide for the other engines.
+    pub fn confidence(&self, score: f64) -> f64 {
+        let confidence = self.algorithm().confidence(score);
+        if confidence.is_nan() { 0.0 } else { confidence.clamp(0.0, 1.0) }
     }
 
     /// All of its settings, defaults included.
@@ -140,7 +186,16 @@ impl Engine {
         if self == maker {
             return Ok(());
         }
-        Err(Error::invalid(name, format!("it was made by the engine {maker}, not by {self}")))
+        let mut cause = format!("it was made by the engine {maker:#}, not by {self:#}");
+        if maker.name() == self.name() && maker.version() != self.version() {
+            let (made, needed) = (maker.version(), self.version());
+            // A server sends this to older clients too, which know nothing of versions.
+            cause += &format!(
+                "; fingerprint the audio again with an up-to-date earmark, for version {needed}, \
+                 or use a catalogue of version {made}"
+            );
+        }
+        Err(Error::invalid(name, cause))
     }
 
     pub(crate) fn seconds(&self, samples: usize) -> f64 {
@@ -162,7 +217,7 @@ impl Engine {
 
 impl Default for Engine {
     fn default() -> Self {
-        Self::new(registry::ENGINES[0].0, &EngineOptions::new())
+        Self::new(registry::DEFAULT, &EngineOptions::new())
             .expect("an engine's default settings are valid")
     }
 }
@@ -176,12 +231,15 @@ impl PartialEq for Engine {
 impl fmt::Display for Engine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())?;
+        if f.alternate() && registry::versions(self.name()).len() > 1 {
+            write!(f, " version {}", self.version())?;
+        }
         self.options().iter().try_for_each(|(key, value)| write!(f, " {key}={value}"))
     }
 }
 
 impl fmt::Debug for Engine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Engine({self})")
+        write!(f, "Engine({self:#})")
     }
 }

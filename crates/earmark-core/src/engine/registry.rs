@@ -1,5 +1,6 @@
-//! The engines by name, and the reading of their settings.
+//! The engines by name and version, and the reading of their settings.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -13,18 +14,53 @@ use crate::{Error, Result};
 
 type Build = fn(&mut Settings<'_>) -> Result<Box<dyn Algorithm>>;
 
-/// The default comes first.
-pub(super) const ENGINES: &[(&str, Build)] = &[
-    ("constellation", |_| Ok(Box::new(Constellation))),
-    ("philips", philips::build),
-    ("landmark", landmark::build),
-    ("echoprint", echoprint::build),
-    (chromaprint::NAME, chromaprint::build),
-    ("hunde", hunde::build),
-    ("dupraz", dupraz::build),
-    ("panako", panako::build),
-    ("quad", quad::build),
+/// Every version of every engine. The default engine comes first. A version that has been released
+/// is never removed, because stored data needs it.
+const ENGINES: &[(&str, u32, Build)] = &[
+    ("constellation", 1, |_| Ok(Box::new(Constellation))),
+    ("philips", 1, philips::build),
+    ("landmark", 1, landmark::build),
+    ("echoprint", 1, echoprint::build),
+    (chromaprint::NAME, 1, chromaprint::build),
+    ("hunde", 1, hunde::build),
+    ("dupraz", 1, dupraz::build),
+    ("panako", 1, panako::build),
+    ("quad", 1, quad::build),
 ];
+
+pub(super) const DEFAULT: &str = ENGINES[0].0;
+
+/// Each engine's name once, the default first.
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    let mut seen = HashSet::new();
+    ENGINES.iter().map(|&(name, ..)| name).filter(move |&name| seen.insert(name))
+}
+
+/// The versions of the engine called `name`, oldest first. An unknown engine has none.
+pub(super) fn versions(name: &str) -> Vec<u32> {
+    let own = ENGINES.iter().filter(|(known, ..)| *known == name);
+    let mut versions: Vec<_> = own.map(|&(_, version, _)| version).collect();
+    versions.sort_unstable();
+    versions
+}
+
+pub(super) fn newest_version(name: &str) -> Result<u32> {
+    versions(name).pop().ok_or_else(|| no_such_engine(name))
+}
+
+fn no_such_engine(name: &str) -> Error {
+    let names = names().collect::<Vec<_>>().join(", ");
+    Error::invalid(name, format!("there is no such engine; choose from {names}"))
+}
+
+fn no_such_version(name: &str, version: u32) -> Error {
+    let known: Vec<_> = versions(name).iter().map(u32::to_string).collect();
+    if known.is_empty() {
+        return no_such_engine(name);
+    }
+    let known = known.join(", ");
+    Error::invalid(name, format!("this engine has no version {version}; choose from {known}"))
+}
 
 /// The user's options for one engine, and the value of each setting that the engine has read.
 pub(super) struct Settings<'a> {
@@ -32,16 +68,14 @@ pub(super) struct Settings<'a> {
     read: EngineOptions,
 }
 
-/// Makes the engine called `name`, and gives all of its settings with it.
+/// Makes a version of the engine called `name`, and gives all of its settings with it.
 pub(super) fn build(
     name: &str,
+    version: u32,
     given: &EngineOptions,
 ) -> Result<(Box<dyn Algorithm>, EngineOptions)> {
-    let Some((_, build)) = ENGINES.iter().find(|(known, _)| *known == name) else {
-        let names: Vec<_> = ENGINES.iter().map(|(name, _)| *name).collect();
-        let cause = format!("there is no such engine; choose from {}", names.join(", "));
-        return Err(Error::invalid(name, cause));
-    };
+    let entry = ENGINES.iter().find(|entry| (entry.0, entry.1) == (name, version));
+    let (.., build) = entry.ok_or_else(|| no_such_version(name, version))?;
     let mut settings = Settings { given, read: EngineOptions::new() };
     let algorithm = build(&mut settings)?;
     settings.refuse_unread(name)?;

@@ -55,6 +55,9 @@ pub struct Stretch {
     pub pitch: f64,
     /// The strength of the evidence, as in [`crate::Match::score`].
     pub score: f64,
+    /// The chance, from 0 to 1, that it is the same sound, as in [`crate::Match::confidence`].
+    #[serde(default)]
+    pub confidence: f64,
     /// The times in A and in B of the peaks, or other features, that both have.
     #[serde(skip)]
     pub peaks: Vec<(f64, f64)>,
@@ -195,6 +198,7 @@ impl Stretch {
             tempo: play.tempo,
             pitch: play.pitch,
             score: play.score,
+            confidence: play.confidence,
             peaks: peaks.collect(),
         }
     }
@@ -208,6 +212,7 @@ impl Stretch {
             tempo: self.tempo.recip(),
             pitch: self.pitch.recip(),
             score: self.score,
+            confidence: self.confidence,
             peaks: self.peaks.into_iter().map(|(a, b)| (b, a)).collect(),
         }
     }

@@ -60,6 +60,9 @@ pub struct Play {
     pub pitch: f64,
     /// The strength of the evidence over the whole play, in the units of [`crate::Match::score`].
     pub score: f64,
+    /// The chance, from 0 to 1, that the track is right, as in [`crate::Match::confidence`].
+    #[serde(default)]
+    pub confidence: f64,
     /// The parts of it in which the track is heard, in time order.
     #[serde(skip)]
     pub(crate) passages: Vec<Passage>,
@@ -153,7 +156,7 @@ impl<'a> Monitor<'a> {
                 self.step()?;
             }
         }
-        Ok(self.log.take_events())
+        Ok(self.take_events())
     }
 
     /// Lets `seconds` pass for which the source gave no sound. They are not unidentified, and a
@@ -183,7 +186,18 @@ impl<'a> Monitor<'a> {
         self.leads.iter_mut().for_each(|lead| lead.is_over = true);
         self.log.settle(&mut self.leads, self.tape.now());
         self.log.close(self.tape.now());
-        Ok(self.log.take_events())
+        Ok(self.take_events())
+    }
+
+    /// The new events. A play gets its confidence here, where its score is final.
+    fn take_events(&mut self) -> Vec<Event> {
+        let mut events = self.log.take_events();
+        for event in &mut events {
+            if let Event::Started(play) | Event::Ended(play) = event {
+                play.confidence = self.search.engine().confidence(play.score);
+            }
+        }
+        events
     }
 
     fn step(&mut self) -> Result<()> {

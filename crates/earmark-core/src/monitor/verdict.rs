@@ -192,6 +192,7 @@ fn play(lead: &Lead, chain: &[Run], now: f64, scale: Scale) -> Play {
         tempo: line.tempo,
         pitch: line.pitch,
         score: chain.iter().map(|run| runs::total(within(&lead.points, &run.span))).sum(),
+        confidence: 0.0,
         passages: chain.iter().map(passage).collect(),
     }
 }

@@ -4,8 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Track;
 use crate::engine::algorithm::Candidate;
+use crate::{Engine, Track};
 
 /// The answer to a query.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -56,16 +56,21 @@ pub struct Match {
     /// The strength of the evidence. For `constellation` it is the natural logarithm of how much
     /// likelier the query's peaks are if it is this track than if it is not: 48 is beyond doubt.
     pub score: f64,
+    /// The chance, from 0 to 1, that this answer is right: [`Engine::confidence`] of the score. It
+    /// is 0 when read from JSON that lacks it.
+    #[serde(default)]
+    pub confidence: f64,
     /// Where in the query the score comes from, in time order.
     #[serde(skip)]
     pub evidence: Vec<Evidence>,
 }
 
 impl Match {
-    pub(crate) fn new(track: Track, candidate: Candidate) -> Self {
+    pub(crate) fn new(engine: &Engine, track: Track, candidate: Candidate) -> Self {
         let Candidate { alignment: Alignment { offset, tempo, pitch }, score, evidence, .. } =
             candidate;
-        Self { track, offset, tempo, pitch, score, evidence }
+        let confidence = engine.confidence(score);
+        Self { track, offset, tempo, pitch, score, confidence, evidence }
     }
 
     /// Its offset, tempo and pitch.

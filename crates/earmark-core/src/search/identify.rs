@@ -153,7 +153,11 @@ impl<S: Search + ?Sized> Inquiry<'_, S> {
         if self.searched > FULL_EFFORT_WINDOWS || (self.searched > 1 && self.is_sure()) {
             self.leads.retain(|lead| lead.found.score >= self.sure * LONG_QUERY_SHARE);
         }
-        self.leads.into_iter().map(|lead| lead.found).collect()
+        // The scores of several windows may have been added up.
+        let engine = self.source.engine();
+        let rated =
+            |Lead { found, .. }| Match { confidence: engine.confidence(found.score), ..found };
+        self.leads.into_iter().map(rated).collect()
     }
 }
 

@@ -118,7 +118,7 @@ fn set(system: &mut SystemSpec, key: &str, value: &str) -> Attempt<()> {
 
 fn check(system: &SystemSpec) -> Attempt<()> {
     let Kind::Engine { engine, .. } = &system.kind else { return Ok(()) };
-    Engine::new(engine, &system.options).map(drop).map_err(|error| error.to_string())
+    crate::system::engine(engine, &system.options).map(drop).map_err(|error| error.to_string())
 }
 
 fn module_names() -> Vec<&'static str> {

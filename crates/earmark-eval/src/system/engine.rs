@@ -13,11 +13,21 @@ use earmark_core::{
 };
 
 use super::{Answer, Found, Ingested, System, bytes_under};
-use crate::Result;
 use crate::corpus::Member;
+use crate::error::At;
+use crate::{Error, Result};
 
 /// The tag that holds a reference's id in the corpus.
 const ID_TAG: &str = "earmark_eval_track";
+
+/// The engine that a system's options describe. `version` chooses another than the newest.
+pub(crate) fn engine(name: &str, options: &EngineOptions) -> Result<Engine> {
+    let mut options = options.clone();
+    let Some(version) = options.remove("version") else { return Ok(Engine::new(name, &options)?) };
+    let version = version.trim().parse();
+    let version = version.map_err(|_| Error::unusable("version", "it must be a whole number"))?;
+    Ok(Engine::with_version(name, version, &options)?)
+}
 
 pub(super) struct EngineSystem {
     engine: Engine,
@@ -28,7 +38,7 @@ pub(super) struct EngineSystem {
 
 impl EngineSystem {
     pub fn new(name: &str, options: &EngineOptions, effort: Effort, folder: &Path) -> Result<Self> {
-        let (engine, mut options) = (Engine::new(name, options)?, IdentifyOptions::default());
+        let (engine, mut options) = (engine(name, options)?, IdentifyOptions::default());
         options.effort = effort;
         Ok(Self { engine, options, folder: folder.join("data"), catalogue: OnceLock::new() })
     }
@@ -64,7 +74,7 @@ fn found(best: &Match) -> Result<Found, String> {
 
 impl System for EngineSystem {
     fn check(&self) -> Result<String> {
-        Ok(format!("earmark {}, {}", env!("CARGO_PKG_VERSION"), self.engine))
+        Ok(format!("earmark {}, {:#}", env!("CARGO_PKG_VERSION"), self.engine))
     }
 
     fn ingest(&self, references: &[&Member], advance: &mut dyn FnMut()) -> Result<Ingested> {
@@ -73,6 +83,10 @@ impl System for EngineSystem {
             references.iter().map(|member| (member.audio.clone(), tags(member))).collect();
         let ids: HashMap<_, _> =
             references.iter().map(|member| (&member.audio, member.id)).collect();
+        // An earlier release may have been interrupted here. Nothing was answered from its work.
+        if Catalogue::open(&self.folder).is_ok_and(|begun| *begun.engine() != self.engine) {
+            std::fs::remove_dir_all(&self.folder).at(&self.folder)?;
+        }
         let (mut failures, mut heard, start) = (Vec::new(), 0.0, ProcessTime::now());
         Catalogue::open_or_create(&self.folder, &self.engine)?.add_files(&files, |event| {
             match event {

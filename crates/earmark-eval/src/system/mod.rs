@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::corpus::{Member, TrackId};
 use crate::error::Attempt;
+pub(crate) use engine::engine;
 
 /// The modules that come with this crate, and their Python source.
 pub(crate) const SHIPPED_MODULES: [(&str, &str); 2] = [

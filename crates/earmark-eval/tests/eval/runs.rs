@@ -96,6 +96,18 @@ fn the_report_leaves_out_answers_to_conditions_that_have_changed() {
 }
 
 #[test]
+fn a_system_may_name_its_engine_s_version() {
+    let bench = Bench::with_tracks(2);
+    let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
+    let refusal = experiment.set_systems(&["constellation:version=99"]).unwrap_err();
+    assert_holds(&refusal.to_string(), "no version 99");
+    experiment.set_systems(&["constellation:version=1"]).unwrap();
+    bench.run(&experiment, "out");
+    let catalogue = earmark_core::Catalogue::open(bench.path("out/systems/1/data")).unwrap();
+    assert_eq!(earmark_core::Search::engine(&catalogue).version(), 1);
+}
+
+#[test]
 fn a_folder_does_not_mix_designs_or_definitions() {
     let bench = Bench::with_tracks(3);
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);

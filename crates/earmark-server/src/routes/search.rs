@@ -77,9 +77,11 @@ pub(super) async fn monitor(
             let listen = |audio| plays(&*app.store, audio, &options);
             let (mut plays, mut duration) = within_limits(&app, interest, audio, listen)?;
             round_times([&mut duration]);
-            for Play { track, start, end, offset, tempo, pitch, score, .. } in &mut plays {
+            for Play { track, start, end, offset, tempo, pitch, score, confidence, .. } in
+                &mut plays
+            {
                 round_times([&mut track.duration, start, end, offset]);
-                round_fit(tempo, pitch, score);
+                round_fit(tempo, pitch, score, confidence);
             }
             Ok(PlayLog { source: upload.name().to_owned(), duration, plays })
         })

@@ -30,6 +30,7 @@ pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<
     Ok(Json(About {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         engine: engine.name().to_owned(),
+        engine_version: engine.version(),
         engine_options: engine.options().clone(),
         tracks,
         duration,

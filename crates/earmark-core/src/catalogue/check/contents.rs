@@ -130,7 +130,8 @@ impl Reader<'_> {
 /// The engine, with its defaults, that has the stored checksum; or else what the row says.
 fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity> {
     let engines = Engine::names().filter_map(|name| Engine::new(name, &EngineOptions::new()).ok());
-    let mut identities = engines.map(|engine| engine.identity().clone());
+    let mut identities =
+        engines.flat_map(|engine| engine.all_versions()).map(|engine| engine.identity().clone());
     let fits = |one: &Identity| Some(checksum(one.values().iter().map(ValueRef::from))) == stored;
     identities.find(fits).or_else(|| Identity::from_values(values))
 }
