@@ -5,9 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use earmark_core::Audio;
-use rustls::crypto::ring;
 use ureq::http::Response;
-use ureq::tls::TlsConfig;
 use ureq::{Agent, Body};
 
 use super::icy::Stripped;
@@ -26,16 +24,10 @@ pub enum Opened {
 }
 
 pub(super) fn open(url: &str, stall: Duration, link: &Link) -> Result<Opened> {
-    #[allow(deprecated, reason = "the other provider takes minutes to compile")]
-    let crypto = ring::default_provider().into();
-    let agent: Agent = (Agent::config_builder())
-        .user_agent(concat!("earmark/", env!("CARGO_PKG_VERSION")))
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(crypto).build())
-        .timeout_connect(Some(stall))
+    let config = (Agent::config_builder().timeout_connect(Some(stall)))
         // The watchdog comes first. This only frees the thread that it leaves behind.
-        .timeout_per_read(Some(stall * 2))
-        .build()
-        .into();
+        .timeout_per_read(Some(stall * 2));
+    let agent = earmark_server::http::agent(config);
     let (name, mut url) = (without_password(url), url.to_owned());
     for _ in 0..MOST_PLAYLISTS {
         if !is_http(&url) {

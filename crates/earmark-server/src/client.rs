@@ -9,12 +9,10 @@ use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
 };
-use rustls::crypto::ring;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
-use ureq::tls::TlsConfig;
 
 use crate::wire::{
     About, Added, Expected, LARGEST_PAGE, MOST_EXPECTED, Matches, Page, Verification,
@@ -113,8 +111,8 @@ impl Store for Client {
     }
 
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
-        let add = |reference: &Reference| {
-            let body = Some((BYTES, &*reference.to_bytes()?));
+        let add = |reference: Reference| {
+            let body = Some((BYTES, &*reference.for_engine(&self.engine).to_bytes()?));
             self.link.ask::<Added>(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT).map(Into::into)
         };
         // A bad recording stops no other, but a server that is gone stops all.
@@ -122,7 +120,7 @@ impl Store for Client {
             Err(error) => self.expect_writable().map(|()| Err(error)),
             added => Ok(added),
         };
-        references.iter().map(add_or_stop).collect()
+        references.into_iter().map(add_or_stop).collect()
     }
 
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
@@ -166,16 +164,12 @@ impl Link {
             let cause = "a server's URL is like https://host:port/path, with no password or query";
             return Err(Error::Remote(cause.into()));
         }
-        #[allow(deprecated, reason = "the other provider takes minutes to compile")]
-        let crypto = ring::default_provider().into();
         let config = Agent::config_builder()
-            .user_agent(concat!("earmark/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
-            .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(crypto).build())
             .max_redirects(0)
             .max_idle_connections_per_host(10)
             .timeout_connect(Some(CONNECT_TIMEOUT));
-        Ok(Self { agent: config.build().into(), url, token: token.map(str::to_owned) })
+        Ok(Self { agent: crate::http::agent(config), url, token: token.map(str::to_owned) })
     }
 
     /// It is asked once, so that a wrong URL fails at once.

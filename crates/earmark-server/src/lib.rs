@@ -24,6 +24,9 @@ mod access;
 mod app;
 mod body;
 mod client;
+// For the `earmark` command. It is no part of the API.
+#[doc(hidden)]
+pub mod http;
 mod lane;
 mod observe;
 mod parameters;
