@@ -41,8 +41,9 @@ fn a_fingerprint_a_track_id_and_a_batch_are_looked_up() {
     let form = format!("fingerprint={two}&duration=20&meta=recordings+releases");
     let answer = post_gzipped(&host, &format!("{CLIENT}&{form}")).is(200);
     let id = "6561726d-6172-86b0-8000-000000000002";
+    let artist = &answer["results"][0]["recordings"][0]["artists"][0]["id"];
     let recording = json!({"id": "rec", "title": "<Two>", "duration": 20,
-        "artists": [{"name": "Bo"}], "releases": [{"id": "rel", "title": "Al"}]});
+        "artists": [{"id": artist, "name": "Bo"}], "releases": [{"id": "rel", "title": "Al"}]});
     let results = json!([{"id": id, "score": 1.0, "recordings": [recording]}]);
     assert_eq!(answer, json!({"status": "ok", "results": results}));
     assert_eq!(get(&form).is(200), answer);
@@ -61,6 +62,40 @@ fn a_fingerprint_a_track_id_and_a_batch_are_looked_up() {
     let batch: Vec<Value> = get(&batch).is(200)["fingerprints"].as_array().unwrap().clone();
     assert_eq!(column(&batch, "/index"), json!([2, 10]));
     assert_eq!(column(&batch, "/results/0/score"), json!([null, 1.0]));
+}
+
+#[test]
+fn every_field_that_picard_reads_is_there_whichever_tags_a_track_has() {
+    let studio = chromaprint_catalogue();
+    let host = Host::start(&studio, &[]);
+    let recording = |id: u64, tags: &str| {
+        let id_text = id.to_string();
+        studio
+            .run(&["edit", &id_text].into_iter().chain(tags.split(' ')).collect::<Vec<_>>())
+            .exits(0);
+        let meta = "meta=recordings+releasegroups+releases+tracks+compress+sources";
+        let path = format!("/v2/lookup?client=a&{meta}&trackid=6561726d-6172-86b0-8000-{id:012x}");
+        host.get(&path).is(200)["results"][0]["recordings"][0].clone()
+    };
+    let bare = recording(1, "artist=Bo");
+    let artists = &bare["artists"];
+    assert_eq!(
+        (artists[0]["id"].as_str().unwrap().len(), &bare["releasegroups"]),
+        (36, &json!([]))
+    );
+    let group = json!([{"id": "group", "title": "", "releases": []}]);
+    assert_eq!(recording(1, "musicbrainz_releasegroupid=group")["releasegroups"], group);
+
+    let group = &recording(2, "tracknumber=B")["releasegroups"][0];
+    assert_eq!(group["id"].as_str().unwrap().len(), 36);
+    assert_eq!(group["releases"], json!([{"id": "rel", "title": "Al", "mediums": [{}]}]));
+    let tags = "tracknumber=03 tracktotal=12 discnumber=2 disctotal=2 media=CD date=1999-04 \
+                releasecountry=GB musicbrainz_releasetrackid=t";
+    let tracks = json!([{"id": "t", "position": 3, "title": "<Two>", "artists": artists}]);
+    let release = json!({"id": "rel", "title": "Al", "country": "GB", "medium_count": 2,
+        "date": {"year": 1999, "month": 4},
+        "mediums": [{"position": 2, "format": "CD", "track_count": 12, "tracks": tracks}]});
+    assert_eq!(recording(2, tags)["releasegroups"][0]["releases"], json!([release]));
 }
 
 #[test]

@@ -1,10 +1,16 @@
 //! A track, in the shape of AcoustID's results.
+//!
+//! Taggers such as Picard read some fields without testing for them, so those are always there:
+//! every `id`, an artist's `name`, a release's `title`, and the list of each level that was asked for.
 
 use earmark_core::{Track, TrackId};
 use serde_json::{Value, json};
+use xxhash_rust::xxh3::xxh3_64;
 
 /// A track's AcoustID is this, then its id in twelve hex digits: a UUID of version 8, "earmark".
 const UUID_PREFIX: &str = "6561726d-6172-86b0-8000-";
+/// The same for an id that stands in for a missing MusicBrainz id, and ends in a hash.
+const STAND_IN_PREFIX: &str = "6561726d-6172-86b0-8001-";
 
 pub(super) fn is_uuid(text: &str) -> bool {
     text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
@@ -19,6 +25,11 @@ fn uuid(id: TrackId) -> String {
     format!("{UUID_PREFIX}{:012x}", id.0)
 }
 
+/// Equal for equal names, so that one artist's tracks share an id.
+fn stand_in_id(name: &str) -> String {
+    format!("{STAND_IN_PREFIX}{:012x}", xxh3_64(name.as_bytes()) >> 16)
+}
+
 /// `meta` lists what the client wants. Each level that it names holds the next: recordings,
 /// release groups, releases.
 pub(super) fn result(track: &Track, score: f64, meta: &str) -> Value {
@@ -29,19 +40,29 @@ pub(super) fn result(track: &Track, score: f64, meta: &str) -> Value {
     };
     let wants = |word: &str| meta.split([' ', '+', ',']).any(|wanted| wanted == word);
     let recording_id = musicbrainz_id(track, "trackid").unwrap_or_else(|| uuid(track.id));
+    // A tagger loads a release from MusicBrainz by its id, so that one has no stand-in.
+    let release_id = musicbrainz_id(track, "albumid");
+    let group_id = musicbrainz_id(track, "releasegroupid");
+    let group_id = group_id.or_else(|| release_id.as_deref().map(stand_in_id));
     let levels = [
-        ("release", musicbrainz_id(track, "albumid"), json!({"title": track.album})),
-        ("releasegroup", musicbrainz_id(track, "releasegroupid"), json!({"title": track.album})),
+        ("release", release_id, release(track, wants("tracks"))),
+        ("releasegroup", group_id, json!({"title": album(track)})),
         ("recording", Some(recording_id), recording(track)),
     ];
     let mut inner = json!({});
     for (level, id, details) in levels {
         let (whole, only_id) = (format!("{level}s"), format!("{level}ids"));
-        let Some(id) = id.filter(|_| wants(&whole) || wants(&only_id)) else { continue };
+        if !wants(&whole) && !wants(&only_id) {
+            continue;
+        }
+        let Some(id) = id else {
+            inner = json!({whole: []});
+            continue;
+        };
         inner["id"] = id.into();
         if wants(&whole) {
-            let known = details.as_object().into_iter().flatten().filter(|(_, v)| !v.is_null());
-            known.for_each(|(name, value)| inner[name] = value.clone());
+            let fields = details.as_object().into_iter().flatten();
+            fields.for_each(|(name, value)| inner[name] = value.clone());
         }
         if level == "recording" && wants("sources") {
             inner["sources"] = 1.into();
@@ -54,17 +75,71 @@ pub(super) fn result(track: &Track, score: f64, meta: &str) -> Value {
 }
 
 fn recording(track: &Track) -> Value {
-    let artists = track.artist.as_ref().map(|name| match musicbrainz_id(track, "artistid") {
-        Some(id) => json!([{"id": id, "name": name}]),
-        None => json!([{"name": name}]),
+    let duration = track.duration.round() as u64;
+    known(json!({"title": title(track), "duration": duration, "artists": artists(track)}))
+}
+
+fn release(track: &Track, with_tracks: bool) -> Value {
+    known(json!({
+        "title": album(track),
+        "country": track.tags.get("releasecountry"),
+        "date": date(track),
+        "medium_count": number(track, "disctotal"),
+        "mediums": with_tracks.then(|| [medium(track)]),
+    }))
+}
+
+/// The disc that the track is on, with that track alone, as AcoustID lists it.
+fn medium(track: &Track) -> Value {
+    let id = musicbrainz_id(track, "releasetrackid").unwrap_or_else(|| uuid(track.id));
+    let entry = number(track, "tracknumber").map(|position| {
+        let (title, artists) = (title(track), artists(track));
+        [known(json!({"id": id, "position": position, "title": title, "artists": artists}))]
     });
-    let file_name = || Some(track.path.file_stem()?.to_string_lossy().into_owned());
-    let title = track.title.clone().or_else(file_name);
-    json!({"title": title, "duration": track.duration.round() as u64, "artists": artists})
+    known(json!({
+        "position": number(track, "discnumber"),
+        "format": track.tags.get("media"),
+        "track_count": number(track, "tracktotal"),
+        "tracks": entry,
+    }))
+}
+
+fn artists(track: &Track) -> Option<Value> {
+    let name = track.artist.as_ref()?;
+    let id = musicbrainz_id(track, "artistid").unwrap_or_else(|| stand_in_id(name));
+    Some(json!([{"id": id, "name": name}]))
+}
+
+fn title(track: &Track) -> Option<String> {
+    track.title.clone().or_else(|| Some(track.path.file_stem()?.to_string_lossy().into_owned()))
+}
+
+fn album(track: &Track) -> &str {
+    track.album.as_deref().unwrap_or_default()
+}
+
+fn date(track: &Track) -> Option<Value> {
+    let mut parts = track.tags.get("date")?.split(['-', 'T', ' ']);
+    let [year, month, day] = [(); 3].map(|()| parts.next()?.parse::<u16>().ok());
+    Some(known(json!({"year": year?, "month": month, "day": day})))
+}
+
+/// Of `3` or `3/12`.
+fn number(track: &Track, tag: &str) -> Option<u32> {
+    track.tags.get(tag)?.split('/').next()?.trim().parse().ok()
 }
 
 /// A tag may hold several ids, of which the first counts.
 fn musicbrainz_id(track: &Track, kind: &str) -> Option<String> {
     let ids = track.tags.get(&format!("musicbrainz_{kind}"))?;
-    ids.split([';', '/']).next().map(|id| id.trim().to_owned())
+    ids.split([';', '/']).map(str::trim).find(|id| !id.is_empty()).map(str::to_owned)
+}
+
+/// AcoustID leaves out what it does not know.
+fn known(mut object: Value) -> Value {
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    object
 }
