@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
-use earmark_core::{Audio, AudioOptions, Engine, Exclusions, find_audio_except};
+use earmark_core::{Audio, AudioOptions, Engine, Exclusions, Fingerprint, find_audio_except};
 
 use crate::feed;
 use crate::options::SoundTrack;
@@ -156,10 +156,26 @@ impl Input {
             }
             Content::Sound(audio, _) => engine.fingerprint(progress.watch(audio))?,
         };
+        self.describe(fingerprint)
+    }
+
+    /// A fingerprint of its sound, with its path and its tags.
+    pub fn describe(&self, fingerprint: Fingerprint) -> Result<Reference> {
         if self.is_standard_input() {
             return Ok(Reference::new(&self.path, fingerprint));
         }
         Ok(Reference::of_file(&self.path, fingerprint)?)
+    }
+
+    /// Gives `work` an input that can be opened many times: itself, or a temporary copy of a stream.
+    pub fn with_file<T>(&self, work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        let Some((name, mut stream)) = self.stream()? else { return work(self) };
+        let failure = || format!("cannot copy {name} to a temporary file");
+        let mut copy = tempfile::NamedTempFile::new().with_context(failure)?;
+        io::copy(&mut stream, &mut copy).with_context(failure)?;
+        let file = Self { path: copy.path().to_owned(), unreadable: None, decoding: self.decoding };
+        let copy_name = copy.path().to_string_lossy();
+        work(&file).map_err(|error| anyhow!(format!("{error:#}").replace(&*copy_name, &name)))
     }
 
     /// Its name and its bytes, if they can be read only once.

@@ -153,6 +153,10 @@ pub struct EngineChoice {
 }
 
 impl EngineChoice {
+    pub fn names_version(&self) -> bool {
+        self.engine_version.is_some()
+    }
+
     /// The engine that was asked for. What was left unsaid is as `base` has it.
     pub fn upon(&self, base: &Engine) -> Result<Engine> {
         let name = self.engine.as_deref().unwrap_or(base.name());

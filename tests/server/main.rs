@@ -9,7 +9,9 @@ mod live;
 mod outside;
 mod patience;
 mod portable;
+mod proxies;
 mod remote;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
 #[path = "../cli/studio.rs"]
 mod studio;
+mod versions;

@@ -15,7 +15,7 @@ fn query(sound: &Sound) -> Vec<u8> {
     Query::new(&Engine::default(), audio).unwrap().to_bytes().unwrap()
 }
 
-fn sealed(content: &[u8]) -> Vec<u8> {
+pub fn sealed(content: &[u8]) -> Vec<u8> {
     [content, &xxh3_64(content).to_le_bytes()].concat()
 }
 

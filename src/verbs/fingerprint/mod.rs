@@ -1,11 +1,12 @@
 pub(super) mod folder;
+mod versions;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use earmark_core::Engine;
-use earmark_core::portable::{EXTENSION, Query};
+use earmark_core::portable::EXTENSION;
 use serde_json::{Value, json};
 
 use super::Status;
@@ -18,7 +19,8 @@ const COLUMNS: [&str; 4] = ["file", "fingerprint", "bytes", "error"];
 
 /// Write portable fingerprints, which `add`, `identify` and the server take in place of audio
 ///
-/// It needs no catalogue. With --db, --server or --nats it uses the engine of that one.
+/// It needs no catalogue. With --db, --server or --nats it uses the engine of that one. With none
+/// of these, and no --engine-version, each file serves catalogues of every version of the engine.
 #[derive(clap::Args)]
 pub struct Fingerprint {
     /// Files, folders, or - for standard input
@@ -48,7 +50,7 @@ enum Purpose {
 
 impl Fingerprint {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let engine = self.engine.upon(&options.named_engine()?.unwrap_or_default())?;
+        let engines = self.engines(options)?;
         let Inputs { items, not_audio } =
             Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
         let mut taken = HashSet::new();
@@ -60,7 +62,7 @@ impl Fingerprint {
         let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_progress(jobs.len());
         let work = |(input, target): &(&Input, PathBuf)| {
-            let written = self.write(&engine, input, target, &progress);
+            let written = self.write(&engines, input, target, &progress);
             progress.advance(0.0);
             written
         };
@@ -75,6 +77,13 @@ impl Fingerprint {
         summary.extend((not_audio > 0).then(|| format!(", {}", words::not_audio(not_audio))));
         output::unless_closed(output.finish().and_then(|()| output.summarise(&summary)))?;
         Ok(Status::Done.unless_failed(&output))
+    }
+
+    fn engines(&self, options: &Options) -> Result<Vec<Engine>> {
+        let named = options.named_engine()?;
+        let is_one_version = named.is_some() || self.engine.names_version();
+        let engine = self.engine.upon(&named.unwrap_or_default())?;
+        Ok(if is_one_version { vec![engine] } else { engine.all_versions() })
     }
 
     fn is_earlier_output(&self, path: &Path) -> bool {
@@ -98,14 +107,17 @@ impl Fingerprint {
 
     fn write(
         &self,
-        engine: &Engine,
+        engines: &[Engine],
         input: &Input,
         target: &Path,
         progress: &Progress,
     ) -> Result<usize> {
+        let (newest, older) = engines.split_last().context("there is no engine")?;
         let bytes = match self.purpose {
-            Purpose::Query => Query::new(engine, progress.watch(input.open()?))?.to_bytes()?,
-            Purpose::Reference => input.reference_with(engine, progress)?.to_bytes()?,
+            Purpose::Query => versions::query(input, newest, older, progress)?.to_bytes()?,
+            Purpose::Reference => {
+                versions::reference(input, newest, older, progress)?.to_bytes()?
+            }
         };
         folder::write(target, &bytes).map(|()| bytes.len())
     }

@@ -128,7 +128,8 @@ impl Catalogue {
     pub fn export(&self, id: TrackId) -> Result<Reference> {
         let row = self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?;
         let fingerprint = self.fingerprint(id)?;
-        Ok(Reference { path: row.path, tags: row.file_tags, edits: row.user_tags, fingerprint })
+        let (tags, edits) = (row.file_tags, row.user_tags);
+        Ok(Reference { tags, edits, ..Reference::new(row.path, fingerprint) })
     }
 
     fn reader(&self) -> MutexGuard<'_, Reader> {
@@ -222,7 +223,8 @@ impl Store for Catalogue {
 
     /// All are stored in one commit, so after the outer error none is.
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
-        self.store(&references.into_iter().map(NewTrack::from).collect::<Vec<_>>())
+        let references = references.into_iter().map(|one| one.for_engine(&self.engine));
+        self.store(&references.map(NewTrack::from).collect::<Vec<_>>())
     }
 
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {

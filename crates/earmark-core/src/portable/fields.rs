@@ -75,6 +75,10 @@ impl<'a> Reader<'a> {
         Ok(text.to_owned())
     }
 
+    pub fn finish(&self) -> Result<(), Malformed> {
+        if self.0.is_empty() { Ok(()) } else { Err(Malformed("it has bytes after its end")) }
+    }
+
     pub fn map(&mut self) -> Result<BTreeMap<String, String>, Malformed> {
         (0..self.count(MOST_ENTRIES)?).map(|_| Ok((self.text()?, self.text()?))).collect()
     }

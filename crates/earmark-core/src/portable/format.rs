@@ -2,6 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::extension::{self, CARRIER_TAGS, StoredExcerpt};
 use super::fields::{MOST_ENTRIES, Reader, Writer};
 use super::{Content, Query, Reference, SIGNATURE};
 use crate::engine::Identity;
@@ -12,7 +13,7 @@ const VERSION: u32 = 1;
 const REFERENCE: u32 = 1;
 const QUERY: u32 = 2;
 
-/// Twice the default engine's query of the greatest length.
+/// Twice a query of the greatest length by one version of the default engine.
 pub(super) const MOST_BYTES: usize = 256 << 20;
 /// Seconds: the longest recording that a catalogue stores.
 pub(super) const LONGEST: f64 = 48.0 * 3600.0;
@@ -23,41 +24,84 @@ const LONGEST_EXCERPT: f64 = 900.0;
 const MOST_EXCERPT_BYTES: usize = 4 << 20;
 /// Bytes of an engine's name and settings, which errors repeat.
 const MOST_IDENTITY_BYTES: usize = 4096;
+/// Parts of an extension, which bounds the engines that one file can have built.
+const MAX_LATER_VERSIONS: usize = 16;
 
+const MIXED_ENGINES: Malformed = Malformed("its parts are not different versions of one engine");
+
+/// The oldest version of the engine is the file's own, since older programs know only that one.
 pub(super) fn write_reference(reference: &Reference) -> Result<Vec<u8>> {
-    let Reference { path, tags, edits, fingerprint } = reference;
-    if tags.len().max(edits.len()) > MOST_ENTRIES {
-        return Err(Error::limit(path.display(), format!("it may have {MOST_ENTRIES} tags")));
+    let Reference { path, tags, edits, fingerprint, other_versions } = reference;
+    let max_tags = MOST_ENTRIES - if other_versions.is_empty() { 0 } else { CARRIER_TAGS };
+    if tags.len().max(edits.len()) > max_tags {
+        return Err(Error::limit(path.display(), format!("it may have {max_tags} tags")));
     }
-    let mut file = start(REFERENCE, &fingerprint.engine);
+    let oldest = other_versions.first().unwrap_or(fingerprint);
+    let later = reference.fingerprints().skip(1);
+    let extension = write_extension(later.map(|one| (&one.engine, one)), write_fingerprint);
+    let mut file = start(REFERENCE, &oldest.engine);
     file.bytes(path.to_string_lossy().as_bytes());
-    file.map(tags);
+    extension::write_tags(&mut file, tags, &extension);
     file.map(edits);
-    file.seconds(fingerprint.duration);
-    file.bytes(&fingerprint.bytes);
+    write_fingerprint(&mut file, oldest);
     seal(&path.to_string_lossy(), file)
 }
 
 pub(super) fn write_query(query: &Query) -> Result<Vec<u8>> {
-    let mut file = start(QUERY, &query.engine);
-    file.number(query.excerpts.len() as u32);
-    for (start, excerpt) in &query.excerpts {
-        file.seconds(*start);
-        file.seconds(excerpt.duration);
-        file.bytes(&excerpt.bytes);
-    }
+    let oldest = query.other_versions.first().unwrap_or(query);
+    let later = query.parts().skip(1).map(|part| (&part.engine, part));
+    let extension = write_extension(later, |file, part| write_excerpts(file, part, &[]));
+    let mut file = start(QUERY, &oldest.engine);
+    write_excerpts(&mut file, oldest, &extension);
     seal("the query", file)
 }
 
+fn write_extension<'a, T>(
+    parts: impl Iterator<Item = (&'a Engine, T)>,
+    write_part: impl Fn(&mut Writer, T),
+) -> Vec<u8> {
+    let mut extension = Writer::default();
+    for (engine, part) in parts {
+        let mut content = Writer::default();
+        write_part(&mut content, part);
+        write_identity(&mut extension, engine);
+        extension.bytes(&content.0);
+    }
+    extension.0
+}
+
+fn write_fingerprint(file: &mut Writer, fingerprint: &Fingerprint) {
+    file.seconds(fingerprint.duration);
+    file.bytes(&fingerprint.bytes);
+}
+
+fn write_excerpts(file: &mut Writer, query: &Query, extension: &[u8]) {
+    let stored = query.excerpts.iter().map(|(start, Excerpt { duration, bytes, .. })| {
+        StoredExcerpt { start: *start, duration: *duration, bytes }
+    });
+    let mut excerpts = stored.collect();
+    extension::add_to_excerpts(&mut excerpts, extension, MOST_EXCERPT_BYTES);
+    file.number(excerpts.len() as u32);
+    for StoredExcerpt { start, duration, bytes } in excerpts {
+        file.seconds(start);
+        file.seconds(duration);
+        file.bytes(bytes);
+    }
+}
+
 fn start(kind: u32, engine: &Engine) -> Writer {
-    let Identity { name, version, options } = engine.identity();
     let mut file = Writer(SIGNATURE.to_vec());
     file.number(VERSION);
     file.number(kind);
+    write_identity(&mut file, engine);
+    file
+}
+
+fn write_identity(file: &mut Writer, engine: &Engine) {
+    let Identity { name, version, options } = engine.identity();
     file.bytes(name.as_bytes());
     file.number(*version);
     file.map(options);
-    file
 }
 
 fn seal(name: &str, Writer(mut bytes): Writer) -> Result<Vec<u8>> {
@@ -94,7 +138,7 @@ pub(super) fn read(name: &str, bytes: &[u8]) -> Result<Content> {
         _ => return Err(Error::too_new(name, format!("a fingerprint of kind {kind}"))),
     };
     let content = content.map_err(malformed)?;
-    fields.0.is_empty().then_some(content).ok_or_else(|| malformed(Malformed("it runs on")))
+    fields.finish().map(|()| content).map_err(malformed)
 }
 
 /// What lies between the signature and the checksum.
@@ -114,23 +158,65 @@ fn read_identity(fields: &mut Reader<'_>) -> Result<Identity, Malformed> {
 }
 
 fn read_reference(fields: &mut Reader<'_>, engine: Engine) -> Result<Reference, Malformed> {
-    let (path, tags, edits) = (fields.text()?.into(), fields.map()?, fields.map()?);
-    let (duration, bytes) = (fields.seconds(LONGEST)?, fields.bytes()?.to_vec());
-    Ok(Reference { path, tags, edits, fingerprint: Fingerprint { engine, duration, bytes } })
+    let path = fields.text()?;
+    let ((tags, extension), edits) = (extension::read_tags(fields)?, fields.map()?);
+    let own = Reference { tags, edits, ..Reference::new(path, read_fingerprint(fields, engine)?) };
+    let mut later = read_extension(&extension, read_fingerprint)?.into_iter();
+    later.try_fold(own, Reference::with_version).map_err(|_| MIXED_ENGINES)
 }
 
 fn read_query(fields: &mut Reader<'_>, engine: Engine) -> Result<Query, Malformed> {
-    let mut excerpts: Vec<(f64, Excerpt)> = Vec::new();
+    let mut excerpts = read_excerpts(fields)?;
+    let extension = extension::take_from_excerpts(&mut excerpts);
+    let later = read_extension(&extension, |part, engine| Ok(query(engine, read_excerpts(part)?)))?;
+    let own = query(engine, excerpts);
+    later.into_iter().try_fold(own, Query::with_version).map_err(|_| MIXED_ENGINES)
+}
+
+/// Parts by versions that this program does not know are passed over: the others still serve.
+fn read_extension<T>(
+    extension: &[u8],
+    read_part: impl Fn(&mut Reader<'_>, Engine) -> Result<T, Malformed>,
+) -> Result<Vec<T>, Malformed> {
+    let (mut fields, mut parts) = (Reader(extension), Vec::new());
+    for _ in 0..MAX_LATER_VERSIONS {
+        if fields.0.is_empty() {
+            break;
+        }
+        let (identity, mut content) = (read_identity(&mut fields)?, Reader(fields.bytes()?));
+        if let Ok(engine) = Engine::restore(&identity, "") {
+            parts.push(read_part(&mut content, engine)?);
+            content.finish()?;
+        }
+    }
+    fields.finish().map(|()| parts)
+}
+
+fn read_fingerprint(fields: &mut Reader<'_>, engine: Engine) -> Result<Fingerprint, Malformed> {
+    let (duration, bytes) = (fields.seconds(LONGEST)?, fields.bytes()?.to_vec());
+    Ok(Fingerprint { engine, duration, bytes })
+}
+
+fn read_excerpts<'a>(fields: &mut Reader<'a>) -> Result<Vec<StoredExcerpt<'a>>, Malformed> {
+    let mut excerpts: Vec<StoredExcerpt<'_>> = Vec::new();
     for _ in 0..fields.count(MOST_EXCERPTS)? {
         let (start, duration) = (fields.seconds(LONGEST)?, fields.seconds(LONGEST_EXCERPT)?);
         let bytes = fields.bytes()?;
         if bytes.len() > MOST_EXCERPT_BYTES {
             return Err(Malformed("an excerpt is too large"));
         }
-        if excerpts.last().is_some_and(|(earlier, _)| *earlier >= start) {
+        if excerpts.last().is_some_and(|earlier| earlier.start >= start) {
             return Err(Malformed("its excerpts are out of order"));
         }
-        excerpts.push((start, Excerpt { engine: engine.clone(), duration, bytes: bytes.to_vec() }));
+        excerpts.push(StoredExcerpt { start, duration, bytes });
     }
-    Ok(Query { engine, excerpts })
+    Ok(excerpts)
+}
+
+fn query(engine: Engine, stored: Vec<StoredExcerpt<'_>>) -> Query {
+    let excerpts = stored.into_iter().map(|StoredExcerpt { start, duration, bytes }| {
+        (start, Excerpt { engine: engine.clone(), duration, bytes: bytes.to_vec() })
+    });
+    let excerpts = excerpts.collect();
+    Query::of(engine, excerpts)
 }

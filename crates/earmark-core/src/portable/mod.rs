@@ -19,8 +19,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod extension;
 mod fields;
 mod format;
+mod versions;
 
 use std::fs::File;
 use std::io::Read;
@@ -39,7 +41,8 @@ pub const EXTENSION: &str = "emfp";
 /// The bytes that every portable fingerprint starts with, whatever its version.
 pub const SIGNATURE: [u8; 8] = *b"\x89EARMARK";
 
-/// A portable fingerprint that has been read and has passed its checks.
+/// A portable fingerprint that has been read and has passed its checks. It may hold the same sound
+/// by several versions of its engine.
 #[derive(Debug, Clone)]
 pub struct Portable {
     name: String,
@@ -78,7 +81,7 @@ impl Portable {
         Self::from_reader(path.display().to_string(), start.chain(file)).map(Some)
     }
 
-    /// The engine that made it.
+    /// The engine that made it, in the newest version that it holds.
     pub fn engine(&self) -> &Engine {
         match &self.content {
             Content::Reference(reference) => &reference.fingerprint.engine,
@@ -86,8 +89,12 @@ impl Portable {
         }
     }
 
-    /// Refuses it unless `engine` made it.
-    pub fn made_by(self, engine: &Engine) -> Result<Self> {
+    /// Keeps only what `engine` made, and refuses it if that is nothing.
+    pub fn made_by(mut self, engine: &Engine) -> Result<Self> {
+        self.content = match self.content {
+            Content::Reference(reference) => Content::Reference(reference.for_engine(engine)),
+            Content::Query(query) => Content::Query(query.for_engine(engine)),
+        };
         engine.expect_made(&self.name, self.engine())?;
         Ok(self)
     }
@@ -123,12 +130,15 @@ pub struct Reference {
     pub edits: Tags,
     /// Its sound.
     pub fingerprint: Fingerprint,
+    /// The same sound by older versions of the engine, oldest first.
+    pub(crate) other_versions: Vec<Fingerprint>,
 }
 
 impl Reference {
     /// A recording with no tags.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint) -> Self {
-        Self { path: path.into(), tags: Tags::new(), edits: Tags::new(), fingerprint }
+        let (tags, edits, other_versions) = Default::default();
+        Self { path: path.into(), tags, edits, fingerprint, other_versions }
     }
 
     /// The recording in the local file at `path`, with that file's absolute path and its tags.
@@ -145,7 +155,7 @@ impl Reference {
 }
 
 impl From<Reference> for NewTrack {
-    fn from(Reference { path, tags, edits, fingerprint }: Reference) -> Self {
+    fn from(Reference { path, tags, edits, fingerprint, .. }: Reference) -> Self {
         Self::new(path, fingerprint, tags).with_edits(edits)
     }
 }
@@ -156,6 +166,8 @@ pub struct Query {
     engine: Engine,
     /// Each with the second at which it starts, in time order.
     excerpts: Vec<(f64, Excerpt)>,
+    /// The same sound by older versions of the engine, oldest first.
+    other_versions: Vec<Query>,
 }
 
 impl Query {
@@ -170,7 +182,11 @@ impl Query {
             }
             Ok((start, excerpt))
         });
-        Ok(Self { engine: engine.clone(), excerpts: excerpts.collect::<Result<_>>()? })
+        Ok(Self::of(engine.clone(), excerpts.collect::<Result<_>>()?))
+    }
+
+    fn of(engine: Engine, excerpts: Vec<(f64, Excerpt)>) -> Self {
+        Self { engine, excerpts, other_versions: Vec::new() }
     }
 
     /// The length of its sound in seconds.
@@ -190,9 +206,10 @@ impl Query {
         search: &(impl Search + ?Sized),
         options: &IdentifyOptions,
     ) -> Result<Identification> {
-        search.engine().expect_made("the query", &self.engine)?;
+        let query = self.for_engine(search.engine());
+        search.engine().expect_made("the query", &query.engine)?;
         let window = |(start, excerpt)| Ok(Window { start, excerpt, provisional: false });
-        identify_windows(search, self.excerpts.into_iter().map(window), options)
+        identify_windows(search, query.excerpts.into_iter().map(window), options)
     }
 
     /// The bytes of its file.
@@ -203,6 +220,6 @@ impl Query {
 
 impl From<Excerpt> for Query {
     fn from(excerpt: Excerpt) -> Self {
-        Self { engine: excerpt.engine.clone(), excerpts: vec![(0.0, excerpt)] }
+        Self::of(excerpt.engine.clone(), vec![(0.0, excerpt)])
     }
 }
