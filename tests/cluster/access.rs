@@ -48,3 +48,10 @@ fn tls_with_a_client_certificate_and_a_password_or_an_nkey() {
         assert!(!refused.err.contains("cret") && !refused.err.contains("wrong"), "{refused:?}");
     }
 }
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_broker_without_jetstream_is_an_error_that_says_so() {
+    let net = Net::configured(Studio::empty(), "jetstream: false");
+    net.run("list").exits(2).complains("is JetStream on");
+}

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod access;
+mod election;
 mod faults;
 mod net;
 #[path = "../server/patience.rs"]
@@ -11,5 +12,6 @@ mod searching;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
 #[path = "../cli/studio.rs"]
 mod studio;
+mod versions;
 mod work;
 mod writing;

@@ -55,6 +55,11 @@ impl Net {
         net
     }
 
+    /// For a broker that the caller runs.
+    pub fn with_other_broker(studio: Studio, url: &str) -> Self {
+        Self { broker: None, studio, port: 0, flags: vec!["--nats".to_owned(), url.to_owned()] }
+    }
+
     /// Kills it, and starts it again after `meanwhile`.
     pub fn restart_broker(&mut self, meanwhile: impl FnOnce(&Studio)) {
         self.broker = None;

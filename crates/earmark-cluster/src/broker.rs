@@ -16,7 +16,7 @@ use crate::failure;
 
 /// How long JetStream has to answer, before it is asked again.
 const API_TIMEOUT: Duration = Duration::from_secs(3);
-/// How long a broker may be away, as for a restart, before what needs it fails.
+/// How long a broker may be away, as for a restart or an election, before what needs it fails.
 const PATIENCE: Duration = Duration::from_secs(30);
 pub(crate) const PAUSE: Duration = Duration::from_millis(200);
 /// A broker whose machine has vanished is noticed after three of these.
@@ -144,11 +144,22 @@ impl Link {
         &self,
         call: impl Fn() -> F,
     ) -> Result<T> {
+        self.insist_unless(|_| false, call).await
+    }
+
+    /// [`Self::insist`], which gives up at once on an error that `is_final`.
+    pub async fn insist_unless<T, E: Display, F: Future<Output = Result<T, E>>>(
+        &self,
+        is_final: impl Fn(&E) -> bool,
+        call: impl Fn() -> F,
+    ) -> Result<T> {
         let deadline = Instant::now() + PATIENCE;
         loop {
             match call().await {
                 Ok(value) => return Ok(value),
-                Err(cause) if Instant::now() > deadline => return Err(self.failure(cause)),
+                Err(cause) if is_final(&cause) || Instant::now() > deadline => {
+                    return Err(self.failure(cause));
+                }
                 Err(_) => {}
             }
             tokio::time::sleep(PAUSE).await;

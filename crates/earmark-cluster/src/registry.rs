@@ -9,14 +9,22 @@ use crate::log::{self, Founding, IDS_PER_SHARD};
 use crate::parcel::{decode, encode, message};
 use crate::streams::{CLAIMS, SHARDS};
 
-/// A shard. Its number is the place of its entry in the stream of shards.
+/// A shard. Its number is the place of its first entry in the stream of shards.
 #[derive(Debug, Clone)]
 pub(crate) struct Listing {
     pub number: u64,
+    /// The place of its entry now, which an upgrade changes.
+    sequence: u64,
     pub founding: Founding,
 }
 
 impl Listing {
+    /// An entry is a founding. After an upgrade, the shard's number follows it.
+    fn read(sequence: u64, entry: &[u8]) -> Result<Self> {
+        let (founding, number) = decode(entry).or_else(|_| decode(entry).map(|f| (f, sequence)))?;
+        Ok(Self { number, sequence, founding })
+    }
+
     pub fn name(&self) -> &str {
         &self.founding.shard
     }
@@ -31,21 +39,41 @@ impl Listing {
     }
 }
 
+/// The engine that all of `listings` have, if there are any.
+pub(crate) fn common_engine<'a>(
+    listings: impl Iterator<Item = &'a Listing> + Clone,
+) -> Result<Option<Engine>> {
+    let engines = listings.clone().map(|listing| &listing.founding.engine);
+    let Some(newest) = engines.max_by_key(|engine| engine.version) else { return Ok(None) };
+    let engine = restore(newest, "the cluster")?;
+    let behind: Vec<_> =
+        listings.filter(|one| one.founding.engine != *newest).map(Listing::name).collect();
+    if behind.is_empty() {
+        return Ok(Some(engine));
+    }
+    Err(failure(format!(
+        "the cluster is being upgraded to the engine {engine:#}; run `earmark cluster upgrade` for \
+         the shard {}",
+        behind.join(", ")
+    )))
+}
+
 impl Link {
     /// The shards, in the order of their numbers. `known` ones are not read again.
     pub async fn listings(&self, known: &[Listing]) -> Result<Vec<Listing>> {
         let Some(stream) = self.stream(SHARDS.stream).await? else { return Ok(Vec::new()) };
         let state = &stream.cached_info().state;
-        let last_known = known.last().map_or(0, |last| last.number);
+        let last_known = known.iter().map(|listing| listing.sequence).max().unwrap_or(0);
         if state.messages == known.len() as u64 && state.last_sequence == last_known {
             return Ok(known.to_vec());
         }
         let mut listings = Vec::new();
-        for number in state.first_sequence.max(1)..=state.last_sequence {
-            if let Some(entry) = self.message_at(SHARDS.stream, number).await? {
-                listings.push(Listing { number, founding: decode(&entry.payload)? });
+        for sequence in state.first_sequence.max(1)..=state.last_sequence {
+            if let Some(entry) = self.message_at(SHARDS.stream, sequence).await? {
+                listings.push(Listing::read(sequence, &entry.payload)?);
             }
         }
+        listings.sort_by_key(|listing| listing.number);
         Ok(listings)
     }
 
@@ -54,13 +82,19 @@ impl Link {
         let subject = SHARDS.subject(&founding.shard);
         self.append_first(&subject, message(encode(founding)?)).await?;
         let entry = self.message_on(SHARDS, &subject).await?;
-        match entry.map(|entry| (entry.sequence, decode::<Founding>(&entry.payload))) {
-            Some((number, Ok(listed))) if listed == *founding => Ok(number),
+        match entry.map(|entry| Listing::read(entry.sequence, &entry.payload)) {
+            Some(Ok(listed)) if listed.founding == *founding => Ok(listed.number),
             _ => {
                 Err(self
                     .failure(format!("it lists another shard {}; retire that one", founding.shard)))
             }
         }
+    }
+
+    /// Replaces a shard's entry in one step, since the stream keeps one message for each subject.
+    pub async fn relist(&self, founding: &Founding, number: u64) -> Result<()> {
+        let entry = message(encode(&(founding, number))?);
+        self.append(&SHARDS.subject(&founding.shard), entry).await.map(drop)
     }
 
     /// The number of the shard that a recording belongs to, which is `wanted` unless it was claimed
@@ -90,38 +124,35 @@ impl Link {
 }
 
 impl Broker {
-    /// The engine of the cluster's shards, if it has any.
+    /// The engine of the cluster's shards, if it has any. It fails while only some of them have
+    /// been upgraded.
     pub fn engine(&self) -> Result<Option<Engine>> {
-        let listings = self.wait(self.link.listings(&[]))?;
-        listings.first().map(|first| restore(&first.founding.engine, "the cluster")).transpose()
+        common_engine(self.wait(self.link.listings(&[]))?.iter())
+    }
+
+    pub(crate) fn expect_stopped(&self, shard: &str) -> Result<()> {
+        let shards = self.status()?.shards;
+        if shards.iter().any(|listed| listed.name == shard && !listed.replicas.is_empty()) {
+            let cause = format!("a replica of the shard {shard} is running; stop it first");
+            return Err(failure(cause));
+        }
+        Ok(())
     }
 
     /// Takes a shard out of the cluster and deletes its log, unless a replica of it is running.
     /// Its replicas' folders stay as they are.
     pub fn retire(&self, shard: &str) -> Result<()> {
-        let status = self.status()?;
-        let listed = status.shards.iter().find(|listed| listed.name == shard);
-        if listed.is_some_and(|listed| !listed.replicas.is_empty()) {
-            return Err(failure(format!(
-                "a replica of the shard {shard} is running; stop it first"
-            )));
-        }
+        self.expect_stopped(shard)?;
         crate::shard::check_name(shard)?;
         let link = &self.link;
         self.wait(async {
             let has_log = link.stream(&log::stream(shard)).await?.is_some();
-            if let (Some(listed), Some(shards)) = (listed, link.stream(SHARDS.stream).await?) {
-                shards.delete_message(listed.number).await.map_err(|cause| link.failure(cause))?;
-            } else if !has_log {
-                return Err(failure(format!("there is no shard {shard}")));
+            match link.listings(&[]).await?.iter().find(|one| one.name() == shard) {
+                Some(listing) => link.delete_message(SHARDS.stream, listing.sequence).await?,
+                None if has_log => {}
+                None => return Err(failure(format!("there is no shard {shard}"))),
             }
-            if has_log {
-                link.jetstream
-                    .delete_stream(log::stream(shard))
-                    .await
-                    .map_err(|e| link.failure(e))?;
-            }
-            Ok(())
+            link.delete_stream(&log::stream(shard)).await
         })
     }
 }

@@ -2,15 +2,18 @@
 
 use std::time::Duration;
 
-use async_nats::jetstream::context::{GetStreamErrorKind, PublishErrorKind};
+use async_nats::jetstream::context::{
+    CreateStreamError, CreateStreamErrorKind, GetStreamError, GetStreamErrorKind, PublishErrorKind,
+};
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::stream::{
     Config, LastRawMessageErrorKind, RawMessageErrorKind, RetentionPolicy, Stream,
 };
-use async_nats::jetstream::{ErrorCode, object_store};
+use async_nats::jetstream::{self, ErrorCode, object_store};
 use earmark_core::Result;
 
 use crate::broker::Link;
+use crate::failure;
 
 /// A stream, and the start of its subjects.
 #[derive(Clone, Copy)]
@@ -37,6 +40,18 @@ impl Name {
     }
 }
 
+/// Whether JetStream gives this error while its servers start or elect a leader.
+fn is_temporary(error: &jetstream::Error) -> bool {
+    [
+        ErrorCode::CLUSTER_NOT_AVAILABLE,
+        ErrorCode::CLUSTER_NOT_ASSIGNED,
+        ErrorCode::CLUSTER_NOT_LEADER,
+        ErrorCode::CLUSTER_NO_PEERS,
+        ErrorCode::STREAM_OFFLINE,
+    ]
+    .contains(&error.error_code())
+}
+
 impl Link {
     /// Makes the streams that all shards and workers share, and tells how many copies they have.
     pub async fn make_streams(&self) -> Result<usize> {
@@ -51,51 +66,88 @@ impl Link {
             num_replicas: copies,
             ..Config::default()
         };
-        for (bucket, max_age) in [(KEPT, Duration::ZERO), (PASSING, HOUR)] {
-            if self.stream(&format!("OBJ_{bucket}")).await?.is_none() {
-                let bucket = bucket.to_owned();
-                let config = object_store::Config {
-                    bucket,
-                    max_age,
-                    num_replicas: copies,
-                    ..<_>::default()
-                };
-                self.jetstream.create_object_store(config).await.map_err(|e| self.failure(e))?;
-            }
-        }
         for config in [
             config(CLAIMS, Duration::ZERO),
             config(DONE, WEEK),
             config(FAILED, WEEK),
             Config { retention: RetentionPolicy::WorkQueue, ..config(JOBS, Duration::ZERO) },
-            // Last, since it shows that the others are there.
-            config(SHARDS, Duration::ZERO),
         ] {
             self.make_stream(config).await?;
         }
+        self.make_bucket(KEPT, Duration::ZERO, copies).await?;
+        self.make_bucket(PASSING, HOUR, copies).await?;
+        // Last, since it shows that the others are there.
+        self.make_stream(config(SHARDS, Duration::ZERO)).await?;
         Ok(copies)
     }
 
-    pub async fn make_stream(&self, config: Config) -> Result<Stream> {
-        self.jetstream.get_or_create_stream(config).await.map_err(|cause| self.failure(cause))
+    async fn make_bucket(&self, bucket: &str, max_age: Duration, copies: usize) -> Result<()> {
+        if self.stream(&format!("OBJ_{bucket}")).await?.is_some() {
+            return Ok(());
+        }
+        let (bucket, num_replicas) = (bucket.to_owned(), copies);
+        let config = object_store::Config { bucket, max_age, num_replicas, ..<_>::default() };
+        self.insist(|| self.jetstream.create_object_store(config.clone())).await.map(drop)
     }
 
-    /// With its state as it is now. It is asked once.
+    pub async fn make_stream(&self, config: Config) -> Result<Stream> {
+        let is_final = |error: &CreateStreamError| match error.kind() {
+            CreateStreamErrorKind::JetStream(cause) => !is_temporary(&cause),
+            _ => false,
+        };
+        self.insist_unless(is_final, || self.jetstream.get_or_create_stream(config.clone())).await
+    }
+
+    /// With its state as it is now.
     pub async fn stream(&self, name: &str) -> Result<Option<Stream>> {
-        match self.jetstream.get_stream(name).await {
-            Ok(stream) => Ok(Some(stream)),
-            Err(error) => {
-                match error.kind() {
-                    GetStreamErrorKind::JetStream(cause)
-                        if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
-                    {
-                        Ok(None)
-                    }
-                    _ => Err(self
-                        .failure(format!("{error}; is JetStream on, as with `nats-server -js`?"))),
-                }
+        let is_final = |error: &GetStreamError| match error.kind() {
+            GetStreamErrorKind::JetStream(cause) => !is_temporary(&cause),
+            // In a cluster, this server may leave JetStream to the others.
+            _ => {
+                let server = self.client.server_info();
+                !server.jetstream && server.cluster.is_none()
             }
-        }
+        };
+        let found = self.insist_unless(is_final, || async {
+            match self.jetstream.get_stream(name).await {
+                Err(error)
+                    if matches!(error.kind(), GetStreamErrorKind::JetStream(cause)
+                        if cause.error_code() == ErrorCode::STREAM_NOT_FOUND) =>
+                {
+                    Ok(None)
+                }
+                found => found.map(Some),
+            }
+        });
+        found.await.map_err(|error| {
+            let advice =
+                "is JetStream on (`nats-server -js`), and are most of its servers running?";
+            failure(format!("{error}; {advice}"))
+        })
+    }
+
+    /// Does nothing if there is no such stream.
+    pub async fn delete_stream(&self, name: &str) -> Result<()> {
+        self.insist(|| async {
+            match self.stream(name).await? {
+                Some(_) => self.jetstream.delete_stream(name).await.map(drop).map_err(failure),
+                None => Ok(()),
+            }
+        })
+        .await
+    }
+
+    /// Does nothing if there is no such message.
+    pub async fn delete_message(&self, stream: &str, sequence: u64) -> Result<()> {
+        let handle =
+            self.jetstream.get_stream_no_info(stream).await.map_err(|e| self.failure(e))?;
+        self.insist(|| async {
+            match self.message_at(stream, sequence).await? {
+                Some(_) => handle.delete_message(sequence).await.map(drop).map_err(failure),
+                None => Ok(()),
+            }
+        })
+        .await
     }
 
     /// The sequence number of a stream's last message.

@@ -43,6 +43,15 @@ enum Action {
     },
     /// Show the shards, their replicas, tracks and lag, the workers and the queue
     Status,
+    /// Move a stopped shard to its engine's newest version, from its replica in --db
+    ///
+    /// Tracks keep their ids, tags and edits. Do this for every shard, and then start the other
+    /// replicas on empty folders. If it is interrupted, run it again.
+    Upgrade {
+        /// The shard's name
+        #[arg(long)]
+        name: String,
+    },
     /// Take a stopped shard and its tracks out of the cluster; its folders stay as they are
     Retire {
         /// The shard's name
@@ -83,6 +92,10 @@ impl Cluster {
                 worker.work(options.threads(), &STOP)?;
             }
             Action::Status => status::show(&options.nats.connect()?.status()?, options)?,
+            Action::Upgrade { name } => options
+                .nats
+                .connect()?
+                .upgrade_shard(&name, earmark_core::Catalogue::open(options.own_folder()?)?)?,
             Action::Retire { name } => options.nats.connect()?.retire(&name)?,
         }
         Ok(Status::Done)

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use earmark_core::portable::Reference;
-use earmark_core::sharding::restore;
+use earmark_core::sharding::identity;
 use earmark_core::{Engine, Error, Outcome, Result, Store, Tags, Track, TrackId};
 use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};
@@ -16,6 +16,7 @@ use futures_util::future::{join_all, try_join_all};
 use crate::broker::{Broker, Link};
 use crate::log::{IDS_PER_SHARD, Record};
 use crate::protocol::Question;
+use crate::registry::common_engine;
 use crate::streams::SHARDS;
 use crate::{failure, log};
 use asking::Peer;
@@ -42,7 +43,7 @@ struct Roster {
 }
 
 impl Cluster {
-    /// Fails if the cluster has no shard.
+    /// Fails if the cluster has no shard, or is in the middle of an upgrade.
     pub fn open(broker: &Broker) -> Result<Self> {
         let link = broker.link.clone();
         let roster = Arc::new(Roster { link, peers: <_>::default(), refreshing: <_>::default() });
@@ -54,11 +55,19 @@ impl Cluster {
             tokio::spawn(keep_fresh(Arc::downgrade(&roster), news));
             Result::<()>::Ok(())
         })?;
-        let Some(first) = roster.peers().into_iter().next() else {
+        let Some(engine) = common_engine(roster.peers().iter().map(|peer| &peer.listing))? else {
             return Err(broker.link.failure("there is no shard; start `earmark cluster shard`"));
         };
-        let engine = restore(&first.listing.founding.engine, "the cluster")?;
         Ok(Self { broker: broker.clone(), engine, roster })
+    }
+
+    /// Fails if a shard has been upgraded since the cluster was opened.
+    pub(crate) fn expect_same_engine(&self) -> Result<()> {
+        let own = identity(&self.engine);
+        if self.roster.lock().iter().all(|peer| peer.listing.founding.engine == *own) {
+            return Ok(());
+        }
+        Err(failure("the cluster's engine has changed since this program started; start it again"))
     }
 
     fn home(&self, id: TrackId) -> Result<(Arc<Peer>, TrackId)> {
@@ -150,7 +159,8 @@ impl Store for Cluster {
     }
 
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
-        writing::put(self, &references)
+        let references = references.into_iter().map(|one| one.for_engine(&self.engine));
+        writing::put(self, &references.collect::<Vec<_>>())
     }
 
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {

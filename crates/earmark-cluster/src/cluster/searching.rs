@@ -21,8 +21,9 @@ struct Round<'a> {
 }
 
 impl<'a> Round<'a> {
-    fn new(cluster: &'a Cluster) -> Self {
-        Self { cluster, peers: cluster.roster.peers(), missing_shards: Vec::new() }
+    fn new(cluster: &'a Cluster) -> Result<Self> {
+        cluster.expect_same_engine()?;
+        Ok(Self { cluster, peers: cluster.roster.peers(), missing_shards: Vec::new() })
     }
 
     /// Asks each shard its question, if it has one, and gives `take` each item of each answer.
@@ -72,7 +73,7 @@ impl Search for Cluster {
     }
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
-        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self));
+        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
         let mut polished = HashMap::new();
         let mut accepted = climb_together(&self.engine, excerpt, effort, |rung| {
             let question = |_: &Peer| Some(Question::Climb { query: query.clone(), effort, rung });
@@ -100,7 +101,7 @@ impl Search for Cluster {
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
-        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self));
+        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
         let mut verified = round.matches(|peer| {
             let own = |&(id, alignment): &_| Some((peer.listing.inner_id(id)?, alignment));
             let expected: Vec<_> = expected.iter().filter_map(own).collect();

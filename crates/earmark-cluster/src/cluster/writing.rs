@@ -28,6 +28,7 @@ enum Begun {
 pub(super) fn put(cluster: &Cluster, references: &[Reference]) -> Result<Vec<Result<Outcome>>> {
     let Cluster { broker, engine, roster } = cluster;
     let mut loads = broker.wait(loads(roster))?;
+    cluster.expect_same_engine()?;
     let mut begun = Vec::new();
     for reference in references {
         begun.push(match digest(engine, reference).and_then(|d| Ok((d, reference.to_bytes()?))) {

@@ -35,7 +35,7 @@ pub(super) async fn answer(
     let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
     let requests = requests.map_err(|cause| link.failure(cause))?;
     // A round trip, after which the broker has the subscription.
-    link.insist(|| link.stream(SHARDS.stream)).await?;
+    link.stream(SHARDS.stream).await?;
     member.is_serving.store(true, Ordering::Relaxed);
     ready();
 

@@ -8,11 +8,14 @@ use earmark_core::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Member;
-use crate::broker::PAUSE;
+use crate::broker::{Link, PAUSE};
 use crate::failure;
 use crate::log::{self, Record};
 use crate::parcel::decode;
 use crate::tail::{Entry, Tail};
+
+/// A NATS server that has just become the leader may take a moment to show the latest entries.
+const MAX_LOOKS: usize = 10;
 
 /// Ends only with what no retry mends. The outer errors below are such; the inner the broker's.
 pub(super) async fn follow(member: &Arc<Member>) -> Error {
@@ -40,13 +43,23 @@ macro_rules! passing {
     };
 }
 
+/// Whether the log still holds the entry that the replica applied last.
+async fn is_in_log(link: &Link, stream: &str, mark: &Mark) -> Result<bool> {
+    for _ in 0..MAX_LOOKS {
+        if let Some(entry) = link.message_at(stream, mark.position).await? {
+            return Ok(mark.witness == 0 || xxh3_64(&entry.payload) == mark.witness);
+        }
+        tokio::time::sleep(PAUSE).await;
+    }
+    Ok(false)
+}
+
 async fn follow_a_while(member: &Arc<Member>) -> Result<Result<Infallible>> {
     let Member { link, founding, .. } = &**member;
     let (stream, subject) = (log::stream(&founding.shard), log::subject(&founding.shard));
     let mut mark = member.replica.mark()?.ok_or_else(|| failure("the catalogue follows no log"))?;
     member.position.send_replace(mark.position);
-    let last = passing!(link.message_at(&stream, mark.position));
-    if last.is_none_or(|last| mark.witness != 0 && xxh3_64(&last.payload) != mark.witness) {
+    if !passing!(is_in_log(link, &stream, &mark)) {
         return Err(failure(format!(
             "the log of the shard {} has lost changes that this replica holds; stop its replicas, \
              retire it, and start it again from this folder",

@@ -8,8 +8,38 @@ use crate::broker::{Link, PAUSE};
 use crate::failure;
 use crate::log::{self, Founding, IDS_PER_SHARD, Record};
 use crate::parcel::{decode, encode, message};
+use crate::registry::common_engine;
 
 pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<Founding> {
+    let (own, cluster) = (replica.0.engine(), common_engine(link.listings(&[]).await?.iter())?);
+    if let Some(cluster) = cluster.filter(|cluster| cluster != own) {
+        let advice = match own.name() == cluster.name() && own.version() != cluster.version() {
+            true if own.version() < cluster.version() => {
+                "; give a replica an empty folder, or upgrade a catalogue that is to be a new shard"
+            }
+            true => "; move the cluster to it with `earmark cluster upgrade`",
+            false => "",
+        };
+        let folder = replica.0.info()?.path;
+        return Err(failure(format!(
+            "the catalogue in {} has another engine than the cluster's: {own:#}, not \
+             {cluster:#}{advice}",
+            folder.display()
+        )));
+    }
+    let (founding, origin) = join_log(link, name, replica).await?;
+    let number = link.list(&founding).await?;
+    claim_seeds(link, number, origin.as_ref()).await?;
+    Ok(founding)
+}
+
+/// Follows the shard's log, after founding and seeding it if need be. The origin comes back if the
+/// log began as this catalogue.
+pub(super) async fn join_log(
+    link: &Link,
+    name: &str,
+    replica: &Replica,
+) -> Result<(Founding, Option<Origin>)> {
     let folder = replica.0.info()?.path;
     let refuse =
         |cause: String| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
@@ -18,14 +48,6 @@ pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<F
         return refuse(format!("is a replica of the shard {}, not of {name}", mark.shard));
     }
     let copies = link.make_streams().await?;
-    if let Some(other) = link.listings(&[]).await?.iter().find(|one| one.founding.engine != *engine)
-    {
-        let other = &other.founding.engine;
-        return refuse(format!(
-            "has another engine than the cluster's, {} {:?}",
-            other.name, other.options
-        ));
-    }
     let subjects = vec![log::subject(name)];
     let (stream, num_replicas) = (log::stream(name), copies);
     link.make_stream(Config { name: stream.clone(), subjects, num_replicas, ..<_>::default() })
@@ -60,11 +82,7 @@ pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<F
             tokio::time::sleep(PAUSE).await;
         }
     }
-    let number = link.list(&founding).await?;
-    if is_origin {
-        claim_seeds(link, number, &origin).await?;
-    }
-    Ok(founding)
+    Ok((founding, is_origin.then_some(origin)))
 }
 
 /// The log's first record, which is this catalogue's if the log is empty.
@@ -78,11 +96,18 @@ async fn found(link: &Link, name: &str, replica: &Replica, origin: &Origin) -> R
         next_id: origin.next_id,
     });
     link.append_first(&log::subject(name), message(encode(&own)?)).await?;
-    match link.message_at(&log::stream(name), 1).await?.map(|first| decode(&first.payload)) {
-        Some(Ok(Record::Found(founding))) => Ok(founding),
-        Some(Err(error)) => Err(error),
-        _ => Err(link.failure(format!("the log of the shard {name} has lost its start"))),
+    let lost = || link.failure(format!("the log of the shard {name} has lost its start"));
+    founding_of(link, name).await?.ok_or_else(lost)
+}
+
+/// The first record of the shard's log, if it has a log with a start.
+pub(super) async fn founding_of(link: &Link, name: &str) -> Result<Option<Founding>> {
+    let stream = log::stream(name);
+    if link.stream(&stream).await?.is_none() {
+        return Ok(None);
     }
+    let first = link.message_at(&stream, 1).await?.map(|first| decode(&first.payload));
+    Ok(if let Some(Record::Found(founding)) = first.transpose()? { Some(founding) } else { None })
 }
 
 /// Goes on from the last seed, until all are logged or another process is found at it too.
@@ -103,7 +128,8 @@ async fn seed(link: &Link, founding: &Founding, replica: &Replica, origin: &Orig
 }
 
 /// Lets later additions of the same recordings find them here.
-async fn claim_seeds(link: &Link, number: u64, origin: &Origin) -> Result<()> {
+pub(super) async fn claim_seeds(link: &Link, number: u64, origin: Option<&Origin>) -> Result<()> {
+    let Some(origin) = origin else { return Ok(()) };
     let listings = link.listings(&[]).await?;
     let is_listed =
         |number| std::future::ready(Ok(listings.iter().any(|one| one.number == number)));

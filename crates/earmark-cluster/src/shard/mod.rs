@@ -3,6 +3,7 @@
 mod answering;
 mod following;
 mod joining;
+mod upgrading;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -87,7 +88,7 @@ impl Member {
     /// Ends once the log is applied as far as it went at the start, and its seeds in any case.
     async fn catch_up(&self) -> Result<()> {
         let stream = log::stream(&self.founding.shard);
-        let end = self.link.insist(|| self.link.end_of(&stream)).await?.max(self.founding.seeded());
+        let end = self.link.end_of(&stream).await?.max(self.founding.seeded());
         self.position
             .subscribe()
             .wait_for(|&position| position >= end)

@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, Consumer, pull};
@@ -31,7 +31,7 @@ const IDLE: Duration = Duration::from_secs(1);
 pub struct Worker {
     broker: Broker,
     jobs: Consumer<pull::Config>,
-    cluster: OnceLock<Cluster>,
+    cluster: Mutex<Option<Arc<Cluster>>>,
     performer: Performer,
     /// A job that may have killed a worker runs alone, so that it takes no other with it again.
     floor: RwLock<()>,
@@ -141,14 +141,17 @@ impl Worker {
         catch_unwind(AssertUnwindSafe(perform)).unwrap_or_else(|_| Err("it crashed".to_owned()))
     }
 
+    /// It is opened for the first job, and again after an upgrade.
+    fn cluster(&self) -> Result<Arc<Cluster>> {
+        let mut kept = self.cluster.lock().unwrap_or_else(PoisonError::into_inner);
+        match kept.as_ref().filter(|cluster| cluster.expect_same_engine().is_ok()) {
+            Some(cluster) => Ok(Arc::clone(cluster)),
+            None => Ok(Arc::clone(kept.insert(Cluster::open(&self.broker)?.into()))),
+        }
+    }
+
     fn add(&self, path: &str, tags: Tags) -> Result<Vec<u8>> {
-        let cluster = match self.cluster.get() {
-            Some(cluster) => cluster,
-            None => {
-                let opened = Cluster::open(&self.broker)?;
-                self.cluster.get_or_init(|| opened)
-            }
-        };
+        let cluster = self.cluster()?;
         let engine = cluster.engine();
         let mut reference = match Portable::open(path)? {
             Some(portable) => portable.made_by(engine)?.into_reference()?,

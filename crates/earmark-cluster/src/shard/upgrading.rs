@@ -1,0 +1,74 @@
+//! Moving a shard to a later version of its engine. Every step may be repeated after a crash.
+//!
+//! The old log holds fingerprints of the old version, so a new log is founded from an upgraded
+//! replica. The shard keeps its number, and so its tracks keep their ids.
+
+use earmark_core::sharding::{Replica, identity};
+use earmark_core::{Catalogue, Result, Search};
+
+use super::{check_name, joining};
+use crate::broker::{Broker, Link};
+use crate::failure;
+use crate::log::{self, Founding};
+use crate::registry::Listing;
+
+impl Broker {
+    /// Fails unless the shard called `name` is stopped, and `catalogue` is a replica that holds all
+    /// of its changes. This is worth knowing before hours are spent on upgrading that catalogue.
+    pub fn check_upgrade(&self, name: &str, catalogue: Catalogue) -> Result<()> {
+        self.expect_stopped(name)?;
+        self.wait(check(&self.link, name, &Replica(catalogue))).map(drop)
+    }
+
+    /// Makes `catalogue`, a replica that has been upgraded, the new origin of the shard called
+    /// `name`. Its other replicas must then start from empty folders. The cluster answers again
+    /// once every shard has the same version.
+    ///
+    /// It fails as [`Self::check_upgrade`] does, and may be called again after any failure.
+    pub fn upgrade_shard(&self, name: &str, catalogue: Catalogue) -> Result<()> {
+        self.expect_stopped(name)?;
+        self.wait(upgrade(&self.link, name, &Replica(catalogue)))
+    }
+}
+
+async fn upgrade(link: &Link, name: &str, replica: &Replica) -> Result<()> {
+    let (listing, logged) = check(link, name, replica).await?;
+    let engine = identity(replica.0.engine());
+    if listing.founding.engine == *engine {
+        return Ok(());
+    }
+    if logged.is_some_and(|logged| logged == listing.founding) {
+        link.delete_stream(&log::stream(name)).await?;
+    }
+    let (founding, origin) = joining::join_log(link, name, replica).await?;
+    link.relist(&founding, listing.number).await?;
+    joining::claim_seeds(link, listing.number, origin.as_ref()).await
+}
+
+/// The shard's listing, and the first record of its log. After an interrupted upgrade that log may
+/// be gone, or be the new one.
+async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, Option<Founding>)> {
+    check_name(name)?;
+    let listing = link.listings(&[]).await?.into_iter().find(|one| one.name() == name);
+    let listing = listing.ok_or_else(|| failure(format!("there is no shard {name}")))?;
+    let (folder, engine) = (replica.0.info()?.path, identity(replica.0.engine()));
+    let refuse = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
+
+    let logged = joining::founding_of(link, name).await?;
+    let logs = [Some(&listing.founding), logged.as_ref()].into_iter().flatten();
+    let follows = |log: &str| logs.clone().any(|founding| founding.log == log);
+    let listed = &listing.founding.engine;
+    let is_related = engine.name == listed.name && engine.version >= listed.version;
+    let Some(mark) = replica.mark()?.filter(|mark| is_related && follows(&mark.log)) else {
+        return refuse(format!("is not a replica of the shard {name} as it is now"));
+    };
+    if logged.as_ref() == Some(&listing.founding)
+        && mark.position != link.end_of(&log::stream(name)).await?
+    {
+        return refuse(format!(
+            "lacks the latest changes to the shard {name}; choose a replica that has them, or run \
+             this one until it is ready"
+        ));
+    }
+    Ok((listing, logged))
+}
