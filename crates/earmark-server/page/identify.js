@@ -5,8 +5,12 @@
 import { latestOnly, request } from "./api.js";
 import { find, make, onChosen, tell } from "./dom.js";
 import { listen, obstacle } from "./microphone.js";
+import * as plays from "./plays.js";
 import { decode, draw } from "./spectrogram.js";
 import * as words from "./words.js";
+
+/** Seconds of a file, before or after its track, that could well be another track. */
+const MIN_OTHER_SECONDS = 15;
 
 const button = find("listen", HTMLButtonElement);
 const label = find("listen-label", HTMLElement);
@@ -37,7 +41,7 @@ export function take([file]) {
     /** @type {Promise<Answer>} */
     const asked = request("POST", "v1/identify", parameters, { file, signal });
     const [answer, sound] = await Promise.all([asked, decode(file)]);
-    return { answer, sound };
+    return { answer, sound, file };
   });
 }
 
@@ -59,17 +63,18 @@ async function hear() {
 
 /**
  * @param {string} meanwhile
- * @param {(signal: AbortSignal) => Promise<{answer: Answer, sound: Sound | undefined}>} work
+ * @param {(signal: AbortSignal) => Promise<{answer: Answer, sound: Sound | undefined, file?: File}>} work
  */
 async function ask(meanwhile, work) {
   const signal = begin();
   card.hidden = true;
   tell(status, meanwhile);
   try {
-    const { answer, sound } = await work(signal);
+    const { answer, sound, file } = await work(signal);
     if (signal.aborted) return;
     tell(status, "");
     show(answer, sound);
+    if (file && mayHoldMore(answer, sound)) find("verdict", HTMLElement).append(offerPlayLog(file));
   } catch (error) {
     if (!signal.aborted) tell(status, error);
   }
@@ -96,6 +101,33 @@ function show({ query, matches, reason, missing_shards: missing }, sound) {
   find("picture", HTMLElement).hidden = !sound?.samples.length && !shared.length;
   redraw = () => draw(canvas, sound, shared);
   card.scrollIntoView({ block: "nearest" });
+}
+
+/**
+ * The search stops at the first track that it is sure of, and never hears the rest of the file.
+ * @param {Answer} answer
+ * @param {Sound | undefined} sound
+ * @returns {boolean}
+ */
+function mayHoldMore({ matches, duration }, sound) {
+  const best = matches.at(0);
+  if (!best) return false;
+  const [start, end] = [-best.offset / best.tempo, (best.track.duration - best.offset) / best.tempo];
+  const seconds = duration ?? (sound ? sound.samples.length / sound.rate : 0);
+  return Math.max(start, seconds - end) >= MIN_OTHER_SECONDS;
+}
+
+/**
+ * @param {File} file
+ * @returns {HTMLElement}
+ */
+function offerPlayLog(file) {
+  const link = make("button", "link", "list every track in a play log");
+  link.addEventListener("click", () => {
+    location.hash = "log";
+    plays.take([file]);
+  });
+  return make("p", "notice", "This file is longer than this track, and may hold others. You can ", link, ".");
 }
 
 /**

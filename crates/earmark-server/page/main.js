@@ -1,7 +1,7 @@
 // Wires the page: its three views, dropped files, and the token.
 
 /** @import { Info } from "./api.js" */
-import { Refusal, request, server, useToken } from "./api.js";
+import { WRONG_TOKEN, request, server, useToken } from "./api.js";
 import * as catalogue from "./catalogue.js";
 import { find, tell } from "./dom.js";
 import * as identify from "./identify.js";
@@ -40,13 +40,8 @@ async function showTotals() {
     server.largestUpload = info.max_upload_bytes;
     return info;
   } catch (error) {
-    const needsToken = error instanceof Refusal && error.code === "unauthorized";
-    trouble.hidden = needsToken;
+    trouble.hidden = false;
     tell(trouble, error);
-    if (needsToken) {
-      tokenButton.hidden = false;
-      askForToken(server.token ? new Error("That token is wrong.") : undefined);
-    }
     return undefined;
   }
 }
@@ -103,8 +98,15 @@ document.addEventListener("dragover", (event) => {
 document.addEventListener("dragleave", () => document.body.classList.remove("dropping"));
 document.addEventListener("drop", (event) => void drop(event));
 document.addEventListener("tracks-changed", () => void showTotals());
+document.addEventListener("token-needed", () => {
+  find("change-token", HTMLElement).hidden = false;
+  if (find("token-dialog", HTMLDialogElement).open) return;
+  askForToken(server.token ? new Error(WRONG_TOKEN) : undefined);
+});
 find("change-token", HTMLElement).addEventListener("click", () => askForToken());
 find("token-dialog", HTMLElement).addEventListener("submit", () => {
+  // It must be closed before a request can ask for it again.
+  find("token-dialog", HTMLDialogElement).close();
   useToken(find("token", HTMLInputElement).value.trim());
   void showView();
 });

@@ -2,7 +2,7 @@
 
 /** @import { Answer } from "./api.js" */
 /** @import { Sound } from "./spectrogram.js" */
-import { Refusal, openLive } from "./api.js";
+import { Refusal, explain, openLive } from "./api.js";
 
 /** The server answers for what it has heard by then. */
 const MOST_SECONDS = 30;
@@ -84,11 +84,11 @@ function converse(blocks, rate, enough, report) {
       if (enough.aborted) end();
     };
     socket.onmessage = ({ data }) => {
-      blocks.onmessage = null;
+      blocks.onmessage = socket.onclose = null;
       const body = JSON.parse(data);
       if (body.code) reject(new Refusal(body));
       else resolve({ answer: body, sound: { samples: heard.subarray(0, count), rate } });
     };
-    socket.onclose = () => reject(new Error("The server is busy or cannot be reached."));
+    socket.onclose = () => void explain(new Error("The server is busy or cannot be reached.")).then(reject);
   });
 }

@@ -112,6 +112,9 @@ pub(crate) struct Answer {
     matches: Vec<Found>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<Reason>,
+    /// The length of the whole upload, by which the page tells that it may hold other tracks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    duration: Option<f64>,
     #[serde(flatten)]
     gap: Gap,
 }
@@ -124,7 +127,13 @@ impl Answer {
             round_times([&mut found.track.duration, &mut found.offset]);
             round_fit(&mut found.tempo, &mut found.pitch, &mut found.score, &mut found.confidence);
         }
-        Self { query: query.to_owned(), matches, reason: answer.reason, gap }
+        Self { query: query.to_owned(), matches, reason: answer.reason, duration: None, gap }
+    }
+
+    pub fn with_duration(mut self, seconds: Option<f64>) -> Self {
+        self.duration = seconds;
+        self.duration.iter_mut().for_each(|time| round_times([time]));
+        self
     }
 }
 

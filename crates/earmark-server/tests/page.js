@@ -75,6 +75,16 @@ async function anEmptyCatalogueAsksForMusicAndTakesIt() {
   await page.goto(url);
   await enter("wrong");
   await shows("#token-advice", "That token is wrong");
+  await enter("“curly”");
+  await shows("#token-dialog[open]", "That token is wrong");
+  // A visitor may close the dialog and carry on. The microphone's socket gives no reason of its own.
+  await page.keyboard.press("Escape");
+  await page.locator("#change-token").click();
+  await enter("wrong again");
+  await shows("#token-dialog[open]", "That token is wrong");
+  await page.keyboard.press("Escape");
+  await page.locator("#listen").click();
+  await shows("#identify-status", "That token is wrong");
   await enter(writeToken);
   await shows("#empty", "earmark add");
   await picture("empty");
@@ -102,6 +112,8 @@ async function aDroppedClipIsNamedWithItsPeaksLit() {
   await drop("clip.wav");
   await shows("#verdict h2", MARKUP);
   assert.match(await page.locator(".facts").innerText(), /0:09 of 0:20[^]*5% fast[^]*0.8 semitones up/);
+  await shows(".facts", "over 99%");
+  assert.equal(await page.locator("#verdict .notice").count(), 0);
   await page.waitForFunction(() => {
     const canvas = document.querySelector("canvas");
     const pixels = canvas?.getContext("2d")?.getImageData(0, 0, canvas.width, canvas.height).data;
@@ -124,7 +136,12 @@ async function theMicrophoneListensUntilThereIsAnAnswer() {
 async function aLongRecordingGetsATimeline() {
   await page.getByRole("link", { name: "Play log" }).click();
   await shows("#log-view", "What was played");
+  await drop("clip.wav");
+  await shows("#plays", "1 play in 0:05");
+  await page.getByRole("link", { name: "Identify" }).click();
+  await shows("#identify-view", "Listen");
   await drop("show.wav");
+  await page.getByRole("button", { name: "list every track" }).click();
   await shows("#plays", "2 plays in 0:46");
   assert.deepEqual(await page.locator(".timeline span").allTextContents(), ["2.wav", MARKUP]);
   await picture("log");

@@ -32,19 +32,22 @@ pub(super) async fn identify(
     let answer = place.run(move |interest| {
         upload.work(|upload| {
             let search = Wanted(&*app.store, interest);
-            let answer = match upload.open()? {
+            let (answer, duration) = match upload.open()? {
                 Content::Sound(audio) => {
                     let identify = |audio| search.identify_with(audio, &options);
-                    within_limits(&app, interest, audio, identify)?.0
+                    let duration = audio.info().duration;
+                    (within_limits(&app, interest, audio, identify)?.0, duration)
                 }
                 Content::Fingerprint(portable) => {
                     let query = portable.made_by(search.engine())?.into_query()?;
-                    check_duration(upload.name(), query.duration(), &app.limits)?;
-                    query.identify(&search, &options)?
+                    let duration = query.duration();
+                    check_duration(upload.name(), duration, &app.limits)?;
+                    (query.identify(&search, &options)?, Some(duration))
                 }
             };
             app.metrics.count_answer(!answer.matches.is_empty());
-            Ok(Answer::new(upload.name(), answer, with_evidence))
+            let answer = Answer::new(upload.name(), answer, with_evidence);
+            Ok(answer.with_duration(duration.filter(|_| with_evidence)))
         })
     });
     answer.await.map(Json)
