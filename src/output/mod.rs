@@ -4,6 +4,7 @@ pub mod csv;
 pub mod json;
 mod progress;
 pub mod table;
+mod warnings;
 pub mod words;
 
 use std::fmt::{self, Display};
@@ -14,6 +15,7 @@ use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
 pub use progress::Progress;
+pub use warnings::show_library_warnings;
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -92,7 +94,15 @@ impl Output {
 
     /// Keeps a progress bar for so many files below the output, on a terminal.
     pub fn show_progress(&mut self, files: usize) -> Progress {
+        self.progress.clear();
         self.progress = Progress::new(files);
+        self.progress.clone()
+    }
+
+    /// Keeps a progress bar, for work that is not counted in files, below the output.
+    pub fn show_percentage(&mut self, activity: &'static str) -> Progress {
+        self.progress.clear();
+        self.progress = Progress::of_activity(activity);
         self.progress.clone()
     }
 

@@ -51,6 +51,16 @@ impl Progress {
         progress.shown()
     }
 
+    /// For work that is not counted in files. [`Self::set`] moves it.
+    pub(super) fn of_activity(activity: &'static str) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}%  {elapsed}");
+        let progress = Self::hidden();
+        progress.bar.set_style(style.expect("the template is valid"));
+        progress.bar.set_message(activity);
+        progress.set(0, 1);
+        progress.shown()
+    }
+
     /// For work whose length is not known.
     pub(super) fn spinner(activity: &'static str) -> Self {
         let (progress, style) =
@@ -91,6 +101,12 @@ impl Progress {
         // Drawing the bar reads the counts.
         drop(counts);
         self.bar.inc(STEPS_PER_FILE - taken);
+    }
+
+    /// Shows that `done` of `total` is done, in any unit.
+    pub fn set(&self, done: u64, total: u64) {
+        self.bar.set_length(total);
+        self.bar.set_position(done);
     }
 
     /// Keeps the bar out of the way of whatever `print` prints.

@@ -1,15 +1,14 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use earmark_cluster::{Broker, Cluster};
+use earmark_core::batch::{self, Step};
 use earmark_core::portable::{Portable, Reference};
 use earmark_core::{AddEvent, Engine, Outcome, Reason, Store, Tags};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::batch;
 use crate::input::{Exclude, Input, Inputs};
 use crate::metadata::Metadata;
 use crate::options::{EngineChoice, Options};
@@ -20,10 +19,6 @@ const COLUMNS: [&str; 10] =
 /// The outcomes that the summary counts after the new tracks, in its order.
 const OTHER_OUTCOMES: [&str; 6] =
     ["replaced", "retagged", "moved", "duplicate", "unchanged", "skipped"];
-/// How far fingerprinting may run ahead of a server, which bounds the memory that waits for it.
-const FILES_AHEAD: usize = 256;
-/// What is ready goes together, so that a cluster commits it together.
-const SEND_EVERY: Duration = Duration::from_secs(1);
 
 /// Fingerprint recordings and store them in the catalogue, which is made if there is none
 ///
@@ -54,6 +49,7 @@ impl Add {
         let tags = metadata.unwrap_or_default().tags_for(&paths);
         let items: Vec<_> = inputs.items.iter().zip(tags).collect();
 
+        let _warnings = output::show_library_warnings();
         let output = Output::new(options.format, &COLUMNS);
         let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
         if self.queue {
@@ -95,31 +91,33 @@ impl Add {
             }
         }
         let progress = report.output.show_progress(files.len());
-        Ok(catalogue.add_files(&files, |event| match event {
+        catalogue.add_files(&files, |event| match event {
             AddEvent::Read { seconds, .. } => progress.advance(seconds),
             AddEvent::Done(added) => report.file(&added.path, added.outcome.map_err(Into::into)),
             _ => {}
-        })?)
+        })?;
+        catalogue.remember_folders(&self.paths);
+        Ok(())
     }
 
     /// Fingerprints on all cores, and sends in the order of the files, so that ids follow it.
     fn send(&self, store: &dyn Store, items: &[(&Input, Tags)], report: &mut Report) -> Result<()> {
         let (engine, progress) = (self.engine_of(store)?, report.output.show_progress(items.len()));
-        let work = |(input, tags): &(&Input, Tags)| fingerprint(&engine, input, tags);
-        let (mut ready, mut sent_at) = (Vec::new(), Instant::now());
-        for items in items.chunks(FILES_AHEAD) {
-            batch::in_order(items, work, |(input, _), reference| {
-                progress.advance(reference.as_ref().map_or(0.0, |one| one.fingerprint.duration()));
-                ready.push((input.path.clone(), reference));
-                if sent_at.elapsed() >= SEND_EVERY {
-                    put(store, std::mem::take(&mut ready), report)?;
-                    sent_at = Instant::now();
-                }
+        let work = |(input, tags): &(&Input, Tags)| {
+            let reference = fingerprint(&engine, input, tags);
+            let seconds = reference.as_ref().map_or(0.0, |one| one.fingerprint.duration());
+            (reference, seconds)
+        };
+        batch::run(items, work, |step| match step {
+            Step::Finished(_, seconds) => {
+                progress.advance(seconds);
                 Ok(())
-            })?;
-            put(store, std::mem::take(&mut ready), report)?;
-        }
-        Ok(())
+            }
+            Step::Group { results, .. } => {
+                let named = |(number, read): (usize, _)| (items[number].0.path.clone(), read);
+                put(store, results.into_iter().map(named).collect(), report)
+            }
+        })
     }
 
     fn enqueue(

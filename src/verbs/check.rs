@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::options::Options;
-use crate::output::{Output, Record, json, words};
+use crate::output::{self, Output, Record, json, words};
 
 const COLUMNS: [&str; 10] =
     ["type", "file", "cause", "harm", "id", "path", "duration", "title", "artist", "album"];
@@ -12,6 +12,7 @@ const COLUMNS: [&str; 10] =
 /// Read the whole catalogue against its checksums, and name the tracks that damage affects
 ///
 /// Exits with 0 if the catalogue is sound, or is whole again after --repair, and otherwise with 2.
+/// A repair that drops anything first keeps the catalogue as it was, in a folder damaged-N.
 #[derive(clap::Args)]
 pub struct Check {
     /// Rebuild what is damaged from the fingerprints, and remove tracks whose fingerprints are lost
@@ -22,8 +23,14 @@ pub struct Check {
 impl Check {
     pub fn run(self, options: &Options) -> Result<Status> {
         let folder = options.folder()?;
-        let report = if self.repair { check::repair(folder) } else { check::check(folder) }?;
         let mut output = Output::new(options.format, &COLUMNS);
+        let _warnings = output::show_library_warnings();
+        let bar = output.show_percentage("checking");
+        let progress = |done, total| bar.set(done, total);
+        let report = match self.repair {
+            true => check::repair_with_progress(folder, progress)?,
+            false => check::check_with_progress(folder, progress)?,
+        };
         report.faults.iter().try_for_each(|fault| output.write(fault))?;
         for harmed in &report.tracks {
             output.write(&Row { harmed, is_repaired: self.repair })?;
@@ -47,7 +54,7 @@ impl Check {
             }
             None => format!("repaired; all of {checked} can be found again"),
             Some(folder) => format!(
-                "repaired, with {} to add again; the damaged files are in {}",
+                "repaired, with {} to add again; the catalogue as it was is in {}",
                 words::count(lost, "track"),
                 folder.display()
             ),

@@ -8,10 +8,20 @@ use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{Output, Record, json, words};
 
-const COLUMNS: [&str; 8] =
-    ["path", "format", "engine", "engine_options", "tracks", "duration", "segments", "bytes"];
+const COLUMNS: [&str; 10] = [
+    "path",
+    "format",
+    "engine",
+    "engine_options",
+    "tracks",
+    "duration",
+    "segments",
+    "bytes",
+    "engine_version",
+    "newest_engine_version",
+];
 
-/// Show where the catalogue is, its engine and its size
+/// Show where the catalogue is, its engine and its size, and whether it can be upgraded
 #[derive(clap::Args)]
 pub struct Info {}
 
@@ -42,12 +52,22 @@ impl About {
         let (tracks, duration) = store.totals()?;
         Ok(Self { engine: store.engine().clone(), tracks, duration, folder })
     }
+
+    fn version(&self) -> String {
+        let (own, newest) = (self.engine.version(), self.engine.newest().version());
+        if own == newest {
+            return own.to_string();
+        }
+        let place = if self.folder.is_some() { "" } else { ", run where the catalogue is," };
+        format!("{own}; `earmark upgrade`{place} moves it to version {newest}, which finds more")
+    }
 }
 
 impl Record for About {
     fn table(&self) -> Vec<String> {
         let mut facts = vec![
             ("engine", self.engine.to_string()),
+            ("version", self.version()),
             ("tracks", self.tracks.to_string()),
             ("duration", words::clock(self.duration)),
         ];
@@ -67,6 +87,8 @@ impl Record for About {
             Some(folder) => json!(folder),
             None => json!({"engine": engine, "engine_options": options, "tracks": self.tracks}),
         };
+        object["engine_version"] = self.engine.version().into();
+        object["newest_engine_version"] = self.engine.newest().version().into();
         object["duration"] = json::seconds(self.duration).into();
         object
     }

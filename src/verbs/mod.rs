@@ -1,6 +1,7 @@
 //! One file a verb. Each has a type for its arguments, whose comment is its help, with a `run`.
 
 mod add;
+mod backup;
 mod check;
 mod cluster;
 mod compare;
@@ -21,6 +22,7 @@ mod remove;
 mod screen;
 mod serve;
 mod tag;
+mod upgrade;
 
 use anyhow::Result;
 
@@ -60,6 +62,8 @@ verbs! {
     remove::Remove,
     info::Info,
     check::Check,
+    backup::Backup,
+    upgrade::Upgrade,
     export::Export,
     fingerprint::Fingerprint,
     serve::Serve,

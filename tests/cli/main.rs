@@ -9,3 +9,4 @@ mod metadata;
 mod pipes;
 mod program;
 mod studio;
+mod upgrade;

@@ -67,3 +67,53 @@ fn a_read_only_catalogue_can_be_searched_and_checked_but_not_changed() {
     check.exits(0);
     remove.exits(2).complains("Permission denied");
 }
+
+#[test]
+fn another_user_s_search_leaves_nothing_that_locks_the_owner_out() {
+    let studio = Studio::with_songs(3);
+    run_unprivileged(&studio, &["add", "music/1.wav"]).exits(0);
+    set_mode(&studio, "db", 0o777);
+    // To itself, a user who may write the folder and not the manifest looks like another user.
+    set_mode(&studio, "db/earmark.sqlite", 0o444);
+    run_unprivileged(&studio, &["identify", "music/1.wav"]).exits(0);
+    assert_eq!(studio.path("db").read_dir().unwrap().count(), 3);
+    set_mode(&studio, "db/earmark.sqlite", 0o644);
+    if studio.path("").metadata().unwrap().uid() != 0 {
+        return;
+    }
+
+    let as_guest = |arguments: &[&str]| {
+        let mut command = Command::new(studio.path("earmark"));
+        command.args(arguments).args(["--db", "db"]).current_dir(studio.path(""));
+        Run::of(command.uid(NOBODY - 1))
+    };
+    as_guest(&["identify", "music/1.wav"]).exits(0);
+    as_guest(&["check"]).exits(0);
+    as_guest(&["edit", "1", "title=x"]).exits(2);
+    assert_eq!(studio.path("db").read_dir().unwrap().count(), 3);
+    run_unprivileged(&studio, &["add", "music/2.wav"]).exits(0);
+
+    // Any other program that reads the manifest may leave these.
+    for name in ["db/earmark.sqlite-wal", "db/earmark.sqlite-shm"] {
+        studio.write(name, "");
+        std::os::unix::fs::chown(studio.path(name), Some(NOBODY - 1), None).unwrap();
+    }
+    run_unprivileged(&studio, &["add", "music/3.wav"]).exits(0);
+    as_guest(&["identify", "music/3.wav"]).exits(0);
+}
+
+#[test]
+fn a_stalled_file_holds_up_no_others() {
+    use std::io::{BufRead, BufReader};
+    let studio = Studio::with_songs(2);
+    assert!(Command::new("mkfifo").arg(studio.path("slow.wav")).status().unwrap().success());
+    let mut add = studio.start(&["add", "slow.wav", "music", "--jobs", "2", "--format", "jsonl"]);
+    let mut lines = BufReader::new(add.stdout.take().unwrap()).lines().map(Result::unwrap);
+    for name in ["1.wav", "2.wav"] {
+        assert!(lines.next().unwrap().contains(name));
+    }
+    assert_eq!(studio.json(0, &["list"]).len(), 2);
+    studio.record("slow.wav", &song(3));
+    assert!(lines.next().unwrap().contains("slow.wav"));
+    assert!(add.wait().unwrap().success());
+}

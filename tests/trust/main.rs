@@ -6,6 +6,7 @@ mod check;
 mod crashes;
 mod folders;
 mod limits;
+mod missing;
 mod recordings;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
 #[path = "../cli/studio.rs"]

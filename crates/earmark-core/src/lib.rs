@@ -23,6 +23,8 @@
 //! ```
 
 mod audio;
+#[doc(hidden)]
+pub mod batch;
 mod catalogue;
 mod dsp;
 mod engine;
@@ -39,7 +41,10 @@ mod store;
 mod track;
 
 pub use audio::{Audio, AudioInfo, AudioOptions, Samples};
-pub use catalogue::{AddEvent, Added, Catalogue, Info, NewTrack, Outcome, check};
+pub use catalogue::{
+    AddEvent, Added, Backup, Catalogue, Info, MissingFiles, NewTrack, Outcome, UpgradeEvent,
+    UpgradeOptions, UpgradeReport, check,
+};
 pub use engine::chromaprint::public as chromaprint;
 #[cfg(feature = "internals")]
 #[doc(hidden)]

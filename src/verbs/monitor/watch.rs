@@ -94,7 +94,7 @@ impl<'a> Watch<'a> {
             outage: None,
             title: String::new(),
         };
-        let rate = settings.search.engine().sample_rate();
+        let rate = watch.monitor.sample_rate();
         let heard = match source {
             Source::Local(input) => watch
                 .listen(
@@ -112,11 +112,11 @@ impl<'a> Watch<'a> {
     }
 
     fn stay_tuned(&mut self, url: &str, name: &str) -> Result<()> {
-        let Settings { search, stall, give_up, decoding, ref progress, .. } = *self.settings;
+        let Settings { stall, give_up, decoding, ref progress, .. } = *self.settings;
         let (mut wait, mut tries) = (BACK_OFF.0, 0);
         loop {
             let (opened, before) = (Instant::now(), self.monitor.seconds());
-            let rate = search.engine().sample_rate();
+            let rate = self.monitor.sample_rate();
             let ended =
                 self.listen(&Feed::of_url(url, rate, stall, decoding, progress.clone()), stall)?;
             let speed = (self.monitor.seconds() - before) / opened.elapsed().as_secs_f64();

@@ -1,25 +1,16 @@
 //! Adding files: all cores fingerprint, and one thread commits what is ready about once a second.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
 
+use super::renames::{RenameDetector, Timing};
 use super::stamp::{Stamp, content_hash};
 use super::store::{NewTrack, Outcome};
 use super::{Catalogue, rows::TrackRow};
 use crate::audio::read_tags;
+use crate::batch::{self, MAX_GROUP_SECONDS, Step};
 use crate::files::absolute;
 use crate::portable::Portable;
-use crate::{Audio, Error, Fingerprint, Result, Tags, find_audio};
-
-/// The most work that an interruption loses. Each commit costs a few syncs.
-const COMMIT_EVERY: Duration = Duration::from_secs(1);
-/// Seconds of sound in one commit, which bounds its memory.
-const MOST_PER_COMMIT: f64 = 24.0 * 3600.0;
-/// How many results may wait for a commit or a merge to end, before the workers wait too.
-const MOST_WAITING: usize = 1024;
+use crate::{Audio, Engine, Error, Fingerprint, Result, Search, Tags, find_audio};
 
 /// What became of one file.
 #[derive(Debug)]
@@ -47,10 +38,23 @@ pub enum AddEvent<'a> {
     Done(Box<Added>),
 }
 
+/// A file to add, with the tags that override its own.
+type Input = (PathBuf, Tags);
+
 /// What a worker made of a file.
 enum Work {
-    Store(Box<NewTrack>),
+    Store(Box<NewTrack>, Timing),
     Done(Box<Result<Outcome>>),
+}
+
+impl Work {
+    fn seconds(&self) -> f64 {
+        if let Self::Store(track, _) = self { track.duration() } else { 0.0 }
+    }
+
+    fn timing(&self) -> Timing {
+        if let Self::Store(_, timing) = self { *timing } else { Timing::Now }
+    }
 }
 
 impl Catalogue {
@@ -60,7 +64,8 @@ impl Catalogue {
     /// changed or moved. A [portable](crate::portable) reference is stored as the recording that it
     /// was made from.
     pub fn add(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Vec<Added>> {
-        let found = find_audio(paths);
+        let paths: Vec<_> = paths.into_iter().collect();
+        let found = find_audio(&paths);
         let failed = |(path, error)| Added { path, outcome: Err(error) };
         let mut added: Vec<_> = found.unreadable.into_iter().map(failed).collect();
         let files: Vec<_> = found.files.into_iter().map(|path| (path, Tags::new())).collect();
@@ -69,77 +74,109 @@ impl Catalogue {
                 added.push(*done);
             }
         })?;
+        self.remember_folders(&paths);
         Ok(added)
     }
 
     /// Adds files, each with tags that override its own, and reports progress as it goes. It uses
-    /// as many threads as the current rayon pool has.
+    /// as many threads as the current rayon pool has. New tracks get their ids in the order of
+    /// `files`, except that a file which stalls is overtaken after some seconds.
+    ///
+    /// A file that cannot be added is reported. An error means that the catalogue cannot be changed.
     pub fn add_files(
         &self,
         files: &[(PathBuf, Tags)],
-        report: impl FnMut(AddEvent<'_>),
+        mut report: impl FnMut(AddEvent<'_>),
     ) -> Result<()> {
-        // Changed files go last, so that a track which has moved is found at its new path before
-        // other sound takes its old one.
-        let mut files: Vec<_> = files.iter().collect();
-        files.sort_by_cached_key(|(path, _)| self.has_changed(path));
+        // Changed files go last, so that few of them have to wait for the others.
+        let (renames, mut files) = (RenameDetector::new(&self.reader), Vec::from_iter(files));
+        files.sort_by_cached_key(|(path, _)| absolute(path).is_ok_and(|path| renames.note(path)));
 
-        let (next, (sender, results)) = (AtomicUsize::new(0), mpsc::sync_channel(MOST_WAITING));
-        std::thread::scope(|scope| {
-            for sender in vec![sender; rayon::current_num_threads().min(files.len())] {
-                let (files, next) = (&files, &next);
-                scope.spawn(move || {
-                    loop {
-                        let number = next.fetch_add(1, Ordering::Relaxed);
-                        let Some((path, tags)) = files.get(number) else { break };
-                        let work =
-                            self.read(path, tags).unwrap_or_else(|e| Work::Done(Err(e).into()));
-                        if sender.send((number, path.as_path(), work)).is_err() {
-                            break;
-                        }
-                    }
-                });
+        let mut outdated = self.add_all(&files, &renames, &mut report)?;
+        while !outdated.is_empty() {
+            outdated = self.add_all(&outdated, &renames, &mut |event| {
+                if let AddEvent::Done(_) = event {
+                    report(event);
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Returns the files that must be read again, since an upgrade came before their commit.
+    fn add_all<'a>(
+        &self,
+        files: &[&'a Input],
+        renames: &RenameDetector<'_>,
+        report: &mut dyn FnMut(AddEvent<'_>),
+    ) -> Result<Vec<&'a Input>> {
+        let read = |(path, tags): &&Input| {
+            let work = self.read(path, tags, renames).unwrap_or_else(|e| Work::Done(Err(e).into()));
+            let seconds = work.seconds();
+            (work, seconds)
+        };
+        let (mut deferred, mut outdated) = (Vec::new(), Vec::new());
+        batch::run(files, read, |step| {
+            let (results, is_idle) = match step {
+                Step::Group { results, is_idle } => (results, is_idle),
+                Step::Finished(number, seconds) => {
+                    report(AddEvent::Read { path: &files[number].0, seconds });
+                    return Ok(());
+                }
+            };
+            let mut group = Vec::new();
+            for (number, work) in results {
+                let list = if work.timing() == Timing::Now { &mut group } else { &mut deferred };
+                list.push((files[number], work));
             }
-            self.commit_in_order(results, report)
-        })
+            let seconds: f64 = deferred.iter().map(|(_, work)| work.seconds()).sum();
+            if is_idle || seconds >= MAX_GROUP_SECONDS {
+                deferred.sort_by_key(|(_, work)| work.timing());
+                group.append(&mut deferred);
+            }
+            self.commit(group, report).map(|files| outdated.extend(files))
+        })?;
+        Ok(outdated)
     }
 
-    fn has_changed(&self, path: &Path) -> bool {
-        let known = absolute(path).ok().and_then(|path| self.reader().manifest.file(&path).ok()?);
-        known.is_some_and(|known| Some(known.stamp) != Stamp::of(path))
-    }
-
-    fn read(&self, given: &Path, edits: &Tags) -> Result<Work> {
+    fn read(&self, given: &Path, edits: &Tags, renames: &RenameDetector<'_>) -> Result<Work> {
         let unreadable = |cause| Error::read(given.display(), cause);
+        let store = |track: NewTrack, timing| {
+            Ok(Work::Store(track.with_edits(edits.clone()).into(), timing))
+        };
         let path = absolute(given).map_err(unreadable)?;
         let Some(stamp) = Stamp::of(&path) else {
-            let track =
-                NewTrack::new(path, self.engine.fingerprint(Audio::open(given)?)?, Tags::new());
-            return Ok(Work::Store(track.with_edits(edits.clone()).into()));
+            let audio = Audio::open(given)?;
+            let fingerprint = self.engine().fingerprint(audio)?;
+            return store(NewTrack::new(path, fingerprint, Tags::new()), Timing::Now);
         };
-        if let Some(outcome) = self.unchanged(&path, stamp, edits)? {
+        if let Some(outcome) = self.unchanged(&path, edits, renames)? {
             return Ok(Work::Done(Ok(outcome).into()));
         }
         if let Some(portable) = Portable::open(given)? {
-            let track = NewTrack::from(portable.made_by(&self.engine)?.into_reference()?);
-            return Ok(Work::Store(track.with_edits(edits.clone()).into()));
+            return store(portable.made_by(self.engine())?.into_reference()?.into(), Timing::Now);
         }
         let content = content_hash(&path).map_err(unreadable)?;
         let fingerprint = match self.fingerprint_of_content(content)? {
             Some(stored) => stored,
-            None => self.engine.fingerprint(Audio::open(given)?)?,
+            None => self.engine().fingerprint(Audio::open(given)?)?,
         };
-        let mut track =
-            NewTrack::new(&path, fingerprint, read_tags(&path)).with_edits(edits.clone());
-        track.file = Some((stamp, content));
-        Ok(Work::Store(track.into()))
+        let (file, timing) = renames.examine(&path, (stamp, content), fingerprint.digest())?;
+        let mut track = NewTrack::new(&path, fingerprint, read_tags(&path));
+        track.file = Some(file);
+        store(track, timing)
     }
 
     /// The outcome for a file that was added as it is now, if it would change nothing.
-    fn unchanged(&self, path: &Path, stamp: Stamp, edits: &Tags) -> Result<Option<Outcome>> {
-        let file = self.reader().manifest.file(path)?.filter(|file| file.stamp == stamp);
-        let Some(file) = file else { return Ok(None) };
-        let row = self.reader().manifest.track(file.track)?;
+    fn unchanged(
+        &self,
+        path: &Path,
+        edits: &Tags,
+        renames: &RenameDetector<'_>,
+    ) -> Result<Option<Outcome>> {
+        let file = self.reader.read(|manifest| manifest.file(path))?;
+        let Some(file) = file.filter(|file| renames.is_unchanged(file)) else { return Ok(None) };
+        let row = self.reader.read(|manifest| manifest.track(file.track))?;
         let is_current = |row: &TrackRow| {
             let mut edited = row.clone();
             edited.edit(edits);
@@ -153,74 +190,45 @@ impl Catalogue {
 
     /// The stored fingerprint of a file with these very bytes, which saves decoding them.
     fn fingerprint_of_content(&self, content: u128) -> Result<Option<Fingerprint>> {
-        let file = self.reader().manifest.file_with_content(content)?;
+        let file = self.reader.read(|manifest| manifest.file_with_content(content))?;
         Ok(file.and_then(|file| self.fingerprint(file.track).ok()))
     }
 
-    /// Commits in the order of the files, so that ids do not depend on which worker was quicker.
-    fn commit_in_order(
+    /// Stores a group in one commit and reports it, except for the outdated files that it returns.
+    fn commit<'a>(
         &self,
-        results: Receiver<(usize, &Path, Work)>,
-        mut report: impl FnMut(AddEvent<'_>),
-    ) -> Result<()> {
-        let (mut early, mut next) = (BTreeMap::new(), 0);
-        let (mut batch, mut due) = (Batch::default(), Instant::now() + COMMIT_EVERY);
-        loop {
-            let received = results.recv_timeout(due.saturating_duration_since(Instant::now()));
-            let ended = matches!(received, Err(RecvTimeoutError::Disconnected));
-            if let Ok((number, path, work)) = received {
-                let seconds = if let Work::Store(track) = &work { track.duration() } else { 0.0 };
-                report(AddEvent::Read { path, seconds });
-                early.insert(number, (path, work));
-            }
-            while let Some((path, work)) = early.remove(&next) {
-                next += 1;
-                batch.push(path, work);
-                if batch.seconds >= MOST_PER_COMMIT {
-                    std::mem::take(&mut batch).commit(self, &mut report)?;
+        group: Vec<(&'a Input, Work)>,
+        report: &mut dyn FnMut(AddEvent<'_>),
+    ) -> Result<Vec<&'a Input>> {
+        let (mut files, mut tracks) = (Vec::new(), Vec::new());
+        for (input, work) in group {
+            match work {
+                Work::Done(outcome) => files.push((input, Some(*outcome))),
+                Work::Store(track, _) => {
+                    files.push((input, None));
+                    tracks.push(*track);
                 }
             }
-            if ended || Instant::now() >= due {
-                std::mem::take(&mut batch).commit(self, &mut report)?;
-                due = Instant::now() + COMMIT_EVERY;
-            }
-            if ended {
-                return Ok(());
-            }
         }
+        let stored = if tracks.is_empty() { Vec::new() } else { self.store(&tracks)? };
+        let (mut stored, mut outdated) = (stored.into_iter().zip(&tracks), Vec::new());
+        for (input, outcome) in files {
+            let outcome = match outcome.ok_or_else(|| stored.next()) {
+                Ok(outcome) => outcome,
+                Err(Some((Err(_), track))) if is_outdated(track, self.engine()) => {
+                    outdated.push(input);
+                    continue;
+                }
+                Err(Some((outcome, _))) => outcome,
+                Err(None) => continue,
+            };
+            report(AddEvent::Done(Added { path: input.0.clone(), outcome }.into()));
+        }
+        Ok(outdated)
     }
 }
 
-/// The files of one commit.
-#[derive(Default)]
-struct Batch<'a> {
-    /// Each with its outcome, unless it is among `tracks`.
-    files: Vec<(&'a Path, Option<Result<Outcome>>)>,
-    tracks: Vec<NewTrack>,
-    seconds: f64,
-}
-
-impl<'a> Batch<'a> {
-    fn push(&mut self, path: &'a Path, work: Work) {
-        match work {
-            Work::Done(outcome) => self.files.push((path, Some(*outcome))),
-            Work::Store(track) => {
-                self.files.push((path, None));
-                self.seconds += track.duration();
-                self.tracks.push(*track);
-            }
-        }
-    }
-
-    fn commit(self, catalogue: &Catalogue, report: &mut impl FnMut(AddEvent<'_>)) -> Result<()> {
-        let stored =
-            if self.tracks.is_empty() { Vec::new() } else { catalogue.store(&self.tracks)? };
-        let mut stored = stored.into_iter();
-        for (path, outcome) in self.files {
-            if let Some(outcome) = outcome.or_else(|| stored.next()) {
-                report(AddEvent::Done(Added { path: path.to_owned(), outcome }.into()));
-            }
-        }
-        Ok(())
-    }
+/// Whether the track was made by another engine, from a file that can be read again.
+fn is_outdated(track: &NewTrack, engine: &Engine) -> bool {
+    track.file.is_some() && track.engine() != engine
 }

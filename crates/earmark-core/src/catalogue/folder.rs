@@ -1,20 +1,24 @@
 //! The files of a catalogue, and the lock that its writers take turns on.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::wal;
 use crate::{Error, Result};
 
 const MANIFEST: &str = "earmark.sqlite";
 const SEGMENTS: &str = "segments";
 const SEGMENT_EXTENSION: &str = "seg";
 const LOCK: &str = "earmark.lock";
+const BACKUP_MARKER: &str = "earmark.backup";
+const DAMAGED_PREFIX: &str = "damaged-";
 
 pub(crate) fn is_catalogue(folder: &Path) -> bool {
     folder.join(MANIFEST).exists()
 }
 
+#[derive(Clone)]
 pub(super) struct Folder(PathBuf);
 
 /// The right to write, until it is dropped or its process ends.
@@ -33,20 +37,50 @@ impl Folder {
         self.0.join(MANIFEST)
     }
 
+    pub fn segments(&self) -> PathBuf {
+        self.0.join(SEGMENTS)
+    }
+
     pub fn segment(&self, id: u64) -> PathBuf {
-        self.0.join(SEGMENTS).join(format!("{id:08}.{SEGMENT_EXTENSION}"))
+        self.segments().join(format!("{id:08}.{SEGMENT_EXTENSION}"))
+    }
+
+    /// In a backup that nothing else has changed: the path of the catalogue that it is a copy of.
+    pub fn backup_marker(&self) -> PathBuf {
+        self.0.join(BACKUP_MARKER)
+    }
+
+    pub fn mark_as_backup(&self, source: &[u8]) -> Result<()> {
+        let path = self.backup_marker();
+        if fs::read(&path).is_ok_and(|known| known == source) {
+            return Ok(());
+        }
+        let write = |mut file: File| file.write_all(source).and_then(|()| file.sync_all());
+        File::create(&path).and_then(write).map_err(|cause| Error::storage(&path, cause))
+    }
+
+    /// Makes the folder, if there is none, no more open to other users than `model` is.
+    pub fn create_like(&self, model: &Self) -> Result<()> {
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        if let Ok(metadata) = model.0.metadata() {
+            use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+            builder.mode(metadata.mode() & 0o777 | 0o700);
+        }
+        let created = builder.recursive(true).create(&self.0);
+        created.map_err(|cause| Error::storage(&self.0, cause))
     }
 
     /// Makes the folder and its manifest, unless another writer was quicker.
     pub fn create(&self, write_manifest: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
         let failed = |cause| Error::storage(&self.0, cause);
-        fs::create_dir_all(self.0.join(SEGMENTS)).map_err(failed)?;
+        fs::create_dir_all(self.segments()).map_err(failed)?;
         let lock = self.lock()?;
         if is_catalogue(&self.0) {
             return Ok(());
         }
         // A new manifest would name none of them, and the first commit would sweep them away.
-        if self.segment_files().next().is_some() {
+        if !self.list_segments()?.is_empty() {
             return Err(Error::damaged(&self.0, format!("it has segments but no {MANIFEST}")));
         }
         self.replace_manifest(&lock, write_manifest)
@@ -78,24 +112,39 @@ impl Folder {
         written
     }
 
-    /// Gives damaged files a second name in a new folder, where no sweep reaches, and returns it.
-    pub fn set_aside(&self, files: &[&Path]) -> Result<PathBuf> {
-        let names = (1..).map(|number| self.0.join(format!("damaged-{number}")));
-        let folder = names.into_iter().find(|name| !name.exists()).unwrap_or_default();
-        let keep = |file: &&Path| {
-            let kept = folder.join(file.file_name().unwrap_or_default());
-            fs::hard_link(file, &kept).or_else(|_| fs::copy(file, &kept).map(drop))
-        };
-        let kept = fs::create_dir(&folder).and_then(|()| files.iter().try_for_each(keep));
-        kept.map_err(|cause| Error::storage(&folder, cause)).map(|()| folder)
+    /// Makes a folder, which no sweep reaches, for what a repair cannot restore.
+    pub fn new_damaged_folder(&self) -> Result<Self> {
+        let names = (1..).map(|number| self.0.join(format!("{DAMAGED_PREFIX}{number}")));
+        let path = names.into_iter().find(|name| !name.exists()).unwrap_or_default();
+        fs::create_dir(&path).map_err(|cause| Error::storage(&path, cause))?;
+        Ok(Self(path))
+    }
+
+    pub fn damaged_folders(&self) -> impl Iterator<Item = PathBuf> {
+        let entries = fs::read_dir(&self.0).into_iter().flatten().flatten();
+        let damaged =
+            entries.filter(|e| e.file_name().to_string_lossy().starts_with(DAMAGED_PREFIX));
+        damaged.map(|entry| entry.path())
     }
 
     /// Waits for any other writer to finish its commit.
     pub fn lock(&self) -> Result<Lock> {
         let path = self.0.join(LOCK);
-        let file = File::options().create(true).truncate(false).write(true).open(&path);
-        file.and_then(|file| file.lock().map(|()| Lock(file)))
-            .map_err(|cause| Error::storage(&path, cause))
+        let file = match File::options().create(true).truncate(false).write(true).open(&path) {
+            // Another user made it, and locking needs no right to write.
+            Err(_) if wal::is_foreign(&path, &self.manifest()) => File::open(&path),
+            file => file,
+        };
+        file.and_then(Lock::wait_for).map_err(|cause| Error::storage(&path, cause))
+    }
+
+    /// Keeps writers out without the right to write. Where there is no lock file, or it cannot be
+    /// locked, no writer has been.
+    pub fn lock_to_read(&self) -> Option<Lock> {
+        let path = self.0.join(LOCK);
+        // NFS locks only files that are open for writing.
+        let file = File::options().write(true).open(&path).or_else(|_| File::open(&path));
+        file.and_then(Lock::wait_for).ok()
     }
 
     /// Has `write` make the segment file `id`, and makes its name durable.
@@ -104,7 +153,7 @@ impl Folder {
         id: u64,
         write: impl FnOnce(&Path) -> io::Result<()>,
     ) -> Result<PathBuf> {
-        let (folder, path) = (self.0.join(SEGMENTS), self.segment(id));
+        let (folder, path) = (self.segments(), self.segment(id));
         // Copies and archives often drop an empty folder.
         let written = fs::create_dir_all(&folder).and_then(|()| write(&path));
         written.and_then(|()| sync_folder(&folder)).map_err(|e| Error::storage(&path, e))?;
@@ -124,13 +173,30 @@ impl Folder {
         files.filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum()
     }
 
-    /// Each with its id.
+    /// The segment files, each with its id, or none if they cannot be listed.
     pub fn segment_files(&self) -> impl Iterator<Item = (u64, PathBuf)> {
-        let entries = fs::read_dir(self.0.join(SEGMENTS)).into_iter().flatten().flatten();
-        entries.map(|entry| entry.path()).filter_map(|path| {
+        self.list_segments().into_iter().flatten()
+    }
+
+    /// The segment files, each with its id.
+    pub fn list_segments(&self) -> Result<Vec<(u64, PathBuf)>> {
+        let folder = self.segments();
+        let entries = match fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>)
+        {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Vec::new(),
+            entries => entries.map_err(|cause| Error::storage(&folder, cause))?,
+        };
+        let with_id = |path: PathBuf| {
             let id = path.file_stem()?.to_str()?.parse().ok()?;
             (path.extension()? == SEGMENT_EXTENSION).then_some((id, path))
-        })
+        };
+        Ok(entries.iter().map(fs::DirEntry::path).filter_map(with_id).collect())
+    }
+}
+
+impl Lock {
+    fn wait_for(file: File) -> io::Result<Self> {
+        file.lock().map(|()| Self(file))
     }
 }
 
@@ -140,6 +206,6 @@ pub(super) fn with_ending(path: &Path, ending: &str) -> PathBuf {
     name.into()
 }
 
-fn sync_folder(folder: &Path) -> io::Result<()> {
+pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
     if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }

@@ -5,14 +5,18 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::types::{Value, ValueRef};
-use rusqlite::{Connection, ErrorCode, OpenFlags, Params, ffi, params_from_iter};
+use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, Params, ffi, params_from_iter};
 
-use super::folder::{Folder, with_ending};
+use super::folder::Folder;
 use super::rows::{Row, checksum, path_bytes};
 use super::stamp::Stamp;
+use super::wal::{self, has_log};
 use crate::{Error, Result};
 
-pub(super) const FORMAT: u32 = 1;
+const FORMAT: u32 = 1;
+/// The same tables, after an upgrade. A program that takes a catalogue's engine to be fixed reads
+/// the format before each commit, so this stops it from adding old fingerprints.
+pub(super) const UPGRADED_FORMAT: u32 = 2;
 /// "EARM", which tells this database from any other.
 const APPLICATION_ID: u32 = 0x4541_524d;
 /// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
@@ -60,21 +64,49 @@ impl Manifest {
         manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
     }
 
-    /// For reading, which works on a disk that is read-only or full.
+    /// For reading. It works on a disk that is read-only or full, and creates no file that the
+    /// catalogue's owner could not write.
     pub fn open(folder: &Folder) -> Result<Self> {
-        match Self::open_to_write(folder) {
-            // A write-ahead log cannot be made there. With none, the file alone holds every commit.
-            Err(Error::Storage { path, .. }) if !has_log(&path) => {
-                let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-                let frozen = Stamp::of(&path);
-                let manifest = Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?;
-                Self { frozen, ..manifest }.checked()
+        let (path, manifest) = (folder.manifest(), Self::connect_existing(folder)?);
+        if !manifest.is_read_only()? && wal::acts_as_owner(&path) {
+            match manifest.checked() {
+                // A write-ahead log cannot be made there.
+                Err(Error::Storage { .. }) if !has_log(&path) => {}
+                opened => return opened,
             }
-            opened => opened,
+        }
+        loop {
+            let frozen = Stamp::of(&path);
+            let opened = match has_log(&path) {
+                true => Self::connect_existing(folder),
+                false => {
+                    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+                    let manifest = Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?;
+                    Ok(Self { frozen, ..manifest })
+                }
+            };
+            let opened = opened.and_then(Self::checked);
+            // If a writer closed meanwhile, it took its log away, and SQLite has made another.
+            if frozen == Stamp::of(&path) {
+                match opened {
+                    Ok(manifest) if manifest.frozen.is_none() && !has_log(&path) => {}
+                    opened => return opened,
+                }
+            }
         }
     }
 
     pub fn open_to_write(folder: &Folder) -> Result<Self> {
+        let manifest = Self::connect_existing(folder)?;
+        if manifest.is_read_only()? {
+            let cause = io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only");
+            return Err(Error::storage(&manifest.path, cause));
+        }
+        manifest.checked()
+    }
+
+    /// SQLite reads nothing, and creates no log, until the first statement.
+    fn connect_existing(folder: &Folder) -> Result<Self> {
         let path = folder.manifest();
         match path.try_exists() {
             Ok(true) => {}
@@ -83,7 +115,14 @@ impl Manifest {
             }
             _ => return Err(Error::NoCatalogue(folder.path().to_owned())),
         }
-        Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE)?.checked()
+        if wal::acts_as_owner(&path) {
+            wal::remove_foreign_files(&path);
+        }
+        Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE)
+    }
+
+    fn is_read_only(&self) -> Result<bool> {
+        self.run(self.connection.is_readonly(MAIN_DB))
     }
 
     /// Whether it was opened as a file that never changes, and somebody has changed it after all.
@@ -107,11 +146,26 @@ impl Manifest {
             return Err(Error::damaged(&self.path, "it is not an earmark manifest"));
         }
         match self.pragma("PRAGMA user_version")? {
-            format if format > i64::from(FORMAT) => {
+            format if format > i64::from(UPGRADED_FORMAT) => {
                 Err(Error::too_new(self.path.display(), format!("format {format}")))
             }
             _ => Ok(self),
         }
+    }
+
+    pub fn format(&self) -> Result<u32> {
+        Ok(self.pragma("PRAGMA user_version")?.try_into().unwrap_or(0))
+    }
+
+    pub fn set_format(&self, format: u32) -> Result<()> {
+        self.batch(&format!("PRAGMA user_version = {format}"))
+    }
+
+    /// Runs `read`, all of whose queries see the same commit.
+    pub fn in_snapshot<T>(&self, read: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.batch("SAVEPOINT reading")?;
+        let (result, released) = (read(), self.batch("RELEASE reading"));
+        result.and_then(|value| released.map(|()| value))
     }
 
     /// Changes whenever another connection commits.
@@ -143,6 +197,14 @@ impl Manifest {
 
     pub fn clear<R: Row>(&self) -> Result<()> {
         self.execute(&format!("DELETE FROM {}", R::TABLE), [])
+    }
+
+    pub fn replace_all<'r, R: Row + 'r>(
+        &self,
+        rows: impl IntoIterator<Item = &'r R>,
+    ) -> Result<()> {
+        self.clear::<R>()?;
+        rows.into_iter().try_for_each(|row| self.put(row))
     }
 
     pub fn first<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Option<R>> {
@@ -200,8 +262,7 @@ impl Manifest {
         let schema =
             text("SELECT group_concat(sql, ';' ORDER BY rowid) || ';' FROM sqlite_schema")?;
         let bare = |sql: &str| sql.split_whitespace().collect::<String>();
-        if bare(&schema) != bare(SCHEMA) || self.pragma("PRAGMA user_version")? != i64::from(FORMAT)
-        {
+        if bare(&schema) != bare(SCHEMA) || self.format()? < FORMAT {
             return Err(Error::damaged(&self.path, "its tables are not those of a manifest"));
         }
         Ok(())
@@ -224,10 +285,6 @@ impl Manifest {
     pub fn run<T>(&self, result: rusqlite::Result<T>) -> Result<T> {
         result.map_err(|error| failure(&self.path, error))
     }
-}
-
-fn has_log(manifest: &Path) -> bool {
-    with_ending(manifest, "-wal").metadata().is_ok_and(|log| log.len() > 0)
 }
 
 fn failure(path: &Path, error: rusqlite::Error) -> Error {

@@ -1,26 +1,35 @@
 //! A folder of tracks: a SQLite manifest, and the segments that it names.
 
 mod add;
+mod backup;
 pub mod check;
+mod dropped;
 mod folder;
+mod indexing;
 mod manifest;
 mod merging;
+mod missing;
+mod reader;
 mod records;
+mod renames;
 #[allow(missing_docs, reason = "it is no part of the API")]
 mod replica;
 mod rows;
+mod snapshot;
 mod stamp;
 mod store;
+mod upgrade;
+mod wal;
 mod writer;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
 use crate::engine::algorithm::{Candidate, Query};
-use crate::index::{Index, Segment};
+use crate::index::Index;
 use crate::portable::Reference;
 use crate::search::ladder;
 use crate::{
@@ -28,30 +37,32 @@ use crate::{
     Store, Tags, Track, TrackId,
 };
 pub use add::{AddEvent, Added};
+pub use backup::Backup;
 use folder::Folder;
 pub(crate) use folder::is_catalogue;
 use manifest::Manifest;
+pub use missing::MissingFiles;
+use reader::{Reader, View};
 pub use replica::{Change, Foreseen, Mark, Origin, Replica};
 pub(crate) use stamp::content_hash;
 pub use store::{NewTrack, Outcome};
+pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 
 /// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].
 ///
 /// Any number of threads and processes may use one catalogue. Changes take turns and are whole or
 /// absent after a crash. A search sees every change committed before it, and waits for none.
+///
+/// [`Search::engine`] changes when the catalogue is [upgraded](Self::upgrade), so take the sample
+/// rate and the excerpts of one query from one call of it.
+///
+/// A merge that fails after a commit does not fail the change. It is a `tracing` warning.
 pub struct Catalogue {
     folder: Folder,
-    engine: Engine,
-    reader: Mutex<Reader>,
+    reader: Reader,
     /// How much this handle has added or removed, which bounds the merging that it takes on.
     changed: AtomicU64,
-}
-
-struct Reader {
-    manifest: Manifest,
-    /// The manifest's version when `index` was read.
-    version: Option<i64>,
-    index: Arc<Index>,
+    merge_failures: Mutex<writer::MergeFailures>,
 }
 
 /// A catalogue in figures.
@@ -65,6 +76,8 @@ pub struct Info {
     pub format: u32,
     /// Its engine's name.
     pub engine: String,
+    /// The version of its engine that made its fingerprints.
+    pub engine_version: u32,
     /// Its engine's settings.
     pub engine_options: EngineOptions,
     /// How many tracks it holds.
@@ -81,10 +94,8 @@ impl Catalogue {
     /// Opens the catalogue in `folder`, which may be read-only.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
-        let manifest = Manifest::open(&folder)?;
-        let engine = Engine::restore(&manifest.engine()?, &folder.path().to_string_lossy())?;
-        let reader = Mutex::new(Reader { manifest, version: None, index: Arc::default() });
-        Ok(Self { folder, engine, reader, changed: AtomicU64::new(0) })
+        let reader = Reader::open(&folder)?;
+        Ok(Self { folder, reader, changed: AtomicU64::new(0), merge_failures: Mutex::default() })
     }
 
     /// Opens the catalogue in `folder`, after making one for `engine` if there is none. One that
@@ -99,74 +110,55 @@ impl Catalogue {
 
     /// Its size and settings.
     pub fn info(&self) -> Result<Info> {
-        let segments = self.index()?.segments().len();
-        let (tracks, duration) = self.reader().manifest.totals()?;
+        let View { engine, index } = self.reader.view()?;
+        let (tracks, duration) = self.totals()?;
         Ok(Info {
             path: self.folder.path().to_owned(),
-            format: manifest::FORMAT,
-            engine: self.engine.name().to_owned(),
-            engine_options: self.engine.options().clone(),
+            format: self.reader.read(Manifest::format)?,
+            engine: engine.name().to_owned(),
+            engine_version: engine.version(),
+            engine_options: engine.options().clone(),
             tracks,
             duration,
-            segments,
+            segments: index.segments().len(),
             bytes: self.folder.bytes(),
         })
     }
 
     /// A copy of a track's stored fingerprint.
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
-        let (duration, index) = (self.track(id)?.duration, self.index()?);
+        let (duration, View { engine, index }) = (self.track(id)?.duration, self.reader.view()?);
         let stored = index.track(id).ok_or(Error::NoTrack(id))?;
         if !stored.is_intact() {
             let cause = format!("the fingerprint of track {id} fails its checksum");
             return Err(Error::damaged(self.folder.path(), cause));
         }
-        Ok(Fingerprint { engine: self.engine.clone(), duration, bytes: stored.fingerprint.into() })
+        Ok(Fingerprint { engine, duration, bytes: stored.fingerprint.into() })
     }
 
     /// Everything that another catalogue needs to store a track as this one has it.
     pub fn export(&self, id: TrackId) -> Result<Reference> {
-        let row = self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?;
+        let row = self.track_row(id)?;
         let fingerprint = self.fingerprint(id)?;
         let (tags, edits) = (row.file_tags, row.user_tags);
         Ok(Reference { tags, edits, ..Reference::new(row.path, fingerprint) })
     }
 
-    fn reader(&self) -> MutexGuard<'_, Reader> {
-        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
-        if reader.manifest.has_thawed()
-            && let Ok(manifest) = Manifest::open(&self.folder)
-        {
-            (reader.manifest, reader.version) = (manifest, None);
-        }
-        reader
+    fn track_row(&self, id: TrackId) -> Result<rows::TrackRow> {
+        self.reader.read(|manifest| manifest.track(id))?.ok_or(Error::NoTrack(id))
     }
 
     /// The segments of the latest commit.
     pub(crate) fn index(&self) -> Result<Arc<Index>> {
-        let mut reader = self.reader();
-        loop {
-            let version = Some(reader.manifest.version()?);
-            if version == reader.version {
-                return Ok(Arc::clone(&reader.index));
-            }
-            match load_index(&self.folder, &reader.manifest, &reader.index) {
-                Ok(index) => (reader.index, reader.version) = (Arc::new(index), version),
-                // A merge may have deleted a segment just after it was listed.
-                Err(_) if Some(reader.manifest.version()?) != version => continue,
-                Err(error) => return Err(error),
-            }
-            return Ok(Arc::clone(&reader.index));
-        }
+        Ok(self.reader.view()?.index)
     }
 
     /// A track that was removed during the search is left out.
-    fn with_tracks(&self, candidates: Vec<Candidate>) -> Result<Vec<Match>> {
-        let reader = self.reader();
+    fn with_tracks(&self, engine: &Engine, candidates: Vec<Candidate>) -> Result<Vec<Match>> {
         let mut matches = Vec::new();
         for candidate in candidates {
-            let row = reader.manifest.track(candidate.track)?;
-            matches.extend(row.map(|row| Match::new(&self.engine, row.into_track(), candidate)));
+            let row = self.reader.read(|manifest| manifest.track(candidate.track))?;
+            matches.extend(row.map(|row| Match::new(engine, row.into_track(), candidate)));
         }
         Ok(matches)
     }
@@ -174,22 +166,23 @@ impl Catalogue {
 
 impl Search for Catalogue {
     fn engine(&self) -> &Engine {
-        &self.engine
+        self.reader.engine()
     }
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         if excerpt.flaw().is_some() {
             return Ok(Vec::new());
         }
-        let (mut query, index) = (self.engine.query(excerpt)?, self.index()?);
+        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let mut query = engine.query(excerpt)?;
         let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
-        let accepted = ladder::climb(&mut *query, effort, self.engine.profile().sure, rung)?;
-        self.with_tracks(ladder::polish(&mut *query, &index, accepted))
+        let accepted = ladder::climb(&mut *query, effort, engine.profile().sure, rung)?;
+        self.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
-        let index = self.index()?;
-        let mut query = excerpt.flaw().is_none().then(|| self.engine.query(excerpt)).transpose()?;
+        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let mut query = excerpt.flaw().is_none().then(|| engine.query(excerpt)).transpose()?;
         let verified = expected.iter().filter_map(|&(track, alignment)| {
             let stored = index.track(track)?;
             Some(match &mut query {
@@ -197,33 +190,33 @@ impl Search for Catalogue {
                 _ => Candidate { track, alignment, score: 0.0, evidence: Vec::new() },
             })
         });
-        self.with_tracks(verified.collect())
+        self.with_tracks(&engine, verified.collect())
     }
 }
 
 impl Store for Catalogue {
     fn totals(&self) -> Result<(u64, f64)> {
-        self.reader().manifest.totals()
+        self.reader.read(Manifest::totals)
     }
 
     fn track(&self, id: TrackId) -> Result<Track> {
-        Ok(self.reader().manifest.track(id)?.ok_or(Error::NoTrack(id))?.into_track())
+        Ok(self.track_row(id)?.into_track())
     }
 
     fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
-        let rows = self.reader().manifest.tracks_after(id, most)?;
+        let rows = self.reader.read(|manifest| manifest.tracks_after(id, most))?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
     }
 
     fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
-        let rows = self.reader().manifest.tracks_at(&path)?;
+        let rows = self.reader.read(|manifest| manifest.tracks_at(&path))?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
     }
 
     /// All are stored in one commit, so after the outer error none is.
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
-        let references = references.into_iter().map(|one| one.for_engine(&self.engine));
+        let references = references.into_iter().map(|one| one.for_engine(self.engine()));
         self.store(&references.map(NewTrack::from).collect::<Vec<_>>())
     }
 
@@ -238,21 +231,4 @@ impl Store for Catalogue {
             distinct.map(|&id| Ok(writer.remove(id)?.into_track())).collect()
         })
     }
-}
-
-/// Opens the segments that `manifest` names, but for those that `known` has open already.
-fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
-    let (rows, removed) = manifest.segments()?;
-    let open = |row: rows::SegmentRow| {
-        let path = folder.segment(row.id);
-        let segment = match known.segments().iter().find(|segment| segment.path() == path) {
-            Some(segment) => Arc::clone(segment),
-            None => Arc::new(Segment::open(&path)?),
-        };
-        if segment.checksum() != row.header_checksum {
-            return Err(Error::damaged(&path, "it is not the segment that was committed"));
-        }
-        Ok(segment)
-    };
-    Ok(Index::new(rows.into_iter().map(open).collect::<Result<_>>()?, removed))
 }

@@ -1,12 +1,13 @@
 //! What the catalogue asks of its manifest.
 
-use std::collections::BTreeSet;
-use std::path::{MAIN_SEPARATOR, Path};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use super::manifest::Manifest;
 use super::rows::{
     CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, integer, path_bytes,
 };
+use super::stamp::Stamp;
 use crate::engine::Identity;
 use crate::{Result, TrackId};
 
@@ -17,10 +18,10 @@ impl Manifest {
 
     /// The live segments and the removed tracks, as of one commit.
     pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
-        self.batch("SAVEPOINT reading")?;
-        let rows = (self.select("", []), self.select::<RemovedRow>("", []));
-        self.batch("RELEASE reading")?;
-        Ok((rows.0?, rows.1?.into_iter().map(|row| row.0).collect()))
+        self.in_snapshot(|| {
+            let removed = self.select::<RemovedRow>("", [])?;
+            Ok((self.select("", [])?, removed.into_iter().map(|row| row.0).collect()))
+        })
     }
 
     /// Takes the next number, from `least` up, of the sequence that numbers the rows of `R`.
@@ -56,6 +57,21 @@ impl Manifest {
         self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(most as u64)])
     }
 
+    /// Every track with its files, in the order of ids.
+    pub fn tracks_with_files(&self) -> Result<Vec<(TrackRow, Vec<FileRow>)>> {
+        self.in_snapshot(|| {
+            let mut files: HashMap<_, Vec<_>> = HashMap::new();
+            for file in self.select::<FileRow>("", [])? {
+                files.entry(file.track).or_default().push(file);
+            }
+            let with_files = |row: TrackRow| {
+                let own = files.remove(&row.id).unwrap_or_default();
+                (row, own)
+            };
+            Ok(self.select("ORDER BY id", [])?.into_iter().map(with_files).collect())
+        })
+    }
+
     pub fn tracks_at(&self, path: &Path) -> Result<Vec<TrackRow>> {
         let below = path_bytes(&path.join(""));
         let mut beyond = below.clone();
@@ -76,7 +92,7 @@ impl Manifest {
     }
 
     pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {
-        self.first("WHERE path = ?", [path_bytes(path)])
+        self.first("WHERE path = ? AND track > 0", [path_bytes(path)])
     }
 
     pub fn file_with_content(&self, content: u128) -> Result<Option<FileRow>> {
@@ -85,6 +101,21 @@ impl Manifest {
 
     pub fn files_of(&self, track: TrackId) -> Result<Vec<FileRow>> {
         self.select("WHERE track = ? ORDER BY path", [integer(track.0)])
+    }
+
+    /// The stamps that files with different content have in common.
+    pub fn shared_stamps(&self) -> Result<HashSet<Stamp>> {
+        let clause = "GROUP BY size, modified HAVING count(DISTINCT content) > 1";
+        Ok(self.select::<FileRow>(clause, [])?.into_iter().map(|file| file.stamp).collect())
+    }
+
+    pub fn added_folders(&self) -> Result<Vec<PathBuf>> {
+        Ok(self.files_of(FileRow::FOLDER)?.into_iter().map(|row| row.path).collect())
+    }
+
+    pub fn put_folder(&self, path: &Path) -> Result<()> {
+        let stamp = Stamp { size: 0, modified: 0 };
+        self.put(&FileRow { path: path.to_owned(), track: FileRow::FOLDER, stamp, content: 0 })
     }
 
     pub fn forget_file(&self, path: &Path) -> Result<()> {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::manifest::Manifest;
+use super::reader::View;
 use super::rows::{Row, TrackRow};
 use super::store::Commit;
 use super::writer::Writer;
@@ -13,7 +14,7 @@ use super::{Catalogue, NewTrack, Outcome};
 use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
 use crate::search::ladder;
-use crate::{Effort, Error, Excerpt, Match, Result, Tags, TrackId};
+use crate::{Effort, Error, Excerpt, Match, Result, Search, Tags, TrackId};
 
 pub struct Replica(pub Catalogue);
 
@@ -63,11 +64,11 @@ impl Writer<'_> {
 
 impl Replica {
     pub fn mark(&self) -> Result<Option<Mark>> {
-        self.0.reader().manifest.first("", [])
+        self.0.reader.read(|manifest| manifest.first("", []))
     }
 
     pub fn origin(&self) -> Result<Origin> {
-        origin(&self.0.reader().manifest)
+        self.0.reader.read(origin)
     }
 
     /// Starts to follow a log, unless the catalogue has changed since `expected` was read.
@@ -88,11 +89,12 @@ impl Replica {
     /// Commits the changes, each with its position, together with `mark`. Those that were applied
     /// before are passed over, and so are those that no replica can apply.
     pub fn apply(&self, changes: &[(u64, Change)], mark: &Mark) -> Result<()> {
+        let engine = self.0.engine();
         let prepare = |(_, change): &(u64, Change)| {
             let Change::Put(id, reference) = change else { return None };
             let mut track = NewTrack::from((**reference).clone());
             track.least_id = id.0;
-            Some((track.entries(&self.0.engine).ok()?, track))
+            Some((track.entries(engine).ok()?, track))
         };
         let prepared: Vec<_> = changes.par_iter().map(prepare).collect();
         self.0.write_as_replica(|writer| {
@@ -114,9 +116,9 @@ impl Replica {
 
     pub fn foresee(&self, reference: Reference) -> Result<Option<Foreseen>> {
         let new = NewTrack::from(reference);
-        let before = self.0.reader().manifest.track_with_digest(new.digest())?;
+        let before = self.0.reader.read(|manifest| manifest.track_with_digest(new.digest()))?;
         Ok(before.map(|before| {
-            let (row, outcome) = new.meet(&before);
+            let (row, outcome) = new.meet(&before, false);
             Foreseen { outcome, changes_something: row != before }
         }))
     }
@@ -129,24 +131,26 @@ impl Replica {
         effort: Effort,
         rung: usize,
     ) -> Result<Vec<(Candidate, Option<Match>)>> {
-        let (mut query, index) = (self.0.engine.query(excerpt)?, self.0.index()?);
+        let View { engine, index } = self.0.reader.view()?;
+        let mut query = engine.query(excerpt)?;
         if rung >= query.rungs(effort) {
             return Ok(Vec::new());
         }
         let (mut candidates, mut tracks) = (query.climb(rung, effort, &index), HashSet::new());
         candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
         let with_match = |one: Candidate| {
-            let is_due = one.score >= self.0.engine.profile().sure && tracks.insert(one.track);
+            let is_due = one.score >= engine.profile().sure && tracks.insert(one.track);
             let due = is_due.then(|| one.clone()).into_iter().collect();
-            Ok((one, self.0.with_tracks(ladder::polish(&mut *query, &index, due))?.pop()))
+            Ok((one, self.0.with_tracks(&engine, ladder::polish(&mut *query, &index, due))?.pop()))
         };
         candidates.into_iter().map(with_match).collect()
     }
 
     pub fn polish(&self, excerpt: &Excerpt, mut accepted: Vec<Candidate>) -> Result<Vec<Match>> {
-        let (mut query, index) = (self.0.engine.query(excerpt)?, self.0.index()?);
+        let View { engine, index } = self.0.reader.view()?;
+        let mut query = engine.query(excerpt)?;
         accepted.retain(|candidate| candidate.alignment.is_plausible());
-        self.0.with_tracks(ladder::polish(&mut *query, &index, accepted))
+        self.0.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
     }
 }
 

@@ -124,6 +124,11 @@ pub(super) struct FileRow {
     pub content: u128,
 }
 
+impl FileRow {
+    /// The `track` of a row that stands for a folder that was added. Tracks' ids start at 1.
+    pub const FOLDER: TrackId = TrackId(0);
+}
+
 impl Row for FileRow {
     const TABLE: &'static str = "files";
 

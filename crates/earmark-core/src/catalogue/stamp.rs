@@ -8,7 +8,7 @@ use std::time::UNIX_EPOCH;
 use xxhash_rust::xxh3::Xxh3Default;
 
 /// What a look at a file shows. While it stays the same, the file counts as unchanged.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Stamp {
     pub size: u64,
     /// Nanoseconds since 1970.
@@ -25,6 +25,24 @@ impl Stamp {
         };
         Some(Self { size: metadata.len(), modified })
     }
+}
+
+/// Whether `path` is known not to exist. One that cannot be reached is not gone.
+pub(super) fn is_gone(path: &Path) -> bool {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    path.metadata().is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory))
+}
+
+/// A rename sets a file's status-change time, and leaves its modification time alone.
+#[cfg(unix)]
+pub(super) fn may_have_been_renamed(path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    path.metadata().is_ok_and(|m| (m.ctime(), m.ctime_nsec()) != (m.mtime(), m.mtime_nsec()))
+}
+
+#[cfg(not(unix))]
+pub(super) fn may_have_been_renamed(_: &Path) -> bool {
+    true
 }
 
 /// A hash of all of a file's bytes, by which it is known again under another name.

@@ -1,20 +1,20 @@
 //! Committing fingerprints as tracks: each recording once, wherever its files are.
 
-use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::cell::OnceCell;
+use std::collections::HashMap;
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::Catalogue;
+use super::indexing::{weight, write_in_segments};
 use super::merging::CAPACITY;
+use super::renames::SourceFile;
 use super::rows::{FileRow, TrackRow};
-use super::stamp::Stamp;
+use super::stamp::is_gone;
 use super::writer::Writer;
-use crate::index::{Entry, IndexedTrack};
-use crate::{Engine, Error, Fingerprint, Reason, Result, Tags, Track, TrackId};
-
-/// The postings of one new segment, which are sorted in memory at 8 bytes each.
-pub(super) const MOST_NEW_WEIGHT: u64 = 1 << 24;
+use super::{Catalogue, dropped};
+use crate::index::Entry;
+use crate::{Engine, Error, Fingerprint, Reason, Result, Search, Tags, Track, TrackId};
 
 /// A fingerprint, and what to store with it.
 #[derive(Debug, Clone)]
@@ -23,8 +23,7 @@ pub struct NewTrack {
     fingerprint: Fingerprint,
     file_tags: Tags,
     user_tags: Tags,
-    /// The stamp and the content hash of the local file that it was made from.
-    pub(super) file: Option<(Stamp, u128)>,
+    pub(super) file: Option<SourceFile>,
     /// If it is new, its id is no lower than this.
     pub(super) least_id: u64,
 }
@@ -41,6 +40,10 @@ impl NewTrack {
     pub fn with_edits(mut self, tags: Tags) -> Self {
         self.user_tags.extend(tags);
         self
+    }
+
+    pub(super) fn engine(&self) -> &Engine {
+        &self.fingerprint.engine
     }
 
     pub(super) fn duration(&self) -> f64 {
@@ -67,9 +70,8 @@ impl NewTrack {
     }
 
     /// Its sound is stored already, as `before`: that row as it would leave it, and its outcome.
-    pub(super) fn meet(&self, before: &TrackRow) -> (TrackRow, Outcome) {
+    pub(super) fn meet(&self, before: &TrackRow, moved: bool) -> (TrackRow, Outcome) {
         let mut row = before.clone();
-        let moved = row.path != self.path && self.file.is_some() && is_gone(&row.path);
         if moved {
             row.path.clone_from(&self.path);
         }
@@ -132,39 +134,47 @@ impl Catalogue {
     /// Stores `tracks` in one commit, and tells what became of each, in order. One that is not
     /// valid gets an error of its own; the outer error means that nothing was stored.
     pub fn store(&self, tracks: &[NewTrack]) -> Result<Vec<Result<Outcome>>> {
-        let entries: Vec<_> = tracks.par_iter().map(|track| track.entries(&self.engine)).collect();
-        let mut outcomes = self.write(|writer| {
-            let mut commit = Commit::new(writer);
-            let mut outcomes = Vec::new();
-            for (track, entries) in tracks.iter().zip(&entries) {
-                if let Ok(entries) = entries {
-                    outcomes.push(commit.take(track, entries, outcomes.len())?);
+        loop {
+            let engine = self.engine();
+            let entries: Vec<_> = tracks.par_iter().map(|track| track.entries(engine)).collect();
+            let outcomes = self.write(|writer| {
+                if writer.engine()? != *engine {
+                    // An upgrade came first.
+                    return Ok(None);
                 }
+                let (mut commit, mut outcomes) = (Commit::new(writer), Vec::new());
+                for (track, entries) in tracks.iter().zip(&entries) {
+                    if let Ok(entries) = entries {
+                        outcomes.push(commit.take(track, entries, outcomes.len())?);
+                    }
+                }
+                commit.finish(&mut outcomes)?;
+                Ok(Some(outcomes.into_iter()))
+            })?;
+            if let Some(mut outcomes) = outcomes {
+                let outcome = |valid: Result<_>| valid.map(|_| outcomes.next()).transpose();
+                return Ok(entries.into_iter().filter_map(outcome).collect());
             }
-            commit.finish(&mut outcomes)?;
-            Ok(outcomes.into_iter())
-        })?;
-        Ok(entries
-            .into_iter()
-            .filter_map(|valid| valid.map(|_| outcomes.next()).transpose())
-            .collect())
+            if self.engine() == engine {
+                let cause = "its manifest was replaced; open the catalogue again";
+                return Err(Error::invalid(self.folder.path().display(), cause));
+            }
+        }
     }
-}
-
-pub(super) fn weight(entries: &[Entry]) -> u64 {
-    IndexedTrack::positions(entries).max(entries.len() as u64)
 }
 
 pub(super) struct Commit<'a> {
     writer: &'a Writer<'a>,
-    fresh: Vec<IndexedTrack<'a>>,
-    /// Tracks that lost a file to other sound, each with the number of that file's outcome.
-    displaced: Vec<(TrackId, &'a Path, usize)>,
+    fresh: Vec<(TrackId, &'a [u8], &'a [Entry])>,
+    /// Tracks that lost a file to other audio, each with that audio and the number of its outcome.
+    displaced: Vec<(TrackId, &'a NewTrack, usize)>,
+    /// The edits of tracks that a repair has dropped, by digest.
+    dropped: OnceCell<HashMap<u128, Tags>>,
 }
 
 impl<'a> Commit<'a> {
     pub fn new(writer: &'a Writer<'a>) -> Self {
-        Self { writer, fresh: Vec::new(), displaced: Vec::new() }
+        Self { writer, fresh: Vec::new(), displaced: Vec::new(), dropped: OnceCell::new() }
     }
 
     pub fn take(
@@ -184,28 +194,46 @@ impl<'a> Commit<'a> {
             None => {
                 let id = TrackId(manifest.next_id::<TrackRow>(new.least_id)?);
                 let (path, file_tags) = (new.path.clone(), new.file_tags.clone());
-                let (duration, user_tags) = (new.duration(), Tags::new());
+                let (duration, user_tags) = (new.duration(), self.dropped_edits(new, digest));
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
                 row.edit(&new.user_tags);
                 manifest.put(&row)?;
-                self.fresh.push(IndexedTrack { id, fingerprint: &new.fingerprint.bytes, entries });
+                self.fresh.push((id, &new.fingerprint.bytes, entries));
                 (id, Outcome::New(row.into_track()))
             }
         };
-        if let Some((stamp, content)) = new.file {
+        if let Some(SourceFile { stamp, content, .. }) = new.file {
             if let Some(before) = manifest.file(&new.path)?.filter(|file| file.track != id) {
-                self.displaced.push((before.track, &new.path, number));
+                self.displaced.push((before.track, new, number));
             }
             manifest.put(&FileRow { path: new.path.clone(), track: id, stamp, content })?;
         }
         Ok(outcome)
     }
 
-    fn meet_again(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {
-        let (row, outcome) = new.meet(&before);
-        if row.path != before.path {
-            self.writer.manifest.forget_file(&before.path)?;
+    fn dropped_edits(&self, new: &NewTrack, digest: u128) -> Tags {
+        // Replicas of one shard must agree, and they store no local files.
+        if new.file.is_none() {
+            return Tags::new();
         }
+        let edits =
+            self.dropped.get_or_init(|| dropped::edits_by_digest(&self.writer.catalogue.folder));
+        edits.get(&digest).cloned().unwrap_or_default()
+    }
+
+    fn meet_again(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {
+        let mut moved = false;
+        if let Some(file) = new.file.as_ref().filter(|_| before.path != new.path) {
+            let old_file = self.writer.manifest.file(&before.path)?;
+            let is_taken = old_file.is_some_and(|old| old.track != before.id);
+            moved = is_taken
+                || file.renamed_from.as_ref() == Some(&before.path)
+                || is_gone(&before.path);
+            if moved && !is_taken {
+                self.writer.manifest.forget_file(&before.path)?;
+            }
+        }
+        let (row, outcome) = new.meet(&before, moved);
         if row != before {
             self.writer.manifest.put(&row)?;
         }
@@ -213,8 +241,8 @@ impl<'a> Commit<'a> {
     }
 
     pub fn finish(self, outcomes: &mut [Outcome]) -> Result<()> {
-        for &(id, path, number) in &self.displaced {
-            if let Some(old) = self.release(id, path)?
+        for &(id, new, number) in &self.displaced {
+            if let Some(old) = self.release(id, new)?
                 && let Outcome::New(track) = &outcomes[number]
                 && let Some(mut row) = self.writer.manifest.track(track.id)?
             {
@@ -233,39 +261,22 @@ impl<'a> Commit<'a> {
                 *outcome = Outcome::Moved(row.into_track());
             }
         }
-        in_segments(&self.fresh).try_for_each(|tracks| self.writer.add_segment(tracks))
+        write_in_segments(self.fresh.into_iter().map(Ok), |tracks| self.writer.add_segment(tracks))
     }
 
-    /// The file at `path` no longer holds track `id`. The track goes to another of its files, or,
-    /// with none left, is removed and returned.
-    fn release(&self, id: TrackId, path: &Path) -> Result<Option<TrackRow>> {
+    /// The file of `new` no longer holds track `id`. The track goes to another of its files. With
+    /// none left it is removed and returned, unless its file may have been renamed.
+    fn release(&self, id: TrackId, new: &NewTrack) -> Result<Option<TrackRow>> {
         let manifest = &self.writer.manifest;
-        let Some(mut row) = manifest.track(id)?.filter(|row| row.path == path) else {
+        let Some(mut row) = manifest.track(id)?.filter(|row| row.path == new.path) else {
             return Ok(None);
         };
-        let Some(other) = manifest.files_of(id)?.into_iter().next() else {
-            return self.writer.remove(id).map(Some);
+        let others = manifest.files_of(id)?;
+        let Some(other) = others.into_iter().min_by_key(|file| is_gone(&file.path)) else {
+            let is_kept = new.file.as_ref().is_some_and(|file| file.keeps_displaced);
+            return (!is_kept).then(|| self.writer.remove(id)).transpose();
         };
         row.path = other.path;
         manifest.put(&row).map(|()| None)
     }
-}
-
-/// Runs of tracks that each make one new segment.
-fn in_segments<'a, 'b>(
-    mut rest: &'a [IndexedTrack<'b>],
-) -> impl Iterator<Item = &'a [IndexedTrack<'b>]> {
-    std::iter::from_fn(move || {
-        let mut total = 0;
-        let fitting = rest.iter().take_while(|track| {
-            total += weight(track.entries);
-            total <= MOST_NEW_WEIGHT
-        });
-        rest.split_off(..fitting.count().max(1))
-    })
-}
-
-fn is_gone(path: &Path) -> bool {
-    path.metadata()
-        .is_err_and(|error| matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
 }

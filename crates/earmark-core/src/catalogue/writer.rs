@@ -1,36 +1,40 @@
 //! One turn at changing a catalogue: lock, commit, merge, sweep.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, PoisonError};
 
 use super::Catalogue;
-use super::folder::Lock;
+use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
 use super::merging::{self, Size};
+use super::reader::load_index;
+use super::replica::Mark;
 use super::rows::{RemovedRow, Row, SegmentRow, TrackRow, integer};
 use crate::index::{self, Index, IndexedTrack, Segment};
-use crate::{Error, Result, Tags, TrackId};
+use crate::{Engine, Error, Result, Tags, TrackId};
 
 pub(super) struct Writer<'a> {
-    catalogue: &'a Catalogue,
+    pub catalogue: &'a Catalogue,
     pub manifest: Manifest,
     lock: Lock,
+}
+
+/// What a handle has learnt from merges that failed, so that it reports each cause once.
+#[derive(Default)]
+pub(super) struct MergeFailures {
+    /// The header checksums of damaged segments. The segments on either side still merge.
+    damaged: HashSet<u64>,
+    is_failing: bool,
 }
 
 impl Catalogue {
     /// Runs `change` as one commit, while no other writer runs.
     pub(super) fn write<T>(&self, change: impl FnOnce(&Writer<'_>) -> Result<T>) -> Result<T> {
-        self.write_as_replica(|writer| match writer.mark()? {
-            None => change(writer),
-            Some(mark) => {
-                let cause = format!(
-                    "it is a replica of the shard {}, so it is changed through its cluster",
-                    mark.shard
-                );
-                Err(Error::invalid(self.folder.path().display(), cause))
-            }
+        self.write_as_replica(|writer| {
+            refuse_replica(&writer.manifest, &self.folder).and_then(|()| change(writer))
         })
     }
 
@@ -50,10 +54,10 @@ impl Catalogue {
             Writer { catalogue: self, manifest: Manifest::open_to_write(&self.folder)?, lock };
         writer.sweep()?;
         let result = writer.manifest.transaction(|| change(&writer));
-        // The change stands whatever becomes of this housekeeping, which the next commit tries
-        // again: a merge needs free disk that the change itself did not.
         if result.is_ok() {
-            let _ = writer.merge_what_is_due();
+            // A later backup must not overwrite this change.
+            let _ = std::fs::remove_file(self.folder.backup_marker());
+            writer.merge_or_warn();
         }
         let _ = writer.sweep();
         result
@@ -61,10 +65,16 @@ impl Catalogue {
 }
 
 impl Writer<'_> {
+    /// The engine that the manifest names, which no upgrade can change while the lock is held.
+    pub fn engine(&self) -> Result<Engine> {
+        Engine::restore(&self.manifest.engine()?, &self.catalogue.folder.path().to_string_lossy())
+    }
+
     /// Writes a segment of new tracks, which the commit will name.
     pub fn add_segment(&self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
-        let profile = self.catalogue.engine.profile();
-        let segment = self.write_segment(|path| index::write_new(path, profile, tracks))?;
+        let engine = self.engine()?;
+        let segment =
+            self.write_segment(|path| index::write_new(path, engine.profile(), tracks))?;
         self.catalogue.changed.fetch_add(merging::weight(&segment), Ordering::Relaxed);
         Ok(())
     }
@@ -92,25 +102,47 @@ impl Writer<'_> {
 
     /// Read through the writer's own connection, since a reader's may be a read-only view.
     fn index(&self) -> Result<Index> {
-        super::load_index(&self.catalogue.folder, &self.manifest, &*self.catalogue.index()?)
+        load_index(&self.catalogue.folder, &self.manifest, &*self.catalogue.index()?)
     }
 
-    fn merge_what_is_due(&self) -> Result<()> {
+    /// The commit stands whatever becomes of its merges, which the next commit tries again: a merge
+    /// needs free disk that the change itself did not.
+    fn merge_or_warn(&self) {
+        let failures = self.catalogue.merge_failures.lock();
+        let mut failures = failures.unwrap_or_else(PoisonError::into_inner);
+        let merged = self.merge_what_is_due(&mut failures.damaged);
+        if let Err(error) = &merged
+            && !failures.is_failing
+        {
+            tracing::warn!("the change is stored, but segments could not be merged: {error}");
+        }
+        failures.is_failing = merged.is_err();
+    }
+
+    fn merge_what_is_due(&self, damaged: &mut HashSet<u64>) -> Result<()> {
         loop {
-            let index = self.index()?;
-            let sizes: Vec<_> = index.segments().iter().map(|s| Size::of(s, &index)).collect();
-            let changed = self.catalogue.changed.load(Ordering::Relaxed);
-            let Some(due) = merging::due(&sizes, changed) else { return Ok(()) };
-            self.manifest.transaction(|| self.merge(&index.segments()[due], &index))?;
+            let (index, changed) = (self.index()?, self.catalogue.changed.load(Ordering::Relaxed));
+            let mut runs = index.segments().split(|segment| damaged.contains(&segment.checksum()));
+            let due = runs.find_map(|run| {
+                let sizes: Vec<_> = run.iter().map(|segment| Size::of(segment, &index)).collect();
+                merging::due(&sizes, changed).map(|due| &run[due])
+            });
+            let Some(inputs) = due else { return Ok(()) };
+            // New checksums would hide any damage for good.
+            match inputs.iter().find_map(|input| Some((input, input.check().err()?))) {
+                Some((input, error)) => {
+                    tracing::warn!("{error}, so it is not merged; run `earmark check`");
+                    damaged.insert(input.checksum());
+                }
+                None => self.manifest.transaction(|| self.merge(inputs, &index))?,
+            }
         }
     }
 
     fn merge(&self, inputs: &[Arc<Segment>], index: &Index) -> Result<()> {
-        // New checksums would hide any damage for good.
-        inputs.iter().try_for_each(|input| input.check())?;
-        let (removed, profile) = (index.removed(), self.catalogue.engine.profile());
+        let (removed, engine) = (index.removed(), self.engine()?);
         if inputs.iter().flat_map(|input| input.tracks()).any(|t| !removed.contains(&t.id)) {
-            self.write_segment(|path| index::merge(path, profile, inputs, removed))?;
+            self.write_segment(|path| index::merge(path, engine.profile(), inputs, removed))?;
         }
         for row in self.manifest.segments()?.0 {
             if inputs.iter().any(|input| input.path() == self.catalogue.folder.segment(row.id)) {
@@ -130,7 +162,7 @@ impl Writer<'_> {
     fn sweep(&self) -> Result<()> {
         let folder = &self.catalogue.folder;
         let next = self.manifest.counter(SegmentRow::TABLE)?.unwrap_or(1);
-        let is_in_doubt = |id, path: &Path| id >= next && Segment::open(path).is_ok();
+        let is_in_doubt = |id, path: &Path| id >= next && !is_incomplete(&Segment::open(path));
         let (live, _) = self.manifest.segments()?;
         let is_live = |id| live.iter().any(|row| row.id == id);
         folder
@@ -147,9 +179,24 @@ impl Writer<'_> {
     /// Whether a file that the manifest does not name holds the only copy of one of its tracks,
     /// which damage to the manifest can bring about.
     fn needs(&self, path: &Path) -> bool {
-        let Ok(segment) = Segment::open(path) else { return false };
-        let Ok(index) = self.index() else { return true };
+        let opened = Segment::open(path);
+        if is_incomplete(&opened) {
+            return false;
+        }
+        let (Ok(segment), Ok(index)) = (opened, self.index()) else { return true };
         let mut unindexed = segment.tracks().filter(|track| index.track(track.id).is_none());
         unindexed.any(|track| !matches!(self.manifest.track(track.id), Ok(None)))
     }
+}
+
+pub(super) fn refuse_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
+    let Some(Mark { shard, .. }) = manifest.first("", [])? else { return Ok(()) };
+    let cause =
+        format!("it is a replica of the shard {shard}, so it is changed through its cluster");
+    Err(Error::invalid(folder.path().display(), cause))
+}
+
+/// Whether the file was read and is no whole segment. One that could not be read may be whole.
+fn is_incomplete(opened: &Result<Segment>) -> bool {
+    matches!(opened, Err(Error::Damaged { .. }))
 }

@@ -11,7 +11,10 @@ use super::Entry;
 compile_error!("segments are little-endian and are read in place");
 
 pub(super) const MAGIC: [u8; 8] = *b"EARMKSEG";
-pub(super) const FORMAT: u32 = 1;
+/// Format 2 has the layout of format 1, and marks an engine's version above 1. A program that
+/// knows only format 1 does not read `engine_version`, and would misread such a segment if it had
+/// the catalogue open during an upgrade.
+pub(super) const FORMAT: u32 = 2;
 
 /// With the position and the detail, a key of this width fills a [`Packed`] posting.
 const MAX_KEY_BITS: u32 = 28;
@@ -76,7 +79,7 @@ impl Header {
         let bucket_bits = wanted.max(needed).min(key_bits);
         Self {
             magic: MAGIC,
-            format: FORMAT,
+            format: if engine_version > 1 { FORMAT } else { 1 },
             engine_version,
             key_bits,
             bucket_bits,

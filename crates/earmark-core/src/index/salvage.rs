@@ -29,8 +29,8 @@ impl<'a> Remnant<'a> {
 }
 
 impl Wreck {
-    pub fn open(path: &Path) -> Option<Self> {
-        super::segment::map(path).ok().map(Self)
+    pub fn open(path: &Path) -> std::io::Result<Self> {
+        super::segment::map(path).map(Self)
     }
 
     pub fn remnants(&self) -> Vec<Remnant<'_>> {

@@ -75,6 +75,15 @@ impl Segment {
         self.header.checksum
     }
 
+    pub fn engine_version(&self) -> u32 {
+        self.header.engine_version
+    }
+
+    /// The whole file.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.map
+    }
+
     pub fn postings(&self) -> usize {
         self.header.postings as usize
     }

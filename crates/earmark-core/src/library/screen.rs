@@ -131,9 +131,9 @@ impl Policy {
         options: &MonitorOptions,
     ) -> Result<Screening> {
         self.check()?;
-        let mut count = 0;
+        let (engine, mut count) = (search.engine(), 0);
         let plays = monitor::plays_with(search, upload, options, |block| count += block.len())?;
-        let duration = search.engine().seconds(count);
+        let duration = engine.seconds(count);
         let mut by_track = BTreeMap::<TrackId, Vec<Play>>::new();
         plays.iter().for_each(|play| by_track.entry(play.track.id).or_default().push(play.clone()));
         let mut uses: Vec<_> = by_track.values().map(|plays| self.judge(plays, duration)).collect();

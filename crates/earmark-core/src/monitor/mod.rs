@@ -116,8 +116,8 @@ pub(crate) fn plays_with(
     mut observe: impl FnMut(&[f32]),
 ) -> Result<Vec<Play>> {
     let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
-    let mut samples = audio.at_rate(search.engine().sample_rate())?;
     let (mut monitor, mut plays) = (Monitor::new(search, options), Vec::new());
+    let mut samples = audio.at_rate(monitor.sample_rate())?;
     while let Some(block) = samples.next_block()? {
         observe(block);
         plays.extend(monitor.push(block)?.into_iter().filter_map(ended));
@@ -132,6 +132,7 @@ pub(crate) fn plays_with(
 /// After an error, which only the [`Search`] can cause, it may be given more sound.
 pub struct Monitor<'a> {
     search: &'a dyn Search,
+    sample_rate: u32,
     scale: Scale,
     tape: Tape,
     scout: Scout,
@@ -142,12 +143,19 @@ pub struct Monitor<'a> {
 impl<'a> Monitor<'a> {
     /// A monitor that looks for the tracks of `search`.
     pub fn new(search: &'a dyn Search, options: &MonitorOptions) -> Self {
-        let scale = Scale::new(search.engine(), options);
-        let (tape, scout) = (Tape::new(search.engine(), scale), Scout::new(options, scale));
-        Self { search, scale, tape, scout, leads: Vec::new(), log: Log::new(scale) }
+        let engine = search.engine();
+        let (scale, sample_rate) = (Scale::new(engine, options), engine.sample_rate());
+        let (tape, scout) = (Tape::new(engine, scale), Scout::new(options, scale));
+        Self { search, sample_rate, scale, tape, scout, leads: Vec::new(), log: Log::new(scale) }
     }
 
-    /// Takes mono samples at the engine's [`crate::Engine::sample_rate`]. The events do not depend
+    /// The rate of the samples that it takes, in hertz. It is that of the engine that the search
+    /// had when the monitor was made, even after the catalogue is upgraded.
+    pub fn sample_rate(&self) -> u32 {
+        self.sample_rate
+    }
+
+    /// Takes mono samples at [`Self::sample_rate`]. The events do not depend
     /// on how the sound is cut into blocks.
     pub fn push(&mut self, mut samples: &[f32]) -> Result<Vec<Event>> {
         while !samples.is_empty() {
@@ -163,8 +171,9 @@ impl<'a> Monitor<'a> {
     /// play outlasts a few of them.
     pub fn skip(&mut self, seconds: f64) -> Result<Vec<Event>> {
         const SILENCE: &[f32] = &[0.0; 4096];
-        let mut count = (seconds * f64::from(self.search.engine().sample_rate())) as usize;
-        self.log.excuse(self.seconds()..self.seconds() + self.search.engine().seconds(count));
+        let mut count = (seconds * f64::from(self.sample_rate)) as usize;
+        self.log
+            .excuse(self.seconds()..self.seconds() + count as f64 / f64::from(self.sample_rate));
         let mut events = Vec::new();
         while count > 0 {
             let block = &SILENCE[..count.min(SILENCE.len())];

@@ -106,3 +106,93 @@ fn segments_whose_manifest_is_lost_are_not_swept_away() {
     assert!(matches!(reopened, Err(Error::Damaged { .. })));
     assert_eq!(fs::read_dir(shelf.path("db/segments")).unwrap().count(), 1);
 }
+
+fn title(text: &str) -> Tags {
+    Tags::from([("title".into(), text.into())])
+}
+
+/// Three titled tracks in the files `a`, `b` and `c`.
+fn three_titled() -> Shelf {
+    let shelf = Shelf::empty();
+    (1..).zip(["a", "b", "c"]).for_each(|(seed, name)| record(&shelf, name, seed));
+    add(&shelf);
+    for id in 1..=3 {
+        shelf.catalogue.edit(TrackId(id), &title(&id.to_string())).unwrap();
+    }
+    shelf
+}
+
+#[test]
+fn renames_keep_ids_and_edits_in_whatever_order_separate_runs_add_the_files() {
+    let orders = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
+    // A swap, a rotation, and a shift into another folder.
+    for names in [["c", "b", "a"], ["b", "c", "a"], ["sub/z", "a", "b"]] {
+        for order in orders {
+            let shelf = three_titled();
+            fs::create_dir(shelf.path("music/sub")).unwrap();
+            ["a", "b", "c"].iter().for_each(|name| rename(&shelf, name, &format!("{name}.old")));
+            for (old, new) in ["a", "b", "c"].iter().zip(names) {
+                rename(&shelf, &format!("{old}.old"), new);
+            }
+            let paths = names.map(|name| shelf.path("music").join(name));
+            for place in order {
+                let outcome = shelf.catalogue.add([&paths[place]]).unwrap().remove(0).outcome;
+                // Until the track's old path is added too, its new file may look like a copy.
+                let id = outcome.as_ref().ok().and_then(Outcome::track).map(|track| track.id.0);
+                assert_eq!(
+                    id,
+                    Some(place as u64 + 1),
+                    "{names:?} in the order {order:?}: {outcome:?}"
+                );
+            }
+            let tracks: Vec<_> = shelf.catalogue.tracks().map(Result::unwrap).collect();
+            assert_eq!(tracks.len(), 3);
+            for ((track, id), path) in tracks.into_iter().zip(1..).zip(paths) {
+                assert_eq!((track.id.0, track.title, track.path), (id, Some(id.to_string()), path));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_new_file_does_not_take_the_edits_of_one_that_was_renamed_and_is_added_later() {
+    let shelf = three_titled();
+    rename(&shelf, "a", "z");
+    record(&shelf, "a", 4);
+    let outcome = shelf.catalogue.add([shelf.path("music/a")]).unwrap().remove(0).outcome;
+    assert!(matches!(&outcome, Ok(Outcome::New(track)) if track.title.is_none()), "{outcome:?}");
+    assert_eq!(add(&shelf), ["1 z", "2 b", "3 c", "4 a"]);
+}
+
+#[test]
+fn a_file_that_is_renamed_and_rewritten_keeps_its_track_when_a_new_file_takes_its_name() {
+    let shelf = three_titled();
+    let bytes = [fs::read(shelf.path("music/a")).unwrap(), b"junk\0\0\0\0".to_vec()].concat();
+    fs::write(shelf.path("music/z"), bytes).unwrap();
+    record(&shelf, "a", 4);
+    assert_eq!(add(&shelf), ["1 z", "2 b", "3 c", "4 a"]);
+    assert_eq!(shelf.catalogue.track(TrackId(4)).unwrap().title, None);
+}
+
+#[test]
+fn files_of_one_size_and_time_that_swap_names_are_told_apart() {
+    let shelf = Shelf::empty();
+    fs::create_dir(shelf.path("music")).unwrap();
+    for (seed, name) in [(1, "music/a"), (2, "music/b")] {
+        music(seed, 5.0).write_wav(shelf.path(name)).unwrap();
+        let file = fs::File::options().write(true).open(shelf.path(name)).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+    }
+    add(&shelf);
+    for (from, to) in [("a", "c"), ("b", "a"), ("c", "b")] {
+        rename(&shelf, from, to);
+    }
+    assert_eq!(add(&shelf), ["1 b", "2 a"]);
+}
+
+#[test]
+fn a_file_that_is_overwritten_by_a_copy_of_another_loses_its_track() {
+    let shelf = three_titled();
+    fs::copy(shelf.path("music/b"), shelf.path("music/a")).unwrap();
+    assert_eq!(add(&shelf), ["2 b", "3 c"]);
+}

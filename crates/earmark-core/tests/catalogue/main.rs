@@ -1,5 +1,6 @@
 //! The catalogue and the default engine, through the public API.
 
+mod backup;
 mod damage;
 mod files;
 mod finding;
@@ -7,3 +8,4 @@ mod fixtures;
 mod long_queries;
 mod sharing;
 mod shelf;
+mod upgrade;

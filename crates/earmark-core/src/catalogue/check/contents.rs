@@ -7,7 +7,8 @@ use std::io::{self, Write};
 use rusqlite::types::ValueRef;
 
 use super::Fault;
-use crate::catalogue::folder::{Folder, with_ending};
+use super::set_aside::copy_log;
+use crate::catalogue::folder::Folder;
 use crate::catalogue::manifest::{Manifest, PAGE_BYTES};
 use crate::catalogue::replica::Mark;
 use crate::catalogue::rows::{
@@ -42,10 +43,13 @@ impl Contents {
             Err(error) => {
                 contents.faults.push(Fault::of(&path, error)?);
                 let scratch = tempfile::tempdir().map_err(|e| Error::storage(&path, e))?;
-                // The first fault says all that the copy's would.
-                if let Ok(copy) = with_new_first_page(folder, &Folder::new(scratch.path())?) {
-                    contents.take_rows(&copy);
-                }
+                let errors = match with_new_first_page(folder, &Folder::new(scratch.path())?) {
+                    Ok(copy) => contents.take_rows(&copy),
+                    Err(error) => vec![error],
+                };
+                // The first fault says all that the copy's would, but rows that could not be read
+                // must not count as lost.
+                errors.into_iter().try_for_each(|error| Fault::of(&path, error).map(drop))?;
                 Vec::new()
             }
         };
@@ -56,6 +60,10 @@ impl Contents {
             Engine::restore(identity, &folder.path().to_string_lossy())?;
         }
         Ok(contents)
+    }
+
+    pub fn engine_version(&self) -> Option<u32> {
+        self.engine.as_ref().map(|identity| identity.version)
     }
 
     pub fn engine(&self, folder: &Folder) -> Result<Engine> {
@@ -120,7 +128,8 @@ impl Reader<'_> {
         if let Err(error) = self.manifest.scan::<R>("", [], &mut take) {
             self.errors.push(error);
             // The rows beyond a bad page are reached from the other end.
-            let _ = self.manifest.scan::<R>("ORDER BY 1 DESC", [], &mut take);
+            let error = self.manifest.scan::<R>("ORDER BY 1 DESC", [], &mut take).err();
+            self.errors.extend(error.filter(|error| !matches!(error, Error::Damaged { .. })));
         }
         self.errors.extend(has_bad_rows.then(|| self.manifest.bad_row::<R>()));
         rows
@@ -150,9 +159,7 @@ fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
         // SQLite refuses a schema that names pages beyond the end of the file.
         file.set_len(length.next_multiple_of(PAGE_BYTES as u64).max(blank.len() as u64))?;
         File::options().write(true).open(&copy)?.write_all(&first_page)?;
-        // There is a log only after a crash.
-        let _ = fs::copy(with_ending(&from, "-wal"), with_ending(&copy, "-wal"));
-        Ok(())
+        copy_log(&from, &copy)
     };
     graft().map_err(|cause| Error::storage(&copy, cause))?;
     Manifest::open(scratch)

@@ -15,8 +15,10 @@
 
 mod contents;
 mod rebuild;
+mod set_aside;
 mod survey;
 
+use std::io::{self, ErrorKind::NotFound};
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
@@ -37,7 +39,7 @@ pub struct Report {
     pub faults: Vec<Fault>,
     /// The tracks that the faults affect, in the order of their ids.
     pub tracks: Vec<Harmed>,
-    /// Where a repair has kept the damaged files, if it could not restore all that they held.
+    /// Where a repair has kept the catalogue as it was, if it could not restore all of it.
     pub set_aside: Option<PathBuf>,
 }
 
@@ -75,33 +77,55 @@ pub enum Harm {
 }
 
 /// Reads all of the catalogue in `folder` against its checksums. Writers wait; searches go on.
+///
+/// Damage is in the report. An error means that something could not be read, for lack of memory or
+/// permission for example, which says nothing about its state.
 pub fn check(folder: impl AsRef<Path>) -> Result<Report> {
+    check_with_progress(folder, |_, _| ())
+}
+
+/// [`check`], which gives `progress` the bytes that it has read, and their total.
+pub fn check_with_progress(
+    folder: impl AsRef<Path>,
+    mut progress: impl FnMut(u64, u64),
+) -> Result<Report> {
     let folder = existing(folder.as_ref())?;
-    // What cannot be locked is read-only, and so has no writer.
-    let _lock = folder.lock();
+    let _lock = folder.lock_to_read();
     let contents = Contents::read(&folder)?;
-    Ok(Survey::of(&contents, &Sources::open(&folder, &contents)?).report(&contents))
+    let sources = Sources::open(&folder, &contents, &mut progress)?;
+    Ok(Survey::of(&contents, &sources).report(&contents))
 }
 
 /// Mends what [`check`] finds, and reports what that was. If the manifest is damaged, other
-/// programs must open the catalogue anew.
+/// programs must open the catalogue anew. Where [`check`] would fail, it fails and changes nothing.
 pub fn repair(folder: impl AsRef<Path>) -> Result<Report> {
+    repair_with_progress(folder, |_, _| ())
+}
+
+/// [`repair`], which gives `progress` the bytes that it has read, and their total.
+pub fn repair_with_progress(
+    folder: impl AsRef<Path>,
+    mut progress: impl FnMut(u64, u64),
+) -> Result<Report> {
     let folder = existing(folder.as_ref())?;
     let lock = folder.lock()?;
     let contents = Contents::read(&folder)?;
-    let sources = Sources::open(&folder, &contents)?;
+    if !contents.segments.is_empty() && !folder.segments().is_dir() {
+        let cause =
+            "the folder is missing; put it back, or make an empty one to give up its tracks";
+        return Err(Error::storage(&folder.segments(), io::Error::new(NotFound, cause)));
+    }
+    let sources = Sources::open(&folder, &contents, &mut progress)?;
     let survey = Survey::of(&contents, &sources);
     let mut report = survey.report(&contents);
     if report.faults.is_empty() {
         return Ok(report);
     }
     let engine = contents.engine(&folder)?;
-    if report.tracks.iter().any(|harmed| harmed.harm != Harm::Index) {
-        let mut files: Vec<_> = report.faults.iter().map(|fault| fault.path.as_path()).collect();
-        files.retain(|file| file.exists());
-        files.sort();
-        files.dedup();
-        report.set_aside = Some(folder.set_aside(&files)?);
+    // A track that has lost both its row and its fingerprint is not in the report.
+    let may_lose_unlisted = !contents.faults.is_empty() && sources.has_unusable_files;
+    if may_lose_unlisted || report.tracks.iter().any(|harmed| harmed.harm != Harm::Index) {
+        report.set_aside = Some(set_aside::set_aside(&folder, &contents, &survey)?);
     }
     rebuild::rebuild(&folder, &lock, &engine, &contents, &survey)?;
     drop(survey);
@@ -123,12 +147,14 @@ impl Fault {
         Self { path: path.to_owned(), cause: cause.to_string() }
     }
 
-    /// The fault that `error` shows in `path`, unless the trouble lies elsewhere.
+    /// The fault that `error` proves in `path`. A failure to read proves nothing, and is returned.
     fn of(path: &Path, error: Error) -> Result<Self> {
-        use std::io::ErrorKind::PermissionDenied;
         match error {
             Error::Damaged { cause, .. } => Ok(Self::new(path, cause)),
-            Error::Storage { cause, .. } if cause.kind() != PermissionDenied => {
+            // A link that leads nowhere may lead to a disk that is not mounted.
+            Error::Storage { path: gone, cause }
+                if cause.kind() == NotFound && gone == path && !path.is_symlink() =>
+            {
                 Ok(Self::new(path, cause))
             }
             other => Err(other),

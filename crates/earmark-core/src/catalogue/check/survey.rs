@@ -1,11 +1,13 @@
 //! Which tracks the segment files still hold, and in what state.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 
 use super::contents::Contents;
 use super::{Fault, Harm, Harmed, Report};
 use crate::catalogue::folder::Folder;
+use crate::catalogue::reader::open_segment;
 use crate::catalogue::rows::{SegmentRow, TrackRow};
 use crate::index::{Remnant, Segment, Wreck};
 use crate::{Error, Fingerprint, Result, Tags, TrackId};
@@ -17,10 +19,13 @@ const PLAUSIBLE_SECONDS: std::ops::Range<f64> = 0.1..48.0 * 3600.0;
 const BYTES_PER_SECOND: f64 = 80.0;
 
 /// The segment files, opened.
+#[derive(Default)]
 pub(super) struct Sources {
     manifest: PathBuf,
     files: Vec<Source>,
     faults: Vec<Fault>,
+    /// Whether any file, named by the manifest or not, fails its checks.
+    pub has_unusable_files: bool,
 }
 
 enum Source {
@@ -30,16 +35,18 @@ enum Source {
 }
 
 impl Sources {
-    pub fn open(folder: &Folder, contents: &Contents) -> Result<Self> {
-        let mut sources =
-            Self { manifest: folder.manifest(), files: Vec::new(), faults: Vec::new() };
+    pub fn open(
+        folder: &Folder,
+        contents: &Contents,
+        progress: &mut dyn FnMut(u64, u64),
+    ) -> Result<Self> {
+        let mut sources = Self { manifest: folder.manifest(), ..Self::default() };
+        let length = |id| folder.segment(id).metadata().map_or(0, |metadata| metadata.len());
+        let (mut done, total) = (0, contents.segments.keys().copied().map(length).sum());
         for &row in contents.segments.values() {
-            let path = folder.segment(row.id);
-            let opened = Segment::open(&path).and_then(|segment| {
-                let is_committed = segment.checksum() == row.header_checksum;
-                let swapped = || Error::damaged(&path, "it is not the segment that was committed");
-                is_committed.then_some(segment).ok_or_else(swapped)
-            });
+            progress(done, total);
+            done += length(row.id);
+            let (path, opened) = (folder.segment(row.id), open_segment(folder, row));
             let has_index = |segment: &Segment| segment.check_index().is_ok();
             let (error, has_index) = match opened.map(|segment| (segment.check(), segment)) {
                 Ok((Ok(()), segment)) => {
@@ -50,20 +57,44 @@ impl Sources {
                 Err(error) => (error, false),
             };
             sources.faults.push(Fault::of(&path, error)?);
-            sources.files.extend(Wreck::open(&path).map(|wreck| Source::Wrecked(wreck, has_index)));
+            sources.salvage(&path, has_index)?;
         }
-        sources.take_unnamed(folder, contents);
+        sources.take_unnamed(folder, contents)?;
+        progress(done, total);
         Ok(sources)
+    }
+
+    fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
+        self.has_unusable_files = true;
+        match Wreck::open(path) {
+            Ok(wreck) => self.files.push(Source::Wrecked(wreck, has_index)),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {}
+            Err(cause) => return Err(Error::storage(path, cause)),
+        }
+        Ok(())
     }
 
     /// Takes in the files whose rows the manifest has lost. What a failed commit leaves holds none
     /// of its tracks, and what a merge leaves holds none that is not elsewhere.
-    fn take_unnamed(&mut self, folder: &Folder, contents: &Contents) {
-        let mut files: Vec<_> = folder.segment_files().collect();
+    fn take_unnamed(&mut self, folder: &Folder, contents: &Contents) -> Result<()> {
+        let mut files = folder.list_segments()?;
         files.retain(|(id, _)| !contents.segments.contains_key(id));
         files.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
         for (id, path) in files {
-            let Ok(segment) = Segment::open(&path) else { continue };
+            let segment = match Segment::open(&path) {
+                Ok(segment) => segment,
+                Err(error) => {
+                    Fault::of(&path, error)?;
+                    self.has_unusable_files = true;
+                    continue;
+                }
+            };
+            // An upgrade that was stopped leaves segments of the other version.
+            if contents.engine_version().is_some_and(|version| version != segment.engine_version())
+            {
+                self.has_unusable_files = true;
+                continue;
+            }
             let overlaps =
                 |source: &Source| source.ids().iter().any(|id| segment.ids().contains(id));
             let is_listed = contents.tracks.range(segment.ids()).next().is_some();
@@ -72,12 +103,13 @@ impl Sources {
                 self.faults
                     .extend(contents.faults.is_empty().then(|| Fault::new(&self.manifest, cause)));
                 let row = SegmentRow { id, header_checksum: segment.checksum() };
-                self.files.extend(match segment.check() {
-                    Ok(()) => Some(Source::Sound(row, segment.into())),
-                    Err(_) => Wreck::open(&path).map(|wreck| Source::Wrecked(wreck, false)),
-                });
+                match segment.check() {
+                    Ok(()) => self.files.push(Source::Sound(row, segment.into())),
+                    Err(_) => self.salvage(&path, false)?,
+                }
             }
         }
+        Ok(())
     }
 }
 

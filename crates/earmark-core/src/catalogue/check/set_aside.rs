@@ -1,0 +1,62 @@
+//! Keeping a catalogue as it was, before a repair drops anything from it.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::contents::Contents;
+use super::survey::Survey;
+use crate::catalogue::dropped;
+use crate::catalogue::folder::{Folder, sync_folder};
+use crate::catalogue::manifest::Manifest;
+use crate::catalogue::snapshot::Snapshot;
+use crate::catalogue::wal::log_of;
+use crate::{Error, Result};
+
+/// Makes a new folder inside `catalogue` that is a catalogue itself, damage and all, and returns it.
+pub(super) fn set_aside(
+    catalogue: &Folder,
+    contents: &Contents,
+    survey: &Survey<'_>,
+) -> Result<PathBuf> {
+    let copy = catalogue.new_damaged_folder()?;
+    let dropped = contents.tracks.values().filter(|row| !survey.kept.contains_key(&row.id));
+    let copied = copy_catalogue(catalogue, &copy, contents).and_then(|()| {
+        dropped::write_list(&copy, dropped)
+            .and_then(|()| sync_folder(copy.path()))
+            .and_then(|()| sync_folder(catalogue.path()))
+            .map_err(|cause| Error::storage(copy.path(), cause))
+    });
+    if copied.is_err() {
+        // The repair stops here, so the originals are all still there.
+        let _ = fs::remove_dir_all(copy.path());
+    }
+    copied.map(|()| copy.path().to_owned())
+}
+
+fn copy_catalogue(from: &Folder, to: &Folder, contents: &Contents) -> Result<()> {
+    // Segments never change, so a second name is as good as a copy, and takes no space.
+    for (id, path) in from.list_segments()? {
+        to.write_segment(id, |copy| {
+            fs::hard_link(&path, copy).or_else(|_| copy_file(&path, copy))
+        })?;
+    }
+    if contents.faults.is_empty() {
+        return Snapshot::of(&Manifest::open(from)?)?.write_to(to, &to.lock()?);
+    }
+    let (from, to) = (from.manifest(), to.manifest());
+    copy_file(&from, &to).and_then(|()| copy_log(&from, &to)).map_err(|e| Error::storage(&to, e))
+}
+
+/// Copies a manifest's write-ahead log, which it has only while it is open or after a crash.
+pub(super) fn copy_log(from: &Path, to: &Path) -> io::Result<()> {
+    match copy_file(&log_of(from), &log_of(to)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        copied => copied,
+    }
+}
+
+fn copy_file(from: &Path, to: &Path) -> io::Result<()> {
+    let (mut from, mut to) = (File::open(from)?, File::create(to)?);
+    io::copy(&mut from, &mut to).and_then(|_| to.sync_all())
+}

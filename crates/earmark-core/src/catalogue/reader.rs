@@ -1,0 +1,177 @@
+//! Reading the latest commit, whichever process made it, without waiting for a writer.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::folder::Folder;
+use super::manifest::Manifest;
+use super::rows::SegmentRow;
+use crate::index::{Index, Segment};
+use crate::{Engine, Error, Result};
+
+/// The segments of one commit, and the engine that made them.
+#[derive(Clone)]
+pub(super) struct View {
+    pub engine: Engine,
+    pub index: Arc<Index>,
+}
+
+pub(super) struct Reader {
+    folder: Folder,
+    state: Mutex<State>,
+    engines: EngineList,
+}
+
+struct State {
+    manifest: Manifest,
+    /// The manifest's version when `view` was read.
+    version: Option<i64>,
+    view: View,
+    /// Whether `view` has its segments. They are not opened until they are needed.
+    is_loaded: bool,
+    /// The last view of each engine that an upgrade has replaced. Searches and monitors that
+    /// began before the upgrade go on with it.
+    replaced: Vec<View>,
+}
+
+impl Reader {
+    pub fn open(folder: &Folder) -> Result<Self> {
+        let mut manifest = Manifest::open(folder)?;
+        let mut identity = manifest.engine();
+        while manifest.has_thawed() {
+            manifest = Manifest::open(folder)?;
+            identity = manifest.engine();
+        }
+        let engine = Engine::restore(&identity?, &folder.path().to_string_lossy())?;
+        let view = View { engine: engine.clone(), index: Arc::default() };
+        let state = Mutex::new(State {
+            manifest,
+            version: None,
+            view,
+            is_loaded: false,
+            replaced: Vec::new(),
+        });
+        Ok(Self { folder: folder.clone(), state, engines: EngineList::new(engine) })
+    }
+
+    /// Reads from the manifest. `read` runs again if the file has changed under it.
+    pub fn read<T>(&self, read: impl Fn(&Manifest) -> Result<T>) -> Result<T> {
+        self.with_state(|state| read(&state.manifest))
+    }
+
+    /// The latest commit.
+    pub fn view(&self) -> Result<View> {
+        self.with_state(|state| state.refresh(&self.folder).map(|()| state.view.clone()))
+    }
+
+    /// The view in which to search for an excerpt that `engine` made.
+    pub fn view_for(&self, engine: &Engine) -> Result<View> {
+        self.with_state(|state| {
+            state.refresh(&self.folder)?;
+            let mut views = std::iter::once(&state.view).chain(state.replaced.iter().rev());
+            Ok(views.find(|view| view.engine == *engine).unwrap_or(&state.view).clone())
+        })
+    }
+
+    /// The engine of the latest commit that can be read.
+    pub fn engine(&self) -> &Engine {
+        let engine = self.with_state(|state| {
+            // The next search reports the error.
+            let _ = state.refresh(&self.folder);
+            state.view.engine.clone()
+        });
+        self.engines.intern(&engine)
+    }
+
+    fn with_state<T>(&self, run: impl Fn(&mut State) -> T) -> T {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        state.reopen_if_thawed(&self.folder);
+        loop {
+            let result = run(&mut state);
+            if !state.reopen_if_thawed(&self.folder) {
+                return result;
+            }
+        }
+    }
+}
+
+impl State {
+    fn reopen_if_thawed(&mut self, folder: &Folder) -> bool {
+        let Some(Ok(manifest)) = self.manifest.has_thawed().then(|| Manifest::open(folder)) else {
+            return false;
+        };
+        (self.manifest, self.version) = (manifest, None);
+        true
+    }
+
+    fn refresh(&mut self, folder: &Folder) -> Result<()> {
+        loop {
+            let version = Some(self.manifest.version()?);
+            if version == self.version {
+                return Ok(());
+            }
+            let view = match self.manifest.in_snapshot(|| self.load_view(folder)) {
+                // A merge may have deleted a segment just after it was listed.
+                Err(_) if Some(self.manifest.version()?) != version => continue,
+                view => view?,
+            };
+            let before = std::mem::replace(&mut self.view, view);
+            self.version = version;
+            if std::mem::replace(&mut self.is_loaded, true) && before.engine != self.view.engine {
+                tracing::info!(version = self.view.engine.version(), "the catalogue was upgraded");
+                self.replaced.push(before);
+            }
+            return Ok(());
+        }
+    }
+
+    fn load_view(&self, folder: &Folder) -> Result<View> {
+        let engine = match self.manifest.engine()? {
+            identity if identity == *self.view.engine.identity() => self.view.engine.clone(),
+            identity => Engine::restore(&identity, &folder.path().to_string_lossy())?,
+        };
+        Ok(View { engine, index: load_index(folder, &self.manifest, &self.view.index)?.into() })
+    }
+}
+
+/// A list that only grows, so that a reference to an engine outlasts an upgrade.
+struct EngineList {
+    engine: Engine,
+    rest: OnceLock<Box<Self>>,
+}
+
+impl EngineList {
+    fn new(engine: Engine) -> Self {
+        Self { engine, rest: OnceLock::new() }
+    }
+
+    fn intern(&self, engine: &Engine) -> &Engine {
+        if self.engine == *engine {
+            return &self.engine;
+        }
+        self.rest.get_or_init(|| Self::new(engine.clone()).into()).intern(engine)
+    }
+}
+
+/// Opens the segments that `manifest` names, but for those that `known` has open already.
+pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
+    let (rows, removed) = manifest.segments()?;
+    let open = |row: SegmentRow| {
+        let path = folder.segment(row.id);
+        let is_same = |segment: &&Arc<Segment>| {
+            segment.path() == path && segment.checksum() == row.header_checksum
+        };
+        match known.segments().iter().find(is_same) {
+            Some(segment) => Ok(Arc::clone(segment)),
+            None => open_segment(folder, row).map(Arc::new),
+        }
+    };
+    Ok(Index::new(rows.into_iter().map(open).collect::<Result<_>>()?, removed))
+}
+
+pub(super) fn open_segment(folder: &Folder, row: SegmentRow) -> Result<Segment> {
+    let segment = Segment::open(&folder.segment(row.id))?;
+    if segment.checksum() != row.header_checksum {
+        return Err(Error::damaged(segment.path(), "it is not the segment that was committed"));
+    }
+    Ok(segment)
+}

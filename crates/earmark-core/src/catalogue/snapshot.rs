@@ -1,0 +1,63 @@
+//! Every row of a manifest as of one commit, to be written to another.
+
+use super::folder::{Folder, Lock};
+use super::manifest::Manifest;
+use super::replica::Mark;
+use super::rows::{CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow};
+use crate::Result;
+use crate::engine::Identity;
+
+pub(super) struct Snapshot {
+    format: u32,
+    engine: Identity,
+    mark: Vec<Mark>,
+    counters: Vec<CounterRow>,
+    pub segments: Vec<SegmentRow>,
+    removed: Vec<RemovedRow>,
+    pub tracks: Vec<TrackRow>,
+    files: Vec<FileRow>,
+}
+
+impl Snapshot {
+    /// Checks every row as it reads it.
+    pub fn of(manifest: &Manifest) -> Result<Self> {
+        manifest.in_snapshot(|| {
+            Ok(Self {
+                format: manifest.format()?,
+                engine: manifest.engine()?,
+                mark: manifest.select("", [])?,
+                counters: manifest.select("", [])?,
+                segments: manifest.select("", [])?,
+                removed: manifest.select("", [])?,
+                tracks: manifest.select("", [])?,
+                files: manifest.select("", [])?,
+            })
+        })
+    }
+
+    pub fn next_track_id(&self) -> u64 {
+        self.counters.iter().find(|row| row.name == TrackRow::TABLE).map_or(1, |row| row.next)
+    }
+
+    /// Makes these the rows of the manifest in `folder`, all at once.
+    pub fn write_to(&self, folder: &Folder, lock: &Lock) -> Result<()> {
+        let fill = |manifest: &Manifest| {
+            manifest.set_format(self.format)?;
+            manifest.replace_all([&self.engine])?;
+            manifest.replace_all(&self.mark)?;
+            manifest.replace_all(&self.counters)?;
+            manifest.replace_all(&self.segments)?;
+            manifest.replace_all(&self.removed)?;
+            manifest.replace_all(&self.tracks)?;
+            manifest.replace_all(&self.files)
+        };
+        // Programs that have it open see a commit, but would not see a new file.
+        match Manifest::open_to_write(folder).and_then(|m| m.check_structure().map(|()| m)) {
+            Ok(manifest) => manifest.transaction(|| fill(&manifest)),
+            Err(crate::Error::NoCatalogue(_) | crate::Error::Damaged { .. }) => {
+                folder.replace_manifest(lock, |draft| Manifest::create(draft, fill))
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

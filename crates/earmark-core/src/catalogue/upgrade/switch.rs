@@ -1,0 +1,68 @@
+//! The one commit in which a catalogue changes its engine and all of its fingerprints.
+
+use std::collections::HashSet;
+
+use rayon::prelude::*;
+
+use super::{Upgrade, UpgradeEvent};
+use crate::catalogue::indexing::{stored_entries, write_in_segments};
+use crate::catalogue::manifest::UPGRADED_FORMAT;
+use crate::catalogue::rows::{RemovedRow, SegmentRow, TrackRow};
+use crate::catalogue::writer::Writer;
+use crate::index::Entry;
+use crate::{Fingerprint, Result, TrackId};
+
+/// How many tracks get their index entries side by side.
+const TRACKS_PER_CHUNK: usize = 64;
+
+impl Upgrade<'_> {
+    /// Every track is either staged, or missing and to be dropped.
+    pub(super) fn switch(&mut self, writer: &Writer<'_>) -> Result<()> {
+        let manifest = &writer.manifest;
+        let (dropped, mut rows): (Vec<TrackRow>, Vec<TrackRow>) =
+            (manifest.select("ORDER BY id", [])?.into_iter())
+                .partition(|row: &TrackRow| self.failures.contains_key(&row.id));
+        dropped.iter().try_for_each(|row| manifest.remove_track(row.id))?;
+        manifest.set_format(UPGRADED_FORMAT)?;
+        manifest.replace_all([self.new.identity()])?;
+        manifest.clear::<SegmentRow>()?;
+        manifest.clear::<RemovedRow>()?;
+
+        let (mut digests, total) = (HashSet::new(), rows.len() as u64);
+        let tracks = rows.chunks_mut(TRACKS_PER_CHUNK).flat_map(|rows| {
+            (self.progress)(UpgradeEvent::Indexing { done: self.report.upgraded, total });
+            let staged: Vec<_> = rows.iter_mut().map(|row| self.take(row, &mut digests)).collect();
+            staged.into_par_iter().map(|staged| with_entries(staged?)).collect::<Vec<_>>()
+        });
+        write_in_segments(tracks, |tracks| writer.add_segment(tracks))?;
+        (self.progress)(UpgradeEvent::Indexing { done: total, total });
+        manifest.replace_all(&rows)
+    }
+
+    /// Gives `row` the length and digest of its new fingerprint, and returns that.
+    fn take(
+        &mut self,
+        row: &mut TrackRow,
+        digests: &mut HashSet<u128>,
+    ) -> Result<(TrackId, Fingerprint)> {
+        let mut fingerprint = self.staging.get(row)?;
+        // Two tracks may differ only in what the new version ignores. Both keep their ids and
+        // edits, so the later one gets its own digest from the smallest step in its length.
+        while !digests.insert(fingerprint.digest()) {
+            fingerprint.duration = fingerprint.duration.next_up();
+        }
+        (row.duration, row.digest) = (fingerprint.duration, fingerprint.digest());
+        self.report.upgraded += 1;
+        self.report
+            .unsearchable
+            .extend(fingerprint.flaw().map(|why| (row.clone().into_track(), why)));
+        Ok((row.id, fingerprint))
+    }
+}
+
+fn with_entries(
+    (id, fingerprint): (TrackId, Fingerprint),
+) -> Result<(TrackId, Vec<u8>, Vec<Entry>)> {
+    let entries = stored_entries(&fingerprint.engine, id, &fingerprint.bytes)?;
+    Ok((id, fingerprint.bytes, entries))
+}

@@ -1,0 +1,30 @@
+//! `upgrade` and `backup`, and what `info` says of versions.
+
+use std::fs;
+
+use earmark_core::{Catalogue, Engine, EngineOptions};
+use serde_json::json;
+
+use crate::studio::{Studio, column, song};
+
+#[test]
+fn an_old_catalogue_works_until_it_is_upgraded_and_missing_audio_is_named() {
+    let studio = Studio::with_songs(2);
+    let first = Engine::with_version("constellation", 1, &EngineOptions::new()).unwrap();
+    Catalogue::open_or_create(studio.path("db"), &first).unwrap();
+    studio.run(&["add", "music", "--engine", "constellation"]).exits(0);
+    studio.run(&["info"]).prints("earmark upgrade");
+    fs::remove_file(studio.path("music/1.wav")).unwrap();
+
+    studio.run(&["upgrade"]).exits(2).prints("1.wav: the file is gone").prints("--drop-missing");
+    assert_eq!(studio.json(0, &["info"])[0]["engine_version"], 1);
+    studio.run(&["backup", "before"]).exits(0).prints("2 tracks backed up");
+    let rows = studio.json(0, &["upgrade", "--drop-missing"]);
+
+    assert_eq!(column(&rows, "/type"), json!(["dropped", "done"]));
+    assert_eq!(studio.json(0, &["info"])[0]["engine_version"], Engine::default().version());
+    assert!(!studio.run(&["info"]).out.contains("upgrade"));
+    assert_eq!(studio.find(&song(2).cut(3.0, 4.0))["track"]["id"], 2);
+    studio.run(&["upgrade"]).exits(0).prints("already");
+    studio.run(&["identify", "clip.wav", "--db", "before"]).exits(0);
+}
