@@ -23,9 +23,8 @@ pub struct List {
 impl List {
     pub fn run(self, options: &Options) -> Result<Status> {
         let catalogue = options.store()?;
-        let words = self.words.join(" ").to_lowercase();
-        let words: Vec<_> = words.split_whitespace().collect();
-        let is_wanted = |track: &Track| words.is_empty() || has_all(track, &words);
+        let words = self.words.join(" ");
+        let is_wanted = |track: &Track| track.has_words(&words);
         let tracks = || catalogue.tracks().filter(|track| track.as_ref().map_or(true, is_wanted));
 
         // Reading twice keeps a million tracks out of memory.
@@ -34,7 +33,7 @@ impl List {
             tracks().try_for_each(|track| track.map(|track| layout.fit(&track)))?;
         }
         let mut output = Output::new(options.format, &layout.columns());
-        let mut status = if words.is_empty() { Status::Done } else { Status::NoMatch };
+        let mut status = if words.trim().is_empty() { Status::Done } else { Status::NoMatch };
         for track in tracks() {
             output.write(&layout.row(&track?))?;
             status = Status::Done;
@@ -42,13 +41,6 @@ impl List {
         output.finish()?;
         Ok(status)
     }
-}
-
-fn has_all(track: &Track, lower_case_words: &[&str]) -> bool {
-    let mut texts: Vec<_> = track.all_tags().into_values().collect();
-    texts.push(track.path.to_string_lossy().into_owned());
-    let text = texts.join(" ").to_lowercase();
-    lower_case_words.iter().all(|word| text.contains(word))
 }
 
 /// The columns that some tracks need.

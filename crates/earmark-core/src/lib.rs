@@ -38,6 +38,8 @@ mod search;
 #[doc(hidden)]
 pub mod sharding;
 mod store;
+#[doc(hidden)]
+pub mod text;
 mod track;
 
 pub use audio::{Audio, AudioInfo, AudioOptions, Samples};

@@ -1,8 +1,9 @@
 //! Looking after tracks, wherever they are kept.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::portable::Reference;
+use crate::text::composed;
 use crate::{Error, Outcome, Result, Search, Tags, Track, TrackId};
 
 /// Tracks that can be searched, listed and changed: a [`crate::Catalogue`], a server or a cluster.
@@ -42,10 +43,27 @@ pub trait Store: Search {
     }
 
     /// The track stored from the file at `path`, or the tracks stored from under that folder. The
-    /// files need not exist any more.
+    /// files need not exist any more, and accents in `path` may be composed in either way.
     fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
-        let is_there = |track: &Track| track.path.starts_with(&path);
-        self.tracks().filter(|track| track.as_ref().map_or(true, is_there)).collect()
+        tracks_under(self, &path)
     }
+}
+
+/// The tracks at or under an absolute path, however its accents are composed.
+pub(crate) fn tracks_under(store: &(impl Store + ?Sized), path: &Path) -> Result<Vec<Track>> {
+    let respelled = |path: &Path| path.to_str().map(|text| PathBuf::from(&*composed(text)));
+    let (named, real) = (respelled(path), path.canonicalize().ok());
+    // On Linux, the two spellings can be two different folders.
+    let is_elsewhere = |track: &Track| {
+        let own = track.path.ancestors().find(|part| respelled(part) == named);
+        let own = own.and_then(|part| part.canonicalize().ok());
+        own.is_some() && real.is_some() && own != real
+    };
+    let is_there = |track: &Track| {
+        let both = respelled(&track.path).zip(named.as_ref());
+        track.path.starts_with(path)
+            || both.is_some_and(|(own, named)| own.starts_with(named)) && !is_elsewhere(track)
+    };
+    store.tracks().filter(|track| track.as_ref().map_or(true, is_there)).collect()
 }

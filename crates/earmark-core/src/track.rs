@@ -8,6 +8,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize, Serializer};
 
+use crate::text::folded;
+
 /// Text tags by lower-case name, such as `title`, `isrc` or `musicbrainz_trackid`.
 pub type Tags = BTreeMap<String, String>;
 
@@ -69,6 +71,19 @@ impl Track {
         let named =
             named.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value.clone()?)));
         self.tags.clone().into_iter().chain(named).collect()
+    }
+
+    /// Whether each word of `words` occurs in its tags or its path, in any case and however accents
+    /// are composed. White space separates the words. With none, the answer is yes.
+    pub fn has_words(&self, words: &str) -> bool {
+        if words.trim().is_empty() {
+            return true;
+        }
+        let path = self.path.to_string_lossy();
+        let named = [&self.title, &self.artist, &self.album].into_iter().flatten();
+        let texts: Vec<_> = named.chain(self.tags.values()).map(|t| &**t).chain([&*path]).collect();
+        let text = folded(&texts.join(" "));
+        folded(words).split_whitespace().all(|word| text.contains(word))
     }
 }
 

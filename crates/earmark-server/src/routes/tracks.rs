@@ -42,26 +42,20 @@ impl<S: Sync> FromRequestParts<S> for Id {
 pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
     let most = parameters.number("limit", 1..=LARGEST_PAGE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
-    let words = parameters.text("q").unwrap_or_default().to_lowercase();
+    let words = parameters.text("q").unwrap_or_default().to_owned();
     let page = app.lanes.queries.enter()?.run(move |interest| {
         let (mut tracks, mut after) = (Vec::new(), Some(TrackId(after)));
         while let Some(id) = after.filter(|_| tracks.len() <= most) {
             interest.check()?;
             let scanned = app.store.tracks_after(id, SCANNED_AT_ONCE)?;
             after = scanned.get(SCANNED_AT_ONCE - 1).map(|last| last.id);
-            tracks.extend(scanned.into_iter().filter(|track| has_all(track, &words)).map(rounded));
+            tracks.extend(scanned.into_iter().filter(|track| track.has_words(&words)).map(rounded));
         }
         let next = (tracks.len() > most).then(|| tracks[most - 1].id);
         tracks.truncate(most);
         Ok(Page { tracks, next })
     });
     page.await.map(Json)
-}
-
-fn has_all(track: &Track, lower_case_words: &str) -> bool {
-    let texts = track.all_tags().into_values().chain([track.path.to_string_lossy().into_owned()]);
-    let text = texts.collect::<Vec<_>>().join(" ").to_lowercase();
-    lower_case_words.split_whitespace().all(|word| text.contains(word))
 }
 
 pub(super) async fn show(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
