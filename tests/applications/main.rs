@@ -14,6 +14,7 @@ mod spares;
 #[path = "../cli/studio.rs"]
 mod studio;
 mod tag;
+mod tag_witnesses;
 
 use std::process::Command;
 

@@ -1,6 +1,6 @@
 use std::fs;
 
-use earmark_synth::{music, silence, talk};
+use earmark_synth::{Sound, music, silence, talk};
 use serde_json::{Value, json};
 
 use crate::outside;
@@ -78,6 +78,53 @@ fn a_copy_without_the_track_s_silence_is_whole() {
     studio.record("padded.wav", &silence(4.0).then(&song(1)).then(&silence(15.0)));
     studio.run(&["add", "padded.wav"]).exits(0);
     assert_eq!(outcomes(&studio, 0, &["music"]), json!(["correct"]));
+}
+
+/// A WAV file with an INFO list of these items.
+fn tagged_wav(sound: &Sound, items: &[(&str, &str)]) -> Vec<u8> {
+    let chunk = |id: &str, body: &[u8]| {
+        [id.as_bytes(), &(body.len() as u32).to_le_bytes(), body, &[0][..body.len() % 2]].concat()
+    };
+    let items = items.iter().flat_map(|(id, text)| chunk(id, text.as_bytes()));
+    let list = chunk("LIST", &b"INFO".iter().copied().chain(items).collect::<Vec<_>>());
+    chunk("RIFF", &[&sound.wav_bytes()[8..], &list].concat())
+}
+
+#[test]
+fn a_catalogued_folder_gets_its_rips_filled_and_the_rest_left_alone() {
+    let studio = Studio::empty();
+    let release = |album| [("INAM", "Song"), ("IART", "Band"), ("IPRD", album)];
+    let rip = [("INAM", "Track 1"), ("IART", "Unknown Artist"), ("ITRK", "1")];
+    let good = [("INAM", "Other"), ("IART", "Band"), ("IPRD", "Second"), ("ITRK", "7")];
+    let kept = [
+        ("music/1 album.wav", tagged_wav(&song(1), &release("First"))),
+        ("music/2 identical.wav", tagged_wav(&song(1), &release("Best Of"))),
+        ("music/3 quieter.wav", tagged_wav(&song(1).cut(0.01, 19.9).gain(0.5), &release("Hits"))),
+        ("music/4 good.wav", tagged_wav(&song(2), &good)),
+    ];
+    kept.iter().for_each(|(name, bytes)| studio.write(name, bytes));
+    studio.write("music/5 rip.wav", tagged_wav(&song(2).cut(0.013, 19.9).gain(0.7), &rip));
+    studio.record("music/6 untagged.wav", &song(2));
+    studio.run(&["add", "music"]).exits(0);
+
+    let rows = studio.json(0, &["tag", "--write", "music"]);
+    let expected = json!(["correct", "correct", "correct", "correct", "written", "written"]);
+    assert_eq!(column(&rows, "/outcome"), expected);
+    for row in &rows[4..] {
+        let new = column(row["changes"].as_array().unwrap(), "/new");
+        assert_eq!(new, json!(["Other", "Band", "Second", "7"]));
+    }
+    assert!(kept.iter().all(|(name, bytes)| fs::read(studio.path(name)).unwrap() == *bytes));
+    assert_eq!(outcomes(&studio, 0, &["music"]), Value::from(["correct"; 6]));
+}
+
+#[test]
+fn a_file_that_now_holds_other_audio_does_not_keep_its_old_track_s_tags() {
+    let studio = Studio::with_catalogue(2);
+    studio.run(&["edit", "1", "title=One", "artist=A"]).exits(0);
+    studio.run(&["edit", "2", "title=Two", "artist=A"]).exits(0);
+    studio.record("music/1.wav", &song(2));
+    assert_eq!(studio.json(0, &["tag", "music/1.wav"])[0]["changes"][0]["new"], "Two");
 }
 
 #[cfg(unix)]

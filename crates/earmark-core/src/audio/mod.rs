@@ -199,6 +199,11 @@ impl Audio {
         Ok(Samples::new(self, rate))
     }
 
+    /// Its file, if it has one that can be read again.
+    pub(crate) fn file(&self) -> Option<&Path> {
+        Some(Path::new(&self.name)).filter(|path| self.file_bytes > 0 && path.is_file())
+    }
+
     /// The seconds that the header claims, as far as the size of the file bears them out.
     pub(crate) fn credible_duration(&self) -> f64 {
         self.info.duration.unwrap_or(0.0).min(self.file_bytes as f64 / LEAST_BYTES_PER_SECOND)

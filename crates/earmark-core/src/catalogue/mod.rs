@@ -4,6 +4,7 @@ mod add;
 mod backup;
 pub mod check;
 mod dropped;
+mod exact;
 mod folder;
 mod indexing;
 mod manifest;
@@ -33,8 +34,8 @@ use crate::index::Index;
 use crate::portable::Reference;
 use crate::search::ladder;
 use crate::{
-    Alignment, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Match, Result, Search,
-    Store, Tags, Track, TrackId,
+    Alignment, Audio, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Identification,
+    IdentifyOptions, Match, Result, Search, Store, Tags, Track, TrackId,
 };
 pub use add::{AddEvent, Added};
 pub use backup::Backup;
@@ -192,6 +193,24 @@ impl Search for Catalogue {
         });
         self.with_tracks(&engine, verified.collect())
     }
+
+    fn identify_with(&self, audio: Audio, options: &IdentifyOptions) -> Result<Identification> {
+        let (file, duration) = (audio.file().map(Path::to_owned), audio.info().duration);
+        let mut answer = crate::search::identify(self, audio, options)?;
+        if let Some(file) = file {
+            self.rank_exact_copy_first(&mut answer.matches, &file, duration)?;
+        }
+        Ok(answer)
+    }
+
+    fn added_file(&self, path: &Path) -> Result<Option<(Track, Tags)>> {
+        let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
+        let Some(file) = self.reader.read(|manifest| manifest.file(&path))? else {
+            return Ok(None);
+        };
+        let row = self.reader.read(|manifest| manifest.track(file.track))?;
+        Ok(row.map(|row| (row.clone().into_track(), row.user_tags)))
+    }
 }
 
 impl Store for Catalogue {
@@ -211,6 +230,13 @@ impl Store for Catalogue {
     fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
         let rows = self.reader.read(|manifest| manifest.tracks_at(&path))?;
+        if !path.as_os_str().is_ascii() {
+            let mut tracks = crate::store::tracks_under(self, &path)?;
+            tracks.extend(rows.into_iter().map(rows::TrackRow::into_track));
+            tracks.sort_by_key(|track| track.id);
+            tracks.dedup_by_key(|track| track.id);
+            return Ok(tracks);
+        }
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
     }
 

@@ -20,7 +20,7 @@ const LONG_QUERY_SHARE: f64 = 0.75;
 /// for this share of that way keeps the offset right.
 const BASELINE_SHARE: f64 = 0.25;
 
-pub(super) fn identify<S: Search + ?Sized>(
+pub(crate) fn identify<S: Search + ?Sized>(
     source: &S,
     audio: Audio,
     options: &IdentifyOptions,

@@ -6,13 +6,14 @@ pub(crate) mod ladder;
 mod windows;
 
 use std::fmt;
+use std::path::Path;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Audio, Engine, Error, Excerpt, Result, TrackId};
+use crate::{Audio, Engine, Error, Excerpt, Result, Tags, Track, TrackId};
 pub use answer::{Alignment, Evidence, Identification, Match, Reason};
-pub(crate) use identify::identify_windows;
+pub(crate) use identify::{identify, identify_windows};
 pub(crate) use windows::{Window, Windows};
 
 /// Something that holds fingerprints and finds sound in them, such as a [`crate::Catalogue`].
@@ -37,6 +38,13 @@ pub trait Search: Send + Sync {
     /// [`Self::identify`], with options.
     fn identify_with(&self, audio: Audio, options: &IdentifyOptions) -> Result<Identification> {
         identify::identify(self, audio, options)
+    }
+
+    /// The track that the local file at `path` was added as, or was found to be a duplicate of,
+    /// and the user's edits to its tags. Only a catalogue on this machine knows that.
+    #[doc(hidden)]
+    fn added_file(&self, _path: &Path) -> Result<Option<(Track, Tags)>> {
+        Ok(None)
     }
 }
 

@@ -196,3 +196,20 @@ fn a_file_that_is_overwritten_by_a_copy_of_another_loses_its_track() {
     fs::copy(shelf.path("music/b"), shelf.path("music/a")).unwrap();
     assert_eq!(add(&shelf), ["2 b", "3 c"]);
 }
+
+#[test]
+fn a_file_is_its_own_best_match_among_close_copies() {
+    let shelf = Shelf::empty();
+    let paths = [1, 2, 3].map(|seed| {
+        let path = shelf.path(&format!("{seed}.wav"));
+        music(1, 15.0).with_noise(seed, 50.0).write_wav(&path).unwrap();
+        path
+    });
+    shelf.catalogue.add(&paths).unwrap();
+    for path in paths {
+        let audio = earmark_core::Audio::open(&path).unwrap();
+        let matches = earmark_core::Search::identify(&shelf.catalogue, audio).unwrap().matches;
+        assert_eq!((matches.len(), &matches[0].track.path), (3, &path));
+        assert!(matches.is_sorted_by(|a, b| a.score >= b.score));
+    }
+}

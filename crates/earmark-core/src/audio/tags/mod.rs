@@ -1,110 +1,78 @@
 //! A file's text tags, under names that are the same in every container.
+//!
+//! Each format is split into its raw fields ([`block`]), whether or not they can be understood.
+//! Reading decodes the fields that it knows. Writing replaces some fields and copies every other
+//! byte, which an [`inventory`] of both files then confirms.
 
+mod ape;
+mod block;
+mod chunks;
+mod file;
+mod flac;
 mod foreign;
+mod found;
+mod id3v1;
+mod id3v2;
+mod inventory;
 mod matroska;
+mod mp4;
 mod names;
-mod standard;
+mod ogg;
+mod source;
 #[cfg(test)]
 mod tests;
-mod write;
+mod trailers;
+mod vorbis;
 
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Write};
 use std::path::Path;
 
-use super::decode::find_first_frame;
-use super::fault::{Outcome, without_panic};
-use super::input::Input;
-use super::sniff::{Format, sniff};
-use crate::Tags;
-pub(crate) use write::{bit_rate, write_tags};
+use lofty::config::ParseOptions;
+use lofty::file::AudioFile;
+use lofty::probe::Probe;
 
-/// Holds the lyrics of an opera. A longer value is cut.
-const MAX_VALUE_BYTES: usize = 64 << 10;
-/// A tag with a longer name is left out, as are tags past the greatest number.
-const MAX_NAME_BYTES: usize = 256;
-const MAX_TAGS: usize = 512;
-const SEPARATOR: &str = "; ";
+use super::fault::without_panic;
+use crate::Tags;
+use block::Changes;
+use file::TaggedFile;
+use found::Found;
+use source::refusal;
 
 /// Every text tag of a file, or as many as could be read.
 pub(crate) fn read_tags(path: &Path) -> Tags {
     let mut found = Found::default();
-    // Reading a pipe would take its sound from the decoder.
+    // Reading a pipe would take its audio from the decoder.
     if path.is_file() {
         // What was found before any trouble stands.
-        let _ = without_panic(|| read_into(path, &mut found));
+        let _ = without_panic(|| Ok(TaggedFile::open(path)?.read(&mut found)?));
     }
     found.finish()
 }
 
-fn read_into(path: &Path, found: &mut Found) -> Outcome<()> {
-    let mut input = Input::open(path)?;
-    match sniff(&mut input)? {
-        Format::Empty | Format::NotAudio(_) => {}
-        Format::Matroska => matroska::read(&mut input, found)?,
-        format => {
-            let is_mp3_or_aac =
-                format == Format::Unknown && find_first_frame(&mut input)?.is_some();
-            if standard::read(path, is_mp3_or_aac, found).is_none() && !is_mp3_or_aac {
-                foreign::read(&input, found);
-            }
-        }
+/// Writes the file at `path` to `copy` with the tags in `new`, and checks that the copy has every
+/// other part of the file, byte for byte.
+///
+/// The error is of the kind `InvalidData` if the file cannot be treated so.
+pub(crate) fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
+    let changes = Changes { new: new.clone(), current: read_tags(path) };
+    let file = TaggedFile::open(path)?;
+    let mut out = BufWriter::new(File::create(copy)?);
+    file.write(&changes, &mut out)?;
+    out.flush()?;
+    let written = TaggedFile::open(copy)?.inventory(&Changes::default())?;
+    match file.inventory(&changes)?.first_missing_from(&written) {
+        Some(part) => Err(refusal(format!("its {part} would not stay the same"))),
+        None => Ok(()),
     }
-    Ok(())
 }
 
-/// Gathers tags. A file may hold several blocks of them, and the first to have a name wins.
-#[derive(Default)]
-struct Found {
-    earlier_blocks: Tags,
-    block: Tags,
-}
-
-impl Found {
-    fn add(&mut self, key: &str, value: &str) {
-        let Some(name) = names::name_of_text_key(key) else { return };
-        // ID3v2.4 and APE part their values with a zero.
-        for value in value.split('\0') {
-            match (names::name_of_total(&name), value.split_once('/')) {
-                (Some(total_name), Some((number, total))) => {
-                    self.add_value(&name, number);
-                    self.add_value(total_name, total);
-                }
-                _ => self.add_value(&name, value),
-            }
-        }
-    }
-
-    fn add_value(&mut self, name: &str, value: &str) {
-        let value = value.trim();
-        let is_full = self.block.len() + self.earlier_blocks.len() >= MAX_TAGS;
-        if value.is_empty() || name.len() > MAX_NAME_BYTES || is_full {
-            return;
-        }
-        let values = self.block.entry(name.to_owned()).or_default();
-        if !values.is_empty() {
-            let is_repeat = values == value || values.split(SEPARATOR).any(|known| known == value);
-            if is_repeat || values.len() + SEPARATOR.len() >= MAX_VALUE_BYTES {
-                return;
-            }
-            values.push_str(SEPARATOR);
-        }
-        values.push_str(&value[..value.floor_char_boundary(MAX_VALUE_BYTES - values.len())]);
-    }
-
-    fn end_block(&mut self) {
-        for (stand_in, name) in names::STAND_INS {
-            if !self.block.contains_key(name)
-                && let Some(value) = self.block.remove(stand_in)
-            {
-                self.block.insert(name.to_owned(), value);
-            }
-        }
-        for (name, value) in std::mem::take(&mut self.block) {
-            self.earlier_blocks.entry(name).or_insert(value);
-        }
-    }
-
-    fn finish(mut self) -> Tags {
-        self.end_block();
-        self.earlier_blocks
-    }
+/// The kilobits a second of a file's audio, without its tags and pictures.
+pub(crate) fn bit_rate(path: &Path) -> Option<u32> {
+    let read = || {
+        let probe = Probe::new(BufReader::new(File::open(path).ok()?)).guess_file_type().ok()?;
+        let file = probe.options(ParseOptions::new().read_tags(false)).read().ok()?;
+        file.properties().audio_bitrate()
+    };
+    without_panic(|| Ok(read())).ok()?.filter(|&rate| rate > 0)
 }

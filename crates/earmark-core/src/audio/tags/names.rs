@@ -21,14 +21,18 @@ const ALIASES: [(&str, &str); 12] = [
     ("musicbrainz/album id", "musicbrainz_albumid"),
 ];
 
-/// A tag that takes the second name when no tag has it. ID3 has one frame for publisher and label.
+/// A tag that takes the second name when no tag has it.
 pub const STAND_INS: [(&str, &str); 3] =
     [("year", "date"), ("publisher", "label"), ("unsyncedlyrics", "lyrics")];
+
+/// Tags that may share a field, as in `3/12`.
+pub const NUMBERS_AND_TOTALS: [(&str, &str); 3] =
+    [("tracknumber", "tracktotal"), ("discnumber", "disctotal"), ("movement", "movementtotal")];
 
 /// Pictures and other binary data that are stored as text.
 const NOT_TEXT: [&str; 3] = ["metadata_block_picture", "coverart", "coverartmime"];
 
-pub fn name_of_key(key: ItemKey) -> String {
+fn name_of_key(key: ItemKey) -> String {
     let key = if key == ItemKey::IntegerBpm { ItemKey::Bpm } else { key };
     key.map_key(TagType::VorbisComments)
         .map_or_else(|| format!("{key:?}"), str::to_owned)
@@ -46,11 +50,26 @@ pub fn name_of_text_key(key: &str) -> Option<String> {
     Some(alias.or_else(known).unwrap_or(key))
 }
 
+/// The name for one of a format's own keys, if lofty knows the key.
+pub fn name_of_known_key(format: TagType, key: &str) -> Option<String> {
+    let joins_totals = matches!(format, TagType::Id3v2 | TagType::Ape | TagType::Mp4Ilst);
+    // Of a key with two meanings, lofty gives one, and Picard the other.
+    Some(name_of_key(match ItemKey::from_key(format, key)? {
+        ItemKey::TrackTotal if joins_totals => ItemKey::TrackNumber,
+        ItemKey::DiscTotal if joins_totals => ItemKey::DiscNumber,
+        ItemKey::MovementTotal if format == TagType::Id3v2 => ItemKey::MovementNumber,
+        ItemKey::Publisher if format == TagType::Id3v2 => ItemKey::Label,
+        key => key,
+    }))
+}
+
+/// A format's own key for a tag, if it has one that is read back under the same name.
+pub fn known_key(format: TagType, name: &str) -> Option<&'static str> {
+    let key = ItemKey::from_key(TagType::VorbisComments, name)?.map_key(format)?;
+    (name_of_known_key(format, key)? == name).then_some(key)
+}
+
 /// The name for the 12 in a value such as `3/12`.
 pub fn name_of_total(name: &str) -> Option<&'static str> {
-    match name {
-        "tracknumber" => Some("tracktotal"),
-        "discnumber" => Some("disctotal"),
-        _ => None,
-    }
+    NUMBERS_AND_TOTALS.iter().find(|(number, _)| *number == name).map(|&(_, total)| total)
 }

@@ -1,0 +1,150 @@
+//! The chunks of WAV, RF64, Wave64 and AIFF that hold tags.
+
+mod fixed;
+mod info;
+mod layout;
+
+use std::io::{self, Write};
+
+use lofty::tag::TagType;
+
+use super::block::{Changes, latin1, until_zero};
+use super::file::{Container, unwritable_format};
+use super::found::Found;
+use super::id3v2;
+use super::inventory::Inventory;
+use super::names::name_of_known_key;
+use super::source::Source;
+use info::InfoList;
+pub use layout::Chunks;
+use layout::{Chunk, Dialect, OPEN_SIZE};
+
+enum Content {
+    /// The tag, and whatever follows it in its chunk.
+    Id3(id3v2::Tag, Vec<u8>),
+    Info(InfoList),
+    /// A chunk of AIFF that is the value of the tag with this name.
+    Text(String),
+    Other,
+}
+
+impl Chunks {
+    fn content(&self, source: &Source, chunk: &Chunk) -> io::Result<Content> {
+        let body = || source.read(chunk.body.clone());
+        Ok(match &chunk.id.to_ascii_uppercase()[..] {
+            b"ID3 " => {
+                let body = body()?;
+                let rest = id3v2::len(&body).and_then(|len| body.get(len as usize..));
+                let rest = rest.unwrap_or_default().to_vec();
+                id3v2::Tag::parse(&body).map_or(Content::Other, |tag| Content::Id3(tag, rest))
+            }
+            b"LIST" if source.array::<4>(chunk.body.start)? == Some(*b"INFO") => {
+                InfoList::parse(self.dialect, &body()?).map_or(Content::Other, Content::Info)
+            }
+            b"NAME" | b"AUTH" | b"(C) " | b"ANNO" if self.dialect == Dialect::Aiff => {
+                let name = name_of_known_key(TagType::AiffText, &latin1(&chunk.id));
+                name.map_or(Content::Other, Content::Text)
+            }
+            _ => Content::Other,
+        })
+    }
+}
+
+impl Container for Chunks {
+    /// ID3 outranks the format's own text, which outranks the chunks for broadcasting.
+    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()> {
+        let (mut lists, mut texts) = (Vec::new(), Vec::new());
+        for chunk in &self.chunks {
+            match self.content(source, chunk)? {
+                Content::Id3(tag, _) => tag.read(found),
+                Content::Info(list) => lists.push(list),
+                Content::Text(name) => texts.push((name, source.read(chunk.body.clone())?)),
+                Content::Other => {}
+            }
+        }
+        lists.iter().for_each(|list| list.block.read(found));
+        found.add_block(texts.iter().map(|(name, text)| (&**name, until_zero(text))));
+        for (id, read) in fixed::READERS {
+            if let Some(chunk) = self.chunks.iter().find(|chunk| &chunk.id == id) {
+                found.add_block(read(&source.read(chunk.body.clone())?));
+            }
+        }
+        Ok(())
+    }
+
+    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+        let dialect = self.dialect;
+        if dialect == Dialect::Wave64 {
+            return Err(unwritable_format());
+        }
+        let place = self.place_for_new_chunks()?;
+        let (mut has_id3, mut has_info, mut edited) = (false, false, Vec::new());
+        for chunk in &self.chunks {
+            let body = match self.content(source, chunk)? {
+                Content::Id3(tag, rest) => {
+                    let is_main = !std::mem::replace(&mut has_id3, true);
+                    Some([tag.edited(changes, is_main)?, rest].concat())
+                }
+                Content::Info(list) => {
+                    Some(list.edited(changes, !std::mem::replace(&mut has_info, true))?)
+                }
+                Content::Text(name) => changes.new.get(&name).map(|value| value.clone().into()),
+                Content::Other => None,
+            };
+            edited.push(body.map(|body| dialect.chunk(&chunk.id, &body)).transpose()?);
+        }
+        let mut new = Vec::new();
+        // ffmpeg ignores the ID3 tag of a file that has an INFO list, so it must not gain one.
+        if dialect != Dialect::Aiff && !has_info && !has_id3 {
+            let list = InfoList::empty(dialect).edited(changes, true)?;
+            new.extend(if list == b"INFO" { Vec::new() } else { dialect.chunk(b"LIST", &list)? });
+        }
+        if !has_id3 {
+            let id = if dialect == Dialect::Aiff { b"ID3 " } else { b"id3 " };
+            new.extend(dialect.chunk(id, &id3v2::Tag::default().edited(changes, true)?)?);
+        }
+
+        let mut growth = new.len() as i64;
+        for (chunk, bytes) in self.chunks.iter().zip(&edited) {
+            let old_len = (chunk.whole.end - chunk.whole.start) as i64;
+            growth += bytes.as_ref().map_or(0, |bytes| bytes.len() as i64 - old_len);
+        }
+        out.write_all(&match self.claimed_size() {
+            0 | OPEN_SIZE => self.header.clone(),
+            size => self.header_with_size(size.saturating_add_signed(growth))?,
+        })?;
+        for (number, (chunk, bytes)) in self.chunks.iter().zip(&edited).enumerate() {
+            if number == place {
+                out.write_all(&std::mem::take(&mut new))?;
+            }
+            match bytes {
+                Some(bytes) => out.write_all(bytes)?,
+                None => source.copy(chunk.whole.clone(), out)?,
+            }
+        }
+        out.write_all(&new)?;
+        source.copy(self.end()..self.range.end, out)
+    }
+
+    fn list_kept(
+        &self,
+        source: &Source,
+        changes: &Changes,
+        parts: &mut Inventory,
+    ) -> io::Result<()> {
+        parts.add("header", &self.header_with_size(0)?);
+        for chunk in &self.chunks {
+            let label = format!("{} chunk", chunk.id.escape_ascii());
+            match self.content(source, chunk)? {
+                Content::Id3(tag, rest) => {
+                    tag.list_kept(changes, parts);
+                    parts.add(&label, &rest);
+                }
+                Content::Info(list) => list.list_kept(changes, parts),
+                Content::Text(name) if changes.new.contains_key(&name) => {}
+                _ => parts.add_range(&label, source, chunk.whole.clone())?,
+            }
+        }
+        parts.add_range("data after the last chunk", source, self.end()..self.range.end)
+    }
+}

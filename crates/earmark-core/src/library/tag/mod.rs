@@ -1,0 +1,192 @@
+//! Correcting a file's tags from the track that it holds.
+
+mod recognise;
+mod source;
+mod values;
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use tempfile::TempPath;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::audio::{read_tags, write_tags};
+use crate::{Audio, Error, Result, Search, Tags, Track};
+use recognise::Analysis;
+use source::{Proposal, Subject};
+use values::{DESCRIPTIVE, is_descriptive, is_same};
+
+/// What a file turned out to be.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Recognition {
+    /// All of this track, and nothing else.
+    Whole(Track),
+    /// A clip or an edit of this track, or a recording with the track in it.
+    Partial(Track),
+    /// Nothing in the catalogue.
+    Unknown,
+}
+
+/// A tag that differs from the catalogue's.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct TagChange {
+    /// Its name in lower case.
+    pub tag: String,
+    /// The file's value.
+    pub old: Option<String>,
+    /// The catalogue's value.
+    pub new: String,
+}
+
+/// The changes that would correct a file's tags. Only [`Retagging::write`] makes them.
+#[derive(Debug, Clone)]
+pub struct Retagging {
+    path: PathBuf,
+    recognition: Recognition,
+    changes: Vec<TagChange>,
+    /// The rate that the file was decoded at, and the hash of those samples.
+    sound: (u32, u128),
+}
+
+impl Retagging {
+    /// Identifies the file at `path`, and compares the tags in `names` with its track's. With no
+    /// names, it takes those that describe a recording, such as the title, artist, date and ISRC.
+    ///
+    /// If the catalogue has several copies of the recording, it takes the one that fits the file's
+    /// own tags. It proposes no placeholder such as "Track 1", and no tags of another release.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read or decoded, or the search fails.
+    pub fn plan(search: &dyn Search, path: impl AsRef<Path>, names: &[String]) -> Result<Self> {
+        let path = path.as_ref();
+        let names: Vec<_> = names.iter().map(|name| name.trim().to_lowercase()).collect();
+        let analysis = Analysis::of(search, path)?;
+        let (recognition, changes) = match analysis.recognition.clone() {
+            Recognition::Whole(best) => {
+                let (tags, entry) = (read_tags(path), analysis.own_entry()?);
+                let is_album_asked_for = names.iter().any(|name| name == "album");
+                let subject = Subject { path, tags: &tags, entry, is_album_asked_for };
+                let copies = match subject.needs_copies() {
+                    true => analysis.copies(|track| subject.may_use(track))?,
+                    false => Vec::new(),
+                };
+                let Proposal { track, tags: wanted } = subject.propose(copies);
+                (Recognition::Whole(track.unwrap_or(best)), changes(&tags, &wanted, &names))
+            }
+            other => (other, Vec::new()),
+        };
+        let sound = (search.engine().sample_rate(), analysis.hash);
+        Ok(Self { path: path.to_owned(), recognition, changes, sound })
+    }
+
+    /// What the file is.
+    pub fn recognition(&self) -> &Recognition {
+        &self.recognition
+    }
+
+    /// The changes, of which there are none unless the file is a whole track.
+    pub fn changes(&self) -> &[TagChange] {
+        &self.changes
+    }
+
+    /// Makes the changes in a copy beside the file, checks that the copy has the same audio and
+    /// every other frame and chunk, byte for byte, and renames it over the file.
+    ///
+    /// # Errors
+    ///
+    /// If the file is read-only, or cannot be changed in that way. It is then as it was.
+    pub fn write(&self) -> Result<()> {
+        if self.changes.is_empty() {
+            return Ok(());
+        }
+        let unusable = |cause| Error::storage(&self.path, cause);
+        let refused =
+            |cause: String| Error::invalid(self.path.display(), format!("not tagged: {cause}"));
+        // A link stays a link.
+        let file = self.path.canonicalize().map_err(unusable)?;
+        let stamp = || file.metadata().map(|about| (about.len(), about.modified().ok())).ok();
+        let stamp_before = stamp();
+        let copy = copy_beside(&file).map_err(unusable)?;
+        let new: Tags =
+            self.changes.iter().map(|change| (change.tag.clone(), change.new.clone())).collect();
+        write_tags(&file, &copy, &new).map_err(|error| match error.kind() {
+            io::ErrorKind::InvalidData => refused(error.to_string()),
+            _ => unusable(error),
+        })?;
+
+        let written = read_tags(&copy);
+        let is_lost = |(name, value): &(&String, &String)| {
+            !written.get(*name).is_some_and(|read| is_same(name, read, value))
+        };
+        if let Some((name, value)) = new.iter().find(is_lost) {
+            return Err(refused(format!("its format would not keep {name} as {value:?}")));
+        }
+        if hash_of_sound(&copy, self.sound.0).ok() != Some(self.sound.1) {
+            return Err(refused("its sound would not be the same".into()));
+        }
+        File::options()
+            .write(true)
+            .open(&copy)
+            .and_then(|copy| copy.sync_all())
+            .map_err(unusable)?;
+        if stamp() != stamp_before {
+            return Err(refused("another program changed it meanwhile".into()));
+        }
+        copy.persist(&file).map_err(|error| unusable(error.error))
+    }
+}
+
+fn changes(current: &Tags, wanted: &Tags, names: &[String]) -> Vec<TagChange> {
+    let is_asked_for = |name: &str| {
+        if names.is_empty() { is_descriptive(name) } else { names.iter().any(|own| own == name) }
+    };
+    let mut changes: Vec<_> = (wanted.iter().filter(|(name, _)| is_asked_for(name)))
+        .map(|(tag, new)| TagChange {
+            tag: tag.clone(),
+            old: current.get(tag).cloned(),
+            new: new.clone(),
+        })
+        .filter(|change| {
+            !change.old.as_ref().is_some_and(|old| is_same(&change.tag, old, &change.new))
+        })
+        .collect();
+    changes.sort_by_key(|change| {
+        DESCRIPTIVE.iter().position(|name| *name == change.tag).unwrap_or(usize::MAX)
+    });
+    changes
+}
+
+/// A copy with the file's ending, permissions and owner, which is deleted when it is dropped. On
+/// macOS and Windows, copying also brings the file's extended attributes and streams.
+fn copy_beside(file: &Path) -> io::Result<TempPath> {
+    let about = file.metadata()?;
+    if about.permissions().readonly() {
+        return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
+    }
+    let ending = Path::new("x").with_extension(file.extension().unwrap_or_default());
+    let mut builder = tempfile::Builder::new();
+    let copy =
+        builder.prefix(".earmark-").suffix(&ending).tempfile_in(file.parent().unwrap_or(file))?;
+    let copy = copy.into_temp_path();
+    fs::copy(file, &copy)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, chown};
+        // Only an administrator may give a file away, and anyone else keeps it.
+        let _ = chown(&copy, Some(about.uid()), Some(about.gid()));
+    }
+    Ok(copy)
+}
+
+fn hash_of_sound(path: &Path, rate: u32) -> Result<u128> {
+    let (mut samples, mut hash) = (Audio::open(path)?.at_rate(rate)?, Xxh3::new());
+    while let Some(block) = samples.next_block()? {
+        hash.update(bytemuck::cast_slice(block));
+    }
+    Ok(hash.digest128())
+}
