@@ -136,13 +136,19 @@ impl Record for Row<'_> {
     }
 
     fn json(&self) -> Value {
-        let Screening { duration, uses, plays, .. } = self.screening;
+        let Screening { duration, total_seconds, total_share, uses, plays, .. } = self.screening;
         let judged = |found: &Use| {
             plays::merged([measures(found), json!({"verdict": found.verdict, "rule": found.rule})])
         };
         let plays: Value = plays.iter().map(plays::as_json).collect();
         let uses: Value = uses.iter().map(judged).collect();
-        let evidence = json!({"plays": plays, "uses": uses, "duration": json::seconds(*duration)});
+        let evidence = json!({
+            "plays": plays,
+            "uses": uses,
+            "duration": json::seconds(*duration),
+            "total_seconds": json::seconds(*total_seconds),
+            "total_share": json::factor(*total_share),
+        });
         plays::merged([self.heading(), evidence])
     }
 

@@ -1,5 +1,5 @@
 use earmark_synth::{music, performed, talk};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::in_turn;
 use crate::studio::{Studio, assert_near, column, song};
@@ -62,6 +62,36 @@ fn each_track_meets_its_first_rule_and_the_upload_the_severest() {
     studio.run(&["screen", "--policy", "policy.toml", "up/5.wav", "gone.wav"]).exits(2);
     studio.write("strict.toml", "default = 'block'");
     let rows = studio.json(1, &["screen", "--policy", "strict.toml", "up/5.wav", "up/6.wav"]);
+    assert_eq!(column(&rows, "/verdict"), json!(["block", "allow"]));
+}
+
+#[test]
+fn a_rule_can_add_up_the_tracks_that_no_earlier_rule_allowed() {
+    let studio = Studio::with_catalogue(4);
+    studio.run(&["edit", "4", "licence=CC0"]).exits(0);
+    let policy = "[[rule]]\nverdict = 'allow'\ntags = { licence = '*' }\n\
+        [[rule]]\nverdict = 'flag'\nmin_share = 0.5\n\
+        [[rule]]\nname = 'mix'\nverdict = 'block'\nmin_total_share = 0.8\nmin_total_seconds = 20";
+    studio.write("policy.toml", policy);
+    let [a, b, c, licensed] = [1, 2, 3, 4].map(|seed| song(seed).cut(2.0, 10.0));
+    studio.record("up/1.wav", &in_turn(&[&a, &b, &c]));
+    studio.record("up/2.wav", &in_turn(&[&a, &b, &licensed]));
+    studio.record("up/3.wav", &in_turn(&[&a, &talk(1, 20.0), &b, &c]));
+    let rows = studio.json(1, &["screen", "--policy", "policy.toml", "up"]);
+    assert_eq!(column(&rows, "/verdict"), json!(["block", "allow", "allow"]));
+    assert_eq!(column(rows[0]["uses"].as_array().unwrap(), "/rule"), Value::from(["mix"; 3]));
+    assert_near(&rows[2]["total_seconds"], 30.0, 1.5);
+    assert_near(&rows[2]["total_share"], 0.6, 0.03);
+}
+
+#[test]
+fn a_rule_fits_accents_however_they_are_composed() {
+    let studio = Studio::with_catalogue(2);
+    studio.run(&["edit", "1", "e\u{301}diteur=Disques CAFE\u{301}"]).exits(0);
+    studio.run(&["edit", "2", "éditeur=Disques Cafe"]).exits(0);
+    studio
+        .write("policy.toml", "[[rule]]\nverdict = 'block'\ntags = { 'Éditeur' = 'disques café' }");
+    let rows = studio.json(1, &["screen", "--policy", "policy.toml", "music"]);
     assert_eq!(column(&rows, "/verdict"), json!(["block", "allow"]));
 }
 

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::outline::passages;
 use crate::monitor::{self, MonitorOptions, Play};
-use crate::{Audio, Error, Result, Search, Track, TrackId};
+use crate::text::folded;
+use crate::{Audio, Error, Result, Search, Tags, Track, TrackId};
 
 /// What to do with an upload. A later one is more severe.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -55,8 +56,8 @@ pub struct Rule {
     pub name: Option<String>,
     /// What it decides.
     pub verdict: Verdict,
-    /// For each tag, the values of which the track must have one, in any case. `*` stands for any
-    /// value, and an empty text for none.
+    /// For each tag, the values of which the track must have one, in any case and however accents
+    /// are composed. `*` stands for any value, and an empty text for none.
     #[serde(default, deserialize_with = "one_or_many")]
     pub tags: BTreeMap<String, Vec<String>>,
     /// The least [`Use::seconds`].
@@ -68,6 +69,13 @@ pub struct Rule {
     /// The least [`Use::track_share`].
     #[serde(default)]
     pub min_track_share: f64,
+    /// The least seconds of the upload in which any track that meets the other conditions is
+    /// heard. Tracks that an earlier rule has allowed do not count.
+    #[serde(default)]
+    pub min_total_seconds: f64,
+    /// The least share of the upload that those seconds are, from 0 to 1.
+    #[serde(default)]
+    pub min_total_share: f64,
 }
 
 /// The verdict on an upload, and its evidence.
@@ -80,6 +88,12 @@ pub struct Screening {
     pub rule: Option<String>,
     /// The upload's length in seconds.
     pub duration: f64,
+    /// The seconds of the upload in which any track is heard.
+    #[serde(default)]
+    pub total_seconds: f64,
+    /// Those seconds as a share of the upload, from 0 to 1.
+    #[serde(default)]
+    pub total_share: f64,
     /// Each track that it holds, the most severe and then the longest first.
     pub uses: Vec<Use>,
     /// Where it holds them, in time order.
@@ -109,9 +123,12 @@ impl Policy {
     pub fn check(&self) -> Result<()> {
         for (number, rule) in self.rules.iter().enumerate() {
             let is_share = |share| (0.0..=1.0).contains(&share);
+            let shares = [rule.min_share, rule.min_track_share, rule.min_total_share];
             let cause = if !(0.0..f64::INFINITY).contains(&rule.min_seconds) {
                 "min_seconds must be 0 or more"
-            } else if !is_share(rule.min_share) || !is_share(rule.min_track_share) {
+            } else if !(0.0..f64::INFINITY).contains(&rule.min_total_seconds) {
+                "min_total_seconds must be 0 or more"
+            } else if !shares.into_iter().all(is_share) {
                 "a share must be from 0 to 1, so 50% is 0.5"
             } else if rule.tags.values().any(Vec::is_empty) {
                 "a tag needs one value at least"
@@ -136,27 +153,40 @@ impl Policy {
         let duration = engine.seconds(count);
         let mut by_track = BTreeMap::<TrackId, Vec<Play>>::new();
         plays.iter().for_each(|play| by_track.entry(play.track.id).or_default().push(play.clone()));
-        let mut uses: Vec<_> = by_track.values().map(|plays| self.judge(plays, duration)).collect();
+        let mut uses: Vec<_> =
+            by_track.values().map(|plays| self.measure(plays, duration)).collect();
+        self.judge(&mut uses, &by_track, duration);
         uses.sort_by(|a, b| b.verdict.cmp(&a.verdict).then(b.seconds.total_cmp(&a.seconds)));
         let (verdict, rule) =
             uses.first().map(|worst| (worst.verdict, worst.rule.clone())).unwrap_or_default();
-        Ok(Screening { verdict, rule, duration, uses, plays })
+        let total_seconds = covered(passages(&plays).map(|passage| &passage.source));
+        let total_share = if plays.is_empty() { 0.0 } else { total_seconds / duration };
+        Ok(Screening { verdict, rule, duration, total_seconds, total_share, uses, plays })
     }
 
     /// `plays` are all those of one track.
-    fn judge(&self, plays: &[Play], duration: f64) -> Use {
+    fn measure(&self, plays: &[Play], duration: f64) -> Use {
         let track = plays[0].track.clone();
         let seconds = covered(passages(plays).map(|passage| &passage.source));
         let track_share = covered(passages(plays).map(|passage| &passage.track)) / track.duration;
         let share = seconds / duration;
-        let mut found =
-            Use { track, seconds, share, track_share, verdict: self.default, rule: None };
-        if let Some((number, rule)) =
-            self.rules.iter().enumerate().find(|(_, rule)| rule.applies_to(&found))
-        {
-            (found.verdict, found.rule) = (rule.verdict, Some(rule.title(number)));
+        Use { track, seconds, share, track_share, verdict: self.default, rule: None }
+    }
+
+    /// Gives each use the verdict of the first rule that applies to it.
+    fn judge(&self, uses: &mut [Use], plays: &BTreeMap<TrackId, Vec<Play>>, duration: f64) {
+        for (number, rule) in self.rules.iter().enumerate() {
+            let is_allowed = |found: &Use| found.rule.is_some() && found.verdict == Verdict::Allow;
+            let counted: Vec<_> =
+                uses.iter_mut().filter(|found| !is_allowed(found) && rule.fits(found)).collect();
+            let heard = counted.iter().flat_map(|found| passages(&plays[&found.track.id]));
+            let total = covered(heard.map(|passage| &passage.source));
+            if total >= rule.min_total_seconds && total >= rule.min_total_share * duration {
+                for found in counted.into_iter().filter(|found| found.rule.is_none()) {
+                    (found.verdict, found.rule) = (rule.verdict, Some(rule.title(number)));
+                }
+            }
         }
-        found
     }
 }
 
@@ -165,11 +195,13 @@ impl Rule {
         self.name.clone().unwrap_or_else(|| format!("rule {}", number + 1))
     }
 
-    fn applies_to(&self, found: &Use) -> bool {
+    /// Whether a track meets the conditions that are about each track alone.
+    fn fits(&self, found: &Use) -> bool {
         let tags = found.track.all_tags();
+        let tags: Tags = tags.iter().map(|(name, value)| (folded(name), folded(value))).collect();
         let has = |(name, wanted): (&String, &Vec<String>)| {
-            let value = tags.get(&name.trim().to_lowercase()).map(|value| value.to_lowercase());
-            wanted.iter().any(|wanted| match (&value, &*wanted.trim().to_lowercase()) {
+            let value = tags.get(&folded(name.trim()));
+            wanted.iter().any(|wanted| match (value, &*folded(wanted.trim())) {
                 (None, wanted) => wanted.is_empty(),
                 (Some(_), "*") => true,
                 // A tag with several values has them joined by semicolons.
