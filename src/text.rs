@@ -7,19 +7,23 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 
 /// The metadata of a million tracks.
-const MOST_BYTES: u64 = 250 << 20;
+pub const MAX_BYTES: u64 = 250 << 20;
 
 /// The text of a file in UTF-8 or UTF-16, without its byte-order mark. Line ends are kept.
 ///
 /// A legacy code page is an error, since nothing in the file says which one it is.
 pub fn read(path: &Path) -> Result<String> {
+    decode(&read_bytes(path)?).with_context(|| path.display().to_string())
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
+    let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
     let count = read.with_context(|| format!("cannot read {}", path.display()))?;
-    if count as u64 > MOST_BYTES {
-        bail!("{} is too large: a text file may hold {} MiB", path.display(), MOST_BYTES >> 20);
+    if count as u64 > MAX_BYTES {
+        bail!("{} is too large: a text file may hold {} MiB", path.display(), MAX_BYTES >> 20);
     }
-    decode(&bytes).with_context(|| path.display().to_string())
+    Ok(bytes)
 }
 
 /// How many line ends `text` holds, whether they are LF, CRLF or CR.
@@ -45,6 +49,15 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     }
     // DOS programs end a file with Ctrl-Z.
     Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
+}
+
+/// Whether `bytes` are text in a legacy code page, and not Unicode with a fault or another format.
+pub fn is_legacy(bytes: &[u8]) -> bool {
+    let lines = bytes.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_ascii());
+    let (unicode, other): (Vec<_>, Vec<_>) = lines.partition(|line| str::from_utf8(line).is_ok());
+    let is_marked = matches!(bytes, [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
+    // A short line in a Chinese or Korean code page is now and then valid UTF-8 by chance.
+    unicode.len() * 10 < other.len() && !is_marked && !bytes.contains(&0)
 }
 
 fn from_utf8(bytes: &[u8]) -> Result<&str> {

@@ -1,13 +1,15 @@
 //! Which of the files being added a spreadsheet's `path` cell means.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+
+use earmark_core::text::composed;
 
 /// The files being added, by their numbers.
 pub struct Files<'a> {
     sheet_folder: &'a Path,
     by_identity: HashMap<PathBuf, Vec<usize>>,
-    /// `/a/b.wav` is under `b.wav`, `a/b.wav` and `/a/b.wav`.
+    /// `/a/b.wav` is under `b.wav`, `a/b.wav` and `/a/b.wav`, with accents composed.
     by_ending: HashMap<String, Vec<PathBuf>>,
 }
 
@@ -18,7 +20,8 @@ impl<'a> Files<'a> {
         for (number, &path) in paths.iter().enumerate() {
             let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
             let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-            let text = absolute.to_string_lossy().replace('\\', "/");
+            let text = key(&absolute);
+            files.by_ending.entry(key(&identity)).or_default().push(identity.clone());
             for start in text.match_indices('/').map(|(at, _)| at + 1).chain([0]) {
                 files.by_ending.entry(text[start..].into()).or_default().push(identity.clone());
             }
@@ -39,11 +42,28 @@ impl<'a> Files<'a> {
             let numbers = existing.iter().find_map(|identity| self.by_identity.get(identity));
             return numbers.map(Vec::as_slice).ok_or_else(unmatched);
         }
-        let endings = self.by_ending.get(slashed.trim_start_matches("./")).ok_or_else(unmatched)?;
+        // The file may be at one of those places, with its accents composed in the other way.
+        let mut keys = places[1].iter().filter_map(|place| Some(key(&resolved(place)?)));
+        let ending = composed(slashed.trim_start_matches("./"));
+        let endings =
+            keys.find_map(|key| self.by_ending.get(&key)).or(self.by_ending.get(&*ending));
+        let endings = endings.ok_or_else(unmatched)?;
         if endings.iter().any(|identity| *identity != endings[0]) {
-            let count = endings.len();
+            let count = endings.iter().collect::<HashSet<_>>().len();
             return Err(format!("could be any of {count} files, and is not used; add its folder"));
         }
         Ok(&self.by_identity[&endings[0]])
     }
+}
+
+fn key(path: &Path) -> String {
+    composed(&path.to_string_lossy()).replace('\\', "/")
+}
+
+/// An absolute path, with the links and `..` resolved in as much of it as exists.
+fn resolved(path: &Path) -> Option<PathBuf> {
+    let path = std::path::absolute(path).ok()?;
+    let resolve =
+        |start: &Path| Some(start.canonicalize().ok()?.join(path.strip_prefix(start).ok()?));
+    path.ancestors().find_map(resolve)
 }

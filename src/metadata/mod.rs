@@ -2,11 +2,13 @@
 
 mod matching;
 mod rows;
+mod xlsx;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use earmark_core::Tags;
+use earmark_core::text::CodePage;
 
 use crate::output::csv::{TAG_PREFIX, TRACK_COLUMNS, unguard};
 use crate::output::{self, words};
@@ -34,8 +36,18 @@ struct Entry {
 }
 
 impl Metadata {
-    pub fn read(source: &Path) -> Result<Self> {
-        let entries = parse(&text::read(source)?).with_context(|| source.display().to_string())?;
+    /// Reads a workbook or a CSV file. Unless `code_page` is given, a legacy one is detected.
+    pub fn read(source: &Path, code_page: Option<CodePage>) -> Result<Self> {
+        let bytes = text::read_bytes(source)?;
+        let entries = match &bytes[..] {
+            [b'P', b'K', 3, 4, ..] => parse_workbook(&bytes),
+            [0xD0, 0xCF, 0x11, 0xE0, ..] => Err(anyhow!(
+                "this is an .xls workbook, or one with a password; save it as .xlsx with no \
+                 password, or as CSV"
+            )),
+            _ => decode(source, &bytes, code_page).and_then(|text| parse(&text)),
+        };
+        let entries = entries.with_context(|| source.display().to_string())?;
         Ok(Self { source: source.to_owned(), entries })
     }
 
@@ -69,9 +81,65 @@ impl Metadata {
     }
 }
 
+fn decode(source: &Path, bytes: &[u8], code_page: Option<CodePage>) -> Result<String> {
+    let unicode = text::decode(bytes);
+    let code_page = match code_page {
+        Some(named) if unicode.is_err() => named,
+        None if text::is_legacy(bytes) => {
+            let guess = CodePage::guess_for_spreadsheet(bytes);
+            output::warn(format_args!(
+                "{}: this is not UTF-8, so it is read as {guess}; if that is wrong, name its code \
+                 page with --metadata-encoding",
+                source.display()
+            ));
+            guess
+        }
+        _ => return unicode,
+    };
+    let text = code_page.decode(bytes);
+    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
+        bail!("line {}: this is not {code_page}", text::line_ends(&text[..at]) + 1);
+    }
+    text::decode(text.as_bytes())
+}
+
+/// The entries of the first sheet that has a `path` column.
+fn parse_workbook(bytes: &[u8]) -> Result<Vec<Entry>> {
+    let workbook = xlsx::Workbook::open(bytes)?;
+    for sheet in workbook.sheets() {
+        let mut rows = sheet?;
+        let Some(header) = take_header(&mut rows)? else { continue };
+        // A workbook does not store the empty cells at the end of a row.
+        let width = header.cells.len();
+        let padded = rows.map(|row| {
+            let mut row = row?;
+            if let Some(cell) = row.cells.iter().skip(width).find(|cell| !cell.is_empty()) {
+                bail!("line {}: `{cell}` is in a column that has no name", row.line);
+            }
+            row.cells.resize(width, String::new());
+            Ok(row)
+        });
+        return entries(&header, padded);
+    }
+    bail!("no sheet has a column called `path`; the first row should name the columns")
+}
+
+fn take_header(rows: impl Iterator<Item = Result<Row>>) -> Result<Option<Row>> {
+    let mut rows = rows.take(MOST_ROWS_ABOVE_HEADER + 1);
+    rows.find(|row| row.as_ref().map_or(true, is_header)).transpose()
+}
+
+fn is_header(row: &Row) -> bool {
+    row.cells.iter().any(|cell| cell.eq_ignore_ascii_case("path"))
+}
+
 fn parse(text: &str) -> Result<Vec<Entry>> {
     let (header, rows) = find_header(text)?;
-    let columns = Columns::new(&header)?;
+    entries(&header, rows)
+}
+
+fn entries(header: &Row, rows: impl Iterator<Item = Result<Row>>) -> Result<Vec<Entry>> {
+    let columns = Columns::new(header)?;
     let mut entries = Vec::new();
     for row in rows {
         let row = row?;
@@ -89,7 +157,6 @@ fn find_header(text: &str) -> Result<(Row, Rows<'_>)> {
     let declared = first_line.strip_prefix("sep=").and_then(|rest| rest.chars().next());
     let headers = declared.into_iter().chain(SEPARATORS).filter_map(|separator| {
         let mut rows = Rows::new(text, separator);
-        let is_header = |row: &Row| row.cells.iter().any(|cell| cell.eq_ignore_ascii_case("path"));
         let header = rows.by_ref().take(MOST_ROWS_ABOVE_HEADER + 1).flatten().find(is_header)?;
         Some((header, rows))
     });

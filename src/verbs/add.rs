@@ -5,6 +5,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use earmark_cluster::{Broker, Cluster};
 use earmark_core::batch::{self, Step};
 use earmark_core::portable::{Portable, Reference};
+use earmark_core::text::CodePage;
 use earmark_core::{AddEvent, Engine, Outcome, Reason, Store, Tags};
 use serde_json::{Value, json};
 
@@ -33,9 +34,12 @@ pub struct Add {
     exclude: Exclude,
     #[command(flatten)]
     engine: EngineChoice,
-    /// Tags for the files: a `path` column, and a column for each tag
-    #[arg(long, value_name = "CSV")]
+    /// Tags for the files, in a CSV or .xlsx file: a `path` column, and a column for each tag
+    #[arg(long, value_name = "FILE")]
     metadata: Option<PathBuf>,
+    /// The code page of a CSV file that is not Unicode, such as windows-1250 [default: detected]
+    #[arg(long, value_name = "NAME", requires = "metadata")]
+    metadata_encoding: Option<CodePage>,
     /// With --nats: have the cluster's workers read the files, at the same absolute paths
     #[arg(long)]
     queue: bool,
@@ -43,7 +47,8 @@ pub struct Add {
 
 impl Add {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let metadata = self.metadata.as_deref().map(Metadata::read).transpose()?;
+        let read = |path| Metadata::read(path, self.metadata_encoding);
+        let metadata = self.metadata.as_deref().map(read).transpose()?;
         let inputs = Inputs::find(&self.paths, &self.exclude)?;
         let paths: Vec<_> = inputs.items.iter().map(|input| input.path.as_path()).collect();
         let tags = metadata.unwrap_or_default().tags_for(&paths);

@@ -1,3 +1,5 @@
+use std::io::Write;
+
 use serde_json::json;
 
 use crate::studio::{Studio, column, song};
@@ -30,11 +32,9 @@ fn a_row_never_tags_a_namesake() {
 }
 
 #[test]
-fn a_sheet_in_utf16_retags_and_one_in_a_code_page_is_refused() {
+fn a_sheet_in_utf16_retags() {
     let studio = Studio::with_catalogue(1);
     let arguments = ["add", "music", "--metadata", "tags.csv"];
-    studio.write("tags.csv", b"path;artist\r\n1.wav;Bj\xF6rk\r\n");
-    studio.run(&arguments).exits(2).complains("tags.csv: line 2").complains("code page");
     let text = "\u{FEFF}My music\r\n\r\npath\tartist\r\n1.wav\tBjörk\r\n";
     studio.write("tags.csv", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
     studio.run(&arguments).exits(0).prints("1 retagged");
@@ -52,4 +52,114 @@ fn a_listing_in_csv_carries_every_tag_to_another_catalogue() {
     let run = studio.run(&["add", "music", "--metadata", "all.csv", "--db", "other"]).exits(0);
     assert_eq!(run.err, "");
     assert_eq!(studio.json(0, &["list", "--db", "other"]), studio.json(0, &["list"]));
+}
+
+#[test]
+fn a_legacy_code_page_is_detected_and_named() {
+    let studio = Studio::with_catalogue(1);
+    let arguments = ["add", "music", "--metadata", "tags.csv"];
+    let sheet = |title: &[u8]| studio.write("tags.csv", [b"path;title\r\n1.wav;", title].concat());
+    let title = || studio.json(0, &["list"])[0]["title"].clone();
+    for (bytes, code_page, text) in [
+        (&b"D\xe9j\xe0 l\x92\xe9t\xe9"[..], "windows-1252", "Déjà l’été"),
+        (b"\xd2\xe8\xf5\xe8\xe9 \xe2\xe5\xf7\xe5\xf0", "windows-1251", "Тихий вечер"),
+        (b"Gr\x9f\xa7e aus K\x9aln", "macintosh", "Grüße aus Köln"),
+        (b"Gr\x81\xe1e aus K\x94ln", "cp850", "Grüße aus Köln"),
+    ] {
+        sheet(bytes);
+        studio.run(&arguments).exits(0).complains(&format!("it is read as {code_page};"));
+        assert_eq!(title(), text);
+    }
+    sheet(b"\xe8as");
+    let run = studio.run(&[&arguments[..], &["--metadata-encoding=cp1250"]].concat()).exits(0);
+    assert_eq!((run.err, title()), (String::new(), json!("čas")));
+
+    studio.write("tags.csv", b"path,title\n1.wav,Bj\xc3\xb6rk\n2.wav,Bj\xf6rk\n");
+    studio.run(&arguments).exits(2).complains("line 3: the byte 0xF6 is not UTF-8");
+}
+
+#[test]
+fn names_are_found_however_their_accents_are_composed() {
+    let studio = Studio::empty();
+    studio.record("Cafe\u{301}/Fru\u{308}h.wav", &song(1));
+    studio.record("Cafe\u{301}/Spät.wav", &song(2));
+    studio.write("sheets/tags.csv", "path,title\n../Café/Früh.wav,One\nSpa\u{308}t.wav,Zwölf\n");
+    assert_eq!(studio.run(&["add", ".", "--metadata", "sheets/tags.csv"]).exits(0).err, "");
+    let titles = |words| column(&studio.json(0, &["list", words]), "/title");
+    assert_eq!(titles("CAFÉ früh"), json!(["One"]));
+    assert_eq!(titles("zwo\u{308}lf"), json!(["Zwölf"]));
+    assert_eq!(studio.json(0, &["remove", "Café"]).len(), 2);
+}
+
+/// A workbook with a sheet of notes, and then a sheet of these rows.
+fn workbook(rows: &str) -> Vec<u8> {
+    let sheet = |rows| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
+    let parts = [
+        (
+            "xl/workbook.xml",
+            r#"<workbook><sheets><sheet r:id="b"/><sheet r:id="a"/></sheets></workbook>"#.into(),
+        ),
+        (
+            "xl/_rels/workbook.xml.rels",
+            r#"<Relationships><Relationship Id="a" Target="/xl/1.xml"/>
+            <Relationship Id="b" Target="2.xml"/>
+            <Relationship Id="c" Type="x/sharedStrings" Target="strings.xml"/>
+            <Relationship Id="d" Type="x/styles" Target="styles.xml"/></Relationships>"#
+                .into(),
+        ),
+        (
+            "xl/strings.xml",
+            "<sst><si><t>Path</t></si><si><r><t>R &amp; </t></r><r><t>B_x000D_&#233;</t></r>\
+            <rPh><t>reading</t></rPh></si></sst>"
+                .into(),
+        ),
+        (
+            "xl/styles.xml",
+            r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="00000"/></numFmts>
+            <cellStyleXfs><xf numFmtId="14"/></cellStyleXfs><cellXfs><xf numFmtId="0"/>
+            <xf numFmtId="14"><alignment/></xf><xf numFmtId="164"/></cellXfs></styleSheet>"#
+                .into(),
+        ),
+        ("xl/1.xml", sheet(rows)),
+        ("xl/2.xml", sheet(r#"<row><c t="str"><v>Notes</v></c></row>"#)),
+    ];
+    let mut bytes = Vec::new();
+    let mut archive = rawzip::ZipArchiveWriter::new(&mut bytes);
+    for (name, xml) in parts {
+        let file = archive.new_file(name).compression_method(rawzip::CompressionMethod::DEFLATE);
+        let (mut entry, config) = file.start().unwrap();
+        let packer = flate2::write::DeflateEncoder::new(&mut entry, Default::default());
+        let mut writer = config.wrap(packer);
+        writer.write_all(xml.as_bytes()).unwrap();
+        let (packer, descriptor) = writer.finish().unwrap();
+        packer.finish().unwrap();
+        entry.finish(descriptor).unwrap();
+    }
+    archive.finish().unwrap();
+    bytes
+}
+
+#[test]
+fn a_workbook_gives_its_texts_dates_and_codes() {
+    let studio = Studio::with_songs(2);
+    let arguments = ["add", "music", "--metadata", "tags.xlsx"];
+    let text = |text| format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#);
+    let names = ["Title", "Date", "Cart"].map(text).concat();
+    let header = format!(r#"<row r="3"><c r="B3" t="s"><v>0</v></c>{names}</row>"#);
+    let row = |cells: &str| format!("<row><c/>{cells}</row>");
+    let first = text("1.wav") + r#"<c t="s"><v>1</v></c><c s="1"><v>36525</v></c>"#;
+    let second = text("2.wav") + r#"<c><v>1999</v></c><c r="E5" s="2"><f>6*7</f><v>42</v></c>"#;
+
+    let failed = row(&(text("1.wav") + r#"<c t="e"><v>#N/A</v></c>"#));
+    studio.write("tags.xlsx", workbook(&(header.clone() + &failed)));
+    studio.run(&arguments).exits(2).complains("tags.xlsx: line 4: a formula gives the error #N/A");
+    let bytes = workbook(&[header, row(&first), row(&second)].concat());
+    studio.write("tags.xlsx", &bytes[..bytes.len() / 2]);
+    studio.run(&arguments).exits(2).complains("tags.xlsx: the workbook is damaged");
+
+    studio.write("tags.xlsx", bytes);
+    studio.run(&arguments).exits(0);
+    let tracks = studio.json(0, &["list"]);
+    assert_eq!(column(&tracks, "/title"), json!(["R & B\ré", "1999"]));
+    assert_eq!(column(&tracks, "/tags"), json!([{"date": "1999-12-31"}, {"cart": "00042"}]));
 }

@@ -1,0 +1,87 @@
+//! The XML of a workbook, as a sequence of tags and texts.
+
+use std::io::BufRead;
+
+use anyhow::{Context, Result};
+use quick_xml::escape::resolve_predefined_entity;
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Reader, XmlVersion};
+
+pub struct Xml<'a> {
+    reader: Reader<Box<dyn BufRead + 'a>>,
+    buffer: Vec<u8>,
+}
+
+/// A start tag. Names are compared without their namespaces.
+pub struct Element(BytesStart<'static>);
+
+enum Node {
+    Start(Element),
+    End(String),
+    Text(String),
+}
+
+impl Element {
+    pub fn is(&self, name: &str) -> bool {
+        self.0.local_name().into_inner() == name
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<String> {
+        let mut all = self.0.attributes().flatten();
+        let found = all.find(|attribute| attribute.key.local_name().into_inner() == name)?;
+        Some(found.normalized_value(XmlVersion::Implicit1_0).ok()?.into_owned())
+    }
+
+    pub fn number(&self, name: &str) -> Option<usize> {
+        self.attribute(name)?.parse().ok()
+    }
+}
+
+impl<'a> Xml<'a> {
+    pub fn new(text: impl BufRead + 'a) -> Self {
+        let mut reader = Reader::from_reader(Box::new(text) as Box<dyn BufRead>);
+        reader.config_mut().expand_empty_elements = true;
+        Self { reader, buffer: Vec::new() }
+    }
+
+    /// The next element at any depth, until the element called `parent` or the document ends.
+    pub fn next_in(&mut self, parent: &str) -> Result<Option<Element>> {
+        while let Some(node) = self.node()? {
+            match node {
+                Node::Start(element) => return Ok(Some(element)),
+                Node::End(name) if name == parent => break,
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// All the text up to the end of the element called `name`.
+    pub fn text_in(&mut self, name: &str) -> Result<String> {
+        let mut text = String::new();
+        loop {
+            match self.node()?.context("the workbook is cut short")? {
+                Node::Text(more) => text.push_str(&more),
+                Node::End(ended) if ended == name => return Ok(text),
+                _ => {}
+            }
+        }
+    }
+
+    fn node(&mut self) -> Result<Option<Node>> {
+        self.buffer.clear();
+        let event = self.reader.read_event_into(&mut self.buffer);
+        Ok(Some(match event.context("the workbook cannot be read")? {
+            Event::Eof => return Ok(None),
+            Event::Start(tag) => Node::Start(Element(tag.into_owned())),
+            Event::End(tag) => Node::End(tag.local_name().into_inner().to_owned()),
+            Event::Text(text) => Node::Text(text.xml10_content().into()),
+            Event::CData(text) => Node::Text(text.xml10_content().into()),
+            Event::GeneralRef(entity) => Node::Text(match entity.resolve_char_ref()? {
+                Some(character) => character.into(),
+                None => resolve_predefined_entity(&entity).unwrap_or_default().into(),
+            }),
+            _ => Node::Text(String::new()),
+        }))
+    }
+}
