@@ -141,6 +141,20 @@ fn a_change_of_gain_polarity_speed_or_silence_makes_no_difference() {
 }
 
 #[test]
+fn tag_leaves_a_talked_over_copy_alone_but_takes_a_noisy_one() {
+    let studio = Studio::empty();
+    studio.record("song.wav", &song());
+    studio.run(&["add", "song.wav"]).exits(0);
+    studio.run(&["edit", "1", "title=Song"]).exits(0);
+    studio.record("new/noisy.wav", &song().with_noise(1, 15.0));
+    studio.record("new/talked.wav", &song().mix(&level(&talk(1, 17.0), -3.0), 1.5));
+    assert_eq!(
+        column(&studio.json(0, &["tag", "new"]), "/outcome"),
+        json!(["proposed", "partial"])
+    );
+}
+
+#[test]
 #[ignore = "needs ffmpeg"]
 fn a_damaged_lossless_copy_does_not_win_over_an_intact_lossy_one() {
     for (name, sound, times) in damaged_copies() {

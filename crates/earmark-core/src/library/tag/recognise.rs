@@ -9,6 +9,7 @@ use super::Recognition;
 use super::source::{Entry, WholeCopy};
 use crate::files::absolute;
 use crate::library::outline::{Outline, Outliner, is_unedited, is_whole, passages};
+use crate::library::versions::is_overlaid;
 use crate::monitor::{self, MonitorOptions, Play};
 use crate::{Alignment, Audio, Effort, Engine, Excerpt, Match, Result, Search, Track, TrackId};
 
@@ -144,7 +145,8 @@ impl<'a> Analysis<'a> {
         let other = self.outline.seconds_outside(passages(plays).map(|passage| &passage.source));
         Ok(is_whole(self.outline.seconds(), other)
             && is_unedited(plays)
-            && holds_all(self.search, track, plays, &self.probes[0].samples)?)
+            && holds_all(self.search, track, plays, &self.probes[0].samples)?
+            && !is_overlaid(self.path, plays)?)
     }
 }
 
