@@ -1,5 +1,5 @@
 use anyhow::Result;
-use earmark_core::{Search, Track, UpgradeEvent, UpgradeOptions, UpgradeReport};
+use earmark_core::{Engine, Search, Track, UpgradeEvent, UpgradeOptions, UpgradeReport};
 use serde_json::{Value, json};
 
 use super::Status;
@@ -34,12 +34,28 @@ pub struct Upgrade {
 
 impl Upgrade {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let (catalogue, mut output) = (options.catalogue()?, Output::new(options.format, &COLUMNS));
+        let catalogue = options.catalogue()?;
+        self.run_with(catalogue.engine(), options, |settings, progress| {
+            catalogue.upgrade(settings, progress)
+        })
+    }
+
+    /// Shows the progress and the report of `upgrade`, which moves a catalogue on from `engine`.
+    pub fn run_with(
+        self,
+        engine: &Engine,
+        options: &Options,
+        upgrade: impl FnOnce(
+            &UpgradeOptions,
+            &mut dyn FnMut(UpgradeEvent),
+        ) -> earmark_core::Result<UpgradeReport>,
+    ) -> Result<Status> {
+        let mut output = Output::new(options.format, &COLUMNS);
         let _warnings = output::show_library_warnings();
         let mut settings = UpgradeOptions::default();
         settings.drop_missing = self.drop_missing;
         let (mut reading, mut indexing) = (None, None);
-        let report = catalogue.upgrade(&settings, |event| match event {
+        let report = upgrade(&settings, &mut |event| match event {
             UpgradeEvent::Reading(tracks) => reading = Some(output.show_progress(tracks)),
             UpgradeEvent::Read(seconds) => reading.iter().for_each(|bar| bar.advance(seconds)),
             UpgradeEvent::Indexing { done, total, .. } => {
@@ -47,7 +63,7 @@ impl Upgrade {
             }
             _ => {}
         })?;
-        let is_newest = report.to_version == catalogue.engine().newest().version();
+        let is_newest = report.to_version == engine.newest().version();
         output::unless_closed(print(&report, is_newest, &mut output))?;
         Ok(if is_newest { Status::Done } else { Status::Failed })
     }

@@ -5,7 +5,7 @@ pub use crate::engine::Identity;
 pub use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
 use crate::search::ladder;
-use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track};
+use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track, UpgradeOptions};
 
 pub fn identity(engine: &Engine) -> &Identity {
     engine.identity()
@@ -13,6 +13,10 @@ pub fn identity(engine: &Engine) -> &Identity {
 
 pub fn restore(identity: &Identity, holder: &str) -> Result<Engine> {
     Engine::restore(identity, holder)
+}
+
+pub fn allow_replica(options: &mut UpgradeOptions) {
+    options.allow_replica = true;
 }
 
 pub fn new_match(engine: &Engine, track: Track, candidate: Candidate) -> Match {

@@ -3,6 +3,7 @@ mod status;
 use anyhow::Result;
 use clap::value_parser;
 use earmark_cluster::{Shard, Worker};
+use earmark_core::{Catalogue, Search};
 
 use super::Status;
 use crate::options::{EngineChoice, Options};
@@ -47,10 +48,13 @@ enum Action {
     ///
     /// Tracks keep their ids, tags and edits. Do this for every shard, and then start the other
     /// replicas on empty folders. If it is interrupted, run it again.
-    Upgrade {
+    #[command(name = "upgrade")]
+    UpgradeShard {
         /// The shard's name
         #[arg(long)]
         name: String,
+        #[command(flatten)]
+        upgrade: super::upgrade::Upgrade,
     },
     /// Take a stopped shard and its tracks out of the cluster; its folders stay as they are
     Retire {
@@ -92,10 +96,13 @@ impl Cluster {
                 worker.work(options.threads(), &STOP)?;
             }
             Action::Status => status::show(&options.nats.connect()?.status()?, options)?,
-            Action::Upgrade { name } => options
-                .nats
-                .connect()?
-                .upgrade_shard(&name, earmark_core::Catalogue::open(options.own_folder()?)?)?,
+            Action::UpgradeShard { name, upgrade } => {
+                let (broker, folder) = (options.nats.connect()?, options.own_folder()?);
+                let engine = Catalogue::open(&folder)?.engine().clone();
+                return upgrade.run_with(&engine, options, |settings, progress| {
+                    broker.upgrade_shard(&name, &folder, settings, progress)
+                });
+            }
             Action::Retire { name } => options.nats.connect()?.retire(&name)?,
         }
         Ok(Status::Done)

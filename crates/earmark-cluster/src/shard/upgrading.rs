@@ -3,8 +3,10 @@
 //! The old log holds fingerprints of the old version, so a new log is founded from an upgraded
 //! replica. The shard keeps its number, and so its tracks keep their ids.
 
-use earmark_core::sharding::{Replica, identity};
-use earmark_core::{Catalogue, Result, Search};
+use std::path::Path;
+
+use earmark_core::sharding::{Replica, allow_replica, identity};
+use earmark_core::{Catalogue, Result, Search, UpgradeEvent, UpgradeOptions, UpgradeReport};
 
 use super::{check_name, joining};
 use crate::broker::{Broker, Link};
@@ -13,25 +15,33 @@ use crate::log::{self, Founding};
 use crate::registry::Listing;
 
 impl Broker {
-    /// Fails unless the shard called `name` is stopped, and `catalogue` is a replica that holds all
-    /// of its changes. This is worth knowing before hours are spent on upgrading that catalogue.
-    pub fn check_upgrade(&self, name: &str, catalogue: Catalogue) -> Result<()> {
-        self.expect_stopped(name)?;
-        self.wait(check(&self.link, name, &Replica(catalogue))).map(drop)
-    }
-
-    /// Makes `catalogue`, a replica that has been upgraded, the new origin of the shard called
-    /// `name`. Its other replicas must then start from empty folders. The cluster answers again
-    /// once every shard has the same version.
+    /// Moves the stopped shard called `name` to its engine's newest version: upgrades its replica
+    /// in `folder` as [`Catalogue::upgrade`] does, and founds a new log from that. Its other
+    /// replicas must then start from empty folders. The cluster answers again once every shard has
+    /// the same version.
     ///
-    /// It fails as [`Self::check_upgrade`] does, and may be called again after any failure.
-    pub fn upgrade_shard(&self, name: &str, catalogue: Catalogue) -> Result<()> {
+    /// It fails if a replica is running, or if this one lacks some of the shard's changes. It may
+    /// be called again after any failure.
+    pub fn upgrade_shard(
+        &self,
+        name: &str,
+        folder: &Path,
+        options: &UpgradeOptions,
+        progress: impl FnMut(UpgradeEvent),
+    ) -> Result<UpgradeReport> {
+        let (replica, mut options) = (Replica(Catalogue::open(folder)?), options.clone());
+        allow_replica(&mut options);
         self.expect_stopped(name)?;
-        self.wait(upgrade(&self.link, name, &Replica(catalogue)))
+        self.wait(check(&self.link, name, &replica))?;
+        let report = replica.0.upgrade(&options, progress)?;
+        // That may have taken hours, so everything is checked again.
+        self.expect_stopped(name)?;
+        self.wait(replace_log(&self.link, name, &replica))?;
+        Ok(report)
     }
 }
 
-async fn upgrade(link: &Link, name: &str, replica: &Replica) -> Result<()> {
+async fn replace_log(link: &Link, name: &str, replica: &Replica) -> Result<()> {
     let (listing, logged) = check(link, name, replica).await?;
     let engine = identity(replica.0.engine());
     if listing.founding.engine == *engine {
@@ -55,8 +65,9 @@ async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, O
     let refuse = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
 
     let logged = joining::founding_of(link, name).await?;
-    let logs = [Some(&listing.founding), logged.as_ref()].into_iter().flatten();
-    let follows = |log: &str| logs.clone().any(|founding| founding.log == log);
+    let follows = |log: &str| {
+        listing.founding.log == log || logged.as_ref().is_some_and(|new| new.log == log)
+    };
     let listed = &listing.founding.engine;
     let is_related = engine.name == listed.name && engine.version >= listed.version;
     let Some(mark) = replica.mark()?.filter(|mark| is_related && follows(&mark.log)) else {

@@ -189,7 +189,7 @@ impl Writer<'_> {
     }
 }
 
-pub(super) fn refuse_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
+fn refuse_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
     let Some(Mark { shard, .. }) = manifest.first("", [])? else { return Ok(()) };
     let cause =
         format!("it is a replica of the shard {shard}, so it is changed through its cluster");

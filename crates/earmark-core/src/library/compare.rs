@@ -177,6 +177,8 @@ impl Stretch {
             tempo: line.speed,
             pitch: self.pitch,
             score: self.score * share,
+            // A part is as sure as the whole that it was found in.
+            confidence: self.confidence,
             peaks,
         }
     }

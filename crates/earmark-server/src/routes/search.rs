@@ -141,7 +141,9 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
 }
 
 fn excerpt(app: &App, bytes: &[u8]) -> Result<Excerpt> {
-    let portable = Portable::from_bytes("the query", bytes)?.made_by(app.store.engine())?;
+    let portable = Portable::from_bytes("the query", bytes)?;
+    // The store judges any other engine's query: after an upgrade, it still answers its old one.
+    let portable = portable.clone().made_by(app.store.engine()).unwrap_or(portable);
     portable.into_query()?.into_excerpt().ok_or_else(|| {
         Code::Invalid.because("this route takes a query of one excerpt; /v1/identify takes any")
     })

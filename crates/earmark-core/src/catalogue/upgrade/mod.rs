@@ -11,8 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::manifest::Manifest;
-use super::writer::refuse_replica;
-use super::{Catalogue, rows::TrackRow};
+use super::{Catalogue, Mark, rows::TrackRow};
 use crate::batch::{self, Step};
 use crate::{Engine, Error, Reason, Result, Search, Track, TrackId};
 use source::{Failure, Source};
@@ -29,6 +28,8 @@ const MAX_PASSES: usize = 4;
 pub struct UpgradeOptions {
     /// Remove the tracks whose audio is missing, instead of leaving the catalogue as it is.
     pub drop_missing: bool,
+    /// Set by a cluster that has stopped the shard, and will give it a new log.
+    pub(crate) allow_replica: bool,
 }
 
 /// Progress in [`Catalogue::upgrade`].
@@ -91,12 +92,13 @@ impl Catalogue {
             report: UpgradeReport { from_version: old.version(), ..UpgradeReport::default() },
             failures: BTreeMap::new(),
             drop_missing: options.drop_missing,
+            allow_replica: options.allow_replica,
             progress: &mut progress,
             old,
             new,
         };
         if upgrade.old != upgrade.new {
-            self.reader.read(|manifest| refuse_replica(manifest, &self.folder))?;
+            self.reader.read(|manifest| upgrade.check_replica(manifest, self))?;
             upgrade.run(self)?;
         } else if upgrade.staging.exists() {
             // The last run was stopped after its commit, before it had deleted the old segments.
@@ -110,6 +112,7 @@ struct Upgrade<'a> {
     old: Engine,
     new: Engine,
     drop_missing: bool,
+    allow_replica: bool,
     staging: Staging,
     failures: BTreeMap<TrackId, (TrackRow, Failure)>,
     report: UpgradeReport,
@@ -129,13 +132,24 @@ impl Upgrade<'_> {
                 break;
             }
         }
-        catalogue.write(|writer| {
+        catalogue.write_as_replica(|writer| {
+            self.check_replica(&writer.manifest, catalogue)?;
             self.pass(self.pending(&writer.manifest)?)?;
             if self.is_blocked() || writer.engine()? != self.old {
                 return Ok(());
             }
             self.switch(writer)
         })
+    }
+
+    fn check_replica(&self, manifest: &Manifest, catalogue: &Catalogue) -> Result<()> {
+        let mark = manifest.first("", [])?.filter(|_| !self.allow_replica);
+        let Some(Mark { shard, .. }) = mark else { return Ok(()) };
+        let cause = format!(
+            "it is a replica of the shard {shard}, so it is changed through its cluster; use \
+             `earmark cluster upgrade`"
+        );
+        Err(Error::invalid(catalogue.folder.path().display(), cause))
     }
 
     /// The tracks that have not been tried yet. There are none if another process has upgraded.
