@@ -185,7 +185,8 @@ impl Grouper<'_> {
             (best, Group { files, parts: Vec::new(), source })
         };
         let mut groups: BTreeMap<_, _> = copies_by_best(bests).into_iter().map(group).collect();
-        let has_parts: BTreeSet<_> = sources.values().map(|(source, _)| *source).collect();
+        let alone = sources.iter().filter(|(number, _)| groups[number].files.len() == 1);
+        let has_parts: BTreeSet<_> = alone.map(|(_, (source, _))| *source).collect();
         for (number, (source, _)) in
             sources.iter().filter(|(number, _)| !has_parts.contains(number))
         {

@@ -15,6 +15,12 @@ use crate::{Error, Result};
 use list::{Entry, List};
 use transfer::Reservation;
 
+/// Files with these endings may have a picture or more sound tracks, which were not compared.
+const VIDEO_EXTENSIONS: [&str; 18] = [
+    "3g2", "3gp", "asf", "avi", "flv", "m2ts", "m4v", "mkv", "mov", "mp4", "mpeg", "mpg", "mts",
+    "ogv", "ts", "vob", "webm", "wmv",
+];
+
 /// A file that was moved.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -58,8 +64,8 @@ impl SpareFolder {
     }
 
     /// Moves `spare`, a full copy of `best`, to the relative path `name` in the folder. A number is
-    /// added to a name that is taken. It returns `None` for a file to keep and for a symbolic link,
-    /// which both stay where they are.
+    /// added to a name that is taken. It returns `None` for the files that always stay: those to
+    /// keep, symbolic links, and videos whose bytes are not those of `best`.
     ///
     /// # Errors
     /// If either file has changed since it was compared, or the move fails. `spare` then stays.
@@ -69,7 +75,9 @@ impl SpareFolder {
         best: &FileCopy,
         name: &Path,
     ) -> Result<Option<MovedFile>> {
-        if spare.kept || spare.path.is_symlink() {
+        let extension = spare.path.extension().unwrap_or_default();
+        let is_video = VIDEO_EXTENSIONS.iter().any(|video| extension.eq_ignore_ascii_case(video));
+        if spare.kept || spare.path.is_symlink() || is_video && spare.content != best.content {
             return Ok(None);
         }
         let refused =
