@@ -202,3 +202,23 @@ fn the_layout_of_several_versions_is_as_documented() {
     );
     assert_eq!(read(&file).unwrap().into_reference().unwrap().to_bytes().unwrap(), file);
 }
+
+#[test]
+fn a_running_server_follows_an_upgrade_and_gives_an_earlier_client_no_wrong_answer() {
+    let studio = studio_with_clips();
+    json(&studio, "add music --engine-version 1");
+    let host = Host::start(&studio, &[]);
+    let earlier = earmark_server::Client::connect(&host.url, None).unwrap();
+    let identify = |name| earlier.identify(earmark_core::Audio::open(studio.path(name)).unwrap());
+
+    json(&studio, "upgrade");
+
+    assert_eq!(host.get("/v1/info").is(200)["engine_version"], 2);
+    assert_eq!(identify("clips/short.wav").unwrap().matches[0].track.id.0, 2);
+    studio.record("3.wav", &song(3));
+    json(&studio, &format!("add 3.wav --server {}", host.url));
+    let found = json(&studio, &format!("identify 3.wav clips/short.wav --server {}", host.url));
+    assert_eq!(column(&found, "/matches/0/track/id"), json!([3, 2]));
+    let error = identify("3.wav").unwrap_err().to_string();
+    assert!(error.contains("version 1") && error.contains("version 2"), "{error}");
+}

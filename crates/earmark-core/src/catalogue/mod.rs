@@ -174,10 +174,14 @@ impl Search for Catalogue {
         if excerpt.flaw().is_some() {
             return Ok(Vec::new());
         }
-        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let view = self.reader.view_for(&excerpt.engine)?;
+        let View { engine, index } = view.clone();
         let mut query = engine.query(excerpt)?;
         let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
         let accepted = ladder::climb(&mut *query, effort, engine.profile().sure, rung)?;
+        if accepted.is_empty() {
+            self.reader.expect_complete(&view)?;
+        }
         self.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
     }
 

@@ -72,6 +72,21 @@ impl Reader {
         })
     }
 
+    /// Fails if an upgrade has replaced `view`, and the catalogue has tracks that it lacks.
+    pub fn expect_complete(&self, view: &View) -> Result<()> {
+        let latest = self.with_state(|state| state.view.clone());
+        let last_id = |view: &View| view.index.segments().last().map(|last| *last.ids().end());
+        if latest.engine == view.engine || last_id(&latest) <= last_id(view) {
+            return Ok(());
+        }
+        let (old, new) = (view.engine.version(), latest.engine.version());
+        let cause = format!(
+            "it was made by version {old} of the engine, and the catalogue has had tracks added \
+             since its upgrade to version {new}; start again, with an up-to-date earmark"
+        );
+        Err(Error::invalid("the query", cause))
+    }
+
     /// The engine of the latest commit that can be read.
     pub fn engine(&self) -> &Engine {
         let engine = self.with_state(|state| {

@@ -98,8 +98,8 @@ fn plays(
     options: &MonitorOptions,
 ) -> earmark_core::Result<Vec<Play>> {
     let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
-    let mut samples = audio.at_rate(search.engine().sample_rate())?;
     let (mut monitor, mut plays) = (Monitor::new(search, options), Vec::new());
+    let mut samples = audio.at_rate(monitor.sample_rate())?;
     while let Some(block) = samples.next_block()? {
         plays.extend(monitor.push(block)?.into_iter().filter_map(ended));
     }

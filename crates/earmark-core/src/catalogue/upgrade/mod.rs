@@ -76,7 +76,8 @@ impl Catalogue {
     ///
     /// Searches and changes go on meanwhile, in this and in other handles. Afterwards their
     /// [`Search::engine`] is the new one. An excerpt that a handle's old engine made is still
-    /// answered by that handle, from the tracks that it had before the upgrade.
+    /// answered by that handle, from the tracks that it had before the upgrade. Once others have
+    /// been added, such a search that finds nothing is [`Error::Invalid`], as it may have missed one.
     ///
     /// Audio that is missing is not an error, and is in the report. It fails, and changes nothing,
     /// if the catalogue cannot be written, is a cluster's shard, or is being upgraded already.
