@@ -1,5 +1,5 @@
-//! Writes a small catalogue, a reference and a query for each engine, in today's formats, for the
-//! tests of later versions.
+//! Writes a small catalogue, a reference and a query for each engine named, or for all, in today's
+//! formats, for the tests of later versions.
 
 use std::error::Error;
 use std::fs;
@@ -14,7 +14,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     fs::create_dir(&out)?;
     let audio = |sound: Sound| Audio::from_samples("sound", sound.samples, sound.rate);
     let tag = |name: &str, value: &str| (name.to_owned(), value.to_owned());
-    for name in Engine::names() {
+    let named: Vec<_> = std::env::args().skip(2).collect();
+    for name in Engine::names().filter(|name| named.is_empty() || named.contains(&name.to_string()))
+    {
         let (engine, folder) = (Engine::new(name, &EngineOptions::new())?, out.join(name));
         let catalogue = Catalogue::open_or_create(folder.join("catalogue"), &engine)?;
         for (seed, title) in [(1, "First"), (2, "Second")] {

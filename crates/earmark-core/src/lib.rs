@@ -50,7 +50,7 @@ pub use catalogue::{
 pub use engine::chromaprint::public as chromaprint;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
-pub use engine::constellation::internals;
+pub use engine::constellation::v2::internals;
 pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
 pub use error::{Error, Result};
 pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};

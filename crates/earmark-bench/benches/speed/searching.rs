@@ -11,7 +11,8 @@ use cpu_time::ProcessTime;
 use earmark_bench::{Answers, Material, identify, samples};
 use earmark_core::{Audio, Catalogue, Effort, Search, internals};
 
-const STAGES: [&str; 7] = ["decode", "extract", "plan", "scan", "vote", "quick check", "verify"];
+const STAGES: [&str; 8] =
+    ["decode", "extract", "plan", "scan", "vote", "correlate", "quick check", "verify"];
 
 pub fn beside_peer(catalogue: &Catalogue, index: &WangIndex, material: &Material) -> Result<()> {
     let (mut peer, settings) = (Wang::default(), WangMatchConfig::default());
@@ -52,7 +53,7 @@ pub fn by_stage(catalogue: &Catalogue, material: &Material) -> Result<()> {
             ended("decode");
             let excerpt = catalogue.engine().excerpt(&sound);
             ended("extract");
-            internals::climb(catalogue, &excerpt, &mut ended)?;
+            internals::search(catalogue, &excerpt, &mut ended)?;
         }
         let means =
             STAGES.map(|stage| 1e3 * seconds.get(stage).unwrap_or(&0.0) / clips.len() as f64);

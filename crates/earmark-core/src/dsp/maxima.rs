@@ -28,6 +28,8 @@ pub(crate) struct MaximaPicker {
     bins: Range<usize>,
     /// The power that a maximum must exceed.
     floor: f32,
+    /// The factor by which it must exceed the power of its bin [`FRAME_REACH`] frames before.
+    min_rise: f32,
     /// The latest frames' power from `BIN_REACH` below `bins`, oldest first.
     power: [Vec<f32>; FRAMES],
     /// For the same frames, the greatest power within `BIN_REACH` of each of `bins`.
@@ -45,6 +47,7 @@ impl MaximaPicker {
         let width = bins.len().next_multiple_of(LANES);
         Self {
             floor: least_magnitude * least_magnitude,
+            min_rise: 1.0,
             power: std::array::from_fn(|_| vec![0.0; width + 2 * BIN_REACH]),
             widened: std::array::from_fn(|_| vec![0.0; width]),
             filling: FRAME_REACH,
@@ -52,6 +55,12 @@ impl MaximaPicker {
             found: Vec::with_capacity(width),
             bins,
         }
+    }
+
+    /// Leaves out maxima whose power has not just risen by this factor, such as the ripple on a
+    /// steady tone.
+    pub fn with_min_rise(self, min_rise: f32) -> Self {
+        Self { min_rise, ..self }
     }
 
     /// Takes a frame's power, and calls `each` with the maxima, low to high, of an earlier frame.
@@ -95,7 +104,7 @@ fn widen(power: &[f32], widened: &mut [f32]) {
 
 #[multiversion(targets("x86_64+avx2+bmi1", "aarch64+neon"))]
 fn pick(picker: &mut MaximaPicker) {
-    let MaximaPicker { bins, floor, power, widened, places, found, .. } = picker;
+    let MaximaPicker { bins, floor, min_rise, power, widened, places, found, .. } = picker;
     let [before, now, after] = [0, 1, 2].map(|step| &power[FRAME_REACH - 1 + step][..]);
     let (rows, mut count) = (widened.each_ref().map(Vec::as_slice), 0);
     for start in (0..bins.len()).step_by(LANES) {
@@ -112,8 +121,9 @@ fn pick(picker: &mut MaximaPicker) {
         }
         let mut set = bits_of(&flags) & u32::MAX >> LANES.saturating_sub(bins.len() - start);
         while set != 0 {
-            places[count] = (start + BIN_REACH) as u32 + set.trailing_zeros();
-            count += 1;
+            let at = start + BIN_REACH + set.trailing_zeros() as usize;
+            places[count] = at as u32;
+            count += usize::from(now[at] > *min_rise * power[0][at]);
             set &= set - 1;
         }
     }

@@ -4,9 +4,11 @@
 //! NEON and picks at run time. None uses fused multiply-add, so every version gives the same bits.
 
 pub(crate) mod cqt;
+pub(crate) mod dereverb;
 pub(crate) mod math;
 pub(crate) mod maxima;
 pub(crate) mod rank;
 mod spectrum;
 pub(crate) mod stft;
 pub(crate) mod tiles;
+pub(crate) mod whiten;

@@ -23,27 +23,44 @@ pub(crate) struct Peak {
     pub rank: u8,
 }
 
+impl Peak {
+    /// In frames.
+    #[inline]
+    pub fn time(&self) -> f32 {
+        self.quarter as f32 * 0.25
+    }
+}
+
 pub(crate) struct Ranker {
     frame_reach: usize,
-    cents_reach: i16,
+    height_reach: i16,
+    /// Gives the height of a pitch in cents.
+    height: fn(f32) -> f32,
     kept_below: u8,
     peaks: Vec<Peak>,
     /// Those of `peaks`, then padding that outranks nothing.
-    cents: Vec<i16>,
+    heights: Vec<i16>,
     strengths: Vec<i16>,
     /// Where each frame within reach of the one being ranked starts in `peaks`.
     starts: VecDeque<usize>,
 }
 
 impl Ranker {
-    /// Neighbours lie within both reaches. Only peaks of a rank under `kept_below` are kept.
-    pub fn new(frame_reach: usize, cents_reach: i16, kept_below: u8) -> Self {
+    /// Neighbours lie within both reaches, on a scale of pitch that `height` gives. Only peaks of a
+    /// rank under `kept_below` are kept.
+    pub fn new(
+        frame_reach: usize,
+        height_reach: i16,
+        height: fn(f32) -> f32,
+        kept_below: u8,
+    ) -> Self {
         Self {
             frame_reach,
-            cents_reach,
+            height_reach,
+            height,
             kept_below,
             peaks: Vec::with_capacity(2 * SPENT),
-            cents: Vec::with_capacity(2 * SPENT),
+            heights: Vec::with_capacity(2 * SPENT),
             strengths: Vec::with_capacity(2 * SPENT),
             starts: vec![0; 2 * frame_reach + 1].into(),
         }
@@ -58,8 +75,9 @@ impl Ranker {
         self.peaks.extend(frame);
 
         let new = self.peaks[start..].iter();
-        self.cents.truncate(start);
-        self.cents.extend(new.clone().map(|peak| peak.cents as i16).chain([0; LANES]));
+        self.heights.truncate(start);
+        self.heights
+            .extend(new.clone().map(|peak| (self.height)(peak.cents) as i16).chain([0; LANES]));
         self.strengths.truncate(start);
         let steps = new.map(|peak| (peak.strength * STEPS_PER_STRENGTH) as i16);
         self.strengths.extend(steps.chain([i16::MIN; LANES]));
@@ -75,7 +93,7 @@ impl Ranker {
         let spent = self.starts[0];
         if spent >= SPENT {
             self.peaks.drain(..spent);
-            self.cents.drain(..spent);
+            self.heights.drain(..spent);
             self.strengths.drain(..spent);
             self.starts.iter_mut().for_each(|start| *start -= spent);
         }
@@ -84,14 +102,14 @@ impl Ranker {
 
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn rank(ranker: &Ranker, frame: Range<usize>, kept: &mut Vec<Peak>) {
-    let (first, reach) = (ranker.starts[0], ranker.cents_reach);
-    let count = (ranker.cents.len() - first) / LANES * LANES;
-    let (all_cents, all_strengths) =
-        (&ranker.cents[first..][..count], &ranker.strengths[first..][..count]);
+    let (first, reach) = (ranker.starts[0], ranker.height_reach);
+    let count = (ranker.heights.len() - first) / LANES * LANES;
+    let (all_heights, all_strengths) =
+        (&ranker.heights[first..][..count], &ranker.strengths[first..][..count]);
     for at in frame {
-        let (lowest, own, mut rank) = (ranker.cents[at] - reach, ranker.strengths[at], 0u16);
+        let (lowest, own, mut rank) = (ranker.heights[at] - reach, ranker.strengths[at], 0u16);
         for other in 0..count {
-            let near = all_cents[other].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
+            let near = all_heights[other].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
             rank = rank.wrapping_add(u16::from(near & (all_strengths[other] > own)));
         }
         if rank < ranker.kept_below.into() {
@@ -115,7 +133,7 @@ mod tests {
                 peaks.push(Peak { quarter, cents, strength, rank: 0 });
             }
         }
-        let (mut ranker, mut kept) = (Ranker::new(12, 900, 20), Vec::new());
+        let (mut ranker, mut kept) = (Ranker::new(12, 900, |cents| cents, 20), Vec::new());
         for frame in 0..600 {
             ranker.push(peaks.iter().copied().filter(|peak| peak.quarter == frame * 4), &mut kept);
         }

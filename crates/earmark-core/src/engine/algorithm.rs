@@ -17,6 +17,11 @@ pub(crate) trait Algorithm: Send + Sync {
     /// be rebuilt when the audio is gone.
     fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed>;
 
+    /// Whether a reference that is not silent holds enough for some query to find it.
+    fn is_findable(&self, _reference: &[u8]) -> bool {
+        true
+    }
+
     /// Reads a query that lasts `seconds`, ready to be searched for.
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed>;
 

@@ -19,7 +19,9 @@ impl Fingerprint {
 
     /// Why no query could ever find this recording, if none could.
     pub(crate) fn flaw(&self) -> Option<Reason> {
-        flaw(&self.engine, self.duration, &self.bytes)
+        let too_simple =
+            || (!self.engine.algorithm().is_findable(&self.bytes)).then_some(Reason::TooSimple);
+        flaw(&self.engine, self.duration, &self.bytes).or_else(too_simple)
     }
 
     /// Equal for recordings that decode to the same samples.

@@ -122,7 +122,7 @@ impl Engine {
     }
 
     /// The chance, from 0 to 1, that an answer with this score is right. It is calibrated for
-    /// `constellation`, and only a rough guide for the other engines.
+    /// version 2 of `constellation`, and only a rough guide for the other engines.
     pub fn confidence(&self, score: f64) -> f64 {
         let confidence = self.algorithm().confidence(score);
         if confidence.is_nan() { 0.0 } else { confidence.clamp(0.0, 1.0) }

@@ -6,9 +6,9 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::algorithm::Algorithm;
-use super::constellation::Constellation;
 use super::{
-    EngineOptions, chromaprint, dupraz, echoprint, hunde, landmark, panako, philips, quad,
+    EngineOptions, chromaprint, constellation, dupraz, echoprint, hunde, landmark, panako, philips,
+    quad,
 };
 use crate::{Error, Result};
 
@@ -17,7 +17,8 @@ type Build = fn(&mut Settings<'_>) -> Result<Box<dyn Algorithm>>;
 /// Every version of every engine. The default engine comes first. A version that has been released
 /// is never removed, because stored data needs it.
 const ENGINES: &[(&str, u32, Build)] = &[
-    ("constellation", 1, |_| Ok(Box::new(Constellation))),
+    ("constellation", 1, |_| Ok(Box::new(constellation::v1::Constellation))),
+    ("constellation", 2, |_| Ok(Box::new(constellation::v2::Constellation))),
     ("philips", 1, philips::build),
     ("landmark", 1, landmark::build),
     ("echoprint", 1, echoprint::build),

@@ -32,6 +32,9 @@ pub enum Reason {
     /// It is shorter than the engine needs.
     #[serde(rename = "the clip is too short")]
     TooShort,
+    /// It has too little in it to be told from other sound, as one pure tone has.
+    #[serde(rename = "the sound is too simple to be found, like one pure tone")]
+    TooSimple,
 }
 
 impl fmt::Display for Reason {
@@ -53,8 +56,8 @@ pub struct Match {
     pub tempo: f64,
     /// Above 1, the query sounds higher than the track.
     pub pitch: f64,
-    /// The strength of the evidence. For `constellation` it is the natural logarithm of how much
-    /// likelier the query's peaks are if it is this track than if it is not: 48 is beyond doubt.
+    /// The strength of the evidence, on a scale of the engine's own. For `constellation`, 48 is beyond
+    /// doubt, and from there it grows with the length of the match.
     pub score: f64,
     /// The chance, from 0 to 1, that this answer is right: [`Engine::confidence`] of the score. It
     /// is 0 when read from JSON that lacks it.

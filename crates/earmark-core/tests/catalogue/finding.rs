@@ -104,11 +104,12 @@ fn copies_of_a_track_do_not_hide_each_other() {
         (1..=6).flat_map(|seed| [-9.0, -11.0, -13.0, -15.0, -17.0].map(|snr| (seed, snr)))
     {
         let clip = music(seed, 20.0).cut(8.0, 2.0).with_noise(seed, snr);
-        let Some(best) = alone.matches(&clip).into_iter().next().filter(|best| best.score > 22.0)
+        let Some(best) =
+            alone.matches(&clip).into_iter().next().filter(|best| best.confidence > 0.92)
         else {
             continue;
         };
-        weak += usize::from(best.score < 32.0);
+        weak += usize::from(best.confidence < 0.99);
         assert_eq!(copied.matches(&clip)[0].track.path, best.track.path);
     }
     assert!(weak > 0, "no clip was weak enough to need a margin");

@@ -5,8 +5,10 @@ use std::fs;
 use std::path::Path;
 
 use earmark_core::check::check;
-use earmark_core::portable::Portable;
-use earmark_core::{Catalogue, Engine, IdentifyOptions, Match, Outcome, Search, Store, TrackId};
+use earmark_core::portable::{Portable, Query};
+use earmark_core::{
+    Catalogue, Engine, EngineOptions, IdentifyOptions, Match, Outcome, Search, Store, TrackId,
+};
 use earmark_synth::music;
 
 use crate::shelf::audio;
@@ -52,4 +54,26 @@ fn every_engine_s_stored_catalogue_and_fingerprints_open_and_are_searched() {
     let fixtures: Vec<_> = engines.map(|engine| engine.unwrap().path()).collect();
     assert!(Engine::names().all(|name| fixtures.iter().any(|fixture| fixture.ends_with(name))));
     fixtures.iter().for_each(|fixture| opens_and_is_searched(fixture));
+}
+
+#[test]
+fn both_versions_of_the_default_engine_still_make_the_bytes_that_were_stored() {
+    for version in [1, 2] {
+        let engine = Engine::with_version("constellation", version, &EngineOptions::new()).unwrap();
+        let stored = |name: &str| {
+            let path = format!(
+                "{}/tests/fixtures/{version}/constellation/{name}",
+                env!("CARGO_MANIFEST_DIR")
+            );
+            Portable::open(path).unwrap().unwrap()
+        };
+        let reference = engine.fingerprint(audio(&music(2, 30.0))).unwrap();
+        assert!(
+            reference == stored("reference.emfp").into_reference().unwrap().fingerprint,
+            "version {version}"
+        );
+        let query = Query::new(&engine, audio(&music(2, 30.0).cut(5.0, 20.0))).unwrap();
+        let stored = stored("query.emfp").into_query().unwrap();
+        assert!(query.to_bytes().unwrap() == stored.to_bytes().unwrap(), "version {version}");
+    }
 }

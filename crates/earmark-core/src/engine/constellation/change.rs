@@ -1,6 +1,6 @@
 //! The ways in which a query may differ from its track, and how likely each is.
 
-use super::extract::FRAMES_PER_SECOND;
+use super::band::FRAMES_PER_SECOND;
 use crate::Alignment;
 use crate::dsp::math::{CENTS_PER_NEPER, exp, ln};
 

@@ -1,16 +1,12 @@
 //! A query's peaks: their portable form, and how likely chance is to put one at any place.
 
-use std::sync::LazyLock;
-
-use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, WEAKEST, hertz};
+use super::band::{
+    Band, FRAMES_PER_SECOND, TABLE_LENGTH, TIME_TOLERANCE, TOP_CENTS, WEAKEST, table_entry,
+};
 use super::floor::Floor;
-use crate::dsp::math::CENTS_PER_NEPER;
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
 
-/// A query keeps the peaks of a lower rank than this, about 145 a second, since noise pushes a
-/// reference's peaks down the order.
-pub(super) const RANKS: u8 = 20;
 /// Seconds. Longer sound is searched for a window at a time.
 const LONGEST: f64 = 60.0;
 /// Ranking cannot keep this many, but for ties. It bounds the work on any input.
@@ -27,40 +23,12 @@ const FILLER: u32 = (1 << RANK_BITS) - 1;
 const CENTS_PER_STEP: f32 = 1.5;
 const NEPERS_PER_STEP: f32 = 0.05;
 
-/// Frames: the unit of distance in time between two peaks.
-pub(super) const TIME_TOLERANCE: f32 = 1.6;
 /// Peaks further apart than this many tolerances are unrelated.
 pub(super) const REACH: f32 = 3.0;
 /// Notes bunch in time, so a longer clip does not make a pitch rarer than this many frames would.
 const DENSITY_FRAMES: f32 = 625.0;
 /// A cell of the look-up grid is this many frames long, and `2 * REACH` tolerances high.
 const CELL_FRAMES: f32 = 8.0;
-/// Tables by pitch have an entry for this many cents.
-const TABLE_CENTS: f32 = 2.0;
-const TABLE_LENGTH: usize = (TOP_CENTS / TABLE_CENTS) as usize + 1;
-
-/// For each pitch: the unit of distance in cents, and the height in such units.
-static SCALE: LazyLock<Vec<(f32, f32)>> = LazyLock::new(|| {
-    let mut height = 0.0;
-    let entry = |at: usize| {
-        // Low notes are placed no better than 2 Hz, and high ones wander by 8 cents.
-        let tolerance = (2.0 * CENTS_PER_NEPER / hertz(at as f32 * TABLE_CENTS)).max(8.0);
-        height += TABLE_CENTS / tolerance;
-        (tolerance, height)
-    };
-    (0..TABLE_LENGTH).map(entry).collect()
-});
-
-#[inline]
-fn table_entry(cents: f32) -> usize {
-    ((cents * (1.0 / TABLE_CENTS)) as u32 as usize).min(TABLE_LENGTH - 1)
-}
-
-/// Cents: the unit of distance in pitch between two peaks near `cents`.
-#[inline]
-pub(super) fn pitch_tolerance(cents: f32) -> f32 {
-    SCALE[table_entry(cents)].0
-}
 
 /// `peaks` are in time order.
 pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
@@ -88,7 +56,7 @@ pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
     bytes
 }
 
-fn unpack(bytes: &[u8], frames: f32) -> Result<Vec<Peak>, Malformed> {
+fn unpack(bytes: &[u8], frames: f32, ranks: u8) -> Result<Vec<Peak>, Malformed> {
     let (words, []) = bytes.as_chunks() else { return Err(Malformed("it ends within a peak")) };
     let (mut peaks, mut quarter) = (Vec::<Peak>::new(), 0);
     for &word in words {
@@ -106,7 +74,7 @@ fn unpack(bytes: &[u8], frames: f32) -> Result<Vec<Peak>, Malformed> {
         }
         // Only the ties of a click or a synthetic signal are as dense as this.
         let earlier = peaks.len().checked_sub(8 * MOST_PER_FRAME).map(|at| peaks[at].quarter);
-        if rank < RANKS.into() && earlier.is_none_or(|earlier| quarter - earlier >= 8 * 4) {
+        if rank < ranks.into() && earlier.is_none_or(|earlier| quarter - earlier >= 8 * 4) {
             let strength = WEAKEST + strength as f32 * NEPERS_PER_STEP;
             peaks.push(Peak { quarter, cents, strength, rank: rank as u8 });
         }
@@ -114,13 +82,23 @@ fn unpack(bytes: &[u8], frames: f32) -> Result<Vec<Peak>, Malformed> {
     Ok(peaks)
 }
 
+/// A peak in the look-up grid.
+#[derive(Clone, Copy, Default)]
+pub(super) struct GridPeak {
+    pub time: f32,
+    pub cents: f32,
+    /// Its number among the clip's peaks.
+    pub number: u32,
+}
+
 pub(super) struct Clip {
+    pub band: &'static Band,
     /// In time order.
     pub peaks: Vec<Peak>,
     pub frames: f32,
     pub floor: Floor,
     /// The peaks by row and column of a grid. Each is in the two rows that it can be near.
-    cells: Vec<Peak>,
+    cells: Vec<GridPeak>,
     cell_starts: Vec<u32>,
     columns: usize,
     /// By pitch: how many peaks are lower.
@@ -128,24 +106,34 @@ pub(super) struct Clip {
 }
 
 impl Clip {
-    pub fn decode(bytes: &[u8], seconds: f64) -> Result<Self, Malformed> {
+    /// Keeps the peaks of a rank under `ranks`.
+    pub fn decode(
+        bytes: &[u8],
+        seconds: f64,
+        band: &'static Band,
+        ranks: u8,
+    ) -> Result<Self, Malformed> {
         if !(seconds > 0.0 && seconds <= LONGEST) {
             return Err(Malformed("an excerpt may last 60 seconds"));
         }
         let frames = (seconds * FRAMES_PER_SECOND) as f32;
-        let peaks = unpack(bytes, frames)?;
+        Ok(Self::new(unpack(bytes, frames, ranks)?, frames, band))
+    }
+
+    /// `peaks` are in time order, and within `frames` and the band.
+    pub fn new(peaks: Vec<Peak>, frames: f32, band: &'static Band) -> Self {
         let columns = (frames / CELL_FRAMES) as usize + 1;
-        let (cells, cell_starts) = grid(&peaks, columns);
+        let (cells, cell_starts) = grid(&peaks, columns, band);
         let (lower, floor) = (count_lower(&peaks), Floor::new(&peaks, frames));
-        Ok(Self { peaks, frames, floor, cells, cell_starts, columns, lower })
+        Self { band, peaks, frames, floor, cells, cell_starts, columns, lower }
     }
 
     /// The peaks within [`REACH`] of a place, and a few more.
     #[inline]
-    pub fn around(&self, time: f32, cents: f32) -> &[Peak] {
+    pub fn around(&self, time: f32, cents: f32) -> &[GridPeak] {
         let column =
             |time: f32| ((time * (1.0 / CELL_FRAMES)) as u32 as usize).min(self.columns - 1);
-        let (row, reach) = (row(cents, 0.0) * self.columns, REACH * TIME_TOLERANCE);
+        let (row, reach) = (row(self.band, cents, 0.0) * self.columns, REACH * TIME_TOLERANCE);
         let (first, last) = (row + column(time - reach), row + column(time + reach));
         &self.cells[self.cell_starts[first] as usize..self.cell_starts[last + 1] as usize]
     }
@@ -153,32 +141,45 @@ impl Clip {
     /// Peaks per frame and cent at this pitch. Held notes raise it, so they are little evidence.
     #[inline]
     pub fn density(&self, cents: f32) -> f32 {
-        let band = (3.0 * pitch_tolerance(cents)).max(30.0);
-        let [low, high] = [-0.5, 0.5].map(|side| self.lower[table_entry(cents + side * band)]);
-        (high - low).max(1) as f32 / (band * self.frames.min(DENSITY_FRAMES))
+        let band = (3.0 * self.band.tolerance(cents)).max(30.0);
+        self.density_within(cents, band)
+    }
+
+    /// [`Self::density`] over this many cents.
+    #[inline]
+    pub fn density_within(&self, cents: f32, width: f32) -> f32 {
+        let [low, high] = [-0.5, 0.5].map(|side| self.lower[table_entry(cents + side * width)]);
+        (high - low).max(1) as f32 / (width * self.frames.min(DENSITY_FRAMES))
+    }
+
+    /// The chance of a peak within one square tolerance at this pitch.
+    #[inline]
+    pub fn chance(&self, cents: f32) -> f32 {
+        self.density(cents) * TIME_TOLERANCE * self.band.tolerance(cents)
     }
 }
 
 /// The grid's row at `tolerances` above `cents`.
 #[inline]
-fn row(cents: f32, tolerances: f32) -> usize {
-    ((SCALE[table_entry(cents)].1 + tolerances) * (0.5 / REACH) + 1.0) as u32 as usize
+fn row(band: &Band, cents: f32, tolerances: f32) -> usize {
+    ((band.height(cents) + tolerances) * (0.5 / REACH) + 1.0) as u32 as usize
 }
 
-fn grid(peaks: &[Peak], columns: usize) -> (Vec<Peak>, Vec<u32>) {
+fn grid(peaks: &[Peak], columns: usize, band: &Band) -> (Vec<GridPeak>, Vec<u32>) {
     let cells_of = |peak: &Peak| {
         let column = (peak.quarter as f32 * (0.25 / CELL_FRAMES)) as u32 as usize;
-        let lower = row(peak.cents, -REACH) * columns + column;
+        let lower = row(band, peak.cents, -REACH) * columns + column;
         [lower, lower + columns]
     };
-    let mut starts = vec![0; (row(TOP_CENTS, REACH) + 2) * columns + 1];
+    let mut starts = vec![0; (row(band, TOP_CENTS, REACH) + 2) * columns + 1];
     peaks.iter().flat_map(cells_of).for_each(|cell| starts[cell] += 1);
     accumulate(&mut starts);
-    let mut cells = vec![Peak::default(); 2 * peaks.len()];
-    for peak in peaks {
+    let mut cells = vec![GridPeak::default(); 2 * peaks.len()];
+    for (number, peak) in (0..).zip(peaks) {
         for cell in cells_of(peak) {
             starts[cell] -= 1;
-            cells[starts[cell] as usize] = *peak;
+            cells[starts[cell] as usize] =
+                GridPeak { time: peak.time(), cents: peak.cents, number };
         }
     }
     (cells, starts)

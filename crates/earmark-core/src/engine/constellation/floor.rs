@@ -1,6 +1,6 @@
 //! How loud a query is around each place. A peak that is well below this cannot be heard.
 
-use super::extract::{TOP_CENTS, WEAKEST};
+use super::band::{TOP_CENTS, WEAKEST};
 use crate::dsp::rank::Peak;
 
 const CELL_QUARTERS: u32 = 32;

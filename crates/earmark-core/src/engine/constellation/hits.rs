@@ -1,5 +1,7 @@
 //! The scan: each posting that a triplet finds is a hit, which implies an alignment.
 
+use std::ops::Range;
+
 use super::change::Change;
 use super::key::{self, Reach, SPAN_ERROR, STORED_CENTS_ERROR, STORED_SPAN_ERROR};
 use super::plan::Plan;
@@ -12,13 +14,13 @@ const BIAS: f32 = 8192.0;
 const TIME_STEPS: f32 = 4.0;
 const SHIFT_STEPS: f32 = 4.0;
 const TEMPO_STEPS: f32 = 16384.0;
-/// A plan's costs are estimates. This many hits in one segment is many times any budget, and only a
+/// A plan's costs are estimates. This many hits is many times any budget, and only a
 /// catalogue of test tones or endless loops gets there.
 const MOST_HITS: usize = 1 << 22;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Hit {
-    /// The segment's time at the centre of the query, if this hit is true.
+    /// The timeline's time at the centre of the query, if this hit is true.
     centre: u32,
     /// Its number in the plan.
     pub triplet: u32,
@@ -27,7 +29,7 @@ pub(super) struct Hit {
 }
 
 impl Hit {
-    /// The segment's frame at the centre of the query.
+    /// The timeline's frame at the centre of the query.
     pub fn centre(&self) -> f64 {
         f64::from(self.centre) / f64::from(TIME_STEPS) - f64::from(BIAS)
     }
@@ -60,7 +62,7 @@ impl Hit {
     }
 }
 
-/// The hits in one segment at a time.
+/// The hits on one timeline: that of a segment, or of several end to end.
 #[derive(Default)]
 pub(super) struct Hits {
     hits: Vec<Hit>,
@@ -68,23 +70,40 @@ pub(super) struct Hits {
 }
 
 impl Hits {
-    /// Replaces the hits with those of `plan` in `segment`, for a query of this many `frames`.
-    /// They are in the order of the probes.
-    pub fn collect(&mut self, plan: &Plan, frames: f32, segment: &Segment) -> &[Hit] {
+    pub fn clear(&mut self) {
         self.hits.clear();
-        // One scan for each kind of change, so that the loop has no branch on it.
-        match plan.reach.change {
-            Change::None => self.scan(plan, frames, segment, || Change::None),
-            Change::Speed => self.scan(plan, frames, segment, || Change::Speed),
-            Change::Pitch => self.scan(plan, frames, segment, || Change::Pitch),
-            Change::Tempo => self.scan(plan, frames, segment, || Change::Tempo),
-            Change::Both => self.scan(plan, frames, segment, || Change::Both),
-        }
-        &self.hits
     }
 
-    fn scan(&mut self, plan: &Plan, frames: f32, segment: &Segment, change: impl Fn() -> Change) {
-        let Plan { reach: Reach { nepers, .. }, chosen, probes, owners, .. } = plan;
+    /// Adds and returns the hits of some of a plan's `probes` in `segment`, which starts at frame
+    /// `start` of the timeline. They are in the order of the probes.
+    pub fn collect(
+        &mut self,
+        plan: &Plan,
+        probes: Range<usize>,
+        segment: &Segment,
+        start: u32,
+    ) -> &[Hit] {
+        let (before, place) = (self.hits.len(), (segment, start));
+        // One scan for each kind of change, so that the loop has no branch on it.
+        match plan.reach.change {
+            Change::None => self.scan(plan, probes, place, || Change::None),
+            Change::Speed => self.scan(plan, probes, place, || Change::Speed),
+            Change::Pitch => self.scan(plan, probes, place, || Change::Pitch),
+            Change::Tempo => self.scan(plan, probes, place, || Change::Tempo),
+            Change::Both => self.scan(plan, probes, place, || Change::Both),
+        }
+        &self.hits[before..]
+    }
+
+    fn scan(
+        &mut self,
+        plan: &Plan,
+        range: Range<usize>,
+        (segment, start): (&Segment, u32),
+        change: impl Fn() -> Change,
+    ) {
+        let Plan { reach: Reach { nepers, .. }, frames, chosen, .. } = plan;
+        let (probes, owners) = (&plan.probes[range.clone()], &plan.owners[range]);
         let widest_shift = if change().frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
         let (slowest, fastest, stored_span) = (exp(-nepers), exp(*nepers), key::stored_span());
         segment.scan(
@@ -104,7 +123,7 @@ impl Hits {
                 if fits && self.hits.len() < MOST_HITS {
                     let ahead = ((frames / 2.0 - triplet.time) * tempo + BIAS) * TIME_STEPS + 0.5;
                     self.hits.push(Hit {
-                        centre: entry.position * TIME_STEPS as u32 + ahead as u32,
+                        centre: (start + entry.position) * TIME_STEPS as u32 + ahead as u32,
                         triplet: number,
                         shift: (shift * SHIFT_STEPS) as i16,
                         tempo: (tempo * TEMPO_STEPS) as u16,
@@ -117,6 +136,15 @@ impl Hits {
     /// In the order of their centres.
     pub fn sorted(&mut self) -> &[Hit] {
         sort_by_centre(&mut self.hits, &mut self.spare);
+        &self.hits
+    }
+
+    /// [`Self::sorted`], in an order that does not depend on the order in which they were added.
+    pub fn fully_sorted(&mut self) -> &[Hit] {
+        sort_by_centre(&mut self.hits, &mut self.spare);
+        for ties in self.hits.chunk_by_mut(|a, b| a.centre == b.centre) {
+            ties.sort_unstable_by_key(|hit| (hit.triplet, hit.shift, hit.tempo));
+        }
         &self.hits
     }
 }

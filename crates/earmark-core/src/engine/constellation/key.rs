@@ -8,9 +8,8 @@
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
+use super::band::TOP_CENTS;
 use super::change::Change;
-use super::extract::{TOP_CENTS, hertz};
-use super::triplet::Arm;
 use crate::dsp::math::{CENTS_PER_NEPER, exp, ln};
 use crate::dsp::rank::Peak;
 use crate::index::{DetailFilter, Entry, Probe};
@@ -21,29 +20,50 @@ pub(super) const KEY_BITS: u32 = 27;
 const FINE: u32 = 4;
 /// Three cells a semitone, with one centred on it, where most of music's intervals are.
 const INTERVAL_CELL: f32 = 100.0 / 3.0;
-const INTERVAL_CELLS: u32 = 73;
+pub(super) const INTERVAL_CELLS: u32 = 73;
 /// Cents either way: a little over an octave.
 pub(super) const WIDEST_INTERVAL: f32 = INTERVAL_CELL * INTERVAL_CELLS as f32 / 2.0;
 const RATIO_CELLS: u32 = 16;
 /// Frames.
 const SHORTEST_SPAN: f32 = 10.0;
-const SPAN_CELLS: u32 = 12;
+pub(super) const SPAN_CELLS: u32 = 12;
 const SPAN_STEPS_PER_NEPER: f32 = 5.45 * FINE as f32;
 /// Cents. One cell is centred on each semitone of concert pitch.
 const PITCH_CELL: f32 = 25.0;
 const PITCH_CELLS: u32 = 256;
 const PITCH_STEP: f32 = PITCH_CELL / FINE as f32;
 
-/// How far damage moves a peak's pitch: the larger of these two.
-const HERTZ_ERROR: f32 = 1.8;
-const CENTS_ERROR: f32 = 4.0;
-/// How many frames it moves one delay, and the sum of both.
+/// How many frames damage moves one delay, and the sum of both.
 const DELAY_ERROR: f32 = 1.0;
 pub(super) const SPAN_ERROR: f32 = 2.7;
+
+/// A sample reaches this many cents either way, which evens out the lumps at semitones.
+const SAMPLE_REACH: f32 = 200.0;
+const SAMPLED_CENTS: f32 = 2.0 * SAMPLE_REACH + PITCH_CELL;
 
 const LOWER_INTERVAL_BITS: u8 = 0b1100_0000;
 const UPPER_INTERVAL_BITS: u8 = 0b0011_0000;
 const SPAN_BITS: u8 = 0b0000_1100;
+
+/// Triplets have lower keys than this.
+pub(super) const FIRST_SPARE_KEY: u32 =
+    INTERVAL_CELLS * (INTERVAL_CELLS + 1) / 2 * RATIO_CELLS * SPAN_CELLS * PITCH_CELLS;
+
+/// A peak of a zone, seen from the anchor.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Arm {
+    /// Frames.
+    pub delay: f32,
+    /// Cents.
+    pub interval: f32,
+}
+
+impl Arm {
+    pub fn new(anchor: &Peak, peak: &Peak) -> Self {
+        let delay = (peak.quarter - anchor.quarter) as f32 / 4.0;
+        Self { delay, interval: peak.cents - anchor.cents }
+    }
+}
 
 #[inline]
 fn interval_step(cents: f32) -> u32 {
@@ -68,7 +88,7 @@ fn span_nepers(span: f32) -> f32 {
 }
 
 #[inline]
-fn pitch_step(cents: f32) -> u32 {
+pub(super) fn pitch_step(cents: f32) -> u32 {
     ((cents.min(TOP_CENTS) + PITCH_CELL / 2.0) * (1.0 / PITCH_STEP)) as u32
 }
 
@@ -124,12 +144,6 @@ pub(super) fn stored_span() -> impl Fn(&Entry) -> f32 + Copy {
     }
 }
 
-/// Cents by which damage moves a peak near `cents`, or an interval from it.
-#[inline]
-pub(super) fn pitch_error(cents: f32) -> f32 {
-    (HERTZ_ERROR * CENTS_PER_NEPER / hertz(cents)).max(CENTS_ERROR)
-}
-
 /// How far a search reaches.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Reach {
@@ -143,7 +157,7 @@ pub(super) struct Reach {
 pub(super) struct Shape {
     /// The anchor's pitch.
     pub cents: f32,
-    /// The [`pitch_error`] of the anchor, and of each arm.
+    /// The pitch error of the anchor, and of each arm.
     pub errors: [f32; 3],
     pub arms: [Arm; 2],
 }
@@ -151,6 +165,13 @@ pub(super) struct Shape {
 impl Shape {
     pub fn span(&self) -> f32 {
         self.arms[0].delay + self.arms[1].delay
+    }
+
+    /// The cells of its two intervals, and of its span.
+    #[inline]
+    pub fn cells(&self) -> [usize; 3] {
+        let [a, b] = self.arms.map(|arm| interval_step(arm.interval));
+        [a, b, span_step(span_nepers(self.span()))].map(|step| (step / FINE) as usize)
     }
 
     /// Appends the probes that find this triplet after any change within `reach`.
@@ -195,15 +216,23 @@ impl Shape {
 
     /// Appends a few probes whose size tells how crowded the index is around this triplet.
     pub fn samples(&self, probes: &mut Vec<Probe>) {
-        /// Cents either way, which evens out the lumps at semitones.
-        const REACH: f32 = 200.0;
         let span = self.span();
-        let [lowest, highest] = [-REACH, REACH].map(|side| pitch_step(self.cents + side) / FINE);
+        let [lowest, highest] =
+            [-SAMPLE_REACH, SAMPLE_REACH].map(|side| pitch_step(self.cents + side) / FINE);
         self.for_each_interval_cell(|[lower, upper], delay, filter| {
             let row =
                 row(lower, upper, ratio_cell(delay, span), span_step(span_nepers(span)) / FINE);
             probes.push(Probe { first: row + lowest, last: row + highest, filter });
         });
+    }
+
+    /// About how many [`Self::samples`] it has, and what share of the postings in its cells of
+    /// interval and span they would pass.
+    #[inline]
+    pub fn sample_size(&self) -> (f32, f32) {
+        let [a, b] = [1, 2].map(|arm| 2.0 * self.errors[arm].max(self.errors[0]) / INTERVAL_CELL);
+        let (step, pitches) = (1.0 / FINE as f32, SAMPLED_CENTS / TOP_CENTS);
+        ((1.0 + a) * (1.0 + b), (a + step) * (b + step) * pitches / RATIO_CELLS as f32)
     }
 
     /// For a search within `reach`: about how many hits it gets for each posting that passes
@@ -221,7 +250,7 @@ impl Shape {
             Change::Both => (wide * CENTS_PER_NEPER, spread + wide, spread + wide),
         };
         let cells = |nepers: f32| nepers * SPAN_STEPS_PER_NEPER / FINE as f32;
-        (ratios * cents / 425.0 * cells(nepers), ratios * (cells(probed_nepers) + 0.75))
+        (ratios * cents / SAMPLED_CENTS * cells(nepers), ratios * (cells(probed_nepers) + 0.75))
     }
 
     /// Calls `each` with every pair of interval cells within error, in order; the delay of the

@@ -3,57 +3,28 @@
 //!
 //! ```text
 //! samples -> peaks -> triplets -> plan -> scan -> vote -> quick check -> verify -> accept
-//!                                 `------------ one rung of the ladder ---------'
+//!                                 `------------------- one pass -----------------'
 //! ```
 //!
-//! Times are in frames of 16 ms, and pitches in cents above 110 Hz.
+//! The stages here serve both versions. [`v1`] and [`v2`] join them, and differ in how they pick
+//! peaks and weigh them. Times are in frames of 16 ms, and pitches in cents above a band's bottom.
 
-mod accept;
+mod band;
 mod change;
 mod clip;
 mod company;
 mod extract;
 mod floor;
 mod hits;
-#[cfg(feature = "internals")]
-pub mod internals;
 mod key;
-mod ladder;
-mod likelihood;
+mod pair;
+mod pass;
 mod plan;
 mod quick;
 mod reference;
-mod search;
+mod rival;
 mod triplet;
+pub(crate) mod v1;
+pub(crate) mod v2;
 mod verify;
 mod vote;
-
-use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use crate::index::Entry;
-
-pub(crate) struct Constellation;
-
-impl Algorithm for Constellation {
-    fn profile(&self) -> Profile {
-        Profile {
-            version: 1,
-            sample_rate: extract::SAMPLE_RATE,
-            key_bits: key::KEY_BITS,
-            shortest: 0.5,
-            window: 10.0,
-            sure: accept::SURE.into(),
-        }
-    }
-
-    fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(extract::PeakExtractor::new(purpose))
-    }
-
-    fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
-        Ok(triplet::entries(&reference::decode(bytes)?))
-    }
-
-    fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
-        Ok(Box::new(search::Searcher::new(clip::Clip::decode(bytes, seconds)?)))
-    }
-}

@@ -9,27 +9,23 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
+use super::band::{TIME_TOLERANCE, TOP_CENTS, WEAKEST};
 use super::change::Warp;
-use super::clip::{Clip, TIME_TOLERANCE, pitch_tolerance};
-use super::extract::{TOP_CENTS, WEAKEST};
+use super::clip::Clip;
 use super::reference::{BLOCK_FRAMES, CENTS_PER_STEP, NEPERS_PER_LEVEL, Reference};
 use super::vote::Nomination;
-use crate::dsp::math::{larger, ln};
+use crate::dsp::math::larger;
 
-const ROW_CENTS: f32 = 8.0;
-const ROWS: usize = (TOP_CENTS / ROW_CENTS) as usize + 1;
+pub(super) const ROW_CENTS: f32 = 8.0;
+pub(super) const ROWS: usize = (TOP_CENTS / ROW_CENTS) as usize + 1;
 /// A peak is painted this many frames wide, and the map has half of that to spare at each end.
 const BRUSH: usize = 8;
 /// The low half of a cell is a level, which wraps around, and the high half is evidence.
 const LEVELS: usize = 16;
-const STEPS_PER_NEPER: f32 = 3.0;
+pub(super) const STEPS_PER_NEPER: f32 = 3.0;
 /// Tolerances: the widths of a painted bell. It is broad, since nominations are not fitted.
 const BELL_TIME: f32 = 0.9;
 const BELL_PITCH: f32 = 0.9;
-/// The likelihood ratio at the top of a bell, when chance gives one peak per square tolerance.
-const BELL_HEIGHT: f32 = 0.4;
-/// What each rank takes from a peak's evidence.
-const PER_RANK: f32 = 0.05;
 
 /// Evidence counts in full at the gain, this much one level off it, and this much anywhere else.
 const NEAR_LEVEL_SHARE: f32 = 0.7;
@@ -57,11 +53,18 @@ pub(super) struct EvidenceMap {
 }
 
 impl EvidenceMap {
-    pub fn new(clip: &Clip) -> Self {
+    /// `heights` is the evidence of a track's peak at the very place of each of the clip's.
+    pub fn new(clip: &Clip, heights: &[f32]) -> Self {
         let stride = clip.frames as usize + BRUSH + 1;
         let mut map = Self { cells: vec![0; stride * ROWS], stride, frames: clip.frames };
-        paint(&mut map, clip);
+        paint(&mut map, clip, heights);
         map
+    }
+
+    /// The evidence at each frame of the query in one row, in steps of [`STEPS_PER_NEPER`].
+    pub fn row(&self, row: usize) -> impl Iterator<Item = u8> {
+        let cells = &self.cells[row * self.stride + BRUSH / 2..][..self.frames as usize];
+        cells.iter().map(|cell| cell / LEVELS as u8)
     }
 
     /// Reorders and scores the nominations. Corrects a tempo if another one nearby scores higher.
@@ -157,13 +160,11 @@ fn blocks(reference: &Reference<'_>, warp: &Warp, frames: &Range<f32>) -> Range<
 
 /// The logarithm of a bell is a parabola, cut off where it is no evidence.
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
-fn paint(map: &mut EvidenceMap, clip: &Clip) {
+fn paint(map: &mut EvidenceMap, clip: &Clip, heights: &[f32]) {
     let drop = |distance: f32| 0.5 * STEPS_PER_NEPER * distance * distance;
-    for peak in &clip.peaks {
-        let (time, tolerance) = (peak.quarter as f32 / 4.0, pitch_tolerance(peak.cents));
-        let chance = clip.density(peak.cents) * TIME_TOLERANCE * tolerance;
-        let top =
-            STEPS_PER_NEPER * (ln(1.0 + BELL_HEIGHT / chance) - PER_RANK * f32::from(peak.rank));
+    for (peak, height) in clip.peaks.iter().zip(heights) {
+        let (time, tolerance) = (peak.time(), clip.band.tolerance(peak.cents));
+        let top = STEPS_PER_NEPER * height;
         let (first, level) = (time as usize + 1, (level(peak.strength) as usize % LEVELS) as u8);
         let mut across = [0.0; BRUSH];
         for (lane, across) in across.iter_mut().enumerate() {

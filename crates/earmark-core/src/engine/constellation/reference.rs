@@ -5,12 +5,12 @@
 
 use std::ops::Range;
 
-use super::extract::{TOP_CENTS, WEAKEST};
+use super::band::{TOP_CENTS, WEAKEST};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
 use crate::index::prefetch;
 
-/// A reference keeps the peaks of a lower rank than this: about 25 a second.
+/// A stored rank is lower than this.
 pub(super) const RANKS: u8 = 3;
 /// A peak's time within its block fills a byte.
 const BLOCK_QUARTERS: u32 = 256;
@@ -47,6 +47,11 @@ impl Packed {
     #[inline(always)]
     pub fn level(self) -> u32 {
         u32::from((self.rest() >> PITCH_BITS) % LEVELS)
+    }
+
+    #[inline(always)]
+    pub fn rank(self) -> u8 {
+        ((self.rest() >> PITCH_BITS) / LEVELS) as u8
     }
 
     #[inline(always)]
@@ -141,8 +146,14 @@ impl<'a> Reference<'a> {
         self.span(blocks).step_by(PEAKS_PER_LINE).for_each(|at| prefetch(self.peaks, at));
     }
 
+    /// How many peaks it has.
     #[inline]
-    fn blocks(&self) -> u32 {
+    pub fn len(&self) -> usize {
+        self.peaks.len()
+    }
+
+    #[inline]
+    pub fn blocks(&self) -> u32 {
         self.directory.len().saturating_sub(1) as u32
     }
 
@@ -184,7 +195,7 @@ impl<'a> Reference<'a> {
                 quarter: (block - blocks.start) * BLOCK_QUARTERS + packed.quarter(),
                 cents: packed.step() as f32 * CENTS_PER_STEP,
                 strength: top - packed.level() as f32 * NEPERS_PER_LEVEL,
-                rank: ((packed.rest() >> PITCH_BITS) / LEVELS) as u8,
+                rank: packed.rank(),
             }));
         }
     }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::key::{self, WIDEST_INTERVAL};
+use super::key::{self, Arm, WIDEST_INTERVAL};
 use crate::dsp::rank::Peak;
 use crate::index::Entry;
 
@@ -20,22 +20,6 @@ const PAIRS_PER_ANCHOR: usize = 2;
 /// A zone ends early after this many peaks, which only clicks and test signals reach.
 const MOST_MEMBERS: usize = 128;
 const LANES: usize = 8;
-
-/// A peak of a zone, seen from the anchor.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Arm {
-    /// Frames.
-    pub delay: f32,
-    /// Cents.
-    pub interval: f32,
-}
-
-impl Arm {
-    pub fn new(anchor: &Peak, peak: &Peak) -> Self {
-        let delay = (peak.quarter - anchor.quarter) as f32 / 4.0;
-        Self { delay, interval: peak.cents - anchor.cents }
-    }
-}
 
 /// Finds the best peaks of each anchor's zone: by rank, and then by strength.
 pub(super) struct Zones<'a> {
@@ -99,14 +83,19 @@ impl<'a> Zones<'a> {
     }
 }
 
-/// The index entries of a reference.
-pub(super) fn entries(peaks: &[Peak]) -> Vec<Entry> {
+/// Calls `each` with the anchor and the arms of every triplet that a reference is indexed by.
+pub(super) fn for_each_indexed(peaks: &[Peak], mut each: impl FnMut(&Peak, [Arm; 2])) {
     let mut zones = Zones::new(peaks, REFERENCE_ZONE, REFERENCE_PLACES);
-    let mut entries = Vec::with_capacity(peaks.len() * PAIRS_PER_ANCHOR);
     for (number, anchor) in peaks.iter().enumerate() {
         for pair in zones.pairs(number).take(PAIRS_PER_ANCHOR) {
-            entries.push(key::entry(anchor, pair.map(|(_, peak)| Arm::new(anchor, &peaks[peak]))));
+            each(anchor, pair.map(|(_, peak)| Arm::new(anchor, &peaks[peak])));
         }
     }
+}
+
+/// The index entries of a reference.
+pub(super) fn entries(peaks: &[Peak]) -> Vec<Entry> {
+    let mut entries = Vec::with_capacity(peaks.len() * PAIRS_PER_ANCHOR);
+    for_each_indexed(peaks, |anchor, arms| entries.push(key::entry(anchor, arms)));
     entries
 }

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
+use super::band::{FRAMES_PER_SECOND, TIME_TOLERANCE, TOP_CENTS};
 use super::change::{Change, Warp};
-use super::clip::{Clip, REACH, TIME_TOLERANCE, pitch_tolerance};
-use super::extract::{FRAMES_PER_SECOND, TOP_CENTS, hertz};
-use super::likelihood::{self, Pair};
+use super::clip::{Clip, REACH};
+use super::pair::{self, Pair};
 use super::reference::{BLOCK_FRAMES, Reference};
-use crate::Evidence;
-use crate::dsp::math::ln;
 use crate::dsp::rank::Peak;
+use crate::engine::algorithm::Candidate;
+use crate::{Evidence, TrackId};
 
 /// Frames squared: how strongly a fit is pulled toward the tempo that it started from.
 const RIDGE: f32 = 200.0;
@@ -17,12 +17,6 @@ const RIDGE: f32 = 200.0;
 const HALF_NEAR: f32 = 0.5;
 /// A peak of this rank has half the say of the strongest.
 const HALF_RANK: f32 = 15.0;
-/// Chance fits the last notes of a track more easily than a whole clip's worth, as they leave
-/// little to count against it. This much is taken from a score for each neper of shortfall.
-const SHORTFALL_PENALTY: f32 = 5.0;
-const USUAL_PEAKS_PER_FRAME: f32 = 0.33;
-/// A track may play for only part of a clip, but a score from the best part must be beyond chance.
-const PART_PENALTY: f32 = 35.0;
 const WHOLE: f32 = f32::MAX;
 
 /// A fitted alignment.
@@ -32,29 +26,24 @@ pub(super) struct Fit {
     pub warp: Warp,
     /// The log-likelihood ratio, before any penalty.
     pub evidence: f32,
-    pairs: Vec<Pair>,
+    pub pairs: Vec<Pair>,
 }
 
 impl Fit {
-    /// The evidence of the whole clip, or of its best part, less the penalties.
-    pub fn score(&self, clip: &Clip) -> f32 {
-        let shortfall = |pairs: &[Pair]| {
-            SHORTFALL_PENALTY
-                * ln(USUAL_PEAKS_PER_FRAME * clip.frames / (pairs.len() + 1) as f32).max(0.0)
-        };
-        let run = likelihood::best_run(&self.pairs);
-        let part = likelihood::total(run) - shortfall(run) - PART_PENALTY;
-        part.max(self.evidence - shortfall(&self.pairs)) - self.change.penalty(&self.warp)
+    /// Its evidence, less the penalty for its change.
+    pub fn net_evidence(&self) -> f32 {
+        self.evidence - self.change.penalty(&self.warp)
     }
 
-    /// What each of the track's peaks says for and against it.
-    pub fn points(&self) -> Vec<Evidence> {
+    /// As a candidate, with what each of the track's peaks says for and against it.
+    pub fn candidate(&self, track: TrackId, score: f32, clip: &Clip) -> Candidate {
         let point = |pair: &Pair| Evidence {
             time: pair.time / FRAMES_PER_SECOND as f32,
-            hertz: hertz(pair.cents),
+            hertz: clip.band.hertz(pair.cents),
             weight: pair.evidence,
         };
-        self.pairs.iter().map(point).collect()
+        let evidence = self.pairs.iter().map(point).collect();
+        Candidate { track, alignment: self.warp.into(), score: score.into(), evidence }
     }
 
     /// Whether each third of the clip gives clear evidence, which a wrong tempo cannot.
@@ -77,21 +66,23 @@ impl Fit {
 }
 
 /// A clip beside the stretch of a track that it may be.
-pub(super) struct Comparison<'a> {
+pub(super) struct Comparison<'a, W> {
     clip: &'a Clip,
+    weigh: W,
     /// The track's frame from which the times of `peaks` are counted.
     origin: f64,
     peaks: Vec<Peak>,
 }
 
-impl<'a> Comparison<'a> {
-    pub fn new(clip: &'a Clip, fingerprint: &[u8], near: &Warp) -> Self {
+impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
+    /// `weigh` gives pairs their evidence, and returns the log-likelihood ratio of all together.
+    pub fn new(clip: &'a Clip, fingerprint: &[u8], near: &Warp, weigh: W) -> Self {
         let (reference, slack) = (Reference::new(fingerprint), 8.0 + 0.08 * clip.frames);
         let blocks =
             reference.blocks_of(near.track_frame(-slack)..near.track_frame(clip.frames + slack));
         let mut peaks = Vec::with_capacity(blocks.len() * 32);
         reference.read(blocks.clone(), &mut peaks);
-        Self { clip, origin: f64::from(blocks.start) * f64::from(BLOCK_FRAMES), peaks }
+        Self { clip, weigh, origin: f64::from(blocks.start) * f64::from(BLOCK_FRAMES), peaks }
     }
 
     /// Fits a change of this kind, starting from `warp`, which is best known at `pivot`.
@@ -107,12 +98,22 @@ impl<'a> Comparison<'a> {
         let nominal = warp.tempo;
         for reach in rounds {
             self.pair(&warp, pivot - reach..pivot + reach, &mut pairs);
-            likelihood::level_gain(&mut pairs);
+            pair::level_gain(&mut pairs);
             warp = regress(&pairs, change, warp, nominal);
         }
+        self.weigh_at(change, warp, pairs)
+    }
+
+    /// Weighs `warp` as it is. `pairs` only lends its memory.
+    pub fn weigh_at(&self, change: Change, warp: Warp, mut pairs: Vec<Pair>) -> Fit {
         self.pair(&warp, 0.0..WHOLE, &mut pairs);
-        likelihood::weigh(&mut pairs, self.clip);
-        Fit { change, warp, evidence: likelihood::total(&pairs), pairs }
+        pair::follow_gain(&mut pairs);
+        Fit { change, warp, evidence: (self.weigh)(&mut pairs), pairs }
+    }
+
+    /// The likeliest change near `warp`, which is where the track was expected.
+    pub fn follow(&self, warp: Warp) -> Fit {
+        self.simplest(self.fit(Change::Both, warp, self.clip.frames / 2.0))
     }
 
     /// The likeliest change near `warp`, which may have been nominated as the wrong kind, or with a
@@ -133,13 +134,13 @@ impl<'a> Comparison<'a> {
     }
 
     /// Of `free` and the simpler changes near it, the likeliest.
-    pub fn simplest(&self, free: Fit) -> Fit {
+    fn simplest(&self, free: Fit) -> Fit {
         let (centre, warp) = (self.clip.frames / 2.0, free.warp);
         let is_near = |change: &Change| {
             let (tempo, shift) = change.constrain(warp.tempo, warp.shift);
             *change != Change::Both
                 && (tempo - warp.tempo).abs() * centre < REACH * TIME_TOLERANCE
-                && (shift - warp.shift).abs() < pitch_tolerance(TOP_CENTS)
+                && (shift - warp.shift).abs() < self.clip.band.tolerance(TOP_CENTS)
         };
         let mut best = free;
         for change in Change::ALL.into_iter().filter(is_near) {
@@ -167,25 +168,28 @@ impl<'a> Comparison<'a> {
             }
             // Damaged bytes may put peaks out of order.
             if time >= 0.0 && (0.0..TOP_CENTS).contains(&cents) {
-                pairs.push(self.nearest(time, cents, peak.strength));
+                pairs.push(self.nearest(time, cents, peak));
             }
         }
     }
 
     #[inline]
-    fn nearest(&self, time: f32, cents: f32, strength: f32) -> Pair {
-        let (tolerance, mut least) = (pitch_tolerance(cents), REACH * REACH);
-        let mut pair = Pair { time, cents, strength, tolerance, ..Pair::default() };
+    fn nearest(&self, time: f32, cents: f32, &Peak { strength, rank, .. }: &Peak) -> Pair {
+        let (tolerance, mut least) = (self.clip.band.tolerance(cents), REACH * REACH);
+        let mut pair = Pair { time, cents, strength, rank, tolerance, ..Pair::default() };
         for heard in self.clip.around(time, cents) {
-            let after = (heard.quarter as f32 * 0.25 - time) * (1.0 / TIME_TOLERANCE);
+            let after = (heard.time - time) * (1.0 / TIME_TOLERANCE);
             let above = (heard.cents - cents) / tolerance;
             let squared = after * after + above * above;
             if squared < least {
-                least = squared;
-                let nearness = HALF_NEAR * HALF_RANK
-                    / ((HALF_NEAR + squared) * (HALF_RANK + f32::from(heard.rank)));
-                pair = Pair { after, above, louder: heard.strength - strength, nearness, ..pair };
+                (least, pair.after, pair.above, pair.heard) = (squared, after, above, heard.number);
             }
+        }
+        if least < REACH * REACH {
+            let heard = &self.clip.peaks[pair.heard as usize];
+            pair.louder = heard.strength - strength;
+            pair.nearness =
+                HALF_NEAR * HALF_RANK / ((HALF_NEAR + least) * (HALF_RANK + f32::from(heard.rank)));
         }
         pair
     }

@@ -29,7 +29,8 @@ pub(super) struct Nomination<'a> {
     pub votes: f32,
 }
 
-/// A nomination whose track has not been looked up: its warp is in the segment's time.
+/// A nomination whose track has not been looked up: its warp is in the time of a timeline that
+/// starts with segment number `segment`.
 #[derive(Clone, Copy)]
 struct Tally {
     promise: f32,
@@ -51,26 +52,33 @@ pub(super) struct Ballot {
 }
 
 impl Ballot {
-    /// For a query of this many `frames`, keeping the `most` promising alignments.
-    pub fn new(plan: &Plan, frames: f32, most: usize) -> Self {
+    /// It keeps the `most` promising alignments.
+    pub fn new(plan: &Plan, most: usize) -> Self {
         let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max();
         let best = Best { most, tallies: Vec::new(), least: f32::MIN };
         Self {
             change: plan.reach.change,
-            centre: frames / 2.0,
+            centre: plan.frames / 2.0,
             best,
             voted: vec![0; anchors.unwrap_or(0)],
             round: 0,
         }
     }
 
-    pub fn nominations(self, index: &Index) -> Vec<Nomination<'_>> {
+    /// With `joined`, a timeline goes on from its first segment into the next ones.
+    pub fn nominations(self, index: &Index, joined: bool) -> Vec<Nomination<'_>> {
         let tallies = self.best.finish();
         let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
         let nomination = |tally: Tally| {
             let Tally { segment, mut warp, pivot, votes, .. } = tally;
-            let track = index.track_at(&index.segments()[segment as usize], position(&tally))?;
-            warp.offset -= f64::from(track.start);
+            let (mut segments, mut start) = (index.segments()[segment as usize..].iter(), 0);
+            let mut segment = segments.next()?;
+            while joined && position(&tally) - start >= segment.positions() {
+                let Some(next) = segments.next() else { break };
+                (start, segment) = (start + segment.positions(), next);
+            }
+            let track = index.track_at(segment, position(&tally) - start)?;
+            warp.offset -= f64::from(start + track.start);
             Some(Nomination { track, change: self.change, warp, pivot, votes })
         };
         tallies.into_iter().filter_map(nomination).collect()
@@ -85,8 +93,8 @@ impl Ballot {
         }
     }
 
-    /// Counts the sorted hits of segment number `segment`. Each hit that has not voted yet gathers
-    /// those that agree with it.
+    /// Counts the sorted hits of a timeline that starts with segment number `segment`. Each hit
+    /// that has not voted yet gathers those that agree with it.
     pub fn count(&mut self, plan: &Plan, hits: &[Hit], segment: usize) {
         let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
         let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
@@ -181,7 +189,7 @@ impl Votes {
         self.best_odds + ODDS_PER_VOTE * (self.count - 1.0)
     }
 
-    /// `origin` is the segment's time from which the votes' are counted.
+    /// `origin` is the timeline's time from which the votes' are counted.
     fn tally(&self, change: Change, segment: u32, origin: f64) -> Tally {
         /// Frames squared: how much the hits' own tempos count against the line through them.
         const RIDGE: f32 = 600.0;

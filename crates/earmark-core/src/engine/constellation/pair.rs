@@ -1,40 +1,9 @@
-//! How much likelier a query's peaks are if it is a given stretch of a track than by chance.
-//!
-//! Each of the track's peaks is evidence. It counts for the match when the query has a peak at its
-//! time and pitch *and at its level*, since the same notes in another recording have other levels.
-//! It counts against when the query lacks it, *unless it would be too weak to hear* in what else
-//! is sounding there. The constants were fitted to separate true from chance alignments of damaged
-//! clips of real music.
+//! A track's peaks beside a query's: the gain between them, and the sum of their evidence.
 
-use super::clip::{Clip, TIME_TOLERANCE};
-use super::extract::TOP_CENTS;
-use crate::dsp::math::{exp, ln};
+use std::ops::Range;
 
-/// The chance that a peak well above the query's floor is heard, and one well below it.
-const MOST_SURVIVAL: f32 = 0.8;
-const LEAST_SURVIVAL: f32 = 0.02;
-/// Nepers above the floor at which the chance is half way, and its steepness there.
-const AUDIBLE_MARGIN: f32 = 0.25;
-const AUDIBLE_SLOPE: f32 = 5.0;
-
-/// Of the peaks that are this far above the floor, a true match has at least this share. Each one
-/// short of that counts against it: another piece made of the same sounds has only some of them.
-const PLAIN_MARGIN: f32 = 0.8;
-const PLAIN_SURVIVAL: f32 = 0.7;
-
-/// A heard peak's place is a sharp bell for those that came through well, and a broad one for the
-/// rest: the share of the first, and the widths of both in tolerances of time and of pitch.
-const SHARP_SHARE: f32 = 0.45;
-const SHARP_TIME: f32 = 0.33;
-const SHARP_PITCH: f32 = 0.22;
-const BROAD_TIME: f32 = 1.5;
-const BROAD_PITCH: f32 = 1.5;
-
-/// Nepers: the width of the bell of a heard peak's level. The factors on its likelihood at the
-/// top of that bell, and far from it.
-const LEVEL_WIDTH: f32 = 0.3;
-const RIGHT_LEVEL: f32 = 4.5;
-const WRONG_LEVEL: f32 = 0.08;
+use super::band::TOP_CENTS;
+use crate::dsp::math::ln;
 
 /// Evidence within one semitone grows only logarithmically beyond about this much, so that one
 /// repeated note cannot carry a match. For the same reason, evidence against counts this share.
@@ -58,6 +27,9 @@ pub(super) struct Pair {
     pub cents: f32,
     /// In the track.
     pub strength: f32,
+    pub rank: u8,
+    /// The number of the heard peak among the clip's, if `nearness` is above 0.
+    pub heard: u32,
     /// The unit of `above`, in cents.
     pub tolerance: f32,
     /// How far the heard peak is after and above it, in tolerances.
@@ -71,8 +43,6 @@ pub(super) struct Pair {
     pub gain: f32,
     /// The logarithm of its likelihood ratio, once it is weighed.
     pub evidence: f32,
-    /// Once it is weighed: how far it takes the count of plain peaks heard above what is expected.
-    pub surplus: f32,
 }
 
 impl Pair {
@@ -82,61 +52,22 @@ impl Pair {
         let off = (self.louder - self.gain) * (1.0 / OUTLIER_LEVEL);
         self.nearness / (1.0 + off * off)
     }
-
-    #[inline]
-    fn weigh(&mut self, clip: &Clip) {
-        let margin = self.strength + self.gain - clip.floor.at(self.time, self.cents);
-        let above = |least: f32| 1.0 / (1.0 + exp((least - margin) * AUDIBLE_SLOPE));
-        let survival = LEAST_SURVIVAL + (MOST_SURVIVAL - LEAST_SURVIVAL) * above(AUDIBLE_MARGIN);
-        let mut ratio = 0.0;
-        if self.nearness > 0.0 {
-            let level =
-                WRONG_LEVEL + RIGHT_LEVEL * bell((self.louder - self.gain) / LEVEL_WIDTH, 0.0);
-            let chance = clip.density(self.cents) * TIME_TOLERANCE * self.tolerance;
-            ratio = closeness(self.after, self.above) * level / chance;
-        }
-        self.evidence = ln(1.0 - survival + survival * ratio);
-        self.surplus = above(PLAIN_MARGIN) * (f32::from(ratio > 1.0) - PLAIN_SURVIVAL);
-    }
-}
-
-#[inline(always)]
-fn bell(x: f32, y: f32) -> f32 {
-    exp(-0.5 * (x * x + y * y))
-}
-
-/// The density of a true pair's distance, per tolerance of time and of pitch.
-#[inline(always)]
-fn closeness(after: f32, above: f32) -> f32 {
-    let density = |share: f32, time: f32, pitch: f32| {
-        share / (std::f32::consts::TAU * time * pitch)
-            * bell(after * (1.0 / time), above * (1.0 / pitch))
-    };
-    density(SHARP_SHARE, SHARP_TIME, SHARP_PITCH)
-        + density(1.0 - SHARP_SHARE, BROAD_TIME, BROAD_PITCH)
-}
-
-/// Gives each pair its gain, and then its evidence.
-pub(super) fn weigh(pairs: &mut [Pair], clip: &Clip) {
-    follow_gain(pairs);
-    pairs.iter_mut().for_each(|pair| pair.weigh(clip));
 }
 
 /// The log-likelihood ratio of weighed pairs together.
 pub(super) fn total(pairs: &[Pair]) -> f32 {
-    let (mut rows, mut surplus) = ([0.0; SEMITONES], 0.0f32);
+    let mut rows = [0.0; SEMITONES];
     for pair in pairs {
         rows[(pair.cents * 0.01 + 0.5) as u32 as usize] += pair.evidence;
-        surplus += pair.surplus;
     }
     let compress = |row: f32| {
         if row > 0.0 { ROW_KNEE * ln(1.0 + row / ROW_KNEE) } else { AGAINST_SHARE * row }
     };
-    rows.into_iter().map(compress).sum::<f32>() + surplus.min(0.0)
+    rows.into_iter().map(compress).sum()
 }
 
 /// The run of weighed pairs with the most evidence.
-pub(super) fn best_run(pairs: &[Pair]) -> &[Pair] {
+pub(super) fn best_run(pairs: &[Pair]) -> Range<usize> {
     let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, 0, 0.0);
     for (at, pair) in pairs.iter().enumerate() {
         sum += pair.evidence;
@@ -146,7 +77,7 @@ pub(super) fn best_run(pairs: &[Pair]) -> &[Pair] {
             (best, most) = (start..at + 1, sum);
         }
     }
-    &pairs[best]
+    best
 }
 
 /// Gives every pair their mean gain, which is good enough for a round of fitting.
@@ -159,7 +90,7 @@ pub(super) fn level_gain(pairs: &mut [Pair]) {
 
 /// Gives each pair the gain that the *others* show at its pitch and time, so that no pair vouches
 /// for its own level.
-fn follow_gain(pairs: &mut [Pair]) {
+pub(super) fn follow_gain(pairs: &mut [Pair]) {
     let mut weights: Vec<_> = pairs.iter().map(|pair| pair.nearness).collect();
     follow_weighted(pairs, &weights);
     weights.iter_mut().zip(&*pairs).for_each(|(weight, pair)| *weight = pair.credit());

@@ -1,30 +1,23 @@
-//! Deciding which verified candidates are matches.
+//! Which other candidates are copies of the best one, and which show what chance gives.
+
+use std::collections::HashSet;
 
 use crate::Evidence;
 use crate::engine::algorithm::Candidate;
 
-/// A score that chance does not reach.
-pub(super) const SURE: f32 = 48.0;
-/// A match needs this score, and this margin over the best unrelated track.
-const LEAST: f32 = 17.0;
-const MARGIN: f32 = 8.0;
 /// Two tracks with this share of their peaks in the same places are copies or edits of each other.
 const SHARED_BY_COPIES: f32 = 0.3;
 
 /// `candidates` are best first.
-///
-/// A best score that is not sure must stand clear of the best unrelated track's, which shows what
-/// chance gives for this clip in this catalogue.
-pub(super) fn accept(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
-    let mut tracks = std::collections::HashSet::new();
+pub(super) fn keep_best_of_each_track(candidates: &mut Vec<Candidate>) {
+    let mut tracks = HashSet::new();
     candidates.retain(|candidate| tracks.insert(candidate.track));
-    let Some(best) = candidates.first() else { return candidates };
-    let chance = candidates[1..].iter().find(|other| !is_copy(&best.evidence, &other.evidence));
-    let least = chance
-        .map_or(0.0, |other| other.score + f64::from(MARGIN))
-        .clamp(LEAST.into(), SURE.into());
-    candidates.retain(|candidate| candidate.score >= least);
-    candidates
+}
+
+/// Of `candidates`, which are best first and one for each track, the best that is no copy of the first.
+pub(super) fn best_unrelated(candidates: &[Candidate]) -> Option<&Candidate> {
+    let (best, others) = candidates.split_first()?;
+    others.iter().find(|other| !is_copy(&best.evidence, &other.evidence))
 }
 
 /// Whether two tracks expect the same peaks of the query, heard or not. Both are in time order.

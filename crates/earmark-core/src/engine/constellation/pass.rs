@@ -1,0 +1,98 @@
+//! One pass of a search: what it looks for, and how much work it may do.
+
+use super::change::Change;
+use super::key::Reach;
+use super::quick::EvidenceMap;
+use super::vote::Nomination;
+use crate::Effort;
+
+/// A little over a factor of 1.4 either way.
+const WIDE: f32 = 0.35;
+/// What broadcasters and DJs do.
+const NEAR: f32 = 0.13;
+
+pub(super) const UNCHANGED: Reach = Reach { change: Change::None, nepers: 0.0 };
+pub(super) const SPEED: Reach = Reach { change: Change::Speed, nepers: WIDE };
+pub(super) const PITCH: Reach = Reach { change: Change::Pitch, nepers: WIDE };
+pub(super) const TEMPO: Reach = Reach { change: Change::Tempo, nepers: WIDE };
+pub(super) const BOTH: Reach = Reach { change: Change::Both, nepers: WIDE };
+pub(super) const NEAR_BOTH: Reach = Reach { change: Change::Both, nepers: NEAR };
+
+/// Work is the same for any index of up to this many postings: about 90 songs.
+pub(super) const BASE_POSTINGS: f32 = 1e6;
+/// Work grows with this power of the index's size: a thousand times the tracks, seven times the work.
+const GROWTH: f32 = 0.28;
+/// A track that repeats itself may not crowd the others out of a pass's verifications.
+const VERIFIED_PER_TRACK: usize = 3;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Pass<D> {
+    /// The lowest effort that runs it.
+    pub effort: Effort,
+    pub reach: Reach,
+    /// Which triplets it chooses from.
+    pub depth: D,
+    /// In hits.
+    pub budget: f32,
+    /// How many nominations get the quick check. With none, their votes alone rank them.
+    pub checked: usize,
+    /// How many of the best are verified.
+    pub verified: usize,
+}
+
+impl<D: Copy> Pass<D> {
+    pub const fn new(effort: Effort, reach: Reach, depth: D, work: [usize; 3]) -> Self {
+        let [budget, checked, verified] = work;
+        Self { effort, reach, depth, budget: budget as f32, checked, verified }
+    }
+
+    /// How many of `passes`, which are in the order of their efforts, `effort` runs.
+    pub fn count(passes: &[Self], effort: Effort) -> usize {
+        passes.iter().take_while(|pass| pass.effort <= effort).count()
+    }
+
+    /// The same pass for an index of this many `postings`.
+    pub fn scaled(&self, postings: usize) -> Self {
+        let factor = (postings as f32 / BASE_POSTINGS).max(1.0).powf(GROWTH);
+        Self {
+            budget: self.budget * factor,
+            checked: (self.checked as f32 * factor) as usize,
+            ..*self
+        }
+    }
+
+    /// How many nominations the vote should keep.
+    pub fn nominated(&self) -> usize {
+        self.checked.max(4 * self.verified)
+    }
+
+    /// The nominations worth verifying, best first. `map` is asked for only if it is needed.
+    pub fn shortlist<'a, 'm>(
+        &self,
+        mut nominations: Vec<Nomination<'a>>,
+        map: impl FnOnce() -> &'m EvidenceMap,
+    ) -> Vec<Nomination<'a>> {
+        let scores = match self.checked {
+            0 => nominations.iter().map(|nomination| nomination.votes).collect(),
+            _ => map().check(&mut nominations),
+        };
+        let mut order: Vec<_> = (0..nominations.len()).collect();
+        order.sort_unstable_by(|&a, &b| scores[b].total_cmp(&scores[a]));
+        let mut shortlist: Vec<Nomination<'a>> = Vec::new();
+        for next in order.into_iter().map(|at| nominations[at]) {
+            let mut same_track = shortlist.iter().filter(|listed| listed.track.id == next.track.id);
+            let is_same = |listed: &Nomination<'_>| {
+                (listed.warp.track_frame(next.pivot) - next.warp.track_frame(next.pivot)).abs()
+                    < 3.0
+                    && (listed.warp.shift - next.warp.shift).abs() < 15.0
+            };
+            if same_track.clone().count() < VERIFIED_PER_TRACK && !same_track.any(is_same) {
+                shortlist.push(next);
+            }
+            if shortlist.len() == self.verified {
+                break;
+            }
+        }
+        shortlist
+    }
+}

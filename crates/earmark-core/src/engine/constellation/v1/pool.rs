@@ -1,0 +1,81 @@
+//! The triplets that a pass chooses from. The weights were fitted to damaged clips of game music.
+
+use crate::dsp::math::ln;
+use crate::dsp::rank::Peak;
+use crate::engine::constellation::clip::Clip;
+use crate::engine::constellation::plan::{self, Survival, Triplet};
+use crate::index::Index;
+
+/// Music bunches at the centres of cells, where queries look too, so they get this many times the
+/// hits that even cells would give.
+const BUNCHING: f32 = 3.0;
+
+/// What a peak adds to the logarithm of a triplet's chance of having survived: for each neper that
+/// it stands above the floor, and for each neper of the density of peaks at its pitch.
+const PROMINENCE: f32 = 0.35;
+const RECURRENCE: f32 = 0.6;
+/// What it takes away: as the anchor for each rank, and as an arm for each neper of its rank.
+const ANCHOR_RANK: f32 = 0.37;
+const ARM_RANK: f32 = 0.3;
+/// See [`Survival::placing`].
+const PLACING: [f32; 3] = [0.76, 1.28, 1.0];
+
+/// Which triplets a pass chooses from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Depth {
+    /// Peaks of a lower rank than this take part.
+    pub ranks: u8,
+    /// Pairs are made from this many of a zone's best peaks.
+    pub places: usize,
+    /// Of the triplets that these make, this many of the likeliest are kept.
+    pub most: usize,
+    /// How strongly the quiet moments of the clip are preferred.
+    pub lulls: f32,
+}
+
+pub(super) fn triplets(clip: &Clip, depth: Depth, index: &Index) -> Vec<Triplet> {
+    let peaks: Vec<_> = clip.peaks.iter().copied().filter(|peak| peak.rank < depth.ranks).collect();
+    let survival = survival(clip, &peaks, depth);
+    let mut triplets = plan::likeliest(&peaks, clip.band, &survival, depth.places, depth.most);
+    measure_crowds(&mut triplets, index);
+    triplets
+}
+
+/// Music's peaks stand out, and come back at one pitch. Those of noise and talk do not. Under talk,
+/// it is heard in the pauses.
+fn survival(clip: &Clip, peaks: &[Peak], depth: Depth) -> Survival {
+    let lull = clip.floor.in_lulls();
+    let roles = |peak: &Peak| {
+        let (floor, rank) = (clip.floor.at(peak.time(), peak.cents), f32::from(peak.rank));
+        let musical = PROMINENCE * (peak.strength - floor).clamp(-1.0, 1.5)
+            + RECURRENCE * ln(1000.0 * clip.density(peak.cents))
+            - depth.lulls * (floor - lull(peak.cents)).clamp(0.0, 2.0);
+        (musical - ANCHOR_RANK * rank, musical - ARM_RANK * ln(1.0 + rank))
+    };
+    let (as_anchor, as_arm) = peaks.iter().map(roles).unzip();
+    Survival { as_anchor, as_arm, placing: PLACING }
+}
+
+/// The largest segment stands for the whole index.
+fn measure_crowds(triplets: &mut [Triplet], index: &Index) {
+    let Some(largest) = index.segments().iter().max_by_key(|segment| segment.postings()) else {
+        return;
+    };
+    let scale = BUNCHING * index.postings() as f32 / largest.postings().max(1) as f32;
+    let (mut probes, mut counts) = (Vec::new(), Vec::new());
+    for triplets in triplets.chunks_mut(512) {
+        probes.clear();
+        counts.clear();
+        for triplet in triplets.iter_mut() {
+            let before = probes.len();
+            triplet.shape.samples(&mut probes);
+            triplet.samples = (probes.len() - before) as f32;
+        }
+        largest.estimate(&probes, &mut counts);
+        let mut passing =
+            probes.iter().zip(&counts).map(|(probe, count)| count * probe.filter.share());
+        for triplet in triplets {
+            triplet.crowd = scale * passing.by_ref().take(triplet.samples as usize).sum::<f32>();
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! One clip's search: the stages of a pass, joined.
+
+use std::cell::OnceCell;
+
+use super::passes::PASSES;
+use super::pool::{self, Depth};
+use super::{accept, likelihood};
+use crate::dsp::math::ln;
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::{Candidate, Query};
+use crate::engine::constellation::change::Warp;
+use crate::engine::constellation::clip::Clip;
+use crate::engine::constellation::hits::{Hit, Hits};
+use crate::engine::constellation::pair::Pair;
+use crate::engine::constellation::pass::Pass;
+use crate::engine::constellation::plan::{Plan, Triplet};
+use crate::engine::constellation::quick::EvidenceMap;
+use crate::engine::constellation::verify::Comparison;
+use crate::engine::constellation::vote::{Ballot, Nomination};
+use crate::index::{Index, StoredTrack};
+use crate::{Alignment, Effort};
+
+/// Probing one segment takes as long as this many hits do.
+const PROBE_COST: f32 = 4.0;
+/// The share of its budget by which a plan may overrun.
+const OVERRUN: f32 = 0.2;
+/// In the quick check: the likelihood ratio at a peak's very place, when chance gives one peak per
+/// square tolerance, and what each rank takes from its logarithm.
+const BELL_HEIGHT: f32 = 0.4;
+const PER_RANK: f32 = 0.05;
+
+pub(super) struct Searcher {
+    clip: Clip,
+    pool: Option<(Depth, Vec<Triplet>)>,
+    /// Painted only when a pass needs it, which the first does not.
+    map: OnceCell<EvidenceMap>,
+}
+
+impl Searcher {
+    pub fn new(clip: Clip) -> Self {
+        Self { clip, pool: None, map: OnceCell::new() }
+    }
+
+    fn nominate<'a>(&mut self, pass: &Pass<Depth>, index: &'a Index) -> Vec<Nomination<'a>> {
+        self.pool.take_if(|(depth, _)| *depth != pass.depth);
+        let (_, triplets) = (self.pool)
+            .get_or_insert_with(|| (pass.depth, pool::triplets(&self.clip, pass.depth, index)));
+        let probe_cost = PROBE_COST * index.segments().len() as f32;
+        let mut plan = Plan::new(triplets, self.clip.frames, pass.reach, pass.budget, probe_cost);
+        let (mut ballot, mut hits) = (Ballot::new(&plan, pass.nominated()), Hits::default());
+        for (number, segment) in index.segments().iter().enumerate() {
+            let share = segment.postings() as f32 / index.postings() as f32;
+            hits.clear();
+            let found = hits.collect(&plan, 0..plan.probes.len(), segment, 0);
+            economise(&mut plan, found, share, pass.budget);
+            ballot.count(&plan, hits.sorted(), number);
+        }
+        ballot.nominations(index, false)
+    }
+
+    fn map(&self) -> &EvidenceMap {
+        let height = |peak: &Peak| {
+            ln(1.0 + BELL_HEIGHT / self.clip.chance(peak.cents)) - PER_RANK * f32::from(peak.rank)
+        };
+        self.map.get_or_init(|| {
+            EvidenceMap::new(&self.clip, &self.clip.peaks.iter().map(height).collect::<Vec<_>>())
+        })
+    }
+
+    fn comparison(
+        &self,
+        track: &StoredTrack<'_>,
+        near: &Warp,
+    ) -> Comparison<'_, impl Fn(&mut [Pair]) -> f32> {
+        Comparison::new(&self.clip, track.fingerprint, near, |pairs: &mut [Pair]| {
+            likelihood::weigh(pairs, &self.clip)
+        })
+    }
+}
+
+/// Gives up the last triplets if a segment, which is this `share` of the index, has shown them to
+/// cost far more than was estimated. `hits` are that segment's, in the order of the probes.
+fn economise(plan: &mut Plan, hits: &[Hit], share: f32, budget: f32) {
+    /// A smaller segment says too little about the others.
+    const MIN_SHARE: f32 = 0.05;
+    let affordable = share * (plan.hits + OVERRUN * budget);
+    if let Some(last) = hits.get(affordable as usize).filter(|_| share > MIN_SHARE) {
+        plan.probes.truncate(plan.owners.partition_point(|&owner| owner <= last.triplet));
+    }
+}
+
+impl Query for Searcher {
+    fn rungs(&self, effort: Effort) -> usize {
+        Pass::count(PASSES, effort)
+    }
+
+    fn climb(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+        let Some(pass) = PASSES.get(number) else { return Vec::new() };
+        let pass = pass.scaled(index.postings());
+        let nominations = self.nominate(&pass, index);
+        let verify = |Nomination { track, change, warp, pivot, .. }| {
+            let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
+            fit.candidate(track.id, likelihood::score(&fit, &self.clip), &self.clip)
+        };
+        pass.shortlist(nominations, || self.map()).into_iter().map(verify).collect()
+    }
+
+    fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
+        let warp = Warp::from(expected);
+        let fit = self.comparison(&track, &warp).follow(warp);
+        // The change was expected, so it costs nothing.
+        fit.candidate(track.id, fit.evidence, &self.clip)
+    }
+
+    fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
+        accept::accept(candidates)
+    }
+
+    fn polish(&mut self, track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
+        let warp = Warp::from(accepted.alignment);
+        let fit = self.comparison(&track, &warp).polish(warp);
+        let score = likelihood::score(&fit, &self.clip).max(accepted.score as f32);
+        fit.candidate(track.id, score, &self.clip)
+    }
+}

@@ -1,0 +1,198 @@
+//! Chimes, pips and other sounds of a few steady tones. They have too few peaks for triplets, or for
+//! a sure score, so they are looked up by single peaks, and believed when they are heard whole with
+//! nothing else as loud.
+
+use crate::dsp::rank::Peak;
+use crate::engine::constellation::band::FRAMES_PER_SECOND;
+use crate::engine::constellation::change::{Change, Warp};
+use crate::engine::constellation::clip::Clip;
+use crate::engine::constellation::key::{FIRST_SPARE_KEY, pitch_step};
+use crate::engine::constellation::pair::Pair;
+use crate::engine::constellation::verify::Fit;
+use crate::engine::constellation::vote::Nomination;
+use crate::index::{DetailFilter, Entry, Index, Probe};
+
+/// One peak is one pure tone, which any other tone of its pitch would match.
+pub(super) const MIN_PEAKS: usize = 2;
+/// A reference with no more peaks than this is a cue.
+pub(super) const MAX_PEAKS: usize = 32;
+/// Quarter frames: 10 s. A longer sound with a few loud peaks has other things in it too.
+const MAX_QUARTERS: u32 = (40.0 * FRAMES_PER_SECOND) as u32;
+/// Nepers. Peaks this far below a cue's strongest are its background.
+const FOREGROUND: f32 = 3.0;
+/// This many of a cue's strongest peaks are indexed.
+const INDEXED: usize = 12;
+/// A query looks up its peaks of a lower rank than this.
+const PROBED_RANKS: u8 = 2;
+/// Frames. Hits whose offsets are this close vote together.
+const AGREEING_FRAMES: f64 = 3.0;
+const MAX_NOMINATIONS: usize = 8;
+/// Bounds the work in a catalogue of very many cues.
+const MAX_HITS: usize = 100_000;
+
+/// The evidence of a cue that is heard whole and clear, which makes a play in a log.
+const WHOLE_EVIDENCE: f32 = 72.0;
+/// A peak that is not heard so takes this many times its share away.
+const MISSED: f32 = 1.5;
+/// A clip that holds only part of a cue must hold this many of its peaks.
+const MIN_PART: usize = 4;
+/// Tolerances: how near its place a cue's peak must be heard.
+const NEAR: [f32; 2] = [1.3, 0.8];
+/// Frames before and after a peak in which nothing else may be as loud.
+const CLEAR_FRAMES: [f32; 2] = [1.0, 10.0];
+
+/// Leaves a cue only its tones. What else it holds would not be heard on air.
+pub(super) fn drop_background(peaks: &mut Vec<Peak>) {
+    let strongest = peaks.iter().map(|peak| peak.strength).fold(f32::MIN, f32::max);
+    let is_tone = |peak: &Peak| peak.strength > strongest - FOREGROUND;
+    let is_short = peaks.last().is_some_and(|last| last.quarter <= MAX_QUARTERS);
+    if is_short && peaks.iter().filter(|peak| is_tone(peak)).count() <= MAX_PEAKS {
+        peaks.retain(is_tone);
+    }
+}
+
+/// The index entries of a cue's single peaks. Any other reference has none.
+pub(super) fn entries(peaks: &[Peak]) -> Vec<Entry> {
+    let mut peaks = if peaks.len() <= MAX_PEAKS { peaks.to_vec() } else { Vec::new() };
+    peaks.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+    let entry =
+        |peak: &Peak| Entry { key: key(peak.cents), detail: 0, position: (peak.quarter + 2) / 4 };
+    peaks.iter().take(INDEXED).map(entry).collect()
+}
+
+fn key(cents: f32) -> u32 {
+    FIRST_SPARE_KEY + pitch_step(cents)
+}
+
+/// The places where most of a cue's indexed peaks are in the clip.
+pub(super) fn nominate<'a>(clip: &Clip, index: &'a Index) -> Vec<Nomination<'a>> {
+    let peaks: Vec<_> = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS).collect();
+    let probe = |peak: &&Peak| {
+        let error = clip.band.pitch_error(peak.cents);
+        Probe {
+            first: key(peak.cents - error),
+            last: key(peak.cents + error),
+            filter: DetailFilter::ANY,
+        }
+    };
+    let (probes, mut hits): (Vec<_>, _) = (peaks.iter().map(probe).collect(), Vec::new());
+    for segment in index.segments() {
+        segment.scan(&probes, |number, entry| {
+            if let Some(track) =
+                index.track_at(segment, entry.position).filter(|_| hits.len() < MAX_HITS)
+            {
+                let (time, position) = (peaks[number].time(), entry.position - track.start);
+                hits.push((track, f64::from(position) - f64::from(time), peaks[number]));
+            }
+        });
+    }
+    hits.sort_by(|a, b| a.0.id.cmp(&b.0.id).then(a.1.total_cmp(&b.1)));
+    let groups = hits.chunk_by(|a, b| a.0.id == b.0.id && b.1 - a.1 <= AGREEING_FRAMES);
+    let mut nominations: Vec<_> = (groups.filter(|group| group.len() >= MIN_PEAKS))
+        .map(|group| {
+            let (track, offset, peak) = group[group.len() / 2];
+            let warp = Warp { offset, tempo: 1.0, shift: 0.0 };
+            Nomination {
+                track,
+                change: Change::None,
+                warp,
+                pivot: peak.time(),
+                votes: group.len() as f32,
+            }
+        })
+        .collect();
+    nominations.sort_by(|a, b| b.votes.total_cmp(&a.votes));
+    nominations.truncate(MAX_NOMINATIONS);
+    nominations
+}
+
+/// Adds to the evidence of a cue of this many `peaks`, if nearly all are heard with nothing else as
+/// loud. Returns how much it added.
+pub(super) fn reward(pairs: &mut [Pair], peaks: usize, clip: &Clip) -> f32 {
+    if peaks > MAX_PEAKS {
+        return 0.0;
+    }
+    let share = WHOLE_EVIDENCE / peaks as f32;
+    // The fewer peaks a cue has, the more easily other sound has them too.
+    let clearance = 0.5 + 3.0 / peaks as f32;
+    let reward = |pair: &Pair| {
+        let is_clear = is_heard(pair) && lead(pair.time, pairs, clip) > clearance;
+        share * if is_clear { 1.0 } else { -MISSED }
+    };
+    let rewards: Vec<_> = pairs.iter().map(reward).collect();
+    let total: f32 = rewards.iter().sum();
+    if total <= 0.0 {
+        return 0.0;
+    }
+    // A missed peak is charged to the others, so that it does not part a play in two.
+    let each = total / rewards.iter().filter(|&&reward| reward > 0.0).count() as f32;
+    for (pair, _) in pairs.iter_mut().zip(rewards).filter(|(_, reward)| *reward > 0.0) {
+        pair.evidence = pair.evidence.max(0.0) + each;
+    }
+    total
+}
+
+/// The score of a cue of this many `peaks`. A change is easy for so few to fit by chance.
+pub(super) fn score(fit: &Fit, peaks: usize) -> f32 {
+    if fit.pairs.len() < peaks.min(MIN_PART) {
+        return 0.0;
+    }
+    let freedom = MAX_PEAKS as f32 / peaks.max(1) as f32;
+    fit.evidence - freedom * fit.change.penalty(&fit.warp)
+}
+
+fn is_heard(pair: &Pair) -> bool {
+    pair.nearness > 0.0 && pair.after.abs() < NEAR[0] && pair.above.abs() < NEAR[1]
+}
+
+/// Nepers by which, around `time`, the strongest peak at one of the cue's pitches leads all others.
+fn lead(time: f32, pairs: &[Pair], clip: &Clip) -> f32 {
+    let first = clip.peaks.partition_point(|peak| peak.time() < time - 2.0 * NEAR[0]);
+    let (mut own, mut other) = (f32::MIN, f32::MIN);
+    for peak in clip.peaks[first..].iter().take_while(|peak| peak.time() <= time + CLEAR_FRAMES[1])
+    {
+        if pairs.iter().any(|pair| (pair.cents - peak.cents).abs() < 2.0 * pair.tolerance) {
+            own = own.max(peak.strength);
+        } else if peak.time() >= time - CLEAR_FRAMES[0] {
+            other = other.max(peak.strength);
+        }
+    }
+    own - other.max(own - 10.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::constellation::v2::BAND;
+
+    const PITCHES: [f32; 3] = [2000.0, 3700.0, 4900.0];
+
+    fn peak(cents: f32, strength: f32) -> Peak {
+        Peak { quarter: 40, cents, strength, rank: 0 }
+    }
+
+    /// The reward of a bell of three partials, `heard` of them beside another peak of this strength.
+    fn reward_of(heard: usize, other: f32) -> f32 {
+        let peaks =
+            PITCHES[..heard].iter().map(|&cents| peak(cents, 5.0)).chain([peak(900.0, other)]);
+        let mut pairs =
+            PITCHES.map(|cents| Pair { time: 10.0, cents, tolerance: 8.0, ..Pair::default() });
+        pairs[..heard].iter_mut().for_each(|pair| pair.nearness = 1.0);
+        reward(&mut pairs, 3, &Clip::new(peaks.collect(), 60.0, &BAND))
+    }
+
+    #[test]
+    fn a_bell_is_believed_only_when_whole_and_clear() {
+        assert_eq!([reward_of(3, 3.0), reward_of(2, 3.0), reward_of(3, 4.0)], [72.0, 12.0, 0.0]);
+    }
+
+    #[test]
+    fn only_a_short_sound_loses_its_background() {
+        let mut peaks = vec![peak(2000.0, 5.0), peak(3000.0, 2.5), peak(4000.0, 1.5)];
+        let mut long = peaks.clone();
+        long[2].quarter = MAX_QUARTERS + 1;
+        drop_background(&mut peaks);
+        drop_background(&mut long);
+        assert_eq!((peaks.len(), long.len()), (2, 3));
+    }
+}

@@ -1,0 +1,82 @@
+//! Version 2, for sound that has come through loudspeakers, rooms and noise. Small fitted networks
+//! weigh a query's peaks, then each pair of peaks, and then each candidate as a whole.
+
+mod accept;
+mod correlate;
+mod cue;
+mod evidence;
+mod extract;
+#[cfg(feature = "internals")]
+pub mod internals;
+mod judge;
+mod lookup;
+mod model;
+mod network;
+mod passes;
+mod pool;
+mod salience;
+mod search;
+
+use std::sync::LazyLock;
+
+use super::band::Band;
+use super::clip::Clip;
+use super::reference::{self, Reference};
+use super::{key, triplet};
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
+use crate::index::Entry;
+use model::Model;
+
+static BAND: LazyLock<Band> = LazyLock::new(|| Band::new(160.0));
+/// A query keeps the peaks of a lower rank than this, about 180 a second, since noise pushes
+/// a reference's peaks down the order.
+const QUERY_RANKS: u8 = 21;
+/// A reference's peaks of a lower tier than this are indexed.
+const INDEXED_TIERS: u8 = 2;
+
+pub(crate) struct Constellation;
+
+impl Algorithm for Constellation {
+    fn profile(&self) -> Profile {
+        Profile {
+            version: 2,
+            sample_rate: extract::SAMPLE_RATE,
+            key_bits: key::KEY_BITS,
+            shortest: 0.5,
+            window: 10.0,
+            sure: accept::SURE.into(),
+        }
+    }
+
+    fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
+        Box::new(extract::PeakExtractor::new(purpose))
+    }
+
+    fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
+        let peaks = reference::decode(bytes)?;
+        let mut entries = triplet::entries(&indexed(&peaks));
+        entries.extend(cue::entries(&peaks));
+        Ok(entries)
+    }
+
+    fn is_findable(&self, bytes: &[u8]) -> bool {
+        Reference::new(bytes).len() >= cue::MIN_PEAKS
+    }
+
+    fn confidence(&self, score: f64) -> f64 {
+        accept::confidence(score)
+    }
+
+    fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
+        Ok(Box::new(search::Searcher::new(decode_clip(bytes, seconds)?, Model::fitted())))
+    }
+}
+
+fn indexed(peaks: &[Peak]) -> Vec<Peak> {
+    peaks.iter().copied().filter(|peak| peak.rank < INDEXED_TIERS).collect()
+}
+
+fn decode_clip(bytes: &[u8], seconds: f64) -> Result<Clip, Malformed> {
+    Clip::decode(bytes, seconds, &BAND, QUERY_RANKS)
+}

@@ -1,0 +1,61 @@
+//! The passes of a search, from the cheapest to the most expensive.
+
+use super::pool::{Depth, Undone};
+use crate::Effort::{self, Fast, Normal, Thorough};
+use crate::engine::constellation::change::Change;
+use crate::engine::constellation::key::Reach;
+use crate::engine::constellation::pass::{BOTH, NEAR_BOTH, PITCH, Pass, SPEED, TEMPO, UNCHANGED};
+
+const fn depth(peaks: f32, places: usize, most: usize) -> Depth {
+    Depth { peaks, places, most, undone: Undone::NOTHING }
+}
+
+const SURFACE: Depth = depth(25.0, 3, 200);
+const SHALLOW: Depth = depth(35.0, 5, 800);
+const MIDDLE: Depth = depth(50.0, 8, 3000);
+const DEEP: Depth = depth(110.0, 16, 12_000);
+const DEEPEST: Depth = depth(200.0, 24, 50_000);
+
+/// Nepers: the middle of the factors from 1.4 to 2, and how far they reach to each side of it.
+const FAR: f32 = 0.52;
+const FAR_REACH: f32 = 0.19;
+
+/// A pass for a factor of 1.4 to 2, faster if `side` is 1 and slower if it is -1.
+const fn far(change: Change, side: f32) -> Pass<Depth> {
+    let pitch = if matches!(change, Change::Speed) { side * FAR } else { 0.0 };
+    let depth = Depth { undone: Undone { tempo: side * FAR, pitch }, ..DEEP };
+    Pass::new(Thorough, Reach { change, nepers: FAR_REACH }, depth, [60_000, 2000, 8])
+}
+
+pub(super) static PASSES: &[Pass<Depth>] = &[
+    Pass::new(Fast, UNCHANGED, SURFACE, [800, 0, 3]),
+    Pass::new(Fast, SPEED, SHALLOW, [6000, 120, 3]),
+    Pass::new(Fast, PITCH, SHALLOW, [8000, 150, 3]),
+    Pass::new(Fast, TEMPO, SHALLOW, [5000, 120, 3]),
+    Pass::new(Normal, UNCHANGED, MIDDLE, [12_000, 300, 4]),
+    Pass::new(Normal, BOTH, MIDDLE, [12_000, 300, 4]),
+    Pass::new(Normal, SPEED, MIDDLE, [60_000, 900, 5]),
+    Pass::new(Normal, NEAR_BOTH, MIDDLE, [150_000, 2000, 7]),
+    Pass::new(Normal, UNCHANGED, DEEP, [150_000, 2500, 10]),
+    far(Change::Speed, 1.0),
+    far(Change::Speed, -1.0),
+    far(Change::Tempo, 1.0),
+    far(Change::Tempo, -1.0),
+    Pass::new(Thorough, SPEED, DEEP, [100_000, 4000, 12]),
+    Pass::new(Thorough, PITCH, DEEP, [100_000, 4000, 12]),
+    Pass::new(Thorough, TEMPO, DEEP, [100_000, 4000, 12]),
+    Pass::new(Thorough, BOTH, DEEP, [200_000, 8000, 20]),
+    Pass::new(Thorough, NEAR_BOTH, DEEP, [300_000, 10_000, 20]),
+    Pass::new(Thorough, UNCHANGED, DEEPEST, [500_000, 20_000, 30]),
+];
+
+/// Whether `pass` slides the query along every track in place of looking up its triplets. The last
+/// pass of an effort does, while that costs about as much: up to some 25 hours of sound at
+/// [`Effort::Normal`], and 1,000 at [`Effort::Thorough`].
+pub(super) fn correlates(pass: &Pass<Depth>, postings: usize) -> bool {
+    let most = match pass.effort {
+        Effort::Thorough => 160_000_000,
+        _ => 4_000_000,
+    };
+    pass.reach.change == Change::None && pass.depth.peaks >= DEEP.peaks && postings <= most
+}

@@ -1,0 +1,111 @@
+//! The triplets that a pass chooses from.
+
+use super::evidence::Heard;
+use super::model::Model;
+use super::network::softplus;
+use crate::dsp::math::{CENTS_PER_NEPER, exp};
+use crate::dsp::rank::Peak;
+use crate::engine::constellation::band::{FRAMES_PER_SECOND, TOP_CENTS};
+use crate::engine::constellation::plan::{self, Survival, Triplet};
+use crate::engine::constellation::vote::Nomination;
+
+/// Music bunches at the centres of cells, where queries look too, so they get this many times the
+/// hits that even cells would give.
+const BUNCHING: f32 = 3.0;
+
+/// Which triplets a pass chooses from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Depth {
+    /// This many of the likeliest peaks take part, for each second.
+    pub peaks: f32,
+    /// Pairs are made from this many of a zone's best peaks.
+    pub places: usize,
+    /// Of the triplets that these make, this many of the likeliest are kept.
+    pub most: usize,
+    /// A change that is undone before the triplets are made.
+    pub undone: Undone,
+}
+
+/// Nepers of tempo and of pitch. After a large change, a query's zones hold other peaks than its
+/// track's did, so most of the change must be undone first.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Undone {
+    pub tempo: f32,
+    pub pitch: f32,
+}
+
+impl Undone {
+    pub const NOTHING: Self = Self { tempo: 0.0, pitch: 0.0 };
+
+    /// How many times as long the clip becomes.
+    pub fn stretch(self) -> f32 {
+        exp(self.tempo)
+    }
+
+    /// Turns a nomination for the restored clip into one for the clip as it was heard.
+    pub fn redo(self, nomination: &mut Nomination<'_>) {
+        nomination.warp.tempo *= self.stretch();
+        nomination.warp.shift += self.pitch * CENTS_PER_NEPER;
+        nomination.pivot /= self.stretch();
+    }
+}
+
+/// The peaks of a depth, in time order, with their numbers in the clip. Each has for its strength
+/// the logarithm of its chance of being indexed, so that zones prefer the likeliest.
+pub(super) fn peaks(heard: &Heard, depth: Depth) -> (Vec<usize>, Vec<Peak>) {
+    let (stretch, shift) = (depth.undone.stretch(), depth.undone.pitch * CENTS_PER_NEPER);
+    let wanted = (depth.peaks * stretch * heard.clip.frames / FRAMES_PER_SECOND as f32) as usize;
+    let least = match wanted < heard.salience.len() {
+        true => *heard.salience.clone().select_nth_unstable_by(wanted, |a, b| b.total_cmp(a)).1,
+        false => f32::MIN,
+    };
+    let restored = |(number, (peak, &salience)): (usize, (&Peak, &f32))| {
+        let (quarter, cents) = ((peak.quarter as f32 * stretch + 0.5) as u32, peak.cents - shift);
+        (salience >= least && (0.0..TOP_CENTS).contains(&cents))
+            .then(|| (number, Peak { quarter, cents, strength: -softplus(-salience), rank: 0 }))
+    };
+    heard.clip.peaks.iter().zip(&heard.salience).enumerate().filter_map(restored).unzip()
+}
+
+pub(super) fn triplets(
+    heard: &Heard,
+    depth: Depth,
+    postings: usize,
+    model: &Model,
+) -> Vec<Triplet> {
+    let (_, peaks) = peaks(heard, depth);
+    let [anchor, arm, first, second, beyond, constant] = model.survival;
+    let survival = Survival {
+        as_anchor: peaks.iter().map(|peak| constant + anchor * peak.strength).collect(),
+        as_arm: peaks.iter().map(|peak| arm * peak.strength).collect(),
+        placing: [-first, -second, -beyond],
+    };
+    let mut triplets =
+        plan::likeliest(&peaks, heard.clip.band, &survival, depth.places, depth.most);
+    for triplet in &mut triplets {
+        let [a, b, span] = triplet.shape.cells();
+        let (samples, share) = triplet.shape.sample_size();
+        // The index itself is not asked, since what it would tell depends on its segments.
+        let stored = 2.0 * model.intervals[a] * model.intervals[b] * model.spans[span];
+        (triplet.samples, triplet.crowd) = (samples, BUNCHING * postings as f32 * stored * share);
+    }
+    triplets
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::constellation::clip::Clip;
+    use crate::engine::constellation::v2::BAND;
+    use crate::engine::constellation::v2::salience::Context;
+
+    #[test]
+    fn undoing_double_speed_doubles_times_and_lowers_pitches_an_octave() {
+        let peak = |quarter, cents| Peak { quarter, cents, strength: 1.0, rank: 3 };
+        let clip = Clip::new(vec![peak(10, 500.0), peak(30, 3000.0)], 62.5, &BAND);
+        let heard = Heard { context: Context::new(&clip), clip, salience: vec![0.0; 2] };
+        let undone = Undone { tempo: 2f32.ln(), pitch: 2f32.ln() };
+        let (numbers, peaks) = peaks(&heard, Depth { peaks: 9.0, places: 3, most: 9, undone });
+        assert_eq!((numbers, peaks[0].quarter, peaks[0].cents.round()), (vec![1], 60, 1800.0));
+    }
+}

@@ -1,0 +1,170 @@
+//! One clip's search: the stages of a pass, joined.
+
+use std::cell::OnceCell;
+
+use super::evidence::Heard;
+use super::model::Model;
+use super::passes::{self, PASSES};
+use super::pool::{self, Depth};
+use super::{accept, correlate, cue, judge, lookup};
+use crate::dsp::math::{exp, ln};
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::{Candidate, Query};
+use crate::engine::constellation::change::Warp;
+use crate::engine::constellation::clip::Clip;
+use crate::engine::constellation::pair::{self, Pair};
+use crate::engine::constellation::pass::Pass;
+use crate::engine::constellation::plan::Triplet;
+use crate::engine::constellation::quick::EvidenceMap;
+use crate::engine::constellation::reference::Reference;
+use crate::engine::constellation::verify::{Comparison, Fit};
+use crate::engine::constellation::vote::Nomination;
+use crate::index::{Index, StoredTrack};
+use crate::{Alignment, Effort};
+
+/// Sliding the query along the tracks nominates this many times fewer than the look-up, since it
+/// has already done much of the quick check.
+const CORRELATED_SHARE: usize = 12;
+/// In the quick check, the likelihood ratio at a peak's very place is this, times this power of the
+/// peak's odds of being music, over the chance of a peak there.
+const BELL_HEIGHT: f32 = 1.5;
+const SALIENCE_POWER: f32 = 0.8;
+
+pub(super) struct Searcher<'a> {
+    pub heard: Heard,
+    model: &'a Model,
+    pool: Option<(Depth, Vec<Triplet>)>,
+    /// Painted only when a pass needs it, which the first does not.
+    map: OnceCell<EvidenceMap>,
+}
+
+impl<'a> Searcher<'a> {
+    pub fn new(clip: Clip, model: &'a Model) -> Self {
+        Self { heard: Heard::new(clip, &model.peak), model, pool: None, map: OnceCell::new() }
+    }
+
+    /// The nominations of pass `number` that are worth verifying. It tells `ended` the name of each
+    /// stage as it ends.
+    pub fn shortlist<'i>(
+        &mut self,
+        number: usize,
+        index: &'i Index,
+        ended: &mut dyn FnMut(&'static str),
+    ) -> Vec<Nomination<'i>> {
+        let Some(pass) = PASSES.get(number) else { return Vec::new() };
+        let pass = pass.scaled(index.postings());
+        let nominations = if passes::correlates(&pass, index.postings()) {
+            let most = pass.checked / CORRELATED_SHARE;
+            let found = correlate::nominate(self.map(), self.heard.clip.frames, most, index);
+            ended("correlate");
+            found
+        } else {
+            self.look_up(&pass, index, ended)
+        };
+        let mut shortlist = pass.shortlist(nominations, || self.map());
+        if number == 0 {
+            shortlist.extend(cue::nominate(&self.heard.clip, index));
+        }
+        ended("quick check");
+        shortlist
+    }
+
+    fn look_up<'i>(
+        &mut self,
+        pass: &Pass<Depth>,
+        index: &'i Index,
+        ended: &mut dyn FnMut(&'static str),
+    ) -> Vec<Nomination<'i>> {
+        let Pass { depth, reach, budget, .. } = *pass;
+        self.pool.take_if(|(known, _)| *known != depth);
+        let (_, triplets) = (self.pool).get_or_insert_with(|| {
+            (depth, pool::triplets(&self.heard, depth, index.postings(), self.model))
+        });
+        let frames = self.heard.clip.frames * depth.undone.stretch();
+        let mut plan = lookup::plan(triplets, frames, reach, budget, index);
+        ended("plan");
+        let timelines = lookup::scan(&mut plan, budget, index);
+        ended("scan");
+        let mut nominations = lookup::vote(&plan, timelines, pass.nominated(), index);
+        nominations.iter_mut().for_each(|nomination| depth.undone.redo(nomination));
+        ended("vote");
+        nominations
+    }
+
+    fn map(&self) -> &EvidenceMap {
+        let Heard { clip, salience, .. } = &self.heard;
+        let height = |(peak, salience): (&Peak, &f32)| {
+            ln(1.0 + BELL_HEIGHT * exp(SALIENCE_POWER * salience) / clip.chance(peak.cents))
+        };
+        self.map.get_or_init(|| {
+            EvidenceMap::new(clip, &clip.peaks.iter().zip(salience).map(height).collect::<Vec<_>>())
+        })
+    }
+
+    pub fn comparison(
+        &self,
+        track: &StoredTrack<'_>,
+        near: &Warp,
+    ) -> Comparison<'_, impl Fn(&mut [Pair]) -> f32> {
+        let peaks = Reference::new(track.fingerprint).len();
+        Comparison::new(&self.heard.clip, track.fingerprint, near, move |pairs: &mut [Pair]| {
+            self.heard.weigh(pairs, &self.model.pair);
+            pair::total(pairs) + cue::reward(pairs, peaks, &self.heard.clip)
+        })
+    }
+
+    /// Runs a pass, and tells `ended` the name of each stage as it ends.
+    pub fn run(
+        &mut self,
+        number: usize,
+        index: &Index,
+        ended: &mut dyn FnMut(&'static str),
+    ) -> Vec<Candidate> {
+        let shortlist = self.shortlist(number, index, ended);
+        let verify = |Nomination { track, change, warp, pivot, .. }| {
+            let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
+            fit.candidate(track.id, self.score(&fit, &track, index), &self.heard.clip)
+        };
+        let candidates = shortlist.into_iter().map(verify).collect();
+        ended("verify");
+        candidates
+    }
+
+    fn score(&self, fit: &Fit, track: &StoredTrack<'_>, index: &Index) -> f32 {
+        let peaks = Reference::new(track.fingerprint).len();
+        if peaks <= cue::MAX_PEAKS {
+            return cue::score(fit, peaks);
+        }
+        let log_odds = judge::log_odds(fit, peaks, &self.heard, &self.model.candidate);
+        accept::score(log_odds - judge::size_penalty(index.postings()), fit.net_evidence())
+    }
+}
+
+impl Query for Searcher<'_> {
+    fn rungs(&self, effort: Effort) -> usize {
+        Pass::count(PASSES, effort)
+    }
+
+    fn climb(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+        self.run(number, index, &mut |_| ())
+    }
+
+    fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
+        let warp = Warp::from(expected);
+        let fit = self.comparison(&track, &warp).follow(warp);
+        // The change was expected, so it costs nothing.
+        fit.candidate(track.id, fit.evidence, &self.heard.clip)
+    }
+
+    fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
+        accept::accept(candidates, self.model.rival)
+    }
+
+    fn polish(&mut self, track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
+        let (warp, score) = (Warp::from(accepted.alignment), accepted.score as f32);
+        let fit = self.comparison(&track, &warp).polish(warp);
+        // A score that is not sure stands for odds, which a better fit of the same peaks leaves alone.
+        let score = if score < accept::SURE { score } else { score.max(fit.net_evidence()) };
+        fit.candidate(track.id, score, &self.heard.clip)
+    }
+}
