@@ -104,8 +104,9 @@ document.addEventListener("token-needed", () => {
   askForToken(server.token ? new Error(WRONG_TOKEN) : undefined);
 });
 find("change-token", HTMLElement).addEventListener("click", () => askForToken());
-find("token-dialog", HTMLElement).addEventListener("submit", () => {
-  // It must be closed before a request can ask for it again.
+find("token-dialog", HTMLElement).addEventListener("submit", (event) => {
+  // The form would close it only later, perhaps after a wrong token has opened it again.
+  event.preventDefault();
   find("token-dialog", HTMLDialogElement).close();
   useToken(find("token", HTMLInputElement).value.trim());
   void showView();

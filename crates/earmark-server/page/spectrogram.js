@@ -3,12 +3,12 @@
 /** @import { Evidence } from "./api.js" */
 /** @typedef {{samples: Float32Array, rate: number}} Sound */
 
-/** The band that the default engine listens to, in hertz. */
-const [LOWEST, HIGHEST] = [100, 3900];
+/** The band that any version of the default engine listens to, in hertz. */
+const [LOWEST, HIGHEST] = [100, 5600];
 /** Decoding a larger file, only to draw it, could exhaust a phone's memory. */
 const LARGEST_FILE_BYTES = 16 << 20;
-/** The least that every browser decodes to. */
-const DECODED_RATE = 8000;
+/** Enough for that band. */
+const DECODED_RATE = 12000;
 /** The most seconds that are drawn. */
 const WIDEST = 15;
 /** Seconds in one transform, at least. */
