@@ -119,6 +119,16 @@ fn a_catalogued_folder_gets_its_rips_filled_and_the_rest_left_alone() {
 }
 
 #[test]
+fn the_one_tagged_copy_is_found_behind_many_closer_ones() {
+    let studio = Studio::empty();
+    let sound = song(1).cut(0.0, 10.0);
+    (1..=7).for_each(|seed| studio.record(format!("m/{seed}.wav"), &sound.with_noise(seed, 50.0)));
+    studio.write("m/good.wav", tagged_wav(&sound.with_noise(8, 20.0), &[("INAM", "Song")]));
+    studio.run(&["add", "m"]).exits(0).prints("8 tracks added");
+    assert_eq!(studio.json(0, &["tag", "m/1.wav"])[0]["changes"][0]["new"], "Song");
+}
+
+#[test]
 fn a_file_that_now_holds_other_audio_does_not_keep_its_old_track_s_tags() {
     let studio = Studio::with_catalogue(2);
     studio.run(&["edit", "1", "title=One", "artist=A"]).exits(0);

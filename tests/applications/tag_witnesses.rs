@@ -82,7 +82,7 @@ fn write(studio: &Studio, name: &str) {
     let before = ffprobe(studio, name);
     assert_eq!(studio.json(0, &["tag", "--write", name])[0]["outcome"], "written", "{name}");
     let after = ffprobe(studio, name);
-    assert_eq!(after["title"], TITLE, "{name}");
+    assert_eq!(after.get("title").map(String::as_str), Some(TITLE), "{name}");
     let changed = ["title", "track", "date", "year", "musicbrainz track id"];
     assert_kept(&before, &after, |key| changed.contains(&key), name);
 }
@@ -90,7 +90,9 @@ fn write(studio: &Studio, name: &str) {
 fn check_files_tagged_by(program: &str) {
     let studio = studio();
     for (name, options) in FORMATS {
-        encode(&studio, name, options);
+        // Windows gives a WAV file an INFO list, as ffmpeg does without this option.
+        let is_windows_wav = program == "windows" && name == "a.wav";
+        encode(&studio, name, if is_windows_wav { "" } else { options });
         outside(&studio, &format!("python3 witness.py tag {program} {name}"));
         let before = mutagen(&studio, name);
         write(&studio, name);

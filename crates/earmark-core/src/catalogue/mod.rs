@@ -154,6 +154,22 @@ impl Catalogue {
         Ok(self.reader.view()?.index)
     }
 
+    /// Runs the passes of `effort` until a track has the score `enough`.
+    fn search_until(&self, excerpt: &Excerpt, effort: Effort, enough: f64) -> Result<Vec<Match>> {
+        if excerpt.flaw().is_some() {
+            return Ok(Vec::new());
+        }
+        let view = self.reader.view_for(&excerpt.engine)?;
+        let View { engine, index } = view.clone();
+        let mut query = engine.query(excerpt)?;
+        let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
+        let accepted = ladder::climb(&mut *query, effort, enough, rung)?;
+        if accepted.is_empty() {
+            self.reader.expect_complete(&view)?;
+        }
+        self.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
+    }
+
     /// A track that was removed during the search is left out.
     fn with_tracks(&self, engine: &Engine, candidates: Vec<Candidate>) -> Result<Vec<Match>> {
         let mut matches = Vec::new();
@@ -171,18 +187,11 @@ impl Search for Catalogue {
     }
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
-        if excerpt.flaw().is_some() {
-            return Ok(Vec::new());
-        }
-        let view = self.reader.view_for(&excerpt.engine)?;
-        let View { engine, index } = view.clone();
-        let mut query = engine.query(excerpt)?;
-        let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
-        let accepted = ladder::climb(&mut *query, effort, engine.profile().sure, rung)?;
-        if accepted.is_empty() {
-            self.reader.expect_complete(&view)?;
-        }
-        self.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
+        self.search_until(excerpt, effort, excerpt.engine.profile().sure)
+    }
+
+    fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
+        self.search_until(excerpt, Effort::Normal, f64::INFINITY)
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {

@@ -40,6 +40,13 @@ pub trait Search: Send + Sync {
         identify::identify(self, audio, options)
     }
 
+    /// As many as can be found of the tracks that hold a clean `excerpt`. [`Self::search`] stops
+    /// at its first sure answer, so it names only a few of many copies.
+    #[doc(hidden)]
+    fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
+        self.search(excerpt, Effort::Fast)
+    }
+
     /// The track that the local file at `path` was added as, or was found to be a duplicate of,
     /// and the user's edits to its tags. Only a catalogue on this machine knows that.
     #[doc(hidden)]

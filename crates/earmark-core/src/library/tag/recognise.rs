@@ -1,5 +1,6 @@
 //! Which catalogued tracks a file is a whole copy of.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -17,7 +18,7 @@ use crate::{Alignment, Audio, Effort, Engine, Excerpt, Match, Result, Search, Tr
 const MIN_SHARE: f64 = 0.25;
 /// A track's tail of hiss or echo, which a copy may have lost, is at most this share of it.
 const TAIL_SHARE: f64 = 0.04;
-/// A search names only a few of many copies, so this many parts of the file are searched for.
+/// A search may overlook a copy, so this many parts of the file are searched for.
 const PROBES: usize = 3;
 /// Each copy that is examined costs another pass over the file.
 const MAX_COPIES: usize = 12;
@@ -28,6 +29,7 @@ pub(super) struct Analysis<'a> {
     path: &'a Path,
     outline: Outline,
     probes: Vec<Probe>,
+    candidates: OnceCell<Vec<Track>>,
     pub recognition: Recognition,
     /// The score of the track in `recognition`.
     score: f64,
@@ -67,7 +69,16 @@ impl<'a> Analysis<'a> {
         end_window(window);
         let (outline, hash, recognition) =
             (outliner.finish(), hash.digest128(), Recognition::Unknown);
-        let mut analysis = Self { search, path, outline, probes, recognition, score: 0.0, hash };
+        let mut analysis = Self {
+            search,
+            path,
+            outline,
+            probes,
+            candidates: OnceCell::new(),
+            recognition,
+            score: 0.0,
+            hash,
+        };
         if let Some(Play { track, .. }) = plays.iter().max_by(|a, b| a.score.total_cmp(&b.score)) {
             let own: Vec<_> = plays.iter().filter(|p| p.track.id == track.id).cloned().collect();
             analysis.score = own.iter().map(|play| play.score).sum();
@@ -127,17 +138,25 @@ impl<'a> Analysis<'a> {
 
     /// The best track and all that the probes match, from the likeliest.
     fn candidates(&self) -> Result<Vec<Track>> {
+        if let Some(known) = self.candidates.get() {
+            return Ok(known.clone());
+        }
         let mut found = BTreeMap::<TrackId, (Track, f64)>::new();
         found.extend(self.best().map(|track| (track.id, (track.clone(), f64::INFINITY))));
-        for probe in &self.probes {
+        for (number, probe) in self.probes.iter().enumerate() {
             let excerpt = self.search.engine().excerpt(&probe.samples);
-            for Match { track, score, .. } in self.search.search(&excerpt, Effort::Fast)? {
+            let matches = match number {
+                0 => self.search.search_for_copies(&excerpt)?,
+                _ => self.search.search(&excerpt, Effort::Fast)?,
+            };
+            for Match { track, score, .. } in matches {
                 found.entry(track.id).or_insert((track, 0.0)).1 += score;
             }
         }
         let mut found: Vec<_> = found.into_values().collect();
         found.sort_by(|a, b| b.1.total_cmp(&a.1));
-        Ok(found.into_iter().map(|(track, _)| track).collect())
+        let tracks = found.into_iter().map(|(track, _)| track);
+        Ok(self.candidates.get_or_init(|| tracks.collect()).clone())
     }
 
     /// Whether `plays`, which are all of `track`, show that the file is that track and no more.
@@ -167,6 +186,9 @@ impl Search for OneTrack<'_> {
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let mut matches = self.search.search(excerpt, effort)?;
+        if !matches.is_empty() && matches.iter().all(|found| found.track.id != self.id) {
+            matches = self.search.search_for_copies(excerpt)?;
+        }
         matches.retain(|found| found.track.id == self.id);
         Ok(matches)
     }
