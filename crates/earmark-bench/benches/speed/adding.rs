@@ -40,12 +40,14 @@ pub fn measure(material: &Material) -> Result<(Catalogue, WangIndex)> {
         let decoded = samples(Audio::open(path)?, own_rate)?;
         let mono = Audio::from_samples("", decoded.clone(), own_rate)?;
         timed(&mut times.resample, || drain(mono, rate))?;
+        let peer_sound = samples(Audio::from_samples("", decoded.clone(), own_rate)?, 8000)?;
         let sound = samples(Audio::from_samples("", decoded, own_rate)?, rate)?;
         times.sound += sound.len() as f64 / f64::from(rate);
 
         timed(&mut times.spectrogram, || internals::spectrogram(&sound));
-        peer_tracks
-            .push(timed(&mut times.peer_extract, || peer.extract(&sound, SampleRate::HZ_8000))?);
+        peer_tracks.push(timed(&mut times.peer_extract, || {
+            peer.extract(&peer_sound, SampleRate::HZ_8000)
+        })?);
         let audio = Audio::from_samples("", sound, rate)?;
         let fingerprint = timed(&mut times.extract, || engine.fingerprint(audio))?;
         let track = [NewTrack::new(path, fingerprint, Tags::new())];

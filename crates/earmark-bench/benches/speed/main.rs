@@ -3,6 +3,7 @@
 
 mod adding;
 mod searching;
+mod versions;
 
 use anyhow::Result;
 use earmark_bench::Material;
@@ -11,5 +12,6 @@ fn main() -> Result<()> {
     let material = Material::from_environment()?;
     let (catalogue, peer) = adding::measure(&material)?;
     searching::beside_peer(&catalogue, &peer, &material)?;
-    searching::by_stage(&catalogue, &material)
+    searching::by_stage(&catalogue, &material)?;
+    versions::compare(&material)
 }
