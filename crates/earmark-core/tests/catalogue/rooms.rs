@@ -98,9 +98,10 @@ fn answers_do_not_depend_on_how_tracks_are_divided_into_segments() {
     let (mut found, mut missed) = (0, 0);
     for seed in 1..=14 {
         let clip = music(seed, 14.0).cut(9.0, 3.0);
-        for clip in
-            [clip.with_noise(seed, -14.0), clip.speed(1.06).mix(&talk(seed, 3.0).gain(4.0), 0.0)]
-        {
+        for clip in [
+            clip.with_noise(seed, -12.0 - seed as f64),
+            clip.speed(1.06).mix(&talk(seed, 3.0).gain(4.0), 0.0),
+        ] {
             let answer = |shelf: &Shelf| -> Vec<_> {
                 shelf
                     .matches(&clip)
