@@ -9,8 +9,8 @@ pub(super) const SURE: f32 = 48.0;
 /// Up to [`SURE`], a score is this at even odds, and rises this much for each neper of the odds.
 const EVEN_SCORE: f32 = 18.0;
 const PER_NEPER: f32 = 5.0;
-/// A match needs these log odds: a confidence of 0.8.
-pub const MIN_LOG_ODDS: f32 = 1.39;
+/// A match needs these log odds: a confidence of 0.83.
+pub const MIN_LOG_ODDS: f32 = 1.6;
 /// The best unrelated candidate usually has lower log odds than these, and then says nothing.
 const USUAL_RIVAL: f32 = -2.0;
 

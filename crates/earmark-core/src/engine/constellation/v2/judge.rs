@@ -8,7 +8,7 @@ use crate::dsp::math::{CENTS_PER_NEPER, ln};
 use crate::engine::constellation::band::TOP_CENTS;
 use crate::engine::constellation::change::Change;
 use crate::engine::constellation::pair::{self, Pair};
-use crate::engine::constellation::pass::BASE_POSTINGS;
+use crate::engine::constellation::pass::{BASE_POSTINGS, GROWTH};
 use crate::engine::constellation::verify::Fit;
 
 /// How many features describe a candidate.
@@ -17,16 +17,20 @@ pub const CANDIDATE_FEATURES: usize = 24;
 const HEARD: f32 = 0.3;
 /// Nepers above the query's floor at which a track's peak should be plain to hear.
 const PLAIN_MARGIN: f32 = 0.6;
+/// Evidence that chance does not give at any change.
+const BEYOND_CHANCE: f32 = 100.0;
 const USUAL_PEAKS_PER_FRAME: f32 = 0.6;
 /// A track may play for only part of a clip, but the odds from the best part must be far beyond
 /// chance. Only a part that has this much evidence is judged.
 const PART_PENALTY: f32 = 7.0;
 const MIN_PART_EVIDENCE: f32 = 25.0;
 
-/// How much less likely any one track is in an index of this many postings, as log odds. A small
-/// catalogue gets little credit for being small, since its tracks are often alike.
+/// How much likelier a chance match is in an index of this many postings, as log odds. Beyond
+/// [`BASE_POSTINGS`] that grows as the work of a search does, since only what is looked at can be
+/// mistaken. A small catalogue gets little credit for being small: its tracks are often alike.
 pub fn size_penalty(postings: usize) -> f32 {
-    ln((postings as f32 / BASE_POSTINGS).max(0.5))
+    let nepers = ln((postings as f32 / BASE_POSTINGS).max(0.5));
+    nepers.min(GROWTH * nepers)
 }
 
 /// The log odds that `fit` is right, in an index of [`BASE_POSTINGS`]. Its track has `peaks` in all.
@@ -53,9 +57,11 @@ pub(super) fn features(
         (plain(pairs, heard), explained(pairs, heard));
     let (pitch, tempo) = (fit.warp.shift.abs() / CENTS_PER_NEPER, ln(fit.warp.tempo).abs());
     let strongest = pairs.iter().filter(|pair| pair.rank == 0).map(|pair| pair.evidence).sum();
-    let [weakest_band, bands] = by_band(pairs);
+    let ([weakest_band, bands], total) = (by_band(pairs), pair::total(pairs));
+    // A large change counts against a match because chance has many to choose from.
+    let max_change = if total > BEYOND_CHANCE { 0.1 } else { 0.4 };
     [
-        compress(pair::total(pairs)),
+        compress(total),
         compress(pairs.iter().map(|pair| pair.evidence.max(0.0)).sum()),
         compress(pairs.iter().map(|pair| pair.evidence.min(0.0)).sum()),
         compress(strongest),
@@ -76,8 +82,8 @@ pub(super) fn features(
         f32::from(fit.change != Change::None),
         f32::from(fit.change.frees_tempo()),
         f32::from(fit.change == Change::Both),
-        pitch.min(0.4),
-        tempo.min(0.4),
+        pitch.min(max_change),
+        tempo.min(max_change),
         // Related pieces in other keys are the commonest false matches.
         f32::from(fit.warp.shift.abs() > 50.0 && (fit.warp.shift + 6.0).rem_euclid(100.0) < 12.0),
     ]
@@ -175,8 +181,8 @@ mod tests {
     }
 
     #[test]
-    fn ten_times_the_tracks_need_ten_times_the_odds() {
-        assert!((size_penalty(100_000_000) - size_penalty(10_000_000) - 10f32.ln()).abs() < 1e-3);
+    fn a_thousand_times_the_tracks_need_seven_times_the_odds() {
+        assert!((size_penalty(1_000_000_000).exp() - 6.9).abs() < 0.1);
         assert_eq!(size_penalty(10), size_penalty(100_000));
     }
 }
