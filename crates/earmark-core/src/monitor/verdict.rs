@@ -34,6 +34,11 @@ pub(super) struct Claim {
 impl Claim {
     /// Whether `lead` is another account of the same sound.
     pub fn is_rivalled_by(&self, lead: &Lead, heard: &[Run], scale: Scale) -> bool {
+        // A sting or a chime is shorter than any overlap that counts below.
+        let is_within = |run: &Run| self.covers(run.span.start) && self.covers(run.span.end);
+        if lead.track.id == self.track && !heard.is_empty() && heard.iter().all(is_within) {
+            return true;
+        }
         let overlaps = heard.iter().map(|run| common(&run.span, &self.span));
         let overlaps: Vec<_> = overlaps.filter(|span| !span.is_empty()).collect();
         let overlap: f64 = overlaps.iter().map(length).sum();

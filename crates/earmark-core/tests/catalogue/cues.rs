@@ -71,6 +71,7 @@ fn each_airing_of_a_cue_between_talk_is_one_play() {
     let plays = monitor::plays(&shelf.catalogue, audio(&air)).unwrap();
     let logged: Vec<_> = plays.iter().map(|play| (play.track.to_string(), play.start)).collect();
     let is_same = |(a, b): (&(String, f64), &(String, f64))| a.0 == b.0 && (a.1 - b.1).abs() < 0.3;
+    assert!(plays.iter().all(|play| (play.tempo - 1.0).abs() < 0.005), "{plays:?}");
     assert!(logged.len() == aired.len() && logged.iter().zip(&aired).all(is_same), "{logged:?}");
 }
 
@@ -96,4 +97,12 @@ fn one_pure_tone_is_skipped_as_too_simple() {
         let outcome = shelf.catalogue.store(&[track]).unwrap().remove(0).unwrap();
         assert!(matches!(outcome, Outcome::Skipped(Reason::TooSimple)), "{hertz} Hz: {outcome:?}");
     }
+}
+
+#[test]
+fn a_sting_is_one_play_wherever_it_falls_among_the_monitors_steps() {
+    let (shelf, sting) = (Shelf::empty(), music(7, 12.0).cut(10.0, 1.0));
+    shelf.store("sting", &sting);
+    let air = (0..8).fold(silence(0.0), |air, seed| air.then(&talk(seed, 11.8)).then(&sting));
+    assert_eq!(monitor::plays(&shelf.catalogue, audio(&air.then(&talk(9, 4.0)))).unwrap().len(), 8);
 }

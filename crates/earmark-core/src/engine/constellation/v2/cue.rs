@@ -132,9 +132,15 @@ pub(super) fn reward(pairs: &mut [Pair], peaks: usize, clip: &Clip) -> f32 {
     total
 }
 
+/// Whether a track has so few `peaks` that almost any change would fit them.
+pub(super) fn is_unchangeable(peaks: usize) -> bool {
+    peaks <= INDEXED
+}
+
 /// The score of a cue of this many `peaks`. A change is easy for so few to fit by chance.
 pub(super) fn score(fit: &Fit, peaks: usize) -> f32 {
-    if fit.pairs.len() < peaks.min(MIN_PART) {
+    if fit.pairs.len() < peaks.min(MIN_PART) || is_unchangeable(peaks) && fit.change != Change::None
+    {
         return 0.0;
     }
     let freedom = MAX_PEAKS as f32 / peaks.max(1) as f32;

@@ -10,7 +10,7 @@ use super::{accept, correlate, cue, judge, lookup};
 use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
-use crate::engine::constellation::change::Warp;
+use crate::engine::constellation::change::{Change, Warp};
 use crate::engine::constellation::clip::Clip;
 use crate::engine::constellation::pair::{self, Pair};
 use crate::engine::constellation::pass::Pass;
@@ -130,6 +130,13 @@ impl<'a> Searcher<'a> {
         candidates
     }
 
+    /// The only fit of a track whose change cannot be told.
+    fn unchanged(&self, track: &StoredTrack<'_>, warp: Warp) -> Option<Fit> {
+        cue::is_unchangeable(Reference::new(track.fingerprint).len()).then(|| {
+            self.comparison(track, &warp).fit(Change::None, warp, self.heard.clip.frames / 2.0)
+        })
+    }
+
     fn score(&self, fit: &Fit, track: &StoredTrack<'_>, index: &Index) -> f32 {
         let peaks = Reference::new(track.fingerprint).len();
         if peaks <= cue::MAX_PEAKS {
@@ -151,7 +158,9 @@ impl Query for Searcher<'_> {
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
         let warp = Warp::from(expected);
-        let fit = self.comparison(&track, &warp).follow(warp);
+        let fit = self
+            .unchanged(&track, warp)
+            .unwrap_or_else(|| self.comparison(&track, &warp).follow(warp));
         // The change was expected, so it costs nothing.
         fit.candidate(track.id, fit.evidence, &self.heard.clip)
     }
@@ -162,7 +171,9 @@ impl Query for Searcher<'_> {
 
     fn polish(&mut self, track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
         let (warp, score) = (Warp::from(accepted.alignment), accepted.score as f32);
-        let fit = self.comparison(&track, &warp).polish(warp);
+        let fit = self
+            .unchanged(&track, warp)
+            .unwrap_or_else(|| self.comparison(&track, &warp).polish(warp));
         // A score that is not sure stands for odds, which a better fit of the same peaks leaves alone.
         let score = if score < accept::SURE { score } else { score.max(fit.net_evidence()) };
         fit.candidate(track.id, score, &self.heard.clip)
