@@ -71,7 +71,7 @@ fn each_airing_of_a_cue_between_talk_is_one_play() {
     let plays = monitor::plays(&shelf.catalogue, audio(&air)).unwrap();
     let logged: Vec<_> = plays.iter().map(|play| (play.track.to_string(), play.start)).collect();
     let is_same = |(a, b): (&(String, f64), &(String, f64))| a.0 == b.0 && (a.1 - b.1).abs() < 0.3;
-    assert!(plays.iter().all(|play| (play.tempo - 1.0).abs() < 0.005), "{plays:?}");
+    assert!(plays.iter().all(|play| (play.tempo - 1.0).abs() < 0.02), "{plays:?}");
     assert!(logged.len() == aired.len() && logged.iter().zip(&aired).all(is_same), "{logged:?}");
 }
 

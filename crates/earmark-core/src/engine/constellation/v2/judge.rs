@@ -17,8 +17,11 @@ pub const CANDIDATE_FEATURES: usize = 24;
 const HEARD: f32 = 0.3;
 /// Nepers above the query's floor at which a track's peak should be plain to hear.
 const PLAIN_MARGIN: f32 = 0.6;
-/// Evidence that chance does not give at any change.
-const BEYOND_CHANCE: f32 = 100.0;
+/// Nepers of tempo, of pitch, or between them. The network has seen no true match beyond this.
+const FITTED_CHANGE: f32 = 0.33;
+/// Beyond that, this much evidence gives even odds, and this much more gives a neper.
+const EVEN_EVIDENCE: f32 = 50.0;
+const EVIDENCE_PER_NEPER: f32 = 8.0;
 const USUAL_PEAKS_PER_FRAME: f32 = 0.6;
 /// A track may play for only part of a clip, but the odds from the best part must be far beyond
 /// chance. Only a part that has this much evidence is judged.
@@ -35,7 +38,13 @@ pub fn size_penalty(postings: usize) -> f32 {
 
 /// The log odds that `fit` is right, in an index of [`BASE_POSTINGS`]. Its track has `peaks` in all.
 pub(super) fn log_odds(fit: &Fit, peaks: usize, heard: &Heard, network: &Network) -> f32 {
-    let whole = network.log_odds(&features(&fit.pairs, fit, peaks, heard));
+    let mut whole = network.log_odds(&features(&fit.pairs, fit, peaks, heard));
+    // A large change loses many peaks, which the network takes for a shared loop. But pieces do not
+    // share loops at such a change, so the evidence alone may decide.
+    let (pitch, tempo) = (fit.warp.shift / CENTS_PER_NEPER, ln(fit.warp.tempo));
+    if [pitch, tempo, pitch - tempo].iter().any(|nepers| nepers.abs() > FITTED_CHANGE) {
+        whole = whole.max((fit.net_evidence() - EVEN_EVIDENCE) / EVIDENCE_PER_NEPER);
+    }
     let run = &fit.pairs[pair::best_run(&fit.pairs)];
     if run.len() * 5 > fit.pairs.len() * 4 || pair::total(run) < MIN_PART_EVIDENCE {
         return whole;
@@ -58,8 +67,6 @@ pub(super) fn features(
     let (pitch, tempo) = (fit.warp.shift.abs() / CENTS_PER_NEPER, ln(fit.warp.tempo).abs());
     let strongest = pairs.iter().filter(|pair| pair.rank == 0).map(|pair| pair.evidence).sum();
     let ([weakest_band, bands], total) = (by_band(pairs), pair::total(pairs));
-    // A large change counts against a match because chance has many to choose from.
-    let max_change = if total > BEYOND_CHANCE { 0.1 } else { 0.4 };
     [
         compress(total),
         compress(pairs.iter().map(|pair| pair.evidence.max(0.0)).sum()),
@@ -82,8 +89,8 @@ pub(super) fn features(
         f32::from(fit.change != Change::None),
         f32::from(fit.change.frees_tempo()),
         f32::from(fit.change == Change::Both),
-        pitch.min(max_change),
-        tempo.min(max_change),
+        pitch.min(0.4),
+        tempo.min(0.4),
         // Related pieces in other keys are the commonest false matches.
         f32::from(fit.warp.shift.abs() > 50.0 && (fit.warp.shift + 6.0).rem_euclid(100.0) < 12.0),
     ]
