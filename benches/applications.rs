@@ -18,9 +18,9 @@ use earmark_core::{Audio, Engine};
 use earmark_synth::{Sound, music, performed, talk};
 use rayon::prelude::*;
 
-const LEAST_TIMES_REAL_TIME: f64 = 200.0;
-const MOST_MEMORY_GROWTH: f64 = 1.1;
-const MOST_COST_GROWTH: f64 = 15.0;
+const MIN_TIMES_REAL_TIME: f64 = 200.0;
+const MAX_MEMORY_GROWTH: f64 = 1.1;
+const MAX_COST_GROWTH: f64 = 15.0;
 const MAX_SECOND_SCAN_SHARE: f64 = 0.05;
 
 const TRACKS: u64 = 20;
@@ -90,7 +90,7 @@ fn synthetic_speed(folder: &Path) -> Result<bool> {
     let mut ffmpeg = Command::new("ffmpeg");
     ffmpeg.args("-v error -y -i show.wav -ar 44100 -ac 2 -b:a 128k show.mp3".split(' '));
     measure(ffmpeg.current_dir(folder)).context("cannot make an MP3 with ffmpeg")?;
-    Ok(speed(&folder.join("db"), &folder.join("show.mp3"))? >= LEAST_TIMES_REAL_TIME)
+    Ok(speed(&folder.join("db"), &folder.join("show.mp3"))? >= MIN_TIMES_REAL_TIME)
 }
 
 /// How many times faster than real time one core monitors `show`.
@@ -134,7 +134,7 @@ fn memory(folder: &Path) -> Result<bool> {
     };
     let (hour, day) = (peak_kilobytes(1.0)?, peak_kilobytes(24.0)?);
     println!("monitor: {hour} kB for an hour, {day} kB for 24 hours; ratio {:.3}", day / hour);
-    Ok(day / hour <= MOST_MEMORY_GROWTH)
+    Ok(day / hour <= MAX_MEMORY_GROWTH)
 }
 
 /// The files are at the engine's own rate and not compressed, so decoding costs next to nothing.
@@ -161,5 +161,5 @@ fn duplicates(folder: &Path) -> Result<bool> {
     };
     let (few, many) = (cost(0..1000)?, cost(1000..10_000)?);
     println!("duplicates: ten times the files cost {:.1} times as much", many / few);
-    Ok(many / few <= MOST_COST_GROWTH)
+    Ok(many / few <= MAX_COST_GROWTH)
 }

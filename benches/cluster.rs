@@ -18,7 +18,7 @@ use earmark_core::portable::Query;
 use earmark_core::{Audio, Catalogue, Effort, Engine, Search, Store, find_audio};
 use earmark_synth::music;
 
-const MOST_ADDED_MILLISECONDS: f64 = 3.0;
+const MAX_ADDED_MILLISECONDS: f64 = 3.0;
 const ROUNDS: usize = 10;
 
 struct Process(Child);
@@ -68,7 +68,7 @@ fn main() -> Result<()> {
     println!("median and p99 in ms: one catalogue {one:.2?}, three shards {three:.2?}");
     let added = three[0] - one[0];
     println!("scatter and gather add {added:.2} ms at the median: {:.1} times", three[0] / one[0]);
-    ensure!(added <= MOST_ADDED_MILLISECONDS, "that is more than {MOST_ADDED_MILLISECONDS} ms");
+    ensure!(added <= MAX_ADDED_MILLISECONDS, "that is more than {MAX_ADDED_MILLISECONDS} ms");
     Ok(())
 }
 

@@ -18,9 +18,9 @@ const STANDARD_INPUT: &str = "standard input";
 /// How long a stream is watched from its first byte. No search could start much sooner.
 const WATCH: Duration = Duration::from_millis(800);
 /// More sound than this in that time is no live source, even one that starts with a burst.
-const MOST_LIVE_SECONDS: usize = 8;
+const MAX_LIVE_SECONDS: usize = 8;
 /// More bytes than this in that time need no decoding to tell: it is 10 s of 192 kHz studio stereo.
-const MOST_LIVE_BYTES: usize = 12 << 20;
+const MAX_LIVE_BYTES: usize = 12 << 20;
 /// What a pipe holds on Linux.
 const CHUNK_BYTES: usize = 64 << 10;
 
@@ -218,7 +218,7 @@ fn watch(
                 return Ok((decoding.open_bytes(name, start)?, false));
             }
         }
-        if start.len() > MOST_LIVE_BYTES {
+        if start.len() > MAX_LIVE_BYTES {
             break false;
         }
         deadline.get_or_insert_with(|| Instant::now() + WATCH);
@@ -234,7 +234,7 @@ fn is_ahead_of_time(start: &[u8]) -> bool {
     let mut count = 0;
     while let Ok(Some(block)) = samples.next_block() {
         count += block.len();
-        if count > MOST_LIVE_SECONDS * RATE as usize {
+        if count > MAX_LIVE_SECONDS * RATE as usize {
             return true;
         }
     }

@@ -9,7 +9,7 @@ use tracing::Level;
 
 /// Lines that may wait for a slow reader. Later ones are dropped, so that the log never holds up
 /// a request.
-const MOST_WAITING: usize = 4096;
+const MAX_WAITING: usize = 4096;
 /// How long the last lines have to get out.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -35,7 +35,7 @@ pub struct Log {
 }
 
 pub fn start(quiet: bool) -> Result<Log> {
-    let ((sender, waiting), (end, ended)) = (mpsc::sync_channel(MOST_WAITING), mpsc::channel());
+    let ((sender, waiting), (end, ended)) = (mpsc::sync_channel(MAX_WAITING), mpsc::channel());
     let (lines, for_logger) = (Lines(sender.clone()), Lines(sender));
     std::thread::Builder::new().spawn(move || {
         while let Ok(Some(line)) = waiting.recv() {

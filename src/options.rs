@@ -15,7 +15,7 @@ use crate::nats::Nats;
 use crate::output::Format;
 
 /// More threads than any machine has cores can only be a slip of the finger.
-const MOST_JOBS: i64 = 4096;
+const MAX_JOBS: i64 = 4096;
 
 #[derive(Args)]
 #[command(next_help_heading = "Options for every verb")]
@@ -38,7 +38,7 @@ pub struct Options {
     #[arg(long, global = true, conflicts_with = "format")]
     json: bool,
     /// How many files to work on at once [default: every core]
-    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MOST_JOBS))]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MAX_JOBS))]
     jobs: Option<u16>,
 }
 
@@ -209,8 +209,8 @@ pub fn key_and_value(argument: &str) -> Result<(String, String), &'static str> {
 /// Reads an argument that is a number of seconds.
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
     /// Thirty years, which can be added to any clock.
-    const LONGEST: f64 = 1e9;
+    const MAX_SECONDS: f64 = 1e9;
     let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
     let seconds = seconds.ok_or("it must be a number of seconds above 0")?;
-    Ok(Duration::from_secs_f64(seconds.min(LONGEST)))
+    Ok(Duration::from_secs_f64(seconds.min(MAX_SECONDS)))
 }

@@ -24,9 +24,9 @@ use load::{Load, Tally, request};
 const TARGETS: [f64; 2] = [500.0, 200.0];
 const OVERLOAD: f64 = 10.0;
 /// After an overload, a query may cost this many times what it did before.
-const MOST_COST_GROWTH: f64 = 1.5;
+const MAX_COST_GROWTH: f64 = 1.5;
 /// 64 places of 2 MiB, and 400 connections' buffers.
-const MOST_MEMORY_GROWTH_MIB: f64 = 200.0;
+const MAX_MEMORY_GROWTH_MIB: f64 = 200.0;
 
 const PHASE: Duration = Duration::from_secs(8);
 /// Enough to keep two cores busy.
@@ -72,11 +72,11 @@ fn main() -> Result<()> {
             misses.push(format!("{name}: nothing was shed"));
         }
         let after = server.phase(&format!("{name} afterwards"), requests, None)?;
-        if !after.tally.shed.is_empty() || after.cost() > usual.cost() * MOST_COST_GROWTH {
+        if !after.tally.shed.is_empty() || after.cost() > usual.cost() * MAX_COST_GROWTH {
             misses.push(format!("{name}: it did not recover"));
         }
     }
-    if server.peak_mebibytes()? > memory + MOST_MEMORY_GROWTH_MIB {
+    if server.peak_mebibytes()? > memory + MAX_MEMORY_GROWTH_MIB {
         misses.push("its memory grew too much".to_owned());
     }
     ensure!(misses.is_empty(), "{}", misses.join("; "));

@@ -8,7 +8,7 @@ use earmark_core::portable::Reference;
 use earmark_core::{Audio, Engine, Fingerprint, Result};
 use libfuzzer_sys::fuzz_target;
 
-const MOST_BLOCKS: usize = 100;
+const MAX_BLOCKS: usize = 100;
 
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(earmark_fuzz::scratch);
 static SILENCE: LazyLock<Fingerprint> = LazyLock::new(|| {
@@ -27,7 +27,7 @@ fn abort_only_on_our_own_panics() {
 
 fn listen(audio: Result<Audio>) -> Result<()> {
     let mut samples = audio?.at_rate(8000)?;
-    for _ in 0..MOST_BLOCKS {
+    for _ in 0..MAX_BLOCKS {
         let Some(block) = samples.next_block()? else { break };
         assert!(block.iter().all(|sample| sample.is_finite()));
     }

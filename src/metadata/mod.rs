@@ -18,9 +18,9 @@ use rows::{Row, Rows};
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 /// Titles and notes above the header take no more rows than this.
-const MOST_ROWS_ABOVE_HEADER: usize = 20;
+const MAX_ROWS_ABOVE_HEADER: usize = 20;
 /// A sheet for a whole library, used on one folder, should not fill the screen.
-const MOST_WARNINGS: usize = 10;
+const MAX_WARNINGS: usize = 10;
 
 #[derive(Default)]
 pub struct Metadata {
@@ -70,11 +70,11 @@ impl Metadata {
             }
         }
         let source = self.source.display();
-        for warning in warnings.iter().take(MOST_WARNINGS) {
+        for warning in warnings.iter().take(MAX_WARNINGS) {
             output::warn(format_args!("{source}: {warning}"));
         }
-        if warnings.len() > MOST_WARNINGS {
-            let more = words::count(warnings.len() - MOST_WARNINGS, "more warning");
+        if warnings.len() > MAX_WARNINGS {
+            let more = words::count(warnings.len() - MAX_WARNINGS, "more warning");
             output::warn(format_args!("{source}: {more}"));
         }
         tags
@@ -125,7 +125,7 @@ fn parse_workbook(bytes: &[u8]) -> Result<Vec<Entry>> {
 }
 
 fn take_header(rows: impl Iterator<Item = Result<Row>>) -> Result<Option<Row>> {
-    let mut rows = rows.take(MOST_ROWS_ABOVE_HEADER + 1);
+    let mut rows = rows.take(MAX_ROWS_ABOVE_HEADER + 1);
     rows.find(|row| row.as_ref().map_or(true, is_header)).transpose()
 }
 
@@ -157,7 +157,7 @@ fn find_header(text: &str) -> Result<(Row, Rows<'_>)> {
     let declared = first_line.strip_prefix("sep=").and_then(|rest| rest.chars().next());
     let headers = declared.into_iter().chain(SEPARATORS).filter_map(|separator| {
         let mut rows = Rows::new(text, separator);
-        let header = rows.by_ref().take(MOST_ROWS_ABOVE_HEADER + 1).flatten().find(is_header)?;
+        let header = rows.by_ref().take(MAX_ROWS_ABOVE_HEADER + 1).flatten().find(is_header)?;
         Some((header, rows))
     });
     if let Some(found) = headers.min_by_key(|(header, _)| header.line) {

@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 /// One long name should not push every other line's next column off the screen.
-const WIDEST_COLUMN: usize = 48;
+const MAX_COLUMN_WIDTH: usize = 48;
 
 /// `text` without anything that a terminal would act on, or that would reorder the line.
 pub fn printable(text: &str) -> String {
@@ -28,7 +28,7 @@ impl Column {
     }
 
     pub fn fit(&mut self, cell: &str) {
-        self.0 = self.0.max(printable(cell).width().min(WIDEST_COLUMN));
+        self.0 = self.0.max(printable(cell).width().min(MAX_COLUMN_WIDTH));
     }
 
     /// `cell`, and the space up to the next column.

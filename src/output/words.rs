@@ -3,7 +3,7 @@
 use earmark_core::Match;
 
 /// A smaller change would round to 0%.
-const LEAST_CHANGE: f64 = 0.005;
+const MIN_CHANGE: f64 = 0.005;
 /// Tempo and pitch that are this close are one change of speed, measured twice.
 const SAME_CHANGE: f64 = 0.008;
 /// A confidence from here up is the usual case, and is not worth words on every line.
@@ -43,7 +43,7 @@ pub fn change(tempo: f64, pitch: f64) -> Option<String> {
     let semitones = (pitch.log2().abs() * 120.0).round() / 10.0;
     let unit = if semitones == 1.0 { "semitone" } else { "semitones" };
     let key = format!("{semitones} {unit} {}", if pitch > 1.0 { "higher" } else { "lower" });
-    let changed = |factor: f64| (factor - 1.0).abs() >= LEAST_CHANGE;
+    let changed = |factor: f64| (factor - 1.0).abs() >= MIN_CHANGE;
     match (changed(tempo), changed(pitch)) {
         (false, false) => None,
         (true, false) => Some(format!("{pace} at the same pitch")),

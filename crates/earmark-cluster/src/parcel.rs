@@ -19,7 +19,7 @@ const POINTER: u8 = 2;
 const HEADER_BYTES: usize = 1024;
 const CHUNK_BYTES: usize = 128 << 10;
 /// More than the largest portable fingerprint.
-const MOST_OBJECT_BYTES: u64 = 300 << 20;
+const MAX_OBJECT_BYTES: u64 = 300 << 20;
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     postcard::to_extend(value, vec![VALUE]).map_err(failure)
@@ -68,7 +68,7 @@ impl Link {
         self.insist(|| async {
             let object = self.jetstream.get_object_store(bucket).await?.get(name).await?;
             let mut bytes = Vec::new();
-            object.take(MOST_OBJECT_BYTES).read_to_end(&mut bytes).await?;
+            object.take(MAX_OBJECT_BYTES).read_to_end(&mut bytes).await?;
             Ok::<_, async_nats::Error>(bytes)
         })
         .await

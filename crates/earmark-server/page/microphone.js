@@ -5,7 +5,7 @@
 import { Refusal, explain, openLive } from "./api.js";
 
 /** The server answers for what it has heard by then. */
-const MOST_SECONDS = 30;
+const MAX_SECONDS = 30;
 /** Each of these is made for speech, and takes music for noise. */
 const UNPROCESSED = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
 
@@ -62,7 +62,7 @@ export async function listen(enough, report) {
  * @returns {Promise<{answer: Answer, sound: Sound}>}
  */
 function converse(blocks, rate, enough, report) {
-  const [socket, heard] = [openLive(rate), new Float32Array(MOST_SECONDS * rate)];
+  const [socket, heard] = [openLive(rate), new Float32Array(MAX_SECONDS * rate)];
   let count = 0;
   const end = () => {
     blocks.onmessage = null;

@@ -6,7 +6,7 @@
 /** The band that any version of the default engine listens to, in hertz. */
 const [LOWEST, HIGHEST] = [100, 5600];
 /** Decoding a larger file, only to draw it, could exhaust a phone's memory. */
-const LARGEST_FILE_BYTES = 16 << 20;
+const MAX_FILE_BYTES = 16 << 20;
 /** Enough for that band. */
 const DECODED_RATE = 12000;
 /** The most seconds that are drawn. */
@@ -25,7 +25,7 @@ const LIT = "#fcd34d";
  * @returns {Promise<Sound | undefined>} Nothing if this browser cannot decode it.
  */
 export async function decode(file) {
-  if (file.size > LARGEST_FILE_BYTES) return undefined;
+  if (file.size > MAX_FILE_BYTES) return undefined;
   try {
     const context = new OfflineAudioContext(1, 1, DECODED_RATE);
     const buffer = await context.decodeAudioData(await file.arrayBuffer());

@@ -3,7 +3,7 @@
 /** @import { Placing, Track } from "./api.js" */
 
 /** A smaller change would round to 0%. */
-const LEAST_CHANGE = 0.005;
+const MIN_CHANGE = 0.005;
 
 /**
  * `1:31` or `2:01:31`
@@ -47,7 +47,7 @@ export function joined(...parts) {
  * @returns {string} Empty if the tempo is unchanged.
  */
 export function tempo({ tempo }) {
-  if (Math.abs(tempo - 1) < LEAST_CHANGE) return "";
+  if (Math.abs(tempo - 1) < MIN_CHANGE) return "";
   return `${Math.round(Math.abs(tempo - 1) * 100)}% ${tempo > 1 ? "fast" : "slow"}`;
 }
 
@@ -56,7 +56,7 @@ export function tempo({ tempo }) {
  * @returns {string} Empty if the pitch is unchanged.
  */
 export function pitch({ pitch }) {
-  if (Math.abs(pitch - 1) < LEAST_CHANGE) return "";
+  if (Math.abs(pitch - 1) < MIN_CHANGE) return "";
   const semitones = Math.round(Math.abs(Math.log2(pitch)) * 120) / 10;
   return `${count(semitones, "semitone")} ${pitch > 1 ? "up" : "down"}`;
 }

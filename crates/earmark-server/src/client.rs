@@ -15,7 +15,7 @@ use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
 
 use crate::wire::{
-    About, Added, Expected, LARGEST_PAGE, MOST_EXPECTED, Matches, Page, Verification,
+    About, Added, Expected, MAX_EXPECTED, MAX_PAGE_SIZE, Matches, Page, Verification,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -25,8 +25,8 @@ const QUERY_TIMEOUT: Duration = Duration::from_secs(60);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(3600);
 /// Milliseconds before each new try at a server that is busy or restarting: about 8 s in all.
 const PAUSES: [u64; 6] = [100, 300, 600, 1000, 2000, 4000];
-/// Bytes. The evidence of [`MOST_EXPECTED`] matches fits.
-const LARGEST_ANSWER: u64 = 256 << 20;
+/// Bytes. The evidence of [`MAX_EXPECTED`] matches fits.
+const MAX_ANSWER_BYTES: u64 = 256 << 20;
 const JSON: &str = "application/json";
 const BYTES: &str = "application/octet-stream";
 
@@ -77,7 +77,7 @@ impl Search for Client {
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
         let fingerprint = STANDARD.encode(Query::from(excerpt.clone()).to_bytes()?);
         let mut matches = Matches::of(Ok(Vec::new()))?;
-        for some in expected.chunks(MOST_EXPECTED) {
+        for some in expected.chunks(MAX_EXPECTED) {
             let expected = some.iter().map(|&(track, alignment)| Expected { track, alignment });
             let request =
                 Verification { fingerprint: fingerprint.clone(), expected: expected.collect() };
@@ -101,7 +101,7 @@ impl Store for Client {
     fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
         let (mut tracks, mut after) = (Vec::new(), Some(id));
         while let Some(id) = after.filter(|_| tracks.len() < most) {
-            let limit = LARGEST_PAGE.min((most - tracks.len()) as u64);
+            let limit = MAX_PAGE_SIZE.min((most - tracks.len()) as u64);
             let path = format!("/v1/tracks?after={id}&limit={limit}");
             let page: Page = self.link.ask(Method::GET, &path, None, QUERY_TIMEOUT)?;
             after = page.next.filter(|&next| next > id);
@@ -219,7 +219,7 @@ impl Link {
     fn run(&self, request: Request<impl ureq::AsSendBody>, timeout: Duration) -> Exchange {
         let request = self.agent.configure_request(request).timeout_global(Some(timeout)).build();
         let (head, mut body) = self.agent.run(request)?.into_parts();
-        Ok(Response::from_parts(head, body.with_config().limit(LARGEST_ANSWER).read_to_vec()?))
+        Ok(Response::from_parts(head, body.with_config().limit(MAX_ANSWER_BYTES).read_to_vec()?))
     }
 
     fn read<T: DeserializeOwned>(&self, exchange: Exchange) -> Result<T> {

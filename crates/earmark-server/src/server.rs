@@ -24,7 +24,7 @@ use crate::app::App;
 use crate::{Settings, routes};
 
 /// Leaves some of the usual 1,024 file descriptors for the catalogue. More wait to be accepted.
-const MOST_CONNECTIONS: usize = 800;
+const MAX_CONNECTIONS: usize = 800;
 const BACKLOG: u32 = 1024;
 /// A connection's buffer, and so the longest head of a request.
 const BUFFER_BYTES: usize = 128 << 10;
@@ -137,7 +137,7 @@ fn signal() -> io::Result<BoxFuture<'static, ()>> {
 }
 
 async fn accept(listener: TcpListener, app: Arc<App>) {
-    let (router, room) = (routes::router(&app), Arc::new(Semaphore::new(MOST_CONNECTIONS)));
+    let (router, room) = (routes::router(&app), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
     while let Ok(place) = Arc::clone(&room).acquire_owned().await {
         match listener.accept().await {
             Ok((stream, peer)) => {

@@ -22,13 +22,13 @@ use crate::refusal::{Code, Refusal, Result};
 use crate::{Limits, body};
 
 /// Bytes held in memory: ten seconds of a CD.
-const MOST_HELD: usize = 2 << 20;
+const MAX_HELD: usize = 2 << 20;
 /// Bytes of a form that are not its file's, which the form's parser may hold.
-const MOST_BESIDE_FILE: usize = 4 << 20;
+const MAX_BESIDE_FILE: usize = 4 << 20;
 /// The unit in which room on disk is counted.
 const BLOCK_BYTES: usize = 64 << 10;
 /// Characters of a name that are kept: the longest path of Linux.
-const LONGEST_NAME: usize = 4096;
+const MAX_NAME_LENGTH: usize = 4096;
 
 /// The room on disk that all uploads share.
 pub(crate) struct Spool(Arc<Semaphore>);
@@ -80,7 +80,8 @@ impl Upload {
 
     fn call(&mut self, name: Option<&str>) {
         let name = name.filter(|name| !name.is_empty());
-        self.name = self.name.take().or(name.map(|name| name.chars().take(LONGEST_NAME).collect()));
+        self.name =
+            self.name.take().or(name.map(|name| name.chars().take(MAX_NAME_LENGTH).collect()));
     }
 
     async fn receive_form(&mut self, spool: &Spool, request: Request) -> Result<()> {
@@ -114,7 +115,7 @@ impl Upload {
     ) -> Result<()> {
         let mut chunks = pin!(chunks);
         while let Some(chunk) = chunks.try_next().await? {
-            if self.held.len() + chunk.len() > MOST_HELD {
+            if self.held.len() + chunk.len() > MAX_HELD {
                 self.room.push(spool.reserve(self.held.len())?);
                 let mut upload = std::mem::take(self);
                 let written = tokio::task::spawn_blocking(|| upload.spill().map(|()| upload));
@@ -185,11 +186,11 @@ impl Upload {
     }
 }
 
-/// Adds each chunk's length to `count`, and fails once that is more than [`MOST_BESIDE_FILE`].
+/// Adds each chunk's length to `count`, and fails once that is more than [`MAX_BESIDE_FILE`].
 fn counted(body: Body, count: Arc<AtomicUsize>) -> Body {
     Body::from_stream(body.into_data_stream().map(move |chunk| {
         let chunk = chunk.map_err(|error| Refusal::behind(&error))?;
-        if count.fetch_add(chunk.len(), Ordering::Relaxed) > MOST_BESIDE_FILE {
+        if count.fetch_add(chunk.len(), Ordering::Relaxed) > MAX_BESIDE_FILE {
             return Err(Code::TooLarge.because("the form holds too much besides its file"));
         }
         Ok(chunk)

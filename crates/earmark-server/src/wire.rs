@@ -7,8 +7,8 @@ use earmark_core::{
 use serde::{Deserialize, Serialize};
 
 /// How many alignments one request may have verified.
-pub(crate) const MOST_EXPECTED: usize = 1000;
-pub(crate) const LARGEST_PAGE: u64 = 1000;
+pub(crate) const MAX_EXPECTED: usize = 1000;
+pub(crate) const MAX_PAGE_SIZE: u64 = 1000;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct About {

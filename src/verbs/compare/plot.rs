@@ -11,9 +11,9 @@ use crate::output::words;
 /// Pixels: the side of the plot, and the room round it.
 const SIDE: f64 = 600.0;
 const MARGIN: f64 = 80.0;
-/// Seconds between ticks. The first that gives no more than [`MOST_TICKS`] is taken.
+/// Seconds between ticks. The first that gives no more than [`MAX_TICKS`] is taken.
 const TICK_STEPS: [f64; 12] = [1., 2., 5., 10., 30., 60., 120., 300., 600., 1800., 3600., 21_600.];
-const MOST_TICKS: f64 = 10.0;
+const MAX_TICKS: f64 = 10.0;
 /// Told apart with any colour vision (Okabe and Ito, 2008).
 const COLOURS: [&str; 5] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"];
 
@@ -62,8 +62,8 @@ pub fn draw(comparison: &Comparison, [a_name, b_name]: &[String; 2]) -> String {
 }
 
 fn ticks(duration: f64) -> impl Iterator<Item = f64> {
-    let step = TICK_STEPS.into_iter().find(|step| duration / step <= MOST_TICKS);
-    let step = step.unwrap_or(duration / MOST_TICKS);
+    let step = TICK_STEPS.into_iter().find(|step| duration / step <= MAX_TICKS);
+    let step = step.unwrap_or(duration / MAX_TICKS);
     (0..=(duration / step) as u32).map(move |tick| f64::from(tick) * step)
 }
 

@@ -9,13 +9,13 @@ use anyhow::{Context, Result, ensure};
 use earmark_core::portable::{EXTENSION, SIGNATURE};
 
 /// Bytes of a name that leave room for a number and an ending, within the 255 that disks allow.
-const LONGEST_STEM: usize = 200;
+const MAX_STEM_LENGTH: usize = 200;
 
 /// A name that Linux, macOS and Windows all take, since these files travel.
 pub fn stem(name: &OsStr) -> String {
     let name = name.to_string_lossy();
     let name = name.replace(|c: char| c.is_control() || r#"<>:"/\|?*"#.contains(c), "_");
-    name[..name.floor_char_boundary(LONGEST_STEM)].to_owned()
+    name[..name.floor_char_boundary(MAX_STEM_LENGTH)].to_owned()
 }
 
 pub fn with_ending(path: &Path) -> PathBuf {

@@ -16,7 +16,7 @@ use crate::output;
 /// A stream that arrives slower than this many times real time is live, and has no end to wait for.
 const LIVE_SPEED: f64 = 4.0;
 /// Seconds. A stream that goes on for longer has no end either.
-const LONGEST_RECORDING: f64 = 24.0 * 3600.0;
+const MAX_RECORDING_SECONDS: f64 = 24.0 * 3600.0;
 
 /// An input broke off after some of it was fingerprinted and printed.
 #[derive(Debug)]
@@ -77,7 +77,7 @@ fn count_rest(samples: &mut Samples, is_file: bool) -> Option<usize> {
     while let Ok(Some(block)) = samples.next_block() {
         rest += block.len();
         let is_live = !is_file && start.elapsed().as_secs_f64() > 1.0 + seconds(rest) / LIVE_SPEED;
-        if is_live || seconds(rest) > LONGEST_RECORDING {
+        if is_live || seconds(rest) > MAX_RECORDING_SECONDS {
             return None;
         }
     }

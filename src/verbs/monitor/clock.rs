@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 /// No sound card or encoder is slower than the wall clock by this share.
-const MOST_DRIFT: f64 = 0.001;
+const MAX_DRIFT: f64 = 0.001;
 /// Plays are logged within minutes, so the connections before so many are of no more interest.
-const MOST_CONNECTIONS: usize = 64;
+const MAX_CONNECTIONS: usize = 64;
 
 /// For each connection: the source's time at its start, and the Unix time of the source's zero.
 #[derive(Default)]
@@ -24,7 +24,7 @@ impl Clock {
 
     /// A connection's first sound, at the source's `time`, arrives `now`.
     pub fn connect(&mut self, time: f64, now: Timestamp) {
-        if self.epochs.len() == MOST_CONNECTIONS {
+        if self.epochs.len() == MAX_CONNECTIONS {
             self.epochs.pop_front();
         }
         self.epochs.push_back((time, unix(now) - time));
@@ -34,7 +34,7 @@ impl Clock {
     /// The sound up to `time` is here `now`. Sound can be late but never early, so the earliest
     /// arrival tells when it aired, through bursts and buffers.
     pub fn arrive(&mut self, time: f64, now: Timestamp) {
-        let drift = (time - std::mem::replace(&mut self.latest, time)) * MOST_DRIFT;
+        let drift = (time - std::mem::replace(&mut self.latest, time)) * MAX_DRIFT;
         if let Some((_, epoch)) = self.epochs.back_mut() {
             *epoch = (*epoch + drift).min(unix(now) - time);
         }

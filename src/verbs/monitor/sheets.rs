@@ -16,7 +16,7 @@ use crate::plays::refuse_to_overwrite;
 /// A cue sheet counts in the sectors of a compact disc…
 const CUE_FRAMES_PER_SECOND: u64 = 75;
 /// …which holds this many tracks.
-const MOST_CUE_TRACKS: usize = 99;
+const MAX_CUE_TRACKS: usize = 99;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Files to write")]
@@ -84,10 +84,8 @@ impl Sheets {
 
     pub fn finish(&mut self) -> Result<()> {
         let Some(cue) = &mut self.cue else { return Ok(()) };
-        if self.cued.len() > MOST_CUE_TRACKS {
-            output::warn(format!(
-                "some programs read only {MOST_CUE_TRACKS} tracks of a cue sheet"
-            ));
+        if self.cued.len() > MAX_CUE_TRACKS {
+            output::warn(format!("some programs read only {MAX_CUE_TRACKS} tracks of a cue sheet"));
         }
         self.cued.sort_by(|a, b| a.start.total_cmp(&b.start));
         (1..).zip(&self.cued).try_for_each(|(number, play)| cue.write(&cue_track(number, play)))

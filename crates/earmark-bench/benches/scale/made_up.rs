@@ -10,7 +10,7 @@ const PIECE_SECONDS: f64 = 1.5;
 const SEMITONES: [f32; 4] = [-2.0, -1.0, 1.0, 2.0];
 /// Seconds. Pieces that follow each other come from this near, so they share their harmony.
 const WANDER: f64 = 4.0;
-const MOST_STRETCH: f64 = 0.06;
+const MAX_STRETCH: f64 = 0.06;
 
 pub struct RealTrack {
     pub peaks: Vec<StoredPeak>,
@@ -32,7 +32,7 @@ pub fn track(engine: &Engine, real: &[RealTrack], seed: u64) -> Fingerprint {
     let mut end = rng.f64() * source.duration;
     while time < SECONDS {
         end = (end - WANDER * rng.f64()).rem_euclid(source.duration);
-        let stretch = 1.0 + MOST_STRETCH * (2.0 * rng.f64() - 1.0);
+        let stretch = 1.0 + MAX_STRETCH * (2.0 * rng.f64() - 1.0);
         let [first, last] = [end - PIECE_SECONDS, end]
             .map(|at| source.peaks.partition_point(|peak| peak.time < at));
         peaks.extend(source.peaks[first..last].iter().rev().map(|peak| StoredPeak {

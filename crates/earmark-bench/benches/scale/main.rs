@@ -29,7 +29,7 @@ const PARTS: u64 = 10;
 /// Hits are counted for a clip from each of this many real tracks.
 const HIT_CLIPS: usize = 30;
 /// Of each set of clips, since a thorough search of a large catalogue can take seconds.
-const MOST_THOROUGH: usize = 50;
+const MAX_THOROUGH: usize = 50;
 
 fn main() -> Result<()> {
     let material = Material::from_environment()?;
@@ -146,7 +146,7 @@ fn search(catalogue: &Catalogue, material: &Material) -> Result<()> {
         for effort in [Effort::Fast, Effort::Normal, Effort::Thorough] {
             HEAP.reset_peak_usage();
             let (held, mut answers) = (HEAP.current_usage_as_mb(), Answers::default());
-            let most = if effort == Effort::Thorough { MOST_THOROUGH } else { clips.len() };
+            let most = if effort == Effort::Thorough { MAX_THOROUGH } else { clips.len() };
             for clip in clips.iter().step_by(clips.len().div_ceil(most)) {
                 answers.take(|| identify(catalogue, clip, effort))?;
             }

@@ -22,7 +22,7 @@ const FIRST_RESEND: Duration = Duration::from_millis(600);
 /// For this long after a shard has missed its time, it is given only until the first resend.
 const WRITTEN_OFF: Duration = Duration::from_secs(30);
 /// How long a write waits for replicas that are alive but behind, as in a large merge.
-const LONGEST_CATCH_UP: Duration = Duration::from_secs(600);
+const MAX_CATCH_UP: Duration = Duration::from_secs(600);
 /// A write outwaits a restart of the broker or of a shard's only replica.
 const WRITE_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -124,7 +124,7 @@ impl Peer {
                     }
                     Reply::Refused(cause) => return Err(failure(cause)),
                     Reply::Behind => {
-                        deadline = (Instant::now() + patience).min(start + LONGEST_CATCH_UP);
+                        deadline = (Instant::now() + patience).min(start + MAX_CATCH_UP);
                         pending.push(self.send(&bytes));
                         resend = Instant::now() + wait;
                     }

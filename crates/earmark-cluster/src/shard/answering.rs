@@ -23,7 +23,7 @@ use crate::streams::{PASSING, SHARDS};
 /// How long a request waits for a change that its sender has seen.
 const CATCH_UP: Duration = Duration::from_millis(400);
 /// With more requests in hand than this for each thread, more are sent back at once.
-const MOST_WAITING: usize = 128;
+const MAX_WAITING: usize = 128;
 
 pub(super) async fn answer(
     member: &Arc<Member>,
@@ -63,7 +63,7 @@ async fn take(
             _ = &mut stopping => break,
         };
         while in_hand.try_join_next().is_some() {}
-        let turns = (in_hand.len() < MOST_WAITING * threads.get()).then(|| Arc::clone(&turns));
+        let turns = (in_hand.len() < MAX_WAITING * threads.get()).then(|| Arc::clone(&turns));
         in_hand.spawn(reply_to(Arc::clone(&member), request, turns));
     }
     drop(requests);

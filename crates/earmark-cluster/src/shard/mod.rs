@@ -18,7 +18,7 @@ use crate::log::{self, Founding};
 use crate::protocol::Presence;
 use crate::{failure, status};
 
-const LONGEST_NAME: usize = 64;
+const MAX_NAME_LENGTH: usize = 64;
 
 /// A replica of a shard. Processes that give one name are replicas of each other.
 pub struct Shard {
@@ -113,10 +113,10 @@ impl Member {
 /// A name becomes part of subjects and of a stream's name.
 pub(crate) fn check_name(name: &str) -> Result<()> {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-    if (1..=LONGEST_NAME).contains(&name.len()) && name.bytes().all(is_plain) {
+    if (1..=MAX_NAME_LENGTH).contains(&name.len()) && name.bytes().all(is_plain) {
         return Ok(());
     }
     Err(failure(format!(
-        "{name:?} is no name for a shard: use 1 to {LONGEST_NAME} ASCII letters, digits, - and _"
+        "{name:?} is no name for a shard: use 1 to {MAX_NAME_LENGTH} ASCII letters, digits, - and _"
     )))
 }

@@ -23,7 +23,7 @@ use crate::{Cluster, SetAside, failure, status};
 /// A job whose worker has been silent for this long goes to another.
 const SILENCE: Duration = Duration::from_secs(6);
 const HEARTBEAT: Duration = Duration::from_secs(1);
-const MOST_TRIES: i64 = 5;
+const MAX_TRIES: i64 = 5;
 /// How long a worker waits for a job, before it looks whether it should stop.
 const IDLE: Duration = Duration::from_secs(1);
 
@@ -109,7 +109,7 @@ impl Worker {
         let tries = taken.info().map_err(|cause| link.failure(cause))?.delivered;
         let key = taken.subject.strip_prefix(&JOBS.subject("")).unwrap_or_default();
         let (label, done) = match broker.wait(link.unpack::<Job>(&taken.payload)) {
-            Ok(job) if tries > MOST_TRIES => {
+            Ok(job) if tries > MAX_TRIES => {
                 let cause = format!("{}: its worker died each time", job.label);
                 (job.label, Err(cause))
             }
@@ -117,7 +117,7 @@ impl Worker {
             Err(error) => (key.to_owned(), Err(error.to_string())),
         };
         tracing::info!(job = label, tries, error = done.as_ref().err(), "a job has ended");
-        if done.is_err() && tries < MOST_TRIES {
+        if done.is_err() && tries < MAX_TRIES {
             return Ok(AckKind::Nak(Some(PAUSE * tries as u32)));
         }
         broker.wait(async {

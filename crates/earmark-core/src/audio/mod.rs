@@ -35,7 +35,7 @@ const MAX_RATE_HZ: u32 = 3_072_000;
 /// More than any mixing desk or ambisonic format writes to one file.
 const MAX_CHANNELS: u32 = 256;
 /// Opus at its lowest bit rate.
-const LEAST_BYTES_PER_SECOND: f64 = 750.0;
+const MIN_BYTES_PER_SECOND: f64 = 750.0;
 
 /// An opened source of sound: a file, a stream, or samples in memory.
 ///
@@ -206,7 +206,7 @@ impl Audio {
 
     /// The seconds that the header claims, as far as the size of the file bears them out.
     pub(crate) fn credible_duration(&self) -> f64 {
-        self.info.duration.unwrap_or(0.0).min(self.file_bytes as f64 / LEAST_BYTES_PER_SECOND)
+        self.info.duration.unwrap_or(0.0).min(self.file_bytes as f64 / MIN_BYTES_PER_SECOND)
     }
 }
 

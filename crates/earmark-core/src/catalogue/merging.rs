@@ -22,7 +22,7 @@ const FREE_WORK: u64 = 1 << 23;
 /// Beyond that, a writer merges in proportion to what it changed, so a small change stays quick.
 const WORK_PER_CHANGE: u64 = 64;
 /// With more unfilled segments than this, searches suffer, so the next writer merges regardless.
-const MOST_UNFILLED: usize = 24;
+const MAX_UNFILLED: usize = 24;
 
 /// A measure of a segment that bounds both its positions and the work of merging it.
 pub(super) fn weight(segment: &Segment) -> u64 {
@@ -51,7 +51,7 @@ impl Size {
 pub(super) fn due(sizes: &[Size], changed: u64) -> Option<Range<usize>> {
     let unfilled = sizes.iter().filter(|size| size.live < FULL).count();
     let allowed = match unfilled {
-        ..=MOST_UNFILLED => FREE_WORK.saturating_add(changed.saturating_mul(WORK_PER_CHANGE)),
+        ..=MAX_UNFILLED => FREE_WORK.saturating_add(changed.saturating_mul(WORK_PER_CHANGE)),
         _ => CAPACITY,
     };
     let mut longest: Option<Range<usize>> = None;
@@ -127,7 +127,7 @@ mod tests {
         let mut sizes = Vec::new();
         for _ in 0..30_000 {
             commit(&mut sizes, 1, SONG);
-            assert!(sizes.len() <= MOST_UNFILLED + 2);
+            assert!(sizes.len() <= MAX_UNFILLED + 2);
         }
     }
 

@@ -15,7 +15,7 @@ use crate::audio::Resampler;
 pub(crate) const SAMPLE_RATE: u32 = 22_050;
 pub(crate) const BINS_PER_OCTAVE: usize = 36;
 pub(crate) const BINS: usize = 255;
-const LOWEST_HERTZ: f64 = 69.2;
+const MIN_HERTZ: f64 = 69.2;
 /// Samples between frames: 35 ms, and a whole number in every octave.
 pub(crate) const HOP: usize = 768;
 /// Samples of an octave. Where a hop is longer, the kernels are applied this often and their power
@@ -30,7 +30,7 @@ const LANES: usize = BINS_PER_OCTAVE.next_multiple_of(8);
 type Kernels = Vec<[[f32; LANES]; 2]>;
 
 pub(crate) fn hertz(bin: f64) -> f64 {
-    LOWEST_HERTZ * (bin / BINS_PER_OCTAVE as f64).exp2()
+    MIN_HERTZ * (bin / BINS_PER_OCTAVE as f64).exp2()
 }
 
 /// Hann windows of Q cycles, scaled so that a sine gives the same power in any bin.

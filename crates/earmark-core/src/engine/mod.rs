@@ -33,7 +33,7 @@ pub use fingerprint::{Excerpt, Fingerprint};
 pub type EngineOptions = BTreeMap<String, String>;
 
 /// The longest recording that can be stored, in seconds.
-const LONGEST_TRACK: f64 = 48.0 * 3600.0;
+const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
 
 /// A fingerprinting algorithm with its settings. The default is the newest `constellation`.
 ///
@@ -141,9 +141,10 @@ impl Engine {
     /// Fingerprints a whole recording, to be stored in a catalogue.
     pub fn fingerprint(&self, audio: Audio) -> Result<Fingerprint> {
         let name = audio.name().to_owned();
-        let too_long =
-            || Error::limit(&name, format!("a track may last {} hours", LONGEST_TRACK / 3600.0));
-        if audio.credible_duration() > LONGEST_TRACK {
+        let too_long = || {
+            Error::limit(&name, format!("a track may last {} hours", MAX_TRACK_SECONDS / 3600.0))
+        };
+        if audio.credible_duration() > MAX_TRACK_SECONDS {
             return Err(too_long());
         }
         let mut samples = audio.at_rate(self.sample_rate())?;
@@ -151,7 +152,7 @@ impl Engine {
         let (mut count, mut loudness) = (0, Loudness::default());
         while let Some(block) = samples.next_block()? {
             count += block.len();
-            if self.seconds(count) > LONGEST_TRACK {
+            if self.seconds(count) > MAX_TRACK_SECONDS {
                 return Err(too_long());
             }
             loudness.push(block);

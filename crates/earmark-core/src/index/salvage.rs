@@ -9,7 +9,7 @@ use super::format::{Header, TrackRecord};
 use crate::TrackId;
 
 /// So many rows on end that disagree with their neighbours are no longer the track table.
-const MOST_STRAY_ROWS: usize = 3;
+const MAX_STRAY_ROWS: usize = 3;
 
 pub(crate) struct Wreck(Mmap);
 
@@ -74,7 +74,7 @@ fn while_joined(rows: impl Iterator<Item = TrackRecord>) -> Vec<TrackRecord> {
         table.push(row);
         if row.offset == end && row.id > last_id && row.length > 0 {
             joined = table.len();
-        } else if table.len() >= joined + MOST_STRAY_ROWS {
+        } else if table.len() >= joined + MAX_STRAY_ROWS {
             break;
         }
         (end, last_id) = (row.offset.saturating_add(row.length.into()), row.id);

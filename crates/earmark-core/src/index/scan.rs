@@ -150,7 +150,7 @@ impl<'a> Postings<'a> {
         const WORDS_PER_LINE: usize = 16;
         const DETAILS_PER_LINE: usize = 64;
         /// The processor follows a longer run by itself.
-        const MOST_LINES: usize = 8;
+        const MAX_LINES: usize = 8;
         let Some(probe) = probe else { return };
         let buckets = self.buckets(probe);
         if buckets.is_empty() {
@@ -162,7 +162,7 @@ impl<'a> Postings<'a> {
         let end = last.start + self.likely_places(probe.last, last.len()).end;
         if start < end {
             let lines =
-                |per_line: usize| (start / per_line..(end - 1) / per_line + 1).take(MOST_LINES);
+                |per_line: usize| (start / per_line..(end - 1) / per_line + 1).take(MAX_LINES);
             lines(WORDS_PER_LINE).for_each(|line| prefetch(self.words, line * WORDS_PER_LINE));
             lines(DETAILS_PER_LINE)
                 .for_each(|line| prefetch(self.details, line * DETAILS_PER_LINE));

@@ -8,7 +8,7 @@ use crate::monitor::{Passage, Play};
 const BLOCK: f64 = 0.1;
 /// A block with less than this share of the recording's mean power, 30 dB down, is silence or the
 /// end of a fade, which tools that trim silence take off.
-const LEAST_POWER: f32 = 1e-3;
+const MIN_POWER: f32 = 1e-3;
 /// A copy may lack this share of a recording's sound…
 const LOST_SHARE: f64 = 0.02;
 /// …kept within these seconds. Adverts that differ in three seconds are different adverts.
@@ -16,7 +16,7 @@ const LOST_SECONDS: (f64, f64) = (1.0, 3.0);
 /// Seconds. Passages that are this far out of step with each other have a cut between them.
 const CUT: f64 = 0.3;
 /// Film shown on PAL television is 4% fast, and turntables are no further off.
-const MOST_CHANGE: f64 = 0.065;
+const MAX_CHANGE: f64 = 0.065;
 
 /// Makes an [`Outline`] of samples.
 pub(super) struct Outliner {
@@ -43,7 +43,7 @@ impl Outliner {
     }
 
     pub fn finish(self) -> Outline {
-        self.above(LEAST_POWER)
+        self.above(MIN_POWER)
     }
 
     /// The blocks with more than this `share` of the mean power.
@@ -90,6 +90,6 @@ pub(super) fn is_unedited(plays: &[Play]) -> bool {
     let is_in_step = |(a, b): (&Passage, &Passage)| {
         ((b.track.start - a.track.end) - (b.source.start - a.source.end) * best.tempo).abs() < CUT
     };
-    (best.tempo - 1.0).abs().max((best.pitch - 1.0).abs()) <= MOST_CHANGE
+    (best.tempo - 1.0).abs().max((best.pitch - 1.0).abs()) <= MAX_CHANGE
         && passages(plays).zip(passages(plays).skip(1)).all(is_in_step)
 }

@@ -27,7 +27,7 @@ const SAME_PLACE: f64 = 0.05;
 /// A smaller change of tempo or pitch is found by the first and cheapest rung of a search.
 const UNCHANGED: f64 = 0.003;
 /// Bounds the work of a step, when a catalogue holds a great many copies of one recording.
-const MOST_OPEN_LEADS: usize = 48;
+const MAX_OPEN_LEADS: usize = 48;
 
 pub(super) struct Scout {
     effort: Effort,
@@ -200,7 +200,7 @@ impl Party<'_> {
         }
         for found in self.search.search(excerpt, effort)? {
             let open = self.leads.iter().filter(|lead| !lead.is_over).count();
-            if open < MOST_OPEN_LEADS && !self.is_known(&found, start) {
+            if open < MAX_OPEN_LEADS && !self.is_known(&found, start) {
                 self.leads.push(Lead::trace(found, start, self.tape, self.search, self.scale)?);
             }
         }

@@ -7,7 +7,7 @@
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 
-use super::fields::{MOST_ENTRIES, Reader, Writer};
+use super::fields::{MAX_ENTRIES, Reader, Writer};
 use crate::Tags;
 use crate::engine::algorithm::Malformed;
 
@@ -37,7 +37,7 @@ pub(super) fn write_tags(file: &mut Writer, tags: &Tags, extension: &[u8]) {
 
 /// The tags, and the extension.
 pub(super) fn read_tags(fields: &mut Reader<'_>) -> Result<(Tags, Vec<u8>), Malformed> {
-    let pairs = (0..fields.count(MOST_ENTRIES)?).map(|_| Ok((fields.text()?, fields.text()?)));
+    let pairs = (0..fields.count(MAX_ENTRIES)?).map(|_| Ok((fields.text()?, fields.text()?)));
     let mut pairs: Vec<(String, String)> = pairs.collect::<Result<_, _>>()?;
     let mut extension = Vec::new();
     if pairs.get(..CARRIER_TAGS).is_some_and(|first| first.iter().all(|pair| pair.0.is_empty())) {

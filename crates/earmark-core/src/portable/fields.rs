@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::engine::algorithm::Malformed;
 
 /// Entries of one map. It bounds the memory that small entries could claim.
-pub(super) const MOST_ENTRIES: usize = 1 << 16;
+pub(super) const MAX_ENTRIES: usize = 1 << 16;
 
 const CUT_SHORT: Malformed = Malformed("a field runs past its end");
 
@@ -80,6 +80,6 @@ impl<'a> Reader<'a> {
     }
 
     pub fn map(&mut self) -> Result<BTreeMap<String, String>, Malformed> {
-        (0..self.count(MOST_ENTRIES)?).map(|_| Ok((self.text()?, self.text()?))).collect()
+        (0..self.count(MAX_ENTRIES)?).map(|_| Ok((self.text()?, self.text()?))).collect()
     }
 }

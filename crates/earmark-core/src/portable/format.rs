@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::extension::{self, CARRIER_TAGS, StoredExcerpt};
-use super::fields::{MOST_ENTRIES, Reader, Writer};
+use super::fields::{MAX_ENTRIES, Reader, Writer};
 use super::{Content, Query, Reference, SIGNATURE};
 use crate::engine::Identity;
 use crate::engine::algorithm::Malformed;
@@ -14,16 +14,16 @@ const REFERENCE: u32 = 1;
 const QUERY: u32 = 2;
 
 /// Twice a query of the greatest length by one version of the default engine.
-pub(super) const MOST_BYTES: usize = 256 << 20;
+pub(super) const MAX_BYTES: usize = 256 << 20;
 /// Seconds: the longest recording that a catalogue stores.
-pub(super) const LONGEST: f64 = 48.0 * 3600.0;
-/// Enough for [`LONGEST`] in windows of a second.
-const MOST_EXCERPTS: usize = 1 << 18;
+pub(super) const MAX_SECONDS: f64 = 48.0 * 3600.0;
+/// Enough for [`MAX_SECONDS`] in windows of a second.
+const MAX_EXCERPTS: usize = 1 << 18;
 /// Seconds and bytes of one excerpt, which bound the work of one search.
-const LONGEST_EXCERPT: f64 = 900.0;
-const MOST_EXCERPT_BYTES: usize = 4 << 20;
+const MAX_EXCERPT_SECONDS: f64 = 900.0;
+const MAX_EXCERPT_BYTES: usize = 4 << 20;
 /// Bytes of an engine's name and settings, which errors repeat.
-const MOST_IDENTITY_BYTES: usize = 4096;
+const MAX_IDENTITY_BYTES: usize = 4096;
 /// Parts of an extension, which bounds the engines that one file can have built.
 const MAX_LATER_VERSIONS: usize = 16;
 
@@ -32,7 +32,7 @@ const MIXED_ENGINES: Malformed = Malformed("its parts are not different versions
 /// The oldest version of the engine is the file's own, since older programs know only that one.
 pub(super) fn write_reference(reference: &Reference) -> Result<Vec<u8>> {
     let Reference { path, tags, edits, fingerprint, other_versions } = reference;
-    let max_tags = MOST_ENTRIES - if other_versions.is_empty() { 0 } else { CARRIER_TAGS };
+    let max_tags = MAX_ENTRIES - if other_versions.is_empty() { 0 } else { CARRIER_TAGS };
     if tags.len().max(edits.len()) > max_tags {
         return Err(Error::limit(path.display(), format!("it may have {max_tags} tags")));
     }
@@ -80,7 +80,7 @@ fn write_excerpts(file: &mut Writer, query: &Query, extension: &[u8]) {
         StoredExcerpt { start: *start, duration: *duration, bytes }
     });
     let mut excerpts = stored.collect();
-    extension::add_to_excerpts(&mut excerpts, extension, MOST_EXCERPT_BYTES);
+    extension::add_to_excerpts(&mut excerpts, extension, MAX_EXCERPT_BYTES);
     file.number(excerpts.len() as u32);
     for StoredExcerpt { start, duration, bytes } in excerpts {
         file.seconds(start);
@@ -110,8 +110,8 @@ fn seal(name: &str, Writer(mut bytes): Writer) -> Result<Vec<u8>> {
 }
 
 fn check_size(name: &str, bytes: &[u8]) -> Result<()> {
-    if bytes.len() > MOST_BYTES {
-        let limit = format!("a portable fingerprint may be {} MiB", MOST_BYTES >> 20);
+    if bytes.len() > MAX_BYTES {
+        let limit = format!("a portable fingerprint may be {} MiB", MAX_BYTES >> 20);
         return Err(Error::limit(name, limit));
     }
     Ok(())
@@ -153,7 +153,7 @@ fn read_identity(fields: &mut Reader<'_>) -> Result<Identity, Malformed> {
     let before = fields.0.len();
     let identity =
         Identity { name: fields.text()?, version: fields.number()?, options: fields.map()? };
-    let fits = before - fields.0.len() <= MOST_IDENTITY_BYTES;
+    let fits = before - fields.0.len() <= MAX_IDENTITY_BYTES;
     fits.then_some(identity).ok_or(Malformed("its engine's settings are too long"))
 }
 
@@ -193,16 +193,17 @@ fn read_extension<T>(
 }
 
 fn read_fingerprint(fields: &mut Reader<'_>, engine: Engine) -> Result<Fingerprint, Malformed> {
-    let (duration, bytes) = (fields.seconds(LONGEST)?, fields.bytes()?.to_vec());
+    let (duration, bytes) = (fields.seconds(MAX_SECONDS)?, fields.bytes()?.to_vec());
     Ok(Fingerprint { engine, duration, bytes })
 }
 
 fn read_excerpts<'a>(fields: &mut Reader<'a>) -> Result<Vec<StoredExcerpt<'a>>, Malformed> {
     let mut excerpts: Vec<StoredExcerpt<'_>> = Vec::new();
-    for _ in 0..fields.count(MOST_EXCERPTS)? {
-        let (start, duration) = (fields.seconds(LONGEST)?, fields.seconds(LONGEST_EXCERPT)?);
+    for _ in 0..fields.count(MAX_EXCERPTS)? {
+        let (start, duration) =
+            (fields.seconds(MAX_SECONDS)?, fields.seconds(MAX_EXCERPT_SECONDS)?);
         let bytes = fields.bytes()?;
-        if bytes.len() > MOST_EXCERPT_BYTES {
+        if bytes.len() > MAX_EXCERPT_BYTES {
             return Err(Malformed("an excerpt is too large"));
         }
         if excerpts.last().is_some_and(|earlier| earlier.start >= start) {

@@ -65,7 +65,7 @@ impl Portable {
     /// Reads a file or a stream to its end. Errors call it `name`.
     pub fn from_reader(name: impl Into<String>, reader: impl Read) -> Result<Self> {
         let (name, mut bytes) = (name.into(), Vec::new());
-        let read = reader.take(format::MOST_BYTES as u64 + 1).read_to_end(&mut bytes);
+        let read = reader.take(format::MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
         read.map_err(|cause| Error::read(&name, cause))?;
         Self::from_bytes(name, &bytes)
     }
@@ -176,8 +176,8 @@ impl Query {
         let name = audio.name().to_owned();
         let excerpts = Windows::new(engine, audio, false)?.map(|window| {
             let Window { start, excerpt, .. } = window?;
-            if start + excerpt.duration > format::LONGEST {
-                let limit = format!("a query may last {} hours", format::LONGEST / 3600.0);
+            if start + excerpt.duration > format::MAX_SECONDS {
+                let limit = format!("a query may last {} hours", format::MAX_SECONDS / 3600.0);
                 return Err(Error::limit(&name, limit));
             }
             Ok((start, excerpt))

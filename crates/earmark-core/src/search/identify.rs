@@ -12,7 +12,7 @@ const FULL_EFFORT_WINDOWS: usize = 3;
 /// A match with this share of the best score may be the right version, so both are followed.
 const RIVAL_SHARE: f64 = 0.8;
 /// Seconds for which rivals are followed before they count as copies of each other.
-const LONGEST_RIVALRY: f64 = 600.0;
+const MAX_TIE_SECONDS: f64 = 600.0;
 /// Every window is another chance of a fluke, so after the first few a match needs this share of a
 /// sure score.
 const LONG_QUERY_SHARE: f64 = 0.75;
@@ -145,7 +145,7 @@ impl<S: Search + ?Sized> Inquiry<'_, S> {
         let rivalled = others.iter().any(|lead| lead.found.score >= best.found.score * RIVAL_SHARE);
         let far_from_start =
             best.found.tempo != 1.0 && followed < best.window_start * BASELINE_SHARE;
-        best.playing && followed < LONGEST_RIVALRY && (rivalled || far_from_start)
+        best.playing && followed < MAX_TIE_SECONDS && (rivalled || far_from_start)
     }
 
     fn finish(mut self) -> Vec<Match> {

@@ -4,7 +4,7 @@ use crate::{Audio, Engine, Excerpt, Result, Samples};
 
 /// A remainder under this share of a window is too little to search for alone, so the window
 /// before takes it.
-const LEAST_REMAINDER: f64 = 0.5;
+const MIN_REMAINDER: f64 = 0.5;
 
 /// An excerpt, and its place in the query.
 pub(crate) struct Window {
@@ -45,7 +45,7 @@ impl Windows {
     }
 
     fn most_held(engine: &Engine) -> usize {
-        (Self::length(engine) as f64 * (1.0 + LEAST_REMAINDER)) as usize
+        (Self::length(engine) as f64 * (1.0 + MIN_REMAINDER)) as usize
     }
 
     fn next_window(&mut self) -> Result<Option<Window>> {

@@ -7,7 +7,7 @@ use crate::Result;
 use crate::filter::{self, Accepts, Parameter, Step, Value};
 
 /// More points than this in one sweep can only be a slip in a range's step.
-const MOST_POINTS: usize = 10_000;
+const MAX_POINTS: usize = 10_000;
 
 /// One way to make a query from a track.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -86,8 +86,8 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
                     None => continue,
                 },
             };
-            if points.len() * values.len() > MOST_POINTS {
-                return Err(step.mistake(format!("a sweep may have {MOST_POINTS} points")));
+            if points.len() * values.len() > MAX_POINTS {
+                return Err(step.mistake(format!("a sweep may have {MAX_POINTS} points")));
             }
             points = multiply(&points, parameter, &values);
         }
@@ -156,8 +156,8 @@ fn read_range(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     let step = node.require("step")?.number(1e-6..=1e6)?;
     // The allowance keeps `to` in a range whose step, like 0.1, has no exact binary form.
     let steps = ((to - from) / step + 1e-9) as usize;
-    if steps >= MOST_POINTS {
-        return Err(node.mistake(format!("a sweep may have {MOST_POINTS} points")));
+    if steps >= MAX_POINTS {
+        return Err(node.mistake(format!("a sweep may have {MAX_POINTS} points")));
     }
     Ok((0..=steps).map(|n| Value::rounded(from + n as f64 * step)).collect())
 }

@@ -20,7 +20,7 @@ use reader::{Document, Node};
 /// Porter (2013) holds back a fifth.
 const DEFAULT_HOLD_BACK: f64 = 0.2;
 /// The longest track that a catalogue takes, in seconds.
-const LONGEST_TRACK: f64 = 48.0 * 3600.0;
+const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
 
 /// An experiment whose file has been checked.
 #[derive(Debug, Clone)]
@@ -181,7 +181,7 @@ fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
     design.answers = corpus.optional("recordings", Node::path)?;
     design.exclude = corpus.each("exclude", Node::text)?;
     design.hold_back = number("hold_back", 0.0..=0.99)?.unwrap_or(DEFAULT_HOLD_BACK);
-    design.min_seconds = number("min_seconds", 0.0..=LONGEST_TRACK)?.unwrap_or(0.0);
+    design.min_seconds = number("min_seconds", 0.0..=MAX_TRACK_SECONDS)?.unwrap_or(0.0);
     design.excerpt_seconds = number("excerpt_seconds", 1.0..=3600.0)?;
     design.synthetic = corpus.optional("synthetic", |node| {
         node.table(&["tracks", "seconds"])?;

@@ -42,7 +42,7 @@ pub(super) const FILTERS: &[Filter] = &[
 /// A random stretch is drawn again if its first second has less power than this, −40 dBFS.
 const AUDIBLE_POWER: f64 = 1e-4;
 /// After so many draws the track is taken to be quiet throughout, and the loudest draw stands.
-const MOST_DRAWS: usize = 20;
+const MAX_DRAWS: usize = 20;
 /// Seconds by which a stretch may fall short, as decoders disagree on a track's last frame.
 const SHORTFALL: f64 = 0.1;
 
@@ -81,7 +81,7 @@ fn audible_start(
     read: &mut impl FnMut(f64, f64) -> Attempt<Sound>,
 ) -> Attempt<f64> {
     let (mut best, mut loudest) = (0.0, -1.0);
-    for _ in 0..MOST_DRAWS {
+    for _ in 0..MAX_DRAWS {
         let start = ((earliest + rng.f64() * (latest - earliest)) * 1e3).floor() / 1e3;
         let power = read(start, opening)?.power();
         if power > loudest {

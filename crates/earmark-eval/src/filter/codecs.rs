@@ -8,7 +8,7 @@ const BIT_RATE: &[Parameter] = &[Parameter::number("kbps", "Bit rate", 8.0, 320.
 /// Full-rate GSM has no other.
 const GSM_RATE_HZ: u32 = 8000;
 /// The most that libopus takes for each channel.
-const MOST_OPUS_KBPS: f64 = 256.0;
+const MAX_OPUS_KBPS: f64 = 256.0;
 
 pub(super) const FILTERS: &[Filter] = &[
     Filter::new("mp3", BIT_RATE, |clip, step| {
@@ -36,7 +36,7 @@ fn code(clip: &mut Clip<'_>, encoder: &str, option: [String; 2], extension: &str
 }
 
 fn opus(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let most = MOST_OPUS_KBPS * clip.sound.channels.len() as f64;
+    let most = MAX_OPUS_KBPS * clip.sound.channels.len() as f64;
     code(clip, "libopus", bit_rate(step.number("kbps")?.min(most)), "opus")
 }
 

@@ -48,7 +48,7 @@ pub(super) const FILTERS: &[Filter] = &[
 ];
 
 /// Power below this many hertz would count as noise and mask nothing.
-const LOWEST_HZ: f64 = 20.0;
+const MIN_HZ: f64 = 20.0;
 /// Inside a car, power falls by about 5 dB an octave.
 const ROAD_SLOPE: f64 = 1.6;
 /// Enough talkers that no single one stands out.
@@ -58,7 +58,7 @@ const VOICE_SPEEDS: (f64, f64) = (0.7, 1.05);
 /// A stretch of a noise file with less than this share of its mean power is a pause.
 const PAUSE_SHARE: f64 = 0.01;
 /// How many stretches are tried before a pause is accepted.
-const MOST_DRAWS: usize = 20;
+const MAX_DRAWS: usize = 20;
 /// Noise with no music has this power, −20 dBFS.
 const NOISE_ONLY_POWER: f64 = 0.01;
 
@@ -157,7 +157,7 @@ fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
     let (samples, count) = (&file.channels[0], file.frames_in(seconds * speed));
     let starts = if samples.len() > count { samples.len() - count } else { samples.len() };
     let (mut stretch, typical) = (Vec::new(), typical_power(file));
-    for _ in 0..MOST_DRAWS {
+    for _ in 0..MAX_DRAWS {
         let start = rng.u64(..starts as u64) as usize;
         stretch =
             samples[start..].iter().chain(samples.iter().cycle()).take(count).copied().collect();
@@ -178,7 +178,7 @@ fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Attempt<Vec<
     let (mut spectrum, mut noise) = (fft.make_input_vec(), fft.make_output_vec());
     let bin_hz = f64::from(rate) / size as f64;
     for (bin, value) in
-        spectrum[..size / 2].iter_mut().enumerate().skip((LOWEST_HZ / bin_hz) as usize + 1)
+        spectrum[..size / 2].iter_mut().enumerate().skip((MIN_HZ / bin_hz) as usize + 1)
     {
         let level = (bin as f32).powf(-slope as f32 / 2.0);
         // A bin's phase and size are free; so many bins add up to a Gaussian whatever they are.

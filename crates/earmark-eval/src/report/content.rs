@@ -10,7 +10,7 @@ use crate::store::{StoredSystem, Trial};
 use crate::{Result, Results, Summary};
 
 /// The most rows in a list of failures. queries.csv has them all.
-const MOST_LISTED: usize = 300;
+const MAX_LISTED: usize = 300;
 
 pub(super) fn blocks(results: &Results) -> Result<Vec<Block>> {
     let heading = |text: &str| Block::Heading(text.into());
@@ -193,7 +193,7 @@ fn failures(results: &Results, system: &StoredSystem) -> Result<Block> {
     }
     trials.sort_by_key(|trial| rank(trial));
     let mut rows = Vec::new();
-    for trial in trials.iter().take(MOST_LISTED) {
+    for trial in trials.iter().take(MAX_LISTED) {
         let answer = match &trial.answer.found {
             Ok(found) => {
                 found.as_ref().map_or("unknown".into(), |found| results.track_name(found.track))
@@ -209,8 +209,8 @@ fn failures(results: &Results, system: &StoredSystem) -> Result<Block> {
         ]);
     }
     let mut title = format!("{}: {}", system.name, count(trials.len(), "failure"));
-    if trials.len() > MOST_LISTED {
-        title += &format!(" (the first {MOST_LISTED} are here, and all are in queries.csv)");
+    if trials.len() > MAX_LISTED {
+        title += &format!(" (the first {MAX_LISTED} are here, and all are in queries.csv)");
     }
     let header = ["Verdict", "Track", "Query", "Answer", "Score"];
     Ok(Block::Folded(title, Table::new(&header, 4, rows.into_iter())))

@@ -17,7 +17,7 @@ const PAGE: f64 = 60.0;
 /// Pages are decoded this far past their end, in seconds, so that most stretches fit in one.
 const PAGE_OVERLAP: f64 = 15.0;
 /// Bounds a worker's memory on a track of many hours.
-const MOST_PAGES: usize = 8;
+const MAX_PAGES: usize = 8;
 
 pub(crate) struct Source {
     path: PathBuf,
@@ -63,7 +63,7 @@ impl Source {
         let sound = tools::decode(&self.path, page_start, length, shape)?;
         let stretch = sound.cut(start - page_start, seconds);
         self.pages.retain(|page| page.start != page_start);
-        self.pages.truncate(MOST_PAGES - 1);
+        self.pages.truncate(MAX_PAGES - 1);
         self.pages.push_front(Page { start: page_start, end: page_start + length, sound });
         Ok(stretch)
     }

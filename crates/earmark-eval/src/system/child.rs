@@ -14,7 +14,7 @@ use crate::corpus::TrackId;
 use crate::error::Attempt;
 
 /// Longer lines are cut, so that a module which prints without end cannot fill the memory.
-const LONGEST_LINE: u64 = 1 << 16;
+const MAX_LINE_LENGTH: u64 = 1 << 16;
 /// How long a process has to end by itself, and to say its last words.
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -124,7 +124,7 @@ fn lines(pipe: impl Read) -> impl Iterator<Item = String> {
     let mut pipe = BufReader::new(pipe);
     std::iter::from_fn(move || {
         let mut line = Vec::new();
-        let count = pipe.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line).ok()?;
+        let count = pipe.by_ref().take(MAX_LINE_LENGTH).read_until(b'\n', &mut line).ok()?;
         (count > 0).then(|| String::from_utf8_lossy(&line).trim().to_owned())
     })
 }

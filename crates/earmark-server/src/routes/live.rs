@@ -23,13 +23,13 @@ use crate::wire::Answer;
 const PROTOCOL: &str = "earmark";
 const NAME: &str = "live";
 /// Seconds of sound after which the answer is given, sure or not.
-const MOST_SECONDS: usize = 60;
+const MAX_SECONDS: usize = 60;
 /// A client that sends slower than real time gets the answer for what it has sent by then.
-const LONGEST_SESSION: Duration = Duration::from_secs(2 * MOST_SECONDS as u64);
+const MAX_SESSION_TIME: Duration = Duration::from_secs(2 * MAX_SECONDS as u64);
 /// Bytes: ten seconds at 48 kHz.
-const LARGEST_MESSAGE: usize = 1 << 20;
+const MAX_MESSAGE_BYTES: usize = 1 << 20;
 /// Messages that wait for the search before the socket does.
-const MOST_WAITING: usize = 2;
+const MAX_WAITING: usize = 2;
 /// How long a client has to take its answer and close.
 const FAREWELL: Duration = Duration::from_secs(2);
 
@@ -52,7 +52,7 @@ pub(super) async fn listen(
     (options.effort, options.live) = (parameters.effort()?, true);
     let (with_evidence, place) = (parameters.flag("evidence")?, app.lanes.listeners.enter()?);
     let session = Session { app, rate, options, with_evidence };
-    let upgrade = upgrade.max_message_size(LARGEST_MESSAGE).max_frame_size(LARGEST_MESSAGE);
+    let upgrade = upgrade.max_message_size(MAX_MESSAGE_BYTES).max_frame_size(MAX_MESSAGE_BYTES);
     Ok(upgrade.protocols([PROTOCOL]).on_upgrade(|socket| session.run(place, socket)))
 }
 
@@ -60,7 +60,7 @@ impl Session {
     async fn run(self, place: Place, mut socket: WebSocket) {
         let Self { app, rate, options, with_evidence } = self;
         let (mut stopping, pause) = (app.stopping.subscribe(), app.limits.timeout);
-        let (sender, mut blocks) = mpsc::channel(MOST_WAITING);
+        let (sender, mut blocks) = mpsc::channel(MAX_WAITING);
         let answer = place.run(move |interest| {
             let blocks = std::iter::from_fn(move || blocks.blocking_recv());
             let audio = Audio::from_blocks(NAME, rate, blocks)?;
@@ -72,7 +72,7 @@ impl Session {
         let feed = async {
             tokio::select! {
                 fed = feed(&mut socket, sender, rate, pause) => fed?,
-                () = tokio::time::sleep(LONGEST_SESSION) => {}
+                () = tokio::time::sleep(MAX_SESSION_TIME) => {}
                 () = stopping.wait_for(|&stopping| stopping).map(drop) => {}
             }
             pending().await
@@ -97,7 +97,7 @@ async fn feed(
     rate: u32,
     pause: Duration,
 ) -> Result<()> {
-    let (mut wanted, mut bytes) = (MOST_SECONDS * rate as usize, Vec::new());
+    let (mut wanted, mut bytes) = (MAX_SECONDS * rate as usize, Vec::new());
     while wanted > 0 {
         let message = timeout(pause, socket.recv()).await;
         match message.map_err(|_| Code::RequestTimeout.because("the sound has stopped coming"))? {

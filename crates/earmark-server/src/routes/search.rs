@@ -15,7 +15,7 @@ use crate::parameters::Parameters;
 use crate::refusal::{Code, Result};
 use crate::sound::{Wanted, check_duration, within_limits};
 use crate::upload::{Content, Upload};
-use crate::wire::{Answer, MOST_EXPECTED, Matches, Verification, round_fit, round_times};
+use crate::wire::{Answer, MAX_EXPECTED, Matches, Verification, round_fit, round_times};
 
 /// Bytes of a request about one excerpt. The default engine's are some 6,000.
 const EXCERPT_BYTES: u64 = 2 << 20;
@@ -128,8 +128,8 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
     let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = place.run(move |_| {
         let Verification { fingerprint, expected } = body::json(&bytes)?;
-        if expected.len() > MOST_EXPECTED {
-            let limit = format!("a request may have {MOST_EXPECTED} alignments verified");
+        if expected.len() > MAX_EXPECTED {
+            let limit = format!("a request may have {MAX_EXPECTED} alignments verified");
             return Err(Code::TooLarge.because(limit));
         }
         let bytes = STANDARD.decode(fingerprint);

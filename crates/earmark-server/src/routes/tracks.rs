@@ -16,7 +16,7 @@ use crate::parameters::Parameters;
 use crate::refusal::{Code, Refusal, Result};
 use crate::sound::{check_duration, within_limits};
 use crate::upload::{Content, Upload};
-use crate::wire::{Added, LARGEST_PAGE, Page, rounded};
+use crate::wire::{Added, MAX_PAGE_SIZE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
 /// Tracks read at a time in a search by words. Queries have their turn in between.
@@ -24,8 +24,8 @@ const SCANNED_AT_ONCE: usize = 200;
 /// Bytes of an edit.
 const EDIT_BYTES: u64 = 1 << 20;
 /// Tags that one request may set, and the bytes of their names: as many as are read from a file.
-const MOST_TAGS: usize = 512;
-const LONGEST_TAG_NAME: usize = 256;
+const MAX_TAGS: usize = 512;
+const MAX_TAG_NAME_LENGTH: usize = 256;
 
 /// The track that a path names.
 pub(super) struct Id(TrackId);
@@ -40,7 +40,7 @@ impl<S: Sync> FromRequestParts<S> for Id {
 }
 
 pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
-    let most = parameters.number("limit", 1..=LARGEST_PAGE)?.unwrap_or(DEFAULT_PAGE) as usize;
+    let most = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
     let words = parameters.text("q").unwrap_or_default().to_owned();
     let page = app.lanes.queries.enter()?.run(move |interest| {
@@ -109,11 +109,13 @@ pub(super) async fn edit(State(app): Shared, Id(id): Id, request: Request) -> Re
 }
 
 fn check_tags(tags: &Tags) -> Result<()> {
-    if tags.len() > MOST_TAGS {
-        return Err(Code::TooLarge.because(format!("a request may set {MOST_TAGS} tags")));
+    if tags.len() > MAX_TAGS {
+        return Err(Code::TooLarge.because(format!("a request may set {MAX_TAGS} tags")));
     }
-    if tags.keys().any(|name| name.trim().is_empty() || name.len() > LONGEST_TAG_NAME) {
-        return Err(Code::Invalid.because(format!("a tag's name is 1 to {LONGEST_TAG_NAME} bytes")));
+    if tags.keys().any(|name| name.trim().is_empty() || name.len() > MAX_TAG_NAME_LENGTH) {
+        return Err(
+            Code::Invalid.because(format!("a tag's name is 1 to {MAX_TAG_NAME_LENGTH} bytes"))
+        );
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use crate::index::{Remnant, Segment, Wreck};
 use crate::{Error, Fingerprint, Result, Tags, TrackId};
 
 /// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
-const MOST_SUSPECTS: usize = 8;
+const MAX_SUSPECTS: usize = 8;
 const PLAUSIBLE_SECONDS: std::ops::Range<f64> = 0.1..48.0 * 3600.0;
 /// Of the default engine's fingerprints, from which a length that is lost is guessed.
 const BYTES_PER_SECOND: f64 = 80.0;
@@ -188,7 +188,7 @@ impl<'a> Survey<'a> {
             let found = contents.tracks.get(&remnant.id).and_then(owned_by).or_else(|| {
                 let later = contents.tracks.range(last..).map(|(_, row)| row);
                 let missing = later.filter(|row| !self.kept.contains_key(&row.id));
-                missing.take(MOST_SUSPECTS).find_map(owned_by)
+                missing.take(MAX_SUSPECTS).find_map(owned_by)
             });
             let has_lost_row =
                 !contents.faults.is_empty() && !contents.tracks.contains_key(&remnant.id);

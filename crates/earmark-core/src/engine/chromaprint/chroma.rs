@@ -13,7 +13,7 @@ const FIRST_NOTE_HERTZ: f64 = 27.5;
 /// The weights of successive frames.
 pub(super) const SMOOTHING: [f64; 5] = [0.25, 0.75, 1.0, 0.75, 0.25];
 /// A frame of a smaller Euclidean norm is silent.
-const LEAST_NORM: f64 = 0.01;
+const MIN_NORM: f64 = 0.01;
 
 pub(super) struct Chromagram {
     /// Runs of bins, each with its note.
@@ -54,6 +54,6 @@ impl Chromagram {
         });
         self.recent.remove(0);
         let norm = smoothed.iter().map(|energy| energy * energy).sum::<f64>().sqrt();
-        Some(smoothed.map(|energy| if norm >= LEAST_NORM { energy / norm } else { 0.0 }))
+        Some(smoothed.map(|energy| if norm >= MIN_NORM { energy / norm } else { 0.0 }))
     }
 }

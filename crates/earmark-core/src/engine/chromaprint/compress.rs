@@ -19,7 +19,7 @@ const GAP_BITS: u32 = 3;
 const LONG_GAP: u32 = (1 << GAP_BITS) - 1;
 const EXCESS_BITS: u32 = 5;
 /// 24 days of sound, and all that the text form can count.
-const MOST_ITEMS: usize = (1 << 24) - 1;
+const MAX_ITEMS: usize = (1 << 24) - 1;
 
 /// A Chromaprint fingerprint. It prints as, and parses from, the text that `fpcalc` prints.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -38,7 +38,7 @@ impl RawFingerprint {
     }
 
     fn compress(&self) -> Vec<u8> {
-        let items = &self.items[..self.items.len().min(MOST_ITEMS)];
+        let items = &self.items[..self.items.len().min(MAX_ITEMS)];
         let mut gaps = Vec::new();
         for (item, before) in items.iter().zip([0].iter().chain(items)) {
             let mut changed = u64::from(item ^ before);
@@ -66,7 +66,7 @@ impl RawFingerprint {
         let header = bits.read(u32::BITS).ok_or(CUT_SHORT)?.swap_bytes();
         let variant = Variant::new(((header >> 24) as u8).wrapping_add(1));
         let variant = variant.ok_or(Malformed("it names no known algorithm"))?;
-        let (mut gaps, mut left) = (Vec::new(), header as usize & MOST_ITEMS);
+        let (mut gaps, mut left) = (Vec::new(), header as usize & MAX_ITEMS);
         while left > 0 {
             let gap = bits.read(GAP_BITS).ok_or(CUT_SHORT)?;
             left -= usize::from(gap == 0);

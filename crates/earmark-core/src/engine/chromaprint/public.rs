@@ -29,7 +29,7 @@ use crate::engine::shared::words;
 use crate::{Effort, Error, Excerpt, Match, Result, Search};
 
 /// Ten minutes' items, which is five times what AcoustID's clients send.
-const MOST_ITEMS: usize = 4846;
+const MAX_ITEMS: usize = 4846;
 
 /// A track that a fingerprint was found in.
 #[derive(Debug, Clone, PartialEq)]
@@ -57,7 +57,7 @@ pub fn look_up(
         let cause = format!("it is of algorithm {}, not 2", fingerprint.variant.number());
         return Err(Error::invalid("the fingerprint", cause));
     }
-    let items = &fingerprint.items[..fingerprint.items.len().min(MOST_ITEMS)];
+    let items = &fingerprint.items[..fingerprint.items.len().min(MAX_ITEMS)];
     let duration = search::seconds(items.len() as f64) + engine.seconds(Variant::default().delay());
     let excerpt = Excerpt { engine, duration, bytes: words::encode(items.iter().copied()) };
     let possible = search::telling(items).count() as f64;

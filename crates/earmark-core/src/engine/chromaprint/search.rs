@@ -11,11 +11,11 @@ use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
 
 /// Two items agree when they differ in no more bits than this.
-const MOST_BIT_ERRORS: u32 = 2;
+const MAX_BIT_ERRORS: u32 = 2;
 /// How many items either side of an expected offset are tried.
 const REACH: i64 = 2;
 const OFFSETS_PER_TRACK: usize = 4;
-const MOST_CANDIDATES: usize = 40;
+const MAX_CANDIDATES: usize = 40;
 
 pub(super) fn seconds(items: f64) -> f64 {
     items * Variant::default().framing().1 as f64 / f64::from(SAMPLE_RATE)
@@ -42,7 +42,7 @@ impl Searcher {
         (track.within(offset..offset + self.items.len() as i64))
             .map(move |(number, item)| ((number - offset) as usize, item))
             .filter(|&(at, _)| tells(&self.items, at))
-            .map(|(at, item)| (at, (item ^ self.items[at]).count_ones() <= MOST_BIT_ERRORS))
+            .map(|(at, item)| (at, (item ^ self.items[at]).count_ones() <= MAX_BIT_ERRORS))
     }
 }
 
@@ -54,7 +54,7 @@ impl Query for Searcher {
         look_up(index, &probes, |probe, track, entry| {
             votes.push(Vote { track: track.id, offset: i64::from(entry.position) - times[probe] });
         });
-        (leaders(votes, 1, OFFSETS_PER_TRACK, MOST_CANDIDATES).into_iter())
+        (leaders(votes, 1, OFFSETS_PER_TRACK, MAX_CANDIDATES).into_iter())
             .filter_map(|Vote { track, offset }| {
                 Some(self.verify(index.track(track)?, verdict::unchanged(seconds(offset as f64))))
             })

@@ -8,9 +8,9 @@ use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
 
 /// Seconds. Longer sound is searched for a window at a time.
-const LONGEST: f64 = 60.0;
+const MAX_SECONDS: f64 = 60.0;
 /// Ranking cannot keep this many, but for ties. It bounds the work on any input.
-const MOST_PER_FRAME: usize = 12;
+const MAX_PER_FRAME: usize = 12;
 
 // A peak is a u32 of these fields, from the lowest bits up. Its delay is in quarter frames after
 // the peak before; a longer wait takes fillers, which have the rank `FILLER`.
@@ -18,7 +18,7 @@ const DELAY_BITS: u32 = 6;
 const PITCH_BITS: u32 = 12;
 const RANK_BITS: u32 = 5;
 const STRENGTH_BITS: u32 = 9;
-const LONGEST_DELAY: u32 = (1 << DELAY_BITS) - 1;
+const MAX_DELAY: u32 = (1 << DELAY_BITS) - 1;
 const FILLER: u32 = (1 << RANK_BITS) - 1;
 const CENTS_PER_STEP: f32 = 1.5;
 const NEPERS_PER_STEP: f32 = 0.05;
@@ -39,9 +39,9 @@ pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
     };
     let mut quarter = 0;
     for peak in peaks {
-        while peak.quarter - quarter > LONGEST_DELAY {
-            put(LONGEST_DELAY, 0, FILLER, 0);
-            quarter += LONGEST_DELAY;
+        while peak.quarter - quarter > MAX_DELAY {
+            put(MAX_DELAY, 0, FILLER, 0);
+            quarter += MAX_DELAY;
         }
         let pitch = (peak.cents / CENTS_PER_STEP + 0.5) as u32;
         let strength = ((peak.strength - WEAKEST) / NEPERS_PER_STEP + 0.5) as u32;
@@ -73,7 +73,7 @@ fn unpack(bytes: &[u8], frames: f32, ranks: u8) -> Result<Vec<Peak>, Malformed> 
             return Err(Malformed("a peak is out of range"));
         }
         // Only the ties of a click or a synthetic signal are as dense as this.
-        let earlier = peaks.len().checked_sub(8 * MOST_PER_FRAME).map(|at| peaks[at].quarter);
+        let earlier = peaks.len().checked_sub(8 * MAX_PER_FRAME).map(|at| peaks[at].quarter);
         if rank < ranks.into() && earlier.is_none_or(|earlier| quarter - earlier >= 8 * 4) {
             let strength = WEAKEST + strength as f32 * NEPERS_PER_STEP;
             peaks.push(Peak { quarter, cents, strength, rank: rank as u8 });
@@ -113,7 +113,7 @@ impl Clip {
         band: &'static Band,
         ranks: u8,
     ) -> Result<Self, Malformed> {
-        if !(seconds > 0.0 && seconds <= LONGEST) {
+        if !(seconds > 0.0 && seconds <= MAX_SECONDS) {
             return Err(Malformed("an excerpt may last 60 seconds"));
         }
         let frames = (seconds * FRAMES_PER_SECOND) as f32;

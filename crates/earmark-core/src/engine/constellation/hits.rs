@@ -16,7 +16,7 @@ const SHIFT_STEPS: f32 = 4.0;
 const TEMPO_STEPS: f32 = 16384.0;
 /// A plan's costs are estimates. This many hits is many times any budget, and only a
 /// catalogue of test tones or endless loops gets there.
-const MOST_HITS: usize = 1 << 22;
+const MAX_HITS: usize = 1 << 22;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Hit {
@@ -120,7 +120,7 @@ impl Hits {
                     & (change() != Change::Speed
                         || (span - triplet.span * tempo).abs()
                             <= SPAN_ERROR + STORED_SPAN_ERROR * span);
-                if fits && self.hits.len() < MOST_HITS {
+                if fits && self.hits.len() < MAX_HITS {
                     let ahead = ((frames / 2.0 - triplet.time) * tempo + BIAS) * TIME_STEPS + 0.5;
                     self.hits.push(Hit {
                         centre: (start + entry.position) * TIME_STEPS as u32 + ahead as u32,

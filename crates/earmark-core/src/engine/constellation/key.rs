@@ -22,10 +22,10 @@ const FINE: u32 = 4;
 const INTERVAL_CELL: f32 = 100.0 / 3.0;
 pub(super) const INTERVAL_CELLS: u32 = 73;
 /// Cents either way: a little over an octave.
-pub(super) const WIDEST_INTERVAL: f32 = INTERVAL_CELL * INTERVAL_CELLS as f32 / 2.0;
+pub(super) const MAX_INTERVAL: f32 = INTERVAL_CELL * INTERVAL_CELLS as f32 / 2.0;
 const RATIO_CELLS: u32 = 16;
 /// Frames.
-const SHORTEST_SPAN: f32 = 10.0;
+const MIN_SPAN: f32 = 10.0;
 pub(super) const SPAN_CELLS: u32 = 12;
 const SPAN_STEPS_PER_NEPER: f32 = 5.45 * FINE as f32;
 /// Cents. One cell is centred on each semitone of concert pitch.
@@ -67,8 +67,7 @@ impl Arm {
 
 #[inline]
 fn interval_step(cents: f32) -> u32 {
-    (((cents + WIDEST_INTERVAL) * (FINE as f32 / INTERVAL_CELL)) as u32)
-        .min(INTERVAL_CELLS * FINE - 1)
+    (((cents + MAX_INTERVAL) * (FINE as f32 / INTERVAL_CELL)) as u32).min(INTERVAL_CELLS * FINE - 1)
 }
 
 #[inline]
@@ -76,7 +75,7 @@ fn ratio_cell(delay: f32, span: f32) -> u32 {
     ((delay / span * RATIO_CELLS as f32) as u32).min(RATIO_CELLS - 1)
 }
 
-/// `nepers` above [`SHORTEST_SPAN`].
+/// `nepers` above [`MIN_SPAN`].
 #[inline]
 fn span_step(nepers: f32) -> u32 {
     ((nepers * SPAN_STEPS_PER_NEPER) as u32).min(SPAN_CELLS * FINE - 1)
@@ -84,7 +83,7 @@ fn span_step(nepers: f32) -> u32 {
 
 #[inline]
 fn span_nepers(span: f32) -> f32 {
-    ln(span.max(1.0) / SHORTEST_SPAN)
+    ln(span.max(1.0) / MIN_SPAN)
 }
 
 #[inline]
@@ -135,7 +134,7 @@ pub(super) fn stored_cents(entry: &Entry) -> f32 {
 /// Gives the span of stored triplets.
 pub(super) fn stored_span() -> impl Fn(&Entry) -> f32 + Copy {
     static SPANS: LazyLock<[f32; (SPAN_CELLS * FINE) as usize]> = LazyLock::new(|| {
-        std::array::from_fn(|step| SHORTEST_SPAN * exp((step as f32 + 0.5) / SPAN_STEPS_PER_NEPER))
+        std::array::from_fn(|step| MIN_SPAN * exp((step as f32 + 0.5) / SPAN_STEPS_PER_NEPER))
     });
     let spans = &*SPANS;
     |entry| {

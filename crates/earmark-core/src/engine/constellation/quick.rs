@@ -37,7 +37,7 @@ const PER_VOTE: f32 = 1.5;
 /// Frames checked on each side of the votes. Further off, a rough tempo has drifted too far.
 const CHECKED_FRAMES: f32 = 90.0;
 /// Over three times the peaks that a track usually has in those frames.
-const MOST_READ: usize = 256;
+const MAX_READ: usize = 256;
 /// A rough tempo is varied if it scores this much as it is.
 const WORTH_TURNING: f32 = 12.0;
 /// Bits after the point in the fixed-point numbers that place a peak on the map.
@@ -120,7 +120,7 @@ fn sum(map: &EvidenceMap, reference: &Reference<'_>, warp: &Warp, frames: &Range
     let (lowest, first) = (fixed(warp.shift / ROW_CENTS + 0.5), frames.start as usize);
     let (width, cells) = (frames.end as usize - first, &map.cells[first + BRUSH / 2..]);
     // Reading all the cells before adding any lets the reads overlap.
-    let (mut read, mut count) = ([(0u8, 0u8); MOST_READ], 0u8);
+    let (mut read, mut count) = ([(0u8, 0u8); MAX_READ], 0u8);
     for block in blocks(reference, warp, frames) {
         let start = (f64::from(block * BLOCK_FRAMES) - warp.offset) as f32 / warp.tempo;
         let (start, top) = (fixed(start + 0.5 - first as f32), level(reference.top(block)));

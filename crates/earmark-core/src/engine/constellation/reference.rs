@@ -24,7 +24,7 @@ pub(super) const NEPERS_PER_LEVEL: f32 = 0.35;
 /// The strongest of a block is stored in a byte, in steps of this, up from [`WEAKEST`].
 const NEPERS_PER_TOP_STEP: f32 = 0.125;
 /// Ranking cannot keep this many in a block, but for ties. It bounds the work on any input.
-const MOST_PER_BLOCK: usize = 255;
+const MAX_PER_BLOCK: usize = 255;
 
 /// One stored peak.
 #[derive(Clone, Copy)]
@@ -69,7 +69,7 @@ pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
     for block in 0..=blocks {
         let within = rest.iter().take_while(|peak| peak.quarter / BLOCK_QUARTERS == block).count();
         let index = packed.len() / 3;
-        let own = &rest[..within.min(MOST_PER_BLOCK).min((1 << INDEX_BITS) - 1 - index)];
+        let own = &rest[..within.min(MAX_PER_BLOCK).min((1 << INDEX_BITS) - 1 - index)];
         rest = &rest[within..];
         let strongest = own.iter().map(|peak| peak.strength).fold(WEAKEST, f32::max);
         let top = ((strongest - WEAKEST) / NEPERS_PER_TOP_STEP + 0.5) as u8;
@@ -99,7 +99,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Vec<Peak>, Malformed> {
     let whole = reference.directory.first().map(index) == Some(0)
         && reference.directory.last().map(index) == Some(reference.peaks.len())
         && reference.blocks() < u32::MAX / BLOCK_QUARTERS
-        && counts.into_iter().all(|count| count.is_some_and(|count| count <= MOST_PER_BLOCK));
+        && counts.into_iter().all(|count| count.is_some_and(|count| count <= MAX_PER_BLOCK));
     if !whole {
         return Err(Malformed("its directory does not fit its peaks"));
     }
@@ -173,7 +173,7 @@ impl<'a> Reference<'a> {
     fn span(&self, blocks: Range<u32>) -> Range<usize> {
         let index = |block: u32| self.directory.get(block as usize).map_or(0, |&e| Self::index(e));
         let start = index(blocks.start);
-        start..index(blocks.end).min(start + blocks.len() * MOST_PER_BLOCK)
+        start..index(blocks.end).min(start + blocks.len() * MAX_PER_BLOCK)
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::key::{self, Arm, WIDEST_INTERVAL};
+use super::key::{self, Arm, MAX_INTERVAL};
 use crate::dsp::rank::Peak;
 use crate::index::Entry;
 
@@ -11,14 +11,14 @@ pub(super) const REFERENCE_ZONE: RangeInclusive<u32> = 8..=176;
 /// A little wider, for peaks that noise has moved.
 pub(super) const QUERY_ZONE: RangeInclusive<u32> = 6..=192;
 /// Quarter frames. The ratio of two shorter delays is mostly noise.
-const LEAST_LONGER_DELAY: u32 = 32;
+const MIN_LONGER_DELAY: u32 = 32;
 /// A reference takes the first valid pairs among this many of a zone's best peaks…
 const REFERENCE_PLACES: usize = 6;
 /// …and this many of them: about 48 triplets a second.
 const PAIRS_PER_ANCHOR: usize = 2;
 
 /// A zone ends early after this many peaks, which only clicks and test signals reach.
-const MOST_MEMBERS: usize = 128;
+const MAX_MEMBERS: usize = 128;
 const LANES: usize = 8;
 
 /// Finds the best peaks of each anchor's zone: by rank, and then by strength.
@@ -29,11 +29,11 @@ pub(super) struct Zones<'a> {
     /// For each peak, a number that is lower for a better one and whose low byte is free.
     orders: Vec<i32>,
     /// The orders of a zone's peaks, each with its own place in this list as the low byte…
-    members: [i32; MOST_MEMBERS + LANES],
+    members: [i32; MAX_MEMBERS + LANES],
     /// …and their numbers.
-    numbers: [usize; MOST_MEMBERS],
+    numbers: [usize; MAX_MEMBERS],
     /// The numbers again, best first.
-    best: [usize; MOST_MEMBERS],
+    best: [usize; MAX_MEMBERS],
 }
 
 impl<'a> Zones<'a> {
@@ -53,12 +53,12 @@ impl<'a> Zones<'a> {
         let (Peak { quarter, cents, .. }, mut size) = (self.peaks[anchor], 0);
         for (number, peak) in self.peaks.iter().enumerate().skip(anchor) {
             let delay = peak.quarter - quarter;
-            if delay > *self.delays.end() || size == MOST_MEMBERS {
+            if delay > *self.delays.end() || size == MAX_MEMBERS {
                 break;
             }
             (self.members[size], self.numbers[size]) = (self.orders[number] | size as i32, number);
             size += usize::from(
-                (delay >= *self.delays.start()) & ((peak.cents - cents).abs() < WIDEST_INTERVAL),
+                (delay >= *self.delays.start()) & ((peak.cents - cents).abs() < MAX_INTERVAL),
             );
         }
         self.members[size..][..LANES].fill(i32::MAX);
@@ -79,7 +79,7 @@ impl<'a> Zones<'a> {
         let member = move |place: usize| (place, best[place]);
         (1..best.len())
             .flat_map(move |second| (0..second).map(move |first| [member(first), member(second)]))
-            .filter(move |[a, b]| peaks[a.1.max(b.1)].quarter - quarter >= LEAST_LONGER_DELAY)
+            .filter(move |[a, b]| peaks[a.1.max(b.1)].quarter - quarter >= MIN_LONGER_DELAY)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::index::StoredTrack;
 /// Frequencies are the same when they differ by no more places than this.
 pub(super) const TOLERANCE: f64 = 2.5 * PLACES_PER_HERTZ;
 /// A longer query has no more peaks of one frequency. It bounds the work on any input.
-const MOST_EQUAL: usize = 400;
+const MAX_EQUAL: usize = 400;
 
 /// A query's peaks.
 pub(super) struct Clip {
@@ -39,7 +39,7 @@ impl Clip {
         let below = |place: f64| self.below[(place as usize).min(self.below.len() - 1)] as usize;
         let place = f64::from(stored.place) * speed + 0.5;
         let equal = &self.peaks[below(place - TOLERANCE)..below(place + TOLERANCE + 1.0)];
-        &equal[..equal.len().min(MOST_EQUAL)]
+        &equal[..equal.len().min(MAX_EQUAL)]
     }
 
     /// The offset among `offsets`, in seconds, at which most peaks agree, and how many do.

@@ -27,7 +27,7 @@ const QUERY_PEAKS: usize = 100;
 /// From 94 Hz, under which a bin is wider than a tone, to near the top.
 const BINS: std::ops::Range<usize> = 6..470;
 /// Just above 16-bit dither.
-const LEAST_POWER: f32 = 1e-6;
+const MIN_POWER: f32 = 1e-6;
 /// Salience is magnitude times frequency to this power…
 const TILT: f32 = 0.5;
 /// …less this for each stronger peak of the group at that frequency. Otherwise one or two held notes
@@ -73,7 +73,7 @@ impl Sink {
         self.frames += 1;
         for bin in BINS {
             let [below, own, above] = [power[bin - 1], power[bin], power[bin + 1]];
-            if own > larger(larger(below, above), LEAST_POWER) {
+            if own > larger(larger(below, above), MIN_POWER) {
                 let peak = refine([own, own, own, below, above], bin);
                 let (place, level) =
                     ((peak.bin * PLACES_PER_BIN + 0.5) as u16, points::level(peak.level));

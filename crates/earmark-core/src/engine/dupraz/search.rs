@@ -15,7 +15,7 @@ const SPEED_STEP: f64 = 0.0025;
 const GOOD_MATCH: f64 = 26.0;
 /// Seconds either side of an expected offset within which the true one is sought.
 const REACH: f64 = 0.2;
-const MOST_CANDIDATES: usize = 8;
+const MAX_CANDIDATES: usize = 8;
 
 pub(super) struct Searcher {
     engine: Dupraz,
@@ -90,7 +90,7 @@ impl Query for Searcher {
             }
         }
         compared.sort_by_key(|(count, track, ..)| (std::cmp::Reverse(*count), track.id));
-        (compared.into_iter().take(MOST_CANDIDATES))
+        (compared.into_iter().take(MAX_CANDIDATES))
             .map(|(_, track, offset, speed)| self.clip.candidate(track, offset, speed))
             .collect()
     }

@@ -16,7 +16,7 @@ const SLOPE_WEIGHTS: [f32; 3] = [0.1883, 0.423, 0.3392];
 const MEMORY: f32 = 0.98;
 const SPAN: usize = 2 * SLOPE_WEIGHTS.len() + 1;
 /// A rise under this is rounding error in silence.
-const LEAST_RISE: f32 = 1e-5;
+const MIN_RISE: f32 = 1e-5;
 
 #[derive(Default)]
 pub(super) struct OnsetDetector {
@@ -63,7 +63,7 @@ impl Band {
     fn push(&mut self, slope: f32, frame: u32) {
         self.envelope = slope + MEMORY * self.envelope;
         let was_rising = self.is_rising;
-        self.is_rising = self.envelope > self.threshold.max(LEAST_RISE);
+        self.is_rising = self.envelope > self.threshold.max(MIN_RISE);
         if self.is_rising {
             self.threshold = OVERSHOOT * self.envelope;
         } else {

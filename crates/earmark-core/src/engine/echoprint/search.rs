@@ -15,7 +15,7 @@ use crate::{Alignment, Effort, TrackId};
 
 /// A segment starts this often, and lasts twice as long.
 const SEGMENT_STEP_SECONDS: f64 = 30.0;
-const MOST_SEGMENTS: usize = 15;
+const MAX_SEGMENTS: usize = 15;
 /// Frames by which the offsets of one match's codes differ.
 const SPREAD: i64 = 2 * QUANTUM as i64;
 /// The best track must have this many times the score of the next.
@@ -70,7 +70,7 @@ impl Query for Searcher {
             let offset = densest(&offsets, SPREAD)?.0 as f64 / GRID.rate;
             Some(self.verify(index.track(hits[0].segment.0)?, verdict::unchanged(offset)))
         };
-        segments.into_iter().take(MOST_SEGMENTS).filter_map(aligned).collect()
+        segments.into_iter().take(MAX_SEGMENTS).filter_map(aligned).collect()
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {

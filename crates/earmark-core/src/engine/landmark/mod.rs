@@ -22,7 +22,7 @@ use peaks::{GRID, PeakExtractor, SHIFTS};
 /// A peak may fall in the frame before or after the one that the track has it in.
 const SPREAD: i64 = 2 * SHIFTS as i64;
 const OFFSETS_PER_TRACK: usize = 3;
-const MOST_CANDIDATES: usize = 20;
+const MAX_CANDIDATES: usize = 20;
 
 #[derive(Clone, Copy)]
 struct Landmark {
@@ -93,7 +93,7 @@ impl Query for Searcher {
             let offset = i64::from(entry.position * SHIFTS) - i64::from(codes[probe].time);
             votes.push(Vote { track: track.id, offset });
         });
-        (leaders(votes, SPREAD, OFFSETS_PER_TRACK, MOST_CANDIDATES).into_iter())
+        (leaders(votes, SPREAD, OFFSETS_PER_TRACK, MAX_CANDIDATES).into_iter())
             .filter_map(|Vote { track, offset }| {
                 Some(
                     self.verify(index.track(track)?, verdict::unchanged(offset as f64 / GRID.rate)),

@@ -7,7 +7,7 @@ use crate::engine::shared::points::Point;
 /// Of the difference in bins, and of that in frames.
 const DELTA_BITS: u32 = 6;
 pub(super) const HASH_BITS: u32 = u8::BITS + 2 * DELTA_BITS;
-const MOST_BINS: u16 = 31;
+const MAX_BINS: u16 = 31;
 /// Peaks in neighbouring frames are one onset, which any track has.
 const FRAMES: std::ops::RangeInclusive<u32> = 2..=63;
 
@@ -18,7 +18,7 @@ pub(super) fn codes(peaks: &[Point], fan_out: usize) -> Vec<Code> {
         let later = peaks[at + 1..].iter().map(|second| (second.place, second.time - first.time));
         let zone = (later.take_while(|(_, delay)| delay / SHIFTS <= *FRAMES.end()))
             .filter(|(_, delay)| delay % SHIFTS == 0 && FRAMES.contains(&(delay / SHIFTS)))
-            .filter(|(bin, _)| bin.abs_diff(first.place) <= MOST_BINS);
+            .filter(|(bin, _)| bin.abs_diff(first.place) <= MAX_BINS);
         codes.extend(zone.take(fan_out).map(|(bin, delay)| Code {
             hash: hash(first.place, bin, delay / SHIFTS),
             time: first.time,

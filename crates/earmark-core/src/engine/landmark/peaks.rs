@@ -16,7 +16,7 @@ pub(super) const SHIFTS: u32 = 4;
 pub(super) const GRID: Grid = Grid {
     rate: (SAMPLE_RATE * SHIFTS) as f64 / HOP as f64,
     places: BINS as u16,
-    most_per_second: 32 * MOST_PER_FRAME * SHIFTS as usize,
+    most_per_second: 32 * MAX_PER_FRAME * SHIFTS as usize,
 };
 
 /// The threshold starts at the greatest values of this many frames.
@@ -25,12 +25,12 @@ const OPENING_FRAMES: usize = 10;
 const DECAY_PER_DENSITY: f32 = 0.002 / 7.0;
 /// The deviation of the bell that a peak raises, in bins.
 const BELL_BINS: f32 = 30.0;
-const MOST_PER_FRAME: usize = 5;
+const MAX_PER_FRAME: usize = 5;
 /// Each bin's level is taken above its own past, which fades by this much a frame. That favours
 /// onsets, and undoes a fixed equaliser.
 const MEMORY: f32 = 0.98;
 /// About the rounding noise of 16-bit audio.
-const LEAST_POWER: f32 = 1e-8;
+const MIN_POWER: f32 = 1e-8;
 
 type Levels = [f32; BINS];
 
@@ -57,7 +57,7 @@ impl Extractor for PeakExtractor {
     fn push(&mut self, samples: &[f32]) {
         self.stft.push(samples, |power| {
             let turn = self.frames % self.pickers.len();
-            self.pickers[turn].push(std::array::from_fn(|bin| ln(larger(power[bin], LEAST_POWER))));
+            self.pickers[turn].push(std::array::from_fn(|bin| ln(larger(power[bin], MIN_POWER))));
             self.frames += 1;
         });
     }
@@ -106,7 +106,7 @@ impl Picker {
         let above = local_maxima(&levels).filter(|&bin| levels[bin] > threshold.0[bin]);
         self.peaks.extend(above.map(|bin| Peak { frame: self.frames, bin, level: levels[bin] }));
         self.peaks[first..].sort_by(|a, b| b.level.total_cmp(&a.level));
-        self.peaks.truncate(first + MOST_PER_FRAME);
+        self.peaks.truncate(first + MAX_PER_FRAME);
         self.peaks[first..].iter().for_each(|peak| threshold.raise(peak.bin, peak.level));
         threshold.scale(self.decay);
         self.frames += 1;
@@ -156,7 +156,7 @@ struct Threshold(Levels);
 
 impl Threshold {
     /// A threshold that has decayed to nothing would take rounding errors for peaks.
-    const LEAST: f32 = 0.01;
+    const MIN: f32 = 0.01;
 
     fn raise(&mut self, bin: usize, level: f32) {
         static BELL: LazyLock<Vec<f32>> = LazyLock::new(|| {
@@ -169,6 +169,6 @@ impl Threshold {
     }
 
     fn scale(&mut self, factor: f32) {
-        self.0.iter_mut().for_each(|level| *level = larger(*level * factor, Self::LEAST));
+        self.0.iter_mut().for_each(|level| *level = larger(*level * factor, Self::MIN));
     }
 }

@@ -9,7 +9,7 @@ const WIDENING: [f64; 16] = [
     1.0, 1.0096, 1.0273, 1.0497, 1.087, 1.1187, 1.1561, 1.1922, 1.2513, 1.3043, 1.3948, 1.4739,
     1.5325, 1.5961, 1.6766, 1.6831,
 ];
-pub(super) const MOST_SUBSAMPLING: u32 = WIDENING.len() as u32;
+pub(super) const MAX_SUBSAMPLING: u32 = WIDENING.len() as u32;
 
 /// The chance of a bit error rate under `rate` over `frames` frames (Haitsma's equation 7).
 fn false_positive_rate(rate: f64, frames: usize, subsample: u32) -> f64 {

@@ -14,8 +14,8 @@ const HOP: usize = FRAME / 32;
 pub(super) const FRAMES_PER_SECOND: f64 = SAMPLE_RATE as f64 / HOP as f64;
 /// From the start of a frame to its centre.
 pub(super) const CENTRE_SECONDS: f64 = FRAME as f64 / 2.0 / SAMPLE_RATE as f64;
-const LOWEST_HERTZ: f64 = 300.0;
-const HIGHEST_HERTZ: f64 = 2000.0;
+const MIN_HERTZ: f64 = 300.0;
+const MAX_HERTZ: f64 = 2000.0;
 const BITS: usize = u32::BITS as usize;
 const BANDS: usize = BITS + 1;
 
@@ -79,8 +79,8 @@ struct Coder {
 impl Coder {
     fn new(speed: f64, toggles: u32) -> Self {
         let edges = std::array::from_fn(|band| {
-            let rise = (HIGHEST_HERTZ / LOWEST_HERTZ).powf(band as f64 / BANDS as f64);
-            (speed * LOWEST_HERTZ * rise * FRAME as f64 / f64::from(SAMPLE_RATE)).round() as usize
+            let rise = (MAX_HERTZ / MIN_HERTZ).powf(band as f64 / BANDS as f64);
+            (speed * MIN_HERTZ * rise * FRAME as f64 / f64::from(SAMPLE_RATE)).round() as usize
         });
         let stream = Stream { speed, words: Vec::new(), unreliable: Vec::new() };
         let none = (0, [0.0; BITS]);

@@ -36,7 +36,7 @@ struct Philips {
 
 pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Philips {
-        subsample: settings.number("subsample", 4, 1..=chance::MOST_SUBSAMPLING)?,
+        subsample: settings.number("subsample", 4, 1..=chance::MAX_SUBSAMPLING)?,
         toggles: settings.number("toggles", 10, 0..=12)?,
         speed: settings.number("speed", 0, 0..=10)?,
         threshold: settings.number("threshold", 0.35, 0.05..=0.45)?,

@@ -15,10 +15,10 @@ use crate::{Alignment, Effort, Evidence};
 const NOMINATED_REACH: i64 = 3;
 const EXPECTED_REACH: i64 = 16;
 /// Of a block. The paper compares at every hit, but a true offset seldom has the fewest.
-const MOST_CANDIDATES: usize = 200;
+const MAX_CANDIDATES: usize = 200;
 const OFFSETS_PER_TRACK: usize = 6;
 /// Of one excerpt, which is two minutes. It bounds the work on any input.
-const MOST_BLOCKS: usize = 40;
+const MAX_BLOCKS: usize = 40;
 /// Bit errors that say neither that a sub-fingerprint is the track's nor that it is not.
 const NEUTRAL_ERRORS: f32 = 12.5;
 
@@ -42,7 +42,7 @@ impl Searcher {
     /// Offsets in frames, a block of the query at a time.
     fn nominate(&self, stream: &Stream, toggled: bool, index: &Index) -> Vec<Vote> {
         let mut nominees = Vec::new();
-        for start in (0..stream.words.len()).step_by(BLOCK).take(MOST_BLOCKS) {
+        for start in (0..stream.words.len()).step_by(BLOCK).take(MAX_BLOCKS) {
             let unreliable = |frame: usize| if toggled { stream.unreliable[frame] } else { 0 };
             let (frames, probes): (Vec<_>, Vec<_>) = (start..stream.words.len().min(start + BLOCK))
                 .filter(|&frame| stream.words[frame] != SILENCE)
@@ -56,7 +56,7 @@ impl Searcher {
                     votes.push(Vote { track: track.id, offset: stored - frame as i64 });
                 }
             });
-            nominees.extend(leaders(votes, NOMINATED_REACH, OFFSETS_PER_TRACK, MOST_CANDIDATES));
+            nominees.extend(leaders(votes, NOMINATED_REACH, OFFSETS_PER_TRACK, MAX_CANDIDATES));
         }
         nominees.sort_unstable();
         nominees.dedup();

@@ -18,7 +18,7 @@ use crate::Result;
 use crate::index::Entry;
 
 /// The greatest change of tempo or pitch, either way.
-const MOST_CHANGE: f64 = 0.31;
+const MAX_CHANGE: f64 = 0.31;
 
 #[derive(Clone, Copy)]
 struct QuadEngine {

@@ -23,7 +23,7 @@ const REFERENCE_REACH: (usize, usize) = (75, 37);
 /// A query's tile is that one, shrunk by the greatest change.
 const QUERY_REACH: (usize, usize) = (57, 25);
 /// Just above 16-bit dither.
-const LEAST_POWER: f32 = 1e-6;
+const MIN_POWER: f32 = 1e-6;
 
 pub(super) fn hertz(place: f64) -> f64 {
     place / PARTS * f64::from(SAMPLE_RATE) / WINDOW as f64
@@ -39,7 +39,7 @@ pub(super) struct PeakExtractor {
 impl PeakExtractor {
     pub fn new(purpose: Purpose) -> Self {
         let reach = if purpose == Purpose::Query { QUERY_REACH } else { REFERENCE_REACH };
-        let picker = TilePicker::new(BINS, reach, LEAST_POWER);
+        let picker = TilePicker::new(BINS, reach, MIN_POWER);
         Self { purpose, stft: Stft::new(hann(WINDOW), HOP), picker, peaks: Vec::new() }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::MOST_CHANGE;
+use super::MAX_CHANGE;
 use super::peaks::GRID;
 use crate::engine::shared::points::{Point, keep_strongest};
 
@@ -10,9 +10,9 @@ use crate::engine::shared::points::{Point, keep_strongest};
 pub(super) const REFERENCE_ZONE: RangeInclusive<f64> = 0.9..=1.7;
 /// It holds a reference's zone at any tempo.
 pub(super) const QUERY_ZONE: RangeInclusive<f64> =
-    0.9 / (1.0 + MOST_CHANGE)..=1.7 / (1.0 - MOST_CHANGE);
+    0.9 / (1.0 + MAX_CHANGE)..=1.7 / (1.0 - MAX_CHANGE);
 /// Music has fewer peaks in a zone. It bounds the work on any input.
-const MOST_IN_ZONE: usize = 48;
+const MAX_IN_ZONE: usize = 48;
 
 /// The root A, the inner peaks C and D, and the far corner B, in time order.
 #[derive(Debug, Clone, Copy)]
@@ -72,7 +72,7 @@ fn of_root(peaks: &[Point], root: usize, zone: &RangeInclusive<f64>, all: &mut V
     let in_zone: Vec<_> = (peaks[root..].iter().zip(0..=u8::MAX))
         .take_while(|(peak, _)| delay(peak) <= *zone.end())
         .filter(|(peak, _)| delay(peak) >= *zone.start() && peak.place > a.place)
-        .take(MOST_IN_ZONE)
+        .take(MAX_IN_ZONE)
         .collect();
     let mut inside = Vec::new();
     for (at, &(b, b_step)) in in_zone.iter().enumerate() {

@@ -3,7 +3,7 @@
 use super::peaks::{GRID, PARTS};
 use super::quads::{self, Choice, QUERY_ZONE, Quad};
 use super::reference::Reference;
-use super::{MOST_CHANGE, QuadEngine, grid, verify};
+use super::{MAX_CHANGE, QuadEngine, grid, verify};
 use crate::engine::algorithm::{Candidate, Query};
 use crate::engine::shared::line::{Pairing, Tolerance};
 use crate::engine::shared::lookup::look_up;
@@ -16,12 +16,12 @@ const TOLERANCE: Tolerance = Tolerance { seconds: 0.05, tempo: 0.02, pitch: 0.01
 /// Bins by which a root may miss the frequency that the far corner's change of pitch gives it.
 const ROOT_BINS: f64 = 1.8;
 /// A sequence of fewer quads is not worth verifying.
-const LEAST_QUADS: usize = 4;
-const MOST_CANDIDATES: usize = 6;
+const MIN_QUADS: usize = 4;
+const MAX_CANDIDATES: usize = 6;
 /// The first rung takes one in this many of a query's quads, the strongest. Most need no more.
 const FIRST_RUNG_DIVISOR: usize = 10;
 /// Of one excerpt. It bounds the memory that any input takes.
-const MOST_QUADS: usize = 270_000;
+const MAX_QUADS: usize = 270_000;
 
 pub(super) struct Searcher {
     engine: QuadEngine,
@@ -38,7 +38,7 @@ impl Searcher {
 
     fn density(&self) -> usize {
         let span = self.peaks.last().map_or(0.0, |last| GRID.seconds(last.time));
-        self.engine.query_density.min(MOST_QUADS / (span as usize + 1))
+        self.engine.query_density.min(MAX_QUADS / (span as usize + 1))
     }
 
     /// The hits of the `most` strongest quads of each second.
@@ -67,7 +67,7 @@ fn pair(heard: &Quad, stored: &Quad) -> Option<Pairing> {
     let ([a, .., b], [stored_a, .., stored_b]) = (heard.0, stored.0);
     let tempo = f64::from(stored_b.time - stored_a.time) / f64::from(b.time - a.time);
     let pitch = f64::from(b.place) / f64::from(stored_b.place);
-    let agrees = [tempo, pitch].iter().all(|change| (change - 1.0).abs() <= MOST_CHANGE)
+    let agrees = [tempo, pitch].iter().all(|change| (change - 1.0).abs() <= MAX_CHANGE)
         && (f64::from(a.place) - f64::from(stored_a.place) * pitch).abs() <= ROOT_BINS * PARTS
         && grid::are_near(heard.hash(), stored.hash());
     agrees.then(|| Pairing {
@@ -86,8 +86,7 @@ impl Query for Searcher {
     fn climb(&mut self, rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let divisor = if rung == 0 { FIRST_RUNG_DIVISOR } else { 1 };
         let hits = self.hits(self.density().div_ceil(divisor), index);
-        let nominees =
-            TOLERANCE.nominate(hits.clone(), self.seconds, (LEAST_QUADS, MOST_CANDIDATES));
+        let nominees = TOLERANCE.nominate(hits.clone(), self.seconds, (MIN_QUADS, MAX_CANDIDATES));
         let verified = |(track, rough)| {
             let own: Vec<_> = hits.iter().filter(|hit| hit.0 == track).map(|hit| hit.1).collect();
             Some(self.verify(index.track(track)?, TOLERANCE.fit(&own, rough, self.seconds)))

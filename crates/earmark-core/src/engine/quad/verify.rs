@@ -16,7 +16,7 @@ const BIN_REACH: f64 = 2.0;
 /// A peak that is found counts if, of the track's peaks within this many seconds…
 const NEARBY_SECONDS: f64 = 1.8;
 /// …this share is found.
-const LEAST_SHARE: f64 = 0.53;
+const MIN_SHARE: f64 = 0.53;
 
 pub(super) fn verify(
     heard: &[Point],
@@ -40,7 +40,7 @@ pub(super) fn verify(
         let nearby = &placed[before(-NEARBY_SECONDS)..before(NEARBY_SECONDS)];
         let share = nearby.iter().filter(|(_, found)| *found).count() as f64 / nearby.len() as f64;
         let hertz = hertz(f64::from(peak.place) * line.pitch);
-        verdict::mark(due(peak, line), hertz, found && share >= LEAST_SHARE)
+        verdict::mark(due(peak, line), hertz, found && share >= MIN_SHARE)
     });
     verdict::counted(track.id, line, marks.collect())
 }

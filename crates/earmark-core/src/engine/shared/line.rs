@@ -14,12 +14,12 @@ const COARSE_SPREAD: f64 = 0.2;
 const OFFSET_REACH: f64 = 0.3;
 /// …and this far from its tempo, in at most so many steps each way.
 const TEMPO_REACH: f64 = 0.025;
-const MOST_SLOPES: i32 = 60;
+const MAX_SLOPES: i32 = 60;
 /// Square seconds. Pairings that are closer than about a second tell the tempo better one by one
 /// than by their slope.
 const OWN_TEMPO_WEIGHT: f64 = 0.3;
 /// More hits than this in one track are a drone or an attack, and add nothing.
-const MOST_PER_TRACK: usize = 50_000;
+const MAX_PER_TRACK: usize = 50_000;
 const TICKS_PER_SECOND: f64 = 1000.0;
 
 /// A feature of a query, taken for one of a track.
@@ -65,7 +65,7 @@ impl Tolerance {
         };
         let tempo_of = |cell: i16| (f64::from(cell) * TEMPO_STEP).exp();
         let mut votes = Vec::new();
-        for (_, hit) in hits.iter().take(MOST_PER_TRACK) {
+        for (_, hit) in hits.iter().take(MAX_PER_TRACK) {
             for tempo in cells(hit.tempo, self.tempo, TEMPO_STEP) {
                 let time = ticks(hit.track + (centre - hit.query) * tempo_of(tempo));
                 let pitches = cells(hit.pitch, self.pitch, pitch_step);
@@ -100,7 +100,7 @@ impl Tolerance {
             pitch: 2.5 * self.pitch,
         };
         let near: Vec<_> = pairings.iter().copied().filter(loose.agrees_with(rough)).collect();
-        let step = (self.seconds / seconds).max(TEMPO_REACH / f64::from(MOST_SLOPES));
+        let step = (self.seconds / seconds).max(TEMPO_REACH / f64::from(MAX_SLOPES));
         let steps = (TEMPO_REACH / step) as i32;
         let lines = (-steps..=steps).filter_map(|slope| {
             let tempo = rough.tempo + f64::from(slope) * step;

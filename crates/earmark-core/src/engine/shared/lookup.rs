@@ -3,7 +3,7 @@
 use crate::index::{Entry, Index, Probe, StoredTrack};
 
 /// The most postings that one look-up reads. It bounds the time and memory of any query.
-const MOST_POSTINGS: usize = 4_000_000;
+const MAX_POSTINGS: usize = 4_000_000;
 
 /// Calls `hit` with the number of a probe, and the track and entry of each posting that it finds.
 /// Positions count from the start of the track.
@@ -17,7 +17,7 @@ pub fn look_up<'a>(
     let numbers = affordable(index, probes);
     let probes: Vec<_> = numbers.iter().map(|&number| probes[number]).collect();
     // The directory only estimates what a probe reads.
-    let mut left = 2 * MOST_POSTINGS;
+    let mut left = 2 * MAX_POSTINGS;
     for segment in index.segments() {
         segment.scan(&probes, |probe, entry| {
             left = left.saturating_sub(1);
@@ -31,7 +31,7 @@ pub fn look_up<'a>(
     }
 }
 
-/// The numbers of the probes that fit within [`MOST_POSTINGS`], in order.
+/// The numbers of the probes that fit within [`MAX_POSTINGS`], in order.
 fn affordable(index: &Index, probes: &[Probe]) -> Vec<usize> {
     let (mut costs, mut counts) = (vec![0.0; probes.len()], Vec::new());
     for segment in index.segments() {
@@ -40,7 +40,7 @@ fn affordable(index: &Index, probes: &[Probe]) -> Vec<usize> {
         costs.iter_mut().zip(&counts).for_each(|(cost, &count)| *cost += f64::from(count));
     }
     let mut numbers: Vec<_> = (0..probes.len()).collect();
-    let mut budget = MOST_POSTINGS as f64;
+    let mut budget = MAX_POSTINGS as f64;
     if costs.iter().sum::<f64>() > budget {
         numbers.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
         numbers.retain(|&number| {

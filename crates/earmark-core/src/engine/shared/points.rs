@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::LONGEST_TRACK;
+use crate::engine::MAX_TRACK_SECONDS;
 use crate::engine::algorithm::Malformed;
 
 const TIME_BITS: u32 = 26;
@@ -65,7 +65,7 @@ impl Grid {
     }
 
     fn lawful(&self, points: impl Iterator<Item = Point>) -> Vec<Point> {
-        let last_time = (LONGEST_TRACK * self.rate) as u32;
+        let last_time = (MAX_TRACK_SECONDS * self.rate) as u32;
         debug_assert!(last_time < 1 << TIME_BITS && self.places <= 1 << PLACE_BITS);
         let mut kept: Vec<Point> = Vec::with_capacity(points.size_hint().0);
         for point in points {

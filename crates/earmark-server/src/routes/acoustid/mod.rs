@@ -26,10 +26,10 @@ use reply::{Failure, Fault, Format};
 
 /// Bytes of a form, before and after it is unpacked.
 const FORM_BYTES: u64 = 1 << 20;
-const LARGEST_BATCH: usize = 20;
+const MAX_BATCH_SIZE: usize = 20;
 /// Seconds by which a track's length may differ from the file's, unless the client says.
 const USUAL_DIFFERENCE: u64 = 7;
-const GREATEST_DIFFERENCE: u64 = 30;
+const MAX_DIFFERENCE: u64 = 30;
 
 pub(super) async fn look_up(
     State(app): Shared,
@@ -81,7 +81,7 @@ fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Val
         let advice = "this route needs a catalogue that was made with --engine chromaprint";
         return Err(Fault::NotAllowed.because(advice));
     }
-    let difference = parameters.number("maxdurationdiff", 1..=GREATEST_DIFFERENCE);
+    let difference = parameters.number("maxdurationdiff", 1..=MAX_DIFFERENCE);
     let difference = difference.map_err(|why| Fault::DurationDifference.because(why.message))?;
     let difference = difference.unwrap_or(USUAL_DIFFERENCE) as f64;
     let inquiry = Inquiry { app, interest, parameters, difference };
@@ -90,8 +90,8 @@ fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Val
     if parameters.text("batch").is_none_or(|batch| ["", "0"].contains(&batch)) {
         return Ok(json!({"results": inquiry.results(indices.first().copied().flatten())?}));
     }
-    if indices.len() > LARGEST_BATCH {
-        let limit = format!("a batch may have {LARGEST_BATCH} fingerprints");
+    if indices.len() > MAX_BATCH_SIZE {
+        let limit = format!("a batch may have {MAX_BATCH_SIZE} fingerprints");
         return Err(Code::TooLarge.because(limit).into());
     }
     let one = |index| Ok(json!({"index": index, "results": inquiry.results(index)?}));

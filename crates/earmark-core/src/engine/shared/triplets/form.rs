@@ -11,11 +11,11 @@ use crate::index::Entry;
 /// A hash of 17 bits, then the root's bin.
 pub(super) const KEY_BITS: u32 = 25;
 /// The greatest steps in bins, from the first peak to the second and from that to the third.
-const MOST_STEPS: [i32; 2] = [32, 62];
+const MAX_STEPS: [i32; 2] = [32, 62];
 /// The ratio of times is hashed as one of this many values.
 const RATIOS: u32 = 16;
 /// In quarters of a frame, so that it fits in a detail.
-const LONGEST: u32 = u8::MAX as u32;
+const MAX_SECONDS: u32 = u8::MAX as u32;
 /// A root keeps its strongest, as they are the likeliest to survive.
 const TRIPLETS_PER_ROOT: usize = 2;
 
@@ -30,8 +30,8 @@ impl Triplet {
         let step = |from: Point, to: Point, most: i32| {
             (i32::from(from.place) - i32::from(to.place) + most) as u32
         };
-        let steps = step(first, second, MOST_STEPS[0]) * (2 * MOST_STEPS[1] as u32 + 1)
-            + step(second, third, MOST_STEPS[1]);
+        let steps = step(first, second, MAX_STEPS[0]) * (2 * MAX_STEPS[1] as u32 + 1)
+            + step(second, third, MAX_STEPS[1]);
         steps * RATIOS + (second.time - first.time) * RATIOS / self.span()
     }
 
@@ -61,7 +61,7 @@ pub(super) fn triplets(peaks: &[Point], scheme: &Scheme, density: usize) -> Vec<
     let (mut all, mut own) = (Vec::new(), Vec::new());
     for (at, &root) in peaks.iter().enumerate() {
         let later = &peaks[at + 1..];
-        let later = &later[..later.partition_point(|peak| peak.time - root.time <= LONGEST)];
+        let later = &later[..later.partition_point(|peak| peak.time - root.time <= MAX_SECONDS)];
         for (at, &second) in later.iter().enumerate() {
             if (scheme.may_follow)(root, root, second) {
                 let thirds = (later[at + 1..].iter().copied())

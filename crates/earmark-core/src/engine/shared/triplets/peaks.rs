@@ -16,7 +16,7 @@ pub(super) const GRID: Grid = Grid {
 /// Frames and bins each way, for the 24 to 60 peaks a second that Hunde asks for.
 const TILE_REACH: (usize, usize) = (5, 8);
 /// 100 dB under a full-scale sine.
-const LEAST_POWER: f32 = 1e-10;
+const MIN_POWER: f32 = 1e-10;
 /// Nepers. It brings magnitudes, which are at most 1, into the range of levels.
 const GAIN: f32 = 6.0;
 
@@ -28,7 +28,7 @@ pub(super) struct PeakExtractor {
 
 impl PeakExtractor {
     pub fn new() -> Self {
-        let picker = TilePicker::new(BINS, TILE_REACH, LEAST_POWER);
+        let picker = TilePicker::new(BINS, TILE_REACH, MIN_POWER);
         Self { transform: ConstantQ::new(), picker, peaks: Vec::new() }
     }
 }

@@ -17,12 +17,12 @@ const NEPERS_PER_BIN: f64 = LN_2 / BINS_PER_OCTAVE as f64;
 /// A pitch between two bins moves some peaks by the one and some by the other.
 const TOLERANCE: Tolerance = Tolerance { seconds: 0.06, tempo: 0.04, pitch: 0.9 * NEPERS_PER_BIN };
 /// A track with fewer hits has them by chance.
-const LEAST_HITS: usize = 3;
-const MOST_CANDIDATES: usize = 6;
+const MIN_HITS: usize = 3;
+const MAX_CANDIDATES: usize = 6;
 /// Seconds of a track beyond those compared that decide which triplets those have.
 const CONTEXT: f64 = 3.0;
 /// A loop repeats a triplet often, but only the nearest repeats can agree with an alignment.
-const MOST_REPEATS: usize = 64;
+const MAX_REPEATS: usize = 64;
 
 pub(super) struct Searcher<'a> {
     engine: &'a Triplets,
@@ -64,7 +64,7 @@ impl<'a> Searcher<'a> {
         let first = (self.triplets)
             .partition_point(|(own, t)| (*own, GRID.seconds(t.0[0].time)) < (hash, earliest));
         let equal = self.triplets[first..].iter().take_while(move |(own, _)| *own == hash);
-        equal.take(MOST_REPEATS).filter_map(move |(_, heard)| self.pair(heard, entry, time))
+        equal.take(MAX_REPEATS).filter_map(move |(_, heard)| self.pair(heard, entry, time))
     }
 }
 
@@ -76,7 +76,7 @@ impl Query for Searcher<'_> {
             let pairing = self.pair(&self.triplets[probe].1, entry, entry.position * QUARTERS);
             hits.extend(pairing.map(|pairing| (track.id, pairing)));
         });
-        (TOLERANCE.nominate(hits, self.seconds, (LEAST_HITS, MOST_CANDIDATES)).into_iter())
+        (TOLERANCE.nominate(hits, self.seconds, (MIN_HITS, MAX_CANDIDATES)).into_iter())
             .filter_map(|(track, rough)| Some(self.verify(index.track(track)?, rough)))
             .collect()
     }
