@@ -23,7 +23,7 @@ pub(crate) struct Request {
 /// Queries and references are portable fingerprints.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Question {
-    Climb { query: Vec<u8>, effort: Effort, rung: usize },
+    RunPass { query: Vec<u8>, effort: Effort, pass: usize },
     Polish { query: Vec<u8>, accepted: Vec<Candidate> },
     Verify { query: Vec<u8>, expected: Vec<(TrackId, Alignment)> },
     Totals,

@@ -4,7 +4,7 @@ pub use crate::catalogue::{Change, Foreseen, Mark, Origin, Replica};
 pub use crate::engine::Identity;
 pub use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
-use crate::search::ladder;
+use crate::search::passes;
 use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track, UpgradeOptions};
 
 pub fn identity(engine: &Engine) -> &Identity {
@@ -29,16 +29,16 @@ pub fn digest(engine: &Engine, reference: &Reference) -> Result<Result<u128, Rea
     Ok(reference.fingerprint.flaw().map_or_else(|| Ok(reference.fingerprint.digest()), Err))
 }
 
-/// The accepted candidates, where `rung` runs one rung of the ladder on every shard.
-pub fn climb_together(
+/// The accepted candidates, where `pass` runs one pass of the search on every shard.
+pub fn search_together(
     engine: &Engine,
     excerpt: &Excerpt,
     effort: Effort,
-    mut rung: impl FnMut(usize) -> Result<Vec<Candidate>>,
+    mut pass: impl FnMut(usize) -> Result<Vec<Candidate>>,
 ) -> Result<Vec<Candidate>> {
     if excerpt.flaw().is_some() {
         return Ok(Vec::new());
     }
     let sure = engine.profile().sure;
-    ladder::climb(&mut *engine.query(excerpt)?, effort, sure, |_, number| rung(number))
+    passes::run(&mut *engine.query(excerpt)?, effort, sure, |_, number| pass(number))
 }

@@ -1,10 +1,10 @@
-//! Scatter and gather: all shards climb the search ladder together.
+//! Scatter and gather: all shards run each pass of a search together.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use earmark_core::portable::Query;
-use earmark_core::sharding::{Candidate, climb_together};
+use earmark_core::sharding::{Candidate, search_together};
 use earmark_core::{Alignment, Effort, Engine, Error, Excerpt, Match, Result, Search, TrackId};
 use futures_util::future::join_all;
 use serde::de::DeserializeOwned;
@@ -75,8 +75,9 @@ impl Search for Cluster {
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
         let mut polished = HashMap::new();
-        let mut accepted = climb_together(&self.engine, excerpt, effort, |rung| {
-            let question = |_: &Peer| Some(Question::Climb { query: query.clone(), effort, rung });
+        let mut accepted = search_together(&self.engine, excerpt, effort, |pass| {
+            let question =
+                |_: &Peer| Some(Question::RunPass { query: query.clone(), effort, pass });
             let mut candidates = Vec::new();
             round.scatter(question, |peer, (own, found): (Candidate, Option<Found>)| {
                 let track = peer.listing.outer_id(own.track);

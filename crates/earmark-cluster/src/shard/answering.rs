@@ -117,9 +117,9 @@ fn work_out(replica: &Replica, question: Question) -> Result<Vec<u8>> {
     let found =
         |matches: Vec<Match>| encode(&matches.into_iter().map(Found::from).collect::<Vec<_>>());
     match question {
-        Question::Climb { query, effort, rung } => {
-            let climbed = replica.climb(&excerpt(&query)?, effort, rung)?.into_iter();
-            encode(&climbed.map(|(one, sure)| (one, sure.map(Found::from))).collect::<Vec<_>>())
+        Question::RunPass { query, effort, pass } => {
+            let found = replica.run_pass(&excerpt(&query)?, effort, pass)?.into_iter();
+            encode(&found.map(|(one, sure)| (one, sure.map(Found::from))).collect::<Vec<_>>())
         }
         Question::Polish { query, accepted } => found(replica.polish(&excerpt(&query)?, accepted)?),
         Question::Verify { query, expected } => {

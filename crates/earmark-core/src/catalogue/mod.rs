@@ -32,7 +32,7 @@ use serde::Serialize;
 use crate::engine::algorithm::{Candidate, Query};
 use crate::index::Index;
 use crate::portable::Reference;
-use crate::search::ladder;
+use crate::search::passes;
 use crate::{
     Alignment, Audio, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Identification,
     IdentifyOptions, Match, Result, Search, Store, Tags, Track, TrackId,
@@ -162,12 +162,12 @@ impl Catalogue {
         let view = self.reader.view_for(&excerpt.engine)?;
         let View { engine, index } = view.clone();
         let mut query = engine.query(excerpt)?;
-        let rung = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &index));
-        let accepted = ladder::climb(&mut *query, effort, enough, rung)?;
+        let pass = |query: &mut dyn Query, number| Ok(query.run_pass(number, effort, &index));
+        let accepted = passes::run(&mut *query, effort, enough, pass)?;
         if accepted.is_empty() {
             self.reader.expect_complete(&view)?;
         }
-        self.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
+        self.with_tracks(&engine, passes::polish(&mut *query, &index, accepted))
     }
 
     /// A track that was removed during the search is left out.

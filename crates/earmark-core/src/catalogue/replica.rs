@@ -13,7 +13,7 @@ use super::writer::Writer;
 use super::{Catalogue, NewTrack, Outcome};
 use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
-use crate::search::ladder;
+use crate::search::passes;
 use crate::{Effort, Error, Excerpt, Match, Result, Search, Tags, TrackId};
 
 pub struct Replica(pub Catalogue);
@@ -123,25 +123,25 @@ impl Replica {
         }))
     }
 
-    /// A rung's candidates. A sure one ends the climb, so each track's best such comes with its
+    /// A pass's candidates. A sure one ends the search, so each track's best such comes with its
     /// match, which saves the asker a round trip.
-    pub fn climb(
+    pub fn run_pass(
         &self,
         excerpt: &Excerpt,
         effort: Effort,
-        rung: usize,
+        pass: usize,
     ) -> Result<Vec<(Candidate, Option<Match>)>> {
         let View { engine, index } = self.0.reader.view()?;
         let mut query = engine.query(excerpt)?;
-        if rung >= query.rungs(effort) {
+        if pass >= query.pass_count(effort) {
             return Ok(Vec::new());
         }
-        let (mut candidates, mut tracks) = (query.climb(rung, effort, &index), HashSet::new());
+        let (mut candidates, mut tracks) = (query.run_pass(pass, effort, &index), HashSet::new());
         candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
         let with_match = |one: Candidate| {
             let is_due = one.score >= engine.profile().sure && tracks.insert(one.track);
             let due = is_due.then(|| one.clone()).into_iter().collect();
-            Ok((one, self.0.with_tracks(&engine, ladder::polish(&mut *query, &index, due))?.pop()))
+            Ok((one, self.0.with_tracks(&engine, passes::polish(&mut *query, &index, due))?.pop()))
         };
         candidates.into_iter().map(with_match).collect()
     }
@@ -150,7 +150,7 @@ impl Replica {
         let View { engine, index } = self.0.reader.view()?;
         let mut query = engine.query(excerpt)?;
         accepted.retain(|candidate| candidate.alignment.is_plausible());
-        self.0.with_tracks(&engine, ladder::polish(&mut *query, &index, accepted))
+        self.0.with_tracks(&engine, passes::polish(&mut *query, &index, accepted))
     }
 }
 

@@ -69,22 +69,22 @@ pub(crate) trait Extractor: Send {
     fn finish(self: Box<Self>) -> Vec<u8>;
 }
 
-/// One excerpt on its way up the search ladder. A simple engine has one rung.
+/// The search for one excerpt, in passes. A simple engine has one pass.
 pub(crate) trait Query {
-    fn rungs(&self, _effort: Effort) -> usize {
+    fn pass_count(&self, _effort: Effort) -> usize {
         1
     }
 
-    /// Runs one rung, and returns what it verified, accepted or not.
-    fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate>;
+    /// Runs one pass, and returns what it verified, accepted or not.
+    fn run_pass(&mut self, pass: usize, effort: Effort, index: &Index) -> Vec<Candidate>;
 
     /// Compares the excerpt with `track` near `expected`, and refines that alignment.
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate;
 
-    /// Picks the matches, best first and one a track, from all rungs' candidates, best first.
+    /// Picks the matches, best first and one a track, from all passes' candidates, best first.
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate>;
 
-    /// A last, dearer fit of a match that was accepted.
+    /// A final, more expensive fit of a match that was accepted.
     fn polish(&mut self, _track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
         accepted
     }

@@ -19,7 +19,7 @@ pub(crate) use filter::DetailFilter;
 pub(crate) use format::MAX_POSITIONS;
 pub(crate) use merge::merge;
 pub(crate) use prefetch::prefetch;
-pub(crate) use salvage::{Remnant, Wreck};
+pub(crate) use salvage::{DamagedSegment, RecoveredRow};
 pub(crate) use scan::Probe;
 pub(crate) use segment::{Segment, StoredTrack};
 pub(crate) use write::{IndexedTrack, write_new};

@@ -11,41 +11,41 @@ use crate::TrackId;
 /// So many rows on end that disagree with their neighbours are no longer the track table.
 const MAX_STRAY_ROWS: usize = 3;
 
-pub(crate) struct Wreck(Mmap);
+pub(crate) struct DamagedSegment(Mmap);
 
 /// What is left of one row of the track table.
-pub(crate) struct Remnant<'a> {
+pub(crate) struct RecoveredRow<'a> {
     pub id: TrackId,
     /// The stretches of the file that may be its fingerprint.
     pub guesses: Vec<&'a [u8]>,
     checksum: u64,
 }
 
-impl<'a> Remnant<'a> {
+impl<'a> RecoveredRow<'a> {
     /// The guess that the row's own checksum confirms.
     pub fn confirmed(&self) -> Option<&'a [u8]> {
         self.guesses.iter().copied().find(|guess| xxh3_64(guess) == self.checksum)
     }
 }
 
-impl Wreck {
+impl DamagedSegment {
     pub fn open(path: &Path) -> std::io::Result<Self> {
         super::segment::map(path).map(Self)
     }
 
-    pub fn remnants(&self) -> Vec<Remnant<'_>> {
+    pub fn recover_rows(&self) -> Vec<RecoveredRow<'_>> {
         let Some((header, table)) = self.0.split_at_checked(size_of::<Header>()) else {
             return Vec::new();
         };
         let header: Header = bytemuck::pod_read_unaligned(header);
-        let is_sound = header.checksum == header.own_checksum() && header.is_coherent();
+        let is_intact = header.checksum == header.own_checksum() && header.is_coherent();
         let rows = table.chunks_exact(size_of::<TrackRecord>()).map(bytemuck::pod_read_unaligned);
-        let rows: Vec<TrackRecord> = match is_sound {
+        let rows: Vec<TrackRecord> = match is_intact {
             true => rows.take(header.tracks as usize).collect(),
             false => while_joined(rows),
         };
         let end = |row: &TrackRecord| row.offset.saturating_add(row.length.into());
-        let (start, total) = match is_sound {
+        let (start, total) = match is_intact {
             true => (header.sections().fingerprints.start, header.fingerprint_bytes),
             false => {
                 let total = rows.last().map_or(0, end);
@@ -53,7 +53,7 @@ impl Wreck {
             }
         };
         let fingerprints = self.0.get(start as usize..).unwrap_or_default();
-        let remnant = |(at, row): (usize, &TrackRecord)| {
+        let recovered = |(at, row): (usize, &TrackRecord)| {
             let from = at.checked_sub(1).map_or(0, |before| end(&rows[before]));
             let to = rows.get(at + 1).map_or(total, |next| next.offset);
             let mut stretches = vec![row.offset..end(row), from..to];
@@ -61,9 +61,9 @@ impl Wreck {
             let bytes =
                 |at: std::ops::Range<u64>| fingerprints.get(at.start as usize..at.end as usize);
             let guesses = stretches.into_iter().filter_map(bytes).collect();
-            Remnant { id: TrackId(row.id), guesses, checksum: row.checksum }
+            RecoveredRow { id: TrackId(row.id), guesses, checksum: row.checksum }
         };
-        rows.iter().enumerate().map(remnant).collect()
+        rows.iter().enumerate().map(recovered).collect()
     }
 }
 

@@ -36,22 +36,22 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
 ) -> Result<Identification> {
     let sure = source.engine().profile().sure;
     let (leads, missing_shards) = Default::default();
-    let mut inquiry = Inquiry { source, options, sure, leads, searched: 0, missing_shards };
+    let mut identifier = Identifier { source, options, sure, leads, searched: 0, missing_shards };
     let mut reason = Reason::TooShort;
     for window in windows {
         let window = window?;
         match window.excerpt.flaw() {
             Some(flaw) => reason = flaw,
-            None if inquiry.hear(&window)? => break,
+            None if identifier.hear(&window)? => break,
             None => {}
         }
     }
-    let reason = (inquiry.searched == 0).then_some(reason);
-    let missing_shards = inquiry.missing_shards.iter().cloned().collect();
-    Ok(Identification { matches: inquiry.finish(), reason, missing_shards })
+    let reason = (identifier.searched == 0).then_some(reason);
+    let missing_shards = identifier.missing_shards.iter().cloned().collect();
+    Ok(Identification { matches: identifier.finish(), reason, missing_shards })
 }
 
-struct Inquiry<'a, S: ?Sized> {
+struct Identifier<'a, S: ?Sized> {
     source: &'a S,
     options: &'a IdentifyOptions,
     sure: f64,
@@ -61,7 +61,7 @@ struct Inquiry<'a, S: ?Sized> {
     missing_shards: BTreeSet<String>,
 }
 
-impl<S: Search + ?Sized> Inquiry<'_, S> {
+impl<S: Search + ?Sized> Identifier<'_, S> {
     /// Takes in the next window, and tells whether the answer is settled.
     fn hear(&mut self, window: &Window) -> Result<bool> {
         if window.provisional {

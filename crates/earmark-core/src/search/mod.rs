@@ -2,7 +2,7 @@
 
 mod answer;
 mod identify;
-pub(crate) mod ladder;
+pub(crate) mod passes;
 mod windows;
 
 use std::fmt;

@@ -9,7 +9,7 @@ use super::{Fault, Harm, Harmed, Report};
 use crate::catalogue::folder::Folder;
 use crate::catalogue::reader::open_segment;
 use crate::catalogue::rows::{SegmentRow, TrackRow};
-use crate::index::{Remnant, Segment, Wreck};
+use crate::index::{DamagedSegment, RecoveredRow, Segment};
 use crate::{Error, Fingerprint, Result, Tags, TrackId};
 
 /// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
@@ -29,9 +29,9 @@ pub(super) struct Sources {
 }
 
 enum Source {
-    Sound(SegmentRow, Box<Segment>),
+    Intact(SegmentRow, Box<Segment>),
     /// With whether its index is whole, and only some fingerprint is not.
-    Wrecked(Wreck, bool),
+    Damaged(DamagedSegment, bool),
 }
 
 impl Sources {
@@ -50,7 +50,7 @@ impl Sources {
             let has_index = |segment: &Segment| segment.check_index().is_ok();
             let (error, has_index) = match opened.map(|segment| (segment.check(), segment)) {
                 Ok((Ok(()), segment)) => {
-                    sources.files.push(Source::Sound(row, segment.into()));
+                    sources.files.push(Source::Intact(row, segment.into()));
                     continue;
                 }
                 Ok((Err(error), segment)) => (error, has_index(&segment)),
@@ -66,8 +66,8 @@ impl Sources {
 
     fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
         self.has_unusable_files = true;
-        match Wreck::open(path) {
-            Ok(wreck) => self.files.push(Source::Wrecked(wreck, has_index)),
+        match DamagedSegment::open(path) {
+            Ok(file) => self.files.push(Source::Damaged(file, has_index)),
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             Err(cause) => return Err(Error::storage(path, cause)),
         }
@@ -104,7 +104,7 @@ impl Sources {
                     .extend(contents.faults.is_empty().then(|| Fault::new(&self.manifest, cause)));
                 let row = SegmentRow { id, header_checksum: segment.checksum() };
                 match segment.check() {
-                    Ok(()) => self.files.push(Source::Sound(row, segment.into())),
+                    Ok(()) => self.files.push(Source::Intact(row, segment.into())),
                     Err(_) => self.salvage(&path, false)?,
                 }
             }
@@ -116,8 +116,8 @@ impl Sources {
 impl Source {
     fn ids(&self) -> Vec<TrackId> {
         match self {
-            Self::Sound(_, segment) => segment.tracks().map(|track| track.id).collect(),
-            Self::Wrecked(wreck, _) => wreck.remnants().iter().map(|row| row.id).collect(),
+            Self::Intact(_, segment) => segment.tracks().map(|track| track.id).collect(),
+            Self::Damaged(file, _) => file.recover_rows().iter().map(|row| row.id).collect(),
         }
     }
 }
@@ -127,7 +127,7 @@ impl Source {
 pub(super) struct Survey<'a> {
     faults: Vec<Fault>,
     pub sound: Vec<(SegmentRow, &'a Segment)>,
-    /// The fingerprints of each wrecked segment, which need a new index.
+    /// The fingerprints of each damaged segment, which need a new index.
     pub rescued: Vec<BTreeMap<TrackId, &'a [u8]>>,
     pub kept: BTreeMap<TrackId, Kept>,
 }
@@ -141,20 +141,22 @@ pub(super) struct Kept {
 impl<'a> Survey<'a> {
     pub fn of(contents: &Contents, sources: &'a Sources) -> Self {
         let mut survey = Self { faults: sources.faults.clone(), ..Self::default() };
-        let mut wrecks = Vec::new();
+        let mut damaged_files = Vec::new();
         for source in &sources.files {
             match source {
-                Source::Sound(row, segment) => {
+                Source::Intact(row, segment) => {
                     for track in segment.tracks() {
                         survey.keep(contents, track.id, track.fingerprint, true);
                     }
                     survey.sound.push((*row, segment));
                 }
-                Source::Wrecked(wreck, has_index) => wrecks.push((wreck.remnants(), *has_index)),
+                Source::Damaged(file, has_index) => {
+                    damaged_files.push((file.recover_rows(), *has_index))
+                }
             }
         }
-        for (remnants, has_index) in wrecks {
-            survey.rescue(contents, &remnants, has_index);
+        for (recovered_rows, has_index) in damaged_files {
+            survey.rescue(contents, &recovered_rows, has_index);
         }
         let disagree = survey.kept.len() != contents.tracks.len()
             || survey.kept.values().any(|kept| kept.new_row.is_some());
@@ -175,25 +177,30 @@ impl<'a> Survey<'a> {
         true
     }
 
-    /// The manifest's digests decide which bytes are whose, since they lie outside the wreck.
-    fn rescue(&mut self, contents: &Contents, remnants: &[Remnant<'a>], has_index: bool) {
+    /// The manifest's digests decide which bytes are whose, since they lie outside the damaged file.
+    fn rescue(
+        &mut self,
+        contents: &Contents,
+        recovered_rows: &[RecoveredRow<'a>],
+        has_index: bool,
+    ) {
         let (mut rescued, mut last) = (BTreeMap::new(), TrackId(0));
-        for remnant in remnants {
+        for recovered in recovered_rows {
             let owned_by = |row: &TrackRow| {
-                let mut guesses = remnant.guesses.iter().copied();
+                let mut guesses = recovered.guesses.iter().copied();
                 let own =
                     guesses.find(|bytes| Fingerprint::digest_of(bytes, row.duration) == row.digest);
                 Some((row.id, own?))
             };
-            let found = contents.tracks.get(&remnant.id).and_then(owned_by).or_else(|| {
+            let found = contents.tracks.get(&recovered.id).and_then(owned_by).or_else(|| {
                 let later = contents.tracks.range(last..).map(|(_, row)| row);
                 let missing = later.filter(|row| !self.kept.contains_key(&row.id));
                 missing.take(MAX_SUSPECTS).find_map(owned_by)
             });
             let has_lost_row =
-                !contents.faults.is_empty() && !contents.tracks.contains_key(&remnant.id);
-            let found =
-                found.or_else(|| Some((remnant.id, remnant.confirmed().filter(|_| has_lost_row)?)));
+                !contents.faults.is_empty() && !contents.tracks.contains_key(&recovered.id);
+            let found = found
+                .or_else(|| Some((recovered.id, recovered.confirmed().filter(|_| has_lost_row)?)));
             if let Some((id, bytes)) = found
                 && self.keep(contents, id, bytes, has_index)
             {

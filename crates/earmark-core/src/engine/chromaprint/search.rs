@@ -1,4 +1,4 @@
-//! Items that are equal nominate offsets anywhere in a track; items that are near are counted.
+//! Items that are equal propose offsets anywhere in a track; items that are near are counted.
 
 use super::fingerprinter::Variant;
 use super::{SAMPLE_RATE, SILENCE};
@@ -47,7 +47,7 @@ impl Searcher {
 }
 
 impl Query for Searcher {
-    fn climb(&mut self, _rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let (times, probes): (Vec<_>, Vec<_>) =
             telling(&self.items).map(|(at, item)| (at as i64, words::probe(item))).unzip();
         let mut votes = Vec::new();

@@ -1,4 +1,4 @@
-//! The default engine. Triplets of spectral peaks nominate alignments, and a likelihood ratio over
+//! The default engine. Triplets of spectral peaks propose alignments, and a likelihood ratio over
 //! all the peaks decides. `docs/constellation.md` explains each stage.
 //!
 //! ```text

@@ -3,7 +3,7 @@
 use super::change::Change;
 use super::key::Reach;
 use super::quick::EvidenceMap;
-use super::vote::Nomination;
+use super::vote::Hypothesis;
 use crate::Effort;
 
 /// A little over a factor of 1.4 either way.
@@ -34,7 +34,7 @@ pub(super) struct Pass<D> {
     pub depth: D,
     /// In hits.
     pub budget: f32,
-    /// How many nominations get the quick check. With none, their votes alone rank them.
+    /// How many hypotheses get the quick check. With none, their votes alone rank them.
     pub checked: usize,
     /// How many of the best are verified.
     pub verified: usize,
@@ -61,27 +61,27 @@ impl<D: Copy> Pass<D> {
         }
     }
 
-    /// How many nominations the vote should keep.
-    pub fn nominated(&self) -> usize {
+    /// How many hypotheses the vote should keep.
+    pub fn max_hypotheses(&self) -> usize {
         self.checked.max(4 * self.verified)
     }
 
-    /// The nominations worth verifying, best first. `map` is asked for only if it is needed.
+    /// The hypotheses worth verifying, best first. `map` is asked for only if it is needed.
     pub fn shortlist<'a, 'm>(
         &self,
-        mut nominations: Vec<Nomination<'a>>,
+        mut hypotheses: Vec<Hypothesis<'a>>,
         map: impl FnOnce() -> &'m EvidenceMap,
-    ) -> Vec<Nomination<'a>> {
+    ) -> Vec<Hypothesis<'a>> {
         let scores = match self.checked {
-            0 => nominations.iter().map(|nomination| nomination.votes).collect(),
-            _ => map().check(&mut nominations),
+            0 => hypotheses.iter().map(|hypothesis| hypothesis.votes).collect(),
+            _ => map().check(&mut hypotheses),
         };
-        let mut order: Vec<_> = (0..nominations.len()).collect();
+        let mut order: Vec<_> = (0..hypotheses.len()).collect();
         order.sort_unstable_by(|&a, &b| scores[b].total_cmp(&scores[a]));
-        let mut shortlist: Vec<Nomination<'a>> = Vec::new();
-        for next in order.into_iter().map(|at| nominations[at]) {
+        let mut shortlist: Vec<Hypothesis<'a>> = Vec::new();
+        for next in order.into_iter().map(|at| hypotheses[at]) {
             let mut same_track = shortlist.iter().filter(|listed| listed.track.id == next.track.id);
-            let is_same = |listed: &Nomination<'_>| {
+            let is_same = |listed: &Hypothesis<'_>| {
                 (listed.warp.track_frame(next.pivot) - next.warp.track_frame(next.pivot)).abs()
                     < 3.0
                     && (listed.warp.shift - next.warp.shift).abs() < 15.0

@@ -1,4 +1,4 @@
-//! The quick check: the query's peaks are painted once into a map, and a nomination is scored by
+//! The quick check: the query's peaks are painted once into a map, and a hypothesis is scored by
 //! adding up the map under its track's peaks, with no fitting.
 //!
 //! A cell holds the evidence of a peak there, and that peak's level. The evidence is added up by
@@ -13,7 +13,7 @@ use super::band::{TIME_TOLERANCE, TOP_CENTS, WEAKEST};
 use super::change::Warp;
 use super::clip::Clip;
 use super::reference::{BLOCK_FRAMES, CENTS_PER_STEP, NEPERS_PER_LEVEL, Reference};
-use super::vote::Nomination;
+use super::vote::Hypothesis;
 use crate::dsp::math::larger;
 
 pub(super) const ROW_CENTS: f32 = 8.0;
@@ -23,7 +23,7 @@ const BRUSH: usize = 8;
 /// The low half of a cell is a level, which wraps around, and the high half is evidence.
 const LEVELS: usize = 16;
 pub(super) const STEPS_PER_NEPER: f32 = 3.0;
-/// Tolerances: the widths of a painted bell. It is broad, since nominations are not fitted.
+/// Tolerances: the widths of a painted bell. It is broad, since hypotheses are not fitted.
 const BELL_TIME: f32 = 0.9;
 const BELL_PITCH: f32 = 0.9;
 
@@ -42,7 +42,7 @@ const MAX_READ: usize = 256;
 const WORTH_TURNING: f32 = 12.0;
 /// Bits after the point in the fixed-point numbers that place a peak on the map.
 const POINT: u32 = 16;
-/// How many nominations ahead memory is requested.
+/// How many hypotheses ahead memory is requested.
 const LOOK_AHEAD: usize = 8;
 
 pub(super) struct EvidenceMap {
@@ -67,48 +67,48 @@ impl EvidenceMap {
         cells.iter().map(|cell| cell / LEVELS as u8)
     }
 
-    /// Reorders and scores the nominations. Corrects a tempo if another one nearby scores higher.
-    pub fn check(&self, nominations: &mut [Nomination<'_>]) -> Vec<f32> {
+    /// Reorders and scores the hypotheses. Corrects a tempo if another one nearby scores higher.
+    pub fn check(&self, hypotheses: &mut [Hypothesis<'_>]) -> Vec<f32> {
         // Neighbours then read the same part of the map, which is larger than the nearest caches.
-        nominations
-            .sort_by_cached_key(|nomination| self.frames_checked(nomination).start as u16 / 32);
-        let mut scores = Vec::with_capacity(nominations.len());
-        for at in 0..nominations.len() {
-            if let Some(far) = nominations.get(at + LOOK_AHEAD) {
+        hypotheses
+            .sort_by_cached_key(|hypothesis| self.frames_checked(hypothesis).start as u16 / 32);
+        let mut scores = Vec::with_capacity(hypotheses.len());
+        for at in 0..hypotheses.len() {
+            if let Some(far) = hypotheses.get(at + LOOK_AHEAD) {
                 Reference::request_directory(
                     far.track.fingerprint,
                     far.warp.track_frame(far.pivot),
                 );
             }
-            if let Some(near) = nominations.get(at + LOOK_AHEAD / 2) {
+            if let Some(near) = hypotheses.get(at + LOOK_AHEAD / 2) {
                 let reference = Reference::new(near.track.fingerprint);
                 reference.request(blocks(&reference, &near.warp, &self.frames_checked(near)));
             }
-            scores.push(self.check_one(&mut nominations[at]));
+            scores.push(self.check_one(&mut hypotheses[at]));
         }
         scores
     }
 
-    fn frames_checked(&self, nomination: &Nomination<'_>) -> Range<f32> {
+    fn frames_checked(&self, hypothesis: &Hypothesis<'_>) -> Range<f32> {
         let start =
-            (nomination.pivot - CHECKED_FRAMES).min(self.frames - 2.0 * CHECKED_FRAMES).max(0.0);
+            (hypothesis.pivot - CHECKED_FRAMES).min(self.frames - 2.0 * CHECKED_FRAMES).max(0.0);
         start..(start + 2.0 * CHECKED_FRAMES).min(self.frames)
     }
 
-    fn check_one(&self, nomination: &mut Nomination<'_>) -> f32 {
-        let reference = Reference::new(nomination.track.fingerprint);
-        let (frames, nominated) = (self.frames_checked(nomination), nomination.warp);
-        let mut best = sum(self, &reference, &nominated, &frames);
-        if nomination.change.frees_tempo() && best > WORTH_TURNING {
+    fn check_one(&self, hypothesis: &mut Hypothesis<'_>) -> f32 {
+        let reference = Reference::new(hypothesis.track.fingerprint);
+        let (frames, proposed) = (self.frames_checked(hypothesis), hypothesis.warp);
+        let mut best = sum(self, &reference, &proposed, &frames);
+        if hypothesis.change.frees_tempo() && best > WORTH_TURNING {
             for factor in [0.975, 1.025] {
-                let warp = nominated.turned(nomination.pivot, nominated.tempo * factor);
+                let warp = proposed.turned(hypothesis.pivot, proposed.tempo * factor);
                 let sum = sum(self, &reference, &warp, &frames);
                 if sum > best {
-                    (best, nomination.warp) = (sum, warp);
+                    (best, hypothesis.warp) = (sum, warp);
                 }
             }
         }
-        best + PER_VOTE * nomination.votes
+        best + PER_VOTE * hypothesis.votes
     }
 }
 

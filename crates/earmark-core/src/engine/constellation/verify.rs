@@ -116,7 +116,7 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
         self.simplest(self.fit(Change::Both, warp, self.clip.frames / 2.0))
     }
 
-    /// The likeliest change near `warp`, which may have been nominated as the wrong kind, or with a
+    /// The likeliest change near `warp`, which may have been proposed as the wrong kind, or with a
     /// tempo that fits only part of the clip.
     pub fn polish(&self, warp: Warp) -> Fit {
         let frames = self.clip.frames;

@@ -1,4 +1,4 @@
-//! The vote: hits that imply the same alignment nominate it together.
+//! The vote: hits that imply the same alignment propose it together.
 
 use super::change::{Change, Warp};
 use super::company::{NEIGHBOURS, has_company};
@@ -20,7 +20,7 @@ const REPEAT: f32 = 0.3;
 
 /// An alignment that hits have voted for.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Nomination<'a> {
+pub(super) struct Hypothesis<'a> {
     pub track: StoredTrack<'a>,
     pub change: Change,
     pub warp: Warp,
@@ -29,7 +29,7 @@ pub(super) struct Nomination<'a> {
     pub votes: f32,
 }
 
-/// A nomination whose track has not been looked up: its warp is in the time of a timeline that
+/// A hypothesis whose track has not been looked up: its warp is in the time of a timeline that
 /// starts with segment number `segment`.
 #[derive(Clone, Copy)]
 struct Tally {
@@ -41,7 +41,7 @@ struct Tally {
 }
 
 /// Finds the most promising alignments of one plan.
-pub(super) struct Ballot {
+pub(super) struct OffsetVotes {
     change: Change,
     /// The query's middle frame.
     centre: f32,
@@ -51,7 +51,7 @@ pub(super) struct Ballot {
     round: u32,
 }
 
-impl Ballot {
+impl OffsetVotes {
     /// It keeps the `most` promising alignments.
     pub fn new(plan: &Plan, most: usize) -> Self {
         let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max();
@@ -66,10 +66,10 @@ impl Ballot {
     }
 
     /// With `joined`, a timeline goes on from its first segment into the next ones.
-    pub fn nominations(self, index: &Index, joined: bool) -> Vec<Nomination<'_>> {
+    pub fn hypotheses(self, index: &Index, joined: bool) -> Vec<Hypothesis<'_>> {
         let tallies = self.best.finish();
         let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
-        let nomination = |tally: Tally| {
+        let hypothesis = |tally: Tally| {
             let Tally { segment, mut warp, pivot, votes, .. } = tally;
             let (mut segments, mut start) = (index.segments()[segment as usize..].iter(), 0);
             let mut segment = segments.next()?;
@@ -79,9 +79,9 @@ impl Ballot {
             }
             let track = index.track_at(segment, position(&tally) - start)?;
             warp.offset -= f64::from(start + track.start);
-            Some(Nomination { track, change: self.change, warp, pivot, votes })
+            Some(Hypothesis { track, change: self.change, warp, pivot, votes })
         };
-        tallies.into_iter().filter_map(nomination).collect()
+        tallies.into_iter().filter_map(hypothesis).collect()
     }
 
     /// The share of the time between two hits by which their tempos may mislead.

@@ -66,16 +66,16 @@ fn speed(step: i32) -> f64 {
 }
 
 impl Query for Searcher {
-    fn rungs(&self, _effort: Effort) -> usize {
+    fn pass_count(&self, _effort: Effort) -> usize {
         if self.engine.speed > 0.0 { 2 } else { 1 }
     }
 
-    fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, pass: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
         if self.has_matched {
             return Vec::new();
         }
         let widest = (self.engine.speed / 100.0 / SPEED_STEP).round() as i32;
-        let steps = (-widest..=widest).filter(|&step| (step == 0) == (rung == 0));
+        let steps = (-widest..=widest).filter(|&step| (step == 0) == (pass == 0));
         let good = self.least_score().max(GOOD_MATCH * self.clip.seconds);
         let mut compared = Vec::new();
         for (stretch, step) in self.shortlist(steps, effort, index) {

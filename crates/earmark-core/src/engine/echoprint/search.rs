@@ -60,7 +60,7 @@ impl Searcher {
 }
 
 impl Query for Searcher {
-    fn climb(&mut self, _rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let hits = self.hits(index);
         let mut segments: Vec<_> = hits.chunk_by(|a, b| a.segment == b.segment).collect();
         segments.sort_by_cached_key(|hits| Reverse(hits.chunk_by(|a, b| a.hash == b.hash).count()));

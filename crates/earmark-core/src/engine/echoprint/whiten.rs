@@ -93,12 +93,12 @@ mod tests {
     fn a_resonance_is_taken_out_and_its_source_is_left() {
         let mut rng = fastrand::Rng::with_seed(1);
         let source: Vec<f32> = (0..5 * BLOCK).map(|_| rng.f32() - 0.5).collect();
-        let rung = source.iter().scan((0.0, 0.0), |(last, before), sample| {
+        let ringing = source.iter().scan((0.0, 0.0), |(last, before), sample| {
             (*last, *before) = (sample + 1.6 * *last - 0.9 * *before, *last);
             Some(*last)
         });
         let mut white = Vec::new();
-        Whitener::new().push(&rung.collect::<Vec<_>>(), |block| white.extend_from_slice(block));
+        Whitener::new().push(&ringing.collect::<Vec<_>>(), |block| white.extend_from_slice(block));
         let left: Vec<_> = white.iter().zip(&source).map(|(white, own)| white - own).collect();
         assert!(correlation(&left, 0) < 0.01 * correlation(&source, 0));
     }

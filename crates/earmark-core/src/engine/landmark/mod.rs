@@ -82,7 +82,7 @@ struct Searcher {
 }
 
 impl Query for Searcher {
-    fn climb(&mut self, _rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         // A pair that several framings find has one vote.
         let mut codes = self.codes.all().to_vec();
         codes.dedup_by(|next, kept| next.hash == kept.hash && next.time - kept.time <= SHIFTS);

@@ -1,4 +1,4 @@
-//! Sub-fingerprints that are in the index nominate offsets; the bit error rate decides.
+//! Sub-fingerprints that are in the index propose offsets; the bit error rate decides.
 
 use super::chance::{BLOCK, significance};
 use super::extract::{CENTRE_SECONDS, FRAMES_PER_SECOND, Stream};
@@ -11,7 +11,7 @@ use crate::engine::shared::words::{self, Words};
 use crate::index::{DetailFilter, Index, Probe, StoredTrack};
 use crate::{Alignment, Effort, Evidence};
 
-/// Frames either side of a nominated offset that are tried, and of an expected one.
+/// Frames either side of a proposed offset that are tried, and of an expected one.
 const NOMINATED_REACH: i64 = 3;
 const EXPECTED_REACH: i64 = 16;
 /// Of a block. The paper compares at every hit, but a true offset seldom has the fewest.
@@ -29,8 +29,8 @@ pub(super) struct Searcher {
 }
 
 impl Searcher {
-    /// Whether each rung is for scaled streams, and whether it toggles bits.
-    fn ladder(&self, effort: Effort) -> impl Iterator<Item = (bool, bool)> {
+    /// Whether each pass is for scaled streams, and whether it toggles bits.
+    fn plan(&self, effort: Effort) -> impl Iterator<Item = (bool, bool)> {
         let can_toggle = self.engine.toggles > 0 && effort > Effort::Fast;
         [(false, false), (true, false), (false, true), (true, true)].into_iter().filter(
             move |&(scaled, toggled)| {
@@ -40,7 +40,7 @@ impl Searcher {
     }
 
     /// Offsets in frames, a block of the query at a time.
-    fn nominate(&self, stream: &Stream, toggled: bool, index: &Index) -> Vec<Vote> {
+    fn propose(&self, stream: &Stream, toggled: bool, index: &Index) -> Vec<Vote> {
         let mut nominees = Vec::new();
         for start in (0..stream.words.len()).step_by(BLOCK).take(MAX_BLOCKS) {
             let unreliable = |frame: usize| if toggled { stream.unreliable[frame] } else { 0 };
@@ -126,15 +126,15 @@ fn probes(word: u32, unreliable: u32) -> impl Iterator<Item = Probe> {
 }
 
 impl Query for Searcher {
-    fn rungs(&self, effort: Effort) -> usize {
-        self.ladder(effort).count()
+    fn pass_count(&self, effort: Effort) -> usize {
+        self.plan(effort).count()
     }
 
-    fn climb(&mut self, rung: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
-        let Some((scaled, toggled)) = self.ladder(effort).nth(rung) else { return Vec::new() };
+    fn run_pass(&mut self, pass: usize, effort: Effort, index: &Index) -> Vec<Candidate> {
+        let Some((scaled, toggled)) = self.plan(effort).nth(pass) else { return Vec::new() };
         let mut candidates = Vec::new();
         for stream in self.streams.iter().filter(|stream| (stream.speed != 1.0) == scaled) {
-            for Vote { track, offset } in self.nominate(stream, toggled, index) {
+            for Vote { track, offset } in self.propose(stream, toggled, index) {
                 let compared = |track| self.compare(stream, track, offset, NOMINATED_REACH);
                 candidates.extend(index.track(track).map(compared));
             }

@@ -1,4 +1,4 @@
-//! Quads that are near each other give both scales; those that agree nominate an alignment.
+//! Quads that are near each other give both scales; those that agree propose an alignment.
 
 use super::peaks::{GRID, PARTS};
 use super::quads::{self, Choice, QUERY_ZONE, Quad};
@@ -18,8 +18,8 @@ const ROOT_BINS: f64 = 1.8;
 /// A sequence of fewer quads is not worth verifying.
 const MIN_QUADS: usize = 4;
 const MAX_CANDIDATES: usize = 6;
-/// The first rung takes one in this many of a query's quads, the strongest. Most need no more.
-const FIRST_RUNG_DIVISOR: usize = 10;
+/// The first pass takes one in this many of a query's quads, the strongest. Most need no more.
+const FIRST_PASS_DIVISOR: usize = 10;
 /// Of one excerpt. It bounds the memory that any input takes.
 const MAX_QUADS: usize = 270_000;
 
@@ -79,14 +79,14 @@ fn pair(heard: &Quad, stored: &Quad) -> Option<Pairing> {
 }
 
 impl Query for Searcher {
-    fn rungs(&self, effort: Effort) -> usize {
+    fn pass_count(&self, effort: Effort) -> usize {
         if effort == Effort::Fast { 1 } else { 2 }
     }
 
-    fn climb(&mut self, rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
-        let divisor = if rung == 0 { FIRST_RUNG_DIVISOR } else { 1 };
+    fn run_pass(&mut self, pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+        let divisor = if pass == 0 { FIRST_PASS_DIVISOR } else { 1 };
         let hits = self.hits(self.density().div_ceil(divisor), index);
-        let nominees = TOLERANCE.nominate(hits.clone(), self.seconds, (MIN_QUADS, MAX_CANDIDATES));
+        let nominees = TOLERANCE.propose(hits.clone(), self.seconds, (MIN_QUADS, MAX_CANDIDATES));
         let verified = |(track, rough)| {
             let own: Vec<_> = hits.iter().filter(|hit| hit.0 == track).map(|hit| hit.1).collect();
             Some(self.verify(index.track(track)?, TOLERANCE.fit(&own, rough, self.seconds)))

@@ -42,7 +42,7 @@ pub struct Tolerance {
 
 impl Tolerance {
     /// A rough alignment for each of the `most` tracks with the most hits on one line, if `least`.
-    pub fn nominate(
+    pub fn propose(
         &self,
         mut hits: Vec<(TrackId, Pairing)>,
         seconds: f64,
@@ -167,7 +167,7 @@ mod tests {
         }
         let tolerance = Tolerance { seconds: 0.05, tempo: 0.04, pitch: 0.01 };
         let pairings: Vec<_> = hits.iter().map(|hit| hit.1).collect();
-        let [(_, rough)] = tolerance.nominate(hits, 60.0, (3, 5))[..] else { panic!() };
+        let [(_, rough)] = tolerance.propose(hits, 60.0, (3, 5))[..] else { panic!() };
         let Alignment { offset, tempo, pitch } = tolerance.fit(&pairings, rough, 60.0);
         assert!((offset - 100.0).abs() < 0.02 && (tempo - 1.13).abs() < 5e-4, "{offset} {tempo}");
         assert!((pitch.ln() + 0.05).abs() < 0.002, "{pitch}");

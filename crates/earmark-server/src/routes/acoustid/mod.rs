@@ -84,17 +84,17 @@ fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Val
     let difference = parameters.number("maxdurationdiff", 1..=MAX_DIFFERENCE);
     let difference = difference.map_err(|why| Fault::DurationDifference.because(why.message))?;
     let difference = difference.unwrap_or(USUAL_DIFFERENCE) as f64;
-    let inquiry = Inquiry { app, interest, parameters, difference };
+    let identifier = Identifier { app, interest, parameters, difference };
 
     let indices = indices(parameters);
     if parameters.text("batch").is_none_or(|batch| ["", "0"].contains(&batch)) {
-        return Ok(json!({"results": inquiry.results(indices.first().copied().flatten())?}));
+        return Ok(json!({"results": identifier.results(indices.first().copied().flatten())?}));
     }
     if indices.len() > MAX_BATCH_SIZE {
         let limit = format!("a batch may have {MAX_BATCH_SIZE} fingerprints");
         return Err(Code::TooLarge.because(limit).into());
     }
-    let one = |index| Ok(json!({"index": index, "results": inquiry.results(index)?}));
+    let one = |index| Ok(json!({"index": index, "results": identifier.results(index)?}));
     Ok(json!({"fingerprints": indices.into_iter().map(one).collect::<Result<Value, Failure>>()?}))
 }
 
@@ -116,14 +116,14 @@ fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, Failu
     parameters.text(name).filter(|text| !text.is_empty()).ok_or_else(missing)
 }
 
-struct Inquiry<'a> {
+struct Identifier<'a> {
     app: &'a App,
     interest: &'a Interest,
     parameters: &'a Parameters,
     difference: f64,
 }
 
-impl Inquiry<'_> {
+impl Identifier<'_> {
     fn results(&self, index: Option<u32>) -> Result<Value, Failure> {
         let suffix = index.map(|index| format!(".{index}")).unwrap_or_default();
         let found = match required(self.parameters, &format!("trackid{suffix}")) {

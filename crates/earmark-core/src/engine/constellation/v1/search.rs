@@ -16,7 +16,7 @@ use crate::engine::constellation::pass::Pass;
 use crate::engine::constellation::plan::{Plan, Triplet};
 use crate::engine::constellation::quick::EvidenceMap;
 use crate::engine::constellation::verify::Comparison;
-use crate::engine::constellation::vote::{Ballot, Nomination};
+use crate::engine::constellation::vote::{Hypothesis, OffsetVotes};
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
 
@@ -41,21 +41,22 @@ impl Searcher {
         Self { clip, pool: None, map: OnceCell::new() }
     }
 
-    fn nominate<'a>(&mut self, pass: &Pass<Depth>, index: &'a Index) -> Vec<Nomination<'a>> {
+    fn propose<'a>(&mut self, pass: &Pass<Depth>, index: &'a Index) -> Vec<Hypothesis<'a>> {
         self.pool.take_if(|(depth, _)| *depth != pass.depth);
         let (_, triplets) = (self.pool)
             .get_or_insert_with(|| (pass.depth, pool::triplets(&self.clip, pass.depth, index)));
         let probe_cost = PROBE_COST * index.segments().len() as f32;
         let mut plan = Plan::new(triplets, self.clip.frames, pass.reach, pass.budget, probe_cost);
-        let (mut ballot, mut hits) = (Ballot::new(&plan, pass.nominated()), Hits::default());
+        let (mut votes, mut hits) =
+            (OffsetVotes::new(&plan, pass.max_hypotheses()), Hits::default());
         for (number, segment) in index.segments().iter().enumerate() {
             let share = segment.postings() as f32 / index.postings() as f32;
             hits.clear();
             let found = hits.collect(&plan, 0..plan.probes.len(), segment, 0);
             economise(&mut plan, found, share, pass.budget);
-            ballot.count(&plan, hits.sorted(), number);
+            votes.count(&plan, hits.sorted(), number);
         }
-        ballot.nominations(index, false)
+        votes.hypotheses(index, false)
     }
 
     fn map(&self) -> &EvidenceMap {
@@ -90,19 +91,19 @@ fn economise(plan: &mut Plan, hits: &[Hit], share: f32, budget: f32) {
 }
 
 impl Query for Searcher {
-    fn rungs(&self, effort: Effort) -> usize {
+    fn pass_count(&self, effort: Effort) -> usize {
         Pass::count(PASSES, effort)
     }
 
-    fn climb(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let Some(pass) = PASSES.get(number) else { return Vec::new() };
         let pass = pass.scaled(index.postings());
-        let nominations = self.nominate(&pass, index);
-        let verify = |Nomination { track, change, warp, pivot, .. }| {
+        let hypotheses = self.propose(&pass, index);
+        let verify = |Hypothesis { track, change, warp, pivot, .. }| {
             let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
             fit.candidate(track.id, likelihood::score(&fit, &self.clip), &self.clip)
         };
-        pass.shortlist(nominations, || self.map()).into_iter().map(verify).collect()
+        pass.shortlist(hypotheses, || self.map()).into_iter().map(verify).collect()
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {

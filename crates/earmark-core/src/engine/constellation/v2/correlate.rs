@@ -8,7 +8,7 @@ use super::INDEXED_TIERS;
 use crate::engine::constellation::change::{Change, Warp};
 use crate::engine::constellation::quick::{EvidenceMap, ROW_CENTS, ROWS, STEPS_PER_NEPER};
 use crate::engine::constellation::reference::{BLOCK_FRAMES, CENTS_PER_STEP, Reference};
-use crate::engine::constellation::vote::Nomination;
+use crate::engine::constellation::vote::Hypothesis;
 use crate::index::{Index, StoredTrack};
 
 /// Frames between the offsets that are tried.
@@ -24,7 +24,7 @@ const PER_PEAK: f32 = 0.9;
 const VOTES_PER_NEPER: f32 = 0.7;
 /// This many cells are added before their sum is widened. Only a strong match fills a byte.
 const GROUP: usize = 32;
-/// Each stretch of this many offsets nominates its best.
+/// Each stretch of this many offsets proposes its best.
 const STRETCH: usize = 256;
 
 /// The map of a query, laid out so that one peak's cells at successive offsets are side by side.
@@ -56,12 +56,12 @@ impl Template {
 
 /// The `most` promising unchanged alignments of a query of this many `frames`, from the indexed
 /// peaks. The others are too weak to be worth their time here.
-pub(super) fn nominate<'a>(
+pub(super) fn propose<'a>(
     map: &EvidenceMap,
     frames: f32,
     most: usize,
     index: &'a Index,
-) -> Vec<Nomination<'a>> {
+) -> Vec<Hypothesis<'a>> {
     let (template, mut sums) = (Template::new(map, frames), Vec::new());
     let mut best: Vec<(i16, f64, StoredTrack<'a>)> = Vec::new();
     let by_sum = |a: &(i16, f64, StoredTrack<'_>), b: &(i16, f64, StoredTrack<'_>)| {
@@ -86,14 +86,14 @@ pub(super) fn nominate<'a>(
         }
     }
     best.sort_by(by_sum);
-    let nomination = |&(sum, offset, track): &(i16, f64, StoredTrack<'a>)| Nomination {
+    let hypothesis = |&(sum, offset, track): &(i16, f64, StoredTrack<'a>)| Hypothesis {
         track,
         change: Change::None,
         warp: Warp { offset, tempo: 1.0, shift: 0.0 },
         pivot: frames / 2.0,
         votes: VOTES_PER_NEPER * f32::from(sum) / (2.0 * STEPS_PER_NEPER),
     };
-    best.iter().take(most).map(nomination).collect()
+    best.iter().take(most).map(hypothesis).collect()
 }
 
 /// Sets `sums` to the evidence at each offset, from the end of the track's last block backward.

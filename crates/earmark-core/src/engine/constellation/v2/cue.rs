@@ -9,7 +9,7 @@ use crate::engine::constellation::clip::Clip;
 use crate::engine::constellation::key::{FIRST_SPARE_KEY, pitch_step};
 use crate::engine::constellation::pair::Pair;
 use crate::engine::constellation::verify::Fit;
-use crate::engine::constellation::vote::Nomination;
+use crate::engine::constellation::vote::Hypothesis;
 use crate::index::{DetailFilter, Entry, Index, Probe};
 
 /// One peak is one pure tone, which any other tone of its pitch would match.
@@ -26,7 +26,7 @@ const INDEXED: usize = 12;
 const PROBED_RANKS: u8 = 2;
 /// Frames. Hits whose offsets are this close vote together.
 const AGREEING_FRAMES: f64 = 3.0;
-const MAX_NOMINATIONS: usize = 8;
+const MAX_HYPOTHESES: usize = 8;
 /// Bounds the work in a catalogue of very many cues.
 const MAX_HITS: usize = 100_000;
 
@@ -65,7 +65,7 @@ fn key(cents: f32) -> u32 {
 }
 
 /// The places where most of a cue's indexed peaks are in the clip.
-pub(super) fn nominate<'a>(clip: &Clip, index: &'a Index) -> Vec<Nomination<'a>> {
+pub(super) fn propose<'a>(clip: &Clip, index: &'a Index) -> Vec<Hypothesis<'a>> {
     let peaks: Vec<_> = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS).collect();
     let probe = |peak: &&Peak| {
         let error = clip.band.pitch_error(peak.cents);
@@ -88,11 +88,11 @@ pub(super) fn nominate<'a>(clip: &Clip, index: &'a Index) -> Vec<Nomination<'a>>
     }
     hits.sort_by(|a, b| a.0.id.cmp(&b.0.id).then(a.1.total_cmp(&b.1)));
     let groups = hits.chunk_by(|a, b| a.0.id == b.0.id && b.1 - a.1 <= AGREEING_FRAMES);
-    let mut nominations: Vec<_> = (groups.filter(|group| group.len() >= MIN_PEAKS))
+    let mut hypotheses: Vec<_> = (groups.filter(|group| group.len() >= MIN_PEAKS))
         .map(|group| {
             let (track, offset, peak) = group[group.len() / 2];
             let warp = Warp { offset, tempo: 1.0, shift: 0.0 };
-            Nomination {
+            Hypothesis {
                 track,
                 change: Change::None,
                 warp,
@@ -101,9 +101,9 @@ pub(super) fn nominate<'a>(clip: &Clip, index: &'a Index) -> Vec<Nomination<'a>>
             }
         })
         .collect();
-    nominations.sort_by(|a, b| b.votes.total_cmp(&a.votes));
-    nominations.truncate(MAX_NOMINATIONS);
-    nominations
+    hypotheses.sort_by(|a, b| b.votes.total_cmp(&a.votes));
+    hypotheses.truncate(MAX_HYPOTHESES);
+    hypotheses
 }
 
 /// Adds to the evidence of a cue of this many `peaks`, if nearly all are heard with nothing else as

@@ -78,7 +78,7 @@ pub fn search(
 ) -> Result<()> {
     let (index, mut searcher) =
         (catalogue.index()?, Searcher::new(clip(excerpt)?, Model::fitted()));
-    for pass in 0..searcher.rungs(Effort::Normal) {
+    for pass in 0..searcher.pass_count(Effort::Normal) {
         if searcher.run(pass, &index, ended).iter().any(|found| found.score >= accept::SURE.into())
         {
             break;

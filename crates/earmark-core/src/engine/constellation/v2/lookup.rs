@@ -6,7 +6,7 @@ use crate::engine::constellation::hits::Hits;
 use crate::engine::constellation::key::Reach;
 use crate::engine::constellation::pass::BASE_POSTINGS;
 use crate::engine::constellation::plan::{Plan, Triplet};
-use crate::engine::constellation::vote::{Ballot, Nomination};
+use crate::engine::constellation::vote::{Hypothesis, OffsetVotes};
 use crate::index::Index;
 
 /// Probing a small index takes as long as this many hits do. A larger one has more segments, about
@@ -80,10 +80,10 @@ pub(super) fn vote<'a>(
     timelines: Vec<Timeline>,
     most: usize,
     index: &'a Index,
-) -> Vec<Nomination<'a>> {
-    let mut ballot = Ballot::new(plan, most);
+) -> Vec<Hypothesis<'a>> {
+    let mut votes = OffsetVotes::new(plan, most);
     for Timeline { first_segment, mut hits } in timelines {
-        ballot.count(plan, hits.fully_sorted(), first_segment);
+        votes.count(plan, hits.fully_sorted(), first_segment);
     }
-    ballot.nominations(index, true)
+    votes.hypotheses(index, true)
 }

@@ -7,7 +7,7 @@ use crate::dsp::math::{CENTS_PER_NEPER, exp};
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::{FRAMES_PER_SECOND, TOP_CENTS};
 use crate::engine::constellation::plan::{self, Survival, Triplet};
-use crate::engine::constellation::vote::Nomination;
+use crate::engine::constellation::vote::Hypothesis;
 
 /// Music bunches at the centres of cells, where queries look too, so they get this many times the
 /// hits that even cells would give.
@@ -42,11 +42,11 @@ impl Undone {
         exp(self.tempo)
     }
 
-    /// Turns a nomination for the restored clip into one for the clip as it was heard.
-    pub fn redo(self, nomination: &mut Nomination<'_>) {
-        nomination.warp.tempo *= self.stretch();
-        nomination.warp.shift += self.pitch * CENTS_PER_NEPER;
-        nomination.pivot /= self.stretch();
+    /// Turns a hypothesis for the restored clip into one for the clip as it was heard.
+    pub fn redo(self, hypothesis: &mut Hypothesis<'_>) {
+        hypothesis.warp.tempo *= self.stretch();
+        hypothesis.warp.shift += self.pitch * CENTS_PER_NEPER;
+        hypothesis.pivot /= self.stretch();
     }
 }
 

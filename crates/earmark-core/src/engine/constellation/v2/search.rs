@@ -18,11 +18,11 @@ use crate::engine::constellation::plan::Triplet;
 use crate::engine::constellation::quick::EvidenceMap;
 use crate::engine::constellation::reference::Reference;
 use crate::engine::constellation::verify::{Comparison, Fit};
-use crate::engine::constellation::vote::Nomination;
+use crate::engine::constellation::vote::Hypothesis;
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
 
-/// Sliding the query along the tracks nominates this many times fewer than the look-up, since it
+/// Sliding the query along the tracks proposes this many times fewer than the look-up, since it
 /// has already done much of the quick check.
 const CORRELATED_SHARE: usize = 12;
 /// In the quick check, the likelihood ratio at a peak's very place is this, times this power of the
@@ -43,27 +43,27 @@ impl<'a> Searcher<'a> {
         Self { heard: Heard::new(clip, &model.peak), model, pool: None, map: OnceCell::new() }
     }
 
-    /// The nominations of pass `number` that are worth verifying. It tells `ended` the name of each
+    /// The hypotheses of pass `number` that are worth verifying. It tells `ended` the name of each
     /// stage as it ends.
     pub fn shortlist<'i>(
         &mut self,
         number: usize,
         index: &'i Index,
         ended: &mut dyn FnMut(&'static str),
-    ) -> Vec<Nomination<'i>> {
+    ) -> Vec<Hypothesis<'i>> {
         let Some(pass) = PASSES.get(number) else { return Vec::new() };
         let pass = pass.scaled(index.postings());
-        let nominations = if passes::correlates(&pass, index.postings()) {
+        let hypotheses = if passes::correlates(&pass, index.postings()) {
             let most = pass.checked / CORRELATED_SHARE;
-            let found = correlate::nominate(self.map(), self.heard.clip.frames, most, index);
+            let found = correlate::propose(self.map(), self.heard.clip.frames, most, index);
             ended("correlate");
             found
         } else {
             self.look_up(&pass, index, ended)
         };
-        let mut shortlist = pass.shortlist(nominations, || self.map());
+        let mut shortlist = pass.shortlist(hypotheses, || self.map());
         if number == 0 {
-            shortlist.extend(cue::nominate(&self.heard.clip, index));
+            shortlist.extend(cue::propose(&self.heard.clip, index));
         }
         ended("quick check");
         shortlist
@@ -74,7 +74,7 @@ impl<'a> Searcher<'a> {
         pass: &Pass<Depth>,
         index: &'i Index,
         ended: &mut dyn FnMut(&'static str),
-    ) -> Vec<Nomination<'i>> {
+    ) -> Vec<Hypothesis<'i>> {
         let Pass { depth, reach, budget, .. } = *pass;
         self.pool.take_if(|(known, _)| *known != depth);
         let (_, triplets) = (self.pool).get_or_insert_with(|| {
@@ -85,10 +85,10 @@ impl<'a> Searcher<'a> {
         ended("plan");
         let timelines = lookup::scan(&mut plan, budget, index);
         ended("scan");
-        let mut nominations = lookup::vote(&plan, timelines, pass.nominated(), index);
-        nominations.iter_mut().for_each(|nomination| depth.undone.redo(nomination));
+        let mut hypotheses = lookup::vote(&plan, timelines, pass.max_hypotheses(), index);
+        hypotheses.iter_mut().for_each(|hypothesis| depth.undone.redo(hypothesis));
         ended("vote");
-        nominations
+        hypotheses
     }
 
     fn map(&self) -> &EvidenceMap {
@@ -121,7 +121,7 @@ impl<'a> Searcher<'a> {
         ended: &mut dyn FnMut(&'static str),
     ) -> Vec<Candidate> {
         let shortlist = self.shortlist(number, index, ended);
-        let verify = |Nomination { track, change, warp, pivot, .. }| {
+        let verify = |Hypothesis { track, change, warp, pivot, .. }| {
             let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
             fit.candidate(track.id, self.score(&fit, &track, index), &self.heard.clip)
         };
@@ -148,11 +148,11 @@ impl<'a> Searcher<'a> {
 }
 
 impl Query for Searcher<'_> {
-    fn rungs(&self, effort: Effort) -> usize {
+    fn pass_count(&self, effort: Effort) -> usize {
         Pass::count(PASSES, effort)
     }
 
-    fn climb(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         self.run(number, index, &mut |_| ())
     }
 

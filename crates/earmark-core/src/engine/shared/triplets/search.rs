@@ -69,14 +69,14 @@ impl<'a> Searcher<'a> {
 }
 
 impl Query for Searcher<'_> {
-    fn climb(&mut self, _rung: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
+    fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let probes: Vec<_> = self.triplets.iter().map(|(_, heard)| self.probe(heard)).collect();
         let mut hits = Vec::new();
         look_up(index, &probes, |probe, track, entry| {
             let pairing = self.pair(&self.triplets[probe].1, entry, entry.position * QUARTERS);
             hits.extend(pairing.map(|pairing| (track.id, pairing)));
         });
-        (TOLERANCE.nominate(hits, self.seconds, (MIN_HITS, MAX_CANDIDATES)).into_iter())
+        (TOLERANCE.propose(hits, self.seconds, (MIN_HITS, MAX_CANDIDATES)).into_iter())
             .filter_map(|(track, rough)| Some(self.verify(index.track(track)?, rough)))
             .collect()
     }

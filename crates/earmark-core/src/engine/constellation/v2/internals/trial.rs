@@ -11,10 +11,10 @@ use crate::engine::constellation::v2::pool::{self, Depth, Undone};
 use crate::engine::constellation::v2::search::Searcher;
 use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge, salience};
 use crate::engine::constellation::verify::Fit;
-use crate::engine::constellation::vote::Nomination;
+use crate::engine::constellation::vote::Hypothesis;
 use crate::engine::constellation::{key, plan, triplet};
 use crate::index::{Index, StoredTrack};
-use crate::search::ladder;
+use crate::search::passes;
 use crate::{Alignment, Catalogue, Effort, Excerpt, Result, TrackId};
 
 /// Tolerances of time and of pitch within which a query's peak is the track's.
@@ -125,8 +125,8 @@ impl<'a> Trial<'a> {
     /// What every pass up to `effort` would verify, with no early end.
     pub fn placements(&mut self, effort: Effort) -> Vec<Placement> {
         let mut placements = Vec::new();
-        for pass in 0..self.searcher.rungs(effort) {
-            for Nomination { track, change, warp, pivot, .. } in
+        for pass in 0..self.searcher.pass_count(effort) {
+            for Hypothesis { track, change, warp, pivot, .. } in
                 self.searcher.shortlist(pass, &self.index, &mut |_| ())
             {
                 let fit = self.searcher.comparison(&track, &warp).fit(change, warp, pivot);
@@ -138,8 +138,8 @@ impl<'a> Trial<'a> {
 
     /// The best match of a whole search, and its confidence.
     pub fn search(&mut self, effort: Effort) -> Result<Option<(TrackId, f64)>> {
-        let pass = |query: &mut dyn Query, number| Ok(query.climb(number, effort, &self.index));
-        let matches = ladder::climb(&mut self.searcher, effort, accept::SURE.into(), pass)?;
+        let pass = |query: &mut dyn Query, number| Ok(query.run_pass(number, effort, &self.index));
+        let matches = passes::run(&mut self.searcher, effort, accept::SURE.into(), pass)?;
         Ok(matches.first().map(|best| (best.track, accept::confidence(best.score))))
     }
 

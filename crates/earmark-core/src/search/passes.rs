@@ -1,19 +1,20 @@
-//! The search ladder: cheap rungs first, and no further than the first clear answer.
+//! Runs the passes of a search from the cheapest to the most expensive, until one gives a clear answer.
 
 use crate::engine::algorithm::{Candidate, Query};
 use crate::index::Index;
 use crate::{Effort, Result};
 
-/// The accepted candidates of the rungs that `run` is asked for. A score of `sure` ends the climb.
-pub(crate) fn climb(
+/// Calls `run_pass` for each pass, and returns the accepted candidates. A score of `sure` ends the
+/// search early.
+pub(crate) fn run(
     query: &mut dyn Query,
     effort: Effort,
     sure: f64,
-    mut run: impl FnMut(&mut dyn Query, usize) -> Result<Vec<Candidate>>,
+    mut run_pass: impl FnMut(&mut dyn Query, usize) -> Result<Vec<Candidate>>,
 ) -> Result<Vec<Candidate>> {
     let mut candidates = Vec::new();
-    for rung in 0..query.rungs(effort) {
-        candidates.extend(run(query, rung)?);
+    for pass in 0..query.pass_count(effort) {
+        candidates.extend(run_pass(query, pass)?);
         if candidates.iter().any(|candidate| candidate.score >= sure) {
             break;
         }
