@@ -22,15 +22,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod audio;
 #[doc(hidden)]
 pub mod batch;
 mod catalogue;
-mod dsp;
-mod engine;
-mod error;
+pub mod chromaprint;
+#[cfg(test)]
+mod engine_tests;
 mod files;
-mod index;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 pub mod library;
 pub mod monitor;
 pub mod portable;
@@ -40,22 +41,19 @@ pub mod sharding;
 mod store;
 #[doc(hidden)]
 pub mod text;
-mod track;
 
-pub use audio::{Audio, AudioInfo, AudioOptions, Samples};
+#[doc(inline)]
+pub use earmark_audio::{Audio, AudioInfo, AudioOptions, Samples};
+#[doc(inline)]
+pub use earmark_fingerprint::{
+    Alignment, Effort, Engine, EngineOptions, Error, Evidence, Excerpt, Fingerprint, Fingerprinter,
+    Match, Reason, Result, Tags, Track, TrackId,
+};
+
 pub use catalogue::{
     AddEvent, Added, Backup, Catalogue, Info, MissingFiles, NewTrack, Outcome, UpgradeEvent,
     UpgradeOptions, UpgradeReport, check,
 };
-pub use engine::chromaprint::public as chromaprint;
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub use engine::constellation::v2::internals;
-pub use engine::{Engine, EngineOptions, Excerpt, Fingerprint};
-pub use error::{Error, Result};
 pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};
-pub use search::{
-    Alignment, Effort, Evidence, Identification, IdentifyOptions, Match, Reason, Search,
-};
+pub use search::{Identification, IdentifyOptions, Search};
 pub use store::Store;
-pub use track::{Tags, Track, TrackId};

@@ -1,10 +1,11 @@
 //! What `earmark-cluster` of this very version needs. It is no part of the API.
 
 pub use crate::catalogue::{Change, Foreseen, Mark, Origin, Replica};
-pub use crate::engine::Identity;
-pub use crate::engine::algorithm::Candidate;
+pub use earmark_fingerprint::engine::Identity;
+pub use earmark_fingerprint::engine::algorithm::Candidate;
+use earmark_fingerprint::engine::passes;
+
 use crate::portable::Reference;
-use crate::search::passes;
 use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track, UpgradeOptions};
 
 pub fn identity(engine: &Engine) -> &Identity {
@@ -20,7 +21,7 @@ pub fn allow_replica(options: &mut UpgradeOptions) {
 }
 
 pub fn new_match(engine: &Engine, track: Track, candidate: Candidate) -> Match {
-    Match::new(engine, track, candidate)
+    engine.to_match(track, candidate)
 }
 
 /// What a recording is known by, or why it would be skipped, or why `engine` cannot store it.

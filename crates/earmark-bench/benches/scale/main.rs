@@ -111,7 +111,8 @@ fn compare_hits(catalogue: &Catalogue, real: &[Track], all_seconds: f64) -> Resu
     for own in real.iter().step_by(real.len().div_ceil(HIT_CLIPS)) {
         let sound = samples(Audio::open(&own.path)?, rate)?;
         let clip = &sound[sound.len() / 2..sound.len().min(sound.len() / 2 + 5 * rate as usize)];
-        let mut hits = internals::hits(catalogue, &catalogue.engine().excerpt(clip))?;
+        let mut hits =
+            internals::hits(&*internals::index(catalogue)?, &catalogue.engine().excerpt(clip))?;
         hits.remove(&own.id);
         let of_real: u64 = real.iter().filter_map(|track| hits.remove(&track.id)).sum();
         per_real_second += of_real as f64 / (real_seconds - own.duration);

@@ -53,7 +53,7 @@ pub fn by_stage(catalogue: &Catalogue, material: &Material) -> Result<()> {
             ended("decode");
             let excerpt = catalogue.engine().excerpt(&sound);
             ended("extract");
-            internals::search(catalogue, &excerpt, &mut ended)?;
+            internals::search(&*internals::index(catalogue)?, &excerpt, &mut ended)?;
         }
         let means =
             STAGES.map(|stage| 1e3 * seconds.get(stage).unwrap_or(&0.0) / clips.len() as f64);

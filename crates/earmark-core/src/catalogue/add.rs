@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use earmark_audio::read_tags;
+
 use super::renames::{RenameDetector, Timing};
 use super::stamp::{Stamp, content_hash};
 use super::store::{NewTrack, Outcome};
 use super::{Catalogue, rows::TrackRow};
-use crate::audio::read_tags;
 use crate::batch::{self, MAX_GROUP_SECONDS, Step};
 use crate::files::absolute;
 use crate::portable::Portable;

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use earmark_fingerprint::index::Segment;
 use serde::Serialize;
 
 use super::Catalogue;
@@ -12,7 +13,6 @@ use super::manifest::Manifest;
 use super::reader::open_segment;
 use super::rows::{Row, SegmentRow, TrackRow, path_bytes};
 use super::snapshot::Snapshot;
-use crate::index::Segment;
 use crate::{Error, Result};
 
 /// Bytes copied between reports of progress.
@@ -25,7 +25,7 @@ const IGNORED_NAMES: [&str; 3] = ["lost+found", ".DS_Store", "earmark.lock"];
 #[non_exhaustive]
 pub struct Backup {
     /// The backup's folder.
-    #[serde(serialize_with = "crate::track::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
     pub path: PathBuf,
     /// How many tracks it holds.
     pub tracks: u64,

@@ -1,6 +1,7 @@
 //! Dividing fingerprints among new segments, each small enough to be sorted in memory.
 
-use crate::index::{Entry, IndexedTrack};
+use earmark_fingerprint::index::{Entry, IndexedTrack};
+
 use crate::{Engine, Result, TrackId};
 
 /// The postings of one new segment, which are sorted in memory at 8 bytes each.

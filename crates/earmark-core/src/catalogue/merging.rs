@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::index::{Index, MAX_POSITIONS, Segment};
+use earmark_fingerprint::index::{Index, MAX_POSITIONS, Segment};
 
 /// The greatest weight of a segment: about 18,000 songs of `constellation`.
 pub(super) const CAPACITY: u64 = MAX_POSITIONS;

@@ -16,6 +16,7 @@ mod renames;
 #[allow(missing_docs, reason = "it is no part of the API")]
 mod replica;
 mod rows;
+mod segment_file;
 mod snapshot;
 mod stamp;
 mod store;
@@ -27,12 +28,12 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 
+use earmark_fingerprint::engine::algorithm::{Candidate, Query};
+use earmark_fingerprint::engine::passes;
+use earmark_fingerprint::index::Index;
 use serde::Serialize;
 
-use crate::engine::algorithm::{Candidate, Query};
-use crate::index::Index;
 use crate::portable::Reference;
-use crate::search::passes;
 use crate::{
     Alignment, Audio, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Identification,
     IdentifyOptions, Match, Result, Search, Store, Tags, Track, TrackId,
@@ -71,7 +72,7 @@ pub struct Catalogue {
 #[non_exhaustive]
 pub struct Info {
     /// Its folder.
-    #[serde(serialize_with = "crate::track::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
     pub path: PathBuf,
     /// The version of its format.
     pub format: u32,
@@ -134,7 +135,7 @@ impl Catalogue {
             let cause = format!("the fingerprint of track {id} fails its checksum");
             return Err(Error::damaged(self.folder.path(), cause));
         }
-        Ok(Fingerprint { engine, duration, bytes: stored.fingerprint.into() })
+        Ok(Fingerprint::from_parts(engine, duration, stored.fingerprint.into()))
     }
 
     /// Everything that another catalogue needs to store a track as this one has it.
@@ -175,7 +176,7 @@ impl Catalogue {
         let mut matches = Vec::new();
         for candidate in candidates {
             let row = self.reader.read(|manifest| manifest.track(candidate.track))?;
-            matches.extend(row.map(|row| Match::new(engine, row.into_track(), candidate)));
+            matches.extend(row.map(|row| engine.to_match(row.into_track(), candidate)));
         }
         Ok(matches)
     }

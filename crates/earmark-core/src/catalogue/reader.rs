@@ -2,10 +2,12 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use earmark_fingerprint::index::{Index, Segment};
+
 use super::folder::Folder;
 use super::manifest::Manifest;
 use super::rows::SegmentRow;
-use crate::index::{Index, Segment};
+use crate::catalogue::segment_file;
 use crate::{Engine, Error, Result};
 
 /// The segments of one commit, and the engine that made them.
@@ -184,7 +186,7 @@ pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) ->
 }
 
 pub(super) fn open_segment(folder: &Folder, row: SegmentRow) -> Result<Segment> {
-    let segment = Segment::open(&folder.segment(row.id))?;
+    let segment = segment_file::open(&folder.segment(row.id))?;
     if segment.checksum() != row.header_checksum {
         return Err(Error::damaged(segment.path(), "it is not the segment that was committed"));
     }

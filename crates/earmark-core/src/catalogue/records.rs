@@ -3,12 +3,13 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
+use earmark_fingerprint::engine::Identity;
+
 use super::manifest::Manifest;
 use super::rows::{
     CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, integer, path_bytes,
 };
 use super::stamp::Stamp;
-use crate::engine::Identity;
 use crate::{Result, TrackId};
 
 impl Manifest {

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use earmark_fingerprint::engine::algorithm::Candidate;
+use earmark_fingerprint::engine::passes;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -11,9 +13,7 @@ use super::rows::{Row, TrackRow};
 use super::store::Commit;
 use super::writer::Writer;
 use super::{Catalogue, NewTrack, Outcome};
-use crate::engine::algorithm::Candidate;
 use crate::portable::Reference;
-use crate::search::passes;
 use crate::{Effort, Error, Excerpt, Match, Result, Search, Tags, TrackId};
 
 pub struct Replica(pub Catalogue);

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use earmark_fingerprint::engine::Identity;
 use rusqlite::types::{Value, ValueRef};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::replica::Mark;
 use super::stamp::Stamp;
-use crate::engine::Identity;
 use crate::{Tags, Track, TrackId};
 
 /// A row of one table. The table's columns are the row's values and then their checksum.

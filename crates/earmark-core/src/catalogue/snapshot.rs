@@ -1,11 +1,12 @@
 //! Every row of a manifest as of one commit, to be written to another.
 
+use earmark_fingerprint::engine::Identity;
+
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
 use super::replica::Mark;
 use super::rows::{CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow};
 use crate::Result;
-use crate::engine::Identity;
 
 pub(super) struct Snapshot {
     format: u32,

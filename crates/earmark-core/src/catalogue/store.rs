@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use earmark_fingerprint::index::Entry;
 use rayon::prelude::*;
 
 use super::indexing::{weight, write_in_segments};
@@ -13,7 +14,7 @@ use super::rows::{FileRow, TrackRow};
 use super::stamp::is_gone;
 use super::writer::Writer;
 use super::{Catalogue, dropped};
-use crate::index::Entry;
+use crate::portable::Reference;
 use crate::{Engine, Error, Fingerprint, Reason, Result, Search, Tags, Track, TrackId};
 
 /// A fingerprint, and what to store with it.
@@ -26,6 +27,12 @@ pub struct NewTrack {
     pub(super) file: Option<SourceFile>,
     /// If it is new, its id is no lower than this.
     pub(super) least_id: u64,
+}
+
+impl From<Reference> for NewTrack {
+    fn from(Reference { path, tags, edits, fingerprint, .. }: Reference) -> Self {
+        Self::new(path, fingerprint, tags).with_edits(edits)
+    }
 }
 
 impl NewTrack {

@@ -6,6 +6,8 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, PoisonError};
 
+use earmark_fingerprint::index::{Index, IndexedTrack, Segment};
+
 use super::Catalogue;
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
@@ -13,7 +15,7 @@ use super::merging::{self, Size};
 use super::reader::load_index;
 use super::replica::Mark;
 use super::rows::{RemovedRow, Row, SegmentRow, TrackRow, integer};
-use crate::index::{self, Index, IndexedTrack, Segment};
+use crate::catalogue::segment_file;
 use crate::{Engine, Error, Result, Tags, TrackId};
 
 pub(super) struct Writer<'a> {
@@ -73,8 +75,7 @@ impl Writer<'_> {
     /// Writes a segment of new tracks, which the commit will name.
     pub fn add_segment(&self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
         let engine = self.engine()?;
-        let segment =
-            self.write_segment(|path| index::write_new(path, engine.profile(), tracks))?;
+        let segment = self.write_segment(|path| segment_file::write(path, &engine, tracks))?;
         self.catalogue.changed.fetch_add(merging::weight(&segment), Ordering::Relaxed);
         Ok(())
     }
@@ -95,7 +96,7 @@ impl Writer<'_> {
 
     fn write_segment(&self, write: impl FnOnce(&Path) -> io::Result<()>) -> Result<Segment> {
         let id = self.manifest.next_id::<SegmentRow>(1)?;
-        let segment = Segment::open(&self.catalogue.folder.write_segment(id, write)?)?;
+        let segment = segment_file::open(&self.catalogue.folder.write_segment(id, write)?)?;
         self.manifest.put(&SegmentRow { id, header_checksum: segment.checksum() })?;
         Ok(segment)
     }
@@ -142,7 +143,7 @@ impl Writer<'_> {
     fn merge(&self, inputs: &[Arc<Segment>], index: &Index) -> Result<()> {
         let (removed, engine) = (index.removed(), self.engine()?);
         if inputs.iter().flat_map(|input| input.tracks()).any(|t| !removed.contains(&t.id)) {
-            self.write_segment(|path| index::merge(path, engine.profile(), inputs, removed))?;
+            self.write_segment(|path| segment_file::merge(path, &engine, inputs, removed))?;
         }
         for row in self.manifest.segments()?.0 {
             if inputs.iter().any(|input| input.path() == self.catalogue.folder.segment(row.id)) {
@@ -162,7 +163,7 @@ impl Writer<'_> {
     fn sweep(&self) -> Result<()> {
         let folder = &self.catalogue.folder;
         let next = self.manifest.counter(SegmentRow::TABLE)?.unwrap_or(1);
-        let is_in_doubt = |id, path: &Path| id >= next && !is_incomplete(&Segment::open(path));
+        let is_in_doubt = |id, path: &Path| id >= next && !is_incomplete(&segment_file::open(path));
         let (live, _) = self.manifest.segments()?;
         let is_live = |id| live.iter().any(|row| row.id == id);
         folder
@@ -179,7 +180,7 @@ impl Writer<'_> {
     /// Whether a file that the manifest does not name holds the only copy of one of its tracks,
     /// which damage to the manifest can bring about.
     fn needs(&self, path: &Path) -> bool {
-        let opened = Segment::open(path);
+        let opened = segment_file::open(path);
         if is_incomplete(&opened) {
             return false;
         }

@@ -6,10 +6,10 @@ mod system_folders;
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
+use earmark_audio::is_plainly_not_audio;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
-use crate::audio::is_plainly_not_audio;
 use crate::catalogue::is_catalogue;
 pub use exclusions::Exclusions;
 pub(crate) use system_folders::is_system_folder;

@@ -1,11 +1,8 @@
-//! What a search returns.
-
-use std::fmt;
+//! What identifying a query returns.
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::algorithm::Candidate;
-use crate::{Engine, Track};
+use crate::{Match, Reason};
 
 /// The answer to a query.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -20,106 +17,4 @@ pub struct Identification {
     /// that they hold has been missed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing_shards: Vec<String>,
-}
-
-/// Why some sound can be neither found nor searched for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Reason {
-    /// It holds only silence.
-    #[serde(rename = "the clip is silent")]
-    Silent,
-    /// It is shorter than the engine needs.
-    #[serde(rename = "the clip is too short")]
-    TooShort,
-    /// It has too little in it to be told from other sound, as one pure tone has.
-    #[serde(rename = "the sound is too simple to be found, like one pure tone")]
-    TooSimple,
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
-
-/// A track, and how a query lines up with it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Match {
-    /// The track.
-    pub track: Track,
-    /// The track's time, in seconds, at the query's first sample. It is negative when the track
-    /// starts later than the query does.
-    pub offset: f64,
-    /// Above 1, the query plays faster than the track.
-    pub tempo: f64,
-    /// Above 1, the query sounds higher than the track.
-    pub pitch: f64,
-    /// The strength of the evidence, on a scale of the engine's own. For `constellation`, 48 is beyond
-    /// doubt, and from there it grows with the length of the match.
-    pub score: f64,
-    /// The chance, from 0 to 1, that this answer is right: [`Engine::confidence`] of the score. It
-    /// is 0 when read from JSON that lacks it.
-    #[serde(default)]
-    pub confidence: f64,
-    /// Where in the query the score comes from, in time order.
-    #[serde(skip)]
-    pub evidence: Vec<Evidence>,
-}
-
-impl Match {
-    pub(crate) fn new(engine: &Engine, track: Track, candidate: Candidate) -> Self {
-        let Candidate { alignment: Alignment { offset, tempo, pitch }, score, evidence, .. } =
-            candidate;
-        let confidence = engine.confidence(score);
-        Self { track, offset, tempo, pitch, score, confidence, evidence }
-    }
-
-    /// Its offset, tempo and pitch.
-    pub fn alignment(&self) -> Alignment {
-        Alignment { offset: self.offset, tempo: self.tempo, pitch: self.pitch }
-    }
-}
-
-/// How a query's time and pitch map onto a track's.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Alignment {
-    /// The track's time, in seconds, at the query's first sample.
-    pub offset: f64,
-    /// Seconds of the track in a second of the query.
-    pub tempo: f64,
-    /// The query's frequencies over the track's.
-    pub pitch: f64,
-}
-
-impl Alignment {
-    /// The track's time at `seconds` into the query.
-    pub fn track_time(&self, seconds: f64) -> f64 {
-        self.offset + seconds * self.tempo
-    }
-
-    /// Whether an engine can work with it. It may have come over the network.
-    pub(crate) fn is_plausible(&self) -> bool {
-        let factors = 0.25..=4.0;
-        self.offset.abs() < 1e7 && factors.contains(&self.tempo) && factors.contains(&self.pitch)
-    }
-
-    /// The same alignment, for a query that starts `seconds` later.
-    #[must_use]
-    pub fn advanced(&self, seconds: f64) -> Self {
-        Self { offset: self.track_time(seconds), ..*self }
-    }
-}
-
-/// A feature of a track, such as a spectral peak, placed where the query should have it.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Evidence {
-    /// Seconds into the query.
-    pub time: f32,
-    /// Its frequency in the query, or 0 for a feature that has none.
-    pub hertz: f32,
-    /// Above zero, the query has it; below, the query lacks it. In units of the score.
-    pub weight: f32,
 }

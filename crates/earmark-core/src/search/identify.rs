@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::windows::{Window, Windows};
-use super::{Effort, Identification, IdentifyOptions, Match, Reason, Search};
-use crate::{Audio, Error, Result};
+use earmark_fingerprint::windows::Window;
+
+use super::windows::Windows;
+use super::{Identification, IdentifyOptions, Search};
+use crate::{Audio, Effort, Error, Match, Reason, Result};
 
 /// A long query that has matched nothing gets its full effort on this many windows at its start,
 /// and then on one window in this many. The others get a fast search.
@@ -155,8 +157,10 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
         }
         // The scores of several windows may have been added up.
         let engine = self.source.engine();
-        let rated =
-            |Lead { found, .. }| Match { confidence: engine.confidence(found.score), ..found };
+        let rated = |Lead { mut found, .. }| {
+            found.confidence = engine.confidence(found.score);
+            found
+        };
         self.leads.into_iter().map(rated).collect()
     }
 }

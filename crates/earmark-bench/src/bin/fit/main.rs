@@ -65,7 +65,7 @@ fn main() -> Result<()> {
         None => Model::fitted().clone(),
         Some(path) => {
             let model = stages::fit(&sets)?;
-            std::fs::write(path, to_json(&model)?)
+            std::fs::write(path, model.to_string())
                 .with_context(|| format!("cannot write {}", path.display()))?;
             model
         }
@@ -77,9 +77,4 @@ fn named<T: FromStr>(text: &str) -> Result<(String, T)> {
     let pair =
         text.split_once('=').and_then(|(name, value)| Some((name.to_owned(), value.parse().ok()?)));
     pair.context("it must be a name, an equals sign and a value")
-}
-
-/// A line for each list of numbers.
-fn to_json(model: &Model) -> Result<String> {
-    Ok(serde_json::to_string(model)?.replace("],", "],\n").replace("},", "},\n") + "\n")
 }

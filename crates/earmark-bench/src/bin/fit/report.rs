@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use earmark_core::Effort;
-use earmark_core::internals::{Model, Trial};
+use earmark_core::internals::{self, Model, Trial};
 use rayon::prelude::*;
 
 use crate::set::{Clip, Set};
@@ -19,7 +19,8 @@ struct Outcome<'a> {
 pub fn print(set: &Set, model: &Model, effort: Effort) -> Result<()> {
     let search = |clip| {
         let clip: &Clip = clip;
-        let best = Trial::new(&set.catalogue, &clip.excerpt(), model)?.search(effort)?;
+        let best = Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), model)?
+            .search(effort)?;
         Ok(Outcome {
             clip,
             answer: best.map(|(track, confidence)| (Some(track) == clip.track, confidence)),

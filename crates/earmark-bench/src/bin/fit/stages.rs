@@ -44,7 +44,8 @@ pub fn fit(sets: &[Set]) -> Result<Model> {
     let search = |set: &Set| {
         set.map_fitted(|_, clip| {
             let mut placements =
-                Trial::new(&set.catalogue, &clip.excerpt(), &model)?.placements(Effort::Normal);
+                Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), &model)?
+                    .placements(Effort::Normal);
             placements.retain(|placement| set.fitted_tracks.contains(&placement.track));
             Ok(placements)
         })
@@ -77,7 +78,7 @@ fn from_truth<const N: usize>(
             let Some((track, truth)) = clip.track.zip(clip.alignment) else {
                 return Ok(Vec::new());
             };
-            let trial = Trial::new(&set.catalogue, &clip.excerpt(), model)?;
+            let trial = Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), model)?;
             let (mut rows, mut rng) =
                 (rows(&trial, &trial.align(track, truth)), Rng::with_seed(seed));
             let count = rows.iter().filter(|row| row.1).count();
@@ -120,12 +121,12 @@ fn each_clip<T: Send>(
     for (set, found) in sets.iter().zip(found) {
         let share = set.fitted_tracks.len() as f64 / set.catalogue.totals()?.0.max(1) as f64;
         let prior = -internals::size_penalty(
-            (internals::postings(&set.catalogue)? as f64 * share) as usize,
+            (internals::index(&set.catalogue)?.postings() as f64 * share) as usize,
         );
         let clips: Vec<_> = set.clips.iter().filter(|clip| clip.is_fitted).collect();
         let results =
             clips.into_par_iter().zip(found).enumerate().map(|(seed, (clip, placements))| {
-                let trial = Trial::new(&set.catalogue, &clip.excerpt(), model)?;
+                let trial = Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), model)?;
                 Ok(work(Searched {
                     clip,
                     trial,

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, Write};
 
+use earmark_fingerprint::engine::Identity;
 use rusqlite::types::ValueRef;
 
 use super::Fault;
@@ -14,7 +15,6 @@ use crate::catalogue::replica::Mark;
 use crate::catalogue::rows::{
     CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum,
 };
-use crate::engine::Identity;
 use crate::{Engine, EngineOptions, Error, Result, TrackId};
 
 /// Where SQLite's header counts the file's pages. With 0 there, the file's length tells.

@@ -152,7 +152,7 @@ impl Fault {
         match error {
             Error::Damaged { cause, .. } => Ok(Self::new(path, cause)),
             // A link that leads nowhere may lead to a disk that is not mounted.
-            Error::Storage { path: gone, cause }
+            Error::Storage { path: gone, cause, .. }
                 if cause.kind() == NotFound && gone == path && !path.is_symlink() =>
             {
                 Ok(Self::new(path, cause))

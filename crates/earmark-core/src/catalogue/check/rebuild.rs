@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use earmark_fingerprint::index::IndexedTrack;
+
 use super::contents::Contents;
 use super::survey::Survey;
 use crate::catalogue::folder::{Folder, Lock};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::Manifest;
 use crate::catalogue::rows::{CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow};
-use crate::index::{self, IndexedTrack, Segment};
+use crate::catalogue::segment_file;
 use crate::{Engine, Result, TrackId};
 
 pub(super) fn rebuild(
@@ -75,9 +77,11 @@ impl Indexer<'_> {
     }
 
     fn write(&mut self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
-        let (id, profile) = (self.next_segment, self.engine.profile());
-        let path = self.folder.write_segment(id, |path| index::write_new(path, profile, tracks))?;
-        self.segments.push(SegmentRow { id, header_checksum: Segment::open(&path)?.checksum() });
+        let (id, engine) = (self.next_segment, &self.engine);
+        let path =
+            self.folder.write_segment(id, |path| segment_file::write(path, engine, tracks))?;
+        self.segments
+            .push(SegmentRow { id, header_checksum: segment_file::open(&path)?.checksum() });
         self.next_segment += 1;
         Ok(())
     }

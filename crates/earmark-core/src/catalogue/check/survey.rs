@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use earmark_fingerprint::index::{RecoveredRow, Segment, recover_rows};
+use memmap2::Mmap;
+
 use super::contents::Contents;
 use super::{Fault, Harm, Harmed, Report};
 use crate::catalogue::folder::Folder;
 use crate::catalogue::reader::open_segment;
 use crate::catalogue::rows::{SegmentRow, TrackRow};
-use crate::index::{DamagedSegment, RecoveredRow, Segment};
+use crate::catalogue::segment_file;
 use crate::{Error, Fingerprint, Result, Tags, TrackId};
 
 /// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
@@ -31,7 +34,7 @@ pub(super) struct Sources {
 enum Source {
     Intact(SegmentRow, Box<Segment>),
     /// With whether its index is whole, and only some fingerprint is not.
-    Damaged(DamagedSegment, bool),
+    Damaged(Mmap, bool),
 }
 
 impl Sources {
@@ -66,7 +69,7 @@ impl Sources {
 
     fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
         self.has_unusable_files = true;
-        match DamagedSegment::open(path) {
+        match segment_file::map(path) {
             Ok(file) => self.files.push(Source::Damaged(file, has_index)),
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             Err(cause) => return Err(Error::storage(path, cause)),
@@ -81,7 +84,7 @@ impl Sources {
         files.retain(|(id, _)| !contents.segments.contains_key(id));
         files.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
         for (id, path) in files {
-            let segment = match Segment::open(&path) {
+            let segment = match segment_file::open(&path) {
                 Ok(segment) => segment,
                 Err(error) => {
                     Fault::of(&path, error)?;
@@ -117,7 +120,7 @@ impl Source {
     fn ids(&self) -> Vec<TrackId> {
         match self {
             Self::Intact(_, segment) => segment.tracks().map(|track| track.id).collect(),
-            Self::Damaged(file, _) => file.recover_rows().iter().map(|row| row.id).collect(),
+            Self::Damaged(file, _) => recover_rows(file).iter().map(|row| row.id).collect(),
         }
     }
 }
@@ -151,7 +154,7 @@ impl<'a> Survey<'a> {
                     survey.sound.push((*row, segment));
                 }
                 Source::Damaged(file, has_index) => {
-                    damaged_files.push((file.recover_rows(), *has_index))
+                    damaged_files.push((recover_rows(file), *has_index))
                 }
             }
         }

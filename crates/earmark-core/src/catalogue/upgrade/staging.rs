@@ -72,7 +72,7 @@ impl Staging {
         let (header, bytes) = record.ok_or_else(|| {
             Error::damaged(&self.path, format!("it has lost track {}; upgrade again", row.id))
         })?;
-        Ok(Fingerprint { engine: self.engine.clone(), duration: header.duration, bytes })
+        Ok(Fingerprint::from_parts(self.engine.clone(), header.duration, bytes))
     }
 
     pub fn delete(&mut self) {

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use earmark_fingerprint::index::Entry;
 use rayon::prelude::*;
 
 use super::{Upgrade, UpgradeEvent};
@@ -9,7 +10,6 @@ use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::UPGRADED_FORMAT;
 use crate::catalogue::rows::{RemovedRow, SegmentRow, TrackRow};
 use crate::catalogue::writer::Writer;
-use crate::index::Entry;
 use crate::{Fingerprint, Result, TrackId};
 
 /// How many tracks get their index entries side by side.

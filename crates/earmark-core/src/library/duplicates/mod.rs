@@ -86,7 +86,7 @@ pub struct Part {
 #[non_exhaustive]
 pub struct Source {
     /// The best copy of that recording.
-    #[serde(serialize_with = "crate::track::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
     pub path: PathBuf,
     /// See [`Part::relation`].
     pub relation: Relation,

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use earmark_audio::bit_rate;
 use serde::{Deserialize, Serialize};
 
-use crate::audio::bit_rate;
 use crate::{AudioInfo, Tags};
 
 /// Roughly how many bits of MP3 a bit of these codecs is worth.
@@ -22,7 +22,7 @@ const AUTOMATIC_TAGS: [&str; 6] =
 #[non_exhaustive]
 pub struct FileCopy {
     /// The file, as it was given.
-    #[serde(serialize_with = "crate::track::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
     pub path: PathBuf,
     /// Its length in seconds.
     pub duration: f64,

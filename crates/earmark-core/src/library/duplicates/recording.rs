@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use earmark_audio::read_tags;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::cache::{Cache, Key};
 use super::quality::{FileCopy, Format, count_tags};
-use crate::audio::read_tags;
 use crate::library::outline::Outliner;
 use crate::library::scratch::Spool;
 use crate::{Audio, Engine, Error, Excerpt, Fingerprint, Reason, Result};
@@ -199,8 +199,8 @@ impl Fingerprints {
             Some((duration, rest.split_off(..usize::try_from(length).ok()?)?.to_vec()))
         };
         let (duration, bytes) = next()?;
-        let whole = Fingerprint { engine: engine.clone(), duration, bytes };
-        let probe = |(duration, bytes)| Excerpt { engine: engine.clone(), duration, bytes };
+        let whole = Fingerprint::from_parts(engine.clone(), duration, bytes);
+        let probe = |(duration, bytes)| Excerpt::from_parts(engine.clone(), duration, bytes);
         Some(Self { whole, probes: std::iter::from_fn(next).map(probe).collect() })
     }
 }

@@ -8,11 +8,11 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use earmark_audio::{read_tags, write_tags};
 use serde::Serialize;
 use tempfile::TempPath;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::audio::{read_tags, write_tags};
 use crate::{Audio, Error, Result, Search, Tags, Track};
 use recognise::Analysis;
 use source::{Proposal, Subject};

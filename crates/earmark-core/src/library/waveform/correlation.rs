@@ -5,13 +5,13 @@
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
+use earmark_fingerprint::dsp::stft::hann;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::interpolation::read_beside;
 use super::{Line, RATE, energy, sample_count, seconds};
 use crate::Result;
-use crate::dsp::stft::hann;
 use crate::library::scratch::Spool;
 
 /// Samples in a block: half a second.

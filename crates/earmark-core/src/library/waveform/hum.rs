@@ -4,8 +4,9 @@
 
 use std::ops::Range;
 
+use earmark_fingerprint::dsp::stft::{Stft, hann};
+
 use super::{RATE, Side};
-use crate::dsp::stft::{Stft, hann};
 
 /// Samples in a frame: half a second, in bins of 2 Hz.
 const FRAME: usize = 8192;

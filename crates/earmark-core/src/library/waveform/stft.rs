@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::dsp::stft::hann;
+use earmark_fingerprint::dsp::stft::hann;
 
 /// Samples in a frame: 32 ms, in bins of 31.25 Hz.
 pub(super) const FRAME: usize = 512;

@@ -1,0 +1,154 @@
+//! Fragmented MP4, in which each few seconds of a stream come with an index of their own.
+
+use std::io;
+
+use super::boxes::{Header, find, named, number, time_bytes};
+use super::table::Table;
+use crate::fault::Outcome;
+use crate::input::Input;
+
+/// What a track's packets have unless a fragment says otherwise.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Defaults {
+    pub duration: u64,
+    pub size: u64,
+}
+
+pub(super) struct Fragments {
+    track: u64,
+    /// By track id.
+    defaults: Vec<(u64, Defaults)>,
+    /// The position of the next box that may be a fragment.
+    next_box: u64,
+}
+
+impl Fragments {
+    /// `input` must be just past the movie's index, whose `mvex` box this is.
+    pub fn new(track: u64, mvex: &[u8], input: &mut Input) -> io::Result<Self> {
+        let of = |trex| {
+            let defaults = Defaults { duration: number(trex, 12, 4)?, size: number(trex, 16, 4)? };
+            Some((number(trex, 4, 4)?, defaults))
+        };
+        let defaults = named(mvex, "trex").filter_map(of).take(super::MAX_TRACKS).collect();
+        Ok(Self { track, defaults, next_box: end_of_data(input)? })
+    }
+
+    /// The track's packets in the next fragment, which start at `due` unless it says when. `seen`
+    /// is told the id and the start time of each track in it.
+    pub fn next(
+        &mut self,
+        input: &mut Input,
+        due: u64,
+        mut seen: impl FnMut(u64, u64),
+    ) -> Outcome<Option<Table>> {
+        // A damaged table can have led a stream past the box.
+        input.seek_to(if input.is_stream() {
+            self.next_box.max(input.position())
+        } else {
+            self.next_box
+        })?;
+        let Some(header) = find_fragment(input)? else { return Ok(None) };
+        let position = input.position();
+        let Some(moof) = header.read_body(input)? else { return Ok(None) };
+        self.next_box = end_of_data(input)?;
+        let (mut ours, mut data_end) = (None::<Table>, position);
+        for traf in named(&moof, "traf") {
+            let Some(id) = find(traf, "tfhd").and_then(|tfhd| number(tfhd, 4, 4)) else { continue };
+            let start = find(traf, "tfdt").and_then(|tfdt| number(tfdt, 4, time_bytes(tfdt)));
+            seen(id, start.unwrap_or(0));
+            let mut other = Table::default();
+            let table = match id == self.track {
+                true => {
+                    ours.get_or_insert(Table { start: start.unwrap_or(due), ..Table::default() })
+                }
+                false => &mut other,
+            };
+            let defaults = self.defaults.iter().find(|(own, _)| *own == id);
+            let defaults = defaults.map(|(_, defaults)| *defaults).unwrap_or_default();
+            data_end = read_runs(traf, defaults, [position, data_end], table).unwrap_or(data_end);
+        }
+        Ok(Some(ours.unwrap_or(Table { start: due, ..Table::default() })))
+    }
+}
+
+/// Where to look for a fragment after the packets that come next. A stream cannot come back to
+/// read this once it has given them.
+fn end_of_data(input: &mut Input) -> io::Result<u64> {
+    while let Some(header) = Header::peek(input)? {
+        match &header.name {
+            b"mdat" => return Ok(header.end(input)),
+            b"free" | b"skip" | b"wide" | b"uuid" => input.seek_to(header.end(input))?,
+            _ => break,
+        }
+    }
+    Ok(input.position())
+}
+
+/// Goes to the next `moof` box, through other boxes and through damage.
+fn find_fragment(input: &mut Input) -> io::Result<Option<Header>> {
+    const OTHERS: [&[u8; 4]; 6] = [b"mdat", b"sidx", b"styp", b"free", b"moov", b"mfra"];
+    while let Some(&start) = input.peek(16)?.first_chunk::<16>() {
+        match Header::peek(input)? {
+            Some(header) if &header.name == b"moof" && start.ends_with(b"mfhd") => {
+                return Ok(Some(header));
+            }
+            Some(header) if OTHERS.contains(&&header.name) => input.seek_to(header.end(input))?,
+            _ => input.consume(1),
+        }
+    }
+    Ok(None)
+}
+
+/// Reads the fields that a box's flags say are there.
+struct Fields<'a> {
+    flags: u64,
+    rest: &'a [u8],
+}
+
+impl Fields<'_> {
+    /// The outer `None` means that the box is cut short.
+    fn optional(&mut self, flag: u64, len: usize) -> Option<Option<u64>> {
+        if self.flags & flag == 0 {
+            return Some(None);
+        }
+        let value = number(self.rest, 0, len)?;
+        self.rest = &self.rest[len..];
+        Some(Some(value))
+    }
+}
+
+/// Adds a `traf` box's packets to `table`, and returns where their data ends (ISO 14496-12, 8.8).
+fn read_runs(
+    traf: &[u8],
+    defaults: Defaults,
+    [moof_start, previous_end]: [u64; 2],
+    table: &mut Table,
+) -> Option<u64> {
+    const BASE_IS_MOOF: u64 = 0x02_0000;
+    const PER_PACKET: u64 = 0x0f00;
+    let tfhd = find(traf, "tfhd")?;
+    let mut fields = Fields { flags: number(tfhd, 1, 3)?, rest: tfhd.get(8..)? };
+    let implied_base = if fields.flags & BASE_IS_MOOF == 0 { previous_end } else { moof_start };
+    let base = fields.optional(0x01, 8)?.unwrap_or(implied_base);
+    let _description = fields.optional(0x02, 4)?;
+    let duration = fields.optional(0x08, 4)?.unwrap_or(defaults.duration);
+    let size = fields.optional(0x10, 4)?.unwrap_or(defaults.size);
+    let mut position = base;
+    for trun in named(traf, "trun") {
+        let mut fields = Fields { flags: number(trun, 1, 3)?, rest: trun.get(8..)? };
+        if let Some(offset) = fields.optional(0x01, 4)? {
+            position = base.checked_add_signed((offset as i32).into())?;
+        }
+        let (count, _first_flags) = (number(trun, 4, 4)?, fields.optional(0x04, 4)?);
+        table.chunks.push(count, position);
+        let (rows, each) = if fields.flags & PER_PACKET == 0 { (1, count) } else { (count, 1) };
+        for _ in 0..rows {
+            table.durations.extend(each, fields.optional(0x100, 4)?.unwrap_or(duration));
+            let size = fields.optional(0x200, 4)?.unwrap_or(size);
+            table.sizes.extend(each, size);
+            position = position.saturating_add(each * size);
+            let _flags_and_delay = (fields.optional(0x400, 4)?, fields.optional(0x800, 4)?);
+        }
+    }
+    Some(position)
+}

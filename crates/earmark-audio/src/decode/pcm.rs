@@ -1,0 +1,224 @@
+//! Uncompressed samples, converted and mixed straight from the read buffer.
+
+use earmark_fingerprint::resample::sanitize;
+use multiversion::multiversion;
+
+use super::Decoder;
+use super::chunks::{Content, read_header};
+use crate::AudioInfo;
+use crate::fault::Outcome;
+use crate::input::Input;
+use crate::mixer::{BATCH_FRAMES, Mixer};
+
+/// Programs that write to a pipe claim about 2 GiB or more, meaning that they do not know.
+const PLACEHOLDER_BYTES: u64 = 0x7f00_0000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Encoding {
+    U8,
+    I8,
+    I16,
+    I24,
+    I32,
+    F32,
+    F64,
+    ALaw,
+    MuLaw,
+}
+
+impl Encoding {
+    pub fn signed(bytes: u32) -> Self {
+        [Self::I8, Self::I16, Self::I24, Self::I32][bytes as usize - 1]
+    }
+
+    /// A float or a signed integer of so many bits.
+    pub fn of(is_float: bool, bits: u32) -> Option<Self> {
+        match (is_float, bits) {
+            (false, 1..=32) => Some(Self::signed(bits.div_ceil(8))),
+            (true, 32) => Some(Self::F32),
+            (true, 64) => Some(Self::F64),
+            _ => None,
+        }
+    }
+
+    fn bytes(self) -> usize {
+        match self {
+            Self::U8 | Self::I8 | Self::ALaw | Self::MuLaw => 1,
+            Self::I16 => 2,
+            Self::I24 => 3,
+            Self::I32 | Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub encoding: Encoding,
+    pub big_endian: bool,
+    pub rate: u32,
+    pub channels: u32,
+    pub bits: u32,
+    pub claimed_bytes: u64,
+}
+
+impl Layout {
+    /// For samples that come in packets, and use all their bits.
+    pub fn packed(encoding: Encoding, big_endian: bool, rate: u32, channels: u32) -> Self {
+        let bits = 8 * encoding.bytes() as u32;
+        Self { encoding, big_endian, rate, channels, bits, claimed_bytes: 0 }
+    }
+
+    pub fn frame_bytes(&self) -> usize {
+        self.encoding.bytes() * self.channels as usize
+    }
+
+    pub fn describe(&self, duration: Option<f64>) -> AudioInfo {
+        let codec = match self.encoding {
+            Encoding::ALaw => "alaw",
+            Encoding::MuLaw => "mulaw",
+            _ => "pcm",
+        };
+        AudioInfo {
+            codec: codec.into(),
+            lossless: codec == "pcm",
+            sample_rate: self.rate,
+            channels: self.channels,
+            bits_per_sample: (codec == "pcm").then_some(self.bits),
+            duration,
+        }
+    }
+
+    /// Mixes whole frames.
+    pub fn mix(&self, bytes: &[u8], mixer: &mut Mixer) -> Outcome<()> {
+        mixer.set_format(self.rate, self.channels as usize)?;
+        convert(bytes, self, mixer);
+        Ok(())
+    }
+}
+
+pub(super) struct Pcm {
+    input: Input,
+    layout: Layout,
+    bytes_left: u64,
+}
+
+impl Pcm {
+    pub fn new(mut input: Input, layout: Layout) -> Self {
+        input.hold(false);
+        Self { input, bytes_left: layout.claimed_bytes, layout }
+    }
+
+    /// Looks past the claimed end. A recorder that was stopped short leaves more sound there, and
+    /// `cat` another file.
+    fn continues(&mut self) -> Outcome<bool> {
+        const NAME_AND_LEN_BYTES: usize = 8;
+        let ragged = self.bytes_left as usize;
+        let ahead = self.input.peek(ragged + 1 + NAME_AND_LEN_BYTES)?;
+        let Some(next) = ahead.get(ragged..).filter(|next| next.len() > NAME_AND_LEN_BYTES) else {
+            return Ok(false);
+        };
+        let padding = usize::from(self.layout.claimed_bytes % 2 == 1 && next[0] == 0);
+        let next = &next[padding..];
+        if next.starts_with(b"RIFF") {
+            self.input.consume(ragged + padding);
+            let Ok(Content::Pcm(layout)) = read_header(&mut self.input) else { return Ok(false) };
+            (self.bytes_left, self.layout) = (layout.claimed_bytes, layout);
+            return Ok(true);
+        }
+        let is_name = next[..4].iter().all(|&c| c.is_ascii_alphanumeric() || b" _()".contains(&c));
+        let top_of_len = next[if self.layout.big_endian { 4 } else { 7 }];
+        let tags: [&[u8]; 5] = [b"LIST", b"id3 ", b"ID3", b"TAG", b"APETAGEX"];
+        let is_wave64_chunk = next[4..8] == *b"\xf3\xac\xd3\x11" || next.starts_with(b"list");
+        self.bytes_left = u64::MAX;
+        Ok(!(is_name && top_of_len == 0
+            || is_wave64_chunk
+            || tags.iter().any(|t| next.starts_with(t))))
+    }
+}
+
+impl Decoder for Pcm {
+    fn info(&self) -> AudioInfo {
+        let Layout { rate, claimed_bytes, .. } = self.layout;
+        let present = self.input.len().map(|len| len.saturating_sub(self.input.position()));
+        let bytes = match (claimed_bytes, present) {
+            (0, _) | (PLACEHOLDER_BYTES.., None) => present,
+            _ => Some(claimed_bytes.min(present.unwrap_or(u64::MAX))),
+        };
+        let frames = bytes.map(|bytes| bytes / self.layout.frame_bytes() as u64);
+        self.layout.describe(frames.map(|frames| frames as f64 / f64::from(rate)))
+    }
+
+    fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
+        let frame_bytes = self.layout.frame_bytes();
+        if self.bytes_left < frame_bytes as u64 {
+            return self.continues();
+        }
+        let most = self.bytes_left.min((BATCH_FRAMES * frame_bytes) as u64) as usize;
+        let bytes = self.input.peek(frame_bytes)?;
+        let len = bytes.len().min(most) / frame_bytes * frame_bytes;
+        self.layout.mix(&bytes[..len], mixer)?;
+        self.input.consume(len);
+        self.bytes_left -= len as u64;
+        Ok(len > 0)
+    }
+}
+
+#[multiversion(targets("x86_64+avx+avx2"))]
+fn convert(bytes: &[u8], layout: &Layout, mixer: &mut Mixer) {
+    match layout.encoding {
+        Encoding::U8 => push(bytes, layout, mixer, |[a]| (f32::from(a) - 128.0) / 128.0),
+        Encoding::I8 => push(bytes, layout, mixer, |[a]| f32::from(a as i8) / 128.0),
+        Encoding::I16 => push(bytes, layout, mixer, |s| from_i16(i16::from_le_bytes(s))),
+        Encoding::I24 => {
+            push(bytes, layout, mixer, |[a, b, c]| from_i32(i32::from_le_bytes([0, a, b, c])))
+        }
+        Encoding::I32 => push(bytes, layout, mixer, |s| from_i32(i32::from_le_bytes(s))),
+        Encoding::F32 => push(bytes, layout, mixer, |s| sanitize(f32::from_le_bytes(s))),
+        Encoding::F64 => push(bytes, layout, mixer, |s| sanitize(f64::from_le_bytes(s) as f32)),
+        Encoding::ALaw => push(bytes, layout, mixer, |[code]| from_i16(expand_a_law(code))),
+        Encoding::MuLaw => push(bytes, layout, mixer, |[code]| from_i16(expand_mu_law(code))),
+    }
+}
+
+/// `value` is given each sample's bytes, least significant first.
+#[inline(always)]
+fn push<const N: usize>(
+    bytes: &[u8],
+    layout: &Layout,
+    mixer: &mut Mixer,
+    value: impl Fn([u8; N]) -> f32,
+) {
+    let (samples, channels) = (bytes.as_chunks::<N>().0, layout.channels as usize);
+    if layout.big_endian && N > 1 {
+        mixer.push_interleaved(samples, channels, |s| value(std::array::from_fn(|i| s[N - 1 - i])));
+    } else {
+        mixer.push_interleaved(samples, channels, |&sample| value(sample));
+    }
+}
+
+#[inline(always)]
+fn from_i16(sample: i16) -> f32 {
+    f32::from(sample) / 32_768.0
+}
+
+#[inline(always)]
+pub(super) fn from_i32(sample: i32) -> f32 {
+    sample as f32 / 2_147_483_648.0
+}
+
+/// ITU-T G.711: a sign, three bits of exponent and four of mantissa, with every other bit inverted.
+fn expand_a_law(code: u8) -> i16 {
+    let code = i16::from(code ^ 0x55);
+    let (exponent, mantissa) = (code >> 4 & 7, (code & 15) << 4 | 8);
+    let level = if exponent == 0 { mantissa } else { (mantissa + 256) << (exponent - 1) };
+    if code & 0x80 == 0 { -level } else { level }
+}
+
+/// ITU-T G.711: the same fields, biased, with every bit inverted.
+fn expand_mu_law(code: u8) -> i16 {
+    const BIAS: i16 = 0x84;
+    let code = i16::from(!code);
+    let level = ((((code & 15) << 3) + BIAS) << (code >> 4 & 7)) - BIAS;
+    if code & 0x80 == 0 { level } else { -level }
+}

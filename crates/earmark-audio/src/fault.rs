@@ -1,0 +1,41 @@
+//! Failures inside the decoders, which do not know their source's name.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use earmark_fingerprint::Error;
+
+pub(crate) type Outcome<T> = Result<T, Fault>;
+
+#[derive(Debug)]
+pub(crate) enum Fault {
+    Read(io::Error),
+    Decode(String),
+    Limit(String),
+}
+
+impl Fault {
+    pub fn decode(cause: impl Into<String>) -> Self {
+        Self::Decode(cause.into())
+    }
+
+    pub fn about(self, name: &str) -> Error {
+        match self {
+            Self::Read(cause) => Error::read(name, cause),
+            Self::Decode(cause) => Error::decode(name, cause),
+            Self::Limit(limit) => Error::limit(name, limit),
+        }
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(cause: io::Error) -> Self {
+        Self::Read(cause)
+    }
+}
+
+/// Runs a parser that may panic on bad input. The caller must discard the parser if it fails.
+pub(crate) fn without_panic<T>(parse: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+    catch_unwind(AssertUnwindSafe(parse))
+        .unwrap_or_else(|_| Err(Fault::decode("it is damaged in a way that stops the decoder")))
+}

@@ -1,0 +1,247 @@
+//! Any file or stream, as blocks of mono samples at a chosen rate.
+//!
+//! `earmark-core` re-exports this crate's types, and is the crate that most programs want.
+
+// Bytes (`input`) are recognised (`sniff`), decoded (`decode`), mixed to one channel (`downmix`) and
+// resampled (`mixer`). Hidden items serve earmark's other crates, and are not part of the API.
+
+mod code_page;
+mod decode;
+mod downmix;
+mod fault;
+mod folder;
+mod input;
+mod mixer;
+mod samples;
+mod sniff;
+mod tags;
+
+use std::fmt;
+use std::io::Read;
+use std::num::NonZeroUsize;
+use std::path::Path;
+
+use earmark_fingerprint::resample::{MAX_RATE_HZ, MIN_RATE_HZ, check_rate};
+use earmark_fingerprint::source::AudioSource;
+pub use earmark_fingerprint::{Error, Result};
+
+#[doc(hidden)]
+pub use code_page::CodePage;
+use decode::{Blocks, Decoder};
+use fault::{Fault, Outcome, without_panic};
+#[doc(hidden)]
+pub use folder::is_plainly_not_audio;
+use input::Input;
+pub use samples::Samples;
+#[doc(hidden)]
+pub use tags::{bit_rate, read_tags, write_tags};
+
+/// More than any mixing desk or ambisonic format writes to one file.
+const MAX_CHANNELS: u32 = 256;
+/// Opus at its lowest bit rate.
+const MIN_BYTES_PER_SECOND: f64 = 750.0;
+
+/// An opened source of sound: a file, a stream, or samples in memory.
+///
+/// The format is told from the content, whatever the name says.
+///
+/// ```
+/// # fn main() -> earmark_audio::Result<()> {
+/// let audio = earmark_audio::Audio::from_samples("a second", vec![0.0; 44_100], 44_100)?;
+/// let mut samples = audio.at_rate(8_000)?;
+/// let mut count = 0;
+/// while let Some(block) = samples.next_block()? {
+///     count += block.len();
+/// }
+/// assert_eq!(count, 8_000);
+/// # Ok(()) }
+/// ```
+pub struct Audio {
+    name: String,
+    info: AudioInfo,
+    decoder: Box<dyn Decoder>,
+    /// Whether reading may have to wait for sound that has not happened yet.
+    live: bool,
+    /// The size of its file, or 0 if it has none.
+    file_bytes: u64,
+    on_progress: Option<Box<dyn FnMut(f64) + Send>>,
+}
+
+/// How to open a file or a stream. The functions of [`Audio`] use the defaults.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct AudioOptions {
+    /// Which of a video's sound tracks to decode, counted from 1. `None` takes the one that is
+    /// marked as the default, or else the first. Opening fails if there is no such track.
+    pub sound_track: Option<NonZeroUsize>,
+}
+
+impl AudioOptions {
+    /// [`Audio::open`], with these options.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Audio> {
+        let path = path.as_ref();
+        let name = path.display().to_string();
+        let input = Input::open(path).map_err(|fault| fault.about(&name))?;
+        let file_bytes = path.metadata().map_or(0, |about| about.len());
+        Ok(Audio { file_bytes, ..Audio::from_input(name, input, self)? })
+    }
+
+    /// [`Audio::from_reader`], with these options.
+    pub fn open_reader(
+        &self,
+        name: impl Into<String>,
+        reader: impl Read + Send + 'static,
+    ) -> Result<Audio> {
+        Audio::from_input(name.into(), Input::from_reader(reader), self)
+    }
+
+    /// [`Audio::from_bytes`], with these options.
+    pub fn open_bytes(&self, name: impl Into<String>, bytes: Vec<u8>) -> Result<Audio> {
+        Audio::from_input(name.into(), Input::from_bytes(bytes), self)
+    }
+}
+
+/// What a source says about itself at its start.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct AudioInfo {
+    /// The codec's name in lower case, such as `pcm`, `flac`, `mp3` or `opus`.
+    pub codec: String,
+    /// Whether the codec keeps every sample exactly.
+    pub lossless: bool,
+    /// Samples per second in each channel.
+    pub sample_rate: u32,
+    /// The number of channels before they are mixed to one.
+    pub channels: u32,
+    /// The depth of a lossless source, where it is known.
+    pub bits_per_sample: Option<u32>,
+    /// The length in seconds that the header claims, which may be wrong.
+    pub duration: Option<f64>,
+}
+
+impl Audio {
+    /// Opens a file, a named pipe or a device such as `/dev/stdin`.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        AudioOptions::default().open(path)
+    }
+
+    /// Opens a pipe or a live stream, and decodes it as it arrives. Errors call it `name`.
+    ///
+    /// An MP4 that cannot be read in order is first copied to a temporary file.
+    pub fn from_reader(
+        name: impl Into<String>,
+        reader: impl Read + Send + 'static,
+    ) -> Result<Self> {
+        AudioOptions::default().open_reader(name, reader)
+    }
+
+    /// Opens the bytes of a whole file. Errors call it `name`.
+    pub fn from_bytes(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self> {
+        AudioOptions::default().open_bytes(name, bytes)
+    }
+
+    /// Takes mono samples within ±1, at `rate` hertz.
+    pub fn from_samples(name: impl Into<String>, samples: Vec<f32>, rate: u32) -> Result<Self> {
+        let duration = samples.len() as f64 / f64::from(rate);
+        let mut audio = Self::from_blocks(name, rate, std::iter::once(samples))?;
+        audio.info.duration = Some(duration);
+        Ok(audio)
+    }
+
+    /// Takes live mono samples within ±1, at `rate` hertz, in blocks of any size.
+    pub fn from_blocks(
+        name: impl Into<String>,
+        rate: u32,
+        blocks: impl Iterator<Item = Vec<f32>> + Send + 'static,
+    ) -> Result<Self> {
+        let name = name.into();
+        check_limits(rate, 1).map_err(|fault| fault.about(&name))?;
+        let decoder = Blocks::new(rate, blocks);
+        Ok(Self {
+            name,
+            info: decoder.info(),
+            decoder: Box::new(decoder),
+            live: true,
+            file_bytes: 0,
+            on_progress: None,
+        })
+    }
+
+    fn from_input(name: String, input: Input, options: &AudioOptions) -> Result<Self> {
+        let live = input.is_stream();
+        let opened = without_panic(|| {
+            let decoder = decode::open(input, &name, options)?;
+            let info = decoder.info();
+            check_limits(info.sample_rate, info.channels)?;
+            Ok((decoder, info))
+        });
+        let (decoder, info) = opened.map_err(|fault| fault.about(&name))?;
+        Ok(Self { name, info, decoder, live, file_bytes: 0, on_progress: None })
+    }
+
+    /// The path, or the name that the source was given.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What the source says about itself.
+    pub fn info(&self) -> &AudioInfo {
+        &self.info
+    }
+
+    /// Calls `report` with the seconds in each block as it is decoded, by whatever reads this audio.
+    pub fn with_progress(self, report: impl FnMut(f64) + Send + 'static) -> Self {
+        Self { on_progress: Some(Box::new(report)), ..self }
+    }
+
+    /// Starts decoding to mono at `rate` hertz. Sample `n` is the sound at `n / rate` seconds.
+    pub fn at_rate(self, rate: u32) -> Result<Samples> {
+        check_rate(rate)?;
+        Ok(Samples::new(self, rate))
+    }
+
+    /// Its file, if it has one that can be read again.
+    #[doc(hidden)]
+    pub fn file(&self) -> Option<&Path> {
+        Some(Path::new(&self.name)).filter(|path| self.file_bytes > 0 && path.is_file())
+    }
+}
+
+impl AudioSource for Audio {
+    fn source_name(&self) -> &str {
+        &self.name
+    }
+
+    /// The seconds that the header claims, as far as the size of the file confirms them.
+    fn known_duration(&self) -> f64 {
+        self.info.duration.unwrap_or(0.0).min(self.file_bytes as f64 / MIN_BYTES_PER_SECOND)
+    }
+
+    fn read(self, rate: u32, each: &mut dyn FnMut(&[f32]) -> Result<()>) -> Result<()> {
+        let mut samples = self.at_rate(rate)?;
+        while let Some(block) = samples.next_block()? {
+            each(block)?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Audio {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Audio").field("name", &self.name).field("info", &self.info).finish()
+    }
+}
+
+fn check_limits(rate: u32, channels: u32) -> Outcome<()> {
+    if rate > MAX_RATE_HZ {
+        Err(Fault::Limit(format!("its sample rate is {rate} Hz, and the limit is {MAX_RATE_HZ}")))
+    } else if channels > MAX_CHANNELS {
+        Err(Fault::Limit(format!("it has {channels} channels, and the limit is {MAX_CHANNELS}")))
+    } else if rate < MIN_RATE_HZ {
+        Err(Fault::decode(format!("its sample rate is {rate} Hz, and the least is {MIN_RATE_HZ}")))
+    } else if channels == 0 {
+        Err(Fault::decode("it has no channels"))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! Where decoders put their sound: any channels at any rate in, mono at one rate out.
+
+use earmark_fingerprint::resample::Resampler;
+
+use super::check_limits;
+use super::downmix::Downmix;
+use super::fault::Outcome;
+
+/// A longer hole is taken for a restarted clock. This also bounds the memory that one takes.
+const MAX_GAP_SECONDS: f64 = 60.0;
+/// A sound track that starts later than this has a clock of its own.
+const MAX_LEAD_IN_SECONDS: f64 = 3600.0;
+/// Frames worth resampling at once: enough to spread the overhead, few enough to stay in cache.
+pub(crate) const BATCH_FRAMES: usize = 4096;
+
+pub(crate) struct Mixer {
+    from_rate: u32,
+    to_rate: u32,
+    downmix: Downmix,
+    resampler: Resampler,
+    /// Finished samples, for the caller to take.
+    pub output: Vec<f32>,
+    /// Samples of silence that the caller must put before the first of `output`.
+    pub lead_in: usize,
+    pub damaged_seconds: f64,
+}
+
+impl Mixer {
+    pub fn new(to_rate: u32) -> Self {
+        Self {
+            from_rate: to_rate,
+            to_rate,
+            downmix: Downmix::new(to_rate),
+            resampler: Resampler::new(to_rate, to_rate),
+            output: Vec::new(),
+            lead_in: 0,
+            damaged_seconds: 0.0,
+        }
+    }
+
+    /// Says what the next frames are. Radio and joined files change it as they go.
+    pub fn set_format(&mut self, rate: u32, channels: usize) -> Outcome<()> {
+        check_limits(rate, channels as u32)?;
+        if rate != self.from_rate {
+            self.finish();
+            self.from_rate = rate;
+            self.downmix = Downmix::new(rate);
+            self.resampler = Resampler::new(rate, self.to_rate);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn push_mono(&mut self, samples: impl ExactSizeIterator<Item = f32>) {
+        let input = self.resampler.input();
+        self.downmix.flush(input);
+        // Unlike `extend`, this loop is compiled into the caller, with the caller's SIMD features.
+        let held = input.len();
+        input.resize(held + samples.len(), 0.0);
+        for (slot, sample) in input[held..].iter_mut().zip(samples) {
+            *slot = sample;
+        }
+    }
+
+    #[inline(always)]
+    pub fn push_stereo(&mut self, frames: impl ExactSizeIterator<Item = (f32, f32)>) {
+        self.downmix.push(frames, 2, self.resampler.input());
+    }
+
+    /// Takes any number of channels, asking for each sample by its frame and channel.
+    pub fn push_surround(
+        &mut self,
+        frames: usize,
+        channels: usize,
+        sample: impl Fn(usize, usize) -> f32,
+    ) {
+        let sum = |frame, first| (first..channels).step_by(2).map(|c| sample(frame, c)).sum();
+        let sums = (0..frames).map(|frame| (sum(frame, 0), sum(frame, 1)));
+        self.downmix.push(sums, channels, self.resampler.input());
+    }
+
+    /// Takes frames whose channels lie side by side.
+    #[inline(always)]
+    pub fn push_interleaved<S>(
+        &mut self,
+        samples: &[S],
+        channels: usize,
+        value: impl Fn(&S) -> f32,
+    ) {
+        match channels {
+            1 => self.push_mono(samples.iter().map(value)),
+            2 => self.push_stereo(samples.as_chunks().0.iter().map(|[l, r]| (value(l), value(r)))),
+            _ => self.push_surround(samples.len() / channels, channels, |frame, channel| {
+                value(&samples[frame * channels + channel])
+            }),
+        }
+    }
+
+    /// Stands silence in for lost sound, so that what follows keeps its time.
+    pub fn push_gap(&mut self, seconds: f64) {
+        if (0.0..=MAX_GAP_SECONDS).contains(&seconds) {
+            self.damaged_seconds += seconds;
+            self.push_silence(seconds);
+        }
+    }
+
+    /// Says how long after the start of its video the sound begins. It must come before any sound.
+    pub fn delay_start(&mut self, seconds: f64) {
+        if (0.0..=MAX_LEAD_IN_SECONDS).contains(&seconds) {
+            self.lead_in = (seconds * f64::from(self.to_rate)).round() as usize;
+        }
+    }
+
+    /// A pause that is no damage.
+    pub fn push_silence(&mut self, seconds: f64) {
+        if !(0.0..=MAX_GAP_SECONDS).contains(&seconds) {
+            return;
+        }
+        let frames = (seconds * f64::from(self.from_rate)).round() as usize;
+        for start in (0..frames).step_by(BATCH_FRAMES) {
+            self.push_mono(std::iter::repeat_n(0.0, BATCH_FRAMES.min(frames - start)));
+            self.resample();
+        }
+    }
+
+    pub fn has_a_batch(&mut self) -> bool {
+        self.resampler.waiting() >= BATCH_FRAMES / 2
+    }
+
+    /// Moves all that can be finished to `output`.
+    pub fn resample(&mut self) {
+        self.resampler.run(&mut self.output);
+    }
+
+    /// Moves the rest to `output`, as if silence followed.
+    pub fn finish(&mut self) {
+        self.downmix.flush(self.resampler.input());
+        self.resampler.finish(&mut self.output);
+    }
+}

@@ -1,0 +1,32 @@
+//! The tags of WMA and other formats that only ffmpeg reads.
+
+use std::io::Read;
+use std::mem::take;
+
+use super::Found;
+use crate::decode::ffmpeg::{Process, command};
+use crate::input::Input;
+
+const MAX_LISTING_BYTES: u64 = 4 << 20;
+
+/// `None` if ffmpeg cannot be asked.
+pub fn read(input: &Input, found: &mut Found) -> Option<()> {
+    let mut command = command(Some(&input.path()?), None);
+    // Without `bitexact` it names itself as the file's encoder.
+    command.args(["-map_chapters", "-1", "-fflags", "+bitexact", "-f", "ffmetadata", "pipe:1"]);
+    let (mut process, mut listing) = (Process(command.spawn().ok()?), Vec::new());
+    process.0.stdout.take()?.take(MAX_LISTING_BYTES).read_to_end(&mut listing).ok()?;
+    // After a heading come lines of `key=value`, in which a backslash escapes any byte.
+    let mut bytes = listing.into_iter().skip_while(|&byte| byte != b'\n').skip(1);
+    let (mut tags, mut key, mut text) = (Vec::new(), None, Vec::new());
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' => text.extend(bytes.next()),
+            b'=' if key.is_none() => key = Some(String::from_utf8_lossy(&take(&mut text)).into()),
+            b'\n' => tags.push((key.take().unwrap_or_default(), take(&mut text))),
+            _ => text.push(byte),
+        }
+    }
+    found.add_block(tags.iter().map(|(key, value): &(String, _)| (&**key, &**value)));
+    Some(())
+}

@@ -1,0 +1,78 @@
+//! A file's text tags, under names that are the same in every container.
+//!
+//! Each format is split into its raw fields ([`block`]), whether or not they can be understood.
+//! Reading decodes the fields that it knows. Writing replaces some fields and copies every other
+//! byte, which an [`inventory`] of both files then confirms.
+
+mod ape;
+mod block;
+mod chunks;
+mod file;
+mod flac;
+mod foreign;
+mod found;
+mod id3v1;
+mod id3v2;
+mod inventory;
+mod matroska;
+mod mp4;
+mod names;
+mod ogg;
+mod source;
+#[cfg(test)]
+mod tests;
+mod trailers;
+mod vorbis;
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Write};
+use std::path::Path;
+
+use earmark_fingerprint::Tags;
+use lofty::config::ParseOptions;
+use lofty::file::AudioFile;
+use lofty::probe::Probe;
+
+use super::fault::without_panic;
+use block::Changes;
+use file::TaggedFile;
+use found::Found;
+use source::refusal;
+
+/// Every text tag of a file, or as many as could be read.
+pub fn read_tags(path: &Path) -> Tags {
+    let mut found = Found::default();
+    // Reading a pipe would take its audio from the decoder.
+    if path.is_file() {
+        // What was found before any trouble stands.
+        let _ = without_panic(|| Ok(TaggedFile::open(path)?.read(&mut found)?));
+    }
+    found.finish()
+}
+
+/// Writes the file at `path` to `copy` with the tags in `new`, and checks that the copy has every
+/// other part of the file, byte for byte.
+///
+/// The error is of the kind `InvalidData` if the file cannot be treated so.
+pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
+    let changes = Changes { new: new.clone(), current: read_tags(path) };
+    let file = TaggedFile::open(path)?;
+    let mut out = BufWriter::new(File::create(copy)?);
+    file.write(&changes, &mut out)?;
+    out.flush()?;
+    let written = TaggedFile::open(copy)?.inventory(&Changes::default())?;
+    match file.inventory(&changes)?.first_missing_from(&written) {
+        Some(part) => Err(refusal(format!("its {part} would not stay the same"))),
+        None => Ok(()),
+    }
+}
+
+/// The kilobits a second of a file's audio, without its tags and pictures.
+pub fn bit_rate(path: &Path) -> Option<u32> {
+    let read = || {
+        let probe = Probe::new(BufReader::new(File::open(path).ok()?)).guess_file_type().ok()?;
+        let file = probe.options(ParseOptions::new().read_tags(false)).read().ok()?;
+        file.properties().audio_bitrate()
+    };
+    without_panic(|| Ok(read())).ok()?.filter(|&rate| rate > 0)
+}

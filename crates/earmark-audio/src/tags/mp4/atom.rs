@@ -1,0 +1,113 @@
+//! A tree of MP4 atoms that gives back the very bytes that it was parsed from.
+
+use std::io;
+
+use crate::input::big_endian;
+use crate::tags::source::length;
+
+/// The atoms that lead to tags or to positions in the file. Any other is kept as plain bytes.
+const PARENTS: [&[u8; 4]; 10] =
+    [b"moov", b"trak", b"mdia", b"minf", b"stbl", b"udta", b"meta", b"moof", b"traf", b"mfra"];
+const MAX_DEPTH: usize = 8;
+/// Of one parent. Whatever follows this many is treated as unknown bytes.
+const MAX_CHILDREN: usize = 1024;
+/// Of one tree, which bounds its memory.
+const MAX_ATOMS: usize = 100_000;
+
+#[derive(Clone, Default)]
+pub struct Atom {
+    pub kind: [u8; 4],
+    /// Its size is written in 64 bits.
+    is_large: bool,
+    /// All of its body, or the part before its children.
+    pub data: Vec<u8>,
+    pub children: Vec<Atom>,
+    /// What follows its last child.
+    pub rest: Vec<u8>,
+}
+
+pub struct Header {
+    pub kind: [u8; 4],
+    pub header_bytes: usize,
+    /// With the header.
+    pub len: u64,
+}
+
+impl Header {
+    /// `None` also for an atom that reaches to the end of the file, whatever its length.
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let &[a, b, c, d, ref kind @ ..] = bytes.first_chunk::<8>()?;
+        let (header_bytes, len) = match big_endian(&[a, b, c, d]) {
+            1 => (16, big_endian(bytes.get(8..16)?)),
+            len => (8, len),
+        };
+        (len >= header_bytes as u64).then_some(Self { kind: *kind, header_bytes, len })
+    }
+}
+
+/// Takes the first atom off `bytes`, and returns its header and all of its bytes.
+pub fn take_atom<'a>(bytes: &mut &'a [u8]) -> Option<(Header, &'a [u8])> {
+    let header = Header::parse(bytes)?;
+    let whole = bytes.split_off(..usize::try_from(header.len).ok()?)?;
+    Some((header, whole))
+}
+
+impl Atom {
+    pub fn new(kind: &[u8; 4], data: impl Into<Vec<u8>>) -> Self {
+        Self { kind: *kind, data: data.into(), ..Self::default() }
+    }
+
+    /// The atom that `bytes` start with.
+    pub fn parse(mut bytes: &[u8]) -> Option<Self> {
+        Self::take(&mut bytes, 0, &mut 0)
+    }
+
+    fn take(bytes: &mut &[u8], depth: usize, count: &mut usize) -> Option<Self> {
+        let (Header { kind, header_bytes, .. }, whole) = take_atom(bytes)?;
+        let mut body = &whole[header_bytes..];
+        let is_parent = PARENTS.contains(&&kind) && depth < MAX_DEPTH;
+        let data_bytes = match &kind {
+            _ if !is_parent => body.len(),
+            // It has a version and flags in MP4, but not in QuickTime.
+            b"meta" if body.starts_with(&[0; 4]) => 4,
+            _ => 0,
+        };
+        let mut atom = Self::new(&kind, body.split_off(..data_bytes)?);
+        *count += 1;
+        while atom.children.len() < MAX_CHILDREN
+            && *count < MAX_ATOMS
+            && let Some(child) = Self::take(&mut body, depth + 1, count)
+        {
+            atom.children.push(child);
+        }
+        Some(Self { is_large: header_bytes > 8, rest: body.to_vec(), ..atom })
+    }
+
+    pub fn bytes(&self) -> io::Result<Vec<u8>> {
+        let mut body = self.data.clone();
+        for child in &self.children {
+            body.extend(child.bytes()?);
+        }
+        body.extend(&self.rest);
+        Ok(match self.is_large {
+            true => {
+                let len = (body.len() as u64 + 16).to_be_bytes();
+                [&[0, 0, 0, 1], &self.kind, &len[..], &body].concat()
+            }
+            false => [&length(body.len() + 8)?.to_be_bytes(), &self.kind, &body[..]].concat(),
+        })
+    }
+
+    pub fn children<'a>(&'a self, kind: &'a [u8; 4]) -> impl Iterator<Item = &'a Self> {
+        self.children.iter().filter(move |child| &child.kind == kind)
+    }
+
+    /// The first child of this kind, which is added if there is none.
+    pub fn child_or_new(&mut self, kind: &[u8; 4]) -> &mut Self {
+        let at = self.children.iter().position(|child| &child.kind == kind).unwrap_or_else(|| {
+            self.children.push(Self::new(kind, []));
+            self.children.len() - 1
+        });
+        &mut self.children[at]
+    }
+}

@@ -1,0 +1,43 @@
+//! Segments as files: written once, and then mapped into memory.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use earmark_fingerprint::index::{self, IndexedTrack, Segment};
+use memmap2::Mmap;
+use rayon::slice::ParallelSliceMut;
+
+use crate::{Engine, Error, Result, TrackId};
+
+pub(super) fn open(path: &Path) -> Result<Segment> {
+    Segment::new(path, Box::new(map(path).map_err(|cause| Error::storage(path, cause))?))
+}
+
+#[allow(unsafe_code)]
+pub(super) fn map(path: &Path) -> io::Result<Mmap> {
+    let file = File::open(path)?;
+    // SAFETY: a segment is written once, under a name that is never used again, and then only read.
+    unsafe { Mmap::map(&file) }
+}
+
+/// Writes and syncs a new segment of `tracks`.
+pub(super) fn write(path: &Path, engine: &Engine, tracks: &[IndexedTrack<'_>]) -> io::Result<()> {
+    let (mut file, keys) = (File::create_new(path)?, engine.profile().key_format());
+    index::write_new(&mut file, keys, tracks, |postings| postings.par_sort_unstable())?;
+    file.sync_all()
+}
+
+/// Writes and syncs one segment with the tracks of `inputs` that are not `removed`.
+pub(super) fn merge(
+    path: &Path,
+    engine: &Engine,
+    inputs: &[Arc<Segment>],
+    removed: &BTreeSet<TrackId>,
+) -> io::Result<()> {
+    let mut file = File::create_new(path)?;
+    index::merge(&mut file, engine.profile().key_format(), inputs, removed)?;
+    file.sync_all()
+}

@@ -1,0 +1,12 @@
+//! Hooks for the project's benchmarks, and for the tool that fits the default engine's model.
+
+use std::sync::Arc;
+
+pub use earmark_fingerprint::engine::internals::*;
+use earmark_fingerprint::index::Index;
+
+use crate::{Catalogue, Result};
+
+pub fn index(catalogue: &Catalogue) -> Result<Arc<Index>> {
+    catalogue.index()
+}

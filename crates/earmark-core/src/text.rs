@@ -1,0 +1,6 @@
+//! Text as users store it: accents in either composition, and legacy code pages.
+//!
+//! This serves earmark's own crates. It is not part of the API, and changes without notice.
+
+pub use earmark_audio::CodePage;
+pub use earmark_fingerprint::text::{composed, folded};

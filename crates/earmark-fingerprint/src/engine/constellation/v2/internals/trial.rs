@@ -1,0 +1,184 @@
+//! One clip as the tool that fits the model sees it: the very features that a search computes.
+
+use std::sync::Arc;
+
+use super::{CANDIDATE_FEATURES, Model, PAIR_FEATURES, PEAK_FEATURES};
+use crate::dsp::rank::Peak;
+use crate::engine::algorithm::Query;
+use crate::engine::constellation::change::{Change, Warp};
+use crate::engine::constellation::reference::Reference;
+use crate::engine::constellation::v2::pool::{self, Depth, Undone};
+use crate::engine::constellation::v2::search::Searcher;
+use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge, salience};
+use crate::engine::constellation::verify::Fit;
+use crate::engine::constellation::vote::Hypothesis;
+use crate::engine::constellation::{key, plan, triplet};
+use crate::engine::passes;
+use crate::index::{Index, StoredTrack};
+use crate::{Alignment, Effort, Excerpt, Result, TrackId};
+
+/// Tolerances of time and of pitch within which a query's peak is the track's.
+const SAME_PEAK: [f32; 2] = [0.9, 0.8];
+
+/// A fitted alignment of a clip with a track.
+#[derive(Debug, Clone, Copy)]
+pub struct Placement {
+    /// The track.
+    pub track: TrackId,
+    change: Change,
+    warp: Warp,
+}
+
+impl Placement {
+    /// Its offset, tempo and pitch.
+    pub fn alignment(&self) -> Alignment {
+        self.warp.into()
+    }
+
+    /// The same change, this many frames later in the track.
+    #[must_use]
+    pub fn moved(&self, frames: f64) -> Self {
+        Self { warp: Warp { offset: self.warp.offset + frames, ..self.warp }, ..*self }
+    }
+}
+
+/// A clip, a catalogue, and a model that may be only partly fitted. Placements must be of the
+/// catalogue's tracks.
+pub struct Trial<'a> {
+    searcher: Searcher<'a>,
+    index: Arc<Index>,
+}
+
+impl<'a> Trial<'a> {
+    /// Fails if the excerpt is not version 2's.
+    pub fn new(index: Arc<Index>, excerpt: &Excerpt, model: &'a Model) -> Result<Self> {
+        Ok(Self { searcher: Searcher::new(super::clip(excerpt)?, model), index })
+    }
+
+    /// Refines the true alignment, which a codec or a room may have delayed a little.
+    pub fn align(&self, track: TrackId, truth: Alignment) -> Placement {
+        let change = match (truth.tempo == 1.0, truth.pitch == 1.0) {
+            (true, true) => Change::None,
+            (true, false) => Change::Pitch,
+            (false, true) => Change::Tempo,
+            (false, false) if (truth.tempo - truth.pitch).abs() < 1e-4 => Change::Speed,
+            (false, false) => Change::Both,
+        };
+        let (warp, centre) = (Warp::from(truth), self.searcher.heard.clip.frames / 2.0);
+        let stored = self.stored(track);
+        let comparison = self.searcher.comparison(&stored, &warp);
+        let fit = |delay: f64| {
+            comparison.fit(change, Warp { offset: warp.offset - delay, ..warp }, centre)
+        };
+        let credit = |fit: &Fit| fit.pairs.iter().map(|pair| pair.credit()).sum::<f32>();
+        let [prompt, late] = [0.0, 3.0].map(fit);
+        Placement {
+            track,
+            change,
+            warp: if credit(&late) > credit(&prompt) { late } else { prompt }.warp,
+        }
+    }
+
+    /// Each peak's features, and whether it is one of the track's indexed peaks.
+    pub fn peaks(&self, truth: &Placement) -> Vec<([f32; PEAK_FEATURES], bool)> {
+        let heard = &self.searcher.heard;
+        let mut labels = vec![false; heard.clip.peaks.len()];
+        self.survivors(truth).1.into_iter().flatten().for_each(|number| labels[number] = true);
+        salience::features(&heard.clip, &heard.context).into_iter().zip(labels).collect()
+    }
+
+    /// The features of [`Model::survival`] for the clip's triplets, and whether each is in the index.
+    pub fn triplets(&self, truth: &Placement) -> Vec<([f32; 5], bool)> {
+        let (stored, heard) = self.survivors(truth);
+        let number = |anchor: &Peak, arm: key::Arm| {
+            let is_arm =
+                |peak: &Peak| peak.quarter >= anchor.quarter && key::Arm::new(anchor, peak) == arm;
+            heard[stored.iter().position(is_arm)?]
+        };
+        let mut survived = Vec::new();
+        triplet::for_each_indexed(&stored, |anchor, [a, b]| {
+            let [own, a, b] = [key::Arm::new(anchor, anchor), a, b].map(|arm| number(anchor, arm));
+            survived.extend(own.zip(a).zip(b).map(|((own, a), b)| [own, a.min(b), a.max(b)]));
+        });
+        survived.sort_unstable();
+        let depth = Depth { peaks: 70.0, places: 10, most: usize::MAX, undone: Undone::NOTHING };
+        let ((numbers, peaks), mut rows) = (pool::peaks(&self.searcher.heard, depth), Vec::new());
+        plan::for_each_choice(&peaks, depth.places, |choice| {
+            let [anchor, a, b] = choice.peaks.map(|at| at as usize);
+            let [first, second, beyond] = choice.placing;
+            let features = [
+                peaks[anchor].strength,
+                peaks[a].strength + peaks[b].strength,
+                first,
+                second,
+                beyond,
+            ];
+            let triplet = [anchor, a.min(b), a.max(b)].map(|at| numbers[at]);
+            rows.push((features, survived.binary_search(&triplet).is_ok()));
+        });
+        rows
+    }
+
+    /// What every pass up to `effort` would verify, with no early end.
+    pub fn placements(&mut self, effort: Effort) -> Vec<Placement> {
+        let mut placements = Vec::new();
+        for pass in 0..self.searcher.pass_count(effort) {
+            for Hypothesis { track, change, warp, pivot, .. } in
+                self.searcher.shortlist(pass, &self.index, &mut |_| ())
+            {
+                let fit = self.searcher.comparison(&track, &warp).fit(change, warp, pivot);
+                placements.push(Placement { track: track.id, change, warp: fit.warp });
+            }
+        }
+        placements
+    }
+
+    /// The best match of a whole search, and its confidence.
+    pub fn search(&mut self, effort: Effort) -> Result<Option<(TrackId, f64)>> {
+        let pass = |query: &mut dyn Query, number| Ok(query.run_pass(number, effort, &self.index));
+        let matches = passes::run(&mut self.searcher, effort, accept::SURE.into(), pass)?;
+        Ok(matches.first().map(|best| (best.track, accept::confidence(best.score))))
+    }
+
+    /// The features of each of the track's peaks.
+    pub fn pairs(&self, placement: &Placement) -> Vec<[f32; PAIR_FEATURES]> {
+        self.fit(placement).pairs.iter().map(|pair| self.searcher.heard.features(pair)).collect()
+    }
+
+    /// A candidate's evidence less the penalty for its change, and its features.
+    pub fn candidate(&self, placement: &Placement) -> (f32, [f32; CANDIDATE_FEATURES]) {
+        let (fit, peaks) =
+            (self.fit(placement), Reference::new(self.stored(placement.track).fingerprint).len());
+        (fit.net_evidence(), judge::features(&fit.pairs, &fit, peaks, &self.searcher.heard))
+    }
+
+    fn stored(&self, track: TrackId) -> StoredTrack<'_> {
+        self.index.track(track).expect("a placement's track is in the catalogue")
+    }
+
+    fn fit(&self, &Placement { track, change, warp }: &Placement) -> Fit {
+        self.searcher.comparison(&self.stored(track), &warp).weigh_at(change, warp, Vec::new())
+    }
+
+    /// The track's indexed peaks within the clip, in the track's own tempo, and for each the number
+    /// of the clip's peak that it survives as.
+    fn survivors(&self, truth: &Placement) -> (Vec<Peak>, Vec<Option<usize>>) {
+        let mut pairs = self.fit(truth).pairs;
+        pairs.retain(|pair| pair.rank < INDEXED_TIERS);
+        let (mut peaks, mut heard) = (Vec::new(), Vec::new());
+        for pair in pairs {
+            let quarter = (4.0 * pair.time * truth.warp.tempo + 0.5) as u32;
+            peaks.push(Peak {
+                quarter,
+                cents: pair.cents,
+                strength: pair.strength,
+                rank: pair.rank,
+            });
+            let is_same = pair.nearness > 0.0
+                && pair.after.abs() < SAME_PEAK[0]
+                && pair.above.abs() < SAME_PEAK[1];
+            heard.push(is_same.then_some(pair.heard as usize));
+        }
+        (peaks, heard)
+    }
+}

@@ -1,0 +1,200 @@
+//! Writes a segment through buffers that do not grow with it.
+
+use std::io::{self, Seek, SeekFrom, Write};
+
+use bytemuck::Pod;
+use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
+
+use super::Entry;
+use super::format::{Header, KeyFormat, Packed, TrackRecord};
+use crate::TrackId;
+
+/// Large writes let the system cache the file in large pages, which are cheaper to map.
+const WRITE_BYTES: usize = 4 << 20;
+
+/// An empty file or buffer to write a segment into.
+pub trait Output: Write + Seek {}
+
+impl<T: Write + Seek> Output for T {}
+
+/// A track on its way into a new segment.
+pub struct IndexedTrack<'a> {
+    pub id: TrackId,
+    pub fingerprint: &'a [u8],
+    pub entries: &'a [Entry],
+}
+
+impl IndexedTrack<'_> {
+    /// How many positions a track with these entries takes up.
+    pub fn positions(entries: &[Entry]) -> u64 {
+        entries.iter().map(|entry| u64::from(entry.position)).max().unwrap_or(0) + 1
+    }
+}
+
+/// Writes a segment of `tracks`, which are in the order of their ids and together have
+/// no more than [`super::MAX_POSITIONS`]. The caller gives `sort`, because it may use threads.
+pub fn write_new(
+    file: &mut dyn Output,
+    keys: KeyFormat,
+    tracks: &[IndexedTrack<'_>],
+    sort: fn(&mut [Packed]),
+) -> io::Result<()> {
+    let mut postings = Vec::with_capacity(tracks.iter().map(|track| track.entries.len()).sum());
+    let mut table = TrackTable::default();
+    for track in tracks {
+        let positions = IndexedTrack::positions(track.entries) as u32;
+        let start = table.push(track.id, positions, track.fingerprint);
+        let shifted = |&entry: &Entry| Entry { position: start + entry.position, ..entry };
+        postings.extend(track.entries.iter().map(shifted).map(Packed::new));
+    }
+    sort(&mut postings);
+    let mut writer = SegmentWriter::create(file, keys, &table, postings.len())?;
+    writer.push(&postings)?;
+    writer.finish()
+}
+
+/// The tracks of a segment that is about to be written.
+#[derive(Default)]
+pub(super) struct TrackTable<'a> {
+    records: Vec<TrackRecord>,
+    fingerprints: Vec<&'a [u8]>,
+    positions: u32,
+    bytes: u64,
+}
+
+impl<'a> TrackTable<'a> {
+    /// Returns the track's first position.
+    pub fn push(&mut self, id: TrackId, positions: u32, fingerprint: &'a [u8]) -> u32 {
+        let (start, length) = (self.positions, fingerprint.len() as u32);
+        let checksum = xxh3_64(fingerprint);
+        self.records.push(TrackRecord { id: id.0, offset: self.bytes, checksum, length, start });
+        self.fingerprints.push(fingerprint);
+        self.positions += positions;
+        self.bytes += u64::from(length);
+        start
+    }
+}
+
+/// Takes sorted postings, and writes the three sections that they make side by side.
+pub(super) struct SegmentWriter<'a> {
+    file: &'a mut dyn Output,
+    header: Header,
+    directory: Section<u32>,
+    words: Section<u32>,
+    details: Section<u8>,
+    next_bucket: usize,
+    written: u32,
+}
+
+impl<'a> SegmentWriter<'a> {
+    pub fn create(
+        file: &'a mut dyn Output,
+        keys: KeyFormat,
+        table: &TrackTable<'_>,
+        postings: usize,
+    ) -> io::Result<Self> {
+        let postings = u32::try_from(postings).map_err(io::Error::other)?;
+        let mut header = Header::new(keys, table.positions, postings);
+        header.tracks = table.records.len() as u32;
+        header.fingerprint_bytes = table.bytes;
+        let sections = header.sections();
+
+        let mut records = Section::<TrackRecord>::at(sections.tracks.start);
+        records.pending.extend(&table.records);
+        header.section_checksums[0] = records.finish(file)?;
+        let mut fingerprints = Section::at(sections.fingerprints.start);
+        for fingerprint in &table.fingerprints {
+            fingerprints.pending.extend_from_slice(fingerprint);
+            fingerprints.write_if_full(file)?;
+        }
+        fingerprints.finish(file)?;
+
+        Ok(Self {
+            file,
+            header,
+            directory: Section::at(sections.directory.start),
+            words: Section::at(sections.words.start),
+            details: Section::at(sections.details.start),
+            next_bucket: 0,
+            written: 0,
+        })
+    }
+
+    pub fn push(&mut self, postings: &[Packed]) -> io::Result<()> {
+        let header = self.header;
+        for postings in postings.chunks(WRITE_BYTES / 16) {
+            let entries = postings.iter().map(|posting| posting.entry());
+            self.words.pending.extend(entries.clone().map(|e| header.word(e.key, e.position)));
+            self.details.pending.extend(entries.clone().map(|entry| entry.detail));
+            for entry in entries {
+                self.open_buckets_through(header.bucket(entry.key));
+                self.written += 1;
+            }
+            self.directory.write_if_full(self.file)?;
+            self.words.write_if_full(self.file)?;
+            self.details.write_if_full(self.file)?;
+        }
+        Ok(())
+    }
+
+    fn open_buckets_through(&mut self, bucket: usize) {
+        while self.next_bucket <= bucket {
+            self.directory.pending.push(self.written);
+            self.next_bucket += 1;
+        }
+    }
+
+    /// Writes the header last, so that a partial segment is never valid.
+    pub fn finish(mut self) -> io::Result<()> {
+        self.open_buckets_through(self.header.buckets());
+        if self.written != self.header.postings || self.next_bucket != self.header.buckets() + 1 {
+            return Err(io::Error::other("the postings do not fit the segment's header"));
+        }
+        self.header.section_checksums[1] = self.directory.finish(self.file)?;
+        self.header.section_checksums[2] = self.words.finish(self.file)?;
+        self.header.section_checksums[3] = self.details.finish(self.file)?;
+        self.header.checksum = self.header.own_checksum();
+        write_at(self.file, 0, bytemuck::bytes_of(&self.header))
+    }
+}
+
+/// One part of the file, buffered and checksummed on its way out.
+struct Section<T> {
+    offset: u64,
+    pending: Vec<T>,
+    checksum: Xxh3Default,
+}
+
+impl<T: Pod> Section<T> {
+    fn at(offset: u64) -> Self {
+        Self { offset, pending: Vec::new(), checksum: Xxh3Default::new() }
+    }
+
+    /// Writes up to the last multiple of [`WRITE_BYTES`] in the file that the pending items reach.
+    fn write_if_full(&mut self, file: &mut dyn Output) -> io::Result<()> {
+        let end = self.offset + size_of_val(self.pending.as_slice()) as u64;
+        match (end - end % WRITE_BYTES as u64).saturating_sub(self.offset) {
+            0 => Ok(()),
+            bytes => self.write(file, bytes as usize / size_of::<T>()),
+        }
+    }
+
+    fn write(&mut self, file: &mut dyn Output, items: usize) -> io::Result<()> {
+        let bytes = bytemuck::cast_slice(&self.pending[..items]);
+        write_at(file, self.offset, bytes)?;
+        self.checksum.update(bytes);
+        self.offset += bytes.len() as u64;
+        self.pending.drain(..items);
+        Ok(())
+    }
+
+    fn finish(mut self, file: &mut dyn Output) -> io::Result<u64> {
+        self.write(file, self.pending.len())?;
+        Ok(self.checksum.digest())
+    }
+}
+
+fn write_at(file: &mut dyn Output, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    file.seek(SeekFrom::Start(offset))?;
+    file.write_all(bytes)
+}
