@@ -4,14 +4,12 @@ mod batch;
 mod feed;
 mod input;
 mod log;
-mod metadata;
 mod microphone;
 mod nats;
 mod options;
 mod output;
 mod plays;
 mod stop;
-mod text;
 mod verbs;
 
 use std::process::ExitCode;

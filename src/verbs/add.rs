@@ -5,13 +5,11 @@ use anyhow::{Context, Result, anyhow, ensure};
 use earmark_cluster::{Broker, Cluster};
 use earmark_core::batch::{self, Step};
 use earmark_core::portable::{Portable, Reference};
-use earmark_core::text::CodePage;
-use earmark_core::{AddEvent, Engine, Outcome, Reason, Store, Tags};
+use earmark_core::{AddEvent, Engine, Metadata, Outcome, Reason, Store, Tags};
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Input, Inputs};
-use crate::metadata::Metadata;
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record, json, words};
 
@@ -39,7 +37,7 @@ pub struct Add {
     metadata: Option<PathBuf>,
     /// The code page of a CSV file that is not Unicode, such as windows-1250 [default: detected]
     #[arg(long, value_name = "NAME", requires = "metadata")]
-    metadata_encoding: Option<CodePage>,
+    metadata_encoding: Option<String>,
     /// With --nats: have the cluster's workers read the files, at the same absolute paths
     #[arg(long)]
     queue: bool,
@@ -47,14 +45,13 @@ pub struct Add {
 
 impl Add {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let read = |path| Metadata::read(path, self.metadata_encoding);
+        let read = |path| Metadata::read(path, self.metadata_encoding.as_deref());
         let metadata = self.metadata.as_deref().map(read).transpose()?;
         let inputs = Inputs::find(&self.paths, &self.exclude)?;
         let paths: Vec<_> = inputs.items.iter().map(|input| input.path.as_path()).collect();
         let tags = metadata.unwrap_or_default().tags_for(&paths);
         let items: Vec<_> = inputs.items.iter().zip(tags).collect();
 
-        let _warnings = output::show_library_warnings();
         let output = Output::new(options.format, &COLUMNS);
         let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
         if self.queue {

@@ -9,7 +9,6 @@ use super::Status;
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Output, Record};
-use crate::text;
 
 /// The experiments that an installed program has too.
 const SHIPPED: [(&str, &str); 6] = [
@@ -142,7 +141,7 @@ impl Run {
                 let names = SHIPPED.map(|(name, _)| name).join(", ");
                 bail!("there is no experiment {}; name a file, or one of {names}", file.display())
             }
-            _ => text::read(file)?.replace("\r\n", "\n").replace('\r', "\n"),
+            _ => earmark_core::text_file::read(file)?,
         };
         let mut experiment = Experiment::parse(&text, file)?;
         // Leaving a folder out can remove the only conditions that name another.

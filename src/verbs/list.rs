@@ -2,11 +2,11 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use earmark_core::Track;
+use earmark_core::spreadsheet::{TRACK_COLUMNS, tag_column};
 use serde_json::Value;
 
 use super::Status;
 use crate::options::Options;
-use crate::output::csv::{TRACK_COLUMNS, tag_column};
 use crate::output::table::Column;
 use crate::output::{Format, Output, Record, json, words};
 

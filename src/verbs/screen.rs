@@ -1,9 +1,8 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::Result;
 use earmark_core::Effort;
 use earmark_core::library::{Policy, Screening, Use, Verdict};
-
 use serde_json::{Value, json};
 
 use super::Status;
@@ -11,7 +10,7 @@ use super::identify::efforts;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, json, words};
-use crate::{batch, plays, text};
+use crate::{batch, plays};
 
 const COLUMNS: [&str; 14] = [
     "query",
@@ -52,8 +51,7 @@ pub struct Screen {
 
 impl Screen {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let policy =
-            parse(&text::read(&self.policy)?).with_context(|| self.policy.display().to_string())?;
+        let policy = Policy::read(&self.policy)?;
         let search = options.store()?;
         let Inputs { items, not_audio } =
             Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
@@ -87,19 +85,6 @@ impl Screen {
         }
         Ok(status.unless_failed(&output))
     }
-}
-
-fn parse(text: &str) -> Result<Policy> {
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let policy: Policy = toml::from_str(&text).map_err(|error| {
-        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-        anyhow!("line {}: {}", text::line_ends(before) + 1, error.message())
-    })?;
-    policy.check()?;
-    // A file that was cut short must not let everything through.
-    let is_empty = toml::from_str::<toml::Table>(&text)?.is_empty();
-    ensure!(!is_empty, "the policy has no [[rule]] and no default");
-    Ok(policy)
 }
 
 struct Row<'a> {

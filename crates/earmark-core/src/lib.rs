@@ -38,9 +38,13 @@ pub mod portable;
 mod search;
 #[doc(hidden)]
 pub mod sharding;
+#[doc(hidden)]
+pub mod spreadsheet;
 mod store;
 #[doc(hidden)]
 pub mod text;
+#[doc(hidden)]
+pub mod text_file;
 
 #[doc(inline)]
 pub use earmark_audio::{Audio, AudioInfo, AudioOptions, Samples};
@@ -56,4 +60,6 @@ pub use catalogue::{
 };
 pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};
 pub use search::{Identification, IdentifyOptions, Search};
+#[doc(inline)]
+pub use spreadsheet::Metadata;
 pub use store::Store;

@@ -6,13 +6,13 @@ use std::path::Path;
 use anyhow::Result;
 use earmark_core::Store;
 use earmark_core::TrackId;
+use earmark_core::spreadsheet::tag_column;
 
 use super::rows::{COLUMNS, LAST_COLUMNS, Line, Row, Total, What};
 use super::sheets::Sheets;
 use super::watch::Entry;
 use super::{Source, Status};
 use crate::options::Options;
-use crate::output::csv::tag_column;
 use crate::output::table::Column;
 use crate::output::{self, Format, Output, Progress, Record};
 

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 use super::outline::passages;
 use crate::monitor::{self, MonitorOptions, Play};
 use crate::text::folded;
-use crate::{Audio, Error, Result, Search, Tags, Track, TrackId};
+use crate::{Audio, Error, Result, Search, Tags, Track, TrackId, text_file};
 
 /// What to do with an upload. A later one is more severe.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -119,6 +120,26 @@ pub struct Use {
 }
 
 impl Policy {
+    /// Reads a policy from a TOML file, and [checks](Self::check) it.
+    ///
+    /// # Errors
+    /// [`Error::Read`] if the file cannot be read. [`Error::Invalid`] if it is empty or has a
+    /// mistake.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let (text, name) = (text_file::read(path.as_ref())?, path.as_ref().display());
+        let policy: Self = toml::from_str(&text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = text_file::line_ends(before) + 1;
+            Error::invalid(&name, format!("line {line}: {}", error.message()))
+        })?;
+        policy.check().map_err(|cause| Error::invalid(&name, cause))?;
+        // A file that was cut short must not let everything through.
+        if toml::from_str::<toml::Table>(&text).is_ok_and(|table| table.is_empty()) {
+            return Err(Error::invalid(name, "the policy has no [[rule]] and no default"));
+        }
+        Ok(policy)
+    }
+
     /// Refuses a rule that could never apply.
     pub fn check(&self) -> Result<()> {
         for (number, rule) in self.rules.iter().enumerate() {

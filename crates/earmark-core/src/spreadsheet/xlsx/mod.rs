@@ -7,12 +7,11 @@ mod xml;
 
 use std::io::{self, BufReader, Read};
 
-use anyhow::{Context, Result, bail, ensure};
 use flate2::bufread::DeflateDecoder;
 use rawzip::{CompressionMethod, ZipArchive, ZipSliceArchive};
 
 use super::rows::Row;
-use crate::text::MAX_BYTES;
+use crate::text_file::MAX_BYTES;
 use numbers::Format;
 use xml::{Element, Xml};
 
@@ -33,13 +32,13 @@ pub struct Workbook<'a> {
 }
 
 impl<'a> Workbook<'a> {
-    pub fn open(bytes: &'a [u8]) -> Result<Self> {
-        let archive =
-            ZipArchive::from_slice(bytes).context("the workbook is damaged or cut short")?;
+    pub fn open(bytes: &'a [u8]) -> Result<Self, String> {
+        let archive = ZipArchive::from_slice(bytes)
+            .map_err(|cause| format!("the workbook is damaged or cut short: {cause}"))?;
         let (sheets, strings, formats) = Default::default();
         let mut book = Self { archive, sheets, strings, formats, counts_from_1904: false };
         let Some(mut xml) = book.part("xl/workbook.xml")? else {
-            bail!("this is not an .xlsx workbook; save it as .xlsx or as CSV");
+            return Err("this is not an .xlsx workbook; save it as .xlsx or as CSV".into());
         };
         let (links, mut sheets, mut counts_from_1904) = (book.links()?, Vec::new(), false);
         while let Some(element) = xml.next_in("workbook")? {
@@ -66,23 +65,28 @@ impl<'a> Workbook<'a> {
     }
 
     /// For each sheet, its rows that are not blank.
-    pub fn sheets(&self) -> impl Iterator<Item = Result<impl Iterator<Item = Result<Row>>>> {
+    pub fn sheets(
+        &self,
+    ) -> impl Iterator<Item = Result<impl Iterator<Item = Result<Row, String>>, String>> {
         self.sheets.iter().map(|name| {
-            let xml = self.part(name)?.with_context(|| format!("the workbook lacks its {name}"))?;
+            let xml = self.part(name)?.ok_or_else(|| format!("the workbook lacks its {name}"))?;
             let mut sheet = Sheet { book: self, xml, line: 0, text_bytes: 0 };
             Ok(std::iter::from_fn(move || sheet.next_row().transpose()))
         })
     }
 
     /// A file in the archive.
-    fn part(&self, name: &str) -> Result<Option<Xml<'_>>> {
+    fn part(&self, name: &str) -> Result<Option<Xml<'_>>, String> {
+        let damaged = |cause| format!("the workbook is damaged: {cause}");
         let mut entries = self.archive.entries();
-        while let Some(record) = entries.next_entry().context("the workbook is damaged")? {
+        while let Some(record) = entries.next_entry().map_err(damaged)? {
             if !record.file_path().as_ref().eq_ignore_ascii_case(name.as_bytes()) {
                 continue;
             }
-            ensure!(record.uncompressed_size_hint() <= MAX_UNPACKED_BYTES, too_large());
-            let entry = self.archive.get_entry(record.wayfinder())?;
+            if record.uncompressed_size_hint() > MAX_UNPACKED_BYTES {
+                return Err(too_large());
+            }
+            let entry = self.archive.get_entry(record.wayfinder()).map_err(damaged)?;
             let unpacked: Box<dyn Read> = match record.compression_method() {
                 CompressionMethod::STORE => Box::new(entry.data()),
                 _ => Box::new(DeflateDecoder::new(entry.data())),
@@ -94,27 +98,29 @@ impl<'a> Workbook<'a> {
     }
 
     /// The workbook's links to its other files.
-    fn links(&self) -> Result<Vec<Element>> {
+    fn links(&self) -> Result<Vec<Element>, String> {
         let mut xml = self.part_or_empty("xl/_rels/workbook.xml.rels")?;
         std::iter::from_fn(|| xml.next_in("Relationships").transpose()).take(MAX_COLUMNS).collect()
     }
 
-    fn part_or_empty(&self, name: &str) -> Result<Xml<'_>> {
+    fn part_or_empty(&self, name: &str) -> Result<Xml<'_>, String> {
         Ok(self.part(name)?.unwrap_or_else(|| Xml::new(io::empty())))
     }
 
-    fn read_strings(&self, name: &str) -> Result<Vec<String>> {
+    fn read_strings(&self, name: &str) -> Result<Vec<String>, String> {
         let (mut xml, mut strings) = (self.part_or_empty(name)?, Vec::new());
         while let Some(element) = xml.next_in("")? {
             if element.is("si") {
                 strings.push(rich_text(&mut xml, "si")?);
-                ensure!(size_of_val(&strings[..]) as u64 <= MAX_BYTES, too_large());
+                if size_of_val(&strings[..]) as u64 > MAX_BYTES {
+                    return Err(too_large());
+                }
             }
         }
         Ok(strings)
     }
 
-    fn read_formats(&self, name: &str) -> Result<Vec<Format>> {
+    fn read_formats(&self, name: &str) -> Result<Vec<Format>, String> {
         let (mut xml, mut formats) = (self.part_or_empty(name)?, Vec::new());
         let mut custom = std::collections::HashMap::new();
         while let Some(element) = xml.next_in("")? {
@@ -142,12 +148,12 @@ struct Sheet<'a> {
 }
 
 impl Sheet<'_> {
-    fn next_row(&mut self) -> Result<Option<Row>> {
+    fn next_row(&mut self) -> Result<Option<Row>, String> {
         while let Some(element) = self.xml.next_in("")? {
             if element.is("row") {
                 self.line = element.number("r").unwrap_or(self.line.saturating_add(1));
                 let (line, cells) = (self.line, self.cells());
-                let cells = cells.with_context(|| format!("line {line}"))?;
+                let cells = cells.map_err(|cause| format!("line {line}: {cause}"))?;
                 if !cells.is_empty() {
                     return Ok(Some(Row { line, cells }));
                 }
@@ -157,19 +163,23 @@ impl Sheet<'_> {
     }
 
     /// The cells of a row, up to the last that is not empty.
-    fn cells(&mut self) -> Result<Vec<String>> {
+    fn cells(&mut self) -> Result<Vec<String>, String> {
         let (mut cells, mut next_column) = (Vec::new(), 0);
         while let Some(cell) = self.xml.next_in("row")? {
             if !cell.is("c") {
                 continue;
             }
             let column = cell.attribute("r").and_then(|r| column_of(&r)).unwrap_or(next_column);
-            ensure!(column < MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
+            if column >= MAX_COLUMNS {
+                return Err(format!("there are more than {MAX_COLUMNS} columns"));
+            }
             next_column = column + 1;
             let text = self.value(&cell)?.trim().to_owned();
             if !text.is_empty() {
                 self.text_bytes += (text.len() + next_column.saturating_sub(cells.len())) as u64;
-                ensure!(self.text_bytes <= MAX_BYTES, too_large());
+                if self.text_bytes > MAX_BYTES {
+                    return Err(too_large());
+                }
                 cells.resize(cells.len().max(next_column), String::new());
                 cells[column] = text;
             }
@@ -177,7 +187,7 @@ impl Sheet<'_> {
         Ok(cells)
     }
 
-    fn value(&mut self, cell: &Element) -> Result<String> {
+    fn value(&mut self, cell: &Element) -> Result<String, String> {
         let (mut value, mut has_formula) = (String::new(), false);
         while let Some(child) = self.xml.next_in("c")? {
             if child.is("v") {
@@ -191,13 +201,15 @@ impl Sheet<'_> {
         Ok(match cell.attribute("t").as_deref() {
             Some("str") => unescape(&value),
             _ if value.is_empty() && has_formula => {
-                bail!("a formula has no result yet; open the workbook in Excel and save it")
+                return Err(
+                    "a formula has no result yet; open the workbook in Excel and save it".into()
+                );
             }
             _ if value.is_empty() => value,
             Some("s") => (value.trim().parse().ok().and_then(|at: usize| strings.get(at)))
-                .context("a cell refers to a text that the workbook lacks")?
+                .ok_or("a cell refers to a text that the workbook lacks")?
                 .clone(),
-            Some("e") => bail!("a formula gives the error {value}"),
+            Some("e") => return Err(format!("a formula gives the error {value}")),
             Some("b") => if value == "0" { "FALSE" } else { "TRUE" }.into(),
             Some("d") => value.trim_end_matches('Z').trim_end_matches("T00:00:00").into(),
             _ => {
@@ -226,7 +238,7 @@ fn column_of(reference: &str) -> Option<usize> {
 }
 
 /// The text of all runs in the element called `parent`.
-fn rich_text(xml: &mut Xml<'_>, parent: &str) -> Result<String> {
+fn rich_text(xml: &mut Xml<'_>, parent: &str) -> Result<String, String> {
     let mut text = String::new();
     while let Some(element) = xml.next_in(parent)? {
         if element.is("t") {

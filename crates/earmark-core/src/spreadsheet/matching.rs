@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use earmark_core::text::composed;
+use crate::text::composed;
 
 /// The files being added, by their numbers.
 pub struct Files<'a> {

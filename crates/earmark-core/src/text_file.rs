@@ -1,27 +1,30 @@
 //! Reads the text files that users write, as their editors and spreadsheets save them.
+//!
+//! It is for earmark's own crates, and is not part of the API.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail};
+use crate::Error;
 
 /// The metadata of a million tracks.
-pub const MAX_BYTES: u64 = 250 << 20;
+pub(crate) const MAX_BYTES: u64 = 250 << 20;
 
-/// The text of a file in UTF-8 or UTF-16, without its byte-order mark. Line ends are kept.
+/// The text of a file in UTF-8 or UTF-16, without its byte-order mark, and with LF line ends.
 ///
 /// A legacy code page is an error, since nothing in the file says which one it is.
-pub fn read(path: &Path) -> Result<String> {
-    decode(&read_bytes(path)?).with_context(|| path.display().to_string())
+pub fn read(path: &Path) -> crate::Result<String> {
+    let text = decode(&read_bytes(path)?).map_err(|cause| Error::invalid(path.display(), cause))?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+pub(crate) fn read_bytes(path: &Path) -> crate::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    let count = read.with_context(|| format!("cannot read {}", path.display()))?;
-    if count as u64 > MAX_BYTES {
-        bail!("{} is too large: a text file may hold {} MiB", path.display(), MAX_BYTES >> 20);
+    if read.map_err(|cause| Error::read(path.display(), cause))? as u64 > MAX_BYTES {
+        let limit = format!("a text file may hold {} MiB", MAX_BYTES >> 20);
+        return Err(Error::limit(path.display(), limit));
     }
     Ok(bytes)
 }
@@ -31,13 +34,16 @@ pub fn line_ends(text: &str) -> usize {
     text.matches(['\r', '\n']).count() - text.matches("\r\n").count()
 }
 
-pub fn decode(bytes: &[u8]) -> Result<String> {
+/// The text in `bytes` with its own line ends, or what is wrong with it.
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let text = match bytes {
         [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            bail!("this is a workbook or a document, not plain text; save it as CSV or text")
+            return Err(
+                "this is a workbook or a document, not plain text; save it as CSV or text".into()
+            );
         }
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
-            bail!("this is UTF-32 text; save it as UTF-8")
+            return Err("this is UTF-32 text; save it as UTF-8".into());
         }
         // Without a mark, UTF-16 shows in the zero half of its first character.
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => from_utf16(bytes, u16::from_le_bytes)?,
@@ -45,14 +51,17 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         _ => from_utf8(bytes)?.to_owned(),
     };
     if let Some(at) = text.find('\0') {
-        bail!("line {}: there is a zero byte, so this is not text", line_ends(&text[..at]) + 1);
+        return Err(format!(
+            "line {}: there is a zero byte, so this is not text",
+            line_ends(&text[..at]) + 1
+        ));
     }
     // DOS programs end a file with Ctrl-Z.
     Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
 }
 
 /// Whether `bytes` are text in a legacy code page, and not Unicode with a fault or another format.
-pub fn is_legacy(bytes: &[u8]) -> bool {
+pub(crate) fn is_legacy(bytes: &[u8]) -> bool {
     let lines = bytes.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_ascii());
     let (unicode, other): (Vec<_>, Vec<_>) = lines.partition(|line| str::from_utf8(line).is_ok());
     let is_marked = matches!(bytes, [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
@@ -60,25 +69,28 @@ pub fn is_legacy(bytes: &[u8]) -> bool {
     unicode.len() * 10 < other.len() && !is_marked && !bytes.contains(&0)
 }
 
-fn from_utf8(bytes: &[u8]) -> Result<&str> {
+fn from_utf8(bytes: &[u8]) -> Result<&str, String> {
     str::from_utf8(bytes).map_err(|error| {
         let (valid, rest) = bytes.split_at(error.valid_up_to());
-        anyhow!(
+        format!(
             "line {}: the byte 0x{:02X} is not UTF-8, and may be from a legacy code page such as \
              Windows-1252; save the file as UTF-8",
             line_ends(&String::from_utf8_lossy(valid)) + 1,
-            rest[0],
+            rest[0]
         )
     })
 }
 
-fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
     let (pairs, odd) = bytes.as_chunks();
     let units = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok);
     let mut text = String::new();
     for character in units.chain(odd.iter().map(|_| None)) {
         let Some(character) = character else {
-            bail!("line {}: this is not valid UTF-16; save it as UTF-8", line_ends(&text) + 1);
+            return Err(format!(
+                "line {}: this is not valid UTF-16; save it as UTF-8",
+                line_ends(&text) + 1
+            ));
         };
         text.push(character);
     }
@@ -110,7 +122,7 @@ mod tests {
             (b"PK\x03\x04", "this is a workbook"),
         ];
         for (bytes, message) in cases {
-            let error = decode(bytes).unwrap_err().to_string();
+            let error = decode(bytes).unwrap_err();
             assert!(error.starts_with(message), "{error}");
         }
     }

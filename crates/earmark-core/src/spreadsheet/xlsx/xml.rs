@@ -2,7 +2,6 @@
 
 use std::io::BufRead;
 
-use anyhow::{Context, Result};
 use quick_xml::escape::resolve_predefined_entity;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
@@ -45,7 +44,7 @@ impl<'a> Xml<'a> {
     }
 
     /// The next element at any depth, until the element called `parent` or the document ends.
-    pub fn next_in(&mut self, parent: &str) -> Result<Option<Element>> {
+    pub fn next_in(&mut self, parent: &str) -> Result<Option<Element>, String> {
         while let Some(node) = self.node()? {
             match node {
                 Node::Start(element) => return Ok(Some(element)),
@@ -57,10 +56,10 @@ impl<'a> Xml<'a> {
     }
 
     /// All the text up to the end of the element called `name`.
-    pub fn text_in(&mut self, name: &str) -> Result<String> {
+    pub fn text_in(&mut self, name: &str) -> Result<String, String> {
         let mut text = String::new();
         loop {
-            match self.node()?.context("the workbook is cut short")? {
+            match self.node()?.ok_or("the workbook is cut short")? {
                 Node::Text(more) => text.push_str(&more),
                 Node::End(ended) if ended == name => return Ok(text),
                 _ => {}
@@ -68,19 +67,22 @@ impl<'a> Xml<'a> {
         }
     }
 
-    fn node(&mut self) -> Result<Option<Node>> {
+    fn node(&mut self) -> Result<Option<Node>, String> {
+        let unreadable = |cause| format!("the workbook cannot be read: {cause}");
         self.buffer.clear();
         let event = self.reader.read_event_into(&mut self.buffer);
-        Ok(Some(match event.context("the workbook cannot be read")? {
+        Ok(Some(match event.map_err(unreadable)? {
             Event::Eof => return Ok(None),
             Event::Start(tag) => Node::Start(Element(tag.into_owned())),
             Event::End(tag) => Node::End(tag.local_name().into_inner().to_owned()),
             Event::Text(text) => Node::Text(text.xml10_content().into()),
             Event::CData(text) => Node::Text(text.xml10_content().into()),
-            Event::GeneralRef(entity) => Node::Text(match entity.resolve_char_ref()? {
-                Some(character) => character.into(),
-                None => resolve_predefined_entity(&entity).unwrap_or_default().into(),
-            }),
+            Event::GeneralRef(entity) => {
+                Node::Text(match entity.resolve_char_ref().map_err(unreadable)? {
+                    Some(character) => character.into(),
+                    None => resolve_predefined_entity(&entity).unwrap_or_default().into(),
+                })
+            }
             _ => Node::Text(String::new()),
         }))
     }

@@ -3,9 +3,7 @@
 //! The `csv` crate reads on through a quote that is never closed, and keeps the quotes of a cell
 //! that starts with a space. Either would store wrong tags without a word.
 
-use anyhow::{Result, bail};
-
-use crate::text::line_ends;
+use crate::text_file::line_ends;
 
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
@@ -27,7 +25,7 @@ impl<'a> Rows<'a> {
         Self { rest: text, separator, line: 1 }
     }
 
-    fn cells(&mut self) -> Result<Vec<String>> {
+    fn cells(&mut self) -> Result<Vec<String>, String> {
         let mut cells = vec![self.cell()?];
         while let Some(rest) = self.rest.strip_prefix(self.separator) {
             self.rest = rest;
@@ -36,7 +34,7 @@ impl<'a> Rows<'a> {
         Ok(cells)
     }
 
-    fn cell(&mut self) -> Result<String> {
+    fn cell(&mut self) -> Result<String, String> {
         let start = self.up_to_boundary();
         if !start.trim_start().starts_with('"') {
             self.rest = &self.rest[start.len()..];
@@ -45,7 +43,7 @@ impl<'a> Rows<'a> {
         let (mut cell, mut rest) = (String::new(), &self.rest.trim_start()[1..]);
         loop {
             let Some((text, after)) = rest.split_once('"') else {
-                bail!("line {}: a quote is never closed", self.line);
+                return Err(format!("line {}: a quote is never closed", self.line));
             };
             cell.push_str(text);
             rest = after;
@@ -55,11 +53,11 @@ impl<'a> Rows<'a> {
         }
         let trailing = Self { rest, ..*self }.up_to_boundary();
         if !trailing.trim().is_empty() {
-            bail!(
+            return Err(format!(
                 "line {}: text follows a closing quote; put quotes round the whole value, and \
                  double those inside it",
                 self.line
-            );
+            ));
         }
         self.rest = &rest[trailing.len()..];
         Ok(cell.trim().to_owned())
@@ -71,7 +69,7 @@ impl<'a> Rows<'a> {
 }
 
 impl Iterator for Rows<'_> {
-    type Item = Result<Row>;
+    type Item = Result<Row, String>;
 
     fn next(&mut self) -> Option<Self::Item> {
         while !self.rest.is_empty() {
