@@ -1,6 +1,5 @@
 //! The `earmark` command.
 
-mod batch;
 mod feed;
 mod input;
 mod log;

@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use earmark_core::Effort;
 use earmark_core::library::{Policy, Screening, Use, Verdict};
+use earmark_core::{Effort, batch};
 use serde_json::{Value, json};
 
 use super::Status;
@@ -10,7 +10,7 @@ use super::identify::efforts;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, json, words};
-use crate::{batch, plays};
+use crate::plays;
 
 const COLUMNS: [&str; 14] = [
     "query",

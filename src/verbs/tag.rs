@@ -1,12 +1,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use earmark_core::batch;
 use earmark_core::library::{Recognition, Retagging, TagChange};
 use earmark_core::{Search, Track};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::batch;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;

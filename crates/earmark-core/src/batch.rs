@@ -1,8 +1,9 @@
-//! Work on all cores whose results are stored a group at a time. It is no part of the API.
+//! Work on all cores, whose results one thread receives. It is not part of the API.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 /// The most work that an interruption loses. Each commit costs a few syncs.
@@ -18,6 +19,56 @@ const MIN_RESULT_SECONDS: f64 = 10.0;
 /// How many results may wait for a commit or a merge to end, before the workers wait too.
 const CHANNEL_CAPACITY: usize = 1024;
 
+/// Does `work` on every item, on as many threads as the current rayon pool has. `receive` runs on
+/// this thread, and gets each result with the number of its item, in any order. If it returns
+/// early, no more items are started.
+pub fn with_workers<T, R: Send, U>(
+    items: impl Iterator<Item = T> + Send,
+    work: impl Fn(T) -> R + Sync,
+    receive: impl FnOnce(Receiver<(usize, R)>) -> U,
+) -> U {
+    let threads = rayon::current_num_threads().min(items.size_hint().1.unwrap_or(usize::MAX));
+    let (items, work) = (&Mutex::new(items.enumerate()), &work);
+    std::thread::scope(|scope| {
+        let (sender, results) = mpsc::sync_channel(CHANNEL_CAPACITY);
+        for sender in vec![sender; threads] {
+            scope.spawn(move || {
+                let next = || items.lock().ok()?.next();
+                while next().is_some_and(|(number, item)| sender.send((number, work(item))).is_ok())
+                {
+                }
+            });
+        }
+        receive(results)
+    })
+}
+
+/// Does `work` on every item, and reports each result as soon as all before it are reported.
+///
+/// Results that are early wait in memory, so a slow item stops no worker. An error from `report`
+/// ends the batch once the items in progress are done.
+pub fn in_order<T: Sync, R: Send, E>(
+    items: &[T],
+    work: impl Fn(&T) -> R + Sync,
+    mut report: impl FnMut(&T, R) -> Result<(), E>,
+) -> Result<(), E> {
+    // Even asking for the number of threads starts the pool.
+    if let [only] = items {
+        return report(only, work(only));
+    }
+    with_workers(items.iter(), work, |results| {
+        let (mut early, mut next) = (BTreeMap::new(), 0);
+        for (number, result) in results {
+            early.insert(number, result);
+            while let Some(result) = early.remove(&next) {
+                report(&items[next], result)?;
+                next += 1;
+            }
+        }
+        Ok(())
+    })
+}
+
 /// What [`run`] reports. Items are numbered from 0.
 #[derive(Debug)]
 pub enum Step<R> {
@@ -32,8 +83,8 @@ pub enum Step<R> {
     },
 }
 
-/// Does `work` on every item, on as many threads as the current rayon pool has. `work` gives a
-/// result and the seconds of audio in it.
+/// Does `work` on every item, and reports the results in groups that are to be stored together.
+/// `work` gives a result and the seconds of audio in it.
 ///
 /// Groups follow the order of the items, so that track ids do not depend on which thread was
 /// quicker, except that a stalled item is overtaken. An error from `report` ends the batch once
@@ -43,20 +94,9 @@ pub fn run<T: Sync, R: Send, E>(
     work: impl Fn(&T) -> (R, f64) + Sync,
     mut report: impl FnMut(Step<R>) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (started, work) = (&AtomicUsize::new(0), &work);
-    std::thread::scope(|scope| {
-        let (sender, results) = mpsc::sync_channel(CHANNEL_CAPACITY);
-        for sender in vec![sender; rayon::current_num_threads().min(items.len())] {
-            scope.spawn(move || {
-                loop {
-                    let number = started.fetch_add(1, Ordering::Relaxed);
-                    let Some(item) = items.get(number) else { break };
-                    if sender.send((number, work(item))).is_err() {
-                        break;
-                    }
-                }
-            });
-        }
+    let started = AtomicUsize::new(0);
+    let counted = items.iter().inspect(|_| _ = started.fetch_add(1, Ordering::Relaxed));
+    with_workers(counted, work, |results| {
         let (mut queue, mut last_result) = (ReorderQueue::new(), Instant::now());
         let mut due = last_result + GROUP_INTERVAL;
         loop {
@@ -169,6 +209,26 @@ mod tests {
 
     fn numbers(queue: &mut ReorderQueue<()>) -> Vec<usize> {
         queue.take_group().into_iter().map(|(number, ())| number).collect()
+    }
+
+    #[test]
+    fn a_slow_item_stalls_no_worker_and_keeps_its_place() {
+        let items: Vec<usize> = (0..1000).collect();
+        let (last_is_done, wait) = mpsc::channel();
+        let wait = Mutex::new(wait);
+        let work = |&item: &usize| match item {
+            0 => wait.lock().unwrap().recv_timeout(Duration::from_secs(60)).unwrap(),
+            999 => last_is_done.send(()).unwrap(),
+            _ => {}
+        };
+        let mut reported = Vec::new();
+        let report = |&item: &usize, ()| {
+            reported.push(item);
+            Ok::<_, ()>(())
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        pool.install(|| in_order(&items, work, report)).unwrap();
+        assert_eq!(reported, items);
     }
 
     #[test]

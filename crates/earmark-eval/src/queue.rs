@@ -1,6 +1,6 @@
 //! Jobs on all cores, whose results one thread records.
 
-use std::sync::{Mutex, mpsc};
+use earmark_core::batch::with_workers;
 
 use crate::Result;
 
@@ -11,16 +11,5 @@ pub(crate) fn drain<J, R: Send>(
     work: impl Fn(J) -> Result<R> + Sync,
     mut record: impl FnMut(R) -> Result<()>,
 ) -> Result<()> {
-    let (jobs, work) = (&Mutex::new(jobs), &work);
-    std::thread::scope(|scope| {
-        let threads = rayon::current_num_threads();
-        let (sender, results) = mpsc::sync_channel(threads);
-        for sender in vec![sender; threads] {
-            scope.spawn(move || {
-                let next = || jobs.lock().ok()?.next();
-                while next().is_some_and(|job| sender.send(work(job)).is_ok()) {}
-            });
-        }
-        results.into_iter().try_for_each(|result| record(result?))
-    })
+    with_workers(jobs, work, |results| results.into_iter().try_for_each(|(_, done)| record(done?)))
 }

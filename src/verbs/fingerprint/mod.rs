@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use earmark_core::Engine;
+use earmark_core::batch;
 use earmark_core::portable::EXTENSION;
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::batch;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::{EngineChoice, Options, SoundTrack};
 use crate::output::{self, Output, Progress, Record, words};

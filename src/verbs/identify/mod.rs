@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
+use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search, batch};
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::feed::{self, Kind};
 use crate::input::{Content, Exclude, Input, Inputs};
+use crate::microphone;
 use crate::options::{Options, SoundTrack};
 use crate::output::table::Column;
 use crate::output::{self, Output, Progress, Record, json, words};
-use crate::{batch, microphone};
 use more_tracks::More;
 
 const COLUMNS: [&str; 15] = [
