@@ -13,21 +13,22 @@
 
 mod broker;
 mod cluster;
+mod jobs;
 mod log;
 mod parcel;
 mod protocol;
+mod queue;
 mod registry;
 mod shard;
 mod status;
 mod streams;
 mod tail;
-mod work;
 
 pub use broker::{Broker, Settings};
 pub use cluster::Cluster;
+pub use queue::Worker;
 pub use shard::Shard;
 pub use status::{ReplicaStatus, SetAside, ShardStatus, Status};
-pub use work::Worker;
 
 /// A failure of the broker or of another process, in words.
 fn failure(message: impl std::fmt::Display) -> earmark_core::Error {

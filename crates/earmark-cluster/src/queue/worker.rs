@@ -3,22 +3,20 @@
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::{PoisonError, RwLock};
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, Consumer, pull};
 use async_nats::jetstream::{AckKind, Message};
-use earmark_core::portable::{Portable, Reference};
-use earmark_core::{Audio, Result, Search, Store, Tags};
-use earmark_eval::remote::Performer;
+use earmark_core::Result;
 use futures_util::StreamExt;
 
-use super::{Done, Job, Task};
+use super::task::{Done, Handlers};
 use crate::broker::{Broker, PAUSE};
-use crate::parcel::{encode, message};
-use crate::protocol::{Presence, Stored};
+use crate::parcel::{decode, message};
+use crate::protocol::Presence;
 use crate::streams::{DONE, FAILED, JOBS, PASSING};
-use crate::{Cluster, SetAside, failure, status};
+use crate::{SetAside, status};
 
 /// A job whose worker has been silent for this long goes to another.
 const SILENCE: Duration = Duration::from_secs(6);
@@ -31,16 +29,13 @@ const IDLE: Duration = Duration::from_secs(1);
 pub struct Worker {
     broker: Broker,
     jobs: Consumer<pull::Config>,
-    cluster: Mutex<Option<Arc<Cluster>>>,
-    performer: Performer,
+    handlers: Handlers,
     /// A job that may have killed a worker runs alone, so that it takes no other with it again.
     floor: RwLock<()>,
 }
 
 impl Worker {
-    /// With `run_modules`, it does evaluations of outside systems too, and so runs whatever command
-    /// a job names.
-    pub fn join(broker: &Broker, run_modules: bool) -> Result<Self> {
+    pub(crate) fn new(broker: &Broker, handlers: Handlers) -> Result<Self> {
         let config = pull::Config {
             durable_name: Some("workers".to_owned()),
             ack_policy: AckPolicy::Explicit,
@@ -55,14 +50,7 @@ impl Worker {
             link.insist(|| link.jetstream.create_consumer_on_stream(config.clone(), JOBS.stream))
                 .await
         })?;
-        let (cluster, floor) = <_>::default();
-        Ok(Self {
-            broker: broker.clone(),
-            jobs,
-            cluster,
-            performer: Performer::new(run_modules),
-            floor,
-        })
+        Ok(Self { broker: broker.clone(), jobs, handlers, floor: RwLock::default() })
     }
 
     /// Does jobs on so many `threads` until `stop` is set, and then finishes those in hand.
@@ -108,12 +96,13 @@ impl Worker {
         let (link, broker) = (&self.broker.link, &self.broker);
         let tries = taken.info().map_err(|cause| link.failure(cause))?.delivered;
         let key = taken.subject.strip_prefix(&JOBS.subject("")).unwrap_or_default();
-        let (label, done) = match broker.wait(link.unpack::<Job>(&taken.payload)) {
-            Ok(job) if tries > MAX_TRIES => {
-                let cause = format!("{}: its worker died each time", job.label);
-                (job.label, Err(cause))
+        let job = broker.wait(link.fetch(&taken.payload));
+        let (label, done) = match job.and_then(|job| Ok((decode::<(String, u32)>(&job)?, job))) {
+            Ok(((label, _), _)) if tries > MAX_TRIES => {
+                let cause = format!("{label}: its worker died each time");
+                (label, Err(cause))
             }
-            Ok(job) => (job.label, self.perform(job.task, tries > 1)),
+            Ok(((label, kind), job)) => (label, self.perform(kind, &job, tries > 1)),
             Err(error) => (key.to_owned(), Err(error.to_string())),
         };
         tracing::info!(job = label, tries, error = done.as_ref().err(), "a job has ended");
@@ -130,36 +119,12 @@ impl Worker {
         Ok(AckKind::Ack)
     }
 
-    fn perform(&self, task: Task, is_suspect: bool) -> Done {
+    fn perform(&self, kind: u32, job: &[u8], is_suspect: bool) -> Done {
         let _alone = is_suspect.then(|| self.floor.write().unwrap_or_else(PoisonError::into_inner));
         let _shared =
             (!is_suspect).then(|| self.floor.read().unwrap_or_else(PoisonError::into_inner));
-        let perform = || match task {
-            Task::Add(path, tags) => self.add(&path, tags).map_err(|error| error.to_string()),
-            Task::Evaluate(job) => self.performer.perform(&job).map_err(|error| error.to_string()),
-        };
+        let perform = || self.handlers.perform(kind, job);
         catch_unwind(AssertUnwindSafe(perform)).unwrap_or_else(|_| Err("it crashed".to_owned()))
-    }
-
-    /// It is opened for the first job, and again after an upgrade.
-    fn cluster(&self) -> Result<Arc<Cluster>> {
-        let mut kept = self.cluster.lock().unwrap_or_else(PoisonError::into_inner);
-        match kept.as_ref().filter(|cluster| cluster.expect_same_engine().is_ok()) {
-            Some(cluster) => Ok(Arc::clone(cluster)),
-            None => Ok(Arc::clone(kept.insert(Cluster::open(&self.broker)?.into()))),
-        }
-    }
-
-    fn add(&self, path: &str, tags: Tags) -> Result<Vec<u8>> {
-        let cluster = self.cluster()?;
-        let engine = cluster.engine();
-        let mut reference = match Portable::open(path)? {
-            Some(portable) => portable.made_by(engine)?.into_reference()?,
-            None => Reference::of_file(path, engine.fingerprint(Audio::open(path)?)?)?,
-        };
-        reference.edits.extend(tags);
-        let outcome = cluster.put(vec![reference])?.pop().transpose()?;
-        encode(&outcome.and_then(Stored::of).ok_or_else(|| failure("it had no outcome"))?)
     }
 }
 

@@ -4,12 +4,12 @@ use std::collections::{HashSet, VecDeque};
 
 use earmark_core::Result;
 
-use super::{Done, Job};
+use super::task::{Done, Task};
 use crate::broker::{Broker, PAUSE};
 use crate::streams::{DONE, JOBS};
 use crate::tail::{Entry, Tail};
 
-pub(super) struct Batch<'a> {
+pub(crate) struct Batch<'a> {
     broker: &'a Broker,
     name: String,
     submitted: usize,
@@ -31,8 +31,9 @@ impl<'a> Batch<'a> {
         Ok(Self { broker, name: link.unique(), submitted: 0, waiting, read, tail: None, arrived })
     }
 
-    /// Jobs are numbered from 0.
-    pub fn submit(&mut self, job: &Job) -> Result<()> {
+    /// `label` names the file that the job is about. Jobs are numbered from 0.
+    pub fn submit<T: Task>(&mut self, label: &str, task: &T) -> Result<()> {
+        let job = &(label, T::KIND, task);
         let (link, subject) =
             (&self.broker.link, JOBS.subject(format_args!("{}.{}", self.name, self.submitted)));
         self.broker.wait(async { link.append(&subject, link.pack_to_keep(job).await?).await })?;
@@ -41,6 +42,7 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
+    #[cfg(feature = "eval")]
     pub fn waiting(&self) -> usize {
         self.waiting.len()
     }

@@ -1,0 +1,94 @@
+//! Fingerprinting a file on a worker, and storing it in the cluster.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use earmark_core::portable::{Portable, Reference};
+use earmark_core::{Audio, Outcome, Result, Search, Store, Tags};
+use serde::{Deserialize, Serialize};
+
+use crate::broker::Broker;
+use crate::cluster::Cluster;
+use crate::failure;
+use crate::parcel::{decode, encode};
+use crate::protocol::Stored;
+use crate::queue::{Batch, Task};
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct AddFile {
+    path: String,
+    tags: Tags,
+}
+
+impl Task for AddFile {
+    const KIND: u32 = 0;
+}
+
+impl Broker {
+    /// Has workers fingerprint and store files, each with tags that override its own. They must
+    /// see the files at the same absolute paths. `report` gets each file's place in `files` as it
+    /// is done. All are queued first, so the workers go on if this process does not.
+    pub fn add_on_workers(
+        &self,
+        files: &[(PathBuf, Tags)],
+        mut report: impl FnMut(usize, Result<Outcome>),
+    ) -> Result<()> {
+        let (mut batch, mut places) = (Batch::begin(self)?, Vec::new());
+        for (place, (path, tags)) in files.iter().enumerate() {
+            match std::path::absolute(path).ok().and_then(|path| path.to_str().map(str::to_owned)) {
+                Some(path) => {
+                    batch.submit(&path.clone(), &AddFile { path, tags: tags.clone() })?;
+                    places.push(place);
+                }
+                None => report(
+                    place,
+                    Err(failure(format!(
+                        "{} cannot be queued, as its name is not Unicode",
+                        path.display()
+                    ))),
+                ),
+            }
+        }
+        while let Some((number, done)) = batch.next()? {
+            let stored = done.map_err(failure).and_then(|bytes| decode::<Stored>(&bytes));
+            report(places[number], stored.map(|stored| stored.into_outcome(|track| track)));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn handler(broker: Broker) -> impl Fn(AddFile) -> Result<Vec<u8>> {
+    // The cluster is opened for the first job, and again after an upgrade.
+    let opened = Mutex::new(None::<Arc<Cluster>>);
+    let cluster = move || -> Result<_> {
+        let mut opened = opened.lock().unwrap_or_else(PoisonError::into_inner);
+        match opened.as_ref().filter(|cluster| cluster.expect_same_engine().is_ok()) {
+            Some(cluster) => Ok(Arc::clone(cluster)),
+            None => Ok(Arc::clone(opened.insert(Cluster::open(&broker)?.into()))),
+        }
+    };
+    move |task| add(&*cluster()?, task)
+}
+
+fn add(cluster: &Cluster, AddFile { path, tags }: AddFile) -> Result<Vec<u8>> {
+    let engine = cluster.engine();
+    let mut reference = match Portable::open(&path)? {
+        Some(portable) => portable.made_by(engine)?.into_reference()?,
+        None => Reference::of_file(&path, engine.fingerprint(Audio::open(&path)?)?)?,
+    };
+    reference.edits.extend(tags);
+    let outcome = cluster.put(vec![reference])?.pop().transpose()?;
+    encode(&outcome.and_then(Stored::of).ok_or_else(|| failure("it had no outcome"))?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_job_keeps_its_released_bytes() {
+        let task = AddFile { path: "p".into(), tags: [("k".into(), "v".into())].into() };
+        let job = encode(&("l", AddFile::KIND, task)).unwrap();
+        assert_eq!(job, b"\x01\x01l\x00\x01p\x01\x01k\x01v");
+    }
+}
