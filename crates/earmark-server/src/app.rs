@@ -7,7 +7,7 @@ use tokio::sync::watch;
 
 use crate::access::Access;
 use crate::lane::Lanes;
-use crate::observe::Metrics;
+use crate::metrics::Metrics;
 use crate::upload::Spool;
 use crate::{Limits, Settings, StartError};
 

@@ -28,6 +28,7 @@ mod client;
 #[doc(hidden)]
 pub mod http;
 mod lane;
+mod metrics;
 mod observe;
 mod parameters;
 mod refusal;

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::access::Need;
 use crate::app::{App, Shared};
-use crate::observe::exposition;
+use crate::metrics::gauges;
 use crate::refusal::{Refusal, Result};
 use crate::wire::{About, round_times};
 
@@ -40,7 +40,8 @@ pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<
 }
 
 pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
-    let text = exposition(&app, totals(&app).await?.0).map_err(Refusal::internal)?;
+    let gauges = gauges(totals(&app).await?.0, &app.lanes.occupancy());
+    let text = app.metrics.text(&gauges).map_err(Refusal::internal)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 

@@ -1,0 +1,80 @@
+//! The numbers behind `/metrics`.
+
+use prometheus::core::Collector;
+use prometheus::{
+    HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder, histogram_opts, opts,
+};
+
+/// The histogram's upper bounds in seconds, from a fingerprint's look-up to a play log.
+const BOUNDS: [f64; 12] =
+    [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0, 300.0];
+const OUTCOMES: [&str; 2] = ["no_match", "match"];
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    requests: IntCounterVec,
+    durations: HistogramVec,
+    searches: IntCounterVec,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let registry = Registry::new();
+        let requests = opts!("earmark_requests_total", "Requests answered.");
+        let durations = histogram_opts!(
+            "earmark_request_duration_seconds",
+            "Time from a request's head to its answer.",
+            BOUNDS.to_vec()
+        );
+        let searches = opts!("earmark_searches_total", "Queries searched for.");
+        let searches = register(&registry, IntCounterVec::new(searches, &["outcome"]));
+        for outcome in OUTCOMES {
+            searches.with_label_values(&[outcome]).reset();
+        }
+        Self {
+            requests: register(&registry, IntCounterVec::new(requests, &["route", "status"])),
+            durations: register(&registry, HistogramVec::new(durations, &["route"])),
+            searches,
+            registry,
+        }
+    }
+}
+
+impl Metrics {
+    /// `route` is the route's pattern, so that no request can make a new label.
+    pub fn count_request(&self, route: &str, status: &str, seconds: f64) {
+        self.requests.with_label_values(&[route, status]).inc();
+        self.durations.with_label_values(&[route]).observe(seconds);
+    }
+
+    pub fn count_answer(&self, has_match: bool) {
+        self.searches.with_label_values(&[OUTCOMES[usize::from(has_match)]]).inc();
+    }
+
+    /// Prometheus's text format, with the gauges that were read for this request.
+    pub fn text(&self, gauges: &Registry) -> prometheus::Result<String> {
+        TextEncoder::new().encode_to_string(&[self.registry.gather(), gauges.gather()].concat())
+    }
+}
+
+/// The server's state at this moment. `in_progress` counts the requests of each kind.
+pub(crate) fn gauges(tracks: u64, in_progress: &[(&str, usize)]) -> Registry {
+    let registry = Registry::new();
+    let requests = opts!("earmark_requests_in_hand", "Requests in progress, by kind.");
+    let requests = register(&registry, IntGaugeVec::new(requests, &["lane"]));
+    for &(kind, count) in in_progress {
+        requests.with_label_values(&[kind.replace(' ', "_")]).set(count as i64);
+    }
+    register(&registry, IntGauge::new("earmark_tracks", "Tracks in the catalogue."))
+        .set(tracks as i64);
+    registry
+}
+
+pub(crate) fn register<M: Collector + Clone + 'static>(
+    registry: &Registry,
+    metric: prometheus::Result<M>,
+) -> M {
+    let metric = metric.expect("the names of a metric and of its labels are valid");
+    registry.register(Box::new(metric.clone())).expect("each metric has its own name");
+    metric
+}
