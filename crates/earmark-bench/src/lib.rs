@@ -1,6 +1,8 @@
 //! What the benchmarks share: their music and clips, and timing. `docs/performance.md` says how to
 //! run them.
 
+pub mod process;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -8,6 +10,11 @@ use cpu_time::ProcessTime;
 use earmark_core::{Audio, Catalogue, Effort, IdentifyOptions, Search, find_audio};
 use earmark_synth::music;
 use tempfile::TempDir;
+
+/// The benchmark's own arguments, without the flag that cargo adds.
+pub fn arguments() -> Vec<String> {
+    std::env::args().skip(1).filter(|word| word != "--bench").collect()
+}
 
 /// Music, and named sets of clips.
 pub struct Material {

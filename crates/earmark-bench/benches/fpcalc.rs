@@ -11,6 +11,8 @@ const CASES: [(&str, &[&str], f64); 3] =
     [("song.wav", &[], 1.5), ("song.flac", &[], 1.0), ("song.mp3", &["-b:a", "192k"], 1.0)];
 
 fn main() -> ExitCode {
+    let earmark = earmark_bench::process::earmark().expect("earmark builds");
+    let earmark = earmark.get_program().to_string_lossy();
     let folder = tempfile::tempdir().expect("a temporary folder");
     for (name, seed) in [("left.wav", 1), ("right.wav", 2)] {
         earmark_synth::music(seed, 180.0).write_wav(folder.path().join(name)).expect("room");
@@ -28,7 +30,7 @@ fn main() -> ExitCode {
         let (mut theirs, mut ours) = (f64::MAX, f64::MAX);
         for _ in 0..ROUNDS {
             theirs = theirs.min(milliseconds(&["fpcalc"], &file));
-            ours = ours.min(milliseconds(&[env!("CARGO_BIN_EXE_earmark"), "fpcalc"], &file));
+            ours = ours.min(milliseconds(&[&earmark, "fpcalc"], &file));
         }
         let ratio = theirs / ours;
         println!("{name:10} {theirs:9.1} {ours:11.1} {ratio:6.2} {target:7.1}");

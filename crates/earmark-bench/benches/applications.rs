@@ -14,6 +14,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
+use earmark_bench::process::{Process, cpu_seconds, earmark};
 use earmark_core::{Audio, Engine};
 use earmark_synth::{Sound, music, performed, talk};
 use rayon::prelude::*;
@@ -30,11 +31,9 @@ const FILE_SECONDS: f64 = 10.0;
 /// One file in so many is a copy of the one before it, 2% fast.
 const COPY_EVERY: u64 = 20;
 const WAV_HEADER_BYTES: usize = 44;
-/// `/proc` counts CPU time in these on every architecture that Rust supports.
-const TICKS_PER_SECOND: f64 = 100.0;
 
 fn main() -> Result<()> {
-    let arguments: Vec<_> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    let arguments = earmark_bench::arguments();
     let folder = tempfile::tempdir()?;
     let folder = folder.path();
     let is_met = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -49,17 +48,10 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn earmark(verb: &str, catalogue: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_earmark"));
-    command.args([verb, "--format=jsonl", "--db"]).arg(catalogue);
-    command
-}
-
-/// The CPU seconds of this process and of its children that have ended.
-fn cpu_seconds() -> Result<f64> {
-    let stat = fs::read_to_string("/proc/self/stat")?;
-    let times = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(4);
-    Ok(times.map(str::parse::<f64>).sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
+fn command(name: &str, catalogue: &Path) -> Result<Command> {
+    let mut command = earmark()?;
+    command.args([name, "--format=jsonl", "--db"]).arg(catalogue);
+    Ok(command)
 }
 
 /// The lines that `command` prints, and its CPU seconds.
@@ -81,7 +73,7 @@ fn station(folder: &Path) -> Result<Sound> {
         let between = if seed % 4 == 1 { music(TRACKS + seed, 20.0) } else { talk(seed, 3.0) };
         programme.samples.extend(aired.fade(2.0, 2.0).then(&between).samples);
     }
-    measure(earmark("add", &folder.join("db")).arg(folder.join("music")))?;
+    measure(command("add", &folder.join("db"))?.arg(folder.join("music")))?;
     Ok(programme)
 }
 
@@ -101,7 +93,7 @@ fn speed(catalogue: &Path, show: &Path) -> Result<f64> {
         count += block.len();
     }
     let (seconds, decoding) = (count as f64 / f64::from(rate), cpu_seconds()? - before);
-    let (plays, cost) = measure(earmark("monitor", catalogue).arg(show))?;
+    let (plays, cost) = measure(command("monitor", catalogue)?.arg(show))?;
     let (speed, ratio) = (seconds / cost, cost / decoding);
     println!(
         "monitor: {plays} plays in {seconds:.0} s; {speed:.0} times real time per core, at {ratio:.1} times the cost of decoding"
@@ -113,27 +105,30 @@ fn memory(folder: &Path) -> Result<bool> {
     let rate = Engine::default().sample_rate();
     let programme = station(folder)?;
     let programme = Sound { rate, ..programme.speed(f64::from(programme.rate) / f64::from(rate)) };
-    let peak_kilobytes = |hours: f64| -> Result<f64> {
-        let (log, mut command) = (folder.join("log"), earmark("monitor", &folder.join("db")));
-        let mut child =
-            command.arg("-").stdin(Stdio::piped()).stdout(fs::File::create(&log)?).spawn()?;
-        let (mut pipe, mut bytes) = (child.stdin.take().context("no pipe")?, programme.wav_bytes());
+    let peak_mebibytes = |hours: f64| -> Result<f64> {
+        let (log, mut monitor) = (folder.join("log"), command("monitor", &folder.join("db"))?);
+        monitor.arg("-").stdin(Stdio::piped()).stdout(fs::File::create(&log)?);
+        let mut child = Process(monitor.spawn()?);
+        let (mut pipe, mut bytes) =
+            (child.0.stdin.take().context("no pipe")?, programme.wav_bytes());
         // As from a recorder, the header gives no length.
         bytes[4..8].fill(0xFF);
         bytes[WAV_HEADER_BYTES - 4..WAV_HEADER_BYTES].fill(0xFF);
         pipe.write_all(&bytes[..WAV_HEADER_BYTES])?;
         let rounds = (hours * 3600.0 / programme.seconds()).ceil() as usize;
         (0..rounds).try_for_each(|_| pipe.write_all(&bytes[WAV_HEADER_BYTES..]))?;
-        let status = fs::read_to_string(format!("/proc/{}/status", child.id()))?;
+        let peak = child.peak_mebibytes()?;
         drop(pipe);
-        ensure!(child.wait()?.success(), "monitor failed");
+        ensure!(child.0.wait()?.success(), "monitor failed");
         let plays = fs::read_to_string(log)?.lines().count();
         ensure!(plays == rounds * TRACKS as usize, "{plays} plays in {rounds} rounds");
-        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
-        Ok(peak.context("no peak of memory")?.parse()?)
+        Ok(peak)
     };
-    let (hour, day) = (peak_kilobytes(1.0)?, peak_kilobytes(24.0)?);
-    println!("monitor: {hour} kB for an hour, {day} kB for 24 hours; ratio {:.3}", day / hour);
+    let (hour, day) = (peak_mebibytes(1.0)?, peak_mebibytes(24.0)?);
+    println!(
+        "monitor: {hour:.1} MiB for an hour, {day:.1} MiB for 24 hours; ratio {:.3}",
+        day / hour
+    );
     Ok(day / hour <= MAX_MEMORY_GROWTH)
 }
 
@@ -151,7 +146,8 @@ fn duplicates(folder: &Path) -> Result<bool> {
             Sound { rate, ..sound }.write_wav(files.join(format!("{number}.wav")))
         })?;
         let cache = folder.join(format!("cache-{}", numbers.end));
-        let scan = || measure(earmark("duplicates", folder).arg(&files).arg("--cache").arg(&cache));
+        let scan =
+            || measure(command("duplicates", folder)?.arg(&files).arg("--cache").arg(&cache));
         let ((groups, cost), (_, again)) = (scan()?, scan()?);
         let (count, planted) = (numbers.end, numbers.end / COPY_EVERY);
         println!("duplicates: {count} files in {cost:.1} s; {groups} groups, {planted} planted");

@@ -6,13 +6,11 @@
 //! cargo bench --bench cluster -- MUSIC CLEAN_CLIPS
 //! ```
 
-use std::io::{BufRead, BufReader};
-use std::net::{TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use earmark_bench::process::{Process, earmark, nats_server};
 use earmark_cluster::{Broker, Cluster, Settings};
 use earmark_core::portable::Query;
 use earmark_core::{Audio, Catalogue, Effort, Engine, Search, Store, find_audio};
@@ -21,18 +19,9 @@ use earmark_synth::music;
 const MAX_ADDED_MILLISECONDS: f64 = 3.0;
 const ROUNDS: usize = 10;
 
-struct Process(Child);
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
-
 fn main() -> Result<()> {
     let scratch = tempfile::tempdir()?;
-    let arguments = std::env::args_os().skip(1).filter(|word| word != "--bench");
+    let arguments = earmark_bench::arguments().into_iter();
     let [tracks, clips] = match arguments.map(PathBuf::from).collect::<Vec<_>>().try_into() {
         Ok(folders) => folders,
         Err(given) if Vec::is_empty(&given) => synthesise(scratch.path())?,
@@ -73,20 +62,13 @@ fn main() -> Result<()> {
 }
 
 fn start(folder: &Path) -> Result<(String, Vec<Process>)> {
-    let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
-    let mut broker = Command::new("nats-server");
-    broker.args(["-js", "-a", "127.0.0.1", "-p", &address.port().to_string(), "-sd"]).arg(folder);
-    let mut processes = vec![Process(broker.stderr(Stdio::null()).spawn().context("nats-server")?)];
-    let pause = || std::thread::sleep(Duration::from_millis(50));
-    let is_up = (0..200).any(|_| TcpStream::connect(address).inspect_err(|_| pause()).is_ok());
-    ensure!(is_up, "nats-server did not start");
-    let url = format!("nats://{address}");
+    let (broker, url) = nats_server(folder)?;
+    let mut processes = vec![broker];
     for name in ["a", "b", "c"] {
-        let mut shard = Command::new(env!("CARGO_BIN_EXE_earmark"));
+        let mut shard = earmark()?;
         shard.args(["cluster", "shard", "--quiet", "--nats", &url, "--name", name, "--db", name]);
-        let mut shard = Process(shard.current_dir(folder).stdout(Stdio::piped()).spawn()?);
-        let ready = shard.0.stdout.take().and_then(|out| BufReader::new(out).lines().next());
-        ready.context("a shard did not start")??;
+        let mut shard = Process::spawn(shard.current_dir(folder))?;
+        shard.line(0)?;
         processes.push(shard);
     }
     Ok((url, processes))

@@ -9,12 +9,11 @@
 mod load;
 
 use std::fs;
-use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use earmark_bench::process::{Process, serve};
 use earmark_core::portable::Query;
 use earmark_core::{Audio, Catalogue, Engine, Search, find_audio};
 use earmark_synth::music;
@@ -34,11 +33,9 @@ const CONNECTIONS: usize = 4;
 /// Far more than the server has places.
 const OVERLOAD_CONNECTIONS: usize = 400;
 const SYNTHETIC_TRACKS: u64 = 40;
-/// `/proc` counts CPU time in these on every architecture that Rust supports.
-const TICKS_PER_SECOND: f64 = 100.0;
 
 fn main() -> Result<()> {
-    let arguments = std::env::args_os().skip(1).filter(|word| word != "--bench");
+    let arguments = earmark_bench::arguments().into_iter();
     let scratch = tempfile::tempdir()?;
     let [catalogue, clean, mix] = match arguments.map(PathBuf::from).collect::<Vec<_>>().try_into()
     {
@@ -65,7 +62,7 @@ fn main() -> Result<()> {
         server.phase(&format!("mixed {name}"), &mix[kind], None)?;
         usual.push((name, phase));
     }
-    let memory = server.peak_mebibytes()?;
+    let memory = server.process.peak_mebibytes()?;
     for ((name, usual), requests) in usual.iter().zip(&clean) {
         let pace = Some(usual.rate() * OVERLOAD);
         if server.phase(&format!("{name} overload"), requests, pace)?.tally.shed.is_empty() {
@@ -76,7 +73,7 @@ fn main() -> Result<()> {
             misses.push(format!("{name}: it did not recover"));
         }
     }
-    if server.peak_mebibytes()? > memory + MAX_MEMORY_GROWTH_MIB {
+    if server.process.peak_mebibytes()? > memory + MAX_MEMORY_GROWTH_MIB {
         misses.push("its memory grew too much".to_owned());
     }
     ensure!(misses.is_empty(), "{}", misses.join("; "));
@@ -139,27 +136,24 @@ fn milliseconds_at(share: f64, seconds: &mut [f64]) -> f64 {
 }
 
 struct Server {
-    process: Child,
+    process: Process,
     address: String,
 }
 
 impl Server {
     /// With its default settings, so that it logs every request.
     fn start(catalogue: &Path) -> Result<Self> {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_earmark"));
-        command.args(["serve", "--listen", "0", "--format", "csv", "--db"]).arg(catalogue);
-        let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
-        let url = BufReader::new(process.stdout.take().context("no pipe")?).lines().nth(1);
-        let address = url.context("the server did not start")??.trim().replace("http://", "");
+        let (process, address) = serve(catalogue, &[])?;
         Ok(Self { process, address })
     }
 
     fn phase(&self, name: &str, requests: &[Vec<u8>], pace: Option<f64>) -> Result<Phase> {
         let connections = if pace.is_some() { OVERLOAD_CONNECTIONS } else { CONNECTIONS };
         let load = Load { address: &self.address, requests, connections, pace, length: PHASE };
-        let before = self.cpu_seconds()?;
-        let mut phase = Phase { tally: load.run()?, cpu_seconds: self.cpu_seconds()? - before };
-        let (rate, cost, peak) = (phase.rate(), phase.cost(), self.peak_mebibytes()?);
+        let before = self.process.cpu_seconds()?;
+        let mut phase =
+            Phase { tally: load.run()?, cpu_seconds: self.process.cpu_seconds()? - before };
+        let (rate, cost, peak) = (phase.rate(), phase.cost(), self.process.peak_mebibytes()?);
         let Tally { answered, matched, shed, seconds } = &mut phase.tally;
         let all = (answered.len() + shed.len()) as f64;
         println!(
@@ -172,24 +166,5 @@ impl Server {
             milliseconds_at(0.99, shed),
         );
         Ok(phase)
-    }
-
-    fn cpu_seconds(&self) -> Result<f64> {
-        let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.id()))?;
-        let times = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(2);
-        Ok(times.map(str::parse::<f64>).sum::<Result<f64, _>>()? / TICKS_PER_SECOND)
-    }
-
-    fn peak_mebibytes(&self) -> Result<f64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
-        let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
-        Ok(peak.context("no peak of memory")?.parse::<f64>()? / 1024.0)
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
     }
 }
