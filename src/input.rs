@@ -1,10 +1,8 @@
 //! From the paths on the command line to sound: files, folders, pipes and standard input.
 
 use std::fs::File;
-use std::io::{self, Cursor, ErrorKind, IsTerminal, Read};
+use std::io::{self, Cursor, IsTerminal, Read};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
@@ -15,14 +13,6 @@ use crate::options::SoundTrack;
 use crate::output::Progress;
 
 const STANDARD_INPUT: &str = "standard input";
-/// How long a stream is watched from its first byte. No search could start much sooner.
-const WATCH: Duration = Duration::from_millis(800);
-/// More sound than this in that time is no live source, even one that starts with a burst.
-const MAX_LIVE_SECONDS: usize = 8;
-/// More bytes than this in that time need no decoding to tell: it is 10 s of 192 kHz studio stereo.
-const MAX_LIVE_BYTES: usize = 12 << 20;
-/// What a pipe holds on Linux.
-const CHUNK_BYTES: usize = 64 << 10;
 
 /// The inputs that some arguments name, in their order.
 #[derive(Default)]
@@ -120,7 +110,7 @@ impl Input {
     /// whole file is not live, so that it gets the same answer as the file.
     pub fn listen(&self) -> Result<(Audio, bool)> {
         match self.stream()? {
-            Some((name, stream)) => watch(&name, stream, self.decoding),
+            Some((name, stream)) => Ok(self.decoding.open_pipe(&name, stream)?),
             None => Ok((self.open()?, false)),
         }
     }
@@ -140,7 +130,8 @@ impl Input {
         if is_fingerprint {
             return Ok(Content::Fingerprint(Portable::from_reader(name, stream)?));
         }
-        watch(&name, stream, self.decoding).map(|(audio, live)| Content::Sound(audio, live))
+        let (audio, is_live) = self.decoding.open_pipe(&name, stream)?;
+        Ok(Content::Sound(audio, is_live))
     }
 
     /// All of its sound as `engine` stores it, with its path and its tags.
@@ -199,102 +190,4 @@ fn is_standard_input(path: &Path) -> bool {
 fn standard_input() -> Result<io::Stdin> {
     ensure!(!io::stdin().is_terminal(), "standard input is a terminal; pipe audio into it");
     Ok(io::stdin())
-}
-
-fn watch(
-    name: &str,
-    stream: impl Read + Send + 'static,
-    decoding: AudioOptions,
-) -> Result<(Audio, bool)> {
-    let chunks = read_ahead(stream);
-    let (mut start, mut deadline) = (Vec::new(), None::<Instant>);
-    let live = loop {
-        let patience =
-            deadline.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()));
-        match chunks.recv_timeout(patience) {
-            Ok(chunk) => start.extend(chunk.with_context(|| format!("cannot read {name}"))?),
-            Err(RecvTimeoutError::Timeout) => break !is_ahead_of_time(&start),
-            Err(RecvTimeoutError::Disconnected) => {
-                return Ok((decoding.open_bytes(name, start)?, false));
-            }
-        }
-        if start.len() > MAX_LIVE_BYTES {
-            break false;
-        }
-        deadline.get_or_insert_with(|| Instant::now() + WATCH);
-    };
-    Ok((decoding.open_reader(name, Resumed { at_hand: Cursor::new(start), chunks })?, live))
-}
-
-/// Whether the start of a stream holds more sound than a live source would have sent.
-fn is_ahead_of_time(start: &[u8]) -> bool {
-    const RATE: u32 = 8000;
-    let samples = Audio::from_bytes("", start.to_vec()).and_then(|audio| audio.at_rate(RATE));
-    let Ok(mut samples) = samples else { return false };
-    let mut count = 0;
-    while let Ok(Some(block)) = samples.next_block() {
-        count += block.len();
-        if count > MAX_LIVE_SECONDS * RATE as usize {
-            return true;
-        }
-    }
-    false
-}
-
-/// Reads on another thread, which is the portable way to wait for bytes with a time limit.
-fn read_ahead(mut stream: impl Read + Send + 'static) -> Receiver<io::Result<Vec<u8>>> {
-    let (sender, chunks) = mpsc::sync_channel(4);
-    std::thread::spawn(move || {
-        let mut buffer = vec![0; CHUNK_BYTES];
-        loop {
-            let chunk = match stream.read(&mut buffer) {
-                Ok(0) => break,
-                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                read => read.map(|count| buffer[..count].to_vec()),
-            };
-            let failed = chunk.is_err();
-            if sender.send(chunk).is_err() || failed {
-                break;
-            }
-        }
-    });
-    chunks
-}
-
-/// A stream that has been watched, from its first byte again.
-struct Resumed {
-    at_hand: Cursor<Vec<u8>>,
-    chunks: Receiver<io::Result<Vec<u8>>>,
-}
-
-impl Read for Resumed {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.at_hand.position() == self.at_hand.get_ref().len() as u64
-            && let Ok(chunk) = self.chunks.recv()
-        {
-            self.at_hand = Cursor::new(chunk?);
-        }
-        self.at_hand.read(out)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// Whether a stream counts as live when it sends these seconds at once, and then waits.
-    fn is_live_after(seconds: usize) -> bool {
-        let mut bytes = earmark_synth::music(1, 30.0).wav_bytes();
-        bytes.truncate(seconds * 2 * 22_050);
-        let (_still_open, chunks) = mpsc::channel();
-        watch("a pipe", Resumed { at_hand: Cursor::new(bytes), chunks }, <_>::default()).unwrap().1
-    }
-
-    #[test]
-    fn only_a_stream_that_keeps_to_real_time_is_live() {
-        assert!(is_live_after(1));
-        assert!(!is_live_after(20));
-        let whole = Cursor::new(earmark_synth::music(1, 1.0).wav_bytes());
-        assert!(!watch("a pipe", whole, <_>::default()).unwrap().1);
-    }
 }

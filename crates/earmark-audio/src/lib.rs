@@ -12,6 +12,7 @@ mod fault;
 mod folder;
 mod input;
 mod mixer;
+mod pipe;
 mod samples;
 mod sniff;
 mod tags;
