@@ -4,6 +4,10 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use earmark_fingerprint::Error;
+use earmark_fingerprint::resample::{MAX_RATE_HZ, MIN_RATE_HZ};
+
+/// More than any mixing desk or ambisonic format writes to one file.
+const MAX_CHANNELS: u32 = 256;
 
 pub(crate) type Outcome<T> = Result<T, Fault>;
 
@@ -38,4 +42,18 @@ impl From<io::Error> for Fault {
 pub(crate) fn without_panic<T>(parse: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
     catch_unwind(AssertUnwindSafe(parse))
         .unwrap_or_else(|_| Err(Fault::decode("it is damaged in a way that stops the decoder")))
+}
+
+pub(crate) fn check_limits(rate: u32, channels: u32) -> Outcome<()> {
+    if rate > MAX_RATE_HZ {
+        Err(Fault::Limit(format!("its sample rate is {rate} Hz, and the limit is {MAX_RATE_HZ}")))
+    } else if channels > MAX_CHANNELS {
+        Err(Fault::Limit(format!("it has {channels} channels, and the limit is {MAX_CHANNELS}")))
+    } else if rate < MIN_RATE_HZ {
+        Err(Fault::decode(format!("its sample rate is {rate} Hz, and the least is {MIN_RATE_HZ}")))
+    } else if channels == 0 {
+        Err(Fault::decode("it has no channels"))
+    } else {
+        Ok(())
+    }
 }

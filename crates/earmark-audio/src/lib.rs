@@ -22,14 +22,14 @@ use std::io::Read;
 use std::num::NonZeroUsize;
 use std::path::Path;
 
-use earmark_fingerprint::resample::{MAX_RATE_HZ, MIN_RATE_HZ, check_rate};
+use earmark_fingerprint::resample::check_rate;
 use earmark_fingerprint::source::AudioSource;
 pub use earmark_fingerprint::{Error, Result};
 
 #[doc(hidden)]
 pub use code_page::CodePage;
 use decode::{Blocks, Decoder};
-use fault::{Fault, Outcome, without_panic};
+use fault::{check_limits, without_panic};
 #[doc(hidden)]
 pub use folder::is_plainly_not_audio;
 use input::Input;
@@ -37,8 +37,6 @@ pub use samples::Samples;
 #[doc(hidden)]
 pub use tags::{bit_rate, read_tags, write_tags};
 
-/// More than any mixing desk or ambisonic format writes to one file.
-const MAX_CHANNELS: u32 = 256;
 /// Opus at its lowest bit rate.
 const MIN_BYTES_PER_SECOND: f64 = 750.0;
 
@@ -230,19 +228,5 @@ impl AudioSource for Audio {
 impl fmt::Debug for Audio {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Audio").field("name", &self.name).field("info", &self.info).finish()
-    }
-}
-
-fn check_limits(rate: u32, channels: u32) -> Outcome<()> {
-    if rate > MAX_RATE_HZ {
-        Err(Fault::Limit(format!("its sample rate is {rate} Hz, and the limit is {MAX_RATE_HZ}")))
-    } else if channels > MAX_CHANNELS {
-        Err(Fault::Limit(format!("it has {channels} channels, and the limit is {MAX_CHANNELS}")))
-    } else if rate < MIN_RATE_HZ {
-        Err(Fault::decode(format!("its sample rate is {rate} Hz, and the least is {MIN_RATE_HZ}")))
-    } else if channels == 0 {
-        Err(Fault::decode("it has no channels"))
-    } else {
-        Ok(())
     }
 }

@@ -2,9 +2,8 @@
 
 use earmark_fingerprint::resample::Resampler;
 
-use super::check_limits;
 use super::downmix::Downmix;
-use super::fault::Outcome;
+use crate::fault::{Outcome, check_limits};
 
 /// A longer hole is taken for a restarted clock. This also bounds the memory that one takes.
 const MAX_GAP_SECONDS: f64 = 60.0;

@@ -8,8 +8,11 @@ use earmark_core::sharding::{Change, Identity};
 use earmark_core::{Tags, TrackId};
 use serde::{Deserialize, Serialize};
 
+use crate::failure;
+
 /// A track's id in the cluster is its shard's number times this, plus its id in the shard.
 pub(crate) const IDS_PER_SHARD: u64 = 1_000_000_000;
+const MAX_NAME_LENGTH: usize = 64;
 
 /// Logs are kept for good: variants and their fields stay as they are, and new ones go last.
 #[derive(Serialize, Deserialize)]
@@ -70,6 +73,17 @@ impl Record {
                 .map(|one| Change::Put(id, one.into()))),
         }
     }
+}
+
+/// A name becomes part of subjects and of a stream's name.
+pub(crate) fn check_name(name: &str) -> earmark_core::Result<()> {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
+    if (1..=MAX_NAME_LENGTH).contains(&name.len()) && name.bytes().all(is_plain) {
+        return Ok(());
+    }
+    Err(failure(format!(
+        "{name:?} is no name for a shard: use 1 to {MAX_NAME_LENGTH} ASCII letters, digits, - and _"
+    )))
 }
 
 pub(crate) fn stream(shard: &str) -> String {

@@ -143,7 +143,7 @@ impl Broker {
     /// Its replicas' folders stay as they are.
     pub fn retire(&self, shard: &str) -> Result<()> {
         self.expect_stopped(shard)?;
-        crate::shard::check_name(shard)?;
+        log::check_name(shard)?;
         let link = &self.link;
         self.wait(async {
             let has_log = link.stream(&log::stream(shard)).await?.is_some();

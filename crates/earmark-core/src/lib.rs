@@ -34,6 +34,7 @@ mod files;
 pub mod internals;
 pub mod library;
 pub mod monitor;
+mod outcome;
 pub mod portable;
 mod search;
 #[doc(hidden)]
@@ -55,10 +56,11 @@ pub use earmark_fingerprint::{
 };
 
 pub use catalogue::{
-    AddEvent, Added, Backup, Catalogue, Info, MissingFiles, NewTrack, Outcome, UpgradeEvent,
-    UpgradeOptions, UpgradeReport, check,
+    AddEvent, Added, Backup, Catalogue, Info, MissingFiles, NewTrack, UpgradeEvent, UpgradeOptions,
+    UpgradeReport, check,
 };
 pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};
+pub use outcome::Outcome;
 pub use search::{Identification, IdentifyOptions, Search};
 #[doc(inline)]
 pub use spreadsheet::Metadata;

@@ -25,6 +25,7 @@
 #[doc(hidden)]
 pub mod clips;
 mod corpus;
+mod design;
 mod error;
 mod experiment;
 mod filter;

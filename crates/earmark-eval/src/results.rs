@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use crate::corpus::{Role, TrackId};
-use crate::experiment::{Condition, Design};
-use crate::run::QueryKey;
-use crate::store::{ConditionId, Store, StoredSystem, StoredTrack, SystemId, Trial};
-use crate::{Error, Result, Summary, report};
+use crate::design::Design;
+use crate::experiment::Condition;
+use crate::store::{ConditionId, QueryKey, Store, StoredSystem, StoredTrack, SystemId, Trial};
+use crate::{Error, Result, Summary};
 
 /// Every system in a run's folder, on the conditions and the test set of the latest run there.
 pub struct Results {
@@ -106,12 +106,6 @@ impl Results {
             }
         }
         warnings
-    }
-
-    /// Writes `report.html`, `report.md`, `summary.csv`, `queries.csv`, `roc.csv` and the folder
-    /// `plots` into `folder`.
-    pub fn write_report(&self, folder: impl AsRef<Path>) -> Result<()> {
-        report::write(self, folder.as_ref())
     }
 
     fn planned_queries(&self) -> usize {

@@ -1,8 +1,7 @@
 //! The headers of WAV, RF64, Wave64 and AIFF, which are all lists of named chunks.
 
 use super::pcm::{Encoding, Layout};
-use crate::check_limits;
-use crate::fault::{Fault, Outcome};
+use crate::fault::{Fault, Outcome, check_limits};
 use crate::input::{Input, big_endian, little_endian};
 
 /// Every field that matters lies within this much of its chunk.

@@ -14,9 +14,9 @@ use symphonia::core::units::{Duration, Timestamp};
 
 use super::opus::Opus;
 use super::pcm::{Layout, from_i32};
-use crate::fault::{Fault, Outcome, without_panic};
+use crate::AudioInfo;
+use crate::fault::{Fault, Outcome, check_limits, without_panic};
 use crate::mixer::Mixer;
-use crate::{AudioInfo, check_limits};
 
 enum Kind {
     Symphonia(Box<dyn AudioDecoder>),

@@ -11,10 +11,10 @@ use super::clock::Clock;
 use super::codec::{Codec, is_lossless};
 use super::ffmpeg_output::Output;
 use super::{Decoder, no_such_track};
-use crate::fault::{Fault, Outcome};
+use crate::AudioInfo;
+use crate::fault::{Fault, Outcome, check_limits};
 use crate::input::Input;
 use crate::mixer::Mixer;
-use crate::{AudioInfo, check_limits};
 
 /// Demuxers that read their own input and nothing else. Playlists, `concat`, HLS and DASH would
 /// let a file name other files and addresses for ffmpeg to open.

@@ -16,6 +16,7 @@ mod mp4;
 mod ogg;
 mod opus;
 mod pcm;
+mod pcm_file;
 
 use super::fault::{Fault, Outcome};
 use super::input::Input;
@@ -98,7 +99,7 @@ fn open_single_track(mut input: Input, format: Format) -> Outcome<Attempt> {
     Ok(match format {
         Format::Flac => flac::open(input)?,
         Format::Chunked => match chunks::read_header(&mut input)? {
-            Content::Pcm(layout) => Attempt::Opened(Box::new(pcm::Pcm::new(input, layout))),
+            Content::Pcm(layout) => Attempt::Opened(Box::new(pcm_file::Pcm::new(input, layout))),
             Content::MpegFrames => frames::open(input)?,
             Content::Other(what) => Attempt::declined(input, what),
             Content::Adpcm => {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::block::Changes;
 use super::chunks::Chunks;
+use super::container::{Container, unwritable_format};
 use super::flac::Flac;
 use super::found::Found;
 use super::inventory::Inventory;
@@ -23,21 +24,6 @@ use crate::sniff::{Format, sniff};
 const MAX_LEADING_TAGS: usize = 16;
 /// A recording of a stream may start with the end of a frame, which is no longer than this.
 const MAX_PARTIAL_FRAME_BYTES: u64 = 4096;
-
-/// A format that keeps tags inside its own structure.
-pub trait Container {
-    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()>;
-
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()>;
-
-    /// Lists every part that the changes are not about.
-    fn list_kept(
-        &self,
-        source: &Source,
-        changes: &Changes,
-        parts: &mut Inventory,
-    ) -> io::Result<()>;
-}
 
 /// What lies between the leading and the trailing tags, by where its own tags belong.
 enum Body {
@@ -164,10 +150,6 @@ impl Body {
     fn container(container: impl Container + 'static) -> Self {
         Self::Container(Box::new(container))
     }
-}
-
-pub fn unwritable_format() -> io::Error {
-    refusal("earmark cannot write tags in this format")
 }
 
 fn open_input(path: &Path) -> io::Result<Input> {

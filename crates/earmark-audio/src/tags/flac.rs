@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::block::{Changes, MAX_FIELDS};
-use super::file::Container;
+use super::container::Container;
 use super::found::Found;
 use super::inventory::Inventory;
 use super::source::{Source, refusal, too_large};

@@ -7,6 +7,7 @@
 mod ape;
 mod block;
 mod chunks;
+mod container;
 mod file;
 mod flac;
 mod foreign;

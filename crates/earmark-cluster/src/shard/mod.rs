@@ -14,11 +14,9 @@ use earmark_core::{Catalogue, Result, Store};
 use tokio::sync::watch;
 
 use crate::broker::{Broker, Link, PAUSE};
-use crate::log::{self, Founding};
+use crate::log::{self, Founding, check_name};
 use crate::protocol::Presence;
 use crate::{failure, status};
-
-const MAX_NAME_LENGTH: usize = 64;
 
 /// A replica of a shard. Processes that give one name are replicas of each other.
 pub struct Shard {
@@ -108,15 +106,4 @@ impl Member {
             is_serving: self.is_serving.load(Ordering::Relaxed),
         }
     }
-}
-
-/// A name becomes part of subjects and of a stream's name.
-pub(crate) fn check_name(name: &str) -> Result<()> {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_');
-    if (1..=MAX_NAME_LENGTH).contains(&name.len()) && name.bytes().all(is_plain) {
-        return Ok(());
-    }
-    Err(failure(format!(
-        "{name:?} is no name for a shard: use 1 to {MAX_NAME_LENGTH} ASCII letters, digits, - and _"
-    )))
 }

@@ -8,10 +8,10 @@ use std::path::Path;
 use earmark_core::sharding::{Replica, allow_replica, identity};
 use earmark_core::{Catalogue, Result, Search, UpgradeEvent, UpgradeOptions, UpgradeReport};
 
-use super::{check_name, joining};
+use super::joining;
 use crate::broker::{Broker, Link};
 use crate::failure;
-use crate::log::{self, Founding};
+use crate::log::{self, Founding, check_name};
 use crate::registry::Listing;
 
 impl Broker {

@@ -6,12 +6,12 @@ use earmark_audio::read_tags;
 
 use super::renames::{RenameDetector, Timing};
 use super::stamp::{Stamp, content_hash};
-use super::store::{NewTrack, Outcome};
+use super::store::NewTrack;
 use super::{Catalogue, rows::TrackRow};
 use crate::batch::{self, MAX_GROUP_SECONDS, Step};
 use crate::files::absolute;
 use crate::portable::Portable;
-use crate::{Audio, Engine, Error, Fingerprint, Result, Search, Tags, find_audio};
+use crate::{Audio, Engine, Error, Fingerprint, Outcome, Result, Search, Tags, find_audio};
 
 /// What became of one file.
 #[derive(Debug)]

@@ -8,11 +8,12 @@ use earmark_fingerprint::index::Segment;
 use serde::Serialize;
 
 use super::Catalogue;
-use super::folder::{Folder, is_catalogue};
+use super::folder::Folder;
 use super::manifest::Manifest;
 use super::reader::open_segment;
 use super::rows::{Row, SegmentRow, TrackRow, path_bytes};
 use super::snapshot::Snapshot;
+use crate::files::is_catalogue;
 use crate::{Error, Result};
 
 /// Bytes copied between reports of progress.

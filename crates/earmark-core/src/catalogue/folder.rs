@@ -5,18 +5,14 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::wal;
+use crate::files::{MANIFEST, is_catalogue, with_ending};
 use crate::{Error, Result};
 
-const MANIFEST: &str = "earmark.sqlite";
 const SEGMENTS: &str = "segments";
 const SEGMENT_EXTENSION: &str = "seg";
 const LOCK: &str = "earmark.lock";
 const BACKUP_MARKER: &str = "earmark.backup";
 const DAMAGED_PREFIX: &str = "damaged-";
-
-pub(crate) fn is_catalogue(folder: &Path) -> bool {
-    folder.join(MANIFEST).exists()
-}
 
 #[derive(Clone)]
 pub(super) struct Folder(PathBuf);
@@ -198,12 +194,6 @@ impl Lock {
     fn wait_for(file: File) -> io::Result<Self> {
         file.lock().map(|()| Self(file))
     }
-}
-
-pub(super) fn with_ending(path: &Path, ending: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(ending);
-    name.into()
 }
 
 pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {

@@ -33,21 +33,22 @@ use earmark_fingerprint::engine::passes;
 use earmark_fingerprint::index::Index;
 use serde::Serialize;
 
+use crate::files::is_catalogue;
 use crate::portable::Reference;
 use crate::{
     Alignment, Audio, Effort, Engine, EngineOptions, Error, Excerpt, Fingerprint, Identification,
-    IdentifyOptions, Match, Result, Search, Store, Tags, Track, TrackId,
+    IdentifyOptions, Match, Outcome, Result, Search, Store, Tags, Track, TrackId,
 };
 pub use add::{AddEvent, Added};
 pub use backup::Backup;
 use folder::Folder;
-pub(crate) use folder::is_catalogue;
 use manifest::Manifest;
 pub use missing::MissingFiles;
 use reader::{Reader, View};
-pub use replica::{Change, Foreseen, Mark, Origin, Replica};
+pub use replica::{Change, Foreseen, Origin, Replica};
+pub use rows::Mark;
 pub(crate) use stamp::content_hash;
-pub use store::{NewTrack, Outcome};
+pub use store::NewTrack;
 pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 
 /// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].

@@ -9,24 +9,14 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::manifest::Manifest;
 use super::reader::View;
-use super::rows::{Row, TrackRow};
+use super::rows::{Mark, Row, TrackRow};
 use super::store::Commit;
 use super::writer::Writer;
-use super::{Catalogue, NewTrack, Outcome};
+use super::{Catalogue, NewTrack};
 use crate::portable::Reference;
-use crate::{Effort, Error, Excerpt, Match, Result, Search, Tags, TrackId};
+use crate::{Effort, Error, Excerpt, Match, Outcome, Result, Search, Tags, TrackId};
 
 pub struct Replica(pub Catalogue);
-
-/// How far a catalogue has followed which log.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Mark {
-    pub shard: String,
-    pub log: String,
-    pub position: u64,
-    /// A hash of the entry at `position`, by which a log that has lost entries is noticed.
-    pub witness: u64,
-}
 
 /// What a catalogue holds before it follows a log.
 pub struct Origin {

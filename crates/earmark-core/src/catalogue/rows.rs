@@ -6,7 +6,6 @@ use earmark_fingerprint::engine::Identity;
 use rusqlite::types::{Value, ValueRef};
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::replica::Mark;
 use super::stamp::Stamp;
 use crate::{Tags, Track, TrackId};
 
@@ -204,6 +203,17 @@ impl Row for CounterRow {
         let [name, next] = values else { return None };
         Some(Self { name: name.as_str().ok()?.to_owned(), next: unsigned(next)? })
     }
+}
+
+/// How far a catalogue has followed which log.
+#[derive(Debug, Clone, PartialEq)]
+#[allow(missing_docs, reason = "it is not part of the API")]
+pub struct Mark {
+    pub shard: String,
+    pub log: String,
+    pub position: u64,
+    /// A hash of the entry at `position`, by which a log that has lost entries is noticed.
+    pub witness: u64,
 }
 
 impl Row for Mark {

@@ -4,8 +4,7 @@ use earmark_fingerprint::engine::Identity;
 
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
-use super::replica::Mark;
-use super::rows::{CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow};
+use super::rows::{CounterRow, FileRow, Mark, RemovedRow, Row, SegmentRow, TrackRow};
 use crate::Result;
 
 pub(super) struct Snapshot {

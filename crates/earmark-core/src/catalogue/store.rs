@@ -15,7 +15,7 @@ use super::stamp::is_gone;
 use super::writer::Writer;
 use super::{Catalogue, dropped};
 use crate::portable::Reference;
-use crate::{Engine, Error, Fingerprint, Reason, Result, Search, Tags, Track, TrackId};
+use crate::{Engine, Error, Fingerprint, Outcome, Result, Search, Tags, TrackId};
 
 /// A fingerprint, and what to store with it.
 #[derive(Debug, Clone)]
@@ -99,41 +99,6 @@ impl NewTrack {
             () => Outcome::Unchanged,
         };
         (row.clone(), outcome(row.into_track()))
-    }
-}
-
-/// What became of one file or fingerprint.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// It is a new track.
-    New(Track),
-    /// The file's sound has changed, so it is a new track in place of the old one.
-    Replaced(Track),
-    /// Its track was stored already, and has new tags.
-    Retagged(Track),
-    /// Its track was stored from a file that is no longer there, and now has this path.
-    Moved(Track),
-    /// It is the same sound as this track, which was stored from another file.
-    Duplicate(Track),
-    /// Its track was stored already, just as it is.
-    Unchanged(Track),
-    /// No query could find it, so it was not stored.
-    Skipped(Reason),
-}
-
-impl Outcome {
-    /// The track that holds the sound now.
-    pub fn track(&self) -> Option<&Track> {
-        match self {
-            Self::New(track)
-            | Self::Replaced(track)
-            | Self::Retagged(track)
-            | Self::Moved(track)
-            | Self::Duplicate(track)
-            | Self::Unchanged(track) => Some(track),
-            Self::Skipped(_) => None,
-        }
     }
 }
 

@@ -4,18 +4,27 @@
 //! another user, the catalogue's owner may be unable to write them, and so unable to commit.
 
 use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags};
 
-use super::folder::with_ending;
+use crate::files::{copy_file, with_ending};
 
 /// A search that has created an empty log, as a writer closed, lets go of it within this time.
 const EMPTY_LOG_WAIT: Duration = Duration::from_millis(500);
 
 pub(super) fn log_of(manifest: &Path) -> PathBuf {
     with_ending(manifest, "-wal")
+}
+
+/// Copies a manifest's log, which it has only while it is open or after a crash.
+pub(super) fn copy_log(from: &Path, to: &Path) -> io::Result<()> {
+    match copy_file(&log_of(from), &log_of(to)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        copied => copied,
+    }
 }
 
 /// Whether there is a log with anything in it. With none, the file alone holds every commit.

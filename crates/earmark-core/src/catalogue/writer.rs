@@ -13,8 +13,7 @@ use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
 use super::merging::{self, Size};
 use super::reader::load_index;
-use super::replica::Mark;
-use super::rows::{RemovedRow, Row, SegmentRow, TrackRow, integer};
+use super::rows::{Mark, RemovedRow, Row, SegmentRow, TrackRow, integer};
 use crate::catalogue::segment_file;
 use crate::{Engine, Error, Result, Tags, TrackId};
 

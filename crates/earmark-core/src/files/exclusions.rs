@@ -4,7 +4,7 @@ use std::path::{Path, is_separator};
 
 use glob::{MatchOptions, Pattern};
 
-use super::absolute;
+use super::paths::absolute;
 use crate::{Error, Result};
 
 const OPTIONS: MatchOptions = MatchOptions {

@@ -1,17 +1,17 @@
 //! From the paths that a user names to the audio files in them.
 
 mod exclusions;
+mod paths;
 mod system_folders;
 
-use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use earmark_audio::is_plainly_not_audio;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
-use crate::catalogue::is_catalogue;
 pub use exclusions::Exclusions;
+pub(crate) use paths::{MANIFEST, absolute, copy_file, is_catalogue, with_ending};
 pub(crate) use system_folders::is_system_folder;
 
 /// What [`find_audio`] found.
@@ -84,21 +84,4 @@ impl FoundFiles {
             _ => self.skipped += 1,
         }
     }
-}
-
-/// One spelling for a path, whether or not it exists. Links keep their own names.
-pub(crate) fn absolute(path: &Path) -> io::Result<PathBuf> {
-    let mut plain = PathBuf::new();
-    for component in std::path::absolute(path)?.components() {
-        if component == Component::ParentDir {
-            // `..` after a link leaves the link's target, not the folder that holds the link.
-            if plain.is_symlink() {
-                plain = plain.canonicalize()?;
-            }
-            plain.pop();
-        } else {
-            plain.push(component);
-        }
-    }
-    Ok(plain)
 }

@@ -11,8 +11,8 @@ use earmark_core::{Alignment, Audio, find_audio};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::design::{Design, Synthetic};
 use crate::error::{At, Attempt};
-use crate::experiment::{Design, Synthetic};
 use crate::filter::{Clip, SoundFiles, Step};
 use crate::sound::{Format, Source};
 use crate::{Error, Result};

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::{Role, Track, TrackId};
-use crate::experiment::Design;
+use crate::design::Design;
 use crate::{Error, Result};
 
 /// A track or a recorded query that is in use.

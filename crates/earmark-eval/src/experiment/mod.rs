@@ -8,8 +8,7 @@ mod systems;
 
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
-
+use crate::design::{Design, Synthetic};
 use crate::seed::Seed;
 use crate::sound::Format;
 use crate::system::SystemSpec;
@@ -36,33 +35,6 @@ pub struct Experiment {
     pub(crate) rounds: u32,
     pub(crate) systems: Vec<SystemSpec>,
     pub(crate) conditions: Vec<Condition>,
-}
-
-/// What may not change between runs into one folder, because every stored answer depends on it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Design {
-    pub seed: Seed,
-    pub folders: Vec<PathBuf>,
-    /// Folders whose tracks are never held back, and give no queries.
-    #[serde(default)]
-    pub always_stored: Vec<PathBuf>,
-    /// The file that lists the recorded queries.
-    #[serde(rename = "recordings")]
-    pub answers: Option<PathBuf>,
-    #[serde(rename = "list of recordings")]
-    pub answers_digest: Option<String>,
-    pub synthetic: Option<Synthetic>,
-    pub exclude: Vec<String>,
-    pub hold_back: f64,
-    pub min_seconds: f64,
-    pub excerpt_seconds: Option<f64>,
-    pub query_format: Format,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Synthetic {
-    pub tracks: u32,
-    pub seconds: f64,
 }
 
 impl Experiment {

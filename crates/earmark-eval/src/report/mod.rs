@@ -18,7 +18,15 @@ use document::Block;
 
 const PLOTS: &str = "plots";
 
-pub(crate) fn write(results: &Results, folder: &Path) -> Result<()> {
+impl Results {
+    /// Writes `report.html`, `report.md`, `summary.csv`, `queries.csv`, `roc.csv` and the folder
+    /// `plots` into `folder`.
+    pub fn write_report(&self, folder: impl AsRef<Path>) -> Result<()> {
+        write(self, folder.as_ref())
+    }
+}
+
+fn write(results: &Results, folder: &Path) -> Result<()> {
     let blocks = content::blocks(results)?;
     save(&folder.join("report.html"), html::page(&results.title, &blocks).as_bytes())?;
     save(&folder.join("report.md"), markdown::page(&results.title, &blocks).as_bytes())?;

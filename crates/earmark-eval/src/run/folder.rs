@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 use tempfile::TempDir;
 
+use crate::design::Design;
 use crate::error::At;
-use crate::experiment::Design;
 use crate::store::{self, Store, SystemId};
 use crate::system::SystemSpec;
 use crate::{Error, Result};

@@ -6,25 +6,16 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use earmark_core::Alignment;
 use serde::{Deserialize, Serialize};
 
-use crate::corpus::{Member, TrackId, save};
+use crate::corpus::{Member, save};
 use crate::error::{At, Attempt};
 use crate::filter::{Clip, SoundFiles, Step};
 use crate::seed::Seed;
 use crate::sound::{Format, Source};
-use crate::store::{ConditionId, SystemId};
-use crate::system::{Answer, System};
+use crate::store::{Made, Outcome, QueryKey, SystemId};
+use crate::system::System;
 use crate::{Error, Result};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct QueryKey {
-    pub condition: ConditionId,
-    pub track: TrackId,
-    /// Counted from 1.
-    pub round: u32,
-}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Job {
@@ -41,20 +32,6 @@ pub(crate) struct Query {
     pub systems: Vec<SystemId>,
     /// Of the audio that other systems have had already.
     pub digest: Option<String>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Outcome {
-    pub key: QueryKey,
-    pub made: Attempt<Made>,
-    pub answers: Vec<(SystemId, Answer)>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Made {
-    pub choices: Vec<Step>,
-    pub truth: Alignment,
-    pub digest: String,
 }
 
 pub(crate) struct Worker {

@@ -12,11 +12,11 @@ use std::path::Path;
 
 use crate::error::At;
 use crate::filter::{self, SoundFiles};
+use crate::store::Outcome;
 use crate::system::SystemSpec;
 use crate::{Error, Experiment, Result, corpus, queue};
 use folder::Folder;
 use job::Worker;
-pub(crate) use job::{Outcome, QueryKey};
 use plan::Plan;
 
 /// How to run an experiment.

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::job::{Job, Query, QueryKey};
+use super::job::{Job, Query};
 use crate::Experiment;
 use crate::corpus::Member;
-use crate::store::{ConditionId, SystemId};
+use crate::store::{ConditionId, QueryKey, SystemId};
 
 /// A job's queries share the decoding of their track, and are lost together by an interruption.
 const QUERIES_PER_JOB: usize = 40;

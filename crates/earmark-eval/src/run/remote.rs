@@ -7,11 +7,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use super::job::{Job, Outcome, Worker};
+use super::job::{Job, Worker};
 use super::{Event, RunOptions};
 use crate::error::At;
 use crate::filter::{self, SoundFiles, Step};
-use crate::store::SystemId;
+use crate::store::{Outcome, SystemId};
 use crate::system::{Kind, SystemSpec};
 use crate::{Error, Experiment, Result};
 

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::Event;
 use super::folder::Folder;
 use crate::corpus::{self, Member, Track};
-use crate::experiment::Design;
+use crate::design::Design;
 use crate::sound::{needs_ffmpeg, tools};
 use crate::{Error, Result, queue};
 

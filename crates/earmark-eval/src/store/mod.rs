@@ -1,5 +1,6 @@
 //! A run's SQLite database, which holds every choice and every answer.
 
+mod outcome;
 mod read;
 mod write;
 
@@ -10,6 +11,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::At;
 use crate::{Error, Result};
+pub(crate) use outcome::{Made, Outcome, QueryKey};
 pub(crate) use read::{StoredSystem, StoredTrack, Trial};
 
 pub(crate) type SystemId = u32;

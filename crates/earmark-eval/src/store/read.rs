@@ -5,12 +5,11 @@ use std::collections::HashMap;
 use earmark_core::Alignment;
 use rusqlite::Row;
 
-use super::{ConditionId, Store, SystemId, json_in};
+use super::{ConditionId, QueryKey, Store, SystemId, json_in};
 use crate::Result;
 use crate::corpus::{Recording, Role, Track, TrackId};
 use crate::experiment::Condition;
 use crate::filter::Step;
-use crate::run::QueryKey;
 use crate::system::{Answer, Found};
 
 pub(crate) struct StoredTrack {

@@ -5,10 +5,9 @@ use std::collections::HashSet;
 use rusqlite::params;
 use serde_json::json;
 
-use super::{ConditionId, Store, SystemId};
+use super::{ConditionId, Outcome, Store, SystemId};
 use crate::corpus::{Member, Role, Track};
 use crate::experiment::Condition;
-use crate::run::Outcome;
 use crate::system::{Answer, Ingested};
 use crate::{Error, Result};
 

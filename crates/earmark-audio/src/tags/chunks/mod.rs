@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use lofty::tag::TagType;
 
 use super::block::{Changes, latin1, until_zero};
-use super::file::{Container, unwritable_format};
+use super::container::{Container, unwritable_format};
 use super::found::Found;
 use super::id3v2;
 use super::inventory::Inventory;

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::block::Changes;
-use super::file::Container;
+use super::container::Container;
 use super::found::Found;
 use super::inventory::Inventory;
 use super::source::{Source, refusal};

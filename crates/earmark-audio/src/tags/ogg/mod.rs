@@ -8,7 +8,7 @@ use std::ops::Range;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::block::Changes;
-use super::file::Container;
+use super::container::Container;
 use super::flac;
 use super::found::Found;
 use super::inventory::Inventory;

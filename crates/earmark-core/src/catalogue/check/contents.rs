@@ -8,13 +8,12 @@ use earmark_fingerprint::engine::Identity;
 use rusqlite::types::ValueRef;
 
 use super::Fault;
-use super::set_aside::copy_log;
 use crate::catalogue::folder::Folder;
 use crate::catalogue::manifest::{Manifest, PAGE_BYTES};
-use crate::catalogue::replica::Mark;
 use crate::catalogue::rows::{
-    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, checksum,
+    CounterRow, FileRow, Mark, RemovedRow, Row, SegmentRow, TrackRow, checksum,
 };
+use crate::catalogue::wal::copy_log;
 use crate::{Engine, EngineOptions, Error, Result, TrackId};
 
 /// Where SQLite's header counts the file's pages. With 0 there, the file's length tells.

@@ -24,7 +24,8 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::Catalogue;
-use super::folder::{Folder, is_catalogue};
+use super::folder::Folder;
+use crate::files::is_catalogue;
 use crate::{Error, Result, Track};
 use contents::Contents;
 use survey::{Sources, Survey};

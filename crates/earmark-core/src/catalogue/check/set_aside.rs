@@ -1,7 +1,6 @@
 //! Keeping a catalogue as it was, before a repair drops anything from it.
 
-use std::fs::{self, File};
-use std::io;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::contents::Contents;
@@ -10,7 +9,8 @@ use crate::catalogue::dropped;
 use crate::catalogue::folder::{Folder, sync_folder};
 use crate::catalogue::manifest::Manifest;
 use crate::catalogue::snapshot::Snapshot;
-use crate::catalogue::wal::log_of;
+use crate::catalogue::wal::copy_log;
+use crate::files::copy_file;
 use crate::{Error, Result};
 
 /// Makes a new folder inside `catalogue` that is a catalogue itself, damage and all, and returns it.
@@ -46,17 +46,4 @@ fn copy_catalogue(from: &Folder, to: &Folder, contents: &Contents) -> Result<()>
     }
     let (from, to) = (from.manifest(), to.manifest());
     copy_file(&from, &to).and_then(|()| copy_log(&from, &to)).map_err(|e| Error::storage(&to, e))
-}
-
-/// Copies a manifest's write-ahead log, which it has only while it is open or after a crash.
-pub(super) fn copy_log(from: &Path, to: &Path) -> io::Result<()> {
-    match copy_file(&log_of(from), &log_of(to)) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        copied => copied,
-    }
-}
-
-fn copy_file(from: &Path, to: &Path) -> io::Result<()> {
-    let (mut from, mut to) = (File::open(from)?, File::create(to)?);
-    io::copy(&mut from, &mut to).and_then(|_| to.sync_all())
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::correlation::{BLOCK, Correlation, Peak};
 use super::interpolation::read_beside;
-use super::{energy, median, pre_emphasised, sample_count, seconds};
+use super::{Line, energy, median, pre_emphasised, sample_count, seconds};
 use crate::Result;
 use crate::library::scratch::Spool;
 
@@ -27,25 +27,6 @@ const CONFIRMING_BLOCKS: usize = 6;
 const SLICE: usize = 160;
 /// Seconds. A cut that lies in a longer pause is placed near the sound before it.
 const MAX_CUT_SEARCH: f64 = 30.0;
-
-/// A's time as a function of B's.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Line {
-    /// A's time at B's first sample.
-    pub offset: f64,
-    /// Seconds of A in a second of B.
-    pub speed: f64,
-}
-
-impl Line {
-    pub fn a_time(&self, b_time: f64) -> f64 {
-        self.offset + b_time * self.speed
-    }
-
-    pub fn b_time(&self, a_time: f64) -> f64 {
-        (a_time - self.offset) / self.speed
-    }
-}
 
 /// Seconds of B that follow one line.
 #[derive(Debug, Clone)]

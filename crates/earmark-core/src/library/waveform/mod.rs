@@ -12,13 +12,15 @@ mod correlation;
 mod differences;
 mod hum;
 mod interpolation;
+mod line;
 mod overlay;
 mod stft;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use alignment::{Line, Segment, align};
+pub(super) use alignment::{Segment, align};
 pub(super) use differences::{Differences, differences};
+pub(super) use line::Line;
 pub(super) use overlay::overlaid_seconds;
 
 /// Hertz. Above the 7 kHz that this rate keeps, codecs replace the waveform with similar noise.

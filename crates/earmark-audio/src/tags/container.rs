@@ -1,0 +1,27 @@
+//! What every format with tags inside it provides.
+
+use std::io::{self, Write};
+
+use super::block::Changes;
+use super::found::Found;
+use super::inventory::Inventory;
+use super::source::{Source, refusal};
+
+/// A format that keeps tags inside its own structure.
+pub trait Container {
+    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()>;
+
+    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()>;
+
+    /// Lists every part that the changes are not about.
+    fn list_kept(
+        &self,
+        source: &Source,
+        changes: &Changes,
+        parts: &mut Inventory,
+    ) -> io::Result<()>;
+}
+
+pub fn unwritable_format() -> io::Error {
+    refusal("earmark cannot write tags in this format")
+}
