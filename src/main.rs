@@ -43,6 +43,10 @@ fn main() -> ExitCode {
         fpcalc.exit();
     }
     let Command { verb, options } = Command::parse();
+    // Services keep a log instead.
+    if !matches!(verb, Verb::Serve(_) | Verb::Cluster(_)) {
+        output::show_library_warnings();
+    }
     let options = options.resolved();
     let status = match options.limit_threads().and_then(|()| verb.run(&options)) {
         Ok(status) => status,

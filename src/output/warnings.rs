@@ -4,23 +4,21 @@ use std::fmt::Debug;
 use std::io::{self, IsTerminal, Write};
 
 use tracing::field::Field;
-use tracing::subscriber::DefaultGuard;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::util::SubscriberInitExt;
 
-/// Prints the library's warnings from this thread, until the guard is dropped.
-pub fn show_library_warnings() -> DefaultGuard {
-    tracing::subscriber::set_default(tracing_subscriber::registry().with(Warnings))
+/// From now on, prints the warnings of earmark's libraries, unless the program keeps a log.
+pub fn show_library_warnings() {
+    let own = Targets::new().with_target("earmark", Level::WARN);
+    let _ = tracing_subscriber::registry().with(Warnings).with(own).try_init();
 }
 
 struct Warnings;
 
 impl<S: Subscriber> Layer<S> for Warnings {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let about = event.metadata();
-        if *about.level() > Level::WARN || !about.target().starts_with("earmark_core") {
-            return;
-        }
         event.record(&mut |field: &Field, value: &dyn Debug| {
             if field.name() == "message" {
                 clear_progress_bar();

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::Status;
 use crate::options::Options;
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{Output, Record, json, words};
 
 const COLUMNS: [&str; 10] =
     ["type", "file", "cause", "harm", "id", "path", "duration", "title", "artist", "album"];
@@ -24,7 +24,6 @@ impl Check {
     pub fn run(self, options: &Options) -> Result<Status> {
         let folder = options.folder()?;
         let mut output = Output::new(options.format, &COLUMNS);
-        let _warnings = output::show_library_warnings();
         let bar = output.show_percentage("checking");
         let progress = |done, total| bar.set(done, total);
         let report = match self.repair {

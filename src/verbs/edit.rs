@@ -4,8 +4,8 @@ use earmark_core::TrackId;
 use super::Status;
 use super::list::Layout;
 use crate::options::{Options, key_and_value};
+use crate::output::Output;
 use crate::output::table::Column;
-use crate::output::{self, Output};
 
 /// Set a track's tags in the catalogue
 ///
@@ -21,7 +21,6 @@ pub struct Edit {
 
 impl Edit {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let _warnings = output::show_library_warnings();
         let track = options.store()?.edit(self.id, &self.tags.into_iter().collect())?;
         let mut layout = Layout::default();
         layout.fit(&track);

@@ -28,7 +28,6 @@ pub struct Remove {
 
 impl Remove {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let _warnings = output::show_library_warnings();
         let (mut tracks, mut failures) = (Vec::new(), Vec::new());
         let store: Box<dyn Store> = if self.missing {
             let catalogue = options.catalogue()?;

@@ -51,7 +51,6 @@ impl Upgrade {
         ) -> earmark_core::Result<UpgradeReport>,
     ) -> Result<Status> {
         let mut output = Output::new(options.format, &COLUMNS);
-        let _warnings = output::show_library_warnings();
         let mut settings = UpgradeOptions::default();
         settings.drop_missing = self.drop_missing;
         let (mut reading, mut indexing) = (None, None);

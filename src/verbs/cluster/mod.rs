@@ -97,6 +97,7 @@ impl Cluster {
             }
             Action::Status => status::show(&options.nats.connect()?.status()?, options)?,
             Action::UpgradeShard { name, upgrade } => {
+                output::show_library_warnings();
                 let (broker, folder) = (options.nats.connect()?, options.own_folder()?);
                 let engine = Catalogue::open(&folder)?.engine().clone();
                 return upgrade.run_with(&engine, options, |settings, progress| {

@@ -46,7 +46,9 @@ pub fn read_tags(path: &Path) -> Tags {
     // Reading a pipe would take its audio from the decoder.
     if path.is_file() {
         // What was found before any trouble stands.
-        let _ = without_panic(|| Ok(TaggedFile::open(path)?.read(&mut found)?));
+        if let Err(fault) = without_panic(|| Ok(TaggedFile::open(path)?.read(&mut found)?)) {
+            tracing::debug!("some tags may be missing: {}", fault.about(&path.to_string_lossy()));
+        }
     }
     found.finish()
 }

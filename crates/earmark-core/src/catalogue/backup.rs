@@ -13,7 +13,7 @@ use super::manifest::Manifest;
 use super::reader::open_segment;
 use super::rows::{Row, SegmentRow, TrackRow, path_bytes};
 use super::snapshot::Snapshot;
-use crate::files::is_catalogue;
+use crate::files::{is_catalogue, remove_or_warn};
 use crate::{Error, Result};
 
 /// Bytes copied between reports of progress.
@@ -154,7 +154,7 @@ fn copy_segment(
         fs::rename(&draft, path)
     });
     // On a full disk, half a segment should not keep it full.
-    let _ = fs::remove_file(&draft);
+    remove_or_warn(&draft);
     written?;
     open_segment(target, row)?.check()
 }

@@ -48,7 +48,14 @@ pub(super) fn write_list<'a>(
 pub(super) fn edits_by_digest(catalogue: &Folder) -> HashMap<u128, Tags> {
     let mut tracks = Vec::<DroppedTrack>::new();
     for folder in catalogue.damaged_folders() {
-        let list = fs::read_to_string(folder.join(FILE_NAME)).unwrap_or_default();
+        let path = folder.join(FILE_NAME);
+        let list = fs::read_to_string(&path).unwrap_or_else(|cause| {
+            tracing::warn!(
+                "cannot read {}, so its edits are not restored: {cause}",
+                path.display()
+            );
+            String::new()
+        });
         tracks.extend(list.lines().filter_map(|line| serde_json::from_str(line).ok()));
     }
     // A recording that was dropped twice had its latest edits under its latest id.

@@ -29,7 +29,10 @@ impl Catalogue {
             return Ok(());
         }
         // The search has its answer, even if the rest of the file cannot be read.
-        let Ok(print) = Audio::open(file).and_then(|audio| self.engine().fingerprint(audio)) else {
+        let print = Audio::open(file).and_then(|audio| self.engine().fingerprint(audio));
+        let Ok(print) =
+            print.inspect_err(|error| tracing::debug!("copies are not ranked: {error}"))
+        else {
             return Ok(());
         };
         let exact = self.reader.read(|manifest| manifest.track_with_digest(print.digest()))?;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::wal;
-use crate::files::{MANIFEST, is_catalogue, with_ending};
+use crate::files::{MANIFEST, is_catalogue, remove_or_warn, with_ending};
 use crate::{Error, Result};
 
 const SEGMENTS: &str = "segments";
@@ -93,7 +93,7 @@ impl Folder {
         // A log that outlived its database would be applied to the next one.
         let forget_log = |database: &Path| {
             for ending in ["-wal", "-shm", "-journal"] {
-                let _ = fs::remove_file(with_ending(database, ending));
+                remove_or_warn(&with_ending(database, ending));
             }
         };
         forget_log(&draft);
@@ -104,7 +104,7 @@ impl Folder {
             fs::rename(&draft, &manifest).and_then(|()| sync_folder(&self.0)).map_err(failed)
         });
         forget_log(&draft);
-        let _ = fs::remove_file(&draft);
+        remove_or_warn(&draft);
         written
     }
 
@@ -159,8 +159,11 @@ impl Folder {
     /// Deletes the segment files that are not needed: merged ones, and those of a failed commit.
     pub fn sweep(&self, _lock: &Lock, is_needed: impl Fn(u64, &Path) -> bool) {
         for (_, path) in self.segment_files().filter(|(id, path)| !is_needed(*id, path)) {
-            // Windows keeps a file that a reader has mapped. A later sweep gets it.
-            let _ = fs::remove_file(path);
+            match cfg!(windows) {
+                // It keeps a file that a reader has mapped. A later sweep gets it.
+                true => _ = fs::remove_file(path),
+                false => remove_or_warn(&path),
+            }
         }
     }
 

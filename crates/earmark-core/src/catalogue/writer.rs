@@ -15,6 +15,7 @@ use super::merging::{self, Size};
 use super::reader::load_index;
 use super::rows::{Mark, RemovedRow, Row, SegmentRow, TrackRow, integer};
 use crate::catalogue::segment_file;
+use crate::files::remove_or_warn;
 use crate::{Engine, Error, Result, Tags, TrackId};
 
 pub(super) struct Writer<'a> {
@@ -57,10 +58,12 @@ impl Catalogue {
         let result = writer.manifest.transaction(|| change(&writer));
         if result.is_ok() {
             // A later backup must not overwrite this change.
-            let _ = std::fs::remove_file(self.folder.backup_marker());
+            remove_or_warn(&self.folder.backup_marker());
             writer.merge_or_warn();
         }
-        let _ = writer.sweep();
+        if let (Err(error), Ok(_)) = (writer.sweep(), &result) {
+            tracing::warn!("the change is stored, but unused segments were not deleted: {error}");
+        }
         result
     }
 }

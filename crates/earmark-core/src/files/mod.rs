@@ -11,7 +11,7 @@ use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
 pub use exclusions::Exclusions;
-pub(crate) use paths::{MANIFEST, absolute, copy_file, is_catalogue, with_ending};
+pub(crate) use paths::{MANIFEST, absolute, copy_file, is_catalogue, remove_or_warn, with_ending};
 pub(crate) use system_folders::is_system_folder;
 
 /// What [`find_audio`] found.

@@ -1,6 +1,6 @@
 //! Paths and files, for both the search for audio and the catalogue.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
@@ -38,4 +38,13 @@ pub(crate) fn with_ending(path: &Path, ending: &str) -> PathBuf {
 pub(crate) fn copy_file(from: &Path, to: &Path) -> io::Result<()> {
     let (mut from, mut to) = (File::open(from)?, File::create(to)?);
     io::copy(&mut from, &mut to).and_then(|_| to.sync_all())
+}
+
+/// Deletes a file, if it exists, where a failure need not stop the work.
+pub(crate) fn remove_or_warn(path: &Path) {
+    if let Err(cause) = fs::remove_file(path)
+        && path.exists()
+    {
+        tracing::warn!("cannot delete {}: {cause}", path.display());
+    }
 }

@@ -187,7 +187,9 @@ pub(super) fn is_overlaid(path: &Path, plays: &[Play]) -> Result<bool> {
     if !track.path.is_file() || same_file::is_same_file(path, &track.path).unwrap_or(true) {
         return Ok(false);
     }
-    let Ok(a) = Decoded::open(&track.path) else { return Ok(false) };
+    let a = Decoded::open(&track.path);
+    let a = a.inspect_err(|error| tracing::warn!("track {} is not compared: {error}", track.id));
+    let Ok(a) = a else { return Ok(false) };
     let b = Decoded::open(path)?;
     let aligned = align(&a.spool, &b.spool, guess, b.extent())?;
     Ok(aligned.found >= MIN_FOUND_SHARE

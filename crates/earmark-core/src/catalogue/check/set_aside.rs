@@ -29,7 +29,9 @@ pub(super) fn set_aside(
     });
     if copied.is_err() {
         // The repair stops here, so the originals are all still there.
-        let _ = fs::remove_dir_all(copy.path());
+        if let Err(cause) = fs::remove_dir_all(copy.path()) {
+            tracing::warn!("cannot delete {}: {cause}", copy.path().display());
+        }
     }
     copied.map(|()| copy.path().to_owned())
 }

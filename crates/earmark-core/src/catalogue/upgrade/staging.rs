@@ -4,7 +4,7 @@
 //! follows the first record that fails its checksum is cut off, and is made again.
 
 use std::collections::HashMap;
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
@@ -78,7 +78,7 @@ impl Staging {
     pub fn delete(&mut self) {
         if self.file.take().is_some() {
             // If it stays, the next upgrade deletes it.
-            let _ = fs::remove_file(&self.path);
+            crate::files::remove_or_warn(&self.path);
         }
     }
 

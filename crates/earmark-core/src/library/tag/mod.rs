@@ -178,7 +178,9 @@ fn copy_beside(file: &Path) -> io::Result<TempPath> {
     {
         use std::os::unix::fs::{MetadataExt, chown};
         // Only an administrator may give a file away, and anyone else keeps it.
-        let _ = chown(&copy, Some(about.uid()), Some(about.gid()));
+        if let Err(cause) = chown(&copy, Some(about.uid()), Some(about.gid())) {
+            tracing::warn!("{} gets a new owner or group: {cause}", file.display());
+        }
     }
     Ok(copy)
 }

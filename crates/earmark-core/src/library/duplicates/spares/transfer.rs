@@ -39,7 +39,7 @@ impl Drop for Reservation {
     fn drop(&mut self) {
         if !self.is_filled {
             // An empty file that is left behind harms nothing.
-            let _ = fs::remove_file(&self.path);
+            crate::files::remove_or_warn(&self.path);
         }
     }
 }
@@ -50,8 +50,10 @@ fn copy_over(source: &Path, target: &Path) -> io::Result<()> {
     let about = source.metadata()?;
     io::copy(&mut File::open(source)?, copy.as_file_mut())?;
     // Not every file system can store these.
-    let _ = copy.as_file().set_modified(about.modified()?);
-    let _ = copy.as_file().set_permissions(about.permissions());
+    let dated = copy.as_file().set_modified(about.modified()?);
+    if let Err(cause) = dated.and(copy.as_file().set_permissions(about.permissions())) {
+        tracing::debug!("{} lacks the original's time or permissions: {cause}", target.display());
+    }
     copy.as_file().sync_all()?;
     if content_hash(copy.path())? != content_hash(source)? {
         return Err(io::Error::other("its copy on the other disk has different bytes"));
