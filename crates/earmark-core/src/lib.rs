@@ -24,6 +24,7 @@
 
 #[doc(hidden)]
 pub mod batch;
+mod cache;
 mod catalogue;
 pub mod chromaprint;
 #[cfg(test)]

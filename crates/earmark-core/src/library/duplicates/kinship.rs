@@ -7,8 +7,8 @@ use std::sync::{Mutex, PoisonError};
 use serde::{Deserialize, Serialize};
 
 use super::Relation;
-use super::cache::{Cache, Key};
 use super::recording::Recording;
+use crate::cache::{Cache, Key};
 use crate::library::outline::{is_unedited, is_whole, passages};
 use crate::library::scratch::Scratch;
 use crate::library::versions::{Alterations, Decoded, Likeness, guess_from, likeness};

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::cache::{Cache, Key};
 use super::recording::Recording;
+use crate::cache::{Cache, Key};
 use crate::library::scratch::Scratch;
 use crate::{Effort, Engine, Error, Result, Search};
 

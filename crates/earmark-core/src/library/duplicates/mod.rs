@@ -4,7 +4,6 @@
 //! the others ([`links`]). Only pairs that this turns up are compared in full ([`kinship`]), and
 //! [`grouping`] gives each file its role. The first three steps keep their results in a [`cache`].
 
-mod cache;
 mod grouping;
 mod kinship;
 mod links;
@@ -18,8 +17,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::cache::Cache;
 use crate::{Engine, Error, Reason, Result};
-use cache::Cache;
 pub use quality::FileCopy;
 pub use spares::{MovedFile, SpareFolder};
 
@@ -138,7 +137,7 @@ pub fn duplicates_with(
     options: &DuplicateOptions,
     progress: impl Fn(f64) + Sync,
 ) -> Result<Duplicates> {
-    let (cache, cache_error) = Cache::open(options.cache.as_deref(), engine)?;
+    let (cache, cache_error) = Cache::open(options.cache.as_deref(), "duplicates.sqlite", engine)?;
     let mut result = Duplicates::default();
     let recordings = scan::scan(engine, paths, &options.keep, &cache, &progress, &mut result)?;
     let links = links::find(engine, &recordings, &cache, &mut result.failed)?;

@@ -8,8 +8,8 @@ use earmark_audio::read_tags;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use super::cache::{Cache, Key};
 use super::quality::{FileCopy, Format, count_tags};
+use crate::cache::{Cache, Key};
 use crate::library::outline::Outliner;
 use crate::library::scratch::Spool;
 use crate::{Audio, Engine, Error, Excerpt, Fingerprint, Reason, Result};

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::cache::{Cache, Key};
 use super::recording::{File, Recording, Summary, analyse, stamp};
 use super::{Duplicates, SpareFolder};
+use crate::cache::{Cache, Key};
 use crate::catalogue::content_hash;
 use crate::files::{absolute, is_system_folder};
 use crate::{Engine, Error, Reason, Result};

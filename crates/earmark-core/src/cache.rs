@@ -1,4 +1,4 @@
-//! What earlier scans learnt, in SQLite. Every entry can be worked out again, so a fault here costs
+//! What earlier runs learnt, in SQLite. Every entry can be worked out again, so a fault here costs
 //! only time.
 
 use std::fs;
@@ -14,14 +14,13 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
 use crate::{Engine, Error, Result};
 
-const FILE_NAME: &str = "duplicates.sqlite";
 /// Raise this when an entry's layout changes, or the way in which files are judged.
 const VERSION: u32 = 1;
-/// Entries that no scan has used for this many days are dropped.
+/// Entries that no run has used for this many days are dropped.
 const MAX_IDLE_DAYS: i64 = 180;
-/// The day of use is written only when it is this old, so most scans write nothing.
+/// The day of use is written only when it is this old, so most runs write nothing.
 const REFRESH_DAYS: i64 = 30;
-/// How long to wait for another scan that is writing.
+/// How long to wait for another run that is writing.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 const SCHEMA: &str = "
     PRAGMA journal_mode = WAL;
@@ -33,9 +32,9 @@ const SCHEMA: &str = "
 
 /// The kind of an entry, and the hashes of what it is about.
 #[derive(Clone, Copy)]
-pub(super) struct Key<'a>(pub &'static str, pub &'a [u128]);
+pub(crate) struct Key<'a>(pub &'static str, pub &'a [u128]);
 
-pub(super) struct Cache {
+pub(crate) struct Cache {
     path: PathBuf,
     connection: Mutex<Connection>,
     /// Keeps apart the entries of other engines and releases.
@@ -47,9 +46,13 @@ pub(super) struct Cache {
 
 impl Cache {
     /// Without a usable `folder`, the cache is a temporary one.
-    pub fn open(folder: Option<&Path>, engine: &Engine) -> Result<(Self, Option<Error>)> {
+    pub fn open(
+        folder: Option<&Path>,
+        file_name: &str,
+        engine: &Engine,
+    ) -> Result<(Self, Option<Error>)> {
         let days = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() / 86_400;
-        let (today, mut path) = (days as i64, folder.unwrap_or(Path::new("")).join(FILE_NAME));
+        let (today, mut path) = (days as i64, folder.unwrap_or(Path::new("")).join(file_name));
         let (connection, error) = match folder.map(|folder| open_in(folder, &path, today)) {
             Some(Ok(connection)) => (connection, None),
             failed => {
@@ -94,12 +97,12 @@ impl Cache {
         self.write("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?)", row);
     }
 
-    /// The first fault, if there was one. A damaged cache is deleted, for the next scan to remake.
+    /// The first fault, if there was one. A damaged cache is deleted, for the next run to remake.
     pub fn close(self) -> Option<Error> {
         drop(self.connection);
         let error = self.error.into_inner();
         if let Some(Error::Damaged { path, .. }) = &error {
-            // If this fails, the next scan reports the damage again.
+            // If this fails, the next run reports the damage again.
             let _ = fs::remove_file(path);
         }
         error
