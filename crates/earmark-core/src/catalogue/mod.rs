@@ -147,6 +147,17 @@ impl Catalogue {
         Ok(Reference { tags, edits, ..Reference::new(row.path, fingerprint) })
     }
 
+    /// Every place that seems to hold some of a [`Fingerprint::excerpt`], even several in one track.
+    #[doc(hidden)]
+    pub fn search_all(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
+        if excerpt.flaw().is_some() {
+            return Ok(Vec::new());
+        }
+        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let candidates = engine.query(excerpt)?.search_all(&index);
+        self.with_tracks(&engine, candidates)
+    }
+
     fn track_row(&self, id: TrackId) -> Result<rows::TrackRow> {
         self.reader.read(|manifest| manifest.track(id))?.ok_or(Error::NoTrack(id))
     }

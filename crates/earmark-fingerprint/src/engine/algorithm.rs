@@ -1,5 +1,7 @@
 //! What an engine must do. The catalogue, the monitor and the rest know an engine only by this.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::effort::Effort;
@@ -28,6 +30,12 @@ pub trait Algorithm: Send + Sync {
 
     /// Reads a query that lasts `seconds`, ready to be searched for.
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed>;
+
+    /// Some seconds of a reference in the form of a query, for [`Query::search_all`]. Most engines
+    /// cannot make one.
+    fn query_of_reference(&self, _reference: &[u8], _seconds: Range<f64>) -> Option<Vec<u8>> {
+        None
+    }
 
     /// The chance that an answer with this score is right. It must not fall as the score rises.
     ///
@@ -87,6 +95,12 @@ pub trait Query {
 
     /// Runs one pass, and returns what it verified, accepted or not.
     fn run_pass(&mut self, pass: usize, effort: Effort, index: &Index) -> Vec<Candidate>;
+
+    /// Every place that seems to hold some of a clean excerpt, even several in one track, scored as
+    /// by [`Self::verify`]. Only an engine that has [`Algorithm::query_of_reference`] finds any.
+    fn search_all(&mut self, _index: &Index) -> Vec<Candidate> {
+        Vec::new()
+    }
 
     /// Compares the excerpt with `track` near `expected`, and refines that alignment.
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate;

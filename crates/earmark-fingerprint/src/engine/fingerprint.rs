@@ -1,5 +1,7 @@
 //! What an engine makes of audio. Only the engine reads the bytes; silence has none.
 
+use std::ops::Range;
+
 use super::Engine;
 use crate::Reason;
 
@@ -24,6 +26,14 @@ impl Fingerprint {
     /// The recording's length in seconds.
     pub fn duration(&self) -> f64 {
         self.duration
+    }
+
+    /// Some of its seconds as a query, if its engine can make one without the audio.
+    #[doc(hidden)]
+    pub fn excerpt(&self, seconds: Range<f64>) -> Option<Excerpt> {
+        let duration = seconds.end - seconds.start;
+        let bytes = self.engine.algorithm().query_of_reference(&self.bytes, seconds)?;
+        Some(Excerpt { engine: self.engine.clone(), duration, bytes })
     }
 
     /// Why no query could ever find this recording, if none could.

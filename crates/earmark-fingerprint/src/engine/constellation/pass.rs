@@ -81,11 +81,7 @@ impl<D: Copy> Pass<D> {
         let mut shortlist: Vec<Hypothesis<'a>> = Vec::new();
         for next in order.into_iter().map(|at| hypotheses[at]) {
             let mut same_track = shortlist.iter().filter(|listed| listed.track.id == next.track.id);
-            let is_same = |listed: &Hypothesis<'_>| {
-                (listed.warp.track_frame(next.pivot) - next.warp.track_frame(next.pivot)).abs()
-                    < 3.0
-                    && (listed.warp.shift - next.warp.shift).abs() < 15.0
-            };
+            let is_same = |listed: &Hypothesis<'_>| listed.is_at(&next);
             if same_track.clone().count() < VERIFIED_PER_TRACK && !same_track.any(is_same) {
                 shortlist.push(next);
             }

@@ -29,6 +29,14 @@ pub(super) struct Hypothesis<'a> {
     pub votes: f32,
 }
 
+impl Hypothesis<'_> {
+    /// Whether it is at the same place and pitch as `other`, which is of the same track.
+    pub fn is_at(&self, other: &Self) -> bool {
+        (self.warp.track_frame(other.pivot) - other.warp.track_frame(other.pivot)).abs() < 3.0
+            && (self.warp.shift - other.warp.shift).abs() < 15.0
+    }
+}
+
 /// A hypothesis whose track has not been looked up: its warp is in the time of a timeline that
 /// starts with segment number `segment`.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@
 mod accept;
 mod correlate;
 mod cue;
+mod everywhere;
 mod evidence;
 mod extract;
 #[cfg(feature = "internals")]
@@ -17,6 +18,7 @@ mod pool;
 mod salience;
 mod search;
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::band::Band;
@@ -62,6 +64,10 @@ impl Algorithm for Constellation {
 
     fn is_findable(&self, bytes: &[u8]) -> bool {
         Reference::new(bytes).len() >= cue::MIN_PEAKS
+    }
+
+    fn query_of_reference(&self, reference: &[u8], seconds: Range<f64>) -> Option<Vec<u8>> {
+        Some(everywhere::query_of(reference, seconds))
     }
 
     fn confidence(&self, score: f64) -> f64 {

@@ -6,7 +6,7 @@ use super::evidence::Heard;
 use super::model::Model;
 use super::passes::{self, PASSES};
 use super::pool::{self, Depth};
-use super::{accept, correlate, cue, judge, lookup};
+use super::{accept, correlate, cue, everywhere, judge, lookup};
 use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
@@ -154,6 +154,17 @@ impl Query for Searcher<'_> {
 
     fn run_pass(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         self.run(number, index, &mut |_| ())
+    }
+
+    fn search_all(&mut self, index: &Index) -> Vec<Candidate> {
+        let verify = |Hypothesis { track, change, warp, pivot, .. }| {
+            let comparison = self.comparison(&track, &warp);
+            let Fit { warp, pairs, .. } = comparison.fit(change, warp, pivot);
+            let is_heard = pair::total(&pairs[pair::best_run(&pairs)]) >= accept::SURE / 2.0;
+            let fit = is_heard.then(|| comparison.follow(warp))?;
+            Some(fit.candidate(track.id, fit.evidence, &self.heard.clip))
+        };
+        everywhere::propose(&self.heard, self.model, index).into_iter().filter_map(verify).collect()
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
