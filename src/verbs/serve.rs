@@ -35,6 +35,9 @@ pub struct Serve {
     /// The public name of a reverse proxy in front of this server; may be repeated
     #[arg(long, value_name = "NAME")]
     allow_host: Vec<String>,
+    /// Let web pages from this origin, such as `https://app.example`, use the API; may be repeated
+    #[arg(long, value_name = "URL")]
+    allow_origin: Vec<String>,
     #[command(flatten)]
     engine: EngineChoice,
     /// The largest upload
@@ -83,6 +86,7 @@ impl Serve {
         settings.read_token.clone_from(&self.read_token);
         settings.write_token.clone_from(&self.write_token);
         settings.allowed_hosts.clone_from(&self.allow_host);
+        settings.allowed_origins.clone_from(&self.allow_origin);
         settings.workers = workers;
         settings.limits.upload_bytes = self.max_upload << 20;
         settings.limits.duration = Duration::from_secs(self.max_duration);

@@ -7,7 +7,7 @@ use std::process::Child;
 
 use serde_json::Value;
 use ureq::Agent;
-use ureq::http::Request;
+use ureq::http::{HeaderMap, Request};
 
 use crate::patience::{PATIENCE, wait_until};
 use crate::studio::Studio;
@@ -48,12 +48,13 @@ impl Host {
         let config = Agent::config_builder().http_status_as_error(false).proxy(None);
         let agent: Agent = config.timeout_global(Some(PATIENCE)).build().into();
         let response = match method {
-            "GET" | "DELETE" => agent.run(request.body(()).unwrap()),
+            "GET" | "DELETE" | "OPTIONS" => agent.run(request.body(()).unwrap()),
             _ => agent.run(request.body(body).unwrap()),
         };
         let (head, mut body) = response.unwrap().into_parts();
         let text = body.read_to_string().unwrap();
-        Reply { status: head.status.as_u16(), json: text.parse().unwrap_or_default(), text }
+        let json = text.parse().unwrap_or_default();
+        Reply { status: head.status.as_u16(), headers: head.headers, json, text }
     }
 
     pub fn get(&self, path: &str) -> Reply {
@@ -112,6 +113,7 @@ pub fn status_on(stream: &TcpStream) -> u16 {
 #[derive(Debug)]
 pub struct Reply {
     pub status: u16,
+    pub headers: HeaderMap,
     pub text: String,
     /// Null if it is not JSON.
     pub json: Value,

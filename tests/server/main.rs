@@ -3,6 +3,7 @@
 mod access;
 mod acoustid;
 mod api;
+mod cors;
 mod host;
 mod limits;
 mod live;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
-use axum::http::{HeaderMap, header};
+use axum::http::{HeaderMap, HeaderValue, Uri, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use base64::Engine as _;
@@ -58,6 +58,7 @@ pub(crate) struct Access {
     read: Option<Token>,
     write: Option<Token>,
     allowed_hosts: Vec<String>,
+    allowed_origins: Vec<String>,
     is_on_loopback: bool,
 }
 
@@ -68,10 +69,14 @@ impl Access {
             let address = name.split_once("://").map_or(&**name, |(_, address)| address);
             host_of(address.trim_end_matches('/')).ok_or_else(|| StartError::BadHost(name.clone()))
         };
+        let origin =
+            |url: &String| origin_of(url).ok_or_else(|| StartError::BadOrigin(url.clone()));
+        let origins = settings.allowed_origins.iter().map(origin);
         let access = Self {
             read: token(&settings.read_token)?,
             write: token(&settings.write_token)?,
             allowed_hosts: settings.allowed_hosts.iter().map(allowed).collect::<Result<_, _>>()?,
+            allowed_origins: origins.collect::<Result<_, _>>()?,
             is_on_loopback: settings.address.ip().to_canonical().is_loopback(),
         };
         if access.is_open() && !access.is_on_loopback {
@@ -113,7 +118,7 @@ impl Access {
 
     /// A page whose own name leads to this machine counts as the same origin, but its requests
     /// still carry that name. Off loopback the names are unknown, and a token is always needed.
-    fn check_host(&self, headers: &HeaderMap) -> Result<()> {
+    pub fn check_host(&self, headers: &HeaderMap) -> Result<()> {
         let Some(host) = headers.get(header::HOST) else { return Ok(()) };
         let name = host.to_str().ok().and_then(host_of);
         let is_known = |name: String| is_local(&name) || self.allowed_hosts.contains(&name);
@@ -124,7 +129,16 @@ impl Access {
         Ok(())
     }
 
-    fn check_origin(&self, headers: &HeaderMap) -> Result<()> {
+    /// The request's `Origin`, if the operator has allowed it.
+    pub fn allowed_origin<'a>(&self, headers: &'a HeaderMap) -> Option<&'a HeaderValue> {
+        let origin = headers.get(header::ORIGIN)?;
+        self.allowed_origins.iter().any(|allowed| origin == allowed).then_some(origin)
+    }
+
+    pub fn check_origin(&self, headers: &HeaderMap) -> Result<()> {
+        if self.allowed_origin(headers).is_some() {
+            return Ok(());
+        }
         let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
         let is_own = |origin: &str| {
             let Some((_, address)) = origin.split_once("://") else { return false };
@@ -134,7 +148,8 @@ impl Access {
         // An image or a script is fetched with no origin, but browsers still say who asks.
         let is_foreign = matches!(text("sec-fetch-site"), Some("cross-site" | "same-site"));
         if is_foreign || !text("origin").is_none_or(is_own) {
-            return Err(Code::ForeignOrigin.because("pages of other sites may not use this server"));
+            let message = "pages of other sites may not use this server; see --allow-origin";
+            return Err(Code::ForeignOrigin.because(message));
         }
         Ok(())
     }
@@ -172,6 +187,23 @@ fn bearer(headers: &HeaderMap) -> Option<Vec<u8>> {
 fn host_of(address: &str) -> Option<String> {
     let authority: Authority = address.parse().ok().filter(|_| !address.contains('@'))?;
     Some(authority.host().trim_end_matches('.').to_ascii_lowercase())
+}
+
+/// `url` as a browser writes it in `Origin`. A path or a wildcard is refused, because an origin
+/// cannot express either.
+fn origin_of(url: &str) -> Option<String> {
+    let url = url.to_ascii_lowercase();
+    let uri: Uri = url.parse().ok().filter(|_| !url.contains(['@', '*', '?', '#']))?;
+    let (scheme, host) = (uri.scheme_str()?, uri.host()?);
+    let port = match uri.authority()?.as_str().strip_prefix(host)? {
+        "" => None,
+        rest => Some(rest.strip_prefix(':')?.parse::<u16>().ok()?),
+    };
+    let origin = match (scheme, port) {
+        (_, None) | ("http", Some(80)) | ("https", Some(443)) => format!("{scheme}://{host}"),
+        (_, Some(port)) => format!("{scheme}://{host}:{port}"),
+    };
+    (uri.path() == "/" && !host.is_empty()).then_some(origin)
 }
 
 fn is_local(name: &str) -> bool {

@@ -18,12 +18,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// connection -> observe -> access -> route -> lane -> upload -> worker thread -> store
+// connection -> observe -> cors -> access -> route -> lane -> upload -> worker thread -> store
 
 mod access;
 mod app;
 mod body;
 mod client;
+mod cors;
 // For the `earmark` command. It is no part of the API.
 #[doc(hidden)]
 pub mod http;

@@ -49,6 +49,9 @@ pub enum StartError {
     /// An allowed host is no host name.
     #[error("{0:?} is not a host name")]
     BadHost(String),
+    /// An allowed origin is not a scheme, a host and an optional port.
+    #[error("{0:?} is not an origin such as https://app.example or http://localhost:5173")]
+    BadOrigin(String),
     /// The system refused the address, threads or signals.
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),

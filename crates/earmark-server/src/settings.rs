@@ -21,6 +21,8 @@ pub struct Settings {
     pub write_token: Option<String>,
     /// The public host names of a reverse proxy in front of this server.
     pub allowed_hosts: Vec<String>,
+    /// The origins, such as `https://app.example`, whose web pages may use the API (CORS).
+    pub allowed_origins: Vec<String>,
     /// How many queries are worked on at once.
     pub workers: NonZeroUsize,
     /// What is refused.
@@ -34,6 +36,7 @@ impl Default for Settings {
             read_token: None,
             write_token: None,
             allowed_hosts: Vec::new(),
+            allowed_origins: Vec::new(),
             workers: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
             limits: Limits::default(),
         }

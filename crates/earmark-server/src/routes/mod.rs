@@ -20,13 +20,14 @@ use axum::routing::{MethodRouter, on};
 use crate::access::{Need, guard};
 use crate::app::App;
 use crate::refusal::Code;
-use crate::{body, observe};
+use crate::{body, cors, observe};
 
 /// The page may load only its own files and reach only its own server, and nothing may frame it.
 const SAFETY_HEADERS: [(&str, &str); 4] = [
     (
         "content-security-policy",
-        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+        "default-src 'self'; media-src 'self' blob:; base-uri 'none'; form-action 'none'; \
+         frame-ancestors 'none'",
     ),
     ("x-content-type-options", "nosniff"),
     ("referrer-policy", "same-origin"),
@@ -85,12 +86,13 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
         router = router.route(path, handler.route_layer(guard));
     }
     router
-        .fallback(async || Code::NotFound.because("there is no such route; see /openapi.json"))
+        .fallback(async || Code::NotFound.because("there is no such route; see /docs"))
         .method_not_allowed_fallback(async || {
-            Code::MethodNotAllowed.because("this route takes other methods; see /openapi.json")
+            Code::MethodNotAllowed.because("this route takes other methods; see /docs")
         })
         // Each route sets its own limit.
         .layer(DefaultBodyLimit::disable())
+        .layer(from_fn_with_state(Arc::clone(app), cors::cors))
         .layer(map_request(body::linger))
         .layer(map_response(with_safety_headers))
         .layer(from_fn_with_state(Arc::clone(app), observe::observe))
