@@ -8,6 +8,7 @@ mod host;
 mod limits;
 mod live;
 mod outside;
+mod page;
 mod patience;
 mod portable;
 mod proxies;

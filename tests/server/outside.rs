@@ -2,26 +2,10 @@
 
 use std::process::Command;
 
-use earmark_synth::talk;
-
 use crate::host::{Host, TOKENS};
-use crate::studio::{Run, Studio, song};
+use crate::studio::Run;
 
 const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/earmark-server/tests");
-
-#[test]
-#[ignore = "needs chromium, node, and `npm ci` in crates/earmark-server"]
-fn the_page_works_in_chromium() {
-    let studio = Studio::with_songs(2);
-    studio.record("microphone.wav", &song(2).cut(5.0, 15.0).with_noise(1, 10.0));
-    studio.record("clip.wav", &song(1).cut(9.0, 5.0).speed(1.05));
-    studio.record("show.wav", &talk(1, 6.0).then(&song(2)).then(&song(1)));
-    studio.write("page.mp3", "<html>");
-    let host = Host::start(&studio, &[&TOKENS[..], &["--allow-host", "earmark.test"]].concat());
-    let mut node = Command::new("node");
-    node.arg(format!("{SCRIPTS}/page.js")).args([&host.url, TOKENS[1], TOKENS[3]]);
-    Run::of(node.current_dir(studio.path(""))).exits(0);
-}
 
 #[cfg(unix)]
 #[test]

@@ -1,26 +1,17 @@
-// The server's API. Addresses are relative, so that a proxy may put the page under any path.
+// Requests to the server. Addresses are relative, so that a proxy may put the page under any path.
 
 /**
- * @typedef {{id: number, path: string, duration: number, title: string | null,
- *   artist: string | null, album: string | null}} Track
- * @typedef {{time: number, hertz: number, weight: number}} Evidence
- * @typedef {{track: Track, offset: number, tempo: number, pitch: number, score: number,
- *   confidence: number}} Placing
- * @typedef {Placing & {evidence?: Evidence[]}} Match
- * @typedef {{query: string, matches: Match[], reason?: string, missing_shards?: string[],
- *   duration?: number}} Answer
- * @typedef {Placing & {start: number, end: number}} Play
- * @typedef {{source: string, duration: number, plays: Play[]}} PlayLog
- * @typedef {{tracks: Track[], next: number | null}} Page
- * @typedef {{outcome: string, track?: Track, reason?: string}} Added
- * @typedef {{tracks: number, duration: number, writable: boolean, max_upload_bytes: number}} Info
- * @typedef {{file?: File, progress?: (share: number) => void, signal?: AbortSignal}} Options
+ * @typedef {Record<string, string> | URLSearchParams} Query
+ * @typedef {{file?: File, json?: unknown, progress?: (fraction: number) => void, signal?: AbortSignal}} Options
  */
 
 const TOKEN_KEY = "earmark token";
 export const WRONG_TOKEN = "That token is wrong.";
+const UNREACHABLE = "The server cannot be reached.";
+/** Polling waits at least this many times as long as the last answer took, to spare a busy server. */
+const MIN_PAUSE_RATIO = 5;
 
-export class Refusal extends Error {
+export class ApiError extends Error {
   /** @param {{error: string, code: string}} body */
   constructor({ error, code }) {
     super(error);
@@ -28,13 +19,13 @@ export class Refusal extends Error {
   }
 }
 
-/** What the page knows of the server. */
-export const server = { token: "", largestUpload: Infinity };
+/** What the page knows about the server. */
+export const server = { token: "", maxUploadBytes: Infinity };
 
 try {
   server.token = localStorage.getItem(TOKEN_KEY) ?? "";
 } catch {
-  // A browser that forbids storage is asked for the token on each visit.
+  // If the browser forbids storage, the page asks for the token on each visit.
 }
 
 /** @param {string} token */
@@ -48,65 +39,95 @@ export function useToken(token) {
 }
 
 /**
- * Whichever request finds that the token is wrong or missing, the page asks for another.
+ * Also makes the page ask for a token, if that is the problem.
  * @param {{error: string, code: string}} body
- * @returns {Refusal}
+ * @returns {ApiError}
  */
-function refusal({ error, code }) {
-  if (code !== "unauthorized") return new Refusal({ error, code });
+function apiError({ error, code }) {
+  if (code !== "unauthorized") return new ApiError({ error, code });
   document.dispatchEvent(new Event("token-needed"));
-  return new Refusal({ error: server.token ? WRONG_TOKEN : "This server needs a token.", code });
+  return new ApiError({ error: server.token ? WRONG_TOKEN : "This server needs a token.", code });
 }
 
 /**
- * A browser does not tell why a WebSocket or a large upload was cut off, so this asks the server.
+ * A browser does not say why a WebSocket or a large upload was cut off, so this checks the token.
  * @param {Error} otherwise
  * @returns {Promise<Error>}
  */
-export function explain(otherwise) {
-  const isToken = (/** @type {unknown} */ error) => error instanceof Refusal && error.code === "unauthorized";
+export function explainFailure(otherwise) {
   return request("GET", "v1/info").then(
     () => otherwise,
-    (error) => (isToken(error) ? error : otherwise),
+    (error) => (error instanceof ApiError && error.code === "unauthorized" ? error : otherwise),
   );
 }
 
 /**
- * Unlike `fetch`, `XMLHttpRequest` tells how an upload is going.
+ * Uses `XMLHttpRequest`, because `fetch` does not report an upload's progress.
+ * @param {string} method
+ * @param {string} path
+ * @param {Query} query
+ * @param {Options} options
+ * @returns {Promise<XMLHttpRequest>} A successful one, whose response is a `Blob`.
+ */
+async function send(method, path, query, { file, json, progress, signal }) {
+  signal?.throwIfAborted();
+  if (file && file.size > server.maxUploadBytes) {
+    const limit = `${server.maxUploadBytes / 2 ** 20} MiB`;
+    throw new ApiError({ error: `${file.name} is larger than ${limit}`, code: "too_large" });
+  }
+  // A header cannot carry other characters, and no server has such a token.
+  if (!/^[!-~]*$/.test(server.token)) throw apiError({ error: "", code: "unauthorized" });
+  const xhr = new XMLHttpRequest();
+  xhr.open(method, `${path}?${new URLSearchParams(query)}`);
+  xhr.responseType = "blob";
+  if (server.token) xhr.setRequestHeader("Authorization", `Bearer ${server.token}`);
+  xhr.upload.onprogress = (event) => progress?.(event.loaded / event.total);
+  const abort = () => xhr.abort();
+  signal?.addEventListener("abort", abort);
+  await new Promise((resolve) => {
+    xhr.onloadend = resolve;
+    xhr.send(json ? new Blob([JSON.stringify(json)], { type: "application/json" }) : file);
+  });
+  signal?.removeEventListener("abort", abort);
+  signal?.throwIfAborted();
+  if (!xhr.status) throw file ? await explainFailure(new Error(UNREACHABLE)) : new Error(UNREACHABLE);
+  if (xhr.status < 300) return xhr;
+  const body = await readJson(xhr);
+  throw body?.code ? apiError(body) : new Error(`The server answered ${xhr.status}.`);
+}
+
+/** @param {XMLHttpRequest} xhr */
+function readJson(xhr) {
+  return new Response(xhr.response).json().catch(() => undefined);
+}
+
+/**
  * @template T
  * @param {string} method
  * @param {string} path
- * @param {Record<string, string>} parameters
+ * @param {Query} query
  * @param {Options} options
  * @returns {Promise<T>}
  */
-export function request(method, path, parameters = {}, { file, progress, signal } = {}) {
-  return new Promise((resolve, reject) => {
-    if (file && file.size > server.largestUpload) {
-      const limit = `${server.largestUpload / 2 ** 20} MiB`;
-      throw new Refusal({ error: `${file.name} is larger than ${limit}`, code: "too_large" });
-    }
-    // A header cannot carry other characters, and no server has such a token.
-    if (!/^[!-~]*$/.test(server.token)) throw refusal({ error: "", code: "unauthorized" });
-    const exchange = new XMLHttpRequest();
-    exchange.open(method, `${path}?${new URLSearchParams(parameters)}`);
-    exchange.responseType = "json";
-    if (server.token) exchange.setRequestHeader("Authorization", `Bearer ${server.token}`);
-    exchange.upload.onprogress = (event) => progress?.(event.loaded / event.total);
-    exchange.onerror = () => {
-      const error = new Error("The server cannot be reached.");
-      if (file) void explain(error).then(reject);
-      else reject(error);
-    };
-    exchange.onabort = () => reject(signal?.reason);
-    exchange.onload = () => {
-      const { status, response } = exchange;
-      if (status < 300 && response) resolve(response);
-      else reject(response?.code ? refusal(response) : new Error(`The server answered ${status}.`));
-    };
-    signal?.addEventListener("abort", () => exchange.abort());
-    exchange.send(file);
-  });
+export async function request(method, path, query = {}, options = {}) {
+  const xhr = await send(method, path, query, options);
+  const body = await readJson(xhr);
+  options.signal?.throwIfAborted();
+  if (!body && xhr.status !== 204) throw new Error("The server’s answer is not JSON.");
+  return body;
+}
+
+/**
+ * A plain link cannot send the token, so files are fetched too.
+ * @param {string} path
+ * @param {Query} query
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<File>} With the name that the server suggests.
+ */
+export async function download(path, query, signal) {
+  const xhr = await send("GET", path, query, { signal });
+  const name = /filename="([^"]+)"/.exec(xhr.getResponseHeader("Content-Disposition") ?? "")?.[1];
+  return new File([xhr.response], name ?? "earmark", { type: xhr.response.type });
 }
 
 /**
@@ -121,7 +142,7 @@ export function openLive(rate) {
 }
 
 /**
- * Each call of the result abandons the work that the call before it started.
+ * Each call of the result aborts the signal that the previous call gave.
  * @returns {() => AbortSignal}
  */
 export function latestOnly() {
@@ -131,4 +152,25 @@ export function latestOnly() {
     controller = new AbortController();
     return controller.signal;
   };
+}
+
+/**
+ * Repeats `update` while the page is visible, until the signal is aborted or the token is refused.
+ * @param {() => Promise<void>} update
+ * @param {(problem: unknown) => void} report Gets each error, and "" after each success.
+ * @param {number} pauseMs
+ * @param {AbortSignal} signal
+ */
+export async function poll(update, report, pauseMs, signal) {
+  while (!signal.aborted) {
+    const started = performance.now();
+    const problem = await update().then(() => "", (error) => error);
+    if (signal.aborted) return;
+    report(problem);
+    if (problem.code === "unauthorized") return;
+    const pause = Math.max(pauseMs, (performance.now() - started) * MIN_PAUSE_RATIO);
+    await new Promise((resolve) => setTimeout(resolve, pause));
+    // A hidden page gets no frames.
+    await new Promise(requestAnimationFrame);
+  }
 }

@@ -1,6 +1,6 @@
-// Runs on the browser's audio thread, and hands the microphone's samples to the page.
+// Runs on the browser's audio thread, and passes the microphone's samples to the page.
 
-/** About 85 ms: few messages, and no wait that anyone notices. */
+/** About 85 ms: few messages, and no noticeable delay. */
 const BLOCK_SAMPLES = 4096;
 
 class Capture extends AudioWorkletProcessor {

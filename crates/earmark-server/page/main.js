@@ -1,115 +1,113 @@
-// Wires the page: its three views, dropped files, and the token.
+// Starts the page, and shows the view that the address names, such as `#plays?station=One`.
 
-/** @import { Info } from "./api.js" */
-import { WRONG_TOKEN, request, server, useToken } from "./api.js";
+/** @import { Info, View } from "./types.js" */
+import { WRONG_TOKEN, latestOnly, request, server, useToken } from "./api.js";
 import * as catalogue from "./catalogue.js";
-import { find, tell } from "./dom.js";
+import { find, showStatus } from "./dom.js";
+import { onFilesDropped } from "./drop.js";
+import * as format from "./format.js";
 import * as identify from "./identify.js";
-import * as plays from "./plays.js";
-import * as words from "./words.js";
+import * as log from "./log.js";
+import * as player from "./player.js";
+import * as recording from "./recording.js";
+import * as stations from "./stations.js";
+import * as unknown from "./unknown.js";
 
-const VIEWS = new Map(Object.entries({ identify, log: plays, catalogue }));
+/** These need a server that keeps a log of stations. */
+const STATION_VIEWS = { stations, plays: log, unknown };
+/** @type {Map<string, View>} */
+const VIEWS = new Map(Object.entries({ ...STATION_VIEWS, identify, log: recording, catalogue }));
+const RETRY_MS = 5000;
 
-/** @returns {string} */
-function currentView() {
-  const name = location.hash.slice(1);
-  return VIEWS.has(name) ? name : "identify";
+const errorNotice = find("error", HTMLElement);
+const tokenButton = find("change-token", HTMLElement);
+const tokenDialog = find("token-dialog", HTMLDialogElement);
+const nextSignal = latestOnly();
+let hasLog = false;
+let current = "";
+
+/** @returns {URLSearchParams} The view's parameters. */
+function selectView() {
+  const [, name, query] = /^#?([^?]*)\??(.*)/.exec(location.hash) ?? [];
+  const exists = (/** @type {string} */ name) => VIEWS.has(name) && (hasLog || !(name in STATION_VIEWS));
+  current = [name, "stations"].find(exists) ?? "identify";
+  for (const name of VIEWS.keys()) {
+    const link = find(`${name}-link`, HTMLAnchorElement);
+    find(`${name}-view`, HTMLElement).hidden = name !== current;
+    [link.hidden, link.ariaCurrent] = [!exists(name), name === current ? "page" : null];
+    if (name === current) document.title = `${link.textContent} · earmark`;
+  }
+  return new URLSearchParams(query);
 }
 
 async function showView() {
-  const current = currentView();
-  for (const name of VIEWS.keys()) {
-    find(`${name}-view`, HTMLElement).hidden = name !== current;
-    const link = document.querySelector(`nav a[href="#${name}"]`);
-    if (link) link.ariaCurrent = name === current ? "page" : null;
+  const signal = nextSignal();
+  // The first view depends on the server. Later ones need not wait for it.
+  if (current) selectView();
+  const info = await loadInfo();
+  if (signal.aborted) return;
+  const parameters = selectView();
+  try {
+    if (info) return await VIEWS.get(current)?.show?.({ info, parameters, signal });
+  } catch (error) {
+    if (!signal.aborted) showStatus(errorNotice, error);
   }
-  const info = await showTotals();
-  if (info && current === "catalogue") catalogue.refresh(info.writable);
+  if (!tokenDialog.open) setTimeout(() => signal.aborted || showView(), RETRY_MS);
 }
 
 /** @returns {Promise<Info | undefined>} */
-async function showTotals() {
-  const [trouble, tokenButton] = [find("trouble", HTMLElement), find("change-token", HTMLElement)];
+async function loadInfo() {
   try {
     /** @type {Info} */
     const info = await request("GET", "v1/info");
-    const length = info.tracks > 0 && words.clock(info.duration);
-    tell(find("totals", HTMLElement), words.joined(words.count(info.tracks, "track"), length));
+    const length = info.tracks > 0 && format.clock(info.duration);
+    find("catalogue-size", HTMLElement).textContent = format.joined(format.count(info.tracks, "track"), length);
     find("empty", HTMLElement).hidden = info.tracks > 0;
-    [trouble.hidden, tokenButton.hidden] = [true, !server.token];
-    server.largestUpload = info.max_upload_bytes;
+    showStatus(errorNotice, "");
+    tokenButton.hidden = !server.token;
+    [server.maxUploadBytes, hasLog] = [info.max_upload_bytes, info.log];
     return info;
   } catch (error) {
-    trouble.hidden = false;
-    tell(trouble, error);
+    showStatus(errorNotice, error);
     return undefined;
   }
 }
 
-/** @param {Error} [complaint] */
-function askForToken(complaint) {
-  const advice = "Whoever runs it can give you one. This browser will remember it.";
-  tell(find("token-advice", HTMLElement), complaint ?? advice);
+/** @param {Error} [problem] */
+function askForToken(problem) {
+  const advice = "Ask the person who runs the server for one. This browser will remember it.";
+  showStatus(find("token-advice", HTMLElement), problem ?? advice);
   find("token", HTMLInputElement).value = "";
-  find("token-dialog", HTMLDialogElement).showModal();
+  tokenDialog.showModal();
 }
 
-/**
- * @param {FileSystemEntry} entry
- * @returns {Promise<File[]>} The file, or all the files below the folder.
- */
-async function filesIn(entry) {
-  if (entry.isFile) {
-    return [await new Promise((...ends) => /** @type {FileSystemFileEntry} */ (entry).file(...ends))];
-  }
-  const reader = /** @type {FileSystemDirectoryEntry} */ (entry).createReader();
-  /** @type {File[]} */
-  let files = [];
-  for (;;) {
-    /** @type {FileSystemEntry[]} */
-    const some = await new Promise((...ends) => reader.readEntries(...ends));
-    if (!some.length) return files;
-    files = files.concat(...(await Promise.all(some.map((each) => filesIn(each).catch(() => [])))));
-  }
-}
-
-/** @param {DragEvent} event */
-async function drop(event) {
-  document.body.classList.remove("dropping");
-  if (!event.dataTransfer?.files.length) return;
-  event.preventDefault();
-  const dropped = [...event.dataTransfer.items].map((item) => {
-    const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
-    return entry?.isDirectory ? filesIn(entry) : Promise.resolve(file ? [file] : []);
-  });
-  VIEWS.get(currentView())?.take((await Promise.all(dropped)).flat());
-}
-
+player.start();
 VIEWS.forEach((view) => view.start());
 for (const button of document.querySelectorAll("[data-opens]")) {
   const input = find(button.getAttribute("data-opens") ?? "", HTMLInputElement);
   button.addEventListener("click", () => input.click());
 }
-document.addEventListener("dragover", (event) => {
-  if (!event.dataTransfer?.types.includes("Files")) return;
-  event.preventDefault();
-  document.body.classList.add("dropping");
-});
-document.addEventListener("dragleave", () => document.body.classList.remove("dropping"));
-document.addEventListener("drop", (event) => void drop(event));
-document.addEventListener("tracks-changed", () => void showTotals());
+// Filters apply as they change, so Enter has nothing to send.
+document.querySelector("main")?.addEventListener("submit", (event) => event.preventDefault());
+onFilesDropped(() => VIEWS.get(current)?.openFiles);
+document.addEventListener("tracks-changed", () => void loadInfo());
 document.addEventListener("token-needed", () => {
-  find("change-token", HTMLElement).hidden = false;
-  if (find("token-dialog", HTMLDialogElement).open) return;
-  askForToken(server.token ? new Error(WRONG_TOKEN) : undefined);
+  tokenButton.hidden = false;
+  if (!tokenDialog.open) askForToken(server.token ? new Error(WRONG_TOKEN) : undefined);
 });
-find("change-token", HTMLElement).addEventListener("click", () => askForToken());
-find("token-dialog", HTMLElement).addEventListener("submit", (event) => {
+tokenButton.addEventListener("click", () => askForToken());
+tokenDialog.addEventListener("submit", (event) => {
   // The form would close it only later, perhaps after a wrong token has opened it again.
   event.preventDefault();
-  find("token-dialog", HTMLDialogElement).close();
+  tokenDialog.close();
   useToken(find("token", HTMLInputElement).value.trim());
   void showView();
 });
-addEventListener("hashchange", () => void showView());
+addEventListener("hashchange", () => {
+  const isFromMenu = document.activeElement?.closest("nav");
+  void showView();
+  scrollTo(0, 0);
+  // The link that had the focus may be gone.
+  if (!isFromMenu) find(`${current || "identify"}-view`, HTMLElement).focus({ preventScroll: true });
+});
 void showView();

@@ -1,39 +1,38 @@
-//! The web page's files, which are part of the program.
+//! The files of the web page and the API reference, which are compiled into the program.
 
 use axum::http::{Method, header};
 
 use super::{Route, route};
 use crate::access::Need;
 
-const HTML: &str = "text/html; charset=utf-8";
-const SCRIPT: &str = "text/javascript; charset=utf-8";
-
-macro_rules! file {
-    ($name:literal, $kind:expr) => {
-        (concat!("/page/", $name), $kind, include_str!(concat!("../../page/", $name)))
+macro_rules! files {
+    ($($name:literal)*) => {
+        &[$((concat!("/page/", $name), include_str!(concat!("../../page/", $name)))),*]
     };
 }
 
-/// Path, media type and content.
-const FILES: &[(&str, &str, &str)] = &[
-    ("/", HTML, include_str!("../../page/index.html")),
-    file!("style.css", "text/css; charset=utf-8"),
-    file!("icon.svg", "image/svg+xml"),
-    file!("api.js", SCRIPT),
-    file!("capture.js", SCRIPT),
-    file!("catalogue.js", SCRIPT),
-    file!("dom.js", SCRIPT),
-    file!("identify.js", SCRIPT),
-    file!("main.js", SCRIPT),
-    file!("microphone.js", SCRIPT),
-    file!("plays.js", SCRIPT),
-    file!("spectrogram.js", SCRIPT),
-    file!("words.js", SCRIPT),
+/// Each path and its content.
+const PAGES: &[(&str, &str)] = &[
+    ("/", include_str!("../../page/index.html")),
+    ("/docs", include_str!("../../page/docs.html")),
+    ("/proof", include_str!("../../page/proof.html")),
 ];
+const FILES: &[(&str, &str)] = files! {
+    "api.js" "calendar.js" "capture.js" "catalogue.js" "csv.js" "day.js" "dialogs.js" "docs.css"
+    "docs.js" "dom.js" "drop.js" "filters.js" "format.js" "icon.svg" "identify.js" "log.js"
+    "main.js" "microphone.js" "openapi.js" "player.js" "proof.css" "proof.js" "recording.js"
+    "reports.js" "spectrogram.js" "stations.js" "style.css" "timeline.js" "unknown.js" "views.css"
+};
 
 pub(super) fn routes() -> impl Iterator<Item = Route> {
-    FILES.iter().map(|&(path, kind, content)| {
-        let serve = move || async move { ([(header::CONTENT_TYPE, kind)], content) };
+    PAGES.iter().chain(FILES).map(|&(path, content)| {
+        let media_type = match path.rsplit_once('.') {
+            Some((_, "js")) => "text/javascript; charset=utf-8",
+            Some((_, "css")) => "text/css; charset=utf-8",
+            Some((_, "svg")) => "image/svg+xml",
+            _ => "text/html; charset=utf-8",
+        };
+        let serve = move || async move { ([(header::CONTENT_TYPE, media_type)], content) };
         route(Method::GET, path, Need::Nothing, serve)
     })
 }
