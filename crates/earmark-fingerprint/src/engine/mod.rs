@@ -38,6 +38,7 @@ use serde::{Deserialize, Serialize};
 use crate::source::AudioSource;
 use crate::{Error, Match, Result, Track};
 use algorithm::{Algorithm, Candidate, Profile, Purpose, Query};
+pub use constellation::peaks::{StoredPeak, peaks};
 #[cfg(feature = "internals")]
 pub use constellation::v2::internals;
 pub use effort::Effort;

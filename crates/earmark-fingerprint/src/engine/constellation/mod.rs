@@ -19,6 +19,7 @@ mod hits;
 mod key;
 mod pair;
 mod pass;
+pub mod peaks;
 mod plan;
 mod quick;
 mod reference;

@@ -20,35 +20,12 @@ use crate::engine::constellation::band::{FRAMES_PER_SECOND, TOP_CENTS};
 use crate::engine::constellation::clip::Clip;
 use crate::engine::constellation::extract::Spectrogram;
 use crate::engine::constellation::key::{INTERVAL_CELLS, SPAN_CELLS, Shape};
+pub use crate::engine::constellation::peaks::{StoredPeak, peaks};
 use crate::engine::constellation::plan::Plan;
 use crate::engine::constellation::{pass, reference, triplet};
 use crate::index::Index;
 use crate::{Effort, Engine, Excerpt, Fingerprint, Result, TrackId};
 pub use trial::{Placement, Trial};
-
-/// A stored peak.
-#[derive(Debug, Clone, Copy)]
-pub struct StoredPeak {
-    /// Seconds into its track.
-    pub time: f64,
-    /// Above the bottom of the engine's band.
-    pub cents: f32,
-    /// Nepers.
-    pub strength: f32,
-    /// From 0, the strongest around, to 2.
-    pub rank: u8,
-}
-
-/// The peaks of a fingerprint, in time order.
-pub fn peaks(fingerprint: &Fingerprint) -> Vec<StoredPeak> {
-    let stored = |Peak { quarter, cents, strength, rank }| StoredPeak {
-        time: f64::from(quarter) / 4.0 / FRAMES_PER_SECOND,
-        cents,
-        strength,
-        rank,
-    };
-    reference::decode(&fingerprint.bytes).unwrap_or_default().into_iter().map(stored).collect()
-}
 
 /// The fingerprint of those of `peaks` that are within the band.
 pub fn fingerprint(engine: &Engine, peaks: &[StoredPeak], duration: f64) -> Fingerprint {
