@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 use rusqlite::{Connection, ErrorCode, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 
 use crate::{Engine, Error, Result};
 
@@ -130,6 +130,21 @@ impl Cache {
         };
         work(&connection).map_err(note).ok()
     }
+}
+
+/// A hash of a file's path, size and times. While it stays the same, so does the content.
+pub(crate) fn stamp(path: &Path) -> io::Result<u128> {
+    let about = path.metadata()?;
+    // Taggers and `cp -p` put the time of modification back. Nothing can put back the inode's.
+    #[cfg(unix)]
+    let changed = {
+        use std::os::unix::fs::MetadataExt;
+        (about.ctime(), about.ctime_nsec())
+    };
+    #[cfg(not(unix))]
+    let changed = about.created().ok();
+    let facts = (std::path::absolute(path)?, about.len(), about.modified()?, changed);
+    Ok(xxh3_128(format!("{facts:?}").as_bytes()))
 }
 
 fn checksum_of(key: [u8; 16], value: &[u8]) -> i64 {

@@ -1,9 +1,10 @@
-//! Jobs for a collection of files: [`compare`] two, find [`duplicates`], correct their tags
-//! ([`Retagging`]), and screen uploads against a [`Policy`].
+//! Jobs for a collection of files: [`compare`] two, find [`duplicates`] or [`repeats`], correct
+//! their tags ([`Retagging`]), and screen uploads against a [`Policy`].
 
 mod compare;
 mod duplicates;
 mod outline;
+mod repeats;
 mod scratch;
 mod screen;
 mod tag;
@@ -15,5 +16,8 @@ pub use duplicates::{
     DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, Relation, Source, SpareFolder,
     duplicates, duplicates_with,
 };
+pub use repeats::{CutList, Occurrence, RepeatOptions, RepeatedItem, Repeats, repeats};
+#[doc(hidden)]
+pub use repeats::{Timeline, cut_as_wav, repeats_in};
 pub use screen::{Policy, Rule, Screening, Use, Verdict};
 pub use tag::{Recognition, Retagging, TagChange};

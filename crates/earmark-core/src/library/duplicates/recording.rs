@@ -2,14 +2,14 @@
 
 use std::cmp::Reverse;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use earmark_audio::read_tags;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::{Xxh3, xxh3_128};
+use xxhash_rust::xxh3::Xxh3;
 
 use super::quality::{FileCopy, Format, count_tags};
-use crate::cache::{Cache, Key};
+use crate::cache::{Cache, Key, stamp};
 use crate::library::outline::Outliner;
 use crate::library::scratch::Spool;
 use crate::{Audio, Engine, Error, Excerpt, Fingerprint, Reason, Result};
@@ -41,21 +41,6 @@ impl File {
             false => Err(unreadable(io::Error::other("it changed during the scan"))),
         }
     }
-}
-
-/// A hash of a file's path, size and times. While it stays the same, so does the content.
-pub(super) fn stamp(path: &Path) -> io::Result<u128> {
-    let about = path.metadata()?;
-    // Taggers and `cp -p` put the time of modification back. Nothing can put back the inode's.
-    #[cfg(unix)]
-    let changed = {
-        use std::os::unix::fs::MetadataExt;
-        (about.ctime(), about.ctime_nsec())
-    };
-    #[cfg(not(unix))]
-    let changed = about.created().ok();
-    let facts = (std::path::absolute(path)?, about.len(), about.modified()?, changed);
-    Ok(xxh3_128(format!("{facts:?}").as_bytes()))
 }
 
 /// What decoding a file shows.

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::recording::{File, Recording, Summary, analyse, stamp};
+use super::recording::{File, Recording, Summary, analyse};
 use super::{Duplicates, SpareFolder};
-use crate::cache::{Cache, Key};
+use crate::cache::{Cache, Key, stamp};
 use crate::catalogue::content_hash;
 use crate::files::{absolute, is_system_folder};
 use crate::{Engine, Error, Reason, Result};
