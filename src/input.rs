@@ -10,7 +10,7 @@ use earmark_core::{Audio, AudioOptions, Engine, Exclusions, Fingerprint, find_au
 
 use crate::feed;
 use crate::options::SoundTrack;
-use crate::output::Progress;
+use crate::output::{Output, Progress};
 
 const STANDARD_INPUT: &str = "standard input";
 
@@ -68,6 +68,19 @@ impl Inputs {
             inputs.not_audio += found.skipped;
         }
         Ok(inputs)
+    }
+
+    /// The paths of those that are ordinary files. The others are reported as failed.
+    pub fn into_files(self, output: &mut Output) -> Result<Vec<PathBuf>> {
+        let (files, others): (Vec<_>, Vec<_>) =
+            self.items.into_iter().partition(|input| input.path.is_file());
+        for input in others {
+            let reason =
+                || anyhow!("{} is not a file that can be read twice", input.path.display());
+            let cause = if input.is_on_disk() { None } else { input.open().err() };
+            output.fail("path", &input.path, &cause.unwrap_or_else(reason))?;
+        }
+        Ok(files.into_iter().map(|input| input.path).collect())
     }
 
     pub fn with_sound_track(mut self, track: SoundTrack) -> Self {

@@ -90,8 +90,12 @@ impl Options {
 
     /// The engine of the server, cluster or catalogue, if the command line itself names one.
     pub fn named_engine(&self) -> Result<Option<Engine>> {
-        let is_named = self.is_remote() || self.db.is_some();
-        is_named.then(|| Ok(self.store()?.engine().clone())).transpose()
+        self.names_store().then(|| Ok(self.store()?.engine().clone())).transpose()
+    }
+
+    /// Whether the command line itself names a catalogue, a server or a cluster.
+    pub fn names_store(&self) -> bool {
+        self.is_remote() || self.db.is_some()
     }
 
     /// Whether a server or a cluster stands in for the catalogue.
@@ -213,4 +217,22 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
     let seconds = seconds.ok_or("it must be a number of seconds above 0")?;
     Ok(Duration::from_secs_f64(seconds.min(MAX_SECONDS)))
+}
+
+/// The flags of the commands that keep their work on each file for the next run.
+#[derive(Args)]
+pub struct CacheChoice {
+    /// The folder for the cache [default: `earmark` in your cache folder]
+    #[arg(long, value_name = "DIR", env = "EARMARK_CACHE", value_hint = ValueHint::DirPath)]
+    cache: Option<PathBuf>,
+    /// Read every file again, and neither use nor write the cache
+    #[arg(long)]
+    no_cache: bool,
+}
+
+impl CacheChoice {
+    pub fn folder(&self) -> Option<PathBuf> {
+        let folder = self.cache.clone().or_else(|| Some(dirs::cache_dir()?.join("earmark")));
+        folder.filter(|_| !self.no_cache)
+    }
 }

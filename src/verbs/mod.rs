@@ -19,6 +19,7 @@ mod list;
 mod manual;
 mod monitor;
 mod remove;
+mod repeats;
 mod screen;
 mod serve;
 mod tag;
@@ -55,6 +56,7 @@ verbs! {
     monitor::Monitor,
     compare::Compare,
     duplicates::Duplicates,
+    repeats::Repeats,
     tag::Tag,
     screen::Screen,
     list::List,

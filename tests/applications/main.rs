@@ -8,6 +8,7 @@ mod logs;
 mod loops;
 mod microphone;
 mod plays;
+mod repeats;
 mod screen;
 mod spares;
 #[allow(dead_code, reason = "the other test binary uses the rest")]

@@ -1,0 +1,228 @@
+use std::fs;
+
+use earmark_synth::{Sound, music, silence, talk};
+use serde_json::{Value, json};
+
+use crate::studio::{Studio, assert_near, column};
+use crate::{in_turn, outside};
+
+/// Checks an item against the file, the start and the end of each of its occurrences.
+#[track_caller]
+fn assert_occurs(item: &Value, expected: &[(&str, f64, f64)]) {
+    let occurrences = item["occurrences"].as_array().unwrap();
+    assert_eq!(occurrences.len(), expected.len(), "{item:#}");
+    for (found, (path, start, end)) in occurrences.iter().zip(expected) {
+        assert_eq!(found["path"], *path, "{item:#}");
+        assert_near(&found["start"], *start, 0.5);
+        assert_near(&found["end"], *end, 0.5);
+    }
+}
+
+/// Three episodes, each with an intro from 5 to 13 s. Two have a jingle from 19 to 23 s.
+fn season() -> Studio {
+    let (studio, intro, jingle) = (Studio::empty(), music(1, 8.0), music(2, 4.0));
+    let intros = [intro.mix(&talk(9, 2.5), 3.0), intro.gain(0.5), intro.mix(&talk(8, 2.5), 1.0)];
+    for (seed, intro) in (1..).zip(intros) {
+        let middle = if seed < 3 { &jingle } else { &music(3, 4.0) };
+        let parts =
+            [&talk(seed, 5.0), &intro, &talk(10 + seed, 6.0), middle, &talk(20 + seed, 3.0)];
+        studio.record(format!("tv/{seed}.wav"), &in_turn(&parts));
+    }
+    studio
+}
+
+#[test]
+fn an_item_is_found_within_and_across_files_through_speed_level_and_talk() {
+    let (studio, advert, spoken) = (Studio::empty(), music(1, 10.0), talk(1, 3.0));
+    let talked_over = advert.mix(&talk(2, 2.0), 0.0).mix(&talk(3, 2.0), 8.0);
+    let a = [&talk(4, 4.0), &advert, &music(2, 6.0), &spoken, &music(3, 7.0), &spoken.gain(0.3)];
+    let b =
+        [&advert.speed(1.04).gain(0.2), &talk(5, 10.4), &talked_over.telephone(), &talk(6, 4.0)];
+    studio.record("a.wav", &in_turn(&a));
+    studio.record("b.wav", &in_turn(&b));
+    let items = studio.json(0, &["repeats", "a.wav", "b.wav"]);
+    assert_eq!(items.len(), 2, "{items:#?}");
+    assert_occurs(&items[0], &[("a.wav", 4.0, 14.0), ("b.wav", 0.0, 9.6), ("b.wav", 20.0, 30.0)]);
+    assert_near(&items[0]["duration"], 10.0, 0.5);
+    assert_near(&items[0]["occurrences"][1]["speed"], 1.04, 0.003);
+    assert_occurs(&items[1], &[("a.wav", 20.0, 23.0), ("a.wav", 30.0, 33.0)]);
+}
+
+#[test]
+fn adverts_that_are_sometimes_aired_together_are_two_items() {
+    let (studio, first, second) = (Studio::empty(), music(1, 8.0), music(2, 6.0));
+    let both = first.then(&second);
+    for (seed, aired) in (1..).zip([&both, &both, &first, &second]) {
+        studio.record(
+            format!("{seed}.wav"),
+            &in_turn(&[&talk(seed, 3.0), aired, &talk(seed + 10, 3.0)]),
+        );
+    }
+    let items = studio.json(0, &["repeats", "1.wav", "2.wav", "3.wav", "4.wav"]);
+    assert_eq!(items.len(), 2, "{items:#?}");
+    assert_occurs(&items[0], &[("1.wav", 3.0, 11.0), ("2.wav", 3.0, 11.0), ("3.wav", 3.0, 11.0)]);
+    assert_occurs(&items[1], &[("1.wav", 11.0, 17.0), ("2.wav", 11.0, 17.0), ("4.wav", 3.0, 9.0)]);
+}
+
+#[test]
+fn a_cut_down_is_a_part_of_its_advert() {
+    let (studio, advert) = (Studio::empty(), music(1, 30.0));
+    let (ending, spliced) =
+        (advert.cut(15.0, 15.0), advert.cut(0.0, 10.0).then(&advert.cut(25.0, 5.0)));
+    for (name, cut_down, offset) in [("ending", ending, 15.0), ("spliced", spliced, 0.0)] {
+        for (seed, aired) in (1..).zip([&advert, &cut_down, &advert]) {
+            let programme = in_turn(&[&talk(seed, 3.0), aired, &talk(seed + 10, 3.0)]);
+            studio.record(format!("{seed}.wav"), &programme);
+        }
+        let items = studio.json(0, &["repeats", "1.wav", "2.wav", "3.wav"]);
+        assert_eq!(items.len(), 1, "{name}: {items:#?}");
+        assert_occurs(
+            &items[0],
+            &[("1.wav", 3.0, 33.0), ("2.wav", 3.0, 18.0), ("3.wav", 3.0, 33.0)],
+        );
+        let occurrences = items[0]["occurrences"].as_array().unwrap();
+        assert_eq!(column(occurrences, "/partial"), json!([false, true, false]));
+        assert_near(&occurrences[1]["offset"], offset, 0.5);
+    }
+}
+
+#[test]
+fn an_ident_that_is_aired_very_often_is_one_item() {
+    let (studio, ident) = (Studio::empty(), music(1, 3.0));
+    let add = |mut day: Sound, seed| {
+        day.samples.extend(talk(seed, 4.0).then(&ident).samples);
+        day
+    };
+    studio.record("day.wav", &(0..80).fold(silence(0.0), add));
+    let items = studio.json(0, &["repeats", "day.wav"]);
+    assert_eq!(items.len(), 1, "{items:#?}");
+    let starts = (0..80).map(|number| 7.0 * f64::from(number) + 4.0);
+    assert_occurs(&items[0], &starts.map(|at| ("day.wav", at, at + 3.0)).collect::<Vec<_>>());
+}
+
+#[test]
+fn a_chorus_or_a_loop_is_no_repeat_but_a_song_that_is_aired_twice_is() {
+    let (studio, piece) = (Studio::empty(), music(1, 48.0));
+    let part = |number: u8| piece.cut(12.0 * f64::from(number), 12.0);
+    let song = in_turn(&[&part(0), &part(1), &part(2), &part(1), &part(3)]);
+    studio.record("song.wav", &song);
+    studio.record("loop.wav", &in_turn(&[&music(2, 4.0); 6]));
+    assert_eq!(studio.json(1, &["repeats", "song.wav", "loop.wav"]), [] as [Value; 0]);
+
+    studio.record("show.wav", &talk(1, 5.0).then(&song));
+    let items = studio.json(0, &["repeats", "song.wav", "show.wav"]);
+    assert_eq!(items.len(), 1, "{items:#?}");
+    assert_occurs(&items[0], &[("song.wav", 0.0, 60.0), ("show.wav", 5.0, 65.0)]);
+}
+
+#[test]
+fn silence_hum_and_a_voice_that_says_other_things_are_no_repeats() {
+    let (studio, voice) = (Studio::empty(), talk(1, 40.0));
+    let buzz = (0..12 * voice.rate).map(|sample| (sample % 441) as f32 / 4410.0 - 0.05).collect();
+    let hum = Sound { samples: buzz, rate: voice.rate }.with_noise(1, 30.0);
+    for (name, start) in [("a.wav", 0.0), ("b.wav", 20.0)] {
+        let [first, second] = [start, start + 10.0].map(|start| voice.cut(start, 10.0));
+        studio.record(name, &in_turn(&[&first, &hum, &second, &silence(10.0)]));
+    }
+    studio
+        .run(&["repeats", "a.wav", "b.wav", "./a.wav"])
+        .exits(1)
+        .prints("0 repeated items in 2 files");
+}
+
+#[test]
+fn flags_narrow_the_items_and_a_catalogue_names_them() {
+    let studio = season();
+    let durations = |flags: &[&str]| {
+        let items = studio.json(0, &[&["repeats", "tv"][..], flags].concat());
+        items.iter().map(|item| item["duration"].as_f64().unwrap().round()).collect::<Vec<_>>()
+    };
+    assert_eq!(durations(&[]), [8.0, 4.0]);
+    assert_eq!(durations(&["--min-seconds", "6"]), [8.0]);
+    assert_eq!(durations(&["--max-seconds", "6"]), [4.0]);
+    assert_eq!(durations(&["--min-count", "3"]), [8.0]);
+
+    // The intro has talk over it in the other two episodes.
+    let items = studio.json(0, &["repeats", "tv", "--min-count", "3", "--extract", "tv/items"]);
+    let clip = items[0]["extracted"].as_str().unwrap();
+    assert!(clip.starts_with("tv/items/001-2-0m0"), "{clip}");
+    assert_eq!(
+        studio.json(0, &["repeats", "tv", "--min-count", "3", "--extract", "tv/items"]),
+        items
+    );
+    fs::rename(studio.path("tv/items"), studio.path("items")).unwrap();
+    studio.run(&["add", "items"]).exits(0);
+    let items = studio.json(0, &["repeats", "tv", "--db", "db"]);
+    assert_eq!(column(&items, "/track/id"), json!([1, null]));
+    assert_near(&items[0]["track"]["duration"], 8.0, 0.5);
+    assert_eq!(durations(&["--unknown"]), [4.0]);
+}
+
+#[test]
+fn cut_lists_are_written_beside_the_inputs_and_replace_nothing_unasked() {
+    let studio = season();
+    let read = |name| fs::read_to_string(studio.path(name)).unwrap();
+    let rounded = |name| {
+        let field =
+            |text: &str| text.parse().map_or(text.to_owned(), |it: f64| it.round().to_string());
+        read(name)
+            .lines()
+            .map(|it| it.split('\t').map(field).collect::<Vec<_>>().join(" "))
+            .collect::<Vec<_>>()
+    };
+    studio.write("tv/2.edl", "mine");
+    studio.run(&["repeats", "tv", "--edl", "--labels"]).exits(2).complains("tv/2.edl exists");
+    assert_eq!(read("tv/2.edl"), "mine");
+    assert_eq!(rounded("tv/1.edl"), ["5 13 3", "19 23 3"]);
+    assert_eq!(rounded("tv/3.labels.txt"), ["5 13 Repeat 1"]);
+    studio.run(&["repeats", "tv", "--edl", "--overwrite"]).exits(0);
+    assert_eq!(rounded("tv/2.edl"), ["5 13 3", "19 23 3"]);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_reads_the_chapters_of_files_in_other_codecs() {
+    let studio = season();
+    let title = "a=b; #c \\ d";
+    studio.record("intro.wav", &music(1, 8.0));
+    studio.run(&["add", "intro.wav"]).exits(0);
+    studio.run(&["edit", "1", &format!("title={title}")]).exits(0);
+    outside(&studio, "ffmpeg -i tv/1.wav -b:a 32k 1.mp3");
+    outside(&studio, "ffmpeg -i tv/3.wav -b:a 24k 3.opus");
+    studio.run(&["repeats", "1.mp3", "3.opus", "--chapters", "--db", "db"]).exits(0);
+    outside(&studio, "ffmpeg -i 1.mp3 -i 1.ffmetadata -map_chapters 1 -c copy 1.mka");
+    let probed = outside(&studio, "ffprobe -show_chapters -of json 1.mka").out;
+    let probed: Value = serde_json::from_str(&probed).unwrap();
+    let chapters = probed["chapters"].as_array().unwrap();
+    assert_eq!(column(chapters, "/tags/title"), json!(["Programme", title, "Programme"]));
+    assert_near(&chapters[1]["start"], 5e9, 5e8);
+}
+
+#[test]
+fn an_unreadable_file_is_reported_and_the_rest_are_done() {
+    let studio = season();
+    studio.write("tv/broken.mp3", "not audio");
+    let rows = studio.json(2, &["repeats", "tv", "missing.wav"]);
+    assert_eq!(rows.iter().filter(|row| row["occurrences"].is_array()).count(), 2);
+    for path in ["tv/broken.mp3", "missing.wav"] {
+        let row = rows.iter().find(|row| row["path"] == path).unwrap();
+        assert!(row["error"].as_str().unwrap().contains(path), "{row}");
+    }
+}
+
+#[test]
+fn the_cache_never_changes_the_answer() {
+    let studio = season();
+    let check = |count: usize| {
+        let cached = studio.json(0, &["repeats", "tv"]);
+        assert_eq!(cached[0]["occurrences"].as_array().unwrap().len(), count);
+        assert_eq!(cached, studio.json(0, &["repeats", "tv", "--no-cache"]));
+    };
+    check(3);
+    studio.record("tv/0.wav", &talk(30, 2.0).then(&music(1, 8.0)));
+    check(4);
+    studio.record("tv/2.wav", &talk(31, 26.0));
+    check(3);
+    studio.write("cache/repeats.sqlite", "damaged");
+    check(3);
+}
