@@ -191,7 +191,7 @@ impl Report {
         let printed = match outcome {
             Ok(outcome) => {
                 let row = Row { file, outcome };
-                *self.counts.entry(row.outcome_name()).or_default() += 1;
+                *self.counts.entry(row.outcome.name()).or_default() += 1;
                 self.output.write(&row)
             }
             Err(error) => self.output.fail("file", file, &error),
@@ -225,20 +225,6 @@ struct Row<'a> {
     outcome: Outcome,
 }
 
-impl Row<'_> {
-    fn outcome_name(&self) -> &'static str {
-        match self.outcome {
-            Outcome::New(_) => "new",
-            Outcome::Replaced(_) => "replaced",
-            Outcome::Retagged(_) => "retagged",
-            Outcome::Moved(_) => "moved",
-            Outcome::Duplicate(_) => "duplicate",
-            Outcome::Unchanged(_) => "unchanged",
-            _ => "skipped",
-        }
-    }
-}
-
 impl Record for Row<'_> {
     /// Only what the user may not expect gets a line.
     fn table(&self) -> Vec<String> {
@@ -259,7 +245,7 @@ impl Record for Row<'_> {
     }
 
     fn json(&self) -> Value {
-        let mut row = json!({"file": self.file.to_string_lossy(), "outcome": self.outcome_name()});
+        let mut row = json!({"file": self.file.to_string_lossy(), "outcome": self.outcome.name()});
         if let Some(track) = self.outcome.track() {
             row["track"] = json::track(track);
         }

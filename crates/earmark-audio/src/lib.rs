@@ -2,12 +2,13 @@
 //!
 //! `earmark-core` re-exports this crate's types, and is the crate that most programs want.
 
-// Bytes (`input`) are recognised (`sniff`), decoded (`decode`), mixed to one channel (`downmix`) and
+// Bytes (`input`) are recognised (`sniff`), decoded (`decode`), mixed to one channel and
 // resampled (`mixer`). Hidden items serve earmark's other crates, and are not part of the API.
 
+#[doc(hidden)]
+pub mod cancel;
 mod code_page;
 mod decode;
-mod downmix;
 mod fault;
 mod folder;
 mod input;

@@ -1,8 +1,8 @@
 //! Where decoders put their sound: any channels at any rate in, mono at one rate out.
 
+use earmark_fingerprint::downmix::Downmix;
 use earmark_fingerprint::resample::Resampler;
 
-use super::downmix::Downmix;
 use crate::fault::{Outcome, check_limits};
 
 /// A longer hole is taken for a restarted clock. This also bounds the memory that one takes.

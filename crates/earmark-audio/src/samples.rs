@@ -47,6 +47,7 @@ impl Samples {
     /// A block is never empty and at most a quarter of a second long. Every sample is within ±1.
     /// The samples do not depend on how a stream's bytes arrive, though the blocks' sizes do.
     pub fn next_block(&mut self) -> Result<Option<&[f32]>> {
+        crate::cancel::check()?;
         while self.taken == self.mixer.output.len() {
             if self.ended {
                 return self.fault.take().map_or(Ok(None), |f| Err(f.about(&self.audio.name)));

@@ -29,10 +29,12 @@ pub fn with_workers<T, R: Send, U>(
 ) -> U {
     let threads = rayon::current_num_threads().min(items.size_hint().1.unwrap_or(usize::MAX));
     let (items, work) = (&Mutex::new(items.enumerate()), &work);
+    let token = &crate::cancel::CancellationToken::current();
     std::thread::scope(|scope| {
         let (sender, results) = mpsc::sync_channel(CHANNEL_CAPACITY);
         for sender in vec![sender; threads] {
             scope.spawn(move || {
+                token.set_for_this_thread();
                 let next = || items.lock().ok()?.next();
                 while next().is_some_and(|(number, item)| sender.send((number, work(item))).is_ok())
                 {

@@ -48,6 +48,8 @@ pub mod text;
 #[doc(hidden)]
 pub mod text_file;
 
+#[doc(hidden)]
+pub use earmark_audio::cancel;
 #[doc(inline)]
 pub use earmark_audio::{Audio, AudioInfo, AudioOptions, Samples};
 #[doc(inline)]

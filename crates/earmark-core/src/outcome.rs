@@ -23,6 +23,19 @@ pub enum Outcome {
 }
 
 impl Outcome {
+    /// Its name in lower case, as `earmark add` prints it.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::New(_) => "new",
+            Self::Replaced(_) => "replaced",
+            Self::Retagged(_) => "retagged",
+            Self::Moved(_) => "moved",
+            Self::Duplicate(_) => "duplicate",
+            Self::Unchanged(_) => "unchanged",
+            Self::Skipped(_) => "skipped",
+        }
+    }
+
     /// The track that holds the sound now.
     pub fn track(&self) -> Option<&Track> {
         match self {

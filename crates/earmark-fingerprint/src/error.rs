@@ -92,6 +92,9 @@ pub enum Error {
     /// A server or cluster that stands in for a catalogue failed. Trying again may succeed.
     #[error(transparent)]
     Remote(Box<dyn std::error::Error + Send + Sync>),
+    /// The caller stopped the work. What was already committed is kept.
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 #[doc(hidden)]

@@ -23,6 +23,8 @@
 
 mod answer;
 #[doc(hidden)]
+pub mod downmix;
+#[doc(hidden)]
 pub mod dsp;
 #[doc(hidden)]
 pub mod engine;

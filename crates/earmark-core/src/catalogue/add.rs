@@ -118,6 +118,7 @@ impl Catalogue {
         };
         let (mut deferred, mut outdated) = (Vec::new(), Vec::new());
         batch::run(files, read, |step| {
+            crate::cancel::check()?;
             let (results, is_idle) = match step {
                 Step::Group { results, is_idle } => (results, is_idle),
                 Step::Finished(number, seconds) => {

@@ -52,6 +52,8 @@ impl Catalogue {
         change: impl FnOnce(&Writer<'_>) -> Result<T>,
     ) -> Result<T> {
         let lock = self.folder.lock()?;
+        // The caller may have given up while it waited for the lock.
+        crate::cancel::check()?;
         let writer =
             Writer { catalogue: self, manifest: Manifest::open_to_write(&self.folder)?, lock };
         writer.sweep()?;

@@ -101,6 +101,7 @@ impl Spool {
     /// Exactly `count` samples from number `first` on, with silence beyond both ends. It moves the
     /// file's position, so only one thread may read at a time.
     pub fn read(&self, first: i64, count: usize) -> Result<Vec<f32>> {
+        crate::cancel::check()?;
         let mut samples = vec![0.0; (first.min(0).unsigned_abs() as usize).min(count)];
         let start = (first.max(0) as u64).min(self.length) * BYTES_PER_SAMPLE as u64;
         (&self.file).seek(SeekFrom::Start(start)).map_err(unusable)?;

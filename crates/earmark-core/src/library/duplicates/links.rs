@@ -38,6 +38,7 @@ pub(super) fn find(
     let (scratch, failures) = (Scratch::new(engine)?, failed.len());
     let (mut links, mut by_track, mut by_samples) = (Vec::new(), HashMap::new(), HashMap::new());
     for (shorter, recording) in recordings.iter().enumerate() {
+        crate::cancel::check()?;
         let longer = *by_samples.entry(recording.summary.samples).or_insert(shorter);
         if longer != shorter {
             links.push(Link { longer, shorter, score: CERTAIN });

@@ -131,6 +131,7 @@ impl Places {
 }
 
 fn hash(file: &File, cache: &Cache) -> Result<u128> {
+    crate::cancel::check()?;
     let key = Key("content", &[file.stamp]);
     if let Some(content) = cache.get(key) {
         return Ok(content);

@@ -6,6 +6,8 @@
 
 use multiversion::multiversion;
 
+use crate::resample::sanitize;
+
 /// Holds a whole cycle of a bass note, and delays a live stream very little.
 const WINDOWS_PER_SECOND: usize = 40;
 /// A side with this many times the mid's energy (30 dB) is one signal and its inverse.
@@ -16,14 +18,25 @@ const REVERSED_RATIO: f32 = 4.0;
 const SILENT_ENERGY: f32 = 1e-8;
 const LANES: usize = 32;
 
-#[derive(Default)]
-pub(crate) struct Downmix {
+#[derive(Debug, Default)]
+pub struct Downmix {
     window: usize,
     mid: Vec<f32>,
     side: Vec<f32>,
     uses_side: bool,
     /// For how many windows in a row the side has led.
     lead: usize,
+}
+
+/// Mixes a whole recording of interleaved samples. `rate` must be valid, and `channels` not 0.
+pub fn to_mono(samples: &[f32], channels: usize, rate: u32) -> Vec<f32> {
+    let (mut downmix, mut mono) =
+        (Downmix::new(rate), Vec::with_capacity(samples.len() / channels));
+    for block in samples.chunks(downmix.window * channels) {
+        downmix.push_interleaved(block, channels, &mut mono);
+    }
+    downmix.flush(&mut mono);
+    mono
 }
 
 impl Downmix {
@@ -48,6 +61,22 @@ impl Downmix {
             (*mid, *side) = ((left + right) * scale, (left - right) * scale);
         }
         self.emit(self.mid.len() - self.mid.len() % self.window, out);
+    }
+
+    /// [`Self::push`], for a caller's interleaved samples. `channels` must not be 0.
+    pub fn push_interleaved(&mut self, samples: &[f32], channels: usize, out: &mut Vec<f32>) {
+        match channels {
+            1 => out.extend_from_slice(samples),
+            2 => {
+                let frames = samples.as_chunks().0.iter();
+                self.push(frames.map(|&[left, right]| (sanitize(left), sanitize(right))), 2, out);
+            }
+            _ => {
+                let sum = |from: &[f32]| from.iter().step_by(2).copied().map(sanitize).sum();
+                let frames = samples.chunks_exact(channels);
+                self.push(frames.map(|frame| (sum(frame), sum(&frame[1..]))), channels, out);
+            }
+        }
     }
 
     /// Appends the unfinished window.
