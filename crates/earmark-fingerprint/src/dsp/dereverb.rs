@@ -17,6 +17,7 @@ const MIN_GAIN: f32 = 0.2;
 /// Keeps the tail of silence away from subnormal numbers, which are slow.
 const MIN_POWER: f32 = 1e-12;
 
+#[derive(Clone)]
 pub(crate) struct Dereverberator {
     /// The latest frames as they came, and smoothed. The oldest is first.
     raw: [Vec<f32>; TAPS],

@@ -24,6 +24,7 @@ pub(crate) struct Maximum {
     pub level: f32,
 }
 
+#[derive(Clone)]
 pub(crate) struct MaximaPicker {
     bins: Range<usize>,
     /// The power that a maximum must exceed.

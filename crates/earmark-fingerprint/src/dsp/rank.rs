@@ -31,6 +31,7 @@ impl Peak {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Ranker {
     frame_reach: usize,
     height_reach: i16,

@@ -23,6 +23,7 @@ struct Plan {
     sines: Vec<f32>,
 }
 
+#[derive(Clone)]
 pub(super) struct PowerSpectrum {
     plan: Arc<Plan>,
     /// Even samples are the real parts, and odd ones the imaginary.

@@ -18,6 +18,7 @@ pub fn hamming(length: usize) -> Arc<[f32]> {
     (0..length).map(|n| (0.54 - 0.46 * (TAU * n as f64 / last).cos()) as f32).collect()
 }
 
+#[derive(Clone)]
 pub struct Stft {
     window: Arc<[f32]>,
     hop: usize,

@@ -24,7 +24,7 @@ const BIN_SHARE: f32 = 0.2;
 const DYNAMIC_RANGE: f32 = 7.5;
 const LANES: usize = 8;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Block {
     /// For each bin, the sum of its levels in the frames that were measured.
     sums: Vec<f32>,
@@ -35,6 +35,7 @@ struct Block {
     ends: Vec<usize>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Whitener {
     /// The lowest bin that a maximum can be in. It and those above it count as loud.
     first_bin: usize,

@@ -19,6 +19,11 @@ pub trait Algorithm: Send + Sync {
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor>;
 
+    /// One that shares work between the fingerprints of a source, if the algorithm has one.
+    fn running_extractor(&self) -> Option<Box<dyn RunningExtractor>> {
+        None
+    }
+
     /// Gives a reference's index entries. The stored bytes alone decide them, so that an index can
     /// be rebuilt when the audio is gone.
     fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed>;
@@ -85,6 +90,18 @@ pub trait Extractor: Send {
     fn push(&mut self, samples: &[f32]);
 
     fn finish(self: Box<Self>) -> Vec<u8>;
+}
+
+/// Takes the samples of an endless source, which are numbered from 0, and fingerprints any recent
+/// part of it. The audio around a part may influence its fingerprint.
+pub trait RunningExtractor: Send {
+    fn push(&mut self, samples: &[f32]);
+
+    /// The samples in `span` must have been pushed, and not forgotten.
+    fn cut(&mut self, span: Range<u64>, purpose: Purpose) -> Vec<u8>;
+
+    /// Frees what it holds of the samples before this one. The number must never go down.
+    fn forget(&mut self, before: u64);
 }
 
 /// The search for one excerpt, in passes. A simple engine has one pass.

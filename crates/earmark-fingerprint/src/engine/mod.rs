@@ -23,6 +23,7 @@ mod philips;
 #[cfg(feature = "papers")]
 mod quad;
 mod registry;
+mod running;
 mod settings;
 #[cfg(feature = "papers")]
 mod shared;
@@ -156,15 +157,19 @@ impl Engine {
 
     /// Fingerprints some seconds of mono audio at [`Self::sample_rate`], to be searched for.
     pub fn excerpt(&self, samples: &[f32]) -> Excerpt {
+        let bytes = self.extract(samples, Purpose::Query);
+        Excerpt { engine: self.clone(), duration: self.seconds(samples.len()), bytes }
+    }
+
+    fn extract(&self, samples: &[f32], purpose: Purpose) -> Vec<u8> {
         let mut silence = SilenceDetector::default();
         silence.push(samples);
-        let mut bytes = Vec::new();
-        if !silence.is_silent() {
-            let mut extractor = self.algorithm().extractor(Purpose::Query);
-            extractor.push(samples);
-            bytes = extractor.finish();
+        if silence.is_silent() {
+            return Vec::new();
         }
-        Excerpt { engine: self.clone(), duration: self.seconds(samples.len()), bytes }
+        let mut extractor = self.algorithm().extractor(purpose);
+        extractor.push(samples);
+        extractor.finish()
     }
 }
 

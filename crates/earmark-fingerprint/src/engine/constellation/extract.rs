@@ -19,6 +19,7 @@ const RANK_HEIGHT: i16 = 900;
 
 /// Frames of 128 ms, every 16 ms: long enough to place a note within a few cents, and short enough
 /// to follow a melody.
+#[derive(Clone)]
 pub(super) struct Spectrogram {
     stft: Stft,
     /// Zeros at each end, which give a short clip peaks near its edges. With them, the centre of the
@@ -46,6 +47,7 @@ impl Spectrogram {
 }
 
 /// Gives each frame's maxima their time, pitch and rank, and keeps the best.
+#[derive(Clone)]
 pub(super) struct PeakCollector {
     lowest_hertz: f32,
     tilt: f32,
@@ -63,18 +65,24 @@ impl PeakCollector {
     }
 
     pub fn push(&mut self, maxima: &[Maximum]) {
-        self.frame += 1;
-        let earliest_quarter = self.frame * 4 - 2;
+        // The times of a live source wrap after 198 days, and only their differences are used.
+        self.frame = self.frame.wrapping_add(1);
+        let earliest_quarter = self.frame.wrapping_mul(4).wrapping_sub(2);
         let peaks = maxima.iter().map(|maximum| {
             let nepers = ln(maximum.bin * (HERTZ_PER_BIN / self.lowest_hertz));
             Peak {
-                quarter: earliest_quarter + (maximum.delay * 4.0 + 2.5) as u32,
+                quarter: earliest_quarter.wrapping_add((maximum.delay * 4.0 + 2.5) as u32),
                 cents: nepers * CENTS_PER_NEPER,
                 strength: maximum.level + self.tilt * nepers,
                 rank: 0,
             }
         });
         self.ranker.push(peaks, &mut self.peaks);
+    }
+
+    /// Drops the peaks before `quarter`.
+    pub fn forget(&mut self, quarter: u32) {
+        self.peaks.retain(|peak| peak.quarter.wrapping_sub(quarter) < u32::MAX / 2);
     }
 
     /// The peaks in time order.

@@ -31,6 +31,7 @@ const REFERENCE_RANKS: u8 = 5;
 const MAX_PEAKS_PER_FRAME: usize = 3;
 const MIN_FRAMES: usize = 125;
 
+#[derive(Clone)]
 pub(super) struct PeakExtractor {
     purpose: Purpose,
     spectrogram: Spectrogram,
@@ -39,6 +40,7 @@ pub(super) struct PeakExtractor {
 }
 
 /// The stages from a filtered spectrogram on.
+#[derive(Clone)]
 struct PeakFinder {
     picker: MaximaPicker,
     whitener: Whitener,
@@ -60,6 +62,17 @@ impl PeakExtractor {
             (Spectrogram::new(&WINDOW), Dereverberator::new(FILTERED_BINS));
         Self { purpose, spectrogram, dereverberator, finder }
     }
+
+    pub fn forget(&mut self, quarter: u32) {
+        self.finder.collector.forget(quarter);
+    }
+
+    pub fn into_peaks(self) -> Vec<Peak> {
+        let Self { mut spectrogram, mut dereverberator, mut finder, .. } = self;
+        spectrogram.finish(|power| dereverberator.push(power, |power| finder.push(power)));
+        dereverberator.finish(|power| finder.push(power));
+        finder.finish()
+    }
 }
 
 impl Extractor for PeakExtractor {
@@ -69,22 +82,8 @@ impl Extractor for PeakExtractor {
     }
 
     fn finish(self: Box<Self>) -> Vec<u8> {
-        let Self { purpose, mut spectrogram, mut dereverberator, mut finder } = *self;
-        spectrogram.finish(|power| dereverberator.push(power, |power| finder.push(power)));
-        dereverberator.finish(|power| finder.push(power));
-        let mut peaks = finder.finish();
-        match purpose {
-            _ if peaks.is_empty() => Vec::new(),
-            Purpose::Query => {
-                thin(&mut peaks);
-                clip::encode(&peaks)
-            }
-            Purpose::Reference => {
-                cue::drop_background(&mut peaks);
-                peaks.iter_mut().for_each(|peak| peak.rank = tier(peak.rank));
-                reference::encode(&peaks)
-            }
-        }
+        let purpose = self.purpose;
+        encode(self.into_peaks(), purpose)
     }
 }
 
@@ -100,6 +99,23 @@ impl PeakFinder {
         picker.finish(|maxima| whitener.push(maxima, |maxima| collector.push(maxima)));
         whitener.finish(|maxima| collector.push(maxima));
         collector.finish()
+    }
+}
+
+/// `peaks` are in time order, and may be those of a query for either purpose.
+pub(super) fn encode(mut peaks: Vec<Peak>, purpose: Purpose) -> Vec<u8> {
+    peaks.retain(|peak| purpose == Purpose::Query || peak.rank < REFERENCE_RANKS);
+    match purpose {
+        _ if peaks.is_empty() => Vec::new(),
+        Purpose::Query => {
+            thin(&mut peaks);
+            clip::encode(&peaks)
+        }
+        Purpose::Reference => {
+            cue::drop_background(&mut peaks);
+            peaks.iter_mut().for_each(|peak| peak.rank = tier(peak.rank));
+            reference::encode(&peaks)
+        }
     }
 }
 

@@ -15,6 +15,7 @@ mod model;
 mod network;
 mod passes;
 mod pool;
+mod running;
 mod salience;
 mod search;
 
@@ -26,7 +27,9 @@ use super::clip::Clip;
 use super::reference::{self, Reference};
 use super::{key, triplet};
 use crate::dsp::rank::Peak;
-use crate::engine::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
+use crate::engine::algorithm::{
+    Algorithm, Extractor, Malformed, Profile, Purpose, Query, RunningExtractor,
+};
 use crate::index::Entry;
 use model::Model;
 
@@ -53,6 +56,10 @@ impl Algorithm for Constellation {
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
         Box::new(extract::PeakExtractor::new(purpose))
+    }
+
+    fn running_extractor(&self) -> Option<Box<dyn RunningExtractor>> {
+        Some(Box::new(running::RunningPeaks::new()))
     }
 
     fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
