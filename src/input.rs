@@ -5,10 +5,10 @@ use std::io::{self, Cursor, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use earmark_core::live;
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
 use earmark_core::{Audio, AudioOptions, Engine, Exclusions, Fingerprint, find_audio_except};
 
-use crate::feed;
 use crate::options::SoundTrack;
 use crate::output::{Output, Progress};
 
@@ -96,7 +96,7 @@ impl Input {
     }
 
     pub fn url(&self) -> Option<&str> {
-        self.path.to_str().filter(|text| feed::is_url(text))
+        self.path.to_str().filter(|text| live::is_url(text))
     }
 
     pub fn is_standard_input(&self) -> bool {

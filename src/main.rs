@@ -1,6 +1,5 @@
 //! The `earmark` command.
 
-mod feed;
 mod input;
 mod log;
 mod microphone;

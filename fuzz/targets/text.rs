@@ -2,8 +2,8 @@
 
 #![no_main]
 
-// This belongs to the command, which is no library.
-#[path = "../../src/feed/icy.rs"]
+// This module is private.
+#[path = "../../crates/earmark-audio/src/live/icy.rs"]
 mod icy;
 
 use std::io::Read;

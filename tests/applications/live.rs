@@ -14,11 +14,18 @@ use crate::outside;
 use crate::studio::{Run, Studio, assert_near, column, song};
 
 /// Only a test that fails waits this long.
-const PATIENCE: Duration = Duration::from_secs(90);
+pub const TIMEOUT: Duration = Duration::from_secs(90);
 const ICY_INTERVAL: usize = 8000;
 
 /// Answers each request, given its number and its path, on a thread of its own.
-fn serve(answer: impl Fn(usize, &str, TcpStream) + Clone + Send + 'static) -> String {
+pub fn serve(answer: impl Fn(usize, &str, TcpStream) + Clone + Send + 'static) -> String {
+    serve_heads(move |number, head, client| {
+        answer(number, head[0].split(' ').nth(1).unwrap(), client)
+    })
+}
+
+/// [`serve`], which gives all the lines of a request's head in place of its path.
+fn serve_heads(answer: impl Fn(usize, &[String], TcpStream) + Clone + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     thread::spawn(move || {
@@ -26,13 +33,13 @@ fn serve(answer: impl Fn(usize, &str, TcpStream) + Clone + Send + 'static) -> St
             let lines = BufReader::new(&client).lines().map_while(Result::ok);
             let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
             let answer = answer.clone();
-            thread::spawn(move || answer(number, head[0].split(' ').nth(1).unwrap(), client));
+            thread::spawn(move || answer(number, &head, client));
         }
     });
     url
 }
 
-fn send(client: &mut TcpStream, head: &str, body: &[u8]) {
+pub fn send(client: &mut TcpStream, head: &str, body: &[u8]) {
     // The client may have heard enough.
     let _ = client.write_all(&[head.as_bytes(), b"\r\nConnection: close\r\n\r\n", body].concat());
 }
@@ -49,12 +56,16 @@ fn serve_folder(studio: &Studio) -> String {
 
 /// Sends a song as Icecast would.
 fn broadcast(client: &mut TcpStream, seed: u64) {
+    broadcast_as("HTTP/1.0", client, seed);
+}
+
+fn broadcast_as(protocol: &str, client: &mut TcpStream, seed: u64) {
     let title = format!("\x02{:\0<32}", format!("StreamTitle='It's {seed}';"));
     let sound = song(seed).then(&talk(seed, 1.0)).wav_bytes();
     let body: Vec<_> = sound[..sound.len() - 100].chunks(ICY_INTERVAL).collect();
     send(
         client,
-        &format!("HTTP/1.0 200 OK\r\nicy-metaint: {ICY_INTERVAL}"),
+        &format!("{protocol} 200 OK\r\nicy-metaint: {ICY_INTERVAL}"),
         &body.join(title.as_bytes()),
     );
 }
@@ -102,7 +113,7 @@ impl Watched {
     #[track_caller]
     fn wait_for(&mut self, kind: &str) -> Value {
         loop {
-            let Ok(line) = self.lines.recv_timeout(PATIENCE) else {
+            let Ok(line) = self.lines.recv_timeout(TIMEOUT) else {
                 panic!("no {kind} after {:#?}", self.rows)
             };
             self.rows.push(serde_json::from_str(&line).unwrap());
@@ -112,11 +123,11 @@ impl Watched {
         }
     }
 
-    /// Presses Ctrl-C, and returns every row.
+    /// Sends Ctrl-C twice, as `timeout` does, and returns every row.
     fn interrupt(mut self) -> Vec<Value> {
-        let kill = format!("kill -INT {}", self.process.0.id());
+        let kill = format!("kill -INT {0} && (kill -INT {0} || true)", self.process.0.id());
         Run::of(Command::new("sh").args(["-c", &kill])).exits(0);
-        let rest = std::iter::from_fn(|| self.lines.recv_timeout(PATIENCE).ok());
+        let rest = std::iter::from_fn(|| self.lines.recv_timeout(TIMEOUT).ok());
         self.rows.extend(rest.map(|line| serde_json::from_str::<Value>(&line).unwrap()));
         assert_eq!(self.process.0.wait().unwrap().code(), Some(0));
         self.rows
@@ -166,6 +177,60 @@ fn files_and_playlists_on_a_server_end_and_a_wrong_url_is_an_error() {
     assert_eq!(column(&rows, "/track/id"), json!([1, 2, null]));
     assert_eq!(column(&rows, "/start_time"), json!([null, null, null]));
     assert!(rows[2]["error"].as_str().unwrap().contains("status 404"));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_playlist_with_a_login_and_a_full_server_leads_to_an_old_shoutcast_station() {
+    let studio = Studio::with_catalogue(1);
+    let url = serve_heads(|_, head, mut client| match head[0].split(' ').nth(1).unwrap() {
+        // The login is `me:p#ss`.
+        _ if !head.iter().any(|line| line.ends_with("Basic bWU6cCNzcw==")) => {}
+        "/lists/a.m3u" => send(&mut client, "HTTP/1.0 200 OK", b"full\n../live\n"),
+        "/live" => broadcast_as("ICY", &mut client, 1),
+        _ => send(&mut client, "HTTP/1.0 503 Full", b""),
+    });
+    let url = url.replace("//", "//me:p%23ss@") + "/lists/a.m3u";
+    let mut command = monitor(&studio, &[&url, "--announce", "--titles"]);
+    let mut watched = Watched::start(command.env("PATH", ""));
+    assert_eq!(watched.wait_for("title")["stream_title"], "It's 1");
+    assert_eq!(watched.wait_for("started")["track"]["id"], 1);
+    assert_eq!(column(&of_type(&watched.interrupt(), None), "/track/id"), json!([1]));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_station_that_is_down_at_the_start_is_waited_for_while_another_plays() {
+    let studio = Studio::with_catalogue(2);
+    let on_air = |from: usize, seed| {
+        serve(move |number, _, mut client| {
+            if number >= from {
+                broadcast(&mut client, seed);
+                let _ = client.read(&mut [0]);
+            }
+        })
+    };
+    let mut watched =
+        Watched::start(&mut monitor(&studio, &[&on_air(0, 1), &on_air(3, 2), "--announce"]));
+    let ids = [(); 2].map(|()| watched.wait_for("started")["track"]["id"].as_u64().unwrap());
+    assert!(ids.contains(&1) && ids.contains(&2));
+    assert_eq!(of_type(&watched.interrupt(), None).len(), 2);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_s_errors_are_shown_without_the_password() {
+    let studio = Studio::with_catalogue(1);
+    let url = serve(|_, path, mut client| match path {
+        "/a.m3u8" => {
+            let playlist = b"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST\n";
+            send(&mut client, "HTTP/1.0 200 OK", playlist);
+        }
+        _ => send(&mut client, "HTTP/1.0 404 Not Found", b""),
+    });
+    let url = url.replace("//", "//me:secret@") + "/a.m3u8";
+    let run = Run::of(&mut monitor(&studio, &[&url])).exits(2).prints("ffmpeg says");
+    assert!(!run.out.contains("secret") && !run.err.contains("secret"));
 }
 
 #[cfg(unix)]

@@ -3,6 +3,7 @@
 mod compare;
 mod damage;
 mod duplicates;
+mod listener;
 mod live;
 mod logs;
 mod loops;

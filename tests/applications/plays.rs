@@ -1,5 +1,7 @@
 //! What the library's monitor makes of a programme.
 
+use std::sync::Arc;
+
 use earmark_core::monitor::{self, Event, Monitor, MonitorOptions, Play};
 use earmark_core::{Audio, Catalogue, Engine, NewTrack, Search, Store, Tags, TrackId};
 use earmark_synth::{Sound, music, performed, silence, talk};
@@ -206,4 +208,30 @@ fn a_play_outlasts_a_short_outage_and_the_removal_of_its_track() {
     events.extend(monitor.finish().unwrap());
     let [Event::Started(_), Event::Ended(play)] = &events[..] else { panic!("{events:?}") };
     assert!(play.start < 0.1 && (play.end - 35.0).abs() < 0.3, "{play:?}");
+}
+
+#[test]
+fn a_long_outage_within_a_song_leaves_one_play_with_its_whole_airtime() {
+    let song = music(1, 70.0);
+    let station = Station::new(&[&song]);
+    let [before, after] = [0.0, 55.3].map(|at| station.samples(&song.cut(at, 14.0)));
+    let mut monitor = Monitor::owning(Arc::new(station.0), &MonitorOptions::default());
+    let mut events = monitor.push(&before).unwrap();
+    events.extend(monitor.skip(41.0).unwrap());
+    let rest = std::thread::spawn(move || [monitor.push(&after), monitor.finish()]);
+    events.extend(rest.join().unwrap().into_iter().flat_map(Result::unwrap));
+    events.retain(|event| matches!(event, Event::Ended(_)));
+    let [Event::Ended(play)] = &events[..] else { panic!("{events:?}") };
+    assert!(play.start < 0.1 && (play.end - 69.0).abs() < 0.3, "{play:?}");
+}
+
+#[test]
+fn a_loop_that_a_dj_holds_is_part_of_one_play() {
+    let song = music(1, 45.0);
+    let station = Station::new(&[&song]);
+    for bars in [4.0, 16.0] {
+        let held = song.cut(25.0 - bars, bars);
+        let set = in_turn(&[&song.cut(0.0, 25.0), &held, &held, &song.cut(25.0, 20.0)]);
+        station.logs(&set, 0.3, &[(1, 0.0, set.seconds())]);
+    }
 }

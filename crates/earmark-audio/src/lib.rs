@@ -12,6 +12,8 @@ mod decode;
 mod fault;
 mod folder;
 mod input;
+#[cfg(feature = "live")]
+pub mod live;
 mod mixer;
 mod pipe;
 mod samples;

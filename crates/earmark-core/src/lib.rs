@@ -34,6 +34,8 @@ mod files;
 #[doc(hidden)]
 pub mod internals;
 pub mod library;
+#[cfg(feature = "live")]
+pub mod live;
 pub mod monitor;
 mod outcome;
 pub mod portable;

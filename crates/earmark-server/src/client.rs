@@ -169,7 +169,11 @@ impl Link {
             .max_redirects(0)
             .max_idle_connections_per_host(10)
             .timeout_connect(Some(CONNECT_TIMEOUT));
-        Ok(Self { agent: crate::http::agent(config), url, token: token.map(str::to_owned) })
+        Ok(Self {
+            agent: earmark_core::live::http_agent(config),
+            url,
+            token: token.map(str::to_owned),
+        })
     }
 
     /// It is asked once, so that a wrong URL fails at once.

@@ -26,8 +26,6 @@ mod body;
 mod client;
 mod cors;
 // For the `earmark` command. It is no part of the API.
-#[doc(hidden)]
-pub mod http;
 mod lane;
 mod metrics;
 mod observe;

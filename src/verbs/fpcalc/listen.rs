@@ -6,11 +6,11 @@ use std::time::{Instant, SystemTime};
 
 use anyhow::{Result, bail, ensure};
 use earmark_core::chromaprint::{Fingerprinter, SAMPLE_RATE};
+use earmark_core::live::{self, Kind};
 use earmark_core::{Audio, AudioOptions, Error, Samples};
 
 use super::flags::Flags;
 use super::report::Report;
-use crate::feed::{self, Kind};
 use crate::output;
 
 /// A stream that arrives slower than this many times real time is live, and has no end to wait for.
@@ -31,12 +31,12 @@ impl fmt::Display for EndedEarly {
 impl std::error::Error for EndedEarly {}
 
 pub fn fingerprint(path: &Path, flags: &Flags) -> Result<()> {
-    let Some(url) = path.to_str().filter(|text| feed::is_url(text)) else {
+    let Some(url) = path.to_str().filter(|text| live::is_url(text)) else {
         return fingerprint_audio(flags.framing.open(path)?, path, flags, path.is_file());
     };
-    let name = feed::without_password(url);
+    let name = live::without_password(url);
     ensure!(!flags.framing.is_bare(), "Bare samples cannot be read from {name}; pipe them in");
-    feed::read_url(url, AudioOptions::default(), |audio, kind| {
+    live::read_url(url, AudioOptions::default(), |audio, kind| {
         fingerprint_audio(audio, Path::new(&name), flags, kind == Kind::Recording)
     })
 }

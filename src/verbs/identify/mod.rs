@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use earmark_core::live::{self, Kind};
 use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search, batch};
 use serde_json::{Value, json};
 
 use super::Status;
-use crate::feed::{self, Kind};
 use crate::input::{Content, Exclude, Input, Inputs};
 use crate::microphone;
 use crate::options::{Options, SoundTrack};
@@ -134,7 +134,7 @@ impl Identify {
             Ok((self.identify_audio(search, progress.watch(audio), live)?, duration))
         };
         if let Some(url) = input.url() {
-            return feed::read_url(url, self.sound_track.options(), |audio, kind| {
+            return live::read_url(url, self.sound_track.options(), |audio, kind| {
                 if kind == Kind::Recording {
                     return hear(audio, false);
                 }
@@ -178,7 +178,7 @@ impl Identify {
 
 /// A URL is shown without its password.
 fn name_of(input: &Input) -> PathBuf {
-    input.url().map_or_else(|| input.path.clone(), |url| feed::without_password(url).into())
+    input.url().map_or_else(|| input.path.clone(), |url| live::without_password(url).into())
 }
 
 /// "No match" from a part of a cluster is no answer.

@@ -2,6 +2,7 @@ mod clock;
 mod report;
 mod rows;
 mod sheets;
+mod source;
 mod tolerant;
 mod watch;
 
@@ -12,18 +13,19 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use earmark_core::Effort;
-
+use earmark_core::live::{self, ListenOptions};
 use jiff::Timestamp;
 
 use super::Status;
 use super::identify::efforts;
-use crate::input::{Exclude, Input, Inputs};
+use crate::input::{Exclude, Inputs};
 use crate::options::{Options, SoundTrack, duration};
 use crate::output::{self, words};
+use crate::plays;
 use crate::stop::{self, STOP};
-use crate::{feed, plays};
 use report::{Extras, Report};
 use sheets::SheetPaths;
+use source::Source;
 use tolerant::Tolerant;
 use watch::{Settings, Watch};
 
@@ -32,8 +34,9 @@ const ROWS_AHEAD: usize = 1024;
 
 /// Log the plays in long recordings or live streams
 ///
-/// A play is printed when it has ended. A stream that drops or stalls is reconnected, and Ctrl-C
-/// logs the plays that are open. Exits with 0 if there was a play, 1 if none, and 2 on an error.
+/// A play is printed when it has ended. A stream that drops or stalls is reconnected. Ctrl-C logs
+/// the plays in progress and stops. The exit status is 0 if there was a play, 1 if there was none,
+/// and 2 after an error.
 #[derive(clap::Args)]
 pub struct Monitor {
     /// Files, folders, URLs, or - for standard input
@@ -41,16 +44,16 @@ pub struct Monitor {
     sources: Vec<PathBuf>,
     #[command(flatten)]
     exclude: Exclude,
-    /// How hard to search sound that no track explains
+    /// How hard to search audio that has not been identified
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
     /// When a recording began, as in 2026-03-01T06:00, to give its plays wall-clock times
     #[arg(long, value_name = "TIME", value_parser = clock::parse)]
     began: Option<Timestamp>,
-    /// Reconnect to a stream that has sent no sound for this long
+    /// Reconnect to a stream that has sent no audio for this long
     #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = duration)]
     stall: Duration,
-    /// Give a stream up when it has been down this long [default: never, once it has played]
+    /// Stop reconnecting to a stream after it has been down this long [default: never, once it has played]
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     give_up: Option<Duration>,
     #[command(flatten)]
@@ -59,26 +62,6 @@ pub struct Monitor {
     extras: Extras,
     #[command(flatten)]
     sheets: SheetPaths,
-}
-
-enum Source {
-    Local(Arc<Input>),
-    Url(String),
-}
-
-impl Source {
-    fn name(&self) -> String {
-        match self {
-            Self::Local(input) => input.path.to_string_lossy().into_owned(),
-            Self::Url(url) => feed::without_password(url),
-        }
-    }
-
-    /// Whether it can wait for its turn. A pipe or a stream cannot.
-    fn can_wait(&self) -> bool {
-        let Self::Local(input) = self else { return false };
-        input.path.as_os_str() != "-" && (input.path.is_file() || !input.is_on_disk())
-    }
 }
 
 impl Monitor {
@@ -90,22 +73,21 @@ impl Monitor {
             Report::new(options, &sources, &self.extras, self.sheets.create(&sources)?)?;
         stop::on_signal()?;
 
-        let monitor = plays::monitor_options(&*store, self.effort)?;
+        let mut listen = ListenOptions::default();
+        listen.monitor = plays::monitor_options(&*store, self.effort)?;
+        (listen.stream.stall, listen.stream.audio) = (self.stall, self.sound_track.options());
+        listen.began = self.began.map(TryInto::try_into).transpose()?;
         let search = Tolerant::new(&*store);
-        let Self { began, stall, give_up, .. } = self;
-        let (decoding, progress) = (self.sound_track.options(), report.show_progress());
-        let settings = &Settings {
-            search: &search,
-            monitor,
-            began,
-            stall,
-            give_up,
-            decoding,
-            progress,
-            stop: &STOP,
-        };
         let (files, streams): (Vec<_>, Vec<_>) =
             sources.iter().enumerate().partition(|(_, source)| source.can_wait());
+        let settings = &Settings {
+            search: &search,
+            listen,
+            give_up: self.give_up,
+            progress: report.show_progress(),
+            stop: &STOP,
+            working: streams.len().into(),
+        };
         let workers = rayon::current_num_threads().min(files.len());
         let queue = &Mutex::new(files.into_iter());
         let printed = std::thread::scope(|scope| {
@@ -132,7 +114,7 @@ impl Monitor {
 
     fn sources(&self) -> Result<Vec<Source>> {
         let url = |argument: &PathBuf| {
-            argument.to_str().filter(|text| feed::is_url(text)).map(str::to_owned)
+            argument.to_str().filter(|text| live::is_url(text)).map(str::to_owned)
         };
         let paths: Vec<_> =
             self.sources.iter().filter(|path| url(path).is_none()).cloned().collect();

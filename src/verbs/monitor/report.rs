@@ -10,11 +10,12 @@ use earmark_core::spreadsheet::tag_column;
 
 use super::rows::{COLUMNS, LAST_COLUMNS, Line, Row, Total, What};
 use super::sheets::Sheets;
+use super::source::Source;
 use super::watch::Entry;
-use super::{Source, Status};
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Format, Output, Progress, Record};
+use crate::verbs::Status;
 
 /// What collecting societies ask for. A CSV has these columns even if no track has the tags.
 const USUAL_TAGS: [&str; 3] = ["isrc", "composer", "label"];

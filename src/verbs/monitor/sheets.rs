@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use earmark_core::monitor::Play;
 
-use super::Source;
+use super::source::Source;
 use crate::output;
 use crate::output::table::printable;
 use crate::plays::refuse_to_overwrite;

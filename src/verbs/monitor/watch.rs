@@ -1,38 +1,30 @@
-//! One source from its first sound to its last, through drops and stalls.
+//! Listens to one source, turns its reports into rows, and decides when to give it up.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::SyncSender;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use earmark_core::monitor::{Event, Monitor, MonitorOptions};
-use earmark_core::{AudioOptions, Search};
-use jiff::Timestamp;
+use earmark_core::live::{self, Event, ListenOptions, Report};
+use earmark_core::{Error, Search};
 
-use super::Source;
-use super::clock::Clock;
+use super::clock;
 use super::rows::{Row, What};
-use crate::feed::{Feed, Kind, News};
+use super::source::Source;
 use crate::output::Progress;
 
-/// How soon Ctrl-C is noticed.
-const TICK: Duration = Duration::from_millis(100);
-/// The wait before a reconnection doubles from the first of these to the second.
-const BACK_OFF: (Duration, Duration) = (Duration::from_millis(500), Duration::from_secs(30));
-/// A URL that has given no sound in so many tries is taken to be wrong.
-const FIRST_TRIES: u32 = 3;
-/// A server that sends sound this many times faster than it plays is sending a file.
-const DOWNLOAD_SPEED: f64 = 2.0;
+/// A URL that has given no audio in so many attempts is probably wrong.
+const FIRST_ATTEMPTS: u32 = 3;
 
 pub struct Settings<'a> {
     pub search: &'a dyn Search,
-    pub monitor: MonitorOptions,
-    pub began: Option<Timestamp>,
-    pub stall: Duration,
+    pub listen: ListenOptions,
     pub give_up: Option<Duration>,
-    pub decoding: AudioOptions,
     pub progress: Progress,
     pub stop: &'a AtomicBool,
+    /// The streams and pipes that have not ended, and have not failed all their first attempts.
+    pub working: AtomicUsize,
 }
 
 impl Settings<'_> {
@@ -50,30 +42,17 @@ pub enum Entry {
     Done(Result<()>),
 }
 
-struct Outage {
-    /// The source's time, and the moment, of the last sound before it.
-    start: f64,
-    since: Instant,
-    cause: String,
-}
-
 pub struct Watch<'a> {
-    settings: &'a Settings<'a>,
-    monitor: Monitor<'a>,
-    post: Post<'a>,
-    /// `None` until a connection is open.
-    kind: Option<Kind>,
-    last_sound: Instant,
-    outage: Option<Outage>,
-    title: String,
-}
-
-/// Stamps a source's rows and sends them off.
-struct Post<'a> {
     number: usize,
+    name: String,
+    settings: &'a Settings<'a>,
     entries: &'a SyncSender<(usize, Entry)>,
-    clock: Clock,
-    is_live: bool,
+    /// Whether it counts in [`Settings::working`].
+    is_working: bool,
+    has_warned: bool,
+    /// The error to end with, and whether to end now.
+    failure: Option<anyhow::Error>,
+    is_given_up: bool,
 }
 
 impl<'a> Watch<'a> {
@@ -84,160 +63,98 @@ impl<'a> Watch<'a> {
         settings: &'a Settings<'a>,
         entries: &'a SyncSender<(usize, Entry)>,
     ) {
-        let clock = settings.began.map(Clock::starting_at).unwrap_or_default();
-        let mut watch = Self {
+        let watch = RefCell::new(Self {
+            number,
+            name: source.name(),
             settings,
-            monitor: Monitor::new(settings.search, &settings.monitor),
-            post: Post { number, entries, clock, is_live: false },
-            kind: None,
-            last_sound: Instant::now(),
-            outage: None,
-            title: String::new(),
+            entries,
+            is_working: !source.can_wait(),
+            has_warned: false,
+            failure: None,
+            is_given_up: false,
+        });
+        let source = match source {
+            Source::Url(url) => live::Source::url(url),
+            Source::Local(input) => {
+                let input = input.clone();
+                live::Source::local(move || input.listen().map_err(|e| Error::Remote(e.into())))
+            }
         };
-        let rate = watch.monitor.sample_rate();
-        let heard = match source {
-            Source::Local(input) => watch
-                .listen(
-                    &Feed::of_input(input.clone(), rate, settings.progress.clone()),
-                    Duration::MAX,
-                )
-                .flatten(),
-            Source::Url(url) => watch.stay_tuned(url, &source.name()),
-        };
-        // What was heard before an error is logged too.
-        watch.end_outage();
-        let finished = watch.monitor.finish().map(|events| watch.post.events(events));
+        let progress = settings.progress.clone();
+        let result = live::listen(
+            settings.search,
+            source.map_audio(move |audio| progress.watch(audio)),
+            &settings.listen,
+            &|| settings.is_stopped() || watch.borrow().is_given_up,
+            &mut |report| watch.borrow_mut().take(report),
+        );
+        let mut watch = watch.into_inner();
+        watch.set_working(false);
         settings.progress.advance(0.0);
-        watch.post.send(Entry::Done(heard.and(finished.map_err(Into::into))));
+        let result = watch.failure.take().map_or(result.map_err(Into::into), Err);
+        watch.send(Entry::Done(result));
     }
 
-    fn stay_tuned(&mut self, url: &str, name: &str) -> Result<()> {
-        let Settings { stall, give_up, decoding, ref progress, .. } = *self.settings;
-        let (mut wait, mut tries) = (BACK_OFF.0, 0);
-        loop {
-            let (opened, before) = (Instant::now(), self.monitor.seconds());
-            let rate = self.monitor.sample_rate();
-            let ended =
-                self.listen(&Feed::of_url(url, rate, stall, decoding, progress.clone()), stall)?;
-            let speed = (self.monitor.seconds() - before) / opened.elapsed().as_secs_f64();
-            let was_file = ended.is_ok() && speed > DOWNLOAD_SPEED && tries == 0;
-            match self.kind {
-                _ if self.settings.is_stopped() => return Ok(()),
-                Some(Kind::Recording) if !self.post.is_live => return ended,
-                Some(Kind::Download) if was_file => return ended,
-                _ => tries += 1,
+    fn take(&mut self, Report { span, wall, is_live, event, .. }: Report) {
+        let what = match event {
+            Event::PlayStarted(_, play) => What::Started(play),
+            Event::PlayEnded(_, play) => What::Play(play),
+            Event::Unidentified => What::Unidentified,
+            Event::Title(title) => What::Title(title),
+            Event::Outage { cause } => What::Outage(cause),
+            Event::Down { cause, attempts, has_played } => {
+                return self.down(cause, attempts, has_played, span.end - span.start);
             }
-            let cause = ended.err().unwrap_or_else(|| anyhow!("the server ended the stream"));
-            let has_played = self.monitor.seconds() > 0.0;
-            let is_hopeless = give_up.map_or(!has_played && tries >= FIRST_TRIES, |longest| {
-                self.last_sound.elapsed() >= longest
-            });
-            if self.outage.is_none() && has_played {
-                self.post.send(Entry::Warning(format!("{name} is down: {cause:#}; reconnecting")));
-                let (start, since) = (self.monitor.seconds(), self.last_sound);
-                self.outage = Some(Outage { start, since, cause: format!("{cause:#}") });
-                // A stream that drops as soon as it is back gets no fresh start.
-                wait = if since.duration_since(opened) > wait * 2 { BACK_OFF.0 } else { wait };
+            Event::Progress { .. } => return self.up(is_live),
+            Event::SearchDown(cause) => {
+                return self.warn(format!("{cause}; {} waits for it", self.name));
             }
-            if is_hopeless {
-                return Err(if has_played {
-                    cause.context(format!("gave up {name}"))
-                } else {
-                    cause
-                });
-            }
-            self.pause(wait)?;
-            wait = (wait * 2).min(BACK_OFF.1);
+            _ => return,
+        };
+        let wall = wall.and_then(|wall| clock::rounded(wall.start).zip(clock::rounded(wall.end)));
+        self.send(Entry::Row(Row { start: span.start, end: span.end, wall, is_live, what }.into()));
+    }
+
+    fn up(&mut self, is_live: bool) {
+        if is_live {
+            // A live source has no end to make progress towards.
+            self.settings.progress.clear();
+        }
+        if std::mem::take(&mut self.has_warned) && !self.is_given_up {
+            self.failure = None;
+            self.set_working(true);
         }
     }
 
-    /// Hears one connection out. The inner error is the source's, and the outer the search's.
-    fn listen(&mut self, feed: &Feed, stall: Duration) -> Result<Result<()>> {
-        let (mut waited_since, mut is_new) = (Instant::now(), true);
-        while !self.settings.is_stopped() {
-            match feed.next(TICK) {
-                Some(News::Opened(kind)) => self.kind = Some(kind),
-                Some(News::Sound(samples)) => {
-                    self.hear(&samples, std::mem::take(&mut is_new))?;
-                    waited_since = Instant::now();
-                }
-                Some(News::Title(title)) => self.entitle(title),
-                Some(News::Ended(ended)) => return Ok(ended),
-                None => self.keep_time()?,
-            }
-            if waited_since.elapsed() > stall {
-                return Ok(Err(anyhow!("no sound came for {} s", stall.as_secs_f64())));
-            }
+    /// A URL that has never played is waited for as long as another stream is working.
+    fn down(&mut self, cause: String, attempts: u32, has_played: bool, seconds: f64) {
+        let is_doubtful = !has_played && attempts >= FIRST_ATTEMPTS;
+        self.set_working(!is_doubtful);
+        self.is_given_up |= match self.settings.give_up {
+            Some(limit) => seconds >= limit.as_secs_f64(),
+            None => is_doubtful && self.settings.working.load(Ordering::Relaxed) == 0,
+        };
+        if (has_played || is_doubtful && !self.is_given_up) && !self.has_warned {
+            self.warn(format!("{} is down: {cause}; reconnecting", self.name));
+            self.has_warned = true;
         }
-        Ok(Ok(()))
-    }
-
-    fn hear(&mut self, samples: &[f32], is_first: bool) -> Result<()> {
-        let is_clocked = self.kind != Some(Kind::Recording) && self.settings.began.is_none();
-        if is_first {
-            self.keep_time()?;
-            self.end_outage();
-            self.post.is_live |= self.kind != Some(Kind::Recording);
-            if is_clocked {
-                self.post.clock.connect(self.monitor.seconds(), Timestamp::now());
-            }
-        }
-        let (arrived, events) = (Timestamp::now(), self.monitor.push(samples)?);
-        if is_clocked {
-            self.post.clock.arrive(self.monitor.seconds(), arrived);
-        }
-        self.last_sound = Instant::now();
-        self.post.events(events);
-        Ok(())
-    }
-
-    fn entitle(&mut self, title: String) {
-        if title != self.title {
-            self.title.clone_from(&title);
-            self.post.row(self.monitor.seconds(), self.monitor.seconds(), What::Title(title));
+        if has_played && self.is_given_up {
+            self.failure = Some(anyhow!("gave up {}: {cause}", self.name));
+        } else if is_doubtful || self.is_given_up {
+            self.failure = Some(anyhow!(cause));
         }
     }
 
-    fn pause(&mut self, length: Duration) -> Result<()> {
-        let began = Instant::now();
-        while began.elapsed() < length && !self.settings.is_stopped() {
-            std::thread::sleep(TICK);
-            self.keep_time()?;
-        }
-        Ok(())
-    }
-
-    /// The source's time goes on during an outage, so that the plays it cut short are logged.
-    fn keep_time(&mut self) -> Result<()> {
-        if let Some(Outage { start, since, .. }) = self.outage {
-            let behind = start + since.elapsed().as_secs_f64() - self.monitor.seconds();
-            self.post.events(self.monitor.skip(behind)?);
-        }
-        Ok(())
-    }
-
-    fn end_outage(&mut self) {
-        if let Some(Outage { start, since, cause }) = self.outage.take() {
-            self.post.row(start, start + since.elapsed().as_secs_f64(), What::Outage(cause));
-        }
-    }
-}
-
-impl Post<'_> {
-    fn events(&self, events: Vec<Event>) {
-        for event in events {
-            match event {
-                Event::Started(play) => self.row(play.start, play.end, What::Started(play)),
-                Event::Ended(play) => self.row(play.start, play.end, What::Play(play)),
-                Event::Unidentified(span) => self.row(span.start, span.end, What::Unidentified),
-                _ => {}
-            }
+    fn set_working(&mut self, is_working: bool) {
+        match (std::mem::replace(&mut self.is_working, is_working), is_working) {
+            (false, true) => _ = self.settings.working.fetch_add(1, Ordering::Relaxed),
+            (true, false) => _ = self.settings.working.fetch_sub(1, Ordering::Relaxed),
+            _ => {}
         }
     }
 
-    fn row(&self, start: f64, end: f64, what: What) {
-        let wall = self.clock.wall(start).zip(self.clock.wall(end));
-        self.send(Entry::Row(Row { start, end, wall, is_live: self.is_live, what }.into()));
+    fn warn(&self, warning: String) {
+        self.send(Entry::Warning(warning));
     }
 
     fn send(&self, entry: Entry) {

@@ -8,7 +8,7 @@ use symphonia::core::codecs::audio::{AudioCodecId, AudioCodecParameters};
 
 use crate::input::big_endian;
 
-pub(super) const HEADER_BYTES: usize = 7;
+pub(crate) const HEADER_BYTES: usize = 7;
 /// The delay of an MP3 decoder's own filters, which the encoder's figures leave out.
 const DECODER_DELAY_FRAMES: u64 = 529;
 
@@ -56,7 +56,7 @@ pub(super) struct Summary {
 }
 
 impl Header {
-    pub(super) fn parse(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
         let header = bytes.first_chunk::<HEADER_BYTES>().filter(|header| header[0] == 0xff)?;
         let header = big_endian(header);
         let field =

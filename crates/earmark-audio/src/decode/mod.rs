@@ -9,7 +9,7 @@ mod demuxer;
 pub(super) mod ffmpeg;
 mod ffmpeg_output;
 mod flac;
-mod frame_header;
+pub(crate) mod frame_header;
 mod frames;
 pub(super) mod matroska;
 mod mp4;

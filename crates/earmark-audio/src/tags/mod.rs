@@ -38,6 +38,8 @@ use super::fault::without_panic;
 use block::Changes;
 use file::TaggedFile;
 use found::Found;
+#[cfg(feature = "live")]
+pub(crate) use ogg::stream_tags;
 use source::refusal;
 
 /// Every text tag of a file, or as many as could be read.

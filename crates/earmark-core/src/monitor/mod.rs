@@ -1,4 +1,4 @@
-//! Play logs: which tracks a recording of any length holds, and from when to when.
+//! Play logs: which tracks a recording of any length holds, and where each starts and ends.
 //!
 //! ```
 //! use earmark_core::{Audio, Catalogue, Engine, monitor};
@@ -17,99 +17,52 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// samples -> tape -> search -> leads -> verify -> runs -> verdict -> log
-//                      ^--- what no lead explains ---'
+// samples -> history -> search -> trackers -> verify -> runs -> detections -> reporter
+//                         ^--- what no tracker explains ---'
 
-mod course;
-mod lead;
-mod log;
-mod repetition;
+#![cfg_attr(not(feature = "live"), allow(dead_code, reason = "some parts serve only `live`"))]
+
+mod alignment;
+mod detection;
+mod history;
+mod loops;
+mod options;
+mod parameters;
+mod play;
+mod reporter;
 mod runs;
-mod scale;
-mod scout;
-mod tape;
+mod scheduler;
+mod searcher;
+mod tracker;
 
-mod verdict;
+use std::fmt;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
 
-use std::ops::Range;
-
-use serde::{Deserialize, Serialize};
-
-use crate::{Audio, Effort, Result, Search, Track};
-use lead::Lead;
-use log::Log;
-use scale::Scale;
-use scout::Scout;
-use tape::Tape;
-
-/// One airing of a track. Times are seconds from the source's first sample.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Play {
-    /// The track.
-    pub track: Track,
-    /// When it starts.
-    pub start: f64,
-    /// When it ends.
-    pub end: f64,
-    /// The track's time at `start`.
-    pub offset: f64,
-    /// Above 1, it played faster than the track. This is the mean, if it drifted.
-    pub tempo: f64,
-    /// Above 1, it sounded higher than the track.
-    pub pitch: f64,
-    /// The strength of the evidence over the whole play, in the units of [`crate::Match::score`].
-    pub score: f64,
-    /// The chance, from 0 to 1, that the track is right, as in [`crate::Match::confidence`].
-    #[serde(default)]
-    pub confidence: f64,
-    /// The parts of it in which the track is heard, in time order.
-    #[serde(skip)]
-    pub(crate) passages: Vec<Passage>,
-}
-
-/// A stretch of the source, and the stretch of a track that it is.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Passage {
-    pub source: Range<f64>,
-    pub track: Range<f64>,
-    /// The source's times of the features that were heard.
-    pub heard: Vec<f64>,
-}
-
-/// What a [`Monitor`] has found out.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A track has been recognised, and this is its play so far. More sound may yet show that it
-    /// is another version, so only [`Event::Ended`] belongs in a log.
-    Started(Play),
-    /// A play is over, and will not be revised.
-    Ended(Play),
-    /// No play covers these seconds of the source.
-    Unidentified(Range<f64>),
-}
-
-/// How to monitor.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct MonitorOptions {
-    /// How hard to search sound that no track explains.
-    pub effort: Effort,
-    /// The seconds of sound in the catalogue, or 0 if that is not known. A large catalogue is dear
-    /// to search, so at [`Effort::Normal`] the same sound is searched for fewer times.
-    pub catalogue_seconds: f64,
-    /// Every unbroken stretch is a play of its own, where an interrupted play would stay one.
-    pub(crate) unbroken: bool,
-}
+use crate::{Audio, Engine, Error, Fingerprint, Result, Search};
+use history::History;
+pub use options::MonitorOptions;
+use parameters::Parameters;
+pub(crate) use play::Passage;
+pub use play::{Event, Play};
+use reporter::Reporter;
+use scheduler::SearchScheduler;
+use searcher::Searcher;
+use tracker::Tracker;
 
 /// Every play in `audio`, in the order of their starts.
+///
+/// # Errors
+/// Those of decoding `audio`, and those of `search`.
 pub fn plays(search: &dyn Search, audio: Audio) -> Result<Vec<Play>> {
     plays_with(search, audio, &MonitorOptions::default(), |_| ())
 }
 
-/// [`plays`], which also shows each block of samples to `observe`.
-pub(crate) fn plays_with(
+/// [`plays`] with options. It also shows each block of samples, at the engine's rate, to `observe`.
+///
+/// # Errors
+/// Those of decoding `audio`, and those of `search`.
+pub fn plays_with(
     search: &dyn Search,
     audio: Audio,
     options: &MonitorOptions,
@@ -127,95 +80,199 @@ pub(crate) fn plays_with(
     Ok(plays)
 }
 
-/// Turns sound into plays as it arrives. Its memory does not grow with the length of the source.
+/// Turns audio into plays as it arrives. Its memory does not grow with the length of the source.
 ///
-/// After an error, which only the [`Search`] can cause, it may be given more sound.
+/// After an error, which only the [`Search`] can cause, it may be given more audio.
 pub struct Monitor<'a> {
-    search: &'a dyn Search,
-    sample_rate: u32,
-    scale: Scale,
-    tape: Tape,
-    scout: Scout,
-    leads: Vec<Lead>,
-    log: Log,
+    search: SearchHandle<'a>,
+    params: Parameters,
+    history: History,
+    scheduler: SearchScheduler,
+    trackers: Vec<Tracker>,
+    reporter: Reporter,
+}
+
+enum SearchHandle<'a> {
+    Borrowed(&'a dyn Search),
+    Owned(Arc<dyn Search>),
+}
+
+impl<'a> Deref for SearchHandle<'a> {
+    type Target = dyn Search + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Borrowed(search) => *search,
+            Self::Owned(search) => &**search,
+        }
+    }
+}
+
+/// Is given the error of a search, and tells whether to try that search again.
+pub(crate) type Retry<'a> = &'a mut dyn FnMut(&Error) -> bool;
+
+impl Monitor<'static> {
+    /// A monitor that keeps `search` alive, and so can be stored or sent to another thread.
+    pub fn owning(search: Arc<dyn Search>, options: &MonitorOptions) -> Self {
+        Self::with_handle(SearchHandle::Owned(search), options)
+    }
 }
 
 impl<'a> Monitor<'a> {
     /// A monitor that looks for the tracks of `search`.
     pub fn new(search: &'a dyn Search, options: &MonitorOptions) -> Self {
-        let engine = search.engine();
-        let (scale, sample_rate) = (Scale::new(engine, options), engine.sample_rate());
-        let (tape, scout) = (Tape::new(engine, scale), Scout::new(options, scale));
-        Self { search, sample_rate, scale, tape, scout, leads: Vec::new(), log: Log::new(scale) }
+        Self::with_handle(SearchHandle::Borrowed(search), options)
+    }
+
+    fn with_handle(search: SearchHandle<'a>, options: &MonitorOptions) -> Self {
+        let engine = search.engine().clone();
+        let params = Parameters::new(&engine, options.unbroken);
+        Self {
+            search,
+            params,
+            history: History::new(&engine, params, options.with_pieces),
+            scheduler: SearchScheduler::new(options, params),
+            trackers: Vec::new(),
+            reporter: Reporter::new(params),
+        }
     }
 
     /// The rate of the samples that it takes, in hertz. It is that of the engine that the search
     /// had when the monitor was made, even after the catalogue is upgraded.
     pub fn sample_rate(&self) -> u32 {
-        self.sample_rate
+        self.engine().sample_rate()
     }
 
-    /// Takes mono samples at [`Self::sample_rate`]. The events do not depend
-    /// on how the sound is cut into blocks.
-    pub fn push(&mut self, mut samples: &[f32]) -> Result<Vec<Event>> {
-        while !samples.is_empty() {
-            samples = self.tape.record(samples);
-            if self.tape.has_a_step() {
-                self.step()?;
-            }
-        }
+    /// Takes mono samples at [`Self::sample_rate`]. The events do not depend on how the audio is
+    /// cut into blocks.
+    ///
+    /// # Errors
+    /// Those of the search. The rest of `samples` is then not taken.
+    pub fn push(&mut self, samples: &[f32]) -> Result<Vec<Event>> {
+        self.push_retrying(samples, &mut |_| false)?;
         Ok(self.take_events())
     }
 
-    /// Lets `seconds` pass for which the source gave no sound. They are not unidentified, and a
-    /// play outlasts a few of them.
+    /// Lets `seconds` pass for which the source gave no audio. They are not unidentified, and a
+    /// play continues after them if its track is long enough.
+    ///
+    /// # Errors
+    /// Those of the search.
     pub fn skip(&mut self, seconds: f64) -> Result<Vec<Event>> {
-        const SILENCE: &[f32] = &[0.0; 4096];
-        let mut count = (seconds * f64::from(self.sample_rate)) as usize;
-        self.log
-            .excuse(self.seconds()..self.seconds() + count as f64 / f64::from(self.sample_rate));
-        let mut events = Vec::new();
-        while count > 0 {
-            let block = &SILENCE[..count.min(SILENCE.len())];
-            events.extend(self.push(block)?);
-            count -= block.len();
-        }
-        Ok(events)
+        self.skip_retrying(seconds, &mut |_| false)?;
+        Ok(self.take_events())
     }
 
     /// The seconds that have been pushed or skipped.
     pub fn seconds(&self) -> f64 {
-        self.tape.now()
+        self.history.now()
     }
 
     /// Ends the source, and with it the plays that are open.
+    ///
+    /// # Errors
+    /// Those of the search.
     pub fn finish(mut self) -> Result<Vec<Event>> {
-        self.scout.expect_no_more();
-        self.step()?;
-        self.leads.iter_mut().for_each(|lead| lead.is_over = true);
-        self.log.settle(&mut self.leads, self.tape.now());
-        self.log.close(self.tape.now());
+        self.search_rest()?;
+        self.end_plays();
         Ok(self.take_events())
     }
 
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.history.engine
+    }
+
+    pub(crate) fn push_retrying(&mut self, mut samples: &[f32], retry: Retry<'_>) -> Result<()> {
+        while !samples.is_empty() {
+            samples = self.history.push(samples);
+            if self.history.is_step_complete() {
+                self.step(retry)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn skip_retrying(&mut self, seconds: f64, retry: Retry<'_>) -> Result<()> {
+        const SILENCE: &[f32] = &[0.0; 4096];
+        let outage = self.seconds()..self.seconds() + seconds.max(0.0);
+        for tracker in &mut self.trackers {
+            runs::append(&mut tracker.outages, outage.clone(), self.params.shortest);
+        }
+        self.reporter.exclude(outage);
+        let mut count = self.history.count(seconds);
+        while count > 0 {
+            let block = &SILENCE[..count.min(SILENCE.len() as u64) as usize];
+            self.push_retrying(block, retry)?;
+            count -= block.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Tells it how many seconds of a live source are waiting, so that it can search less.
+    pub(crate) fn set_behind(&mut self, seconds: f64) {
+        self.scheduler.behind = seconds;
+    }
+
+    /// The plays that have not ended, as they stand.
+    pub(crate) fn open_plays(&self) -> Vec<Play> {
+        let mut plays = self.reporter.open_plays(&self.trackers, self.seconds());
+        plays.iter_mut().for_each(|play| play.confidence = self.engine().confidence(play.score));
+        plays
+    }
+
+    /// The fingerprint of the source from the end of the last piece to `end`.
+    pub(crate) fn take_piece(&mut self, end: f64) -> Option<(Range<f64>, Fingerprint)> {
+        self.history.take_piece(end)
+    }
+
+    pub(crate) fn search_rest(&mut self) -> Result<()> {
+        self.scheduler.is_last = true;
+        self.step(&mut |_| false)
+    }
+
+    pub(crate) fn end_plays(&mut self) {
+        self.trackers.iter_mut().for_each(|tracker| tracker.is_over = true);
+        self.reporter.settle(&mut self.trackers, self.history.now());
+        self.reporter.close(self.history.now());
+    }
+
     /// The new events. A play gets its confidence here, where its score is final.
-    fn take_events(&mut self) -> Vec<Event> {
-        let mut events = self.log.take_events();
+    pub(crate) fn take_events(&mut self) -> Vec<Event> {
+        let mut events = self.reporter.take_events();
         for event in &mut events {
             if let Event::Started(play) | Event::Ended(play) = event {
-                play.confidence = self.search.engine().confidence(play.score);
+                play.confidence = self.engine().confidence(play.score);
             }
         }
         events
     }
 
-    fn step(&mut self) -> Result<()> {
-        if let Some(frame) = self.tape.cut_frame() {
-            lead::follow(&mut self.leads, frame, self.search, self.scale)?;
+    fn step(&mut self, retry: Retry<'_>) -> Result<()> {
+        let Self { history, trackers, scheduler, reporter, .. } = self;
+        let (search, params) = (&*self.search, self.params);
+        if history.add_frame()
+            && let Some(frame) = history.frames().back()
+        {
+            retrying(retry, || tracker::follow(trackers, frame, search, params))?;
         }
-        self.scout.explore(&self.tape, &mut self.leads, self.search)?;
-        self.log.announce(&mut self.leads, self.tape.now());
-        self.log.settle(&mut self.leads, self.tape.now());
+        retrying(retry, || scheduler.run(&mut Searcher { history, trackers, search, params }))?;
+        reporter.announce(trackers, history.now());
+        reporter.settle(trackers, history.now());
         Ok(())
+    }
+}
+
+fn retrying(retry: Retry<'_>, mut work: impl FnMut() -> Result<()>) -> Result<()> {
+    loop {
+        match work() {
+            Err(error) if retry(&error) => {}
+            result => return result,
+        }
+    }
+}
+
+impl fmt::Debug for Monitor<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Monitor").field("seconds", &self.seconds()).finish_non_exhaustive()
     }
 }

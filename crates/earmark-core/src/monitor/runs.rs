@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::scale::Scale;
+use super::parameters::Parameters;
 use crate::Match;
 
-/// What a missing feature counts for. Talk and fades hide more of a track than an engine expects.
-const LENIENCY: f64 = 0.8;
+/// The weight of a missing feature. Talk and fades hide more of a track than an engine expects.
+const MISSING_WEIGHT: f64 = 0.8;
 /// Two features are the same if they are within these seconds, and this share of their frequency.
 const NEAR: (f64, f32) = (0.03, 0.006);
-/// Hertz: low notes are placed no better.
+/// Hertz: the frequency of a low note is no more exact than this.
 const NEAR_HERTZ: f32 = 2.0;
 
 /// A [`crate::Evidence`] in the source's time.
@@ -41,19 +41,20 @@ pub(super) fn points(found: &Match, start: f64, from: f64) -> impl Iterator<Item
 #[derive(Debug, Clone)]
 pub(super) struct Run {
     pub span: Range<f64>,
-    /// The sum of its weights, with missing features judged leniently.
+    /// The sum of its weights, in which missing features count less.
     pub score: f64,
 }
 
 /// The runs in `points`. Each starts where the sum of the weights is lowest, and ends where it is
 /// highest before it falls by as much as a run must score.
-pub(super) fn runs(points: &[Point], scale: Scale) -> Vec<Run> {
+pub(super) fn runs(points: &[Point], params: Parameters) -> Vec<Run> {
     let (mut runs, mut open, mut sum) = (Vec::new(), None::<Run>, 0.0);
     for point in points {
-        let weight = f64::from(point.weight) * if point.weight < 0.0 { LENIENCY } else { 1.0 };
+        let weight =
+            f64::from(point.weight) * if point.weight < 0.0 { MISSING_WEIGHT } else { 1.0 };
         let is_over = |run: &mut Run| {
-            sum <= (run.score - scale.least_run()).max(0.0)
-                || point.time - run.span.end > scale.patience()
+            sum <= (run.score - params.min_run_score()).max(0.0)
+                || point.time - run.span.end > params.timeout()
         };
         runs.extend(open.take_if(is_over));
         match &mut open {
@@ -70,7 +71,7 @@ pub(super) fn runs(points: &[Point], scale: Scale) -> Vec<Run> {
         }
     }
     runs.extend(open);
-    runs.retain(|run| run.score >= scale.least_run());
+    runs.retain(|run| run.score >= params.min_run_score());
     runs
 }
 
@@ -104,4 +105,19 @@ pub(super) fn common(a: &Range<f64>, b: &Range<f64>) -> Range<f64> {
 
 pub(super) fn length(span: &Range<f64>) -> f64 {
     span.end - span.start
+}
+
+/// The seconds of `span` that are outside `others`, which do not overlap each other.
+pub(super) fn length_without(span: &Range<f64>, others: &[Range<f64>]) -> f64 {
+    length(span) - others.iter().map(|other| length(&common(span, other))).sum::<f64>()
+}
+
+/// Appends `span`, or joins it to the last of `spans` if it starts within `tolerance` of that.
+pub(super) fn append(spans: &mut Vec<Range<f64>>, span: Range<f64>, tolerance: f64) {
+    match spans.last_mut() {
+        Some(last) if (last.start..last.end + tolerance).contains(&span.start) => {
+            last.end = last.end.max(span.end);
+        }
+        _ => spans.push(span),
+    }
 }

@@ -4,9 +4,9 @@ use axum::Json;
 use axum::extract::{Request, State};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
-use earmark_core::monitor::{Event, Monitor, MonitorOptions, Play};
+use earmark_core::monitor::{MonitorOptions, Play, plays_with};
 use earmark_core::portable::Portable;
-use earmark_core::{Audio, Excerpt, IdentifyOptions, Search};
+use earmark_core::{Excerpt, IdentifyOptions, Search};
 use serde::Serialize;
 
 use crate::app::{App, Shared};
@@ -77,7 +77,7 @@ pub(super) async fn monitor(
                 return Err(Code::Invalid.because(advice));
             };
             options.catalogue_seconds = app.store.totals()?.1;
-            let listen = |audio| plays(&*app.store, audio, &options);
+            let listen = |audio| plays_with(&*app.store, audio, &options, |_| ());
             let (mut plays, mut duration) = within_limits(&app, interest, audio, listen)?;
             round_times([&mut duration]);
             for Play { track, start, end, offset, tempo, pitch, score, confidence, .. } in
@@ -90,22 +90,6 @@ pub(super) async fn monitor(
         })
     });
     log.await.map(Json)
-}
-
-fn plays(
-    search: &dyn Search,
-    audio: Audio,
-    options: &MonitorOptions,
-) -> earmark_core::Result<Vec<Play>> {
-    let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
-    let (mut monitor, mut plays) = (Monitor::new(search, options), Vec::new());
-    let mut samples = audio.at_rate(monitor.sample_rate())?;
-    while let Some(block) = samples.next_block()? {
-        plays.extend(monitor.push(block)?.into_iter().filter_map(ended));
-    }
-    plays.extend(monitor.finish()?.into_iter().filter_map(ended));
-    plays.sort_by(|a, b| a.start.total_cmp(&b.start));
-    Ok(plays)
 }
 
 pub(super) async fn search(

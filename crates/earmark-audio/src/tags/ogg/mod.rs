@@ -23,6 +23,16 @@ const FLAC: &[u8] = b"\x7fFLAC";
 /// The stream that may hold an index of byte positions, which new tags would make wrong.
 const SKELETON: &[u8] = b"fishead\0";
 
+/// The tags of a live stream, from the `bodies` of its header pages.
+#[cfg(feature = "live")]
+pub(crate) fn stream_tags(bodies: &[Vec<u8>]) -> Option<earmark_fingerprint::Tags> {
+    let (first, rest) = bodies.split_first()?;
+    let &(codec, signature) = CODECS.iter().find(|(codec, _)| first.starts_with(codec))?;
+    let (prefix, mut found) = (if codec == FLAC { 4 } else { signature.len() }, Found::default());
+    Comments::parse(rest.concat().get(prefix..)?).block.read(&mut found);
+    Some(found.finish())
+}
+
 pub struct Ogg {
     range: Range<u64>,
     /// Where each page of the comment packet starts, in order.

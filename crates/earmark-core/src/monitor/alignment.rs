@@ -1,11 +1,11 @@
-//! How a track's time runs against the source's, from the places where both are known.
+//! Maps the source's time to a track's, from the places where both are known.
 
 use crate::{Alignment, Match};
 
 /// Seconds. Anchors that keep this close to a line are taken to be on it.
 const STRAIGHT: f64 = 0.02;
-/// Seconds squared: the spread in time of the evidence within one anchor, which is what its own
-/// tempo counts for beside the slope between anchors.
+/// Seconds squared: the variance in time of the evidence within one anchor. It weighs the anchor's
+/// own tempo against the slope between anchors.
 const OWN_SPREAD: f64 = 1.0;
 
 /// One fitted excerpt, at the moment where its fit is best.
@@ -54,6 +54,7 @@ pub(super) fn position(anchors: &[Anchor], line: Alignment, time: f64) -> f64 {
     let next = anchors.partition_point(|anchor| anchor.time < time);
     let near = &anchors[next.saturating_sub(2)..anchors.len().min(next + 2)];
     let local = self::line(near);
-    let strays = (local.track_time(near[0].time) - line.track_time(near[0].time)).abs() > STRAIGHT;
-    if strays { local } else { line }.track_time(time)
+    let deviates =
+        (local.track_time(near[0].time) - line.track_time(near[0].time)).abs() > STRAIGHT;
+    if deviates { local } else { line }.track_time(time)
 }

@@ -1,9 +1,9 @@
-//! Tells that a track is a loop, so that it is searched less often while it plays.
+//! Detects that a track is a loop, so that it is searched less often while it plays.
 //!
 //! A search finds every turn of a loop, so it costs in proportion to the track's length. Searching
 //! at every step would make the cost of a play grow with the square of that length.
 
-use super::scale::Scale;
+use super::parameters::Parameters;
 
 /// A track is a loop once searches have found it elsewhere this many times more than in its place.
 const MIN_COUNT: u8 = 4;
@@ -15,14 +15,14 @@ const SEARCHES_PER_PLAY: f64 = 48.0;
 const STEADY_SHARE: f64 = 0.7;
 
 #[derive(Default)]
-pub(super) struct Repetition {
+pub(super) struct LoopDetector {
     count: u8,
-    /// The lead's usual score at a search.
+    /// The tracker's usual score at a search.
     score: f64,
 }
 
-impl Repetition {
-    /// Takes a search that found the lead's own track, while the lead had this `score`.
+impl LoopDetector {
+    /// Takes a search that found the tracker's own track, while the tracker had this `score`.
     pub fn note(&mut self, is_elsewhere: bool, score: f64) {
         self.count = match is_elsewhere {
             true => (self.count + 1).min(MAX_COUNT),
@@ -32,8 +32,8 @@ impl Repetition {
     }
 
     /// The seconds to leave between searches, for a track of this `duration` that has this `score`.
-    pub fn wait(&self, duration: f64, score: f64, scale: Scale) -> f64 {
-        let is_steady = score >= (STEADY_SHARE * self.score).max(scale.sure);
+    pub fn wait(&self, duration: f64, score: f64, params: Parameters) -> f64 {
+        let is_steady = score >= (STEADY_SHARE * self.score).max(params.sure);
         if self.count >= MIN_COUNT && is_steady { duration / SEARCHES_PER_PLAY } else { 0.0 }
     }
 }

@@ -2,6 +2,7 @@
 //! authorities, and reads the proxy variables as curl does.
 
 mod forward;
+mod icy;
 mod proxy;
 
 use std::io;
@@ -19,11 +20,13 @@ use ureq::unversioned::transport::{
 use ureq::{Agent, Error, Proxy, ProxyProtocol};
 
 use forward::Forwarded;
+use icy::IcyAsHttp;
 
 const USER_AGENT: &str = concat!("earmark/", env!("CARGO_PKG_VERSION"));
 
 /// An agent with the timeouts and other settings of `config`, whose proxy and TLS are ignored.
-pub fn agent(config: ConfigBuilder<AgentScope>) -> Agent {
+#[doc(hidden)]
+pub fn http_agent(config: ConfigBuilder<AgentScope>) -> Agent {
     let config = config.user_agent(USER_AGENT).proxy(None).build();
     Agent::with_parts(config, Router(Arc::default()), Router(Arc::default()))
 }
@@ -67,7 +70,7 @@ impl Resolver for Router {
 }
 
 impl Connector for Router {
-    type Out = Box<dyn Transport>;
+    type Out = IcyAsHttp;
 
     fn connect(
         &self,
@@ -75,14 +78,17 @@ impl Connector for Router {
         _: Option<()>,
     ) -> Result<Option<Self::Out>, Error> {
         let Some(proxy) = proxy::for_url(details.uri, variable)? else {
-            return self.open(details, details.uri, details.addrs.clone(), None).map(Some);
+            return self
+                .open(details, details.uri, details.addrs.clone(), None)
+                .map(IcyAsHttp::new)
+                .map(Some);
         };
         let speaks_http = matches!(proxy.protocol(), ProxyProtocol::Http | ProxyProtocol::Https);
         let transport = match speaks_http && !details.needs_tls() {
             true => self.forward(details, &proxy),
             false => self.open(details, details.uri, details.addrs.clone(), Some(&proxy)),
         };
-        transport.map(Some).map_err(|error| {
+        transport.map(IcyAsHttp::new).map(Some).map_err(|error| {
             let (kind, cause) = match error {
                 Error::Io(cause) => (cause.kind(), cause.to_string()),
                 other => (io::ErrorKind::Other, other.to_string()),

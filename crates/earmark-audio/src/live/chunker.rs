@@ -1,0 +1,223 @@
+//! Cuts a stream's bytes where a player could start, and finds the titles in Ogg's headers.
+
+use std::sync::Arc;
+
+use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
+
+use crate::decode::find_first_frame;
+use crate::decode::frame_header::{HEADER_BYTES, Header};
+use crate::input::{Input, little_endian};
+use crate::tags::stream_tags;
+
+/// A stream that has shown no known format after this many bytes is passed on as it comes.
+const MAX_SNIFFED_BYTES: usize = 32 << 10;
+/// Ogg's headers may hold a picture.
+const MAX_HEADER_BYTES: usize = 4 << 20;
+
+/// Some bytes of a broadcast, as they came. `header`, followed by any run of chunks, is a file.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// Whole frames or pages.
+    pub bytes: Vec<u8>,
+    /// Such as `audio/mpeg`, or `application/octet-stream` if the format is not known.
+    pub media_type: &'static str,
+    /// The usual ending of a file in this format, such as `mp3`.
+    pub extension: &'static str,
+    /// What a file that starts at this chunk must begin with. It is empty for MP3 and AAC.
+    pub header: Arc<[u8]>,
+    /// It does not continue the chunk before it, since the connection or the header is new.
+    pub is_first: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Part {
+    Chunk(Chunk),
+    Title(String),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Mp3,
+    Aac,
+    Ogg,
+    /// With the size of one sample of every channel.
+    Wav(usize),
+    Unknown,
+}
+
+#[derive(Default)]
+pub(super) struct Chunker {
+    keep_bytes: bool,
+    format: Option<Format>,
+    /// What has not been passed on yet.
+    buffer: Vec<u8>,
+    header: Arc<[u8]>,
+    is_continued: bool,
+    /// The header pages so far, while an Ogg stream is starting, and their contents.
+    ogg_header: Option<(Vec<u8>, Vec<Vec<u8>>)>,
+}
+
+impl Chunker {
+    /// Without `keep_bytes` it gives only titles.
+    pub fn new(keep_bytes: bool) -> Self {
+        Self { keep_bytes, ..Self::default() }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) -> Vec<Part> {
+        if !self.keep_bytes && self.format.is_some_and(|format| format != Format::Ogg) {
+            return Vec::new();
+        }
+        self.buffer.extend_from_slice(bytes);
+        self.format = self.format.or_else(|| self.sniff());
+        let whole = match self.format {
+            None => 0,
+            Some(Format::Ogg) => return self.take_pages(),
+            Some(Format::Mp3 | Format::Aac) => whole_frames(&self.buffer),
+            Some(Format::Wav(block)) => self.buffer.len() / block * block,
+            Some(Format::Unknown) => self.buffer.len(),
+        };
+        let bytes = self.buffer.drain(..whole).collect();
+        self.chunk(bytes).into_iter().collect()
+    }
+
+    /// Also takes whatever precedes the audio out of the buffer.
+    fn sniff(&mut self) -> Option<Format> {
+        let undecided = (self.buffer.len() > MAX_SNIFFED_BYTES).then_some(Format::Unknown);
+        if self.buffer.starts_with(b"OggS") {
+            return Some(Format::Ogg);
+        } else if self.buffer.starts_with(b"RIFF") {
+            return self.take_wav_header().or(undecided);
+        }
+        let mut input = Input::from_bytes(self.buffer.clone());
+        let Ok(Some(header)) = find_first_frame(&mut input) else { return undecided };
+        self.buffer.drain(..input.position() as usize);
+        Some(if header.stream.codec == CODEC_ID_AAC { Format::Aac } else { Format::Mp3 })
+    }
+
+    fn take_wav_header(&mut self) -> Option<Format> {
+        let find = |name| memchr::memmem::find(&self.buffer, name);
+        let (format, end) = (find(b"fmt ")?, find(b"data")? + 8);
+        let block = little_endian(self.buffer.get(format + 20..format + 22)?) as usize;
+        let mut header = self.buffer.get(..end)?.to_vec();
+        // A file that is cut from the stream has another length, so say that it is unknown.
+        header[4..8].fill(0xFF);
+        header[end - 4..].fill(0xFF);
+        self.header = header.into();
+        self.buffer.drain(..end);
+        Some(Format::Wav(block.max(1)))
+    }
+
+    /// A station starts a new Ogg stream, with new headers, for each title.
+    fn take_pages(&mut self) -> Vec<Part> {
+        const FIRST_PAGE: u8 = 2;
+        let mut parts = Vec::new();
+        while let Some((page, body)) = take_page(&mut self.buffer) {
+            if page[5] & FIRST_PAGE != 0 {
+                self.ogg_header.get_or_insert_default();
+            }
+            let has_no_audio = matches!(little_endian(&page[6..14]), 0 | u64::MAX);
+            if let Some((pages, bodies)) = &mut self.ogg_header
+                && has_no_audio
+                && pages.len() < MAX_HEADER_BYTES
+            {
+                pages.extend(&page);
+                bodies.push(page[body..].to_vec());
+                continue;
+            }
+            if let Some((pages, bodies)) = self.ogg_header.take() {
+                (self.header, self.is_continued) = (pages.into(), false);
+                parts.extend(title(&bodies).map(Part::Title));
+            }
+            parts.extend(self.chunk(page));
+        }
+        parts
+    }
+
+    fn chunk(&mut self, bytes: Vec<u8>) -> Option<Part> {
+        let (media_type, extension) = match self.format? {
+            _ if bytes.is_empty() || !self.keep_bytes => return None,
+            Format::Mp3 => ("audio/mpeg", "mp3"),
+            Format::Aac => ("audio/aac", "aac"),
+            Format::Ogg => ("audio/ogg", "ogg"),
+            Format::Wav(_) => ("audio/wav", "wav"),
+            Format::Unknown => ("application/octet-stream", "bin"),
+        };
+        let is_first = !std::mem::replace(&mut self.is_continued, true);
+        let header = Arc::clone(&self.header);
+        Some(Part::Chunk(Chunk { bytes, media_type, extension, header, is_first }))
+    }
+}
+
+/// The title in the `bodies` of an Ogg stream's header pages, in the form that Icecast gives it.
+fn title(bodies: &[Vec<u8>]) -> Option<String> {
+    let mut tags = stream_tags(bodies)?;
+    let title = tags.remove("title")?;
+    Some(tags.get("artist").map_or(title.clone(), |artist| format!("{artist} - {title}")))
+}
+
+/// How many of `bytes` come before the first frame that is not complete.
+fn whole_frames(bytes: &[u8]) -> usize {
+    let mut end = 0;
+    while end + HEADER_BYTES <= bytes.len() {
+        match Header::parse(&bytes[end..]) {
+            Some(header) if end + header.bytes > bytes.len() => break,
+            header => end += header.map_or(1, |header| header.bytes),
+        }
+    }
+    end
+}
+
+/// Takes the next Ogg page out of `buffer` if it is complete, and tells where its body starts.
+fn take_page(buffer: &mut Vec<u8>) -> Option<(Vec<u8>, usize)> {
+    const TABLE: usize = 27;
+    let junk = memchr::memmem::find(buffer, b"OggS").unwrap_or(buffer.len().saturating_sub(3));
+    buffer.drain(..junk);
+    let body = TABLE + usize::from(*buffer.get(TABLE - 1)?);
+    let end = body + buffer.get(TABLE..body)?.iter().copied().map(usize::from).sum::<usize>();
+    (end <= buffer.len()).then(|| (buffer.drain(..end).collect(), body))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parts(stream: &[u8]) -> (Vec<Chunk>, Vec<String>) {
+        let (mut chunker, mut chunks, mut titles) = (Chunker::new(true), Vec::new(), Vec::new());
+        for part in stream.chunks(100).flat_map(|bytes| chunker.push(bytes)) {
+            match part {
+                Part::Chunk(chunk) => chunks.push(chunk),
+                Part::Title(title) => titles.push(title),
+            }
+        }
+        (chunks, titles)
+    }
+
+    #[test]
+    fn mp3_that_starts_within_a_frame_is_cut_at_frames() {
+        // 128 kbit/s at 44.1 kHz, without padding.
+        let frame = [&[0xFF, 0xFB, 0x90, 0][..], &[7; 413]].concat();
+        let (chunks, _) = parts(&frame.repeat(21)[300..]);
+        assert!(chunks.iter().all(|chunk| chunk.bytes.starts_with(&frame)));
+        let bytes: Vec<_> = chunks.iter().flat_map(|chunk| chunk.bytes.clone()).collect();
+        assert_eq!((bytes, chunks[0].media_type), (frame.repeat(20), "audio/mpeg"));
+    }
+
+    #[test]
+    fn each_link_of_an_ogg_stream_has_its_header_and_its_title() {
+        let page = |flags: u8, position: u64, body: &[u8]| {
+            let size = [1, body.len() as u8];
+            [b"OggS\0", &[flags][..], &position.to_le_bytes(), &[0; 12], &size, body].concat()
+        };
+        let header = |title: &[u8]| {
+            let tags = [b"OpusTags\x01\0\0\0x\x02\0\0\0\x08\0\0\0ARTIST=A\x07\0\0\0title=", title];
+            [page(2, 0, b"OpusHead"), page(0, 0, &tags.concat())].concat()
+        };
+        let (one, two, audio) = (header(b"1"), header(b"2"), page(0, 960, &[5; 200]));
+        let (chunks, titles) = parts(&[&one[..], &audio, &audio, &two, &audio].concat());
+        assert_eq!(titles, ["A - 1", "A - 2"]);
+        assert!(chunks.iter().all(|chunk| chunk.bytes == audio));
+        let starts: Vec<_> = chunks.iter().map(|chunk| (&*chunk.header, chunk.is_first)).collect();
+        assert_eq!(starts, [(&*one, true), (&*one, false), (&*two, true)]);
+    }
+}

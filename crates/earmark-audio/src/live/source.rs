@@ -1,0 +1,205 @@
+//! What can be listened to, and how it is opened and decoded.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use super::chunker::{Chunker, Part};
+use super::connection::{Connection, Kind, Message, Sender};
+use super::ffmpeg::Ffmpeg;
+use super::http::{self, Opened};
+use super::url::without_password;
+use crate::{Audio, AudioOptions, Error, Result};
+
+/// How long a server may take to answer [`read_url`].
+const TIMEOUT: Duration = Duration::from_secs(15);
+/// Bytes are read in small pieces, since a piece's time is that of the audio decoded before it.
+const MAX_READ_BYTES: usize = 2048;
+
+type Open = dyn Fn(&AudioOptions) -> Result<(Audio, bool)> + Send + Sync;
+
+/// A URL, a file or a pipe.
+#[derive(Clone)]
+pub struct Source {
+    origin: Origin,
+    is_station: bool,
+    adapt: Arc<dyn Fn(Audio) -> Audio + Send + Sync>,
+}
+
+#[derive(Clone)]
+enum Origin {
+    Url(String),
+    Local(Arc<Open>),
+}
+
+/// The settings of one connection.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Attempt {
+    /// How many have failed since the last audio.
+    pub number: usize,
+    pub timeout: Duration,
+    pub audio: AudioOptions,
+    pub keep_bytes: bool,
+}
+
+impl Source {
+    /// A recording on a server, which ends, or a live stream, which is reconnected.
+    pub fn url(url: &str) -> Self {
+        Self::new(Origin::Url(url.to_owned()))
+    }
+
+    /// A URL that is always live. While it serves a recording, it counts as down.
+    pub fn station(url: &str) -> Self {
+        Self { is_station: true, ..Self::url(url) }
+    }
+
+    /// A recording on this machine.
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        let path = path.into();
+        Self::new(Origin::Local(Arc::new(move |options| Ok((options.open(&path)?, false)))))
+    }
+
+    /// Any other audio, such as a pipe. `open` also tells whether it arrives as it is played.
+    pub fn local(open: impl Fn() -> Result<(Audio, bool)> + Send + Sync + 'static) -> Self {
+        Self::new(Origin::Local(Arc::new(move |_| open())))
+    }
+
+    /// Passes the audio through `adapt` whenever it is opened, as for [`Audio::with_progress`].
+    #[must_use]
+    pub fn map_audio(self, adapt: impl Fn(Audio) -> Audio + Send + Sync + 'static) -> Self {
+        Self { adapt: Arc::new(adapt), ..self }
+    }
+
+    fn new(origin: Origin) -> Self {
+        Self { origin, is_station: false, adapt: Arc::new(|audio| audio) }
+    }
+
+    /// Whether it is a URL, and so can be opened again.
+    pub fn is_url(&self) -> bool {
+        matches!(self.origin, Origin::Url(_))
+    }
+
+    pub(super) fn is_station(&self) -> bool {
+        self.is_station
+    }
+
+    /// Starts a thread that decodes it at `rate` hertz.
+    pub(super) fn connect(&self, rate: u32, attempt: Attempt) -> Connection {
+        let connection = Connection::new(rate);
+        let (source, sender) = (self.clone(), connection.sender().clone());
+        let decode = move || {
+            let decode = std::panic::AssertUnwindSafe(|| source.decode(rate, attempt, &sender));
+            let failed = |_| Err(Error::decode(source.name(), "its reader failed"));
+            sender.send(Message::Ended(std::panic::catch_unwind(decode).unwrap_or_else(failed)));
+        };
+        if let Err(cause) = thread::Builder::new().spawn(decode) {
+            connection.sender().send(Message::Ended(Err(self.error(cause))));
+        }
+        connection
+    }
+
+    fn decode(&self, rate: u32, attempt: Attempt, sender: &Sender) -> Result<()> {
+        let play = |audio, kind| {
+            let mut samples = (self.adapt)(audio).at_rate(rate)?;
+            sender.send(Message::Opened(kind));
+            while let Some(block) = samples.next_block()?
+                && sender.send(Message::Samples(block.to_vec()))
+            {}
+            Ok(())
+        };
+        let url = match &self.origin {
+            Origin::Url(url) => url,
+            Origin::Local(open) => {
+                let (audio, is_live) = open(&attempt.audio)?;
+                return play(audio, if is_live { Kind::Radio } else { Kind::Recording });
+            }
+        };
+        let (audio, kind, finish) = open_url(url, attempt, sender)?;
+        play(audio, kind).and_then(|()| finish())
+    }
+
+    pub(super) fn error(&self, cause: io::Error) -> Error {
+        Error::read(self.name(), cause)
+    }
+
+    fn name(&self) -> String {
+        match &self.origin {
+            Origin::Url(url) => without_password(url),
+            Origin::Local(_) => "the source".to_owned(),
+        }
+    }
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Source").field(&self.name()).finish()
+    }
+}
+
+/// Opens `url` once, and hands its audio to `read`, which need not read to the end.
+///
+/// # Errors
+/// [`Error::Read`] or [`Error::Decode`] if the URL gives no audio, and the errors of `read`.
+pub fn read_url<T, E: From<Error>>(
+    url: &str,
+    options: AudioOptions,
+    read: impl FnOnce(Audio, Kind) -> Result<T, E>,
+) -> Result<T, E> {
+    let attempt = Attempt { timeout: TIMEOUT, audio: options, ..Attempt::default() };
+    // It only ends ffmpeg afterwards: no samples go through it, and nobody reads its titles.
+    let connection = Connection::new(1);
+    let (audio, kind, _) = open_url(url, attempt, connection.sender())?;
+    read(audio, kind)
+}
+
+/// Also returns a function that tells, after the last sample, whether the audio was cut short.
+fn open_url(
+    url: &str,
+    attempt: Attempt,
+    sender: &Sender,
+) -> Result<(Audio, Kind, impl FnOnce() -> Result<()>)> {
+    let Attempt { number, timeout, audio: options, keep_bytes } = attempt;
+    let name = without_password(url);
+    let unreadable = |cause| Error::read(without_password(url), cause);
+    let tap = |reader| Tap { reader, chunker: Chunker::new(keep_bytes), sender: sender.clone() };
+    let (audio, kind, log) = match http::open(url, timeout, number, sender).map_err(unreadable)? {
+        Opened::Body(body, kind) => (options.open_reader(name, tap(body))?, kind, None),
+        Opened::NeedsFfmpeg(target) => {
+            let ffmpeg = Ffmpeg::open(&target, timeout, options, keep_bytes, sender);
+            let Ffmpeg { kind, audio, copy, log } = ffmpeg.map_err(unreadable)?;
+            if let Some(mut copy) = copy.map(|copy| tap(Box::new(copy))) {
+                thread::spawn(move || io::copy(&mut copy, &mut io::sink()));
+            }
+            (Audio::from_reader(name, audio)?, kind, Some(log))
+        }
+    };
+    Ok((audio, kind, move || log.map_or(Ok(()), |log| log.finish(sender).map_err(unreadable))))
+}
+
+/// Sends on the chunks and titles of what is read through it. It ends when the connection is
+/// closed, even if it holds nothing that can be decoded.
+struct Tap {
+    reader: Box<dyn Read + Send>,
+    chunker: Chunker,
+    sender: Sender,
+}
+
+impl Read for Tap {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        if self.sender.is_closed() {
+            return Ok(0);
+        }
+        let room = out.len().min(MAX_READ_BYTES);
+        let count = self.reader.read(&mut out[..room])?;
+        for part in self.chunker.push(&out[..count]) {
+            self.sender.send(match part {
+                Part::Chunk(chunk) => Message::Bytes(chunk),
+                Part::Title(title) => Message::Title(title),
+            });
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,212 @@
+//! A source from its first audio to its last, through drops and stalls.
+
+use std::ops::Range;
+use std::time::{Duration, Instant, SystemTime};
+use std::{fmt, io};
+
+use super::connection::{Connection, Kind, Message};
+use super::source::{Attempt, Source};
+use super::timeline::{StreamEvent, Timeline};
+use crate::{AudioOptions, Result};
+
+/// The wait before a reconnection doubles from the first of these to the second.
+const MIN_BACK_OFF: Duration = Duration::from_millis(500);
+const MAX_BACK_OFF: Duration = Duration::from_secs(30);
+/// The longest sleep while it waits to reconnect.
+const SLEEP: Duration = Duration::from_millis(100);
+const DOWN_EVERY: Duration = Duration::from_secs(1);
+/// A server that sends audio this many times faster than it plays is sending a file.
+const DOWNLOAD_SPEED: f64 = 2.0;
+
+/// How to read a [`Stream`].
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct StreamOptions {
+    /// A URL that sends no audio for this long is reconnected. The default is 20 seconds.
+    pub stall: Duration,
+    /// How to decode.
+    pub audio: AudioOptions,
+    /// Whether a URL also gives [`StreamEvent::Bytes`].
+    pub keep_bytes: bool,
+}
+
+impl Default for StreamOptions {
+    fn default() -> Self {
+        Self { stall: Duration::from_secs(20), audio: AudioOptions::default(), keep_bytes: false }
+    }
+}
+
+/// A source as mono samples on one timeline. A live URL is reconnected for as long as this exists.
+pub struct Stream {
+    source: Source,
+    rate: u32,
+    options: StreamOptions,
+    timeline: Timeline,
+    state: State,
+    back_off: Duration,
+    /// The latest failure, and how many there were since the last audio.
+    failure: (String, u32),
+    reported_down: Instant,
+    behind: Duration,
+}
+
+enum State {
+    Waiting(Instant),
+    Connected(Connection, Progress),
+    Ended,
+}
+
+/// What one connection has given.
+#[derive(Clone, Copy)]
+struct Progress {
+    began: Instant,
+    last_audio: Instant,
+    samples: usize,
+    kind: Option<Kind>,
+}
+
+impl Stream {
+    /// For samples at `rate` hertz. It connects at the first [`Self::poll`].
+    pub fn new(source: Source, rate: u32, options: StreamOptions) -> Self {
+        let now = Instant::now();
+        Self {
+            timeline: Timeline::new(rate, source.is_station(), now),
+            source,
+            rate,
+            options,
+            state: State::Waiting(now),
+            back_off: MIN_BACK_OFF,
+            failure: (String::new(), 0),
+            reported_down: now,
+            behind: Duration::ZERO,
+        }
+    }
+
+    /// The next event and its span, or `None` if there is none within about a quarter of a second.
+    pub fn poll(&mut self) -> Option<(Range<f64>, StreamEvent)> {
+        if self.timeline.events.is_empty() {
+            match std::mem::replace(&mut self.state, State::Ended) {
+                State::Waiting(until) => self.wait(until),
+                State::Connected(connection, progress) => self.receive(connection, progress),
+                State::Ended => {}
+            }
+            if self.reported_down.elapsed() >= DOWN_EVERY {
+                self.report_down();
+            }
+        }
+        self.timeline.events.pop_front()
+    }
+
+    /// Disconnects. [`Self::poll`] then gives what was held back, and the end of an open outage.
+    pub fn close(&mut self) {
+        self.state = State::Ended;
+        self.timeline.close(Instant::now());
+    }
+
+    /// Whether its audio arrives as it is played.
+    pub fn is_live(&self) -> bool {
+        self.timeline.is_live
+    }
+
+    /// When the source's `time` aired, if the source is live.
+    pub fn wall(&self, time: f64) -> Option<SystemTime> {
+        self.timeline.wall(time)
+    }
+
+    /// How long the latest audio of a live source had to wait for [`Self::poll`].
+    pub fn behind(&self) -> Duration {
+        if self.is_live() { self.behind } else { Duration::ZERO }
+    }
+
+    fn wait(&mut self, until: Instant) {
+        let now = Instant::now();
+        self.timeline.advance(now);
+        if now < until {
+            std::thread::sleep(SLEEP.min(until - now));
+            self.state = State::Waiting(until);
+            return;
+        }
+        let StreamOptions { stall: timeout, audio, keep_bytes } = self.options;
+        let number = (self.failure.1 - u32::from(self.timeline.has_played)) as usize;
+        let connection =
+            self.source.connect(self.rate, Attempt { number, timeout, audio, keep_bytes });
+        self.timeline.connect();
+        let progress = Progress { began: now, last_audio: now, samples: 0, kind: None };
+        self.state = State::Connected(connection, progress);
+    }
+
+    fn receive(&mut self, connection: Connection, mut progress: Progress) {
+        match connection.receive() {
+            // Once a live stream has ended, its server may offer all of it again as a recording.
+            Some((_, Message::Opened(Kind::Recording))) if self.is_live() => {
+                return self.fail("it is a recording, not a live stream".to_owned(), progress);
+            }
+            Some((_, Message::Opened(kind))) => {
+                progress.kind = Some(kind);
+                self.timeline.open(kind != Kind::Recording);
+            }
+            Some((_, Message::Ended(result))) => return self.end(result, progress),
+            Some((arrived, message)) => {
+                if let Message::Samples(samples) = &message {
+                    progress.samples += samples.len();
+                    (progress.last_audio, self.behind) = (arrived, arrived.elapsed());
+                }
+                self.timeline.push(arrived, message);
+            }
+            None => self.timeline.advance(Instant::now()),
+        }
+        let stall = self.options.stall;
+        if self.source.is_url() && progress.last_audio.elapsed() > stall && connection.is_empty() {
+            let cause = format!("no audio came for {} s", stall.as_secs_f64());
+            return self.end(Err(self.source.error(io::Error::other(cause))), progress);
+        }
+        self.state = State::Connected(connection, progress);
+    }
+
+    fn end(&mut self, result: Result<()>, progress: Progress) {
+        let seconds = progress.samples as f64 / f64::from(self.rate);
+        let is_fast =
+            seconds > DOWNLOAD_SPEED * (progress.last_audio - progress.began).as_secs_f64();
+        let is_first = self.failure.1 == 0 && !self.source.is_station();
+        let is_final = match progress.kind {
+            Some(Kind::Recording) => true,
+            Some(Kind::Download) => is_first && is_fast && result.is_ok(),
+            _ => !self.source.is_url(),
+        };
+        match result {
+            _ if is_final => {
+                self.close();
+                self.timeline.add_event(StreamEvent::Ended(result));
+            }
+            Ok(()) => self.fail("the server ended the stream".to_owned(), progress),
+            Err(error) => self.fail(error.to_string(), progress),
+        }
+    }
+
+    fn fail(&mut self, cause: String, progress: Progress) {
+        // A stream that drops as soon as it is back keeps its longer wait.
+        if progress.last_audio - progress.began > self.back_off * 2 {
+            self.back_off = MIN_BACK_OFF;
+        }
+        self.timeline.disconnect(&cause);
+        self.failure = (cause, if progress.samples > 0 { 1 } else { self.failure.1 + 1 });
+        self.report_down();
+        self.state = State::Waiting(Instant::now() + self.back_off);
+        self.back_off = (self.back_off * 2).min(MAX_BACK_OFF);
+    }
+
+    fn report_down(&mut self) {
+        self.reported_down = Instant::now();
+        if let Some(span) = self.timeline.outage(self.reported_down) {
+            let ((cause, attempts), has_played) = (self.failure.clone(), self.timeline.has_played);
+            let event = StreamEvent::Down { cause, attempts, has_played };
+            self.timeline.events.push_back((span, event));
+        }
+    }
+}
+
+impl fmt::Debug for Stream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Stream").field("source", &self.source).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,264 @@
+//! Joins the connections to a source into one timeline, on which no audio comes twice and the time
+//! runs on through outages.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::{Duration, Instant, SystemTime};
+
+use super::burst::{self, Burst};
+use super::chunker::Chunk;
+use super::clock::Clock;
+use super::connection::Message;
+use crate::Result;
+
+/// Seconds. The last of an outage may yet be filled by the next burst, so its gap is given so late.
+const GAP_DELAY: f64 = 30.0;
+/// Seconds. If a burst continues the audio before it, a smaller gap than this is only the uneven
+/// timing of HLS segments.
+const MAX_JITTER: f64 = 10.0;
+/// Seconds. A burst that is this much longer than the outage, and does not repeat the audio before
+/// it, is other audio, such as an advert for each new listener.
+const MAX_UNSEEN_OVERLAP: f64 = 1.0;
+
+/// What a [`super::Stream`] gives, each with its span of the source's time.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum StreamEvent {
+    /// Mono samples.
+    Samples(Vec<f32>),
+    /// Time passes without audio. Together, samples and gaps cover the whole timeline.
+    Gap,
+    /// Bytes of the broadcast, whose audio starts at about this time.
+    Bytes(Chunk),
+    /// The station has sent a new title.
+    Title(String),
+    /// The source is down. It comes after each failed attempt, and every second in between.
+    Down {
+        /// Why the latest attempt failed.
+        cause: String,
+        /// The connection that dropped, and the attempts since.
+        attempts: u32,
+        /// Whether the source has ever given audio.
+        has_played: bool,
+    },
+    /// An outage is over. Its span is empty if the next connection made up for all of it.
+    Outage {
+        /// Why it began.
+        cause: String,
+    },
+    /// A recording or a pipe has ended, or could not be read. Nothing follows.
+    Ended(Result<()>),
+}
+
+pub(super) struct Timeline {
+    rate: u32,
+    /// In samples.
+    position: u64,
+    pub is_live: bool,
+    pub has_played: bool,
+    clock: Clock,
+    /// When the latest sample aired, and the position after it.
+    aired: (Instant, u64),
+    /// The latest samples.
+    tail: VecDeque<f32>,
+    title: String,
+    /// The cause of the outage, during one.
+    outage: Option<String>,
+    burst: Option<Burst>,
+    pub events: VecDeque<(Range<f64>, StreamEvent)>,
+}
+
+impl Timeline {
+    pub fn new(rate: u32, is_live: bool, now: Instant) -> Self {
+        let (mut clock, tail, title, outage, burst, events) = <(Clock, _, _, _, _, _)>::default();
+        clock.set(0.0, unix(now));
+        let (position, has_played, aired) = (0, false, (now, 0));
+        Self {
+            rate,
+            position,
+            is_live,
+            has_played,
+            clock,
+            aired,
+            tail,
+            title,
+            outage,
+            burst,
+            events,
+        }
+    }
+
+    /// When the source's `time` aired, if the source is live.
+    pub fn wall(&self, time: f64) -> Option<SystemTime> {
+        let unix = self.clock.wall(time).filter(|_| self.is_live)?;
+        SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(unix).ok()?)
+    }
+
+    pub fn connect(&mut self) {
+        self.burst = Some(Burst::new(self.rate));
+    }
+
+    /// Tells whether the connection's audio is live. It comes before any samples.
+    pub fn open(&mut self, is_live: bool) {
+        self.is_live = is_live;
+        if !is_live {
+            self.outage = None;
+            let held = self.burst.take().into_iter().flat_map(|burst| burst.messages);
+            held.for_each(|(arrived, message)| self.place(arrived, message));
+        }
+    }
+
+    pub fn push(&mut self, arrived: Instant, message: Message) {
+        self.advance(arrived);
+        match &mut self.burst {
+            Some(burst) => burst.push(arrived, message),
+            None => self.place(arrived, message),
+        }
+    }
+
+    /// Lets the time pass until `now`.
+    pub fn advance(&mut self, now: Instant) {
+        if self.burst.as_ref().is_some_and(|burst| burst.is_over(now)) {
+            self.release_burst();
+        }
+        if self.outage.is_some() && self.is_live {
+            self.fill_gap((now - self.aired.0).as_secs_f64() - GAP_DELAY);
+        }
+    }
+
+    pub fn disconnect(&mut self, cause: &str) {
+        self.release_burst();
+        self.burst = None;
+        self.outage.get_or_insert_with(|| cause.to_owned());
+    }
+
+    /// The outage so far, during one.
+    pub fn outage(&self, now: Instant) -> Option<Range<f64>> {
+        let start = self.seconds(self.aired.1);
+        let is_down = self.outage.is_some() && self.burst.as_ref().and_then(Burst::began).is_none();
+        is_down.then(|| start..start + (now - self.aired.0).as_secs_f64())
+    }
+
+    pub fn close(&mut self, now: Instant) {
+        self.release_burst();
+        if self.is_live {
+            self.end_outage((now - self.aired.0).as_secs_f64());
+        }
+    }
+
+    pub fn add_event(&mut self, event: StreamEvent) {
+        self.add(0, event);
+    }
+
+    /// Places a burst that has audio, without the part that was heard before.
+    fn release_burst(&mut self) {
+        let Some(burst) = self.burst.take() else { return };
+        let Some(began) = burst.began() else {
+            self.burst = Some(burst);
+            return;
+        };
+        let (away, tail) = ((began - self.aired.0).as_secs_f64(), self.tail.make_contiguous());
+        let repeated = self.has_played.then(|| burst.repeated(tail)).flatten();
+        let lost = away - burst.seconds + self.seconds(repeated.unwrap_or(0) as u64);
+        self.end_outage(match repeated {
+            Some(_) if lost < MAX_JITTER => 0.0,
+            None if lost < -MAX_UNSEEN_OVERLAP && self.has_played => away,
+            _ => lost,
+        });
+        self.clock.set(self.seconds(self.position), unix(began));
+        self.place_without(repeated.unwrap_or(0), burst.messages);
+    }
+
+    /// Places `messages`, without their first `repeated` samples and the bytes of those.
+    fn place_without(&mut self, mut repeated: usize, messages: Vec<(Instant, Message)>) {
+        let mut last_chunk = None;
+        for (arrived, mut message) in messages {
+            match &mut message {
+                Message::Bytes(chunk) if repeated > 0 => {
+                    chunk.is_first = true;
+                    last_chunk = Some(message);
+                    continue;
+                }
+                Message::Samples(samples) if samples.len() <= repeated => {
+                    repeated -= samples.len();
+                    continue;
+                }
+                Message::Samples(samples) => drop(samples.drain(..std::mem::take(&mut repeated))),
+                _ => {}
+            }
+            if let Some(chunk) = last_chunk.take_if(|_| repeated == 0) {
+                self.place(arrived, chunk);
+            }
+            self.place(arrived, message);
+        }
+    }
+
+    fn place(&mut self, arrived: Instant, message: Message) {
+        match message {
+            Message::Samples(samples) => {
+                let count = samples.len() as u64;
+                if self.is_live {
+                    self.keep_time(arrived, &samples);
+                }
+                self.has_played = true;
+                self.add(count, StreamEvent::Samples(samples));
+            }
+            Message::Bytes(chunk) => self.add_event(StreamEvent::Bytes(chunk)),
+            Message::Title(title) if self.is_live && title != self.title => {
+                self.title.clone_from(&title);
+                self.add_event(StreamEvent::Title(title));
+            }
+            _ => {}
+        }
+    }
+
+    fn keep_time(&mut self, arrived: Instant, samples: &[f32]) {
+        let end = self.position + samples.len() as u64;
+        let delay = self.clock.arrive(self.seconds(end), unix(arrived)).clamp(0.0, GAP_DELAY);
+        self.aired = (arrived.checked_sub(Duration::from_secs_f64(delay)).unwrap_or(arrived), end);
+        self.tail.extend(samples);
+        let kept = self.count(burst::COMPARED_SECONDS) as usize;
+        self.tail.drain(..self.tail.len().saturating_sub(kept));
+    }
+
+    /// Ends the outage, if there is one, after `seconds` in all.
+    fn end_outage(&mut self, seconds: f64) {
+        if let Some(cause) = self.outage.take() {
+            self.fill_gap(seconds);
+            let span = self.seconds(self.aired.1)..self.seconds(self.position);
+            self.events.push_back((span, StreamEvent::Outage { cause }));
+            self.aired = (self.aired.0 + Duration::from_secs_f64(seconds.max(0.0)), self.position);
+        }
+    }
+
+    /// Lengthens the gap after the latest sample to `seconds`.
+    fn fill_gap(&mut self, seconds: f64) {
+        let count = (self.aired.1 + self.count(seconds)).saturating_sub(self.position);
+        if count > 0 {
+            self.add(count, StreamEvent::Gap);
+        }
+    }
+
+    fn add(&mut self, samples: u64, event: StreamEvent) {
+        let start = self.seconds(self.position);
+        self.position += samples;
+        self.events.push_back((start..self.seconds(self.position), event));
+    }
+
+    fn seconds(&self, samples: u64) -> f64 {
+        samples as f64 / f64::from(self.rate)
+    }
+
+    fn count(&self, seconds: f64) -> u64 {
+        (seconds * f64::from(self.rate)) as u64
+    }
+}
+
+/// The Unix time of `moment`, by the system's clock as it is set now.
+fn unix(moment: Instant) -> f64 {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    now.as_secs_f64() - moment.elapsed().as_secs_f64()
+}
+
+#[cfg(test)]
+mod tests;

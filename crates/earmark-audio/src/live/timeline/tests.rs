@@ -1,0 +1,76 @@
+use super::*;
+
+const RATE: u32 = 8000;
+
+/// Noise whose level changes every 50 ms.
+fn air(seed: u64, seconds: usize) -> Vec<f32> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let levels: Vec<_> = (0..seconds * 20).map(|_| random.f32()).collect();
+    let levels = levels.into_iter().flat_map(|level| [level; RATE as usize / 20]);
+    levels.map(|level| level * (random.f32() - 0.5)).collect()
+}
+
+/// Each connection is its audio, the seconds of that which it gets at once, and when it starts.
+/// Returns the samples that come out, and the outages.
+fn joined(connections: &[(&[f32], f64, f64)]) -> (Vec<f32>, Vec<Range<f64>>) {
+    let zero = Instant::now();
+    let mut timeline = Timeline::new(RATE, true, zero);
+    for (number, &(samples, burst, start)) in connections.iter().enumerate() {
+        if number > 0 {
+            timeline.disconnect("dropped");
+        }
+        timeline.connect();
+        for (tenths, block) in (1..).zip(samples.chunks(RATE as usize / 10)) {
+            let time = start + (f64::from(tenths) / 10.0 - burst).max(0.0);
+            timeline.push(zero + Duration::from_secs_f64(time), Message::Samples(block.to_vec()));
+        }
+    }
+    timeline.close(zero);
+    let (mut samples, mut outages) = (Vec::new(), Vec::new());
+    for (span, event) in timeline.events {
+        match event {
+            StreamEvent::Samples(more) => samples.extend(more),
+            StreamEvent::Outage { .. } => outages.push(span.start.round()..span.end.round()),
+            _ => {}
+        }
+    }
+    (samples, outages)
+}
+
+fn cut(air: &[f32], seconds: Range<usize>) -> &[f32] {
+    &air[seconds.start * RATE as usize..seconds.end * RATE as usize]
+}
+
+#[test]
+fn a_burst_that_covers_a_drop_leaves_every_sample_once() {
+    let air = air(1, 30);
+    for (from, burst) in [(3, 8.0), (9, 2.0)] {
+        let connections = [(cut(&air, 0..10), 0.0, 0.0), (cut(&air, from..30), burst, 11.0)];
+        let (samples, outages) = joined(&connections);
+        assert!(samples == air);
+        assert_eq!(outages, vec![10.0..10.0; 1]);
+    }
+}
+
+#[test]
+fn an_outage_ends_where_the_burst_begins() {
+    let air = air(1, 70);
+    let (_, outages) = joined(&[(cut(&air, 0..10), 0.0, 0.0), (cut(&air, 56..70), 4.0, 60.0)]);
+    assert_eq!(outages, vec![10.0..56.0; 1]);
+}
+
+#[test]
+fn a_burst_of_other_audio_is_kept_and_fills_no_outage() {
+    let (air, advert) = (air(1, 10), air(2, 20));
+    let (samples, outages) = joined(&[(&air, 0.0, 0.0), (&advert, 15.0, 13.0)]);
+    assert!(samples == [air, advert].concat());
+    assert_eq!(outages, vec![10.0..13.0; 1]);
+}
+
+#[test]
+fn a_stalled_station_that_resends_its_last_audio_is_heard_once_and_was_down() {
+    let air = air(1, 20);
+    let (samples, outages) = joined(&[(cut(&air, 0..10), 0.0, 0.0), (cut(&air, 6..20), 4.0, 35.0)]);
+    assert!(samples == air);
+    assert_eq!(outages, vec![10.0..35.0; 1]);
+}

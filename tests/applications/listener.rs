@@ -1,0 +1,187 @@
+//! The library's listener, which both `monitor` and the service count with.
+
+use std::cell::RefCell;
+use std::io::Read;
+use std::net::TcpStream;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
+
+use earmark_core::live::{Chunk, Event, ListenOptions, Report, Source, listen};
+use earmark_core::{
+    Alignment, Audio, Catalogue, Effort, Engine, EngineOptions, Error, Excerpt, Match, NewTrack,
+    Result, Search, Tags, TrackId, UpgradeOptions,
+};
+use earmark_synth::{Sound, talk};
+
+use crate::live::{TIMEOUT, send, serve};
+use crate::studio::{Studio, song};
+use crate::{in_turn, outside};
+
+fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
+    let catalogue = Catalogue::open_or_create(studio.path("listened"), engine).unwrap();
+    catalogue.add([studio.path("music")]).unwrap();
+    catalogue
+}
+
+/// Sends `sound` at once, as a station sends its burst.
+fn broadcast(client: &mut TcpStream, sound: &Sound) {
+    send(client, "HTTP/1.0 200 OK\r\nicy-name: Test", &sound.wav_bytes());
+}
+
+/// Every report of the station at `url`, until one for which `is_last`.
+fn reports(
+    search: &dyn Search,
+    url: &str,
+    mut is_last: impl FnMut(&Report) -> bool,
+) -> Vec<Report> {
+    let mut options = ListenOptions::default();
+    (options.stream.keep_bytes, options.fingerprint_every) = (true, Some(Duration::from_secs(15)));
+    let (mut reports, has_ended, began) = (Vec::new(), RefCell::new(false), Instant::now());
+    let is_stopped = || *has_ended.borrow() || began.elapsed() > TIMEOUT;
+    let mut keep = |report| {
+        *has_ended.borrow_mut() |= is_last(&report);
+        reports.push(report);
+    };
+    listen(search, Source::station(url), &options, &is_stopped, &mut keep).unwrap();
+    assert!(has_ended.into_inner(), "it timed out");
+    reports
+}
+
+fn has_failed(report: &Report, times: u32) -> bool {
+    matches!(report.event, Event::Down { attempts, has_played: true, .. } if attempts == times)
+}
+
+/// The track and the rounded seconds of each play.
+fn plays(reports: &[Report]) -> Vec<(u64, f64)> {
+    let ended = reports.iter().filter_map(|report| match &report.event {
+        Event::PlayEnded(_, play) => Some((play.track.id.0, (play.end - play.start).round())),
+        _ => None,
+    });
+    ended.collect()
+}
+
+/// The broadcast's bytes as one file, and its media type.
+fn recording(reports: &[Report]) -> (Audio, &'static str) {
+    let chunks = reports.iter().filter_map(|report| match &report.event {
+        Event::Bytes(chunk) => Some(chunk),
+        _ => None,
+    });
+    let chunks: Vec<&Chunk> = chunks.collect();
+    let mut bytes = chunks[0].header.to_vec();
+    chunks.iter().for_each(|chunk| bytes.extend(&chunk.bytes));
+    (Audio::from_bytes("proof", bytes).unwrap(), chunks[0].media_type)
+}
+
+fn seconds(audio: Audio) -> f64 {
+    Engine::default().fingerprint(audio).unwrap().duration()
+}
+
+#[test]
+fn a_burst_that_repeats_is_counted_recorded_and_fingerprinted_once() {
+    let studio = Studio::with_songs(1);
+    let air = in_turn(&[&talk(1, 4.0), &song(1), &talk(2, 8.0)]);
+    let url = serve(move |number, _, mut client| match number {
+        0 => broadcast(&mut client, &air.cut(0.0, 17.0)),
+        1 => broadcast(&mut client, &air.cut(6.00004, 26.0)),
+        _ => {}
+    });
+    let reports = reports(&catalogue(&studio, &Engine::default()), &url, |one| has_failed(one, 2));
+    assert_eq!(plays(&reports), [(1, 20.0)]);
+    assert!((seconds(recording(&reports).0) - 32.0).abs() < 0.2);
+    let outage = reports.iter().find(|report| matches!(report.event, Event::Outage { .. }));
+    assert!(outage.unwrap().span.is_empty());
+    assert!(reports.iter().any(|report| matches!(report.event, Event::PlayUpdated(1, _))));
+    assert!(reports.iter().all(|report| report.wall.is_some()));
+
+    let air = Catalogue::open_or_create(studio.path("air"), &Engine::default()).unwrap();
+    let pieces = reports.into_iter().filter_map(|report| match report.event {
+        Event::Fingerprint(piece) => Some(NewTrack::new("", piece, Tags::new())),
+        _ => None,
+    });
+    air.store(&pieces.collect::<Vec<_>>()).unwrap();
+    let clip = Audio::from_bytes("clip", song(1).cut(13.0, 5.0).wav_bytes()).unwrap();
+    let found = &air.identify(clip).unwrap().matches[0];
+    assert!(found.track.id == TrackId(2) && (found.offset - 2.0).abs() < 0.05, "{found:?}");
+}
+
+/// A catalogue behind a server that does not answer its third to sixth requests.
+struct Unsteady(Catalogue, AtomicUsize);
+
+impl Unsteady {
+    fn reach(&self) -> Result<&Catalogue> {
+        let is_away = (2..6).contains(&self.1.fetch_add(1, Ordering::Relaxed));
+        if is_away { Err(Error::Remote("it is away".into())) } else { Ok(&self.0) }
+    }
+}
+
+impl Search for Unsteady {
+    fn engine(&self) -> &Engine {
+        self.0.engine()
+    }
+
+    fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
+        self.reach()?.search(excerpt, effort)
+    }
+
+    fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
+        self.reach()?.verify(excerpt, expected)
+    }
+}
+
+#[test]
+fn audio_waits_for_a_server_that_is_away() {
+    let studio = Studio::with_songs(2);
+    let url = serve(|number, _, mut client| {
+        if number == 0 {
+            broadcast(&mut client, &song(1).then(&song(2)));
+        }
+    });
+    let search = Unsteady(catalogue(&studio, &Engine::default()), 0.into());
+    let reports = reports(&search, &url, |report| has_failed(report, 1));
+    assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
+    let count = |is: fn(&Event) -> bool| reports.iter().filter(|one| is(&one.event)).count();
+    assert_eq!(count(|event| matches!(event, Event::SearchDown(_))), 1);
+    assert_eq!(count(|event| matches!(event, Event::SearchUp)), 1);
+}
+
+#[test]
+fn a_track_that_is_added_after_an_upgrade_is_found_without_a_restart() {
+    let studio = Studio::with_songs(1);
+    let old = Engine::with_version("constellation", 1, &EngineOptions::new()).unwrap();
+    let catalogue = catalogue(&studio, &old);
+    let url = serve(|number, _, mut client| match number {
+        0 => broadcast(&mut client, &song(1)),
+        1 | 2 => broadcast(&mut client, &song(2)),
+        _ => {}
+    });
+    let reports = reports(&catalogue, &url, |report| {
+        if has_failed(report, 1) && *catalogue.engine() == old {
+            catalogue.upgrade(&UpgradeOptions::default(), drop).unwrap();
+            studio.record("late.wav", &song(2));
+            catalogue.add([studio.path("late.wav")]).unwrap();
+        }
+        has_failed(report, 2)
+    });
+    assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn an_hls_event_is_counted_once_and_recorded_as_it_was_encoded() {
+    let studio = Studio::with_songs(1);
+    outside(&studio, "ffmpeg -v error -i music/1.wav -c:a aac -hls_time 8 -hls_list_size 0 a.m3u8");
+    let folder = studio.path("");
+    let url = serve(move |number, path, mut client| {
+        let mut body = std::fs::read(folder.join(&path[1..])).unwrap();
+        if number < 2 {
+            body.truncate(body.len() - "#EXT-X-ENDLIST\n".len());
+        }
+        send(&mut client, &format!("HTTP/1.1 200 OK\r\nContent-Length: {}", body.len()), &body);
+        let _ = client.read(&mut [0]);
+    });
+    let catalogue = catalogue(&studio, &Engine::default());
+    let reports = reports(&catalogue, &format!("{url}/a.m3u8"), |report| has_failed(report, 2));
+    assert_eq!(plays(&reports), [(1, 20.0)]);
+    let (audio, media_type) = recording(&reports);
+    assert_eq!((media_type, seconds(audio).round()), ("audio/aac", 20.0));
+}
