@@ -1,4 +1,4 @@
-//! From the paths on the command line to sound: files, folders, pipes and standard input.
+//! Turns the paths on the command line into audio: files, folders, pipes and standard input.
 
 use std::fs::File;
 use std::io::{self, Cursor, IsTerminal, Read};
@@ -18,7 +18,7 @@ const STANDARD_INPUT: &str = "standard input";
 #[derive(Default)]
 pub struct Inputs {
     pub items: Vec<Input>,
-    /// How many files in folders are plainly not audio.
+    /// How many files in folders are clearly not audio.
     pub not_audio: usize,
 }
 
@@ -31,17 +31,17 @@ pub struct Input {
     decoding: AudioOptions,
 }
 
-/// What an input holds, for verbs that take a portable fingerprint in place of sound.
+/// What an input holds, for commands that take a portable fingerprint instead of audio.
 pub enum Content {
-    /// With whether it arrives as it is played.
-    Sound(Audio, bool),
+    /// The flag is true if the audio is live.
+    Audio(Audio, bool),
     Fingerprint(Portable),
 }
 
-/// The flag of every verb that searches folders.
+/// The flag of every command that searches folders.
 #[derive(clap::Args, Default)]
 pub struct Exclude {
-    /// Leave out files and folders that match, such as '*.wav' or 'Podcasts'; may be repeated
+    /// Skip files and folders that match, such as '*.wav' or 'Podcasts'; may be repeated
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
 }
@@ -50,7 +50,10 @@ impl Inputs {
     pub fn find(arguments: &[PathBuf], exclude: &Exclude) -> Result<Self> {
         let exclusions = Exclusions::new(&exclude.exclude)?;
         let dashes = arguments.iter().filter(|path| is_standard_input(path)).count();
-        ensure!(dashes <= 1, "`-` is given {dashes} times, but standard input can be read once");
+        ensure!(
+            dashes <= 1,
+            "`-` is given {dashes} times, but standard input can be read only once"
+        );
         let mut inputs = Self::default();
         for argument in arguments {
             if is_standard_input(argument) {
@@ -119,8 +122,8 @@ impl Input {
         }
     }
 
-    /// Opens it, and tells whether its sound arrives as it is played. A pipe that hands over a
-    /// whole file is not live, so that it gets the same answer as the file.
+    /// Opens the input, and returns whether it is live. A pipe that delivers a whole file is not
+    /// live, so that it gets the same answer as the file.
     pub fn listen(&self) -> Result<(Audio, bool)> {
         match self.stream()? {
             Some((name, stream)) => Ok(self.decoding.open_pipe(&name, stream)?),
@@ -133,7 +136,7 @@ impl Input {
         let Some((name, mut stream)) = self.stream()? else {
             return Ok(match Portable::open(&self.path)? {
                 Some(portable) => Content::Fingerprint(portable),
-                None => Content::Sound(self.open()?, false),
+                None => Content::Audio(self.open()?, false),
             });
         };
         let mut start = Vec::new();
@@ -144,26 +147,26 @@ impl Input {
             return Ok(Content::Fingerprint(Portable::from_reader(name, stream)?));
         }
         let (audio, is_live) = self.decoding.open_pipe(&name, stream)?;
-        Ok(Content::Sound(audio, is_live))
+        Ok(Content::Audio(audio, is_live))
     }
 
-    /// All of its sound as `engine` stores it, with its path and its tags.
+    /// All of its audio as `engine` stores it, with its path and its tags.
     pub fn reference(&self, engine: &Engine) -> Result<Reference> {
         self.reference_with(engine, &Progress::hidden())
     }
 
-    /// [`Self::reference`], which moves a progress bar.
+    /// Like [`Self::reference`], and advances a progress bar.
     pub fn reference_with(&self, engine: &Engine, progress: &Progress) -> Result<Reference> {
         let fingerprint = match self.content()? {
             Content::Fingerprint(portable) => {
                 return Ok(portable.made_by(engine)?.into_reference()?);
             }
-            Content::Sound(audio, _) => engine.fingerprint(progress.watch(audio))?,
+            Content::Audio(audio, _) => engine.fingerprint(progress.watch(audio))?,
         };
         self.describe(fingerprint)
     }
 
-    /// A fingerprint of its sound, with its path and its tags.
+    /// A fingerprint of its audio, with its path and its tags.
     pub fn describe(&self, fingerprint: Fingerprint) -> Result<Reference> {
         if self.is_standard_input() {
             return Ok(Reference::new(&self.path, fingerprint));

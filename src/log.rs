@@ -1,4 +1,4 @@
-//! A service's log on standard error: words on a terminal, and JSON Lines anywhere else.
+//! A service's log on standard error: text on a terminal, and JSON Lines anywhere else.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, Receiver, SyncSender};
@@ -7,10 +7,10 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use tracing::Level;
 
-/// Lines that may wait for a slow reader. Later ones are dropped, so that the log never holds up
-/// a request.
+/// Lines that may wait for a slow reader. Later ones are dropped, so that the log never delays a
+/// request.
 const MAX_WAITING: usize = 4096;
-/// How long the last lines have to get out.
+/// How long to wait for the last lines to be written.
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A line, or `None` for the end.
@@ -39,7 +39,7 @@ pub fn start(quiet: bool) -> Result<Log> {
     let (lines, for_logger) = (Lines(sender.clone()), Lines(sender));
     std::thread::Builder::new().spawn(move || {
         while let Ok(Some(line)) = waiting.recv() {
-            // If standard error is closed, there is nowhere left to say so.
+            // If standard error is closed, there is nowhere left to report that.
             let _ = io::stderr().write_all(&line);
         }
         drop(end);

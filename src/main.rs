@@ -1,5 +1,6 @@
 //! The `earmark` command.
 
+mod commands;
 mod input;
 mod log;
 mod microphone;
@@ -8,21 +9,20 @@ mod options;
 mod output;
 mod plays;
 mod stop;
-mod verbs;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
+use commands::{Command, Fpcalc, Status};
 use options::Options;
-use verbs::{Fpcalc, Status, Verb};
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 100)]
 #[command(after_help = "To see it work, run `earmark demo`.")]
-struct Command {
+struct Cli {
     #[command(subcommand)]
-    verb: Verb,
+    command: Command,
     #[command(flatten)]
     options: Options,
 }
@@ -41,19 +41,19 @@ fn main() -> ExitCode {
     if let Some(fpcalc) = Fpcalc::called() {
         fpcalc.exit();
     }
-    let Command { verb, options } = Command::parse();
+    let Cli { command, options } = Cli::parse();
     // Services keep a log instead.
-    if !matches!(verb, Verb::Serve(_) | Verb::Cluster(_)) {
+    if !matches!(command, Command::Serve(_) | Command::Cluster(_)) {
         output::show_library_warnings();
     }
     let options = options.resolved();
-    let status = match options.limit_threads().and_then(|()| verb.run(&options)) {
+    let status = match options.limit_threads().and_then(|()| command.run(&options)) {
         Ok(status) => status,
         Err(error) if error.is::<output::ClosedPipe>() => Status::Done,
         Err(error) => {
             let is_damage =
                 matches!(error.downcast_ref(), Some(earmark_core::Error::Damaged { .. }));
-            let advice = if is_damage { "; `earmark check` tells what is affected" } else { "" };
+            let advice = if is_damage { "; `earmark check` shows what is affected" } else { "" };
             output::error(format_args!("{error:#}{advice}"));
             Status::Failed
         }

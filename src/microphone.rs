@@ -1,4 +1,4 @@
-//! Sound from the system's default input.
+//! Audio from the system's default input device.
 
 #[cfg(feature = "microphone")]
 pub use device::listen;
@@ -13,7 +13,7 @@ pub fn listen<T>(_seconds: u32, _: impl FnOnce(earmark_core::Audio) -> T) -> any
         }
     };
     anyhow::bail!(
-        "this earmark was built without `--features microphone`; pipe the sound in, as in \
+        "this earmark was built without `--features microphone`; pipe the audio in, as in \
          `{recorder} | earmark identify -`"
     )
 }
@@ -34,14 +34,14 @@ mod device {
     /// A block of mono samples, an empty one at the end, or what went wrong.
     type Message = Result<Vec<f32>>;
 
-    /// Gives `listener` the sound as it comes, for `seconds` at most.
+    /// Passes the audio to `listener` as it arrives, for at most `seconds`.
     pub fn listen<T>(seconds: u32, listener: impl FnOnce(Audio) -> T) -> Result<T> {
         let (sender, messages) = mpsc::channel();
         let (stream, rate) = open(seconds, sender).context("cannot open the microphone")?;
         let (failures, failure) = mpsc::channel();
         let blocks = std::iter::from_fn(move || {
             let block =
-                messages.recv_timeout(STALL).unwrap_or_else(|_| Err(anyhow!("it sends no sound")));
+                messages.recv_timeout(STALL).unwrap_or_else(|_| Err(anyhow!("it sends no audio")));
             block.map_err(|error| failures.send(error)).ok().filter(|block| !block.is_empty())
         });
         crate::output::note("listening…");
@@ -53,7 +53,8 @@ mod device {
     }
 
     fn open(seconds: u32, sender: Sender<Message>) -> Result<(Stream, u32)> {
-        let device = cpal::default_host().default_input_device().context("there is none")?;
+        let device =
+            cpal::default_host().default_input_device().context("no input device was found")?;
         let config = device.default_input_config()?;
         let record = match config.sample_format() {
             SampleFormat::U8 => record::<u8>,

@@ -1,4 +1,4 @@
-//! The flags that name a cluster's broker, and say how to reach it.
+//! The flags for connecting to a cluster's NATS broker.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -11,14 +11,14 @@ use crate::options::duration;
 
 #[derive(Args)]
 pub struct Nats {
-    /// Use the cluster on this NATS server, or on these between commas, in place of a catalogue
+    /// Use the cluster at this NATS server; separate several servers with commas
     #[arg(long, global = true, value_name = "URL", value_hint = ValueHint::Url)]
     nats: Option<String>,
     /// A .creds file, or a file with an NKey seed; a password or a token goes in the URL
     #[arg(long, global = true, value_name = "FILE", env = "EARMARK_NATS_CREDS")]
     #[arg(hide_short_help = true)]
     nats_creds: Option<PathBuf>,
-    /// Use TLS, and trust the authorities in this PEM file in place of the system's
+    /// Use TLS, and trust the certificate authorities in this PEM file instead of the system's
     #[arg(long, global = true, value_name = "FILE", env = "EARMARK_NATS_CA")]
     #[arg(hide_short_help = true)]
     nats_ca: Option<PathBuf>,
@@ -26,11 +26,11 @@ pub struct Nats {
     #[arg(long, global = true, value_name = "FILE", env = "EARMARK_NATS_CERT")]
     #[arg(hide_short_help = true, requires = "nats_key")]
     nats_cert: Option<PathBuf>,
-    /// That certificate's key
+    /// The client certificate's private key
     #[arg(long, global = true, value_name = "FILE", env = "EARMARK_NATS_KEY")]
     #[arg(hide_short_help = true, requires = "nats_cert")]
     nats_key: Option<PathBuf>,
-    /// How long a shard has to answer, before the answer is partial
+    /// How long to wait for a shard before giving a partial answer
     #[arg(long, global = true, value_name = "SECONDS", default_value = "5")]
     #[arg(hide_short_help = true, value_parser = duration)]
     shard_timeout: Duration,
@@ -45,9 +45,9 @@ impl Nats {
         self.connect_for(Settings::default().copies)
     }
 
-    /// For a process that may make the cluster's streams, each on so many servers.
+    /// For a process that may create the cluster's streams, each replicated on `copies` servers.
     pub fn connect_for(&self, copies: usize) -> Result<Broker> {
-        let url = self.nats.as_deref().context("name the cluster's broker with --nats URL")?;
+        let url = self.nats.as_deref().context("give the cluster's NATS server with --nats URL")?;
         let mut settings = Settings::default();
         settings.credentials.clone_from(&self.nats_creds);
         settings.authority.clone_from(&self.nats_ca);

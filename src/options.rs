@@ -1,4 +1,5 @@
-//! The flags that every verb takes, before or after its name.
+//! The flags that every command accepts, before or after its name. `help.rs` says where each is
+//! shown.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -14,16 +15,16 @@ use earmark_server::Client;
 use crate::nats::Nats;
 use crate::output::Format;
 
-/// More threads than any machine has cores can only be a slip of the finger.
+/// A larger number is certainly a typing mistake.
 const MAX_JOBS: i64 = 4096;
 
 #[derive(Args)]
-#[command(next_help_heading = "Options for every verb")]
+#[command(next_help_heading = "Common options")]
 pub struct Options {
     /// The catalogue's folder [default: $EARMARK_DB, then `earmark` in your data folder]
     #[arg(long, global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
     db: Option<PathBuf>,
-    /// Use this `earmark serve` in place of a catalogue; only fingerprints are sent to it
+    /// Use this server instead of a local catalogue; only fingerprints are sent to it
     #[arg(long, global = true, value_name = "URL", value_hint = ValueHint::Url)]
     server: Option<String>,
     /// The server's read or write token
@@ -37,13 +38,13 @@ pub struct Options {
     /// The same as --format json
     #[arg(long, global = true, conflicts_with = "format")]
     json: bool,
-    /// How many files to work on at once [default: every core]
+    /// How many jobs to run in parallel [default: the number of cores]
     #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MAX_JOBS))]
     jobs: Option<u16>,
 }
 
 impl Options {
-    /// Applies the flags that stand for others.
+    /// Applies shorthand flags such as `--json`.
     pub fn resolved(self) -> Self {
         Self { format: if self.json { Format::Json } else { self.format }, ..self }
     }
@@ -63,18 +64,18 @@ impl Options {
     pub fn folder(&self) -> Result<PathBuf> {
         ensure!(
             !self.is_remote(),
-            "this verb needs the catalogue's folder, and not --server or --nats"
+            "this command needs a local catalogue, and does not work with --server or --nats"
         );
         self.own_folder()
     }
 
-    /// [`Self::folder`], for a verb that takes `--nats` as well.
+    /// [`Self::folder`], for a command that takes `--nats` as well.
     pub fn own_folder(&self) -> Result<PathBuf> {
         let from_environment = || std::env::var_os("EARMARK_DB").filter(|name| !name.is_empty());
         (self.db.clone())
             .or_else(|| from_environment().map(PathBuf::from))
             .or_else(|| Some(dirs::data_local_dir()?.join("earmark")))
-            .context("you have no data folder; name a catalogue with --db DIR")
+            .context("you have no data folder; choose a catalogue with --db DIR")
     }
 
     /// The catalogue, which must exist.
@@ -82,7 +83,7 @@ impl Options {
         match Catalogue::open(self.folder()?) {
             Err(error @ Error::NoCatalogue(_)) => {
                 let db = if self.db.is_some() { " --db DIR" } else { "" };
-                bail!("{error}; make one with `earmark add{db} YOUR_MUSIC`")
+                bail!("{error}; create one with `earmark add{db} YOUR_MUSIC`")
             }
             opened => Ok(opened?),
         }
@@ -98,14 +99,14 @@ impl Options {
         self.is_remote() || self.db.is_some()
     }
 
-    /// Whether a server or a cluster stands in for the catalogue.
+    /// Whether a server or a cluster is used instead of a local catalogue.
     pub fn is_remote(&self) -> bool {
         self.server.is_some() || self.nats.is_named()
     }
 
-    /// The catalogue, or the server or cluster that stands in for it.
+    /// The local catalogue, server or cluster that the flags select.
     pub fn store(&self) -> Result<Box<dyn Store>> {
-        self.expect_one_place()?;
+        self.expect_one_store()?;
         if let Some(url) = &self.server {
             let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
             return Ok(Box::new(Client::connect(url, token)?));
@@ -116,7 +117,7 @@ impl Options {
         Ok(Box::new(self.catalogue()?))
     }
 
-    pub fn expect_one_place(&self) -> Result<()> {
+    pub fn expect_one_store(&self) -> Result<()> {
         let named = [self.db.is_some(), self.server.is_some(), self.nats.is_named()];
         ensure!(
             named.iter().filter(|&&named| named).count() <= 1,
@@ -126,10 +127,10 @@ impl Options {
     }
 }
 
-/// The choice of a sound track, for verbs that listen to files.
+/// The choice of an audio track, for commands that decode files.
 #[derive(Args, Clone, Copy)]
 pub struct SoundTrack {
-    /// Which of a video's sound tracks to use, counted from 1 [default: the one marked as default]
+    /// Which audio track of a video to use, counting from 1 [default: the one marked as default]
     #[arg(long, value_name = "N")]
     sound_track: Option<NonZeroUsize>,
 }
@@ -142,7 +143,7 @@ impl SoundTrack {
     }
 }
 
-/// The choice of an engine, for verbs that may have no catalogue to take it from.
+/// The choice of an engine, for commands that may have no catalogue to take it from.
 #[derive(Args)]
 pub struct EngineChoice {
     /// The algorithm [default: the catalogue's, or else constellation]
@@ -161,8 +162,8 @@ impl EngineChoice {
         self.engine_version.is_some()
     }
 
-    /// The engine that was asked for. What was left unsaid is as `base` has it.
-    pub fn upon(&self, base: &Engine) -> Result<Engine> {
+    /// The requested engine. Settings that were not given are taken from `base`.
+    pub fn resolve(&self, base: &Engine) -> Result<Engine> {
         let name = self.engine.as_deref().unwrap_or(base.name());
         let base = match name == base.name() {
             true => base.clone(),
@@ -173,21 +174,22 @@ impl EngineChoice {
         Ok(Engine::with_version(name, self.engine_version.unwrap_or(base.version()), &settings)?)
     }
 
-    /// Opens the catalogue in `folder`, or makes it with what was asked for upon `base`.
+    /// Opens the catalogue in `folder`, or creates it with the requested engine applied over
+    /// `base`.
     pub fn open_or_create(&self, folder: &Path, base: &Engine) -> Result<Catalogue> {
         let wanted = self.for_folder(folder, base)?;
         let catalogue = Catalogue::open_or_create(folder, &wanted)?;
         expect_engine(&catalogue, folder, &wanted).map(|()| catalogue)
     }
 
-    /// The engine of the catalogue in `folder`, which must be what was asked for, or the engine
-    /// that a new one would get.
+    /// The engine of the catalogue in `folder`, which must match the request, or the engine that a
+    /// new one would get.
     pub fn for_folder(&self, folder: &Path, base: &Engine) -> Result<Engine> {
         let catalogue = match Catalogue::open(folder) {
-            Err(Error::NoCatalogue(_)) => return self.upon(base),
+            Err(Error::NoCatalogue(_)) => return self.resolve(base),
             opened => opened?,
         };
-        let wanted = self.upon(catalogue.engine())?;
+        let wanted = self.resolve(catalogue.engine())?;
         expect_engine(&catalogue, folder, &wanted).map(|()| wanted)
     }
 }
@@ -196,8 +198,8 @@ fn expect_engine(catalogue: &Catalogue, folder: &Path, wanted: &Engine) -> Resul
     let (actual, folder) = (catalogue.engine(), folder.display());
     ensure!(
         actual == wanted,
-        "the catalogue in {folder} uses the engine {actual:#}, not {wanted:#}; \
-         make another with --db DIR"
+        "the catalogue in {folder} uses the engine {actual:#}, not {wanted:#}; create another \
+         with --db DIR"
     );
     Ok(())
 }
@@ -212,7 +214,7 @@ pub fn key_and_value(argument: &str) -> Result<(String, String), &'static str> {
 
 /// Reads an argument that is a number of seconds.
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
-    /// Thirty years, which can be added to any clock.
+    /// Thirty years, which can be added to any clock without overflow.
     const MAX_SECONDS: f64 = 1e9;
     let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
     let seconds = seconds.ok_or("it must be a number of seconds above 0")?;

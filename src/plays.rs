@@ -1,4 +1,4 @@
-//! What the verbs that find plays have in common.
+//! What the commands that find plays have in common.
 
 use std::path::Path;
 
@@ -42,7 +42,7 @@ pub fn merged(objects: impl IntoIterator<Item = Value>) -> Value {
     Value::Object(objects.into_iter().flat_map(fields).collect())
 }
 
-/// Guards a recording against a slip such as `--cue show.mp3`.
+/// Protects a recording from a mistake such as `--cue show.mp3`.
 pub fn refuse_to_overwrite<'a>(
     output: &Path,
     mut inputs: impl Iterator<Item = &'a Path>,

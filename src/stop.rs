@@ -1,4 +1,4 @@
-//! Ending in good order on Ctrl-C or SIGTERM.
+//! Graceful shutdown on Ctrl-C or SIGTERM.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};

@@ -1,4 +1,4 @@
-//! The objects that several verbs print, with no more digits than mean something.
+//! The JSON objects that several commands print, rounded to meaningful digits.
 
 use earmark_core::{Match, Track};
 use serde_json::{Value, json};

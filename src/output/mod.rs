@@ -26,7 +26,7 @@ pub enum Format {
     Csv,
 }
 
-/// One result of a verb.
+/// One result of a command.
 pub trait Record {
     /// Its lines for people, which may be none. [`Output`] makes them safe for a terminal.
     fn table(&self) -> Vec<String>;
@@ -40,7 +40,7 @@ pub trait Record {
     }
 }
 
-/// Whoever read standard output has stopped, as `head` does.
+/// The reader of standard output has closed the pipe, as `head` does.
 #[derive(Debug)]
 pub struct ClosedPipe;
 
@@ -81,7 +81,7 @@ impl Output {
         }
     }
 
-    /// For a verb that prints exactly one record, which JSON then gives without an array.
+    /// For a command that prints exactly one record, which JSON then gives without an array.
     pub fn single(format: Format, columns: &[impl AsRef<str>]) -> Self {
         Self::new(if format == Format::Json { Format::Jsonl } else { format }, columns)
     }
@@ -92,7 +92,7 @@ impl Output {
         self.progress = Progress::spinner(activity);
     }
 
-    /// Keeps a progress bar for so many files below the output, on a terminal.
+    /// Keeps a progress bar for this many files below the output, on a terminal.
     pub fn show_progress(&mut self, files: usize) -> Progress {
         self.progress.clear();
         self.progress = Progress::new(files);
@@ -114,7 +114,7 @@ impl Output {
         }
     }
 
-    /// A line that ends the table, and goes to standard error beside the other formats.
+    /// A line that ends the table, and goes to standard error with the other formats.
     pub fn summarise(&mut self, summary: &str) -> Result<()> {
         if self.format != Format::Table {
             note(summary);
@@ -147,7 +147,8 @@ impl Output {
         self.failures
     }
 
-    /// Takes the progress bar away, and gives no rows their CSV header or their JSON array.
+    /// Removes the progress bar. If there were no rows, prints the CSV header or an empty JSON
+    /// array.
     pub fn finish(&mut self) -> Result<()> {
         self.progress.clear();
         self.is_finished = true;
@@ -157,7 +158,7 @@ impl Output {
     fn write_object(&mut self, object: &Value) -> Result<()> {
         match self.format {
             Format::Csv => self.emit(&csv::row(&self.columns, object)),
-            // Each line is whole at once, so the comma comes before a record.
+            // Each line is printed complete, so the comma goes before the next record.
             Format::Json => {
                 let mark =
                     if std::mem::replace(&mut self.has_json_records, true) { ',' } else { '[' };
@@ -177,7 +178,7 @@ impl Drop for Output {
     fn drop(&mut self) {
         self.progress.clear();
         if self.has_json_records {
-            // A reader that has gone, or a full disk, has been met by an earlier write.
+            // An earlier write has already reported a closed pipe or a full disk.
             let _ = print(b"]\n");
         } else if self.format == Format::Json && self.is_finished {
             let _ = print(b"[]\n");
@@ -194,7 +195,7 @@ pub fn print(bytes: &[u8]) -> Result<()> {
     }
 }
 
-/// Forgives a closed pipe, for a verb that goes on without its reader or has a status to give.
+/// Ignores a closed pipe, for a command that must finish its work or return its own status.
 pub fn unless_closed(printed: Result<()>) -> Result<()> {
     printed.or_else(|error| if error.is::<ClosedPipe>() { Ok(()) } else { Err(error) })
 }
@@ -210,6 +211,6 @@ pub fn warn(message: impl Display) {
 /// Prints a line on standard error.
 pub fn note(message: impl Display) {
     let line = format!("{}\n", table::printable(&message.to_string()));
-    // If standard error is closed, there is nowhere left to say so.
+    // If standard error is closed, there is nowhere left to report that.
     let _ = io::stderr().write_all(line.as_bytes());
 }

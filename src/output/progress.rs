@@ -91,7 +91,7 @@ impl Progress {
         audio.with_progress(move |seconds| file.read(seconds))
     }
 
-    /// Counts a file, and towards the rate the `seconds` of audio that were read from it.
+    /// Counts a finished file. The `seconds` of audio read from it count towards the speed.
     pub fn advance(&self, seconds: f64) {
         let mut counts = lock(&self.counts);
         let taken = counts.steps_ahead.min(STEPS_PER_FILE);
@@ -114,7 +114,7 @@ impl Progress {
         self.bar.suspend(print)
     }
 
-    /// Takes the bar away for good.
+    /// Takes the bar away permanently.
     pub fn clear(&self) {
         self.bar.finish_and_clear();
     }
@@ -142,7 +142,7 @@ impl Counts {
 
 struct WatchedFile {
     progress: Progress,
-    /// As its header claims.
+    /// The duration that the file's header claims.
     duration: Option<f64>,
     seconds: f64,
     steps: u64,

@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 /// One long name should not push every other line's next column off the screen.
 const MAX_COLUMN_WIDTH: usize = 48;
 
-/// `text` without anything that a terminal would act on, or that would reorder the line.
+/// `text` without control characters, or characters that would reorder the line.
 pub fn printable(text: &str) -> String {
     let harmless = |character: char| match character {
         '\t' | '\n' | '\r' | '\u{2028}' | '\u{2029}' => ' ',

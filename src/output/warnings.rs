@@ -1,4 +1,4 @@
-//! Shows the faults that the library survives, such as a failed merge, as warnings.
+//! Prints the library's non-fatal errors, such as a failed merge, as warnings.
 
 use std::fmt::Debug;
 use std::io::{self, IsTerminal, Write};

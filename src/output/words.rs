@@ -1,4 +1,4 @@
-//! Numbers as people say them.
+//! Formats numbers and matches for people.
 
 use earmark_core::Match;
 
@@ -6,23 +6,24 @@ use earmark_core::Match;
 const MIN_CHANGE: f64 = 0.005;
 /// Tempo and pitch that are this close are one change of speed, measured twice.
 const SAME_CHANGE: f64 = 0.008;
-/// A confidence from here up is the usual case, and is not worth words on every line.
+/// A confidence this high is the usual case, so it is not printed.
 const MIN_UNSTATED_CONFIDENCE: f64 = 0.99;
 
 /// `Artist – Title  at 1:31  3% fast  (87% confidence)`
 pub fn found(found: &Match) -> String {
-    let line = format!("{}  {}", found.track, placing(found.offset, found.tempo, found.pitch));
+    let line =
+        format!("{}  {}", found.track, position_and_change(found.offset, found.tempo, found.pitch));
     [line].into_iter().chain(confidence(found.confidence)).collect::<Vec<_>>().join("  ")
 }
 
-/// `(87% confidence)`, or nothing for an answer that is sure.
+/// `(87% confidence)`, or nothing for a confident answer.
 pub fn confidence(confidence: f64) -> Option<String> {
     let percent = (confidence * 100.0).floor();
     (confidence < MIN_UNSTATED_CONFIDENCE).then(|| format!("({percent}% confidence)"))
 }
 
 /// `at 1:31  3% fast`
-pub fn placing(offset: f64, tempo: f64, pitch: f64) -> String {
+pub fn position_and_change(offset: f64, tempo: f64, pitch: f64) -> String {
     let lead_in = (-offset / tempo).round();
     let position = if lead_in >= 1.0 {
         format!("starts {} into the clip", clock(lead_in))
@@ -35,7 +36,7 @@ pub fn placing(offset: f64, tempo: f64, pitch: f64) -> String {
     }
 }
 
-/// How some sound differs from its track, if it does. A bare `3% fast` is a change of speed, which
+/// How some audio differs from its track, if it does. A bare `3% fast` is a change of speed, which
 /// moves tempo and pitch together.
 pub fn change(tempo: f64, pitch: f64) -> Option<String> {
     let direction = if tempo > 1.0 { "fast" } else { "slow" };
@@ -67,7 +68,7 @@ pub fn count(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// What to say of the files in folders that were passed over.
+/// The note about files in folders that were skipped.
 pub fn not_audio(files: usize) -> String {
     format!("{} skipped as not audio", count(files, "file"))
 }
@@ -77,7 +78,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_doubtful_answer_states_its_confidence() {
+    fn only_an_uncertain_answer_states_its_confidence() {
         assert_eq!(confidence(0.876).as_deref(), Some("(87% confidence)"));
         assert_eq!(confidence(0.9899).as_deref(), Some("(98% confidence)"));
         assert_eq!(confidence(0.99), None);
@@ -94,7 +95,7 @@ mod tests {
             (-6.0, 1.2, 0.917, "starts 0:05 into the clip  20% fast and 1.5 semitones lower"),
         ];
         for (offset, tempo, pitch, words) in cases {
-            assert_eq!(placing(offset, tempo, pitch), words);
+            assert_eq!(position_and_change(offset, tempo, pitch), words);
         }
     }
 }

@@ -141,7 +141,7 @@ fn a_video_is_moved_only_for_one_with_equal_bytes() {
 #[test]
 fn spares_cannot_be_moved_among_the_files_that_stay() {
     let studio = with_copies(&["m/a.wav", "m/b.wav"]);
-    studio.run(&["duplicates", "m", "--move-to", "."]).exits(2).complains("holds m");
+    studio.run(&["duplicates", "m", "--move-to", "."]).exits(2).complains("contains m");
     studio.run(&["duplicates", ".", "--keep", "m", "--move-to", "m/x"]).exits(2).complains("keep");
     studio.run(&["duplicates", "--put-back", "m"]).exits(2).complains("no list");
     assert_eq!(studio.path("m").read_dir().unwrap().count(), 2);

@@ -23,7 +23,7 @@ fn a_song_added_twice_is_stored_once_and_still_found() {
     let studio = Studio::with_catalogue(1);
     studio.record("copy.wav", &song(1));
     let run = studio.run(&["add", "copy.wav"]).exits(0);
-    run.prints("copy.wav: the same sound as track 1").prints("stored once").prints("1 duplicate");
+    run.prints("copy.wav: the same audio as track 1").prints("stored once").prints("1 duplicate");
     assert_eq!(studio.json(0, &["list"]).len(), 1);
     assert_eq!(studio.find(&song(1).cut(5.0, 3.0))["track"]["id"], 1);
 }
@@ -38,7 +38,7 @@ fn a_bad_file_stops_no_other() {
     let run = studio.run(&["add", "missing.wav", "music"]).exits(2);
     run.complains("error: cannot read missing.wav")
         .complains("0 page.mp3")
-        .prints("quiet.wav: skipped, as it is silent")
+        .prints("quiet.wav: skipped, because it is silent")
         .prints("2 tracks added, 1 skipped, 2 failed, 2 files skipped as not audio");
 
     let rows = studio.run(&["add", "music", "--format", "csv"]).exits(2).csv();
@@ -127,7 +127,8 @@ fn names_that_are_not_utf8_work() {
 
     let (studio, name) = (Studio::empty(), std::ffi::OsStr::from_bytes(b"caf\xE9.wav"));
     studio.record(name, &song(1));
-    let run = |verb| Run::of(studio.command(&[verb, "--format", "jsonl"]).arg(name)).exits(0);
+    let run =
+        |subcommand| Run::of(studio.command(&[subcommand, "--format", "jsonl"]).arg(name)).exits(0);
     assert_eq!(run("add").json()[0]["outcome"], "new");
     assert_eq!(run("add").json()[0]["outcome"], "unchanged");
     assert_eq!(run("identify").json()[0]["query"], "caf\u{FFFD}.wav");

@@ -35,13 +35,13 @@ fn list_keeps_the_tracks_that_have_every_word() {
 fn a_tag_stays_text_in_a_terminal_and_in_a_spreadsheet() {
     let (studio, title) = (Studio::with_catalogue(1), "=1+1\u{1B}[2J\n\"x\",");
     studio.run(&["edit", "1", &format!("title={title}")]).exits(0);
-    for verb in [&["list"][..], &["identify", "music"]] {
-        let table = studio.run(verb).exits(0).out;
+    for subcommand in [&["list"][..], &["identify", "music"]] {
+        let table = studio.run(subcommand).exits(0).out;
         assert!(
             table.contains("=1+1") && !table.trim_end().contains(char::is_control),
             "{table:?}"
         );
-        let rows = studio.run(&[verb, &["--format", "csv"]].concat()).csv();
+        let rows = studio.run(&[subcommand, &["--format", "csv"]].concat()).csv();
         assert_eq!(rows[0]["title"], format!("'{title}"));
     }
     assert_eq!(studio.json(0, &["list"])[0]["title"], title);

@@ -36,7 +36,7 @@ fn every_verb_that_searches_folders_takes_exclude() {
     studio.write("music/Podcasts/2020/broken.wav", "<html>");
     studio.write("music/broken.mp3", "<html>");
     studio.write("policy.toml", "default = \"allow\"");
-    let verbs: [&[&str]; 7] = [
+    let subcommands: [&[&str]; 7] = [
         &["add"],
         &["identify"],
         &["monitor"],
@@ -45,9 +45,12 @@ fn every_verb_that_searches_folders_takes_exclude() {
         &["screen", "--policy", "policy.toml"],
         &["fingerprint", "--for", "query", "--out", "out"],
     ];
-    for verb in verbs {
-        studio.run(&[verb, &["music", "--exclude", "*.mp3"]].concat()).complains("broken.wav");
-        let run = studio.run(&[verb, &["music", "--exclude=*.mp3", "--exclude=Podcasts"]].concat());
+    for subcommand in subcommands {
+        studio
+            .run(&[subcommand, &["music", "--exclude", "*.mp3"]].concat())
+            .complains("broken.wav");
+        let run =
+            studio.run(&[subcommand, &["music", "--exclude=*.mp3", "--exclude=Podcasts"]].concat());
         assert!(run.status != Some(2) && !run.err.contains("broken"), "{run:#?}");
     }
     studio.run(&["add", "music", "--exclude", "a[b"]).exits(2).complains("a[b");

@@ -210,7 +210,8 @@ fn a_flag_chooses_the_sound_track() {
     );
     Run::of(ffmpeg.current_dir(studio.path(""))).exits(0);
     assert_eq!(studio.json(0, &["identify", "both.mkv"])[0]["matches"][0]["track"]["id"], 1);
-    let second = |verb| studio.json(0, &[verb, "both.mkv", "--sound-track", "2"]).remove(0);
+    let second =
+        |subcommand| studio.json(0, &[subcommand, "both.mkv", "--sound-track", "2"]).remove(0);
     assert_eq!(second("identify")["matches"][0]["track"]["id"], 2);
     assert_eq!(second("monitor")["track"]["id"], 2);
     studio

@@ -22,8 +22,8 @@ fn the_demo_needs_nothing_and_leaves_nothing() {
 #[test]
 fn a_missing_catalogue_says_how_to_make_one_and_is_not_made() {
     let studio = Studio::with_songs(1);
-    for verb in ["identify music", "list", "info", "edit 1 a=b", "remove 1"] {
-        let arguments: Vec<_> = verb.split(' ').collect();
+    for subcommand in ["identify music", "list", "info", "edit 1 a=b", "remove 1"] {
+        let arguments: Vec<_> = subcommand.split(' ').collect();
         studio.run(&arguments).exits(2).complains("no catalogue").complains("`earmark add");
     }
     assert!(!studio.path("db").exists());

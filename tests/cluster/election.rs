@@ -6,8 +6,8 @@ use std::process::{Command, Stdio};
 use earmark_synth::music;
 
 use crate::net::{Net, Process};
-use crate::patience::wait_until;
 use crate::studio::{Run, Studio};
+use crate::wait::wait_until;
 
 /// The ports of one server.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use earmark_core::{Audio, Search, Store};
 use earmark_synth::{Sound, music};
 
 use crate::net::Net;
-use crate::patience::wait_until;
 use crate::studio::{Studio, song};
+use crate::wait::wait_until;
 
 fn audio(sound: &Sound) -> Audio {
     Audio::from_samples("sound", sound.samples.clone(), sound.rate).unwrap()

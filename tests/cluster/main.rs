@@ -6,12 +6,12 @@ mod access;
 mod election;
 mod faults;
 mod net;
-#[path = "../server/patience.rs"]
-mod patience;
 mod searching;
 #[allow(dead_code, reason = "the other test binaries use the rest")]
 #[path = "../cli/studio.rs"]
 mod studio;
 mod versions;
+#[path = "../server/wait.rs"]
+mod wait;
 mod work;
 mod writing;

@@ -4,8 +4,8 @@ use earmark_core::{Audio, Search};
 use serde_json::json;
 
 use crate::net::Net;
-use crate::patience::wait_until;
 use crate::studio::{Studio, column, song};
+use crate::wait::wait_until;
 
 #[test]
 #[ignore = "needs nats-server"]

@@ -1,8 +1,8 @@
 use serde_json::json;
 
 use crate::net::Net;
-use crate::patience::wait_until;
 use crate::studio::{Studio, column, song};
+use crate::wait::wait_until;
 
 #[test]
 #[ignore = "needs nats-server"]

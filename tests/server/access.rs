@@ -12,7 +12,7 @@ fn a_server_that_would_be_unsafe_does_not_start() {
     let serve = |flags: &[&str]| studio.run(&[&["serve", "--listen"], flags].concat()).exits(2);
     serve(&["0.0.0.0:0"]).complains("needs a token").complains("--read-token");
     serve(&["0", "--read-token", "a", "--write-token", "a"]).complains("must differ");
-    serve(&["0", "--write-token", ""]).complains("a token is 1 to");
+    serve(&["0", "--write-token", ""]).complains("a token must be 1 to");
     let host = Host::start(&studio, &[]);
     serve(&[host.address()]).complains("cannot listen on").complains("--listen");
 }

@@ -4,8 +4,8 @@ use earmark_synth::{silence, talk};
 use serde_json::{Value, json};
 
 use crate::host::Host;
-use crate::patience::wait_until;
 use crate::studio::{Studio, assert_near, column, song};
+use crate::wait::wait_until;
 
 #[test]
 fn a_body_a_form_and_a_fingerprint_get_the_answer_that_the_command_gives() {

@@ -9,8 +9,8 @@ use serde_json::Value;
 use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
 
-use crate::patience::{PATIENCE, wait_until};
 use crate::studio::Studio;
+use crate::wait::{TIMEOUT, wait_until};
 
 pub const TOKENS: [&str; 4] = ["--read-token", "r/e+a=d", "--write-token", "write"];
 pub const READER: (&str, &str) = ("authorization", "Bearer r/e+a=d");
@@ -46,7 +46,7 @@ impl Host {
             request = request.header(*name, *value);
         }
         let config = Agent::config_builder().http_status_as_error(false).proxy(None);
-        let agent: Agent = config.timeout_global(Some(PATIENCE)).build().into();
+        let agent: Agent = config.timeout_global(Some(TIMEOUT)).build().into();
         let response = match method {
             "GET" | "DELETE" | "OPTIONS" => agent.run(request.body(()).unwrap()),
             _ => agent.run(request.body(body).unwrap()),
@@ -81,7 +81,7 @@ impl Host {
     /// Sends the head of a POST, and leaves its body to the caller.
     pub fn begin(&self, path: &str, header: &str) -> TcpStream {
         let mut stream = TcpStream::connect(self.address()).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         write!(stream, "POST {path} HTTP/1.1\r\nHost: localhost\r\n{header}\r\n\r\n").unwrap();
         stream
     }

@@ -4,8 +4,8 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use crate::host::{Host, status_on};
-use crate::patience::{PATIENCE, wait_until};
 use crate::studio::{Studio, song};
+use crate::wait::{TIMEOUT, wait_until};
 
 #[test]
 fn too_many_bytes_or_seconds_give_413() {
@@ -20,7 +20,7 @@ fn too_many_bytes_or_seconds_give_413() {
 
     for route in ["/v1/identify", "/v1/monitor", "/v1/tracks"] {
         let error = host.post(route, &song(1).wav_bytes()).refuses(413, "too_large");
-        assert_eq!(error, "upload is too long: it may last 10 s");
+        assert_eq!(error, "upload is too long: the limit is 10 s");
     }
     host.post("/v1/tracks", &song(1).cut(0.0, 10.0).wav_bytes()).is(201);
 }
@@ -38,7 +38,7 @@ fn a_client_that_stalls_gets_408_or_is_dropped() {
     let studio = Studio::empty();
     let host = Host::start(&studio, &["--timeout", "1"]);
     let mut mute = TcpStream::connect(host.address()).unwrap();
-    mute.set_read_timeout(Some(PATIENCE)).unwrap();
+    mute.set_read_timeout(Some(TIMEOUT)).unwrap();
     let form = "Content-Length: 9\r\nContent-Type: multipart/form-data; boundary=a";
     let stalled = ["Content-Length: 9", form].map(|header| host.begin("/v1/identify", header));
     assert_eq!(stalled.each_ref().map(status_on), [408, 408]);

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use tungstenite::{ClientRequestBuilder, Message, WebSocket};
 
 use crate::host::{Host, TOKENS};
-use crate::patience::PATIENCE;
 use crate::studio::{Studio, assert_near, song};
+use crate::wait::TIMEOUT;
 
 /// Opens a socket as a browser does.
 fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {
@@ -17,7 +17,7 @@ fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {
         .with_sub_protocol("earmark")
         .with_sub_protocol(format!("earmark.token.{token_in_base64}"));
     let stream = TcpStream::connect(host.address()).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
     tungstenite::client(request, stream).ok().map(|(socket, _)| socket)
 }
 

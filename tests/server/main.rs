@@ -9,7 +9,6 @@ mod limits;
 mod live;
 mod outside;
 mod page;
-mod patience;
 mod portable;
 mod proxies;
 mod remote;
@@ -17,3 +16,4 @@ mod remote;
 #[path = "../cli/studio.rs"]
 mod studio;
 mod versions;
+mod wait;

@@ -53,8 +53,11 @@ fn an_export_moves_a_catalogue_with_its_engine_paths_and_edits() {
     assert_eq!([added(), added()], [json!(["new", "new"]), json!(["unchanged", "unchanged"])]);
     // The audio is the same tracks, and does not undo the edits.
     studio.run(&["add", "music", "--db", "new"]).exits(0).prints("2 unchanged");
-    for verb in [&["list"][..], &["identify", "music"]] {
-        assert_eq!(studio.json(0, &[verb, &["--db", "new"]].concat()), studio.json(0, verb));
+    for subcommand in [&["list"][..], &["identify", "music"]] {
+        assert_eq!(
+            studio.json(0, &[subcommand, &["--db", "new"]].concat()),
+            studio.json(0, subcommand)
+        );
     }
     studio.run(&["add", "music/1.wav", "--db", "other"]).exits(0);
     studio.run(&["add", "out", "--db", "other"]).exits(2).complains("by the engine chromaprint");

@@ -6,8 +6,8 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 
 use crate::host::Host;
-use crate::patience::wait_until;
 use crate::studio::{Run, Studio, song};
+use crate::wait::wait_until;
 
 const VARIABLES: [&str; 6] =
     ["http_proxy", "https_proxy", "all_proxy", "no_proxy", "ssl_cert_file", "ssl_cert_dir"];

@@ -70,10 +70,10 @@ fn a_server_that_refuses_or_is_gone_is_an_error_and_never_no_match() {
         studio.run(&arguments).exits(2)
     };
     run("identify music").complains("needs a token");
-    run("add music --token r/e+a=d").complains("read but not write");
+    run("add music --token r/e+a=d").complains("read but not to write");
     run("add music --token write --engine chromaprint").complains("uses the engine");
     run("identify music --db db").complains("only one of --db, --server");
-    run("check").complains("not --server");
+    run("check").complains("does not work with --server");
     drop(host);
     run("identify music").complains(&format!("{url} cannot be reached"));
 }

@@ -140,8 +140,8 @@ fn two_hundred_random_kills_lose_nothing() {
     let (mut reach, mut before, mut kills, mut changes) = (started.elapsed(), held(&studio), 0, 0);
     while kills < 200 {
         let name = format!("{}.wav", rng.u64(1..JINGLES));
-        let verb = if before.contains(&name) { "remove" } else { "add" };
-        let mut child = studio.start(&[verb, &name, "--format", "jsonl"]);
+        let subcommand = if before.contains(&name) { "remove" } else { "add" };
+        let mut child = studio.start(&[subcommand, &name, "--format", "jsonl"]);
         std::thread::sleep(reach.mul_f64(rng.f64()));
         child.kill().unwrap();
         let output = child.wait_with_output().unwrap();

@@ -1,4 +1,4 @@
-//! Who may ask what: tokens, and the checks that keep foreign web pages out.
+//! Access control: tokens, and the checks that block requests from other web sites.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -13,20 +13,20 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use subtle::ConstantTimeEq;
 
 use crate::app::App;
-use crate::refusal::{Code, Result};
+use crate::error::{Code, Result};
 use crate::{Settings, StartError};
 
-/// Tokens are compared at this length, so that the time taken does not tell their own.
+/// Tokens are padded to this length for comparison, so that timing does not reveal their length.
 pub(crate) const TOKEN_BYTES: usize = 256;
-/// A browser can give a WebSocket no header but a list of subprotocols, so one carries the token.
+/// Browsers cannot set headers on a WebSocket, so the token is sent as a subprotocol.
 const TOKEN_PROTOCOL: &str = "earmark.token.";
 
-/// What a route demands.
+/// The permission that a route requires.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Need {
-    /// It tells nothing of the catalogue, so a link from anywhere may lead to it.
+    /// The route reveals nothing about the catalogue, so any site may link to it.
     Nothing,
-    /// The route finds the token among its own parameters.
+    /// The route reads the token from its own parameters.
     Parameter,
     Read,
     Write,
@@ -92,7 +92,7 @@ impl Access {
         self.read.is_none() && self.write.is_none()
     }
 
-    /// Refuses the bearer of `token` unless it meets `need`.
+    /// Fails unless `token` grants `need`.
     pub fn check_token(&self, token: Option<&[u8]>, need: Need) -> Result<()> {
         if self.is_open() || matches!(need, Need::Nothing | Need::Parameter) {
             return Ok(());
@@ -116,14 +116,15 @@ impl Access {
         self.check_token(bearer(headers).as_deref(), need)
     }
 
-    /// A page whose own name leads to this machine counts as the same origin, but its requests
-    /// still carry that name. Off loopback the names are unknown, and a token is always needed.
+    /// Stops DNS rebinding: a page whose host name resolves to this machine counts as the same
+    /// origin, but its requests still carry that name. On other addresses than loopback the valid
+    /// names are unknown, and a token is always required.
     pub fn check_host(&self, headers: &HeaderMap) -> Result<()> {
         let Some(host) = headers.get(header::HOST) else { return Ok(()) };
         let name = host.to_str().ok().and_then(host_of);
         let is_known = |name: String| is_local(&name) || self.allowed_hosts.contains(&name);
         if self.is_on_loopback && !name.is_some_and(is_known) {
-            let message = "this server does not go by that host name; start it with --allow-host";
+            let message = "this server does not accept that host name; start it with --allow-host";
             return Err(Code::ForeignOrigin.because(message));
         }
         Ok(())
@@ -145,7 +146,8 @@ impl Access {
             text("host").is_some_and(|host| host.eq_ignore_ascii_case(address))
                 || host_of(address).is_some_and(|name| self.allowed_hosts.contains(&name))
         };
-        // An image or a script is fetched with no origin, but browsers still say who asks.
+        // Images and scripts are fetched without `Origin`, but browsers still send
+        // `Sec-Fetch-Site`.
         let is_foreign = matches!(text("sec-fetch-site"), Some("cross-site" | "same-site"));
         if is_foreign || !text("origin").is_none_or(is_own) {
             let message = "pages of other sites may not use this server; see --allow-origin";

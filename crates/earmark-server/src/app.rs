@@ -1,4 +1,4 @@
-//! What all requests share.
+//! The state that all requests share.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use earmark_core::Store;
 use tokio::sync::watch;
 
 use crate::access::Access;
-use crate::lane::Lanes;
+use crate::concurrency::ConcurrencyLimits;
 use crate::metrics::Metrics;
 use crate::upload::Spool;
 use crate::{Limits, Settings, StartError};
@@ -17,10 +17,11 @@ pub(crate) struct App {
     pub store: Box<dyn Store>,
     pub access: Access,
     pub limits: Limits,
-    pub lanes: Lanes,
+    pub concurrency: ConcurrencyLimits,
     pub spool: Spool,
     pub metrics: Metrics,
-    /// Turns true when the server stops, which then waits for every receiver to be dropped.
+    /// Becomes true when the server is stopping. The server then waits for every receiver to be
+    /// dropped.
     pub stopping: watch::Sender<bool>,
 }
 
@@ -30,7 +31,7 @@ impl App {
             store,
             access: Access::new(settings)?,
             limits: settings.limits.clone(),
-            lanes: Lanes::new(settings.workers.get(), &settings.limits),
+            concurrency: ConcurrencyLimits::new(settings.workers.get(), &settings.limits),
             spool: Spool::new(&settings.limits),
             metrics: Metrics::default(),
             stopping: watch::Sender::new(false),

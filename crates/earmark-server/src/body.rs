@@ -10,18 +10,18 @@ use serde::de::DeserializeOwned;
 use tokio::time::timeout;
 
 use crate::Limits;
-use crate::refusal::{Code, Refusal, Result};
+use crate::error::{ApiError, Code, Result};
 
-/// How long the rest of a refused body is read for. A client that sends all before it listens
-/// would otherwise see a broken connection, and not the refusal.
+/// How long the rest of a rejected body is drained. Otherwise a client that sends its whole request
+/// before reading would see a broken connection instead of the error.
 const LINGER: Duration = Duration::from_secs(5);
 
-/// Makes a body that is dropped before its end linger.
+/// Makes the body drain itself if it is dropped before its end.
 pub(crate) async fn linger(request: Request) -> Request {
     if request.body().is_end_stream() {
         return request;
     }
-    // A client that asks first sends nothing unless the body is read.
+    // With `Expect: 100-continue`, the client sends nothing unless the body is read.
     let is_coming = !request.headers().contains_key(header::EXPECT);
     request.map(|body| {
         let rest = Lingering { chunks: Some(body.into_data_stream()), is_coming };
@@ -49,41 +49,45 @@ impl Drop for Lingering {
     }
 }
 
-/// Refuses a request that announces more than `most` bytes, and otherwise gives it a body that
-/// fails with a [`Refusal`] once it is too large or too slow.
-pub(crate) fn limit(request: Request, most: u64, limits: &Limits) -> Result<Request> {
+/// Rejects a request that declares more than `max` bytes. Otherwise wraps its body so that it fails
+/// with an [`ApiError`] once it is too large or too slow.
+pub(crate) fn limit(request: Request, max: u64, limits: &Limits) -> Result<Request> {
     let announced = request.headers().get(header::CONTENT_LENGTH);
     let announced = announced.and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
-    if announced.is_some_and(|length| length > most) {
-        return Err(too_large(most));
+    if announced.is_some_and(|length| length > max) {
+        return Err(too_large(max));
     }
-    Ok(request.map(|body| Body::from_stream(limited(body, most, limits))))
+    Ok(request.map(|body| Body::from_stream(limited(body, max, limits))))
 }
 
-fn limited(body: Body, most: u64, limits: &Limits) -> impl Stream<Item = Result<Bytes>> + use<> {
-    let (pause, whole, started) = (limits.timeout, limits.long_timeout(), Instant::now());
+fn limited(body: Body, max: u64, limits: &Limits) -> impl Stream<Item = Result<Bytes>> + use<> {
+    let (pause, total, started) = (limits.timeout, limits.long_timeout(), Instant::now());
     stream::try_unfold((body.into_data_stream(), 0), move |(mut chunks, before)| async move {
-        let patience = pause.min(whole.saturating_sub(started.elapsed()));
-        let chunk = timeout(patience, chunks.try_next()).await.ok().filter(|_| !patience.is_zero());
+        let wait = pause.min(total.saturating_sub(started.elapsed()));
+        let chunk = timeout(wait, chunks.try_next()).await.ok().filter(|_| !wait.is_zero());
         let chunk = chunk.ok_or_else(|| Code::RequestTimeout.because("the upload is too slow"))?;
-        let Some(chunk) = chunk.map_err(|error| Refusal::behind(&error))? else { return Ok(None) };
+        let Some(chunk) = chunk.map_err(|error| ApiError::from_cause(&error))? else {
+            return Ok(None);
+        };
         let count = before + chunk.len() as u64;
-        if count > most { Err(too_large(most)) } else { Ok(Some((chunk, (chunks, count)))) }
+        if count > max { Err(too_large(max)) } else { Ok(Some((chunk, (chunks, count)))) }
     })
 }
 
-pub(crate) fn too_large(most: u64) -> Refusal {
-    let mebibytes = most as f64 / f64::from(1 << 20);
-    Code::TooLarge.because(format!("the request is too large: its body may be {mebibytes} MiB"))
+pub(crate) fn too_large(max: u64) -> ApiError {
+    let mebibytes = max as f64 / f64::from(1 << 20);
+    Code::TooLarge
+        .because(format!("the request is too large: its body may be at most {mebibytes} MiB"))
 }
 
-/// A body that is small enough to hold.
-pub(crate) async fn whole(request: Request, most: u64, limits: &Limits) -> Result<Bytes> {
-    let body = limit(request, most, limits)?.into_body();
-    axum::body::to_bytes(body, usize::MAX).await.map_err(|error| Refusal::behind(&error))
+/// Reads a small body into memory.
+pub(crate) async fn read_all(request: Request, max: u64, limits: &Limits) -> Result<Bytes> {
+    let body = limit(request, max, limits)?.into_body();
+    axum::body::to_bytes(body, usize::MAX).await.map_err(|error| ApiError::from_cause(&error))
 }
 
 pub(crate) fn json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    serde_json::from_slice(bytes)
-        .map_err(|error| Code::Invalid.because(format!("the body is not the right JSON: {error}")))
+    serde_json::from_slice(bytes).map_err(|error| {
+        Code::Invalid.because(format!("the body is not the expected JSON: {error}"))
+    })
 }

@@ -1,4 +1,4 @@
-//! A server, standing in for a catalogue. Only fingerprints are sent to it.
+//! A client that uses a server like a local catalogue. Only fingerprints are sent.
 
 use std::time::Duration;
 
@@ -15,49 +15,50 @@ use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
 
 use crate::wire::{
-    About, Added, Expected, MAX_EXPECTED, MAX_PAGE_SIZE, Matches, Page, Verification,
+    Added, Expected, MAX_EXPECTED, MAX_PAGE_SIZE, Matches, Page, ServerInfo, Verification,
 };
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// Twice a server's own default, so that its explanation arrives first.
+/// Twice the server's default timeout, so that the server's own error arrives first.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(60);
 /// An addition may wait for a merge.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(3600);
-/// Milliseconds before each new try at a server that is busy or restarting: about 8 s in all.
-const PAUSES: [u64; 6] = [100, 300, 600, 1000, 2000, 4000];
-/// Bytes. The evidence of [`MAX_EXPECTED`] matches fits.
+/// Milliseconds before each retry of a busy or restarting server: about 8 s in total.
+const RETRY_DELAYS_MS: [u64; 6] = [100, 300, 600, 1000, 2000, 4000];
+/// Large enough for the evidence of [`MAX_EXPECTED`] matches.
 const MAX_ANSWER_BYTES: u64 = 256 << 20;
 const JSON: &str = "application/json";
 const BYTES: &str = "application/octet-stream";
 
 /// A connection to `earmark serve`, which any number of threads may share.
 ///
-/// Its errors are [`Error::Remote`], after some seconds of trying again where that may help.
+/// Its errors are [`Error::Remote`]. Temporary failures are first retried for a few seconds.
 pub struct Client {
-    link: Link,
+    connection: Connection,
     engine: Engine,
 }
 
 impl Client {
-    /// Asks the server at `url` for its engine and that engine's version. `http://` may be left out.
+    /// Connects to the server at `url`, and reads its engine and version. `http://` is optional.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self> {
-        let link = Link::new(url, token)?;
-        let about = link.about()?;
-        let About { version, engine: name, engine_version, engine_options, .. } = about;
+        let connection = Connection::new(url, token)?;
+        let about = connection.about()?;
+        let ServerInfo { version, engine: name, engine_version, engine_options, .. } = about;
         let engine =
             Engine::with_version(&name, engine_version, &engine_options).map_err(|_| {
-                link.failure(format_args!(
+                connection.failure(format_args!(
                     "runs earmark {version} with version {engine_version} of the engine {name}, \
                  which needs a later version of earmark on this machine"
                 ))
             })?;
-        Ok(Self { link, engine })
+        Ok(Self { connection, engine })
     }
 
     /// Fails unless the server can be reached and the token may write.
     fn expect_writable(&self) -> Result<()> {
-        let refusal = || self.link.failure(format_args!("lets this token read but not write"));
-        self.link.about()?.writable.then_some(()).ok_or_else(refusal)
+        let error =
+            || self.connection.failure(format_args!("allows this token to read but not to write"));
+        self.connection.about()?.writable.then_some(()).ok_or_else(error)
     }
 }
 
@@ -69,8 +70,8 @@ impl Search for Client {
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
         let path = format!("/v1/search?effort={effort}");
         let body = (BYTES, &*Query::from(excerpt.clone()).to_bytes()?);
-        self.link
-            .ask::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?
+        self.connection
+            .request::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?
             .into_answer(&self.engine)
     }
 
@@ -82,8 +83,12 @@ impl Search for Client {
             let request =
                 Verification { fingerprint: fingerprint.clone(), expected: expected.collect() };
             let body = Some((JSON, &*json(&request)?));
-            matches =
-                matches.join(self.link.ask(Method::POST, "/v1/verify", body, QUERY_TIMEOUT)?);
+            matches = matches.join(self.connection.request(
+                Method::POST,
+                "/v1/verify",
+                body,
+                QUERY_TIMEOUT,
+            )?);
         }
         matches.into_answer(&self.engine)
     }
@@ -91,19 +96,19 @@ impl Search for Client {
 
 impl Store for Client {
     fn totals(&self) -> Result<(u64, f64)> {
-        self.link.about().map(|about| (about.tracks, about.duration))
+        self.connection.about().map(|about| (about.tracks, about.duration))
     }
 
     fn track(&self, id: TrackId) -> Result<Track> {
-        self.link.ask(Method::GET, &format!("/v1/tracks/{id}"), None, QUERY_TIMEOUT)
+        self.connection.request(Method::GET, &format!("/v1/tracks/{id}"), None, QUERY_TIMEOUT)
     }
 
-    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+    fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
         let (mut tracks, mut after) = (Vec::new(), Some(id));
-        while let Some(id) = after.filter(|_| tracks.len() < most) {
-            let limit = MAX_PAGE_SIZE.min((most - tracks.len()) as u64);
+        while let Some(id) = after.filter(|_| tracks.len() < max) {
+            let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
             let path = format!("/v1/tracks?after={id}&limit={limit}");
-            let page: Page = self.link.ask(Method::GET, &path, None, QUERY_TIMEOUT)?;
+            let page: Page = self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
             after = page.next.filter(|&next| next > id);
             tracks.extend(page.tracks);
         }
@@ -113,9 +118,11 @@ impl Store for Client {
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
         let add = |reference: Reference| {
             let body = Some((BYTES, &*reference.for_engine(&self.engine).to_bytes()?));
-            self.link.ask::<Added>(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT).map(Into::into)
+            self.connection
+                .request::<Added>(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT)
+                .map(Into::into)
         };
-        // A bad recording stops no other, but a server that is gone stops all.
+        // One bad recording does not stop the others, but an unreachable server does.
         let add_or_stop = |reference| match add(reference) {
             Err(error) => self.expect_writable().map(|()| Err(error)),
             added => Ok(added),
@@ -125,16 +132,22 @@ impl Store for Client {
 
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
         let body = Some((JSON, &*json(tags)?));
-        self.link.ask(Method::PATCH, &format!("/v1/tracks/{id}"), body, WRITE_TIMEOUT)
+        self.connection.request(Method::PATCH, &format!("/v1/tracks/{id}"), body, WRITE_TIMEOUT)
     }
 
-    /// Each removal is a change of its own, so a failure may leave the earlier ones made.
+    /// Each track is removed by its own request, so after a failure the earlier ones stay removed.
     fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
         let mut seen = std::collections::HashSet::new();
         let distinct: Vec<_> = ids.iter().filter(|&&id| seen.insert(id)).collect();
         distinct.iter().try_for_each(|&&id| self.track(id).map(drop))?;
-        let delete =
-            |id| self.link.ask(Method::DELETE, &format!("/v1/tracks/{id}"), None, WRITE_TIMEOUT);
+        let delete = |id| {
+            self.connection.request(
+                Method::DELETE,
+                &format!("/v1/tracks/{id}"),
+                None,
+                WRITE_TIMEOUT,
+            )
+        };
         distinct.into_iter().map(delete).collect()
     }
 }
@@ -143,7 +156,7 @@ fn json(value: &impl Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|cause| Error::Remote(cause.into()))
 }
 
-struct Link {
+struct Connection {
     agent: Agent,
     url: String,
     token: Option<String>,
@@ -151,7 +164,7 @@ struct Link {
 
 type Exchange = Result<Response<Vec<u8>>, ureq::Error>;
 
-impl Link {
+impl Connection {
     fn new(url: &str, token: Option<&str>) -> Result<Self> {
         let scheme = if url.contains("://") { "" } else { "http://" };
         let url = format!("{scheme}{}", url.trim_end_matches('/'));
@@ -161,7 +174,8 @@ impl Link {
                 && uri.authority().is_some_and(|authority| !authority.as_str().contains('@'))
         };
         if !url.parse().is_ok_and(|uri| is_plain(&uri)) {
-            let cause = "a server's URL is like https://host:port/path, with no password or query";
+            let cause =
+                "a server URL must look like https://host:port/path, with no password or query";
             return Err(Error::Remote(cause.into()));
         }
         let config = Agent::config_builder()
@@ -176,13 +190,13 @@ impl Link {
         })
     }
 
-    /// It is asked once, so that a wrong URL fails at once.
-    fn about(&self) -> Result<About> {
+    /// Not retried, so that a wrong URL fails immediately.
+    fn about(&self) -> Result<ServerInfo> {
         self.read(self.send(&Method::GET, "/v1/info", None, QUERY_TIMEOUT))
     }
 
-    /// Every request may be repeated, since a recording is stored only once.
-    fn ask<T: DeserializeOwned>(
+    /// Every request is safe to retry, because a recording is stored only once.
+    fn request<T: DeserializeOwned>(
         &self,
         method: Method,
         path: &str,
@@ -190,8 +204,8 @@ impl Link {
         timeout: Duration,
     ) -> Result<T> {
         let mut exchange = self.send(&method, path, body, timeout);
-        for pause in PAUSES {
-            if !may_pass(&exchange) {
+        for pause in RETRY_DELAYS_MS {
+            if !is_temporary(&exchange) {
                 break;
             }
             std::thread::sleep(Duration::from_millis(pause));
@@ -228,7 +242,7 @@ impl Link {
 
     fn read<T: DeserializeOwned>(&self, exchange: Exchange) -> Result<T> {
         #[derive(Deserialize)]
-        struct Refused {
+        struct ErrorBody {
             error: String,
         }
         let response = exchange.map_err(|cause| match cause {
@@ -237,12 +251,12 @@ impl Link {
         })?;
         let (status, body) = (response.status(), response.body());
         if status.is_success() {
-            let foreign = |_| self.failure(format_args!("does not answer as earmark does"));
+            let foreign = |_| self.failure(format_args!("does not respond like an earmark server"));
             return serde_json::from_slice(body).map_err(foreign);
         }
         let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
         Err(match (serde_json::from_slice(body), location) {
-            (Ok(Refused { error }), _) => self.failure(format_args!("says: {error}")),
+            (Ok(ErrorBody { error }), _) => self.failure(format_args!("says: {error}")),
             (_, Some(location)) => self.failure(format_args!("has moved to {location}")),
             _ => self.failure(format_args!("answers {status}")),
         })
@@ -253,8 +267,8 @@ impl Link {
     }
 }
 
-/// Whether a failure is one that a busy or restarting server, or its proxy, gives.
-fn may_pass(exchange: &Exchange) -> bool {
+/// Whether a failure is typical of a busy or restarting server, or of its proxy.
+fn is_temporary(exchange: &Exchange) -> bool {
     match exchange {
         Ok(response) => {
             response.headers().contains_key(header::RETRY_AFTER)

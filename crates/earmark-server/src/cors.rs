@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 
 use crate::access::Access;
 use crate::app::Shared;
-use crate::refusal::Result;
+use crate::error::Result;
 
 const METHODS: &str = "GET, POST, PATCH, DELETE";
 /// A script can read only a few standard headers of a response, and these.

@@ -18,23 +18,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// connection -> observe -> cors -> access -> route -> lane -> upload -> worker thread -> store
+// connection -> observe -> cors -> access -> route -> limit -> upload -> worker thread -> store
 
 mod access;
 mod app;
 mod body;
+mod bounded;
 mod client;
+mod concurrency;
 mod cors;
-// For the `earmark` command. It is no part of the API.
-mod lane;
+mod error;
 mod metrics;
 mod observe;
 mod parameters;
-mod refusal;
 mod routes;
 mod server;
 mod settings;
-mod sound;
 mod upload;
 mod wire;
 

@@ -5,7 +5,7 @@ use prometheus::{
     HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder, histogram_opts, opts,
 };
 
-/// The histogram's upper bounds in seconds, from a fingerprint's look-up to a play log.
+/// The histogram's upper bounds in seconds, from a fingerprint lookup to a play log.
 const BOUNDS: [f64; 12] =
     [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0, 300.0];
 const OUTCOMES: [&str; 2] = ["no_match", "match"];

@@ -8,7 +8,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 
 use crate::app::Shared;
-use crate::refusal::Refusal;
+use crate::error::ApiError;
 
 /// The outermost middleware. The query string is never logged, since it may hold a token.
 pub(crate) async fn observe(State(app): Shared, request: Request, next: Next) -> Response {
@@ -29,7 +29,7 @@ pub(crate) async fn observe(State(app): Shared, request: Request, next: Next) ->
         status = status.as_u16(),
         ms = (seconds * 1e5).round() / 1e2,
         peer = peer.map(tracing::field::display),
-        error = response.extensions().get::<Refusal>().map(|refusal| refusal.message.as_str()),
+        error = response.extensions().get::<ApiError>().map(|error| error.message.as_str()),
         "request"
     );
     response

@@ -8,9 +8,9 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use earmark_core::Effort;
 
-use crate::refusal::{Code, Result};
+use crate::error::{Code, Result};
 
-/// Of a parameter that is given twice, the last counts.
+/// If a parameter is given twice, the last value is used.
 #[derive(Default)]
 pub(crate) struct Parameters(pub BTreeMap<String, String>);
 
@@ -26,8 +26,8 @@ impl Parameters {
     pub fn number(&self, name: &str, range: RangeInclusive<u64>) -> Result<Option<u64>> {
         let read = |text: &str| {
             text.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
-                let (least, most) = (range.start(), range.end());
-                Code::Invalid.because(format!("{name} is a whole number from {least} to {most}"))
+                let (min, max) = (range.start(), range.end());
+                Code::Invalid.because(format!("{name} must be a whole number from {min} to {max}"))
             })
         };
         self.text(name).map(read).transpose()
@@ -37,7 +37,7 @@ impl Parameters {
         match self.text(name).map(str::to_ascii_lowercase).as_deref() {
             None | Some("false" | "0") => Ok(false),
             Some("true" | "1") => Ok(true),
-            Some(_) => Err(Code::Invalid.because(format!("{name} is true or false"))),
+            Some(_) => Err(Code::Invalid.because(format!("{name} must be true or false"))),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Listening, connections, and a stop that lets requests finish.
+//! Listening, connections, and graceful shutdown.
 
 use std::future::pending;
 use std::io;
@@ -23,10 +23,11 @@ use crate::access::TOKEN_BYTES;
 use crate::app::App;
 use crate::{Settings, routes};
 
-/// Leaves some of the usual 1,024 file descriptors for the catalogue. More wait to be accepted.
+/// Leaves some of the usual 1,024 file descriptors for the catalogue. Further connections wait to
+/// be accepted.
 const MAX_CONNECTIONS: usize = 800;
 const BACKLOG: u32 = 1024;
-/// A connection's buffer, and so the longest head of a request.
+/// The size of a connection's buffer, which also limits a request's headers.
 const BUFFER_BYTES: usize = 128 << 10;
 /// The pause after a failure to accept, which is nearly always a lack of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -40,35 +41,38 @@ pub enum StartError {
     /// The address is not loopback, and there is no token.
     #[error("other machines can reach {0}, so it needs a token")]
     NeedsToken(SocketAddr),
-    /// A token could not be sent in a header.
-    #[error("a token is 1 to {TOKEN_BYTES} letters, digits and ASCII signs, with no spaces")]
+    /// A token has characters or a length that cannot be sent in a header.
+    #[error(
+        "a token must be 1 to {TOKEN_BYTES} ASCII letters, digits or punctuation marks, with no \
+         spaces"
+    )]
     BadToken,
-    /// Whoever could read could also write.
+    /// The read and write tokens are equal, so every reader could also write.
     #[error("the read token and the write token must differ")]
     SameTokens,
-    /// An allowed host is no host name.
+    /// An allowed host is not a valid host name.
     #[error("{0:?} is not a host name")]
     BadHost(String),
     /// An allowed origin is not a scheme, a host and an optional port.
     #[error("{0:?} is not an origin such as https://app.example or http://localhost:5173")]
     BadOrigin(String),
-    /// The system refused the address, threads or signals.
+    /// Binding the address, starting threads or installing signal handlers failed.
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),
 }
 
-/// A server that has its address, and answers once it is [run](Self::run).
+/// A server that is bound to its address, and answers requests once it is [run](Self::run).
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     app: Arc<App>,
-    /// Ends when the server should stop.
+    /// Completes when the server should stop.
     stop: BoxFuture<'static, ()>,
     runtime: Runtime,
 }
 
 impl Server {
-    /// Checks the settings and takes the address. `store` is a catalogue or a cluster.
+    /// Checks the settings and binds the address. `store` is a catalogue or a cluster.
     pub fn bind(store: Box<dyn Store>, settings: Settings) -> Result<Self, StartError> {
         let app = Arc::new(App::new(store, &settings)?);
         let start = || {
@@ -87,14 +91,15 @@ impl Server {
         self.address
     }
 
-    /// From now on, Ctrl-C and SIGTERM end [`Self::run`], and not the process.
+    /// Makes Ctrl-C and SIGTERM stop [`Self::run`] gracefully instead of killing the process.
     pub fn stop_on_signal(&mut self) -> Result<(), StartError> {
         let _entered = self.runtime.enter();
         self.stop = signal().map_err(|cause| StartError::Listen(self.address, cause))?;
         Ok(())
     }
 
-    /// Serves until it is stopped. Requests in hand then have [`crate::Limits::timeout`] to finish.
+    /// Serves until it is stopped. Requests in progress then have [`crate::Limits::timeout`] to
+    /// finish.
     pub fn run(self) {
         let Self { listener, app, stop, runtime, address } = self;
         runtime.block_on(async {
@@ -107,7 +112,7 @@ impl Server {
             let finished = tokio::time::timeout(app.limits.timeout, app.stopping.closed()).await;
             tracing::info!(requests_finished = finished.is_ok(), "stopped");
         });
-        // Work that is left has lost its client, and ends at its next look.
+        // Any remaining work has no client, and stops at its next cancellation check.
         runtime.shutdown_timeout(Duration::from_secs(1));
     }
 }
@@ -141,12 +146,12 @@ fn signal() -> io::Result<BoxFuture<'static, ()>> {
 
 async fn accept(listener: TcpListener, app: Arc<App>) {
     let (router, room) = (routes::router(&app), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
-    while let Ok(place) = Arc::clone(&room).acquire_owned().await {
+    while let Ok(permit) = Arc::clone(&room).acquire_owned().await {
         match listener.accept().await {
             Ok((stream, peer)) => {
                 let stopping = app.stopping.subscribe();
                 let connection = serve(stream, peer, router.clone(), app.limits.timeout, stopping);
-                tokio::spawn(connection.map(|()| drop(place)));
+                tokio::spawn(connection.map(|()| drop(permit)));
             }
             Err(cause) => {
                 tracing::warn!(%cause, "cannot accept a connection");
@@ -163,7 +168,7 @@ async fn serve(
     timeout: Duration,
     mut stopping: watch::Receiver<bool>,
 ) {
-    // Without it an answer is only slower.
+    // If this fails, responses are only slower.
     let _ = stream.set_nodelay(true);
     let router = TowerToHyperService::new(router);
     let service = service_fn(|mut request| {
@@ -173,7 +178,7 @@ async fn serve(
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(timeout).max_buf_size(BUFFER_BYTES);
     let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service).with_upgrades());
-    // A connection's errors are its client's: it has left, idled, or does not speak HTTP.
+    // Connection errors come from the client: it disconnected, was idle, or did not send HTTP.
     tokio::select! {
         _ = connection.as_mut() => return,
         () = stopping.wait_for(|&stopping| stopping).map(drop) => {}

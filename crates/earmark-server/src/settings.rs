@@ -1,4 +1,4 @@
-//! What a server's owner decides.
+//! The server's configuration.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
@@ -9,23 +9,23 @@ const DEFAULT_PORT: u16 = 3276;
 /// A whole upload, a play log or an addition may take this many times [`Limits::timeout`].
 const LONG_TIMEOUTS: u32 = 60;
 
-/// How to serve. It has no `Debug`, which would put its tokens in logs.
+/// The server's configuration. Its `Debug` output leaves out the tokens.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Settings {
-    /// Where to listen. Any address but loopback needs a token.
+    /// Where to listen. Any address other than loopback needs a token.
     pub address: SocketAddr,
-    /// Lets its bearer identify and browse. Once either token is set, every request needs one.
+    /// The token for identifying and browsing. If either token is set, every request needs one.
     pub read_token: Option<String>,
-    /// Also lets its bearer add, edit and remove tracks.
+    /// The token that also allows adding, editing and removing tracks.
     pub write_token: Option<String>,
     /// The public host names of a reverse proxy in front of this server.
     pub allowed_hosts: Vec<String>,
     /// The origins, such as `https://app.example`, whose web pages may use the API (CORS).
     pub allowed_origins: Vec<String>,
-    /// How many queries are worked on at once.
+    /// How many queries run in parallel.
     pub workers: NonZeroUsize,
-    /// What is refused.
+    /// The limits on requests.
     pub limits: Limits,
 }
 
@@ -43,13 +43,13 @@ impl Default for Settings {
     }
 }
 
-/// The most that requests may ask of a server.
+/// Limits on the size, duration and number of requests.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Limits {
-    /// The bytes of one upload. All uploads together may have twice this on disk.
+    /// The maximum size of one upload. All uploads together may use twice this on disk.
     pub upload_bytes: u64,
-    /// The sound that is decoded for one request.
+    /// The maximum duration of audio that is decoded for one request.
     pub duration: Duration,
     /// How many queries may be arriving, waiting or running.
     pub requests: usize,

@@ -1,4 +1,4 @@
-//! A file that was sent as a body or in a form. A large one waits on disk.
+//! A file that was sent as a body or in a form. A large one is kept on disk.
 //!
 //! Its name is only ever a label: no text from a request becomes a path that is opened.
 
@@ -18,19 +18,19 @@ use tempfile::NamedTempFile;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::app::App;
-use crate::refusal::{Code, Refusal, Result};
+use crate::error::{ApiError, Code, Result};
 use crate::{Limits, body};
 
-/// Bytes held in memory: ten seconds of a CD.
+/// The maximum size kept in memory: ten seconds of CD audio.
 const MAX_HELD: usize = 2 << 20;
-/// Bytes of a form that are not its file's, which the form's parser may hold.
+/// The maximum size of a form's other parts, which the parser may keep in memory.
 const MAX_BESIDE_FILE: usize = 4 << 20;
-/// The unit in which room on disk is counted.
+/// The unit in which disk space is counted.
 const BLOCK_BYTES: usize = 64 << 10;
-/// Characters of a name that are kept: the longest path of Linux.
+/// The maximum characters kept of a name: Linux's path limit.
 const MAX_NAME_LENGTH: usize = 4096;
 
-/// The room on disk that all uploads share.
+/// The disk space that all uploads share.
 pub(crate) struct Spool(Arc<Semaphore>);
 
 impl Spool {
@@ -40,26 +40,28 @@ impl Spool {
     }
 
     fn reserve(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
-        let room = Arc::clone(&self.0).try_acquire_many_owned((bytes / BLOCK_BYTES) as u32);
-        room.map_err(|_| Code::Overloaded.because("the server holds too many uploads; try again"))
+        let reserved = Arc::clone(&self.0).try_acquire_many_owned((bytes / BLOCK_BYTES) as u32);
+        reserved.map_err(|_| {
+            Code::Overloaded.because("the server has too many uploads in progress; try again")
+        })
     }
 }
 
 #[derive(Default)]
 pub(crate) struct Upload {
-    /// What the client calls it.
+    /// The name that the client gave it.
     name: Option<String>,
     /// The form's other fields.
     pub fields: Tags,
     /// The bytes after those in `file`.
-    held: Vec<u8>,
+    buffer: Vec<u8>,
     file: Option<NamedTempFile>,
-    room: Vec<OwnedSemaphorePermit>,
+    reserved: Vec<OwnedSemaphorePermit>,
 }
 
-/// What an upload turns out to be.
+/// The detected kind of an upload.
 pub(crate) enum Content {
-    Sound(Audio),
+    Audio(Audio),
     Fingerprint(Portable),
 }
 
@@ -68,17 +70,17 @@ impl Upload {
         let request = body::limit(request, app.limits.upload_bytes, &app.limits)?;
         let kind = request.headers().get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
         let mut upload = Self::default();
-        upload.call(name);
+        upload.set_name(name);
         if kind.is_some_and(|kind| kind.to_ascii_lowercase().starts_with("multipart/form-data")) {
             upload.receive_form(&app.spool, request).await?;
         } else {
             let chunks = request.into_body().into_data_stream();
-            upload.receive_file(&app.spool, chunks.map_err(|e| Refusal::behind(&e))).await?;
+            upload.receive_file(&app.spool, chunks.map_err(|e| ApiError::from_cause(&e))).await?;
         }
         Ok(upload)
     }
 
-    fn call(&mut self, name: Option<&str>) {
+    fn set_name(&mut self, name: Option<&str>) {
         let name = name.filter(|name| !name.is_empty());
         self.name =
             self.name.take().or(name.map(|name| name.chars().take(MAX_NAME_LENGTH).collect()));
@@ -90,17 +92,17 @@ impl Upload {
         let form = Multipart::from_request(request, &()).await;
         let mut form = form.map_err(|rejection| Code::Invalid.because(rejection.body_text()))?;
         let mut has_file = false;
-        while let Some(field) = form.next_field().await.map_err(|e| Refusal::behind(&e))? {
+        while let Some(field) = form.next_field().await.map_err(|e| ApiError::from_cause(&e))? {
             let name = field.name().unwrap_or_default().to_owned();
             if field.file_name().is_none() && !["file", "audio"].contains(&&*name) {
-                self.fields.insert(name, field.text().await.map_err(|e| Refusal::behind(&e))?);
+                self.fields.insert(name, field.text().await.map_err(|e| ApiError::from_cause(&e))?);
                 continue;
             }
             if std::mem::replace(&mut has_file, true) {
                 return Err(Code::Invalid.because("the form has several files; send one at a time"));
             }
-            self.call(field.file_name());
-            let chunks = field.map_err(|e| Refusal::behind(&e)).inspect_ok(|chunk| {
+            self.set_name(field.file_name());
+            let chunks = field.map_err(|e| ApiError::from_cause(&e)).inspect_ok(|chunk| {
                 beside_file.fetch_sub(chunk.len(), Ordering::Relaxed);
             });
             self.receive_file(spool, chunks).await?;
@@ -115,30 +117,30 @@ impl Upload {
     ) -> Result<()> {
         let mut chunks = pin!(chunks);
         while let Some(chunk) = chunks.try_next().await? {
-            if self.held.len() + chunk.len() > MAX_HELD {
-                self.room.push(spool.reserve(self.held.len())?);
+            if self.buffer.len() + chunk.len() > MAX_HELD {
+                self.reserved.push(spool.reserve(self.buffer.len())?);
                 let mut upload = std::mem::take(self);
                 let written = tokio::task::spawn_blocking(|| upload.spill().map(|()| upload));
-                *self = written.await.map_err(Refusal::internal)??;
+                *self = written.await.map_err(ApiError::internal)??;
             }
-            self.held.extend_from_slice(&chunk);
+            self.buffer.extend_from_slice(&chunk);
         }
         Ok(())
     }
 
-    /// Moves the held bytes to the file.
+    /// Moves the buffered bytes to the file.
     fn spill(&mut self) -> Result<()> {
-        let failed = |cause: io::Error| Refusal::of_disk(&cause, &cause);
+        let failed = |cause: io::Error| ApiError::from_io(&cause, &cause);
         let file = match self.file.take() {
             Some(file) => file,
             None => NamedTempFile::with_suffix(self.suffix()).map_err(failed)?,
         };
-        self.file.insert(file).write_all(&self.held).map_err(failed)?;
-        self.held.clear();
+        self.file.insert(file).write_all(&self.buffer).map_err(failed)?;
+        self.buffer.clear();
         Ok(())
     }
 
-    /// Telephone formats have no header, and are known by the ending of their names.
+    /// Telephone formats have no header, so they are recognised by their extension.
     fn suffix(&self) -> String {
         let ending = self.name().rsplit_once('.').map(|(_, ending)| ending);
         let is_plain = |ending: &&str| {
@@ -151,37 +153,37 @@ impl Upload {
         self.name.as_deref().unwrap_or("upload")
     }
 
-    /// Puts all of it in a temporary file, which is where tags are read from.
+    /// Writes the whole upload to a temporary file, because tags are read from files.
     pub fn path(&mut self) -> Result<&Path> {
         self.spill()?;
         Ok(self.file.as_ref().expect("it has just been written").path())
     }
 
-    /// Opens it, once.
+    /// Opens the upload. Call this only once.
     pub fn open(&mut self) -> Result<Content> {
         let name = self.name().to_owned();
         if self.file.is_none() {
-            let bytes = std::mem::take(&mut self.held);
+            let bytes = std::mem::take(&mut self.buffer);
             return Ok(match bytes.starts_with(&SIGNATURE) {
                 true => Content::Fingerprint(Portable::from_bytes(name, &bytes)?),
-                false => Content::Sound(Audio::from_bytes(name, bytes)?),
+                false => Content::Audio(Audio::from_bytes(name, bytes)?),
             });
         }
         let path = self.path()?;
         Ok(match Portable::open(path)? {
             Some(portable) => Content::Fingerprint(portable),
-            None => Content::Sound(Audio::open(path)?),
+            None => Content::Audio(Audio::open(path)?),
         })
     }
 
-    /// Does `work` on it. A refusal calls it by its own name, and not by its temporary file's.
+    /// Runs `work` on the upload. Errors show the upload's name, not the temporary file's.
     pub fn work<T>(mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        work(&mut self).map_err(|mut refusal| {
+        work(&mut self).map_err(|mut error| {
             if let Some(file) = &self.file {
                 let path = file.path().to_string_lossy();
-                refusal.message = refusal.message.replace(&*path, self.name());
+                error.message = error.message.replace(&*path, self.name());
             }
-            refusal
+            error
         })
     }
 }
@@ -189,9 +191,9 @@ impl Upload {
 /// Adds each chunk's length to `count`, and fails once that is more than [`MAX_BESIDE_FILE`].
 fn counted(body: Body, count: Arc<AtomicUsize>) -> Body {
     Body::from_stream(body.into_data_stream().map(move |chunk| {
-        let chunk = chunk.map_err(|error| Refusal::behind(&error))?;
+        let chunk = chunk.map_err(|error| ApiError::from_cause(&error))?;
         if count.fetch_add(chunk.len(), Ordering::Relaxed) > MAX_BESIDE_FILE {
-            return Err(Code::TooLarge.because("the form holds too much besides its file"));
+            return Err(Code::TooLarge.because("the form's other fields are too large"));
         }
         Ok(chunk)
     }))

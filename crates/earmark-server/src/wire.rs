@@ -6,12 +6,12 @@ use earmark_core::{
 };
 use serde::{Deserialize, Serialize};
 
-/// How many alignments one request may have verified.
+/// The maximum number of alignments that one request may verify.
 pub(crate) const MAX_EXPECTED: usize = 1000;
 pub(crate) const MAX_PAGE_SIZE: u64 = 1000;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct About {
+pub(crate) struct ServerInfo {
     pub version: String,
     pub engine: String,
     #[serde(default = "first_version")]
@@ -24,7 +24,7 @@ pub(crate) struct About {
     pub max_upload_bytes: u64,
 }
 
-/// A server that does not give its engine's version was released before there was a second.
+/// Servers that do not report an engine version are older than version 2.
 fn first_version() -> u32 {
     1
 }
@@ -37,17 +37,17 @@ pub(crate) struct Found {
     evidence: Option<Vec<Evidence>>,
 }
 
-/// Matches with every digit and all their evidence, for a client that goes on computing with them.
+/// Unrounded matches with all their evidence, for a client that computes further with them.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Matches {
     matches: Vec<Found>,
     #[serde(flatten)]
-    gap: Gap,
+    shards: Partial,
 }
 
-/// What makes the answer of a cluster partial. A whole answer has neither field.
+/// The fields that mark a cluster's answer as partial. A complete answer has neither.
 #[derive(Serialize, Deserialize)]
-struct Gap {
+struct Partial {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     partial: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -60,8 +60,8 @@ impl Matches {
             let evidence = Some(std::mem::take(&mut found.evidence));
             Found { found, evidence }
         };
-        let gap = Gap { partial: !missing_shards.is_empty(), missing_shards };
-        Self { matches: matches.into_iter().map(whole).collect(), gap }
+        let shards = Partial { partial: !missing_shards.is_empty(), missing_shards };
+        Self { matches: matches.into_iter().map(whole).collect(), shards }
     }
 
     pub fn of(answer: Result<Vec<Match>, Error>) -> Result<Self, Error> {
@@ -79,11 +79,11 @@ impl Matches {
 
     pub fn join(mut self, later: Self) -> Self {
         self.matches.extend(later.matches);
-        self.gap.missing_shards.extend(later.gap.missing_shards);
+        self.shards.missing_shards.extend(later.shards.missing_shards);
         self
     }
 
-    /// The confidence is worked out here, because older servers do not send it.
+    /// The confidence is computed here, because older servers do not send it.
     pub fn into_answer(self, engine: &Engine) -> Result<Vec<Match>, Error> {
         let whole = |Found { mut found, evidence }| {
             found.evidence = evidence.unwrap_or_default();
@@ -91,7 +91,7 @@ impl Matches {
             found
         };
         let matches = self.matches.into_iter().map(whole).collect();
-        match self.gap.missing_shards {
+        match self.shards.missing_shards {
             none if none.is_empty() => Ok(matches),
             missing_shards => Err(Error::Partial { missing_shards, matches }),
         }
@@ -112,22 +112,22 @@ pub(crate) struct Answer {
     matches: Vec<Found>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<Reason>,
-    /// The length of the whole upload, by which the page tells that it may hold other tracks.
+    /// The length of the whole upload. The page uses it to tell whether there may be other tracks.
     #[serde(skip_serializing_if = "Option::is_none")]
     duration: Option<f64>,
     #[serde(flatten)]
-    gap: Gap,
+    shards: Partial,
 }
 
 impl Answer {
     pub fn new(query: &str, answer: Identification, with_evidence: bool) -> Self {
-        let Matches { mut matches, gap } = Matches::new(answer.matches, answer.missing_shards);
+        let Matches { mut matches, shards } = Matches::new(answer.matches, answer.missing_shards);
         for Found { found, evidence } in &mut matches {
             evidence.take_if(|_| !with_evidence);
             round_times([&mut found.track.duration, &mut found.offset]);
             round_fit(&mut found.tempo, &mut found.pitch, &mut found.score, &mut found.confidence);
         }
-        Self { query: query.to_owned(), matches, reason: answer.reason, duration: None, gap }
+        Self { query: query.to_owned(), matches, reason: answer.reason, duration: None, shards }
     }
 
     pub fn with_duration(mut self, seconds: Option<f64>) -> Self {
@@ -151,7 +151,7 @@ pub(crate) struct Expected {
     pub alignment: Alignment,
 }
 
-/// What became of an upload. It has no local file, so it cannot move or replace a track.
+/// The outcome of adding an upload. It has no local file, so it cannot move or replace a track.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "outcome", rename_all = "lowercase")]
 pub(crate) enum Added {

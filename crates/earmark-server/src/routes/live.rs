@@ -1,4 +1,5 @@
-//! Identification over a WebSocket: samples come in, and one answer goes out as soon as it is sure.
+//! Identification over a WebSocket: samples come in, and one answer goes out as soon as there is a
+//! confident match.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -14,24 +15,24 @@ use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use crate::app::{App, Shared};
-use crate::lane::Place;
+use crate::bounded::CancellableSearch;
+use crate::concurrency::Permit;
+use crate::error::{Code, Result};
 use crate::parameters::Parameters;
-use crate::refusal::{Code, Result};
-use crate::sound::Wanted;
 use crate::wire::Answer;
 
 const PROTOCOL: &str = "earmark";
 const NAME: &str = "live";
-/// Seconds of sound after which the answer is given, sure or not.
+/// Seconds of audio after which the best answer so far is sent.
 const MAX_SECONDS: usize = 60;
 /// A client that sends slower than real time gets the answer for what it has sent by then.
 const MAX_SESSION_TIME: Duration = Duration::from_secs(2 * MAX_SECONDS as u64);
 /// Bytes: ten seconds at 48 kHz.
 const MAX_MESSAGE_BYTES: usize = 1 << 20;
-/// Messages that wait for the search before the socket does.
+/// How many messages are queued for the search before the socket stops being read.
 const MAX_WAITING: usize = 2;
-/// How long a client has to take its answer and close.
-const FAREWELL: Duration = Duration::from_secs(2);
+/// How long a client has to read its answer and close.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Session {
     app: Arc<App>,
@@ -47,28 +48,33 @@ pub(super) async fn listen(
 ) -> Result<Response> {
     let upgrade = upgrade.map_err(|_| Code::Invalid.because("this route is a WebSocket"))?;
     let rate = parameters.number("rate", 4_000..=384_000)?;
-    let rate = rate.ok_or_else(|| Code::Invalid.because("give the sample rate as rate"))? as u32;
+    let rate = rate.ok_or_else(|| {
+        Code::Invalid.because("the `rate` parameter, which is the sample rate, is required")
+    })? as u32;
     let mut options = IdentifyOptions::default();
     (options.effort, options.live) = (parameters.effort()?, true);
-    let (with_evidence, place) = (parameters.flag("evidence")?, app.lanes.listeners.enter()?);
+    let (with_evidence, permit) =
+        (parameters.flag("evidence")?, app.concurrency.listeners.acquire()?);
     let session = Session { app, rate, options, with_evidence };
     let upgrade = upgrade.max_message_size(MAX_MESSAGE_BYTES).max_frame_size(MAX_MESSAGE_BYTES);
-    Ok(upgrade.protocols([PROTOCOL]).on_upgrade(|socket| session.run(place, socket)))
+    Ok(upgrade.protocols([PROTOCOL]).on_upgrade(|socket| session.run(permit, socket)))
 }
 
 impl Session {
-    async fn run(self, place: Place, mut socket: WebSocket) {
+    async fn run(self, permit: Permit, mut socket: WebSocket) {
         let Self { app, rate, options, with_evidence } = self;
         let (mut stopping, pause) = (app.stopping.subscribe(), app.limits.timeout);
         let (sender, mut blocks) = mpsc::channel(MAX_WAITING);
-        let answer = place.run(move |interest| {
+        let answer = permit.run(move |cancellation| {
             let blocks = std::iter::from_fn(move || blocks.blocking_recv());
             let audio = Audio::from_blocks(NAME, rate, blocks)?;
-            let answer = Wanted(&*app.store, interest).identify_with(audio, &options)?;
+            let answer =
+                CancellableSearch(&*app.store, cancellation).identify_with(audio, &options)?;
             app.metrics.count_answer(!answer.matches.is_empty());
             Ok(Answer::new(NAME, answer, with_evidence))
         });
-        // However the feed ends, the sender goes with it, and the search answers for what it has.
+        // When the input ends for any reason, the sender is dropped and the search returns its best
+        // answer so far.
         let feed = async {
             tokio::select! {
                 fed = feed(&mut socket, sender, rate, pause) => fed?,
@@ -79,18 +85,18 @@ impl Session {
         };
         let outcome: Result<Answer> = tokio::select! {
             answer = answer => answer,
-            refusal = feed => refusal,
+            error = feed => error,
         };
         let text = match outcome {
             Ok(answer) => serde_json::to_string(&answer),
-            Err(refusal) => serde_json::to_string(&refusal),
+            Err(error) => serde_json::to_string(&error),
         };
-        // The client may have left.
-        let _ = timeout(FAREWELL, say_last(&mut socket, text.unwrap_or_default())).await;
+        // The client may have disconnected.
+        let _ = timeout(CLOSE_TIMEOUT, send_and_close(&mut socket, text.unwrap_or_default())).await;
     }
 }
 
-/// Passes samples on until the client says `end`, or the search wants no more.
+/// Forwards samples until the client sends `end`, or the search needs no more.
 async fn feed(
     socket: &mut WebSocket,
     blocks: mpsc::Sender<Vec<f32>>,
@@ -100,15 +106,19 @@ async fn feed(
     let (mut wanted, mut bytes) = (MAX_SECONDS * rate as usize, Vec::new());
     while wanted > 0 {
         let message = timeout(pause, socket.recv()).await;
-        match message.map_err(|_| Code::RequestTimeout.because("the sound has stopped coming"))? {
+        match message.map_err(|_| Code::RequestTimeout.because("no more audio has arrived"))? {
             Some(Ok(Message::Binary(more))) => bytes.extend_from_slice(&more),
             Some(Ok(Message::Text(text))) if text.trim() == "end" => break,
             Some(Ok(Message::Ping(_) | Message::Pong(_))) => continue,
             Some(Ok(Message::Text(_))) => {
-                return Err(Code::Invalid.because("a message is binary samples, or the text `end`"));
+                return Err(
+                    Code::Invalid.because("a message must be binary samples, or the text `end`")
+                );
             }
             Some(Err(cause)) => return Err(Code::Invalid.because(cause.to_string())),
-            Some(Ok(Message::Close(_))) | None => return Err(Code::Invalid.because("it is closed")),
+            Some(Ok(Message::Close(_))) | None => {
+                return Err(Code::Invalid.because("the connection is closed"));
+            }
         }
         // A message may end within a sample.
         let (samples, rest) = bytes.as_chunks();
@@ -123,7 +133,7 @@ async fn feed(
 }
 
 /// Closing a socket with samples unread would reset it, and the answer could be lost.
-async fn say_last(socket: &mut WebSocket, text: String) -> Result<(), axum::Error> {
+async fn send_and_close(socket: &mut WebSocket, text: String) -> Result<(), axum::Error> {
     socket.send(Message::text(text)).await?;
     socket.send(Message::Close(None)).await?;
     while socket.recv().await.transpose()?.is_some() {}

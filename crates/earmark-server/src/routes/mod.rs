@@ -1,4 +1,4 @@
-//! Every route, with what it demands. `openapi.json` describes them, and a test holds it to this.
+//! Every route and the permission that it requires. A test checks `openapi.json` against this list.
 
 mod acoustid;
 mod live;
@@ -19,7 +19,7 @@ use axum::routing::{MethodRouter, on};
 
 use crate::access::{Need, guard};
 use crate::app::App;
-use crate::refusal::Code;
+use crate::error::Code;
 use crate::{body, cors, observe};
 
 /// The page may load only its own files and reach only its own server, and nothing may frame it.

@@ -1,4 +1,4 @@
-//! The routes that look for sound in the catalogue.
+//! The routes that search the catalogue.
 
 use axum::Json;
 use axum::extract::{Request, State};
@@ -11,13 +11,13 @@ use serde::Serialize;
 
 use crate::app::{App, Shared};
 use crate::body;
+use crate::bounded::{CancellableSearch, check_duration, within_limits};
+use crate::error::{Code, Result};
 use crate::parameters::Parameters;
-use crate::refusal::{Code, Result};
-use crate::sound::{Wanted, check_duration, within_limits};
 use crate::upload::{Content, Upload};
 use crate::wire::{Answer, MAX_EXPECTED, Matches, Verification, round_fit, round_times};
 
-/// Bytes of a request about one excerpt. The default engine's are some 6,000.
+/// The maximum size of a request for one excerpt. The default engine needs about 6,000 bytes.
 const EXCERPT_BYTES: u64 = 2 << 20;
 
 pub(super) async fn identify(
@@ -27,16 +27,16 @@ pub(super) async fn identify(
 ) -> Result<Json<Answer>> {
     let (mut options, with_evidence) = (IdentifyOptions::default(), parameters.flag("evidence")?);
     options.effort = parameters.effort()?;
-    let place = app.lanes.queries.enter()?;
+    let permit = app.concurrency.queries.acquire()?;
     let upload = Upload::receive(&app, request, parameters.text("name")).await?;
-    let answer = place.run(move |interest| {
+    let answer = permit.run(move |cancellation| {
         upload.work(|upload| {
-            let search = Wanted(&*app.store, interest);
+            let search = CancellableSearch(&*app.store, cancellation);
             let (answer, duration) = match upload.open()? {
-                Content::Sound(audio) => {
+                Content::Audio(audio) => {
                     let identify = |audio| search.identify_with(audio, &options);
                     let duration = audio.info().duration;
-                    (within_limits(&app, interest, audio, identify)?.0, duration)
+                    (within_limits(&app, cancellation, audio, identify)?.0, duration)
                 }
                 Content::Fingerprint(portable) => {
                     let query = portable.made_by(search.engine())?.into_query()?;
@@ -67,18 +67,18 @@ pub(super) async fn monitor(
 ) -> Result<Json<PlayLog>> {
     let mut options = MonitorOptions::default();
     options.effort = parameters.effort()?;
-    let place = app.lanes.play_logs.enter()?;
+    let permit = app.concurrency.play_logs.acquire()?;
     let upload = Upload::receive(&app, request, parameters.text("name")).await?;
-    let log = place.run(move |interest| {
+    let log = permit.run(move |cancellation| {
         upload.work(|upload| {
-            let Content::Sound(audio) = upload.open()? else {
+            let Content::Audio(audio) = upload.open()? else {
                 let advice =
                     "a play log needs audio; `earmark monitor --server` sends fingerprints";
                 return Err(Code::Invalid.because(advice));
             };
             options.catalogue_seconds = app.store.totals()?.1;
             let listen = |audio| plays_with(&*app.store, audio, &options, |_| ());
-            let (mut plays, mut duration) = within_limits(&app, interest, audio, listen)?;
+            let (mut plays, mut duration) = within_limits(&app, cancellation, audio, listen)?;
             round_times([&mut duration]);
             for Play { track, start, end, offset, tempo, pitch, score, confidence, .. } in
                 &mut plays
@@ -97,9 +97,9 @@ pub(super) async fn search(
     parameters: Parameters,
     request: Request,
 ) -> Result<Json<Matches>> {
-    let (effort, place) = (parameters.effort()?, app.lanes.queries.enter()?);
-    let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
-    let matches = place.run(move |_| {
+    let (effort, permit) = (parameters.effort()?, app.concurrency.queries.acquire()?);
+    let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
+    let matches = permit.run(move |_| {
         let matches = Matches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;
         app.metrics.count_answer(!matches.is_empty());
         Ok(matches)
@@ -108,12 +108,12 @@ pub(super) async fn search(
 }
 
 pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<Matches>> {
-    let place = app.lanes.queries.enter()?;
-    let bytes = body::whole(request, EXCERPT_BYTES, &app.limits).await?;
-    let matches = place.run(move |_| {
+    let permit = app.concurrency.queries.acquire()?;
+    let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
+    let matches = permit.run(move |_| {
         let Verification { fingerprint, expected } = body::json(&bytes)?;
         if expected.len() > MAX_EXPECTED {
-            let limit = format!("a request may have {MAX_EXPECTED} alignments verified");
+            let limit = format!("a request may verify at most {MAX_EXPECTED} alignments");
             return Err(Code::TooLarge.because(limit));
         }
         let bytes = STANDARD.decode(fingerprint);
@@ -126,9 +126,11 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
 
 fn excerpt(app: &App, bytes: &[u8]) -> Result<Excerpt> {
     let portable = Portable::from_bytes("the query", bytes)?;
-    // The store judges any other engine's query: after an upgrade, it still answers its old one.
+    // Let the store decide about a query from another engine version: after an upgrade, it still
+    // answers queries for the old one.
     let portable = portable.clone().made_by(app.store.engine()).unwrap_or(portable);
     portable.into_query()?.into_excerpt().ok_or_else(|| {
-        Code::Invalid.because("this route takes a query of one excerpt; /v1/identify takes any")
+        Code::Invalid
+            .because("this route takes a query of one excerpt; /v1/identify takes longer ones")
     })
 }

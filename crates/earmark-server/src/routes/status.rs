@@ -1,4 +1,4 @@
-//! What a server says about itself.
+//! The routes that report the server's status.
 
 use std::sync::Arc;
 
@@ -10,9 +10,9 @@ use serde_json::json;
 
 use crate::access::Need;
 use crate::app::{App, Shared};
+use crate::error::{ApiError, Result};
 use crate::metrics::gauges;
-use crate::refusal::{Refusal, Result};
-use crate::wire::{About, round_times};
+use crate::wire::{ServerInfo, round_times};
 
 pub(super) const OPENAPI: &str = include_str!("../../openapi.json");
 
@@ -24,10 +24,10 @@ pub(super) async fn health() -> impl IntoResponse {
     Json(json!({"status": "ok"}))
 }
 
-pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<About>> {
+pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<ServerInfo>> {
     let ((tracks, mut duration), engine) = (totals(&app).await?, app.store.engine());
     round_times([&mut duration]);
-    Ok(Json(About {
+    Ok(Json(ServerInfo {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         engine: engine.name().to_owned(),
         engine_version: engine.version(),
@@ -40,12 +40,12 @@ pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<
 }
 
 pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
-    let gauges = gauges(totals(&app).await?.0, &app.lanes.occupancy());
-    let text = app.metrics.text(&gauges).map_err(Refusal::internal)?;
+    let gauges = gauges(totals(&app).await?.0, &app.concurrency.occupancy());
+    let text = app.metrics.text(&gauges).map_err(ApiError::internal)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 
 async fn totals(app: &Arc<App>) -> Result<(u64, f64)> {
-    let (place, app) = (app.lanes.status.enter()?, Arc::clone(app));
-    place.run(move |_| Ok(app.store.totals()?)).await
+    let (permit, app) = (app.concurrency.status.acquire()?, Arc::clone(app));
+    permit.run(move |_| Ok(app.store.totals()?)).await
 }

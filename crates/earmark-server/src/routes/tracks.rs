@@ -1,4 +1,4 @@
-//! The routes that look after the catalogue.
+//! The routes that list and change tracks.
 
 use std::collections::BTreeMap;
 
@@ -11,55 +11,55 @@ use earmark_core::{Tags, Track, TrackId};
 
 use crate::app::{App, Shared};
 use crate::body;
-use crate::lane::Interest;
+use crate::bounded::{check_duration, within_limits};
+use crate::concurrency::CancellationToken;
+use crate::error::{ApiError, Code, Result};
 use crate::parameters::Parameters;
-use crate::refusal::{Code, Refusal, Result};
-use crate::sound::{check_duration, within_limits};
 use crate::upload::{Content, Upload};
 use crate::wire::{Added, MAX_PAGE_SIZE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
-/// Tracks read at a time in a search by words. Queries have their turn in between.
+/// Tracks read per batch in a word search. Queries can run between batches.
 const SCANNED_AT_ONCE: usize = 200;
-/// Bytes of an edit.
+/// The maximum size of an edit's body.
 const EDIT_BYTES: u64 = 1 << 20;
-/// Tags that one request may set, and the bytes of their names: as many as are read from a file.
+/// Limits on the number of tags in a request and on their names, the same as for a file's tags.
 const MAX_TAGS: usize = 512;
 const MAX_TAG_NAME_LENGTH: usize = 256;
 
-/// The track that a path names.
+/// The track id in a URL's path.
 pub(super) struct Id(TrackId);
 
 impl<S: Sync> FromRequestParts<S> for Id {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
         let id = parts.uri.path().rsplit('/').next().and_then(|last| last.parse().ok());
-        id.map(Self).ok_or_else(|| Code::NotFound.because("a track's id is a whole number"))
+        id.map(Self).ok_or_else(|| Code::NotFound.because("a track's id must be a whole number"))
     }
 }
 
 pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
-    let most = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
+    let max = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
     let words = parameters.text("q").unwrap_or_default().to_owned();
-    let page = app.lanes.queries.enter()?.run(move |interest| {
+    let page = app.concurrency.queries.acquire()?.run(move |cancellation| {
         let (mut tracks, mut after) = (Vec::new(), Some(TrackId(after)));
-        while let Some(id) = after.filter(|_| tracks.len() <= most) {
-            interest.check()?;
+        while let Some(id) = after.filter(|_| tracks.len() <= max) {
+            cancellation.check()?;
             let scanned = app.store.tracks_after(id, SCANNED_AT_ONCE)?;
             after = scanned.get(SCANNED_AT_ONCE - 1).map(|last| last.id);
             tracks.extend(scanned.into_iter().filter(|track| track.has_words(&words)).map(rounded));
         }
-        let next = (tracks.len() > most).then(|| tracks[most - 1].id);
-        tracks.truncate(most);
+        let next = (tracks.len() > max).then(|| tracks[max - 1].id);
+        tracks.truncate(max);
         Ok(Page { tracks, next })
     });
     page.await.map(Json)
 }
 
 pub(super) async fn show(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
-    app.lanes.queries.enter()?.run(move |_| Ok(Json(rounded(app.store.track(id)?)))).await
+    app.concurrency.queries.acquire()?.run(move |_| Ok(Json(rounded(app.store.track(id)?)))).await
 }
 
 pub(super) async fn add(
@@ -67,21 +67,25 @@ pub(super) async fn add(
     Parameters(mut tags): Parameters,
     request: Request,
 ) -> Result<(StatusCode, Json<Added>)> {
-    let place = app.lanes.writes.enter()?;
+    let permit = app.concurrency.writes.acquire()?;
     let mut upload = Upload::receive(&app, request, tags.remove("name").as_deref()).await?;
     tags.append(&mut upload.fields);
     check_tags(&tags)?;
-    let outcome = place.run(move |interest| {
-        let mut reference = upload.work(|upload| reference(&app, interest, upload))?;
+    let outcome = permit.run(move |cancellation| {
+        let mut reference = upload.work(|upload| reference(&app, cancellation, upload))?;
         reference.edits.extend(tags);
         Ok(app.store.put(vec![reference])?.remove(0)?)
     });
-    let added = Added::try_from(outcome.await?).map_err(Refusal::internal)?;
+    let added = Added::try_from(outcome.await?).map_err(ApiError::internal)?;
     let is_new = matches!(added, Added::New { .. });
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(added)))
 }
 
-fn reference(app: &App, interest: &Interest, upload: &mut Upload) -> Result<Reference> {
+fn reference(
+    app: &App,
+    cancellation: &CancellationToken,
+    upload: &mut Upload,
+) -> Result<Reference> {
     let (engine, file) = (app.store.engine(), upload.path()?.to_owned());
     match upload.open()? {
         Content::Fingerprint(portable) => {
@@ -89,9 +93,9 @@ fn reference(app: &App, interest: &Interest, upload: &mut Upload) -> Result<Refe
             check_duration(upload.name(), reference.fingerprint.duration(), &app.limits)?;
             Ok(reference)
         }
-        Content::Sound(audio) => {
+        Content::Audio(audio) => {
             let (print, _) =
-                within_limits(app, interest, audio, |audio| engine.fingerprint(audio))?;
+                within_limits(app, cancellation, audio, |audio| engine.fingerprint(audio))?;
             let mut reference = Reference::of_file(file, print)?;
             reference.path = upload.name().into();
             Ok(reference)
@@ -100,30 +104,30 @@ fn reference(app: &App, interest: &Interest, upload: &mut Upload) -> Result<Refe
 }
 
 pub(super) async fn edit(State(app): Shared, Id(id): Id, request: Request) -> Result<Json<Track>> {
-    let place = app.lanes.writes.enter()?;
-    let bytes = body::whole(request, EDIT_BYTES, &app.limits).await?;
+    let permit = app.concurrency.writes.acquire()?;
+    let bytes = body::read_all(request, EDIT_BYTES, &app.limits).await?;
     let tags: BTreeMap<String, Option<String>> = body::json(&bytes)?;
     let tags = tags.into_iter().map(|(name, value)| (name, value.unwrap_or_default())).collect();
     check_tags(&tags)?;
-    place.run(move |_| Ok(Json(rounded(app.store.edit(id, &tags)?)))).await
+    permit.run(move |_| Ok(Json(rounded(app.store.edit(id, &tags)?)))).await
 }
 
 fn check_tags(tags: &Tags) -> Result<()> {
     if tags.len() > MAX_TAGS {
-        return Err(Code::TooLarge.because(format!("a request may set {MAX_TAGS} tags")));
+        return Err(Code::TooLarge.because(format!("a request may set at most {MAX_TAGS} tags")));
     }
     if tags.keys().any(|name| name.trim().is_empty() || name.len() > MAX_TAG_NAME_LENGTH) {
         return Err(
-            Code::Invalid.because(format!("a tag's name is 1 to {MAX_TAG_NAME_LENGTH} bytes"))
+            Code::Invalid.because(format!("a tag's name must be 1 to {MAX_TAG_NAME_LENGTH} bytes"))
         );
     }
     Ok(())
 }
 
 pub(super) async fn remove(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
-    app.lanes
+    app.concurrency
         .writes
-        .enter()?
+        .acquire()?
         .run(move |_| Ok(Json(rounded(app.store.remove(&[id])?.remove(0)))))
         .await
 }

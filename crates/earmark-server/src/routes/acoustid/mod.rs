@@ -18,17 +18,17 @@ use serde_json::{Value, json};
 use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::body;
-use crate::lane::Interest;
+use crate::bounded::CancellableSearch;
+use crate::concurrency::CancellationToken;
+use crate::error::{ApiError, Code};
 use crate::parameters::Parameters;
-use crate::refusal::{Code, Refusal};
-use crate::sound::Wanted;
 use reply::{Failure, Fault, Format};
 
-/// Bytes of a form, before and after it is unpacked.
+/// The maximum size of a form, before and after decompression.
 const FORM_BYTES: u64 = 1 << 20;
 const MAX_BATCH_SIZE: usize = 20;
-/// Seconds by which a track's length may differ from the file's, unless the client says.
-const USUAL_DIFFERENCE: u64 = 7;
+/// Seconds by which a track's length may differ from the file's, by default.
+const DEFAULT_DURATION_DIFFERENCE: u64 = 7;
 const MAX_DIFFERENCE: u64 = 30;
 
 pub(super) async fn look_up(
@@ -38,33 +38,36 @@ pub(super) async fn look_up(
 ) -> Response {
     receive(app, parameters, request)
         .await
-        .unwrap_or_else(|refusal| Format::Json.reply(Err(refusal.into())))
+        .unwrap_or_else(|error| Format::Json.reply(Err(error.into())))
 }
 
 async fn receive(
     app: Arc<App>,
     mut parameters: Parameters,
     request: Request,
-) -> Result<Response, Refusal> {
-    // The token is in the body, which is read first so that a stranger's slow one holds no place.
+) -> Result<Response, ApiError> {
+    // The token is in the body. It is read first, so that a slow client without a token does not
+    // use up a query slot.
     let encoding = request.headers().get(header::CONTENT_ENCODING);
     let is_packed = encoding.is_some_and(|name| name.as_bytes().eq_ignore_ascii_case(b"gzip"));
-    let arrival = app.lanes.forms.enter()?;
-    let form = body::whole(request, FORM_BYTES, &app.limits).await?;
-    let place = app.lanes.queries.enter()?;
+    let arrival = app.concurrency.forms.acquire()?;
+    let form = body::read_all(request, FORM_BYTES, &app.limits).await?;
+    let permit = app.concurrency.queries.acquire()?;
     drop(arrival);
-    let response = place.run(move |interest| {
+    let response = permit.run(move |cancellation| {
         parameters.extend_from_form(&if is_packed { unpack(&form)?.into() } else { form });
         Ok(match parameters.text("format") {
-            None | Some("json") => Format::Json.reply(answer(&app, interest, &parameters)),
-            Some("xml") => Format::Xml.reply(answer(&app, interest, &parameters)),
-            Some(_) => Format::Json.reply(Err(Fault::Format.because("the format is json or xml"))),
+            None | Some("json") => Format::Json.reply(answer(&app, cancellation, &parameters)),
+            Some("xml") => Format::Xml.reply(answer(&app, cancellation, &parameters)),
+            Some(_) => {
+                Format::Json.reply(Err(Fault::Format.because("the format must be json or xml")))
+            }
         })
     });
     response.await
 }
 
-fn unpack(packed: &[u8]) -> Result<Vec<u8>, Refusal> {
+fn unpack(packed: &[u8]) -> Result<Vec<u8>, ApiError> {
     let mut form = Vec::new();
     match GzDecoder::new(packed).take(FORM_BYTES + 1).read_to_end(&mut form) {
         Ok(length) if length as u64 > FORM_BYTES => Err(body::too_large(FORM_BYTES)),
@@ -73,7 +76,11 @@ fn unpack(packed: &[u8]) -> Result<Vec<u8>, Refusal> {
     }
 }
 
-fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Value, Failure> {
+fn answer(
+    app: &App,
+    cancellation: &CancellationToken,
+    parameters: &Parameters,
+) -> Result<Value, Failure> {
     let client = required(parameters, "client")?;
     let allowed = app.access.check_token(Some(client.as_bytes()), Need::Read);
     allowed.map_err(|_| Fault::Key.because("invalid API key"))?;
@@ -83,15 +90,15 @@ fn answer(app: &App, interest: &Interest, parameters: &Parameters) -> Result<Val
     }
     let difference = parameters.number("maxdurationdiff", 1..=MAX_DIFFERENCE);
     let difference = difference.map_err(|why| Fault::DurationDifference.because(why.message))?;
-    let difference = difference.unwrap_or(USUAL_DIFFERENCE) as f64;
-    let identifier = Identifier { app, interest, parameters, difference };
+    let difference = difference.unwrap_or(DEFAULT_DURATION_DIFFERENCE) as f64;
+    let identifier = Identifier { app, cancellation, parameters, difference };
 
     let indices = indices(parameters);
     if parameters.text("batch").is_none_or(|batch| ["", "0"].contains(&batch)) {
         return Ok(json!({"results": identifier.results(indices.first().copied().flatten())?}));
     }
     if indices.len() > MAX_BATCH_SIZE {
-        let limit = format!("a batch may have {MAX_BATCH_SIZE} fingerprints");
+        let limit = format!("a batch may have at most {MAX_BATCH_SIZE} fingerprints");
         return Err(Code::TooLarge.because(limit).into());
     }
     let one = |index| Ok(json!({"index": index, "results": identifier.results(index)?}));
@@ -118,7 +125,7 @@ fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, Failu
 
 struct Identifier<'a> {
     app: &'a App,
-    interest: &'a Interest,
+    cancellation: &'a CancellationToken,
     parameters: &'a Parameters,
     difference: f64,
 }
@@ -140,7 +147,7 @@ impl Identifier<'_> {
         }
         match recording::track_id(uuid).map(|id| self.app.store.track(id)) {
             None | Some(Err(Error::NoTrack(_))) => Ok(Vec::new()),
-            Some(track) => Ok(vec![(track.map_err(Refusal::from)?, 1.0)]),
+            Some(track) => Ok(vec![(track.map_err(ApiError::from)?, 1.0)]),
         }
     }
 
@@ -149,12 +156,12 @@ impl Identifier<'_> {
         let duration = required(self.parameters, &format!("duration{suffix}"))?.parse::<f64>().ok();
         let duration = duration.filter(|seconds| seconds.is_finite() && *seconds > 0.0);
         let duration = duration.ok_or_else(|| Fault::Duration.because("invalid duration"))?;
-        let search = Wanted(&*self.app.store, self.interest);
+        let search = CancellableSearch(&*self.app.store, self.cancellation);
         let similar = (fingerprint.parse::<RawFingerprint>())
             .and_then(|fingerprint| chromaprint::look_up(&search, &fingerprint));
         let similar = similar.map_err(|error| match error {
             Error::Invalid { cause, .. } => Fault::Fingerprint.because(cause),
-            other => Refusal::from(other).into(),
+            other => ApiError::from(other).into(),
         })?;
         let mut found: Vec<_> =
             similar.into_iter().map(|one| (one.found.track, one.similarity)).collect();

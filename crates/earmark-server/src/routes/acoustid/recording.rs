@@ -1,16 +1,18 @@
-//! A track, in the shape of AcoustID's results.
+//! A track, in the format of AcoustID's results.
 //!
-//! Taggers such as Picard read some fields without testing for them, so those are always there:
-//! every `id`, an artist's `name`, a release's `title`, and the list of each level that was asked for.
+//! Taggers such as Picard read some fields without checking that they exist, so those are always
+//! present: every `id`, an artist's `name`, a release's `title`, and the list of each level that
+//! was asked for.
 
 use earmark_core::{Track, TrackId};
 use serde_json::{Value, json};
 use xxhash_rust::xxh3::xxh3_64;
 
-/// A track's AcoustID is this, then its id in twelve hex digits: a UUID of version 8, "earmark".
+/// A track's AcoustID is this prefix followed by its id in twelve hex digits: a UUID of version 8,
+/// "earmark".
 const UUID_PREFIX: &str = "6561726d-6172-86b0-8000-";
-/// The same for an id that stands in for a missing MusicBrainz id, and ends in a hash.
-const STAND_IN_PREFIX: &str = "6561726d-6172-86b0-8001-";
+/// The prefix of a generated id that replaces a missing MusicBrainz id. A hash follows it.
+const GENERATED_ID_PREFIX: &str = "6561726d-6172-86b0-8001-";
 
 pub(super) fn is_uuid(text: &str) -> bool {
     text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
@@ -26,8 +28,8 @@ fn uuid(id: TrackId) -> String {
 }
 
 /// Equal for equal names, so that one artist's tracks share an id.
-fn stand_in_id(name: &str) -> String {
-    format!("{STAND_IN_PREFIX}{:012x}", xxh3_64(name.as_bytes()) >> 16)
+fn generated_id(name: &str) -> String {
+    format!("{GENERATED_ID_PREFIX}{:012x}", xxh3_64(name.as_bytes()) >> 16)
 }
 
 /// `meta` lists what the client wants. Each level that it names holds the next: recordings,
@@ -40,10 +42,10 @@ pub(super) fn result(track: &Track, score: f64, meta: &str) -> Value {
     };
     let wants = |word: &str| meta.split([' ', '+', ',']).any(|wanted| wanted == word);
     let recording_id = musicbrainz_id(track, "trackid").unwrap_or_else(|| uuid(track.id));
-    // A tagger loads a release from MusicBrainz by its id, so that one has no stand-in.
+    // A tagger loads a release from MusicBrainz by its id, so a release id is never generated.
     let release_id = musicbrainz_id(track, "albumid");
     let group_id = musicbrainz_id(track, "releasegroupid");
-    let group_id = group_id.or_else(|| release_id.as_deref().map(stand_in_id));
+    let group_id = group_id.or_else(|| release_id.as_deref().map(generated_id));
     let levels = [
         ("release", release_id, release(track, wants("tracks"))),
         ("releasegroup", group_id, json!({"title": album(track)})),
@@ -106,7 +108,7 @@ fn medium(track: &Track) -> Value {
 
 fn artists(track: &Track) -> Option<Value> {
     let name = track.artist.as_ref()?;
-    let id = musicbrainz_id(track, "artistid").unwrap_or_else(|| stand_in_id(name));
+    let id = musicbrainz_id(track, "artistid").unwrap_or_else(|| generated_id(name));
     Some(json!([{"id": id, "name": name}]))
 }
 
@@ -124,18 +126,18 @@ fn date(track: &Track) -> Option<Value> {
     Some(known(json!({"year": year?, "month": month, "day": day})))
 }
 
-/// Of `3` or `3/12`.
+/// Parses `3` or `3/12`.
 fn number(track: &Track, tag: &str) -> Option<u32> {
     track.tags.get(tag)?.split('/').next()?.trim().parse().ok()
 }
 
-/// A tag may hold several ids, of which the first counts.
+/// A tag may hold several ids; the first is used.
 fn musicbrainz_id(track: &Track, kind: &str) -> Option<String> {
     let ids = track.tags.get(&format!("musicbrainz_{kind}"))?;
     ids.split([';', '/']).map(str::trim).find(|id| !id.is_empty()).map(str::to_owned)
 }
 
-/// AcoustID leaves out what it does not know.
+/// AcoustID omits fields whose value is unknown.
 fn known(mut object: Value) -> Value {
     object
         .as_object_mut()

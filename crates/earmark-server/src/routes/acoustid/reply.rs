@@ -5,9 +5,9 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
-use crate::refusal::{Code, Refusal};
+use crate::error::{ApiError, Code};
 
-/// With AcoustID's own numbers.
+/// The values are AcoustID's error codes.
 #[derive(Clone, Copy)]
 pub(super) enum Fault {
     Format = 1,
@@ -36,8 +36,8 @@ pub(super) struct Failure {
     message: String,
 }
 
-impl From<Refusal> for Failure {
-    fn from(Refusal { message, code }: Refusal) -> Self {
+impl From<ApiError> for Failure {
+    fn from(ApiError { message, code }: ApiError) -> Self {
         let fault = match code {
             Code::Invalid => Fault::Format,
             Code::TooLarge => Fault::TooLarge,
@@ -74,7 +74,7 @@ impl Format {
     }
 }
 
-/// The items of a list are named by its name's singular.
+/// Each item of a list is named with the singular of the list's name.
 fn element(name: &str, value: &Value) -> String {
     let content = match value {
         Value::Null => return String::new(),

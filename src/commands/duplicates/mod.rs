@@ -1,0 +1,145 @@
+mod moving;
+mod rows;
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow, ensure};
+use clap::ValueHint;
+use earmark_core::Engine;
+use earmark_core::library::{DuplicateOptions, Group, duplicates_with};
+
+use super::Status;
+use crate::input::{Exclude, Inputs};
+use crate::options::Options;
+use crate::output::{self, Output, words};
+use moving::{Mover, Moves};
+use rows::{COLUMNS, Row};
+
+/// Group the files that contain the same recording, and mark the best copy
+///
+/// Needs no catalogue, and never changes or deletes a file. A file is `same` only if it is
+/// interchangeable with the best copy. Exits with 0 if there is a group, 1 if none, and 2 on an
+/// error.
+#[derive(clap::Args)]
+pub struct Duplicates {
+    /// Files or folders
+    #[arg(required_unless_present = "put_back", value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    exclude: Exclude,
+    /// Also search this folder; its files are always preferred and are never moved. May be repeated
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    keep: Vec<PathBuf>,
+    /// Move the extra full copies into this folder, with a list of where they came from
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    move_to: Option<PathBuf>,
+    /// Undo --move-to: put the files in this folder back where they came from
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    #[arg(conflicts_with_all = ["paths", "keep", "move_to", "exclude"])]
+    put_back: Option<PathBuf>,
+    /// The folder for the cache [default: `earmark` in your cache folder]
+    #[arg(long, value_name = "DIR", env = "EARMARK_CACHE", value_hint = ValueHint::DirPath)]
+    cache: Option<PathBuf>,
+    /// Read every file again, and neither use nor write the cache
+    #[arg(long)]
+    no_cache: bool,
+}
+
+impl Duplicates {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        if let Some(folder) = &self.put_back {
+            return moving::put_back(folder, options);
+        }
+        for folder in &self.keep {
+            ensure!(folder.is_dir(), "--keep needs a folder, and {} is not one", folder.display());
+        }
+        let mut output = Output::new(options.format, &COLUMNS);
+        let roots = self.roots();
+        let mover =
+            self.move_to.as_deref().map(|to| Mover::new(to, &roots, &self.keep)).transpose()?;
+        let (paths, not_audio) = self.files(&roots, &mut output)?;
+
+        let mut settings = DuplicateOptions::default();
+        (settings.cache, settings.keep) = (self.cache_folder(), self.keep);
+        let progress = output.show_progress(paths.len());
+        let found = duplicates_with(&Engine::default(), &paths, &settings, |seconds| {
+            progress.advance(seconds)
+        })?;
+        output.finish()?;
+        // All moves come before any output, so that a closed pipe cannot stop them half way.
+        let moves = mover.map(|mover| mover.move_spares(&found.groups));
+        let Moves { moved, failed: not_moved } = moves.unwrap_or_default();
+
+        let status = match (found.failed.len() + not_moved.len(), found.groups.len()) {
+            (1.., _) => Status::Failed,
+            (0, 0) => Status::NoMatch,
+            (0, 1..) => Status::Done,
+        };
+        let print = || {
+            for (number, group) in (1..).zip(&found.groups) {
+                output.write(&Row { number, group, moved: &moved })?;
+            }
+            for (path, error) in found.failed.into_iter().chain(not_moved) {
+                output.fail("path", &path, &error.into())?;
+            }
+            for (path, reason) in &found.skipped {
+                output::note(format_args!("{} is skipped: {reason}", path.display()));
+            }
+            if let Some(error) = &found.cache_error {
+                output::warn(format_args!("the next scan will be slower: {error}"));
+            }
+            if not_audio > 0 {
+                output::note(words::not_audio(not_audio));
+            }
+            output.summarise(&summary(found.file_count, &found.groups))?;
+            let Some(folder) = self.move_to.as_deref().map(|folder| folder.display()) else {
+                return Ok(());
+            };
+            let moved = words::count(moved.len(), "file");
+            output.summarise(&format!("{moved} moved to {folder}; --put-back {folder} undoes that"))
+        };
+        output::unless_closed(print())?;
+        Ok(status.unless_failed(&output))
+    }
+
+    /// The paths, plus the `--keep` folders that are not inside them.
+    fn roots(&self) -> Vec<PathBuf> {
+        let is_new =
+            |folder: &&PathBuf| !self.paths.iter().any(|path| moving::contains(path, folder));
+        self.paths.iter().chain(self.keep.iter().filter(is_new)).cloned().collect()
+    }
+
+    /// The files to compare, and how many others are not audio.
+    fn files(&self, roots: &[PathBuf], output: &mut Output) -> Result<(Vec<PathBuf>, usize)> {
+        let (mut paths, mut not_audio) = (Vec::new(), 0);
+        for root in roots {
+            let inputs = Inputs::find(std::slice::from_ref(root), &self.exclude)?;
+            not_audio += inputs.not_audio;
+            for input in inputs.items {
+                if input.path.is_file() {
+                    paths.extend(
+                        (!moving::is_in_move_folder(&input.path, root)).then_some(input.path),
+                    );
+                    continue;
+                }
+                let reason =
+                    || anyhow!("{} is not a file that can be read twice", input.path.display());
+                let cause = if input.is_on_disk() { None } else { input.open().err() };
+                output.fail("path", &input.path, &cause.unwrap_or_else(reason))?;
+            }
+        }
+        Ok((paths, not_audio))
+    }
+
+    fn cache_folder(&self) -> Option<PathBuf> {
+        let folder = self.cache.clone().or_else(|| Some(dirs::cache_dir()?.join("earmark")));
+        folder.filter(|_| !self.no_cache)
+    }
+}
+
+fn summary(files: usize, groups: &[Group]) -> String {
+    let spare: Vec<_> = groups.iter().flat_map(|group| &group.files[1..]).collect();
+    let megabytes = spare.iter().map(|copy| copy.bytes).sum::<u64>() as f64 / 1e6;
+    let (files, spare) = (words::count(files, "file"), words::count(spare.len(), "duplicate"));
+    format!("{files}, {spare} taking {megabytes:.1} MB")
+}

@@ -1,0 +1,89 @@
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use earmark_core::Track;
+use earmark_core::spreadsheet::{TRACK_COLUMNS, tag_column};
+use serde_json::Value;
+
+use super::Status;
+use crate::options::Options;
+use crate::output::table::Column;
+use crate::output::{Format, Output, Record, json, words};
+
+/// List the catalogue's tracks
+///
+/// The CSV format has a column for each tag, and `add --metadata` reads it back.
+#[derive(clap::Args)]
+pub struct List {
+    /// List only the tracks that have every one of these words in their tags or path
+    #[arg(value_name = "WORD")]
+    words: Vec<String>,
+}
+
+impl List {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        let catalogue = options.store()?;
+        let words = self.words.join(" ");
+        let is_wanted = |track: &Track| track.has_words(&words);
+        let tracks = || catalogue.tracks().filter(|track| track.as_ref().map_or(true, is_wanted));
+
+        // The tracks are read twice, so that a million of them need not be kept in memory.
+        let mut layout = Layout::default();
+        if matches!(options.format, Format::Table | Format::Csv) {
+            tracks().try_for_each(|track| track.map(|track| layout.fit(&track)))?;
+        }
+        let mut output = Output::new(options.format, &layout.columns());
+        let mut status = if words.trim().is_empty() { Status::Done } else { Status::NoMatch };
+        for track in tracks() {
+            output.write(&layout.row(&track?))?;
+            status = Status::Done;
+        }
+        output.finish()?;
+        Ok(status)
+    }
+}
+
+/// The columns that some tracks need.
+#[derive(Default)]
+pub(super) struct Layout {
+    ids: Column,
+    names: Column,
+    clock_width: usize,
+    tags: BTreeSet<String>,
+}
+
+impl Layout {
+    pub fn fit(&mut self, track: &Track) {
+        self.ids.fit(&track.id.to_string());
+        self.names.fit(&track.to_string());
+        self.clock_width = self.clock_width.max(words::clock(track.duration).len());
+        self.tags.extend(track.tags.keys().cloned());
+    }
+
+    pub fn columns(&self) -> Vec<String> {
+        let tags = self.tags.iter().map(|tag| tag_column(tag, &TRACK_COLUMNS));
+        TRACK_COLUMNS.map(String::from).into_iter().chain(tags).collect()
+    }
+
+    pub fn row<'a>(&'a self, track: &'a Track) -> impl Record {
+        Row { layout: self, track }
+    }
+}
+
+struct Row<'a> {
+    layout: &'a Layout,
+    track: &'a Track,
+}
+
+impl Record for Row<'_> {
+    fn table(&self) -> Vec<String> {
+        let Self { layout: Layout { ids, names, clock_width, .. }, track } = self;
+        let (id, name) = (ids.cell(&track.id.to_string()), names.cell(&track.to_string()));
+        let length = words::clock(track.duration);
+        vec![format!("{id}{name}{length:>clock_width$}  {}", track.path.display())]
+    }
+
+    fn json(&self) -> Value {
+        json::track(self.track)
+    }
+}

@@ -1,0 +1,93 @@
+//! One module per command. Each has a type for its arguments with a `run` method. The type's doc
+//! comment is its help, and `help.rs` adds its examples.
+
+mod add;
+mod backup;
+mod check;
+mod cluster;
+mod compare;
+mod completions;
+mod demo;
+mod duplicates;
+mod edit;
+mod eval;
+mod export;
+mod fingerprint;
+mod fpcalc;
+mod identify;
+mod info;
+mod list;
+mod manual;
+mod monitor;
+mod remove;
+mod repeats;
+mod screen;
+mod serve;
+mod tag;
+mod upgrade;
+
+use anyhow::Result;
+
+use crate::options::Options;
+use crate::output::Output;
+pub use fpcalc::Fpcalc;
+
+macro_rules! commands {
+    ($($module:ident::$name:ident,)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($name($module::$name),)*
+        }
+
+        impl Command {
+            pub fn run(self, options: &Options) -> Result<Status> {
+                match self {
+                    $(Self::$name(command) => command.run(options),)*
+                }
+            }
+        }
+    };
+}
+
+// In the order of the help.
+commands! {
+    demo::Demo,
+    add::Add,
+    identify::Identify,
+    monitor::Monitor,
+    compare::Compare,
+    duplicates::Duplicates,
+    repeats::Repeats,
+    tag::Tag,
+    screen::Screen,
+    list::List,
+    edit::Edit,
+    remove::Remove,
+    info::Info,
+    check::Check,
+    backup::Backup,
+    upgrade::Upgrade,
+    export::Export,
+    fingerprint::Fingerprint,
+    serve::Serve,
+    cluster::Cluster,
+    eval::Eval,
+    completions::Completions,
+    manual::Manual,
+    fpcalc::Fpcalc,
+}
+
+/// The exit status, as in grep.
+#[derive(Clone, Copy)]
+pub enum Status {
+    Done = 0,
+    NoMatch = 1,
+    Failed = 2,
+}
+
+impl Status {
+    /// This status, unless an input of the batch has failed.
+    fn unless_failed(self, output: &Output) -> Self {
+        if output.failures() > 0 { Self::Failed } else { self }
+    }
+}
