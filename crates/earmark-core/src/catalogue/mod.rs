@@ -8,6 +8,7 @@ mod exact;
 mod folder;
 mod indexing;
 mod manifest;
+mod mapping;
 mod merging;
 mod missing;
 mod reader;
@@ -132,6 +133,7 @@ impl Catalogue {
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
         let (duration, View { engine, index }) = (self.track(id)?.duration, self.reader.view()?);
         let stored = index.track(id).ok_or(Error::NoTrack(id))?;
+        index.request(&[stored.fingerprint]);
         if !stored.is_intact() {
             let cause = format!("the fingerprint of track {id} fails its checksum");
             return Err(Error::damaged(self.folder.path(), cause));

@@ -7,20 +7,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use earmark_fingerprint::index::{self, IndexedTrack, Segment};
-use memmap2::Mmap;
 use rayon::slice::ParallelSliceMut;
 
+use super::mapping::MappedFile;
 use crate::{Engine, Error, Result, TrackId};
 
 pub(super) fn open(path: &Path) -> Result<Segment> {
-    Segment::new(path, Box::new(map(path).map_err(|cause| Error::storage(path, cause))?))
-}
-
-#[allow(unsafe_code)]
-pub(super) fn map(path: &Path) -> io::Result<Mmap> {
-    let file = File::open(path)?;
-    // SAFETY: a segment is written once, under a name that is never used again, and then only read.
-    unsafe { Mmap::map(&file) }
+    let mapped = MappedFile::open(path).map_err(|cause| Error::storage(path, cause))?;
+    Segment::new(path, Box::new(mapped))
 }
 
 /// Writes and syncs a new segment of `tracks`.

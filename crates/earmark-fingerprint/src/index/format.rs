@@ -5,16 +5,16 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Entry;
-
 #[cfg(target_endian = "big")]
 compile_error!("segments are little-endian and are read in place");
 
 pub(super) const MAGIC: [u8; 8] = *b"EARMKSEG";
-/// Format 2 has the layout of format 1, and marks an engine's version above 1. A program that
-/// knows only format 1 does not read `engine_version`, and would misread such a segment if it had
-/// the catalogue open during an upgrade.
-pub(super) const FORMAT: u32 = 2;
+/// Format 1 has all the words and then all the details. It is still written for version 1 of an
+/// engine, so that the first release can read it. Format 2 is the same, for a later engine version.
+/// Format 3 has each bucket's details right after its words, so that a probe reads one page.
+pub(super) const FORMAT: u32 = 3;
+/// A word and a detail.
+pub(super) const POSTING_BYTES: usize = 5;
 
 /// With the position and the detail, a key of this width fills a [`Packed`] posting.
 const MAX_KEY_BITS: u32 = 28;
@@ -24,6 +24,18 @@ pub const MAX_POSITIONS: u64 = 1 << MAX_POSITION_BITS;
 
 /// The directory has a bucket for every 16 to 32 postings, so that it adds about 4% to them.
 const POSTINGS_PER_BUCKET: u64 = 16;
+
+/// One searchable feature of a track.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Entry {
+    /// What is looked up, singly or as a range.
+    pub key: u32,
+    /// Eight more bits, which a probe can filter on.
+    pub detail: u8,
+    /// When it occurs, in the engine's own unit of time: counted from the start of the track on the
+    /// way in, and through the whole segment on the way out.
+    pub position: u32,
+}
 
 /// What a segment records about the engine whose keys it holds.
 #[derive(Debug, Clone, Copy)]
@@ -72,6 +84,7 @@ pub(super) struct TrackRecord {
 pub(super) struct Sections {
     pub tracks: Range<u64>,
     pub directory: Range<u64>,
+    /// In format 3 these include the details, whose own section is empty.
     pub words: Range<u64>,
     pub details: Range<u64>,
     pub fingerprints: Range<u64>,
@@ -111,6 +124,12 @@ impl Header {
             && self.tracks > 0
     }
 
+    /// Whether each bucket's details follow its words.
+    #[inline]
+    pub fn is_interleaved(&self) -> bool {
+        self.format >= 3
+    }
+
     #[inline]
     pub fn low_key_bits(&self) -> u32 {
         self.key_bits - self.bucket_bits
@@ -138,7 +157,7 @@ impl Header {
     }
 
     pub fn sections(&self) -> Sections {
-        let mut end = size_of::<Self>() as u64;
+        let (mut end, apart) = (size_of::<Self>() as u64, u64::from(!self.is_interleaved()));
         let mut next = |bytes: u64| {
             let start = end;
             end = end.saturating_add(bytes);
@@ -147,8 +166,8 @@ impl Header {
         Sections {
             tracks: next(u64::from(self.tracks) * size_of::<TrackRecord>() as u64),
             directory: next((self.buckets() as u64 + 1) * 4),
-            words: next(u64::from(self.postings) * 4),
-            details: next(u64::from(self.postings)),
+            words: next(u64::from(self.postings) * (POSTING_BYTES as u64 - apart)),
+            details: next(u64::from(self.postings) * apart),
             fingerprints: next(self.fingerprint_bytes),
         }
     }

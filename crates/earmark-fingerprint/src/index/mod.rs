@@ -5,10 +5,12 @@
 mod filter;
 mod format;
 mod merge;
+mod postings;
 mod prefetch;
 mod salvage;
 mod scan;
 mod segment;
+mod storage;
 mod write;
 
 use std::collections::BTreeSet;
@@ -16,25 +18,14 @@ use std::sync::Arc;
 
 use crate::TrackId;
 pub use filter::DetailFilter;
-pub use format::{KeyFormat, MAX_POSITIONS, Packed};
+pub use format::{Entry, KeyFormat, MAX_POSITIONS, Packed};
 pub use merge::merge;
+pub use postings::Probe;
 pub(crate) use prefetch::prefetch;
 pub use salvage::{RecoveredRow, recover_rows};
-pub use scan::Probe;
 pub use segment::{Segment, StoredTrack};
+pub use storage::Storage;
 pub use write::{IndexedTrack, Output, write_new};
-
-/// One searchable feature of a track.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Entry {
-    /// What is looked up, singly or as a range.
-    pub key: u32,
-    /// Eight more bits, which a probe can filter on.
-    pub detail: u8,
-    /// When it occurs, in the engine's own unit of time: counted from the start of the track on the
-    /// way in, and through the whole segment on the way out.
-    pub position: u32,
-}
 
 /// The live segments at one moment. Later commits do not change it.
 #[derive(Default)]
@@ -66,6 +57,27 @@ impl Index {
     pub fn track(&self, id: TrackId) -> Option<StoredTrack<'_>> {
         let at = self.segments.partition_point(|segment| *segment.ids().end() < id);
         self.segments.get(at)?.track(id).filter(|_| !self.removed.contains(&id))
+    }
+
+    /// Starts loading the postings of `probes` in every segment, if they seem to be on a disk.
+    pub fn request_postings(&self, probes: &[Probe]) {
+        let largest = self.segments.iter().max_by_key(|segment| segment.postings());
+        if largest.is_some_and(|segment| segment.is_cold_for(probes)) {
+            self.segments.iter().for_each(|segment| segment.request_directory(probes));
+            self.segments.iter().for_each(|segment| segment.request_postings(probes));
+        }
+    }
+
+    /// Whether this thread's recent reads have waited for a disk.
+    pub fn is_cold(&self) -> bool {
+        self.segments.first().is_some_and(|segment| segment.storage.is_cold())
+    }
+
+    /// Starts loading these parts of the tracks' fingerprints.
+    pub fn request(&self, parts: &[&[u8]]) {
+        for segment in &self.segments {
+            storage::request(&*segment.storage, parts.iter().copied());
+        }
     }
 
     /// The track that `position` in `segment` belongs to, unless it was removed.

@@ -7,12 +7,14 @@ use std::sync::OnceLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::format::{FORMAT, Header, MAGIC, Sections, TrackRecord};
+use super::postings::Postings;
+use super::storage::{self, Storage};
 use crate::{Error, Result, TrackId};
 
 pub struct Segment {
     /// The name that errors give it.
     path: PathBuf,
-    storage: Box<dyn AsRef<[u8]> + Send + Sync>,
+    pub(super) storage: Box<dyn Storage>,
     pub(super) header: Header,
     sections: Sections,
     /// A copy of the tracks' first positions, compact enough for a search in it to stay in cache.
@@ -38,10 +40,9 @@ impl StoredTrack<'_> {
 }
 
 impl Segment {
-    /// Reads and checks only the header, so that opening costs the same at any size. The bytes must
-    /// be aligned to 8, as those of a mapped file are.
-    pub fn new(path: &Path, storage: Box<dyn AsRef<[u8]> + Send + Sync>) -> Result<Self> {
-        let bytes = (*storage).as_ref();
+    /// Reads and checks only the header, so that opening costs the same at any size.
+    pub fn new(path: &Path, storage: Box<dyn Storage>) -> Result<Self> {
+        let bytes = storage.scattered();
         if !bytes.is_empty() && !bytes.as_ptr().cast::<TrackRecord>().is_aligned() {
             return Err(Error::invalid(path.display(), "its bytes are not aligned in memory"));
         }
@@ -84,7 +85,7 @@ impl Segment {
 
     /// The whole file.
     pub fn as_bytes(&self) -> &[u8] {
-        (*self.storage).as_ref()
+        self.storage.sequential()
     }
 
     pub fn postings(&self) -> usize {
@@ -101,8 +102,9 @@ impl Segment {
         TrackId(records[0].id)..=TrackId(records[records.len() - 1].id)
     }
 
+    /// Every track, for reading them in order.
     pub fn tracks(&self) -> impl Iterator<Item = StoredTrack<'_>> {
-        (0..self.records().len()).filter_map(|row| self.track_in_row(row))
+        (0..self.header.tracks as usize).filter_map(|row| self.track_in(self.as_bytes(), row))
     }
 
     pub fn track(&self, id: TrackId) -> Option<StoredTrack<'_>> {
@@ -110,18 +112,25 @@ impl Segment {
     }
 
     pub(super) fn track_at(&self, position: u32) -> Option<StoredTrack<'_>> {
-        let starts =
-            self.starts.get_or_init(|| self.records().iter().map(|row| row.start).collect());
+        let starts = self.starts.get_or_init(|| {
+            storage::request(&*self.storage, [self.bytes(&self.sections.tracks)]);
+            self.records().iter().map(|row| row.start).collect()
+        });
         let after = starts.partition_point(|&start| start <= position);
         self.track_in_row(after.checked_sub(1)?)
     }
 
     #[inline]
     fn track_in_row(&self, row: usize) -> Option<StoredTrack<'_>> {
-        let records = self.records();
+        self.track_in(self.storage.scattered(), row)
+    }
+
+    #[inline]
+    fn track_in<'a>(&self, bytes: &'a [u8], row: usize) -> Option<StoredTrack<'a>> {
+        let records: &[TrackRecord] = bytemuck::cast_slice(slice(bytes, &self.sections.tracks));
         let TrackRecord { id, offset, checksum, length, start } = *records.get(row)?;
         let end = records.get(row + 1).map_or(self.header.positions, |next| next.start);
-        let from_start = self.bytes(&self.sections.fingerprints).get(offset as usize..)?;
+        let from_start = slice(bytes, &self.sections.fingerprints).get(offset as usize..)?;
         Some(StoredTrack {
             id: TrackId(id),
             start,
@@ -145,7 +154,7 @@ impl Segment {
             (details, "postings"),
         ];
         for ((section, name), checksum) in parts.into_iter().zip(self.header.section_checksums) {
-            if xxh3_64(self.bytes(section)) != checksum {
+            if xxh3_64(slice(self.as_bytes(), section)) != checksum {
                 return Err(Error::damaged(&self.path, format!("a checksum of its {name} fails")));
             }
         }
@@ -163,23 +172,21 @@ impl Segment {
     }
 
     fn bytes(&self, section: &Range<u64>) -> &[u8] {
-        &self.as_bytes()[section.start as usize..section.end as usize]
+        slice(self.storage.scattered(), section)
     }
 
     fn records(&self) -> &[TrackRecord] {
         bytemuck::cast_slice(self.bytes(&self.sections.tracks))
     }
 
-    /// For each bucket, its first posting; then the number of postings.
-    pub(super) fn directory(&self) -> &[u32] {
-        bytemuck::cast_slice(self.bytes(&self.sections.directory))
+    /// The directory and the postings within `bytes`, which are this segment's.
+    pub(super) fn postings_within<'a>(&self, bytes: &'a [u8]) -> Postings<'a> {
+        let Sections { directory, words, details, .. } = &self.sections;
+        let directory = bytemuck::cast_slice(slice(bytes, directory));
+        Postings::new(self.header, directory, slice(bytes, &(words.start..details.end)))
     }
+}
 
-    pub(super) fn words(&self) -> &[u32] {
-        bytemuck::cast_slice(self.bytes(&self.sections.words))
-    }
-
-    pub(super) fn details(&self) -> &[u8] {
-        self.bytes(&self.sections.details)
-    }
+fn slice<'a>(bytes: &'a [u8], section: &Range<u64>) -> &'a [u8] {
+    &bytes[section.start as usize..section.end as usize]
 }

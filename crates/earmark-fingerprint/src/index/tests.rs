@@ -10,7 +10,8 @@ use super::*;
 type Model = Vec<(TrackId, Vec<u8>, Vec<Entry>)>;
 
 fn keys(key_bits: u32) -> KeyFormat {
-    KeyFormat { engine_version: 1, key_bits }
+    // The version decides the layout, so half of the cases get each.
+    KeyFormat { engine_version: 1 + key_bits % 2, key_bits }
 }
 
 fn open(bytes: Vec<u8>) -> crate::Result<Segment> {
@@ -42,7 +43,7 @@ fn write(key_bits: u32, model: &Model) -> Arc<Segment> {
 #[test]
 fn a_scan_finds_what_a_plain_search_finds() {
     let mut rng = Rng::with_seed(1);
-    for (key_bits, length) in [(8, 10), (20, 100_000), (27, 500), (28, 1 << 22)] {
+    for (key_bits, length) in [(8, 10), (9, 10), (20, 100_000), (27, 500), (28, 1 << 22)] {
         let model = random_tracks(&mut rng, 1..12, key_bits, length);
         let segment = write(key_bits, &model);
         let mut total = 0;
@@ -88,20 +89,22 @@ fn a_merge_writes_the_file_that_its_kept_tracks_would_make() {
 
 #[test]
 fn every_flipped_byte_is_noticed_and_none_breaks_a_scan() {
-    let mut rng = Rng::with_seed(3);
-    let mut model = random_tracks(&mut rng, 1..4, 12, 100);
-    model.iter_mut().for_each(|(.., entries)| entries.truncate(40));
-    let segment = write(12, &model);
-    segment.check().unwrap();
-    let intact = segment.as_bytes().to_vec();
+    for key_bits in [12, 13] {
+        let mut rng = Rng::with_seed(3);
+        let mut model = random_tracks(&mut rng, 1..4, key_bits, 100);
+        model.iter_mut().for_each(|(.., entries)| entries.truncate(40));
+        let segment = write(key_bits, &model);
+        segment.check().unwrap();
+        let intact = segment.as_bytes().to_vec();
 
-    for at in 0..intact.len() {
-        let mut bytes = intact.clone();
-        bytes[at] ^= 0x81;
-        let Ok(segment) = open(bytes) else { continue };
-        assert!(segment.check().is_err(), "byte {at}");
-        segment.scan(&[Probe { first: 3, last: 4000, filter: DetailFilter::ANY }], |_, hit| {
-            segment.track_at(hit.position);
-        });
+        for at in 0..intact.len() {
+            let mut bytes = intact.clone();
+            bytes[at] ^= 0x81;
+            let Ok(segment) = open(bytes) else { continue };
+            assert!(segment.check().is_err(), "byte {at}");
+            segment.scan(&[Probe { first: 3, last: 4000, filter: DetailFilter::ANY }], |_, hit| {
+                segment.track_at(hit.position);
+            });
+        }
     }
 }

@@ -80,8 +80,10 @@ pub(super) struct SegmentWriter<'a> {
     file: &'a mut dyn Output,
     header: Header,
     directory: Section<u32>,
-    words: Section<u32>,
+    words: Section<u8>,
     details: Section<u8>,
+    /// The details of the bucket that is being written.
+    bucket_details: Vec<u8>,
     next_bucket: usize,
     written: u32,
 }
@@ -115,6 +117,7 @@ impl<'a> SegmentWriter<'a> {
             directory: Section::at(sections.directory.start),
             words: Section::at(sections.words.start),
             details: Section::at(sections.details.start),
+            bucket_details: Vec::new(),
             next_bucket: 0,
             written: 0,
         })
@@ -123,11 +126,10 @@ impl<'a> SegmentWriter<'a> {
     pub fn push(&mut self, postings: &[Packed]) -> io::Result<()> {
         let header = self.header;
         for postings in postings.chunks(WRITE_BYTES / 16) {
-            let entries = postings.iter().map(|posting| posting.entry());
-            self.words.pending.extend(entries.clone().map(|e| header.word(e.key, e.position)));
-            self.details.pending.extend(entries.clone().map(|entry| entry.detail));
-            for entry in entries {
-                self.open_buckets_through(header.bucket(entry.key));
+            for Entry { key, detail, position } in postings.iter().map(|posting| posting.entry()) {
+                self.open_buckets_through(header.bucket(key));
+                self.words.pending.extend(header.word(key, position).to_le_bytes());
+                self.bucket_details.push(detail);
                 self.written += 1;
             }
             self.directory.write_if_full(self.file)?;
@@ -137,7 +139,13 @@ impl<'a> SegmentWriter<'a> {
         Ok(())
     }
 
+    #[inline]
     fn open_buckets_through(&mut self, bucket: usize) {
+        if self.next_bucket <= bucket {
+            let section =
+                if self.header.is_interleaved() { &mut self.words } else { &mut self.details };
+            section.pending.append(&mut self.bucket_details);
+        }
         while self.next_bucket <= bucket {
             self.directory.pending.push(self.written);
             self.next_bucket += 1;

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use earmark_fingerprint::index::{RecoveredRow, Segment, recover_rows};
-use memmap2::Mmap;
+use earmark_fingerprint::index::{RecoveredRow, Segment, Storage, recover_rows};
 
 use super::contents::Contents;
 use super::{Fault, Harm, Harmed, Report};
 use crate::catalogue::folder::Folder;
+use crate::catalogue::mapping::MappedFile;
 use crate::catalogue::reader::open_segment;
 use crate::catalogue::rows::{SegmentRow, TrackRow};
 use crate::catalogue::segment_file;
@@ -34,7 +34,7 @@ pub(super) struct Sources {
 enum Source {
     Intact(SegmentRow, Box<Segment>),
     /// With whether its index is whole, and only some fingerprint is not.
-    Damaged(Mmap, bool),
+    Damaged(MappedFile, bool),
 }
 
 impl Sources {
@@ -69,7 +69,7 @@ impl Sources {
 
     fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
         self.has_unusable_files = true;
-        match segment_file::map(path) {
+        match MappedFile::open(path) {
             Ok(file) => self.files.push(Source::Damaged(file, has_index)),
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             Err(cause) => return Err(Error::storage(path, cause)),
@@ -120,7 +120,9 @@ impl Source {
     fn ids(&self) -> Vec<TrackId> {
         match self {
             Self::Intact(_, segment) => segment.tracks().map(|track| track.id).collect(),
-            Self::Damaged(file, _) => recover_rows(file).iter().map(|row| row.id).collect(),
+            Self::Damaged(file, _) => {
+                recover_rows(file.sequential()).iter().map(|row| row.id).collect()
+            }
         }
     }
 }
@@ -154,7 +156,7 @@ impl<'a> Survey<'a> {
                     survey.sound.push((*row, segment));
                 }
                 Source::Damaged(file, has_index) => {
-                    damaged_files.push((recover_rows(file), *has_index))
+                    damaged_files.push((recover_rows(file.sequential()), *has_index))
                 }
             }
         }

@@ -5,6 +5,7 @@ use super::key::Reach;
 use super::quick::EvidenceMap;
 use super::vote::Hypothesis;
 use crate::Effort;
+use crate::index::Index;
 
 /// A little over a factor of 1.4 either way.
 const WIDE: f32 = 0.35;
@@ -70,11 +71,12 @@ impl<D: Copy> Pass<D> {
     pub fn shortlist<'a, 'm>(
         &self,
         mut hypotheses: Vec<Hypothesis<'a>>,
+        index: &Index,
         map: impl FnOnce() -> &'m EvidenceMap,
     ) -> Vec<Hypothesis<'a>> {
         let scores = match self.checked {
             0 => hypotheses.iter().map(|hypothesis| hypothesis.votes).collect(),
-            _ => map().check(&mut hypotheses),
+            _ => map().check(&mut hypotheses, index),
         };
         let mut order: Vec<_> = (0..hypotheses.len()).collect();
         order.sort_unstable_by(|&a, &b| scores[b].total_cmp(&scores[a]));

@@ -15,6 +15,7 @@ use super::clip::Clip;
 use super::reference::{BLOCK_FRAMES, CENTS_PER_STEP, NEPERS_PER_LEVEL, Reference};
 use super::vote::Hypothesis;
 use crate::dsp::math::larger;
+use crate::index::Index;
 
 pub(super) const ROW_CENTS: f32 = 8.0;
 pub(super) const ROWS: usize = (TOP_CENTS / ROW_CENTS) as usize + 1;
@@ -68,25 +69,41 @@ impl EvidenceMap {
     }
 
     /// Reorders and scores the hypotheses. Corrects a tempo if another one nearby scores higher.
-    pub fn check(&self, hypotheses: &mut [Hypothesis<'_>]) -> Vec<f32> {
+    pub fn check(&self, hypotheses: &mut [Hypothesis<'_>], index: &Index) -> Vec<f32> {
+        if index.is_cold() {
+            self.request(hypotheses, index);
+        }
         // Neighbours then read the same part of the map, which is larger than the nearest caches.
         hypotheses
             .sort_by_cached_key(|hypothesis| self.frames_checked(hypothesis).start as u16 / 32);
         let mut scores = Vec::with_capacity(hypotheses.len());
         for at in 0..hypotheses.len() {
             if let Some(far) = hypotheses.get(at + LOOK_AHEAD) {
-                Reference::request_directory(
+                Reference::prefetch_directory(
                     far.track.fingerprint,
                     far.warp.track_frame(far.pivot),
                 );
             }
             if let Some(near) = hypotheses.get(at + LOOK_AHEAD / 2) {
                 let reference = Reference::new(near.track.fingerprint);
-                reference.request(blocks(&reference, &near.warp, &self.frames_checked(near)));
+                reference.prefetch(blocks(&reference, &near.warp, &self.frames_checked(near)));
             }
             scores.push(self.check_one(&mut hypotheses[at]));
         }
         scores
+    }
+
+    /// Starts loading from the disk all that [`Self::check`] will read.
+    fn request(&self, hypotheses: &[Hypothesis<'_>], index: &Index) {
+        let directories = hypotheses.iter().flat_map(|one| {
+            Reference::directory_bytes(one.track.fingerprint, one.warp.track_frame(one.pivot))
+        });
+        index.request(&directories.collect::<Vec<_>>());
+        let peaks = hypotheses.iter().map(|one| {
+            let reference = Reference::new(one.track.fingerprint);
+            reference.peak_bytes(blocks(&reference, &one.warp, &self.frames_checked(one)))
+        });
+        index.request(&peaks.collect::<Vec<_>>());
     }
 
     fn frames_checked(&self, hypothesis: &Hypothesis<'_>) -> Range<f32> {

@@ -132,16 +132,29 @@ impl<'a> Reference<'a> {
         Self { directory: directory.as_chunks().0, peaks: peaks.as_chunks().0 }
     }
 
-    /// Starts loading what [`Self::new`] and a look-up of the blocks near `frame` will read.
+    /// Prefetches what [`Self::new`] and a look-up of the blocks near `frame` will read.
     #[inline]
-    pub fn request_directory(bytes: &[u8], frame: f64) {
+    pub fn prefetch_directory(bytes: &[u8], frame: f64) {
         prefetch(bytes, 0);
         prefetch(bytes, frame as usize / BLOCK_FRAMES as usize * 4);
     }
 
-    /// Starts loading the peaks of `blocks`.
+    /// The bytes of the directory that [`Self::new`] and a look-up of the blocks near `frame` read.
+    pub fn directory_bytes(bytes: &[u8], frame: f64) -> [&[u8]; 2] {
+        const NEAR_BYTES: usize = 24;
+        let at = (frame as usize / BLOCK_FRAMES as usize).saturating_mul(4).min(bytes.len());
+        let near = at.saturating_sub(NEAR_BYTES)..(at + NEAR_BYTES).min(bytes.len());
+        [&bytes[..bytes.len().min(4)], &bytes[near]]
+    }
+
+    /// The bytes of the peaks of `blocks`.
+    pub fn peak_bytes(&self, blocks: Range<u32>) -> &'a [u8] {
+        self.peaks.get(self.span(blocks)).unwrap_or_default().as_flattened()
+    }
+
+    /// Prefetches the peaks of `blocks`.
     #[inline]
-    pub fn request(&self, blocks: Range<u32>) {
+    pub fn prefetch(&self, blocks: Range<u32>) {
         const PEAKS_PER_LINE: usize = 21;
         self.span(blocks).step_by(PEAKS_PER_LINE).for_each(|at| prefetch(self.peaks, at));
     }

@@ -56,6 +56,7 @@ impl Frequencies {
             Probe { first: key(-TOLERANCE), last: key(TOLERANCE), filter: DetailFilter::ANY }
         };
         let (probes, mut found) = (self.0.iter().map(probe).collect::<Vec<_>>(), Vec::new());
+        index.request_postings(&probes);
         for segment in index.segments() {
             // For each stretch: its total, the latest probe to hit it, and what that has added.
             let mut tallies = vec![(0, 0, 0); segment.positions() as usize];

@@ -18,6 +18,7 @@ pub fn look_up<'a>(
     let probes: Vec<_> = numbers.iter().map(|&number| probes[number]).collect();
     // The directory only estimates what a probe reads.
     let mut left = 2 * MAX_POSTINGS;
+    index.request_postings(&probes);
     for segment in index.segments() {
         segment.scan(&probes, |probe, entry| {
             left = left.saturating_sub(1);

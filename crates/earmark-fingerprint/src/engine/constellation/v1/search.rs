@@ -47,6 +47,7 @@ impl Searcher {
             .get_or_insert_with(|| (pass.depth, pool::triplets(&self.clip, pass.depth, index)));
         let probe_cost = PROBE_COST * index.segments().len() as f32;
         let mut plan = Plan::new(triplets, self.clip.frames, pass.reach, pass.budget, probe_cost);
+        index.request_postings(&plan.probes);
         let (mut votes, mut hits) =
             (OffsetVotes::new(&plan, pass.max_hypotheses()), Hits::default());
         for (number, segment) in index.segments().iter().enumerate() {
@@ -103,7 +104,7 @@ impl Query for Searcher {
             let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
             fit.candidate(track.id, likelihood::score(&fit, &self.clip), &self.clip)
         };
-        pass.shortlist(hypotheses, || self.map()).into_iter().map(verify).collect()
+        pass.shortlist(hypotheses, index, || self.map()).into_iter().map(verify).collect()
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {

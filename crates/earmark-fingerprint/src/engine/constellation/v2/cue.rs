@@ -76,6 +76,7 @@ pub(super) fn propose<'a>(clip: &Clip, index: &'a Index) -> Vec<Hypothesis<'a>> 
         }
     };
     let (probes, mut hits): (Vec<_>, _) = (peaks.iter().map(probe).collect(), Vec::new());
+    index.request_postings(&probes);
     for segment in index.segments() {
         segment.scan(&probes, |number, entry| {
             if let Some(track) =

@@ -56,6 +56,7 @@ pub(super) fn scan(plan: &mut Plan, budget: f32, index: &Index) -> Vec<Timeline>
     for part in 1..=PARTS {
         let triplets = (plan.chosen.len() * part / PARTS) as u32;
         let probes = first..plan.owners.partition_point(|&owner| owner < triplets);
+        index.request_postings(&plan.probes[probes.clone()]);
         let mut found = 0;
         for &(segment, timeline, start) in &places {
             let hits = timelines[timeline].hits.collect(plan, probes.clone(), segment, start);

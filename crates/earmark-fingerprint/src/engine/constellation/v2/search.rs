@@ -61,7 +61,7 @@ impl<'a> Searcher<'a> {
         } else {
             self.look_up(&pass, index, ended)
         };
-        let mut shortlist = pass.shortlist(hypotheses, || self.map());
+        let mut shortlist = pass.shortlist(hypotheses, index, || self.map());
         if number == 0 {
             shortlist.extend(cue::propose(&self.heard.clip, index));
         }
