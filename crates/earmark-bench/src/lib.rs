@@ -124,12 +124,17 @@ impl Answers {
         self.seconds.iter().sum::<f64>() / self.seconds.len() as f64
     }
 
-    /// Its figures, as a row of a table.
-    pub fn row(&self) -> String {
+    /// The seconds that this percentage of the clips take at most.
+    pub fn percentile(&self, percent: usize) -> f64 {
         let mut sorted = self.seconds.clone();
         sorted.sort_by(f64::total_cmp);
-        let [median, p99] = [50, 99].map(|percent| 1e3 * sorted[sorted.len() * percent / 100]);
-        let share = 100.0 * self.answered as f64 / sorted.len() as f64;
+        sorted[sorted.len() * percent / 100]
+    }
+
+    /// Its figures, as a row of a table.
+    pub fn row(&self) -> String {
+        let [median, p99] = [50, 99].map(|percent| 1e3 * self.percentile(percent));
+        let share = 100.0 * self.answered as f64 / self.seconds.len() as f64;
         format!("{share:7.1}% {:9.2} {median:10.2} {p99:9.2}", 1e3 * self.mean())
     }
 }

@@ -2,18 +2,20 @@
 //! adding to it and searching it.
 //!
 //! `EARMARK_TRACKS` is the size to reach (2,000 by default). With `EARMARK_SCALE_DB` the catalogue
-//! is kept in that folder, and a later run goes on from where it is.
+//! is kept in that folder, and a later run goes on from where it is. With `EARMARK_BASELINE_DB`, a
+//! catalogue of the engine's version 1 is kept there too, and times are also given as ratios to it.
 
 mod made_up;
+mod searching;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use earmark_bench::{Answers, Material, identify, samples, timed};
+use earmark_bench::{Material, samples, timed};
 use earmark_core::{
-    Audio, Catalogue, Effort, Engine, NewTrack, Search, Store, Tags, Track, internals,
+    Audio, Catalogue, Engine, EngineOptions, NewTrack, Search, Store, Tags, Track, internals,
 };
 use made_up::RealTrack;
 use peak_alloc::PeakAlloc;
@@ -28,8 +30,6 @@ const BATCH: u64 = 100;
 const PARTS: u64 = 10;
 /// Hits are counted for a clip from each of this many real tracks.
 const HIT_CLIPS: usize = 30;
-/// Of each set of clips, since a thorough search of a large catalogue can take seconds.
-const MAX_THOROUGH: usize = 50;
 
 fn main() -> Result<()> {
     let material = Material::from_environment()?;
@@ -37,7 +37,21 @@ fn main() -> Result<()> {
     let folder = std::env::var_os("EARMARK_SCALE_DB").map(PathBuf::from);
     let folder = folder.unwrap_or_else(|| material.scratch.path().join("catalogue"));
 
-    let catalogue = Catalogue::open_or_create(&folder, &Engine::default())?;
+    let size = size.context("EARMARK_TRACKS is not a number")?;
+    let mut folders = vec![folder];
+    fill(&folders[0], &Engine::default(), &material, size)?;
+    if let Some(folder) = std::env::var_os("EARMARK_BASELINE_DB").map(PathBuf::from) {
+        let first = Engine::with_version("constellation", 1, &EngineOptions::new())?;
+        fill(&folder, &first, &material, size)?;
+        folders.push(folder);
+    }
+    searching::warm(&folders, &material)?;
+    searching::cold(&folders[0], &material)
+}
+
+fn fill(folder: &Path, engine: &Engine, material: &Material, size: u64) -> Result<()> {
+    println!("\n{engine:#}");
+    let catalogue = Catalogue::open_or_create(folder, engine)?;
     let added = catalogue.add(&material.music)?;
     let tracks: Vec<Track> =
         added.iter().filter_map(|added| added.outcome.as_ref().ok()?.track().cloned()).collect();
@@ -48,7 +62,7 @@ fn main() -> Result<()> {
     };
     let real = tracks.iter().map(real_track).collect::<Result<Vec<_>>>()?;
 
-    pad(&catalogue, &real, size.context("EARMARK_TRACKS is not a number")?)?;
+    pad(&catalogue, &real, size)?;
     let info = catalogue.info()?;
     println!(
         "\n{} tracks, {} of them real, in {} segments: {:.2} GB, {:.0} bytes per second of audio",
@@ -58,9 +72,10 @@ fn main() -> Result<()> {
         info.bytes as f64 / 1e9,
         info.bytes as f64 / info.duration,
     );
-    compare_hits(&catalogue, &tracks, info.duration)?;
-    add_one(&folder, &real)?;
-    search(&catalogue, &material)
+    if *engine == Engine::default() {
+        compare_hits(&catalogue, &tracks, info.duration)?;
+    }
+    add_one(folder, &real)
 }
 
 fn store(catalogue: &Catalogue, real: &[RealTrack], seeds: Range<u64>) -> Result<Vec<Track>> {
@@ -135,25 +150,4 @@ fn add_one(folder: &Path, real: &[RealTrack]) -> Result<()> {
         1e3 * started.elapsed().as_secs_f64()
     );
     Ok(catalogue.remove(&[added[0].id]).map(drop)?)
-}
-
-fn search(catalogue: &Catalogue, material: &Material) -> Result<()> {
-    println!("\n{:12} {:9} {} {:>8}", "clips", "effort", Answers::HEADING, "heap MB");
-    for (name, clips) in &material.clips {
-        // The first pass over a mapping pays for its page tables.
-        for clip in clips {
-            identify(catalogue, clip, Effort::Fast)?;
-        }
-        for effort in [Effort::Fast, Effort::Normal, Effort::Thorough] {
-            HEAP.reset_peak_usage();
-            let (held, mut answers) = (HEAP.current_usage_as_mb(), Answers::default());
-            let most = if effort == Effort::Thorough { MAX_THOROUGH } else { clips.len() };
-            for clip in clips.iter().step_by(clips.len().div_ceil(most)) {
-                answers.take(|| identify(catalogue, clip, effort))?;
-            }
-            let heap = HEAP.peak_usage_as_mb() - held;
-            println!("{name:12} {:9} {} {heap:8.0}", effort.to_string(), answers.row());
-        }
-    }
-    Ok(())
 }

@@ -1,0 +1,93 @@
+//! Searches a large catalogue, first from memory and then from the disk.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use earmark_bench::{Answers, Material, identify};
+use earmark_core::{Catalogue, Effort};
+use rustix::fs::{Advice, fadvise};
+
+use crate::HEAP;
+
+/// Of each set of clips, since a thorough search of a large catalogue can take seconds.
+const MAX_THOROUGH: usize = 20;
+const MAX_COLD: usize = 7;
+
+/// The catalogues take turns on each clip, so that all get the same machine. The first is the
+/// newest version's, and a second is the baseline.
+pub fn warm(folders: &[PathBuf], material: &Material) -> Result<()> {
+    let catalogues = folders.iter().map(Catalogue::open).collect::<Result<Vec<_>, _>>()?;
+    for file in folders.iter().map(|folder| segments(folder)).collect::<Result<Vec<_>>>()?.concat()
+    {
+        std::io::copy(&mut File::open(file)?, &mut std::io::sink())?;
+    }
+    println!(
+        "\n{:12} {:9} {} {:>8}  of version 1's",
+        "clips",
+        "effort",
+        Answers::HEADING,
+        "heap MB"
+    );
+    for (name, clips) in &material.clips {
+        // The first pass over a mapping pays for its page tables.
+        for (catalogue, clip) in catalogues.iter().flat_map(|c| clips.iter().map(move |x| (c, x))) {
+            identify(catalogue, clip, Effort::Fast)?;
+        }
+        for effort in [Effort::Fast, Effort::Normal, Effort::Thorough] {
+            HEAP.reset_peak_usage();
+            let held = HEAP.current_usage_as_mb();
+            let mut answers: Vec<_> = catalogues.iter().map(|_| Answers::default()).collect();
+            let count = if effort == Effort::Thorough { MAX_THOROUGH } else { clips.len() };
+            for clip in clips.iter().step_by(clips.len().div_ceil(count)) {
+                for (catalogue, answers) in catalogues.iter().zip(&mut answers) {
+                    answers.take(|| identify(catalogue, clip, effort))?;
+                }
+            }
+            let heap = HEAP.peak_usage_as_mb() - held;
+            print!("{name:12} {:9} {} {heap:8.0}", effort.to_string(), answers[0].row());
+            if let [newest, first] = &answers[..] {
+                let ratio = |percent| newest.percentile(percent) / first.percentile(percent);
+                print!("  median {:.2}, p99 {:.2}", ratio(50), ratio(99));
+            }
+            println!();
+        }
+    }
+    Ok(())
+}
+
+/// Opens the catalogue and searches it once, with none of its segments in the system's cache.
+pub fn cold(folder: &Path, material: &Material) -> Result<()> {
+    println!("\n{:12} {:>14} {:>14}", "cold clips", "median MB read", "median ms");
+    for (name, clips) in &material.clips {
+        let (mut megabytes, mut milliseconds) = (Vec::new(), Vec::new());
+        for clip in clips.iter().step_by(clips.len().div_ceil(MAX_COLD)) {
+            std::fs::read(clip)?;
+            for segment in segments(folder)? {
+                fadvise(File::open(segment)?, 0, None, Advice::DontNeed)?;
+            }
+            let (before, started) = (bytes_read()?, Instant::now());
+            identify(&Catalogue::open(folder)?, clip, Effort::Normal)?;
+            milliseconds.push(1e3 * started.elapsed().as_secs_f64());
+            megabytes.push((bytes_read()? - before) / 1e6);
+        }
+        let [megabytes, milliseconds] = [megabytes, milliseconds].map(|mut figures| {
+            figures.sort_by(f64::total_cmp);
+            figures[figures.len() / 2]
+        });
+        println!("{name:12} {megabytes:14.0} {milliseconds:14.0}");
+    }
+    Ok(())
+}
+
+fn segments(folder: &Path) -> Result<Vec<PathBuf>> {
+    folder.join("segments").read_dir()?.map(|entry| Ok(entry?.path())).collect()
+}
+
+/// The bytes that this process has had read from a disk. Only Linux tells.
+fn bytes_read() -> Result<f64> {
+    let counters = std::fs::read_to_string("/proc/self/io").context("cannot read /proc/self/io")?;
+    let count = counters.lines().find_map(|line| line.strip_prefix("read_bytes: "));
+    Ok(count.context("/proc/self/io has no read_bytes")?.parse()?)
+}
