@@ -2,9 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use earmark_fingerprint::dsp::fft::{self, Complex32};
 use fastrand::Rng;
-use realfft::RealFftPlanner;
-use realfft::num_complex::Complex;
 
 use super::{Accepts, Clip, Conflict, Filter, Parameter, Step, Value};
 use crate::error::Attempt;
@@ -112,9 +111,9 @@ fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f3
             let talk = earmark_synth::talk(rng.u64(..), lead + seconds).cut(lead, seconds);
             Sound::mono(talk.rate, talk.samples)
         }
-        (_, Some("road")) => return road(frames, rate, rng),
-        (_, Some("pink")) => return coloured(frames, rate, 1.0, rng),
-        _ => return coloured(frames, rate, 0.0, rng),
+        (_, Some("road")) => return Ok(road(frames, rate, rng)),
+        (_, Some("pink")) => return Ok(coloured(frames, rate, 1.0, rng)),
+        _ => return Ok(coloured(frames, rate, 0.0, rng)),
     };
     sound.resample(rate)?;
     Ok(sound.channels.swap_remove(0))
@@ -172,32 +171,31 @@ fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
 }
 
 /// Gaussian noise whose power falls as frequency to the power of `-slope`.
-fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Attempt<Vec<f32>> {
+fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Vec<f32> {
     let size = frames.next_power_of_two().max(1024);
-    let fft = RealFftPlanner::<f32>::new().plan_fft_inverse(size);
-    let (mut spectrum, mut noise) = (fft.make_input_vec(), fft.make_output_vec());
+    let mut spectrum = vec![Complex32::ZERO; size];
     let bin_hz = f64::from(rate) / size as f64;
     for (bin, value) in
         spectrum[..size / 2].iter_mut().enumerate().skip((MIN_HZ / bin_hz) as usize + 1)
     {
         let level = (bin as f32).powf(-slope as f32 / 2.0);
         // A bin's phase and size are free; so many bins add up to a Gaussian whatever they are.
-        *value = Complex::new(rng.f32() - 0.5, rng.f32() - 0.5) * level;
+        *value = Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5) * level;
     }
-    fft.process(&mut spectrum, &mut noise).map_err(|error| error.to_string())?;
-    noise.truncate(frames);
-    Ok(noise)
+    fft::inverse(size).process(&mut spectrum);
+    // The negative frequencies would add the conjugate.
+    spectrum[..frames].iter().map(|sample| 2.0 * sample.re).collect()
 }
 
 /// Rumble that swells and fades by a few decibels, as traffic passes.
-fn road(frames: usize, rate: u32, rng: &mut Rng) -> Attempt<Vec<f32>> {
-    let mut rumble = coloured(frames, rate, ROAD_SLOPE, rng)?;
+fn road(frames: usize, rate: u32, rng: &mut Rng) -> Vec<f32> {
+    let mut rumble = coloured(frames, rate, ROAD_SLOPE, rng);
     let (swell_hz, phase) = (uniform(rng, 0.1, 0.4), rng.f64());
     for (n, sample) in rumble.iter_mut().enumerate() {
         let turns = phase + swell_hz * n as f64 / f64::from(rate);
         *sample *= 1.0 + 0.25 * ((TAU * turns) as f32).sin();
     }
-    Ok(rumble)
+    rumble
 }
 
 /// Uniform noise of up to so many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).

@@ -1,7 +1,7 @@
 //! Rooms and microphones, as impulse responses that were measured or are made up.
 
+use earmark_fingerprint::dsp::fft::{self, Complex32};
 use fastrand::Rng;
-use realfft::RealFftPlanner;
 
 use super::files::from_direct_sound;
 use super::{Accepts, Clip, Filter, Parameter, SoundFiles, Step, Value};
@@ -59,7 +59,8 @@ fn room(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
             made_up(reverb, step.number("direct").unwrap_or(0.0), rate, &mut clip.rng)
         }
     };
-    through(clip, &response)
+    through(clip, &response);
+    Ok(())
 }
 
 /// Applies one of the impulse responses in the step's `folder`.
@@ -69,7 +70,8 @@ pub(super) fn through_drawn_response(clip: &mut Clip<'_>, step: &Step) -> Attemp
     let path = paths.swap_remove(clip.rng.u32(..paths.len() as u32) as usize);
     let response = clip.files.response(&path, clip.sound.rate)?;
     clip.record("file", Value::Text(path));
-    through(clip, &response.channels[0])
+    through(clip, &response.channels[0]);
+    Ok(())
 }
 
 /// The responses whose clarity is within the step's limits. There is at least one.
@@ -93,13 +95,12 @@ pub(super) fn responses_in(folder: &str, step: &Step, files: &SoundFiles) -> Att
 }
 
 /// Keeps the clip's length and level.
-fn through(clip: &mut Clip<'_>, response: &[f32]) -> Attempt<()> {
+fn through(clip: &mut Clip<'_>, response: &[f32]) {
     let before = clip.sound.power();
     for channel in &mut clip.sound.channels {
-        convolve(channel, response).map_err(|error| error.to_string())?;
+        convolve(channel, response);
     }
     clip.sound.set_power(before);
-    Ok(())
 }
 
 /// The direct sound, then noise that dies away by 60 dB in `reverb` seconds.
@@ -116,20 +117,18 @@ fn made_up(reverb: f64, direct_db: f64, rate: u32, rng: &mut Rng) -> Vec<f32> {
 }
 
 /// Keeps the length of `samples`.
-fn convolve(samples: &mut [f32], response: &[f32]) -> Result<(), realfft::FftError> {
+fn convolve(samples: &mut [f32], response: &[f32]) {
     let response = &response[..response.len().min(samples.len())];
     let size = (samples.len() + response.len()).next_power_of_two().max(2);
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+    let forward = fft::forward(size);
     let spectrum = |signal: &[f32]| {
-        let (mut padded, mut spectrum) = (signal.to_vec(), forward.make_output_vec());
-        padded.resize(size, 0.0);
-        forward.process(&mut padded, &mut spectrum).map(|()| spectrum)
+        let mut spectrum: Vec<_> = signal.iter().map(Complex32::from).collect();
+        spectrum.resize(size, Complex32::ZERO);
+        forward.process(&mut spectrum);
+        spectrum
     };
-    let mut product = spectrum(samples)?;
-    product.iter_mut().zip(spectrum(response)?).for_each(|(bin, gain)| *bin *= gain / size as f32);
-    let mut wet = inverse.make_output_vec();
-    inverse.process(&mut product, &mut wet)?;
-    samples.copy_from_slice(&wet[..samples.len()]);
-    Ok(())
+    let mut product = spectrum(samples);
+    product.iter_mut().zip(spectrum(response)).for_each(|(bin, gain)| *bin *= gain / size as f32);
+    fft::inverse(size).process(&mut product);
+    samples.iter_mut().zip(product).for_each(|(sample, wet)| *sample = wet.re);
 }

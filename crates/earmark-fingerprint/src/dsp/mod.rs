@@ -6,6 +6,7 @@
 #[cfg(feature = "papers")]
 pub(crate) mod cqt;
 pub(crate) mod dereverb;
+pub mod fft;
 pub(crate) mod math;
 pub(crate) mod maxima;
 pub(crate) mod rank;

@@ -8,8 +8,8 @@ use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use multiversion::multiversion;
-use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
+
+use super::fft::{self, Complex32, Fft};
 
 const LANES: usize = 8;
 
@@ -39,7 +39,7 @@ impl PowerSpectrum {
         let plan = plans.entry(length).or_insert_with(|| {
             let turns = (1..=length / 4).map(|bin| (TAU * bin as f64 / length as f64).sin_cos());
             let (sines, cosines) = turns.map(|(sin, cos)| (sin as f32, cos as f32)).unzip();
-            Arc::new(Plan { fft: FftPlanner::new().plan_fft_forward(length / 2), cosines, sines })
+            Arc::new(Plan { fft: fft::forward(length / 2), cosines, sines })
         });
         Self {
             buffer: vec![Complex32::ZERO; length / 2],

@@ -5,9 +5,9 @@
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
+use earmark_fingerprint::dsp::fft::{self, Fft};
 use earmark_fingerprint::dsp::stft::hann;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::interpolation::read_beside;
 use super::{Line, RATE, energy, sample_count, seconds};
@@ -32,11 +32,8 @@ struct Plan {
     fade: Arc<[f32]>,
 }
 
-static PLAN: LazyLock<Plan> = LazyLock::new(|| Plan {
-    fft: FftPlanner::new().plan_fft_forward(LENGTH),
-    window: hann(BLOCK),
-    fade: hann(2 * FADE),
-});
+static PLAN: LazyLock<Plan> =
+    LazyLock::new(|| Plan { fft: fft::forward(LENGTH), window: hann(BLOCK), fade: hann(2 * FADE) });
 
 /// How well a block of B fits A, at each lag from an expected alignment.
 pub(super) struct Correlation {

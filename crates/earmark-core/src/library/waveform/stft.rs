@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
+use earmark_fingerprint::dsp::fft::{self, Fft};
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use earmark_fingerprint::dsp::stft::hann;
 
@@ -15,8 +15,7 @@ pub(super) const BINS: usize = 234;
 
 pub(super) type Spectrum = [Complex32; BINS];
 
-static FFT: LazyLock<Arc<dyn Fft<f32>>> =
-    LazyLock::new(|| FftPlanner::new().plan_fft_forward(FRAME));
+static FFT: LazyLock<Arc<dyn Fft<f32>>> = LazyLock::new(|| fft::forward(FRAME));
 static WINDOW: LazyLock<Arc<[f32]>> = LazyLock::new(|| hann(FRAME));
 
 /// The same moment of both recordings.
