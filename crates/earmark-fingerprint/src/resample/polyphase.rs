@@ -139,6 +139,7 @@ fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
         7 => filter_of_width(7, table, input, remainder, out),
         9 => filter_of_width(9, table, input, remainder, out),
         10 => filter_of_width(10, table, input, remainder, out),
+        12 => filter_of_width(12, table, input, remainder, out),
         13 => filter_of_width(13, table, input, remainder, out),
         width => filter_of_width(width, table, input, remainder, out),
     }
