@@ -23,16 +23,21 @@
 
 mod answer;
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod downmix;
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod dsp;
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod engine;
 mod error;
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod index;
 pub mod portable;
 #[doc(hidden)]
+#[allow(missing_debug_implementations)]
 pub mod resample;
 #[doc(hidden)]
 pub mod source;
