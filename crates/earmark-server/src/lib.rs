@@ -24,7 +24,6 @@ mod access;
 mod app;
 mod body;
 mod bounded;
-mod client;
 mod concurrency;
 mod cors;
 mod error;
@@ -35,8 +34,9 @@ mod routes;
 mod server;
 mod settings;
 mod upload;
-mod wire;
 
-pub use client::Client;
+#[doc(inline)]
+pub use earmark_client::Client;
+use earmark_client::wire;
 pub use server::{Server, StartError};
 pub use settings::{Limits, Settings};

@@ -7,11 +7,11 @@ use earmark_core::{
 use serde::{Deserialize, Serialize};
 
 /// The maximum number of alignments that one request may verify.
-pub(crate) const MAX_EXPECTED: usize = 1000;
-pub(crate) const MAX_PAGE_SIZE: u64 = 1000;
+pub const MAX_EXPECTED: usize = 1000;
+pub const MAX_PAGE_SIZE: u64 = 1000;
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct ServerInfo {
+pub struct ServerInfo {
     pub version: String,
     pub engine: String,
     #[serde(default = "first_version")]
@@ -30,7 +30,7 @@ fn first_version() -> u32 {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Found {
+pub struct Found {
     #[serde(flatten)]
     found: Match,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -39,7 +39,7 @@ pub(crate) struct Found {
 
 /// Unrounded matches with all their evidence, for a client that computes further with them.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Matches {
+pub struct Matches {
     matches: Vec<Found>,
     #[serde(flatten)]
     shards: Partial,
@@ -99,7 +99,7 @@ impl Matches {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Page {
+pub struct Page {
     pub tracks: Vec<Track>,
     /// The `after` of the next page, if there is one.
     pub next: Option<TrackId>,
@@ -107,7 +107,7 @@ pub(crate) struct Page {
 
 /// The object that `earmark identify` prints.
 #[derive(Serialize)]
-pub(crate) struct Answer {
+pub struct Answer {
     query: String,
     matches: Vec<Found>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -138,14 +138,14 @@ impl Answer {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Verification {
+pub struct Verification {
     /// A portable query of one excerpt, in base64.
     pub fingerprint: String,
     pub expected: Vec<Expected>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Expected {
+pub struct Expected {
     pub track: TrackId,
     #[serde(flatten)]
     pub alignment: Alignment,
@@ -154,7 +154,7 @@ pub(crate) struct Expected {
 /// The outcome of adding an upload. It has no local file, so it cannot move or replace a track.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "outcome", rename_all = "lowercase")]
-pub(crate) enum Added {
+pub enum Added {
     New { track: Track },
     Retagged { track: Track },
     Duplicate { track: Track },
@@ -189,17 +189,17 @@ impl From<Added> for Outcome {
     }
 }
 
-pub(crate) fn rounded(mut track: Track) -> Track {
+pub fn rounded(mut track: Track) -> Track {
     round_times([&mut track.duration]);
     track
 }
 
 /// To the millisecond, as the command prints them.
-pub(crate) fn round_times<const N: usize>(times: [&mut f64; N]) {
+pub fn round_times<const N: usize>(times: [&mut f64; N]) {
     times.into_iter().for_each(|time| round(time, 1e3));
 }
 
-pub(crate) fn round_fit(tempo: &mut f64, pitch: &mut f64, score: &mut f64, confidence: &mut f64) {
+pub fn round_fit(tempo: &mut f64, pitch: &mut f64, score: &mut f64, confidence: &mut f64) {
     round(tempo, 1e4);
     round(pitch, 1e4);
     round(score, 1e1);
