@@ -1,6 +1,7 @@
 //! The `earmark` command.
 
 mod commands;
+mod help;
 mod input;
 mod log;
 mod microphone;
@@ -12,14 +13,16 @@ mod stop;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use commands::{Command, Fpcalc, Status};
 use options::Options;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 100)]
-#[command(after_help = "To see it work, run `earmark demo`.")]
+#[command(
+    after_help = "To see it work, run `earmark demo`. For examples, run `earmark COMMAND --help`."
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -41,7 +44,9 @@ fn main() -> ExitCode {
     if let Some(fpcalc) = Fpcalc::called() {
         fpcalc.exit();
     }
-    let Cli { command, options } = Cli::parse();
+    let matches = help::for_parsing(Cli::command()).get_matches();
+    let Cli { command, options } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     // Services keep a log instead.
     if !matches!(command, Command::Serve(_) | Command::Cluster(_)) {
         output::show_library_warnings();

@@ -21,6 +21,15 @@ const MAX_JOBS: i64 = 4096;
 #[derive(Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Options {
+    /// How to print results
+    #[arg(long, global = true, value_enum, default_value_t)]
+    pub format: Format,
+    /// The same as --format json
+    #[arg(long, global = true, conflicts_with = "format")]
+    json: bool,
+    /// How many jobs to run in parallel [default: the number of cores]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MAX_JOBS))]
+    jobs: Option<u16>,
     /// The catalogue's folder [default: $EARMARK_DB, then `earmark` in your data folder]
     #[arg(long, global = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
     db: Option<PathBuf>,
@@ -32,15 +41,6 @@ pub struct Options {
     token: Option<String>,
     #[command(flatten)]
     pub nats: Nats,
-    /// How to print results
-    #[arg(long, global = true, value_enum, default_value_t)]
-    pub format: Format,
-    /// The same as --format json
-    #[arg(long, global = true, conflicts_with = "format")]
-    json: bool,
-    /// How many jobs to run in parallel [default: the number of cores]
-    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=MAX_JOBS))]
-    jobs: Option<u16>,
 }
 
 impl Options {

@@ -22,7 +22,6 @@ const SHIPPED: [(&str, &str); 6] = [
 
 /// Compare fingerprinters on your own music
 #[derive(clap::Args)]
-#[command(after_help = "To see it work, run `earmark eval run quick --out DIR`.")]
 pub struct Eval {
     #[command(subcommand)]
     action: Action,

@@ -4,8 +4,8 @@ use anyhow::{Context, Result};
 use clap::{CommandFactory, ValueHint};
 
 use super::Status;
-use crate::Cli;
 use crate::options::Options;
+use crate::{Cli, help};
 
 /// Write a man page for each command
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Manual {
 impl Manual {
     pub fn run(self, _: &Options) -> Result<Status> {
         std::fs::create_dir_all(&self.out)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), &self.out))
+            .and_then(|()| clap_mangen::generate_to(help::for_reference(Cli::command()), &self.out))
             .with_context(|| format!("cannot write to {}", self.out.display()))?;
         Ok(Status::Done)
     }
