@@ -13,8 +13,19 @@ use crate::input::{Exclude, Input, Inputs};
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record, json, words};
 
-const COLUMNS: [&str; 10] =
-    ["file", "outcome", "id", "path", "duration", "title", "artist", "album", "reason", "error"];
+const COLUMNS: [&str; 11] = [
+    "file",
+    "outcome",
+    "id",
+    "path",
+    "duration",
+    "title",
+    "artist",
+    "album",
+    "reason",
+    "error",
+    "reason_code",
+];
 /// The outcomes that the summary counts after the new tracks, in its order.
 const OTHER_OUTCOMES: [&str; 6] =
     ["replaced", "retagged", "moved", "duplicate", "unchanged", "skipped"];
@@ -251,6 +262,7 @@ impl Record for Row<'_> {
         }
         if let Outcome::Skipped(reason) = self.outcome {
             row["reason"] = json!(reason);
+            row["reason_code"] = reason.code().into();
         }
         row
     }

@@ -46,6 +46,7 @@ fn a_bad_file_stops_no_other() {
     assert_eq!(outcomes, ["", "unchanged", "unchanged", "skipped"]);
     assert!(rows[0]["error"].contains("HTML"), "{rows:?}");
     assert_eq!((&*rows[2]["id"], &*rows[3]["reason"]), ("2", "the clip is silent"));
+    assert_eq!(rows[3]["reason_code"], "silent");
     studio.run(&["add", "music/cover.jpg"]).exits(2).complains("cover.jpg");
 }
 

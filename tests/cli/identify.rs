@@ -58,6 +58,7 @@ fn unknown_silent_and_short_clips_get_no_answer() {
     let rows = studio.json(1, &["identify", "clips"]);
     assert_eq!(column(&rows, "/matches"), json!([[], [], [], [], []]));
     let reasons = json!([null, null, null, "the clip is silent", "the clip is too short"]);
+    assert_eq!(column(&rows, "/reason_code"), json!([null, null, null, "silent", "too_short"]));
     assert_eq!(column(&rows, "/reason"), reasons);
     assert_eq!(keys(&rows[0]), ["query", "matches"]);
     let run = studio.run(&["identify", "clips/d silent.wav"]).exits(1);

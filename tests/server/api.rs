@@ -30,6 +30,7 @@ fn a_body_a_form_and_a_fingerprint_get_the_answer_that_the_command_gives() {
     assert_eq!(unknown, json!({"query": "upload", "matches": []}));
     let quiet = host.post("/v1/identify", &silence(2.0).wav_bytes()).is(200);
     assert_eq!(quiet["reason"], "the clip is silent");
+    assert_eq!(quiet["reason_code"], "silent");
 }
 
 #[test]
@@ -48,7 +49,9 @@ fn tracks_are_added_listed_edited_and_removed() {
     let form = [("file", Some("b.wav"), &*song(2).wav_bytes()), ("artist", None, b"Bo")];
     assert_eq!(host.post_form("/v1/tracks", &form).is(201)["track"]["artist"], "Bo");
     assert_eq!(host.post("/v1/tracks", &song(1).wav_bytes()).is(200)["outcome"], "duplicate");
-    assert_eq!(host.post("/v1/tracks", &silence(2.0).wav_bytes()).is(200)["outcome"], "skipped");
+    let skipped =
+        json!({"outcome": "skipped", "reason": "the clip is silent", "reason_code": "silent"});
+    assert_eq!(host.post("/v1/tracks", &silence(2.0).wav_bytes()).is(200), skipped);
     // An upload gives the very fingerprint that its file does.
     assert_eq!(studio.json(0, &["add", "music"])[0]["track"]["id"], 1);
 

@@ -112,6 +112,8 @@ pub struct Answer {
     matches: Vec<Found>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason_code: Option<&'static str>,
     /// The length of the whole upload. The page uses it to tell whether there may be other tracks.
     #[serde(skip_serializing_if = "Option::is_none")]
     duration: Option<f64>,
@@ -127,7 +129,8 @@ impl Answer {
             round_times([&mut found.track.duration, &mut found.offset]);
             round_fit(&mut found.tempo, &mut found.pitch, &mut found.score, &mut found.confidence);
         }
-        Self { query: query.to_owned(), matches, reason: answer.reason, duration: None, shards }
+        let (reason, reason_code) = (answer.reason, answer.reason.map(Reason::code));
+        Self { query: query.to_owned(), matches, reason, reason_code, duration: None, shards }
     }
 
     pub fn with_duration(mut self, seconds: Option<f64>) -> Self {
@@ -155,11 +158,23 @@ pub struct Expected {
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "outcome", rename_all = "lowercase")]
 pub enum Added {
-    New { track: Track },
-    Retagged { track: Track },
-    Duplicate { track: Track },
-    Unchanged { track: Track },
-    Skipped { reason: Reason },
+    New {
+        track: Track,
+    },
+    Retagged {
+        track: Track,
+    },
+    Duplicate {
+        track: Track,
+    },
+    Unchanged {
+        track: Track,
+    },
+    Skipped {
+        reason: Reason,
+        #[serde(skip_deserializing)]
+        reason_code: &'static str,
+    },
 }
 
 impl TryFrom<Outcome> for Added {
@@ -171,7 +186,7 @@ impl TryFrom<Outcome> for Added {
             Outcome::Retagged(track) => Self::Retagged { track: rounded(track) },
             Outcome::Duplicate(track) => Self::Duplicate { track: rounded(track) },
             Outcome::Unchanged(track) => Self::Unchanged { track: rounded(track) },
-            Outcome::Skipped(reason) => Self::Skipped { reason },
+            Outcome::Skipped(reason) => Self::Skipped { reason, reason_code: reason.code() },
             other => return Err(format!("an upload had the outcome {other:?}")),
         })
     }
@@ -184,7 +199,7 @@ impl From<Added> for Outcome {
             Added::Retagged { track } => Self::Retagged(track),
             Added::Duplicate { track } => Self::Duplicate(track),
             Added::Unchanged { track } => Self::Unchanged(track),
-            Added::Skipped { reason } => Self::Skipped(reason),
+            Added::Skipped { reason, .. } => Self::Skipped(reason),
         }
     }
 }

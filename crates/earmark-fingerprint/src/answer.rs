@@ -21,6 +21,17 @@ pub enum Reason {
     TooSimple,
 }
 
+impl Reason {
+    /// A short code that never changes: `silent`, `too_short` or `too_simple`.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::Silent => "silent",
+            Self::TooShort => "too_short",
+            Self::TooSimple => "too_simple",
+        }
+    }
+}
+
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)

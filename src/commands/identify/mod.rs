@@ -17,7 +17,7 @@ use crate::output::table::Column;
 use crate::output::{self, Output, Progress, Record, json, words};
 use more_tracks::More;
 
-const COLUMNS: [&str; 15] = [
+const COLUMNS: [&str; 16] = [
     "query",
     "id",
     "path",
@@ -33,6 +33,7 @@ const COLUMNS: [&str; 15] = [
     "error",
     "partial",
     "confidence",
+    "reason_code",
 ];
 
 /// Find a clip's track, its position in the track, and any change of speed or pitch
@@ -221,6 +222,7 @@ impl Record for Answer<'_> {
         let mut object = json!({"query": self.query.to_string_lossy(), "matches": matches});
         if let Some(reason) = self.answer.reason {
             object["reason"] = json!(reason);
+            object["reason_code"] = reason.code().into();
         }
         if !self.answer.missing_shards.is_empty() {
             object["partial"] = true.into();

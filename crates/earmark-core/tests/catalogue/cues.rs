@@ -97,6 +97,7 @@ fn one_pure_tone_is_skipped_as_too_simple() {
         let outcome = shelf.catalogue.store(&[track]).unwrap().remove(0).unwrap();
         assert!(matches!(outcome, Outcome::Skipped(Reason::TooSimple)), "{hertz} Hz: {outcome:?}");
     }
+    assert_eq!(Reason::TooSimple.code(), "too_simple");
 }
 
 #[test]
