@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use earmark_core::Engine;
 use tempfile::TempDir;
 
-/// A folder in memory where there is one, since targets write thousands of files a second.
+/// A folder in memory where there is one, since targets write thousands of files per second.
 pub fn scratch() -> TempDir {
     tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).expect("a temporary folder")
 }

@@ -1,4 +1,4 @@
-//! Any bytes as a sound file: sniffing, containers, frames, PCM, resampling and tags.
+//! Any bytes as an audio file: format detection, containers, frames, PCM, resampling and tags.
 
 #![no_main]
 

@@ -36,7 +36,7 @@ fn take(bytes: &[u8]) -> Result<()> {
 }
 
 fuzz_target!(|bytes: &[u8]| {
-    // With a checksum that holds, which no mutation would find.
+    // With a valid checksum, which no mutation would find.
     let content = &bytes[..bytes.len().saturating_sub(8)];
     let _ = take(&[content, &xxhash_rust::xxh3::xxh3_64(content).to_le_bytes()].concat());
 });

@@ -11,7 +11,7 @@ fn compare(a: &Sound, b: &Sound) -> Vec<Value> {
     studio.json(0, &["compare", "a.wav", "b.wav"])
 }
 
-/// Checks each stretch's start and end in A, and its start in B.
+/// Checks each section's start and end in A, and its start in B.
 #[track_caller]
 fn assert_stretches(rows: &[Value], expected: &[[f64; 3]]) {
     assert_eq!(rows.len(), expected.len(), "{rows:#?}");
@@ -23,7 +23,7 @@ fn assert_stretches(rows: &[Value], expected: &[[f64; 3]]) {
 }
 
 #[test]
-fn the_offset_is_good_to_five_milliseconds() {
+fn the_offset_is_accurate_to_five_milliseconds() {
     for (seed, start, seconds, speed) in [
         (1, 7.3071, 3.0, 1.0),
         (2, 11.0113, 15.0, 1.0),
@@ -53,7 +53,7 @@ fn tempo_and_pitch_are_those_of_b() {
 }
 
 #[test]
-fn every_shared_stretch_is_listed_in_any_order_and_as_often_as_it_comes() {
+fn every_shared_section_is_listed_in_any_order_and_as_often_as_it_occurs() {
     let [x, y, z] = [1, 2, 3].map(|seed| music(seed, 10.0));
     let (a, b) = (in_turn(&[&x, &y, &talk(1, 5.0), &x, &z]), in_turn(&[&y, &talk(2, 6.0), &x]));
     assert_stretches(&compare(&a, &b), &[[0.0, 10.0, 16.0], [10.0, 20.0, 0.0], [25.0, 35.0, 16.0]]);
@@ -65,7 +65,7 @@ fn every_shared_stretch_is_listed_in_any_order_and_as_often_as_it_comes() {
 }
 
 #[test]
-fn a_passage_that_is_only_alike_is_not_listed_beside_the_true_one() {
+fn a_passage_that_is_only_similar_is_not_listed_with_the_true_one() {
     let verse = music(1, 12.0);
     let song = in_turn(&[&verse.mix(&music(2, 12.0), 0.0), &music(3, 6.0), &verse]);
     assert_stretches(&compare(&song, &verse), &[[18.0, 30.0, 0.0]]);
@@ -119,7 +119,7 @@ fn a_drifting_clock_and_an_echo_make_no_step() {
 }
 
 #[test]
-fn music_under_different_talk_is_listed_once() {
+fn music_under_different_speech_is_listed_once() {
     let dubbed = |language: u64| {
         let lines = (0..7).map(|line| (talk(10 * language + line, 6.0), line as f64 * 9.0));
         lines.fold(music(1, 63.0).gain(0.15), |all, (line, at)| all.mix(&line, at))

@@ -19,7 +19,7 @@ fn rms(sound: &Sound) -> f32 {
         .sqrt()
 }
 
-/// `other` at so many decibels above the song.
+/// `other` at this many decibels above the song.
 fn level(other: &Sound, decibels: f32) -> Sound {
     other.gain(f64::from(rms(&song()) / rms(other) * 10_f32.powf(decibels / 20.0)))
 }
@@ -109,7 +109,7 @@ fn among_many_damaged_copies_each_file_has_one_role() {
 }
 
 #[test]
-fn a_clean_edit_a_muffled_copy_and_a_truncated_one_cannot_stand_for_the_whole() {
+fn a_clean_edit_a_muffled_copy_and_a_truncated_one_are_not_full_copies() {
     let (backing, mut voice) = (song(), level(&talk(2, SECONDS), 0.0));
     let whole = backing.mix(&voice, 0.0);
     let loudness =
@@ -141,7 +141,7 @@ fn a_change_of_gain_polarity_speed_or_silence_makes_no_difference() {
 }
 
 #[test]
-fn tag_leaves_a_talked_over_copy_alone_but_takes_a_noisy_one() {
+fn tag_skips_a_copy_with_speech_over_it_but_accepts_a_noisy_one() {
     let studio = Studio::empty();
     studio.record("song.wav", &song());
     studio.run(&["add", "song.wav"]).exits(0);

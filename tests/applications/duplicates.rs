@@ -16,7 +16,7 @@ fn paths(group: &Value, list: &str) -> Vec<String> {
 }
 
 #[test]
-fn copies_are_grouped_and_clips_and_edits_are_told_from_them() {
+fn copies_are_grouped_and_clips_and_edits_are_kept_separate() {
     let (studio, song) = (Studio::empty(), music(1, 40.0));
     let files = [
         ("song", song.clone()),
@@ -76,7 +76,7 @@ fn adverts_that_differ_in_three_seconds_each_keep_their_own_copies() {
 }
 
 #[test]
-fn a_file_is_no_copy_of_itself_and_a_bad_one_stops_nothing() {
+fn a_file_is_not_a_copy_of_itself_and_a_bad_file_does_not_stop_the_scan() {
     let studio = Studio::with_songs(2);
     studio.run(&["duplicates", "music", "./music/1.wav"]).exits(1).prints("2 files, 0 duplicates");
     studio.write("music/page.mp3", "<html></html>");

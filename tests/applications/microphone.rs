@@ -9,10 +9,10 @@ fn without_the_feature_it_says_how_to_pipe() {
         .complains("| earmark identify -");
 }
 
-/// ALSA's `file` plug-in stands in for a sound card.
+/// ALSA's `file` plug-in substitutes for a sound card.
 #[cfg(all(feature = "microphone", target_os = "linux"))]
 #[test]
-fn it_listens_until_it_is_sure_or_its_time_is_up() {
+fn it_listens_until_it_has_a_confident_match_or_its_time_is_up() {
     use crate::studio::{Run, assert_near, song};
 
     let studio = Studio::with_catalogue(2);

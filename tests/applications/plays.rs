@@ -77,7 +77,7 @@ fn a_play_has_its_start_end_offset_and_change() {
 }
 
 #[test]
-fn talk_silence_and_unknown_music_hold_no_play() {
+fn speech_silence_and_unknown_music_hold_no_play() {
     let station = Station::new(&[&music(1, 30.0), &music(2, 30.0), &music(3, 30.0)]);
     station.logs(
         &in_turn(&[&talk(1, 20.0), &silence(20.0), &music(4, 30.0), &music(5, 30.0)]),

@@ -30,7 +30,7 @@ fn studio() -> Studio {
 }
 
 #[test]
-fn each_track_meets_its_first_rule_and_the_upload_the_severest() {
+fn each_track_gets_its_first_matching_rule_and_the_upload_the_most_severe_verdict() {
     let (studio, quote) = (studio(), song(1).cut(3.0, 7.0));
     let uploads = [
         in_turn(&[&song(2), &talk(1, 9.0), &song(1).speed(1.2), &talk(2, 9.0)]),
@@ -85,7 +85,7 @@ fn a_rule_can_add_up_the_tracks_that_no_earlier_rule_allowed() {
 }
 
 #[test]
-fn a_rule_fits_accents_however_they_are_composed() {
+fn a_rule_ignores_unicode_normalisation() {
     let studio = Studio::with_catalogue(2);
     studio.run(&["edit", "1", "e\u{301}diteur=Disques CAFE\u{301}"]).exits(0);
     studio.run(&["edit", "2", "éditeur=Disques Cafe"]).exits(0);
@@ -96,7 +96,7 @@ fn a_rule_fits_accents_however_they_are_composed() {
 }
 
 #[test]
-fn a_faulty_policy_is_refused_with_its_place() {
+fn an_invalid_policy_is_rejected_with_its_location() {
     let studio = studio();
     let faults = [
         ("[[rule]]\nverdict = 'block'\nmin_secs = 3", "line 3: unknown field `min_secs`"),

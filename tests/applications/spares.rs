@@ -39,7 +39,7 @@ fn between_equals_the_tagged_copy_wins() {
 }
 
 #[test]
-fn a_kept_folder_wins_and_a_wastebasket_loses() {
+fn a_kept_folder_wins_and_a_trash_folder_loses() {
     let studio = with_copies(&["$RECYCLE.BIN/a.wav", "m/a.wav"]);
     studio.record("z/a.wav", &song().cut(0.0, 5.9));
     let order = ranked(&studio, &["$RECYCLE.BIN", "m", "--keep", "z"]);
@@ -104,7 +104,7 @@ fn a_damaged_or_unusable_cache_changes_no_result() {
 }
 
 #[test]
-fn only_spare_full_copies_are_moved_and_they_can_be_put_back() {
+fn only_extra_full_copies_are_moved_and_they_can_be_put_back() {
     let studio = with_copies(&["kept/a.wav", "kept/b.wav", "m/old/a.wav", "n/old/a.wav"]);
     studio.record("m/clip.wav", &song().cut(1.0, 3.0));
     studio.write("m/spare/old/a.wav", "taken");
@@ -139,7 +139,7 @@ fn a_video_is_moved_only_for_one_with_equal_bytes() {
 }
 
 #[test]
-fn spares_cannot_be_moved_among_the_files_that_stay() {
+fn extra_copies_cannot_be_moved_among_the_files_that_stay() {
     let studio = with_copies(&["m/a.wav", "m/b.wav"]);
     studio.run(&["duplicates", "m", "--move-to", "."]).exits(2).complains("contains m");
     studio.run(&["duplicates", ".", "--keep", "m", "--move-to", "m/x"]).exits(2).complains("keep");
@@ -148,7 +148,7 @@ fn spares_cannot_be_moved_among_the_files_that_stay() {
 }
 
 #[test]
-fn a_spare_stays_if_the_best_copy_has_changed_since_the_scan() {
+fn an_extra_copy_stays_if_the_best_copy_has_changed_since_the_scan() {
     let studio = with_copies(&["a.wav", "b.wav"]);
     let paths = ["a.wav", "b.wav"].map(|name| studio.path(name));
     let found = duplicates(&Engine::default(), &paths, |_| ()).unwrap();
@@ -162,7 +162,7 @@ fn a_spare_stays_if_the_best_copy_has_changed_since_the_scan() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_name_that_is_not_unicode_comes_back_even_past_a_torn_line() {
+fn a_non_unicode_name_is_put_back_even_after_a_truncated_line() {
     use std::os::unix::ffi::OsStrExt;
     let (studio, name) = (with_copies(&["m/a.wav"]), std::ffi::OsStr::from_bytes(b"m/b\xf6\n.wav"));
     studio.record(name, &song());

@@ -155,7 +155,7 @@ fn a_link_and_permissions_are_kept_and_a_read_only_file_is_left_alone() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn every_format_keeps_its_sound_its_cover_and_its_other_tags() {
+fn every_format_keeps_its_audio_its_cover_and_its_other_tags() {
     let studio = studio();
     outside(&studio, "ffmpeg -v error -f lavfi -i testsrc=size=64x64 -frames:v 1 cover.png");
     let cover = "-i cover.png -map 0 -map 1 -c:v copy -disposition:v attached_pic";

@@ -157,7 +157,7 @@ fn the_forms_that_mutagen_cannot_tag_keep_what_ffmpeg_wrote() {
 
 #[test]
 #[ignore = "needs ffmpeg and mutagen"]
-fn ogg_pages_are_numbered_again_when_the_comments_need_more_or_fewer() {
+fn ogg_pages_are_renumbered_when_the_comments_need_more_or_fewer() {
     let studio = studio();
     for name in ["a.ogg", "a.opus"] {
         encode(&studio, name, "");

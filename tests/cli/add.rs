@@ -29,7 +29,7 @@ fn a_song_added_twice_is_stored_once_and_still_found() {
 }
 
 #[test]
-fn a_bad_file_stops_no_other() {
+fn a_bad_file_does_not_stop_the_others() {
     let studio = Studio::with_songs(2);
     studio.write("music/0 page.mp3", "<!DOCTYPE html><html><body>Not found</body></html>");
     studio.write("music/cover.jpg", b"\xFF\xD8\xFF\xE0\0\x10JFIF\0");
@@ -51,7 +51,7 @@ fn a_bad_file_stops_no_other() {
 }
 
 #[test]
-fn invalid_arguments_make_no_catalogue() {
+fn invalid_arguments_create_no_catalogue() {
     let studio = Studio::with_songs(1);
     studio.write("ragged.csv", "path,title\n1.wav,a,b\n");
     for (arguments, cause) in [
@@ -71,7 +71,7 @@ fn invalid_arguments_make_no_catalogue() {
 }
 
 #[test]
-fn a_catalogue_takes_only_its_own_engine() {
+fn a_catalogue_accepts_only_its_own_engine() {
     let studio = Studio::with_catalogue(1);
     for (number, engine) in earmark_core::Engine::names().enumerate() {
         let run = studio.run(&["add", "music", "--engine", engine]);
@@ -93,7 +93,7 @@ fn standard_input_can_be_added() {
 
 #[cfg(unix)]
 #[test]
-fn a_killed_add_keeps_what_it_reported_and_the_next_goes_on() {
+fn a_killed_add_keeps_what_it_reported_and_the_next_continues() {
     use std::io::{BufRead, BufReader};
 
     let studio = Studio::with_songs(4);

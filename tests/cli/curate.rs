@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::studio::{Studio, column, song};
 
 #[test]
-fn edits_set_and_remove_tags_and_outlast_another_add() {
+fn edits_set_and_remove_tags_and_survive_another_add() {
     let studio = Studio::with_catalogue(2);
     studio.run(&["edit", "2", "Title=a=b", "ISRC=X1", "label=L"]).exits(0).prints("isrc   X1");
     studio.run(&["edit", "2", "label="]).exits(0);

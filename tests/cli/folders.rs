@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::studio::{Studio, column, song};
 
 #[test]
-fn wastebaskets_and_thumbnails_are_skipped_but_albums_with_such_names_are_not() {
+fn trash_folders_and_thumbnails_are_skipped_but_albums_with_such_names_are_not() {
     let (studio, clip) = (Studio::empty(), song(1).cut(0.0, 3.0));
     let skipped = [
         ".Trash-1000/files",
@@ -30,7 +30,7 @@ fn wastebaskets_and_thumbnails_are_skipped_but_albums_with_such_names_are_not() 
 }
 
 #[test]
-fn every_verb_that_searches_folders_takes_exclude() {
+fn every_command_that_searches_folders_takes_exclude() {
     let studio = Studio::with_catalogue(1);
     studio.record("music/copy.wav", &song(1));
     studio.write("music/Podcasts/2020/broken.wav", "<html>");

@@ -18,12 +18,12 @@ fn ours(studio: &Studio, flags: &str) -> Run {
     studio.run(&["fpcalc"].into_iter().chain(flags.split_whitespace()).collect::<Vec<_>>())
 }
 
-/// Debian's build takes the end of every file for an error, which this flag forgives.
+/// Debian's build treats the end of every file as an error, which this flag ignores.
 fn theirs(studio: &Studio, flags: &str) -> Run {
     shell(studio, &format!("fpcalc -ignore-errors {flags}"))
 }
 
-/// The share of bits that are equal in two outputs of `-raw -plain`.
+/// The fraction of bits that are equal in two outputs of `-raw -plain`.
 fn equal_bits(a: &Run, b: &Run) -> f64 {
     let [a, b] = [a, b].map(|run| {
         run.out.trim().split(',').map(|item| item.parse().unwrap()).collect::<Vec<u32>>()
@@ -64,7 +64,7 @@ fn overlapping_chunks_join_up_to_the_whole() {
 }
 
 #[test]
-fn bare_samples_from_a_pipe_give_the_files_fingerprint_and_duration() {
+fn raw_samples_from_a_pipe_give_the_files_fingerprint_and_duration() {
     let (studio, song) = (Studio::with_songs(1), crate::studio::song(1));
     let expected = ours(&studio, "-length 10 music/1.wav").prints("DURATION=20\n").out;
     let little = &song.wav_bytes()[WAV_HEADER_BYTES..];
@@ -159,7 +159,7 @@ fn output_and_status_are_chromaprints() {
 #[test]
 #[cfg(unix)]
 #[ignore = "needs python3-acoustid"]
-fn pyacoustid_takes_it_for_fpcalc() {
+fn pyacoustid_accepts_it_as_fpcalc() {
     let studio = Studio::with_songs(1);
     let script = "import acoustid\n\
         seconds, text = acoustid.fingerprint_file('music/1.wav', force_fpcalc=True)\n\

@@ -10,7 +10,7 @@ fn keys(object: &Value) -> Vec<&str> {
 }
 
 #[test]
-fn a_noisy_sped_up_clip_gets_its_track_place_and_change() {
+fn a_noisy_sped_up_clip_gets_its_track_position_and_change() {
     let studio = Studio::with_catalogue(3);
     let found = studio.find(&song(2).cut(11.0, 4.0).speed(1.03).with_noise(1, 10.0));
     assert_eq!(keys(&found), ["track", "offset", "tempo", "pitch", "score", "confidence"]);
@@ -36,7 +36,7 @@ fn a_noisy_sped_up_clip_gets_its_track_place_and_change() {
 }
 
 #[test]
-fn the_table_tells_a_change_of_tempo_from_a_change_of_pitch() {
+fn the_table_distinguishes_a_change_of_tempo_from_a_change_of_pitch() {
     let studio = Studio::with_catalogue(1);
     studio.record("tempo.wav", &performed(1, 12.0, 1.2, 1.0).cut(5.0, 6.0));
     studio.record("pitch.wav", &performed(1, 12.0, 1.0, 0.8909).cut(5.0, 6.0));
@@ -66,7 +66,7 @@ fn unknown_silent_and_short_clips_get_no_answer() {
 }
 
 #[test]
-fn a_batch_keeps_its_order_and_goes_on_past_bad_files() {
+fn a_batch_keeps_its_order_and_continues_past_bad_files() {
     let studio = Studio::with_catalogue(3);
     studio.write("empty.wav", "");
     studio.write("page.mp3", "<!DOCTYPE html><html><body>Not found</body></html>");
@@ -114,7 +114,7 @@ fn offsets_are_right_late_in_a_long_track_at_any_rate() {
 }
 
 #[test]
-fn a_two_second_reference_is_found_alone_and_inside_talk() {
+fn a_two_second_reference_is_found_alone_and_inside_speech() {
     let (studio, jingle) = (Studio::with_catalogue(2), music(7, 2.0));
     studio.record("jingle.wav", &jingle);
     studio.run(&["add", "jingle.wav"]).exits(0);
@@ -140,7 +140,7 @@ fn the_right_one_of_two_adverts_that_differ_in_three_seconds_comes_first() {
 }
 
 #[test]
-fn the_score_does_not_swing_with_where_a_clip_starts() {
+fn the_score_does_not_depend_on_where_a_clip_starts() {
     let studio = Studio::with_catalogue(1);
     let score = |start| studio.find(&song(1).cut(start, 4.0))["score"].as_f64().unwrap();
     let first = score(8.0);
@@ -203,7 +203,7 @@ fn only_a_file_with_several_tracks_points_to_monitor() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_flag_chooses_the_sound_track() {
+fn a_flag_chooses_the_audio_track() {
     let studio = Studio::with_catalogue(2);
     let mut ffmpeg = Command::new("ffmpeg");
     ffmpeg.args(

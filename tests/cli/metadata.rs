@@ -20,7 +20,7 @@ fn a_path_may_be_spelled_in_many_ways() {
 }
 
 #[test]
-fn a_row_never_tags_a_namesake() {
+fn a_row_never_tags_another_file_of_the_same_name() {
     let studio = Studio::with_songs(1);
     studio.record("new/music/1.wav", &song(2));
     studio.record("new/other/1.wav", &song(3));

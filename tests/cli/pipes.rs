@@ -60,7 +60,7 @@ fn a_closed_pipe_ends_the_program_quietly() {
 }
 
 #[test]
-fn a_closed_pipe_neither_cuts_an_add_short_nor_hides_its_failure() {
+fn a_closed_pipe_neither_interrupts_an_add_nor_hides_its_failure() {
     let studio = Studio::with_songs(3);
     run_with_no_reader(&studio, &["add", "gone.wav", "music", "--format", "jsonl"]).exits(2);
     assert_eq!(studio.json(0, &["list"]).len(), 3);

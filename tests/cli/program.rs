@@ -30,7 +30,7 @@ fn a_missing_catalogue_says_how_to_make_one_and_is_not_made() {
 }
 
 #[test]
-fn shared_flags_go_before_or_after_the_verb_and_beat_the_environment() {
+fn common_flags_go_before_or_after_the_command_and_override_the_environment() {
     let studio = Studio::with_songs(1);
     studio.run(&["--db", "mine", "--jobs", "1", "add", "music"]).exits(0);
     assert_eq!(studio.run(&["--format", "jsonl", "list", "--db", "mine"]).json().len(), 1);
@@ -47,7 +47,7 @@ fn the_default_catalogue_is_in_the_data_folder() {
 }
 
 #[test]
-fn completions_know_the_verbs_and_flags() {
+fn completions_know_the_commands_and_flags() {
     for shell in ["bash", "zsh", "fish", "powershell"] {
         Studio::empty().run(&["completions", shell]).exits(0).prints("identify").prints("effort");
     }

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 pub const SONG_SECONDS: f64 = 20.0;
 
-/// The sound of `music/{seed}.wav`.
+/// The audio of `music/{seed}.wav`.
 pub fn song(seed: u64) -> Sound {
     music(seed, SONG_SECONDS)
 }

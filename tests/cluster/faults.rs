@@ -12,8 +12,8 @@ fn audio(sound: &Sound) -> Audio {
     Audio::from_samples("sound", sound.samples.clone(), sound.rate).unwrap()
 }
 
-/// Repeats `step` on three threads. `upset` can wait for it to have been done so many more times.
-fn under_load(step: impl Fn(usize) + Sync, upset: impl FnOnce(&dyn Fn(usize))) {
+/// Repeats `step` on three threads. `disrupt` can wait for a number of further repetitions.
+fn under_load(step: impl Fn(usize) + Sync, disrupt: impl FnOnce(&dyn Fn(usize))) {
     let (begun, done, stop) = (AtomicUsize::new(0), AtomicUsize::new(0), AtomicBool::new(false));
     std::thread::scope(|scope| {
         let threads = [(); 3].map(|()| {
@@ -30,10 +30,10 @@ fn under_load(step: impl Fn(usize) + Sync, upset: impl FnOnce(&dyn Fn(usize))) {
                 done.load(Relaxed) >= enough || threads.iter().any(|one| one.is_finished())
             });
         };
-        let upset =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| upset(&wait_for_more)));
+        let disrupt =
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| disrupt(&wait_for_more)));
         stop.store(true, Relaxed);
-        upset.unwrap();
+        disrupt.unwrap();
     });
 }
 
@@ -61,7 +61,7 @@ fn killing_a_replica_under_load_loses_no_query() {
 
 #[test]
 #[ignore = "needs nats-server"]
-fn every_acknowledged_addition_outlasts_the_broker_being_killed() {
+fn every_acknowledged_addition_survives_the_broker_being_killed() {
     let mut net = Net::new(Studio::empty());
     let _replicas = ["a1", "a2", "b"].map(|folder| net.replica(folder));
     let (cluster, added) = (net.cluster(), std::sync::Mutex::new(Vec::new()));
@@ -96,7 +96,7 @@ fn a_broker_that_has_lost_its_disk_is_filled_again_from_the_shards() {
     net.run("add music").exits(0);
     drop(replica);
     net.restart_broker(|studio| std::fs::remove_dir_all(studio.path("nats")).unwrap());
-    net.run("identify music").exits(2).complains("there is no shard");
+    net.run("identify music").exits(2).complains("there are no shards");
     let _replicas = (net.replica("a1"), net.replica("a2"));
     assert_eq!(net.tracks_in("a2").len(), 2);
     net.run("add music").exits(0).prints("2 unchanged");

@@ -1,4 +1,4 @@
-//! A broker in a studio, and the processes around it.
+//! A broker in a temporary folder, and the processes around it.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};

@@ -33,7 +33,7 @@ fn clients_workers_and_new_shards_take_the_cluster_s_version() {
 
 #[test]
 #[ignore = "needs nats-server"]
-fn an_upgrade_keeps_ids_and_edits_and_refuses_a_replica_that_lags() {
+fn an_upgrade_keeps_ids_and_edits_and_rejects_a_replica_that_lags() {
     let net = Net::new(Studio::with_songs(4));
     // A retired shard leaves a gap in the numbers.
     let gone = net.service("cluster shard --name z --db z --engine-version 1", "z.log");
@@ -50,7 +50,7 @@ fn an_upgrade_keeps_ids_and_edits_and_refuses_a_replica_that_lags() {
     drop((a1, b));
     net.run("cluster upgrade --name a --db a2").exits(2).complains("lacks the latest changes");
     net.run("cluster upgrade --name a --db b").exits(2).complains("is not a replica");
-    // The order is free, and a step may be repeated.
+    // Any order works, and a step may be repeated.
     for _ in 0..2 {
         net.run("cluster upgrade --name b --db b").exits(0);
     }

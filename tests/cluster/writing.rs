@@ -68,8 +68,8 @@ fn a_catalogue_becomes_a_shard_with_its_tracks() {
     for (line, cause) in [
         ("--db other --name a", "holds other tracks"),
         ("--db a1 --name b", "is a replica of the shard a"),
-        ("--db c --name c --engine philips", "another engine"),
-        ("--db c --name c.*", "no name for a shard"),
+        ("--db c --name c --engine philips", "uses a different engine"),
+        ("--db c --name c.*", "not a valid name for a shard"),
     ] {
         net.run(&format!("cluster shard {line}")).exits(2).complains(cause);
     }

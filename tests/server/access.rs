@@ -18,7 +18,7 @@ fn a_server_that_would_be_unsafe_does_not_start() {
 }
 
 #[test]
-fn every_described_route_demands_the_token_that_it_names() {
+fn every_described_route_requires_the_token_that_it_names() {
     let studio = Studio::empty();
     let host = Host::start(&studio, &TOKENS);
     let (description, mut guarded) = (host.get("/openapi.json").is(200), 0);
@@ -82,7 +82,7 @@ fn no_name_or_playlist_makes_the_server_open_a_file_or_an_address() {
         let hls =
             format!("#EXTM3U\n#EXT-X-TARGETDURATION:20\n#EXTINF:20,\n{target}\n#EXT-X-ENDLIST\n");
         let concat = format!("ffconcat version 1.0\nfile '{target}'\n");
-        // The zeros hide the text from earmark's own look, so that ffmpeg gets it.
+        // The zeros hide the text from earmark's format detection, so that ffmpeg gets it.
         for body in
             [target.to_owned(), hls.clone(), hls + &"\0".repeat(99), concat + &"\0".repeat(99)]
         {

@@ -52,7 +52,7 @@ fn tracks_are_added_listed_edited_and_removed() {
     let skipped =
         json!({"outcome": "skipped", "reason": "the clip is silent", "reason_code": "silent"});
     assert_eq!(host.post("/v1/tracks", &silence(2.0).wav_bytes()).is(200), skipped);
-    // An upload gives the very fingerprint that its file does.
+    // An upload gives the exact fingerprint that its file does.
     assert_eq!(studio.json(0, &["add", "music"])[0]["track"]["id"], 1);
 
     assert_eq!(ids("/v1/tracks?limit=1"), (json!([1]), json!(1)));
@@ -69,7 +69,7 @@ fn tracks_are_added_listed_edited_and_removed() {
 }
 
 #[test]
-fn queries_go_on_while_the_command_and_the_api_add_tracks() {
+fn queries_continue_while_the_command_and_the_api_add_tracks() {
     let studio = Studio::with_catalogue(1);
     let host = Host::start(&studio, &[]);
     let best = |seed| {

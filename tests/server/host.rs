@@ -126,7 +126,7 @@ impl Reply {
         self.json
     }
 
-    /// Gives the error's sentence.
+    /// Returns the error's message.
     #[track_caller]
     pub fn refuses(self, status: u16, code: &str) -> String {
         let json = self.is(status);

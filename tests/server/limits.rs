@@ -1,4 +1,4 @@
-//! Each stated limit gives its status, and the server goes on.
+//! Each stated limit gives its status, and the server continues.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
@@ -12,7 +12,7 @@ fn too_many_bytes_or_seconds_give_413() {
     let studio = Studio::empty();
     let host = Host::start(&studio, &["--max-upload", "1", "--max-duration", "10"]);
     assert_eq!(status_on(&host.begin("/v1/identify", "Content-Length: 99999999999")), 413);
-    // This client sends everything before it listens.
+    // This client sends everything before it reads.
     host.post("/v1/identify", &vec![0; 6 << 20]).refuses(413, "too_large");
     let mut unannounced = host.begin("/v1/tracks", "Transfer-Encoding: chunked");
     unannounced.write_all(&[&b"100001\r\n"[..], &vec![0; 0x10_0001]].concat()).unwrap();
@@ -46,7 +46,7 @@ fn a_client_that_stalls_gets_408_or_is_dropped() {
 }
 
 #[test]
-fn a_full_lane_refuses_at_once_spares_the_others_and_recovers() {
+fn a_full_queue_rejects_requests_immediately_without_affecting_others_and_recovers() {
     let studio = Studio::with_catalogue(1);
     let host = Host::start(&studio, &["--max-requests", "2", "--timeout", "600"]);
     let clip = song(1).cut(3.0, 3.0).wav_bytes();
@@ -70,7 +70,7 @@ fn a_full_lane_refuses_at_once_spares_the_others_and_recovers() {
 
 #[cfg(unix)]
 #[test]
-fn sigterm_lets_the_request_in_hand_finish() {
+fn sigterm_lets_the_request_in_progress_finish() {
     let studio = Studio::empty();
     let mut host = Host::start(&studio, &["--timeout", "600"]);
     let track = song(1).wav_bytes();

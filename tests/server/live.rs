@@ -35,7 +35,7 @@ fn answer(socket: &mut WebSocket<TcpStream>) -> Value {
 }
 
 #[test]
-fn the_answer_comes_as_soon_as_it_is_sure_or_when_the_sound_ends() {
+fn the_answer_comes_as_soon_as_it_is_confident_or_when_the_audio_ends() {
     let studio = Studio::with_catalogue(2);
     let host = Host::start(&studio, &TOKENS);
     assert!(open(&host, "d3Jvbmc").is_none());
@@ -58,7 +58,7 @@ fn the_answer_comes_as_soon_as_it_is_sure_or_when_the_sound_ends() {
 }
 
 #[test]
-fn a_listener_that_leaves_or_falls_silent_gives_up_its_place() {
+fn a_listener_that_leaves_or_falls_silent_frees_its_slot() {
     let studio = Studio::empty();
     let host = Host::start(&studio, &["--timeout", "1"]);
     drop(open(&host, "").unwrap());

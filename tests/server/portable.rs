@@ -1,4 +1,4 @@
-//! Portable fingerprints: the verbs that write and take them, and their format.
+//! Portable fingerprints: the commands that write and take them, and their format.
 
 use std::fs;
 
@@ -118,7 +118,7 @@ fn any_flipped_or_missing_byte_is_noticed() {
 }
 
 #[test]
-fn a_file_that_lies_under_a_true_checksum_causes_no_panic() {
+fn a_malformed_file_with_a_valid_checksum_causes_no_panic() {
     let studio = Studio::empty();
     studio.record("a.wav", &song(1).cut(0.0, 3.0));
     let catalogue = Catalogue::open_or_create(studio.path("db"), &Engine::default()).unwrap();

@@ -116,7 +116,7 @@ fn each_step_of_a_redirect_gets_the_proxy_of_its_own_scheme() {
 
 #[test]
 #[ignore = "needs openssl"]
-fn only_the_system_s_authorities_are_trusted_directly_and_through_a_tunnel() {
+fn only_the_system_s_certificate_authorities_are_trusted_directly_and_through_a_tunnel() {
     let studio = Studio::with_catalogue(1);
     let openssl = |line: &str| {
         let mut command = Command::new("openssl");

@@ -35,7 +35,7 @@ fn meter(host: &Host) -> (String, Arc<AtomicUsize>) {
 }
 
 #[test]
-fn the_verbs_print_the_same_through_a_server_and_send_no_audio() {
+fn the_commands_print_the_same_through_a_server_and_send_no_audio() {
     let (studio, far) = (Studio::with_songs(2), Studio::empty());
     studio.write("tags.csv", "path,title\n1.wav,One\n");
     studio.record("clips/long.wav", &talk(2, 12.0).then(&song(2).speed(1.03)));
@@ -61,7 +61,7 @@ fn the_verbs_print_the_same_through_a_server_and_send_no_audio() {
 }
 
 #[test]
-fn a_server_that_refuses_or_is_gone_is_an_error_and_never_no_match() {
+fn a_rejection_or_a_missing_server_is_an_error_and_never_no_match() {
     let studio = Studio::with_songs(1);
     let host = Host::start(&studio, &TOKENS);
     let url = host.url.clone();

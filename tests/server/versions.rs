@@ -77,7 +77,7 @@ fn a_server_of_the_first_release_is_understood_and_a_later_one_is_named() {
 }
 
 #[test]
-fn fingerprints_made_for_no_catalogue_stand_in_for_the_audio_in_every_version() {
+fn fingerprints_made_for_no_catalogue_substitute_for_the_audio_in_every_version() {
     let studio = studio_with_clips();
     json(&studio, "fingerprint --for reference music --out references");
     json(&studio, "fingerprint --for query clips --out queries");
@@ -158,7 +158,7 @@ fn a_named_version_is_written_alone_and_other_catalogues_say_what_to_do() {
     );
 }
 
-/// Stored files keep these bytes for good. The fingerprints in them are opaque to the format.
+/// Stored files will always have these bytes. The fingerprints in them are opaque to the format.
 #[test]
 fn the_layout_of_several_versions_is_as_documented() {
     let number = |number: u32| number.to_le_bytes().to_vec();

@@ -45,7 +45,7 @@ fn a_track_whose_fingerprint_is_damaged_is_listed_and_can_be_added_again() {
 }
 
 #[test]
-fn a_repair_can_be_undone_when_a_missing_segment_turns_up() {
+fn a_repair_can_be_undone_when_a_missing_segment_is_found_again() {
     let studio = Studio::with_catalogue(2);
     let segment = studio.path("db/segments").read_dir().unwrap().next().unwrap().unwrap();
     fs::rename(segment.path(), studio.path("stray")).unwrap();
@@ -62,7 +62,7 @@ fn a_segment_that_cannot_be_read_is_an_error_and_is_not_repaired_away() {
     let studio = Studio::with_catalogue(1);
     let segment = studio.path("db/segments").read_dir().unwrap().next().unwrap().unwrap().path();
     fs::rename(&segment, studio.path("stray")).unwrap();
-    // A link to an absent disk, and one that the system cannot follow.
+    // A link to an unmounted disk, and one that the system cannot follow.
     for target in [studio.path("absent/disk"), segment.clone()] {
         std::os::unix::fs::symlink(target, &segment).unwrap();
         studio.run(&["check", "--repair"]).exits(2).complains("cannot use");

@@ -1,4 +1,4 @@
-//! Whatever stops a writer, the catalogue opens, holds what was reported, and is left tidy.
+//! Whatever stops a writer, the catalogue opens, holds what was reported, and is left clean.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -13,7 +13,7 @@ use earmark_synth::music;
 
 use crate::studio::{Run, Studio};
 
-/// The file names of a sound catalogue's tracks.
+/// The file names of an intact catalogue's tracks.
 #[track_caller]
 fn held(studio: &Studio) -> BTreeSet<String> {
     let catalogue = match Catalogue::open(studio.path("db")) {
@@ -35,7 +35,7 @@ fn reported(run: &Run) -> BTreeSet<String> {
 }
 
 #[track_caller]
-fn assert_tidy(studio: &Studio) {
+fn assert_clean(studio: &Studio) {
     let segments = Catalogue::open(studio.path("db")).unwrap().info().unwrap().segments;
     let names = |folder: &str| -> BTreeSet<_> {
         studio.path(folder).read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect()
@@ -63,8 +63,8 @@ fn with_jingles(count: u64) -> Studio {
     studio
 }
 
-/// Has strace upset each call that changes the disk in turn, SQLite's own included.
-fn upset_every_call(before: &[&str], change: &[&str]) {
+/// Uses strace to inject a fault into each call that changes the disk, including SQLite's own.
+fn fail_every_call(before: &[&str], change: &[&str]) {
     let studio = with_jingles(3);
     if !before.is_empty() {
         studio.run(before).exits(0);
@@ -105,7 +105,7 @@ fn upset_every_call(before: &[&str], change: &[&str]) {
                 }
                 studio.run(if now == old { &change } else { &["edit", "1", "title="] }).exits(0);
                 assert_eq!(held(&studio), new, "{point}");
-                assert_tidy(&studio);
+                assert_clean(&studio);
             }
         }
     }
@@ -116,19 +116,19 @@ fn upset_every_call(before: &[&str], change: &[&str]) {
 #[test]
 #[ignore = "needs strace"]
 fn a_first_add_survives_a_kill_or_a_full_disk_at_every_call() {
-    upset_every_call(&[], &["add", "0.wav"]);
+    fail_every_call(&[], &["add", "0.wav"]);
 }
 
 #[test]
 #[ignore = "needs strace"]
 fn an_add_and_its_merge_survive_a_kill_or_a_full_disk_at_every_call() {
-    upset_every_call(&["add", "0.wav", "1.wav"], &["add", "2.wav"]);
+    fail_every_call(&["add", "0.wav", "1.wav"], &["add", "2.wav"]);
 }
 
 #[test]
 #[ignore = "needs strace"]
 fn a_removal_and_its_merge_survive_a_kill_or_a_full_disk_at_every_call() {
-    upset_every_call(&["add", "0.wav", "1.wav", "2.wav"], &["remove", "1.wav", "2.wav"]);
+    fail_every_call(&["add", "0.wav", "1.wav", "2.wav"], &["remove", "1.wav", "2.wav"]);
 }
 
 #[test]
@@ -163,7 +163,7 @@ fn two_hundred_random_kills_lose_nothing() {
     assert!(changes > 0, "no kill came after a commit");
     studio.run(&["add", "."]).exits(0);
     assert_eq!(held(&studio).len() as u64, JINGLES);
-    assert_tidy(&studio);
+    assert_clean(&studio);
 }
 
 #[test]
@@ -175,5 +175,5 @@ fn two_adds_at_once_both_succeed_even_on_a_new_catalogue() {
         Run::from(add.wait_with_output().unwrap()).exits(0);
     }
     assert_eq!(held(&studio).len(), 6);
-    assert_tidy(&studio);
+    assert_clean(&studio);
 }

@@ -9,7 +9,7 @@ use crate::studio::{Run, Studio, song};
 
 const NOBODY: u32 = 65534;
 
-/// Runs earmark as somebody whom permissions bind, which root is not.
+/// Runs earmark as an unprivileged user, because root ignores permissions.
 fn run_unprivileged(studio: &Studio, arguments: &[&str]) -> Run {
     if studio.path("").metadata().unwrap().uid() != 0 {
         return studio.run(arguments);
@@ -103,7 +103,7 @@ fn another_user_s_search_leaves_nothing_that_locks_the_owner_out() {
 }
 
 #[test]
-fn a_stalled_file_holds_up_no_others() {
+fn a_stalled_file_does_not_block_the_others() {
     use std::io::{BufRead, BufReader};
     let studio = Studio::with_songs(2);
     assert!(Command::new("mkfifo").arg(studio.path("slow.wav")).status().unwrap().success());

@@ -1,4 +1,4 @@
-//! Refusals, with the address space capped so that believing a header would fail.
+//! Rejected input, with the address space capped so that trusting a header would fail.
 
 use std::process::Command;
 
@@ -45,15 +45,15 @@ fn a_header_that_lies_allocates_nothing() {
 }
 
 #[test]
-fn an_endless_text_file_is_refused() {
+fn an_endless_text_file_is_rejected() {
     let studio = Studio::with_songs(1);
     capped(&studio, "add music --metadata /dev/zero").exits(2).complains("/dev/zero");
 }
 
 #[test]
-fn a_track_past_the_longest_is_refused_before_it_is_decoded() {
+fn a_track_over_the_length_limit_is_rejected_before_it_is_decoded() {
     let studio = Studio::empty();
-    // 1,000 samples a second of one byte each, for 49 hours. The file is a hole.
+    // 1,000 samples a second of one byte each, for 49 hours. The file is sparse.
     let format = [1000_u32.to_le_bytes(), 1000_u32.to_le_bytes(), [1, 0, 8, 0]].concat();
     let (mut header, length) = (wav_with(24, &format), 49 * 3600 * 1000_u32);
     header.truncate(40);
@@ -62,5 +62,5 @@ fn a_track_past_the_longest_is_refused_before_it_is_decoded() {
     file.set_len(44 + u64::from(length)).unwrap();
     capped(&studio, "add days.wav")
         .exits(2)
-        .complains("days.wav is too large: a track may last 48 hours");
+        .complains("days.wav is too large: a track may last at most 48 hours");
 }

@@ -1,4 +1,4 @@
-//! `remove --missing` drops the tracks of deleted files, and none from a disk that is absent.
+//! `remove --missing` drops the tracks of deleted files, and none from a disk that is not mounted.
 
 use std::fs;
 
@@ -34,7 +34,7 @@ fn deleted_files_and_albums_are_removed_but_not_copies_or_streams() {
 }
 
 #[test]
-fn the_tracks_of_an_absent_disk_are_kept() {
+fn the_tracks_of_an_unmounted_disk_are_kept() {
     let files = ["music/1.wav", "music/usb/a/2.wav", "gone/a/3.wav", "other/4.wav", "nas/5.wav"];
     let studio = studio_with(&files, &["music", "gone", "other"]);
     std::os::unix::fs::symlink("../nas", studio.path("music/link")).unwrap();

@@ -56,7 +56,7 @@ const RECIPES: [(&str, &str); 44] = [
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn every_ordinary_file_is_found_in_its_place() {
+fn every_ordinary_file_is_found_at_the_right_offset() {
     let studio = Studio::with_catalogue(2);
     studio.record("clip.wav", &song(2).cut(7.0, 6.0));
     std::fs::create_dir(studio.path("saved")).unwrap();
@@ -76,7 +76,7 @@ fn every_ordinary_file_is_found_in_its_place() {
     let run = studio.run(&["identify", "saved", "--format", "jsonl"]);
     let is_right = |row: &serde_json::Value| {
         let best = &row["matches"][0];
-        // A bare MP3 at 22 kHz does not record its delay of 0.05 s, nor does WMA.
+        // A raw MP3 at 22 kHz does not record its delay of 0.05 s, nor does WMA.
         best["track"]["id"] == 2 && best["offset"].as_f64().is_some_and(|at| (at - 7.0).abs() < 0.1)
     };
     let (right, wrong): (Vec<_>, Vec<_>) = run.json().into_iter().partition(is_right);

@@ -50,7 +50,9 @@ pub(crate) fn check_limits(rate: u32, channels: u32) -> Outcome<()> {
     } else if channels > MAX_CHANNELS {
         Err(Fault::Limit(format!("it has {channels} channels, and the limit is {MAX_CHANNELS}")))
     } else if rate < MIN_RATE_HZ {
-        Err(Fault::decode(format!("its sample rate is {rate} Hz, and the least is {MIN_RATE_HZ}")))
+        Err(Fault::decode(format!(
+            "its sample rate is {rate} Hz, and the minimum is {MIN_RATE_HZ}"
+        )))
     } else if channels == 0 {
         Err(Fault::decode("it has no channels"))
     } else {

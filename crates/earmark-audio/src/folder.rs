@@ -1,4 +1,4 @@
-//! Which of the files in a music folder are not worth an error.
+//! Decides which files in a music folder to skip without an error.
 
 use std::path::Path;
 
@@ -6,8 +6,8 @@ use super::decode::{find_first_frame, headerless_demuxer};
 use super::input::Input;
 use super::sniff::{Format, sniff};
 
-/// A file with one of these names is meant to be sound, so a failure to decode it is news.
-const SOUND_EXTENSIONS: &str = "3g2 3ga 3gp aac ac3 adts aif aifc aiff alac amr ape asf au avi awb \
+/// A file with one of these names is meant to be audio, so a failure to decode it is reported.
+const AUDIO_EXTENSIONS: &str = "3g2 3ga 3gp aac ac3 adts aif aifc aiff alac amr ape asf au avi awb \
     bwf caf dff dsf dts eac3 flac flv m2ts m4a m4b m4p m4r m4v mka mkv mov mp1 mp2 mp3 mp4 \
     mpc mpeg mpg mts oga ogg ogv oma opus ra rf64 rm shn snd spx tak tta vob voc w64 wav wave \
     weba webm wma wmv wv";
@@ -17,19 +17,19 @@ const COMPANION_EXTENSIONS: &str = "accurip asd bmp cue db dll doc docx exe gif 
     idx ini iso itc itl jpeg jpg json lnk log lrc m3u m3u8 md md5 nfo par2 pdf pk pkf plist pls png \
     reapeaks rtf sfk sfv srt sub svg tif tiff torrent txt url webp wvc xml xmp xspf zip";
 
-/// Whether a file that was found in a folder can be passed over in silence.
+/// Whether a file that was found in a folder can be skipped silently.
 ///
-/// Sound is never passed over, whatever its name, and nor is a broken file that is named as sound.
-pub fn is_plainly_not_audio(path: &Path) -> bool {
+/// Audio is never skipped, whatever its name, and nor is a broken file that is named as audio.
+pub fn is_clearly_not_audio(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let is_among = |list: &str| list.split(' ').any(|known| known == extension);
-    // Opening a pipe or a device could wait for ever.
+    // Opening a pipe or a device could block forever.
     if path.metadata().is_ok_and(|about| !about.is_file()) {
         return true;
     }
     let is_resource_fork = name.starts_with("._");
-    if !is_resource_fork && (is_among(SOUND_EXTENSIONS) || headerless_demuxer(&name).is_some()) {
+    if !is_resource_fork && (is_among(AUDIO_EXTENSIONS) || headerless_demuxer(&name).is_some()) {
         return false;
     }
     let is_companion = name.starts_with('.') || is_among(COMPANION_EXTENSIONS);
@@ -37,7 +37,7 @@ pub fn is_plainly_not_audio(path: &Path) -> bool {
     match sniff(&mut input) {
         Ok(Format::NotAudio(_) | Format::Empty) => true,
         Ok(Format::Unknown) => is_companion && !matches!(find_first_frame(&mut input), Ok(Some(_))),
-        // WavPack's correction files look like WavPack, and hold no sound of their own.
+        // WavPack's correction files look like WavPack, and hold no audio of their own.
         Ok(_) => extension == "wvc",
         Err(_) => is_companion,
     }
@@ -47,14 +47,14 @@ pub fn is_plainly_not_audio(path: &Path) -> bool {
 mod tests {
     use super::*;
 
-    fn is_passed_over(name: &str, bytes: &[u8]) -> bool {
+    fn is_skipped(name: &str, bytes: &[u8]) -> bool {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join(name), bytes).unwrap();
-        is_plainly_not_audio(&folder.path().join(name))
+        is_clearly_not_audio(&folder.path().join(name))
     }
 
     #[test]
-    fn what_lies_beside_music_is_passed_over() {
+    fn non_audio_files_in_a_music_folder_are_skipped() {
         let files: [(&str, &[u8]); 11] = [
             ("cover.JPG", b"\xff\xd8\xff\xe0\0\x10JFIF"),
             ("cover", b"\x89PNG\r\n\x1a\n"),
@@ -69,12 +69,12 @@ mod tests {
             ("lock", b""),
         ];
         for (name, bytes) in files {
-            assert!(is_passed_over(name, bytes), "{name}");
+            assert!(is_skipped(name, bytes), "{name}");
         }
     }
 
     #[test]
-    fn sound_by_any_name_and_broken_files_named_as_sound_are_kept() {
+    fn audio_by_any_name_and_broken_files_named_as_audio_are_kept() {
         let mp3 = [&b"\xff\xfb\x90\x00"[..], &[0; 413]].concat().repeat(8);
         let files: [(&str, &[u8]); 7] = [
             ("no-extension", b"fLaC\0\0\0\x22"),
@@ -86,7 +86,7 @@ mod tests {
             ("tune.unheard-of", b"\x01\x02\x03\0"),
         ];
         for (name, bytes) in files {
-            assert!(!is_passed_over(name, bytes), "{name}");
+            assert!(!is_skipped(name, bytes), "{name}");
         }
     }
 }

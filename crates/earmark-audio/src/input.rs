@@ -10,7 +10,7 @@ use super::fault::{Fault, Outcome};
 
 /// Few system calls, yet small enough to stay in the processor's cache.
 const READ_BYTES: usize = 32 << 10;
-/// How much of a stream's start is held, so that a second decoder can try it.
+/// How much of a stream's start is buffered, so that a second decoder can try it.
 const MAX_HELD_BYTES: usize = 32 << 20;
 /// A stream that needs a temporary file must not fill the disk by never ending.
 const MAX_SPOOLED_BYTES: u64 = 16 << 30;
@@ -103,20 +103,20 @@ impl Input {
         self.holding = holding && self.is_stream();
     }
 
-    /// Every unread byte at hand, after waiting for `count` of them. Fewer means the end.
+    /// Returns all buffered unread bytes, after waiting for `count` of them. Fewer means the end.
     pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.end - self.start < count && self.fill()? {}
         Ok(&self.buffer[self.start..self.end])
     }
 
-    /// The next `N` bytes, if there are so many.
+    /// The next `N` bytes, if there are that many.
     pub fn take_array<const N: usize>(&mut self) -> io::Result<Option<[u8; N]>> {
         let bytes = self.peek(N)?.first_chunk().copied();
         self.consume(N);
         Ok(bytes)
     }
 
-    /// Passes over bytes that [`Self::peek`] returned.
+    /// Skips bytes that [`Self::peek`] returned.
     pub fn consume(&mut self, count: usize) {
         self.start = self.end.min(self.start + count);
     }
@@ -156,15 +156,16 @@ impl Input {
         let len = io::copy(&mut self.take(MAX_SPOOLED_BYTES + 1), &mut file)?;
         if len > MAX_SPOOLED_BYTES {
             let gibibytes = MAX_SPOOLED_BYTES >> 30;
-            let limit =
-                format!("a stream in this format may be {gibibytes} GiB; give it as a file");
+            let limit = format!(
+                "a stream in this format may be at most {gibibytes} GiB; give it as a file"
+            );
             return Err(Fault::Limit(limit));
         }
         file.rewind()?;
         Ok(Self::new(Origin::Spooled { file, len, path }))
     }
 
-    /// Reads once, and says whether that brought anything.
+    /// Reads once, and returns whether any bytes arrived.
     fn fill(&mut self) -> io::Result<bool> {
         let reader: &mut dyn Read = match &mut self.origin {
             Origin::File { file, .. } | Origin::Spooled { file, .. } => file,
@@ -201,12 +202,12 @@ impl Read for Input {
     }
 }
 
-/// The unsigned integer that up to eight bytes spell, most significant first.
+/// Reads up to eight bytes as a big-endian unsigned integer.
 pub(crate) fn big_endian(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
-/// The unsigned integer that up to eight bytes spell, least significant first.
+/// Reads up to eight bytes as a little-endian unsigned integer.
 pub(crate) fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().rfold(0, |value, &byte| value << 8 | u64::from(byte))
 }

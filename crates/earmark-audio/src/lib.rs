@@ -34,7 +34,7 @@ pub use code_page::CodePage;
 use decode::{Blocks, Decoder};
 use fault::{check_limits, without_panic};
 #[doc(hidden)]
-pub use folder::is_plainly_not_audio;
+pub use folder::is_clearly_not_audio;
 use input::Input;
 pub use samples::Samples;
 #[doc(hidden)]
@@ -43,9 +43,9 @@ pub use tags::{bit_rate, read_tags, write_tags};
 /// Opus at its lowest bit rate.
 const MIN_BYTES_PER_SECOND: f64 = 750.0;
 
-/// An opened source of sound: a file, a stream, or samples in memory.
+/// An opened source of audio: a file, a stream, or samples in memory.
 ///
-/// The format is told from the content, whatever the name says.
+/// The format is detected from the content, not from the name.
 ///
 /// ```
 /// # fn main() -> earmark_audio::Result<()> {
@@ -62,24 +62,24 @@ pub struct Audio {
     name: String,
     info: AudioInfo,
     decoder: Box<dyn Decoder>,
-    /// Whether reading may have to wait for sound that has not happened yet.
+    /// Whether reading may have to wait for audio that has not happened yet.
     live: bool,
     /// The size of its file, or 0 if it has none.
     file_bytes: u64,
     on_progress: Option<Box<dyn FnMut(f64) + Send>>,
 }
 
-/// How to open a file or a stream. The functions of [`Audio`] use the defaults.
+/// Options for opening a file or a stream. The functions of [`Audio`] use the defaults.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct AudioOptions {
-    /// Which of a video's sound tracks to decode, counted from 1. `None` takes the one that is
+    /// Which of a video's audio tracks to decode, counted from 1. `None` takes the one that is
     /// marked as the default, or else the first. Opening fails if there is no such track.
     pub sound_track: Option<NonZeroUsize>,
 }
 
 impl AudioOptions {
-    /// [`Audio::open`], with these options.
+    /// Like [`Audio::from_bytes`], with these options.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Audio> {
         let path = path.as_ref();
         let name = path.display().to_string();
@@ -88,7 +88,7 @@ impl AudioOptions {
         Ok(Audio { file_bytes, ..Audio::from_input(name, input, self)? })
     }
 
-    /// [`Audio::from_reader`], with these options.
+    /// Like [`Audio::from_bytes`], with these options.
     pub fn open_reader(
         &self,
         name: impl Into<String>,
@@ -97,13 +97,13 @@ impl AudioOptions {
         Audio::from_input(name.into(), Input::from_reader(reader), self)
     }
 
-    /// [`Audio::from_bytes`], with these options.
+    /// Like [`Audio::from_bytes`], with these options.
     pub fn open_bytes(&self, name: impl Into<String>, bytes: Vec<u8>) -> Result<Audio> {
         Audio::from_input(name.into(), Input::from_bytes(bytes), self)
     }
 }
 
-/// What a source says about itself at its start.
+/// A source's format, as given by its header.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct AudioInfo {
@@ -115,7 +115,7 @@ pub struct AudioInfo {
     pub sample_rate: u32,
     /// The number of channels before they are mixed to one.
     pub channels: u32,
-    /// The depth of a lossless source, where it is known.
+    /// The bit depth of a lossless source, where it is known.
     pub bits_per_sample: Option<u32>,
     /// The length in seconds that the header claims, which may be wrong.
     pub duration: Option<f64>,
@@ -127,7 +127,8 @@ impl Audio {
         AudioOptions::default().open(path)
     }
 
-    /// Opens a pipe or a live stream, and decodes it as it arrives. Errors call it `name`.
+    /// Opens a pipe or a live stream, and decodes it as it arrives. `name` is used in error
+    /// messages.
     ///
     /// An MP4 that cannot be read in order is first copied to a temporary file.
     pub fn from_reader(
@@ -137,7 +138,7 @@ impl Audio {
         AudioOptions::default().open_reader(name, reader)
     }
 
-    /// Opens the bytes of a whole file. Errors call it `name`.
+    /// Opens the bytes of a whole file. `name` is used in error messages.
     pub fn from_bytes(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self> {
         AudioOptions::default().open_bytes(name, bytes)
     }
@@ -186,7 +187,7 @@ impl Audio {
         &self.name
     }
 
-    /// What the source says about itself.
+    /// The source's format.
     pub fn info(&self) -> &AudioInfo {
         &self.info
     }
@@ -196,7 +197,7 @@ impl Audio {
         Self { on_progress: Some(Box::new(report)), ..self }
     }
 
-    /// Starts decoding to mono at `rate` hertz. Sample `n` is the sound at `n / rate` seconds.
+    /// Starts decoding to mono at `rate` hertz. Sample `n` is the audio at `n / rate` seconds.
     pub fn at_rate(self, rate: u32) -> Result<Samples> {
         check_rate(rate)?;
         Ok(Samples::new(self, rate))

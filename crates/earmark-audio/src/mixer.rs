@@ -1,13 +1,13 @@
-//! Where decoders put their sound: any channels at any rate in, mono at one rate out.
+//! Where decoders put their audio: any channels at any rate in, mono at one rate out.
 
 use earmark_fingerprint::downmix::Downmix;
 use earmark_fingerprint::resample::Resampler;
 
 use crate::fault::{Outcome, check_limits};
 
-/// A longer hole is taken for a restarted clock. This also bounds the memory that one takes.
+/// A longer gap is treated as a restarted clock. This also bounds the memory that a gap uses.
 const MAX_GAP_SECONDS: f64 = 60.0;
-/// A sound track that starts later than this has a clock of its own.
+/// An audio track that starts later than this has a clock of its own.
 const MAX_LEAD_IN_SECONDS: f64 = 3600.0;
 /// Frames worth resampling at once: enough to spread the overhead, few enough to stay in cache.
 pub(crate) const BATCH_FRAMES: usize = 4096;
@@ -37,7 +37,7 @@ impl Mixer {
         }
     }
 
-    /// Says what the next frames are. Radio and joined files change it as they go.
+    /// Sets the format of the next frames. It can change in radio streams and concatenated files.
     pub fn set_format(&mut self, rate: u32, channels: usize) -> Outcome<()> {
         check_limits(rate, channels as u32)?;
         if rate != self.from_rate {
@@ -78,7 +78,7 @@ impl Mixer {
         self.downmix.push(sums, channels, self.resampler.input());
     }
 
-    /// Takes frames whose channels lie side by side.
+    /// Takes interleaved frames.
     #[inline(always)]
     pub fn push_interleaved<S>(
         &mut self,
@@ -95,7 +95,7 @@ impl Mixer {
         }
     }
 
-    /// Stands silence in for lost sound, so that what follows keeps its time.
+    /// Inserts silence for lost audio, so that later audio keeps its position.
     pub fn push_gap(&mut self, seconds: f64) {
         if (0.0..=MAX_GAP_SECONDS).contains(&seconds) {
             self.damaged_seconds += seconds;
@@ -103,14 +103,14 @@ impl Mixer {
         }
     }
 
-    /// Says how long after the start of its video the sound begins. It must come before any sound.
+    /// Sets how long after the start of its video the audio begins. It must come before any audio.
     pub fn delay_start(&mut self, seconds: f64) {
         if (0.0..=MAX_LEAD_IN_SECONDS).contains(&seconds) {
             self.lead_in = (seconds * f64::from(self.to_rate)).round() as usize;
         }
     }
 
-    /// A pause that is no damage.
+    /// Inserts a pause that does not count as damage.
     pub fn push_silence(&mut self, seconds: f64) {
         if !(0.0..=MAX_GAP_SECONDS).contains(&seconds) {
             return;

@@ -6,13 +6,15 @@ use std::time::{Duration, Instant};
 
 use crate::{Audio, AudioOptions, Error, Result};
 
-/// How long a stream is watched from its first byte. No search could start much sooner.
+/// How long a stream is observed, from its first byte, to decide whether it is live. No search
+/// could start much sooner.
 const WATCH: Duration = Duration::from_millis(800);
-/// More sound than this in that time is no live source, even one that starts with a burst.
+/// A stream that sends more audio than this in that time is not live, even allowing for a burst.
 const MAX_LIVE_SECONDS: usize = 8;
-/// More bytes than this in that time need no decoding to tell: it is 10 s of 192 kHz studio stereo.
+/// A stream that sends more bytes than this in that time is not live, so there is no need to decode
+/// it. This is 10 s of 192 kHz studio stereo.
 const MAX_LIVE_BYTES: usize = 12 << 20;
-/// What a pipe holds on Linux.
+/// The capacity of a pipe on Linux.
 const CHUNK_BYTES: usize = 64 << 10;
 
 impl AudioOptions {
@@ -47,7 +49,7 @@ impl AudioOptions {
     }
 }
 
-/// Whether the start of a stream holds more sound than a live source would have sent.
+/// Whether the start of a stream holds more audio than a live source would have sent.
 fn is_ahead_of_time(start: &[u8]) -> bool {
     const RATE: u32 = 8000;
     let samples = Audio::from_bytes("", start.to_vec()).and_then(|audio| audio.at_rate(RATE));
@@ -82,7 +84,7 @@ fn read_ahead(mut stream: impl Read + Send + 'static) -> Receiver<io::Result<Vec
     chunks
 }
 
-/// A stream that has been watched, from its first byte again.
+/// An observed stream, replayed from its first byte.
 struct Resumed {
     buffered: Cursor<Vec<u8>>,
     chunks: Receiver<io::Result<Vec<u8>>>,

@@ -1,4 +1,4 @@
-//! Decoded sound, a block at a time.
+//! Decoded audio, a block at a time.
 
 use std::fmt;
 
@@ -9,10 +9,10 @@ use super::Audio;
 use super::fault::{Fault, without_panic};
 use super::mixer::Mixer;
 
-/// Short blocks let a search stop as soon as it is sure.
+/// Short blocks let a search stop as soon as it has a confident match.
 const MIN_BLOCKS_PER_SECOND: usize = 4;
 
-/// Mono samples at one rate, decoded as they are asked for, in constant memory.
+/// Mono samples at one rate, decoded on demand, in constant memory.
 pub struct Samples {
     audio: Audio,
     mixer: Mixer,
@@ -20,10 +20,10 @@ pub struct Samples {
     max_block: usize,
     /// Zeros, for the time before a late start.
     silence: Vec<f32>,
-    /// How much of the mixer's output has been handed out.
+    /// How much of the mixer's output has been returned.
     taken: usize,
     ended: bool,
-    /// What ended the source early. The sound before it is handed out first.
+    /// What ended the source early. The audio before it is returned first.
     fault: Option<Fault>,
 }
 

@@ -1,10 +1,10 @@
-//! Tells a format from its first bytes.
+//! Detects a format from its first bytes.
 
 use std::io;
 
 use super::input::{Input, little_endian};
 
-/// Holds every signature of a format that is decoded in this process.
+/// Long enough for every signature of a format that is decoded in this process.
 const SIGNATURE_BYTES: usize = 16;
 /// Enough to tell text from binary, and to see four packets of a transport stream.
 const SAMPLE_BYTES: usize = 1024;
@@ -86,7 +86,7 @@ const SIGNATURES: &[(usize, &[u8], Format)] = &[
     (0, b"\0\0\0\x01Bud1", NotAudio("macOS folder metadata")),
 ];
 
-/// Passes over leading tags, and names what follows. A stream is held from there.
+/// Skips leading tags, and detects the format of what follows. A stream is buffered from there.
 pub(crate) fn sniff(input: &mut Input) -> io::Result<Format> {
     if input.peek(1)?.is_empty() {
         return Ok(Format::Empty);
@@ -103,7 +103,7 @@ pub(crate) fn sniff(input: &mut Input) -> io::Result<Format> {
     let head = input.peek(SAMPLE_BYTES)?;
     let head = &head[..head.len().min(SAMPLE_BYTES)];
     Ok(if head.is_empty() {
-        NotAudio("a tag alone")
+        NotAudio("only a tag")
     } else if is_text(head) {
         NotAudio(kind_of_text(head))
     } else if is_transport_stream(head) {
@@ -115,7 +115,7 @@ pub(crate) fn sniff(input: &mut Input) -> io::Result<Format> {
     })
 }
 
-/// Passes over an ID3v2 or APE tag, if one is next.
+/// Skips an ID3v2 or APE tag, if one is next.
 pub(crate) fn skip_tag(input: &mut Input) -> io::Result<bool> {
     const ID3_HEADER_BYTES: u64 = 10;
     const APE_HEADER_BYTES: u64 = 32;
@@ -135,7 +135,7 @@ pub(crate) fn skip_tag(input: &mut Input) -> io::Result<bool> {
     Ok(true)
 }
 
-/// Text in any common encoding has no control characters but white space.
+/// Text in any common encoding has no control characters except white space.
 fn is_text(head: &[u8]) -> bool {
     let is_printable = |unit: u16| unit >= 0x20 || matches!(unit, 0x09..=0x0d | 0x1a | 0x1b);
     // Any bytes are printable as UTF-16, but they are seldom ASCII.

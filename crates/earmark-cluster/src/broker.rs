@@ -14,27 +14,28 @@ use tokio::time::Instant;
 
 use crate::failure;
 
-/// How long JetStream has to answer, before it is asked again.
+/// How long to wait for JetStream before retrying.
 const API_TIMEOUT: Duration = Duration::from_secs(3);
-/// How long a broker may be away, as for a restart or an election, before what needs it fails.
-const PATIENCE: Duration = Duration::from_secs(30);
-pub(crate) const PAUSE: Duration = Duration::from_millis(200);
-/// A broker whose machine has vanished is noticed after three of these.
-const PING_EVERY: Duration = Duration::from_secs(5);
+/// How long to retry while the broker is unreachable, for example during a restart or an election.
+const RETRY_TIMEOUT: Duration = Duration::from_secs(30);
+pub(crate) const RETRY_DELAY: Duration = Duration::from_millis(200);
+/// A dead broker is detected after three missed pings.
+const PING_INTERVAL: Duration = Duration::from_secs(5);
 
-/// How to reach a broker.
+/// How to connect to NATS.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Settings {
     /// A `.creds` file, or a file with an NKey seed.
     pub credentials: Option<PathBuf>,
-    /// A PEM file of the authorities to trust, in place of the system's. It makes TLS obligatory.
+    /// A PEM file of the certificate authorities to trust instead of the system's. Setting it makes
+    /// TLS required.
     pub authority: Option<PathBuf>,
     /// The PEM files of a client certificate and of its key.
     pub certificate: Option<(PathBuf, PathBuf)>,
-    /// How long a shard has to answer, before the answer is partial.
+    /// How long to wait for a shard before giving a partial answer.
     pub shard_timeout: Duration,
-    /// On how many NATS servers the streams are kept, if this process is the first to need them.
+    /// How many NATS servers keep a copy of each stream, if this process creates the streams.
     pub copies: usize,
 }
 
@@ -45,9 +46,9 @@ impl Default for Settings {
     }
 }
 
-/// A connection to NATS, which reconnects by itself. Clones share it.
+/// A connection to NATS, which reconnects automatically. Clones share it.
 ///
-/// Its methods block, and so do those of everything made from it: call none from async code.
+/// Its methods block, as do those of everything created from it. Do not call them from async code.
 #[derive(Clone)]
 pub struct Broker {
     pub(crate) link: Link,
@@ -64,7 +65,7 @@ pub(crate) struct Link {
     name: Arc<str>,
 }
 
-/// A runtime that may be dropped from within another, as a server's store is.
+/// A runtime that can be dropped inside another runtime, which happens when a server owns it.
 struct Threads(Option<Runtime>);
 
 impl Drop for Threads {
@@ -74,12 +75,14 @@ impl Drop for Threads {
 }
 
 impl Broker {
-    /// `url` may list several servers between commas, and may hold `user:password@` or `token@`.
+    /// Connects to NATS. `url` may list several servers separated by commas, and may include
+    /// `user:password@` or `token@`.
     pub fn connect(url: &str, settings: &Settings) -> Result<Self> {
         let servers: Result<Vec<ServerAddr>, _> =
             url.split(',').map(|one| one.trim().parse()).collect();
-        let servers = servers
-            .map_err(|_| failure("a NATS URL is like nats://host:4222 or tls://host:4222"))?;
+        let servers = servers.map_err(|_| {
+            failure("a NATS URL must look like nats://host:4222 or tls://host:4222")
+        })?;
         let names = servers.iter().map(|server| format!("{}:{}", server.host(), server.port()));
         let name: Arc<str> = names.collect::<Vec<_>>().join(",").into();
         let unreachable =
@@ -105,9 +108,11 @@ impl Broker {
 
 fn options(server: &ServerAddr, settings: &Settings) -> Result<ConnectOptions> {
     let mut options = (ConnectOptions::new().name("earmark").max_reconnects(None))
-        .ping_interval(PING_EVERY)
+        .ping_interval(PING_INTERVAL)
         .request_timeout(None)
-        .reconnect_delay_callback(|attempts| if attempts <= 1 { Duration::ZERO } else { PAUSE });
+        .reconnect_delay_callback(
+            |attempts| if attempts <= 1 { Duration::ZERO } else { RETRY_DELAY },
+        );
     let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     options = match (server.username(), server.password()) {
         (Some(user), Some(password)) => options.user_and_password(decoded(user), decoded(password)),
@@ -139,21 +144,21 @@ fn options(server: &ServerAddr, settings: &Settings) -> Result<ConnectOptions> {
 }
 
 impl Link {
-    /// Repeats a call to the broker until it succeeds. Only calls that may be repeated go here.
-    pub async fn insist<T, E: Display, F: Future<Output = Result<T, E>>>(
+    /// Retries a call to the broker until it succeeds or times out. The call must be idempotent.
+    pub async fn retry<T, E: Display, F: Future<Output = Result<T, E>>>(
         &self,
         call: impl Fn() -> F,
     ) -> Result<T> {
-        self.insist_unless(|_| false, call).await
+        self.retry_unless(|_| false, call).await
     }
 
-    /// [`Self::insist`], which gives up at once on an error that `is_final`.
-    pub async fn insist_unless<T, E: Display, F: Future<Output = Result<T, E>>>(
+    /// Like [`Self::retry`], but gives up immediately on an error that `is_final`.
+    pub async fn retry_unless<T, E: Display, F: Future<Output = Result<T, E>>>(
         &self,
         is_final: impl Fn(&E) -> bool,
         call: impl Fn() -> F,
     ) -> Result<T> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + RETRY_TIMEOUT;
         loop {
             match call().await {
                 Ok(value) => return Ok(value),
@@ -162,7 +167,7 @@ impl Link {
                 }
                 Err(_) => {}
             }
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(RETRY_DELAY).await;
         }
     }
 
@@ -170,7 +175,7 @@ impl Link {
         failure(format!("NATS at {}: {cause}", self.name))
     }
 
-    /// A word that no other call, in any process, gives.
+    /// A string that is unique across all calls and processes.
     pub fn unique(&self) -> String {
         self.client.new_inbox().rsplit('.').next().unwrap_or_default().to_owned()
     }

@@ -15,7 +15,7 @@ mod broker;
 mod cluster;
 mod jobs;
 mod log;
-mod parcel;
+mod payload;
 mod protocol;
 mod queue;
 mod registry;
@@ -30,7 +30,7 @@ pub use queue::Worker;
 pub use shard::Shard;
 pub use status::{ReplicaStatus, SetAside, ShardStatus, Status};
 
-/// A failure of the broker or of another process, in words.
+/// Wraps a message about a failure of the broker or of another process.
 fn failure(message: impl std::fmt::Display) -> earmark_core::Error {
     earmark_core::Error::Remote(message.to_string().into())
 }

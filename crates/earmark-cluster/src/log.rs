@@ -1,7 +1,7 @@
 //! A shard's log: every change to it, in the order in which all replicas apply them.
 //!
-//! Its first record founds it. A shard that began as a catalogue has a seed for each of that
-//! catalogue's tracks next, so that the log alone makes a new replica.
+//! The first record is its header. If the shard began as an existing catalogue, a seed record for
+//! each of its tracks follows, so that a new replica can be built from the log alone.
 
 use earmark_core::portable::Portable;
 use earmark_core::sharding::{Change, Identity};
@@ -14,10 +14,10 @@ use crate::failure;
 pub(crate) const IDS_PER_SHARD: u64 = 1_000_000_000;
 const MAX_NAME_LENGTH: usize = 64;
 
-/// Logs are kept for good: variants and their fields stay as they are, and new ones go last.
+/// Logs are kept permanently, so never change existing variants or fields. Add new ones at the end.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Record {
-    Found(Founding),
+    Found(LogHeader),
     /// A track's id, and its portable reference.
     Seed(TrackId, Vec<u8>),
     /// A portable reference. If it is new, its id follows from the record's position.
@@ -27,18 +27,18 @@ pub(crate) enum Record {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Founding {
+pub(crate) struct LogHeader {
     pub shard: String,
-    /// Tells this log from an earlier one of the same name.
+    /// Distinguishes this log from an earlier one with the same name.
     pub log: String,
     pub engine: Identity,
-    /// The digest of the catalogue that it began as, that one's tracks, and its next id.
+    /// The digest, track count and next id of the catalogue that the shard began as.
     pub origin: u128,
     pub seeds: u64,
     pub next_id: u64,
 }
 
-impl Founding {
+impl LogHeader {
     /// The position of the last seed.
     pub fn seeded(&self) -> u64 {
         1 + self.seeds
@@ -53,7 +53,7 @@ impl Founding {
 impl Record {
     pub fn into_change(
         self,
-        founding: &Founding,
+        log_header: &LogHeader,
         position: u64,
     ) -> earmark_core::Result<Option<Change>> {
         let (id, bytes) = match self {
@@ -61,11 +61,11 @@ impl Record {
             Self::Edit(id, tags) => return Ok(Some(Change::Edit(id, tags))),
             Self::Remove(id) => return Ok(Some(Change::Remove(id))),
             Self::Seed(id, bytes) => (id, bytes),
-            Self::Put(bytes) => (founding.id_at(position), bytes),
+            Self::Put(bytes) => (log_header.id_at(position), bytes),
         };
-        let name = format!("entry {position} of the log of shard {}", founding.shard);
+        let name = format!("entry {position} of the log of shard {}", log_header.shard);
         match Portable::from_bytes(name, &bytes).and_then(Portable::into_reference) {
-            // Passing over what a later version could apply would part this replica from others.
+            // Skipping a record that a later version could apply would make this replica diverge.
             Err(error @ earmark_core::Error::TooNew { .. }) => Err(error),
             read => Ok(read
                 .ok()
@@ -82,7 +82,8 @@ pub(crate) fn check_name(name: &str) -> earmark_core::Result<()> {
         return Ok(());
     }
     Err(failure(format!(
-        "{name:?} is no name for a shard: use 1 to {MAX_NAME_LENGTH} ASCII letters, digits, - and _"
+        "{name:?} is not a valid name for a shard: use 1 to {MAX_NAME_LENGTH} ASCII letters, \
+         digits, - and _"
     )))
 }
 
@@ -97,16 +98,16 @@ pub(crate) fn subject(shard: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::parcel::{decode, encode};
+    use crate::payload::{decode, encode};
 
     #[test]
     fn records_keep_their_bytes() {
         let engine = Identity { name: "e".into(), version: 1, options: Tags::new() };
         let (shard, log) = ("a".into(), "l".into());
-        let founding = Founding { shard, log, engine, origin: 300, seeds: 2, next_id: 4 };
-        assert_eq!(founding.id_at(4), TrackId(4));
+        let log_header = LogHeader { shard, log, engine, origin: 300, seeds: 2, next_id: 4 };
+        assert_eq!(log_header.id_at(4), TrackId(4));
         let stored: [(Record, &[u8]); 5] = [
-            (Record::Found(founding), b"\x01\x00\x01a\x01l\x01e\x01\x00\xac\x02\x02\x04"),
+            (Record::Found(log_header), b"\x01\x00\x01a\x01l\x01e\x01\x00\xac\x02\x02\x04"),
             (Record::Seed(TrackId(3), vec![9]), b"\x01\x01\x03\x01\x09"),
             (Record::Put(vec![9, 8]), b"\x01\x02\x02\x09\x08"),
             (

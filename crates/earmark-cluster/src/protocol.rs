@@ -1,11 +1,11 @@
-//! What is asked of a replica, and what it answers. Ids are the shard's own.
+//! Requests to a replica, and its replies. Ids are local to the shard.
 
 use earmark_core::sharding::{Candidate, new_match};
 use earmark_core::{Alignment, Effort, Engine, Evidence, Match, Outcome, Reason, Track, TrackId};
 use serde::{Deserialize, Serialize};
 
 /// Every replica and worker answers here with a [`Presence`].
-pub(crate) const ROLL_CALL: &str = "earmark.roll-call";
+pub(crate) const DISCOVERY: &str = "earmark.roll-call";
 
 /// One replica of `shard` answers each [`Request`] here.
 pub(crate) fn subject(shard: &str) -> String {
@@ -14,28 +14,28 @@ pub(crate) fn subject(shard: &str) -> String {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Request {
-    /// The log that the asker knows the shard by, and how much of it the asker has seen.
+    /// Which log the client knows for this shard, and how much of it the client has seen.
     pub log: String,
     pub position: u64,
-    pub question: Question,
+    pub operation: Operation,
 }
 
 /// Queries and references are portable fingerprints.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Question {
+pub(crate) enum Operation {
     RunPass { query: Vec<u8>, effort: Effort, pass: usize },
     Polish { query: Vec<u8>, accepted: Vec<Candidate> },
     Verify { query: Vec<u8>, expected: Vec<(TrackId, Alignment)> },
     Totals,
-    TracksAfter { id: TrackId, most: usize },
+    TracksAfter { id: TrackId, max: usize },
     Track(TrackId),
-    Foresee(Vec<u8>),
+    Preview(Vec<u8>),
 }
 
-impl Question {
+impl Operation {
     /// Whether a replica that lags a little may answer it. The others confirm writes.
     pub fn tolerates_lag(&self) -> bool {
-        !matches!(self, Self::Track(_) | Self::Foresee(_))
+        !matches!(self, Self::Track(_) | Self::Preview(_))
     }
 }
 
@@ -45,14 +45,14 @@ pub(crate) enum Reply {
     Answer(Vec<u8>),
     /// The replica is alive, and still applying its log.
     Behind,
-    /// The request is at fault.
+    /// The request is invalid.
     Refused(String),
-    /// The replica is at fault.
+    /// The replica failed.
     Failed(String),
 }
 
-/// A match. Processes of different releases share a cluster during an upgrade, so its fields stay
-/// as they are. The asker works out the confidence.
+/// A match. Processes of different releases share a cluster during an upgrade, so do not change its
+/// fields. The client computes the confidence.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Found {
     track: Track,
@@ -76,7 +76,7 @@ impl Found {
     }
 }
 
-/// An outcome. A shard knows no files, so none moves or replaces a track.
+/// An outcome. A shard does not know about files, so it never moves or replaces a track.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Stored {
     New(Track),
@@ -127,7 +127,7 @@ pub(crate) enum Presence {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::parcel::{decode, encode};
+    use crate::payload::{decode, encode};
 
     #[test]
     fn candidates_and_matches_keep_their_released_bytes() {

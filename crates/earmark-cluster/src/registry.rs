@@ -5,28 +5,29 @@ use earmark_core::{Engine, Result, TrackId};
 
 use crate::broker::{Broker, Link};
 use crate::failure;
-use crate::log::{self, Founding, IDS_PER_SHARD};
-use crate::parcel::{decode, encode, message};
+use crate::log::{self, IDS_PER_SHARD, LogHeader};
+use crate::payload::{decode, encode, message};
 use crate::streams::{CLAIMS, SHARDS};
 
-/// A shard. Its number is the place of its first entry in the stream of shards.
+/// A shard. Its number is the position of its first entry in the stream of shards.
 #[derive(Debug, Clone)]
 pub(crate) struct Listing {
     pub number: u64,
-    /// The place of its entry now, which an upgrade changes.
+    /// The current position of its entry, which an upgrade changes.
     sequence: u64,
-    pub founding: Founding,
+    pub log_header: LogHeader,
 }
 
 impl Listing {
-    /// An entry is a founding. After an upgrade, the shard's number follows it.
+    /// An entry is a log header. After an upgrade, the shard's number follows it.
     fn read(sequence: u64, entry: &[u8]) -> Result<Self> {
-        let (founding, number) = decode(entry).or_else(|_| decode(entry).map(|f| (f, sequence)))?;
-        Ok(Self { number, sequence, founding })
+        let (log_header, number) =
+            decode(entry).or_else(|_| decode(entry).map(|f| (f, sequence)))?;
+        Ok(Self { number, sequence, log_header })
     }
 
     pub fn name(&self) -> &str {
-        &self.founding.shard
+        &self.log_header.shard
     }
 
     pub fn outer_id(&self, id: TrackId) -> TrackId {
@@ -43,11 +44,11 @@ impl Listing {
 pub(crate) fn common_engine<'a>(
     listings: impl Iterator<Item = &'a Listing> + Clone,
 ) -> Result<Option<Engine>> {
-    let engines = listings.clone().map(|listing| &listing.founding.engine);
+    let engines = listings.clone().map(|listing| &listing.log_header.engine);
     let Some(newest) = engines.max_by_key(|engine| engine.version) else { return Ok(None) };
     let engine = restore(newest, "the cluster")?;
     let behind: Vec<_> =
-        listings.filter(|one| one.founding.engine != *newest).map(Listing::name).collect();
+        listings.filter(|one| one.log_header.engine != *newest).map(Listing::name).collect();
     if behind.is_empty() {
         return Ok(Some(engine));
     }
@@ -77,28 +78,26 @@ impl Link {
         Ok(listings)
     }
 
-    /// Lists a shard unless it is listed, and gives its number.
-    pub async fn list(&self, founding: &Founding) -> Result<u64> {
-        let subject = SHARDS.subject(&founding.shard);
-        self.append_first(&subject, message(encode(founding)?)).await?;
+    /// Registers a shard if it is not yet registered, and returns its number.
+    pub async fn list(&self, log_header: &LogHeader) -> Result<u64> {
+        let subject = SHARDS.subject(&log_header.shard);
+        self.append_first(&subject, message(encode(log_header)?)).await?;
         let entry = self.message_on(SHARDS, &subject).await?;
         match entry.map(|entry| Listing::read(entry.sequence, &entry.payload)) {
-            Some(Ok(listed)) if listed.founding == *founding => Ok(listed.number),
-            _ => {
-                Err(self
-                    .failure(format!("it lists another shard {}; retire that one", founding.shard)))
-            }
+            Some(Ok(listed)) if listed.log_header == *log_header => Ok(listed.number),
+            _ => Err(self
+                .failure(format!("it lists another shard {}; retire that one", log_header.shard))),
         }
     }
 
     /// Replaces a shard's entry in one step, since the stream keeps one message for each subject.
-    pub async fn relist(&self, founding: &Founding, number: u64) -> Result<()> {
-        let entry = message(encode(&(founding, number))?);
-        self.append(&SHARDS.subject(&founding.shard), entry).await.map(drop)
+    pub async fn relist(&self, log_header: &LogHeader, number: u64) -> Result<()> {
+        let entry = message(encode(&(log_header, number))?);
+        self.append(&SHARDS.subject(&log_header.shard), entry).await.map(drop)
     }
 
-    /// The number of the shard that a recording belongs to, which is `wanted` unless it was claimed
-    /// before for one that `is_listed`; and whether it was.
+    /// Assigns a recording to shard `wanted`, unless it already belongs to a shard that
+    /// `is_listed`. Returns the shard's number, and whether it was already assigned.
     pub async fn claim<F: Future<Output = Result<bool>>>(
         &self,
         digest: u128,
@@ -124,8 +123,7 @@ impl Link {
 }
 
 impl Broker {
-    /// The engine of the cluster's shards, if it has any. It fails while only some of them have
-    /// been upgraded.
+    /// The engine of the cluster's shards, or `None` if there are no shards.
     pub fn engine(&self) -> Result<Option<Engine>> {
         common_engine(self.wait(self.link.listings(&[]))?.iter())
     }
@@ -139,8 +137,7 @@ impl Broker {
         Ok(())
     }
 
-    /// Takes a shard out of the cluster and deletes its log, unless a replica of it is running.
-    /// Its replicas' folders stay as they are.
+    /// Removes a shard from the cluster and deletes its log. Its replicas' folders are not changed.
     pub fn retire(&self, shard: &str) -> Result<()> {
         self.expect_stopped(shard)?;
         log::check_name(shard)?;

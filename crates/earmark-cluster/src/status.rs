@@ -1,4 +1,4 @@
-//! A look at the whole cluster: what the broker holds, and who answers a roll call.
+//! The status of the whole cluster: what the broker holds, and which processes are running.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,25 +10,25 @@ use tokio::task::JoinHandle;
 
 use crate::broker::{Broker, Link};
 use crate::log;
-use crate::parcel::{decode, encode};
-use crate::protocol::{Presence, ROLL_CALL};
+use crate::payload::{decode, encode};
+use crate::protocol::{DISCOVERY, Presence};
 use crate::streams::{FAILED, JOBS};
 
-/// How long processes have to answer a roll call.
-const ROLL_CALL_TIME: Duration = Duration::from_millis(500);
-const LATEST_SET_ASIDE: u64 = 100;
+/// How long to wait for processes to answer a discovery request.
+const DISCOVERY_TIME: Duration = Duration::from_millis(500);
+const MAX_LISTED_FAILURES: u64 = 100;
 
-/// A cluster at one moment.
+/// A snapshot of a cluster's state.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Status {
-    /// In the order in which they were founded.
+    /// The shards, in the order in which they were created.
     pub shards: Vec<ShardStatus>,
     /// The workers that are running, each as its address and its process id.
     pub workers: Vec<String>,
-    /// How many jobs wait or are being done.
+    /// How many jobs are waiting or running.
     pub queued: u64,
-    /// How many jobs have been set aside in the last week.
+    /// How many jobs have failed permanently in the last week.
     pub failed: u64,
     /// The latest 100 of those.
     pub set_aside: Vec<SetAside>,
@@ -40,9 +40,9 @@ pub struct Status {
 pub struct ShardStatus {
     /// Its name.
     pub name: String,
-    /// The thousand millions of its tracks' ids.
+    /// Its number. Its tracks' ids start at this times 1,000,000,000.
     pub number: u64,
-    /// Those that are running, the furthest ahead first.
+    /// Its running replicas, the most up-to-date first.
     pub replicas: Vec<ReplicaStatus>,
 }
 
@@ -62,7 +62,7 @@ pub struct ReplicaStatus {
     pub serving: bool,
 }
 
-/// A job that has failed every time.
+/// A job that failed on every attempt.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SetAside {
@@ -73,17 +73,19 @@ pub struct SetAside {
 }
 
 impl Broker {
-    /// Takes half a second, which is how long processes have to answer.
+    /// Collects the cluster's status. This takes half a second, to give every process time to
+    /// answer.
     pub fn status(&self) -> Result<Status> {
         let link = &self.link;
         self.wait(async {
-            let (mut status, present) = (Status::default(), roll_call(link).await?);
+            let (mut status, present) = (Status::default(), discover(link).await?);
             for listing in link.listings(&[]).await? {
                 let end = link.end_of(&log::stream(listing.name())).await?;
-                let own = present.iter().filter_map(|one| replica(one, &listing.founding.log, end));
+                let own =
+                    present.iter().filter_map(|one| replica(one, &listing.log_header.log, end));
                 let mut replicas: Vec<_> = own.collect();
                 replicas.sort_by(|a, b| (a.lag, &a.process).cmp(&(b.lag, &b.process)));
-                let name = listing.founding.shard;
+                let name = listing.log_header.shard;
                 status.shards.push(ShardStatus { name, number: listing.number, replicas });
             }
             let worker =
@@ -95,7 +97,7 @@ impl Broker {
             if let Some(failed) = link.stream(FAILED.stream).await? {
                 let state = &failed.cached_info().state;
                 status.failed = state.messages;
-                let shown = state.messages.min(LATEST_SET_ASIDE);
+                let shown = state.messages.min(MAX_LISTED_FAILURES);
                 for sequence in state.last_sequence + 1 - shown..=state.last_sequence {
                     if let Some(entry) = link.message_at(FAILED.stream, sequence).await? {
                         status.set_aside.push(link.unpack(&entry.payload).await?);
@@ -121,22 +123,22 @@ fn replica(presence: &Presence, wanted_log: &str, end: u64) -> Option<ReplicaSta
     })
 }
 
-async fn roll_call(link: &Link) -> Result<Vec<Presence>> {
+async fn discover(link: &Link) -> Result<Vec<Presence>> {
     let inbox = link.client.new_inbox();
     let replies =
         link.client.subscribe(inbox.clone()).await.map_err(|cause| link.failure(cause))?;
-    let sent = link.client.publish_with_reply(ROLL_CALL, inbox, "".into()).await;
+    let sent = link.client.publish_with_reply(DISCOVERY, inbox, "".into()).await;
     sent.map_err(|cause| link.failure(cause))?;
-    let replies: Vec<_> = replies.take_until(tokio::time::sleep(ROLL_CALL_TIME)).collect().await;
+    let replies: Vec<_> = replies.take_until(tokio::time::sleep(DISCOVERY_TIME)).collect().await;
     Ok(replies.iter().filter_map(|reply| decode(&reply.payload).ok()).collect())
 }
 
-/// Answers roll calls until the task is aborted.
-pub(crate) async fn attend(
+/// Answers discovery requests until the task is aborted.
+pub(crate) async fn answer_discovery(
     link: &Link,
     presence: impl Fn() -> Presence + Send + Sync + 'static,
 ) -> Result<JoinHandle<()>> {
-    let mut calls = link.client.subscribe(ROLL_CALL).await.map_err(|cause| link.failure(cause))?;
+    let mut calls = link.client.subscribe(DISCOVERY).await.map_err(|cause| link.failure(cause))?;
     let (client, presence) = (link.client.clone(), Arc::new(presence));
     Ok(tokio::spawn(async move {
         while let Some(call) = calls.next().await {

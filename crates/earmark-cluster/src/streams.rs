@@ -27,9 +27,9 @@ pub(crate) const CLAIMS: Name = Name { stream: "EARMARK_CLAIMS", prefix: "earmar
 pub(crate) const JOBS: Name = Name { stream: "EARMARK_JOBS", prefix: "earmark.jobs" };
 pub(crate) const DONE: Name = Name { stream: "EARMARK_DONE", prefix: "earmark.done" };
 pub(crate) const FAILED: Name = Name { stream: "EARMARK_FAILED", prefix: "earmark.failed" };
-/// Object stores for what does not fit in a message: of logs and jobs, and of questions.
-pub(crate) const KEPT: &str = "earmark-kept";
-pub(crate) const PASSING: &str = "earmark-passing";
+/// Object stores for payloads too large for a message: one for logs and jobs, one for requests.
+pub(crate) const PERMANENT_OBJECTS: &str = "earmark-kept";
+pub(crate) const TEMPORARY_OBJECTS: &str = "earmark-passing";
 
 const HOUR: Duration = Duration::from_secs(3600);
 const WEEK: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -53,7 +53,8 @@ fn is_temporary(error: &jetstream::Error) -> bool {
 }
 
 impl Link {
-    /// Makes the streams that all shards and workers share, and tells how many copies they have.
+    /// Creates the streams that all shards and workers share, and returns how many copies they
+    /// have.
     pub async fn make_streams(&self) -> Result<usize> {
         let first = self.stream(SHARDS.stream).await?;
         let copies =
@@ -74,9 +75,9 @@ impl Link {
         ] {
             self.make_stream(config).await?;
         }
-        self.make_bucket(KEPT, Duration::ZERO, copies).await?;
-        self.make_bucket(PASSING, HOUR, copies).await?;
-        // Last, since it shows that the others are there.
+        self.make_bucket(PERMANENT_OBJECTS, Duration::ZERO, copies).await?;
+        self.make_bucket(TEMPORARY_OBJECTS, HOUR, copies).await?;
+        // Created last, because its existence shows that the others exist.
         self.make_stream(config(SHARDS, Duration::ZERO)).await?;
         Ok(copies)
     }
@@ -87,7 +88,7 @@ impl Link {
         }
         let (bucket, num_replicas) = (bucket.to_owned(), copies);
         let config = object_store::Config { bucket, max_age, num_replicas, ..<_>::default() };
-        self.insist(|| self.jetstream.create_object_store(config.clone())).await.map(drop)
+        self.retry(|| self.jetstream.create_object_store(config.clone())).await.map(drop)
     }
 
     pub async fn make_stream(&self, config: Config) -> Result<Stream> {
@@ -95,10 +96,10 @@ impl Link {
             CreateStreamErrorKind::JetStream(cause) => !is_temporary(&cause),
             _ => false,
         };
-        self.insist_unless(is_final, || self.jetstream.get_or_create_stream(config.clone())).await
+        self.retry_unless(is_final, || self.jetstream.get_or_create_stream(config.clone())).await
     }
 
-    /// With its state as it is now.
+    /// Gets a stream with its current state.
     pub async fn stream(&self, name: &str) -> Result<Option<Stream>> {
         let is_final = |error: &GetStreamError| match error.kind() {
             GetStreamErrorKind::JetStream(cause) => !is_temporary(&cause),
@@ -108,7 +109,7 @@ impl Link {
                 !server.jetstream && server.cluster.is_none()
             }
         };
-        let found = self.insist_unless(is_final, || async {
+        let found = self.retry_unless(is_final, || async {
             match self.jetstream.get_stream(name).await {
                 Err(error)
                     if matches!(error.kind(), GetStreamErrorKind::JetStream(cause)
@@ -128,7 +129,7 @@ impl Link {
 
     /// Does nothing if there is no such stream.
     pub async fn delete_stream(&self, name: &str) -> Result<()> {
-        self.insist(|| async {
+        self.retry(|| async {
             match self.stream(name).await? {
                 Some(_) => self.jetstream.delete_stream(name).await.map(drop).map_err(failure),
                 None => Ok(()),
@@ -141,7 +142,7 @@ impl Link {
     pub async fn delete_message(&self, stream: &str, sequence: u64) -> Result<()> {
         let handle =
             self.jetstream.get_stream_no_info(stream).await.map_err(|e| self.failure(e))?;
-        self.insist(|| async {
+        self.retry(|| async {
             match self.message_at(stream, sequence).await? {
                 Some(_) => handle.delete_message(sequence).await.map(drop).map_err(failure),
                 None => Ok(()),
@@ -153,15 +154,16 @@ impl Link {
     /// The sequence number of a stream's last message.
     pub async fn end_of(&self, name: &str) -> Result<u64> {
         let stream = self.stream(name).await?;
-        let stream = stream.ok_or_else(|| self.failure(format!("the stream {name} is gone")))?;
+        let stream =
+            stream.ok_or_else(|| self.failure(format!("the stream {name} no longer exists")))?;
         Ok(stream.cached_info().state.last_sequence)
     }
 
-    /// Stores a message once, however often it has to be sent, and gives its sequence number.
+    /// Stores a message once, however often it has to be sent, and returns its sequence number.
     /// `None` means that the message's own condition on the stream does not hold.
     pub async fn append(&self, subject: &str, message: PublishMessage) -> Result<Option<u64>> {
         let message = message.message_id(self.unique());
-        self.insist(|| async {
+        self.retry(|| async {
             let sent = self.jetstream.send_publish(subject.to_owned(), message.clone()).await?;
             match sent.await {
                 Err(error) if error.kind() == PublishErrorKind::WrongLastSequence => Ok(None),
@@ -183,7 +185,7 @@ impl Link {
     pub async fn message_at(&self, stream: &str, sequence: u64) -> Result<Option<StreamMessage>> {
         let stream =
             self.jetstream.get_stream_no_info(stream).await.map_err(|e| self.failure(e))?;
-        self.insist(|| async {
+        self.retry(|| async {
             match stream.get_raw_message(sequence).await {
                 Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => Ok(None),
                 found => found.map(Some),
@@ -195,7 +197,7 @@ impl Link {
     pub async fn message_on(&self, name: Name, subject: &str) -> Result<Option<StreamMessage>> {
         let stream =
             self.jetstream.get_stream_no_info(name.stream).await.map_err(|e| self.failure(e))?;
-        self.insist(|| async {
+        self.retry(|| async {
             match stream.get_last_raw_message_by_subject(subject).await {
                 Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
                 found => found.map(Some),

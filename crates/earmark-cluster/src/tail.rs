@@ -1,4 +1,4 @@
-//! Reading a stream in order from a given place, with no state on the broker that matters.
+//! Reads a stream in order from a given position, without relying on state in the broker.
 
 use std::time::Duration;
 
@@ -10,10 +10,10 @@ use crate::broker::Link;
 
 /// How many messages are asked for, and handed over, at a time.
 const BATCH: usize = 128;
-/// After this long with no message, the broker is asked whether one has gone astray.
+/// After this long with no message, the broker is asked whether one was lost.
 const IDLE: Duration = Duration::from_secs(1);
-/// The broker forgets a reader that has gone for this long.
-const ABANDONED: Duration = Duration::from_secs(60);
+/// The broker deletes a consumer that has been inactive for this long.
+const INACTIVE_THRESHOLD: Duration = Duration::from_secs(60);
 
 pub(crate) struct Entry {
     pub sequence: u64,
@@ -21,7 +21,7 @@ pub(crate) struct Entry {
     pub bytes: Vec<u8>,
 }
 
-/// After an error it is spent, and a new one takes over from the last entry that was dealt with.
+/// It cannot be used after an error. Create a new one, starting after the last entry processed.
 pub(crate) struct Tail {
     link: Link,
     consumer: async_nats::jetstream::consumer::Consumer<pull::Config>,
@@ -35,7 +35,7 @@ impl Tail {
             deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: first },
             ack_policy: AckPolicy::None,
             filter_subject: subjects.to_owned(),
-            inactive_threshold: ABANDONED,
+            inactive_threshold: INACTIVE_THRESHOLD,
             num_replicas: 1,
             memory_storage: true,
             ..pull::Config::default()
@@ -54,7 +54,7 @@ impl Tail {
         if next.is_none() {
             let info = self.consumer.get_info().await.map_err(|cause| self.link.failure(cause))?;
             if info.num_pending > 0 || info.delivered.consumer_sequence != self.delivered {
-                return Err(self.link.failure("messages have stopped coming"));
+                return Err(self.link.failure("messages have stopped arriving"));
             }
         }
         while let Some(message) = next {
@@ -63,7 +63,7 @@ impl Tail {
             let info = message.info().map_err(|cause| self.link.failure(cause))?;
             self.delivered += 1;
             if info.consumer_sequence != self.delivered {
-                return Err(self.link.failure("a message has gone astray"));
+                return Err(self.link.failure("a message was lost"));
             }
             let (subject, bytes) = (message.subject.to_string(), message.payload.to_vec());
             entries.push(Entry { sequence: info.stream_sequence, subject, bytes });

@@ -1,4 +1,4 @@
-//! Adds a folder of music to a catalogue, and names a clip.
+//! Adds a folder of music to a catalogue, and identifies a clip.
 //!
 //! `cargo run --release -p earmark-core --example identify -- CATALOGUE MUSIC CLIP`
 

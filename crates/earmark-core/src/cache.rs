@@ -37,10 +37,10 @@ pub(crate) struct Key<'a>(pub &'static str, pub &'a [u128]);
 pub(crate) struct Cache {
     path: PathBuf,
     connection: Mutex<Connection>,
-    /// Keeps apart the entries of other engines and releases.
+    /// Separates the entries of other engines and releases.
     seed: u64,
     today: i64,
-    /// After the first fault nothing more is written, as each try could wait for a lock.
+    /// After the first error nothing more is written, as each attempt could wait for a lock.
     error: OnceLock<Error>,
 }
 
@@ -58,7 +58,7 @@ impl Cache {
             failed => {
                 let error = failed.and_then(Result::err).map(|cause| Error::storage(&path, cause));
                 path = std::env::temp_dir();
-                // SQLite takes an empty name for a file that it deletes when it is closed.
+                // With an empty name, SQLite uses a temporary file that it deletes on closing.
                 let temporary = connect(Path::new(""), today).map_err(io::Error::other);
                 (temporary.map_err(|cause| Error::storage(&path, cause))?, error)
             }
@@ -135,7 +135,8 @@ impl Cache {
 /// A hash of a file's path, size and times. While it stays the same, so does the content.
 pub(crate) fn stamp(path: &Path) -> io::Result<u128> {
     let about = path.metadata()?;
-    // Taggers and `cp -p` put the time of modification back. Nothing can put back the inode's.
+    // Taggers and `cp -p` restore the modification time, but nothing can restore the inode's change
+    // time.
     #[cfg(unix)]
     let changed = {
         use std::os::unix::fs::MetadataExt;

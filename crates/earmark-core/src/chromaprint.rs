@@ -1,4 +1,4 @@
-//! Chromaprint's own fingerprints, as `fpcalc` prints them and AcoustID takes them.
+//! Chromaprint's own fingerprints, as `fpcalc` prints them and AcoustID accepts them.
 //!
 //! ```
 //! use earmark_core::chromaprint::{Fingerprinter, RawFingerprint, SAMPLE_RATE, Variant, look_up};
@@ -36,13 +36,15 @@ use crate::{Effort, Match, Result, Search};
 pub struct Similar {
     /// The track, and where in it the fingerprint starts.
     pub found: Match,
-    /// From 0 to 1: the share of the fingerprint's items that are within two bits of the track's.
+    /// From 0 to 1: the fraction of the fingerprint's items that are within two bits of the
+    /// track's.
     pub similarity: f64,
 }
 
-/// The tracks that hold the first ten minutes of `fingerprint`, best first.
+/// The tracks that contain the first ten minutes of `fingerprint`, best first.
 ///
-/// The engine of `source` must be `chromaprint`, and the fingerprint of the default [`Variant`].
+/// The engine of `source` must be `chromaprint`, and the fingerprint must be of the default
+/// [`Variant`].
 pub fn look_up(
     source: &(impl Search + ?Sized),
     fingerprint: &RawFingerprint,

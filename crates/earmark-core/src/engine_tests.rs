@@ -216,7 +216,7 @@ fn philips_finds_a_noisy_block_only_by_toggling_bits() {
 }
 
 #[test]
-fn options_are_recorded_in_one_spelling_and_checked() {
+fn options_are_recorded_in_canonical_form_and_checked() {
     let spelled = engine("landmark", &[("density", " 020.0")]).unwrap();
     assert_eq!(spelled.to_string(), "landmark density=20 fan-out=3 query-density=20 threshold=5");
     for (name, key, value, cause) in [

@@ -1,4 +1,4 @@
-//! Audio fingerprinting: catalogue recordings, then name short, damaged clips of them.
+//! Audio fingerprinting: catalogue recordings, then identify short, degraded clips of them.
 //!
 //! ```
 //! use earmark_core::{Audio, Catalogue, Engine, Search};

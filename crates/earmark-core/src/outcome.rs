@@ -2,21 +2,21 @@
 
 use crate::{Reason, Track};
 
-/// What became of one file or fingerprint.
+/// The result of storing one file or fingerprint.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Outcome {
     /// It is a new track.
     New(Track),
-    /// The file's sound has changed, so it is a new track in place of the old one.
+    /// The file's audio has changed, so it is a new track instead of the old one.
     Replaced(Track),
-    /// Its track was stored already, and has new tags.
+    /// Its track was already stored, and has new tags.
     Retagged(Track),
     /// Its track was stored from a file that is no longer there, and now has this path.
     Moved(Track),
-    /// It is the same sound as this track, which was stored from another file.
+    /// It is the same audio as this track, which was stored from another file.
     Duplicate(Track),
-    /// Its track was stored already, just as it is.
+    /// Its track was already stored, and nothing has changed.
     Unchanged(Track),
     /// No query could find it, so it was not stored.
     Skipped(Reason),
@@ -36,7 +36,7 @@ impl Outcome {
         }
     }
 
-    /// The track that holds the sound now.
+    /// The track that holds the audio now.
     pub fn track(&self) -> Option<&Track> {
         match self {
             Self::New(track)

@@ -1,4 +1,4 @@
-//! Fingerprints as files, which stand in for audio where the audio cannot or may not go.
+//! Fingerprints as files, for use when the audio itself cannot or must not be sent.
 //!
 //! ```
 //! use earmark_core::portable::{Portable, Query};
@@ -38,7 +38,7 @@ use crate::{
     Tags,
 };
 
-/// A portable fingerprint that has been read and has passed its checks. It may hold the same sound
+/// A portable fingerprint that has been read and has passed its checks. It may hold the same audio
 /// by several versions of its engine.
 #[derive(Debug, Clone)]
 pub struct Portable {
@@ -47,13 +47,13 @@ pub struct Portable {
 }
 
 impl Portable {
-    /// Reads the bytes of a whole file. Errors call it `name`.
+    /// Reads the bytes of a whole file. `name` is used in error messages.
     pub fn from_bytes(name: impl Into<String>, bytes: &[u8]) -> Result<Self> {
         let name = name.into();
         Ok(Self { content: Content::from_bytes(&name, bytes)?, name })
     }
 
-    /// Reads a file or a stream to its end. Errors call it `name`.
+    /// Reads a file or a stream to its end. `name` is used in error messages.
     pub fn from_reader(name: impl Into<String>, reader: impl Read) -> Result<Self> {
         let (name, mut bytes) = (name.into(), Vec::new());
         let read = reader.take(format::MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
@@ -61,8 +61,8 @@ impl Portable {
         Self::from_bytes(name, &bytes)
     }
 
-    /// Reads the file at `path` if it starts with the [`SIGNATURE`]. Anything else, be it audio, a
-    /// pipe or a file that cannot be opened, gives `None` and is left for [`Audio::open`].
+    /// Reads the file at `path` if it starts with the [`SIGNATURE`]. Anything else, such as audio,
+    /// a pipe or a file that cannot be opened, gives `None` and is left for [`Audio::open`].
     pub fn open(path: impl AsRef<Path>) -> Result<Option<Self>> {
         let (path, mut start) = (path.as_ref(), [0; SIGNATURE.len()]);
         let Some(Ok(mut file)) = path.is_file().then(|| File::open(path)) else { return Ok(None) };
@@ -80,7 +80,7 @@ impl Portable {
         }
     }
 
-    /// Keeps only what `engine` made, and refuses it if that is nothing.
+    /// Keeps only the fingerprint that `engine` made.
     pub fn made_by(mut self, engine: &Engine) -> Result<Self> {
         self.content = match self.content {
             Content::Reference(reference) => Content::Reference(reference.for_engine(engine)),
@@ -90,7 +90,7 @@ impl Portable {
         Ok(self)
     }
 
-    /// The recording that it holds, or an error if it was made to be searched for.
+    /// The reference that it holds.
     pub fn into_reference(self) -> Result<Reference> {
         let cause = "this fingerprint was made for a query, and only a reference can be stored";
         match self.content {
@@ -99,7 +99,7 @@ impl Portable {
         }
     }
 
-    /// The query that it holds, or an error if it was made to be stored.
+    /// The query that it holds.
     pub fn into_query(self) -> Result<Query> {
         let cause = "this fingerprint was made for a reference, and only a query can be identified";
         match self.content {
@@ -119,9 +119,9 @@ pub struct Reference {
     pub tags: Tags,
     /// Tags that override those, as [`crate::Catalogue::edit`] sets them.
     pub edits: Tags,
-    /// Its sound.
+    /// Its fingerprint.
     pub fingerprint: Fingerprint,
-    /// The same sound by older versions of the engine, oldest first.
+    /// The same audio by older versions of the engine, oldest first.
     pub(crate) other_versions: Vec<Fingerprint>,
 }
 
@@ -132,7 +132,8 @@ impl Reference {
         Self { path: path.into(), tags, edits, fingerprint, other_versions }
     }
 
-    /// The recording in the local file at `path`, with that file's absolute path and its tags.
+    /// Creates a reference for the local file at `path`, with that file's absolute path and its
+    /// tags.
     pub fn of_file(path: impl AsRef<Path>, fingerprint: Fingerprint) -> Result<Self> {
         let path = path.as_ref();
         let path = absolute(path).map_err(|cause| Error::read(path.display(), cause))?;
@@ -154,7 +155,7 @@ impl Reference {
         format::Reference::from(self).for_engine(engine).into()
     }
 
-    /// The bytes of its file.
+    /// Encodes it in the portable format.
     ///
     /// # Errors
     /// [`Error::Limit`] if it has too many tags, or would be larger than 256 MiB.
@@ -227,7 +228,7 @@ impl Query {
         identify_windows(search, query.into_excerpts().into_iter().map(window), options)
     }
 
-    /// The bytes of its file.
+    /// Encodes it in the portable format.
     ///
     /// # Errors
     /// [`Error::Limit`] if it would be larger than 256 MiB.

@@ -1,6 +1,6 @@
-//! What `earmark-cluster` of this very version needs. It is no part of the API.
+//! Internals for `earmark-cluster` of exactly the same version. It is not part of the API.
 
-pub use crate::catalogue::{Change, Foreseen, Mark, Origin, Replica};
+pub use crate::catalogue::{Change, LogPosition, Origin, Preview, Replica};
 pub use earmark_fingerprint::engine::Identity;
 pub use earmark_fingerprint::engine::algorithm::Candidate;
 use earmark_fingerprint::engine::passes;
@@ -24,7 +24,7 @@ pub fn new_match(engine: &Engine, track: Track, candidate: Candidate) -> Match {
     engine.to_match(track, candidate)
 }
 
-/// What a recording is known by, or why it would be skipped, or why `engine` cannot store it.
+/// A recording's digest, or why it would be skipped, or why `engine` cannot store it.
 pub fn digest(engine: &Engine, reference: &Reference) -> Result<Result<u128, Reason>> {
     NewTrack::from(reference.clone()).entries(engine)?;
     Ok(reference.fingerprint.flaw().map_or_else(|| Ok(reference.fingerprint.digest()), Err))

@@ -1,4 +1,4 @@
-//! Looking after tracks, wherever they are kept.
+//! The [`Store`] trait, which lists and changes tracks in a catalogue, a server or a cluster.
 
 use std::path::{Path, PathBuf};
 
@@ -17,14 +17,15 @@ pub trait Store: Search {
     /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
     fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>>;
 
-    /// Stores recordings, each once, and tells what became of each, in order. One that cannot be
-    /// stored gets an error of its own; the outer error means that no more can be.
+    /// Stores each recording once, and returns the outcome of each, in order. One that cannot be
+    /// stored gets its own error.
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>>;
 
-    /// Sets tags of a track; an empty value removes one. Edits outlast changes to the file's tags.
+    /// Sets tags of a track; an empty value removes one. Edits are kept when the file's own tags
+    /// change.
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track>;
 
-    /// Removes these tracks and returns them, or removes none if one does not exist.
+    /// Removes these tracks and returns them.
     fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>>;
 
     /// Every track, in the order of their ids, read a page at a time.

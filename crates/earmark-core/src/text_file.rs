@@ -8,7 +8,7 @@ use std::path::Path;
 
 use crate::Error;
 
-/// The metadata of a million tracks.
+/// Enough for the metadata of a million tracks.
 pub(crate) const MAX_BYTES: u64 = 250 << 20;
 
 /// The text of a file in UTF-8 or UTF-16, without its byte-order mark, and with LF line ends.
@@ -45,7 +45,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
             return Err("this is UTF-32 text; save it as UTF-8".into());
         }
-        // Without a mark, UTF-16 shows in the zero half of its first character.
+        // Without a byte-order mark, UTF-16 is recognised by the zero byte in its first character.
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => from_utf16(bytes, u16::from_le_bytes)?,
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => from_utf16(bytes, u16::from_be_bytes)?,
         _ => from_utf8(bytes)?.to_owned(),
@@ -60,12 +60,12 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').to_owned())
 }
 
-/// Whether `bytes` are text in a legacy code page, and not Unicode with a fault or another format.
+/// Whether `bytes` are text in a legacy code page, rather than damaged Unicode or another format.
 pub(crate) fn is_legacy(bytes: &[u8]) -> bool {
     let lines = bytes.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_ascii());
     let (unicode, other): (Vec<_>, Vec<_>) = lines.partition(|line| str::from_utf8(line).is_ok());
     let is_marked = matches!(bytes, [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
-    // A short line in a Chinese or Korean code page is now and then valid UTF-8 by chance.
+    // A short line in a Chinese or Korean code page is sometimes valid UTF-8 by chance.
     unicode.len() * 10 < other.len() && !is_marked && !bytes.contains(&0)
 }
 
@@ -114,7 +114,7 @@ mod tests {
     }
 
     #[test]
-    fn what_is_not_unicode_text_is_refused_with_its_line() {
+    fn what_is_not_unicode_text_is_rejected_with_its_line() {
         let cases: [(&[u8], &str); 4] = [
             (b"a\r\nb\rBj\xF6rk", "line 3: the byte 0xF6"),
             (b"\xFF\xFEa\0\n\0b", "line 2: this is not valid UTF-16"),

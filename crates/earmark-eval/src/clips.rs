@@ -1,4 +1,4 @@
-//! An experiment's queries in memory, for this project's own tools. It is no part of the API.
+//! An experiment's queries in memory, for this project's own tools. It is not part of the API.
 //!
 //! The tracks, the hold-back and the clips are those that [`crate::run`] would use.
 
@@ -34,9 +34,9 @@ pub struct Clip {
     pub condition: String,
     /// One channel, within ±1.
     pub samples: Vec<f32>,
-    /// Samples a second.
+    /// The sample rate in hertz.
     pub rate: u32,
-    /// The place in [`ClipSet::tracks`] of the track that it holds, which may be held back. `None`
+    /// The index in [`ClipSet::tracks`] of the track that it holds, which may be held back. `None`
     /// if it holds no track of the corpus.
     pub track: Option<usize>,
     /// Seconds into the track at which it starts, if that is known.
@@ -60,10 +60,10 @@ pub struct ClipSet {
 }
 
 impl ClipSet {
-    /// Reads the corpus and the folders of sounds. Fails where a run would before its first query.
+    /// Reads the corpus and the folders of sounds.
     pub fn open(experiment: &Experiment) -> Result<Self> {
         let (experiment, files) = (experiment.located()?, SoundFiles::default());
-        filter::rehearse(experiment.steps(), &files)?;
+        filter::dry_run(experiment.steps(), &files)?;
         let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
         let (design, out) = (&experiment.design, scratch.path());
         let mut listed = corpus::list(design, out)?;
@@ -92,7 +92,7 @@ impl ClipSet {
         self.test_set.len()
     }
 
-    /// The place in [`Self::tracks`] of the track that a batch is cut from or recorded from.
+    /// The index in [`Self::tracks`] of the track that a batch is cut from or recorded from.
     pub fn track_of(&self, batch: usize) -> Option<usize> {
         let member = self.test_set.get(batch)?;
         let answer = member.role.answer(member.id)?;

@@ -1,4 +1,4 @@
-//! What can stop a run, sorted by what the user should do next.
+//! Errors that stop a run, grouped by what the user should do next.
 
 use std::path::{Path, PathBuf};
 
@@ -29,7 +29,7 @@ pub enum Error {
         /// Why not.
         cause: String,
     },
-    /// A file of the run could not be read or written. The answers stored so far stand.
+    /// A file of the run could not be read or written. The answers stored so far are kept.
     #[error("cannot use {}: {cause}", path.display())]
     #[non_exhaustive]
     Storage {
@@ -49,7 +49,7 @@ impl Error {
     }
 }
 
-/// Names the file in an error of the file system or the database.
+/// Adds the file's name to a file system or database error.
 pub(crate) trait At<T> {
     fn at(self, path: &Path) -> Result<T>;
 }

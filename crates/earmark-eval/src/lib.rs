@@ -1,7 +1,8 @@
 //! Compares audio fingerprinters on your own music, after Porter (2013).
 //!
 //! An [`Experiment`] names a corpus, systems, and conditions under which queries are made. [`run`]
-//! stores every answer in a folder, and [`Results`] makes statistics and a report of that folder.
+//! stores every answer in a folder, and [`Results`] computes statistics and a report from that
+//! folder.
 //!
 //! ```
 //! use earmark_eval::{Experiment, Results, RunOptions};

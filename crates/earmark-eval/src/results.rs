@@ -82,7 +82,7 @@ impl Results {
         if let Some((key, cause)) = self.not_made.first() {
             let (count, track) = (self.not_made.len(), self.track_name(key.track));
             warnings.push(format!(
-                "{count} of the queries could not be made, as from {track}: {cause}"
+                "{count} of the queries could not be made, for example from {track}: {cause}"
             ));
         }
         let planned = self.planned_queries().saturating_sub(self.not_made.len());
@@ -101,8 +101,10 @@ impl Results {
                 ));
             }
             if trials.len() < planned {
-                warnings
-                    .push(format!("{name} has had only {} of the {planned} queries", trials.len()));
+                warnings.push(format!(
+                    "{name} has been given only {} of the {planned} queries",
+                    trials.len()
+                ));
             }
         }
         warnings

@@ -16,7 +16,7 @@ pub enum Reason {
     /// It is shorter than the engine needs.
     #[serde(rename = "the clip is too short")]
     TooShort,
-    /// It has too little in it to be told from other sound, as one pure tone has.
+    /// It has too little detail to be distinguished from other audio, like a single pure tone.
     #[serde(rename = "the sound is too simple to be found, like one pure tone")]
     TooSimple,
 }
@@ -51,11 +51,11 @@ pub struct Match {
     pub tempo: f64,
     /// Above 1, the query sounds higher than the track.
     pub pitch: f64,
-    /// The strength of the evidence, on a scale of the engine's own. For `constellation`, 48 is beyond
-    /// doubt, and from there it grows with the length of the match.
+    /// The strength of the evidence, on a scale that depends on the engine. For `constellation`, 48
+    /// is beyond doubt, and from there it grows with the length of the match.
     pub score: f64,
-    /// The chance, from 0 to 1, that this answer is right: [`crate::Engine::confidence`] of the score. It
-    /// is 0 when read from JSON that lacks it.
+    /// The probability, from 0 to 1, that this answer is right: [`crate::Engine::confidence`] of
+    /// the score. It is 0 when read from JSON that lacks it.
     #[serde(default)]
     pub confidence: f64,
     /// Where in the query the score comes from, in time order.
@@ -81,9 +81,9 @@ impl Match {
 pub struct Alignment {
     /// The track's time, in seconds, at the query's first sample.
     pub offset: f64,
-    /// Seconds of the track in a second of the query.
+    /// Seconds of the track per second of the query.
     pub tempo: f64,
-    /// The query's frequencies over the track's.
+    /// The ratio of the query's frequencies to the track's.
     pub pitch: f64,
 }
 
@@ -115,7 +115,7 @@ pub struct Evidence {
     pub time: f32,
     /// Its frequency in the query, or 0 for a feature that has none.
     pub hertz: f32,
-    /// Above zero, the query has it; below, the query lacks it. In units of the score.
+    /// Its contribution to the score: positive if the query has the feature, negative if not.
     pub weight: f32,
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The mix is the channels' mean, the *mid*. Where that cancels, it is the *side*: the same with
 //! every second channel inverted. The choice is made for each window, and windows are counted from
-//! the start of the sound, so that neither packets nor pipes can change it.
+//! the start of the audio, so that neither packets nor pipes can change it.
 
 use multiversion::multiversion;
 
@@ -12,7 +12,7 @@ use crate::resample::sanitize;
 const WINDOWS_PER_SECOND: usize = 40;
 /// A side with this many times the mid's energy (30 dB) is one signal and its inverse.
 const CANCELLED_RATIO: f32 = 1000.0;
-/// A side that keeps this lead (6 dB) for a second is true stereo with one wire reversed.
+/// A side that stays this much louder (6 dB) for a second is true stereo with one wire reversed.
 const REVERSED_RATIO: f32 = 4.0;
 /// Mean energy (-80 dB) under which a window is rounding noise, and says nothing about phase.
 const SILENT_ENERGY: f32 = 1e-8;
@@ -24,7 +24,7 @@ pub struct Downmix {
     mid: Vec<f32>,
     side: Vec<f32>,
     uses_side: bool,
-    /// For how many windows in a row the side has led.
+    /// For how many windows in a row the side has been louder.
     lead: usize,
 }
 

@@ -1,4 +1,4 @@
-//! What can go wrong, sorted by what the caller should do next.
+//! The errors of this library, grouped by what the caller should do next.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -30,13 +30,13 @@ pub enum Error {
         /// What it holds instead, or what is wrong with it.
         cause: String,
     },
-    /// An input is past a stated limit. Other inputs are unaffected.
+    /// An input exceeds a stated limit. Other inputs are unaffected.
     #[error("{name} is too large: {limit}")]
     #[non_exhaustive]
     Limit {
         /// The file or stream.
         name: String,
-        /// The limit that it passes.
+        /// The limit that it exceeds.
         limit: String,
     },
     /// An option, a fingerprint or a text file is not valid. Correct it and try again.
@@ -72,7 +72,8 @@ pub enum Error {
         /// The check that failed.
         cause: String,
     },
-    /// A file could not be written, or the catalogue could not be reached. Earlier commits stand.
+    /// A file could not be written, or the catalogue could not be reached. Earlier commits are
+    /// kept.
     #[error("cannot use {}: {cause}", path.display())]
     #[non_exhaustive]
     Storage {
@@ -89,7 +90,7 @@ pub enum Error {
         /// What the other shards found.
         matches: Vec<Match>,
     },
-    /// A server or cluster that stands in for a catalogue failed. Trying again may succeed.
+    /// A remote server or cluster failed. Trying again may succeed.
     #[error(transparent)]
     Remote(Box<dyn std::error::Error + Send + Sync>),
     /// The caller stopped the work. What was already committed is kept.

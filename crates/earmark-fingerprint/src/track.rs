@@ -48,7 +48,7 @@ pub struct Track {
     pub artist: Option<String>,
     /// The album that it is from.
     pub album: Option<String>,
-    /// Every tag but the three above.
+    /// Every tag except the three above.
     pub tags: Tags,
 }
 
@@ -74,8 +74,8 @@ impl Track {
         self.tags.clone().into_iter().chain(named).collect()
     }
 
-    /// Whether each word of `words` occurs in its tags or its path, in any case and however accents
-    /// are composed. White space separates the words. With none, the answer is yes.
+    /// Whether each word of `words` occurs in its tags or its path, ignoring case and Unicode
+    /// normalisation. Words are separated by white space. With no words, it returns true.
     pub fn has_words(&self, words: &str) -> bool {
         if words.trim().is_empty() {
             return true;

@@ -6,7 +6,7 @@ use crate::{Engine, Excerpt};
 /// to the window before it.
 const MIN_REMAINDER: f64 = 0.5;
 
-/// An excerpt, and its place in the query.
+/// An excerpt, and its position in the query.
 #[derive(Debug)]
 pub struct Window {
     /// Seconds.

@@ -25,7 +25,7 @@ pub(crate) enum Instrument {
     /// A falling sine: kick and toms.
     Drum,
     /// Noise: snare and hi-hat.
-    Rattle,
+    Noise,
 }
 
 pub(crate) struct Note {
@@ -143,9 +143,9 @@ impl Band {
                 self.strike(Instrument::Drum, at, 2, self.kick_hertz, 0.2, 0.06);
             }
             if at % 8 == 4 || self.rng.u8(..20) == 0 {
-                self.strike(Instrument::Rattle, at, 2, 7_000.0, 0.12, 0.05);
+                self.strike(Instrument::Noise, at, 2, 7_000.0, 0.12, 0.05);
             } else if at % 2 == 0 && self.rng.u8(..5) > 0 {
-                self.strike(Instrument::Rattle, at, 1, 16_000.0, 0.04, 0.02);
+                self.strike(Instrument::Noise, at, 1, 16_000.0, 0.04, 0.02);
             }
         }
     }

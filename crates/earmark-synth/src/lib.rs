@@ -1,4 +1,4 @@
-//! Seeded synthetic music, talk and damage, so that a demo or a test needs no audio files.
+//! Seeded synthetic music, speech and degradations, so that a demo or a test needs no audio files.
 //!
 //! ```
 //! let piece = earmark_synth::music(7, 30.0);
@@ -40,7 +40,7 @@ pub fn performed(seed: u64, seconds: f64, tempo: f64, pitch: f64) -> Sound {
     sound
 }
 
-/// Speech-like sound: gliding voiced syllables with formants, and pauses between phrases.
+/// Speech-like audio: gliding voiced syllables with formants, and pauses between phrases.
 pub fn talk(seed: u64, seconds: f64) -> Sound {
     let mut sound = silence(seconds);
     speech::speak(seed, &mut sound.samples);

@@ -7,7 +7,7 @@ use crate::{RATE, sample_count};
 
 /// With linear interpolation, 1,024 points keep a tenth partial's error below -65 dB.
 const WAVE_BITS: u32 = 10;
-/// Noise must outlast a drum stroke, or it would have a pitch.
+/// Noise must last longer than a drum stroke, or it would have a pitch.
 const NOISE_BITS: u32 = 14;
 /// Samples between the points of an envelope, which is a straight line in between.
 const BLOCK: usize = 32;
@@ -55,7 +55,7 @@ pub(crate) fn render(piece: &Piece, tempo: f64, pitch: f64, out: &mut [f32]) {
         let cycles_per_sample = note.hertz * pitch / f64::from(RATE);
         let (wave, cycles_per_sample) = match note.instrument {
             Instrument::Drum => (&sine, cycles_per_sample),
-            Instrument::Rattle => (&noise, cycles_per_sample / f64::from(1 << NOISE_BITS)),
+            Instrument::Noise => (&noise, cycles_per_sample / f64::from(1 << NOISE_BITS)),
             instrument => {
                 let partials = ((0.48 / cycles_per_sample) as usize).clamp(1, HARMONICS);
                 (&pitched[instrument as usize][partials - 1], cycles_per_sample)

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 /// Zero crossings on each side: a Blackman window this long has a transition of 17% of the band.
 const LOBES: f64 = 16.0;
-/// Kernels between two samples. Taking the nearest errs by less than -55 dB.
+/// Kernels between two samples. Taking the nearest has an error below -55 dB.
 const PHASES: usize = 1024;
-/// The share of the band that is kept, so that the transition hardly folds back.
+/// The fraction of the band that is kept, so that the transition causes almost no aliasing.
 const PASSBAND: f64 = 0.9;
 
 /// Reads `input` at every `step`th sample.

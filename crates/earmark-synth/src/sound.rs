@@ -1,4 +1,4 @@
-//! Sound in memory, and the ways to damage it.
+//! Audio in memory, and ways to degrade it.
 
 use std::io::{self, Cursor};
 use std::path::Path;
@@ -10,25 +10,25 @@ use crate::sample_count;
 
 /// The resonances of the three sections of a sixth-order Butterworth filter.
 const BUTTERWORTH: [f64; 3] = [0.5176, std::f64::consts::FRAC_1_SQRT_2, 1.9319];
-/// Corners of low-passes, in hertz and two octaves apart, whose sum falls by 3 dB an octave.
+/// Corners of low-passes, in hertz and two octaves apart, whose sum falls by 3 dB per octave.
 const PINK_CORNERS: [f64; 5] = [30.0, 120.0, 480.0, 1920.0, 7680.0];
 
-/// Mono sound.
+/// Mono audio.
 #[derive(Clone, PartialEq)]
 pub struct Sound {
     /// Full scale is -1 to 1.
     pub samples: Vec<f32>,
-    /// Samples a second.
+    /// The sample rate in hertz.
     pub rate: u32,
 }
 
 impl Sound {
-    /// The length.
+    /// The length in seconds.
     pub fn seconds(&self) -> f64 {
         self.samples.len() as f64 / f64::from(self.rate)
     }
 
-    /// `seconds` from `start`, or as much of that as there is.
+    /// `seconds` from `start`, or less if the audio ends sooner.
     pub fn cut(&self, start: f64, seconds: f64) -> Sound {
         let rest = self.samples.get(self.count(start)..).unwrap_or_default();
         self.with(rest[..self.count(seconds).min(rest.len())].to_vec())
@@ -48,7 +48,7 @@ impl Sound {
         self.with(self.samples.iter().map(|sample| sample * factor as f32).collect())
     }
 
-    /// With pink noise whose power is `snr_db` decibels below this sound's. Silence stays silent.
+    /// With pink noise whose power is `snr_db` decibels below this audio's. Silence stays silent.
     pub fn with_noise(&self, seed: u64, snr_db: f64) -> Sound {
         let mut noisy = self.pink_noise(seed);
         let ratio = energy(&self.samples) / energy(&noisy);
@@ -72,7 +72,7 @@ impl Sound {
         sound
     }
 
-    /// Faded in and out along straight lines.
+    /// Faded in and out linearly.
     pub fn fade(&self, in_seconds: f64, out_seconds: f64) -> Sound {
         let mut sound = self.clone();
         ramp(sound.samples.iter_mut(), self.count(in_seconds));
@@ -85,7 +85,7 @@ impl Sound {
         self.mix(next, self.seconds())
     }
 
-    /// With `other` added from `at_seconds` on, and longer if that needs it.
+    /// With `other` added from `at_seconds` on, extended if needed.
     pub fn mix(&self, other: &Sound, at_seconds: f64) -> Sound {
         let other = resample(&other.samples, f64::from(other.rate) / f64::from(self.rate));
         let start = self.count(at_seconds);
@@ -127,7 +127,8 @@ impl Sound {
 
     fn pink_noise(&self, seed: u64) -> Vec<f32> {
         let mut rng = fastrand::Rng::with_seed(seed);
-        // Each low-pass is its weight of the input, the share of its state that it keeps, and that state.
+        // Each low-pass is its weight of the input, the fraction of its state that it keeps, and
+        // that state.
         let mut poles = PINK_CORNERS.map(|hertz| {
             let keep = (-std::f64::consts::TAU * hertz / f64::from(self.rate)).exp();
             (((1.0 - keep) / hertz.sqrt()) as f32, keep as f32, 0.0)

@@ -1,4 +1,4 @@
-//! A buzzing source through three formants: enough like talk to mask music as talk does.
+//! A buzzing source through three formants: enough like speech to mask music as speech does.
 
 use fastrand::Rng;
 

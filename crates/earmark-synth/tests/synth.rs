@@ -1,4 +1,4 @@
-//! The generated sound is what other tests take it to be.
+//! The generated audio has the properties that other tests assume.
 
 use std::f64::consts::TAU;
 
@@ -31,7 +31,7 @@ fn different_seeds_are_unrelated() {
 }
 
 #[test]
-fn music_and_talk_are_loud_and_do_not_clip() {
+fn music_and_speech_are_loud_and_do_not_clip() {
     for sound in (0..12).flat_map(|seed| [music(seed, 20.0), talk(seed, 20.0)]) {
         assert!((-28.0..-12.0).contains(&decibels(&sound)), "{} dB", decibels(&sound));
         assert!(sound.samples.iter().all(|sample| sample.abs() < 1.0));
@@ -45,7 +45,7 @@ fn equal_tempo_and_pitch_are_a_change_of_speed() {
 }
 
 #[test]
-fn speed_moves_a_tone_and_folds_nothing_back() {
+fn speed_moves_a_tone_without_aliasing() {
     let middle = |sound: Sound| sound.cut(0.1, 0.5);
     assert!(agreement(&middle(tone(1300.0)), &middle(tone(1000.0).speed(1.3))) > 55.0);
     assert!(agreement(&middle(tone(800.0)), &middle(tone(1000.0).speed(0.8))) > 55.0);
@@ -68,7 +68,7 @@ fn a_telephone_keeps_only_its_band() {
 }
 
 #[test]
-fn edits_put_samples_where_they_say() {
+fn edits_put_samples_at_the_right_positions() {
     let sound = |samples: &[f32]| Sound { samples: samples.to_vec(), rate: 2 };
     let ones = sound(&[1.0; 4]);
     assert_eq!(ones.fade(1.0, 0.5).samples, [0.0, 0.5, 1.0, 0.0]);

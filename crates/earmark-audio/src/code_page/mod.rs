@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, MACINTOSH, WINDOWS_1252};
 
 use plausibility::{has_oddity, looks_western};
 
-/// The detector is sure long before it has seen this much.
+/// The detector is confident long before it has seen this much.
 const MAX_SAMPLE_BYTES: usize = 64 << 10;
 /// ID3v1 cuts a value at this length, even in the middle of a character.
 const ID3V1_FIELD_BYTES: usize = 30;
@@ -94,7 +94,7 @@ impl FromStr for CodePage {
             _ => name.clone(),
         };
         let encoding = Encoding::for_label_no_replacement(label.as_bytes());
-        let unknown = "no such code page; try windows-1252, shift_jis, macintosh or cp850";
+        let unknown = "unknown code page; try windows-1252, shift_jis, macintosh or cp850";
         encoding.map(|encoding| Self(Table::Standard(encoding))).ok_or(unknown)
     }
 }
@@ -126,7 +126,7 @@ fn as_utf8(bytes: &[u8]) -> Option<&str> {
     })
 }
 
-/// A short Chinese or Korean name is now and then valid UTF-8, with two bytes to each character.
+/// A short Chinese or Korean name is sometimes valid UTF-8, with two bytes to each character.
 fn may_be_east_asian(text: &str) -> bool {
     text.chars().count() <= 4 && text.chars().all(|character| character.len_utf8() == 2)
 }
@@ -134,8 +134,8 @@ fn may_be_east_asian(text: &str) -> bool {
 /// Half of a two-byte character would make the detector rule out the right code page.
 fn without_cut_character(text: &[u8]) -> &[u8] {
     let high = text.iter().rev().take_while(|byte| !byte.is_ascii()).count();
-    let is_cut = text.len() == ID3V1_FIELD_BYTES && high % 2 == 1;
-    &text[..text.len() - usize::from(is_cut)]
+    let is_truncated = text.len() == ID3V1_FIELD_BYTES && high % 2 == 1;
+    &text[..text.len() - usize::from(is_truncated)]
 }
 
 /// The first texts, each on a line of its own.

@@ -45,7 +45,7 @@ impl Dialect {
     }
 }
 
-/// Reads up to the first byte of sound.
+/// Reads up to the first byte of audio.
 pub(super) fn read_header(input: &mut Input) -> Outcome<Content> {
     let (dialect, preamble) = match input.peek(4)?.first_chunk() {
         Some(b"FORM") => (Dialect::Aiff, 12),
@@ -89,7 +89,7 @@ pub(super) fn read_header(input: &mut Input) -> Outcome<Content> {
     Err(Fault::decode("its header is damaged or cut short"))
 }
 
-/// The start of a chunk's body, with zeros for what it lacks.
+/// The start of a chunk's body, with zeros for missing bytes.
 fn fields(input: &mut Input, len: u64) -> Outcome<[u8; FIELD_BYTES]> {
     let wanted = len.min(FIELD_BYTES as u64) as usize;
     let mut fields = [0; FIELD_BYTES];
@@ -99,7 +99,7 @@ fn fields(input: &mut Input, len: u64) -> Outcome<[u8; FIELD_BYTES]> {
     Ok(fields)
 }
 
-/// The layout in a WAV format chunk that another container holds, if it is one of PCM.
+/// The PCM layout in a WAV format chunk that is embedded in another container, if it is PCM.
 pub(super) fn wave_layout(chunk: &[u8]) -> Option<Layout> {
     let fields = std::array::from_fn(|at| chunk.get(at).copied().unwrap_or(0));
     if let Ok(Content::Pcm(layout)) = wave_format(&fields, Dialect::Riff) {
@@ -116,7 +116,7 @@ fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<Content>
     check_limits(rate, channels)?;
     let tag = if number(0, 2) == EXTENSIBLE { number(24, 2) } else { number(0, 2) };
     let bits = number(14, 2) as u32;
-    // 24 bits may lie in four bytes, which only the frame's size tells.
+    // 24 bits may be stored in four bytes, which only the frame size reveals.
     let padded = bits == 24 && number(12, 2) == 4 * u64::from(channels);
     let encoding = match (tag, bits.div_ceil(8) + u32::from(padded)) {
         (1, 1) => Encoding::U8,

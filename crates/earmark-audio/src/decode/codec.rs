@@ -1,4 +1,4 @@
-//! Turns packets into sound, trims the encoder's delay, and outlives a packet that is damaged.
+//! Decodes packets, trims the encoder's delay, and recovers from damaged packets.
 
 use std::ops::Range;
 
@@ -27,7 +27,7 @@ enum Kind {
 pub(super) struct Codec {
     kind: Kind,
     info: AudioInfo,
-    /// Sound still to be dropped, because the encoder put it before the recording's start.
+    /// Audio still to be dropped, because the encoder put it before the recording's start.
     pub skip_seconds: f64,
     /// Whatever a packet holds after this time is dropped.
     pub max_seconds: f64,
@@ -38,7 +38,7 @@ pub(super) struct Codec {
 }
 
 impl Codec {
-    /// `None` if the codec, or this use of it, is beyond this process.
+    /// `None` if the codec, or this configuration of it, needs ffmpeg.
     pub fn new(parameters: &AudioCodecParameters) -> Option<Self> {
         let (kind, skip_seconds) = if parameters.codec == CODEC_ID_OPUS {
             let opus = Opus::new(parameters.extra_data.as_deref()?)?;
@@ -81,7 +81,7 @@ impl Codec {
         }
     }
 
-    /// Goes on with another codec, as the same source.
+    /// Continues with another codec, as the same source.
     pub fn replace(&mut self, next: Self) {
         (self.kind, self.skip_seconds) = (next.kind, next.skip_seconds);
     }
@@ -100,8 +100,9 @@ impl Codec {
         }
     }
 
-    /// Mixes a packet, less `cut_seconds` at its end. Returns its whole length in seconds, or
-    /// `None` if it is damaged. `ticks` is its length by the container, which only ADPCM needs.
+    /// Mixes a packet, minus `cut_seconds` at its end. Returns its whole length in seconds, or
+    /// `None` if it is damaged. `ticks` is its length according to the container, which only ADPCM
+    /// needs.
     pub fn decode(
         &mut self,
         packet: &[u8],
@@ -146,10 +147,11 @@ impl Codec {
         Ok(seconds)
     }
 
-    /// What a decoder returns at the end. Sound that was nearly all lost must not pass for silence.
+    /// What a decoder returns at the end. Audio that was nearly all lost must not be mistaken for
+    /// silence.
     pub fn end(&self) -> Outcome<bool> {
         if self.bad_packets > 10 * self.good_packets {
-            return Err(Fault::decode("its sound is damaged throughout, or encrypted"));
+            return Err(Fault::decode("its audio is damaged throughout, or encrypted"));
         }
         Ok(false)
     }
@@ -217,7 +219,7 @@ pub(super) fn codec_name(codec: AudioCodecId) -> &'static str {
     }
 }
 
-/// What to call a codec that [`Codec::new`] does not take.
+/// A name for a codec that [`Codec::new`] does not support.
 pub(super) fn foreign_name(parameters: &AudioCodecParameters) -> String {
     match (parameters.codec, codec_name(parameters.codec)) {
         (CODEC_ID_AAC, _) => "HE-AAC or surround AAC".into(),
@@ -227,7 +229,7 @@ pub(super) fn foreign_name(parameters: &AudioCodecParameters) -> String {
     }
 }
 
-/// Takes this module's names and ffmpeg's.
+/// Accepts this module's codec names and ffmpeg's.
 pub(super) fn is_lossless(codec: &str) -> bool {
     const NAMES: &str =
         "pcm flac alac ape wavpack tta tak shorten mlp truehd wmalossless mp4als dsd";

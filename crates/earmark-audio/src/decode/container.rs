@@ -1,4 +1,4 @@
-//! A sound track of Ogg, Matroska or ADPCM WAV, kept on its timeline.
+//! An audio track of Ogg, Matroska or ADPCM WAV, kept on its timeline.
 
 use symphonia::core::codecs::audio::AudioCodecParameters;
 use symphonia::core::formats::{FormatReader, Track};
@@ -9,7 +9,7 @@ use super::clock::Clock;
 use super::codec::{Codec, foreign_name};
 use super::demuxer::{Demuxer, Event};
 use super::frame_header::Header;
-use super::matroska::{self, SoundTrack};
+use super::matroska::{self, AudioTrack};
 use super::{Attempt, Decoder, Foreign, choose_track, ogg};
 use crate::fault::{Fault, Outcome};
 use crate::input::Input;
@@ -24,14 +24,14 @@ struct Container {
     demuxer: Demuxer,
     info: AudioInfo,
     codec: Codec,
-    /// The chosen track's place among the sound tracks, its id, and its unit of time.
+    /// The chosen track's index among the audio tracks, its id, and its unit of time.
     place: usize,
     id: u32,
     tick_seconds: f64,
     clock: Clock,
     /// In Matroska, the time of the earliest packet of another track, such as the picture.
     others_start: Option<f64>,
-    /// Ogg packets that run past their page's stamp. They are padding only if no sound follows.
+    /// Ogg packets that run past their page's stamp. They are padding only if no audio follows.
     overhang: Vec<Packet>,
     /// An event that was read ahead.
     pending: Option<Event>,
@@ -53,8 +53,8 @@ pub(super) fn open(mut input: Input, format: Format, options: &AudioOptions) -> 
     };
     if format != Format::Matroska {
         let listed =
-            |(track, _): (&Track, _)| SoundTrack { number: track.id, is_default: true, pcm: None };
-        sound.extend(known_sound_tracks(reader).map(listed));
+            |(track, _): (&Track, _)| AudioTrack { number: track.id, is_default: true, pcm: None };
+        sound.extend(known_audio_tracks(reader).map(listed));
         sound.sort_by_key(|track| ogg_order.iter().position(|&serial| serial == track.number));
         if sound.is_empty() {
             return decline(demuxer, "its codec", None);
@@ -108,7 +108,7 @@ fn parameters(track: &Track) -> Option<&AudioCodecParameters> {
     track.codec_params.as_ref()?.audio()
 }
 
-fn known_sound_tracks(
+fn known_audio_tracks(
     reader: &dyn FormatReader,
 ) -> impl Iterator<Item = (&Track, &AudioCodecParameters)> {
     reader.tracks().iter().filter_map(|track| Some((track, parameters(track)?)))
@@ -121,7 +121,7 @@ impl Container {
         Ok(Header::parse(&first.data).is_some_and(|header| header.stream.is_foreign))
     }
 
-    /// Passes over the packets of other tracks.
+    /// Skips the packets of other tracks.
     fn next_event(&mut self) -> Outcome<Event> {
         loop {
             match self.pending.take().map_or_else(|| self.demuxer.next(), Ok)? {
@@ -139,8 +139,8 @@ impl Container {
 
     fn start_next_recording(&mut self) -> Outcome<()> {
         let Some(reader) = self.demuxer.reader() else { return Ok(()) };
-        // A link with no sound in it has packets for no track, and is passed over.
-        if let Some((track, parameters)) = known_sound_tracks(reader).take(self.place + 1).last() {
+        // A link with no audio in it has packets for no track, and is skipped.
+        if let Some((track, parameters)) = known_audio_tracks(reader).take(self.place + 1).last() {
             let unknown = || Fault::decode("it changes midway to a codec that cannot be decoded");
             self.codec.replace(Codec::new(parameters).ok_or_else(unknown)?);
             self.tick_seconds = track.time_base.map_or(0.0, seconds_a_tick);
@@ -166,7 +166,7 @@ impl Container {
             }
         }
         let place = self.clock.place(time);
-        mixer.push_gap(place.hole);
+        mixer.push_gap(place.gap);
         let cut = if is_last { seconds(packet.trim_end.get()) } else { 0.0 };
         let decoded = self.codec.decode(&packet.data, packet.dur.get(), cut, mixer)?;
         self.clock.advance(place.start, decoded);

@@ -1,4 +1,4 @@
-//! Symphonia's readers of containers, lent an input that can be taken back when one fails.
+//! Wraps Symphonia's container readers, so that the input can be taken back when one fails.
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -14,7 +14,8 @@ use crate::fault::{Fault, Outcome, without_panic};
 use crate::input::Input;
 use crate::sniff::Format;
 
-/// What a reader has taken ahead is lost when it fails, so Matroska, which resumes, takes little.
+/// A reader's read-ahead is lost when it fails. Matroska resumes after a failure, so it reads
+/// little at a time.
 const MATROSKA_READ_BYTES: usize = 2048;
 /// A reader that fails this often in a row is not getting past the damage.
 const MAX_FAILURES: usize = 1000;
@@ -26,17 +27,17 @@ pub(super) enum Event {
     End,
 }
 
-struct Loan {
+struct SharedInput {
     input: Input,
-    /// Symphonia reports some damage as an I/O error, so a true one is kept here.
+    /// Symphonia reports some damage as an I/O error, so a real I/O error is kept here.
     failure: Option<io::Error>,
 }
 
 #[derive(Clone)]
-struct Shared(Arc<Mutex<Loan>>);
+struct Shared(Arc<Mutex<SharedInput>>);
 
 impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Loan> {
+    fn lock(&self) -> MutexGuard<'_, SharedInput> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -57,7 +58,7 @@ impl Demuxer {
     pub fn open(mut input: Input, format: Format) -> Outcome<Self> {
         let is_matroska = format == Format::Matroska;
         let preamble = if is_matroska { matroska::read_preamble(&mut input)? } else { Vec::new() };
-        let shared = Shared(Arc::new(Mutex::new(Loan { input, failure: None })));
+        let shared = Shared(Arc::new(Mutex::new(SharedInput { input, failure: None })));
         let mut demuxer = Self { shared, format, preamble, reader: None };
         demuxer.start_reader()?;
         Ok(demuxer)
@@ -73,7 +74,7 @@ impl Demuxer {
         &self.preamble
     }
 
-    /// Gives up the means to go back to a stream's start.
+    /// Stops buffering the stream's start, so it can no longer be rewound.
     pub fn commit(&mut self) {
         self.shared.lock().input.hold(false);
     }
@@ -158,7 +159,8 @@ impl Read for Source {
     }
 }
 
-/// The readers would seek only for indexes and lengths, which is slow and fails on a cut file.
+/// The readers would seek only for indexes and lengths, which is slow and fails on a truncated
+/// file.
 impl Seek for Source {
     fn seek(&mut self, _: SeekFrom) -> io::Result<u64> {
         Err(io::ErrorKind::NotSeekable.into())

@@ -22,10 +22,10 @@ const DEMUXERS: &str = "aac,ac3,adx,aiff,alaw,amr,amrnb,amrwb,ape,asf,au,avi,caf
     dts,dtshd,dv,eac3,flac,flv,g722,g723_1,g729,gsm,iff,ilbc,ircam,libopenmpt,live_flv,loas,\
     matroska,mlp,mmf,mov,mp3,mpc,mpc8,mpeg,mpegts,mulaw,mxf,nistsphere,nsv,nut,ogg,oma,qcp,rm,sbc,\
     shn,sln,sox,spdif,swf,tak,truehd,tta,voc,vqf,w64,wav,wtv,wv,xwma";
-/// The most of one line of ffmpeg's log that is kept.
+/// The maximum length kept of one line of ffmpeg's log.
 const MAX_LINE_BYTES: u64 = 1024;
 
-/// The demuxer for a telephone format that has no header, so that only its name can tell it.
+/// The demuxer for a telephone format that has no header, which only its extension identifies.
 pub(crate) fn headerless_demuxer(name: &str) -> Option<&'static str> {
     match &*name.rsplit_once('.')?.1.to_lowercase() {
         "gsm" => Some("gsm"),
@@ -48,7 +48,7 @@ pub(crate) fn command(path: Option<&Path>, demuxer: Option<&str>) -> Command {
         url.push(path);
         command.args(["-protocol_whitelist", "file", "-i"]).arg(url);
     } else {
-        // By default it studies five seconds of a live stream before it decodes any.
+        // By default it analyses five seconds of a live stream before it decodes any.
         command.args([
             "-protocol_whitelist",
             "pipe",
@@ -74,10 +74,10 @@ impl Drop for Process {
     }
 }
 
-/// What ffmpeg has said of its input.
+/// What ffmpeg has logged about its input.
 #[derive(Clone, Default)]
 struct Log {
-    /// Of each sound track.
+    /// The codec of each audio track.
     codecs: Vec<String>,
     duration: Option<f64>,
     /// The time of its earliest packet.
@@ -91,7 +91,7 @@ pub(super) struct Ffmpeg {
     output: Output,
     codec: Codec,
     clock: Clock,
-    /// The place of the chosen track among the sound tracks.
+    /// The index of the chosen track among the audio tracks.
     track: usize,
     about: Log,
     logs: Receiver<Log>,
@@ -119,7 +119,7 @@ impl Ffmpeg {
             "-map_chapters",
             "-1",
         ]);
-        // The time stamps come through unchanged, so that holes are treated as in any other format.
+        // The time stamps come through unchanged, so that gaps are treated as in any other format.
         command.args(["-copyts", "-c:a", "pcm_f32le", "-f", "matroska", "-write_crc32", "0"]);
         command.args(["-cluster_time_limit", "100", "pipe:1"]).stderr(Stdio::piped());
         let what = demuxer.map_or(what.to_owned(), str::to_uppercase);
@@ -173,7 +173,7 @@ impl Decoder for Ffmpeg {
                 mixer.delay_start(time - self.about.start.map_or(time, |start| start.max(0.0)));
             }
             let place = self.clock.place(time);
-            mixer.push_gap(place.hole);
+            mixer.push_gap(place.gap);
             self.clock.advance(place.start, self.codec.decode(samples, 0, 0.0, mixer)?);
             return Ok(true);
         }
@@ -228,14 +228,14 @@ fn read_log(stderr: impl Read, logs: &Sender<Log>) {
     let _ = logs.send(log);
 }
 
-/// Takes `pcm_s16le ([1][0][0][0] / 0x0001), 44100 Hz` to `pcm`.
+/// Turns `pcm_s16le ([1][0][0][0] / 0x0001), 44100 Hz` into `pcm`.
 fn parse_codec(text: &str) -> Option<String> {
     let name = text.split([' ', ',']).next()?;
     let name = name.strip_prefix("pcm_").filter(|name| name.ends_with("law")).unwrap_or(name);
     name.split('_').next().map(str::to_owned)
 }
 
-/// Takes `00:01:02.50, start: 0.0` to 62.5.
+/// Turns `00:01:02.50, start: 0.0` into 62.5.
 fn parse_duration(text: &str) -> Option<f64> {
     let mut parts = text.split(',').next()?.split(':');
     parts.try_fold(0.0, |total, part| Some(total * 60.0 + part.parse::<f64>().ok()?))
@@ -249,7 +249,7 @@ fn failure(logs: &Receiver<Log>, track: usize) -> Fault {
     Fault::decode(if last_error.is_empty() {
         "ffmpeg stopped early".to_owned()
     } else if codecs.is_empty() {
-        format!("neither earmark nor ffmpeg finds any sound in it ({last_error})")
+        format!("neither earmark nor ffmpeg finds any audio in it ({last_error})")
     } else {
         format!("ffmpeg failed: {last_error}")
     })

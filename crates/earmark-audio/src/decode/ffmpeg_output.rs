@@ -20,7 +20,7 @@ const MAX_BLOCK_BYTES: u64 = 16 * MAX_BODY_BYTES;
 pub(super) struct Output {
     input: Input,
     cluster_ticks: f64,
-    /// Of the block that was handed out last.
+    /// The size of the block that was returned last.
     unconsumed: usize,
 }
 

@@ -46,7 +46,7 @@ pub(crate) struct Header {
     pub payload: usize,
 }
 
-/// What an MP3 encoder notes in a first, silent frame.
+/// The information that an MP3 encoder stores in a first, silent frame.
 #[derive(Default)]
 pub(super) struct Summary {
     pub frames: Option<u64>,
@@ -86,9 +86,10 @@ impl Header {
         };
         let slots = frame_len / 8 / slot_bytes * bit_rate / rate + field(22, 1);
         let channels = if field(24, 2) == 3 { 1 } else { 2 };
-        // The standard bars these bit rates, but ffmpeg writes one of them by default.
-        let is_barred = matches!((channels, bit_rate / 1000), (1, 224..) | (2, 32 | 48 | 56 | 80));
-        let is_foreign = is_mpeg1 && layer == 2 && is_barred;
+        // The standard forbids these bit rates, but ffmpeg writes one of them by default.
+        let is_forbidden =
+            matches!((channels, bit_rate / 1000), (1, 224..) | (2, 32 | 48 | 56 | 80));
+        let is_foreign = is_mpeg1 && layer == 2 && is_forbidden;
         let stream = Stream { codec, rate, channels, frame_len, is_foreign };
         Some(Self { stream, bytes: (slots * slot_bytes) as usize, payload: 0 })
     }
@@ -108,7 +109,7 @@ impl Header {
         (bytes > payload).then_some(Self { stream, bytes, payload })
     }
 
-    /// The Xing, Info or VBRI note in `frame`, if it holds one in place of sound.
+    /// The Xing, Info or VBRI header in `frame`, if it holds one instead of audio.
     pub(super) fn summary(&self, frame: &[u8]) -> Option<Summary> {
         if self.stream.codec != CODEC_ID_MP3 {
             return None;

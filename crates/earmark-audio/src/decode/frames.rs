@@ -1,4 +1,4 @@
-//! MP3 and AAC as bare frames, which may start anywhere, hold junk and change format midway.
+//! MP3 and AAC as raw frames, which may start anywhere, contain junk and change format midway.
 
 use std::io;
 
@@ -17,7 +17,7 @@ const FRAMES_TO_RESUME: usize = 3;
 /// How far to look for the first frame. A live stream in another format waits for this much.
 const STREAM_SEARCH_BYTES: usize = 16 << 10;
 const FILE_SEARCH_BYTES: usize = 1 << 20;
-/// The length of lost sound is judged by the size of about this many frames before it.
+/// The length of lost audio is estimated from the size of about this many frames before it.
 const AVERAGED_FRAMES: f64 = 16.0;
 const ID3V1_BYTES: u64 = 128;
 
@@ -26,7 +26,7 @@ struct Frames {
     info: AudioInfo,
     stream: Stream,
     codec: Codec,
-    /// The encoder's note, with `frames` counting down.
+    /// The encoder's summary, with `frames` counting down.
     summary: Summary,
     mean_frame_bytes: f64,
 }
@@ -58,7 +58,7 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
     Ok(Attempt::Opened(Box::new(Frames { input, info, stream, codec, summary, mean_frame_bytes })))
 }
 
-/// Passes over whatever comes before the first run of frames, and returns its first header.
+/// Skips whatever comes before the first run of frames, and returns its first header.
 pub(crate) fn find_first_frame(input: &mut Input) -> io::Result<Option<Header>> {
     let limit = if input.is_stream() { STREAM_SEARCH_BYTES } else { FILE_SEARCH_BYTES };
     let mut searched = 0;
@@ -77,7 +77,8 @@ pub(crate) fn find_first_frame(input: &mut Input) -> io::Result<Option<Header>> 
     Ok(None)
 }
 
-/// The next header, if `count` frames of one stream start here, or if `may_end`, fewer and no more.
+/// The next header, if `count` frames of one stream start here, or, with `may_end`, if fewer frames
+/// run to the end of the input.
 fn run_of_frames(input: &mut Input, count: usize, may_end: bool) -> io::Result<Option<Header>> {
     let Some(first) = Header::parse(input.peek(HEADER_BYTES)?) else { return Ok(None) };
     let mut offset = first.bytes;
@@ -85,7 +86,7 @@ fn run_of_frames(input: &mut Input, count: usize, may_end: bool) -> io::Result<O
         let rest = input.peek(offset + HEADER_BYTES)?.get(offset..).unwrap_or_default();
         let has_ended = rest.len() < HEADER_BYTES || rest.starts_with(b"TAG");
         match Header::parse(rest) {
-            // Some encoders give their opening note another number of channels than the sound.
+            // Some encoders give their summary frame another number of channels than the audio.
             Some(next)
                 if first.stream == Stream { channels: first.stream.channels, ..next.stream } =>
             {

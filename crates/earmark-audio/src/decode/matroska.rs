@@ -31,7 +31,7 @@ const MAX_HEADER_BYTES: usize = 12;
 pub struct Element {
     pub id: u32,
     pub header_bytes: usize,
-    /// A live writer leaves it open.
+    /// `None` if a live writer left the length open.
     pub body_bytes: Option<u64>,
 }
 
@@ -104,19 +104,19 @@ pub fn children(mut bytes: &[u8], id: u32) -> impl Iterator<Item = &[u8]> {
     all.filter_map(move |(child, body)| (child == id).then_some(body))
 }
 
-/// What Symphonia does not tell of a sound track. It takes a missing default flag for false, where
-/// the standard says true, and lists no codec that it does not know.
-pub(super) struct SoundTrack {
+/// What Symphonia does not report about an audio track. It treats a missing default flag as false,
+/// although the standard says true, and omits codecs that it does not know.
+pub(super) struct AudioTrack {
     pub number: u32,
     pub is_default: bool,
     pub pcm: Option<Layout>,
 }
 
 /// Takes the result of [`read_preamble`].
-pub(super) fn sound_tracks(preamble: &[u8]) -> Vec<SoundTrack> {
+pub(super) fn sound_tracks(preamble: &[u8]) -> Vec<AudioTrack> {
     let entries = children(preamble, TRACKS).flat_map(|tracks| children(tracks, TRACK_ENTRY));
     let sound = entries.filter(|entry| unsigned(entry, TRACK_TYPE) == Some(AUDIO_TRACK_TYPE));
-    let track = |entry| SoundTrack {
+    let track = |entry| AudioTrack {
         number: unsigned(entry, TRACK_NUMBER).unwrap_or(0) as u32,
         is_default: [FLAG_ENABLED, FLAG_DEFAULT].iter().all(|&id| unsigned(entry, id) != Some(0)),
         pcm: pcm_layout(entry),

@@ -31,11 +31,11 @@ pub(super) use frames::find_first_frame;
 pub(super) trait Decoder: Send {
     fn info(&self) -> AudioInfo;
 
-    /// Gives the mixer about a packet of sound, or returns `false` at the end.
+    /// Gives the mixer about a packet of audio, or returns `false` at the end.
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool>;
 }
 
-/// How an attempt to decode in this process went.
+/// The result of trying to decode without ffmpeg.
 enum Attempt {
     Opened(Box<dyn Decoder>),
     /// The input is handed back for ffmpeg.
@@ -46,7 +46,7 @@ enum Attempt {
 struct Foreign {
     /// A name for its format or codec.
     what: String,
-    /// The place of the chosen track among its sound tracks, if they could be listed.
+    /// The index of the chosen track among its audio tracks, if they could be listed.
     track: Option<usize>,
 }
 
@@ -117,7 +117,7 @@ fn open_single_track(mut input: Input, format: Format) -> Outcome<Attempt> {
     })
 }
 
-/// The place of the track to decode, given whether each sound track is marked as a default.
+/// The index of the track to decode, given whether each audio track is marked as a default.
 fn choose_track(
     are_default: impl IntoIterator<Item = bool>,
     options: &AudioOptions,

@@ -1,4 +1,4 @@
-//! What Symphonia does not tell of an Ogg file: the order of its streams, and where it ends.
+//! What Symphonia does not report about an Ogg file: the order of its streams, and where it ends.
 
 use crate::fault::Outcome;
 use crate::input::{Input, little_endian};

@@ -8,8 +8,8 @@ use crate::fault::{Outcome, without_panic};
 use crate::input::{big_endian, little_endian};
 use crate::mixer::Mixer;
 
-/// The decoder offers lower rates, but they save only 4% of its time, and it reaches them without
-/// a filter, which folds the treble down onto the music.
+/// The decoder offers lower rates, but they save only 4% of its time, and it reaches them without a
+/// filter, which causes aliasing.
 const RATE: u32 = 48_000;
 const MAX_PACKET_MILLISECONDS: usize = 120;
 

@@ -25,7 +25,7 @@ impl Encoding {
         [Self::I8, Self::I16, Self::I24, Self::I32][bytes as usize - 1]
     }
 
-    /// A float or a signed integer of so many bits.
+    /// A float or a signed integer of this many bits.
     pub fn of(is_float: bool, bits: u32) -> Option<Self> {
         match (is_float, bits) {
             (false, 1..=32) => Some(Self::signed(bits.div_ceil(8))),

@@ -8,7 +8,7 @@ use crate::fault::Outcome;
 use crate::input::Input;
 use crate::mixer::{BATCH_FRAMES, Mixer};
 
-/// Programs that write to a pipe claim about 2 GiB or more, meaning that they do not know.
+/// Programs that write to a pipe claim about 2 GiB or more, meaning that the length is unknown.
 const PLACEHOLDER_BYTES: u64 = 0x7f00_0000;
 
 pub(super) struct Pcm {
@@ -23,8 +23,8 @@ impl Pcm {
         Self { input, bytes_left: layout.claimed_bytes, layout }
     }
 
-    /// Looks past the claimed end. A recorder that was stopped short leaves more sound there, and
-    /// `cat` another file.
+    /// Looks past the claimed end. A recorder that was interrupted leaves more audio there, and
+    /// `cat` leaves another file.
     fn continues(&mut self) -> Outcome<bool> {
         const NAME_AND_LEN_BYTES: usize = 8;
         let ragged = self.bytes_left as usize;

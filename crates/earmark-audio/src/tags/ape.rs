@@ -7,7 +7,7 @@ use lofty::tag::TagType;
 use super::block::{Block, Changes, Field, MAX_FIELDS, Syntax, latin1, until_zero};
 use super::inventory::Inventory;
 use super::names::{known_key, name_of_known_key, name_of_text_key};
-use super::source::{length, refusal};
+use super::source::{cannot_write, length};
 use crate::input::little_endian;
 
 pub const SIGNATURE: &[u8] = b"APETAGEX";
@@ -104,7 +104,7 @@ impl Syntax for Tag {
         let is_reserved = ["ID3", "TAG", "OGGS", "MP+"].contains(&&*key.to_uppercase());
         let is_ascii = key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
         if is_reserved || !is_ascii || !(2..=255).contains(&key.len()) {
-            return Err(refusal(format!("an APE tag cannot be called {key:?}")));
+            return Err(cannot_write(format!("an APE tag cannot be named {key:?}")));
         }
         let header = [length(value.len())?, 0].map(u32::to_le_bytes).concat();
         Ok([&header, key.as_bytes(), &[0], value.as_bytes()].concat())

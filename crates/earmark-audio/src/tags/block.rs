@@ -31,7 +31,7 @@ pub struct Block {
     pub joins_totals: bool,
 }
 
-/// How a format spells its fields.
+/// How a format encodes its fields.
 pub trait Syntax {
     /// The usual key for a tag, if the format has a place for it.
     fn key(&self, name: &str) -> Option<String>;
@@ -110,7 +110,7 @@ impl Block {
         Ok(fields)
     }
 
-    /// Lists the fields that the changes are not about.
+    /// Lists the fields that the changes do not touch.
     pub fn list_kept(&self, kind: &str, changes: &Changes, inventory: &mut Inventory) {
         let values = self.new_values(changes);
         for field in &self.fields {
@@ -120,7 +120,7 @@ impl Block {
         }
     }
 
-    /// The changes, with each number joined to its total where this block holds them so.
+    /// The changes, with each number joined to its total where this block stores them together.
     pub fn new_values(&self, changes: &Changes) -> Tags {
         let field = |name| self.fields.iter().find(|field| field.name.as_deref() == Some(name));
         let mut values = changes.new.clone();

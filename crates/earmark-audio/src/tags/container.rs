@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::block::Changes;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, refusal};
+use super::source::{Source, cannot_write};
 
 /// A format that keeps tags inside its own structure.
 pub trait Container {
@@ -13,7 +13,7 @@ pub trait Container {
 
     fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()>;
 
-    /// Lists every part that the changes are not about.
+    /// Lists every part that the changes do not touch.
     fn list_kept(
         &self,
         source: &Source,
@@ -23,5 +23,5 @@ pub trait Container {
 }
 
 pub fn unwritable_format() -> io::Error {
-    refusal("earmark cannot write tags in this format")
+    cannot_write("earmark cannot write tags in this format")
 }

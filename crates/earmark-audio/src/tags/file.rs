@@ -12,7 +12,7 @@ use super::found::Found;
 use super::inventory::Inventory;
 use super::mp4::Mp4;
 use super::ogg::Ogg;
-use super::source::{Source, refusal};
+use super::source::{Source, cannot_write};
 use super::trailers::Trailers;
 use super::{foreign, id3v2, matroska};
 use crate::decode::find_first_frame;
@@ -42,7 +42,7 @@ pub struct TaggedFile {
     path: PathBuf,
     source: Source,
     leading: Vec<id3v2::Tag>,
-    /// From the end of the leading tags to the start of the container. It is seldom anything.
+    /// From the end of the leading tags to the start of the container. It is usually empty.
     gap: Range<u64>,
     body: Body,
     trailers: Trailers,
@@ -88,7 +88,7 @@ impl TaggedFile {
         Ok(Self { path: path.to_owned(), source, leading, gap: end..start, body, trailers })
     }
 
-    /// Reads the tags that belong to the format first, so that they outrank the others.
+    /// Reads the tags that belong to the format first, so that they take priority over the others.
     pub fn read(&self, found: &mut Found) -> io::Result<()> {
         let own = match &self.body {
             Body::NotAudio => return Ok(()),
@@ -132,7 +132,7 @@ impl TaggedFile {
         self.trailers.write(&self.source, changes, out)
     }
 
-    /// Every part that the changes are not about.
+    /// Every part that the changes do not touch.
     pub fn inventory(&self, changes: &Changes) -> io::Result<Inventory> {
         let mut parts = Inventory::default();
         self.leading.iter().for_each(|tag| tag.list_kept(changes, &mut parts));
@@ -155,11 +155,11 @@ impl Body {
 fn open_input(path: &Path) -> io::Result<Input> {
     Input::open(path).map_err(|fault| match fault {
         Fault::Read(cause) => cause,
-        _ => refusal("it is not a file"),
+        _ => cannot_write("it is not a file"),
     })
 }
 
-/// Whether a file with no known signature is bare MP3 or AAC. An unknown container may hold such
+/// Whether a file with no known signature is raw MP3 or AAC. An unknown container may hold such
 /// frames too, and a tag in front of its header would hide that header from other programs.
 fn is_frames(input: &mut Input, source: &Source, path: &Path, has_tag: bool) -> io::Result<bool> {
     let start = input.position();

@@ -7,7 +7,7 @@ use super::block::{Changes, MAX_FIELDS};
 use super::container::Container;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, refusal, too_large};
+use super::source::{Source, cannot_write, too_large};
 use super::vorbis::Comments;
 use crate::input::big_endian;
 
@@ -39,7 +39,7 @@ impl Flac {
     }
 
     fn audio(&self) -> io::Result<Range<u64>> {
-        self.audio.clone().ok_or_else(|| refusal("its metadata blocks are damaged"))
+        self.audio.clone().ok_or_else(|| cannot_write("its metadata blocks are damaged"))
     }
 }
 

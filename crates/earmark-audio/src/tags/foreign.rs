@@ -9,7 +9,7 @@ use crate::input::Input;
 
 const MAX_LISTING_BYTES: u64 = 4 << 20;
 
-/// `None` if ffmpeg cannot be asked.
+/// `None` if ffmpeg cannot be run.
 pub fn read(input: &Input, found: &mut Found) -> Option<()> {
     let mut command = command(Some(&input.path()?), None);
     // Without `bitexact` it names itself as the file's encoder.

@@ -5,9 +5,9 @@ use earmark_fingerprint::Tags;
 use super::names;
 use crate::code_page::decode_together;
 
-/// Holds the lyrics of an opera. A longer value is cut.
+/// Enough for the lyrics of an opera. A longer value is truncated.
 pub const MAX_VALUE_BYTES: usize = 64 << 10;
-/// A tag with a longer name is left out, as are tags past the greatest number.
+/// A tag with a longer name is left out, as are tags beyond the maximum count.
 const MAX_NAME_BYTES: usize = 256;
 const MAX_TAGS: usize = 512;
 const SEPARATOR: &str = "; ";
@@ -34,7 +34,7 @@ impl Found {
 
     pub fn add(&mut self, key: &str, value: &str) {
         let Some(name) = names::name_of_text_key(key) else { return };
-        // ID3v2.4 and APE part their values with a zero.
+        // ID3v2.4 and APE separate their values with a zero.
         for value in value.split('\0') {
             match (names::name_of_total(&name), value.split_once('/')) {
                 (Some(total_name), Some((number, total))) => {
@@ -64,7 +64,7 @@ impl Found {
     }
 
     pub fn end_block(&mut self) {
-        for (stand_in, name) in names::STAND_INS {
+        for (stand_in, name) in names::FALLBACKS {
             if !self.block.contains_key(name)
                 && let Some(value) = self.block.remove(stand_in)
             {

@@ -1,6 +1,6 @@
-//! The raw parts of a file, to show that a copy with new tags has lost none of them.
+//! The raw parts of a file, to verify that a copy with new tags has lost none of them.
 //!
-//! An inventory covers every byte but those that new tags must change: lengths, offsets, page
+//! An inventory covers every byte except those that new tags must change: lengths, offsets, page
 //! numbers, checksums and zero padding.
 
 use std::io::{self, Write};

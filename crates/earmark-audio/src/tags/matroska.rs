@@ -60,7 +60,7 @@ fn read_tags(tags: &[u8], found: &mut Found) {
                 "TITLE" if is_album => "album",
                 "ARTIST" if is_album => "albumartist",
                 "PART_NUMBER" if is_album => "discnumber",
-                // A muxer's own note, which would pass for the track's length.
+                // A muxer's own note, which would be mistaken for the track's length.
                 "DURATION" => continue,
                 key => key,
             };

@@ -40,14 +40,14 @@ use file::TaggedFile;
 use found::Found;
 #[cfg(feature = "live")]
 pub(crate) use ogg::stream_tags;
-use source::refusal;
+use source::cannot_write;
 
 /// Every text tag of a file, or as many as could be read.
 pub fn read_tags(path: &Path) -> Tags {
     let mut found = Found::default();
     // Reading a pipe would take its audio from the decoder.
     if path.is_file() {
-        // What was found before any trouble stands.
+        // Keep whatever was found before an error.
         if let Err(fault) = without_panic(|| Ok(TaggedFile::open(path)?.read(&mut found)?)) {
             tracing::debug!("some tags may be missing: {}", fault.about(&path.to_string_lossy()));
         }
@@ -58,7 +58,7 @@ pub fn read_tags(path: &Path) -> Tags {
 /// Writes the file at `path` to `copy` with the tags in `new`, and checks that the copy has every
 /// other part of the file, byte for byte.
 ///
-/// The error is of the kind `InvalidData` if the file cannot be treated so.
+/// The error is of the kind `InvalidData` if the file cannot be changed safely.
 pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
     let changes = Changes { new: new.clone(), current: read_tags(path) };
     let file = TaggedFile::open(path)?;
@@ -67,12 +67,12 @@ pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
     out.flush()?;
     let written = TaggedFile::open(copy)?.inventory(&Changes::default())?;
     match file.inventory(&changes)?.first_missing_from(&written) {
-        Some(part) => Err(refusal(format!("its {part} would not stay the same"))),
+        Some(part) => Err(cannot_write(format!("its {part} would not stay the same"))),
         None => Ok(()),
     }
 }
 
-/// The kilobits a second of a file's audio, without its tags and pictures.
+/// The bit rate in kbit/s of a file's audio, without its tags and pictures.
 pub fn bit_rate(path: &Path) -> Option<u32> {
     let read = || {
         let probe = Probe::new(BufReader::new(File::open(path).ok()?)).guess_file_type().ok()?;

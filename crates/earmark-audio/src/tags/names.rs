@@ -21,8 +21,8 @@ const ALIASES: [(&str, &str); 12] = [
     ("musicbrainz/album id", "musicbrainz_albumid"),
 ];
 
-/// A tag that takes the second name when no tag has it.
-pub const STAND_INS: [(&str, &str); 3] =
+/// A tag that is used for the second name when no tag has that name.
+pub const FALLBACKS: [(&str, &str); 3] =
     [("year", "date"), ("publisher", "label"), ("unsyncedlyrics", "lyrics")];
 
 /// Tags that may share a field, as in `3/12`.

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
 
-/// The most that is held in memory at once. It is also the size of the largest ID3v2 tag.
+/// The maximum that is held in memory at once. It is also the size of the largest ID3v2 tag.
 pub const MAX_BLOCK_BYTES: u64 = 256 << 20;
 
 pub struct Source {
@@ -27,7 +27,10 @@ impl Source {
     pub fn read(&self, range: Range<u64>) -> io::Result<Vec<u8>> {
         let len = range.end.min(self.len).saturating_sub(range.start);
         if len > MAX_BLOCK_BYTES {
-            return Err(refusal(format!("its tags are larger than {} MiB", MAX_BLOCK_BYTES >> 20)));
+            return Err(cannot_write(format!(
+                "its tags are larger than {} MiB",
+                MAX_BLOCK_BYTES >> 20
+            )));
         }
         let mut bytes = vec![0; len as usize];
         (&self.file).seek(SeekFrom::Start(range.start.min(self.len)))?;
@@ -35,7 +38,7 @@ impl Source {
         Ok(bytes)
     }
 
-    /// The `N` bytes at `start`, if the file has so many.
+    /// The `N` bytes at `start`, if the file has that many.
     pub fn array<const N: usize>(&self, start: u64) -> io::Result<Option<[u8; N]>> {
         Ok(self.read(start..start.saturating_add(N as u64))?.try_into().ok())
     }
@@ -50,8 +53,8 @@ impl Source {
     }
 }
 
-/// Why a file's tags cannot be changed safely.
-pub fn refusal(cause: impl Into<String>) -> io::Error {
+/// An error that says why a file's tags cannot be changed safely.
+pub fn cannot_write(cause: impl Into<String>) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, cause.into())
 }
 
@@ -61,5 +64,5 @@ pub fn length(bytes: impl TryInto<u32>) -> io::Result<u32> {
 }
 
 pub fn too_large() -> io::Error {
-    refusal("with the new tags it would be too large for its format")
+    cannot_write("with the new tags it would be too large for its format")
 }

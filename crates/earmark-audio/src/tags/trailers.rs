@@ -15,7 +15,7 @@ enum Trailer {
     Ape(ape::Tag),
     Id3v1(id3v1::Tag),
     Id3v2(id3v2::Tag),
-    /// Lyrics3, or the extension of an ID3v1 tag. It is only passed over.
+    /// Lyrics3, or the extension of an ID3v1 tag. It is only skipped.
     Other(Range<u64>),
 }
 
@@ -33,7 +33,7 @@ impl Trailers {
         Self { start: source.len(), has_main_tag: false, trailers: Vec::new() }
     }
 
-    /// Those that lie after `limit`.
+    /// Finds the trailers after `limit`.
     pub fn find(source: &Source, limit: u64) -> io::Result<Self> {
         let mut found = Self::none(source);
         while found.trailers.len() < MAX_TRAILERS
@@ -76,7 +76,7 @@ impl Trailers {
         Ok(id3v1::Tag::parse(&last(id3v1::BYTES)?).map(|tag| (Trailer::Id3v1(tag), id3v1::BYTES)))
     }
 
-    /// ID3v1 cuts its values short, so it ranks last.
+    /// ID3v1 truncates its values, so it has the lowest priority.
     pub fn read(&self, found: &mut Found) {
         for trailer in self.trailers.iter().rev() {
             match trailer {

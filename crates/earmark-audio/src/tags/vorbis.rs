@@ -5,7 +5,7 @@ use std::io;
 use super::block::{Block, Changes, Field, MAX_FIELDS, Syntax};
 use super::inventory::Inventory;
 use super::names::name_of_text_key;
-use super::source::{length, refusal};
+use super::source::{cannot_write, length};
 
 pub struct Comments {
     /// With its length.
@@ -37,7 +37,7 @@ impl Comments {
 
     pub fn edited(&self, changes: &Changes, is_main: bool) -> io::Result<Vec<u8>> {
         if !self.is_intact {
-            return Err(refusal("its Vorbis comments are damaged"));
+            return Err(cannot_write("its Vorbis comments are damaged"));
         }
         let fields = self.block.edited(&changes.for_block(&self.block, is_main), self)?;
         let count = length(fields.len())?.to_le_bytes();
@@ -73,7 +73,7 @@ impl Syntax for Comments {
 
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>> {
         if !key.bytes().all(|byte| (b' '..=b'}').contains(&byte) && byte != b'=') {
-            return Err(refusal(format!("a Vorbis comment cannot be called {key:?}")));
+            return Err(cannot_write(format!("a Vorbis comment cannot be named {key:?}")));
         }
         let text = format!("{key}={value}");
         Ok([&length(text.len())?.to_le_bytes(), text.as_bytes()].concat())

@@ -1,11 +1,11 @@
-//! What is not sound, and what is past a limit.
+//! Input that is not audio, or that exceeds a limit.
 
 use earmark_audio::{Audio, Error};
 
 use crate::support::*;
 
 #[test]
-fn what_is_not_audio_is_called_what_it_is() {
+fn the_error_for_non_audio_says_what_the_file_is() {
     let utf16: Vec<u8> =
         "\u{feff}REM GENRE Rock".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let cases: [(&[u8], &str); 8] = [
@@ -24,7 +24,7 @@ fn what_is_not_audio_is_called_what_it_is() {
 }
 
 #[test]
-fn a_missing_file_and_a_folder_are_named() {
+fn errors_name_a_missing_file_and_a_folder() {
     let studio = Studio::new(0.0);
     assert!(matches!(Audio::open(studio.path("gone.mp3")), Err(Error::Read { .. })));
     assert!(error_of(Audio::open(studio.path("gone.mp3"))).contains("gone.mp3"));
@@ -32,7 +32,7 @@ fn a_missing_file_and_a_folder_are_named() {
 }
 
 #[test]
-fn rates_and_channels_past_the_limits_are_refused() {
+fn rates_and_channels_past_the_limits_are_rejected() {
     assert!(matches!(uploaded(&wav(&[0; 8], 257, RATE)), Err(Error::Limit { .. })));
     assert!(matches!(uploaded(&wav(&[0; 8], 1, u32::MAX)), Err(Error::Limit { .. })));
     assert!(error_of(uploaded(&wav(&[0; 8], 0, RATE))).ends_with("it has no channels"));
@@ -43,7 +43,7 @@ fn rates_and_channels_past_the_limits_are_refused() {
 }
 
 #[test]
-fn a_wav_that_is_cut_anywhere_gives_what_it_has() {
+fn a_wav_truncated_anywhere_decodes_up_to_the_cut() {
     let bytes = wav(&[1000; 40], 2, RATE);
     for len in 44..bytes.len() {
         assert_eq!(decode(uploaded(&bytes[..len])).len(), (len - 44) / 4);
@@ -52,7 +52,7 @@ fn a_wav_that_is_cut_anywhere_gives_what_it_has() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_video_without_sound_and_an_unfinished_mp4_say_so() {
+fn a_video_without_audio_and_an_unfinished_mp4_say_so() {
     let studio = Studio::new(1.0);
     for name in ["mute.mp4", "mute.mkv", "mute.avi"] {
         let bytes = studio.save(name, "-f lavfi -i color=s=32x32:r=5:d=1 -map 1:v -c:v mpeg4");
@@ -68,7 +68,7 @@ fn ffmpeg_does_not_follow_a_list_to_another_file() {
     let studio = Studio::new(1.0);
     let other = studio.path("other.ts");
     studio.save("other.ts", "");
-    // The control character makes each pass for binary, so that it gets as far as ffmpeg.
+    // The control character makes each look binary, so that it reaches ffmpeg.
     let concat = "ffconcat version 1.0\n#\x01\nfile other.ts\n".to_owned();
     let heading = "#EXTM3U\n#\x01\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:0\n#EXTINF:1,";
     let hls = format!("{heading}\n{}\n#EXT-X-ENDLIST\n", other.display());
@@ -76,7 +76,7 @@ fn ffmpeg_does_not_follow_a_list_to_another_file() {
         let path = studio.write(name, list.as_bytes());
         assert!(studio.run(&format!("ffmpeg -v error -i {name} -f wav -")).len() > 100_000);
         for audio in [Audio::open(path), uploaded(list.as_bytes()), piped(name, list.as_bytes())] {
-            assert!(error_of(audio).contains("neither earmark nor ffmpeg finds any sound"));
+            assert!(error_of(audio).contains("neither earmark nor ffmpeg finds any audio"));
         }
     }
 }

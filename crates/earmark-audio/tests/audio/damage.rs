@@ -16,7 +16,7 @@ const FORMATS: [(&str, &str); 9] = [
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn sound_after_a_glitch_keeps_its_time() {
+fn audio_after_a_glitch_keeps_its_time() {
     let studio = Studio::new(8.0);
     for (name, options) in FORMATS {
         let mut bytes = studio.save(name, options);
@@ -34,7 +34,7 @@ fn sound_after_a_glitch_keeps_its_time() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_file_that_is_cut_short_gives_what_it_has() {
+fn a_truncated_file_decodes_up_to_the_cut() {
     let studio = Studio::new(8.0);
     for (name, options) in FORMATS {
         let bytes = studio.save(name, options);
@@ -47,7 +47,7 @@ fn a_file_that_is_cut_short_gives_what_it_has() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn joined_files_play_on_through_a_change_of_rate_and_channels() {
+fn concatenated_files_decode_through_a_change_of_rate_and_channels() {
     let studio = Studio::new(4.0);
     for (first, second, late_ms) in [
         ("a.ogg", "b.ogg", 1.0),
@@ -90,7 +90,7 @@ fn radio_may_start_in_the_middle_of_a_frame() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn random_damage_gives_sound_or_an_error_that_names_the_file() {
+fn random_damage_gives_audio_or_an_error_that_names_the_file() {
     let (studio, mut rng) = (Studio::new(0.5), fastrand::Rng::with_seed(6));
     let others = [("a.wav", ""), ("a.aiff", ""), ("alac.m4a", "-c:a alac")];
     for (name, options) in FORMATS.into_iter().chain(others) {
@@ -117,7 +117,7 @@ fn mp3_is_found_behind_a_huge_tag_and_stray_padding() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn time_stamps_that_wobble_neither_cut_nor_pad_the_sound() {
+fn time_stamps_with_jitter_neither_cut_nor_pad_the_audio() {
     let studio = Studio::new(5.0);
     for (name, ticks) in [("a.ogg", 60), ("a.opus", 300), ("a.webm", 7)] {
         let steady = decode(uploaded(&studio.save(name, "")));

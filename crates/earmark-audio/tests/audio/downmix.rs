@@ -37,7 +37,7 @@ fn a_change_of_phase_midway_loses_under_a_twentieth_of_a_second() {
 }
 
 #[test]
-fn stereo_with_one_wire_reversed_is_mended_after_a_second() {
+fn stereo_with_one_wire_reversed_is_repaired_after_a_second() {
     let (samples, mut rng) = (to_i16(&signal(2.0, RATE)), fastrand::Rng::with_seed(5));
     let mixed =
         mix(samples.iter().map(|&s| (s, rng.i16(-3000..3000))).map(|(s, w)| [s + w, w - s]));
@@ -45,7 +45,7 @@ fn stereo_with_one_wire_reversed_is_mended_after_a_second() {
 }
 
 #[test]
-fn sound_in_any_one_of_many_channels_is_heard() {
+fn audio_in_any_one_of_many_channels_is_heard() {
     let samples = to_i16(&signal(0.2, RATE));
     for channel in 0..8 {
         let frame = |&s: &i16| std::array::from_fn::<_, 8, _>(|c| if c == channel { s } else { 0 });

@@ -49,7 +49,7 @@ fn assert_whole(bytes: &[u8], length: usize) {
 }
 
 #[test]
-fn rate_channels_and_depth_may_change_between_frames() {
+fn rate_channels_and_bit_depth_may_change_between_frames() {
     let formats = [MONO, (16_000, 1, 16), (16_000, 6, 16), (16_000, 2, 24), (RATE, 2, 8)];
     let (mut bytes, mut count) = (header(0), 0);
     for (second, format) in formats.into_iter().enumerate() {
@@ -68,7 +68,7 @@ fn a_stream_may_start_without_its_header_and_inside_a_frame() {
 }
 
 #[test]
-fn joined_files_and_what_follows_the_last_frame_cost_no_audio() {
+fn concatenated_files_and_trailing_data_lose_no_audio() {
     let file = |second| [header(1), frames(second, 0, MONO).concat()].concat();
     let id3v1 = [&b"TAG"[..], &[b' '; 125]].concat();
     assert_whole(&[file(0), file(1), id3v1, file(2), b"any other bytes".to_vec()].concat(), 3);

@@ -36,7 +36,7 @@ fn check(cases: &[(&str, &str, &str)], late_ms: f64) {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn formats_that_record_their_delay_are_on_time() {
+fn formats_that_record_their_delay_have_exact_timing() {
     let cases = [
         ("8-bit.wav", "pcm", "-ar 11025 -ac 1 -c:a pcm_u8"),
         ("odd-rate.wav", "pcm", "-ar 37801"),
@@ -96,7 +96,7 @@ fn formats_that_do_not_record_their_delay_are_within_two_frames() {
 
 #[test]
 #[ignore = "needs ffmpeg and sox"]
-fn lossless_formats_agree_to_the_bit() {
+fn lossless_formats_are_bit_identical() {
     let studio = Studio::new(1.0);
     let expected = decode(Audio::open(studio.path("source.wav")));
     for (name, options) in [
@@ -194,7 +194,7 @@ fn a_browser_may_leave_the_length_of_its_clusters_open() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn the_delay_that_itunes_notes_in_a_tag_is_trimmed() {
+fn the_delay_that_itunes_records_in_a_tag_is_trimmed() {
     use lofty::mp4::{Atom, AtomData, AtomIdent, Ilst};
     use lofty::tag::TagExt;
     let (studio, mut tag) = (Studio::new(1.0), Ilst::new());

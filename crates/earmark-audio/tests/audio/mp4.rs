@@ -75,7 +75,7 @@ fn an_edit_list_trims_reorders_and_pauses_to_the_sample() {
 fn any_false_number_in_the_index_gives_bounded_audio_or_an_error() {
     let whole = movie(&[(1000, Some(0)), (1000, Some(2000))]);
     let index_bytes = whole.len() - 2 * (SECONDS * RATE) as usize;
-    // The first box stays, so that the file is still taken for QuickTime.
+    // The first box stays, so that the file is still detected as QuickTime.
     for at in (8..index_bytes).step_by(4) {
         for value in [0, 1, 0x7fff_ffff, u32::MAX] {
             let mut bytes = whole.clone();

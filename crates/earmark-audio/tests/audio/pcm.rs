@@ -19,7 +19,7 @@ fn assert_holds_the_samples(bytes: &[u8]) {
 }
 
 #[test]
-fn info_tells_what_the_header_says() {
+fn info_reports_what_the_header_says() {
     for bytes in [wav(&[0; 44_100], 2, 44_100), aiff(&[0; 44_100], 2, 44_100)] {
         let info = uploaded(&bytes).unwrap().info().clone();
         assert_eq!((&*info.codec, info.lossless, info.bits_per_sample), ("pcm", true, Some(16)));
@@ -47,7 +47,7 @@ fn every_depth_gives_the_same_samples() {
 }
 
 #[test]
-fn wav_and_aiff_agree_to_the_bit_at_any_rate_and_channel_count() {
+fn wav_and_aiff_are_bit_identical_at_any_rate_and_channel_count() {
     let mut rng = fastrand::Rng::with_seed(3);
     for (channels, rate) in [(1, 22_050), (2, 44_100), (3, 37_801), (8, 96_000)] {
         let noise: Vec<i16> = (0..channels * 5000).map(|_| rng.i16(-9000..9000)).collect();
@@ -58,7 +58,7 @@ fn wav_and_aiff_agree_to_the_bit_at_any_rate_and_channel_count() {
 }
 
 #[test]
-fn sound_is_read_to_its_end_whatever_length_the_header_claims() {
+fn audio_is_read_to_its_end_whatever_length_the_header_claims() {
     for claim in [0, 2, 1001, 4096, 0x7fff_ffff, u32::MAX] {
         let mut bytes = wav(&samples(), 1, RATE);
         bytes[4..8].copy_from_slice(&claim.to_le_bytes());
@@ -68,7 +68,7 @@ fn sound_is_read_to_its_end_whatever_length_the_header_claims() {
 }
 
 #[test]
-fn chunks_and_tags_around_the_sound_are_not_sound() {
+fn chunks_and_tags_around_the_audio_are_not_audio() {
     let data = chunk(b"data", &le_bytes(&samples()));
     let (odd, art) = (chunk(b"bext", b"odd"), chunk(b"id3 ", &[0x55; 70_000]));
     assert_holds_the_samples(&riff(&[odd.clone(), art.clone(), format(), data.clone(), art]));
@@ -80,7 +80,7 @@ fn chunks_and_tags_around_the_sound_are_not_sound() {
 }
 
 #[test]
-fn joined_wavs_play_one_after_the_other() {
+fn concatenated_wavs_play_one_after_the_other() {
     let samples = samples();
     assert_holds_the_samples(
         &[wav(&samples[..999], 1, RATE), wav(&samples[999..], 1, RATE)].concat(),
@@ -88,7 +88,7 @@ fn joined_wavs_play_one_after_the_other() {
 }
 
 #[test]
-fn floats_that_are_not_numbers_become_silence() {
+fn nan_samples_become_silence() {
     let floats = [0.5, f32::NAN, f32::INFINITY, -1e30, -3.0, 0.25].map(f32::to_le_bytes).concat();
     let bytes = riff(&[chunk(b"fmt ", &format_fields(3, 1, RATE, 32)), chunk(b"data", &floats)]);
     assert_eq!(decode(uploaded(&bytes)), [0.5, 0.0, 0.0, 0.0, -1.0, 0.25]);

@@ -8,7 +8,7 @@ use earmark_audio::{Audio, Error};
 
 use crate::support::*;
 
-/// Stands for the part of a live stream that has not happened yet.
+/// Simulates the part of a live stream that has not happened yet.
 struct Broken;
 
 impl Read for Broken {
@@ -107,7 +107,7 @@ fn a_named_pipe_opens_like_a_file() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn dropping_an_endless_stream_ends_ffmpeg_and_lets_go_of_the_reader() {
+fn dropping_an_endless_stream_ends_ffmpeg_and_releases_the_reader() {
     struct Endless {
         lap: Cursor<Vec<u8>>,
         _alive: mpsc::Sender<()>,

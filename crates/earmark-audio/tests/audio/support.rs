@@ -72,7 +72,7 @@ pub fn aiff(samples: &[i16], channels: u16, rate: u32) -> Vec<u8> {
     chunk(b"FORM", &chunks.concat())
 }
 
-/// Hands out its bytes in pieces of random size.
+/// Returns its bytes in pieces of random size.
 pub struct Pipe(Cursor<Vec<u8>>, fastrand::Rng);
 
 impl Read for Pipe {

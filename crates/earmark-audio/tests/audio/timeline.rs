@@ -1,4 +1,4 @@
-//! Which sound track is heard and when, whether earmark or ffmpeg decodes it.
+//! Which audio track is heard and when, whether earmark or ffmpeg decodes it.
 
 use earmark_audio::{Audio, AudioOptions};
 
@@ -8,7 +8,7 @@ const PICTURE: &str = "-f lavfi -i color=s=32x32:r=5:d=5";
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn the_default_sound_track_is_heard_unless_another_is_chosen() {
+fn the_default_audio_track_is_heard_unless_another_is_chosen() {
     let studio = Studio::new(1.0);
     let both =
         "-f lavfi -i sine=d=1:r=44100 -map 1 -map 0 -disposition:a:0 0 -disposition:a:1 default";
@@ -38,7 +38,7 @@ fn the_default_sound_track_is_heard_unless_another_is_chosen() {
 }
 
 #[test]
-fn a_plain_file_has_one_sound_track() {
+fn a_plain_file_has_one_audio_track() {
     let (mut options, bytes) = (AudioOptions::default(), wav(&[0; 8], 1, RATE));
     options.sound_track = 1.try_into().ok();
     assert_eq!(decode(options.open_bytes("a", bytes.clone())).len(), 8);
@@ -48,7 +48,7 @@ fn a_plain_file_has_one_sound_track() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn sound_that_starts_after_the_picture_keeps_the_time_of_the_video() {
+fn audio_that_starts_after_the_picture_keeps_the_time_of_the_video() {
     let studio = Studio::new(2.0);
     for (name, options, late_ms) in [
         ("aac.mp4", "-c:a aac", 1.5),
@@ -74,7 +74,7 @@ fn sound_that_starts_after_the_picture_keeps_the_time_of_the_video() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_hole_is_filled_up_to_the_limit_with_any_codec() {
+fn a_gap_is_filled_up_to_the_limit_with_any_codec() {
     let studio = Studio::new(2.0);
     for (name, codec) in [("a.mka", "flac"), ("a.mka", "ac3"), ("a.ts", "mp2")] {
         for (jump, filled) in [(30, 30.0), (1800, 0.0)] {

@@ -1,6 +1,6 @@
 //! A cluster, as its clients see it: one catalogue.
 
-mod asking;
+mod peer;
 mod searching;
 mod writing;
 
@@ -15,27 +15,27 @@ use futures_util::future::{join_all, try_join_all};
 
 use crate::broker::{Broker, Link};
 use crate::log::{IDS_PER_SHARD, Record};
-use crate::protocol::Question;
+use crate::protocol::Operation;
 use crate::registry::common_engine;
 use crate::streams::SHARDS;
 use crate::{failure, log};
-use asking::Peer;
+use peer::Peer;
 
-/// A new shard is announced. This is for an announcement that was missed, and for a retirement.
+/// New shards are announced. Polling catches missed announcements and retired shards.
 const REFRESH_EVERY: Duration = Duration::from_secs(2);
 
-/// All shards behind a broker, standing in for a catalogue. Any number of threads may share it.
+/// A client that uses all shards like one catalogue. Any number of threads may share it.
 ///
-/// A search that some shard does not answer gives [`Error::Partial`]. A change returns once the
+/// A search that some shard does not answer returns [`Error::Partial`]. A change returns once the
 /// broker has stored it and a replica has committed it.
 pub struct Cluster {
     broker: Broker,
     engine: Engine,
-    roster: Arc<Roster>,
+    shard_list: Arc<ShardList>,
 }
 
 /// The shards, kept up to date.
-struct Roster {
+struct ShardList {
     link: Link,
     peers: Mutex<Vec<Arc<Peer>>>,
     /// One refresh at a time, so that an older list never replaces a newer.
@@ -43,28 +43,32 @@ struct Roster {
 }
 
 impl Cluster {
-    /// Fails if the cluster has no shard, or is in the middle of an upgrade.
+    /// Connects to the cluster's shards.
     pub fn open(broker: &Broker) -> Result<Self> {
         let link = broker.link.clone();
-        let roster = Arc::new(Roster { link, peers: <_>::default(), refreshing: <_>::default() });
+        let shard_list =
+            Arc::new(ShardList { link, peers: <_>::default(), refreshing: <_>::default() });
         broker.wait(async {
-            let link = &roster.link;
+            let link = &shard_list.link;
             let news =
                 link.client.subscribe(SHARDS.subject('*')).await.map_err(|e| link.failure(e))?;
-            roster.refresh().await?;
-            tokio::spawn(keep_fresh(Arc::downgrade(&roster), news));
+            shard_list.refresh().await?;
+            tokio::spawn(keep_fresh(Arc::downgrade(&shard_list), news));
             Result::<()>::Ok(())
         })?;
-        let Some(engine) = common_engine(roster.peers().iter().map(|peer| &peer.listing))? else {
-            return Err(broker.link.failure("there is no shard; start `earmark cluster shard`"));
+        let Some(engine) = common_engine(shard_list.peers().iter().map(|peer| &peer.listing))?
+        else {
+            return Err(broker
+                .link
+                .failure("the cluster has no shard; start `earmark cluster shard`"));
         };
-        Ok(Self { broker: broker.clone(), engine, roster })
+        Ok(Self { broker: broker.clone(), engine, shard_list })
     }
 
     /// Fails if a shard has been upgraded since the cluster was opened.
     pub(crate) fn expect_same_engine(&self) -> Result<()> {
         let own = identity(&self.engine);
-        if self.roster.lock().iter().all(|peer| peer.listing.founding.engine == *own) {
+        if self.shard_list.lock().iter().all(|peer| peer.listing.log_header.engine == *own) {
             return Ok(());
         }
         Err(failure("the cluster's engine has changed since this program started; start it again"))
@@ -72,10 +76,10 @@ impl Cluster {
 
     fn home(&self, id: TrackId) -> Result<(Arc<Peer>, TrackId)> {
         let holds = |peer: Arc<Peer>| peer.listing.inner_id(id).map(|inner| (peer, inner));
-        self.roster.peers().into_iter().find_map(holds).ok_or(Error::NoTrack(id))
+        self.shard_list.peers().into_iter().find_map(holds).ok_or(Error::NoTrack(id))
     }
 
-    /// Logs a change to a track, and gives the track as it is afterwards.
+    /// Logs a change to a track, and returns the track as it is afterwards.
     fn change(&self, id: TrackId, record: impl FnOnce(TrackId) -> Record) -> Result<Option<Track>> {
         let (peer, inner) = self.home(id)?;
         self.broker.wait(async {
@@ -85,21 +89,22 @@ impl Cluster {
     }
 }
 
-async fn keep_fresh(roster: Weak<Roster>, mut news: async_nats::Subscriber) {
+async fn keep_fresh(shard_list: Weak<ShardList>, mut news: async_nats::Subscriber) {
     loop {
-        // The announcement is the very message that lists the shard, which may not be stored yet.
+        // The announcement is the same message that registers the shard, so it may not be stored
+        // yet.
         match tokio::time::timeout(REFRESH_EVERY, news.next()).await {
             Ok(Some(_)) => tokio::time::sleep(Duration::from_millis(20)).await,
             Ok(None) => return,
             Err(_) => {}
         }
-        let Some(roster) = roster.upgrade() else { return };
+        let Some(shard_list) = shard_list.upgrade() else { return };
         // Without the broker no shard answers either, and that is reported.
-        let _ = roster.refresh().await;
+        let _ = shard_list.refresh().await;
     }
 }
 
-impl Roster {
+impl ShardList {
     fn lock(&self) -> MutexGuard<'_, Vec<Arc<Peer>>> {
         self.peers.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -113,7 +118,7 @@ impl Roster {
         let (_turn, known) = (self.refreshing.lock().await, self.peers());
         let listings: Vec<_> = known.iter().map(|peer| peer.listing.clone()).collect();
         let peers = self.link.listings(&listings).await?.into_iter().map(|listing| async {
-            match known.iter().find(|peer| peer.listing.founding == listing.founding) {
+            match known.iter().find(|peer| peer.listing.log_header == listing.log_header) {
                 Some(peer) => Ok(Arc::clone(peer)),
                 None => {
                     let end = self.link.end_of(&log::stream(listing.name())).await?;
@@ -132,9 +137,9 @@ impl Roster {
 }
 
 impl Store for Cluster {
-    /// A shard that does not answer counts as it last did.
+    /// A shard that does not answer is counted with its last known totals.
     fn totals(&self) -> Result<(u64, f64)> {
-        let peers = self.roster.peers();
+        let peers = self.shard_list.peers();
         self.broker.wait(join_all(peers.iter().map(|peer| peer.refresh_totals())));
         let totals = peers.iter().map(|peer| peer.totals());
         Ok(totals.fold((0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1)))
@@ -145,13 +150,13 @@ impl Store for Cluster {
         self.broker.wait(peer.track(inner))?.ok_or(Error::NoTrack(id))
     }
 
-    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
+    fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
         let mut tracks = Vec::new();
-        for peer in self.roster.peers() {
-            if tracks.len() < most && peer.listing.number >= id.0 / IDS_PER_SHARD {
+        for peer in self.shard_list.peers() {
+            if tracks.len() < max && peer.listing.number >= id.0 / IDS_PER_SHARD {
                 let id = peer.listing.inner_id(id).unwrap_or(TrackId(0));
-                let question = Question::TracksAfter { id, most: most - tracks.len() };
-                let own: Vec<Track> = self.broker.wait(peer.insist(question))?;
+                let operation = Operation::TracksAfter { id, max: max - tracks.len() };
+                let own: Vec<Track> = self.broker.wait(peer.require(operation))?;
                 tracks.extend(own.into_iter().map(|track| peer.outer(track)));
             }
         }
@@ -168,7 +173,7 @@ impl Store for Cluster {
         self.change(id, |id| Record::Edit(id, tags.clone()))?.ok_or(Error::NoTrack(id))
     }
 
-    /// Each removal is a change of its own, so a failure may leave the earlier ones made.
+    /// Each track is removed by its own request, so after a failure the earlier ones stay removed.
     fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>> {
         let mut seen = std::collections::HashSet::new();
         let distinct = ids.iter().filter(|&&id| seen.insert(id));

@@ -10,10 +10,10 @@ use futures_util::future::join_all;
 use serde::de::DeserializeOwned;
 
 use super::Cluster;
-use super::asking::Peer;
-use crate::protocol::{Found, Question};
+use super::peer::Peer;
+use crate::protocol::{Found, Operation};
 
-/// The exchanges about one excerpt. A shard that misses one is left out of the later ones.
+/// The requests for one excerpt. A shard that misses one is left out of the later ones.
 struct Round<'a> {
     cluster: &'a Cluster,
     peers: Vec<Arc<Peer>>,
@@ -23,18 +23,19 @@ struct Round<'a> {
 impl<'a> Round<'a> {
     fn new(cluster: &'a Cluster) -> Result<Self> {
         cluster.expect_same_engine()?;
-        Ok(Self { cluster, peers: cluster.roster.peers(), missing_shards: Vec::new() })
+        Ok(Self { cluster, peers: cluster.shard_list.peers(), missing_shards: Vec::new() })
     }
 
-    /// Asks each shard its question, if it has one, and gives `take` each item of each answer.
+    /// Sends each shard its request, if it has one, and passes every item of every answer to
+    /// `take`.
     fn scatter<T: DeserializeOwned>(
         &mut self,
-        question: impl Fn(&Peer) -> Option<Question>,
+        operation: impl Fn(&Peer) -> Option<Operation>,
         mut take: impl FnMut(&Peer, T),
     ) -> Result<()> {
-        let asked = self.peers.iter().filter_map(|peer| Some((Arc::clone(peer), question(peer)?)));
+        let asked = self.peers.iter().filter_map(|peer| Some((Arc::clone(peer), operation(peer)?)));
         let asked =
-            asked.map(|(peer, question)| async { (peer.ask::<Vec<T>>(question).await, peer) });
+            asked.map(|(peer, operation)| async { (peer.ask::<Vec<T>>(operation).await, peer) });
         for (answer, peer) in self.cluster.broker.wait(join_all(asked)) {
             match answer? {
                 Ok(items) => items.into_iter().for_each(|item| take(&peer, item)),
@@ -47,9 +48,9 @@ impl<'a> Round<'a> {
         Ok(())
     }
 
-    fn matches(&mut self, question: impl Fn(&Peer) -> Option<Question>) -> Result<Vec<Match>> {
+    fn matches(&mut self, operation: impl Fn(&Peer) -> Option<Operation>) -> Result<Vec<Match>> {
         let (engine, mut matches) = (&self.cluster.engine, Vec::new());
-        self.scatter(question, |peer, found| matches.push(outer(engine, peer, found)))?;
+        self.scatter(operation, |peer, found| matches.push(outer(engine, peer, found)))?;
         Ok(matches)
     }
 
@@ -76,10 +77,10 @@ impl Search for Cluster {
         let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
         let mut polished = HashMap::new();
         let mut accepted = search_together(&self.engine, excerpt, effort, |pass| {
-            let question =
-                |_: &Peer| Some(Question::RunPass { query: query.clone(), effort, pass });
+            let operation =
+                |_: &Peer| Some(Operation::RunPass { query: query.clone(), effort, pass });
             let mut candidates = Vec::new();
-            round.scatter(question, |peer, (own, found): (Candidate, Option<Found>)| {
+            round.scatter(operation, |peer, (own, found): (Candidate, Option<Found>)| {
                 let track = peer.listing.outer_id(own.track);
                 polished.extend(found.map(|found| (track, outer(&self.engine, peer, found))));
                 candidates.push(Candidate { track, ..own });
@@ -94,7 +95,7 @@ impl Search for Cluster {
                 Some(Candidate { track: peer.listing.inner_id(one.track)?, ..one.clone() })
             };
             let accepted: Vec<_> = accepted.iter().filter_map(own).collect();
-            (!accepted.is_empty()).then(|| Question::Polish { query: query.clone(), accepted })
+            (!accepted.is_empty()).then(|| Operation::Polish { query: query.clone(), accepted })
         })?;
         matches.extend(at_hand);
         matches.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.track.id.cmp(&b.track.id)));
@@ -106,7 +107,7 @@ impl Search for Cluster {
         let mut verified = round.matches(|peer| {
             let own = |&(id, alignment): &_| Some((peer.listing.inner_id(id)?, alignment));
             let expected: Vec<_> = expected.iter().filter_map(own).collect();
-            (!expected.is_empty()).then(|| Question::Verify { query: query.clone(), expected })
+            (!expected.is_empty()).then(|| Operation::Verify { query: query.clone(), expected })
         })?;
         let in_order = expected.iter().filter_map(|(id, _)| {
             Some(verified.remove(verified.iter().position(|found| found.track.id == *id)?))

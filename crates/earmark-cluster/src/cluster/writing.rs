@@ -1,4 +1,5 @@
-//! Adding: claim a shard for each recording, log it there, and see that a replica has stored it.
+//! Adding: claim a shard for each recording, log it there, and confirm that a replica has stored
+//! it.
 
 use std::sync::Arc;
 
@@ -7,27 +8,27 @@ use earmark_core::sharding::digest;
 use earmark_core::{Outcome, Result};
 use futures_util::future::join_all;
 
-use super::asking::Peer;
-use super::{Cluster, Roster};
+use super::peer::Peer;
+use super::{Cluster, ShardList};
 use crate::failure;
 use crate::log::Record;
-use crate::protocol::{Question, Stored};
+use crate::protocol::{Operation, Stored};
 
 enum Begun {
     Done(Outcome),
-    /// With the outcome that was foreseen, if the sound was there before.
+    /// Holds the expected outcome, if the audio was already stored.
     Logged {
         peer: Arc<Peer>,
         position: u64,
         bytes: Vec<u8>,
-        foreseen: Option<Outcome>,
+        preview: Option<Outcome>,
     },
 }
 
 /// All are logged before any is waited for, so that replicas commit them together.
 pub(super) fn put(cluster: &Cluster, references: &[Reference]) -> Result<Vec<Result<Outcome>>> {
-    let Cluster { broker, engine, roster } = cluster;
-    let mut loads = broker.wait(loads(roster))?;
+    let Cluster { broker, engine, shard_list } = cluster;
+    let mut loads = broker.wait(loads(shard_list))?;
     cluster.expect_same_engine()?;
     let mut begun = Vec::new();
     for reference in references {
@@ -37,7 +38,7 @@ pub(super) fn put(cluster: &Cluster, references: &[Reference]) -> Result<Vec<Res
             Ok((Ok(digest), bytes)) => {
                 let lightest = loads.iter_mut().min_by(|a, b| a.1.total_cmp(&b.1));
                 let (number, load) = lightest.ok_or_else(|| failure("no shard answers"))?;
-                let (peer, was_claimed) = broker.wait(claim(roster, digest, *number))?;
+                let (peer, was_claimed) = broker.wait(claim(shard_list, digest, *number))?;
                 *load += if was_claimed { 0.0 } else { reference.fingerprint.duration() };
                 broker.wait(begin(peer, was_claimed, bytes))
             }
@@ -47,55 +48,56 @@ pub(super) fn put(cluster: &Cluster, references: &[Reference]) -> Result<Vec<Res
 }
 
 /// The number of each shard that answers, and the seconds that it holds.
-async fn loads(roster: &Roster) -> Result<Vec<(u64, f64)>> {
+async fn loads(shard_list: &ShardList) -> Result<Vec<(u64, f64)>> {
     let answering = || async {
-        roster.refresh().await?;
-        let peers = roster.peers();
+        shard_list.refresh().await?;
+        let peers = shard_list.peers();
         let answered = join_all(peers.iter().map(|peer| peer.refresh_totals())).await;
         let alive = peers.iter().zip(answered).filter(|(_, answered)| *answered);
         let loads: Vec<_> = alive.map(|(peer, _)| (peer.listing.number, peer.totals().1)).collect();
         if loads.is_empty() { Err(failure("no shard answers")) } else { Ok(loads) }
     };
-    roster.link.insist(answering).await
+    shard_list.link.retry(answering).await
 }
 
-async fn claim(roster: &Roster, digest: u128, wanted: u64) -> Result<(Arc<Peer>, bool)> {
-    let peer = |number| roster.peers().into_iter().find(|peer| peer.listing.number == number);
+async fn claim(shard_list: &ShardList, digest: u128, wanted: u64) -> Result<(Arc<Peer>, bool)> {
+    let peer = |number| shard_list.peers().into_iter().find(|peer| peer.listing.number == number);
     let is_listed = |number| async move {
         if peer(number).is_none() {
-            roster.refresh().await?;
+            shard_list.refresh().await?;
         }
         Ok(peer(number).is_some())
     };
-    let (number, was_claimed) = roster.link.claim(digest, wanted, is_listed).await?;
+    let (number, was_claimed) = shard_list.link.claim(digest, wanted, is_listed).await?;
     Ok((peer(number).ok_or_else(|| failure("a shard was retired meanwhile"))?, was_claimed))
 }
 
 async fn begin(peer: Arc<Peer>, was_claimed: bool, bytes: Vec<u8>) -> Result<Begun> {
-    let foreseen = if was_claimed { foresee(&peer, bytes.clone()).await? } else { None };
-    if let Some((outcome, false)) = foreseen {
+    let preview = if was_claimed { preview_put(&peer, bytes.clone()).await? } else { None };
+    if let Some((outcome, false)) = preview {
         return Ok(Begun::Done(outcome));
     }
     let position = peer.append(&Record::Put(bytes.clone())).await?;
-    Ok(Begun::Logged { peer, position, bytes, foreseen: foreseen.map(|(outcome, _)| outcome) })
+    Ok(Begun::Logged { peer, position, bytes, preview: preview.map(|(outcome, _)| outcome) })
 }
 
 async fn finish(begun: Begun) -> Result<Outcome> {
-    let (peer, position, bytes, foreseen) = match begun {
+    let (peer, position, bytes, preview) = match begun {
         Begun::Done(outcome) => return Ok(outcome),
-        Begun::Logged { peer, position, bytes, foreseen } => (peer, position, bytes, foreseen),
+        Begun::Logged { peer, position, bytes, preview } => (peer, position, bytes, preview),
     };
-    let stored = foresee(&peer, bytes).await?;
+    let stored = preview_put(&peer, bytes).await?;
     let (outcome, _) = stored.ok_or_else(|| failure("the track was removed as it was added"))?;
-    let own_id = peer.listing.outer_id(peer.listing.founding.id_at(position));
+    let own_id = peer.listing.outer_id(peer.listing.log_header.id_at(position));
     Ok(match outcome.track() {
         Some(track) if track.id == own_id => Outcome::New(track.clone()),
-        _ => foreseen.unwrap_or(outcome),
+        _ => preview.unwrap_or(outcome),
     })
 }
 
-/// What putting a reference would come to if its sound is stored, and whether that is a change.
-async fn foresee(peer: &Peer, bytes: Vec<u8>) -> Result<Option<(Outcome, bool)>> {
-    let foreseen: Option<(Stored, bool)> = peer.insist(Question::Foresee(bytes)).await?;
-    Ok(foreseen.map(|(stored, changes)| (stored.into_outcome(|track| peer.outer(track)), changes)))
+/// If the audio is already stored: the outcome of putting it again, and whether that changes
+/// anything.
+async fn preview_put(peer: &Peer, bytes: Vec<u8>) -> Result<Option<(Outcome, bool)>> {
+    let preview: Option<(Stored, bool)> = peer.require(Operation::Preview(bytes)).await?;
+    Ok(preview.map(|(stored, changes)| (stored.into_outcome(|track| peer.outer(track)), changes)))
 }

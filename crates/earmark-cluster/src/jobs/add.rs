@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::broker::Broker;
 use crate::cluster::Cluster;
 use crate::failure;
-use crate::parcel::{decode, encode};
+use crate::payload::{decode, encode};
 use crate::protocol::Stored;
 use crate::queue::{Batch, Task};
 
@@ -25,9 +25,9 @@ impl Task for AddFile {
 }
 
 impl Broker {
-    /// Has workers fingerprint and store files, each with tags that override its own. They must
-    /// see the files at the same absolute paths. `report` gets each file's place in `files` as it
-    /// is done. All are queued first, so the workers go on if this process does not.
+    /// Has workers fingerprint and store files, each with tags that override its own. They must see
+    /// the files at the same absolute paths. `report` gets each file's index in `files` when it is
+    /// done. All are queued first, so the workers continue if this process stops.
     pub fn add_on_workers(
         &self,
         files: &[(PathBuf, Tags)],

@@ -1,7 +1,7 @@
 //! Making and answering an evaluation's queries on workers. Nothing else here uses `earmark-eval`.
 
 use earmark_core::Result;
-use earmark_eval::remote::{Performer, Pool};
+use earmark_eval::remote::{JobRunner, Pool};
 use earmark_eval::{Event, Experiment, RunOptions};
 use serde::{Deserialize, Serialize};
 
@@ -20,8 +20,8 @@ impl Task for Evaluate {
 }
 
 pub(super) fn handler(run_modules: bool) -> impl Fn(Evaluate) -> earmark_eval::Result<Vec<u8>> {
-    let performer = Performer::new(run_modules);
-    move |Evaluate(job)| performer.perform(&job)
+    let runner = JobRunner::new(run_modules);
+    move |Evaluate(job)| runner.perform(&job)
 }
 
 impl Broker {
@@ -55,7 +55,7 @@ impl Pool for Batch<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::parcel::encode;
+    use crate::payload::encode;
 
     #[test]
     fn the_job_keeps_its_released_bytes() {

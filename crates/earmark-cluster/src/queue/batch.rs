@@ -5,7 +5,7 @@ use std::collections::{HashSet, VecDeque};
 use earmark_core::Result;
 
 use super::task::{Done, Task};
-use crate::broker::{Broker, PAUSE};
+use crate::broker::{Broker, RETRY_DELAY};
 use crate::streams::{DONE, JOBS};
 use crate::tail::{Entry, Tail};
 
@@ -14,7 +14,7 @@ pub(crate) struct Batch<'a> {
     name: String,
     submitted: usize,
     waiting: HashSet<usize>,
-    /// The place in the stream of results up to which they have been read.
+    /// The position in the stream of results up to which they have been read.
     read: u64,
     tail: Option<Tail>,
     arrived: VecDeque<Entry>,
@@ -36,7 +36,7 @@ impl<'a> Batch<'a> {
         let job = &(label, T::KIND, task);
         let (link, subject) =
             (&self.broker.link, JOBS.subject(format_args!("{}.{}", self.name, self.submitted)));
-        self.broker.wait(async { link.append(&subject, link.pack_to_keep(job).await?).await })?;
+        self.broker.wait(async { link.append(&subject, link.pack_permanent(job).await?).await })?;
         self.waiting.insert(self.submitted);
         self.submitted += 1;
         Ok(())
@@ -47,13 +47,14 @@ impl<'a> Batch<'a> {
         self.waiting.len()
     }
 
-    /// The next job to end, or none once all have. It outwaits a broker or workers that are away.
+    /// The next job to finish, or `None` once all have. It keeps waiting while the broker or the
+    /// workers are down.
     pub fn next(&mut self) -> Result<Option<(usize, Done)>> {
         let broker = self.broker;
         while !self.waiting.is_empty() {
             let Some(Entry { sequence, subject, bytes }) = self.arrived.pop_front() else {
                 if broker.wait(self.receive()).is_err() {
-                    std::thread::sleep(PAUSE);
+                    std::thread::sleep(RETRY_DELAY);
                 }
                 continue;
             };

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::parcel::decode;
+use crate::payload::decode;
 
 /// What a worker is asked to do. Jobs wait in a stream across upgrades, so the number and the
 /// fields of a kind never change.
@@ -14,7 +14,7 @@ pub(crate) trait Task: Serialize + DeserializeOwned {
     const KIND: u32;
 }
 
-/// What a task gave, or why it was set aside.
+/// A task's result, or the error that it failed with.
 pub(crate) type Done = Result<Vec<u8>, String>;
 
 type Handler = Box<dyn Fn(&[u8]) -> Done + Send + Sync>;

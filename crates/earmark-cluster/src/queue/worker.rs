@@ -12,26 +12,26 @@ use earmark_core::Result;
 use futures_util::StreamExt;
 
 use super::task::{Done, Handlers};
-use crate::broker::{Broker, PAUSE};
-use crate::parcel::{decode, message};
+use crate::broker::{Broker, RETRY_DELAY};
+use crate::payload::{decode, message};
 use crate::protocol::Presence;
-use crate::streams::{DONE, FAILED, JOBS, PASSING};
+use crate::streams::{DONE, FAILED, JOBS, TEMPORARY_OBJECTS};
 use crate::{SetAside, status};
 
 /// A job whose worker has been silent for this long goes to another.
-const SILENCE: Duration = Duration::from_secs(6);
+const ACK_WAIT: Duration = Duration::from_secs(6);
 const HEARTBEAT: Duration = Duration::from_secs(1);
 const MAX_TRIES: i64 = 5;
-/// How long a worker waits for a job, before it looks whether it should stop.
+/// How long a worker waits for a job, before it checks whether it should stop.
 const IDLE: Duration = Duration::from_secs(1);
 
-/// A process's share in the queue's work.
+/// A process that runs jobs from the queue.
 pub struct Worker {
     broker: Broker,
     jobs: Consumer<pull::Config>,
     handlers: Handlers,
-    /// A job that may have killed a worker runs alone, so that it takes no other with it again.
-    floor: RwLock<()>,
+    /// A job that may have killed a worker runs alone, so that it cannot kill other jobs again.
+    isolation: RwLock<()>,
 }
 
 impl Worker {
@@ -39,7 +39,7 @@ impl Worker {
         let config = pull::Config {
             durable_name: Some("workers".to_owned()),
             ack_policy: AckPolicy::Explicit,
-            ack_wait: SILENCE,
+            ack_wait: ACK_WAIT,
             max_ack_pending: 100_000,
             max_waiting: 100_000,
             ..pull::Config::default()
@@ -47,31 +47,31 @@ impl Worker {
         let link = &broker.link;
         let jobs = broker.wait(async {
             link.make_streams().await?;
-            link.insist(|| link.jetstream.create_consumer_on_stream(config.clone(), JOBS.stream))
+            link.retry(|| link.jetstream.create_consumer_on_stream(config.clone(), JOBS.stream))
                 .await
         })?;
-        Ok(Self { broker: broker.clone(), jobs, handlers, floor: RwLock::default() })
+        Ok(Self { broker: broker.clone(), jobs, handlers, isolation: RwLock::default() })
     }
 
-    /// Does jobs on so many `threads` until `stop` is set, and then finishes those in hand.
+    /// Runs jobs on `threads` threads until `stop` is set, and then finishes those in progress.
     pub fn work(&self, threads: NonZeroUsize, stop: &AtomicBool) -> Result<()> {
         let process = status::process(&self.broker.link);
         let presence = move || Presence::Worker { process: process.clone() };
-        let roll_call = self.broker.wait(status::attend(&self.broker.link, presence))?;
+        let discover = self.broker.wait(status::answer_discovery(&self.broker.link, presence))?;
         std::thread::scope(|scope| {
             for _ in 0..threads.get() {
                 scope.spawn(|| {
                     while !stop.load(Ordering::Relaxed) {
-                        // A job in hand goes back to the queue by itself.
+                        // A job in progress goes back to the queue automatically.
                         if let Err(cause) = self.take_one() {
-                            tracing::warn!(cause = cause.to_string(), "the queue is out of reach");
+                            tracing::warn!(cause = cause.to_string(), "the queue is unreachable");
                             std::thread::sleep(IDLE);
                         }
                     }
                 });
             }
         });
-        roll_call.abort();
+        discover.abort();
         Ok(())
     }
 
@@ -80,7 +80,7 @@ impl Worker {
             let mut batch = self.jobs.batch().max_messages(1).expires(IDLE).messages().await?;
             let taken = batch.next().await.transpose()?;
             Ok::<_, async_nats::Error>(
-                taken.map(|taken| (tokio::spawn(beat(taken.clone())), taken)),
+                taken.map(|taken| (tokio::spawn(heartbeat(taken.clone())), taken)),
             )
         });
         let Some((heart, taken)) = taken.map_err(|e| self.broker.link.failure(e))? else {
@@ -91,7 +91,7 @@ impl Worker {
         self.broker.wait(taken.double_ack_with(verdict?)).map_err(|e| self.broker.link.failure(e))
     }
 
-    /// Does a job and records what came of it, unless it is to be tried again.
+    /// Runs a job and records its result, unless it will be retried.
     fn attempt(&self, taken: &Message) -> Result<AckKind> {
         let (link, broker) = (&self.broker.link, &self.broker);
         let tries = taken.info().map_err(|cause| link.failure(cause))?.delivered;
@@ -107,29 +107,34 @@ impl Worker {
         };
         tracing::info!(job = label, tries, error = done.as_ref().err(), "a job has ended");
         if done.is_err() && tries < MAX_TRIES {
-            return Ok(AckKind::Nak(Some(PAUSE * tries as u32)));
+            return Ok(AckKind::Nak(Some(RETRY_DELAY * tries as u32)));
         }
         broker.wait(async {
             if let Err(error) = done.clone() {
-                let entry = link.pack_to_keep(&SetAside { job: label, error }).await?;
+                let entry = link.pack_permanent(&SetAside { job: label, error }).await?;
                 link.append_first(&FAILED.subject(key), entry).await?;
             }
-            link.append_first(&DONE.subject(key), message(link.pack(&done, PASSING).await?)).await
+            link.append_first(
+                &DONE.subject(key),
+                message(link.pack(&done, TEMPORARY_OBJECTS).await?),
+            )
+            .await
         })?;
         Ok(AckKind::Ack)
     }
 
     fn perform(&self, kind: u32, job: &[u8], is_suspect: bool) -> Done {
-        let _alone = is_suspect.then(|| self.floor.write().unwrap_or_else(PoisonError::into_inner));
+        let _alone =
+            is_suspect.then(|| self.isolation.write().unwrap_or_else(PoisonError::into_inner));
         let _shared =
-            (!is_suspect).then(|| self.floor.read().unwrap_or_else(PoisonError::into_inner));
+            (!is_suspect).then(|| self.isolation.read().unwrap_or_else(PoisonError::into_inner));
         let perform = || self.handlers.perform(kind, job);
         catch_unwind(AssertUnwindSafe(perform)).unwrap_or_else(|_| Err("it crashed".to_owned()))
     }
 }
 
-/// Tells the broker that a job is still in hand.
-async fn beat(taken: Message) {
+/// Tells the broker that a job is still in progress.
+async fn heartbeat(taken: Message) {
     loop {
         tokio::time::sleep(HEARTBEAT).await;
         let _ = taken.ack_with(AckKind::Progress).await;

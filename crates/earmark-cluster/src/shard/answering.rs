@@ -1,4 +1,4 @@
-//! Answering the shard's share of the requests.
+//! Answers this replica's share of the shard's requests.
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -16,13 +16,13 @@ use tokio::time::timeout;
 
 use super::Member;
 use crate::failure;
-use crate::parcel::encode;
-use crate::protocol::{self, Found, Question, Reply, Request, Stored};
-use crate::streams::{PASSING, SHARDS};
+use crate::payload::encode;
+use crate::protocol::{self, Found, Operation, Reply, Request, Stored};
+use crate::streams::{SHARDS, TEMPORARY_OBJECTS};
 
 /// How long a request waits for a change that its sender has seen.
 const CATCH_UP: Duration = Duration::from_millis(400);
-/// With more requests in hand than this for each thread, more are sent back at once.
+/// Above this many requests in progress per thread, new ones are rejected immediately.
 const MAX_WAITING: usize = 128;
 
 pub(super) async fn answer(
@@ -31,7 +31,7 @@ pub(super) async fn answer(
     ready: impl FnOnce(),
     stopped: impl Future<Output = ()>,
 ) -> Result<()> {
-    let (link, subject) = (&member.link, protocol::subject(&member.founding.shard));
+    let (link, subject) = (&member.link, protocol::subject(&member.log_header.shard));
     let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
     let requests = requests.map_err(|cause| link.failure(cause))?;
     // A round trip, after which the broker has the subscription.
@@ -39,7 +39,7 @@ pub(super) async fn answer(
     member.is_serving.store(true, Ordering::Relaxed);
     ready();
 
-    // As a task, it shares its thread with the connection, which spares each request two wake-ups.
+    // As a task, it shares its thread with the connection, which saves each request two wake-ups.
     let (stop, stopping) = oneshot::channel::<()>();
     let mut taking = tokio::spawn(take(Arc::clone(member), requests, threads, stopping));
     tokio::select! {
@@ -71,7 +71,7 @@ async fn take(
         in_hand.join_all().await;
         link.client.flush().await
     };
-    // What is not answered by then is asked of another replica.
+    // Requests still unanswered by then are resent to another replica.
     let _ = timeout(link.settings.shard_timeout, finished).await;
     Ok(())
 }
@@ -90,53 +90,53 @@ async fn reply_to(member: Arc<Member>, message: Message, turns: Option<Arc<Semap
             })
         }
     };
-    // The sender of a reply that is lost asks again.
-    if let Ok(bytes) = member.link.pack(&reply, PASSING).await {
+    // If the reply is lost, the client resends its request.
+    if let Ok(bytes) = member.link.pack(&reply, TEMPORARY_OBJECTS).await {
         let _ = member.link.client.publish(inbox, bytes.into()).await;
     }
 }
 
 async fn reply(member: &Arc<Member>, bytes: &[u8], turns: &Semaphore) -> Result<Reply> {
-    let Request { log, position, question } = member.link.unpack(bytes).await?;
-    if log != member.founding.log {
-        return Err(failure("the shard has been founded anew"));
+    let Request { log, position, operation } = member.link.unpack(bytes).await?;
+    if log != member.log_header.log {
+        return Err(failure("the shard has been created again"));
     }
     let mut applied = member.position.subscribe();
     let is_behind =
         timeout(CATCH_UP, applied.wait_for(|&applied| applied >= position)).await.is_err();
-    if is_behind && !question.tolerates_lag() {
+    if is_behind && !operation.tolerates_lag() {
         return Ok(Reply::Behind);
     }
     let (_turn, member) = (turns.acquire().await.map_err(failure)?, Arc::clone(member));
-    let answer = tokio::task::spawn_blocking(move || work_out(&member.replica, question));
+    let answer = tokio::task::spawn_blocking(move || execute(&member.replica, operation));
     answer.await.map_err(failure)?.map(Reply::Answer)
 }
 
-fn work_out(replica: &Replica, question: Question) -> Result<Vec<u8>> {
+fn execute(replica: &Replica, operation: Operation) -> Result<Vec<u8>> {
     let catalogue = &replica.0;
     let found =
         |matches: Vec<Match>| encode(&matches.into_iter().map(Found::from).collect::<Vec<_>>());
-    match question {
-        Question::RunPass { query, effort, pass } => {
+    match operation {
+        Operation::RunPass { query, effort, pass } => {
             let found = replica.run_pass(&excerpt(&query)?, effort, pass)?.into_iter();
             encode(&found.map(|(one, sure)| (one, sure.map(Found::from))).collect::<Vec<_>>())
         }
-        Question::Polish { query, accepted } => found(replica.polish(&excerpt(&query)?, accepted)?),
-        Question::Verify { query, expected } => {
+        Operation::Polish { query, accepted } => {
+            found(replica.polish(&excerpt(&query)?, accepted)?)
+        }
+        Operation::Verify { query, expected } => {
             found(catalogue.verify(&excerpt(&query)?, &expected)?)
         }
-        Question::Totals => encode(&catalogue.totals()?),
-        Question::TracksAfter { id, most } => encode(&catalogue.tracks_after(id, most)?),
-        Question::Track(id) => match catalogue.track(id) {
+        Operation::Totals => encode(&catalogue.totals()?),
+        Operation::TracksAfter { id, max } => encode(&catalogue.tracks_after(id, max)?),
+        Operation::Track(id) => match catalogue.track(id) {
             Err(Error::NoTrack(_)) => encode(&None::<()>),
             track => encode(&Some(track?)),
         },
-        Question::Foresee(bytes) => {
-            let foreseen =
-                replica.foresee(Portable::from_bytes("a track", &bytes)?.into_reference()?)?;
-            encode(
-                &foreseen.and_then(|one| Some((Stored::of(one.outcome)?, one.changes_something))),
-            )
+        Operation::Preview(bytes) => {
+            let preview =
+                replica.preview(Portable::from_bytes("a track", &bytes)?.into_reference()?)?;
+            encode(&preview.and_then(|one| Some((Stored::of(one.outcome)?, one.changes_something))))
         }
     }
 }

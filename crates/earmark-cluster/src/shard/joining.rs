@@ -1,16 +1,16 @@
 //! How a catalogue becomes a replica. Every step may be repeated, by any number of processes.
 
 use async_nats::jetstream::stream::Config;
-use earmark_core::sharding::{Mark, Origin, Replica, identity};
+use earmark_core::sharding::{LogPosition, Origin, Replica, identity};
 use earmark_core::{Result, Search};
 
-use crate::broker::{Link, PAUSE};
+use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
-use crate::log::{self, Founding, IDS_PER_SHARD, Record};
-use crate::parcel::{decode, encode, message};
+use crate::log::{self, IDS_PER_SHARD, LogHeader, Record};
+use crate::payload::{decode, encode, message};
 use crate::registry::common_engine;
 
-pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<Founding> {
+pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<LogHeader> {
     let (own, cluster) = (replica.0.engine(), common_engine(link.listings(&[]).await?.iter())?);
     if let Some(cluster) = cluster.filter(|cluster| cluster != own) {
         let advice = match own.name() == cluster.name() && own.version() != cluster.version() {
@@ -22,28 +22,28 @@ pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<F
         };
         let folder = replica.0.info()?.path;
         return Err(failure(format!(
-            "the catalogue in {} has another engine than the cluster's: {own:#}, not \
+            "the catalogue in {} uses a different engine from the cluster's: {own:#}, not \
              {cluster:#}{advice}",
             folder.display()
         )));
     }
-    let (founding, origin) = join_log(link, name, replica).await?;
-    let number = link.list(&founding).await?;
+    let (log_header, origin) = join_log(link, name, replica).await?;
+    let number = link.list(&log_header).await?;
     claim_seeds(link, number, origin.as_ref()).await?;
-    Ok(founding)
+    Ok(log_header)
 }
 
-/// Follows the shard's log, after founding and seeding it if need be. The origin comes back if the
-/// log began as this catalogue.
+/// Follows the shard's log, creating and seeding it first if needed. Returns the origin if the log
+/// began as this catalogue.
 pub(super) async fn join_log(
     link: &Link,
     name: &str,
     replica: &Replica,
-) -> Result<(Founding, Option<Origin>)> {
+) -> Result<(LogHeader, Option<Origin>)> {
     let folder = replica.0.info()?.path;
     let refuse =
         |cause: String| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
-    let (mark, engine) = (replica.mark()?, identity(replica.0.engine()));
+    let (mark, engine) = (replica.log_position()?, identity(replica.0.engine()));
     if let Some(mark) = mark.as_ref().filter(|mark| mark.shard != name) {
         return refuse(format!("is a replica of the shard {}, not of {name}", mark.shard));
     }
@@ -57,37 +57,42 @@ pub(super) async fn join_log(
     if origin.next_id >= IDS_PER_SHARD {
         return refuse("has used too many ids for a shard".to_owned());
     }
-    let founding = found(link, name, replica, &origin).await?;
-    let is_origin = origin.digest == founding.origin;
-    if founding.engine != *engine {
-        return refuse(format!("has another engine than the shard {name}"));
+    let log_header = ensure_header(link, name, replica, &origin).await?;
+    let is_origin = origin.digest == log_header.origin;
+    if log_header.engine != *engine {
+        return refuse(format!("uses a different engine from the shard {name}"));
     }
-    if mark.is_none_or(|mark| mark.log != founding.log) {
+    if mark.is_none_or(|mark| mark.log != log_header.log) {
         if !is_origin && origin.next_id > 1 {
             return refuse(format!(
-                "holds other tracks than the shard {name} began with; give a new replica an empty \
-                 folder, or give this catalogue a name of its own"
+                "holds other tracks than the shard {name} started with; give a new replica an \
+                 empty folder, or give this catalogue a name of its own"
             ));
         }
-        let position = if is_origin { founding.seeded() } else { 1 };
-        let (shard, log) = (name.to_owned(), founding.log.clone());
-        replica.adopt(&Mark { shard, log, position, witness: 0 }, &origin)?;
+        let position = if is_origin { log_header.seeded() } else { 1 };
+        let (shard, log) = (name.to_owned(), log_header.log.clone());
+        replica.adopt(&LogPosition { shard, log, position, witness: 0 }, &origin)?;
     }
 
-    // Nothing else is logged before the shard is listed, which it is only once it is seeded.
-    while link.end_of(&stream).await? < founding.seeded() {
+    // Nothing else is logged until the shard is registered, which happens only after seeding.
+    while link.end_of(&stream).await? < log_header.seeded() {
         if is_origin {
-            seed(link, &founding, replica, &origin).await?;
+            seed(link, &log_header, replica, &origin).await?;
         } else {
-            tokio::time::sleep(PAUSE).await;
+            tokio::time::sleep(RETRY_DELAY).await;
         }
     }
-    Ok((founding, is_origin.then_some(origin)))
+    Ok((log_header, is_origin.then_some(origin)))
 }
 
-/// The log's first record, which is this catalogue's if the log is empty.
-async fn found(link: &Link, name: &str, replica: &Replica, origin: &Origin) -> Result<Founding> {
-    let own = Record::Found(Founding {
+/// Returns the log's header. If the log is empty, first writes a header for this catalogue.
+async fn ensure_header(
+    link: &Link,
+    name: &str,
+    replica: &Replica,
+    origin: &Origin,
+) -> Result<LogHeader> {
+    let own = Record::Found(LogHeader {
         shard: name.to_owned(),
         log: link.unique(),
         engine: identity(replica.0.engine()).clone(),
@@ -97,29 +102,39 @@ async fn found(link: &Link, name: &str, replica: &Replica, origin: &Origin) -> R
     });
     link.append_first(&log::subject(name), message(encode(&own)?)).await?;
     let lost = || link.failure(format!("the log of the shard {name} has lost its start"));
-    founding_of(link, name).await?.ok_or_else(lost)
+    read_header(link, name).await?.ok_or_else(lost)
 }
 
-/// The first record of the shard's log, if it has a log with a start.
-pub(super) async fn founding_of(link: &Link, name: &str) -> Result<Option<Founding>> {
+/// The header of the shard's log, if the log and its first record exist.
+pub(super) async fn read_header(link: &Link, name: &str) -> Result<Option<LogHeader>> {
     let stream = log::stream(name);
     if link.stream(&stream).await?.is_none() {
         return Ok(None);
     }
     let first = link.message_at(&stream, 1).await?.map(|first| decode(&first.payload));
-    Ok(if let Some(Record::Found(founding)) = first.transpose()? { Some(founding) } else { None })
+    Ok(if let Some(Record::Found(log_header)) = first.transpose()? {
+        Some(log_header)
+    } else {
+        None
+    })
 }
 
-/// Goes on from the last seed, until all are logged or another process is found at it too.
-async fn seed(link: &Link, founding: &Founding, replica: &Replica, origin: &Origin) -> Result<()> {
-    let end = link.end_of(&log::stream(&founding.shard)).await?;
+/// Continues from the last seed, until all are logged or another process is seen to be seeding.
+async fn seed(
+    link: &Link,
+    log_header: &LogHeader,
+    replica: &Replica,
+    origin: &Origin,
+) -> Result<()> {
+    let end = link.end_of(&log::stream(&log_header.shard)).await?;
     tracing::info!(
-        tracks = founding.seeded().saturating_sub(end),
+        tracks = log_header.seeded().saturating_sub(end),
         "logging the catalogue's tracks"
     );
     for (last, &id) in (1..).zip(&origin.tracks).skip(end as usize - 1) {
-        let seed = link.pack_to_keep(&Record::Seed(id, replica.0.export(id)?.to_bytes()?)).await?;
-        let subject = log::subject(&founding.shard);
+        let seed =
+            link.pack_permanent(&Record::Seed(id, replica.0.export(id)?.to_bytes()?)).await?;
+        let subject = log::subject(&log_header.shard);
         if link.append(&subject, seed.expected_last_sequence(last)).await?.is_none() {
             break;
         }

@@ -1,4 +1,4 @@
-//! One replica of a shard: a catalogue that follows the shard's log and answers its questions.
+//! One replica of a shard: a catalogue that follows the shard's log and answers its requests.
 
 mod answering;
 mod following;
@@ -13,12 +13,12 @@ use earmark_core::sharding::Replica;
 use earmark_core::{Catalogue, Result, Store};
 use tokio::sync::watch;
 
-use crate::broker::{Broker, Link, PAUSE};
-use crate::log::{self, Founding, check_name};
+use crate::broker::{Broker, Link, RETRY_DELAY};
+use crate::log::{self, LogHeader, check_name};
 use crate::protocol::Presence;
 use crate::{failure, status};
 
-/// A replica of a shard. Processes that give one name are replicas of each other.
+/// A replica of a shard. Processes that use the same name are replicas of each other.
 pub struct Shard {
     broker: Broker,
     member: Arc<Member>,
@@ -27,29 +27,30 @@ pub struct Shard {
 struct Member {
     link: Link,
     replica: Replica,
-    founding: Founding,
+    log_header: LogHeader,
     /// How much of the log is applied.
     position: watch::Sender<u64>,
     is_serving: AtomicBool,
 }
 
 impl Shard {
-    /// Joins the shard called `name`, or founds it with the tracks that `catalogue` holds. From
-    /// then on the catalogue is changed only through the cluster.
+    /// Joins the shard called `name`, or creates it with the tracks in `catalogue`. From then on
+    /// the catalogue is changed only through the cluster.
     ///
     /// To join a shard, a catalogue must be empty, or one of its replicas, or a copy of the one
-    /// that founded it.
+    /// that created it.
     pub fn join(broker: &Broker, name: &str, catalogue: Catalogue) -> Result<Self> {
         check_name(name)?;
         let (link, replica) = (broker.link.clone(), Replica(catalogue));
-        let founding = broker.wait(joining::join(&link, name, &replica))?;
-        let position = watch::Sender::new(replica.mark()?.map_or(0, |mark| mark.position));
+        let log_header = broker.wait(joining::join(&link, name, &replica))?;
+        let position = watch::Sender::new(replica.log_position()?.map_or(0, |mark| mark.position));
         let member =
-            Member { link, replica, founding, position, is_serving: AtomicBool::new(false) };
+            Member { link, replica, log_header, position, is_serving: AtomicBool::new(false) };
         Ok(Self { broker: broker.clone(), member: member.into() })
     }
 
-    /// Catches up, calls `ready`, and answers on so many `threads` until `stop` is set.
+    /// Catches up with the log, calls `ready`, and answers requests on `threads` threads until
+    /// `stop` is set.
     pub fn serve(
         &self,
         threads: NonZeroUsize,
@@ -59,7 +60,7 @@ impl Shard {
         let member = &self.member;
         let stopped = || async {
             while !stop.load(Ordering::Relaxed) {
-                tokio::time::sleep(PAUSE).await;
+                tokio::time::sleep(RETRY_DELAY).await;
             }
         };
         let serve = async {
@@ -71,22 +72,24 @@ impl Shard {
         };
         let present = Arc::clone(member);
         self.broker.wait(async {
-            let roll_call = status::attend(&member.link, move || present.presence()).await?;
+            let discover =
+                status::answer_discovery(&member.link, move || present.presence()).await?;
             let result = tokio::select! {
                 served = serve => served,
                 error = following::follow(member) => Err(error),
             };
-            roll_call.abort();
+            discover.abort();
             result
         })
     }
 }
 
 impl Member {
-    /// Ends once the log is applied as far as it went at the start, and its seeds in any case.
+    /// Returns once the log is applied up to its length at the start, and at least through its
+    /// seeds.
     async fn catch_up(&self) -> Result<()> {
-        let stream = log::stream(&self.founding.shard);
-        let end = self.link.end_of(&stream).await?.max(self.founding.seeded());
+        let stream = log::stream(&self.log_header.shard);
+        let end = self.link.end_of(&stream).await?.max(self.log_header.seeded());
         self.position
             .subscribe()
             .wait_for(|&position| position >= end)
@@ -98,7 +101,7 @@ impl Member {
     fn presence(&self) -> Presence {
         let (tracks, duration) = self.replica.0.totals().unwrap_or_default();
         Presence::Replica {
-            log: self.founding.log.clone(),
+            log: self.log_header.log.clone(),
             process: status::process(&self.link),
             position: *self.position.borrow(),
             tracks,

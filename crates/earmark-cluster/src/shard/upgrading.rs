@@ -1,6 +1,6 @@
 //! Moving a shard to a later version of its engine. Every step may be repeated after a crash.
 //!
-//! The old log holds fingerprints of the old version, so a new log is founded from an upgraded
+//! The old log holds fingerprints of the old version, so a new log is created from an upgraded
 //! replica. The shard keeps its number, and so its tracks keep their ids.
 
 use std::path::Path;
@@ -11,17 +11,16 @@ use earmark_core::{Catalogue, Result, Search, UpgradeEvent, UpgradeOptions, Upgr
 use super::joining;
 use crate::broker::{Broker, Link};
 use crate::failure;
-use crate::log::{self, Founding, check_name};
+use crate::log::{self, LogHeader, check_name};
 use crate::registry::Listing;
 
 impl Broker {
     /// Moves the stopped shard called `name` to its engine's newest version: upgrades its replica
-    /// in `folder` as [`Catalogue::upgrade`] does, and founds a new log from that. Its other
+    /// in `folder` as [`Catalogue::upgrade`] does, and creates a new log from it. Its other
     /// replicas must then start from empty folders. The cluster answers again once every shard has
     /// the same version.
     ///
-    /// It fails if a replica is running, or if this one lacks some of the shard's changes. It may
-    /// be called again after any failure.
+    /// It is safe to call again after any failure.
     pub fn upgrade_shard(
         &self,
         name: &str,
@@ -44,36 +43,36 @@ impl Broker {
 async fn replace_log(link: &Link, name: &str, replica: &Replica) -> Result<()> {
     let (listing, logged) = check(link, name, replica).await?;
     let engine = identity(replica.0.engine());
-    if listing.founding.engine == *engine {
+    if listing.log_header.engine == *engine {
         return Ok(());
     }
-    if logged.is_some_and(|logged| logged == listing.founding) {
+    if logged.is_some_and(|logged| logged == listing.log_header) {
         link.delete_stream(&log::stream(name)).await?;
     }
-    let (founding, origin) = joining::join_log(link, name, replica).await?;
-    link.relist(&founding, listing.number).await?;
+    let (log_header, origin) = joining::join_log(link, name, replica).await?;
+    link.relist(&log_header, listing.number).await?;
     joining::claim_seeds(link, listing.number, origin.as_ref()).await
 }
 
 /// The shard's listing, and the first record of its log. After an interrupted upgrade that log may
 /// be gone, or be the new one.
-async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, Option<Founding>)> {
+async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, Option<LogHeader>)> {
     check_name(name)?;
     let listing = link.listings(&[]).await?.into_iter().find(|one| one.name() == name);
     let listing = listing.ok_or_else(|| failure(format!("there is no shard {name}")))?;
     let (folder, engine) = (replica.0.info()?.path, identity(replica.0.engine()));
     let refuse = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
 
-    let logged = joining::founding_of(link, name).await?;
+    let logged = joining::read_header(link, name).await?;
     let follows = |log: &str| {
-        listing.founding.log == log || logged.as_ref().is_some_and(|new| new.log == log)
+        listing.log_header.log == log || logged.as_ref().is_some_and(|new| new.log == log)
     };
-    let listed = &listing.founding.engine;
+    let listed = &listing.log_header.engine;
     let is_related = engine.name == listed.name && engine.version >= listed.version;
-    let Some(mark) = replica.mark()?.filter(|mark| is_related && follows(&mark.log)) else {
+    let Some(mark) = replica.log_position()?.filter(|mark| is_related && follows(&mark.log)) else {
         return refuse(format!("is not a replica of the shard {name} as it is now"));
     };
-    if logged.as_ref() == Some(&listing.founding)
+    if logged.as_ref() == Some(&listing.log_header)
         && mark.position != link.end_of(&log::stream(name)).await?
     {
         return refuse(format!(

@@ -1,4 +1,4 @@
-//! Adding files: all cores fingerprint, and one thread commits what is ready about once a second.
+//! Adding files: all cores fingerprint, and one thread commits what is ready about once per second.
 
 use std::path::{Path, PathBuf};
 
@@ -13,7 +13,7 @@ use crate::files::absolute;
 use crate::portable::Portable;
 use crate::{Audio, Engine, Error, Fingerprint, Outcome, Result, Search, Tags, find_audio};
 
-/// What became of one file.
+/// The result of adding one file.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Added {
@@ -23,11 +23,11 @@ pub struct Added {
     pub outcome: Result<Outcome>,
 }
 
-/// Progress in [`Catalogue::add_files`]. Each file gives one of each, in this order.
+/// Progress in [`Catalogue::add_files`]. Each file produces one event of each kind, in this order.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum AddEvent<'a> {
-    /// A file has been dealt with, and waits for the next commit.
+    /// A file has been processed, and is waiting for the next commit.
     #[non_exhaustive]
     Read {
         /// The file, as it was given.
@@ -42,7 +42,7 @@ pub enum AddEvent<'a> {
 /// A file to add, with the tags that override its own.
 type Input = (PathBuf, Tags);
 
-/// What a worker made of a file.
+/// The result of a worker's processing of a file.
 enum Work {
     Store(Box<NewTrack>, Timing),
     Done(Box<Result<Outcome>>),
@@ -59,11 +59,12 @@ impl Work {
 }
 
 impl Catalogue {
-    /// Adds files, and the audio in folders, on all cores. A file that fails stops no other.
+    /// Adds files, and the audio in folders, on all cores. One failing file does not stop the
+    /// others.
     ///
-    /// Adding the same paths again only looks at unchanged files, and picks up those that have
-    /// changed or moved. A [portable](crate::portable) reference is stored as the recording that it
-    /// was made from.
+    /// Adding the same paths again skips unchanged files, and picks up those that have changed or
+    /// moved. A [portable](crate::portable) reference is stored as the recording that it was made
+    /// from.
     pub fn add(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Vec<Added>> {
         let paths: Vec<_> = paths.into_iter().collect();
         let found = find_audio(&paths);
@@ -82,8 +83,6 @@ impl Catalogue {
     /// Adds files, each with tags that override its own, and reports progress as it goes. It uses
     /// as many threads as the current rayon pool has. New tracks get their ids in the order of
     /// `files`, except that a file which stalls is overtaken after some seconds.
-    ///
-    /// A file that cannot be added is reported. An error means that the catalogue cannot be changed.
     pub fn add_files(
         &self,
         files: &[(PathBuf, Tags)],
@@ -169,7 +168,8 @@ impl Catalogue {
         store(track, timing)
     }
 
-    /// The outcome for a file that was added as it is now, if it would change nothing.
+    /// The outcome for a file that has not changed since it was added, if adding it changes
+    /// nothing.
     fn unchanged(
         &self,
         path: &Path,
@@ -190,7 +190,7 @@ impl Catalogue {
         }))
     }
 
-    /// The stored fingerprint of a file with these very bytes, which saves decoding them.
+    /// The stored fingerprint of a file with exactly these bytes, which saves decoding them.
     fn fingerprint_of_content(&self, content: u128) -> Result<Option<Fingerprint>> {
         let file = self.reader.read(|manifest| manifest.file_with_content(content))?;
         Ok(file.and_then(|file| self.fingerprint(file.track).ok()))

@@ -1,4 +1,4 @@
-//! Copying one commit to another folder, without holding up readers or writers.
+//! Copying one commit to another folder, without blocking readers or writers.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -18,7 +18,7 @@ use crate::{Error, Result};
 
 /// Bytes copied between reports of progress.
 const CHUNK_BYTES: usize = 4 << 20;
-/// What an unused disk, or a backup that was stopped as it began, may hold.
+/// Entries that an empty disk, or a backup that was interrupted at its start, may contain.
 const IGNORED_NAMES: [&str; 3] = ["lost+found", ".DS_Store", "earmark.lock"];
 
 /// What [`Catalogue::backup`] wrote.
@@ -32,17 +32,16 @@ pub struct Backup {
     pub tracks: u64,
     /// Its size on disk.
     pub bytes: u64,
-    /// The bytes of the segments that it did not have yet.
+    /// The size of the segments that this run copied.
     pub copied_bytes: u64,
 }
 
 impl Catalogue {
     /// Copies the latest commit to `folder`, and checks the copy against its checksums. Searches
-    /// and changes go on meanwhile. `progress` gets the bytes that are done, and their total.
+    /// and changes continue meanwhile. `progress` gets the bytes that are done, and their total.
     ///
-    /// `folder` is new, empty, or an earlier backup of this catalogue, which is then brought up to
-    /// date. Any other folder is [`Error::Invalid`], and a damaged catalogue is [`Error::Damaged`].
-    /// After an error or a crash, an earlier backup is still whole.
+    /// `folder` must be new, empty, or an earlier backup of this catalogue, which is then updated.
+    /// After an error or a crash, an earlier backup is still valid.
     pub fn backup(
         &self,
         folder: impl AsRef<Path>,
@@ -69,7 +68,7 @@ impl Catalogue {
         }
         progress(done, total);
         snapshot.write_to(&target, &lock)?;
-        target.sweep(&lock, |id, _| snapshot.segments.iter().any(|row| row.id == id));
+        target.delete_unused(&lock, |id, _| snapshot.segments.iter().any(|row| row.id == id));
         let (path, tracks) = (target.path().to_owned(), snapshot.tracks.len() as u64);
         Ok(Backup { path, tracks, bytes: target.bytes(), copied_bytes })
     }
@@ -87,13 +86,15 @@ impl Catalogue {
                 manifest.check_structure()?;
                 Ok((Snapshot::of(&manifest)?, segments))
             });
-            if !(manifest.has_thawed() || pinned.is_err() && manifest.version()? != version) {
+            if !(manifest.has_changed_since_open()
+                || pinned.is_err() && manifest.version()? != version)
+            {
                 return pinned;
             }
         }
     }
 
-    /// What a backup knows its catalogue by.
+    /// The name by which a backup identifies its catalogue.
     fn backup_name(&self) -> Vec<u8> {
         path_bytes(&resolved(&self.folder))
     }
@@ -153,7 +154,7 @@ fn copy_segment(
         file.sync_all()?;
         fs::rename(&draft, path)
     });
-    // On a full disk, half a segment should not keep it full.
+    // If the disk is full, free the space of the partial copy.
     remove_or_warn(&draft);
     written?;
     open_segment(target, row)?.check()

@@ -1,4 +1,4 @@
-//! The list of tracks that a repair has dropped, from which `add` gives them their edits back.
+//! The list of tracks that a repair has dropped. `add` uses it to restore their edits.
 
 use std::collections::HashMap;
 use std::fs::{self, File};

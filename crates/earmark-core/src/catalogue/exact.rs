@@ -1,17 +1,18 @@
-//! Tells which of several copies a whole file is. Their scores differ only by chance.
+//! Finds which of several copies a whole file is an exact match for. Their scores differ only by
+//! chance.
 
 use std::path::Path;
 
 use super::Catalogue;
 use crate::{Audio, Match, Result, Search};
 
-/// The scores of copies lie within this share of each other.
+/// The scores of copies lie within this fraction of each other.
 const TIE_SHARE: f64 = 0.05;
 /// Seconds. A file that is a whole track starts where the track does.
 const MAX_OFFSET: f64 = 0.05;
 
 impl Catalogue {
-    /// Moves the track that has the very fingerprint of `file` to the front of a tie, and gives it
+    /// Moves the track that has the exact fingerprint of `file` to the front of a tie, and gives it
     /// the best score. `duration` is the length that the file claims.
     pub(super) fn rank_exact_copy_first(
         &self,

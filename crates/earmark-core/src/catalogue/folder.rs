@@ -1,4 +1,4 @@
-//! The files of a catalogue, and the lock that its writers take turns on.
+//! The files of a catalogue, and its write lock.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -17,7 +17,7 @@ const DAMAGED_PREFIX: &str = "damaged-";
 #[derive(Clone)]
 pub(super) struct Folder(PathBuf);
 
-/// The right to write, until it is dropped or its process ends.
+/// The write lock, held until it is dropped or its process ends.
 pub(super) struct Lock(#[expect(dead_code, reason = "closing it unlocks")] File);
 
 impl Folder {
@@ -55,7 +55,7 @@ impl Folder {
         File::create(&path).and_then(write).map_err(|cause| Error::storage(&path, cause))
     }
 
-    /// Makes the folder, if there is none, no more open to other users than `model` is.
+    /// Creates the folder if needed, with permissions no wider than those of `model`.
     pub fn create_like(&self, model: &Self) -> Result<()> {
         let mut builder = fs::DirBuilder::new();
         #[cfg(unix)]
@@ -67,7 +67,7 @@ impl Folder {
         created.map_err(|cause| Error::storage(&self.0, cause))
     }
 
-    /// Makes the folder and its manifest, unless another writer was quicker.
+    /// Creates the folder and its manifest, unless another writer was quicker.
     pub fn create(&self, write_manifest: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
         let failed = |cause| Error::storage(&self.0, cause);
         fs::create_dir_all(self.segments()).map_err(failed)?;
@@ -75,14 +75,14 @@ impl Folder {
         if is_catalogue(&self.0) {
             return Ok(());
         }
-        // A new manifest would name none of them, and the first commit would sweep them away.
+        // A new manifest would not list these segments, and the first commit would delete them.
         if !self.list_segments()?.is_empty() {
             return Err(Error::damaged(&self.0, format!("it has segments but no {MANIFEST}")));
         }
         self.replace_manifest(&lock, write_manifest)
     }
 
-    /// Has `write` write a draft, which then takes the manifest's place whole.
+    /// Calls `write` to write a draft, which then atomically replaces the manifest.
     pub fn replace_manifest(
         &self,
         _lock: &Lock,
@@ -108,7 +108,7 @@ impl Folder {
         written
     }
 
-    /// Makes a folder, which no sweep reaches, for what a repair cannot restore.
+    /// Creates a folder for what a repair cannot restore. It is never cleaned up automatically.
     pub fn new_damaged_folder(&self) -> Result<Self> {
         let names = (1..).map(|number| self.0.join(format!("{DAMAGED_PREFIX}{number}")));
         let path = names.into_iter().find(|name| !name.exists()).unwrap_or_default();
@@ -127,15 +127,15 @@ impl Folder {
     pub fn lock(&self) -> Result<Lock> {
         let path = self.0.join(LOCK);
         let file = match File::options().create(true).truncate(false).write(true).open(&path) {
-            // Another user made it, and locking needs no right to write.
+            // Another user created it, and locking does not need write permission.
             Err(_) if wal::is_foreign(&path, &self.manifest()) => File::open(&path),
             file => file,
         };
         file.and_then(Lock::wait_for).map_err(|cause| Error::storage(&path, cause))
     }
 
-    /// Keeps writers out without the right to write. Where there is no lock file, or it cannot be
-    /// locked, no writer has been.
+    /// Locks out writers without needing write permission. If the lock file is missing or cannot be
+    /// locked, there has been no writer.
     pub fn lock_to_read(&self) -> Option<Lock> {
         let path = self.0.join(LOCK);
         // NFS locks only files that are open for writing.
@@ -143,7 +143,7 @@ impl Folder {
         file.and_then(Lock::wait_for).ok()
     }
 
-    /// Has `write` make the segment file `id`, and makes its name durable.
+    /// Calls `write` to create the segment file `id`, and syncs the folder.
     pub fn write_segment(
         &self,
         id: u64,
@@ -157,7 +157,7 @@ impl Folder {
     }
 
     /// Deletes the segment files that are not needed: merged ones, and those of a failed commit.
-    pub fn sweep(&self, _lock: &Lock, is_needed: impl Fn(u64, &Path) -> bool) {
+    pub fn delete_unused(&self, _lock: &Lock, is_needed: impl Fn(u64, &Path) -> bool) {
         for (_, path) in self.segment_files().filter(|(id, path)| !is_needed(*id, path)) {
             match cfg!(windows) {
                 // It keeps a file that a reader has mapped. A later sweep gets it.

@@ -1,4 +1,4 @@
-//! The SQLite file that holds the tracks and names the live segments, so one commit covers both.
+//! The SQLite file that holds the tracks and lists the live segments, so one commit covers both.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -14,10 +14,10 @@ use super::wal::{self, has_log};
 use crate::{Error, Result};
 
 const FORMAT: u32 = 1;
-/// The same tables, after an upgrade. A program that takes a catalogue's engine to be fixed reads
-/// the format before each commit, so this stops it from adding old fingerprints.
+/// The same tables, after an upgrade. A program that assumes that a catalogue's engine never
+/// changes reads the format before each commit, so this stops it from adding old fingerprints.
 pub(super) const UPGRADED_FORMAT: u32 = 2;
-/// "EARM", which tells this database from any other.
+/// "EARM", which distinguishes this database from any other.
 const APPLICATION_ID: u32 = 0x4541_524d;
 /// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -48,8 +48,8 @@ const SCHEMA: &str = "
 pub(super) struct Manifest {
     path: PathBuf,
     pub connection: Connection,
-    /// The file as it was, if SQLite was told that it never changes.
-    frozen: Option<Stamp>,
+    /// The file's stamp at opening, if it was opened as immutable.
+    immutable_stamp: Option<Stamp>,
 }
 
 impl Manifest {
@@ -64,8 +64,8 @@ impl Manifest {
         manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
     }
 
-    /// For reading. It works on a disk that is read-only or full, and creates no file that the
-    /// catalogue's owner could not write.
+    /// Opens it for reading. It works on a disk that is read-only or full, and creates no file that
+    /// the catalogue's owner could not write.
     pub fn open(folder: &Folder) -> Result<Self> {
         let (path, manifest) = (folder.manifest(), Self::connect_existing(folder)?);
         if !manifest.is_read_only()? && wal::acts_as_owner(&path) {
@@ -76,20 +76,20 @@ impl Manifest {
             }
         }
         loop {
-            let frozen = Stamp::of(&path);
+            let immutable_stamp = Stamp::of(&path);
             let opened = match has_log(&path) {
                 true => Self::connect_existing(folder),
                 false => {
                     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
                     let manifest = Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?;
-                    Ok(Self { frozen, ..manifest })
+                    Ok(Self { immutable_stamp, ..manifest })
                 }
             };
             let opened = opened.and_then(Self::checked);
-            // If a writer closed meanwhile, it took its log away, and SQLite has made another.
-            if frozen == Stamp::of(&path) {
+            // If a writer closed meanwhile, it deleted its log, and SQLite has created another.
+            if immutable_stamp == Stamp::of(&path) {
                 match opened {
-                    Ok(manifest) if manifest.frozen.is_none() && !has_log(&path) => {}
+                    Ok(manifest) if manifest.immutable_stamp.is_none() && !has_log(&path) => {}
                     opened => return opened,
                 }
             }
@@ -125,9 +125,10 @@ impl Manifest {
         self.run(self.connection.is_readonly(MAIN_DB))
     }
 
-    /// Whether it was opened as a file that never changes, and somebody has changed it after all.
-    pub fn has_thawed(&self) -> bool {
-        self.frozen.is_some() && (self.frozen != Stamp::of(&self.path) || has_log(&self.path))
+    /// Whether it was opened as immutable, but has changed since.
+    pub fn has_changed_since_open(&self) -> bool {
+        self.immutable_stamp.is_some()
+            && (self.immutable_stamp != Stamp::of(&self.path) || has_log(&self.path))
     }
 
     fn connect(path: &Path, address: &Path, flags: OpenFlags) -> Result<Self> {
@@ -137,7 +138,7 @@ impl Manifest {
         Ok(Self {
             connection: connection.map_err(|e| failure(path, e))?,
             path: path.to_owned(),
-            frozen: None,
+            immutable_stamp: None,
         })
     }
 
@@ -173,7 +174,7 @@ impl Manifest {
         self.pragma("PRAGMA data_version")
     }
 
-    /// Runs `change`, and commits all of it or none.
+    /// Runs `change`, in one transaction.
     pub fn transaction<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
         self.batch("PRAGMA synchronous = FULL; BEGIN IMMEDIATE")?;
         let result = change().and_then(|value| self.batch("COMMIT").map(|()| value));

@@ -1,21 +1,22 @@
 //! Which segments to merge.
 //!
-//! A search pays for every segment, and a merge for every posting. Small segments are merged
-//! eagerly, large ones four at a time, and full ones never, so the cost of adding stays level.
-//! Only neighbours merge, which keeps all tracks in the order of their ids.
+//! A search's cost grows with the number of segments, and a merge's with the number of postings.
+//! Small segments are merged eagerly, large ones four at a time, and full ones never, so the cost
+//! of adding stays constant. Only neighbours merge, which keeps all tracks in the order of their
+//! ids.
 
 use std::ops::Range;
 
 use earmark_fingerprint::index::{Index, MAX_POSITIONS, Segment};
 
-/// The greatest weight of a segment: about 18,000 songs of `constellation`.
+/// The maximum weight of a segment: about 18,000 songs of `constellation`.
 pub(super) const CAPACITY: u64 = MAX_POSITIONS;
 const FULL: u64 = CAPACITY / 100 * 85;
 /// Merging this much costs less than the syncs of a commit.
 const TRIVIAL: u64 = 1 << 16;
-/// Merging this much takes some milliseconds, so it is worth it for all but a jingle.
+/// Merging this much takes some milliseconds, so it is worth it unless only a jingle was added.
 const TINY: u64 = 1 << 21;
-/// Up to this weight, two segments of a size merge.
+/// Up to this weight, two segments of similar size are merged.
 const SMALL: u64 = 1 << 24;
 /// Any commit may do this much merging: a fraction of a second.
 const FREE_WORK: u64 = 1 << 23;
@@ -106,7 +107,7 @@ mod tests {
     }
 
     #[test]
-    fn a_long_add_leaves_few_segments_at_a_level_cost() {
+    fn a_long_add_leaves_few_segments_at_a_constant_cost() {
         let mut sizes = Vec::new();
         let work: Vec<u64> = (1..=25_000).map(|n| commit(&mut sizes, 8, n * 8 * SONG)).collect();
         assert!(sizes.len() <= 13 + 9, "{sizes:?}");

@@ -1,4 +1,4 @@
-//! Finding the tracks whose files were deleted, as opposed to those on a disk that is absent.
+//! Finding the tracks whose files were deleted, as opposed to those on a disk that is not mounted.
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -25,9 +25,10 @@ pub struct MissingFiles {
 }
 
 impl Catalogue {
-    /// Notes which of `paths` are folders that were added. [`Self::find_missing`] takes a folder
-    /// that disappears from inside one of them as deleted, and any other as an absent disk.
-    /// [`Self::add`] does this itself. A failure loses nothing, and is a `tracing` warning.
+    /// Records which of `paths` are folders that were added. [`Self::find_missing`] treats a folder
+    /// that disappears from inside one of them as deleted, and any other as an unmounted disk.
+    /// [`Self::add`] calls this itself. A failure is harmless, and is logged as a `tracing`
+    /// warning.
     pub fn remember_folders(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) {
         let folders = paths.into_iter().filter(|path| path.as_ref().is_dir());
         let mut folders: Vec<_> = folders.filter_map(|path| absolute(path.as_ref()).ok()).collect();
@@ -48,7 +49,7 @@ impl Catalogue {
     /// in those. `progress` gets the number of tracks that are done, and their total.
     ///
     /// Tracks that were not added from a file here, such as uploads and portable fingerprints, are
-    /// never missing. It fails if the catalogue cannot be read.
+    /// never missing.
     pub fn find_missing(
         &self,
         folders: &[PathBuf],

@@ -1,4 +1,4 @@
-//! A folder of tracks: a SQLite manifest, and the segments that it names.
+//! A folder of tracks: a SQLite manifest, and the segments that it lists.
 
 mod add;
 mod backup;
@@ -14,7 +14,7 @@ mod missing;
 mod reader;
 mod records;
 mod renames;
-#[allow(missing_docs, reason = "it is no part of the API")]
+#[allow(missing_docs, reason = "it is not part of the API")]
 mod replica;
 mod rows;
 mod segment_file;
@@ -46,16 +46,17 @@ use folder::Folder;
 use manifest::Manifest;
 pub use missing::MissingFiles;
 use reader::{Reader, View};
-pub use replica::{Change, Foreseen, Origin, Replica};
-pub use rows::Mark;
+pub use replica::{Change, Origin, Preview, Replica};
+pub use rows::LogPosition;
 pub(crate) use stamp::content_hash;
 pub use store::NewTrack;
 pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 
 /// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].
 ///
-/// Any number of threads and processes may use one catalogue. Changes take turns and are whole or
-/// absent after a crash. A search sees every change committed before it, and waits for none.
+/// Any number of threads and processes may use one catalogue. Changes are made one at a time, and
+/// are atomic even after a crash. A search sees every change committed before it, and never waits
+/// for a writer.
 ///
 /// [`Search::engine`] changes when the catalogue is [upgraded](Self::upgrade), so take the sample
 /// rate and the excerpts of one query from one call of it.
@@ -64,12 +65,12 @@ pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 pub struct Catalogue {
     folder: Folder,
     reader: Reader,
-    /// How much this handle has added or removed, which bounds the merging that it takes on.
+    /// How much this handle has added or removed, which bounds the merging that it does.
     changed: AtomicU64,
     merge_failures: Mutex<writer::MergeFailures>,
 }
 
-/// A catalogue in figures.
+/// A catalogue's size and settings.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Info {
@@ -102,8 +103,8 @@ impl Catalogue {
         Ok(Self { folder, reader, changed: AtomicU64::new(0), merge_failures: Mutex::default() })
     }
 
-    /// Opens the catalogue in `folder`, after making one for `engine` if there is none. One that
-    /// exists keeps its own engine.
+    /// Opens the catalogue in `folder`, or creates one for `engine` if there is none. An existing
+    /// catalogue keeps its own engine.
     pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         if !is_catalogue(folder.path()) {
@@ -141,7 +142,7 @@ impl Catalogue {
         Ok(Fingerprint::from_parts(engine, duration, stored.fingerprint.into()))
     }
 
-    /// Everything that another catalogue needs to store a track as this one has it.
+    /// Returns a track's fingerprint and metadata, in the form that another catalogue can store.
     pub fn export(&self, id: TrackId) -> Result<Reference> {
         let row = self.track_row(id)?;
         let fingerprint = self.fingerprint(id)?;

@@ -30,8 +30,8 @@ struct State {
     view: View,
     /// Whether `view` has its segments. They are not opened until they are needed.
     is_loaded: bool,
-    /// The last view of each engine that an upgrade has replaced. Searches and monitors that
-    /// began before the upgrade go on with it.
+    /// The last view of each engine that an upgrade has replaced. Searches and monitors that began
+    /// before the upgrade continue with it.
     replaced: Vec<View>,
 }
 
@@ -39,7 +39,7 @@ impl Reader {
     pub fn open(folder: &Folder) -> Result<Self> {
         let mut manifest = Manifest::open(folder)?;
         let mut identity = manifest.engine();
-        while manifest.has_thawed() {
+        while manifest.has_changed_since_open() {
             manifest = Manifest::open(folder)?;
             identity = manifest.engine();
         }
@@ -55,7 +55,7 @@ impl Reader {
         Ok(Self { folder: folder.clone(), state, engines: EngineList::new(engine) })
     }
 
-    /// Reads from the manifest. `read` runs again if the file has changed under it.
+    /// Reads from the manifest. `read` runs again if the file has changed meanwhile.
     pub fn read<T>(&self, read: impl Fn(&Manifest) -> Result<T>) -> Result<T> {
         self.with_state(|state| read(&state.manifest))
     }
@@ -101,10 +101,10 @@ impl Reader {
 
     fn with_state<T>(&self, run: impl Fn(&mut State) -> T) -> T {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        state.reopen_if_thawed(&self.folder);
+        state.reopen_if_changed(&self.folder);
         loop {
             let result = run(&mut state);
-            if !state.reopen_if_thawed(&self.folder) {
+            if !state.reopen_if_changed(&self.folder) {
                 return result;
             }
         }
@@ -112,8 +112,10 @@ impl Reader {
 }
 
 impl State {
-    fn reopen_if_thawed(&mut self, folder: &Folder) -> bool {
-        let Some(Ok(manifest)) = self.manifest.has_thawed().then(|| Manifest::open(folder)) else {
+    fn reopen_if_changed(&mut self, folder: &Folder) -> bool {
+        let Some(Ok(manifest)) =
+            self.manifest.has_changed_since_open().then(|| Manifest::open(folder))
+        else {
             return false;
         };
         (self.manifest, self.version) = (manifest, None);
@@ -169,7 +171,7 @@ impl EngineList {
     }
 }
 
-/// Opens the segments that `manifest` names, but for those that `known` has open already.
+/// Opens the segments that `manifest` lists, except those that `known` has open already.
 pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
     let (rows, removed) = manifest.segments()?;
     let open = |row: SegmentRow| {

@@ -1,4 +1,4 @@
-//! What the catalogue asks of its manifest.
+//! The catalogue's queries on its manifest.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
@@ -6,9 +6,7 @@ use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use earmark_fingerprint::engine::Identity;
 
 use super::manifest::Manifest;
-use super::rows::{
-    CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow, integer, path_bytes,
-};
+use super::rows::{CounterRow, FileRow, Row, SegmentRow, Tombstone, TrackRow, integer, path_bytes};
 use super::stamp::Stamp;
 use crate::{Result, TrackId};
 
@@ -20,16 +18,16 @@ impl Manifest {
     /// The live segments and the removed tracks, as of one commit.
     pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
         self.in_snapshot(|| {
-            let removed = self.select::<RemovedRow>("", [])?;
+            let removed = self.select::<Tombstone>("", [])?;
             Ok((self.select("", [])?, removed.into_iter().map(|row| row.0).collect()))
         })
     }
 
-    /// Takes the next number, from `least` up, of the sequence that numbers the rows of `R`.
+    /// Takes the next number, starting at `min`, of the sequence that numbers the rows of `R`.
     pub fn next_id<R: Row>(&self, least: u64) -> Result<u64> {
         let id = self.counter(R::TABLE)?.unwrap_or(0).max(least);
         if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
-            return Err(self.damaged(format!("it has lost count of its {}", R::TABLE)));
+            return Err(self.damaged(format!("its counter of {} is missing", R::TABLE)));
         }
         self.put(&CounterRow { name: R::TABLE.to_owned(), next: id + 1 })?;
         Ok(id)
@@ -85,11 +83,11 @@ impl Manifest {
         )
     }
 
-    /// Deletes a track and its files, and marks it for a merge to sweep.
+    /// Deletes a track and its files, and leaves a tombstone for the next merge.
     pub fn remove_track(&self, id: TrackId) -> Result<()> {
         self.delete::<TrackRow>("id", integer(id.0))?;
         self.delete::<FileRow>("track", integer(id.0))?;
-        self.put(&RemovedRow(id))
+        self.put(&Tombstone(id))
     }
 
     pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {

@@ -1,7 +1,8 @@
-//! Telling a renamed file from a copy and from a new recording, in whatever order files are read.
+//! Distinguishing a renamed file from a copy and from a new recording, in whatever order files are
+//! read.
 //!
-//! When a known path holds other audio than before, the track that was there is *displaced*. It
-//! is removed only if nothing shows that its file lives on under another name.
+//! When a known path contains different audio than before, the track that was there is *displaced*.
+//! It is removed only if nothing shows that its file still exists under another name.
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -26,7 +27,8 @@ pub(super) struct SourceFile {
     pub keeps_displaced: bool,
 }
 
-/// When a file is stored. Later ones wait for the other files of the run, and go in this order.
+/// When a file is committed. The later kinds wait for the other files of the run, and go in this
+/// order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Timing {
     Now,
@@ -55,7 +57,7 @@ impl<'a> RenameDetector<'a> {
         Self { reader, on_disk: Mutex::default(), ambiguous_stamps: OnceLock::new() }
     }
 
-    /// Notes a file of the run, and tells whether its path was added with another stamp.
+    /// Notes a file of the run, and returns whether its path was added with another stamp.
     pub fn note(&self, path: PathBuf) -> bool {
         let Some(stamp) = Stamp::of(&path) else { return false };
         let known = self.reader.read(|manifest| manifest.file(&path)).ok().flatten();
@@ -95,7 +97,8 @@ impl<'a> RenameDetector<'a> {
             (None, None) => Timing::Now,
             (None, Some(left)) if left.exists() => Timing::MayHaveMoved,
             (None, Some(_)) => Timing::Now,
-            // One known file has taken another's name, which says nothing of where that one went.
+            // One known file has taken another's name, which does not show where that other file
+            // went.
             (Some(_), Some(left)) => {
                 (file.renamed_from, file.keeps_displaced) = (Some(left), true);
                 Timing::Now

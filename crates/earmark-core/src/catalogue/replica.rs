@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::manifest::Manifest;
 use super::reader::View;
-use super::rows::{Mark, Row, TrackRow};
+use super::rows::{LogPosition, Row, TrackRow};
 use super::store::Commit;
 use super::writer::Writer;
 use super::{Catalogue, NewTrack};
@@ -21,7 +21,7 @@ pub struct Replica(pub Catalogue);
 /// What a catalogue holds before it follows a log.
 pub struct Origin {
     pub tracks: Vec<TrackId>,
-    /// Of their fingerprints.
+    /// The digests of the tracks' fingerprints.
     pub digests: Vec<u128>,
     pub next_id: u64,
     /// Equal for copies of one catalogue.
@@ -35,25 +35,25 @@ pub enum Change {
     Remove(TrackId),
 }
 
-/// What storing a recording would come to, when its sound is stored already.
-pub struct Foreseen {
+/// The expected result of storing a recording whose audio is already stored.
+pub struct Preview {
     pub outcome: Outcome,
     pub changes_something: bool,
 }
 
 impl Writer<'_> {
-    pub(super) fn mark(&self) -> Result<Option<Mark>> {
+    pub(super) fn log_position(&self) -> Result<Option<LogPosition>> {
         self.manifest.first("", [])
     }
 
-    fn set_mark(&self, mark: &Mark) -> Result<()> {
-        self.manifest.clear::<Mark>()?;
+    fn set_log_position(&self, mark: &LogPosition) -> Result<()> {
+        self.manifest.clear::<LogPosition>()?;
         self.manifest.put(mark)
     }
 }
 
 impl Replica {
-    pub fn mark(&self) -> Result<Option<Mark>> {
+    pub fn log_position(&self) -> Result<Option<LogPosition>> {
         self.0.reader.read(|manifest| manifest.first("", []))
     }
 
@@ -62,33 +62,33 @@ impl Replica {
     }
 
     /// Starts to follow a log, unless the catalogue has changed since `expected` was read.
-    pub fn adopt(&self, mark: &Mark, expected: &Origin) -> Result<()> {
+    pub fn adopt(&self, mark: &LogPosition, expected: &Origin) -> Result<()> {
         self.0.write_as_replica(|writer| {
             // Another process may serve the same folder.
-            if writer.mark()?.is_some_and(|own| own.log == mark.log) {
+            if writer.log_position()?.is_some_and(|own| own.log == mark.log) {
                 return Ok(());
             }
             if origin(&writer.manifest)?.digest != expected.digest {
                 let cause = "it was changed while it became a shard";
                 return Err(Error::invalid(self.0.folder.path().display(), cause));
             }
-            writer.set_mark(mark)
+            writer.set_log_position(mark)
         })
     }
 
     /// Commits the changes, each with its position, together with `mark`. Those that were applied
-    /// before are passed over, and so are those that no replica can apply.
-    pub fn apply(&self, changes: &[(u64, Change)], mark: &Mark) -> Result<()> {
+    /// before are skipped, and so are those that no replica can apply.
+    pub fn apply(&self, changes: &[(u64, Change)], mark: &LogPosition) -> Result<()> {
         let engine = self.0.engine();
         let prepare = |(_, change): &(u64, Change)| {
             let Change::Put(id, reference) = change else { return None };
             let mut track = NewTrack::from((**reference).clone());
-            track.least_id = id.0;
+            track.min_id = id.0;
             Some((track.entries(engine).ok()?, track))
         };
         let prepared: Vec<_> = changes.par_iter().map(prepare).collect();
         self.0.write_as_replica(|writer| {
-            let applied = writer.mark()?.map_or(0, |mark| mark.position);
+            let applied = writer.log_position()?.map_or(0, |mark| mark.position);
             let mut commit = Commit::new(writer);
             for ((_, change), new) in changes.iter().zip(&prepared).filter(|(c, _)| c.0 > applied) {
                 let done = match (change, new) {
@@ -100,16 +100,16 @@ impl Replica {
                 done.or_else(|e| if let Error::NoTrack(_) = e { Ok(()) } else { Err(e) })?;
             }
             commit.finish(&mut [])?;
-            if mark.position > applied { writer.set_mark(mark) } else { Ok(()) }
+            if mark.position > applied { writer.set_log_position(mark) } else { Ok(()) }
         })
     }
 
-    pub fn foresee(&self, reference: Reference) -> Result<Option<Foreseen>> {
+    pub fn preview(&self, reference: Reference) -> Result<Option<Preview>> {
         let new = NewTrack::from(reference);
         let before = self.0.reader.read(|manifest| manifest.track_with_digest(new.digest()))?;
         Ok(before.map(|before| {
-            let (row, outcome) = new.meet(&before, false);
-            Foreseen { outcome, changes_something: row != before }
+            let (row, outcome) = new.merge_with(&before, false);
+            Preview { outcome, changes_something: row != before }
         }))
     }
 

@@ -44,7 +44,7 @@ pub(super) struct TrackRow {
     pub id: TrackId,
     pub path: PathBuf,
     pub duration: f64,
-    /// Of its fingerprint.
+    /// The digest of its fingerprint.
     pub digest: u128,
     pub file_tags: Tags,
     /// Set by the user. They override the file's, and an empty one hides the file's.
@@ -52,7 +52,7 @@ pub(super) struct TrackRow {
 }
 
 impl TrackRow {
-    /// Whatever can be made of a row that fails its checksum.
+    /// Recovers what it can from a row that fails its checksum.
     pub fn from_damaged(values: &[ValueRef<'_>]) -> Self {
         let value = |at: usize| values.get(at).unwrap_or(&ValueRef::Null);
         let tags = |at| {
@@ -171,10 +171,10 @@ impl Row for SegmentRow {
     }
 }
 
-/// A track that is gone, but whose postings are still in a segment.
-pub(super) struct RemovedRow(pub TrackId);
+/// A tombstone: a removed track whose postings are still in a segment.
+pub(super) struct Tombstone(pub TrackId);
 
-impl Row for RemovedRow {
+impl Row for Tombstone {
     const TABLE: &'static str = "removed";
 
     fn values(&self) -> Vec<Value> {
@@ -205,18 +205,18 @@ impl Row for CounterRow {
     }
 }
 
-/// How far a catalogue has followed which log.
+/// A replica's position in a shard's log.
 #[derive(Debug, Clone, PartialEq)]
 #[allow(missing_docs, reason = "it is not part of the API")]
-pub struct Mark {
+pub struct LogPosition {
     pub shard: String,
     pub log: String,
     pub position: u64,
-    /// A hash of the entry at `position`, by which a log that has lost entries is noticed.
+    /// A hash of the entry at `position`, used to detect a log that has lost entries.
     pub witness: u64,
 }
 
-impl Row for Mark {
+impl Row for LogPosition {
     const TABLE: &'static str = "replica";
 
     fn values(&self) -> Vec<Value> {

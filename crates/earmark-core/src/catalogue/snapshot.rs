@@ -4,16 +4,16 @@ use earmark_fingerprint::engine::Identity;
 
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
-use super::rows::{CounterRow, FileRow, Mark, RemovedRow, Row, SegmentRow, TrackRow};
+use super::rows::{CounterRow, FileRow, LogPosition, Row, SegmentRow, Tombstone, TrackRow};
 use crate::Result;
 
 pub(super) struct Snapshot {
     format: u32,
     engine: Identity,
-    mark: Vec<Mark>,
+    mark: Vec<LogPosition>,
     counters: Vec<CounterRow>,
     pub segments: Vec<SegmentRow>,
-    removed: Vec<RemovedRow>,
+    removed: Vec<Tombstone>,
     pub tracks: Vec<TrackRow>,
     files: Vec<FileRow>,
 }
@@ -39,7 +39,7 @@ impl Snapshot {
         self.counters.iter().find(|row| row.name == TrackRow::TABLE).map_or(1, |row| row.next)
     }
 
-    /// Makes these the rows of the manifest in `folder`, all at once.
+    /// Atomically replaces the rows of the manifest in `folder` with these.
     pub fn write_to(&self, folder: &Folder, lock: &Lock) -> Result<()> {
         let fill = |manifest: &Manifest| {
             manifest.set_format(self.format)?;

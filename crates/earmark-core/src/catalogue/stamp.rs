@@ -1,4 +1,4 @@
-//! Telling, without decoding it, whether a file was seen before.
+//! Detects whether a file was seen before, without decoding it.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -7,7 +7,7 @@ use std::time::UNIX_EPOCH;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-/// What a look at a file shows. While it stays the same, the file counts as unchanged.
+/// A file's size and modification time. While they stay the same, the file counts as unchanged.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Stamp {
     pub size: u64,
@@ -45,7 +45,7 @@ pub(super) fn may_have_been_renamed(_: &Path) -> bool {
     true
 }
 
-/// A hash of all of a file's bytes, by which it is known again under another name.
+/// A hash of all of a file's bytes, which recognises it under another name.
 pub(crate) fn content_hash(path: &Path) -> io::Result<u128> {
     let (mut file, mut hash) = (File::open(path)?, Xxh3Default::new());
     let mut buffer = vec![0; 1 << 16];

@@ -25,8 +25,8 @@ pub struct NewTrack {
     file_tags: Tags,
     user_tags: Tags,
     pub(super) file: Option<SourceFile>,
-    /// If it is new, its id is no lower than this.
-    pub(super) least_id: u64,
+    /// If the track is new, its id is at least this.
+    pub(super) min_id: u64,
 }
 
 impl From<Reference> for NewTrack {
@@ -36,10 +36,11 @@ impl From<Reference> for NewTrack {
 }
 
 impl NewTrack {
-    /// `path` is stored as it is given, and need not exist here. `tags` are the recording's own.
+    /// Creates a track to store. `path` is stored as given, and need not exist. `tags` are the
+    /// recording's own tags.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint, tags: Tags) -> Self {
         let (path, user_tags) = (path.into(), Tags::new());
-        Self { path, fingerprint, file_tags: tags, user_tags, file: None, least_id: 1 }
+        Self { path, fingerprint, file_tags: tags, user_tags, file: None, min_id: 1 }
     }
 
     /// Adds tags that override the recording's own, as [`Catalogue::edit`] would.
@@ -76,8 +77,8 @@ impl NewTrack {
         Ok(entries)
     }
 
-    /// Its sound is stored already, as `before`: that row as it would leave it, and its outcome.
-    pub(super) fn meet(&self, before: &TrackRow, moved: bool) -> (TrackRow, Outcome) {
+    /// For audio that is already stored as `before`: returns the updated row and the outcome.
+    pub(super) fn merge_with(&self, before: &TrackRow, moved: bool) -> (TrackRow, Outcome) {
         let mut row = before.clone();
         if moved {
             row.path.clone_from(&self.path);
@@ -103,8 +104,8 @@ impl NewTrack {
 }
 
 impl Catalogue {
-    /// Stores `tracks` in one commit, and tells what became of each, in order. One that is not
-    /// valid gets an error of its own; the outer error means that nothing was stored.
+    /// Stores `tracks` in one commit, and returns the outcome of each, in order. An invalid track
+    /// gets its own error.
     pub fn store(&self, tracks: &[NewTrack]) -> Result<Vec<Result<Outcome>>> {
         loop {
             let engine = self.engine();
@@ -156,15 +157,15 @@ impl<'a> Commit<'a> {
         number: usize,
     ) -> Result<Outcome> {
         let manifest = &self.writer.manifest;
-        // A file that has turned silent leaves its old track alone: that may be the only copy.
+        // A file that has become silent leaves its old track alone: that may be the only copy.
         if let Some(reason) = new.fingerprint.flaw() {
             return Ok(Outcome::Skipped(reason));
         }
         let digest = new.digest();
         let (id, outcome) = match manifest.track_with_digest(digest)? {
-            Some(row) => (row.id, self.meet_again(row, new)?),
+            Some(row) => (row.id, self.update_existing(row, new)?),
             None => {
-                let id = TrackId(manifest.next_id::<TrackRow>(new.least_id)?);
+                let id = TrackId(manifest.next_id::<TrackRow>(new.min_id)?);
                 let (path, file_tags) = (new.path.clone(), new.file_tags.clone());
                 let (duration, user_tags) = (new.duration(), self.dropped_edits(new, digest));
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
@@ -193,7 +194,7 @@ impl<'a> Commit<'a> {
         edits.get(&digest).cloned().unwrap_or_default()
     }
 
-    fn meet_again(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {
+    fn update_existing(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {
         let mut moved = false;
         if let Some(file) = new.file.as_ref().filter(|_| before.path != new.path) {
             let old_file = self.writer.manifest.file(&before.path)?;
@@ -205,7 +206,7 @@ impl<'a> Commit<'a> {
                 self.writer.manifest.forget_file(&before.path)?;
             }
         }
-        let (row, outcome) = new.meet(&before, moved);
+        let (row, outcome) = new.merge_with(&before, moved);
         if row != before {
             self.writer.manifest.put(&row)?;
         }
@@ -218,7 +219,7 @@ impl<'a> Commit<'a> {
                 && let Outcome::New(track) = &outcomes[number]
                 && let Some(mut row) = self.writer.manifest.track(track.id)?
             {
-                // The same file, encoded or edited anew, keeps what the user said about it.
+                // The same file, re-encoded or edited, keeps the user's tags.
                 row.user_tags = old.user_tags.into_iter().chain(row.user_tags).collect();
                 self.writer.manifest.put(&row)?;
                 outcomes[number] = Outcome::Replaced(row.into_track());

@@ -12,7 +12,7 @@ use rusqlite::{Connection, OpenFlags};
 
 use crate::files::{copy_file, with_ending};
 
-/// A search that has created an empty log, as a writer closed, lets go of it within this time.
+/// A search that has created an empty log, as a writer closed, releases it within this time.
 const EMPTY_LOG_WAIT: Duration = Duration::from_millis(500);
 
 pub(super) fn log_of(manifest: &Path) -> PathBuf {

@@ -1,4 +1,4 @@
-//! One turn at changing a catalogue: lock, commit, merge, sweep.
+//! One write to a catalogue: lock, commit, merge, and delete unused segments.
 
 use std::collections::HashSet;
 use std::io;
@@ -13,7 +13,7 @@ use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
 use super::merging::{self, Size};
 use super::reader::load_index;
-use super::rows::{Mark, RemovedRow, Row, SegmentRow, TrackRow, integer};
+use super::rows::{LogPosition, Row, SegmentRow, Tombstone, TrackRow, integer};
 use crate::catalogue::segment_file;
 use crate::files::remove_or_warn;
 use crate::{Engine, Error, Result, Tags, TrackId};
@@ -24,7 +24,7 @@ pub(super) struct Writer<'a> {
     lock: Lock,
 }
 
-/// What a handle has learnt from merges that failed, so that it reports each cause once.
+/// What a handle has learned from merges that failed, so that it reports each cause once.
 #[derive(Default)]
 pub(super) struct MergeFailures {
     /// The header checksums of damaged segments. The segments on either side still merge.
@@ -36,11 +36,11 @@ impl Catalogue {
     /// Runs `change` as one commit, while no other writer runs.
     pub(super) fn write<T>(&self, change: impl FnOnce(&Writer<'_>) -> Result<T>) -> Result<T> {
         self.write_as_replica(|writer| {
-            refuse_replica(&writer.manifest, &self.folder).and_then(|()| change(writer))
+            reject_replica(&writer.manifest, &self.folder).and_then(|()| change(writer))
         })
     }
 
-    /// Sweeps, and does all the merging that is due.
+    /// Deletes unused segments, and does all the merging that is due.
     pub(super) fn tidy(&self) -> Result<()> {
         self.changed.store(merging::CAPACITY, Ordering::Relaxed);
         self.write_as_replica(|_| Ok(()))
@@ -56,14 +56,14 @@ impl Catalogue {
         crate::cancel::check()?;
         let writer =
             Writer { catalogue: self, manifest: Manifest::open_to_write(&self.folder)?, lock };
-        writer.sweep()?;
+        writer.delete_unused()?;
         let result = writer.manifest.transaction(|| change(&writer));
         if result.is_ok() {
             // A later backup must not overwrite this change.
             remove_or_warn(&self.folder.backup_marker());
             writer.merge_or_warn();
         }
-        if let (Err(error), Ok(_)) = (writer.sweep(), &result) {
+        if let (Err(error), Ok(_)) = (writer.delete_unused(), &result) {
             tracing::warn!("the change is stored, but unused segments were not deleted: {error}");
         }
         result
@@ -76,7 +76,7 @@ impl Writer<'_> {
         Engine::restore(&self.manifest.engine()?, &self.catalogue.folder.path().to_string_lossy())
     }
 
-    /// Writes a segment of new tracks, which the commit will name.
+    /// Writes a segment of new tracks, which the commit will list.
     pub fn add_segment(&self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
         let engine = self.engine()?;
         let segment = self.write_segment(|path| segment_file::write(path, &engine, tracks))?;
@@ -110,8 +110,8 @@ impl Writer<'_> {
         load_index(&self.catalogue.folder, &self.manifest, &*self.catalogue.index()?)
     }
 
-    /// The commit stands whatever becomes of its merges, which the next commit tries again: a merge
-    /// needs free disk that the change itself did not.
+    /// The commit is kept even if its merges fail, and the next commit retries them. A merge needs
+    /// more free disk than the change itself.
     fn merge_or_warn(&self) {
         let failures = self.catalogue.merge_failures.lock();
         let mut failures = failures.unwrap_or_else(PoisonError::into_inner);
@@ -133,7 +133,7 @@ impl Writer<'_> {
                 merging::due(&sizes, changed).map(|due| &run[due])
             });
             let Some(inputs) = due else { return Ok(()) };
-            // New checksums would hide any damage for good.
+            // New checksums would hide any damage permanently.
             match inputs.iter().find_map(|input| Some((input, input.check().err()?))) {
                 Some((input, error)) => {
                     tracing::warn!("{error}, so it is not merged; run `earmark check`");
@@ -156,33 +156,35 @@ impl Writer<'_> {
         }
         for input in inputs {
             for id in removed.range(input.ids()) {
-                self.manifest.delete::<RemovedRow>("id", integer(id.0))?;
+                self.manifest.delete::<Tombstone>("id", integer(id.0))?;
             }
         }
         Ok(())
     }
 
-    /// A commit whose sync has failed may yet come back from SQLite's log, until another overwrites
-    /// it. So a whole segment that no commit has counted is deleted only after one that does.
-    fn sweep(&self) -> Result<()> {
+    /// A commit whose sync has failed may still be recovered from SQLite's log, until another
+    /// overwrites it. So a complete but unlisted segment is deleted only after a later commit has
+    /// passed its id.
+    fn delete_unused(&self) -> Result<()> {
         let folder = &self.catalogue.folder;
         let next = self.manifest.counter(SegmentRow::TABLE)?.unwrap_or(1);
         let is_in_doubt = |id, path: &Path| id >= next && !is_incomplete(&segment_file::open(path));
         let (live, _) = self.manifest.segments()?;
         let is_live = |id| live.iter().any(|row| row.id == id);
-        folder
-            .sweep(&self.lock, |id, path| is_live(id) || is_in_doubt(id, path) || self.needs(path));
+        folder.delete_unused(&self.lock, |id, path| {
+            is_live(id) || is_in_doubt(id, path) || self.needs(path)
+        });
 
         let in_doubt = folder.segment_files().filter(|(id, path)| is_in_doubt(*id, path));
         if let Some(last) = in_doubt.map(|(id, _)| id).max() {
             self.manifest.transaction(|| self.manifest.next_id::<SegmentRow>(last))?;
-            folder.sweep(&self.lock, |id, path| is_live(id) || self.needs(path));
+            folder.delete_unused(&self.lock, |id, path| is_live(id) || self.needs(path));
         }
         Ok(())
     }
 
-    /// Whether a file that the manifest does not name holds the only copy of one of its tracks,
-    /// which damage to the manifest can bring about.
+    /// Whether a file that the manifest does not list holds the only copy of one of its tracks,
+    /// which damage to the manifest can cause.
     fn needs(&self, path: &Path) -> bool {
         let opened = segment_file::open(path);
         if is_incomplete(&opened) {
@@ -194,14 +196,14 @@ impl Writer<'_> {
     }
 }
 
-fn refuse_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
-    let Some(Mark { shard, .. }) = manifest.first("", [])? else { return Ok(()) };
+fn reject_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
+    let Some(LogPosition { shard, .. }) = manifest.first("", [])? else { return Ok(()) };
     let cause =
         format!("it is a replica of the shard {shard}, so it is changed through its cluster");
     Err(Error::invalid(folder.path().display(), cause))
 }
 
-/// Whether the file was read and is no whole segment. One that could not be read may be whole.
+/// Whether the file was read and is not a complete segment. An unreadable file may be complete.
 fn is_incomplete(opened: &Result<Segment>) -> bool {
     matches!(opened, Err(Error::Damaged { .. }))
 }

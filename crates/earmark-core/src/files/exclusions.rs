@@ -15,13 +15,14 @@ const OPTIONS: MatchOptions = MatchOptions {
 
 /// Glob patterns for [`find_audio_except`](super::find_audio_except).
 ///
-/// A pattern matches the end of a path, in whole names: `*.wav` and `Podcasts` match at any depth,
-/// and so does `Live/*.mp3`. `*` stays within one name, and `**` stands for any number of folders.
+/// A pattern matches the end of a path, in whole components: `*.wav` and `Podcasts` match at any
+/// depth, and so does `Live/*.mp3`. `*` stays within one name, and `**` stands for any number of
+/// folders.
 #[derive(Debug, Clone, Default)]
 pub struct Exclusions(Vec<Pattern>);
 
 impl Exclusions {
-    /// Reads the patterns.
+    /// Parses the patterns.
     ///
     /// # Errors
     /// [`Error::Invalid`] if one is empty or is not a valid glob.
@@ -58,7 +59,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_pattern_matches_whole_names_at_the_end_of_a_path() {
+    fn a_pattern_matches_whole_components_at_the_end_of_a_path() {
         let cases = [
             ("*.wav", "/music/a/b.wav", true),
             ("*.wav", "/music/b.wav.flac", false),
@@ -81,7 +82,7 @@ mod tests {
     }
 
     #[test]
-    fn a_bad_pattern_is_named() {
+    fn a_bad_pattern_is_named_in_the_error() {
         for pattern in ["", "/", "a[b", "a***"] {
             let error = Exclusions::new([pattern]).unwrap_err().to_string();
             assert!(error.contains(&format!("{pattern:?}")), "{error}");

@@ -1,4 +1,4 @@
-//! From the paths that a user names to the audio files in them.
+//! Finds the audio files under the paths that a user gives.
 
 mod exclusions;
 mod paths;
@@ -6,7 +6,7 @@ mod system_folders;
 
 use std::path::{Path, PathBuf};
 
-use earmark_audio::is_plainly_not_audio;
+use earmark_audio::is_clearly_not_audio;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
@@ -20,7 +20,7 @@ pub(crate) use system_folders::is_system_folder;
 pub struct FoundFiles {
     /// The files, in the order given, and by name within a folder.
     pub files: Vec<PathBuf>,
-    /// How many files in the folders are plainly not audio: covers, playlists and the like.
+    /// How many files in the folders are clearly not audio: covers, playlists and the like.
     pub skipped: usize,
     /// The folders that could not be read.
     pub unreadable: Vec<(PathBuf, Error)>,
@@ -29,7 +29,7 @@ pub struct FoundFiles {
 /// Searches folders recursively for audio, following links. Any other path is passed on as it is,
 /// so that opening it gives its error.
 ///
-/// Wastebaskets and folders of thumbnails or snapshots are searched only if `paths` names them.
+/// Trash folders and folders of thumbnails or snapshots are searched only if `paths` names them.
 pub fn find_audio(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> FoundFiles {
     find_audio_except(paths, &Exclusions::default())
 }
@@ -62,7 +62,7 @@ impl FoundFiles {
         for entry in walk.filter_entry(|entry| !is_left_out(entry)) {
             match entry {
                 Ok(entry) if entry.file_type().is_dir() => {}
-                Ok(entry) if entry.file_type().is_file() && !is_plainly_not_audio(entry.path()) => {
+                Ok(entry) if entry.file_type().is_file() && !is_clearly_not_audio(entry.path()) => {
                     self.files.push(entry.into_path());
                 }
                 Ok(_) => self.skipped += 1,

@@ -11,7 +11,7 @@ pub(crate) fn is_catalogue(folder: &Path) -> bool {
     folder.join(MANIFEST).exists()
 }
 
-/// One spelling for a path, whether or not it exists. Links keep their own names.
+/// A canonical form of a path, whether or not it exists. Links are not resolved.
 pub(crate) fn absolute(path: &Path) -> io::Result<PathBuf> {
     let mut plain = PathBuf::new();
     for component in std::path::absolute(path)?.components() {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-/// In lower case, because Windows, macOS and file servers do not keep to one spelling.
+/// In lower case, because Windows, macOS and file servers vary in case.
 const NAMES: &[&str] = &[
     // Linux desktops
     ".trash",
@@ -47,7 +47,7 @@ const NAMES: &[&str] = &[
     ".dropbox.cache",
 ];
 
-/// Whether `folder` is a wastebasket, or holds thumbnails or snapshots.
+/// Whether `folder` is a trash folder, or holds thumbnails or snapshots.
 pub(crate) fn is_system_folder(folder: &Path) -> bool {
     let name = lower_case_name(folder);
     let parent = || folder.parent().map(lower_case_name).unwrap_or_default();

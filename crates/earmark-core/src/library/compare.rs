@@ -1,4 +1,4 @@
-//! The stretches that two recordings share.
+//! The sections that two recordings share.
 
 use std::ops::Range;
 
@@ -9,17 +9,18 @@ use super::waveform::{self, Line, Segment};
 use crate::monitor::{self, MonitorOptions, Play};
 use crate::{Audio, Engine, Fingerprint, Reason, Result};
 
-/// A stretch of a recording is paired if this share of it is.
+/// A section of a recording counts as paired if this fraction of it is.
 const MOSTLY: f64 = 0.7;
-/// Sound that comes twice fits at least this share as well the second time.
+/// Audio that occurs twice matches at least this fraction as well the second time.
 const FIT_OF_A_REPEAT: f64 = 0.8;
-/// Seconds. Stretches whose alignments are this close are one stretch, found twice.
+/// Seconds. Sections whose alignments are this close are one section, found twice.
 const SAME_ALIGNMENT: f64 = 0.015;
-/// Waveforms match only if tempo and pitch change together. Small cuts can part them this much.
+/// Waveforms match only if tempo and pitch change together. Small cuts can make them differ by this
+/// much.
 const MAX_TIME_STRETCH: f64 = 0.03;
-/// The waveforms decide a stretch's alignment if they match in this share of it.
+/// The waveforms decide a section's alignment if they match in this fraction of it.
 const MIN_FOUND_SHARE: f64 = 0.3;
-/// Steps that come more often than once in this many seconds are the work of a time stretcher.
+/// Steps that come more often than once in this many seconds come from a time stretcher.
 const MIN_MEAN_STEP_INTERVAL: f64 = 2.0;
 
 /// What two recordings, A and B, have in common.
@@ -30,14 +31,14 @@ pub struct Comparison {
     pub a_duration: f64,
     /// B's length in seconds.
     pub b_duration: f64,
-    /// In the order of their starts in A.
+    /// The shared sections, in the order of their starts in A.
     pub stretches: Vec<Stretch>,
-    /// Why one of the two could share nothing with any recording, if so.
+    /// Set if one of the two cannot match anything, for example because it is silent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<Reason>,
 }
 
-/// Sound that both recordings hold without a break. Times are in seconds.
+/// A continuous section of audio that both recordings contain. Times are in seconds.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stretch {
@@ -55,7 +56,7 @@ pub struct Stretch {
     pub pitch: f64,
     /// The strength of the evidence, as in [`crate::Match::score`].
     pub score: f64,
-    /// The chance, from 0 to 1, that it is the same sound, as in [`crate::Match::confidence`].
+    /// The probability, from 0 to 1, that it is the same audio, as in [`crate::Match::confidence`].
     #[serde(default)]
     pub confidence: f64,
     /// The times in A and in B of the peaks, or other features, that both have.
@@ -63,10 +64,10 @@ pub struct Stretch {
     pub peaks: Vec<(f64, f64)>,
 }
 
-/// Finds every stretch of either recording that the other holds too.
+/// Finds every section of either recording that the other also contains.
 ///
-/// Where music repeats itself, a stretch is paired only with the place that fits it best and
-/// longest. The decoded sound waits in temporary files.
+/// Where music repeats itself, a section is paired only with the position that matches it best and
+/// longest. The decoded audio is kept in temporary files.
 pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
     let read = |audio| {
         let mut spool = Spool::new(audio, engine.sample_rate(), |_| ())?;
@@ -106,7 +107,7 @@ fn find(a: &Fingerprint, b: &mut Spool) -> Result<Vec<Stretch>> {
     Ok(plays.iter().map(Stretch::of).collect())
 }
 
-/// Makes one stretch of those that overlap at one alignment.
+/// Joins sections that overlap and have the same alignment.
 fn without_overlaps(mut stretches: Vec<Stretch>) -> Vec<Stretch> {
     stretches.sort_by(|x, y| x.b_start.total_cmp(&y.b_start));
     let mut distinct: Vec<Stretch> = Vec::new();
@@ -136,8 +137,8 @@ impl Stretch {
         Line { offset: self.a_start - self.b_start * speed, speed }
     }
 
-    /// Aligns it by the waveforms, and splits it at every cut. Fingerprints are too coarse for that:
-    /// they take a small cut for a slow drift.
+    /// Aligns it by the waveforms, and splits it at every cut. Fingerprints are too coarse for
+    /// that: they mistake a small cut for a slow drift.
     fn refined(self, a: &Spool, b: &Spool) -> Result<Vec<Self>> {
         if (self.tempo / self.pitch - 1.0).abs() > MAX_TIME_STRETCH {
             return Ok(vec![self]);
@@ -152,7 +153,7 @@ impl Stretch {
         }
         let mut parts: Vec<Self> = Vec::new();
         for Segment { span, line } in aligned.segments {
-            // What B has inserted belongs to no stretch.
+            // What B has inserted belongs to no section.
             let a_start = parts.last().map_or(0.0, |before| before.a_end);
             let span =
                 span.start.max(line.b_time(a_start))..span.end.min(line.b_time(a.duration()));
@@ -177,7 +178,7 @@ impl Stretch {
             tempo: line.speed,
             pitch: self.pitch,
             score: self.score * share,
-            // A part is as sure as the whole that it was found in.
+            // A part has the same confidence as the section that it came from.
             confidence: self.confidence,
             peaks,
         }
@@ -219,8 +220,8 @@ impl Stretch {
         }
     }
 
-    /// Whether it is news beside the `stronger` stretches. Where one recording's side of it is
-    /// paired already, it must fit about as well there, or it is only music that is much alike.
+    /// Whether it adds anything to the `stronger` sections. If one recording's side of it is
+    /// already paired, it must match about as well there; otherwise it is only similar music.
     fn adds_to(&self, stronger: &[Self]) -> bool {
         let fit_over = |side: fn(&Self) -> Range<f64>| {
             let own = side(self);

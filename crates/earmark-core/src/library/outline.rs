@@ -1,4 +1,4 @@
-//! Where a recording has sound, so that silence counts neither for nor against a match.
+//! Where a recording has audio, so that silence counts neither for nor against a match.
 
 use std::ops::Range;
 
@@ -6,16 +6,16 @@ use crate::monitor::{Passage, Play};
 
 /// Seconds.
 const BLOCK: f64 = 0.1;
-/// A block with less than this share of the recording's mean power, 30 dB down, is silence or the
-/// end of a fade, which tools that trim silence take off.
+/// A block with less than this fraction of the recording's mean power, 30 dB down, is silence or
+/// the end of a fade, which tools that trim silence remove.
 const MIN_POWER: f32 = 1e-3;
-/// A copy may lack this share of a recording's sound…
+/// A copy may lack this fraction of a recording's audio…
 const LOST_SHARE: f64 = 0.02;
 /// …kept within these seconds. Adverts that differ in three seconds are different adverts.
 const LOST_SECONDS: (f64, f64) = (1.0, 3.0);
 /// Seconds. Passages that are this far out of step with each other have a cut between them.
 const CUT: f64 = 0.3;
-/// Film shown on PAL television is 4% fast, and turntables are no further off.
+/// Film shown on PAL television is 4% fast, and turntables are no less accurate.
 const MAX_CHANGE: f64 = 0.065;
 
 /// Makes an [`Outline`] of samples.
@@ -35,7 +35,7 @@ impl Outliner {
     pub fn push(&mut self, samples: &[f32]) {
         self.energies.resize((self.count + samples.len()).div_ceil(self.block), 0.0);
         for &sample in samples {
-            // The step between samples leaves out rumble and a steady offset, as engines do.
+            // Differencing removes rumble and DC offset, as engines do.
             let step = sample - std::mem::replace(&mut self.previous, sample);
             self.energies[self.count / self.block] += step * step;
             self.count += 1;
@@ -53,29 +53,29 @@ impl Outliner {
     }
 }
 
-/// For each block of a recording, whether it has sound.
+/// For each block of a recording, whether it has audio.
 pub(super) struct Outline(Vec<bool>);
 
 impl Outline {
-    /// The middle of each block that has sound.
+    /// The middle of each block that has audio.
     pub fn moments(&self) -> impl Iterator<Item = f64> {
         let blocks = self.0.iter().enumerate().filter(|(_, has_sound)| **has_sound);
         blocks.map(|(number, _)| (number as f64 + 0.5) * BLOCK)
     }
 
-    /// The seconds of sound.
+    /// The seconds of audio.
     pub fn seconds(&self) -> f64 {
         self.moments().count() as f64 * BLOCK
     }
 
-    /// The seconds of sound outside `spans`.
+    /// The seconds of audio outside `spans`.
     pub fn seconds_outside<'a>(&self, spans: impl Iterator<Item = &'a Range<f64>> + Clone) -> f64 {
         let outside = self.moments().filter(|time| !spans.clone().any(|span| span.contains(time)));
         outside.count() as f64 * BLOCK
     }
 }
 
-/// Whether a recording with `seconds` of sound is still whole without `lost` of them.
+/// Whether a recording with `seconds` of audio is still whole without `lost` of them.
 pub(super) fn is_whole(seconds: f64, lost: f64) -> bool {
     lost <= (seconds * LOST_SHARE).clamp(LOST_SECONDS.0, LOST_SECONDS.1).min(seconds / 3.0)
 }

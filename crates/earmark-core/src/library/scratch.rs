@@ -1,4 +1,4 @@
-//! Temporary homes for sound and fingerprints, which keep long recordings out of memory.
+//! Temporary storage for audio and fingerprints, which keeps long recordings out of memory.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
@@ -43,7 +43,7 @@ impl Scratch {
     }
 }
 
-/// Decoded sound that can be read again, even if it came through a pipe.
+/// Decoded audio that can be read again, even if it came through a pipe.
 pub(super) struct Spool {
     name: String,
     rate: u32,
@@ -54,7 +54,7 @@ pub(super) struct Spool {
 }
 
 impl Spool {
-    /// Decodes all of `audio`, and shows each block to `observe`.
+    /// Decodes all of `audio`, and passes each block to `observe`.
     pub fn new(audio: Audio, rate: u32, mut observe: impl FnMut(&[f32])) -> Result<Self> {
         let name = audio.name().to_owned();
         let mut samples = audio.at_rate(rate)?;
@@ -79,7 +79,7 @@ impl Spool {
         self.damaged_seconds
     }
 
-    /// Gives `listener` the sound from its start.
+    /// Passes the audio to `listener`, from its start.
     pub fn replay<T>(&mut self, listener: impl FnOnce(Audio) -> Result<T>) -> Result<T> {
         self.file.rewind().map_err(unusable)?;
         let (file, (errors, error)) = (self.file.try_clone().map_err(unusable)?, mpsc::channel());
@@ -91,7 +91,7 @@ impl Spool {
         error.try_recv().map_or(heard, |error| Err(unusable(error)))
     }
 
-    /// As much as there is of the `seconds` from `start`.
+    /// Reads `seconds` from `start`, or less at the end.
     pub fn cut(&mut self, start: f64, seconds: f64) -> Result<Vec<f32>> {
         let [first, count] = [start, seconds].map(|time| (time * f64::from(self.rate)) as usize);
         self.file.seek(SeekFrom::Start((first * BYTES_PER_SAMPLE) as u64)).map_err(unusable)?;

@@ -1,4 +1,4 @@
-//! Allowing, flagging or blocking an upload by the tracks that it holds.
+//! Allowing, flagging or blocking an upload according to the tracks that it contains.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -12,7 +12,7 @@ use crate::monitor::{self, MonitorOptions, Play};
 use crate::text::folded;
 use crate::{Audio, Error, Result, Search, Tags, Track, TrackId, text_file};
 
-/// What to do with an upload. A later one is more severe.
+/// What to do with an upload. Later variants are more severe.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -22,7 +22,7 @@ pub enum Verdict {
     Allow,
     /// Have someone look at it.
     Flag,
-    /// Refuse it.
+    /// Reject it.
     Block,
 }
 
@@ -35,12 +35,13 @@ impl fmt::Display for Verdict {
 /// Rules over a catalogue's tags. Each track in an upload gets the verdict of the first rule that
 /// applies to it, and the upload gets the most severe of those.
 ///
-/// It deserialises from the form that `docs/screen.md` describes, and refuses unknown keys.
+/// It deserialises from the form that `docs/screen.md` describes, and rejects unknown keys.
 #[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Policy {
-    /// For a track that no rule applies to. An upload that holds no track is always allowed.
+    /// For a track that no rule applies to. An upload that contains no known track is always
+    /// allowed.
     #[serde(default)]
     pub default: Verdict,
     /// In the order in which they are tried.
@@ -57,24 +58,24 @@ pub struct Rule {
     pub name: Option<String>,
     /// What it decides.
     pub verdict: Verdict,
-    /// For each tag, the values of which the track must have one, in any case and however accents
-    /// are composed. `*` stands for any value, and an empty text for none.
+    /// For each tag, the allowed values; the track must have one of them. Case and Unicode
+    /// normalisation are ignored. `*` matches any value, and an empty string matches a missing tag.
     #[serde(default, deserialize_with = "one_or_many")]
     pub tags: BTreeMap<String, Vec<String>>,
-    /// The least [`Use::seconds`].
+    /// The minimum [`Use::seconds`].
     #[serde(default)]
     pub min_seconds: f64,
-    /// The least [`Use::share`].
+    /// The minimum [`Use::share`].
     #[serde(default)]
     pub min_share: f64,
-    /// The least [`Use::track_share`].
+    /// The minimum [`Use::track_share`].
     #[serde(default)]
     pub min_track_share: f64,
-    /// The least seconds of the upload in which any track that meets the other conditions is
+    /// The minimum seconds of the upload in which any track that meets the other conditions is
     /// heard. Tracks that an earlier rule has allowed do not count.
     #[serde(default)]
     pub min_total_seconds: f64,
-    /// The least share of the upload that those seconds are, from 0 to 1.
+    /// The minimum of those seconds as a fraction of the upload, from 0 to 1.
     #[serde(default)]
     pub min_total_share: f64,
 }
@@ -92,16 +93,16 @@ pub struct Screening {
     /// The seconds of the upload in which any track is heard.
     #[serde(default)]
     pub total_seconds: f64,
-    /// Those seconds as a share of the upload, from 0 to 1.
+    /// Those seconds as a fraction of the upload, from 0 to 1.
     #[serde(default)]
     pub total_share: f64,
-    /// Each track that it holds, the most severe and then the longest first.
+    /// Each track that it contains, the most severe and then the longest first.
     pub uses: Vec<Use>,
-    /// Where it holds them, in time order.
+    /// Where those tracks play, in time order.
     pub plays: Vec<Play>,
 }
 
-/// How much of a track an upload holds, over all its plays, and what the policy says to that.
+/// How much of a track an upload contains, over all its plays, and the policy's verdict on it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Use {
@@ -109,9 +110,9 @@ pub struct Use {
     pub track: Track,
     /// The seconds of the upload in which it is heard.
     pub seconds: f64,
-    /// Those seconds as a share of the upload, from 0 to 1.
+    /// Those seconds as a fraction of the upload, from 0 to 1.
     pub share: f64,
-    /// The share of the track that is heard, from 0 to 1.
+    /// The fraction of the track that is heard, from 0 to 1.
     pub track_share: f64,
     /// The verdict on it.
     pub verdict: Verdict,
@@ -133,14 +134,14 @@ impl Policy {
             Error::invalid(&name, format!("line {line}: {}", error.message()))
         })?;
         policy.check().map_err(|cause| Error::invalid(&name, cause))?;
-        // A file that was cut short must not let everything through.
+        // A file that was truncated must not let everything through.
         if toml::from_str::<toml::Table>(&text).is_ok_and(|table| table.is_empty()) {
             return Err(Error::invalid(name, "the policy has no [[rule]] and no default"));
         }
         Ok(policy)
     }
 
-    /// Refuses a rule that could never apply.
+    /// Checks that every rule could apply.
     pub fn check(&self) -> Result<()> {
         for (number, rule) in self.rules.iter().enumerate() {
             let is_share = |share| (0.0..=1.0).contains(&share);
@@ -152,7 +153,7 @@ impl Policy {
             } else if !shares.into_iter().all(is_share) {
                 "a share must be from 0 to 1, so 50% is 0.5"
             } else if rule.tags.values().any(Vec::is_empty) {
-                "a tag needs one value at least"
+                "a tag needs at least one value"
             } else {
                 continue;
             };
@@ -238,7 +239,7 @@ impl Rule {
     }
 }
 
-/// The seconds that lie in one of `spans` or more.
+/// The total length of the union of `spans`.
 fn covered<'a>(spans: impl Iterator<Item = &'a Range<f64>>) -> f64 {
     let mut spans: Vec<_> = spans.collect();
     spans.sort_by(|a, b| a.start.total_cmp(&b.start));
@@ -252,10 +253,7 @@ fn one_or_many<'de, D: serde::Deserializer<'de>>(
     tags: D,
 ) -> Result<BTreeMap<String, Vec<String>>, D::Error> {
     #[derive(Deserialize)]
-    #[serde(
-        untagged,
-        expecting = "a tag's value must be a text in quotes, or a list of such texts"
-    )]
+    #[serde(untagged, expecting = "a tag's value must be a quoted string, or a list of them")]
     enum Values {
         One(String),
         Many(Vec<String>),

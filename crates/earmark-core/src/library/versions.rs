@@ -1,4 +1,4 @@
-//! Whether two files hold all of one recording and nothing else, by their waveforms.
+//! Whether two files contain all of one recording and nothing else, by their waveforms.
 
 use std::ops::Range;
 use std::path::Path;
@@ -13,22 +13,22 @@ use super::waveform::{
 use crate::monitor::Play;
 use crate::{Audio, Result};
 
-/// Sound with this share of the mean power (-15 dB) is more than the end of a fade.
+/// Audio with this fraction of the mean power (-15 dB) is more than the end of a fade.
 const LOUD_SHARE: f32 = 0.03;
-/// The seconds of such sound that a copy may lack at its ends, as encoders and splitters cause.
+/// The seconds of such audio that a copy may lack at its ends, as encoders and splitters cause.
 const MAX_LOUD_SECONDS_LOST: f64 = 0.35;
 /// Seconds at each end that are not compared, because encoders start and stop roughly.
 const EDGE: f64 = 0.03;
-/// Seconds: how well an outline places the start and the end of the sound.
+/// Seconds: how well an outline places the start and the end of the audio.
 const OUTLINE_ERROR: f64 = 0.15;
-/// Sound whose lengths differ by more seconds than this is not worth aligning by its start.
+/// Audio whose lengths differ by more seconds than this is not worth aligning by its start.
 const MAX_LENGTH_DIFFERENCE: f64 = 3.0;
-/// Waveforms are aligned if this share of B is found in A.
+/// Waveforms are aligned if this fraction of B is found in A.
 const MIN_FOUND_SHARE: f64 = 0.5;
-/// Differences are brief if they add up to less than this share of what is not different.
+/// Differences are brief if they add up to less than this fraction of what is not different.
 const BRIEF_SHARE: f64 = 0.1;
 
-/// A file's sound, ready to be compared.
+/// A file's audio, ready to be compared.
 pub(super) struct Decoded {
     spool: Spool,
     pub outline: Outline,
@@ -42,14 +42,15 @@ impl Decoded {
         Ok(Self { spool, loud: outliner.above(LOUD_SHARE), outline: outliner.finish() })
     }
 
-    /// With `self` as A: the alignment if the sound starts together, given that it is about as long.
+    /// With `self` as A: the alignment if the audio starts together, given that it is about as
+    /// long.
     pub fn guess_from_outlines(&self, b: &Self) -> Option<Line> {
         let (a, b) = (self.extent(), b.extent());
         let is_as_long = ((a.end - a.start) - (b.end - b.start)).abs() <= MAX_LENGTH_DIFFERENCE;
         is_as_long.then_some(Line { offset: a.start - b.start, speed: 1.0 })
     }
 
-    /// From its first sound to its last.
+    /// From its first audio to its last.
     fn extent(&self) -> Range<f64> {
         self.outline.moments().next().unwrap_or(0.0)..self.outline.moments().last().unwrap_or(0.0)
     }
@@ -77,15 +78,15 @@ pub(super) fn guess_from(plays: &[Play]) -> Option<Line> {
     is_unedited(plays).then_some(line)
 }
 
-/// The result of [`likeness`].
-pub(super) enum Likeness {
-    /// Either can stand for the other.
+/// The result of [`similarity`].
+pub(super) enum Similarity {
+    /// They are interchangeable.
     Same,
     /// Both are the whole recording, but one has been altered.
     Differs(Alterations),
-    /// This one lacks sound at an end.
+    /// This one lacks audio at an end.
     Truncated(Side),
-    /// The waveforms do not match, or each has sound at an end that the other lacks.
+    /// The waveforms do not match, or each has audio at an end that the other lacks.
     Unaligned,
 }
 
@@ -94,12 +95,12 @@ pub(super) enum Likeness {
 pub(super) struct Alterations {
     /// The one that seems to be altered.
     pub altered: Option<Side>,
-    /// They are the same, but for treble that the altered one lacks.
+    /// They are the same, except for treble that the altered one lacks.
     only_duller: bool,
-    /// For A and for B: the times that differ, and the time of the first sound.
+    /// For A and for B: the times that differ, and the time of the first audio.
     pub spans: [Vec<Range<f64>>; 2],
     pub starts: [f64; 2],
-    /// B's seconds of sound that do not differ.
+    /// B's seconds of audio that do not differ.
     pub shared: f64,
 }
 
@@ -108,7 +109,7 @@ impl Alterations {
         self.only_duller
     }
 
-    /// A low sample rate or bit rate is expected to cost treble.
+    /// A low sample rate or bit rate is expected to lose treble.
     pub fn is_explained_by(&self, worse_format: Option<Side>) -> bool {
         self.only_duller && self.altered == worse_format
     }
@@ -120,7 +121,7 @@ impl Alterations {
 }
 
 /// Compares A and B, whose times are related by `guess` to a quarter of a second.
-pub(super) fn likeness(a: &Decoded, b: &Decoded, guess: Line) -> Result<Likeness> {
+pub(super) fn similarity(a: &Decoded, b: &Decoded, guess: Line) -> Result<Similarity> {
     let overlap = |first: Line, last: Line| {
         first.b_time(0.0).max(0.0) + EDGE
             ..last.b_time(a.spool.duration()).min(b.spool.duration()) - EDGE
@@ -128,7 +129,7 @@ pub(super) fn likeness(a: &Decoded, b: &Decoded, guess: Line) -> Result<Likeness
     let aligned = align(&a.spool, &b.spool, guess, overlap(guess, guess))?;
     let (mut segments, is_found) = (aligned.segments, aligned.found >= MIN_FOUND_SHARE);
     let Some(last) = segments.len().checked_sub(1).filter(|_| is_found) else {
-        return Ok(Likeness::Unaligned);
+        return Ok(Similarity::Unaligned);
     };
     let compared = overlap(segments[0].line, segments[last].line);
     (segments[0].span.start, segments[last].span.end) = (compared.start, compared.end);
@@ -137,9 +138,9 @@ pub(super) fn likeness(a: &Decoded, b: &Decoded, guess: Line) -> Result<Likeness
         let excused_in_a: Vec<_> = excused.iter().map(in_a).collect();
         match (a.is_covered(&in_a(&compared), &excused_in_a), b.is_covered(&compared, excused)) {
             (true, true) => None,
-            (true, false) => Some(Likeness::Truncated(Side::A)),
-            (false, true) => Some(Likeness::Truncated(Side::B)),
-            (false, false) => Some(Likeness::Unaligned),
+            (true, false) => Some(Similarity::Truncated(Side::A)),
+            (false, true) => Some(Similarity::Truncated(Side::B)),
+            (false, false) => Some(Similarity::Unaligned),
         }
     };
     if let Some(partial) = coverage(&[]) {
@@ -161,7 +162,7 @@ pub(super) fn likeness(a: &Decoded, b: &Decoded, guess: Line) -> Result<Likeness
     let (shared, only_duller) = (b.outline.seconds_outside(spans.iter()), spans.is_empty());
     let [a_damage, b_damage] = [a, b].map(|side| side.spool.damaged_seconds());
     let altered = match () {
-        () if only_duller && duller.is_none() => return Ok(Likeness::Same),
+        () if only_duller && duller.is_none() => return Ok(Similarity::Same),
         () if only_duller => duller,
         () if a_damage == b_damage => altered.or(duller),
         () => Some(if a_damage > b_damage { Side::A } else { Side::B }),
@@ -169,7 +170,7 @@ pub(super) fn likeness(a: &Decoded, b: &Decoded, guess: Line) -> Result<Likeness
     spans.extend(only_duller.then_some(compared.clone()));
     let starts = [a_time(&segments, start), start];
     let spans = [spans.iter().map(in_a).collect(), spans];
-    Ok(Likeness::Differs(Alterations { altered, only_duller, spans, starts, shared }))
+    Ok(Similarity::Differs(Alterations { altered, only_duller, spans, starts, shared }))
 }
 
 /// There must be a segment.
@@ -178,8 +179,9 @@ fn a_time(segments: &[Segment], b_time: f64) -> f64 {
     segments[after.saturating_sub(1)].line.a_time(b_time).max(0.0)
 }
 
-/// Whether the file at `path`, in which a track has these `plays`, has talk or other loud sound over
-/// more than a moment of it. Only the track's own file can show that; without it the answer is no.
+/// Whether the file at `path`, in which a track has these `plays`, has speech or other loud audio
+/// over more than a moment of it. Only the track's own file can show that; without it the answer is
+/// no.
 pub(super) fn is_overlaid(path: &Path, plays: &[Play]) -> Result<bool> {
     let (Some(guess), Some(Play { track, .. })) = (guess_from(plays), plays.first()) else {
         return Ok(false);

@@ -1,4 +1,4 @@
-//! Identifies a query of any length a window at a time, and stops once it is sure.
+//! Identifies a query of any length a window at a time, and stops once it has a confident match.
 
 use std::collections::BTreeSet;
 
@@ -11,15 +11,15 @@ use crate::{Audio, Effort, Error, Match, Reason, Result};
 /// A long query that has matched nothing gets its full effort on this many windows at its start,
 /// and then on one window in this many. The others get a fast search.
 const FULL_EFFORT_WINDOWS: usize = 3;
-/// A match with this share of the best score may be the right version, so both are followed.
+/// A match with this fraction of the best score may be the right version, so both are followed.
 const RIVAL_SHARE: f64 = 0.8;
 /// Seconds for which rivals are followed before they count as copies of each other.
 const MAX_TIE_SECONDS: f64 = 600.0;
-/// Every window is another chance of a fluke, so after the first few a match needs this share of a
-/// sure score.
+/// Every window is another chance of a false match, so after the first few a match needs this
+/// fraction of a confident score.
 const LONG_QUERY_SHARE: f64 = 0.75;
-/// An error in tempo is multiplied by the way back to the query's first sample. Following a match
-/// for this share of that way keeps the offset right.
+/// An error in tempo is multiplied by the distance back to the query's first sample. Following a
+/// match for this fraction of that distance keeps the offset accurate.
 const BASELINE_SHARE: f64 = 0.25;
 
 pub(crate) fn identify<S: Search + ?Sized>(
@@ -37,14 +37,15 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
     options: &IdentifyOptions,
 ) -> Result<Identification> {
     let sure = source.engine().profile().sure;
-    let (leads, missing_shards) = Default::default();
-    let mut identifier = Identifier { source, options, sure, leads, searched: 0, missing_shards };
+    let (hypotheses, missing_shards) = Default::default();
+    let mut identifier =
+        Identifier { source, options, sure, hypotheses, searched: 0, missing_shards };
     let mut reason = Reason::TooShort;
     for window in windows {
         let window = window?;
         match window.excerpt.flaw() {
             Some(flaw) => reason = flaw,
-            None if identifier.hear(&window)? => break,
+            None if identifier.push_window(&window)? => break,
             None => {}
         }
     }
@@ -58,16 +59,16 @@ struct Identifier<'a, S: ?Sized> {
     options: &'a IdentifyOptions,
     sure: f64,
     /// Best first.
-    leads: Vec<Lead>,
+    hypotheses: Vec<Hypothesis>,
     searched: usize,
     missing_shards: BTreeSet<String>,
 }
 
 impl<S: Search + ?Sized> Identifier<'_, S> {
-    /// Takes in the next window, and tells whether the answer is settled.
-    fn hear(&mut self, window: &Window) -> Result<bool> {
+    /// Processes the next window, and returns whether the answer is final.
+    fn push_window(&mut self, window: &Window) -> Result<bool> {
         if window.provisional {
-            return self.glance(window);
+            return self.try_provisional(window);
         }
         self.follow(window)?;
         if !self.is_sure() {
@@ -76,18 +77,18 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
                 || self.options.effort == Effort::Thorough;
             let effort = if full { self.options.effort } else { Effort::Fast };
             let matches = self.even_partial(self.source.search(&window.excerpt, effort))?;
-            self.take_up(matches, window);
+            self.add_hypotheses(matches, window);
         }
         Ok(self.is_sure() && (self.options.live || !self.needs_more()))
     }
 
-    /// A provisional window will be heard again, so it counts only if it settles the answer.
-    fn glance(&mut self, window: &Window) -> Result<bool> {
+    /// A provisional window will be searched again, so it counts only if it makes the answer final.
+    fn try_provisional(&mut self, window: &Window) -> Result<bool> {
         let matches =
             self.even_partial(self.source.search(&window.excerpt, self.options.effort))?;
         let settled = matches.first().is_some_and(|best| best.score >= self.sure);
         if settled {
-            self.take_up(matches, window);
+            self.add_hypotheses(matches, window);
         }
         Ok(settled)
     }
@@ -98,34 +99,39 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
         Ok(matches)
     }
 
-    fn take_up(&mut self, matches: Vec<Match>, window: &Window) {
+    fn add_hypotheses(&mut self, matches: Vec<Match>, window: &Window) {
         self.searched += 1;
         for found in matches {
-            let same = self.leads.iter().position(|lead| lead.found.track.id == found.track.id);
+            let same = self
+                .hypotheses
+                .iter()
+                .position(|hypothesis| hypothesis.found.track.id == found.track.id);
             match same {
-                Some(at) if self.leads[at].found.score >= found.score => {}
-                Some(at) => self.leads[at] = Lead::new(found, window),
-                None => self.leads.push(Lead::new(found, window)),
+                Some(at) if self.hypotheses[at].found.score >= found.score => {}
+                Some(at) => self.hypotheses[at] = Hypothesis::new(found, window),
+                None => self.hypotheses.push(Hypothesis::new(found, window)),
             }
         }
         self.rank();
     }
 
-    /// Adds this window's evidence to every lead that is still playing.
+    /// Adds this window's evidence to every hypothesis that is still playing.
     fn follow(&mut self, window: &Window) -> Result<()> {
-        let expected: Vec<_> = (self.leads.iter().filter(|lead| lead.playing))
-            .map(|lead| (lead.found.track.id, lead.found.alignment().advanced(window.start)))
+        let expected: Vec<_> = (self.hypotheses.iter().filter(|hypothesis| hypothesis.playing))
+            .map(|hypothesis| {
+                (hypothesis.found.track.id, hypothesis.found.alignment().advanced(window.start))
+            })
             .collect();
         if expected.is_empty() {
             return Ok(());
         }
         let verified = self.even_partial(self.source.verify(&window.excerpt, &expected))?;
-        for lead in &mut self.leads {
-            let heard = verified.iter().find(|heard| heard.track.id == lead.found.track.id);
-            // A fluke often scores a little in the next window too, since music repeats.
+        for hypothesis in &mut self.hypotheses {
+            let heard = verified.iter().find(|heard| heard.track.id == hypothesis.found.track.id);
+            // A false match often scores a little in the next window too, since music repeats.
             match heard.filter(|heard| heard.score > self.sure / 4.0) {
-                Some(heard) => lead.extend(heard, window),
-                None => lead.playing = false,
+                Some(heard) => hypothesis.extend(heard, window),
+                None => hypothesis.playing = false,
             }
         }
         self.rank();
@@ -133,40 +139,43 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
     }
 
     fn rank(&mut self) {
-        self.leads.sort_by(|a, b| b.found.score.total_cmp(&a.found.score));
+        self.hypotheses.sort_by(|a, b| b.found.score.total_cmp(&a.found.score));
     }
 
     fn is_sure(&self) -> bool {
-        self.leads.first().is_some_and(|best| best.found.score >= self.sure)
+        self.hypotheses.first().is_some_and(|best| best.found.score >= self.sure)
     }
 
-    /// Whether more sound could still change which version comes first, or its offset.
+    /// Whether more audio could still change which version comes first, or its offset.
     fn needs_more(&self) -> bool {
-        let Some((best, others)) = self.leads.split_first() else { return true };
+        let Some((best, others)) = self.hypotheses.split_first() else { return true };
         let followed = best.last_heard - best.first_heard;
-        let rivalled = others.iter().any(|lead| lead.found.score >= best.found.score * RIVAL_SHARE);
+        let rivalled = others
+            .iter()
+            .any(|hypothesis| hypothesis.found.score >= best.found.score * RIVAL_SHARE);
         let far_from_start =
             best.found.tempo != 1.0 && followed < best.window_start * BASELINE_SHARE;
         best.playing && followed < MAX_TIE_SECONDS && (rivalled || far_from_start)
     }
 
     fn finish(mut self) -> Vec<Match> {
-        // Weak leads from earlier windows are no answer beside a sure one.
+        // Weak hypotheses from earlier windows are dropped when there is a confident one.
         if self.searched > FULL_EFFORT_WINDOWS || (self.searched > 1 && self.is_sure()) {
-            self.leads.retain(|lead| lead.found.score >= self.sure * LONG_QUERY_SHARE);
+            self.hypotheses
+                .retain(|hypothesis| hypothesis.found.score >= self.sure * LONG_QUERY_SHARE);
         }
         // The scores of several windows may have been added up.
         let engine = self.source.engine();
-        let rated = |Lead { mut found, .. }| {
+        let rated = |Hypothesis { mut found, .. }| {
             found.confidence = engine.confidence(found.score);
             found
         };
-        self.leads.into_iter().map(rated).collect()
+        self.hypotheses.into_iter().map(rated).collect()
     }
 }
 
 /// A match, in the times of the whole query, with the scores of its windows added up.
-struct Lead {
+struct Hypothesis {
     found: Match,
     /// The start of the window that it was found in.
     window_start: f64,
@@ -176,7 +185,7 @@ struct Lead {
     playing: bool,
 }
 
-impl Lead {
+impl Hypothesis {
     fn new(mut found: Match, window: &Window) -> Self {
         let heard = window.start + centre_of_evidence(&found, window);
         found.offset = found.alignment().advanced(-window.start).offset;
@@ -199,7 +208,7 @@ impl Lead {
     }
 }
 
-/// The time in the window at which an alignment is best known.
+/// The time in the window at which an alignment is most accurate.
 fn centre_of_evidence(found: &Match, window: &Window) -> f64 {
     let present = found.evidence.iter().filter(|point| point.weight > 0.0);
     let (moment, weight) = present.fold((0.0, 0.0), |(moment, weight), point| {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-/// A spreadsheet takes a cell that starts with one of these for a formula.
+/// A spreadsheet treats a cell that starts with one of these as a formula.
 const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 /// Marks the column of a tag whose name is that of another column, as in `tag:duration`.
 pub const TAG_PREFIX: &str = "tag:";

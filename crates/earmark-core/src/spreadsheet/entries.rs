@@ -6,7 +6,7 @@ use super::xlsx;
 use crate::Tags;
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
-/// Titles and notes above the header take no more rows than this.
+/// The maximum number of title and note rows above the header.
 const MAX_ROWS_ABOVE_HEADER: usize = 20;
 
 #[derive(Debug)]
@@ -92,7 +92,7 @@ fn find_header(text: &str) -> Result<(Row, Rows<'_>), String> {
 enum Column {
     Path,
     Tag(String),
-    /// What `list` tells of a track besides its tags.
+    /// The columns of `list` that are not tags.
     Ignored,
     Unnamed,
 }
@@ -120,7 +120,7 @@ impl Columns {
 
     fn entry(&self, Row { line, cells }: &Row) -> Result<Entry, String> {
         let advice = match cells.len() > self.0.len() {
-            true => "put quotes round a value that holds the separator",
+            true => "put quotes around a value that contains the separator",
             false => "give every row a cell for each column, even an empty one",
         };
         let (has, needs) = (count(cells.len(), "cell"), self.0.len());
@@ -173,7 +173,7 @@ mod tests {
     }
 
     #[test]
-    fn a_doubtful_file_is_refused_with_its_line_and_cause() {
+    fn an_ambiguous_file_is_rejected_with_its_line_and_cause() {
         for (text, message) in [
             ("\n", "the file is empty"),
             ("\nfile,title\n", "line 2: no column is called `path`"),

@@ -37,7 +37,7 @@ impl<'a> Files<'a> {
         let places = [cell, &slashed].map(|path| [self.sheet_folder.join(path), path.into()]);
         let existing: Vec<_> =
             places.iter().flatten().filter_map(|place| place.canonicalize().ok()).collect();
-        // A row for a file that exists is not for its namesake in another folder.
+        // A row whose file exists must not match a file of the same name in another folder.
         if !existing.is_empty() {
             let numbers = existing.iter().find_map(|identity| self.by_identity.get(identity));
             return numbers.map(Vec::as_slice).ok_or_else(unmatched);

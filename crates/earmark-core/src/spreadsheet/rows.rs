@@ -1,7 +1,7 @@
 //! Splits CSV text into rows of trimmed cells.
 //!
 //! The `csv` crate reads on through a quote that is never closed, and keeps the quotes of a cell
-//! that starts with a space. Either would store wrong tags without a word.
+//! that starts with a space. Either would silently store wrong tags.
 
 use crate::text_file::line_ends;
 
@@ -13,7 +13,7 @@ pub struct Row {
     pub cells: Vec<String>,
 }
 
-/// The rows that are not blank. After an error it goes on with the next line.
+/// The rows that are not blank. After an error it continues with the next line.
 pub struct Rows<'a> {
     rest: &'a str,
     separator: char,
@@ -54,7 +54,7 @@ impl<'a> Rows<'a> {
         let trailing = Self { rest, ..*self }.up_to_boundary();
         if !trailing.trim().is_empty() {
             return Err(format!(
-                "line {}: text follows a closing quote; put quotes round the whole value, and \
+                "line {}: text follows a closing quote; put quotes around the whole value, and \
                  double those inside it",
                 self.line
             ));

@@ -7,7 +7,7 @@ use earmark_synth::{Sound, music, silence, talk};
 
 use crate::shelf::{Shelf, audio, new_track};
 
-/// Partials as hertz, level and decay a second.
+/// Partials as hertz, level and decay per second.
 fn tones(partials: &[(f32, f32, f32)], seconds: f64) -> Sound {
     let mut sound = silence(seconds);
     for (n, sample) in sound.samples.iter_mut().enumerate() {
@@ -60,7 +60,7 @@ fn each_cue_matches_itself_and_no_other() {
 }
 
 #[test]
-fn each_airing_of_a_cue_between_talk_is_one_play() {
+fn each_airing_of_a_cue_between_speech_is_one_play() {
     let (shelf, mut air, mut aired) = (shelf(), silence(0.0), Vec::new());
     for (seed, (name, sound)) in (1..).zip(cues().into_iter().chain(cues())) {
         air = air.then(&talk(seed, 6.0 + 0.37 * seed as f64));
@@ -76,7 +76,7 @@ fn each_airing_of_a_cue_between_talk_is_one_play() {
 }
 
 #[test]
-fn other_bells_tones_and_music_are_no_cue() {
+fn other_bells_tones_and_music_match_no_cue() {
     let shelf = shelf();
     let others = [
         bell(1100.0, 1.0),

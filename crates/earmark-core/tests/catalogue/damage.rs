@@ -1,4 +1,5 @@
-//! Flipped bytes and cut files: each is found or harmless, and a repair keeps all that is left.
+//! Flipped bytes and truncated files: each is detected or harmless, and a repair keeps all that is
+//! left.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -72,7 +73,7 @@ impl Specimen {
         folder
     }
 
-    /// Repairs, and gives how many tracks have lost their metadata and how many their sound.
+    /// Repairs, and returns how many tracks lost their metadata and how many their fingerprint.
     #[track_caller]
     fn repair(&self, folder: &Path, case: &str) -> [usize; 2] {
         let report = repair(folder).unwrap_or_else(|error| panic!("{case}: {error}"));
@@ -94,7 +95,7 @@ impl Specimen {
 }
 
 #[test]
-fn every_flipped_byte_of_a_segment_is_found_and_costs_at_most_its_own_track() {
+fn every_flipped_byte_of_a_segment_is_detected_and_loses_at_most_its_own_track() {
     let (specimen, mut rng) = (Specimen::new(), fastrand::Rng::with_seed(1));
     let segment = specimen.bytes(SEGMENT);
     let fingerprint_bytes = u64::from_le_bytes(segment[40..48].try_into().unwrap()) as usize;
@@ -112,7 +113,7 @@ fn every_flipped_byte_of_a_segment_is_found_and_costs_at_most_its_own_track() {
 }
 
 #[test]
-fn every_flipped_byte_of_the_manifest_is_found_or_changes_nothing() {
+fn every_flipped_byte_of_the_manifest_is_detected_or_changes_nothing() {
     let (specimen, mut rng) = (Specimen::new(), fastrand::Rng::with_seed(1));
     let (manifest, mut found) = (specimen.bytes(MANIFEST), 0);
     // The rest is the free space of pages.
@@ -139,7 +140,7 @@ fn every_flipped_byte_of_the_manifest_is_found_or_changes_nothing() {
 }
 
 #[test]
-fn a_file_that_is_cut_short_or_gone_is_found_and_what_it_still_holds_is_kept() {
+fn a_truncated_or_missing_file_is_detected_and_its_readable_tracks_are_kept() {
     let specimen = Specimen::new();
     let [manifest, segment] = [MANIFEST, SEGMENT].map(|name| specimen.bytes(name).len());
     for (name, length, lost) in [
@@ -164,7 +165,7 @@ fn a_file_that_is_cut_short_or_gone_is_found_and_what_it_still_holds_is_kept() {
 }
 
 #[test]
-fn a_writer_does_not_sweep_a_segment_that_the_manifest_has_forgotten() {
+fn a_writer_does_not_delete_a_segment_that_the_manifest_has_lost() {
     let shelf = Shelf::with_pieces(1, 4.0);
     tamper(&shelf, "DELETE FROM segments");
     shelf.store("second", &music(2, 4.0));

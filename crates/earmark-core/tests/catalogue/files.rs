@@ -39,7 +39,7 @@ fn files_that_swap_names_keep_their_tracks() {
 }
 
 #[test]
-fn a_track_follows_its_file_when_other_sound_takes_the_old_name() {
+fn a_track_follows_its_file_when_other_audio_takes_the_old_name() {
     let shelf = Shelf::empty();
     record(&shelf, "a", 1);
     add(&shelf);
@@ -49,7 +49,7 @@ fn a_track_follows_its_file_when_other_sound_takes_the_old_name() {
 }
 
 #[test]
-fn a_track_passes_to_its_copy_when_its_file_is_deleted() {
+fn a_track_moves_to_its_copy_when_its_file_is_deleted() {
     let shelf = Shelf::empty();
     record(&shelf, "a", 1);
     record(&shelf, "b", 1);
@@ -89,7 +89,7 @@ fn an_unchanged_file_is_not_read_again() {
 
 #[cfg(unix)]
 #[test]
-fn link_loops_dead_links_and_the_catalogue_itself_are_passed_over() {
+fn link_loops_dead_links_and_the_catalogue_itself_are_skipped() {
     let shelf = Shelf::empty();
     record(&shelf, "a.wav", 1);
     std::os::unix::fs::symlink("..", shelf.path("music/up")).unwrap();
@@ -99,7 +99,7 @@ fn link_loops_dead_links_and_the_catalogue_itself_are_passed_over() {
 }
 
 #[test]
-fn segments_whose_manifest_is_lost_are_not_swept_away() {
+fn segments_whose_manifest_is_lost_are_not_deleted() {
     let shelf = Shelf::with_pieces(1, 5.0);
     fs::remove_file(shelf.path("db/earmark.sqlite")).unwrap();
     let reopened = Catalogue::open_or_create(shelf.path("db"), &Engine::default());

@@ -1,4 +1,4 @@
-//! What the default engine finds, and what it refuses.
+//! What the default engine finds, and what it rejects.
 
 use std::sync::LazyLock;
 
@@ -49,7 +49,7 @@ fn speed_tempo_and_pitch_are_found_to_the_ends_of_their_range() {
 }
 
 #[test]
-fn music_is_found_under_noise_and_talk_and_down_a_telephone() {
+fn music_is_found_under_noise_and_speech_and_through_a_telephone() {
     for seed in 1..=PIECES {
         let clip = music(seed, 40.0).cut(21.0, 8.0);
         assert_found(&clip.with_noise(seed, -3.0), seed, 21.0, 1.0, 1.0);
@@ -68,7 +68,7 @@ fn a_track_that_plays_for_only_part_of_a_clip_is_found() {
 }
 
 #[test]
-fn unknown_music_talk_and_tones_match_nothing_at_any_effort() {
+fn unknown_music_speech_and_tones_match_nothing_at_any_effort() {
     let tone = |hertz: f32| Sound {
         samples: (0..40_000)
             .map(|n| (n as f32 * hertz / 8000.0 * std::f32::consts::TAU).sin())
@@ -87,7 +87,7 @@ fn unknown_music_talk_and_tones_match_nothing_at_any_effort() {
 }
 
 #[test]
-fn silence_on_a_steady_offset_is_silent() {
+fn silence_with_a_dc_offset_is_silent() {
     let offset = Sound { samples: vec![0.4; 88_200], rate: 44_100 };
     assert_eq!(SHELF.catalogue.identify(audio(&offset)).unwrap().reason, Some(Reason::Silent));
 }

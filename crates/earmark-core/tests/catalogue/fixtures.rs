@@ -1,4 +1,4 @@
-//! What released versions stored must open for good. The fixtures are never made again: a new format
+//! Data that released versions stored must always open. Never regenerate the fixtures: a new format
 //! adds a folder beside them, with `cargo run -p earmark-core --example fixtures -- FOLDER`.
 
 use std::fs;

@@ -28,7 +28,7 @@ fn seconds_read(live: bool) -> usize {
 }
 
 #[test]
-fn an_hour_is_read_only_until_the_answer_is_sure() {
+fn an_hour_is_read_only_until_there_is_a_confident_match() {
     assert!(seconds_read(false) <= 16);
     assert!(seconds_read(true) <= 3);
 }
@@ -46,7 +46,7 @@ fn a_track_deep_in_a_query_has_the_offset_of_the_querys_start() {
 }
 
 #[test]
-fn of_two_versions_that_part_late_the_right_one_comes_first() {
+fn of_two_versions_that_diverge_late_the_right_one_comes_first() {
     let shelf = Shelf::empty();
     let version = |seed| music(1, 70.0).then(&music(seed, 10.0));
     let ids = [2, 3].map(|seed| shelf.store("version", &version(seed)));

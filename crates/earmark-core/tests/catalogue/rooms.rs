@@ -26,7 +26,7 @@ fn across_a_room(sound: &Sound, seed: u64) -> Sound {
 }
 
 #[test]
-fn version_2_names_more_clips_from_a_noisy_room_than_version_1() {
+fn version_2_identifies_more_clips_from_a_noisy_room_than_version_1() {
     let folder = tempfile::tempdir().unwrap();
     let pieces: Vec<_> = (1..=10).map(|seed| music(seed, 24.0)).collect();
     let clip = |(seed, piece): (u64, &Sound), start: f64| {

@@ -57,7 +57,7 @@ fn two_writers_both_succeed_while_a_reader_keeps_finding() {
 }
 
 #[test]
-fn a_segment_that_no_commit_names_is_ignored_and_then_swept() {
+fn an_uncommitted_segment_is_ignored_and_then_deleted() {
     let shelf = Shelf::with_pieces(1, 6.0);
     let litter = [2, 77].map(|id| shelf.path(&format!("db/segments/{id:08}.seg")));
     litter.iter().for_each(|path| fs::write(path, "half a segment").unwrap());
@@ -82,7 +82,7 @@ fn a_changed_row_is_an_error_and_not_a_wrong_answer() {
 }
 
 #[test]
-fn a_later_format_is_refused_by_name() {
+fn a_newer_format_is_rejected_with_an_error_that_names_it() {
     let shelf = Shelf::empty();
     tamper(&shelf, "PRAGMA user_version = 99");
     let error = Catalogue::open(shelf.path("db")).err().unwrap().to_string();

@@ -109,7 +109,7 @@ fn missing_or_changed_audio_is_named_and_stops_the_upgrade_unless_it_is_dropped(
 }
 
 #[test]
-fn other_audio_with_the_same_size_and_time_is_not_taken_for_the_track() {
+fn other_audio_with_the_same_size_and_time_is_not_mistaken_for_the_track() {
     let shelf = old_shelf(1);
     let modified = shelf.path("1.wav").metadata().unwrap().modified().unwrap();
     song(2).write_wav(shelf.path("1.wav")).unwrap();
@@ -188,7 +188,7 @@ fn a_query_and_a_monitor_that_began_before_the_switch_get_their_answers() {
 }
 
 #[test]
-fn old_fingerprints_are_refused_after_the_switch_and_an_add_in_progress_reads_again() {
+fn old_fingerprints_are_rejected_after_the_switch_and_an_add_in_progress_reads_again() {
     let shelf = old_shelf(1);
     let old =
         NewTrack::new("old", first_version().fingerprint(audio(&song(3))).unwrap(), Tags::new());

@@ -1,4 +1,4 @@
-//! The file that lists recorded queries, and gives the right answer to each.
+//! The file that lists recorded queries, and the correct answer for each.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -45,7 +45,7 @@ pub(super) fn read(file: &Path, tracks: &[Track]) -> Result<Vec<Track>> {
     Ok(recordings)
 }
 
-/// Changes when the file does, so that a run does not go on with other right answers.
+/// Changes when the file does, so that a run does not continue with other right answers.
 pub(super) fn digest(file: &Path) -> Result<String> {
     Ok(format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&std::fs::read(file).at(file)?)))
 }

@@ -63,7 +63,7 @@ impl Role {
     }
 }
 
-/// The sound that systems store and that queries are cut from: a track's file, or its excerpt.
+/// The audio that systems store and that queries are cut from: a track's file, or its excerpt.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Recording {
     /// An excerpt's is relative to the run's folder.
@@ -71,7 +71,7 @@ pub(crate) struct Recording {
     pub seconds: f64,
     /// The size of the track's file.
     pub bytes: u64,
-    /// Of the track's decoded samples.
+    /// The digest of the track's decoded samples.
     pub digest: String,
 }
 
@@ -92,7 +92,7 @@ pub(crate) fn locate(design: &Design) -> Result<Design> {
     Ok(Design { folders, always_stored, answers, answers_digest, ..design.clone() })
 }
 
-/// An error calls the path `what`.
+/// `what` names the path in error messages.
 pub(crate) fn absolute(what: &str, path: &Path) -> Result<PathBuf> {
     let unusable = |cause| Error::unusable(format!("{what} {}", path.display()), cause);
     let path = path.canonicalize().map_err(|error| unusable(error.to_string()))?;
@@ -101,8 +101,8 @@ pub(crate) fn absolute(what: &str, path: &Path) -> Result<PathBuf> {
 
 const NOT_UNICODE: &str = "its name is not Unicode";
 
-/// Every file of the corpus that may be audio, but for those in the run's own folder `out`, and
-/// then the recorded queries. Fails on a mistake in the list of those.
+/// Every file of the corpus that may be audio, except those in the run's own folder `out`, and then
+/// the recorded queries. Fails on a mistake in the list of recorded queries.
 pub(crate) fn list(design: &Design, out: &Path) -> Result<Vec<Track>> {
     let mut files = Vec::new();
     // These come first, so that a file which is in both kinds of folder is always stored.
@@ -168,7 +168,7 @@ pub(crate) fn survey(track: &Track, design: &Design, out: &Path) -> Result<Attem
     let least = design.min_seconds.max(design.excerpt_seconds.unwrap_or(0.0));
     let whole = listen(&path).and_then(|whole| match whole.seconds >= least {
         true => Ok(Recording { audio: track.path.clone(), ..whole }),
-        false => Err(format!("it lasts {:.1} s, and the least is {least} s", whole.seconds)),
+        false => Err(format!("it lasts {:.1} s, and the minimum is {least} s", whole.seconds)),
     });
     let (Ok(whole), Some(seconds)) = (&whole, design.excerpt_seconds) else { return Ok(whole) };
     let mut source = Source::new(&path, whole.seconds, Format::default());

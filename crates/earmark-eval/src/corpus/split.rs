@@ -54,8 +54,8 @@ pub(crate) fn leave_out_ambiguous(tracks: &mut [Track], design: &Design) {
     }
 }
 
-/// The files in use, in a seeded order of which every beginning has its share of held-back tracks.
-/// A test set is such a beginning, so a larger one holds every smaller one.
+/// The files in use, in a seeded order in which every prefix has the right fraction of held-back
+/// tracks. A test set is such a prefix, so a larger one contains every smaller one.
 ///
 /// Fails if that leaves no track to store.
 pub(crate) fn split(tracks: &[Track], design: &Design, out: &Path) -> Result<Vec<Member>> {

@@ -6,7 +6,7 @@ use super::reader::Node;
 use crate::Result;
 use crate::filter::{self, Accepts, Parameter, Step, Value};
 
-/// More points than this in one sweep can only be a slip in a range's step.
+/// More points than this in one sweep must be a mistake in a range's step.
 const MAX_POINTS: usize = 10_000;
 
 /// One way to make a query from a track.
@@ -14,7 +14,7 @@ const MAX_POINTS: usize = 10_000;
 pub(crate) struct Condition {
     /// Shared by all the points of a sweep.
     pub name: String,
-    /// Its place in that sweep.
+    /// Its position in that sweep.
     pub point: Vec<Setting>,
     pub steps: Vec<Step>,
 }
@@ -87,7 +87,7 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
                 },
             };
             if points.len() * values.len() > MAX_POINTS {
-                return Err(step.mistake(format!("a sweep may have {MAX_POINTS} points")));
+                return Err(step.mistake(format!("a sweep may have at most {MAX_POINTS} points")));
             }
             points = multiply(&points, parameter, &values);
         }
@@ -154,10 +154,10 @@ fn read_range(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     let from = node.require("from")?.number(least..=most)?;
     let to = node.require("to")?.number(from..=most)?;
     let step = node.require("step")?.number(1e-6..=1e6)?;
-    // The allowance keeps `to` in a range whose step, like 0.1, has no exact binary form.
+    // The epsilon keeps `to` in a range whose step, like 0.1, has no exact binary form.
     let steps = ((to - from) / step + 1e-9) as usize;
     if steps >= MAX_POINTS {
-        return Err(node.mistake(format!("a sweep may have {MAX_POINTS} points")));
+        return Err(node.mistake(format!("a sweep may have at most {MAX_POINTS} points")));
     }
     Ok((0..=steps).map(|n| Value::rounded(from + n as f64 * step)).collect())
 }

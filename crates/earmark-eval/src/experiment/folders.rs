@@ -1,4 +1,4 @@
-//! The folders that an experiment names, which its user may replace or do without.
+//! The folders that an experiment names, which its user may replace or leave out.
 
 use std::path::{Path, PathBuf};
 
@@ -7,9 +7,7 @@ use crate::filter::Value;
 use crate::{Error, Result, corpus};
 
 impl Experiment {
-    /// Reads from `folder` what the file looks for in the folder that it calls `name`.
-    ///
-    /// Fails if the file names no such folder.
+    /// Replaces the folder that the experiment calls `name` with `folder`.
     pub fn set_folder(&mut self, name: &str, folder: impl AsRef<Path>) -> Result<()> {
         let (named, folder) = (self.named_folder(name)?, folder.as_ref());
         self.change_paths(|path| {
@@ -20,9 +18,7 @@ impl Experiment {
         })
     }
 
-    /// Does without the folders that the file calls `names`, and the conditions that need them.
-    ///
-    /// Fails if the file names no such folder, or if no condition is left.
+    /// Leaves out the folders that the experiment calls `names`, and the conditions that need them.
     pub fn remove_folders(&mut self, names: &[impl AsRef<str>]) -> Result<()> {
         let named = names.iter().map(|name| self.named_folder(name.as_ref()));
         let named = named.collect::<Result<Vec<_>>>()?;

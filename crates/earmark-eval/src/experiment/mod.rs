@@ -26,7 +26,7 @@ const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
 pub struct Experiment {
     pub(crate) title: String,
     pub(crate) description: String,
-    /// Where the relative paths of the file start.
+    /// The folder that the file's relative paths are resolved against.
     base: PathBuf,
     pub(crate) design: Design,
     /// How many tracks give queries; all of them if `None`.
@@ -38,7 +38,7 @@ pub struct Experiment {
 }
 
 impl Experiment {
-    /// Reads the TOML `text` of `file`. Errors name that file, and relative paths start beside it.
+    /// Parses the TOML `text` of `file`. Relative paths are resolved against that file's folder.
     pub fn parse(text: &str, file: impl AsRef<Path>) -> Result<Self> {
         let document = Document { text, file: file.as_ref() };
         let value = document.parse()?;
@@ -70,7 +70,7 @@ impl Experiment {
         })
     }
 
-    /// Uses the audio in these folders in place of the file's corpus.
+    /// Uses the audio in these folders instead of the file's corpus.
     pub fn set_corpus(&mut self, folders: Vec<PathBuf>) {
         (self.design.folders, self.design.synthetic) = (folders, None);
     }
@@ -85,12 +85,12 @@ impl Experiment {
         self.rounds = rounds;
     }
 
-    /// Draws another hold-back, test set and damage.
+    /// Sets the seed, which changes the hold-back, the test set and the degradations.
     pub fn set_seed(&mut self, seed: u32) {
         self.design.seed = Seed(seed.into());
     }
 
-    /// Runs these systems in place of the file's. Each is `NAME` or `NAME:KEY=VALUE,...`, where
+    /// Runs these systems instead of the file's. Each is `NAME` or `NAME:KEY=VALUE,...`, where
     /// `NAME` is a system of the file, an engine, or a module that comes with this crate.
     pub fn set_systems(&mut self, choices: &[impl AsRef<str>]) -> Result<()> {
         let mut chosen: Vec<SystemSpec> = Vec::new();
@@ -98,7 +98,7 @@ impl Experiment {
             let unusable = |cause| Error::unusable(format!("the system {choice}"), cause);
             let system = systems::choose(choice, &self.systems).map_err(unusable)?;
             if chosen.iter().any(|earlier| earlier.name == system.name) {
-                return Err(unusable("it is named twice".into()));
+                return Err(unusable("it is listed twice".into()));
             }
             chosen.push(system);
         }
@@ -106,7 +106,8 @@ impl Experiment {
         Ok(())
     }
 
-    /// Keeps only the conditions whose label, such as `pink noise, 8 s, 0 dB`, holds one of `parts`.
+    /// Keeps only the conditions whose label, such as `pink noise, 8 s, 0 dB`, contains one of
+    /// `parts`.
     pub fn keep_conditions(&mut self, parts: &[impl AsRef<str>]) -> Result<()> {
         let parts: Vec<_> = parts.iter().map(AsRef::as_ref).collect();
         let labels: Vec<_> = self.conditions.iter().map(Condition::label).collect();

@@ -1,4 +1,4 @@
-//! TOML values that know their place in the file, so that every mistake gets its line.
+//! TOML values that know their position in the file, so that every error has a line number.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -63,8 +63,11 @@ impl<'a> Node<'a> {
         let table = self.value.get_ref().as_table().ok_or_else(|| self.must_be("a table"))?;
         let unknown = table.keys().filter(|key| !known.contains(&key.get_ref().as_ref()));
         let Some(key) = unknown.min_by_key(|key| key.span().start) else { return Ok(self) };
-        let cause =
-            format!("`{}` is not a key here; choose from {}", key.get_ref(), known.join(", "));
+        let cause = format!(
+            "`{}` is not a valid key here; choose from {}",
+            key.get_ref(),
+            known.join(", ")
+        );
         Err(self.document.mistake(key.span().start, cause))
     }
 

@@ -7,7 +7,7 @@ use crate::seed::Seed;
 
 /// How to make one query.
 pub(crate) struct Recipe {
-    /// Its place among the experiment's conditions.
+    /// Its index among the experiment's conditions.
     pub condition: usize,
     /// Counted from 1. For a recorded query, the number of the piece.
     pub round: u32,
@@ -53,7 +53,7 @@ impl Condition {
             (Role::Music, false, _) => rounds,
             (Role::Query { .. }, true, None) => 1,
             (Role::Query { .. }, true, Some((length, hop))) => {
-                // The allowance keeps a last piece that fits but for rounding.
+                // The epsilon keeps a last piece that fits except for rounding.
                 ((seconds - length) / hop + 1.0 + 1e-6) as u32
             }
             _ => 0,

@@ -6,7 +6,7 @@ use super::{Clip, Filter, Parameter, Step, Value};
 use crate::error::Attempt;
 use crate::sound::Sound;
 
-/// The filter that takes the recorded queries in place of the tracks.
+/// The filter that takes the recorded queries instead of the tracks.
 pub(crate) const RECORDED: &str = "recorded";
 
 pub(super) const FILTERS: &[Filter] = &[
@@ -39,11 +39,11 @@ pub(super) const FILTERS: &[Filter] = &[
     },
 ];
 
-/// A random stretch is drawn again if its first second has less power than this, −40 dBFS.
+/// A random section is drawn again if its first second has less power than this, −40 dBFS.
 const AUDIBLE_POWER: f64 = 1e-4;
-/// After so many draws the track is taken to be quiet throughout, and the loudest draw stands.
+/// After this many draws the track is assumed to be quiet throughout, and the loudest draw is used.
 const MAX_DRAWS: usize = 20;
-/// Seconds by which a stretch may fall short, as decoders disagree on a track's last frame.
+/// Seconds by which a section may fall short, as decoders disagree on a track's last frame.
 const SHORTFALL: f64 = 0.1;
 
 pub(super) struct Stretch {
@@ -53,7 +53,7 @@ pub(super) struct Stretch {
     pub sound: Sound,
 }
 
-/// The stretch that a chop asks for, out of `total` seconds.
+/// The section that a chop asks for, out of `total` seconds.
 pub(super) fn stretch(
     step: &Step,
     total: f64,

@@ -1,13 +1,13 @@
-//! Lossy codecs: the sound is encoded, and decoded again.
+//! Lossy codecs: the audio is encoded, and decoded again.
 
 use super::{Clip, Filter, Parameter, Step};
 use crate::error::Attempt;
 use crate::sound::tools;
 
 const BIT_RATE: &[Parameter] = &[Parameter::number("kbps", "Bit rate", 8.0, 320.0).unit("kbit/s")];
-/// Full-rate GSM has no other.
+/// Full-rate GSM supports only this rate.
 const GSM_RATE_HZ: u32 = 8000;
-/// The most that libopus takes for each channel.
+/// The maximum that libopus accepts per channel.
 const MAX_OPUS_KBPS: f64 = 256.0;
 
 pub(super) const FILTERS: &[Filter] = &[

@@ -74,14 +74,14 @@ pub(super) const FILTERS: &[Filter] = &[
     ),
 ];
 
-/// The peak at which sound goes through sox, which leaves 36 dB for an effect to add.
+/// The peak at which audio goes through sox, which leaves 36 dB for an effect to add.
 const WORKING_PEAK: f32 = 1.0 / 64.0;
 /// The peak to which a station brings a track before its processor.
 const BROADCAST_PEAK: f32 = 0.25;
 /// The centres of a ten-band equaliser, in hertz.
 const OCTAVES: [f64; 10] = [31.0, 62.0, 125.0, 250.0, 500.0, 1e3, 2e3, 4e3, 8e3, 16e3];
 
-/// An effect that does the same at any level.
+/// An effect that does not depend on the level.
 fn sox(clip: &mut Clip<'_>, effects: &str) -> Attempt<()> {
     let gain = WORKING_PEAK / clip.sound.peak().max(1e-6);
     clip.sound = tools::sox(&clip.sound, gain, effects)?;
@@ -120,7 +120,7 @@ fn vocoder(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     clip.truth.pitch *= pitch;
     let filter = format!("rubberband=tempo={tempo}:pitch={pitch}");
     let frames = clip.sound.frames();
-    // The vocoder can keep its last window to itself, so that is made one of silence.
+    // The vocoder may drop its last window, so the input is padded with silence.
     clip.sound.set_frames(frames + clip.sound.frames_in(0.5));
     clip.sound = tools::ffmpeg_filter(&clip.sound, &filter)?;
     clip.sound.set_frames((frames as f64 / tempo).round() as usize);

@@ -37,7 +37,7 @@ impl SoundFiles {
                 found.files.iter().map(|path| path.to_string_lossy().into()).collect();
             files.sort();
             if files.is_empty() {
-                Err(format!("{folder} holds no audio"))
+                Err(format!("{folder} contains no audio"))
             } else {
                 Ok(files.into())
             }
@@ -106,7 +106,7 @@ impl<K, V> Default for Cache<K, V> {
 }
 
 impl<K: Hash + Eq, V: Clone> Cache<K, V> {
-    /// `make` runs without the lock, so that one long file holds up no other thread.
+    /// `make` runs without the lock, so that one long file does not block other threads.
     fn get(
         &self,
         key: K,

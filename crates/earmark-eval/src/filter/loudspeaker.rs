@@ -26,7 +26,7 @@ pub(super) const FILTERS: &[Filter] = &[Filter {
 const CUTOFF_HZ: (f64, f64) = (250.0, 900.0);
 /// Rounded, this gives the orders 2, 3 and 4 equally often.
 const ORDER: (f64, f64) = (1.5, 4.499);
-/// The RMS level that goes into `tanh`: from nearly clean to plainly distorted.
+/// The RMS level that goes into `tanh`: from nearly clean to clearly distorted.
 const DRIVE: (f64, f64) = (0.1, 0.6);
 /// Where the cone and the case of a small device resonate.
 const RESONANCE_HZ: (f64, f64) = (500.0, 7000.0);
@@ -67,7 +67,7 @@ fn loudspeaker(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     Ok(())
 }
 
-/// Frequencies here are in cycles a sample.
+/// Frequencies here are in cycles per sample.
 fn butterworth_highpass(order: u32, cutoff: f64) -> Vec<Biquad> {
     let k = (PI * cutoff).tan();
     let pair = |n: u32| {

@@ -1,4 +1,4 @@
-//! What happens to a track on its way to being a query.
+//! The filters that turn a track into a query.
 
 mod basic;
 mod codecs;
@@ -59,7 +59,7 @@ pub(crate) fn named(name: &str) -> Attempt<&'static Filter> {
     all().find(|filter| filter.name == name).ok_or(format!("there is no filter `{name}`"))
 }
 
-/// A query in the making.
+/// A query that is being built.
 pub(crate) struct Clip<'a> {
     pub sound: Sound,
     /// How it lines up with its track.
@@ -73,7 +73,7 @@ pub(crate) struct Clip<'a> {
 }
 
 impl<'a> Clip<'a> {
-    /// Runs a chain of filters on a track. One that starts with a chop reads only that stretch.
+    /// Runs a chain of filters on a track. One that starts with a chop reads only that section.
     pub fn make(
         source: &mut Source,
         steps: &[Step],
@@ -122,7 +122,7 @@ impl<'a> Clip<'a> {
 
     fn apply(&mut self, step: &Step, seed: Seed) -> Attempt<()> {
         if self.sound.frames() == 0 {
-            return Err("no sound is left".into());
+            return Err("no audio is left".into());
         }
         self.rng = seed.rng();
         let step = step.drawn(&mut self.rng);
@@ -133,10 +133,7 @@ impl<'a> Clip<'a> {
 
 /// Reads every file that `steps` name and tries each filter once, so that a missing program or
 /// encoder is found before any work.
-pub(crate) fn rehearse<'a>(
-    steps: impl Iterator<Item = &'a Step>,
-    files: &SoundFiles,
-) -> Result<()> {
+pub(crate) fn dry_run<'a>(steps: impl Iterator<Item = &'a Step>, files: &SoundFiles) -> Result<()> {
     let music = earmark_synth::music(1, 1.0);
     let (mut tried, mut noise_folders) = (BTreeSet::from(["chop"]), BTreeSet::new());
     for step in steps {

@@ -1,4 +1,4 @@
-//! Added noise, at a ratio that is measured on the very samples that are mixed.
+//! Added noise, at a ratio that is measured on the exact samples that are mixed.
 
 use std::f64::consts::TAU;
 
@@ -48,15 +48,15 @@ pub(super) const FILTERS: &[Filter] = &[
 
 /// Power below this many hertz would count as noise and mask nothing.
 const MIN_HZ: f64 = 20.0;
-/// Inside a car, power falls by about 5 dB an octave.
+/// Inside a car, power falls by about 5 dB per octave.
 const ROAD_SLOPE: f64 = 1.6;
 /// Enough talkers that no single one stands out.
 const CROWD_VOICES: f64 = 8.0;
 /// Copies of one recording play at speeds in this range, so that they sound like different people.
 const VOICE_SPEEDS: (f64, f64) = (0.7, 1.05);
-/// A stretch of a noise file with less than this share of its mean power is a pause.
+/// A section of a noise file with less than this fraction of its mean power is a pause.
 const PAUSE_SHARE: f64 = 0.01;
-/// How many stretches are tried before a pause is accepted.
+/// How many sections are tried before a pause is accepted.
 const MAX_DRAWS: usize = 20;
 /// Noise with no music has this power, −20 dBFS.
 const NOISE_ONLY_POWER: f64 = 0.01;
@@ -119,7 +119,7 @@ fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f3
     Ok(sound.channels.swap_remove(0))
 }
 
-/// A stretch of a random file. If that is too short, others follow it at the same level.
+/// A section of a random file. If that is too short, others follow it at the same level.
 fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
     let (paths, rate, mut noise) = (clip.files.list(folder)?, clip.sound.rate, Vec::new());
     while noise.len() < clip.sound.frames() {
@@ -135,7 +135,7 @@ fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
             clip.record("file", Value::Text(path.clone()));
         }
         part.resample(rate)?;
-        // A file of a few samples may come to none at another rate.
+        // A file of a few samples may become empty at another rate.
         part.set_frames(part.frames().max(1));
         part.scale(
             typical_power(&file).max(part.power() * PAUSE_SHARE).max(1e-12).powf(-0.5) as f32
@@ -145,13 +145,13 @@ fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
     Ok(noise)
 }
 
-/// A sample of the file stands for all of it, which may be hours long.
+/// Estimates from a part of the file, which may be hours long.
 fn typical_power(file: &Sound) -> f64 {
     let samples = file.channels[0].iter().step_by(file.frames() / 10_000 + 1);
     power(&samples.copied().collect::<Vec<_>>())
 }
 
-/// `seconds` from a random place. A file that is too short goes round again.
+/// `seconds` from a random position. A file that is too short is looped.
 fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
     let (samples, count) = (&file.channels[0], file.frames_in(seconds * speed));
     let starts = if samples.len() > count { samples.len() - count } else { samples.len() };
@@ -179,7 +179,8 @@ fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Vec<f32> {
         spectrum[..size / 2].iter_mut().enumerate().skip((MIN_HZ / bin_hz) as usize + 1)
     {
         let level = (bin as f32).powf(-slope as f32 / 2.0);
-        // A bin's phase and size are free; so many bins add up to a Gaussian whatever they are.
+        // A bin's phase and size can have any distribution, because this many bins add up to a
+        // Gaussian.
         *value = Complex32::new(rng.f32() - 0.5, rng.f32() - 0.5) * level;
     }
     fft::inverse(size).process(&mut spectrum);
@@ -198,7 +199,7 @@ fn road(frames: usize, rate: u32, rng: &mut Rng) -> Vec<f32> {
     rumble
 }
 
-/// Uniform noise of up to so many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).
+/// Uniform noise of up to this many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).
 fn hiss(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     let (most, rng) = (step.number("steps")? as f32 / FULL_SCALE, &mut clip.rng);
     clip.sound.samples_mut().for_each(|sample| *sample += most * (2.0 * rng.f32() - 1.0));

@@ -1,4 +1,4 @@
-//! Rooms and microphones, as impulse responses that were measured or are made up.
+//! Rooms and microphones, as impulse responses that are measured or synthetic.
 
 use earmark_fingerprint::dsp::fft::{self, Complex32};
 use fastrand::Rng;
@@ -56,7 +56,7 @@ fn room(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
         Some(path) => from_direct_sound((*clip.files.get(path)?).clone(), rate)?.channels.remove(0),
         None => {
             let reverb = step.number("reverb").unwrap_or(DEFAULT_REVERB);
-            made_up(reverb, step.number("direct").unwrap_or(0.0), rate, &mut clip.rng)
+            synthetic(reverb, step.number("direct").unwrap_or(0.0), rate, &mut clip.rng)
         }
     };
     through(clip, &response);
@@ -87,7 +87,7 @@ pub(super) fn responses_in(folder: &str, step: &Step, files: &SoundFiles) -> Att
     }
     if paths.is_empty() {
         return Err(format!(
-            "no impulse response in {folder} has the clarity that is asked for; theirs is from \
+            "no impulse response in {folder} has the requested clarity; theirs is from \
              {lowest:.1} to {highest:.1} dB"
         ));
     }
@@ -104,7 +104,7 @@ fn through(clip: &mut Clip<'_>, response: &[f32]) {
 }
 
 /// The direct sound, then noise that dies away by 60 dB in `reverb` seconds.
-fn made_up(reverb: f64, direct_db: f64, rate: u32, rng: &mut Rng) -> Vec<f32> {
+fn synthetic(reverb: f64, direct_db: f64, rate: u32, rng: &mut Rng) -> Vec<f32> {
     let (length, silent) = (reverb * f64::from(rate), FIRST_REFLECTION * f64::from(rate));
     let reflection = |n: usize| match n as f64 {
         n if n < silent => 0.0,

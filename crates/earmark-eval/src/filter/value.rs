@@ -97,7 +97,7 @@ impl fmt::Display for Step {
 }
 
 impl Value {
-    /// A number without the last digits of floating-point arithmetic, and never `-0`.
+    /// A number without floating-point noise in its last digits, and never `-0`.
     pub fn rounded(number: f64) -> Self {
         Self::Number((number * 1e6).round() / 1e6 + 0.0)
     }
@@ -133,7 +133,7 @@ impl Value {
     }
 }
 
-/// A file shows as its name, since a report should not give away its author's folders.
+/// A file shows as its name, since a report should not reveal its author's folders.
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -9,7 +9,7 @@ use crate::stats::Verdict;
 use crate::store::{StoredSystem, Trial};
 use crate::{Result, Results, Summary};
 
-/// The most rows in a list of failures. queries.csv has them all.
+/// The maximum rows in a list of failures. queries.csv has them all.
 const MAX_LISTED: usize = 300;
 
 pub(super) fn blocks(results: &Results) -> Result<Vec<Block>> {

@@ -1,18 +1,19 @@
-//! A report in no format. All of its strings but a figure's SVG are plain text.
+//! A report that is independent of its output format. All of its strings except a figure's SVG are
+//! plain text.
 
 pub(super) enum Block {
     Heading(String),
     Paragraph(String),
     Warnings(Vec<String>),
     Table(Table),
-    /// A table under a title, which a page shows when asked to.
+    /// A table under a title, which a page shows collapsed.
     Folded(String, Table),
     Figures(Vec<Figure>),
 }
 
 pub(super) struct Table {
     pub header: Vec<String>,
-    /// How many columns, from the left, hold words and not figures.
+    /// How many columns, from the left, hold text rather than numbers.
     pub text_columns: usize,
     pub rows: Vec<Vec<Cell>>,
 }

@@ -40,7 +40,7 @@ fn write(results: &Results, folder: &Path) -> Result<()> {
     sheets::write(results, folder)
 }
 
-/// A plot of conditions that the run no longer has would pass for a current one.
+/// A plot of conditions that the run no longer has would be mistaken for a current one.
 fn remove_old_plots(folder: &Path) -> Result<()> {
     let is_plot = |name: &str| {
         name.ends_with(".svg") && ["recall-", "roc-"].iter().any(|s| name.starts_with(s))

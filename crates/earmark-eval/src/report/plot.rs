@@ -25,10 +25,10 @@ const BOTTOM: f64 = 202.0;
 /// Between the ends of the axis and its first and last values.
 const INSET: f64 = 14.0;
 const LINE_HEIGHT: f64 = 15.0;
-/// Of a wide letter, by which room for text is judged.
+/// The width of a wide letter, used to estimate the space for text.
 const LETTER: f64 = 6.4;
 
-/// Up to so many values get a tick each and error bars; more get round ticks and a band.
+/// Up to this many values get a tick each and error bars; more get round ticks and a band.
 const FEW_VALUES: usize = 7;
 
 pub(super) struct Plot {

@@ -77,7 +77,7 @@ fn sheet(path: &Path, columns: &str, rows: impl Iterator<Item = Result<Value>>) 
     writer.flush().at(path)
 }
 
-/// An apostrophe keeps a spreadsheet from taking text for a formula.
+/// An apostrophe keeps a spreadsheet from treating text as a formula.
 fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),

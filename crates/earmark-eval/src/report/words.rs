@@ -1,4 +1,4 @@
-//! Figures as a table shows them. One that was not measured is a dash.
+//! Formats numbers for a table. A missing value is a dash.
 
 use super::document::{Cell, cell};
 use crate::Estimate;
@@ -25,7 +25,7 @@ pub(super) fn milliseconds(seconds: Option<f64>) -> Cell {
     or_dash(seconds, |seconds| about(seconds * 1e3))
 }
 
-/// To three figures or so.
+/// Rounds to about three significant digits.
 pub(super) fn about(value: f64) -> String {
     match value.abs() {
         100.0.. => grouped(value.round() as u64),

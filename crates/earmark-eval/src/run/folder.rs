@@ -42,7 +42,7 @@ impl Folder {
         Ok(Self { store: Store::open_or_create(&path)?, path, _lock: lock })
     }
 
-    /// Whether the folder has begun this design. Another design is an error once a system has
+    /// Whether the folder already has this design. A different design is an error once a system has
     /// worked on it.
     pub fn has_begun(&self, design: &Design) -> Result<bool> {
         // Reading it as a design fills in the fields that earlier versions did not have.
@@ -71,8 +71,9 @@ impl Folder {
         self.path.join("systems").join(system.to_string())
     }
 
-    /// A system's id here, and whether it holds the references. With `redo`, it starts afresh.
-    pub fn enrol(&self, system: &SystemSpec, redo: bool) -> Result<(SystemId, bool)> {
+    /// A system's id here, and whether it holds the references. With `redo`, it starts again from
+    /// nothing.
+    pub fn register(&self, system: &SystemSpec, redo: bool) -> Result<(SystemId, bool)> {
         let definition = system.definition();
         match self.store.systems()?.into_iter().find(|stored| stored.name == system.name) {
             Some(stored) if stored.definition == definition && !redo => {

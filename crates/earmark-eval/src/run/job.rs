@@ -1,4 +1,5 @@
-//! The unit of work: make some queries from one track, and put each to the systems that lack it.
+//! The unit of work: make some queries from one track, and send each to the systems that have not
+//! answered it.
 //!
 //! A job and its outcomes are plain data, and a worker keeps nothing between jobs that changes an
 //! answer. Jobs may therefore be done in any order, anywhere, and more than once.
@@ -30,16 +31,16 @@ pub(crate) struct Query {
     pub steps: Vec<Step>,
     pub seed: Seed,
     pub systems: Vec<SystemId>,
-    /// Of the audio that other systems have had already.
+    /// The digest of the audio that other systems have already been given.
     pub digest: Option<String>,
 }
 
 pub(crate) struct Worker {
     pub systems: BTreeMap<SystemId, Box<dyn System>>,
     pub files: SoundFiles,
-    /// Where a job's audio lies while the job lasts.
+    /// Where a job's audio is stored while the job runs.
     pub scratch: PathBuf,
-    /// Where the queries' audio stays, if it does.
+    /// Where to keep the queries' audio, if it is kept.
     pub keep_in: Option<PathBuf>,
 }
 

@@ -3,7 +3,7 @@
 mod folder;
 mod job;
 mod plan;
-#[allow(missing_docs, reason = "it is no part of the API")]
+#[allow(missing_docs, reason = "it is not part of the API")]
 pub mod remote;
 mod survey;
 
@@ -19,11 +19,11 @@ use folder::Folder;
 use job::Worker;
 use plan::Plan;
 
-/// How to run an experiment.
+/// Options for [`run`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct RunOptions {
-    /// Forget the stored references and answers of the experiment's systems first.
+    /// Discard the stored references and answers of the experiment's systems first.
     pub redo: bool,
     /// Leave the audio of the queries that this run makes in the folder `queries`.
     pub keep_queries: bool,
@@ -33,10 +33,10 @@ pub struct RunOptions {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// A stage begins. One with nothing left to do is passed over.
+    /// A stage begins. One with nothing left to do is skipped.
     #[non_exhaustive]
     Stage {
-        /// What it does, in words.
+        /// A description of the stage.
         title: &'a str,
         /// How many tracks or queries it has.
         items: usize,
@@ -46,7 +46,7 @@ pub enum Event<'a> {
 }
 
 /// Runs `experiment` on as many threads as the current rayon pool has, and stores every answer in
-/// the folder `out`. Work that `out` holds already is not done again.
+/// the folder `out`. Work that is already saved in `out` is not repeated.
 pub fn run(
     experiment: &Experiment,
     out: impl AsRef<Path>,
@@ -65,15 +65,15 @@ fn run_with(
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<()> {
     let (experiment, files) = (&experiment.located()?, SoundFiles::default());
-    filter::rehearse(experiment.steps(), &files)?;
-    let versions = experiment.systems.iter().map(try_out).collect::<Result<Vec<_>>>()?;
+    filter::dry_run(experiment.steps(), &files)?;
+    let versions = experiment.systems.iter().map(check_system).collect::<Result<Vec<_>>>()?;
     let folder = Folder::open(out)?;
     let members = survey::survey(&folder, &experiment.design, &mut progress)?;
     let references: Vec<_> = members.iter().filter(|member| member.is_stored()).collect();
     let test_set = corpus::test_set(&members, experiment.test_size);
 
-    let enrol = |spec| folder.enrol(spec, options.redo);
-    let enrolled = experiment.systems.iter().map(enrol).collect::<Result<Vec<_>>>()?;
+    let register = |spec| folder.register(spec, options.redo);
+    let enrolled = experiment.systems.iter().map(register).collect::<Result<Vec<_>>>()?;
     let store = &folder.store;
     let conditions = store.atomically(|| {
         store.set("title", &experiment.title)?;
@@ -124,7 +124,7 @@ fn run_with(
 }
 
 /// Starts a system in a scratch folder, so that one which cannot run is found before any work.
-fn try_out(spec: &SystemSpec) -> Result<String> {
+fn check_system(spec: &SystemSpec) -> Result<String> {
     let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
     spec.open(scratch.path())?.check()
 }

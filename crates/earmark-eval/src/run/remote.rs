@@ -1,4 +1,4 @@
-//! Jobs as bytes, for `earmark-cluster` of this very version. It is no part of the API.
+//! Jobs as bytes, for `earmark-cluster` of exactly the same version. It is not part of the API.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -15,11 +15,11 @@ use crate::store::{Outcome, SystemId};
 use crate::system::{Kind, SystemSpec};
 use crate::{Error, Experiment, Result};
 
-/// Somewhere that has [`Performer`]s do jobs, in any order.
+/// A pool of [`JobRunner`]s that run jobs in any order.
 pub trait Pool {
     fn submit(&mut self, label: String, job: Vec<u8>) -> earmark_core::Result<()>;
 
-    /// Whether enough jobs are waiting to keep every performer busy.
+    /// Whether enough jobs are waiting to keep every runner busy.
     fn is_full(&self) -> bool;
 
     /// The result of the next job to end, or none once all have.
@@ -36,15 +36,15 @@ pub fn run(
     super::run_with(Some(pool), experiment, out, options, progress)
 }
 
-/// What a performer needs besides a job.
+/// What a runner needs besides a job.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Setting {
     /// Another version could give other answers.
     version: String,
-    /// Tells runs apart, between which the systems' folders may have changed.
+    /// Distinguishes runs, between which the systems' folders may have changed.
     began: std::time::SystemTime,
     systems: Vec<(SystemId, SystemSpec, PathBuf)>,
-    /// Every filter of the run, for a performer to try first.
+    /// Every filter of the run, for a runner to try first.
     steps: Vec<Step>,
     keep_in: Option<PathBuf>,
 }
@@ -82,8 +82,8 @@ pub(super) fn drain(
     }
 }
 
-/// Does jobs, and keeps the systems of the latest run open between them.
-pub struct Performer {
+/// Runs jobs, and keeps the systems of the latest run open between them.
+pub struct JobRunner {
     runs_modules: bool,
     latest: Mutex<Option<Arc<Stage>>>,
 }
@@ -94,7 +94,7 @@ struct Stage {
     _scratch: TempDir,
 }
 
-impl Performer {
+impl JobRunner {
     pub fn new(runs_modules: bool) -> Self {
         Self { runs_modules, latest: Mutex::default() }
     }
@@ -129,7 +129,7 @@ impl Performer {
         let systems = setting.systems.iter().map(open).collect::<Result<_>>()?;
         let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
         let (files, keep_in) = (SoundFiles::default(), setting.keep_in.clone());
-        filter::rehearse(setting.steps.iter(), &files)?;
+        filter::dry_run(setting.steps.iter(), &files)?;
         let worker = Worker { systems, files, scratch: scratch.path().to_owned(), keep_in };
         Ok(Arc::clone(latest.insert(Stage { setting, worker, _scratch: scratch }.into())))
     }

@@ -55,13 +55,13 @@ pub(super) fn survey(
     }
     let members = corpus::split(&tracks, design, out);
     if members.is_err() {
-        // The next run looks again, as the user will have mended the corpus.
+        // The next run looks again, as the user will have repaired the corpus.
         store.set("design", "null")?;
     }
     members
 }
 
-/// Checks that the tracks are still as they were read, and that stretches can be cut from them.
+/// Checks that the tracks are still as they were read, and that sections can be cut from them.
 fn check_files(tracks: &[Track]) -> Result<()> {
     let mut has_ffmpeg = false;
     for track in tracks.iter().filter(|track| track.path.is_absolute()) {
@@ -72,7 +72,7 @@ fn check_files(tracks: &[Track]) -> Result<()> {
                 if track.path.metadata().map(|about| about.len()).ok() != Some(read.bytes) =>
             {
                 return Err(unusable(
-                    "it has changed or gone since the run began; name a new folder".into(),
+                    "it has changed or disappeared since the run began; name a new folder".into(),
                 ));
             }
             _ => {}

@@ -1,4 +1,4 @@
-//! Sound in memory, where it is read from, and the outside programs that work on it.
+//! Audio in memory, where it is read from, and the outside programs that work on it.
 
 mod source;
 pub(crate) mod tools;
@@ -15,7 +15,7 @@ pub(crate) use source::{Source, needs_ffmpeg};
 /// The value of full scale in a 16-bit file.
 pub(crate) const FULL_SCALE: f32 = 32768.0;
 
-/// One or two channels of equal length. Samples may pass ±1 until they are saved.
+/// One or two channels of equal length. Samples may exceed ±1 until they are saved.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Sound {
     pub rate: u32,
@@ -74,7 +74,7 @@ impl Sound {
         (seconds * f64::from(self.rate)).round() as usize
     }
 
-    /// `seconds` from `start`, or as much of that as there is.
+    /// `seconds` from `start`, or less if the audio ends sooner.
     pub fn cut(&self, start: f64, seconds: f64) -> Self {
         let from = self.frames_in(start).min(self.frames());
         let to = from.saturating_add(self.frames_in(seconds)).min(self.frames());
@@ -144,7 +144,7 @@ impl Sound {
         self.resample(format.rate.unwrap_or(self.rate))
     }
 
-    /// A 16-bit WAV file. Sound that passes full scale is turned down, so that nothing clips.
+    /// A 16-bit WAV file. Audio that exceeds full scale is turned down, so that nothing clips.
     pub fn wav_bytes(&self) -> Attempt<Vec<u8>> {
         let count = self.frames() * self.channels.len();
         let count = i32::try_from(count).map_err(|_| "it is too long for a WAV file")?;

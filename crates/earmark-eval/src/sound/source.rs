@@ -1,4 +1,4 @@
-//! Stretches of a track, in stereo if it is, without decoding all of it.
+//! Reads sections of a track, keeping stereo, without decoding all of it.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -14,7 +14,7 @@ use crate::error::Attempt;
 /// Compressed tracks are decoded from a multiple of this many seconds. The queries of a job then
 /// share a few starts of ffmpeg, and their samples do not depend on which came first.
 const PAGE: f64 = 60.0;
-/// Pages are decoded this far past their end, in seconds, so that most stretches fit in one.
+/// Pages are decoded this far past their end, in seconds, so that most sections fit in one.
 const PAGE_OVERLAP: f64 = 15.0;
 /// Bounds a worker's memory on a track of many hours.
 const MAX_PAGES: usize = 8;
@@ -32,7 +32,7 @@ struct Page {
     sound: Sound,
 }
 
-/// Whether stretches of this file can only be had from ffmpeg.
+/// Whether sections of this file can only be decoded by ffmpeg.
 pub(crate) fn needs_ffmpeg(path: &Path) -> bool {
     open_wav(path).is_none()
 }
@@ -69,7 +69,7 @@ impl Source {
     }
 }
 
-/// A WAV file of the commonest kind, in which a sample's place can be worked out.
+/// A WAV file of the commonest kind, in which a sample's position can be computed.
 fn open_wav(path: &Path) -> Option<WavReader<BufReader<File>>> {
     let wav = WavReader::open(path).ok()?;
     let spec = wav.spec();

@@ -11,14 +11,15 @@ use crate::error::Attempt;
 /// A sample rate and a number of channels.
 type Shape = (u32, usize);
 
-/// Decoders need some sound before they are right, so seeks land this many seconds early.
+/// Decoders need some audio before their output is correct, so seeks land this many seconds early.
 const PRE_ROLL: f64 = 1.0;
 
 pub(crate) fn check_ffmpeg() -> Attempt<()> {
     pipe(ffmpeg().arg("-version"), &[]).map(drop)
 }
 
-/// Runs sox `effects`. sox clips at full scale, so the sound goes through at `gain` times its level.
+/// Runs sox `effects`. sox clips at full scale, so the audio goes through at `gain` times its
+/// level.
 pub(crate) fn sox(sound: &Sound, gain: f32, effects: &str) -> Attempt<Sound> {
     let mut sox = sox_command();
     sox.args(sox_raw(shape(sound))).args(sox_raw(shape(sound))).args(effects.split_whitespace());
@@ -41,7 +42,7 @@ pub(crate) fn ffmpeg_filter(sound: &Sound, filter: &str) -> Attempt<Sound> {
 }
 
 /// Encodes with ffmpeg and decodes again. A file, unlike a pipe, records the encoder's delay, so
-/// the sound comes back in its place.
+/// the audio keeps its timing.
 pub(crate) fn ffmpeg_codec(
     sound: &Sound,
     encoder: &str,
@@ -76,7 +77,7 @@ pub(super) fn decode_first_channel(file: &Path, rate: u32) -> Attempt<Sound> {
 
 fn sox_command() -> Command {
     let mut sox = Command::new("sox");
-    // Repeatable, with no dither, and quiet but for errors.
+    // Repeatable, with no dither, and quiet except for errors.
     sox.args(["-R", "-D", "-V1"]);
     sox
 }
@@ -95,7 +96,7 @@ fn ffmpeg_raw((rate, channels): Shape) -> [String; 6] {
     ["-f", "f32le", "-ar", &rate.to_string(), "-ac", &channels.to_string()].map(String::from)
 }
 
-/// Keeps ffmpeg from taking a name with a colon for a protocol.
+/// Keeps ffmpeg from reading a name with a colon as a protocol.
 fn file_url(path: &Path) -> OsString {
     let mut url = OsString::from("file:");
     url.push(path);

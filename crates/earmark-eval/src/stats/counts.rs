@@ -38,11 +38,12 @@ pub struct Counts {
     pub fa: u64,
 }
 
-/// A share from 0 to 1, with its 95% interval by the adjusted Wald method (Agresti and Coull 1998).
+/// A proportion from 0 to 1, with its 95% interval by the adjusted Wald method (Agresti and Coull
+/// 1998).
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
-    /// The share that was measured.
+    /// The measured proportion.
     pub value: f64,
     /// The interval's lower limit.
     pub low: f64,
@@ -86,8 +87,8 @@ impl Counts {
         Estimate::of(self.tn, self.held_back())
     }
 
-    /// The harmonic mean of precision and recall. It equals 2J / (1 + J) for the share
-    /// J = tp / (tp + 2 fp + fa + fn), whose interval it takes.
+    /// The harmonic mean of precision and recall. It equals 2J / (1 + J) for the proportion J = tp
+    /// / (tp + 2 fp + fa + fn), whose interval it takes.
     pub fn f_measure(&self) -> Option<Estimate> {
         let share = Estimate::of(self.tp, self.stored() + self.fp + self.fa)?;
         let [value, low, high] = [share.value, share.low, share.high].map(|j| 2.0 * j / (1.0 + j));
@@ -100,8 +101,8 @@ impl Counts {
         Some(z_score(self.tp, self.stored())? - z_score(self.fa, self.held_back())?)
     }
 
-    /// The response bias c = −(Z(recall) + Z(false-accept rate)) / 2. Above 0, the system leans to
-    /// "unknown".
+    /// The response bias c = −(Z(recall) + Z(false-accept rate)) / 2. Above 0, the system leans
+    /// towards "unknown".
     pub fn bias(&self) -> Option<f64> {
         Some((-z_score(self.tp, self.stored())? - z_score(self.fa, self.held_back())?) / 2.0)
     }

@@ -15,7 +15,7 @@ pub(crate) const OFFSET_TOLERANCE: f64 = 0.1;
 
 /// How one system did under one condition, or under all.
 ///
-/// A figure is `None` when nothing was measured that it could be worked out from.
+/// A figure is `None` when nothing was measured that it could be computed from.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -28,7 +28,7 @@ pub struct Summary {
     /// Those queries by their verdicts.
     #[serde(flatten)]
     pub counts: Counts,
-    /// The queries on which it crashed, timed out or gave an error. They count as "unknown".
+    /// The queries on which it crashed, timed out or returned an error. They count as "unknown".
     pub unanswered: u64,
     /// See [`Counts::precision`].
     pub precision: Option<Estimate>,
@@ -44,7 +44,7 @@ pub struct Summary {
     pub bias: Option<f64>,
     /// The median error of the offset over right answers, in seconds.
     pub offset_error: Option<f64>,
-    /// The share of those offsets that are within 0.1 s.
+    /// The fraction of those offsets that are within 0.1 s.
     pub offsets_right: Option<f64>,
     /// The median relative error of the tempo over right answers.
     pub tempo_error: Option<f64>,

@@ -117,7 +117,7 @@ impl Store {
             .try_for_each(|(system, answer)| self.put_answer(query, *system, answer))
     }
 
-    /// The first answer stands, so a job that is done twice counts once.
+    /// The first answer is kept, so a job that is done twice counts once.
     fn put_answer(&self, query: u32, system: SystemId, answer: &Answer) -> Result<()> {
         let found = answer.found.as_ref().ok().and_then(Option::as_ref);
         self.execute(

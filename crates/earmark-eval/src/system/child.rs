@@ -13,10 +13,10 @@ use serde::Deserialize;
 use crate::corpus::TrackId;
 use crate::error::Attempt;
 
-/// Longer lines are cut, so that a module which prints without end cannot fill the memory.
+/// Longer lines are truncated, so that a module that prints endlessly cannot exhaust memory.
 const MAX_LINE_LENGTH: u64 = 1 << 16;
-/// How long a process has to end by itself, and to say its last words.
-const GRACE: Duration = Duration::from_secs(1);
+/// How long a process gets to exit and to finish its output before it is killed.
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 
 /// A line from a module. Which fields it has depends on the request.
 #[derive(Debug, Default, Deserialize)]
@@ -34,7 +34,7 @@ pub(super) struct Reply {
 
 pub(super) struct Child {
     process: std::process::Child,
-    /// A thread writes these, so that a module which stops reading holds nothing up.
+    /// A thread writes these, so that a module which stops reading blocks nothing.
     requests: Option<Sender<String>>,
     replies: Receiver<String>,
     last_words: Arc<Mutex<String>>,
@@ -66,7 +66,7 @@ impl Child {
         let said = Arc::clone(&last_words);
         let logger = thread::spawn(move || {
             for line in lines(stderr).filter(|line| !line.is_empty()) {
-                // The log is a courtesy, and a full disk will show in the next stored answer.
+                // The log is optional, and a full disk will show in the next stored answer.
                 let _ = log.write_all(format!("{line}\n").as_bytes());
                 *said.lock().unwrap_or_else(PoisonError::into_inner) = line;
             }
@@ -75,19 +75,19 @@ impl Child {
     }
 
     pub fn send(&self, request: &serde_json::Value) {
-        // If the process has gone, the wait for its reply says so.
+        // If the process has exited, waiting for its reply reports that.
         let _ = self.requests.as_ref().map(|requests| requests.send(format!("{request}\n")));
     }
 
-    /// Waits for `patience` times the time-out. After an error the process is of no more use.
-    pub fn receive(&mut self, patience: u32) -> Attempt<Reply> {
-        match self.replies.recv_timeout(self.timeout * patience) {
+    /// Waits for `timeouts` times the timeout. After an error the process cannot be used.
+    pub fn receive(&mut self, timeouts: u32) -> Attempt<Reply> {
+        match self.replies.recv_timeout(self.timeout * timeouts) {
             Ok(line) => {
                 serde_json::from_str(&line).map_err(|e| format!("its reply is not valid: {e}"))
             }
             Err(RecvTimeoutError::Timeout) => {
                 let _ = self.process.kill();
-                Err(format!("timed out after {} s", (self.timeout * patience).as_secs_f64()))
+                Err(format!("timed out after {} s", (self.timeout * timeouts).as_secs_f64()))
             }
             Err(RecvTimeoutError::Disconnected) => {
                 let status = self.end();
@@ -114,7 +114,7 @@ impl Drop for Child {
 }
 
 fn wait_until(mut is_done: impl FnMut() -> bool) {
-    let deadline = Instant::now() + GRACE;
+    let deadline = Instant::now() + GRACE_PERIOD;
     while !is_done() && Instant::now() < deadline {
         thread::sleep(Duration::from_millis(5));
     }

@@ -20,7 +20,7 @@ use crate::{Error, Result};
 /// The tag that holds a reference's id in the corpus.
 const ID_TAG: &str = "earmark_eval_track";
 
-/// The engine that a system's options describe. `version` chooses another than the newest.
+/// The engine that a system's options describe. `version` chooses a version other than the newest.
 pub(crate) fn engine(name: &str, options: &EngineOptions) -> Result<Engine> {
     let mut options = options.clone();
     let Some(version) = options.remove("version") else { return Ok(Engine::new(name, &options)?) };

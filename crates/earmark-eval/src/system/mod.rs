@@ -33,7 +33,7 @@ pub(crate) struct SystemSpec {
     pub options: BTreeMap<String, String>,
     /// Seconds that a module may take over one reply.
     pub timeout: f64,
-    /// The most items in one request to a module.
+    /// The maximum items in one request to a module.
     pub batch: usize,
 }
 
@@ -63,7 +63,7 @@ impl SystemSpec {
         Self { name: name.to_owned(), kind, options: BTreeMap::new(), timeout, batch }
     }
 
-    /// All that its answers depend on, in words.
+    /// A description of everything that its answers depend on.
     pub fn definition(&self) -> String {
         let what = match &self.kind {
             Kind::Engine { engine, effort } => format!("engine {engine}, {effort} effort"),
@@ -86,11 +86,11 @@ impl SystemSpec {
 
 /// Porter's contract (2013, §4.2.2), for a whole set of references and a batch of queries.
 pub(crate) trait System: Send + Sync {
-    /// Starts it, to see that it can run, and gives its version.
+    /// Starts it, to check that it can run, and returns its version.
     fn check(&self) -> Result<String>;
 
-    /// Fingerprints and stores the references, and calls `advance` for each. It goes on from where
-    /// an interrupted call stopped.
+    /// Fingerprints and stores the references, and calls `advance` for each. It continues from
+    /// where an interrupted call stopped.
     fn ingest(&self, references: &[&Member], advance: &mut dyn FnMut()) -> Result<Ingested>;
 
     /// An answer for each query file, in order.
@@ -101,14 +101,14 @@ pub(crate) trait System: Send + Sync {
 pub(crate) struct Ingested {
     /// The references that it could not store, and why.
     pub failures: Vec<(TrackId, String)>,
-    /// Seconds of sound fingerprinted and stored in a second, if there was any left to do.
+    /// Seconds of audio fingerprinted and stored per second, if there was any left to do.
     pub speed: Option<f64>,
     pub bytes: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Answer {
-    /// An error if the system crashed, timed out or refused.
+    /// An error if the system crashed, timed out or returned an error.
     pub found: Attempt<Option<Found>>,
     pub fingerprint_seconds: Option<f64>,
     pub lookup_seconds: Option<f64>,

@@ -19,7 +19,7 @@ const CONTRACT_VERSION: u32 = 1;
 /// What the shipped modules share.
 const CONTRACT_SOURCE: &str = include_str!("../../modules/contract.py");
 /// Starting and committing may take this many time-outs, as they handle a whole database.
-const DATABASE_PATIENCE: u32 = 10;
+const DATABASE_TIMEOUTS: u32 = 10;
 /// Small, so that every core has references to fingerprint and an interruption loses few.
 const REFERENCES_PER_JOB: usize = 4;
 
@@ -37,7 +37,7 @@ struct Item {
     fingerprint: PathBuf,
 }
 
-/// The replies that came, by their item's place, and what cut them short.
+/// The replies that came, by their item's index, and the error that ended them early.
 type Exchange = (Vec<Option<Reply>>, Attempt<()>);
 
 impl Module {
@@ -104,7 +104,7 @@ impl Module {
     }
 
     /// A reply for every item. If a process fails on a batch, what is left of that batch is tried
-    /// an item at a time, so that only the item at fault goes unanswered.
+    /// an item at a time, so that only the item that causes the failure is lost.
     fn ask_each(&self, request: &Value, items: &[Item]) -> Result<Vec<Attempt<Reply>>> {
         let mut all = Vec::new();
         for batch in items.chunks(self.spec.batch) {
@@ -148,7 +148,8 @@ impl Module {
     }
 
     /// Builds the database in one process. What that process held is lost if it fails, so the
-    /// building starts again: first an item at a time, and then without the item at fault.
+    /// building starts again: first an item at a time, and then without the item that caused the
+    /// failure.
     fn build(&self, items: &[Item], outcomes: &mut [Attempt<f64>]) -> Result<()> {
         let mut batch_size = self.spec.batch;
         'building: loop {
@@ -245,10 +246,10 @@ fn accept(mut reply: Reply) -> Attempt<Reply> {
 /// A request that has no items, and one reply.
 fn ask(child: &mut Child, request: &Value) -> Attempt<Reply> {
     child.send(request);
-    accept(child.receive(DATABASE_PATIENCE)?)
+    accept(child.receive(DATABASE_TIMEOUTS)?)
 }
 
-/// An item that reports no time of its own gets an equal share of its batch's.
+/// An item that reports no time of its own gets an equal part of its batch's time.
 fn exchange(child: &mut Child, request: &Value, items: &[Item]) -> Exchange {
     let (mut request, start) = (request.clone(), Instant::now());
     request["items"] = json!(items);

@@ -51,7 +51,7 @@ impl Bench {
         Experiment::parse(&parts.concat(), self.path("test.toml")).unwrap()
     }
 
-    /// Runs into `out`, writes the report, and gives each stage's title and size.
+    /// Runs into `out`, writes the report, and returns each stage's title and size.
     pub fn try_run(
         &self,
         experiment: &Experiment,
@@ -72,7 +72,7 @@ impl Bench {
         self.try_run(experiment, out, &RunOptions::default()).unwrap()
     }
 
-    pub fn refusal(&self, experiment: &Experiment, out: &str) -> String {
+    pub fn error_of(&self, experiment: &Experiment, out: &str) -> String {
         self.try_run(experiment, out, &RunOptions::default()).unwrap_err().to_string()
     }
 

@@ -16,7 +16,7 @@ fn files_that_cannot_be_used_are_listed_and_left_out() {
     assert_eq!(bench.results("out").warnings(), ["4 of the corpus's 9 files left out"]);
     let report = bench.read("out/report.md");
     assert_holds(&report, "| z/copy.wav | it is a copy of 1.wav |");
-    assert_holds(&report, "| short.wav | it lasts 3.0 s, and the least is 5 s |");
+    assert_holds(&report, "| short.wav | it lasts 3.0 s, and the minimum is 5 s |");
     assert_holds(&report, "| live/encore.wav | the experiment excludes it |");
     assert_holds(&report, "| quiet.wav | it is silent |");
 }
@@ -53,14 +53,14 @@ fn a_track_that_is_too_short_for_a_query_is_not_counted_as_missed() {
 #[test]
 fn a_corpus_that_is_missing_empty_or_changed_is_an_error() {
     let bench = Bench::with_tracks(0);
-    assert_holds(&bench.refusal(&bench.experiment(&[CLEAN]), "out"), "--corpus DIR");
+    assert_holds(&bench.error_of(&bench.experiment(&[CLEAN]), "out"), "--corpus DIR");
     let experiment = bench.experiment(&[CORPUS, CLEAN]);
-    assert_holds(&bench.refusal(&experiment, "out"), "music: ");
+    assert_holds(&bench.error_of(&experiment, "out"), "music: ");
     bench.write("music/notes.txt", "nothing yet");
-    assert_holds(&bench.refusal(&experiment, "out"), "no track to use");
+    assert_holds(&bench.error_of(&experiment, "out"), "no track to use");
 
     bench.add_track("first.wav", 1, 10.0);
     bench.run(&experiment, "out");
     bench.add_track("first.wav", 1, 11.0);
-    assert_holds(&bench.refusal(&experiment, "out"), "first.wav: it has changed or gone");
+    assert_holds(&bench.error_of(&experiment, "out"), "first.wav: it has changed or disappeared");
 }

@@ -9,9 +9,9 @@ fn mistake(text: &str) -> String {
 }
 
 #[test]
-fn a_mistake_is_given_with_its_line_and_the_valid_choices() {
+fn a_mistake_is_reported_with_its_line_and_the_valid_choices() {
     let cases = [
-        ("title = 'a'\nsede = 3", "line 2: `sede` is not a key here; choose from title, "),
+        ("title = 'a'\nsede = 3", "line 2: `sede` is not a valid key here; choose from title, "),
         ("\n\nseed = ", "my.toml, line 3: "),
         ("[corpus]\nhold_back = 20", "line 2: `hold_back` must be a number from 0 to 0.99"),
         ("[corpus]\nmin_seconds = nan", "line 2: `min_seconds` must be a number"),
@@ -25,7 +25,10 @@ fn a_mistake_is_given_with_its_line_and_the_valid_choices() {
             "line 2: there is no module `dejavu`; choose from audfprint, olaf",
         ),
         ("[[system]]\nengine = 'constellation'\noptions = { x = 1 }", "line 3: x: the engine"),
-        ("[[system]]\nengine = 'constellation'\neffort = 'max'", "line 3: max: an effort is fast"),
+        (
+            "[[system]]\nengine = 'constellation'\neffort = 'max'",
+            "line 3: max: the effort must be fast",
+        ),
         (
             "[[system]]\nmodule = 'olaf'\n\n[[system]]\nmodule = 'olaf'",
             "line 4: two systems are called",
@@ -44,10 +47,10 @@ fn a_mistake_is_given_with_its_line_and_the_valid_choices() {
 }
 
 #[test]
-fn a_mistake_in_a_filter_is_given_with_its_line_and_the_valid_choices() {
+fn a_mistake_in_a_filter_is_reported_with_its_line_and_the_valid_choices() {
     let cases = [
         ("'reverb'", "there is no filter `reverb`; choose from chop, mono, "),
-        ("'mp3', rate = 64", "`rate` is not a key here; choose from filter, kbps"),
+        ("'mp3', rate = 64", "`rate` is not a valid key here; choose from filter, kbps"),
         ("'mp3'", "mp3 needs `kbps`"),
         ("'mp3', kbps = [64, 64000]", "`kbps` must be a number from 8 to 320"),
         ("'mp3', kbps = []", "`kbps` must be a value, or a list of at least one"),
@@ -116,9 +119,9 @@ fn a_noise_file_or_a_system_that_cannot_be_used_stops_the_run_before_any_work() 
     bench.write("hush.wav", earmark_synth::silence(1.0).wav_bytes());
     let hush =
         "[[condition]]\nname = 'a'\nfilters = [{ filter = 'noise', file = 'hush.wav', snr = 0 }]";
-    assert_holds(&bench.refusal(&bench.experiment(&[CORPUS, hush]), "out"), "hush.wav is silent");
+    assert_holds(&bench.error_of(&bench.experiment(&[CORPUS, hush]), "out"), "hush.wav is silent");
     let absent = "[[system]]\nname = 'mine'\ncommand = ['./absent']";
-    let refusal = bench.refusal(&bench.experiment(&[CORPUS, absent, CLEAN]), "out");
+    let refusal = bench.error_of(&bench.experiment(&[CORPUS, absent, CLEAN]), "out");
     assert_holds(&refusal, "the system mine: cannot start ");
     assert!(!bench.path("out").exists());
 }

@@ -17,7 +17,7 @@ fn a_run_of_format_1_gives_the_same_figures_and_is_not_changed_by_reading() {
 }
 
 #[test]
-fn a_run_of_format_1_goes_on_without_repeating_its_work() {
+fn a_run_of_format_1_continues_without_repeating_its_work() {
     let bench = Bench::with_tracks(0);
     bench.write("out/run.sqlite", RUN);
     let before = counts(&bench.total("out", "constellation"));

@@ -19,7 +19,7 @@ fn unruly(bench: &Bench, options: &str) -> String {
 
 #[test]
 #[ignore = "needs Python"]
-fn a_crash_a_hang_or_a_bad_reply_costs_only_its_own_query() {
+fn a_crash_a_hang_or_a_bad_reply_loses_only_its_own_query() {
     let bench = Bench::with_tracks(2);
     let system = unruly(&bench, "crash = 2, hang = 3, refuse = 4, babble = 5");
     bench.run(&bench.experiment(&[CORPUS, &system, LENGTHS]), "out");
@@ -36,7 +36,7 @@ fn a_crash_a_hang_or_a_bad_reply_costs_only_its_own_query() {
 
 #[test]
 #[ignore = "needs Python"]
-fn a_reference_that_crashes_a_module_is_the_only_one_that_it_lacks() {
+fn a_reference_that_crashes_a_module_is_the_only_one_skipped() {
     let bench = Bench::with_tracks(4);
     let system = unruly(&bench, "crash_ingesting = '3.wav'");
     bench.run(&bench.experiment(&[CORPUS, "corpus.hold_back = 0\n", &system, CLEAN]), "out");
@@ -66,17 +66,20 @@ fn finds_clips_in_their_place(system: &str) {
 
 #[test]
 #[ignore = "needs Python with audfprint2, and ffmpeg"]
-fn audfprint_finds_clips_in_their_place_and_refuses_an_unknown_option() {
+fn audfprint_finds_clips_at_the_right_offset_and_rejects_an_unknown_option() {
     finds_clips_in_their_place("audfprint:min-count=20,hashbits=20,bucketsize=4");
     let bench = Bench::with_tracks(1);
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
     experiment.set_systems(&["audfprint:dense=1"]).unwrap();
-    assert_holds(&bench.refusal(&experiment, "out"), "it has no option dense; choose from density");
+    assert_holds(
+        &bench.error_of(&experiment, "out"),
+        "it has no option dense; choose from density",
+    );
 }
 
 #[test]
 #[ignore = "needs Python, ffmpeg and olaf"]
-fn olaf_finds_clips_in_their_place() {
+fn olaf_finds_clips_at_the_right_offset() {
     finds_clips_in_their_place("olaf");
 }
 
@@ -86,5 +89,5 @@ fn a_missing_olaf_stops_the_run_before_any_work() {
     let bench = Bench::with_tracks(1);
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
     experiment.set_systems(&["olaf:program=no-such-olaf"]).unwrap();
-    assert_holds(&bench.refusal(&experiment, "out"), "cannot find no-such-olaf; put it on PATH");
+    assert_holds(&bench.error_of(&experiment, "out"), "cannot find no-such-olaf; put it on PATH");
 }

@@ -55,7 +55,7 @@ fn recordings_are_judged_whole_and_in_pieces_by_their_file_of_answers() {
     assert_holds(&bench.read("out/report.md"), "Of 7 tracks, 6 are references");
 
     bench.write("phone/answers.csv", "query,track\nright.wav,other");
-    assert_holds(&bench.refusal(&experiment, "out"), "another `list of recordings`");
+    assert_holds(&bench.error_of(&experiment, "out"), "another `list of recordings`");
 }
 
 #[test]
@@ -75,7 +75,7 @@ fn a_recording_of_a_held_back_track_is_unknown_and_one_of_a_left_out_track_is_le
 }
 
 #[test]
-fn a_mistake_in_the_file_of_answers_is_given_with_its_line() {
+fn a_mistake_in_the_file_of_answers_is_reported_with_its_line() {
     let bench = with_recordings(1);
     bench.add_track("song.wav", 7, 1.0);
     let cases = [
@@ -90,7 +90,7 @@ fn a_mistake_in_the_file_of_answers_is_given_with_its_line() {
     let experiment = bench.experiment(&[CORPUS, RECORDINGS, RECORDED]);
     for (text, message) in cases {
         bench.write("phone/answers.csv", text);
-        assert_holds(&bench.refusal(&experiment, "out"), &format!("answers.csv, {message}"));
+        assert_holds(&bench.error_of(&experiment, "out"), &format!("answers.csv, {message}"));
     }
 }
 
@@ -99,7 +99,7 @@ fn folders_can_be_replaced_or_left_out() {
     let bench = with_recordings(2);
     let mut experiment = bench.experiment(&[CORPUS, RECORDINGS, RECORDED, TALK]);
     std::fs::rename(bench.path("talk"), bench.path("speech")).unwrap();
-    assert_holds(&bench.refusal(&experiment, "out"), "the folder ");
+    assert_holds(&bench.error_of(&experiment, "out"), "the folder ");
     let refusal = experiment.set_folder("tall", "speech").unwrap_err().to_string();
     assert_holds(&refusal, "it has music, phone, played, talk");
 
@@ -110,18 +110,18 @@ fn folders_can_be_replaced_or_left_out() {
 }
 
 #[test]
-fn a_folder_that_cannot_serve_stops_the_run_before_any_work() {
+fn a_folder_that_is_unusable_stops_the_run_before_any_work() {
     let bench = with_recordings(1);
     bench.write("empty/notes.txt", "no audio");
     bench.write("hush/0.wav", earmark_synth::silence(1.0).wav_bytes());
     let cases = [
-        ("'noise', folder = 'empty', snr = 0", "empty holds no audio"),
+        ("'noise', folder = 'empty', snr = 0", "empty contains no audio"),
         ("'microphone', folder = 'hush'", "0.wav is silent"),
-        ("'room', folder = 'talk', min_clarity = 30", "has the clarity that is asked for"),
+        ("'room', folder = 'talk', min_clarity = 30", "has the requested clarity"),
     ];
     for (filter, message) in cases {
         let condition = format!("[[condition]]\nname = 'a'\nfilters = [{{ filter = {filter} }}]");
-        assert_holds(&bench.refusal(&bench.experiment(&[CORPUS, &condition]), "out"), message);
+        assert_holds(&bench.error_of(&bench.experiment(&[CORPUS, &condition]), "out"), message);
     }
     assert!(!bench.path("out").exists());
 }

@@ -7,7 +7,7 @@ use earmark_eval::{Event, Experiment, RunOptions};
 use crate::bench::{Bench, CLEAN, CORPUS, NOISY, assert_holds, counts};
 
 #[test]
-fn stored_tracks_are_found_in_their_place_until_noise_drowns_them() {
+fn stored_tracks_are_found_at_the_right_offset_until_noise_drowns_them() {
     let bench = Bench::with_tracks(5);
     bench.run(&bench.experiment(&[CORPUS, CLEAN, NOISY]), "out");
     let summaries = bench.results("out").summaries();
@@ -65,7 +65,7 @@ fn a_killed_run_resumes_and_ends_as_an_unbroken_one_does() {
 }
 
 #[test]
-fn a_later_system_condition_or_track_costs_only_its_own_work() {
+fn a_later_system_condition_or_track_adds_only_its_own_work() {
     let bench = Bench::with_tracks(5);
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
     experiment.set_test_size(3);
@@ -113,10 +113,10 @@ fn a_folder_does_not_mix_designs_or_definitions() {
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
     bench.run(&experiment, "out");
     let other_split = bench.experiment(&[CORPUS, "corpus.hold_back = 0.5", CLEAN]);
-    assert_holds(&bench.refusal(&other_split, "out"), "another `hold_back`, 0.2");
+    assert_holds(&bench.error_of(&other_split, "out"), "another `hold_back`, 0.2");
 
     experiment.set_systems(&["constellation:effort=fast,name=constellation"]).unwrap();
-    assert_holds(&bench.refusal(&experiment, "out"), "--redo");
+    assert_holds(&bench.error_of(&experiment, "out"), "--redo");
     let mut redo = RunOptions::default();
     redo.redo = true;
     let stages = bench.try_run(&experiment, "out", &redo).unwrap();
@@ -124,7 +124,7 @@ fn a_folder_does_not_mix_designs_or_definitions() {
 }
 
 #[test]
-fn a_later_system_is_refused_a_query_that_has_changed() {
+fn a_later_system_is_not_given_a_query_that_has_changed() {
     let bench = Bench::with_tracks(3);
     let with_noise = NOISY.replace("kind = 'pink'", "file = 'talk.wav'");
     bench.write("talk.wav", earmark_synth::talk(1, 5.0).wav_bytes());
@@ -132,17 +132,20 @@ fn a_later_system_is_refused_a_query_that_has_changed() {
     bench.run(&experiment, "out");
     bench.write("talk.wav", earmark_synth::talk(2, 5.0).wav_bytes());
     experiment.set_systems(&["constellation:name=later"]).unwrap();
-    assert_holds(&bench.refusal(&experiment, "out"), "no longer comes out as other systems had it");
+    assert_holds(
+        &bench.error_of(&experiment, "out"),
+        "no longer comes out as other systems had it",
+    );
 }
 
 #[test]
-fn a_folder_of_other_files_or_of_a_live_run_is_refused() {
+fn a_folder_of_other_files_or_of_a_live_run_is_rejected() {
     let bench = Bench::with_tracks(2);
     let experiment = bench.experiment(&[CORPUS, CLEAN]);
-    assert_holds(&bench.refusal(&experiment, "music"), "it holds other files");
+    assert_holds(&bench.error_of(&experiment, "music"), "it holds other files");
     let mut second = None;
     earmark_eval::run(&experiment, bench.path("out"), &RunOptions::default(), |_| {
-        second.get_or_insert_with(|| bench.refusal(&experiment, "out"));
+        second.get_or_insert_with(|| bench.error_of(&experiment, "out"));
     })
     .unwrap();
     assert_holds(&second.unwrap(), "another run is working in this folder");

@@ -1,6 +1,6 @@
 //! The constant-Q transform (Brown, 1991), as a stream of power spectra.
 //!
-//! One set of kernels serves the top octave. Each lower octave is the same kernels on the sound at
+//! One set of kernels serves the top octave. Each lower octave is the same kernels on the audio at
 //! half the rate (Schörkhuber and Klapuri, 2010), so that no kernel is longer than 256 samples.
 
 use std::collections::VecDeque;
@@ -19,7 +19,7 @@ const MIN_HERTZ: f64 = 69.2;
 /// Samples between frames: 35 ms, and a whole number in every octave.
 pub(crate) const HOP: usize = 768;
 /// Samples of an octave. Where a hop is longer, the kernels are applied this often and their power
-/// is averaged, or they would miss most of the sound.
+/// is averaged, or they would miss most of the audio.
 const STRIDE: usize = 96;
 /// Samples from a kernel's centre to its end.
 const REACH: usize = 121;
@@ -77,7 +77,7 @@ impl ConstantQ {
         samples.chunks(16 * HOP).for_each(|block| self.advance(block, false, &mut each));
     }
 
-    /// Gives the frames up to the end of the sound.
+    /// Emits the remaining frames up to the end of the audio.
     pub fn finish(&mut self, each: impl FnMut(&[f32])) {
         self.advance(&[], true, each);
     }
@@ -106,7 +106,7 @@ impl Octave {
         REACH + hop.saturating_sub(STRIDE) / 2
     }
 
-    /// Takes `samples`, and leaves those of the next octave in their place.
+    /// Processes `samples`, and replaces them with those of the next octave.
     fn advance(&mut self, samples: &mut Vec<f32>, is_last: bool) {
         let reach = Self::reach(self.hop);
         self.held.extend_from_slice(samples);

@@ -1,6 +1,6 @@
 //! Makes a spectrogram's maxima steadier in a room: it smooths the power along time, and then
-//! turns down what only continues earlier sound. In a room the loudest moment of a held note moves,
-//! while its onset stays.
+//! attenuates what only continues earlier audio. In a room the loudest moment of a sustained note
+//! moves, while its onset stays.
 
 use multiversion::multiversion;
 
@@ -8,11 +8,11 @@ use multiversion::multiversion;
 const TAPS: usize = 5;
 /// The tail is estimated from this many frames ago, so that an onset does not count as its own.
 const TAIL_DELAY: usize = 4;
-/// The share of the tail's estimate that is kept from one frame to the next.
+/// The fraction of the tail's estimate that is kept from one frame to the next.
 const TAIL_DECAY: f32 = 0.9;
-/// Power that is this many times the tail's is turned down half way.
+/// Power that is this many times the tail's is attenuated half way.
 const TAIL_WEIGHT: f32 = 3.0;
-/// Turning down further helps in halls, and harms under talk and steady noise.
+/// More attenuation helps in halls, but hurts under speech and steady noise.
 const MIN_GAIN: f32 = 0.2;
 /// Keeps the tail of silence away from subnormal numbers, which are slow.
 const MIN_POWER: f32 = 1e-12;
@@ -46,7 +46,7 @@ impl Dereverberator {
         self.advance(each);
     }
 
-    /// Gives the last frames, so that `each` has been called once for every frame.
+    /// Emits the last frames, so that `each` has been called once for every frame.
     pub fn finish(&mut self, mut each: impl FnMut(&[f32])) {
         for _ in 0..TAPS / 2 {
             self.raw[0].fill(0.0);

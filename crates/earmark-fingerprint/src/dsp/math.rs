@@ -49,7 +49,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ln_and_exp_are_as_close_as_they_claim() {
+    fn ln_and_exp_are_as_accurate_as_documented() {
         for step in -7000..7000 {
             let x = step as f32 * 0.00731;
             assert!((f64::from(ln(x.exp())) - f64::from(x.exp()).ln()).abs() < 1e-5, "ln at {x}");

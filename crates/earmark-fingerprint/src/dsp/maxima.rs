@@ -1,4 +1,4 @@
-//! The local maxima of a spectrogram, placed between frames and bins by parabolas.
+//! The local maxima of a spectrogram, refined by parabolic interpolation.
 
 use std::ops::Range;
 
@@ -69,7 +69,7 @@ impl MaximaPicker {
         self.advance(Some(power), each);
     }
 
-    /// Gives the maxima of the last frames, so that `each` has been called once for every frame.
+    /// Emits the maxima of the last frames, so that `each` has been called once for every frame.
     pub fn finish(&mut self, mut each: impl FnMut(&[Maximum])) {
         (0..FRAME_REACH).for_each(|_| self.advance(None, &mut each));
     }
@@ -193,7 +193,7 @@ mod tests {
     }
 
     #[test]
-    fn maxima_are_those_of_a_plain_search() {
+    fn maxima_equal_those_of_a_naive_search() {
         let mut rng = fastrand::Rng::with_seed(1);
         let frames: Vec<Vec<f32>> =
             (0..60).map(|_| (0..100).map(|_| rng.f32().powi(40)).collect()).collect();
@@ -212,7 +212,7 @@ mod tests {
     }
 
     #[test]
-    fn a_bell_is_placed_between_frames_and_bins() {
+    fn a_gaussian_peak_is_located_between_frames_and_bins() {
         let bell = |frame: i32, bin: i32| {
             100.0 * (-(frame as f32 - 6.3).powi(2) - (bin as f32 - 9.75).powi(2)).exp()
         };

@@ -1,4 +1,4 @@
-//! Signal processing that engines share. It knows no engine.
+//! Signal processing that engines share. It does not depend on any engine.
 //!
 //! Kernels are written once over fixed-size arrays, and `multiversion` compiles them for AVX2 and
 //! NEON and picks at run time. None uses fused multiply-add, so every version gives the same bits.

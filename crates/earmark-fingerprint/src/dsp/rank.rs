@@ -10,7 +10,7 @@ use multiversion::multiversion;
 const STEPS_PER_STRENGTH: f32 = 256.0;
 /// Neighbours are padded to a multiple of this, so that counting them has no scalar tail.
 const LANES: usize = 64;
-/// Spent peaks are dropped this many at a time.
+/// Peaks that are no longer needed are dropped this many at a time.
 const SPENT: usize = 2048;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -39,7 +39,7 @@ pub(crate) struct Ranker {
     height: fn(f32) -> f32,
     kept_below: u8,
     peaks: Vec<Peak>,
-    /// Those of `peaks`, then padding that outranks nothing.
+    /// Those of `peaks`, then padding that is weaker than any peak.
     heights: Vec<i16>,
     strengths: Vec<i16>,
     /// Where each frame within reach of the one being ranked starts in `peaks`.
@@ -124,7 +124,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ranks_are_those_of_a_plain_count() {
+    fn ranks_equal_those_of_a_naive_count() {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut peaks = Vec::new();
         for quarter in (0..2400).step_by(4) {

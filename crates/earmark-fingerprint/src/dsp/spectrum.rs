@@ -13,12 +13,12 @@ use super::fft::{self, Complex32, Fft};
 
 const LANES: usize = 8;
 
-/// By length. A plan costs more to make than a short clip costs to transform.
+/// Cached by length. A plan costs more to make than a short clip costs to transform.
 static PLANS: LazyLock<Mutex<HashMap<usize, Arc<Plan>>>> = LazyLock::new(Mutex::default);
 
 struct Plan {
     fft: Arc<dyn Fft<f32>>,
-    /// The turn of each bin from 1 to a quarter of the length.
+    /// The twiddle factor of each bin from 1 to a quarter of the length.
     cosines: Vec<f32>,
     sines: Vec<f32>,
 }
@@ -49,7 +49,7 @@ impl PowerSpectrum {
         }
     }
 
-    /// Where to put the samples.
+    /// The buffer to put the samples in.
     pub fn input(&mut self) -> &mut [f32] {
         bytemuck::cast_slice_mut(&mut self.buffer)
     }

@@ -65,7 +65,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn frames_are_those_of_a_plain_transform_for_any_block_size() {
+    fn frames_equal_those_of_a_naive_transform_for_any_block_size() {
         let mut rng = fastrand::Rng::with_seed(1);
         let samples: Vec<f32> = (0..1000).map(|_| rng.f32() - 0.5).collect();
         let window = hann(64);

@@ -17,7 +17,7 @@ pub(crate) struct TilePicker {
 }
 
 impl TilePicker {
-    /// A tile reaches so many frames and bins each way, and at least one.
+    /// A tile reaches this many frames and bins each way, and at least one.
     pub fn new(bins: usize, (frame_reach, bin_reach): (usize, usize), floor: f32) -> Self {
         let rows = vec![(vec![0.0; bins], vec![0.0; bins]); 2 * frame_reach + 1];
         Self { frame_reach, bin_reach, floor, rows, pushed: 0, scratch: Default::default() }
@@ -47,7 +47,7 @@ impl TilePicker {
         }
     }
 
-    /// Gives the peaks of the last frames.
+    /// Emits the peaks of the last frames.
     pub fn finish(&mut self, mut each: impl FnMut(usize, Maximum)) {
         let silence = vec![0.0; self.rows[0].0.len()];
         (0..self.frame_reach).for_each(|_| self.push(&silence, &mut each));
@@ -80,7 +80,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn peaks_are_those_of_a_plain_search() {
+    fn peaks_equal_those_of_a_naive_search() {
         let mut rng = fastrand::Rng::with_seed(1);
         let frames: Vec<Vec<f32>> = (0..90).map(|_| (0..70).map(|_| rng.f32()).collect()).collect();
         let (mut picker, mut found) = (TilePicker::new(70, (4, 5), 0.1), Vec::new());

@@ -1,5 +1,5 @@
-//! Takes part of the spectrum's mean level off each maximum, so that a band or a bin that is always
-//! loud does not win every comparison. It looks about two seconds ahead.
+//! Subtracts part of the spectrum's mean level from each maximum, so that a band or a bin that is
+//! always loud does not win every comparison. It looks about two seconds ahead.
 
 use std::collections::VecDeque;
 
@@ -16,8 +16,8 @@ const BLOCK_REACH: usize = 8;
 const MEASURED_EVERY: usize = 4;
 /// A band reaches this many bins to each side.
 const BIN_REACH: usize = 31;
-/// The shares of its band's mean and of its own bin's that a maximum loses. Whitening in full
-/// lifts the noise of empty bands as high as the music.
+/// The fractions of its band's mean and of its own bin's that a maximum loses. Full whitening would
+/// lift the noise of empty bands as high as the music.
 const BAND_SHARE: f32 = 0.5;
 const BIN_SHARE: f32 = 0.2;
 /// Nepers. A maximum this far below the loudest bin nearby is a side lobe or a codec's noise.
@@ -93,7 +93,7 @@ impl Whitener {
         }
     }
 
-    /// Gives the last frames, so that `each` has been called once for every frame.
+    /// Emits the last frames, so that `each` has been called once for every frame.
     pub fn finish(&mut self, mut each: impl FnMut(&[Maximum])) {
         self.blocks.push_back(std::mem::take(&mut self.open));
         while self.emitted < self.blocks.len() {
@@ -130,7 +130,7 @@ impl Whitener {
         }
     }
 
-    /// Takes the means around the next block, and returns the greatest level there.
+    /// Computes the means around the next block, and returns the greatest level there.
     fn average(&mut self) -> f32 {
         let (mut measured, mut loudest) = (0.0, self.min_power);
         self.means.fill(0.0);

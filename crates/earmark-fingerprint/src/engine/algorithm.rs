@@ -1,4 +1,4 @@
-//! What an engine must do. The catalogue, the monitor and the rest know an engine only by this.
+//! The traits that an engine implements. All other code uses engines only through them.
 
 use std::ops::Range;
 
@@ -42,7 +42,8 @@ pub trait Algorithm: Send + Sync {
         None
     }
 
-    /// The chance that an answer with this score is right. It must not fall as the score rises.
+    /// The probability that an answer with this score is right. It must not fall as the score
+    /// rises.
     ///
     /// This default is a rough guide that was not fitted to data: a logistic curve that gives even
     /// odds at a quarter of [`Profile::sure`], which chance often reaches, and 9,999 to 1 at `sure`.
@@ -60,15 +61,15 @@ pub struct Profile {
     /// Goes up when old fingerprints or index entries no longer mean the same. It must equal the
     /// version in the engine's line of the registry.
     pub version: u32,
-    /// Hertz.
+    /// The sample rate in hertz.
     pub sample_rate: u32,
     /// The width of [`Entry::key`], at most 28.
     pub key_bits: u32,
-    /// Seconds. Less sound than this is too short to store or search for.
+    /// Seconds. Less audio than this is too short to store or search for.
     pub shortest: f64,
     /// Seconds. A long query is searched for this much at a time.
     pub window: f64,
-    /// A score at which hearing more would not change the answer.
+    /// A score at which more audio would not change the answer.
     pub sure: f64,
 }
 
@@ -131,7 +132,7 @@ pub trait Query {
     }
 }
 
-/// A place in a track that was compared with an excerpt.
+/// A position in a track that was compared with an excerpt.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Candidate {
     pub track: TrackId,

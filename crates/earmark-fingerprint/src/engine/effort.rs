@@ -38,6 +38,6 @@ impl FromStr for Effort {
         [Self::Fast, Self::Normal, Self::Thorough]
             .into_iter()
             .find(|effort| text.eq_ignore_ascii_case(&effort.to_string()))
-            .ok_or_else(|| Error::invalid(text, "an effort is fast, normal or thorough"))
+            .ok_or_else(|| Error::invalid(text, "the effort must be fast, normal or thorough"))
     }
 }

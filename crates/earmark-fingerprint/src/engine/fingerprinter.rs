@@ -82,7 +82,7 @@ impl Extraction {
         if seconds <= MAX_TRACK_SECONDS {
             return Ok(());
         }
-        let limit = format!("a track may last {} hours", MAX_TRACK_SECONDS / 3600.0);
+        let limit = format!("a track may last at most {} hours", MAX_TRACK_SECONDS / 3600.0);
         Err(Error::limit(&self.name, limit))
     }
 }

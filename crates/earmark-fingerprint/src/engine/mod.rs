@@ -125,7 +125,7 @@ impl Engine {
         self.identity().version
     }
 
-    /// The chance, from 0 to 1, that an answer with this score is right. It is calibrated for
+    /// The probability, from 0 to 1, that an answer with this score is right. It is calibrated for
     /// version 2 of `constellation`, and only a rough guide for the other engines.
     pub fn confidence(&self, score: f64) -> f64 {
         let confidence = self.algorithm().confidence(score);
@@ -202,7 +202,7 @@ impl Engine {
         query.map_err(|malformed| malformed.in_fingerprint_of("the query"))
     }
 
-    /// Refuses a fingerprint, called `name`, that `maker` made, unless `maker` is this engine.
+    /// Rejects a fingerprint, called `name`, that `maker` made, unless `maker` is this engine.
     pub fn expect_made(&self, name: impl ToString, maker: &Engine) -> Result<()> {
         if self == maker {
             return Ok(());

@@ -39,7 +39,7 @@ impl<'a> Settings<'a> {
         self.read(key, default, "true or false", |text| text.parse().ok())
     }
 
-    /// Records the value in its one spelling, so that equal settings make equal engines.
+    /// Records the value in canonical form, so that equal settings make equal engines.
     fn read<T: Display>(
         &mut self,
         key: &str,

@@ -42,7 +42,7 @@ fn every_known_version_restores_and_only_a_later_one_is_too_new() {
 }
 
 #[test]
-fn confidence_rises_with_the_score_from_unlikely_to_sure() {
+fn confidence_rises_with_the_score_from_unlikely_to_certain() {
     for engine in all_engines() {
         let at = |share: f64| engine.confidence(share * engine.profile().sure);
         let curve: Vec<_> = (-20..=100).map(|step| at(f64::from(step) / 20.0)).collect();

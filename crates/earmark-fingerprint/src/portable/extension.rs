@@ -1,6 +1,6 @@
 //! Where a file keeps its fingerprints by later versions of the engine.
 //!
-//! The first release of earmark refuses any field that it does not know, but must go on reading
+//! The first release of earmark rejects any field that it does not know, but must continue reading
 //! these files. So the extension's bytes go into fields that it reads and then ignores: a tag that
 //! the next tag overwrites, or excerpts that are too short to search for.
 
@@ -48,7 +48,7 @@ pub(super) fn read_tags(fields: &mut Reader<'_>) -> Result<(Tags, Vec<u8>), Malf
     Ok((pairs.into_iter().collect(), extension))
 }
 
-/// Appends excerpts of no duration, each with up to `max_bytes` of the extension.
+/// Appends excerpts of zero duration, each with up to `max_bytes` of the extension.
 pub(super) fn add_to_excerpts<'a>(
     excerpts: &mut Vec<StoredExcerpt<'a>>,
     extension: &'a [u8],
@@ -60,7 +60,7 @@ pub(super) fn add_to_excerpts<'a>(
     }
 }
 
-/// Takes those excerpts off again, and gives the extension.
+/// Removes those excerpts, and returns the extension.
 pub(super) fn take_from_excerpts(excerpts: &mut Vec<StoredExcerpt<'_>>) -> Vec<u8> {
     let is_real = |excerpt: &StoredExcerpt<'_>| excerpt.duration > 0.0 || excerpt.bytes.is_empty();
     let real = excerpts.iter().rposition(is_real).map_or(0, |last| last + 1);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::engine::algorithm::Malformed;
 
-/// Entries of one map. It bounds the memory that small entries could claim.
+/// The maximum entries of one map. It bounds the memory that many small entries could use.
 pub(super) const MAX_ENTRIES: usize = 1 << 16;
 
 const CUT_SHORT: Malformed = Malformed("a field runs past its end");
@@ -21,7 +21,7 @@ impl Writer {
         self.0.extend(seconds.to_le_bytes());
     }
 
-    /// A length that does not fit is of a file that is refused as too large.
+    /// If a length overflows, the file is rejected as too large anyway.
     pub fn bytes(&mut self, bytes: &[u8]) {
         self.number(bytes.len() as u32);
         self.0.extend(bytes);
@@ -36,7 +36,7 @@ impl Writer {
     }
 }
 
-/// What is still unread. No length is believed before its bytes are seen.
+/// The unread bytes. A length is never trusted until that many bytes are there.
 pub(super) struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
@@ -50,13 +50,13 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_le_bytes)
     }
 
-    /// A number of things to come, which may be `most`.
+    /// Reads a count of at most `max`.
     pub fn count(&mut self, most: usize) -> Result<usize, Malformed> {
         let count = self.number()? as usize;
         if count <= most { Ok(count) } else { Err(Malformed("it has too many parts")) }
     }
 
-    /// A time from zero to `most`.
+    /// Reads a time from zero to `max`.
     pub fn seconds(&mut self, most: f64) -> Result<f64, Malformed> {
         let seconds = f64::from_le_bytes(self.array()?);
         (0.0..=most)
@@ -76,7 +76,11 @@ impl<'a> Reader<'a> {
     }
 
     pub fn finish(&self) -> Result<(), Malformed> {
-        if self.0.is_empty() { Ok(()) } else { Err(Malformed("it has bytes after its end")) }
+        if self.0.is_empty() {
+            Ok(())
+        } else {
+            Err(Malformed("there are unexpected bytes after its end"))
+        }
     }
 
     pub fn map(&mut self) -> Result<BTreeMap<String, String>, Malformed> {

@@ -13,7 +13,7 @@ const VERSION: u32 = 1;
 const REFERENCE: u32 = 1;
 const QUERY: u32 = 2;
 
-/// Twice a query of the greatest length by one version of the default engine.
+/// Twice the size of the longest query for one version of the default engine.
 pub const MAX_BYTES: usize = 256 << 20;
 /// Enough for [`MAX_TRACK_SECONDS`] in windows of a second.
 const MAX_EXCERPTS: usize = 1 << 18;
@@ -32,7 +32,7 @@ pub(super) fn write_reference(reference: &Reference) -> Result<Vec<u8>> {
     let Reference { path, tags, edits, fingerprint, other_versions } = reference;
     let max_tags = MAX_ENTRIES - if other_versions.is_empty() { 0 } else { CARRIER_TAGS };
     if tags.len().max(edits.len()) > max_tags {
-        return Err(Error::limit(path.display(), format!("it may have {max_tags} tags")));
+        return Err(Error::limit(path.display(), format!("it may have at most {max_tags} tags")));
     }
     let oldest = other_versions.first().unwrap_or(fingerprint);
     let later = reference.fingerprints().skip(1);
@@ -109,7 +109,7 @@ fn seal(name: &str, Writer(mut bytes): Writer) -> Result<Vec<u8>> {
 
 fn check_size(name: &str, bytes: &[u8]) -> Result<()> {
     if bytes.len() > MAX_BYTES {
-        let limit = format!("a portable fingerprint may be {} MiB", MAX_BYTES >> 20);
+        let limit = format!("a portable fingerprint may be at most {} MiB", MAX_BYTES >> 20);
         return Err(Error::limit(name, limit));
     }
     Ok(())
@@ -121,7 +121,7 @@ pub(super) fn read(name: &str, bytes: &[u8]) -> Result<Portable> {
         return Err(Error::invalid(name, "this is not a portable fingerprint"));
     }
     check_size(name, bytes)?;
-    // Every version ends with this checksum, so that damage is never taken for a later version.
+    // Every version ends with this checksum, so that damage is never mistaken for a later version.
     let mut fields = Reader(unseal(bytes).map_err(malformed)?);
     match fields.number().map_err(malformed)? {
         0 => return Err(malformed(Malformed("it has no version"))),
@@ -171,7 +171,7 @@ fn read_query(fields: &mut Reader<'_>, engine: Engine) -> Result<Query, Malforme
     later.into_iter().try_fold(own, Query::with_version).map_err(|_| MIXED_ENGINES)
 }
 
-/// Parts by versions that this program does not know are passed over: the others still serve.
+/// Parts by versions that this program does not know are skipped: the others are still usable.
 fn read_extension<T>(
     extension: &[u8],
     read_part: impl Fn(&mut Reader<'_>, Engine) -> Result<T, Malformed>,

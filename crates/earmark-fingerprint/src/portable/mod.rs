@@ -57,7 +57,7 @@ impl Reference {
         Self { path: path.into(), tags, edits, fingerprint, other_versions }
     }
 
-    /// The bytes of its file.
+    /// Encodes it in the portable format.
     ///
     /// # Errors
     /// [`crate::Error::Limit`] if it has too many tags, or would be larger than 256 MiB.
@@ -96,7 +96,7 @@ impl Query {
         self.excerpts
     }
 
-    /// The bytes of its file.
+    /// Encodes it in the portable format.
     ///
     /// # Errors
     /// [`crate::Error::Limit`] if it would be larger than 256 MiB.

@@ -47,7 +47,8 @@ impl QueryBuilder {
         converter.push(samples, |block| {
             *count += block.len();
             if query.engine.seconds(*count) > MAX_TRACK_SECONDS {
-                let limit = format!("a query may last {} hours", MAX_TRACK_SECONDS / 3600.0);
+                let limit =
+                    format!("a query may last at most {} hours", MAX_TRACK_SECONDS / 3600.0);
                 return Err(Error::limit(&name, limit));
             }
             splitter.push(block);

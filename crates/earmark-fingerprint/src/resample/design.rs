@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-/// The share of the lower Nyquist frequency that passes unchanged, and that no alias may reach.
+/// The fraction of the lower Nyquist frequency that passes unchanged, and that no alias may reach.
 pub const PASS_BAND: f64 = 0.925;
 /// Quieter than the noise of any recording that needs identifying.
 const STOP_BAND_DB: f64 = 62.0;
@@ -19,7 +19,8 @@ const BESSEL_SERIES: [f32; 11] = {
     terms
 };
 
-/// How many samples a filter spans, to fall from pass to stop within `transition` cycles a sample.
+/// How many samples a filter spans, to fall from pass to stop within `transition` cycles per
+/// sample.
 pub fn span(transition: f64) -> f64 {
     (STOP_BAND_DB - 7.95) / (2.285 * TAU * transition)
 }

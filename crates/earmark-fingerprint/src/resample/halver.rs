@@ -30,7 +30,7 @@ impl Halver {
         if count == 0 {
             return;
         }
-        // Padding to whole groups leaves the kernel no ragged end.
+        // Padding to whole groups leaves the kernel no remainder to handle.
         let (held, given) = (self.input.len(), out.len());
         let padded = count.next_multiple_of(GROUP);
         let pairs = padded + 2 * reach - 1;

@@ -58,7 +58,7 @@ impl Resampler {
         self.input().len() - self.kept
     }
 
-    /// Appends every output that the input so far settles.
+    /// Appends every output that the input so far determines.
     pub fn run(&mut self, out: &mut Vec<f32>) {
         self.taken += self.waiting() as u64;
         let before = out.len();

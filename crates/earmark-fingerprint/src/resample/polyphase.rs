@@ -1,4 +1,4 @@
-//! Changes the sample rate by any ratio, with a filter for each place between two inputs.
+//! Changes the sample rate by any ratio, with a filter for each phase between two inputs.
 
 use std::f64::consts::TAU;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -8,9 +8,9 @@ use multiversion::multiversion;
 use super::design::{PASS_BAND, span, window};
 
 const LANES: usize = 8;
-/// A ratio that needs more takes the nearest of these, which errs by less than -60 dB.
+/// A ratio that needs more takes the nearest of these, which has an error below -60 dB.
 const MAX_PHASES: u64 = 1024;
-/// Uploads can name any rate, so the cache must forget.
+/// Uploads can name any rate, so the cache is bounded.
 const MAX_CACHED_TABLES: usize = 16;
 /// Outputs whose lanes are added up together, which is cheaper than one by one.
 const GROUP: usize = 64;
@@ -132,7 +132,7 @@ fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
     }
 }
 
-/// Names the widths that the usual rates need, so that their loops are unrolled.
+/// Specialises the widths that the usual rates need, so that their loops are unrolled.
 #[multiversion(targets("x86_64+avx+avx2"))]
 fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
     match table.width {

@@ -37,7 +37,8 @@ fn decibels(samples: &[f32]) -> f32 {
     10.0 * (2.0 * middle.iter().map(|x| x * x).sum::<f32>() / middle.len() as f32).log10()
 }
 
-/// The same, for what lies in the pass band, less the bins that a tone at its edge would spill into.
+/// The same, for what lies in the pass band, minus the bins that a tone at its edge would spill
+/// into.
 fn pass_band_decibels(samples: &[f32]) -> f32 {
     const LEN: usize = 512;
     let taper = |n: usize| (TAU / 2.0 * n as f64 / LEN as f64).sin().powi(4) as f32;

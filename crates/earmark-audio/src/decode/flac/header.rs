@@ -10,7 +10,7 @@ use crate::input::big_endian;
 pub(super) const MAX_HEADER_BYTES: usize = 16;
 pub(super) const STREAM_INFO_BYTES: usize = 34;
 
-/// What a decoder must be made anew for when it changes.
+/// The parameters that need a new decoder when they change.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Format {
     pub rate: u32,
@@ -30,7 +30,7 @@ pub(super) struct Header {
     pub format: Format,
     /// Samples in each channel.
     pub block_len: u32,
-    /// Of the frame, or of its first sample.
+    /// The number of the frame, or of its first sample.
     pub number: u64,
     pub counts_samples: bool,
     pub bytes: usize,
@@ -76,7 +76,7 @@ impl Header {
             rest = after;
             Some(field)
         };
-        // The number is coded as UTF-8 codes a character.
+        // The number is encoded like a UTF-8 character.
         let number = match first.leading_ones() {
             0 => first.into(),
             len @ 2..=7 => take(len as usize - 1)?
@@ -152,7 +152,7 @@ mod tests {
     const EXAMPLE: [u8; 7] = [0xff, 0xf8, 0x69, 0x18, 0x00, 0x00, 0xbf];
 
     #[test]
-    fn a_header_is_read_only_if_its_checksum_holds() {
+    fn a_header_is_read_only_if_its_checksum_is_valid() {
         let format = Format { rate: 44_100, channels: 2, bits: 16 };
         let header = Header { format, block_len: 1, number: 0, counts_samples: false, bytes: 7 };
         assert_eq!(Header::parse(&EXAMPLE, None), Some(header));

@@ -1,7 +1,7 @@
 //! FLAC, which may start without its header, hold damage, and change its format between frames.
 //!
-//! Symphonia decodes the frames. They are found here, since its reader takes only those that agree
-//! with the header at the start of the file.
+//! Symphonia decodes the frames. They are found here, since its reader accepts only those that
+//! agree with the header at the start of the file.
 
 mod header;
 
@@ -28,7 +28,7 @@ const MAX_FALSE_HEADERS: usize = 4;
 /// What taggers and `cat` put after the last frame.
 const TRAILERS: [&[u8]; 5] = [SIGNATURE, b"ID3", b"TAG", b"APETAGEX", b"LYRICS"];
 
-/// A whole frame whose checksum holds, at the input's position.
+/// A whole frame whose checksum is valid, at the input's position.
 #[derive(Clone, Copy)]
 struct Frame {
     header: Header,
@@ -38,7 +38,7 @@ struct Frame {
 struct Frames {
     input: Input,
     stream: Option<StreamInfo>,
-    /// Bytes that were passed over since the last frame.
+    /// Bytes that were skipped since the last frame.
     skipped: u64,
     previous: Option<Header>,
     /// Samples in each channel since the stream's header.
@@ -49,7 +49,7 @@ struct Flac {
     frames: Frames,
     info: AudioInfo,
     codec: Codec,
-    /// The format and the longest block that `codec` takes.
+    /// The format and the longest block that `codec` supports.
     capacity: (Format, u16),
 }
 
@@ -128,10 +128,12 @@ impl Frames {
         Ok(())
     }
 
-    /// A frame does not give its size. It ends at the next header before which its checksum holds.
+    /// A frame does not give its size. It ends at the next header before which its checksum is
+    /// valid.
     fn frame_bytes(&mut self, header: &Header) -> io::Result<Option<usize>> {
         let Format { channels, bits, .. } = header.format;
-        // Four times the plain samples, which an encoder can always fall back on.
+        // Four times the size of the uncompressed samples, which an encoder can always fall back
+        // on.
         let limit = (header.block_len * channels * bits / 2) as usize + 1024;
         let stream = self.stream.map(|stream| stream.format);
         let (mut crc, mut summed, mut searched) = (Crc16Ansi::new(0), 0, header.bytes);
@@ -163,8 +165,8 @@ impl Frames {
     }
 }
 
-/// The size of a frame that no header follows. A checksum holds by chance at one place in 65,536,
-/// so that is not enough, unless the frame is known to be the last.
+/// The size of a frame that no header follows. A checksum matches by chance at one position in
+/// 65,536, so that is not enough, unless the frame is known to be the last.
 fn frame_before_other_data(
     bytes: &[u8],
     sizes: std::ops::RangeInclusive<usize>,

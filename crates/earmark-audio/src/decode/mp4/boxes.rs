@@ -13,7 +13,7 @@ const LONG_HEADER_BYTES: usize = 16;
 pub(super) struct Header {
     pub name: [u8; 4],
     header_bytes: usize,
-    /// `None` if it runs to the end of what holds it.
+    /// `None` if it runs to the end of its parent.
     total_bytes: Option<u64>,
 }
 
@@ -46,7 +46,7 @@ impl Header {
         input.take(wanted.unwrap_or(u64::MAX).min(MAX_INDEX_BYTES + 1)).read_to_end(&mut body)?;
         if body.len() as u64 > MAX_INDEX_BYTES {
             let mebibytes = MAX_INDEX_BYTES >> 20;
-            return Err(Fault::Limit(format!("an MP4's index may be {mebibytes} MiB")));
+            return Err(Fault::Limit(format!("an MP4's index may be at most {mebibytes} MiB")));
         }
         Ok(wanted.is_none_or(|wanted| wanted == body.len() as u64).then_some(body))
     }

@@ -1,4 +1,4 @@
-//! The codec of a sound track, from its sample description in any of QuickTime's or ISO's layouts.
+//! The codec of an audio track, from its sample description in any of QuickTime's or ISO's layouts.
 
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::well_known::*;
@@ -9,14 +9,14 @@ use crate::decode::pcm::{Encoding, Layout};
 
 pub(super) enum Description {
     Pcm(Layout),
-    /// MP3 stands for all three layers, which only a packet tells apart.
+    /// MP3 stands for all three layers, which only a packet distinguishes.
     Coded(AudioCodecParameters),
     CopyProtected,
-    /// It holds a name for the codec.
+    /// Holds the codec's name.
     Other(&'static str),
 }
 
-/// The fields that every sound description has.
+/// The fields that every audio description has.
 struct Entry<'a> {
     name: [u8; 4],
     rate: u32,
@@ -27,7 +27,7 @@ struct Entry<'a> {
     extensions: &'a [u8],
 }
 
-/// Reads the body of an `stsd` box. `timescale` is the track's ticks in a second.
+/// Reads the body of an `stsd` box. `timescale` is the track's ticks per second.
 pub(super) fn parse(stsd: &[u8], timescale: u32) -> Option<Description> {
     if number(stsd, 4, 4)? != 1 {
         return Some(Description::Other("a sound track whose format changes"));
@@ -49,7 +49,7 @@ pub(super) fn parse(stsd: &[u8], timescale: u32) -> Option<Description> {
         b"samr" | b"sawb" => return Some(Description::Other("AMR")),
         _ => return Some(entry.pcm().map_or(Description::Other("its codec"), Description::Pcm)),
     };
-    // ISO's description says two channels whatever there are, so the codec's own header counts.
+    // ISO's description always says two channels, so the codec's own header is used.
     let own = |at: usize| Some(u32::from(*extra_data.as_ref()?.get(at)?));
     let channels = match codec {
         CODEC_ID_OPUS => own(9)?,

@@ -49,7 +49,7 @@ pub(super) fn parse(elst: &[u8], scale: &Scale) -> Vec<Edit> {
     if edits.is_empty() { vec![Edit { pause, ..Edit::WHOLE }] } else { edits }
 }
 
-/// The encoder's delay in samples, from the tag that iTunes writes in place of an edit list.
+/// The encoder's delay in samples, from the tag that iTunes writes instead of an edit list.
 pub(super) fn itunes_delay(moov: &[u8]) -> Option<u64> {
     let meta = find(moov, "udta/meta").or_else(|| find(moov, "meta"))?;
     // QuickTime's `meta` lacks the version that ISO's starts with.

@@ -33,8 +33,8 @@ impl Fragments {
         Ok(Self { track, defaults, next_box: end_of_data(input)? })
     }
 
-    /// The track's packets in the next fragment, which start at `due` unless it says when. `seen`
-    /// is told the id and the start time of each track in it.
+    /// The track's packets in the next fragment, which start at `due` unless the fragment gives a
+    /// time. `seen` is called with the id and the start time of each track in it.
     pub fn next(
         &mut self,
         input: &mut Input,
@@ -71,8 +71,8 @@ impl Fragments {
     }
 }
 
-/// Where to look for a fragment after the packets that come next. A stream cannot come back to
-/// read this once it has given them.
+/// Where to look for a fragment after the packets that come next. A stream cannot come back to read
+/// this after those packets.
 fn end_of_data(input: &mut Input) -> io::Result<u64> {
     while let Some(header) = Header::peek(input)? {
         match &header.name {
@@ -106,7 +106,7 @@ struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    /// The outer `None` means that the box is cut short.
+    /// The outer `None` means that the box is truncated.
     fn optional(&mut self, flag: u64, len: usize) -> Option<Option<u64>> {
         if self.flags & flag == 0 {
             return Some(None);

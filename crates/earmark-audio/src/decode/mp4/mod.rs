@@ -1,7 +1,7 @@
-//! MP4 and QuickTime: one sound track, played as its edit list says.
+//! MP4 and QuickTime: one audio track, played as its edit list says.
 //!
-//! Symphonia's reader is not used. It refuses a file for a fault in any of its tracks, knows few of
-//! QuickTime's sound descriptions, and reads PCM one sample at a time.
+//! Symphonia's reader is not used. It rejects a file for an error in any of its tracks, knows few
+//! of QuickTime's audio descriptions, and reads PCM one sample at a time.
 
 mod boxes;
 mod description;
@@ -66,7 +66,7 @@ impl<'a> Track<'a> {
     }
 }
 
-/// The ticks in a second, from an `mvhd` or an `mdhd` box.
+/// The ticks per second, from an `mvhd` or an `mdhd` box.
 fn timescale(header: &[u8]) -> Option<u32> {
     number(header, 4 + 2 * time_bytes(header), 4).map(|ticks| ticks as u32).filter(|&n| n > 0)
 }
@@ -104,7 +104,7 @@ pub(super) fn open(mut input: Input, options: &AudioOptions) -> Outcome<Attempt>
     let length = table.durations.sum() as f64 / f64::from(track.timescale);
     let mut edits = track.edits(&moov, length);
     if mvex.is_some() {
-        // The header may speak for the first fragment alone.
+        // The header may describe the first fragment alone.
         edits = vec![Edit { end: f64::INFINITY, ..edits[0] }];
     } else if input.is_stream() && (edits.len() > 1 || !table.is_in_file_order()) {
         return open(spool(input, base)?, options);

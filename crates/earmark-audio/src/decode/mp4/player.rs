@@ -11,9 +11,9 @@ use crate::fault::{Fault, Outcome};
 use crate::input::Input;
 use crate::mixer::{BATCH_FRAMES, Mixer};
 
-/// Above the largest FLAC frame. A longer packet is damage.
+/// Above the largest FLAC frame. A longer packet is damaged.
 const MAX_PACKET_BYTES: u64 = 16 << 20;
-/// Decoders need some earlier packets to be right. An MP3 frame can depend on most.
+/// Decoders need some earlier packets to give correct output. MP3 needs the most.
 const PRE_ROLL_SECONDS: f64 = 1.0;
 
 /// The packets of one track, in the order of their times.
@@ -65,7 +65,7 @@ impl Packets {
         self.input
     }
 
-    /// About `len` bytes of the first packet, which stays the next.
+    /// About `len` bytes of the first packet, without consuming it.
     pub fn peek_first(&mut self, len: usize) -> Outcome<&[u8]> {
         self.peeked = self.next()?;
         let Some(first) = &self.peeked else { return Ok(&[]) };
@@ -102,7 +102,7 @@ impl Packets {
             if packet.bytes <= MAX_PACKET_BYTES {
                 self.furthest = self.furthest.max(packet.position.saturating_add(packet.bytes));
             }
-            // Packets that share their bytes would let a small file pose as years of sound.
+            // Packets that share their bytes would let a small file decode to years of audio.
             self.bytes_listed += if packet.bytes <= MAX_PACKET_BYTES { packet.bytes } else { 1 };
             if self.bytes_listed > self.furthest {
                 return Err(Fault::decode("its index is damaged"));
@@ -205,7 +205,7 @@ impl Decoder for Player {
             self.edits[0].pause = pause;
         }
         let place = self.clock.place(stamp);
-        mixer.push_gap(place.hole.min(place.start - edit.start));
+        mixer.push_gap(place.gap.min(place.start - edit.start));
         self.codec.skip_seconds = (edit.start - place.start).max(0.0);
         self.codec.max_seconds = edit.end - stamp;
         let Some(bytes) = self.packets.read(&packet)? else { return Ok(true) };

@@ -8,7 +8,7 @@ use crate::input::big_endian;
 pub(super) struct Table {
     /// The first packet's time, in the track's ticks.
     pub start: u64,
-    /// Packets that lie end to end: how many, and the position of the first.
+    /// Packets that are contiguous: how many, and the position of the first.
     pub chunks: Runs,
     pub sizes: Runs,
     pub durations: Runs,
@@ -18,7 +18,7 @@ pub(super) struct Table {
 #[derive(Default)]
 pub(super) struct Runs(Vec<(u64, u64)>);
 
-/// One packet, or several of one size that lie end to end.
+/// One packet, or several of one size that are contiguous.
 pub(super) struct Packet {
     pub position: u64,
     pub bytes: u64,

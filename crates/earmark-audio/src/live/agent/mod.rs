@@ -31,11 +31,11 @@ pub fn http_agent(config: ConfigBuilder<AgentScope>) -> Agent {
     Agent::with_parts(config, Router(Arc::default()), Router(Arc::default()))
 }
 
-/// Reading the system's certificates takes time, so it waits for the first use of TLS.
+/// Loading the system's certificates is slow, so it is delayed until TLS is first used.
 static TLS: LazyLock<TlsConfig> = LazyLock::new(|| {
     let found = rustls_native_certs::load_native_certs().certs;
     let is_named = ["SSL_CERT_FILE", "SSL_CERT_DIR"].iter().any(|name| variable(name).is_some());
-    // A bare container has no store, and gets Mozilla's list.
+    // A minimal container has no certificate store, so Mozilla's list is used.
     let roots = match found.is_empty() && !is_named {
         true => RootCerts::WebPki,
         false => found.iter().map(|der| Certificate::from_der(der).to_owned()).into(),
@@ -62,7 +62,7 @@ impl Resolver for Router {
         timeout: NextTimeout,
     ) -> Result<ResolvedSocketAddrs, Error> {
         match proxy::for_url(uri, variable)? {
-            // The name may be known only beyond the proxy.
+            // The host name may be resolvable only by the proxy.
             Some(proxy) if !proxy.resolve_target() => Ok(self.empty()),
             _ => DefaultResolver::default().resolve(uri, config, timeout),
         }
@@ -132,7 +132,7 @@ impl Router {
             addrs,
             config: &config.build(),
             request_level: false,
-            // These two reach the tunnel's proxy, which must not be given a proxy in its turn.
+            // These two connect to the tunnel's proxy, which must not itself go through a proxy.
             resolver: &DefaultResolver::default(),
             run_connector: Arc::new(connect.clone()),
             now: details.now,

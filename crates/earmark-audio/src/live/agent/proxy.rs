@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use ureq::http::Uri;
 use ureq::{Proxy, ProxyProtocol};
 
-/// curl's port for a proxy that is named without one, unless it speaks TLS.
+/// curl's default port for a proxy that does not use TLS.
 const DEFAULT_PORT: u16 = 1080;
 
 /// `variable` gives the value of an environment variable that is set and not empty.
@@ -21,7 +21,7 @@ pub(super) fn for_url(
     }
     let named = match url.scheme_str() {
         Some("https") => first(&["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"]),
-        // Not `HTTP_PROXY`: a web server's visitors can set that one for the programs that it runs.
+        // Not `HTTP_PROXY`: under CGI, a remote client can set it with a `Proxy` header.
         _ => first(&["http_proxy", "all_proxy", "ALL_PROXY"]),
     };
     let Some((name, value)) = named else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! Chunks with text at fixed places, such as radio's `cart` and `bext`. They are never changed,
+//! Chunks with text at fixed offsets, such as radio's `cart` and `bext`. They are never changed,
 //! since automation systems find their items by them.
 
 use std::ops::Range;
@@ -8,7 +8,7 @@ use crate::tags::block::until_zero;
 
 type Reader = fn(&[u8]) -> Vec<(&'static str, &[u8])>;
 
-/// The id of each chunk and its reader, from the highest rank to the lowest.
+/// The id of each chunk and its reader, from the highest priority to the lowest.
 pub const READERS: [(&[u8; 4], Reader); 4] =
     [(b"COMT", aiff_comments), (b"cart", cart), (b"DISP", display_title), (b"bext", bext)];
 

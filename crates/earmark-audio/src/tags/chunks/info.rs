@@ -52,7 +52,7 @@ fn item(dialect: Dialect, bytes: &[u8]) -> Option<Field> {
     // Some writers forget the byte that pads an item to an even length.
     let is_padded = value.len() % 2 == 1 && rest.first().is_some_and(|b| !b.is_ascii_uppercase());
     let key = latin1(&header[..4]);
-    // Here `ISRC` stands for "source", and is no recording code.
+    // Here `ISRC` stands for "source", and is not a recording code.
     let own_name = || name_of_text_key(if key == "ISRC" { "source" } else { &key });
     let name = name_of_known_key(TagType::RiffInfo, &key).or_else(own_name);
     let raw = bytes[..header.len() + value.len() + usize::from(is_padded)].to_vec();

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::input::{big_endian, little_endian};
 use crate::tags::block::MAX_FIELDS;
-use crate::tags::source::{Source, length, refusal};
+use crate::tags::source::{Source, cannot_write, length};
 
 /// The size of a file or a chunk that is given elsewhere, or was not known when it was written.
 pub const OPEN_SIZE: u64 = u32::MAX as u64;
@@ -48,7 +48,7 @@ pub struct Chunk {
     /// With its header and its padding.
     pub whole: Range<u64>,
     /// It claims more bytes than the file has.
-    is_cut: bool,
+    is_truncated: bool,
 }
 
 pub struct Chunks {
@@ -114,7 +114,7 @@ impl Chunks {
         };
         Ok(Some(Chunk {
             id,
-            is_cut: !fits,
+            is_truncated: !fits,
             whole: start..self.range.end.min(body.end + padding),
             body,
         }))
@@ -138,15 +138,15 @@ impl Chunks {
     }
 
     /// The number of the chunk before which new chunks go. They go last, so that the audio stays
-    /// where it is, unless the end of the file is in doubt.
+    /// where it is, unless the end of the file is uncertain.
     pub fn place_for_new_chunks(&self) -> io::Result<usize> {
         let audio = self.chunks.iter().position(|chunk| is_audio(&chunk.id));
-        let audio = audio.ok_or_else(|| refusal("its chunks are damaged"))?;
+        let audio = audio.ok_or_else(|| cannot_write("its chunks are damaged"))?;
         let len = self.range.end - self.range.start;
         let is_regular = self.end() == self.range.end
             && self.claimed_size() == len - 8
             && len.is_multiple_of(2)
-            && !self.chunks[audio].is_cut;
+            && !self.chunks[audio].is_truncated;
         Ok(if is_regular { self.chunks.len() } else { audio })
     }
 }

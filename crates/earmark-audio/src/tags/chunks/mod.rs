@@ -51,7 +51,8 @@ impl Chunks {
 }
 
 impl Container for Chunks {
-    /// ID3 outranks the format's own text, which outranks the chunks for broadcasting.
+    /// ID3 takes priority over the format's own text, which takes priority over the broadcast
+    /// chunks.
     fn read(&self, source: &Source, found: &mut Found) -> io::Result<()> {
         let (mut lists, mut texts) = (Vec::new(), Vec::new());
         for chunk in &self.chunks {

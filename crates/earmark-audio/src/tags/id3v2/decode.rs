@@ -68,7 +68,7 @@ impl Frame {
         let body = body.get(skipped..).unwrap_or_default();
         let mut content = Vec::new();
         if is_compressed {
-            // What was unpacked before an error stands.
+            // Keep whatever was decompressed before an error.
             let _ = ZlibDecoder::new(body).take(MAX_CONTENT_BYTES as u64).read_to_end(&mut content);
         } else {
             content.extend(body);
@@ -137,7 +137,8 @@ impl Frame {
     }
 }
 
-/// Text as UTF-8, unless it is in single bytes, which may be any code page whatever they claim.
+/// Text as UTF-8, unless it is in single bytes, which may be any code page regardless of the
+/// declared encoding.
 fn to_bytes(encoding: u8, text: &[u8]) -> Vec<u8> {
     // Without a byte-order mark, the zero halves of spaces and Latin letters show the order.
     let zeros = |half| text.iter().skip(half).step_by(2).filter(|&&byte| byte == 0).count();
@@ -158,7 +159,8 @@ fn described(encoding: u8, body: &[u8]) -> (String, &[u8]) {
     (description, rest.get(width..).unwrap_or_default())
 }
 
-/// Spells out the genres that are given as numbers of ID3v1, as in `17` or `(17)(18)Other`.
+/// Looks up the names of the genres that are given as numbers of ID3v1, as in `17` or
+/// `(17)(18)Other`.
 fn genres(text: &[u8]) -> Vec<u8> {
     let named = |code: &[u8]| match code {
         b"RX" => Some("Remix"),

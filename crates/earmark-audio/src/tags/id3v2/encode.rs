@@ -9,7 +9,7 @@ use super::decode::{DATE_FRAMES, long_id};
 use super::layout::{Layout, to_synchsafe, unsynchronise};
 use crate::tags::block::Syntax;
 use crate::tags::names::known_key;
-use crate::tags::source::{length, refusal, too_large};
+use crate::tags::source::{cannot_write, length, too_large};
 
 /// The frames of version 2 that hold text.
 const SHORT_IDS: &str = "COM GP1 MVI MVN TAL TBP TCM TCO TCP TCR TCT TDA TDR TDS TDY TEN TFT TID \
@@ -103,7 +103,7 @@ impl Encoder {
     }
 
     fn frame(&self, id: &str, content: &[u8]) -> io::Result<Vec<u8>> {
-        let unknown = || refusal(format!("its ID3 version has no frame {id}"));
+        let unknown = || cannot_write(format!("its ID3 version has no frame {id}"));
         let mut frame = self.spelling(id).ok_or_else(unknown)?.as_bytes().to_vec();
         let size = match self.layout.synchsafe {
             true => to_synchsafe(content.len() as u64).ok_or_else(too_large)?,

@@ -53,14 +53,15 @@ impl Layout {
 
     fn frames(self, body: &[u8]) -> Frames {
         let mut frames = Frames::default();
-        // The next place that is surely a frame. It is kept so that no byte is searched twice.
+        // The next position that is certainly a frame. It is kept so that no byte is searched
+        // twice.
         let mut sure = Some(0);
         while !self.is_padding(&body[frames.end..]) && frames.ranges.len() < MAX_FIELDS {
             let (start, rest) = (frames.end, &body[frames.end..]);
             let claimed = self.frame_len(rest).map(|len| start + len);
             let mut end = claimed.filter(|&end| self.is_boundary(&body[end..]));
             if end.is_none() {
-                // Either this frame's size is wrong, or what follows it is no frame.
+                // Either this frame's size is wrong, or what follows it is not a frame.
                 if sure.is_some_and(|sure| sure <= start) {
                     sure = (start + 1..body.len()).find(|&at| self.is_surely_frame(&body[at..]));
                 }

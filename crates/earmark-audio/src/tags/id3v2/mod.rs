@@ -10,7 +10,7 @@ use std::io;
 use super::block::{Block, Changes};
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{length, refusal, too_large};
+use super::source::{cannot_write, length, too_large};
 use crate::input::big_endian;
 use decode::Fallbacks;
 use layout::{
@@ -117,7 +117,7 @@ impl Tag {
     /// The bytes of the whole tag after the changes. It keeps its size if they fit.
     pub fn edited(&self, changes: &Changes, is_main: bool) -> io::Result<Vec<u8>> {
         if self.is_damaged {
-            return Err(refusal("its ID3 tag is damaged"));
+            return Err(cannot_write("its ID3 tag is damaged"));
         }
         let encoder = encode::Encoder { layout: self.layout, escape: self.is_unsynchronised() };
         let frames =

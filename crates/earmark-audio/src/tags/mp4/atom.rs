@@ -1,4 +1,4 @@
-//! A tree of MP4 atoms that gives back the very bytes that it was parsed from.
+//! A tree of MP4 atoms that serialises to the exact bytes that it was parsed from.
 
 use std::io;
 
@@ -9,9 +9,9 @@ use crate::tags::source::length;
 const PARENTS: [&[u8; 4]; 10] =
     [b"moov", b"trak", b"mdia", b"minf", b"stbl", b"udta", b"meta", b"moof", b"traf", b"mfra"];
 const MAX_DEPTH: usize = 8;
-/// Of one parent. Whatever follows this many is treated as unknown bytes.
+/// The limit for one parent. Whatever follows this many is treated as unknown bytes.
 const MAX_CHILDREN: usize = 1024;
-/// Of one tree, which bounds its memory.
+/// The limit for one tree, which bounds its memory.
 const MAX_ATOMS: usize = 100_000;
 
 #[derive(Clone, Default)]
@@ -29,7 +29,7 @@ pub struct Atom {
 pub struct Header {
     pub kind: [u8; 4],
     pub header_bytes: usize,
-    /// With the header.
+    /// Including the header.
     pub len: u64,
 }
 

@@ -12,7 +12,7 @@ use crate::tags::block::{
 };
 use crate::tags::inventory::Inventory;
 use crate::tags::names::{known_key, name_of_known_key, name_of_text_key};
-use crate::tags::source::{length, refusal};
+use crate::tags::source::{cannot_write, length};
 
 /// The start of the key of an item that names itself.
 const FREEFORM: &str = "----:";
@@ -50,7 +50,7 @@ pub fn key_entries(keys: &Atom) -> impl Iterator<Item = &[u8]> {
 }
 
 impl ItemList {
-    /// `None` if `meta` is no `meta` atom, or is for something else.
+    /// `None` if `meta` is not a `meta` atom, or is for something else.
     pub fn parse(meta: &Atom) -> Option<Self> {
         let handler = meta.children(b"hdlr").next().and_then(|handler| handler.data.get(8..12));
         let items = meta.children(b"ilst").next();
@@ -90,7 +90,7 @@ impl ItemList {
         if let Some(mut keys) = self.keys.clone() {
             let table = meta.child_or_new(b"keys");
             if 8 + key_entries(table).map(<[u8]>::len).sum::<usize>() != table.data.len() {
-                return Err(refusal("its table of keys is damaged"));
+                return Err(cannot_write("its table of keys is damaged"));
             }
             for name in self.block.new_values(&changes).keys() {
                 if let Some(key) = self.key(name).filter(|key| !keys.contains(key)) {

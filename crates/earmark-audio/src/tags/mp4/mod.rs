@@ -12,7 +12,7 @@ use super::block::Changes;
 use super::container::Container;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, refusal};
+use super::source::{Source, cannot_write};
 use atom::{Atom, Header};
 use items::ItemList;
 
@@ -76,7 +76,7 @@ impl Mp4 {
                 continue;
             }
             let atom = Atom::parse(&source.read(range)?).filter(|_| &kind != b"moov");
-            let mut atom = atom.ok_or_else(|| refusal("it has two indexes"))?;
+            let mut atom = atom.ok_or_else(|| cannot_write("it has two indexes"))?;
             offsets::expect_movable(&atom)?;
             offsets::shift(&mut atom, self.movie_range.end, distance)?;
             out.write_all(&atom.bytes()?)?;
@@ -85,7 +85,7 @@ impl Mp4 {
     }
 }
 
-/// The new value for an atom of user data, if the changes are about it.
+/// The new value for an atom of user data, if the changes touch it.
 fn new_text<'a>(atom: &Atom, changes: &'a Changes) -> Option<&'a String> {
     changes.new.get(&user_data::read(atom)?.0)
 }
@@ -121,7 +121,7 @@ impl Container for Mp4 {
 
     fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         if self.range.start > 0 {
-            return Err(refusal("it has a tag in front of its header, where MP4 allows none"));
+            return Err(cannot_write("it has a tag in front of its header, where MP4 allows none"));
         }
         let Range { start, end } = self.movie_range;
         let mut movie = self.edited_movie(changes)?;

@@ -4,7 +4,7 @@ use std::io;
 
 use super::atom::Atom;
 use crate::input::big_endian;
-use crate::tags::source::{refusal, too_large};
+use crate::tags::source::{cannot_write, too_large};
 
 /// Adds `distance` to each position in `atom` that is `from` or more.
 pub fn shift(atom: &mut Atom, from: u64, distance: i64) -> io::Result<()> {
@@ -36,15 +36,16 @@ pub fn shift(atom: &mut Atom, from: u64, distance: i64) -> io::Result<()> {
     Ok(())
 }
 
-/// Refuses an atom with positions that [`shift`] does not know or cannot reach.
+/// Rejects an atom with positions that [`shift`] does not know or cannot update.
 pub fn expect_movable(atom: &Atom) -> io::Result<()> {
     let is_damaged = atom.rest.iter().any(|&byte| byte != 0);
     match &atom.kind {
-        b"saio" | b"iloc" | b"cmov" => {
-            Err(refusal(format!("earmark cannot update its {} atom", atom.kind.escape_ascii())))
-        }
+        b"saio" | b"iloc" | b"cmov" => Err(cannot_write(format!(
+            "earmark cannot update its {} atom",
+            atom.kind.escape_ascii()
+        ))),
         b"udta" => Ok(()),
-        _ if is_damaged => Err(refusal("its index is damaged")),
+        _ if is_damaged => Err(cannot_write("its index is damaged")),
         _ => atom.children.iter().try_for_each(expect_movable),
     }
 }

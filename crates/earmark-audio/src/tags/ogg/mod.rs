@@ -12,7 +12,7 @@ use super::container::Container;
 use super::flac;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{MAX_BLOCK_BYTES, Source, refusal};
+use super::source::{MAX_BLOCK_BYTES, Source, cannot_write};
 use super::vorbis::Comments;
 use page::{CONTINUED, FIRST, FULL, LAST, MAX_PAGE_BYTES, NO_POSITION, Page};
 
@@ -138,7 +138,7 @@ impl Ogg {
         Ok(pages)
     }
 
-    /// Writes the file with `new_pages` in place of the comment packet's, and numbers the later
+    /// Writes the file with `new_pages` instead of the comment packet's, and numbers the later
     /// pages of that stream to follow them.
     fn rewrite(&self, source: &Source, new_pages: &[Page], out: &mut dyn Write) -> io::Result<()> {
         let (mut at, mut shift) = (self.range.start, 0u32);
@@ -158,7 +158,7 @@ impl Ogg {
             }
         }
         if shift != 0 && self.range.end - at > MAX_PAGE_BYTES {
-            return Err(refusal("its Ogg pages are damaged, so they cannot be numbered again"));
+            return Err(cannot_write("its Ogg pages are damaged, so they cannot be renumbered"));
         }
         source.copy(at..self.range.end, out)
     }
@@ -172,7 +172,7 @@ impl Container for Ogg {
 
     fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         match self.flaw {
-            Some(flaw) => Err(refusal(flaw)),
+            Some(flaw) => Err(cannot_write(flaw)),
             None => self.rewrite(source, &self.new_pages(changes)?, out),
         }
     }
@@ -184,8 +184,8 @@ impl Container for Ogg {
         parts: &mut Inventory,
     ) -> io::Result<()> {
         self.comments.list_kept(changes, parts);
-        // The packets that share a page with the comments may be split between pages anew, so
-        // this lists what the pages hold, and the positions that they mark.
+        // The packets that share a page with the comments may be split between pages differently,
+        // so this lists what the pages hold, and the positions that they mark.
         let (mut at, mut lacing) = (self.range.start, Xxh3::new());
         parts.add_written("audio", |out| {
             while let Some(whole) = Page::read(source, at)? {

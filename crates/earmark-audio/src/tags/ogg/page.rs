@@ -8,7 +8,7 @@ use crate::tags::source::Source;
 pub const CONTINUED: u8 = 1;
 pub const FIRST: u8 = 2;
 pub const LAST: u8 = 4;
-/// The most segments in a page, and the length of a segment that does not end its packet.
+/// The maximum segments in a page, and the length of a segment that does not end its packet.
 pub const FULL: u8 = 255;
 pub const MAX_PAGE_BYTES: u64 = HEADER_BYTES as u64 + 255 * 256;
 /// The granule position of a page in which no packet ends.
@@ -21,7 +21,8 @@ pub struct Page {
     pub granule_position: u64,
     pub serial: u32,
     pub sequence: u32,
-    /// The stored checksum XOR the right one. It is kept, so that a damaged page stays marked so.
+    /// The stored checksum XOR the right one. It is kept, so that a damaged page stays marked as
+    /// damaged.
     pub checksum_error: u32,
     /// The length of each segment.
     pub lacing: Vec<u8>,

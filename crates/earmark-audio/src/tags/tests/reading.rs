@@ -33,7 +33,7 @@ fn comments_get_common_names_and_repeats_are_joined() {
 }
 
 #[test]
-fn id3v2_outranks_id3v1_and_keeps_its_custom_frames() {
+fn id3v2_takes_priority_over_id3v1_and_keeps_its_custom_frames() {
     let frame = |id: &str, body: &str| {
         [id.as_bytes(), &[0, 0, 0, body.len() as u8, 0, 0], body.as_bytes()].concat()
     };
@@ -63,20 +63,20 @@ fn id3v2_outranks_id3v1_and_keeps_its_custom_frames() {
 }
 
 #[test]
-fn a_huge_value_is_cut_between_characters() {
+fn a_huge_value_is_truncated_between_characters() {
     let lyrics = format!("LYRICS={}", "語".repeat(MAX_VALUE_BYTES));
     assert_eq!(tags_of(&flac(&[&lyrics]))["lyrics"], "語".repeat(MAX_VALUE_BYTES / 3));
 }
 
 #[test]
-fn trouble_gives_no_tags() {
+fn an_unreadable_file_gives_no_tags() {
     assert_eq!(read_tags(Path::new("no such file")), Tags::new());
     assert_eq!(tags_of(b"<html>"), Tags::new());
     assert_eq!(tags_of(b"\x1a\x45\xdf\xa3\x01\xff"), Tags::new());
 }
 
 #[test]
-fn one_odd_frame_costs_only_that_frame() {
+fn one_malformed_frame_loses_only_that_frame() {
     let sized = |size: u8| [&b"TCOM\0\0\0"[..], &[size, 0, 0], b"\0Composer"].concat();
     for odd in [
         frame("TCOM", b"\x01\xff\xfea\0\0"),
@@ -130,7 +130,7 @@ fn text_that_claims_to_be_latin_1_is_read_in_its_own_code_page() {
 }
 
 #[test]
-fn dates_genres_and_packed_frames_are_spelled_out() {
+fn dates_genres_and_compressed_frames_are_decoded() {
     let mut packer = flate2::write::ZlibEncoder::new(vec![0, 0, 0, 5], Default::default());
     packer.write_all(b"\0Song").unwrap();
     let mut packed = frame("TIT2", &packer.finish().unwrap());
@@ -155,7 +155,7 @@ fn dates_genres_and_packed_frames_are_spelled_out() {
 }
 
 #[test]
-fn the_chunks_of_radio_rank_below_the_info_list() {
+fn broadcast_chunks_have_lower_priority_than_the_info_list() {
     let cart = format!("0101{:\0<64}{:\0<64}{:\0<1916}", "Cart title", "Band", "4711");
     let bext = format!("{:\0<256}{:\0<346}", "Interview", "Studio 2");
     let before = [chunk("bext", bext.as_bytes()), chunk("cart", cart.as_bytes())].concat();
@@ -236,7 +236,7 @@ fn every_container_gives_the_same_names() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_name_leads_back_to_the_key_that_it_was_read_from() {
+fn a_name_maps_back_to_the_key_that_it_was_read_from() {
     let folder = tempfile::tempdir().unwrap();
     let names = ["isrc", "label", "comment", "musicbrainz_trackid", "musicbrainz_albumid"];
     let kinds = [

@@ -106,7 +106,7 @@ fn every_version_of_id3_takes_every_kind_of_tag() {
 }
 
 #[test]
-fn an_unsynchronised_tag_stays_so_and_its_checksum_is_renewed() {
+fn an_unsynchronised_tag_stays_unsynchronised_and_its_checksum_is_updated() {
     let picture = b"APIC\0\0\0\x03\0\0\xff\0\xe0\x01";
     let tag = id3(3, 0x80, &[&frame("TIT2", b"\0Old"), &picture[..]].concat());
     let written = write(&[tag, mp3()].concat(), &[("title", "é")]);
@@ -167,7 +167,7 @@ fn a_wav_file_keeps_its_chunks_and_their_code_page() {
 }
 
 #[test]
-fn tags_go_before_audio_whose_end_is_in_doubt() {
+fn tags_go_before_audio_whose_end_is_uncertain() {
     for size in [0, 10, 1000, u32::MAX] {
         let mut file = wav(b"", b"");
         file[40..44].copy_from_slice(&size.to_le_bytes());
@@ -187,7 +187,7 @@ fn the_index_of_an_mp4_file_follows_its_audio() {
 }
 
 #[test]
-fn what_cannot_be_kept_is_refused() {
+fn what_cannot_be_kept_is_rejected() {
     let wrong_size = [&b"TCOM\0\0\0\x03\0\0\0Composer"[..], &frame("TIT2", b"\0Old")].concat();
     let mut miscounted = flac(&["TITLE=Old"]);
     miscounted[50] = 2;
@@ -221,7 +221,7 @@ fn the_check_names_a_part_that_a_copy_has_lost() {
 }
 
 #[test]
-fn a_damaged_file_is_written_or_refused_without_a_panic() {
+fn a_damaged_file_is_written_or_rejected_without_a_panic() {
     let frames = [frame("TIT2", b"\x01\xff\xfea\0"), frame("COMM", b"\0eng\0x")].concat();
     let extended = [&b"\0\0\0\x0c\x01\x20\x05crc!!"[..], &frames].concat();
     let list = chunk("LIST", &[b"INFO", &chunk("INAM", b"Old\0")[..]].concat());

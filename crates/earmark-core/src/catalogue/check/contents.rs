@@ -1,4 +1,4 @@
-//! All that can still be read of a manifest.
+//! Reads whatever is still readable in a manifest.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
@@ -11,25 +11,25 @@ use super::Fault;
 use crate::catalogue::folder::Folder;
 use crate::catalogue::manifest::{Manifest, PAGE_BYTES};
 use crate::catalogue::rows::{
-    CounterRow, FileRow, Mark, RemovedRow, Row, SegmentRow, TrackRow, checksum,
+    CounterRow, FileRow, LogPosition, Row, SegmentRow, Tombstone, TrackRow, checksum,
 };
 use crate::catalogue::wal::copy_log;
 use crate::{Engine, EngineOptions, Error, Result, TrackId};
 
-/// Where SQLite's header counts the file's pages. With 0 there, the file's length tells.
+/// Where SQLite's header counts the file's pages. If it is 0, SQLite uses the file's length.
 const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 
 #[derive(Default)]
 pub(super) struct Contents {
     pub faults: Vec<Fault>,
     engine: Option<Identity>,
-    pub mark: Option<Mark>,
+    pub mark: Option<LogPosition>,
     pub counters: BTreeMap<String, u64>,
     pub segments: BTreeMap<u64, SegmentRow>,
     pub removed: BTreeSet<TrackId>,
     pub tracks: BTreeMap<TrackId, TrackRow>,
     /// Rows of tracks that fail their checksums.
-    pub doubtful: Vec<TrackRow>,
+    pub corrupt: Vec<TrackRow>,
     pub files: Vec<FileRow>,
 }
 
@@ -46,8 +46,8 @@ impl Contents {
                     Ok(copy) => contents.take_rows(&copy),
                     Err(error) => vec![error],
                 };
-                // The first fault says all that the copy's would, but rows that could not be read
-                // must not count as lost.
+                // The first fault already describes the damage, but rows that failed to read for
+                // another reason must not count as lost.
                 errors.into_iter().try_for_each(|error| Fault::of(&path, error).map(drop))?;
                 Vec::new()
             }
@@ -82,9 +82,9 @@ impl Contents {
         self.counters
             .extend(reader.intact().into_iter().map(|row: CounterRow| (row.name, row.next)));
         self.segments.extend(reader.intact().into_iter().map(|row: SegmentRow| (row.id, row)));
-        self.removed.extend(reader.intact().into_iter().map(|row: RemovedRow| row.0));
+        self.removed.extend(reader.intact().into_iter().map(|row: Tombstone| row.0));
         self.files = reader.intact();
-        let tracks = reader.rows(|values, _| self.doubtful.push(TrackRow::from_damaged(values)));
+        let tracks = reader.rows(|values, _| self.corrupt.push(TrackRow::from_damaged(values)));
         self.tracks.extend(tracks.into_iter().map(|row: TrackRow| (row.id, row)));
 
         let is_counted = |table: &str, last: Option<u64>| {
@@ -111,15 +111,15 @@ impl Reader<'_> {
         self.rows(|_, _| ())
     }
 
-    /// A table's intact rows. `doubtful` gets the others.
-    fn rows<R: Row>(&mut self, mut doubtful: impl FnMut(&[ValueRef<'_>], Option<i64>)) -> Vec<R> {
+    /// A table's intact rows. `corrupt` gets the others.
+    fn rows<R: Row>(&mut self, mut corrupt: impl FnMut(&[ValueRef<'_>], Option<i64>)) -> Vec<R> {
         let (mut rows, mut has_bad_rows) = (Vec::new(), false);
         let mut take = |values: &[ValueRef<'_>], stored| {
             match R::from_checked(values, stored) {
                 Some(row) => rows.push(row),
                 None => {
                     has_bad_rows = true;
-                    doubtful(values, stored);
+                    corrupt(values, stored);
                 }
             }
             Ok(())
@@ -144,7 +144,7 @@ fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity
     identities.find(fits).or_else(|| Identity::from_values(values))
 }
 
-/// A copy of the manifest in `scratch` that SQLite will open whatever became of its first page,
+/// A copy of the manifest in `scratch` that SQLite will open even if its first page is destroyed,
 /// which holds only the header and the schema.
 fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
     let (from, copy) = (folder.manifest(), scratch.manifest());
@@ -155,7 +155,7 @@ fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
         first_page[PAGE_COUNT].fill(0);
         let mut file = File::create(&copy)?;
         let length = io::copy(&mut File::open(&from)?, &mut file)?;
-        // SQLite refuses a schema that names pages beyond the end of the file.
+        // SQLite rejects a schema that names pages beyond the end of the file.
         file.set_len(length.next_multiple_of(PAGE_BYTES as u64).max(blank.len() as u64))?;
         File::options().write(true).open(&copy)?.write_all(&first_page)?;
         copy_log(&from, &copy)

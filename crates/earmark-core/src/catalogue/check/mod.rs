@@ -1,4 +1,4 @@
-//! Finding damage in a catalogue, and mending what can be mended.
+//! Finding and repairing damage in a catalogue.
 //!
 //! ```
 //! use earmark_core::{Catalogue, Engine, check};
@@ -30,17 +30,17 @@ use crate::{Error, Result, Track};
 use contents::Contents;
 use survey::{Sources, Survey};
 
-/// What was wrong with a catalogue.
+/// The result of a check or a repair.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Report {
     /// How many tracks were checked.
     pub checked: u64,
-    /// None, if the catalogue is sound.
+    /// The damaged files. Empty if the catalogue is intact.
     pub faults: Vec<Fault>,
     /// The tracks that the faults affect, in the order of their ids.
     pub tracks: Vec<Harmed>,
-    /// Where a repair has kept the catalogue as it was, if it could not restore all of it.
+    /// The folder in which a repair saved the earlier state, if it could not restore everything.
     pub set_aside: Option<PathBuf>,
 }
 
@@ -54,13 +54,13 @@ pub struct Fault {
     pub cause: String,
 }
 
-/// A track that damage has reached.
+/// A track that is affected by damage.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Harmed {
     /// The track, as far as it can be read.
     pub track: Track,
-    /// Which part of it.
+    /// Which part of it is damaged.
     pub harm: Harm,
 }
 
@@ -71,21 +71,19 @@ pub struct Harmed {
 pub enum Harm {
     /// Searches may miss it. A repair restores it in full.
     Index,
-    /// Its path, length or tags may be wrong. A repair keeps its sound, and what can be read.
+    /// Its path, length or tags may be wrong. A repair keeps its fingerprint, and any metadata that
+    /// is readable.
     Metadata,
     /// A repair removes it, and it must be added again.
     Fingerprint,
 }
 
-/// Reads all of the catalogue in `folder` against its checksums. Writers wait; searches go on.
-///
-/// Damage is in the report. An error means that something could not be read, for lack of memory or
-/// permission for example, which says nothing about its state.
+/// Verifies all checksums of the catalogue in `folder`. Writers wait; searches continue.
 pub fn check(folder: impl AsRef<Path>) -> Result<Report> {
     check_with_progress(folder, |_, _| ())
 }
 
-/// [`check`], which gives `progress` the bytes that it has read, and their total.
+/// Like [`repair`], and calls `progress` with the bytes read and the total.
 pub fn check_with_progress(
     folder: impl AsRef<Path>,
     mut progress: impl FnMut(u64, u64),
@@ -97,13 +95,13 @@ pub fn check_with_progress(
     Ok(Survey::of(&contents, &sources).report(&contents))
 }
 
-/// Mends what [`check`] finds, and reports what that was. If the manifest is damaged, other
-/// programs must open the catalogue anew. Where [`check`] would fail, it fails and changes nothing.
+/// Repairs what [`check`] finds, and reports what it found. If the manifest was damaged, other
+/// programs must reopen the catalogue.
 pub fn repair(folder: impl AsRef<Path>) -> Result<Report> {
     repair_with_progress(folder, |_, _| ())
 }
 
-/// [`repair`], which gives `progress` the bytes that it has read, and their total.
+/// Like [`repair`], and calls `progress` with the bytes read and the total.
 pub fn repair_with_progress(
     folder: impl AsRef<Path>,
     mut progress: impl FnMut(u64, u64),
@@ -112,8 +110,7 @@ pub fn repair_with_progress(
     let lock = folder.lock()?;
     let contents = Contents::read(&folder)?;
     if !contents.segments.is_empty() && !folder.segments().is_dir() {
-        let cause =
-            "the folder is missing; put it back, or make an empty one to give up its tracks";
+        let cause = "the folder is missing; put it back, or create an empty one to drop its tracks";
         return Err(Error::storage(&folder.segments(), io::Error::new(NotFound, cause)));
     }
     let sources = Sources::open(&folder, &contents, &mut progress)?;
@@ -152,7 +149,7 @@ impl Fault {
     fn of(path: &Path, error: Error) -> Result<Self> {
         match error {
             Error::Damaged { cause, .. } => Ok(Self::new(path, cause)),
-            // A link that leads nowhere may lead to a disk that is not mounted.
+            // A broken link may point to a disk that is not mounted.
             Error::Storage { path: gone, cause, .. }
                 if cause.kind() == NotFound && gone == path && !path.is_symlink() =>
             {

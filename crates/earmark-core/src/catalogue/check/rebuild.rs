@@ -1,4 +1,4 @@
-//! Writing a catalogue as a survey says it should be: new segments first, then one commit.
+//! Writes the repaired catalogue that a survey describes: new segments first, then one commit.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use super::survey::Survey;
 use crate::catalogue::folder::{Folder, Lock};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::Manifest;
-use crate::catalogue::rows::{CounterRow, FileRow, RemovedRow, Row, SegmentRow, TrackRow};
+use crate::catalogue::rows::{CounterRow, FileRow, Row, SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::segment_file;
 use crate::{Engine, Result, TrackId};
 
@@ -43,16 +43,16 @@ pub(super) fn rebuild(
         manifest.replace_all(&contents.mark)?;
         manifest.replace_all(&indexer.segments)?;
         let removed = stored().filter(|id| !survey.kept.contains_key(id));
-        manifest.replace_all(&removed.map(RemovedRow).collect::<Vec<_>>())?;
+        manifest.replace_all(&removed.map(Tombstone).collect::<Vec<_>>())?;
         let tracks =
             survey.kept.iter().map(|(id, kept)| kept.new_row.as_ref().or(contents.tracks.get(id)));
         manifest.replace_all(tracks.flatten())?;
         // A file that has no row is read again by the next `add`.
-        let is_whole = |file: &&FileRow| {
+        let is_intact = |file: &&FileRow| {
             file.track == FileRow::FOLDER
                 || survey.kept.get(&file.track).is_some_and(|kept| kept.new_row.is_none())
         };
-        manifest.replace_all(contents.files.iter().filter(is_whole))
+        manifest.replace_all(contents.files.iter().filter(is_intact))
     };
     if contents.faults.is_empty() {
         let manifest = Manifest::open_to_write(folder)?;

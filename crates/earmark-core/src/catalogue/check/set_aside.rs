@@ -1,4 +1,4 @@
-//! Keeping a catalogue as it was, before a repair drops anything from it.
+//! Saves a catalogue's current state before a repair drops anything from it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -13,7 +13,7 @@ use crate::catalogue::wal::copy_log;
 use crate::files::copy_file;
 use crate::{Error, Result};
 
-/// Makes a new folder inside `catalogue` that is a catalogue itself, damage and all, and returns it.
+/// Copies `catalogue`, including its damage, into a new subfolder, and returns that folder.
 pub(super) fn set_aside(
     catalogue: &Folder,
     contents: &Contents,
@@ -37,7 +37,7 @@ pub(super) fn set_aside(
 }
 
 fn copy_catalogue(from: &Folder, to: &Folder, contents: &Contents) -> Result<()> {
-    // Segments never change, so a second name is as good as a copy, and takes no space.
+    // Segments never change, so a hard link is as good as a copy, and takes no space.
     for (id, path) in from.list_segments()? {
         to.write_segment(id, |copy| {
             fs::hard_link(&path, copy).or_else(|_| copy_file(&path, copy))

@@ -18,7 +18,7 @@ use crate::{Error, Fingerprint, Result, Tags, TrackId};
 /// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
 const MAX_SUSPECTS: usize = 8;
 const PLAUSIBLE_SECONDS: std::ops::Range<f64> = 0.1..48.0 * 3600.0;
-/// Of the default engine's fingerprints, from which a length that is lost is guessed.
+/// The data rate of the default engine's fingerprints, used to estimate a lost duration.
 const BYTES_PER_SECOND: f64 = 80.0;
 
 /// The segment files, opened.
@@ -33,7 +33,7 @@ pub(super) struct Sources {
 
 enum Source {
     Intact(SegmentRow, Box<Segment>),
-    /// With whether its index is whole, and only some fingerprint is not.
+    /// The flag is true if the index is intact and only a fingerprint is damaged.
     Damaged(MappedFile, bool),
 }
 
@@ -77,8 +77,9 @@ impl Sources {
         Ok(())
     }
 
-    /// Takes in the files whose rows the manifest has lost. What a failed commit leaves holds none
-    /// of its tracks, and what a merge leaves holds none that is not elsewhere.
+    /// Adds the segment files whose rows the manifest has lost. This is safe: a file left by a
+    /// failed commit has no committed tracks, and one left by a merge has only tracks that are also
+    /// elsewhere.
     fn take_unnamed(&mut self, folder: &Folder, contents: &Contents) -> Result<()> {
         let mut files = folder.list_segments()?;
         files.retain(|(id, _)| !contents.segments.contains_key(id));
@@ -102,7 +103,7 @@ impl Sources {
                 |source: &Source| source.ids().iter().any(|id| segment.ids().contains(id));
             let is_listed = contents.tracks.range(segment.ids()).next().is_some();
             if (is_listed || !contents.faults.is_empty()) && !self.files.iter().any(overlaps) {
-                let cause = format!("it does not name {}", path.display());
+                let cause = format!("it does not list {}", path.display());
                 self.faults
                     .extend(contents.faults.is_empty().then(|| Fault::new(&self.manifest, cause)));
                 let row = SegmentRow { id, header_checksum: segment.checksum() };
@@ -138,7 +139,7 @@ pub(super) struct Survey<'a> {
 }
 
 pub(super) struct Kept {
-    /// In place of a row that is damaged or lost.
+    /// Replaces a row that is damaged or lost.
     pub new_row: Option<TrackRow>,
     is_indexed: bool,
 }
@@ -166,12 +167,14 @@ impl<'a> Survey<'a> {
         let disagree = survey.kept.len() != contents.tracks.len()
             || survey.kept.values().any(|kept| kept.new_row.is_some());
         if disagree && survey.faults.is_empty() && contents.faults.is_empty() {
-            survey.faults.push(Fault::new(&sources.manifest, "its tracks are not the segments'"));
+            survey
+                .faults
+                .push(Fault::new(&sources.manifest, "its tracks do not match the segments"));
         }
         survey
     }
 
-    /// Tells whether the track is kept, which it is unless it was removed.
+    /// Keeps the track unless it was removed, and returns whether it was kept.
     fn keep(&mut self, contents: &Contents, id: TrackId, bytes: &[u8], is_indexed: bool) -> bool {
         let has_row = contents.tracks.contains_key(&id);
         if self.kept.contains_key(&id) || !has_row && contents.removed.contains(&id) {
@@ -242,9 +245,9 @@ impl<'a> Survey<'a> {
 /// A row for a fingerprint that has no intact one.
 fn best_row(contents: &Contents, id: TrackId, bytes: &[u8]) -> TrackRow {
     let holds_it = |row: &&TrackRow| Fingerprint::digest_of(bytes, row.duration) == row.digest;
-    let by_id = contents.doubtful.iter().find(|row| row.id == id);
+    let by_id = contents.corrupt.iter().find(|row| row.id == id);
     let mut row =
-        by_id.or_else(|| contents.doubtful.iter().find(holds_it)).cloned().unwrap_or(TrackRow {
+        by_id.or_else(|| contents.corrupt.iter().find(holds_it)).cloned().unwrap_or(TrackRow {
             id,
             path: PathBuf::new(),
             duration: 0.0,

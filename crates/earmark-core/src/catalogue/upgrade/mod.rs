@@ -1,7 +1,7 @@
 //! Moving a catalogue to its engine's newest version.
 //!
-//! New fingerprints gather in a staging file while the catalogue is in full use. One commit then
-//! replaces the engine and every segment.
+//! New fingerprints are collected in a staging file while the catalogue is in full use. One commit
+//! then replaces the engine and every segment.
 
 mod source;
 mod staging;
@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::manifest::Manifest;
-use super::{Catalogue, Mark, rows::TrackRow};
+use super::{Catalogue, LogPosition, rows::TrackRow};
 use crate::batch::{self, Step};
 use crate::{Engine, Error, Reason, Result, Search, Track, TrackId};
 use source::{Failure, Source};
@@ -22,7 +22,7 @@ use staging::Staging;
 const MAX_TRACKS_BEFORE_LAST_PASS: usize = 16;
 const MAX_PASSES: usize = 4;
 
-/// How to upgrade.
+/// Options for [`Catalogue::upgrade`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct UpgradeOptions {
@@ -36,7 +36,7 @@ pub struct UpgradeOptions {
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum UpgradeEvent {
-    /// So many tracks will now be read. It comes again for tracks that are added meanwhile.
+    /// This many tracks will now be read. It is sent again for tracks that are added meanwhile.
     Reading(usize),
     /// A track has been read, and had this many seconds of audio.
     Read(f64),
@@ -61,7 +61,8 @@ pub struct UpgradeReport {
     pub to_version: u32,
     /// How many tracks have new fingerprints.
     pub upgraded: u64,
-    /// The tracks whose files are gone or hold other audio. After an upgrade, they are removed.
+    /// The tracks whose files are gone or contain different audio. After an upgrade, they are
+    /// removed.
     pub missing: Vec<(Track, Error)>,
     /// The tracks whose files may be right but could not be read. They are never removed.
     pub unreadable: Vec<(Track, Error)>,
@@ -72,15 +73,15 @@ pub struct UpgradeReport {
 impl Catalogue {
     /// Fingerprints every track's audio again with the newest version of the engine, once it has
     /// checked that the audio is the same. Ids, paths, tags and edits stay. It uses as many threads
-    /// as the current rayon pool has, and after an interruption it goes on where it stopped.
+    /// as the current rayon pool has, and after an interruption it continues where it stopped.
     ///
-    /// Searches and changes go on meanwhile, in this and in other handles. Afterwards their
+    /// Searches and changes continue meanwhile, in this and in other handles. Afterwards their
     /// [`Search::engine`] is the new one. An excerpt that a handle's old engine made is still
     /// answered by that handle, from the tracks that it had before the upgrade. Once others have
-    /// been added, such a search that finds nothing is [`Error::Invalid`], as it may have missed one.
+    /// been added, such a search that finds nothing is [`Error::Invalid`], as it may have missed
+    /// one.
     ///
-    /// Audio that is missing is not an error, and is in the report. It fails, and changes nothing,
-    /// if the catalogue cannot be written, is a cluster's shard, or is being upgraded already.
+    /// Missing audio is not an error; it is listed in the report.
     pub fn upgrade(
         &self,
         options: &UpgradeOptions,
@@ -145,7 +146,7 @@ impl Upgrade<'_> {
 
     fn check_replica(&self, manifest: &Manifest, catalogue: &Catalogue) -> Result<()> {
         let mark = manifest.first("", [])?.filter(|_| !self.allow_replica);
-        let Some(Mark { shard, .. }) = mark else { return Ok(()) };
+        let Some(LogPosition { shard, .. }) = mark else { return Ok(()) };
         let cause = format!(
             "it is a replica of the shard {shard}, so it is changed through its cluster; use \
              `earmark cluster upgrade`"
@@ -165,17 +166,17 @@ impl Upgrade<'_> {
         })
     }
 
-    /// Files that are gone or changed come first, so that the user hears of them in seconds, and
-    /// not after hours of work on the rest.
+    /// Files that are gone or changed come first, so that the user learns about them in seconds,
+    /// and not after hours of work on the rest.
     fn pass(&mut self, sources: Vec<Source>) -> Result<()> {
         if sources.is_empty() {
             return Ok(());
         }
         (self.progress)(UpgradeEvent::Reading(sources.len()));
-        let (intact, mut doubtful): (Vec<_>, Vec<_>) =
+        let (intact, mut corrupt): (Vec<_>, Vec<_>) =
             sources.into_iter().partition(Source::looks_unchanged);
-        doubtful.sort_by_cached_key(Source::exists);
-        self.stage(&doubtful, true)?;
+        corrupt.sort_by_cached_key(Source::exists);
+        self.stage(&corrupt, true)?;
         if self.is_blocked() { Ok(()) } else { self.stage(&intact, false) }
     }
 

@@ -1,4 +1,4 @@
-//! The file in which an upgrade gathers new fingerprints, so that it can be resumed.
+//! The file in which an upgrade collects new fingerprints, so that it can be resumed.
 //!
 //! It is a sequence of records, each a [`Header`] and a fingerprint. Nothing is synced: whatever
 //! follows the first record that fails its checksum is cut off, and is made again.
@@ -21,18 +21,18 @@ const FILE_NAME: &str = "earmark.upgrade";
 #[repr(C)]
 struct Header {
     track: u64,
-    /// Of the fingerprint that this one replaces.
+    /// The digest of the fingerprint that this one replaces.
     old_digest: [u8; 16],
     duration: f64,
     length: u64,
-    /// Of the engine, the fields above and the fingerprint.
+    /// Covers the engine, the fields above and the fingerprint.
     checksum: u64,
 }
 
 pub(super) struct Staging {
     path: PathBuf,
     engine: Engine,
-    /// Locked. It is made for the first record, so an upgrade that cannot start leaves nothing.
+    /// Locked. It is created with the first record, so an upgrade that cannot start leaves nothing.
     file: Option<File>,
     /// Where each record starts, by its track and its old digest.
     offsets: HashMap<(u64, [u8; 16]), u64>,
@@ -40,7 +40,7 @@ pub(super) struct Staging {
 }
 
 impl Staging {
-    /// Takes up the fingerprints of `engine` that an earlier run has left in `folder`.
+    /// Loads the fingerprints of `engine` that an earlier run has left in `folder`.
     pub fn open(folder: &Folder, engine: &Engine) -> Result<Self> {
         let (path, engine) = (folder.path().join(FILE_NAME), engine.clone());
         let mut staging = Self { path, engine, file: None, offsets: HashMap::new(), end: 0 };
@@ -116,7 +116,7 @@ impl Staging {
         Ok(())
     }
 
-    /// `None` at the end of the file, and for a record that is cut short or fails its checksum.
+    /// `None` at the end of the file, and for a record that is truncated or fails its checksum.
     fn read_record(&self, mut file: &File, offset: u64) -> io::Result<Option<(Header, Vec<u8>)>> {
         let (mut header, header_bytes) = (Header::zeroed(), size_of::<Header>() as u64);
         let Some(rest) = file.metadata()?.len().checked_sub(offset + header_bytes) else {

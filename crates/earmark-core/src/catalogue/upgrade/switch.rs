@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use super::{Upgrade, UpgradeEvent};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::UPGRADED_FORMAT;
-use crate::catalogue::rows::{RemovedRow, SegmentRow, TrackRow};
+use crate::catalogue::rows::{SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::writer::Writer;
 use crate::{Fingerprint, Result, TrackId};
 
-/// How many tracks get their index entries side by side.
+/// How many tracks get their index entries in parallel.
 const TRACKS_PER_CHUNK: usize = 64;
 
 impl Upgrade<'_> {
@@ -26,7 +26,7 @@ impl Upgrade<'_> {
         manifest.set_format(UPGRADED_FORMAT)?;
         manifest.replace_all([self.new.identity()])?;
         manifest.clear::<SegmentRow>()?;
-        manifest.clear::<RemovedRow>()?;
+        manifest.clear::<Tombstone>()?;
 
         let (mut digests, total) = (HashSet::new(), rows.len() as u64);
         let tracks = rows.chunks_mut(TRACKS_PER_CHUNK).flat_map(|rows| {
@@ -39,7 +39,7 @@ impl Upgrade<'_> {
         manifest.replace_all(&rows)
     }
 
-    /// Gives `row` the length and digest of its new fingerprint, and returns that.
+    /// Gives `row` the length and digest of its new fingerprint, and returns the fingerprint.
     fn take(
         &mut self,
         row: &mut TrackRow,
@@ -47,7 +47,8 @@ impl Upgrade<'_> {
     ) -> Result<(TrackId, Fingerprint)> {
         let mut fingerprint = self.staging.get(row)?;
         // Two tracks may differ only in what the new version ignores. Both keep their ids and
-        // edits, so the later one gets its own digest from the smallest step in its length.
+        // edits, so the later one gets its own digest by changing its duration by the smallest
+        // possible amount.
         while !digests.insert(fingerprint.digest()) {
             fingerprint.duration = fingerprint.duration.next_up();
         }

@@ -1,23 +1,23 @@
-//! Gives every file one role: the best copy of a recording, a spare copy, or a part of another.
+//! Gives every file one role: the best copy of a recording, an extra copy, or a part of another.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
-use super::kinship::{Comparer, Kinship};
 use super::links::Link;
 use super::recording::Recording;
+use super::relationship::{Comparer, Relationship};
 use super::{Group, Part, Relation, Source};
 use crate::library::waveform::Side;
 
-/// A recording with less than this share of another's sound cannot be a full copy of it.
+/// A recording with less than this fraction of another's audio cannot be a full copy of it.
 const MIN_LENGTH_OF_COPY: f64 = 0.8;
 /// A recording is compared with the best copies of this many others at most: of those that a search
 /// linked it to, and then of those that it is linked to only through others.
 const MAX_LINKED: usize = 8;
 const MAX_INDIRECT: usize = 4;
 
-/// Recordings are known by their numbers, and the longest is first.
+/// Recordings are identified by their indexes, and the longest is first.
 pub(super) fn groups(
     recordings: &[Recording],
     links: &[Link],
@@ -53,7 +53,7 @@ impl Grouper<'_> {
         self.recordings[number].rank(self.recordings[number].best())
     }
 
-    /// Sets of linked recordings of about one length, each with its best copy first.
+    /// Sets of linked recordings of about the same length, each with its best copy first.
     fn families(&self) -> Vec<Vec<usize>> {
         let sound = |number: usize| self.recordings[number].summary.sound;
         let (mut families, mut is_placed) = (Vec::new(), vec![false; self.recordings.len()]);
@@ -73,11 +73,13 @@ impl Grouper<'_> {
         families
     }
 
-    /// Sameness is not transitive, so every spare is compared with the very file that would stay.
+    /// Sameness is not transitive, so every extra copy is compared with the exact file that would
+    /// stay.
     fn sort(&self, family: &[usize]) -> Bests {
-        let is_copy = |number, best| matches!(self.comparer.kinship(number, best), Kinship::Copy);
+        let is_copy =
+            |number, best| matches!(self.comparer.relationship(number, best), Relationship::Copy);
         let (first, rest) = (family[0], &family[1..]);
-        // Most are copies of the first, and those comparisons can run side by side.
+        // Most are copies of the first, and those comparisons can run in parallel.
         let (copies, rest): (Vec<usize>, Vec<usize>) =
             rest.par_iter().partition(|&&number| is_copy(number, first));
         let mut bests: Bests =
@@ -104,37 +106,40 @@ impl Grouper<'_> {
     }
 
     /// For each best copy that is made from another recording, that recording's best copy.
-    fn sources(&self, bests: &Bests) -> BTreeMap<usize, (usize, Kinship)> {
+    fn sources(&self, bests: &Bests) -> BTreeMap<usize, (usize, Relationship)> {
         let pairs = copies_by_best(bests).into_iter().flat_map(|(best, copies)| {
             let linked = self.linked_bests(&copies, bests).into_iter();
             linked.map(move |other| (best.max(other), best.min(other)))
         });
-        let compare = |(b, a)| ((b, a), self.comparer.kinship(a, b));
+        let compare = |(b, a)| ((b, a), self.comparer.relationship(a, b));
         let pairs: BTreeSet<_> = pairs.collect();
-        let kinships: BTreeMap<_, _> = pairs.into_par_iter().map(compare).collect();
+        let relationships: BTreeMap<_, _> = pairs.into_par_iter().map(compare).collect();
 
-        let mut sources = self.originals(&kinships);
+        let mut sources = self.originals(&relationships);
         // The pairs are in the order of B, so what A is made from is settled by now.
-        let parts = kinships.iter().filter(|(_, kinship)| matches!(kinship, Kinship::Part { .. }));
+        let parts = relationships
+            .iter()
+            .filter(|(_, relationship)| matches!(relationship, Relationship::Part { .. }));
         let parts: Vec<_> = parts.map(|(&pair, _)| pair).collect();
         for pairs in parts.chunk_by(|x, y| x.0 == y.0) {
             let b = pairs[0].0;
             let intact = |&(_, a): &(usize, usize)| match sources.get(&a) {
-                Some((original, Kinship::Differs(_))) if *original < b => [*original, a],
+                Some((original, Relationship::Differs(_))) if *original < b => [*original, a],
                 _ => [a, a],
             };
-            let choices =
-                pairs.iter().flat_map(intact).filter_map(|a| match self.comparer.kinship(a, b) {
-                    kinship @ Kinship::Part { relation, shared, .. } => {
+            let choices = pairs.iter().flat_map(intact).filter_map(|a| {
+                match self.comparer.relationship(a, b) {
+                    relationship @ Relationship::Part { relation, shared, .. } => {
                         let merit =
                             (!sources.contains_key(&a), relation == Relation::Clip, shared as u64);
-                        Some((merit, a, kinship))
+                        Some((merit, a, relationship))
                     }
                     _ => None,
-                });
-            // Of equals, the shortest: a song rather than the album that holds it.
-            if let Some((_, a, kinship)) = choices.max_by_key(|choice| (choice.0, choice.1)) {
-                sources.entry(b).or_insert((a, kinship));
+                }
+            });
+            // On a tie, take the shortest: a song rather than the album that holds it.
+            if let Some((_, a, relationship)) = choices.max_by_key(|choice| (choice.0, choice.1)) {
+                sources.entry(b).or_insert((a, relationship));
             }
         }
         sources
@@ -143,11 +148,11 @@ impl Grouper<'_> {
     /// Of versions that differ, the original is the one that least often seems to be the altered one.
     fn originals(
         &self,
-        kinships: &BTreeMap<(usize, usize), Kinship>,
-    ) -> BTreeMap<usize, (usize, Kinship)> {
+        relationships: &BTreeMap<(usize, usize), Relationship>,
+    ) -> BTreeMap<usize, (usize, Relationship)> {
         let mut versions = BTreeMap::<usize, Vec<(usize, bool)>>::new();
-        for (&(b, a), kinship) in kinships {
-            if let Kinship::Differs(found) = kinship {
+        for (&(b, a), relationship) in relationships {
+            if let Relationship::Differs(found) = relationship {
                 versions.entry(a).or_default().push((b, found.altered == Some(Side::A)));
                 versions.entry(b).or_default().push((a, found.altered == Some(Side::B)));
             }
@@ -163,16 +168,22 @@ impl Grouper<'_> {
         let original = |(&number, _)| {
             let chain: Vec<_> =
                 std::iter::successors(less_suspect(&number), less_suspect).collect();
-            let kinships =
-                chain.into_iter().rev().map(|other| (other, self.comparer.kinship(number, other)));
-            let mut kinships =
-                kinships.filter(|(_, kinship)| matches!(kinship, Kinship::Differs(_)));
-            Some((number, kinships.next()?))
+            let relationships = chain
+                .into_iter()
+                .rev()
+                .map(|other| (other, self.comparer.relationship(number, other)));
+            let mut relationships = relationships
+                .filter(|(_, relationship)| matches!(relationship, Relationship::Differs(_)));
+            Some((number, relationships.next()?))
         };
         versions.par_iter().filter_map(original).collect()
     }
 
-    fn assemble(&self, bests: &Bests, sources: &BTreeMap<usize, (usize, Kinship)>) -> Vec<Group> {
+    fn assemble(
+        &self,
+        bests: &Bests,
+        sources: &BTreeMap<usize, (usize, Relationship)>,
+    ) -> Vec<Group> {
         let group = |(best, copies): (usize, Vec<usize>)| {
             let copies = copies.into_iter().map(|number| &self.recordings[number]);
             let mut files: Vec<_> =
@@ -181,7 +192,7 @@ impl Grouper<'_> {
             let files = files.into_iter().map(|(copy, file)| copy.copy(file)).collect();
             let source = sources
                 .get(&best)
-                .and_then(|(source, kinship)| self.source(best, *source, kinship));
+                .and_then(|(source, relationship)| self.source(best, *source, relationship));
             (best, Group { files, parts: Vec::new(), source })
         };
         let mut groups: BTreeMap<_, _> = copies_by_best(bests).into_iter().map(group).collect();
@@ -204,20 +215,20 @@ impl Grouper<'_> {
         groups
     }
 
-    fn source(&self, number: usize, source: usize, kinship: &Kinship) -> Option<Source> {
+    fn source(&self, number: usize, source: usize, relationship: &Relationship) -> Option<Source> {
         let path = self.recordings[source].best().path.clone();
-        match kinship {
-            &Kinship::Part { relation, offset, shared } => {
+        match relationship {
+            &Relationship::Part { relation, offset, shared } => {
                 Some(Source { path, relation, offset, shared, differences: Vec::new() })
             }
-            Kinship::Differs(found) => Some(Source {
+            Relationship::Differs(found) => Some(Source {
                 path,
                 relation: Relation::Differs,
                 offset: found.starts[usize::from(source > number)],
                 shared: found.shared,
                 differences: found.spans[usize::from(number > source)].clone(),
             }),
-            Kinship::Copy | Kinship::Unrelated => None,
+            Relationship::Copy | Relationship::Unrelated => None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Which recordings share sound: a few seconds of each are searched for among the longer ones.
+//! Which recordings share audio: a few seconds of each are searched for among the longer ones.
 
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
@@ -11,12 +11,12 @@ use crate::cache::{Cache, Key};
 use crate::library::scratch::Scratch;
 use crate::{Effort, Engine, Error, Result, Search};
 
-/// A recording is linked to this many longer ones at most, the likeliest.
+/// A recording is linked to this many longer ones at most, the likeliest ones.
 const MAX_LINKS: usize = 8;
 /// The score of a link between equal samples, which no search reaches.
 const CERTAIN: f64 = 1e12;
 
-/// Two recordings that share sound, by their numbers.
+/// Two recordings that share audio, by their numbers.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Link {
     pub longer: usize,

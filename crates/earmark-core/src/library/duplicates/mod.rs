@@ -1,14 +1,14 @@
-//! Groups of files that hold the same recording.
+//! Groups of files that contain the same recording.
 //!
 //! Each distinct content is read once ([`scan`]), and a few seconds of it are searched for among
-//! the others ([`links`]). Only pairs that this turns up are compared in full ([`kinship`]), and
+//! the others ([`links`]). Only pairs that this finds are compared in full ([`relationship`]), and
 //! [`grouping`] gives each file its role. The first three steps keep their results in a [`cache`].
 
 mod grouping;
-mod kinship;
 mod links;
 mod quality;
 mod recording;
+mod relationship;
 mod scan;
 mod spares;
 
@@ -22,13 +22,13 @@ use crate::{Engine, Error, Reason, Result};
 pub use quality::FileCopy;
 pub use spares::{MovedFile, SpareFolder};
 
-/// How to find duplicates.
+/// Options for [`duplicates_with`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct DuplicateOptions {
     /// Files in these folders rank above all other copies. [`SpareFolder`] never moves them.
     pub keep: Vec<PathBuf>,
-    /// A folder in which to keep what was learnt about the files, for the next scan.
+    /// A folder for a cache, which makes the next scan faster.
     pub cache: Option<PathBuf>,
 }
 
@@ -36,27 +36,27 @@ pub struct DuplicateOptions {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Duplicates {
-    /// In the order of their best copies' paths.
+    /// The groups, in the order of their best copies' paths.
     pub groups: Vec<Group>,
-    /// Files that nothing could match.
+    /// Files that cannot match anything, such as silent ones.
     pub skipped: Vec<(PathBuf, Reason)>,
     /// Files that could not be read.
     pub failed: Vec<(PathBuf, Error)>,
-    /// How many files there were. One that has several names counts once.
+    /// How many files there were. Links to the same file count once.
     pub file_count: usize,
-    /// Why the cache could not be used, if so. The result is right all the same.
+    /// Why the cache could not be used, if it could not. The result is still correct.
     pub cache_error: Option<Error>,
 }
 
-/// One recording, and the files that hold it. No file is in two groups.
+/// One recording, and the files that contain it. No file is in two groups.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Group {
-    /// Those that hold all of it and nothing else, the best copy first.
+    /// The files that contain all of it and nothing else, the best copy first.
     pub files: Vec<FileCopy>,
-    /// Those that are made from it, but cannot stand in for it.
+    /// The files that are derived from it, but cannot replace it.
     pub parts: Vec<Part>,
-    /// Set if this recording is itself made from another.
+    /// Set if this recording is itself derived from another.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source: Option<Source>,
 }
@@ -68,19 +68,19 @@ pub struct Part {
     /// The file. It has no copies or parts of its own.
     #[serde(flatten)]
     pub file: FileCopy,
-    /// What it is to the recording.
+    /// How it relates to the recording.
     pub relation: Relation,
-    /// The best copy's time, in seconds, at the first sound that the two share.
+    /// The best copy's time, in seconds, at the first audio that the two share.
     pub offset: f64,
-    /// How many seconds of the file's sound are the recording's.
+    /// How many seconds of the file's audio come from the recording.
     pub shared: f64,
     /// For [`Relation::Differs`], the file's times at which it differs from the best copy.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub differences: Vec<Range<f64>>,
 }
 
-/// The recording that a whole [`Group`] is made from. The other fields are those that the group's
-/// best copy would have as a [`Part`] of it.
+/// The recording that a whole [`Group`] is derived from. The other fields are those that the
+/// group's best copy would have as a [`Part`] of it.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Source {
@@ -98,21 +98,21 @@ pub struct Source {
     pub differences: Vec<Range<f64>>,
 }
 
-/// How a [`Part`] was made from a recording.
+/// How a [`Part`] was derived from a recording.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Relation {
-    /// It is one unbroken stretch of the recording.
+    /// It is one continuous section of the recording.
     Clip,
-    /// It is cut, rearranged, partly other sound, or changed in tempo or pitch.
+    /// It is cut, rearranged, partly other audio, or changed in tempo or pitch.
     Edit,
-    /// It is the whole recording, but with dropouts, muted words, talk, hum, clicks or the like.
+    /// It is the whole recording, but with dropouts, muted words, speech, hum, clicks or the like.
     Differs,
 }
 
-/// Finds the files that hold the same recording, whatever their codecs, their silence at the ends,
-/// or a change of speed of a few percent. No file is changed.
+/// Finds the files that contain the same recording, even if they differ in codec, in silence at the
+/// ends, or in speed by a few percent. No file is changed.
 ///
 /// It works on the current rayon pool, and calls `progress` with each file's seconds once it has
 /// read it, or with 0 if it did not.
@@ -127,7 +127,7 @@ pub fn duplicates(
     duplicates_with(engine, paths, &DuplicateOptions::default(), progress)
 }
 
-/// [`duplicates`], with options.
+/// Like [`duplicates`], with options.
 ///
 /// # Errors
 /// As for [`duplicates`], and if a folder to keep does not exist.
@@ -141,7 +141,7 @@ pub fn duplicates_with(
     let mut result = Duplicates::default();
     let recordings = scan::scan(engine, paths, &options.keep, &cache, &progress, &mut result)?;
     let links = links::find(engine, &recordings, &cache, &mut result.failed)?;
-    let comparer = kinship::Comparer::new(engine, &recordings, &cache);
+    let comparer = relationship::Comparer::new(engine, &recordings, &cache);
     result.groups = grouping::groups(&recordings, &links, &comparer);
     result.failed.extend(comparer.into_failures());
     result.cache_error = cache_error.or(cache.close());

@@ -1,4 +1,4 @@
-//! One distinct content: what decoding it shows, and the files that have it.
+//! One distinct file content: what decoding it shows, and the files that have it.
 
 use std::cmp::Reverse;
 use std::io;
@@ -27,7 +27,7 @@ pub(super) struct File {
     /// See [`stamp`].
     pub stamp: u128,
     pub is_kept: bool,
-    /// It is in a wastebasket, or has been moved aside as a spare.
+    /// It is in a trash folder, or has been moved aside as an extra copy.
     pub is_discarded: bool,
     pub is_link: bool,
 }
@@ -105,7 +105,7 @@ impl Recording {
         }
     }
 
-    /// They wait in the cache, so that a large collection needs little memory.
+    /// They are kept in the cache, so that a large collection needs little memory.
     pub fn fingerprints(&self, engine: &Engine, cache: &Cache) -> Result<Fingerprints> {
         let cached = cache.get_bytes(Key("fingerprints", &[self.content]));
         match cached.and_then(|bytes| Fingerprints::from_bytes(engine, &bytes)) {

@@ -14,7 +14,7 @@ use crate::catalogue::content_hash;
 use crate::files::{absolute, is_system_folder};
 use crate::{Engine, Error, Reason, Result};
 
-/// The recordings, the longest first. What cannot be one goes to `result`.
+/// The recordings, the longest first. Skipped and failed files go to `result`.
 pub(super) fn scan(
     engine: &Engine,
     paths: &[PathBuf],
@@ -23,7 +23,7 @@ pub(super) fn scan(
     progress: &(impl Fn(f64) + Sync),
     result: &mut Duplicates,
 ) -> Result<Vec<Recording>> {
-    let files = distinct_files(paths, &Places::new(keep)?, &mut result.failed);
+    let files = distinct_files(paths, &KeptFolders::new(keep)?, &mut result.failed);
     result.file_count = files.len() + result.failed.len();
     (files.len()..paths.len()).for_each(|_| progress(0.0));
 
@@ -49,7 +49,7 @@ pub(super) fn scan(
         }
     }
 
-    let mut recordings = with_twins(by_content.into_values().collect(), &mut result.skipped);
+    let mut recordings = drop_unmatchable(by_content.into_values().collect(), &mut result.skipped);
     for recording in &mut recordings {
         recording.files.sort_by(|a, b| precedence(a).cmp(&precedence(b)));
     }
@@ -62,10 +62,10 @@ fn precedence(file: &File) -> impl Ord {
     (!file.is_kept, file.is_discarded, file.is_link, &file.path)
 }
 
-/// One name for each file, in the order of `paths`. Links and hard links take no room.
+/// One name for each file, in the order of `paths`. Links and hard links take no extra space.
 fn distinct_files(
     paths: &[PathBuf],
-    places: &Places,
+    places: &KeptFolders,
     failed: &mut Vec<(PathBuf, Error)>,
 ) -> Vec<File> {
     let hasher = RandomState::new();
@@ -112,9 +112,9 @@ fn distinct_files(
 }
 
 /// The folders to keep, each as it is spelt and with its links resolved.
-struct Places(HashSet<PathBuf>);
+struct KeptFolders(HashSet<PathBuf>);
 
-impl Places {
+impl KeptFolders {
     fn new(keep: &[PathBuf]) -> Result<Self> {
         let mut places = HashSet::new();
         for folder in keep {
@@ -143,8 +143,9 @@ fn hash(file: &File, cache: &Cache) -> Result<u128> {
     Ok(content)
 }
 
-/// Skips silence, and what is too short to search for unless another file has its very samples.
-fn with_twins(
+/// Skips silence, and what is too short to search for unless another file has exactly the same
+/// samples.
+fn drop_unmatchable(
     mut recordings: Vec<Recording>,
     skipped: &mut Vec<(PathBuf, Reason)>,
 ) -> Vec<Recording> {

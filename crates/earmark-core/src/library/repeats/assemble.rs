@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::groups::{MAX_GAP_SECONDS, Places};
+use super::groups::{KeptFolders, MAX_GAP_SECONDS};
 use super::item::{Occurrence, RepeatedItem};
 use super::link::{length, map, median, middle};
 use super::segments::Placement;
@@ -35,7 +35,7 @@ struct Airing {
 pub(super) fn items(
     timeline: &Timeline,
     placements: &[Placement],
-    places: &Places,
+    places: &KeptFolders,
 ) -> Vec<RepeatedItem> {
     let mut items = BTreeMap::<usize, Vec<Airing>>::new();
     for Placement { segment, span, share } in placements {

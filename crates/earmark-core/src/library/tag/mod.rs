@@ -1,4 +1,4 @@
-//! Correcting a file's tags from the track that it holds.
+//! Correcting a file's tags from the track that it contains.
 
 mod recognise;
 mod source;
@@ -18,7 +18,7 @@ use recognise::Analysis;
 use source::{Proposal, Subject};
 use values::{DESCRIPTIVE, is_descriptive, is_same};
 
-/// What a file turned out to be.
+/// What a file was recognised as.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub enum Recognition {
@@ -54,10 +54,11 @@ pub struct Retagging {
 
 impl Retagging {
     /// Identifies the file at `path`, and compares the tags in `names` with its track's. With no
-    /// names, it takes those that describe a recording, such as the title, artist, date and ISRC.
+    /// names, it uses those that describe a recording, such as the title, artist, date and ISRC.
     ///
-    /// If the catalogue has several copies of the recording, it takes the one that fits the file's
-    /// own tags. It proposes no placeholder such as "Track 1", and no tags of another release.
+    /// If the catalogue has several copies of the recording, it uses the one that best matches the
+    /// file's own tags. It proposes no placeholder such as "Track 1", and no tags of another
+    /// release.
     ///
     /// # Errors
     ///
@@ -89,7 +90,7 @@ impl Retagging {
         &self.recognition
     }
 
-    /// The changes, of which there are none unless the file is a whole track.
+    /// The changes. There are none unless the file is a whole track.
     pub fn changes(&self) -> &[TagChange] {
         &self.changes
     }
@@ -99,7 +100,7 @@ impl Retagging {
     ///
     /// # Errors
     ///
-    /// If the file is read-only, or cannot be changed in that way. It is then as it was.
+    /// If the file is read-only, or cannot be changed in that way. The file is then unchanged.
     pub fn write(&self) -> Result<()> {
         if self.changes.is_empty() {
             return Ok(());
@@ -126,8 +127,8 @@ impl Retagging {
         if let Some((name, value)) = new.iter().find(is_lost) {
             return Err(refused(format!("its format would not keep {name} as {value:?}")));
         }
-        if hash_of_sound(&copy, self.sound.0).ok() != Some(self.sound.1) {
-            return Err(refused("its sound would not be the same".into()));
+        if hash_of_audio(&copy, self.sound.0).ok() != Some(self.sound.1) {
+            return Err(refused("its audio would not be the same".into()));
         }
         File::options()
             .write(true)
@@ -161,7 +162,7 @@ fn changes(current: &Tags, wanted: &Tags, names: &[String]) -> Vec<TagChange> {
     changes
 }
 
-/// A copy with the file's ending, permissions and owner, which is deleted when it is dropped. On
+/// A copy with the file's extension, permissions and owner, which is deleted when it is dropped. On
 /// macOS and Windows, copying also brings the file's extended attributes and streams.
 fn copy_beside(file: &Path) -> io::Result<TempPath> {
     let about = file.metadata()?;
@@ -177,7 +178,7 @@ fn copy_beside(file: &Path) -> io::Result<TempPath> {
     #[cfg(unix)]
     {
         use std::os::unix::fs::{MetadataExt, chown};
-        // Only an administrator may give a file away, and anyone else keeps it.
+        // Only an administrator can change a file's owner. For anyone else this fails harmlessly.
         if let Err(cause) = chown(&copy, Some(about.uid()), Some(about.gid())) {
             tracing::warn!("{} gets a new owner or group: {cause}", file.display());
         }
@@ -185,7 +186,7 @@ fn copy_beside(file: &Path) -> io::Result<TempPath> {
     Ok(copy)
 }
 
-fn hash_of_sound(path: &Path, rate: u32) -> Result<u128> {
+fn hash_of_audio(path: &Path, rate: u32) -> Result<u128> {
     let (mut samples, mut hash) = (Audio::open(path)?.at_rate(rate)?, Xxh3::new());
     while let Some(block) = samples.next_block()? {
         hash.update(bytemuck::cast_slice(block));

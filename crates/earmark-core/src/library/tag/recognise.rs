@@ -14,9 +14,9 @@ use crate::library::versions::is_overlaid;
 use crate::monitor::{self, MonitorOptions, Play};
 use crate::{Alignment, Audio, Effort, Engine, Excerpt, Match, Result, Search, Track, TrackId};
 
-/// A file with less than this share of a track is partial, whatever the rest of the track holds.
+/// A file with less than this fraction of a track is partial, whatever the rest of the track holds.
 const MIN_SHARE: f64 = 0.25;
-/// A track's tail of hiss or echo, which a copy may have lost, is at most this share of it.
+/// A track's tail of hiss or echo, which a copy may have lost, is at most this fraction of it.
 const TAIL_SHARE: f64 = 0.04;
 /// A search may overlook a copy, so this many parts of the file are searched for.
 const PROBES: usize = 3;
@@ -90,7 +90,7 @@ impl<'a> Analysis<'a> {
         Ok(analysis)
     }
 
-    /// What the catalogue has from this very file, if the file was added and holds the same audio.
+    /// What the catalogue has from this exact file, if the file was added and holds the same audio.
     pub fn own_entry(&self) -> Result<Option<Entry>> {
         let is_file = |track: &Track| {
             let canonical = self.path.canonicalize().ok();
@@ -136,7 +136,7 @@ impl<'a> Analysis<'a> {
         if let Recognition::Whole(track) = &self.recognition { Some(track) } else { None }
     }
 
-    /// The best track and all that the probes match, from the likeliest.
+    /// The best track and all that the probes match, the likeliest first.
     fn candidates(&self) -> Result<Vec<Track>> {
         if let Some(known) = self.candidates.get() {
             return Ok(known.clone());
@@ -164,7 +164,7 @@ impl<'a> Analysis<'a> {
         let other = self.outline.seconds_outside(passages(plays).map(|passage| &passage.source));
         Ok(is_whole(self.outline.seconds(), other)
             && is_unedited(plays)
-            && holds_all(self.search, track, plays, &self.probes[0].samples)?
+            && covers_track(self.search, track, plays, &self.probes[0].samples)?
             && !is_overlaid(self.path, plays)?)
     }
 }
@@ -200,10 +200,15 @@ impl Search for OneTrack<'_> {
 
 /// Whether `plays` leave out no more of `track` than its silence and its tail.
 ///
-/// The track's sound is not at hand, but a verification tells where it has features, whatever the
-/// excerpt is; `filler` is any sound to make one of.
-fn holds_all(search: &dyn Search, track: &Track, plays: &[Play], filler: &[f32]) -> Result<bool> {
-    /// Seconds that a feature stands for.
+/// The track's audio is not available, but a verification shows where it has features, whatever the
+/// excerpt is; `filler` is any audio to make one of.
+fn covers_track(
+    search: &dyn Search,
+    track: &Track,
+    plays: &[Play],
+    filler: &[f32],
+) -> Result<bool> {
+    /// Seconds that one feature covers.
     const SLICE: f64 = 0.5;
     let is_heard = |time: f64| passages(plays).any(|passage| passage.track.contains(&time));
     let slices = (0..(track.duration / SLICE) as usize).map(|slice| (slice as f64 + 0.5) * SLICE);

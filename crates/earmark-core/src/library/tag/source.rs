@@ -5,12 +5,12 @@ use std::path::Path;
 use super::values::{is_alike, is_descriptive, is_of_recording, meaningful, says_less, words};
 use crate::{Tags, Track};
 
-/// Copies of one master score within this share of each other, whatever their codecs. A copy that
-/// falls further behind the best is another master or another mix.
+/// Copies of one master score within this fraction of each other, whatever their codecs. A copy
+/// that falls further behind the best is another master or another mix.
 const TIE_SHARE: f64 = 0.05;
 /// An album's name is looked for in this many folders above a file, as in `Album/Disc 1/`.
 const FOLDER_DEPTH: usize = 2;
-/// The tags by which people know a track.
+/// The tags by which people recognise a track.
 const NAMES: [&str; 3] = ["title", "artist", "album"];
 
 /// What the catalogue has from a file that was added to it.
@@ -94,7 +94,7 @@ impl Subject<'_> {
         let current = meaningful(self.tags);
         let own = self.entry.as_ref().filter(|entry| entry.is_own);
         let mut tags = own.map(|entry| offered(&entry.track)).unwrap_or_default();
-        // The file has been tagged since it was added, so the catalogue is behind.
+        // The file has been tagged since it was added, so the catalogue is out of date.
         let is_outdated = current.contains_key("title") && !tags.contains_key("title");
         tags.retain(|name, new| {
             current.get(name).is_none_or(|old| !is_outdated && !says_less(name, old, new))
@@ -103,7 +103,7 @@ impl Subject<'_> {
         tags
     }
 
-    /// The user's edits hold for every file of the track, unless that is from another release.
+    /// The user's edits apply to every file of the track, unless that is from another release.
     fn edits(&self) -> Tags {
         let applies = |entry: &&Entry| {
             entry.is_own || !releases_differ(&meaningful(self.tags), &offered(&entry.track))
@@ -117,14 +117,14 @@ impl Subject<'_> {
         tags
     }
 
-    /// What is known about the file before any other copy is asked.
+    /// What is known about the file before any other copy is consulted.
     fn known(&self) -> Tags {
         let mut known = meaningful(self.tags);
         known.extend(self.own_tags());
         known
     }
 
-    /// The best source, and those of its tags that are not in doubt.
+    /// The best source, and those of its tags that are certain.
     fn choose<'a>(&self, all: &'a [Candidate], known: &Tags) -> Option<(&'a Candidate, Tags)> {
         let mut best: Vec<_> = all.iter().collect();
         // Each hint counts only among the copies that the earlier ones have left.
@@ -141,7 +141,7 @@ impl Subject<'_> {
         best.sort_by(|a, b| b.copy.score.total_cmp(&a.copy.score));
 
         let first = *best.first()?;
-        // A copy that says the same and more is the better source, whatever its score.
+        // A copy with the same tags and more is the better source, whatever its score.
         let says_as_much = |copy: &&Candidate| {
             let has = |name| agreement(name, &first.tags, &copy.tags) == Some(true);
             NAMES.into_iter().filter(|name| first.tags.contains_key(*name)).all(has)
@@ -152,7 +152,7 @@ impl Subject<'_> {
         let count = |copy: &Candidate| copy.tags.keys().filter(|name| is_descriptive(name)).count();
         let source = fuller.iter().fold(first, |a, &b| if count(b) > count(a) { b } else { a });
 
-        // Where nothing tells which release the file is from, it gets what they have in common.
+        // If nothing shows which release the file is from, it gets what they have in common.
         let mut tags = source.tags.clone();
         for rival in best.iter().chain(&fuller).filter(|c| releases_differ(&c.tags, &source.tags)) {
             tags.retain(|name, value| is_of_recording(name) || rival.tags.get(name) == Some(value));
@@ -171,7 +171,7 @@ impl Subject<'_> {
             })
     }
 
-    /// Whether a file that is not in the catalogue is rightly tagged for a release that the
+    /// Whether a file that is not in the catalogue is correctly tagged for a release that the
     /// catalogue lacks. If its title is wrong as well, it is simply tagged wrongly.
     fn is_other_release(&self, known: &Tags, source: &Candidate, all: &[Candidate]) -> bool {
         let has_place =
@@ -186,7 +186,7 @@ impl Subject<'_> {
     }
 }
 
-/// The tags that a track can give. The numbers of a rip that nobody named are of no use.
+/// The tags that a track can give. The numbers of a rip without titles are of no use.
 fn offered(track: &Track) -> Tags {
     let tags = meaningful(&track.all_tags());
     let is_named = NAMES.iter().any(|name| tags.contains_key(*name));
@@ -201,7 +201,7 @@ fn title_and_artist(tags: &Tags) -> usize {
     usize::from(tags.contains_key("title")) + usize::from(tags.contains_key("artist"))
 }
 
-/// Whether both have a like value for a tag, or `None` if one has no value.
+/// Whether both have a similar value for a tag, or `None` if one has no value.
 fn agreement(name: &str, a: &Tags, b: &Tags) -> Option<bool> {
     Some(is_alike(name, a.get(name)?, b.get(name)?))
 }

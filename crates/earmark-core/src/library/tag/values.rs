@@ -1,4 +1,4 @@
-//! What tags are worth: which describe a recording, and which values say nothing.
+//! Classifies tags: which describe a recording, and which values are placeholders.
 
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
@@ -54,7 +54,7 @@ const UNKNOWN: &str = "unknown, unknown artist, unknown album, unknown title, un
     onbekende artiest, onbekend album, okänd artist, okänt album, nieznany wykonawca, \
     nieznany album, неизвестный исполнитель, неизвестный альбом, неизвестный диск, \
     без названия, 不明なアーティスト, 不明なアルバム, 未知艺术家, 未知唱片集";
-/// ID3v1 cuts a value at 30 bytes, of which the last may be a space.
+/// ID3v1 truncates a value at 30 bytes, of which the last may be a space.
 const MIN_CUT_BYTES: usize = 29;
 
 pub fn is_descriptive(name: &str) -> bool {
@@ -127,8 +127,8 @@ pub fn is_same(name: &str, a: &str, b: &str) -> bool {
         || is_count && a.trim_start_matches('0') == b.trim_start_matches('0')
 }
 
-/// Whether two values name the same thing, in whatever case, accents and punctuation. A title may
-/// also have an addition, as in "Song (2011 Remaster)".
+/// Whether two values name the same thing, ignoring case, accents and punctuation. A title may also
+/// have an addition, as in "Song (2011 Remaster)".
 pub fn is_alike(name: &str, a: &str, b: &str) -> bool {
     let essence = |text: &str| {
         let ends = [" (", " [", " - "].into_iter().filter_map(|mark| text.find(mark));

@@ -1,4 +1,4 @@
-//! How A's time runs against B's, to a fraction of a sample: straight lines, with steps at cuts.
+//! How A's time maps to B's, to a fraction of a sample: straight lines, with steps at cuts.
 
 use std::ops::Range;
 
@@ -10,10 +10,11 @@ use crate::library::scratch::Spool;
 
 /// Seconds. Peaks that are this close to a line are on it.
 const TOLERANCE: f64 = 0.001;
-/// The tolerance grows by this share of the time since the last peak, as the speed is an estimate.
+/// The tolerance grows by this fraction of the time since the last peak, as the speed is an
+/// estimate.
 const SPEED_ERROR: f64 = 2e-4;
-/// An alignment is kept while it has this share of the best one's strength. In a room, or in music
-/// made of loops, several alignments fit.
+/// An alignment is kept while it has this fraction of the best one's strength. In a room, or in
+/// music made of loops, several alignments fit.
 const RIVAL_SHARE: f64 = 0.5;
 /// The number of places at which the speed is measured.
 const SPEED_PROBES: usize = 12;
@@ -25,7 +26,7 @@ const MAX_ROUNDING_DRIFT: f64 = 2e-5;
 const CONFIRMING_BLOCKS: usize = 6;
 /// Samples in the slices by which a cut is placed: 10 ms.
 const SLICE: usize = 160;
-/// Seconds. A cut that lies in a longer pause is placed near the sound before it.
+/// Seconds. A cut that lies in a longer pause is placed near the audio before it.
 const MAX_CUT_SEARCH: f64 = 30.0;
 
 /// Seconds of B that follow one line.
@@ -40,7 +41,7 @@ pub(crate) struct Segment {
 pub(crate) struct Aligned {
     /// They cover the span, in order. There are none if the waveforms do not match.
     pub segments: Vec<Segment>,
-    /// The share of the blocks with sound that were found in A.
+    /// The fraction of the blocks with audio that were found in A.
     pub found: f64,
 }
 
@@ -121,7 +122,7 @@ impl Pair<'_> {
         }))
     }
 
-    /// The clear peaks, in chains that keep to one line, and the number of blocks with sound.
+    /// The clear peaks, in chains that keep to one line, and the number of blocks with audio.
     fn follow(
         &self,
         guess: Line,
@@ -188,7 +189,7 @@ impl Pair<'_> {
         let count = sample_count((span.end - span.start).min(MAX_CUT_SEARCH));
         // The bass is alike at nearby lags.
         let b = pre_emphasised(&self.b.read(first as i64, count)?);
-        let likeness = |line| -> Result<Vec<f32>> {
+        let similarity = |line| -> Result<Vec<f32>> {
             let a = pre_emphasised(&read_beside(self.a, line, first as i64, count)?);
             let slice = |(a, b): (&[f32], &[f32])| {
                 let product: f32 = a.iter().zip(b).map(|(a, b)| a * b).sum();
@@ -197,7 +198,8 @@ impl Pair<'_> {
             Ok(a.chunks(SLICE).zip(b.chunks(SLICE)).map(slice).collect())
         };
         let (mut lead, mut best) = (0.0, (0.0, 0));
-        for (number, (before, after)) in likeness(before)?.iter().zip(likeness(after)?).enumerate()
+        for (number, (before, after)) in
+            similarity(before)?.iter().zip(similarity(after)?).enumerate()
         {
             lead += before - after;
             best = if lead > best.0 { (lead, number + 1) } else { best };
@@ -206,7 +208,7 @@ impl Pair<'_> {
     }
 }
 
-/// The line through `peaks`, by medians, so that stray ones have no say.
+/// The line through `peaks`, by medians, so that outliers have no effect.
 fn fit(peaks: &[Peak], usual_speed: f64) -> Line {
     let pairs = peaks.iter().zip(&peaks[peaks.len().div_ceil(2)..]);
     let pairs = pairs.filter(|(early, late)| late.b_time - early.b_time > seconds(BLOCK));

@@ -1,7 +1,7 @@
 //! Finds the moments at which the residual is more than a codec's noise.
 //!
-//! A codec hides its noise under the signal, band by band, and at a steady distance. Talk,
-//! dropouts and replaced sound do neither.
+//! A codec hides its noise under the signal, band by band, and at a steady distance. Speech,
+//! dropouts and replaced audio do neither.
 
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ const BANDS: usize = 18;
 /// In bins. The bands are about as wide as the ear's.
 const EDGES: [usize; BANDS + 1] =
     [1, 3, 6, 9, 13, 17, 21, 26, 32, 40, 50, 61, 75, 93, 112, 140, 170, 200, 234];
-/// The share of the mean power (-40 dB) below which a band's residual does not count.
+/// The fraction of the mean power (-40 dB) below which a band's residual does not count.
 const FLOOR: f32 = 1e-4;
 /// How much of a band's power masks the next band up, and the next band down.
 const SPREAD: (f32, f32) = (0.1, 0.03);
@@ -22,9 +22,9 @@ const SMEAR: [f32; 4] = [1.0, 0.25, 0.06, 0.03];
 const USUAL_QUANTILE: f64 = 0.8;
 /// …and a codec strays up to 15 dB above that…
 const HEADROOM: f32 = 32.0;
-/// …within these limits. A codec that puts noise in place of a band makes a ratio of 2.
+/// …within these limits. A codec that replaces a band with noise gives a ratio of 2.
 const ALLOWED_RATIOS: (f32, f32) = (0.01, 2.0);
-/// Frames at each end of a stretch that lack the neighbours to be judged by.
+/// Frames at each end of a section that lack the neighbours to be judged by.
 pub(super) const MARGIN: usize = SMEAR.len() - 1;
 
 /// A test at one time scale.
@@ -35,7 +35,7 @@ struct Test {
     max_excess: f32,
 }
 
-/// One for brief faults in any band, and one for faint ones in the range of the voice.
+/// One for brief defects in any band, and one for faint ones in the range of the voice.
 const TESTS: [Test; 2] = [
     Test { frames: 1, bands: 0..BANDS, max_excess: 32.0 },
     Test { frames: 9, bands: 1..13, max_excess: 10.0 },
@@ -73,7 +73,7 @@ impl Powers {
 pub(super) struct Tolerance([Bands; TESTS.len()]);
 
 impl Tolerance {
-    /// Learns the pair's usual noise from some stretches of frames.
+    /// Learns the pair's usual noise from some sections of frames.
     pub fn fit(stretches: &[Vec<Powers>]) -> Self {
         Self(TESTS.each_ref().map(|test| {
             let cells: Vec<_> = stretches.iter().flat_map(|powers| test.cells(powers)).collect();

@@ -1,5 +1,5 @@
-//! What an honest copy may do to a recording from end to end: change its gain and its phase, lose
-//! its treble, and add a codec's noise. The residual is what is left when that is allowed for.
+//! What an undamaged copy may do to a recording from end to end: change its gain and its phase,
+//! lose its treble, and add a codec's noise. The residual is what is left when that is allowed for.
 
 use std::ops::Range;
 
@@ -10,17 +10,18 @@ use super::{Side, median, quantile};
 
 /// 200 Hz to 2.3 kHz, which even a telephone passes.
 const MIDRANGE: Range<usize> = 6..75;
-/// From this bin, 2.9 kHz, a low sample rate or bit rate may cut the sound off.
+/// From this bin, 2.9 kHz, a low sample rate or bit rate may cut the audio off.
 const FIRST_TREBLE_BIN: usize = 93;
 /// A frequency with this much more power in one recording (5 dB) is filtered out of the other.
 const FILTERED_RATIO: f32 = 3.2;
-/// Gains are smoothed over this many bins each side, so that a single tone is no filter.
+/// Gains are smoothed over this many bins each side, so that a single tone does not look like a
+/// filter.
 const SMOOTHING_BINS: usize = 6;
-/// Losing less than this share of the power (-30 dB) does not make a copy dull or thin.
+/// Losing less than this fraction of the power (-30 dB) does not make a copy dull or thin.
 const MIN_FILTERED_SHARE: f32 = 1e-3;
 /// Frames 50 dB below the mean power count for less in the fit.
 const QUIET_SHARE: f32 = 1e-5;
-/// The filter amplifies by 6 dB at most, or it would make A's noise explain B's added sound.
+/// The filter amplifies by 6 dB at most, or it would make A's noise explain B's added audio.
 const MAX_AMPLIFICATION: f32 = 2.0;
 
 /// A linear filter from A to B.
@@ -45,7 +46,7 @@ impl Channel {
         let power = frames.iter().map(|frame| power_of(&frame.a[1..])).sum::<f32>();
         let power = power / frames.len() as f32;
 
-        // Least squares in which every frame has an equal say, so loud damage cannot take over.
+        // Least squares in which every frame has equal weight, so loud damage cannot take over.
         let (mut cross, mut weighted) = ([Complex32::ZERO; BINS], [[f32::MIN_POSITIVE; 2]; BINS]);
         let mut shares = [[0.0; 2]; BINS];
         for frame in frames {
@@ -105,7 +106,8 @@ pub(super) fn power_of(bins: &[Complex32]) -> f32 {
     bins.iter().map(Complex32::norm_sqr).sum()
 }
 
-/// A's power over B's, in the frames in which they are most alike, so that talk adds nothing to it.
+/// A's power over B's, in the frames in which they are most alike, so that speech adds nothing to
+/// it.
 fn level_ratio(frames: &[&Frame]) -> Option<f64> {
     let measure = |frame: &&Frame| {
         let (a, b) = (&frame.a[MIDRANGE], &frame.b[MIDRANGE]);

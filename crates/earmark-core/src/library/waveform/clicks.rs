@@ -13,11 +13,11 @@ const MIN_PROMINENCE: f32 = 20.0;
 /// the pair's usual noise there, within these ratios to the signal.
 const HEADROOM: f32 = 3000.0;
 const MIN_RATIOS: (f32, f32) = (0.02, 1.5);
-/// A click has at least this share (-17 dB) of the energy of an average millisecond.
+/// A click has at least this fraction (-17 dB) of the energy of an average millisecond.
 const FLOOR: f32 = 0.02;
 
-/// The first sample of each click, and the recording that has it. `a` and `b` are at one level,
-/// `power` is their mean square, and `noise_ratio` is the usual ratio of residual to signal.
+/// The first sample of each click, and the recording that has it. `a` and `b` are at the same
+/// level, `power` is their mean square, and `noise_ratio` is the usual ratio of residual to signal.
 pub(super) fn find(
     [a, b, residual]: [&[f32]; 3],
     power: f32,

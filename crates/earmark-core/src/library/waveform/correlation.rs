@@ -23,7 +23,7 @@ const LENGTH: usize = BLOCK + 2 * REACH;
 const BINS: Range<usize> = 50 * LENGTH / RATE as usize..4000 * LENGTH / RATE as usize;
 /// The highest of a block's lags reaches about 4 standard deviations by chance.
 const MIN_STRENGTH: f64 = 7.0;
-/// Samples over which the ends of A's stretch are faded, so that they do not act as clicks.
+/// Samples over which the ends of A's section are faded, so that they do not act as clicks.
 const FADE: usize = 512;
 
 struct Plan {

@@ -1,9 +1,9 @@
-//! Where two aligned recordings differ by more than an honest copy does.
+//! Where two aligned recordings differ by more than an undamaged copy does.
 
 use std::ops::Range;
 
+use super::attribution::Attribution;
 use super::bands::{MARGIN, Powers, Tolerance};
-use super::blame::Blame;
 use super::channel::Channel;
 use super::interpolation::read_beside;
 use super::stft::{self, FRAME, Frame, HOP};
@@ -11,7 +11,7 @@ use super::{Segment, Side, clicks, energy, hum, median, sample_count, seconds};
 use crate::Result;
 use crate::library::scratch::Spool;
 
-/// The channel and the usual noise are learnt from this many stretches at most, of 1 s each.
+/// The channel and the usual noise are learned from this many sections at most, of 1 s each.
 const MAX_STRETCHES: usize = 48;
 const STRETCH: usize = 64 * HOP;
 /// Samples that are judged at a time: 16 s. Chunks overlap, so that every test has its context.
@@ -19,7 +19,8 @@ const CHUNK: usize = 1024 * HOP;
 const OVERLAP: usize = hum::MIN_LENGTH;
 /// Samples at each end of a segment that no test judges.
 const EDGE: usize = (MARGIN + 1) * HOP;
-/// With a usual residual above this share of the signal (-6 dB), nothing can be vouched for.
+/// With a usual residual above this fraction of the signal (-6 dB), differences cannot be detected
+/// reliably.
 const MAX_NOISE_RATIO: f32 = 0.25;
 /// Seconds. Differences that are closer than this are reported as one.
 const MAX_GAP: f64 = 0.5;
@@ -43,12 +44,12 @@ pub(crate) fn differences(a: &Spool, b: &Spool, segments: &[Segment]) -> Result<
     let Some(model) = Model::fit(pair.stretches(segments)?) else {
         return Ok(Differences { spans: vec![everywhere], altered: None, duller: None });
     };
-    let (mut spans, mut blame, mut has_hum) = (Vec::new(), Blame::default(), false);
+    let (mut spans, mut attribution, mut has_hum) = (Vec::new(), Attribution::default(), false);
     for segment in segments {
         let (first, end) = (sample_count(segment.span.start), sample_count(segment.span.end));
         for start in (first..end.saturating_sub(OVERLAP).max(first + 1)).step_by(CHUNK - OVERLAP) {
             let chunk = pair.read(segment, start..end.min(start + CHUNK))?;
-            let found = model.judge(chunk, &mut blame, &mut has_hum);
+            let found = model.judge(chunk, &mut attribution, &mut has_hum);
             spans.extend(
                 found.iter().map(|span| seconds(start + span.start)..seconds(start + span.end)),
             );
@@ -56,14 +57,15 @@ pub(crate) fn differences(a: &Spool, b: &Spool, segments: &[Segment]) -> Result<
     }
     for [before, after] in segments.array_windows() {
         spans.push(after.span.start..after.span.start + seconds(HOP));
-        blame.add(pair.side_that_was_cut(before, after)?, STRETCH);
+        attribution.add(pair.side_that_was_cut(before, after)?, STRETCH);
     }
     // Hum makes the other recording look thin.
     let thinner = model.channel.thinner.filter(|_| !has_hum);
     if thinner.is_some() || model.noise_ratio > MAX_NOISE_RATIO {
         spans.push(everywhere);
     }
-    let altered = if spans.len() == 1 { thinner.or(blame.verdict()) } else { blame.verdict() };
+    let altered =
+        if spans.len() == 1 { thinner.or(attribution.verdict()) } else { attribution.verdict() };
     Ok(Differences { spans: merged(spans, MAX_GAP), altered, duller: model.channel.duller })
 }
 
@@ -79,7 +81,7 @@ impl Pair<'_> {
         Ok([read_beside(self.a, segment.line, first, count)?, self.b.read(first, count)?])
     }
 
-    /// The frames of stretches that are spread evenly over the segments.
+    /// The frames of sections that are spread evenly over the segments.
     fn stretches(&self, segments: &[Segment]) -> Result<Vec<Vec<Frame>>> {
         let all = segments.iter().flat_map(|segment| {
             let (first, end) = (sample_count(segment.span.start), sample_count(segment.span.end));
@@ -119,7 +121,7 @@ struct Model {
 }
 
 impl Model {
-    /// `None` if they have no sound in common to learn from.
+    /// `None` if they have no audio in common to learn from.
     fn fit(mut stretches: Vec<Vec<Frame>>) -> Option<Self> {
         let channel = Channel::fit(&stretches.iter().flatten().collect::<Vec<_>>())?;
         let powers = |frame: &mut Frame| {
@@ -136,7 +138,7 @@ impl Model {
     fn judge(
         &self,
         [a, mut b]: [Vec<f32>; 2],
-        blame: &mut Blame,
+        attribution: &mut Attribution,
         has_hum: &mut bool,
     ) -> Vec<Range<usize>> {
         let (mut residual, mut powers) = (Vec::new(), Vec::new());
@@ -151,17 +153,17 @@ impl Model {
         let frames = self.tolerance.exceeded(&powers).into_iter();
         let spans = frames.map(|frame| frame * HOP + HOP / 2..frame * HOP + FRAME - HOP / 2);
         let mut spans = merged(spans.collect(), 4 * HOP);
-        blame.weigh(&a, &b, &spans);
+        attribution.weigh(&a, &b, &spans);
 
         let (signals, power) = ([&a[..], &b[..], &residual[..]], self.channel.mean_square());
         for (sample, side) in clicks::find(signals, power, self.noise_ratio) {
             if (EDGE..a.len().saturating_sub(EDGE)).contains(&sample) {
                 spans.push(sample..sample + HOP / 8);
-                blame.add(side, HOP / 2);
+                attribution.add(side, HOP / 2);
             }
         }
         for (samples, side) in hum::find(signals, power) {
-            blame.add(side, samples.len());
+            attribution.add(side, samples.len());
             spans.push(samples);
             *has_hum = true;
         }
@@ -169,7 +171,7 @@ impl Model {
     }
 }
 
-/// In order, with those that overlap or are at most `gap` apart made one.
+/// Sorts the ranges, and joins those that overlap or are at most `gap` apart.
 fn merged<T>(mut spans: Vec<Range<T>>, gap: T) -> Vec<Range<T>>
 where
     T: Copy + PartialOrd + std::ops::Add<Output = T>,

@@ -23,12 +23,12 @@ const SHOULDER: Range<usize> = 3..11;
 const MIN_PROMINENCE: f32 = 5.0;
 /// A codec's error in a held note is a line too, but stays this far (-7 dB) under the note…
 const MIN_RATIO: f32 = 0.2;
-/// …or it wavers. A line never falls below this share of its mean.
+/// …or it wavers. A line never falls below this fraction of its mean.
 const MIN_STEADINESS: f32 = 0.55;
-/// The lines together have at least this share (-42 dB) of the recording's mean power.
+/// The lines together have at least this fraction (-42 dB) of the recording's mean power.
 const FLOOR: f32 = 6e-5;
 
-/// The samples that have such lines, and the recording that has them. `a` and `b` are at one
+/// The samples that have such lines, and the recording that has them. `a` and `b` are at the same
 /// level, and `power` is their mean square.
 pub(super) fn find([a, b, residual]: [&[f32]; 3], power: f32) -> Vec<(Range<usize>, Side)> {
     let window = hann(FRAME);

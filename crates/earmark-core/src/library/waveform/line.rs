@@ -5,7 +5,7 @@
 pub(crate) struct Line {
     /// A's time at B's first sample.
     pub offset: f64,
-    /// Seconds of A in a second of B.
+    /// Seconds of A per second of B.
     pub speed: f64,
 }
 

@@ -1,11 +1,11 @@
-//! Two recordings side by side, sample for sample.
+//! Compares two recordings sample by sample.
 //!
-//! Fingerprints tell that two recordings share sound, and roughly where. They are built to ignore
+//! Fingerprints show that two recordings share audio, and roughly where. They are built to ignore
 //! damage, so the exact [`alignment`] and the [`differences`] are measured on the waveforms.
 
 mod alignment;
+mod attribution;
 mod bands;
-mod blame;
 mod channel;
 mod clicks;
 mod correlation;
@@ -58,7 +58,7 @@ fn energy(samples: &[f32]) -> f32 {
     samples.iter().map(|sample| sample * sample).sum()
 }
 
-/// The steps between samples, which leave out the bass.
+/// The differences between samples, which remove the bass.
 fn pre_emphasised(samples: &[f32]) -> Vec<f32> {
     samples.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }

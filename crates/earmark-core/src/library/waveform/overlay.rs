@@ -1,4 +1,4 @@
-//! How much of a recording has other loud sound over it.
+//! How much of a recording has other loud audio over it.
 
 use super::channel::{Channel, power_of};
 use super::interpolation::read_beside;
@@ -9,14 +9,14 @@ use crate::library::scratch::Spool;
 
 /// Samples that share one fit of the channel: 16 s, so that a slow change of gain does not count.
 const CHUNK: usize = 1024 * HOP;
-/// The other sound has this share of A's mean power (-10 dB), which hiss and hum do not reach…
+/// The other audio has this fraction of A's mean power (-10 dB), which hiss and hum do not reach…
 const MIN_SHARE_OF_MEAN: f32 = 0.1;
-/// …and this share of A's power in the same frame.
+/// …and this fraction of A's power in the same frame.
 const MIN_SHARE_OF_FRAME: f32 = 0.3;
 /// A frame that is this well correlated with A's is only louder.
 const MAX_COHERENCE: f32 = 0.75;
 
-/// The seconds of the `segments` of B in which it has loud sound that A lacks.
+/// The seconds of the `segments` of B in which it has loud audio that A lacks.
 pub(crate) fn overlaid_seconds(a: &Spool, b: &Spool, segments: &[Segment]) -> Result<f64> {
     let mut count = 0;
     for Segment { span, line } in segments {

@@ -1,4 +1,4 @@
-//! Complex short-time spectra of two signals, and the way back to samples.
+//! Complex short-time spectra of two signals, and the inverse transform.
 
 use std::sync::{Arc, LazyLock};
 

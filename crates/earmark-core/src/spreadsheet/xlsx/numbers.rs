@@ -5,7 +5,7 @@ use jiff::civil::date;
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 
-/// What the format of a cell makes of its number.
+/// How a cell's format displays its number.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Format {
     #[default]
@@ -18,7 +18,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// One of the formats that a workbook need not spell out.
+    /// One of the built-in formats, which a workbook refers to only by number.
     pub fn built_in(id: usize) -> Self {
         match id {
             14..=17 | 22 | 27..=31 | 34..=36 | 50..=58 => Self::Date,
@@ -54,7 +54,7 @@ impl Format {
     /// Dates are written as in ISO 8601, whatever order the cell shows.
     pub fn show(self, number: f64, counts_from_1904: bool) -> String {
         let seconds = (number * SECONDS_PER_DAY).round() as i64;
-        // Excel counts a 29 February 1900 that never was.
+        // Excel counts a 29 February 1900 that did not exist.
         let start = match counts_from_1904 {
             true => date(1904, 1, 1),
             false => date(1899, 12, if number < 60.0 { 31 } else { 30 }),

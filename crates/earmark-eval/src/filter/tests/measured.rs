@@ -49,7 +49,7 @@ fn only_the_first_channel_of_a_response_is_used() {
 }
 
 #[test]
-fn reverberation_of_the_lead_in_rings_into_the_query() {
+fn reverberation_of_the_lead_in_carries_into_the_query() {
     let (ramp, folder) = (signal(4.0, |time| time / 8.0), folder_of(&[echo(0.25, 1.0)]));
     let first_over_last = |lead_in| {
         let filters = format!(
@@ -120,7 +120,7 @@ fn drive_adds_a_third_harmonic() {
 }
 
 #[test]
-fn a_share_of_loudspeakers_is_measured() {
+fn a_fraction_of_loudspeakers_is_measured() {
     let folder = folder_of(&[echo(0.3, 1.0)]);
     assert_eq!(echoes("'loudspeaker'", &folder), [300]);
     let mixed = echoes("'loudspeaker', measured = 0.5", &folder);

@@ -95,7 +95,7 @@ fn snr(after: &Sound, before: &Sound) -> f64 {
     decibels(before.power() / difference(after, before).power())
 }
 
-/// By how many decibels the loudest fiftieth of a second passes the quietest, once settled.
+/// By how many decibels the loudest fiftieth of a second exceeds the quietest, once settled.
 fn swing(sound: &Sound) -> f64 {
     let settled = sound.cut(0.3, sound.seconds());
     let powers: Vec<_> =

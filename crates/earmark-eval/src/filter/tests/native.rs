@@ -3,7 +3,7 @@
 use super::*;
 
 #[test]
-fn chops_give_the_very_samples_at_the_offset_that_they_report() {
+fn chops_give_the_exact_samples_at_the_offset_that_they_report() {
     let track = stereo(white(4.0), signal(4.0, |time| time / 8.0));
     let filters = "{ filter = 'chop', seconds = 2 }, { filter = 'chop', seconds = 1, start = 0.5 }";
     let (clip, truth) = made(&track, filters, 1);
@@ -103,7 +103,7 @@ fn noises_have_their_colours() {
 }
 
 #[test]
-fn a_noise_file_keeps_its_pitch_and_goes_round_when_short() {
+fn a_noise_file_keeps_its_pitch_and_loops_when_short() {
     let mut hum = tone(300.0, 0.1);
     hum.resample(16_000).unwrap();
     let file = saved(&hum);
@@ -120,7 +120,7 @@ fn hiss_is_uniform_up_to_its_steps() {
 }
 
 #[test]
-fn a_made_up_room_has_its_reverberation_time_and_direct_ratio() {
+fn a_synthetic_room_has_its_reverberation_time_and_direct_ratio() {
     let heard = through(&click(), "'room', reverb = 1, direct = 6");
     let (direct, tail) = heard.channels[0].split_at(1);
     assert_near(decibels(power(direct) / (power(tail) * tail.len() as f64)), 6.0, 0.05);
@@ -139,7 +139,7 @@ fn a_recorded_room_is_applied_without_its_delay() {
 }
 
 #[test]
-fn sound_past_full_scale_is_saved_without_clipping() {
+fn audio_past_full_scale_is_saved_without_clipping() {
     let mut saved = Sound::read_mono(&saved(&tone(440.0, 3.0))).unwrap();
     saved.scale(3.0);
     assert!(snr(&saved, &tone(440.0, 3.0)) > 70.0);

@@ -51,7 +51,7 @@ fn gsm_is_lossy_mono_at_8_khz() {
 
 #[test]
 #[ignore = "needs sox and ffmpeg"]
-fn tempo_and_pitch_change_apart() {
+fn tempo_and_pitch_change_independently() {
     let cases = [
         ("'tempo', factor = 1.25", 1.25, 1.0),
         ("'pitch', cents = -1200", 1.0, 0.5),
@@ -79,7 +79,7 @@ fn equalisers_have_their_gains() {
 
 #[test]
 #[ignore = "needs sox"]
-fn bands_above_a_clips_highest_frequency_are_passed_over() {
+fn bands_above_a_clips_highest_frequency_are_skipped() {
     let narrow = through(&tone(1000.0, 0.5), "'resample', rate = 8000");
     for filter in
         ["'bandpass'", "'equaliser', hertz = 9000, gain = 6", "'graphic_equaliser', gain = 0"]
@@ -164,7 +164,7 @@ fn a_flanger_sweeps_a_notch_and_a_tremolo_the_level() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn a_stretch_late_in_a_compressed_track_is_where_a_whole_decoding_has_it() {
+fn a_section_late_in_a_compressed_track_is_where_a_whole_decoding_has_it() {
     let (piece, folder) = (earmark_synth::music(5, 70.0), tempfile::tempdir().unwrap());
     let wav = folder.path().join("track.wav");
     piece.write_wav(&wav).unwrap();

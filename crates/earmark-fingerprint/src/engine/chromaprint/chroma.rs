@@ -1,4 +1,4 @@
-//! From a spectrum to the share of its energy in each of the twelve notes.
+//! From a spectrum to the fraction of its energy in each of the twelve notes.
 
 use std::ops::Range;
 
@@ -39,7 +39,7 @@ impl Chromagram {
         Self { bands, recent: Vec::new() }
     }
 
-    /// Takes a frame's power, and gives a smoothed and normalised frame once it has enough.
+    /// Takes a frame's power, and returns a smoothed and normalised frame once it has enough.
     pub fn push(&mut self, power: &[f32]) -> Option<Chroma> {
         let mut energies = [0.0; NOTES];
         for (bins, note) in &self.bands {

@@ -1,6 +1,6 @@
-//! The text form of a fingerprint, which AcoustID takes.
+//! The text form of a fingerprint, which AcoustID accepts.
 //!
-//! It is URL-safe base64 of: the algorithm's number less one (a byte); the number of items (three
+//! It is URL-safe base64 of: the algorithm's number minus one (a byte); the number of items (three
 //! bytes, big-endian); for each item, the gaps between the bits in which it differs from the item
 //! before, then a zero (three bits each); and what those gaps have beyond seven (five bits each).
 
@@ -18,7 +18,7 @@ use crate::{Error, Result};
 const GAP_BITS: u32 = 3;
 const LONG_GAP: u32 = (1 << GAP_BITS) - 1;
 const EXCESS_BITS: u32 = 5;
-/// 24 days of sound, and all that the text form can count.
+/// 24 days of audio, and the maximum count in the text form.
 const MAX_ITEMS: usize = (1 << 24) - 1;
 
 /// A Chromaprint fingerprint. It prints as, and parses from, the text that `fpcalc` prints.
@@ -117,7 +117,7 @@ mod tests {
     }
 
     #[test]
-    fn text_comes_back_whole_and_is_refused_when_cut() {
+    fn text_round_trips_and_is_rejected_when_truncated() {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut items: Vec<_> = (0..99).map(|_| rng.u32(..) & rng.u32(..) & rng.u32(..)).collect();
         items.extend([0, 1 << 31, u32::MAX, u32::MAX]);
@@ -128,7 +128,7 @@ mod tests {
     }
 
     #[test]
-    fn an_item_of_too_many_bits_is_refused() {
+    fn an_item_of_too_many_bits_is_rejected() {
         let bytes = [1, 0, 0, 1, 0b000_111, 31];
         assert_eq!(RawFingerprint::decompress(&bytes), Err(Malformed("an item has over 32 bits")));
     }

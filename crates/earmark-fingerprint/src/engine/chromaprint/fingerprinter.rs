@@ -8,7 +8,8 @@ use crate::dsp::stft::{Stft, hamming};
 /// The rate of the samples that Chromaprint works on, in hertz.
 pub const SAMPLE_RATE: u32 = 11_025;
 
-/// One of Chromaprint's five algorithms. The default is 2, which AcoustID and the engine use.
+/// One of Chromaprint's five algorithms. The default is 2, which AcoustID and the `chromaprint`
+/// engine use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Variant(u8);
 
@@ -19,7 +20,7 @@ impl Default for Variant {
 }
 
 impl Variant {
-    /// The one that `fpcalc -algorithm` calls `number`, from 1 to 5.
+    /// The variant that `fpcalc -algorithm` calls `number`, from 1 to 5.
     pub fn new(number: u8) -> Option<Self> {
         (1..=5).contains(&number).then_some(Self(number))
     }
@@ -61,7 +62,7 @@ pub struct Fingerprinter {
 }
 
 impl Fingerprinter {
-    /// One that has heard nothing yet.
+    /// Creates a fingerprinter for this variant.
     pub fn new(variant: Variant) -> Self {
         let (frame, hop) = variant.framing();
         Self {
@@ -89,7 +90,7 @@ impl Fingerprinter {
         });
     }
 
-    /// The items made since the last call. Later items carry on from them.
+    /// The items made since the last call. Later items continue from them.
     pub fn take(&mut self) -> RawFingerprint {
         RawFingerprint::new(self.variant, std::mem::take(&mut self.items))
     }

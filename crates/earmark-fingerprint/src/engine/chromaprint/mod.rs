@@ -20,10 +20,10 @@ pub use fingerprinter::{Fingerprinter, SAMPLE_RATE, Variant};
 
 pub(super) const NAME: &str = "chromaprint";
 
-/// The item that silence gives. It says nothing of the recording.
+/// The item that silence gives. It carries no information about the recording.
 const SILENCE: u32 = 0x256d_f977;
 
-/// Ten minutes' items, which is five times what AcoustID's clients send.
+/// Ten minutes of items, which is five times what AcoustID's clients send.
 const MAX_ITEMS: usize = 4846;
 
 struct Chromaprint {
@@ -42,7 +42,7 @@ pub fn to_excerpt(engine: &Engine, fingerprint: &RawFingerprint) -> Result<(Exce
         return Err(Error::invalid("the catalogue", cause));
     }
     if fingerprint.variant != Variant::default() {
-        let cause = format!("it is of algorithm {}, not 2", fingerprint.variant.number());
+        let cause = format!("it was made with algorithm {}, not 2", fingerprint.variant.number());
         return Err(Error::invalid("the fingerprint", cause));
     }
     let items = &fingerprint.items[..fingerprint.items.len().min(MAX_ITEMS)];
@@ -70,8 +70,8 @@ impl Algorithm for Chromaprint {
 
     fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
         let items = Words::checked(reference)?.iter().zip(0..);
-        let telling = items.filter(|&(item, _)| item != SILENCE);
-        Ok(telling.map(|(item, position)| words::entry(item, position)).collect())
+        let informative = items.filter(|&(item, _)| item != SILENCE);
+        Ok(informative.map(|(item, position)| words::entry(item, position)).collect())
     }
 
     fn query(&self, bytes: &[u8], _seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {

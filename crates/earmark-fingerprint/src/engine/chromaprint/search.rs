@@ -21,13 +21,13 @@ pub(super) fn seconds(items: f64) -> f64 {
     items * Variant::default().framing().1 as f64 / f64::from(SAMPLE_RATE)
 }
 
-/// The items that count, with their numbers. Any two held chords or hums that share an item share
+/// The informative items, with their indexes. Two sustained chords or hums that share an item share
 /// a whole run of it, so a run counts once.
 pub(super) fn informative(items: &[u32]) -> impl Iterator<Item = (usize, u32)> {
-    (0..items.len()).filter(|&at| tells(items, at)).map(|at| (at, items[at]))
+    (0..items.len()).filter(|&at| is_informative(items, at)).map(|at| (at, items[at]))
 }
 
-fn tells(items: &[u32], at: usize) -> bool {
+fn is_informative(items: &[u32], at: usize) -> bool {
     items[at] != SILENCE && (at == 0 || items[at] != items[at - 1])
 }
 
@@ -37,11 +37,12 @@ pub(super) struct Searcher {
 }
 
 impl Searcher {
-    /// For each telling item that the track covers at `offset`, its number and whether they agree.
+    /// For each informative item that the track covers at `offset`, its number and whether they
+    /// agree.
     fn compare(&self, track: Words<'_>, offset: i64) -> impl Iterator<Item = (usize, bool)> {
         (track.within(offset..offset + self.items.len() as i64))
             .map(move |(number, item)| ((number - offset) as usize, item))
-            .filter(|&(at, _)| tells(&self.items, at))
+            .filter(|&(at, _)| is_informative(&self.items, at))
             .map(|(at, item)| (at, (item ^ self.items[at]).count_ones() <= MAX_BIT_ERRORS))
     }
 }

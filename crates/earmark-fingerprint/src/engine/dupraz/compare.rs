@@ -1,4 +1,4 @@
-//! Comparing two fingerprints: the commonest time difference between peaks of one frequency.
+//! Comparing two fingerprints: the most common time difference between peaks of one frequency.
 
 use std::ops::Range;
 

@@ -20,9 +20,9 @@ use peaks::GRID;
 struct Dupraz {
     /// The greatest change of speed that the speed unit looks for, in percent. At 0 it is off.
     speed: f64,
-    /// The percentage of a query's frequencies that a stretch must have, to be compared.
+    /// The percentage of a query's frequencies that a section must have, to be compared.
     preselection: u32,
-    /// Whether stretches are compared in order of promise, and only until one matches well.
+    /// Whether sections are compared from the most promising, and only until one matches well.
     ranking: bool,
     /// How many peaks of a one-second query must agree.
     threshold: u32,

@@ -18,7 +18,7 @@ const PLACES_PER_BIN: f32 = PLACES_PER_HERTZ as f32 * SAMPLE_RATE as f32 / WINDO
 pub(super) const GRID: Grid = Grid {
     rate: SAMPLE_RATE as f64 / HOP as f64,
     places: SAMPLE_RATE as u16,
-    most_per_second: 3 * QUERY_PEAKS,
+    max_per_second: 3 * QUERY_PEAKS,
 };
 /// Peaks compete within a group of this many frames.
 const GROUP_FRAMES: u32 = 30;
@@ -30,8 +30,8 @@ const BINS: std::ops::Range<usize> = 6..470;
 const MIN_POWER: f32 = 1e-6;
 /// Salience is magnitude times frequency to this power…
 const TILT: f32 = 0.5;
-/// …less this for each stronger peak of the group at that frequency. Otherwise one or two held notes
-/// would take every place, and match any piece that holds the same notes.
+/// …minus this for each stronger peak of the group at that frequency. Otherwise one or two
+/// sustained notes would fill the selection, and match any piece that has the same notes.
 const REPEAT_COST: i32 = 500;
 const STEPS_PER_NEPER: f32 = 1000.0;
 
@@ -43,7 +43,7 @@ pub(super) struct PeakExtractor {
 struct Sink {
     per_group: usize,
     frames: u32,
-    /// The present group's peaks, with their salience.
+    /// The current group's peaks, with their salience.
     group: Vec<(i32, Point)>,
     peaks: Vec<Point>,
 }
@@ -69,7 +69,7 @@ impl Extractor for PeakExtractor {
 
 impl Sink {
     fn push(&mut self, power: &[f32]) {
-        // The first frame's centre is one hop into the sound.
+        // The first frame's centre is one hop into the audio.
         self.frames += 1;
         for bin in BINS {
             let [below, own, above] = [power[bin - 1], power[bin], power[bin + 1]];

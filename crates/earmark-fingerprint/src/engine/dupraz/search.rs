@@ -1,4 +1,4 @@
-//! The speed unit, preselection and ranking, which choose the stretches to compare.
+//! The speed unit, preselection and ranking, which choose the sections to compare.
 
 use super::Dupraz;
 use super::compare::Clip;
@@ -11,9 +11,9 @@ use crate::{Alignment, Effort};
 
 /// The ratios of frequencies are counted in bins this wide.
 const SPEED_STEP: f64 = 0.0025;
-/// Ranking stops at a stretch in which this many peaks a second agree, of the 50 that it has.
+/// Ranking stops at a section in which this many peaks per second agree, of the 50 that it has.
 const GOOD_MATCH: f64 = 26.0;
-/// Seconds either side of an expected offset within which the true one is sought.
+/// Seconds either side of an expected offset within which the true one is searched for.
 const REACH: f64 = 0.2;
 const MAX_CANDIDATES: usize = 8;
 
@@ -28,7 +28,7 @@ impl Searcher {
         Self { engine, clip: Clip::new(peaks, seconds), has_matched: false }
     }
 
-    /// The stretches to compare, each with a speed in steps from 1, the most promising first.
+    /// The sections to compare, each with a speed in steps from 1, the most promising first.
     fn shortlist(
         &self,
         steps: impl Iterator<Item = i32>,
@@ -56,7 +56,7 @@ impl Searcher {
     }
 
     /// Chance agreement grows more slowly than a query's length.
-    fn least_score(&self) -> f64 {
+    fn min_score(&self) -> f64 {
         f64::from(self.engine.threshold) * self.clip.seconds.powf(0.55)
     }
 }
@@ -76,7 +76,7 @@ impl Query for Searcher {
         }
         let widest = (self.engine.speed / 100.0 / SPEED_STEP).round() as i32;
         let steps = (-widest..=widest).filter(|&step| (step == 0) == (pass == 0));
-        let good = self.least_score().max(GOOD_MATCH * self.clip.seconds);
+        let good = self.min_score().max(GOOD_MATCH * self.clip.seconds);
         let mut compared = Vec::new();
         for (stretch, step) in self.shortlist(steps, effort, index) {
             let Some(track) = index.track(stretch.track) else { continue };
@@ -102,6 +102,6 @@ impl Query for Searcher {
     }
 
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
-        verdict::accept(candidates, self.least_score())
+        verdict::accept(candidates, self.min_score())
     }
 }

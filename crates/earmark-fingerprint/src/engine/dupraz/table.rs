@@ -10,7 +10,7 @@ pub(super) const KEY_BITS: u32 = 14;
 /// The length of the paper's references. A longer track is searched as several.
 pub(super) const STRETCH_SECONDS: f64 = 10.0;
 
-/// A key is a frequency, a position the number of a stretch, and a detail the count.
+/// A key is a frequency, a position the number of a section, and a detail the count.
 pub(super) fn entries(peaks: &[Point]) -> Vec<Entry> {
     let stretch = |peak: &Point| (GRID.seconds(peak.time) / STRETCH_SECONDS) as u32;
     let mut pairs: Vec<_> = peaks.iter().map(|peak| (stretch(peak), peak.place)).collect();
@@ -23,7 +23,7 @@ pub(super) fn entries(peaks: &[Point]) -> Vec<Entry> {
     pairs.chunk_by(|a, b| a == b).map(entry).collect()
 }
 
-/// A stretch of a track that has frequencies in common with a query.
+/// A section of a track that has frequencies in common with a query.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Stretch {
     pub track: TrackId,
@@ -48,8 +48,8 @@ impl Frequencies {
         Self(frequencies)
     }
 
-    /// The stretches with at least `least` peaks in common, if the query is played at `speed`. A
-    /// frequency counts no more often than the stretch has it.
+    /// The sections with at least `least` peaks in common, if the query is played at `speed`. A
+    /// frequency counts no more often than the section has it.
     pub fn in_common(&self, index: &Index, speed: f64, least: u32) -> Vec<Stretch> {
         let probe = |&(place, _): &(f64, u32)| {
             let key = |step: f64| ((place / speed + step).round() as u32).min((1 << KEY_BITS) - 1);
@@ -58,7 +58,7 @@ impl Frequencies {
         let (probes, mut found) = (self.0.iter().map(probe).collect::<Vec<_>>(), Vec::new());
         index.request_postings(&probes);
         for segment in index.segments() {
-            // For each stretch: its total, the latest probe to hit it, and what that has added.
+            // For each section: its total, the latest probe to hit it, and what that has added.
             let mut tallies = vec![(0, 0, 0); segment.positions() as usize];
             segment.scan(&probes, |probe, entry| {
                 if let Some((total, latest, added)) = tallies.get_mut(entry.position as usize) {

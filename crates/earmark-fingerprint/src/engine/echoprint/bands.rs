@@ -9,7 +9,7 @@ use crate::dsp::stft::hann;
 
 pub(super) const BANDS: usize = 8;
 const TAPS: usize = 128;
-/// Every band's carrier repeats, with its sign turned, after this many samples.
+/// Every band's carrier repeats, with its sign flipped, after this many samples.
 const PERIOD: usize = 2 * BANDS;
 /// Samples between frames. The filters run four times in each.
 pub(super) const HOP: usize = 32;
@@ -19,7 +19,7 @@ const SMOOTHING: [f32; 8] = [0.0, 0.188, 0.611, 0.95, 0.95, 0.611, 0.188, 0.0];
 pub(super) type Frame = [f32; BANDS];
 
 struct Design {
-    /// A low-pass half a band wide, with its sign turned in every second period.
+    /// A low-pass half a band wide, with its sign flipped in every second period.
     prototype: [f32; TAPS],
     /// For each sample of a period, every band's cosine and then every band's sine.
     carriers: [[f32; 2 * BANDS]; PERIOD],

@@ -55,7 +55,7 @@ mod tests {
     }
 
     #[test]
-    fn an_onset_has_six_codes_and_three_outlast_the_loss_of_a_successor() {
+    fn an_onset_has_six_codes_and_three_survive_the_loss_of_a_successor() {
         let first_codes = |times: &[u32]| -> Vec<_> {
             let onsets: Vec<_> =
                 times.iter().map(|&time| Point { time, place: 3, level: 0 }).collect();

@@ -26,7 +26,7 @@ const SAMPLE_RATE: u32 = 11_025;
 const GRID: Grid = Grid {
     rate: SAMPLE_RATE as f64 / bands::HOP as f64,
     places: BANDS as u16,
-    most_per_second: 3 * BANDS,
+    max_per_second: 3 * BANDS,
 };
 
 #[derive(Clone, Copy)]

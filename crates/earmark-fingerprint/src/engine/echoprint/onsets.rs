@@ -1,4 +1,4 @@
-//! Onsets: where a band rises over a threshold, whose decay adapts to give about one a second.
+//! Onsets: where a band rises over a threshold, whose decay adapts to give about one per second.
 
 use super::bands::{BANDS, Frame};
 use crate::dsp::math::exp;
@@ -12,7 +12,7 @@ const TARGET_GAP: u32 = 345;
 const OVERSHOOT: f32 = 1.1;
 /// The envelope follower adds up the differences across six, four and two frames…
 const SLOPE_WEIGHTS: [f32; 3] = [0.1883, 0.423, 0.3392];
-/// …and keeps this much of its value a frame, so that a steady sound fades from it.
+/// …and keeps this much of its value per frame, so that a steady sound fades from it.
 const MEMORY: f32 = 0.98;
 const SPAN: usize = 2 * SLOPE_WEIGHTS.len() + 1;
 /// A rise under this is rounding error in silence.
@@ -30,8 +30,8 @@ pub(super) struct OnsetDetector {
 struct Band {
     envelope: f32,
     threshold: f32,
-    /// Frames in which the threshold falls to 1/e, less one.
-    patience: u32,
+    /// Frames in which the threshold falls to 1/e, minus one.
+    decay_frames: u32,
     is_rising: bool,
     onsets: Vec<u32>,
 }
@@ -67,13 +67,14 @@ impl Band {
         if self.is_rising {
             self.threshold = OVERSHOOT * self.envelope;
         } else {
-            self.threshold *= exp(-1.0 / (self.patience + 1) as f32);
+            self.threshold *= exp(-1.0 / (self.decay_frames + 1) as f32);
         }
         if was_rising && !self.is_rising {
             self.onsets.pop_if(|last| frame - *last < DEAD_TIME);
             self.onsets.push(frame);
         }
         let is_overdue = frame - self.onsets.last().unwrap_or(&0) >= TARGET_GAP;
-        self.patience = self.patience.saturating_add_signed(if is_overdue { -1 } else { 1 });
+        self.decay_frames =
+            self.decay_frames.saturating_add_signed(if is_overdue { -1 } else { 1 });
     }
 }

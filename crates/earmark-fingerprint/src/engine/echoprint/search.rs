@@ -40,7 +40,7 @@ impl Searcher {
     }
 
     /// Two pieces with one tempo and drum pattern share codes for as long as they play.
-    fn least_score(&self) -> f64 {
+    fn min_score(&self) -> f64 {
         f64::from(self.engine.threshold) * self.codes.seconds.max(5.0) / 30.0
     }
 
@@ -78,11 +78,12 @@ impl Query for Searcher {
         self.codes.compare(track.id, &hashes::codes(&onsets), expected, |_| 0.0)
     }
 
-    /// A sure score needs no margin, or a recording that is stored in two forms could not be found.
+    /// A confident score needs no margin, or a recording that is stored in two forms could not be
+    /// found.
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
-        let candidates = verdict::one_a_track(candidates);
+        let candidates = verdict::one_per_track(candidates);
         let clear = candidates.get(1).map_or(0.0, |next| MARGIN * next.score + 1.0);
-        let least = clear.min(self.engine.profile().sure).max(self.least_score());
+        let least = clear.min(self.engine.profile().sure).max(self.min_score());
         verdict::accept(candidates, least)
     }
 }

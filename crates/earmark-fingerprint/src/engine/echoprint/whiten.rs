@@ -1,18 +1,18 @@
-//! Flattens the spectrum, by taking from each sample what the 40 before it predict.
+//! Flattens the spectrum, by subtracting from each sample what the 40 before it predict.
 
 use multiversion::multiversion;
 
 const POLES: usize = 40;
-/// Samples, about a second. The predictor is fitted afresh to each block…
+/// Samples, about a second. The predictor is fitted again to each block…
 const BLOCK: usize = 10_000;
-/// …which makes up this share of the statistics, so that it follows the room and not the notes.
+/// …which makes up this fraction of the statistics, so that it follows the room and not the notes.
 const BLOCK_SHARE: f64 = 0.125;
 /// Added noise, at -60 dB, keeps the fit stable for a pure tone.
 const NOISE: f64 = 1e-6;
 const LANES: usize = 32;
 
 pub(super) struct Whitener {
-    /// The last [`POLES`] samples of the block before, then those of the present one.
+    /// The last [`POLES`] samples of the block before, then those of the current one.
     held: Vec<f32>,
     correlations: [f64; POLES + 1],
     white: Vec<f32>,
@@ -90,7 +90,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_resonance_is_taken_out_and_its_source_is_left() {
+    fn a_resonance_is_removed_and_its_source_is_left() {
         let mut rng = fastrand::Rng::with_seed(1);
         let source: Vec<f32> = (0..5 * BLOCK).map(|_| rng.f32() - 0.5).collect();
         let ringing = source.iter().scan((0.0, 0.0), |(last, before), sample| {

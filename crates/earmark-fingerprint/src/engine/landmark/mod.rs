@@ -26,7 +26,7 @@ const MAX_CANDIDATES: usize = 20;
 
 #[derive(Clone, Copy)]
 struct Landmark {
-    /// About how many hashes a second a reference and a query have.
+    /// About how many hashes per second a reference and a query have.
     density: f32,
     query_density: f32,
     fan_out: usize,

@@ -16,17 +16,18 @@ pub(super) const SHIFTS: u32 = 4;
 pub(super) const GRID: Grid = Grid {
     rate: (SAMPLE_RATE * SHIFTS) as f64 / HOP as f64,
     places: BINS as u16,
-    most_per_second: 32 * MAX_PER_FRAME * SHIFTS as usize,
+    max_per_second: 32 * MAX_PER_FRAME * SHIFTS as usize,
 };
 
 /// The threshold starts at the greatest values of this many frames.
 const OPENING_FRAMES: usize = 10;
-/// How much of the threshold is lost in a frame, for each hash a second: 0.998 is left at 7.
+/// How much of the threshold is lost in a frame, for each hash per second of density: 0.998 is left
+/// at 7.
 const DECAY_PER_DENSITY: f32 = 0.002 / 7.0;
-/// The deviation of the bell that a peak raises, in bins.
+/// The standard deviation of the Gaussian that a peak raises, in bins.
 const BELL_BINS: f32 = 30.0;
 const MAX_PER_FRAME: usize = 5;
-/// Each bin's level is taken above its own past, which fades by this much a frame. That favours
+/// Each bin's level is taken above its own past, which fades by this much per frame. That favours
 /// onsets, and undoes a fixed equaliser.
 const MEMORY: f32 = 0.98;
 /// About the rounding noise of 16-bit audio.
@@ -112,7 +113,7 @@ impl Picker {
         self.frames += 1;
     }
 
-    /// A stream has no mean level to measure from, so the opening frames' mean stands for it.
+    /// A stream has no mean level to measure from, so the opening frames' mean is used instead.
     fn open(&mut self) {
         let opening = std::mem::take(&mut self.opening);
         let mean = opening.as_flattened().iter().sum::<f32>() / (BINS * opening.len()) as f32;
@@ -155,7 +156,7 @@ fn local_maxima(levels: &Levels) -> impl Iterator<Item = usize> {
 struct Threshold(Levels);
 
 impl Threshold {
-    /// A threshold that has decayed to nothing would take rounding errors for peaks.
+    /// A threshold that has decayed to nothing would mistake rounding errors for peaks.
     const MIN: f32 = 0.01;
 
     fn raise(&mut self, bin: usize, level: f32) {

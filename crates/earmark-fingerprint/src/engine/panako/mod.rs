@@ -1,5 +1,5 @@
 //! The first Panako (Six and Leman, 2014), as Hunde's baseline. Its hash also holds the coarse
-//! frequencies of the first and last peak, which tell tracks apart but limit the change of pitch.
+//! frequencies of the first and last peak, which distinguish tracks but limit the change of pitch.
 
 use std::ops::RangeInclusive;
 

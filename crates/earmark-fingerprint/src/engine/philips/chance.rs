@@ -1,4 +1,4 @@
-//! How likely unrelated sound is to give a bit error rate.
+//! How likely unrelated audio is to give a bit error rate.
 
 /// Sub-fingerprints in a block: 3 seconds.
 pub(super) const BLOCK: usize = 256;
@@ -11,15 +11,16 @@ const WIDENING: [f64; 16] = [
 ];
 pub(super) const MAX_SUBSAMPLING: u32 = WIDENING.len() as u32;
 
-/// The chance of a bit error rate under `rate` over `frames` frames (Haitsma's equation 7).
+/// The probability of a bit error rate under `rate` over `frames` frames (Haitsma's equation 7).
 fn false_positive_rate(rate: f64, frames: usize, subsample: u32) -> f64 {
     let widening = CORRELATION * WIDENING[subsample as usize - 1];
     let bits = frames as f64 * f64::from(u32::BITS);
     libm::erfc((1.0 - 2.0 * rate) / widening * (bits / 2.0).sqrt()) / 2.0
 }
 
-/// That chance is one in ten to this power. One threshold on it gives every factor of sub-sampling,
-/// and every clip shorter than a block, the threshold on the rate that is as safe as the paper's.
+/// That probability is one in ten to this power. One threshold on it gives every factor of
+/// sub-sampling, and every clip shorter than a block, the threshold on the rate that is as safe as
+/// the paper's.
 pub(super) fn significance(rate: f64, frames: usize, subsample: u32) -> f64 {
     -false_positive_rate(rate, frames, subsample).log10()
 }

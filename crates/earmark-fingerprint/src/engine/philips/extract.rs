@@ -19,7 +19,7 @@ const MAX_HERTZ: f64 = 2000.0;
 const BITS: usize = u32::BITS as usize;
 const BANDS: usize = BITS + 1;
 
-/// The sub-fingerprints of some sound, as they would be had it been played at `1 / speed`.
+/// The sub-fingerprints of some audio, as they would be if it were played at `1 / speed`.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Stream {
     pub speed: f64,
@@ -62,14 +62,14 @@ impl Extractor for BitExtractor {
     }
 }
 
-/// Each band's energy less that of the band above.
+/// Each band's energy minus that of the band above.
 type Slopes = [f32; BITS];
 
 /// Undoes a change of speed by moving the bands and the frames, so that one spectrum serves all.
 struct Coder {
     edges: [usize; BANDS + 1],
     toggles: usize,
-    /// How many frames have come, and the latest.
+    /// How many frames have arrived, and the latest.
     heard: (u64, Slopes),
     /// The same, of frames at the stream's own pace.
     scaled: (u64, Slopes),

@@ -2,7 +2,7 @@
 
 use crate::engine::shared::bits::{BitReader, BitWriter};
 
-/// Bits. One look into a table then decodes any byte.
+/// Bits. One table lookup then decodes any byte.
 const MAX_SECONDS: u32 = 16;
 const SYMBOLS: usize = 256;
 

@@ -19,7 +19,7 @@ use super::shared::words::{self, Words};
 use crate::Result;
 use crate::index::Entry;
 
-/// The sub-fingerprint of digital silence. It says nothing of the recording.
+/// The sub-fingerprint of digital silence. It carries no information about the recording.
 const SILENCE: u32 = 0;
 
 #[derive(Clone, Copy)]
@@ -50,7 +50,7 @@ impl Philips {
         [0.0].into_iter().chain(changes).map(|percent| 1.0 + percent / 100.0)
     }
 
-    fn least_score(&self) -> f64 {
+    fn min_score(&self) -> f64 {
         chance::significance(self.threshold, chance::BLOCK, 1)
     }
 }
@@ -63,7 +63,7 @@ impl Algorithm for Philips {
             key_bits: words::KEY_BITS,
             shortest: 0.8,
             window: 10.0,
-            sure: 2.0 * self.least_score(),
+            sure: 2.0 * self.min_score(),
         }
     }
 
@@ -72,8 +72,8 @@ impl Algorithm for Philips {
     }
 
     fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
-        let telling = Words::checked(reference)?.iter().zip(0..).filter(|&(w, _)| w != SILENCE);
-        Ok(telling.map(|(word, position)| words::entry(word, position)).collect())
+        let informative = Words::checked(reference)?.iter().zip(0..).filter(|&(w, _)| w != SILENCE);
+        Ok(informative.map(|(word, position)| words::entry(word, position)).collect())
     }
 
     fn query(&self, bytes: &[u8], _seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {

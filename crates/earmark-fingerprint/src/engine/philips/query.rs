@@ -72,7 +72,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_words_come_back() {
+    fn any_words_round_trip() {
         let engine = Philips { subsample: 1, toggles: 10, speed: 1, threshold: 0.35 };
         let mut rng = fastrand::Rng::with_seed(1);
         let stream = |(speed, count)| Stream {

@@ -14,12 +14,12 @@ use crate::{Alignment, Effort, Evidence};
 /// Frames either side of a proposed offset that are tried, and of an expected one.
 const NOMINATED_REACH: i64 = 3;
 const EXPECTED_REACH: i64 = 16;
-/// Of a block. The paper compares at every hit, but a true offset seldom has the fewest.
+/// The limit per block. The paper compares at every hit, but a true offset seldom has the fewest.
 const MAX_CANDIDATES: usize = 200;
 const OFFSETS_PER_TRACK: usize = 6;
-/// Of one excerpt, which is two minutes. It bounds the work on any input.
+/// The limit per excerpt: two minutes. It bounds the work on any input.
 const MAX_BLOCKS: usize = 40;
-/// Bit errors that say neither that a sub-fingerprint is the track's nor that it is not.
+/// The number of bit errors that is evidence neither for nor against a match.
 const NEUTRAL_ERRORS: f32 = 12.5;
 
 pub(super) struct Searcher {
@@ -111,7 +111,7 @@ impl Searcher {
         let blocks = errors.windows(length).enumerate();
         let Some((start, best)) = blocks.min_by_key(|(_, block)| total(block)) else { return 0.0 };
         let others = errors[..start].rchunks(length).chain(errors[start + length..].chunks(length));
-        let least = self.engine.least_score();
+        let least = self.engine.min_score();
         of_block(best) + others.map(of_block).filter(|&score| score >= least).sum::<f64>()
     }
 }
@@ -152,7 +152,7 @@ impl Query for Searcher {
     }
 
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
-        verdict::accept(candidates, self.engine.least_score())
+        verdict::accept(candidates, self.engine.min_score())
     }
 }
 

@@ -36,7 +36,7 @@ const DEGRADATIONS: &[(&str, &str, &str, bool)] = &[
     ("speed -3%", "out.wav", "speed 0.97", false),
     ("speed +4%", "out.wav", "speed 1.04", false),
     ("speed -4%", "out.wav", "speed 0.96", false),
-    // The mean of the sound and of noise of 512 steps in 32,768, at each one's own level.
+    // The mean of the audio and of noise of 512 steps in 32,768, at each one's own level.
     ("noise", "-m -v 1 in.wav -v 0.015625 noise.wav out.wav", "", true),
     ("resampling", "out.wav", "rate 22050 rate 44100", true),
 ];

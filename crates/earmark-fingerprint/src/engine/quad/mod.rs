@@ -22,7 +22,7 @@ const MAX_CHANGE: f64 = 0.31;
 
 #[derive(Clone, Copy)]
 struct QuadEngine {
-    /// Quads a second.
+    /// Quads per second.
     query_density: usize,
     /// How many peaks must be verified.
     threshold: u32,

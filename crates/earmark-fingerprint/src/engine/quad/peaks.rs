@@ -11,12 +11,12 @@ pub(super) const SAMPLE_RATE: u32 = 8000;
 const WINDOW: usize = 1024;
 const HOP: usize = 32;
 const BINS: usize = WINDOW / 2 + 1;
-/// A peak's place is in these parts of a bin.
+/// A peak's frequency is measured in this many parts of a bin.
 pub(super) const PARTS: f64 = 16.0;
 pub(super) const GRID: Grid = Grid {
     rate: SAMPLE_RATE as f64 / HOP as f64,
     places: BINS as u16 * PARTS as u16,
-    most_per_second: 60,
+    max_per_second: 60,
 };
 /// Frames and bins each way, for a tile of 151 by 75.
 const REFERENCE_REACH: (usize, usize) = (75, 37);

@@ -28,7 +28,7 @@ pub(super) struct Reference<'a> {
 }
 
 impl<'a> Reference<'a> {
-    /// Bytes that are cut short give one with no quads, and peaks that do not decode.
+    /// Bytes that are truncated give a reference with no quads, and peaks that do not decode.
     pub fn new(bytes: &'a [u8]) -> Self {
         let parts = bytes.split_first_chunk().and_then(|(count, rest)| {
             rest.split_at_checked((u32::from_le_bytes(*count) as usize).checked_mul(QUAD_BYTES)?)

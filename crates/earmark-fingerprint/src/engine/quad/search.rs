@@ -20,7 +20,7 @@ const MIN_QUADS: usize = 4;
 const MAX_CANDIDATES: usize = 6;
 /// The first pass takes one in this many of a query's quads, the strongest. Most need no more.
 const FIRST_PASS_DIVISOR: usize = 10;
-/// Of one excerpt. It bounds the memory that any input takes.
+/// The limit per excerpt. It bounds the memory that any input takes.
 const MAX_QUADS: usize = 270_000;
 
 pub(super) struct Searcher {

@@ -1,4 +1,4 @@
-//! Verification: the share of a track's peaks that the query has where an alignment puts them.
+//! Verification: the fraction of a track's peaks that the query has where an alignment puts them.
 
 use super::peaks::{GRID, PARTS, hertz};
 use super::reference::Reference;
@@ -15,7 +15,7 @@ const TOLERANCE: Tolerance = Tolerance { seconds: 0.036, tempo: f64::INFINITY, p
 const BIN_REACH: f64 = 2.0;
 /// A peak that is found counts if, of the track's peaks within this many seconds…
 const NEARBY_SECONDS: f64 = 1.8;
-/// …this share is found.
+/// …this fraction is found.
 const MIN_SHARE: f64 = 0.53;
 
 pub(super) fn verify(
@@ -59,7 +59,7 @@ fn pairings(
 ) -> impl Iterator<Item = Pairing> {
     let (time, place) = (due(stored, line), f64::from(stored.place));
     let first = heard.partition_point(|peak| GRID.seconds(peak.time) < time - reach);
-    (heard[first..].iter().take(4 * GRID.most_per_second))
+    (heard[first..].iter().take(4 * GRID.max_per_second))
         .take_while(move |peak| GRID.seconds(peak.time) <= time + reach)
         .filter(move |peak| (f64::from(peak.place) - place * line.pitch).abs() <= BIN_REACH * PARTS)
         .map(move |peak| Pairing {

@@ -56,7 +56,7 @@ impl<'a> BitReader<'a> {
         })
     }
 
-    /// Skips the rest of the present byte.
+    /// Skips the rest of the current byte.
     pub fn align(&mut self) {
         self.taken = self.taken.next_multiple_of(8);
     }

@@ -8,7 +8,7 @@ use super::vote::densest;
 use crate::engine::algorithm::Candidate;
 use crate::{Alignment, TrackId};
 
-/// Seconds either side of an expected offset within which the true one is sought.
+/// Seconds either side of an expected offset within which the true one is searched for.
 const REACH: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,7 +22,7 @@ pub struct Codes {
     /// Sorted.
     codes: Vec<Code>,
     pub seconds: f64,
-    /// Units of time in a second.
+    /// Units of time per second.
     rate: f64,
     /// Offsets this many units apart agree.
     spread: i64,

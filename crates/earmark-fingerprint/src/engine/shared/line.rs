@@ -12,23 +12,23 @@ const TEMPO_STEP: f64 = 0.02;
 const COARSE_SPREAD: f64 = 0.2;
 /// A fit looks this many seconds from the line that it is given…
 const OFFSET_REACH: f64 = 0.3;
-/// …and this far from its tempo, in at most so many steps each way.
+/// …and this far from its tempo, in at most this many steps each way.
 const TEMPO_REACH: f64 = 0.025;
 const MAX_SLOPES: i32 = 60;
-/// Square seconds. Pairings that are closer than about a second tell the tempo better one by one
-/// than by their slope.
+/// Square seconds. Pairings that are closer than about a second give a better tempo individually
+/// than their slope does.
 const OWN_TEMPO_WEIGHT: f64 = 0.3;
-/// More hits than this in one track are a drone or an attack, and add nothing.
+/// More hits than this in one track are a drone or malicious input, and add nothing.
 const MAX_PER_TRACK: usize = 50_000;
 const TICKS_PER_SECOND: f64 = 1000.0;
 
-/// A feature of a query, taken for one of a track.
+/// A feature of a query that is paired with a feature of a track.
 #[derive(Debug, Clone, Copy)]
 pub struct Pairing {
     /// Seconds.
     pub query: f64,
     pub track: f64,
-    /// What this pairing alone says, in nepers.
+    /// The estimate from this pairing alone, in nepers.
     pub tempo: f64,
     pub pitch: f64,
 }
@@ -127,7 +127,7 @@ impl Tolerance {
         }
     }
 
-    /// Least squares. A change too small to be told from none is reported as none.
+    /// Least squares. A change too small to be significant is reported as none.
     fn regress(&self, pairings: Vec<Pairing>) -> Option<Alignment> {
         let mean = |of: &dyn Fn(&Pairing) -> f64| {
             pairings.iter().map(of).sum::<f64>() / pairings.len() as f64

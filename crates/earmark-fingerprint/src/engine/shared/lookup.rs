@@ -1,20 +1,21 @@
-//! Asking every segment of an index, at a bounded cost.
+//! Looks up keys in every segment of an index, at a bounded cost.
 
 use crate::index::{Entry, Index, Probe, StoredTrack};
 
-/// The most postings that one look-up reads. It bounds the time and memory of any query.
+/// The maximum postings that one look-up reads. It bounds the time and memory of any query.
 const MAX_POSTINGS: usize = 4_000_000;
 
 /// Calls `hit` with the number of a probe, and the track and entry of each posting that it finds.
 /// Positions count from the start of the track.
 ///
-/// If the probes would read too much, those with the commonest keys, which say least, are left out.
+/// If the probes would read too much, those with the most common keys, which are the least
+/// informative, are left out.
 pub fn look_up<'a>(
     index: &'a Index,
     probes: &[Probe],
     mut hit: impl FnMut(usize, StoredTrack<'a>, Entry),
 ) {
-    let numbers = affordable(index, probes);
+    let numbers = within_budget(index, probes);
     let probes: Vec<_> = numbers.iter().map(|&number| probes[number]).collect();
     // The directory only estimates what a probe reads.
     let mut left = 2 * MAX_POSTINGS;
@@ -33,7 +34,7 @@ pub fn look_up<'a>(
 }
 
 /// The numbers of the probes that fit within [`MAX_POSTINGS`], in order.
-fn affordable(index: &Index, probes: &[Probe]) -> Vec<usize> {
+fn within_budget(index: &Index, probes: &[Probe]) -> Vec<usize> {
     let (mut costs, mut counts) = (vec![0.0; probes.len()], Vec::new());
     for segment in index.segments() {
         counts.clear();

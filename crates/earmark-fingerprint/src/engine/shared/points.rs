@@ -25,12 +25,12 @@ pub fn level(nepers: f32) -> u8 {
 
 /// The units and bounds of one engine's points. They bound the work that any bytes can cause.
 pub struct Grid {
-    /// Units of time in a second.
+    /// Units of time per second.
     pub rate: f64,
     /// Every place is below this.
     pub places: u16,
     /// No second holds more points.
-    pub most_per_second: usize,
+    pub max_per_second: usize,
 }
 
 impl Grid {
@@ -38,10 +38,10 @@ impl Grid {
         f64::from(time) / self.rate
     }
 
-    /// `points` in order, without any that are out of bounds.
+    /// Sorts `points`, without any that are out of bounds.
     pub fn tidy(&self, mut points: Vec<Point>) -> Vec<Point> {
         points.sort_unstable();
-        self.lawful(points.into_iter())
+        self.is_in_bounds(points.into_iter())
     }
 
     pub fn encode(&self, points: Vec<Point>) -> Vec<u8> {
@@ -49,7 +49,7 @@ impl Grid {
     }
 
     pub fn decode(&self, bytes: &[u8]) -> Result<Vec<Point>, Malformed> {
-        let points = self.lawful(bytes.as_chunks().0.iter().map(unpack));
+        let points = self.is_in_bounds(bytes.as_chunks().0.iter().map(unpack));
         let whole = points.len() * BYTES == bytes.len();
         whole.then_some(points).ok_or(Malformed("its points are out of order or out of range"))
     }
@@ -61,10 +61,10 @@ impl Grid {
         };
         let points = bytes.as_chunks().0;
         let points = &points[before(points, seconds.start)..];
-        self.lawful(points[..before(points, seconds.end)].iter().map(unpack))
+        self.is_in_bounds(points[..before(points, seconds.end)].iter().map(unpack))
     }
 
-    fn lawful(&self, points: impl Iterator<Item = Point>) -> Vec<Point> {
+    fn is_in_bounds(&self, points: impl Iterator<Item = Point>) -> Vec<Point> {
         let last_time = (MAX_TRACK_SECONDS * self.rate) as u32;
         debug_assert!(last_time < 1 << TIME_BITS && self.places <= 1 << PLACE_BITS);
         let mut kept: Vec<Point> = Vec::with_capacity(points.size_hint().0);
@@ -73,7 +73,7 @@ impl Grid {
             if point.place < self.places
                 && point.time <= last_time
                 && kept.last().is_none_or(|last| *last < point)
-                && !kept.len().checked_sub(self.most_per_second).is_some_and(crowded)
+                && !kept.len().checked_sub(self.max_per_second).is_some_and(crowded)
             {
                 kept.push(point);
             }
@@ -116,7 +116,7 @@ fn unpack(&[level, b, c, d, e, f]: &[u8; BYTES]) -> Point {
 mod tests {
     use super::*;
 
-    const GRID: Grid = Grid { rate: 10.0, places: 100, most_per_second: 3 };
+    const GRID: Grid = Grid { rate: 10.0, places: 100, max_per_second: 3 };
 
     fn at(time: u32, place: u16) -> Point {
         Point { time, place, level: 7 }
@@ -127,8 +127,8 @@ mod tests {
         let read = |points: &[Point]| {
             GRID.decode(&points.iter().copied().flat_map(pack).collect::<Vec<_>>())
         };
-        let lawful = [at(0, 99), at(1, 0), at(1, 5), at(10, 5), at(1_728_000, 0)];
-        assert_eq!(read(&lawful).unwrap(), lawful);
+        let is_in_bounds = [at(0, 99), at(1, 0), at(1, 5), at(10, 5), at(1_728_000, 0)];
+        assert_eq!(read(&is_in_bounds).unwrap(), is_in_bounds);
         assert!(read(&[at(2, 0), at(1, 0)]).is_err());
         assert!(read(&[at(0, 100)]).is_err());
         assert!(read(&[at(1_728_001, 0)]).is_err());

@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use crate::engine::algorithm::Candidate;
 use crate::{Alignment, Evidence, TrackId};
 
-/// Together, the features that a query lacks weigh at most this share of its score…
-const LACK_SHARE: f32 = 0.25;
-/// …and each at most this share of one that it has.
-const LACK_WEIGHT: f32 = 0.5;
-/// Another track needs this share of the best score to count as a version of the recording.
+/// Together, the features that a query lacks weigh at most this fraction of its score…
+const MISSING_SHARE: f32 = 0.25;
+/// …and each at most this fraction of one that it has.
+const MISSING_WEIGHT: f32 = 0.5;
+/// Another track needs this fraction of the best score to count as a version of the recording.
 const VERSION_SHARE: f64 = 0.5;
 
 /// A track played from `offset` seconds, at its own tempo and pitch.
@@ -30,8 +30,8 @@ pub fn counted(track: TrackId, alignment: Alignment, marks: Vec<Evidence>) -> Ca
 
 /// Scales the weights of `marks` so that they add up to `score`.
 ///
-/// The papers' scores count only what was found. What was not still has to weigh something, as it
-/// shows where a play ends.
+/// The papers' scores count only what was found. Missing features still need some weight, because
+/// they show where a play ends.
 pub fn scored(
     track: TrackId,
     alignment: Alignment,
@@ -42,7 +42,7 @@ pub fn scored(
     let lacked: f32 = marks.iter().map(|mark| (-mark.weight).max(0.0)).sum();
     let per = |total: f32, weight: f32| if weight > 0.0 { total / weight } else { 0.0 };
     let total = score as f32;
-    let lack_scale = per(LACK_SHARE * total, lacked).min(per(LACK_WEIGHT * total, found));
+    let lack_scale = per(MISSING_SHARE * total, lacked).min(per(MISSING_WEIGHT * total, found));
     let find_scale = per(total + lacked * lack_scale, found);
     for mark in &mut marks {
         mark.weight *= if mark.weight > 0.0 { find_scale } else { lack_scale };
@@ -51,14 +51,14 @@ pub fn scored(
     Candidate { track, alignment, score, evidence: marks }
 }
 
-/// A `threshold` that holds for queries of up to `usual` seconds, raised for one of `seconds`.
-/// The most that chance gives grows with about the root of the length.
+/// A `threshold` that holds for queries of up to `usual` seconds, raised for one of `seconds`. The
+/// highest chance score grows roughly with the square root of the length.
 pub fn for_length(threshold: u32, usual: f64, seconds: f64) -> f64 {
     f64::from(threshold) * (seconds / usual).max(1.0).sqrt()
 }
 
 /// The first of each track's `candidates`.
-pub fn one_a_track(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
+pub fn one_per_track(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     let mut tracks = HashSet::new();
     candidates.retain(|candidate| tracks.insert(candidate.track));
     candidates
@@ -66,7 +66,7 @@ pub fn one_a_track(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
 
 /// The best of `candidates`, which are best first, and its versions, if they score `least`.
 pub fn accept(candidates: Vec<Candidate>, least: f64) -> Vec<Candidate> {
-    let mut candidates = one_a_track(candidates);
+    let mut candidates = one_per_track(candidates);
     let least = least.max(candidates.first().map_or(0.0, |best| best.score * VERSION_SHARE));
     candidates.retain(|candidate| candidate.score >= least && candidate.score > 0.0);
     candidates

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use crate::TrackId;
 
-/// A track's time less the query's, in the engine's unit of time.
+/// A track's time minus the query's, in the engine's unit of time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Vote {
     pub track: TrackId,

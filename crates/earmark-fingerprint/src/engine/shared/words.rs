@@ -40,7 +40,7 @@ impl<'a> Words<'a> {
         self.0.iter().map(|word| u32::from_le_bytes(*word))
     }
 
-    /// The words with these numbers, as far as there are any, each with its number.
+    /// The words with these numbers, where they exist, each with its number.
     pub fn within(self, numbers: Range<i64>) -> impl Iterator<Item = (i64, u32)> + 'a {
         let end = numbers.end.clamp(0, self.0.len() as i64);
         let start = numbers.start.clamp(0, end);

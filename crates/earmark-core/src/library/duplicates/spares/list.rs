@@ -1,4 +1,4 @@
-//! The list of moved files: JSON Lines, to which lines are only added.
+//! The list of moved files: append-only JSON Lines.
 
 use std::collections::HashSet;
 use std::fs::{File, TryLockError};
@@ -37,7 +37,7 @@ impl List {
         let path = folder.join(FILE_NAME);
         let file = File::options().read(true).append(true).create(create).open(&path);
         let file = file.map_err(|cause| Error::storage(&path, cause))?;
-        // A file system that has no locks is no reason to stop.
+        // Continue on file systems that do not support locks.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Error::storage(&path, io::Error::other("another process is using it")));
         }
@@ -48,7 +48,7 @@ impl List {
     /// The entry is on disk when this returns.
     pub fn append(&mut self, entry: &Entry) -> Result<()> {
         let mut append = || {
-            // A crash or an editor may have left the last line without its end.
+            // A crash or an editor may have left the last line without its newline.
             let mut last = [b'\n'];
             if self.file.seek(SeekFrom::End(-1)).is_ok() {
                 self.file.read_exact(&mut last)?;

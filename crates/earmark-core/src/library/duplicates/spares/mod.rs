@@ -1,4 +1,4 @@
-//! Moving spare copies aside, and putting them back. No file is overwritten or deleted.
+//! Moving extra copies aside, and putting them back. No file is overwritten or deleted.
 
 mod list;
 mod transfer;
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 use list::{Entry, List};
 use transfer::Reservation;
 
-/// Files with these endings may have a picture or more sound tracks, which were not compared.
+/// Files with these extensions may have a picture or more audio tracks, which were not compared.
 const VIDEO_EXTENSIONS: [&str; 18] = [
     "3g2", "3gp", "asf", "avi", "flv", "m2ts", "m4v", "mkv", "mov", "mp4", "mpeg", "mpg", "mts",
     "ogv", "ts", "vob", "webm", "wmv",
@@ -31,7 +31,7 @@ pub struct MovedFile {
     pub to: PathBuf,
 }
 
-/// A folder that spare copies are moved to. It has a list of where each came from.
+/// A folder that extra copies are moved to. It has a list of where each came from.
 #[derive(Debug)]
 pub struct SpareFolder {
     folder: PathBuf,
@@ -39,7 +39,7 @@ pub struct SpareFolder {
 }
 
 impl SpareFolder {
-    /// Opens `folder`, and makes it and its list if need be.
+    /// Opens `folder`, creating it and its list if needed.
     ///
     /// # Errors
     /// If it cannot be written to, or another process has it open.
@@ -65,7 +65,7 @@ impl SpareFolder {
 
     /// Moves `spare`, a full copy of `best`, to the relative path `name` in the folder. A number is
     /// added to a name that is taken. It returns `None` for the files that always stay: those to
-    /// keep, symbolic links, and videos whose bytes are not those of `best`.
+    /// keep, symbolic links, and videos that are not byte-identical to `best`.
     ///
     /// # Errors
     /// If either file has changed since it was compared, or the move fails. `spare` then stays.
@@ -111,7 +111,7 @@ impl SpareFolder {
     }
 
     /// Puts back every file of the list that is not back yet. Each outcome comes with the path in
-    /// this folder that it is about. A file whose old place is taken stays here, with an error.
+    /// this folder that it is about. A file whose old path is taken stays here, with an error.
     ///
     /// # Errors
     /// If the list cannot be read.
@@ -126,7 +126,10 @@ impl SpareFolder {
                 |cause: String| Error::invalid(here.display(), format!("not put back: {cause}"));
             let outcome = match (here.is_file(), home.exists()) {
                 (false, true) => continue,
-                (false, false) => Err(refused(format!("it is gone, and so is {}", home.display()))),
+                (false, false) => Err(refused(format!(
+                    "it no longer exists, and neither does {}",
+                    home.display()
+                ))),
                 (true, _) => match Reservation::new(&home).and_then(|place| place.fill_from(&here))
                 {
                     Ok(()) => Ok(MovedFile { from: here.clone(), to: home }),
@@ -143,7 +146,7 @@ impl SpareFolder {
         let name: PathBuf =
             name.components().filter(|part| matches!(part, Component::Normal(_))).collect();
         let Some(stem) = name.file_stem() else {
-            return Err(Error::invalid(self.folder.display(), "a spare copy needs a file name"));
+            return Err(Error::invalid(self.folder.display(), "an extra copy needs a file name"));
         };
         let (mut free, mut number) = (name.clone(), 1);
         loop {

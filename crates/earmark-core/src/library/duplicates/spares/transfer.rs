@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 
 use crate::catalogue::content_hash;
 
-/// An empty file that holds a name. `rename` replaces whatever is in its way, so it is aimed only
-/// at such a file. One that was never filled is removed when it is dropped.
+/// An empty file that reserves a name. `rename` overwrites its target, so it is used only on such a
+/// file. An unused reservation is deleted when it is dropped.
 pub(super) struct Reservation {
     path: PathBuf,
     is_filled: bool,
 }
 
 impl Reservation {
-    /// Fails if something has that name. It makes the folders that are missing.
+    /// Fails if something has that name. It creates any missing folders.
     pub fn new(path: &Path) -> io::Result<Self> {
         fs::create_dir_all(folder_of(path))?;
         File::create_new(path)?;
@@ -38,13 +38,13 @@ impl Reservation {
 impl Drop for Reservation {
     fn drop(&mut self) {
         if !self.is_filled {
-            // An empty file that is left behind harms nothing.
+            // An empty file that is left behind is harmless.
             crate::files::remove_or_warn(&self.path);
         }
     }
 }
 
-/// Puts a checked copy of `source`, with its time and permissions, in place of `target`.
+/// Replaces `target` with a verified copy of `source` that has the same time and permissions.
 fn copy_over(source: &Path, target: &Path) -> io::Result<()> {
     let mut copy = tempfile::Builder::new().prefix(".earmark-").tempfile_in(folder_of(target))?;
     let about = source.metadata()?;
@@ -63,7 +63,7 @@ fn copy_over(source: &Path, target: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Makes a new name outlast a power cut, on the systems that can sync a folder.
+/// Makes a new name survive a power cut, on the systems that can sync a folder.
 pub(super) fn sync_folder_of(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }

@@ -32,7 +32,7 @@ fn tagged(path: &str, file: &str, entry: Option<Entry>, copies: &[(&str, f64)]) 
 }
 
 #[test]
-fn a_rip_is_filled_from_the_good_copy_and_stays_so() {
+fn a_rip_is_filled_from_the_good_copy_and_stays_filled() {
     let copies = [(RIP, 1200.0), ("title=Song", 1100.0), (ALBUM, 900.0)];
     assert_eq!(tagged("/a.mp3", RIP, own(RIP), &copies), tags(ALBUM));
     assert_eq!(tagged("/a.mp3", "", None, &copies), tags(ALBUM));
@@ -79,7 +79,7 @@ fn the_release_of_an_untagged_file_is_chosen_only_on_evidence() {
 }
 
 #[test]
-fn edits_reach_the_file_and_outrank_other_copies() {
+fn edits_reach_the_file_and_override_other_copies() {
     let edited =
         Some(Entry { track: track(0, "genre=Jazz"), is_own: true, edits: tags("genre=Jazz") });
     let expected = tags(&ALBUM.replace("Folk", "Jazz"));

@@ -50,7 +50,8 @@ impl Triplet {
     }
 }
 
-/// Whether `peak` comes so many frames after `origin`, and within so many bins of it.
+/// Whether `peak` comes the given number of frames after `origin`, and within the given number of
+/// bins of it.
 pub fn is_within(origin: Point, peak: Point, frames: RangeInclusive<u32>, bins: u16) -> bool {
     let quarters = frames.start() * QUARTERS..=frames.end() * QUARTERS;
     quarters.contains(&(peak.time - origin.time)) && peak.place.abs_diff(origin.place) <= bins

@@ -1,4 +1,4 @@
-//! Triplets of constant-Q peaks: all that `hunde` keeps of `panako`.
+//! Triplets of constant-Q peaks: the part that `hunde` shares with `panako`.
 //!
 //! ```text
 //! samples -> constant-Q transform -> tiled peaks -> triplets -> hash
@@ -20,7 +20,7 @@ use crate::index::Entry;
 pub use form::{Triplet, is_within};
 use peaks::GRID;
 
-/// What tells one engine of triplets from another.
+/// What distinguishes one triplet engine from another.
 pub struct Scheme {
     /// Whether `peak` may come next in a triplet of `root`, after `before`. A triplet must last
     /// under 64 frames, and take a first step of at most 32 bins and a second of at most 62.
@@ -32,7 +32,7 @@ pub struct Scheme {
 
 struct Triplets {
     scheme: Scheme,
-    /// Triplets a second.
+    /// Triplets per second.
     density: usize,
     query_density: usize,
     /// How many triplets must agree, in a query of up to 20 seconds.

@@ -11,7 +11,7 @@ pub(super) const QUARTERS: u32 = 4;
 pub(super) const GRID: Grid = Grid {
     rate: (SAMPLE_RATE * QUARTERS) as f64 / HOP as f64,
     places: BINS as u16,
-    most_per_second: 150,
+    max_per_second: 150,
 };
 /// Frames and bins each way, for the 24 to 60 peaks a second that Hunde asks for.
 const TILE_REACH: (usize, usize) = (5, 8);

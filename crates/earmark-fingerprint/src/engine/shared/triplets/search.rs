@@ -14,7 +14,7 @@ use crate::index::{DetailFilter, Entry, Index, Probe, StoredTrack};
 use crate::{Alignment, Effort};
 
 const NEPERS_PER_BIN: f64 = LN_2 / BINS_PER_OCTAVE as f64;
-/// A pitch between two bins moves some peaks by the one and some by the other.
+/// A pitch between two bins moves some peaks to one bin and some to the other.
 const TOLERANCE: Tolerance = Tolerance { seconds: 0.06, tempo: 0.04, pitch: 0.9 * NEPERS_PER_BIN };
 /// A track with fewer hits has them by chance.
 const MIN_HITS: usize = 3;

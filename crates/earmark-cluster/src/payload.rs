@@ -1,4 +1,4 @@
-//! Values as the bytes of a message. What does not fit in one goes by way of an object store.
+//! Encodes values as messages. A value too large for one message goes through an object store.
 
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::object_store::ObjectMetadata;
@@ -9,7 +9,7 @@ use tokio::io::AsyncReadExt;
 
 use crate::broker::Link;
 use crate::failure;
-use crate::streams::KEPT;
+use crate::streams::PERMANENT_OBJECTS;
 
 /// A message's first byte. After it come a value in postcard's format, or the bucket and the name
 /// of the object that holds such a message. A later format takes other numbers.
@@ -27,7 +27,9 @@ pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     let value = bytes.strip_prefix(&[VALUE]).and_then(|rest| postcard::from_bytes(rest).ok());
-    value.ok_or_else(|| failure("a message cannot be read; a later earmark may have written it"))
+    value.ok_or_else(|| {
+        failure("a message cannot be read; a newer version of earmark may have written it")
+    })
 }
 
 pub(crate) fn message(bytes: Vec<u8>) -> PublishMessage {
@@ -42,7 +44,7 @@ impl Link {
             return Ok(bytes);
         }
         let (name, chunk_size) = (self.unique(), Some(room.clamp(1, CHUNK_BYTES)));
-        self.insist(|| async {
+        self.retry(|| async {
             let store = self.jetstream.get_object_store(bucket).await?;
             let about = ObjectMetadata { name: name.clone(), chunk_size, ..<_>::default() };
             store.put(about, &mut &*bytes).await.map_err(async_nats::Error::from)
@@ -51,9 +53,9 @@ impl Link {
         postcard::to_extend(&(bucket, name), vec![POINTER]).map_err(failure)
     }
 
-    /// [`Self::pack`], for a stream.
-    pub async fn pack_to_keep(&self, value: &impl Serialize) -> Result<PublishMessage> {
-        self.pack(value, KEPT).await.map(message)
+    /// Like [`Self::pack`], for a message that is stored in a stream.
+    pub async fn pack_permanent(&self, value: &impl Serialize) -> Result<PublishMessage> {
+        self.pack(value, PERMANENT_OBJECTS).await.map(message)
     }
 
     pub async fn unpack<T: DeserializeOwned>(&self, bytes: &[u8]) -> Result<T> {
@@ -65,7 +67,7 @@ impl Link {
         let pointer =
             bytes.strip_prefix(&[POINTER]).and_then(|rest| postcard::from_bytes(rest).ok());
         let Some((bucket, name)): Option<(&str, &str)> = pointer else { return Ok(bytes.to_vec()) };
-        self.insist(|| async {
+        self.retry(|| async {
             let object = self.jetstream.get_object_store(bucket).await?.get(name).await?;
             let mut bytes = Vec::new();
             object.take(MAX_OBJECT_BYTES).read_to_end(&mut bytes).await?;

@@ -7,31 +7,32 @@ use super::{Side, energy, median};
 
 /// Samples: 3 ms.
 const SLICE: usize = 48;
-/// Slices on each side of a difference that show how loud the sound is there.
+/// Slices on each side of a difference that show how loud the audio is there.
 const CONTEXT: usize = 160;
-/// A dropout has less than this share (-25 dB) of the other recording's energy and of the context's.
+/// A dropout has less than this fraction (-25 dB) of the other recording's energy and of the
+/// context's.
 const DROPOUT_SHARE: f32 = 0.003;
-/// A dropout is so much surer a sign than a change of level.
+/// A dropout is this much stronger evidence than a change of level.
 const DROPOUT_WEIGHT: f32 = 40.0;
 /// Slices: the lengths of a word.
 const WORD: Range<usize> = 70..330;
-/// A word that is muted leaves less than this share of the context's energy.
+/// A word that is muted leaves less than this fraction of the context's energy.
 const HOLE_SHARE: f32 = 0.4;
 
-/// Votes, each weighed by the slices that it rests on.
+/// Votes, each weighted by the number of slices behind it.
 #[derive(Default)]
-pub(super) struct Blame {
+pub(super) struct Attribution {
     on_a: f32,
     on_b: f32,
 }
 
-impl Blame {
+impl Attribution {
     /// Counts `samples` samples against `side`.
     pub fn add(&mut self, side: Side, samples: usize) {
         self.vote(side, samples.div_ceil(SLICE) as f32);
     }
 
-    /// Judges the differences in `spans` of `a` and `b`, which are at one level.
+    /// Judges the differences in `spans` of `a` and `b`, which are at the same level.
     pub fn weigh(&mut self, a: &[f32], b: &[f32], spans: &[Range<usize>]) {
         let [a, b] =
             [a, b].map(|samples| -> Vec<f32> { samples.chunks(SLICE).map(energy).collect() });
@@ -47,7 +48,7 @@ impl Blame {
             }
             let [in_a, in_b] =
                 [&a, &b].map(|all| all[slices.clone()].iter().sum::<f32>() / slices.len() as f32);
-            // Sound is more often added than taken away, unless a word leaves a hole.
+            // Audio is more often added than taken away, unless a word leaves a hole.
             let is_hole = WORD.contains(&slices.len())
                 && in_a.min(in_b) < HOLE_SHARE * context
                 && in_a * in_b < context * context;

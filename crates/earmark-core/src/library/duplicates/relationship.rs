@@ -1,4 +1,4 @@
-//! What two recordings are to each other. Only their waveforms can make them full copies.
+//! How two recordings are related. Only their waveforms can show that they are full copies.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -11,16 +11,16 @@ use super::recording::Recording;
 use crate::cache::{Cache, Key};
 use crate::library::outline::{is_unedited, is_whole, passages};
 use crate::library::scratch::Scratch;
-use crate::library::versions::{Alterations, Decoded, Likeness, guess_from, likeness};
+use crate::library::versions::{Alterations, Decoded, Similarity, guess_from, similarity};
 use crate::library::waveform::Side;
 use crate::{Audio, Engine, Error, Result, monitor};
 
-/// A recording is an edit of another if this share of its sound is the other's.
+/// A recording is an edit of another if this fraction of its audio is the other's.
 const MIN_SHARE_OF_EDIT: f64 = 0.5;
 
-/// What B is to A, where A has at least as much sound as B.
+/// How B relates to A, where A has at least as much audio as B.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) enum Kinship {
+pub(super) enum Relationship {
     Copy,
     Differs(Alterations),
     Part { relation: Relation, offset: f64, shared: f64 },
@@ -42,23 +42,26 @@ impl<'a> Comparer<'a> {
     }
 
     /// A is the one with the lower number. If either cannot be read, they count as unrelated.
-    pub fn kinship(&self, one: usize, other: usize) -> Kinship {
+    pub fn relationship(&self, one: usize, other: usize) -> Relationship {
         let numbers = [one.min(other), one.max(other)];
         let [a, b] = numbers.map(|number| &self.recordings[number]);
         if a.summary.samples == b.summary.samples {
-            return Kinship::Copy;
+            return Relationship::Copy;
         }
         let key = Key("kinship", &[a.content, b.content]);
         let compare = || {
-            let kinship = self.compare(numbers).inspect(|kinship| self.cache.put(key, kinship));
-            kinship.unwrap_or_else(|(number, error)| {
+            let relationship =
+                self.compare(numbers).inspect(|relationship| self.cache.put(key, relationship));
+            relationship.unwrap_or_else(|(number, error)| {
                 self.failures.lock().unwrap_or_else(PoisonError::into_inner).insert(number, error);
-                Kinship::Unrelated
+                Relationship::Unrelated
             })
         };
         match self.cache.get(key).unwrap_or_else(compare) {
-            Kinship::Differs(found) if found.is_explained_by(worse_format(a, b)) => Kinship::Copy,
-            kinship => kinship,
+            Relationship::Differs(found) if found.is_explained_by(worse_format(a, b)) => {
+                Relationship::Copy
+            }
+            relationship => relationship,
         }
     }
 
@@ -71,7 +74,7 @@ impl<'a> Comparer<'a> {
     }
 
     /// An error comes with the number of the recording that it is about.
-    fn compare(&self, [a, b]: [usize; 2]) -> Result<Kinship, (usize, Error)> {
+    fn compare(&self, [a, b]: [usize; 2]) -> Result<Relationship, (usize, Error)> {
         let decode = |number: usize| {
             let file = self.recordings[number].best();
             let decoded = Decoded::open(&file.path);
@@ -88,43 +91,43 @@ impl<'a> Comparer<'a> {
         [a, b]: &[Decoded; 2],
         original: &Recording,
         file: &Recording,
-    ) -> Result<Kinship> {
+    ) -> Result<Relationship> {
         // Most copies begin together, and need no fingerprints to be aligned.
-        let first = a.guess_from_outlines(b).map(|guess| likeness(a, b, guess)).transpose()?;
-        let first = match first.unwrap_or(Likeness::Unaligned) {
-            Likeness::Same => return Ok(Kinship::Copy),
-            Likeness::Differs(found) if found.is_only_duller() => {
-                return Ok(Kinship::Differs(found));
+        let first = a.guess_from_outlines(b).map(|guess| similarity(a, b, guess)).transpose()?;
+        let first = match first.unwrap_or(Similarity::Unaligned) {
+            Similarity::Same => return Ok(Relationship::Copy),
+            Similarity::Differs(found) if found.is_only_duller() => {
+                return Ok(Relationship::Differs(found));
             }
-            likeness => likeness,
+            similarity => similarity,
         };
         let scratch = Scratch::of(&original.fingerprints(self.engine, self.cache)?.whole)?;
         let plays = monitor::plays(&scratch.catalogue, Audio::open(&file.best().path)?)?;
         file.best().expect_unchanged()?;
         let guess = guess_from(&plays);
-        let second = guess.map(|guess| likeness(a, b, guess)).transpose()?;
+        let second = guess.map(|guess| similarity(a, b, guess)).transpose()?;
         let is_truncated = match (second, first) {
-            (Some(Likeness::Same), _) => return Ok(Kinship::Copy),
-            (Some(Likeness::Differs(found)), _) => return Ok(Kinship::Differs(found)),
+            (Some(Similarity::Same), _) => return Ok(Relationship::Copy),
+            (Some(Similarity::Differs(found)), _) => return Ok(Relationship::Differs(found)),
             // In music made of loops, the fingerprints may have chosen the wrong bar.
-            (_, Likeness::Differs(found)) if guess.is_some() || found.is_brief() => {
-                return Ok(Kinship::Differs(found));
+            (_, Similarity::Differs(found)) if guess.is_some() || found.is_brief() => {
+                return Ok(Relationship::Differs(found));
             }
-            (second, _) => matches!(second, Some(Likeness::Truncated(Side::B))),
+            (second, _) => matches!(second, Some(Similarity::Truncated(Side::B))),
         };
 
         let (sound, original_sound) = (b.outline.seconds(), a.outline.seconds());
         let own = b.outline.seconds_outside(passages(&plays).map(|passage| &passage.source));
         let lost = a.outline.seconds_outside(passages(&plays).map(|passage| &passage.track));
         let (offset, tempo) = plays.first().map_or((0.0, 1.0), |play| (play.offset, play.tempo));
-        // What the file repeats of the original counts once.
+        // Parts of the original that the file repeats count once.
         let shared = (sound - own).min((original_sound - lost) / tempo);
         let is_clip =
             is_whole(sound, own) && is_unedited(&plays) && !is_whole(original_sound, lost);
         let relation = if is_clip || is_truncated { Relation::Clip } else { Relation::Edit };
         Ok(match is_clip || shared >= sound * MIN_SHARE_OF_EDIT {
-            true => Kinship::Part { relation, offset, shared },
-            false => Kinship::Unrelated,
+            true => Relationship::Part { relation, offset, shared },
+            false => Relationship::Unrelated,
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Asking one shard, of whose replicas any may die at any time.
+//! Requests to one shard, any of whose replicas may die at any time.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -9,22 +9,23 @@ use futures_util::stream::FuturesUnordered;
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep_until};
 
-use crate::broker::{Link, PAUSE};
+use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
 use crate::log::{self, Record};
-use crate::parcel::decode;
-use crate::protocol::{self, Question, Reply, Request};
+use crate::payload::decode;
+use crate::protocol::{self, Operation, Reply, Request};
 use crate::registry::Listing;
-use crate::streams::PASSING;
+use crate::streams::TEMPORARY_OBJECTS;
 
-/// A request that a dying replica took with it is sent again after this long, then twice as long.
+/// A request with no reply is resent after this long, in case its replica died. The delay then
+/// doubles.
 const FIRST_RESEND: Duration = Duration::from_millis(600);
-/// For this long after a shard has missed its time, it is given only until the first resend.
-const WRITTEN_OFF: Duration = Duration::from_secs(30);
+/// For this long after a shard times out, its timeout is only [`FIRST_RESEND`].
+const SHORT_TIMEOUT_PERIOD: Duration = Duration::from_secs(30);
 /// How long a write waits for replicas that are alive but behind, as in a large merge.
 const MAX_CATCH_UP: Duration = Duration::from_secs(600);
-/// A write outwaits a restart of the broker or of a shard's only replica.
-const WRITE_PATIENCE: Duration = Duration::from_secs(30);
+/// Long enough for a write to survive a restart of the broker or of a shard's only replica.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) struct Peer {
     pub listing: Listing,
@@ -41,7 +42,7 @@ struct State {
 }
 
 /// Why a shard gave no answer.
-pub(super) struct Silence(String);
+pub(super) struct NoReply(String);
 
 impl Peer {
     pub fn new(link: &Link, listing: Listing, position: u64) -> Self {
@@ -62,58 +63,62 @@ impl Peer {
         self.state().totals
     }
 
-    /// Tells whether the shard has answered.
+    /// Returns whether the shard answered.
     pub async fn refresh_totals(&self) -> bool {
-        let Ok(Ok(totals)) = self.ask(Question::Totals).await else { return false };
+        let Ok(Ok(totals)) = self.ask(Operation::Totals).await else { return false };
         self.state().totals = totals;
         true
     }
 
     pub async fn track(&self, id: TrackId) -> Result<Option<Track>> {
-        let track: Option<Track> = self.insist(Question::Track(id)).await?;
+        let track: Option<Track> = self.require(Operation::Track(id)).await?;
         Ok(track.map(|track| self.outer(track)))
     }
 
     /// Gives the record's position, once the broker has stored it.
     pub async fn append(&self, record: &Record) -> Result<u64> {
-        let message = self.link.pack_to_keep(record).await?;
+        let message = self.link.pack_permanent(record).await?;
         let position = self.link.append(&log::subject(self.listing.name()), message).await?;
-        let position = position.ok_or_else(|| self.link.failure("it has refused a change"))?;
+        let position = position.ok_or_else(|| self.link.failure("it rejected a change"))?;
         let mut state = self.state();
         state.position = state.position.max(position);
         Ok(position)
     }
 
-    /// Asks with the patience of a search.
-    pub async fn ask<T: DeserializeOwned>(&self, question: Question) -> Result<Result<T, Silence>> {
-        self.ask_within(self.link.settings.shard_timeout, question).await
+    /// Sends a request with the short timeout of a search.
+    pub async fn ask<T: DeserializeOwned>(
+        &self,
+        operation: Operation,
+    ) -> Result<Result<T, NoReply>> {
+        self.ask_within(self.link.settings.shard_timeout, operation).await
     }
 
-    /// Asks with the patience of a write, for what cannot do without this shard.
-    pub async fn insist<T: DeserializeOwned>(&self, question: Question) -> Result<T> {
-        let patience = self.link.settings.shard_timeout.max(WRITE_PATIENCE);
-        self.ask_within(patience, question).await?.map_err(|Silence(cause)| {
+    /// Sends a request with the long timeout of a write, for operations that require this shard.
+    pub async fn require<T: DeserializeOwned>(&self, operation: Operation) -> Result<T> {
+        let time_limit = self.link.settings.shard_timeout.max(WRITE_TIMEOUT);
+        self.ask_within(time_limit, operation).await?.map_err(|NoReply(cause)| {
             failure(format!("the shard {} does not answer: {cause}", self.listing.name()))
         })
     }
 
     async fn ask_within<T: DeserializeOwned>(
         &self,
-        patience: Duration,
-        question: Question,
-    ) -> Result<Result<T, Silence>> {
+        time_limit: Duration,
+        operation: Operation,
+    ) -> Result<Result<T, NoReply>> {
         let (position, missing_since) = {
             let state = self.state();
             (state.position, state.missing_since)
         };
-        let is_written_off = missing_since.is_some_and(|since| since.elapsed() < WRITTEN_OFF);
-        let patience = if is_written_off { patience.min(FIRST_RESEND) } else { patience };
-        let request = Request { log: self.listing.founding.log.clone(), position, question };
-        let bytes = self.link.pack(&request, PASSING).await?;
+        let is_written_off =
+            missing_since.is_some_and(|since| since.elapsed() < SHORT_TIMEOUT_PERIOD);
+        let time_limit = if is_written_off { time_limit.min(FIRST_RESEND) } else { time_limit };
+        let request = Request { log: self.listing.log_header.log.clone(), position, operation };
+        let bytes = self.link.pack(&request, TEMPORARY_OBJECTS).await?;
 
-        let (start, mut cause) = (Instant::now(), "its time is up".to_owned());
+        let (start, mut cause) = (Instant::now(), "the request timed out".to_owned());
         let (mut deadline, mut resend, mut wait) =
-            (start + patience, start + FIRST_RESEND, FIRST_RESEND);
+            (start + time_limit, start + FIRST_RESEND, FIRST_RESEND);
         let mut pending = FuturesUnordered::from_iter([self.send(&bytes)]);
         loop {
             tokio::select! {
@@ -124,12 +129,12 @@ impl Peer {
                     }
                     Reply::Refused(cause) => return Err(failure(cause)),
                     Reply::Behind => {
-                        deadline = (Instant::now() + patience).min(start + MAX_CATCH_UP);
+                        deadline = (Instant::now() + time_limit).min(start + MAX_CATCH_UP);
                         pending.push(self.send(&bytes));
                         resend = Instant::now() + wait;
                     }
-                    Reply::Failed(why) if is_written_off => return Ok(Err(Silence(why))),
-                    Reply::Failed(why) => (cause, resend) = (why, resend.min(Instant::now() + PAUSE)),
+                    Reply::Failed(why) if is_written_off => return Ok(Err(NoReply(why))),
+                    Reply::Failed(why) => (cause, resend) = (why, resend.min(Instant::now() + RETRY_DELAY)),
                 },
                 () = sleep_until(resend) => {
                     wait = if pending.is_empty() { FIRST_RESEND } else { wait * 2 };
@@ -142,7 +147,7 @@ impl Peer {
         if !is_written_off {
             self.state().missing_since = Some(Instant::now());
         }
-        Ok(Err(Silence(cause)))
+        Ok(Err(NoReply(cause)))
     }
 
     async fn send(&self, bytes: &[u8]) -> Reply {
@@ -151,7 +156,7 @@ impl Peer {
             Ok(reply) => (self.link.unpack(&reply.payload).await)
                 .unwrap_or_else(|e| Reply::Failed(e.to_string())),
             Err(error) if error.kind() == async_nats::RequestErrorKind::NoResponders => {
-                Reply::Failed("no replica of it is running".to_owned())
+                Reply::Failed("none of its replicas is running".to_owned())
             }
             Err(error) => Reply::Failed(error.to_string()),
         }
