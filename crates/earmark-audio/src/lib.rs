@@ -79,7 +79,10 @@ pub struct AudioOptions {
 }
 
 impl AudioOptions {
-    /// Like [`Audio::from_bytes`], with these options.
+    /// Like [`Audio::open`], with these options.
+    ///
+    /// # Errors
+    /// As for [`Audio::open`], and `Error::Decode` if the chosen audio track does not exist.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Audio> {
         let path = path.as_ref();
         let name = path.display().to_string();
@@ -88,7 +91,10 @@ impl AudioOptions {
         Ok(Audio { file_bytes, ..Audio::from_input(name, input, self)? })
     }
 
-    /// Like [`Audio::from_bytes`], with these options.
+    /// Like [`Audio::from_reader`], with these options.
+    ///
+    /// # Errors
+    /// As for [`Audio::from_reader`], and `Error::Decode` if the chosen audio track does not exist.
     pub fn open_reader(
         &self,
         name: impl Into<String>,
@@ -98,6 +104,9 @@ impl AudioOptions {
     }
 
     /// Like [`Audio::from_bytes`], with these options.
+    ///
+    /// # Errors
+    /// As for [`Audio::from_bytes`], and `Error::Decode` if the chosen audio track does not exist.
     pub fn open_bytes(&self, name: impl Into<String>, bytes: Vec<u8>) -> Result<Audio> {
         Audio::from_input(name.into(), Input::from_bytes(bytes), self)
     }
@@ -123,6 +132,11 @@ pub struct AudioInfo {
 
 impl Audio {
     /// Opens a file, a named pipe or a device such as `/dev/stdin`.
+    ///
+    /// # Errors
+    /// `Error::Read` if the file cannot be read. `Error::Decode` if it is not audio, its header is
+    /// damaged, or it needs ffmpeg and that is missing. `Error::Limit` if it exceeds a limit, such
+    /// as that on channels.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         AudioOptions::default().open(path)
     }
@@ -131,6 +145,9 @@ impl Audio {
     /// messages.
     ///
     /// An MP4 that cannot be read in order is first copied to a temporary file.
+    ///
+    /// # Errors
+    /// As for [`Self::open`].
     pub fn from_reader(
         name: impl Into<String>,
         reader: impl Read + Send + 'static,
@@ -139,11 +156,17 @@ impl Audio {
     }
 
     /// Opens the bytes of a whole file. `name` is used in error messages.
+    ///
+    /// # Errors
+    /// As for [`Self::open`].
     pub fn from_bytes(name: impl Into<String>, bytes: Vec<u8>) -> Result<Self> {
         AudioOptions::default().open_bytes(name, bytes)
     }
 
     /// Takes mono samples within ±1, at `rate` hertz.
+    ///
+    /// # Errors
+    /// `Error::Decode` if `rate` is under 1 kHz, and `Error::Limit` if it is over 3,072 kHz.
     pub fn from_samples(name: impl Into<String>, samples: Vec<f32>, rate: u32) -> Result<Self> {
         let duration = samples.len() as f64 / f64::from(rate);
         let mut audio = Self::from_blocks(name, rate, std::iter::once(samples))?;
@@ -152,6 +175,9 @@ impl Audio {
     }
 
     /// Takes live mono samples within ±1, at `rate` hertz, in blocks of any size.
+    ///
+    /// # Errors
+    /// As for [`Self::from_samples`].
     pub fn from_blocks(
         name: impl Into<String>,
         rate: u32,
@@ -198,6 +224,9 @@ impl Audio {
     }
 
     /// Starts decoding to mono at `rate` hertz. Sample `n` is the audio at `n / rate` seconds.
+    ///
+    /// # Errors
+    /// `Error::Invalid` if `rate` is not between 1 kHz and 3,072 kHz.
     pub fn at_rate(self, rate: u32) -> Result<Samples> {
         check_rate(rate)?;
         Ok(Samples::new(self, rate))

@@ -46,6 +46,11 @@ impl Samples {
     ///
     /// A block is never empty and at most a quarter of a second long. Every sample is within ±1.
     /// The samples do not depend on how a stream's bytes arrive, though the blocks' sizes do.
+    ///
+    /// # Errors
+    /// `Error::Read` if the source fails, and `Error::Decode` or `Error::Limit` if the rest of it
+    /// cannot be decoded. All audio before the problem is returned first. A damaged section is not
+    /// an error; it becomes silence.
     pub fn next_block(&mut self) -> Result<Option<&[f32]>> {
         crate::cancel::check()?;
         while self.taken == self.mixer.output.len() {

@@ -1,6 +1,8 @@
 //! What the benchmarks share: their music and clips, and timing. `docs/performance.md` says how to
 //! run them.
 
+#![allow(clippy::missing_errors_doc, reason = "only benchmarks call these, and any error ends one")]
+
 pub mod process;
 
 use std::path::{Path, PathBuf};
@@ -17,6 +19,7 @@ pub fn arguments() -> Vec<String> {
 }
 
 /// Music, and named sets of clips.
+#[derive(Debug)]
 pub struct Material {
     /// The files in `$EARMARK_MUSIC`.
     pub music: Vec<PathBuf>,
@@ -101,7 +104,7 @@ pub fn identify(catalogue: &Catalogue, path: &Path, effort: Effort) -> Result<bo
 }
 
 /// The CPU times of a set of clips, and how many got an answer.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Answers {
     seconds: Vec<f64>,
     answered: usize,

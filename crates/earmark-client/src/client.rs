@@ -1,5 +1,6 @@
 //! A client that uses a server like a local catalogue. Only fingerprints are sent.
 
+use std::fmt;
 use std::time::Duration;
 
 use base64::Engine as _;
@@ -38,8 +39,21 @@ pub struct Client {
     engine: Engine,
 }
 
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client")
+            .field("url", &self.connection.url)
+            .field("engine", &self.engine)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Client {
     /// Connects to the server at `url`, and reads its engine and version. `http://` is optional.
+    ///
+    /// # Errors
+    /// [`Error::Remote`] if `url` is not valid, the server cannot be reached or rejects the token,
+    /// or its engine needs a later version of earmark.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self> {
         let connection = Connection::new(url, token)?;
         let about = connection.about()?;

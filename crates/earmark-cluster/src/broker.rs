@@ -1,6 +1,6 @@
 //! The connection to NATS, and the runtime that keeps async code out of the API.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,6 +55,12 @@ pub struct Broker {
     runtime: Arc<Threads>,
 }
 
+impl fmt::Debug for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Broker").field("servers", &self.link.name).finish_non_exhaustive()
+    }
+}
+
 /// The part of a [`Broker`] that its own tasks may hold.
 #[derive(Clone)]
 pub(crate) struct Link {
@@ -77,6 +83,10 @@ impl Drop for Threads {
 impl Broker {
     /// Connects to NATS. `url` may list several servers separated by commas, and may include
     /// `user:password@` or `token@`.
+    ///
+    /// # Errors
+    /// `Error::Remote` if `url` is not valid, a credentials or certificate file cannot be used, or
+    /// no server accepts the connection.
     pub fn connect(url: &str, settings: &Settings) -> Result<Self> {
         let servers: Result<Vec<ServerAddr>, _> =
             url.split(',').map(|one| one.trim().parse()).collect();

@@ -124,6 +124,9 @@ impl Link {
 
 impl Broker {
     /// The engine of the cluster's shards, or `None` if there are no shards.
+    ///
+    /// # Errors
+    /// `Error::Remote` if the broker is unreachable, or only some of the shards have been upgraded.
     pub fn engine(&self) -> Result<Option<Engine>> {
         common_engine(self.wait(self.link.listings(&[]))?.iter())
     }
@@ -138,6 +141,10 @@ impl Broker {
     }
 
     /// Removes a shard from the cluster and deletes its log. Its replicas' folders are not changed.
+    ///
+    /// # Errors
+    /// `Error::Remote` if there is no such shard, one of its replicas is running, or the broker is
+    /// unreachable.
     pub fn retire(&self, shard: &str) -> Result<()> {
         self.expect_stopped(shard)?;
         log::check_name(shard)?;

@@ -75,6 +75,10 @@ pub struct SetAside {
 impl Broker {
     /// Collects the cluster's status. This takes half a second, to give every process time to
     /// answer.
+    ///
+    /// # Errors
+    /// `Error::Remote` if the broker is unreachable or has no JetStream. A shard that is down is
+    /// not an error; it has no replicas in the result.
     pub fn status(&self) -> Result<Status> {
         let link = &self.link;
         self.wait(async {

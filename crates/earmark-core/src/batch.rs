@@ -91,6 +91,9 @@ pub enum Step<R> {
 /// Groups follow the order of the items, so that track ids do not depend on which thread was
 /// quicker, except that a stalled item is overtaken. An error from `report` ends the batch once
 /// the items in progress are done.
+///
+/// # Errors
+/// The first error that `report` returns.
 pub fn run<T: Sync, R: Send, E>(
     items: &[T],
     work: impl Fn(&T) -> (R, f64) + Sync,

@@ -45,6 +45,9 @@ pub struct Similar {
 ///
 /// The engine of `source` must be `chromaprint`, and the fingerprint must be of the default
 /// [`Variant`].
+///
+/// # Errors
+/// `Error::Invalid` for any other engine or variant. Otherwise as for [`Search::search`].
 pub fn look_up(
     source: &(impl Search + ?Sized),
     fingerprint: &RawFingerprint,

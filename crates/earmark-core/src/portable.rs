@@ -48,12 +48,20 @@ pub struct Portable {
 
 impl Portable {
     /// Reads the bytes of a whole file. `name` is used in error messages.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the bytes are not a portable fingerprint or are damaged,
+    /// [`Error::TooNew`] if they need a later version of earmark, and [`Error::Limit`] above 256
+    /// MiB.
     pub fn from_bytes(name: impl Into<String>, bytes: &[u8]) -> Result<Self> {
         let name = name.into();
         Ok(Self { content: Content::from_bytes(&name, bytes)?, name })
     }
 
     /// Reads a file or a stream to its end. `name` is used in error messages.
+    ///
+    /// # Errors
+    /// [`Error::Read`] if `reader` fails. Otherwise as for [`Self::from_bytes`].
     pub fn from_reader(name: impl Into<String>, reader: impl Read) -> Result<Self> {
         let (name, mut bytes) = (name.into(), Vec::new());
         let read = reader.take(format::MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
@@ -63,6 +71,9 @@ impl Portable {
 
     /// Reads the file at `path` if it starts with the [`SIGNATURE`]. Anything else, such as audio,
     /// a pipe or a file that cannot be opened, gives `None` and is left for [`Audio::open`].
+    ///
+    /// # Errors
+    /// As for [`Self::from_reader`], if the file starts with the signature.
     pub fn open(path: impl AsRef<Path>) -> Result<Option<Self>> {
         let (path, mut start) = (path.as_ref(), [0; SIGNATURE.len()]);
         let Some(Ok(mut file)) = path.is_file().then(|| File::open(path)) else { return Ok(None) };
@@ -81,6 +92,9 @@ impl Portable {
     }
 
     /// Keeps only the fingerprint that `engine` made.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it has no fingerprint by that engine, version and settings.
     pub fn made_by(mut self, engine: &Engine) -> Result<Self> {
         self.content = match self.content {
             Content::Reference(reference) => Content::Reference(reference.for_engine(engine)),
@@ -91,6 +105,9 @@ impl Portable {
     }
 
     /// The reference that it holds.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it holds a query.
     pub fn into_reference(self) -> Result<Reference> {
         let cause = "this fingerprint was made for a query, and only a reference can be stored";
         match self.content {
@@ -100,6 +117,9 @@ impl Portable {
     }
 
     /// The query that it holds.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it holds a reference.
     pub fn into_query(self) -> Result<Query> {
         let cause = "this fingerprint was made for a reference, and only a query can be identified";
         match self.content {
@@ -134,6 +154,9 @@ impl Reference {
 
     /// Creates a reference for the local file at `path`, with that file's absolute path and its
     /// tags.
+    ///
+    /// # Errors
+    /// [`Error::Read`] if `path` cannot be made absolute. Tags that cannot be read are left out.
     pub fn of_file(path: impl AsRef<Path>, fingerprint: Fingerprint) -> Result<Self> {
         let path = path.as_ref();
         let path = absolute(path).map_err(|cause| Error::read(path.display(), cause))?;
@@ -213,7 +236,7 @@ impl Query {
         Some(excerpt)
     }
 
-    /// Gives the answer that [`Search::identify_with`] gives for its audio.
+    /// Returns the same answer as [`Search::identify_with`] does for its audio.
     ///
     /// # Errors
     /// [`Error::Invalid`] if it was not made by the engine of `search`, or any error of the search.

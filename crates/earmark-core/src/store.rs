@@ -9,23 +9,46 @@ use crate::{Error, Outcome, Result, Search, Tags, Track, TrackId};
 /// Tracks that can be searched, listed and changed: a [`crate::Catalogue`], a server or a cluster.
 pub trait Store: Search {
     /// How many tracks there are, and their length in seconds.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if a catalogue cannot be read, and
+    /// [`Error::Remote`] if a server fails.
     fn totals(&self) -> Result<(u64, f64)>;
 
     /// The track with this id.
+    ///
+    /// # Errors
+    /// [`Error::NoTrack`] if there is no such track, which a server reports as [`Error::Remote`].
+    /// Otherwise as for [`Self::tracks_after`].
     fn track(&self, id: TrackId) -> Result<Track>;
 
     /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if a catalogue cannot be read, and
+    /// [`Error::Remote`] if a server or a shard does not answer.
     fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>>;
 
     /// Stores each recording once, and returns the outcome of each, in order. One that cannot be
     /// stored gets its own error.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if a catalogue cannot be written, and
+    /// [`Error::Invalid`] if it is a cluster's shard. [`Error::Remote`] if a server or cluster is
+    /// unreachable or does not allow writing; earlier recordings may have been stored then.
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>>;
 
     /// Sets tags of a track; an empty value removes one. Edits are kept when the file's own tags
     /// change.
+    ///
+    /// # Errors
+    /// As for [`Self::track`] and [`Self::put`].
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track>;
 
     /// Removes these tracks and returns them.
+    ///
+    /// # Errors
+    /// As for [`Self::edit`]. If one of the tracks does not exist, none is removed.
     fn remove(&self, ids: &[TrackId]) -> Result<Vec<Track>>;
 
     /// Every track, in the order of their ids, read a page at a time.
@@ -45,6 +68,9 @@ pub trait Store: Search {
 
     /// The track stored from the file at `path`, or the tracks stored from under that folder. The
     /// files need not exist any more, and accents in `path` may be composed in either way.
+    ///
+    /// # Errors
+    /// [`Error::Read`] if `path` cannot be made absolute. Otherwise as for [`Self::tracks_after`].
     fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
         tracks_under(self, &path)

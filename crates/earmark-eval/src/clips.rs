@@ -61,6 +61,9 @@ pub struct ClipSet {
 
 impl ClipSet {
     /// Reads the corpus and the folders of sounds.
+    ///
+    /// # Errors
+    /// As for [`crate::run`], for everything that a run checks before its first query.
     pub fn open(experiment: &Experiment) -> Result<Self> {
         let (experiment, files) = (experiment.located()?, SoundFiles::default());
         filter::dry_run(experiment.steps(), &files)?;

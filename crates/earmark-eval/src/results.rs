@@ -1,6 +1,7 @@
 //! The stored answers of a run, finished or not.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
 use std::path::Path;
 
 use crate::corpus::{Role, TrackId};
@@ -24,8 +25,18 @@ pub struct Results {
     trials: HashMap<(SystemId, ConditionId), Vec<Trial>>,
 }
 
+impl fmt::Debug for Results {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Results").field("title", &self.title).finish_non_exhaustive()
+    }
+}
+
 impl Results {
     /// Reads the run in `folder`.
+    ///
+    /// # Errors
+    /// [`Error::Unusable`] if the folder has no run, the run has no answers yet, or its format is
+    /// too new. [`Error::Storage`] if its database cannot be read.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
         let store = Store::open(folder)?;

@@ -1,5 +1,6 @@
 //! Listening, connections, and graceful shutdown.
 
+use std::fmt;
 use std::future::pending;
 use std::io;
 use std::net::SocketAddr;
@@ -71,8 +72,18 @@ pub struct Server {
     runtime: Runtime,
 }
 
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("address", &self.address).finish_non_exhaustive()
+    }
+}
+
 impl Server {
     /// Checks the settings and binds the address. `store` is a catalogue or a cluster.
+    ///
+    /// # Errors
+    /// [`StartError::Listen`] if the address cannot be bound. The other [`StartError`]s are for
+    /// settings that are invalid or unsafe.
     pub fn bind(store: Box<dyn Store>, settings: Settings) -> Result<Self, StartError> {
         let app = Arc::new(App::new(store, &settings)?);
         let start = || {
@@ -92,6 +103,9 @@ impl Server {
     }
 
     /// Makes Ctrl-C and SIGTERM stop [`Self::run`] gracefully instead of killing the process.
+    ///
+    /// # Errors
+    /// [`StartError::Listen`] if the signal handlers cannot be installed.
     pub fn stop_on_signal(&mut self) -> Result<(), StartError> {
         let _entered = self.runtime.enter();
         self.stop = signal().map_err(|cause| StartError::Listen(self.address, cause))?;

@@ -105,6 +105,9 @@ impl Sound {
     }
 
     /// Writes [`Sound::wav_bytes`] to a file.
+    ///
+    /// # Errors
+    /// If the file cannot be created or written.
     pub fn write_wav(&self, path: impl AsRef<Path>) -> io::Result<()> {
         fs::write(path, self.wav_bytes())
     }

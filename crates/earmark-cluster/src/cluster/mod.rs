@@ -4,6 +4,7 @@ mod peer;
 mod searching;
 mod writing;
 
+use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
@@ -34,6 +35,15 @@ pub struct Cluster {
     shard_list: Arc<ShardList>,
 }
 
+impl fmt::Debug for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cluster")
+            .field("broker", &self.broker)
+            .field("engine", &self.engine)
+            .finish_non_exhaustive()
+    }
+}
+
 /// The shards, kept up to date.
 struct ShardList {
     link: Link,
@@ -44,6 +54,10 @@ struct ShardList {
 
 impl Cluster {
     /// Connects to the cluster's shards.
+    ///
+    /// # Errors
+    /// [`Error::Remote`] if the broker is unreachable, or the cluster has no shard or is in the
+    /// middle of an upgrade. [`Error::TooNew`] if the shards use an unknown engine version.
     pub fn open(broker: &Broker) -> Result<Self> {
         let link = broker.link.clone();
         let shard_list =

@@ -28,6 +28,10 @@ impl Broker {
     /// Has workers fingerprint and store files, each with tags that override its own. They must see
     /// the files at the same absolute paths. `report` gets each file's index in `files` when it is
     /// done. All are queued first, so the workers continue if this process stops.
+    ///
+    /// # Errors
+    /// `Error::Remote` if no worker has ever created the queue, or the jobs cannot be queued. A
+    /// file that fails is passed to `report` instead.
     pub fn add_on_workers(
         &self,
         files: &[(PathBuf, Tags)],

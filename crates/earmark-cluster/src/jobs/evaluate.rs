@@ -27,6 +27,9 @@ pub(super) fn handler(run_modules: bool) -> impl Fn(Evaluate) -> earmark_eval::R
 impl Broker {
     /// [`earmark_eval::run`], with the queries made and answered by workers. They must see the
     /// corpus and `out` at the same absolute paths.
+    ///
+    /// # Errors
+    /// As for [`earmark_eval::run`], and if the jobs cannot be queued or a worker cannot run them.
     pub fn evaluate_on_workers(
         &self,
         experiment: &Experiment,

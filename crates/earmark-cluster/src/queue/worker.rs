@@ -1,5 +1,6 @@
 //! Taking jobs from the queue and doing them.
 
+use std::fmt;
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -34,6 +35,12 @@ pub struct Worker {
     isolation: RwLock<()>,
 }
 
+impl fmt::Debug for Worker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Worker").field("broker", &self.broker).finish_non_exhaustive()
+    }
+}
+
 impl Worker {
     pub(crate) fn new(broker: &Broker, handlers: Handlers) -> Result<Self> {
         let config = pull::Config {
@@ -54,6 +61,10 @@ impl Worker {
     }
 
     /// Runs jobs on `threads` threads until `stop` is set, and then finishes those in progress.
+    ///
+    /// # Errors
+    /// `Error::Remote` if the connection to the broker is closed at the start. Later failures are
+    /// logged and retried.
     pub fn work(&self, threads: NonZeroUsize, stop: &AtomicBool) -> Result<()> {
         let process = status::process(&self.broker.link);
         let presence = move || Presence::Worker { process: process.clone() };

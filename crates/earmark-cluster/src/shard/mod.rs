@@ -5,6 +5,7 @@ mod following;
 mod joining;
 mod upgrading;
 
+use std::fmt;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -24,6 +25,15 @@ pub struct Shard {
     member: Arc<Member>,
 }
 
+impl fmt::Debug for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Shard")
+            .field("broker", &self.broker)
+            .field("name", &self.member.log_header.shard)
+            .finish_non_exhaustive()
+    }
+}
+
 struct Member {
     link: Link,
     replica: Replica,
@@ -39,6 +49,10 @@ impl Shard {
     ///
     /// To join a shard, a catalogue must be empty, or one of its replicas, or a copy of the one
     /// that created it.
+    ///
+    /// # Errors
+    /// `Error::Remote` if `name` is not valid, the broker is unreachable, or the catalogue's engine
+    /// or tracks do not fit the shard. The catalogue's own errors if it cannot be read or written.
     pub fn join(broker: &Broker, name: &str, catalogue: Catalogue) -> Result<Self> {
         check_name(name)?;
         let (link, replica) = (broker.link.clone(), Replica(catalogue));
@@ -51,6 +65,11 @@ impl Shard {
 
     /// Catches up with the log, calls `ready`, and answers requests on `threads` threads until
     /// `stop` is set.
+    ///
+    /// # Errors
+    /// If the shard's log has lost entries or has one that this version cannot read, or if the
+    /// catalogue cannot be written. An outage of the broker while following the log is retried, and
+    /// is not an error.
     pub fn serve(
         &self,
         threads: NonZeroUsize,

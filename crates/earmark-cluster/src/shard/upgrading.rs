@@ -21,6 +21,10 @@ impl Broker {
     /// the same version.
     ///
     /// It is safe to call again after any failure.
+    ///
+    /// # Errors
+    /// `Error::Remote` if a replica is running, if this one lacks some of the shard's changes, or
+    /// if the broker is unreachable. Otherwise as for [`Catalogue::upgrade`].
     pub fn upgrade_shard(
         &self,
         name: &str,

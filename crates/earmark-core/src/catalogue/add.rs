@@ -65,6 +65,9 @@ impl Catalogue {
     /// Adding the same paths again skips unchanged files, and picks up those that have changed or
     /// moved. A [portable](crate::portable) reference is stored as the recording that it was made
     /// from.
+    ///
+    /// # Errors
+    /// As for [`Self::add_files`].
     pub fn add(&self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Vec<Added>> {
         let paths: Vec<_> = paths.into_iter().collect();
         let found = find_audio(&paths);
@@ -83,6 +86,11 @@ impl Catalogue {
     /// Adds files, each with tags that override its own, and reports progress as it goes. It uses
     /// as many threads as the current rayon pool has. New tracks get their ids in the order of
     /// `files`, except that a file which stalls is overtaken after some seconds.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if the catalogue cannot be written, and
+    /// [`Error::Invalid`] if it is a cluster's shard. Files that were already reported stay stored.
+    /// A file that cannot be added is reported, and is not an error here.
     pub fn add_files(
         &self,
         files: &[(PathBuf, Tags)],

@@ -42,6 +42,10 @@ impl Catalogue {
     ///
     /// `folder` must be new, empty, or an earlier backup of this catalogue, which is then updated.
     /// After an error or a crash, an earlier backup is still valid.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `folder` holds anything else, [`Error::Damaged`] if the catalogue
+    /// fails a checksum, and [`Error::Storage`] if the copy cannot be written.
     pub fn backup(
         &self,
         folder: impl AsRef<Path>,

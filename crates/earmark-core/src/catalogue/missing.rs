@@ -50,6 +50,10 @@ impl Catalogue {
     ///
     /// Tracks that were not added from a file here, such as uploads and portable fingerprints, are
     /// never missing.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if the manifest cannot be read, and [`Error::Read`]
+    /// if one of `folders` cannot be made absolute.
     pub fn find_missing(
         &self,
         folders: &[PathBuf],

@@ -25,6 +25,7 @@ mod upgrade;
 mod wal;
 mod writer;
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
@@ -70,6 +71,12 @@ pub struct Catalogue {
     merge_failures: Mutex<writer::MergeFailures>,
 }
 
+impl fmt::Debug for Catalogue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Catalogue").field("folder", &self.folder.path()).finish_non_exhaustive()
+    }
+}
+
 /// A catalogue's size and settings.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -97,6 +104,11 @@ pub struct Info {
 
 impl Catalogue {
     /// Opens the catalogue in `folder`, which may be read-only.
+    ///
+    /// # Errors
+    /// [`Error::NoCatalogue`] if the folder has none, [`Error::TooNew`] if a later version of
+    /// earmark wrote it, and [`Error::Storage`] or [`Error::Damaged`] if its manifest cannot be
+    /// read.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         let reader = Reader::open(&folder)?;
@@ -105,6 +117,10 @@ impl Catalogue {
 
     /// Opens the catalogue in `folder`, or creates one for `engine` if there is none. An existing
     /// catalogue keeps its own engine.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] if the folder cannot be created, and [`Error::Damaged`] if it has
+    /// segments but no manifest. Otherwise as for [`Self::open`].
     pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         if !is_catalogue(folder.path()) {
@@ -114,6 +130,10 @@ impl Catalogue {
     }
 
     /// Its size and settings.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if the manifest or a segment's header cannot be
+    /// read.
     pub fn info(&self) -> Result<Info> {
         let View { engine, index } = self.reader.view()?;
         let (tracks, duration) = self.totals()?;
@@ -131,6 +151,10 @@ impl Catalogue {
     }
 
     /// A copy of a track's stored fingerprint.
+    ///
+    /// # Errors
+    /// [`Error::NoTrack`] if there is no such track, [`Error::Damaged`] if its fingerprint fails
+    /// its checksum, and [`Error::Storage`] if the catalogue cannot be read.
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
         let (duration, View { engine, index }) = (self.track(id)?.duration, self.reader.view()?);
         let stored = index.track(id).ok_or(Error::NoTrack(id))?;
@@ -143,6 +167,9 @@ impl Catalogue {
     }
 
     /// Returns a track's fingerprint and metadata, in the form that another catalogue can store.
+    ///
+    /// # Errors
+    /// As for [`Self::fingerprint`].
     pub fn export(&self, id: TrackId) -> Result<Reference> {
         let row = self.track_row(id)?;
         let fingerprint = self.fingerprint(id)?;

@@ -16,9 +16,11 @@ use super::{Catalogue, NewTrack};
 use crate::portable::Reference;
 use crate::{Effort, Error, Excerpt, Match, Outcome, Result, Search, Tags, TrackId};
 
+#[derive(Debug)]
 pub struct Replica(pub Catalogue);
 
 /// What a catalogue holds before it follows a log.
+#[derive(Debug)]
 pub struct Origin {
     pub tracks: Vec<TrackId>,
     /// The digests of the tracks' fingerprints.
@@ -28,6 +30,7 @@ pub struct Origin {
     pub digest: u128,
 }
 
+#[derive(Debug)]
 pub enum Change {
     /// The recording gets this id if it is new.
     Put(TrackId, Box<Reference>),
@@ -36,6 +39,7 @@ pub enum Change {
 }
 
 /// The expected result of storing a recording whose audio is already stored.
+#[derive(Debug)]
 pub struct Preview {
     pub outcome: Outcome,
     pub changes_something: bool,
@@ -52,6 +56,7 @@ impl Writer<'_> {
     }
 }
 
+#[allow(clippy::missing_errors_doc, reason = "it is not part of the API")]
 impl Replica {
     pub fn log_position(&self) -> Result<Option<LogPosition>> {
         self.0.reader.read(|manifest| manifest.first("", []))
@@ -113,8 +118,8 @@ impl Replica {
         }))
     }
 
-    /// A pass's candidates. A sure one ends the search, so each track's best such comes with its
-    /// match, which saves the asker a round trip.
+    /// The candidates of one pass. A confident one ends the search, so each track's best confident
+    /// candidate comes with its match, which saves the client a round trip.
     pub fn run_pass(
         &self,
         excerpt: &Excerpt,

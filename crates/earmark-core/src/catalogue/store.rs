@@ -106,6 +106,10 @@ impl NewTrack {
 impl Catalogue {
     /// Stores `tracks` in one commit, and returns the outcome of each, in order. An invalid track
     /// gets its own error.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if the catalogue cannot be written, and
+    /// [`Error::Invalid`] if it is a cluster's shard. Nothing is stored then.
     pub fn store(&self, tracks: &[NewTrack]) -> Result<Vec<Result<Outcome>>> {
         loop {
             let engine = self.engine();

@@ -68,6 +68,10 @@ pub struct Stretch {
 ///
 /// Where music repeats itself, a section is paired only with the position that matches it best and
 /// longest. The decoded audio is kept in temporary files.
+///
+/// # Errors
+/// `Error::Read`, `Error::Decode` or `Error::Limit` if either recording cannot be decoded or is too
+/// long, and `Error::Storage` if the temporary files cannot be written.
 pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
     let read = |audio| {
         let mut spool = Spool::new(audio, engine.sample_rate(), |_| ())?;

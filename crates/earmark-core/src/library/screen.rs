@@ -142,6 +142,9 @@ impl Policy {
     }
 
     /// Checks that every rule could apply.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the rule, if a number is out of range or a tag has no values.
     pub fn check(&self) -> Result<()> {
         for (number, rule) in self.rules.iter().enumerate() {
             let is_share = |share| (0.0..=1.0).contains(&share);
@@ -163,6 +166,10 @@ impl Policy {
     }
 
     /// Finds every track in `upload`, and judges it.
+    ///
+    /// # Errors
+    /// As for [`Self::check`], and if the upload cannot be decoded or a search fails. A cluster's
+    /// partial answer is an error, because it could let a track through.
     pub fn screen(
         &self,
         search: &dyn Search,

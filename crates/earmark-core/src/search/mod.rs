@@ -15,27 +15,46 @@ pub trait Search: Send + Sync {
     /// The engine that excerpts must be made by.
     fn engine(&self) -> &Engine;
 
-    /// The tracks that hold `excerpt`, best first. Offsets are those of its first sample. A cluster
-    /// that has not heard from every shard gives [`crate::Error::Partial`], here and in [`Self::verify`].
+    /// The tracks that contain `excerpt`, best first. Offsets are those of its first sample.
+    ///
+    /// # Errors
+    /// `Error::Invalid` if another engine made the excerpt. `Error::Storage` or `Error::Damaged` if
+    /// a catalogue cannot be read. `Error::Remote` if a server or cluster fails, and
+    /// `Error::Partial`, with the matches found, if only some shards answer.
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>>;
 
     /// Compares `excerpt` with each track near an expected alignment, which is far cheaper than a
     /// search. Each track that still exists is returned, in the order given, with a refined
     /// alignment and its score, however low.
+    ///
+    /// # Errors
+    /// As for [`Self::search`].
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>>;
 
     /// Identifies the recording in `audio`, of any length. It reads only as much as it needs.
+    ///
+    /// # Errors
+    /// `Error::Read`, `Error::Decode` or `Error::Limit` if the audio cannot be decoded. Otherwise
+    /// as for [`Self::search`], except that a partial answer is returned with
+    /// [`Identification::missing_shards`]. Silent or short audio is not an error; see
+    /// [`Identification::reason`].
     fn identify(&self, audio: Audio) -> Result<Identification> {
         self.identify_with(audio, &IdentifyOptions::default())
     }
 
-    /// Like [`duplicates`], with options.
+    /// Like [`Self::identify`], with options.
+    ///
+    /// # Errors
+    /// As for [`Self::identify`].
     fn identify_with(&self, audio: Audio, options: &IdentifyOptions) -> Result<Identification> {
         identify::identify(self, audio, options)
     }
 
     /// Finds as many as possible of the tracks that contain a clean `excerpt`. [`Self::search`]
     /// stops at its first confident match, so it returns only a few of many copies.
+    ///
+    /// # Errors
+    /// As for [`Self::search`].
     #[doc(hidden)]
     fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
         self.search(excerpt, Effort::Fast)
@@ -43,6 +62,9 @@ pub trait Search: Send + Sync {
 
     /// The track that the local file at `path` was added as, or was found to be a duplicate of, and
     /// the user's edits to its tags. Only a catalogue on this machine can answer this.
+    ///
+    /// # Errors
+    /// `Error::Storage` or `Error::Damaged` if the manifest cannot be read.
     #[doc(hidden)]
     fn added_file(&self, _path: &Path) -> Result<Option<(Track, Tags)>> {
         Ok(None)

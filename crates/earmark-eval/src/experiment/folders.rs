@@ -8,6 +8,9 @@ use crate::{Error, Result, corpus};
 
 impl Experiment {
     /// Replaces the folder that the experiment calls `name` with `folder`.
+    ///
+    /// # Errors
+    /// [`Error::Unusable`] if the experiment names no such folder.
     pub fn set_folder(&mut self, name: &str, folder: impl AsRef<Path>) -> Result<()> {
         let (named, folder) = (self.named_folder(name)?, folder.as_ref());
         self.change_paths(|path| {
@@ -19,6 +22,9 @@ impl Experiment {
     }
 
     /// Leaves out the folders that the experiment calls `names`, and the conditions that need them.
+    ///
+    /// # Errors
+    /// [`Error::Unusable`] if the experiment names no such folder, or if no condition is left.
     pub fn remove_folders(&mut self, names: &[impl AsRef<str>]) -> Result<()> {
         let named = names.iter().map(|name| self.named_folder(name.as_ref()));
         let named = named.collect::<Result<Vec<_>>>()?;

@@ -39,6 +39,10 @@ pub struct Experiment {
 
 impl Experiment {
     /// Parses the TOML `text` of `file`. Relative paths are resolved against that file's folder.
+    ///
+    /// # Errors
+    /// [`Error::Experiment`], with the line, for invalid TOML, an unknown key, or a value that is
+    /// not allowed.
     pub fn parse(text: &str, file: impl AsRef<Path>) -> Result<Self> {
         let document = Document { text, file: file.as_ref() };
         let value = document.parse()?;
@@ -92,6 +96,9 @@ impl Experiment {
 
     /// Runs these systems instead of the file's. Each is `NAME` or `NAME:KEY=VALUE,...`, where
     /// `NAME` is a system of the file, an engine, or a module that comes with this crate.
+    ///
+    /// # Errors
+    /// [`Error::Unusable`] if a system is unknown, has an invalid option, or is listed twice.
     pub fn set_systems(&mut self, choices: &[impl AsRef<str>]) -> Result<()> {
         let mut chosen: Vec<SystemSpec> = Vec::new();
         for choice in choices.iter().map(AsRef::as_ref) {
@@ -108,6 +115,9 @@ impl Experiment {
 
     /// Keeps only the conditions whose label, such as `pink noise, 8 s, 0 dB`, contains one of
     /// `parts`.
+    ///
+    /// # Errors
+    /// [`Error::Unusable`] if one of `parts` is in no condition's label.
     pub fn keep_conditions(&mut self, parts: &[impl AsRef<str>]) -> Result<()> {
         let parts: Vec<_> = parts.iter().map(AsRef::as_ref).collect();
         let labels: Vec<_> = self.conditions.iter().map(Condition::label).collect();

@@ -21,6 +21,9 @@ const PLOTS: &str = "plots";
 impl Results {
     /// Writes `report.html`, `report.md`, `summary.csv`, `queries.csv`, `roc.csv` and the folder
     /// `plots` into `folder`.
+    ///
+    /// # Errors
+    /// `Error::Storage` if a file cannot be written.
     pub fn write_report(&self, folder: impl AsRef<Path>) -> Result<()> {
         write(self, folder.as_ref())
     }

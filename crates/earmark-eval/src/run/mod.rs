@@ -47,6 +47,12 @@ pub enum Event<'a> {
 
 /// Runs `experiment` on as many threads as the current rayon pool has, and stores every answer in
 /// the folder `out`. Work that is already saved in `out` is not repeated.
+///
+/// # Errors
+/// [`Error::Unusable`] if the corpus, a filter's program or a system cannot be used, or if `out` is
+/// in use or holds other files or a different experiment. [`Error::Storage`] if `out` cannot be
+/// written, and [`Error::Engine`] if an engine's catalogue fails. The answers stored so far are
+/// kept.
 pub fn run(
     experiment: &Experiment,
     out: impl AsRef<Path>,

@@ -1,5 +1,7 @@
 //! Jobs as bytes, for `earmark-cluster` of exactly the same version. It is not part of the API.
 
+#![allow(clippy::missing_errors_doc, reason = "it is not part of the API")]
+
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -83,6 +85,7 @@ pub(super) fn drain(
 }
 
 /// Runs jobs, and keeps the systems of the latest run open between them.
+#[derive(Debug)]
 pub struct JobRunner {
     runs_modules: bool,
     latest: Mutex<Option<Arc<Stage>>>,
@@ -92,6 +95,12 @@ struct Stage {
     setting: Setting,
     worker: Worker,
     _scratch: TempDir,
+}
+
+impl std::fmt::Debug for Stage {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Stage").finish_non_exhaustive()
+    }
 }
 
 impl JobRunner {

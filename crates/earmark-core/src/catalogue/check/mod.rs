@@ -79,11 +79,19 @@ pub enum Harm {
 }
 
 /// Verifies all checksums of the catalogue in `folder`. Writers wait; searches continue.
+///
+/// # Errors
+/// [`Error::NoCatalogue`], [`Error::TooNew`], or [`Error::Storage`] if a file cannot be read, for
+/// example for lack of memory or permission. Damage is listed in the report, and is an error only
+/// if too little is left of the manifest.
 pub fn check(folder: impl AsRef<Path>) -> Result<Report> {
     check_with_progress(folder, |_, _| ())
 }
 
-/// Like [`repair`], and calls `progress` with the bytes read and the total.
+/// Like [`check`], and calls `progress` with the bytes read and the total.
+///
+/// # Errors
+/// As for [`check`].
 pub fn check_with_progress(
     folder: impl AsRef<Path>,
     mut progress: impl FnMut(u64, u64),
@@ -97,11 +105,18 @@ pub fn check_with_progress(
 
 /// Repairs what [`check`] finds, and reports what it found. If the manifest was damaged, other
 /// programs must reopen the catalogue.
+///
+/// # Errors
+/// As for [`check`], and then nothing is changed. [`Error::Storage`] if the repair cannot be
+/// written.
 pub fn repair(folder: impl AsRef<Path>) -> Result<Report> {
     repair_with_progress(folder, |_, _| ())
 }
 
 /// Like [`repair`], and calls `progress` with the bytes read and the total.
+///
+/// # Errors
+/// As for [`repair`].
 pub fn repair_with_progress(
     folder: impl AsRef<Path>,
     mut progress: impl FnMut(u64, u64),

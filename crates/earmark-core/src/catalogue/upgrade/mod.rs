@@ -82,6 +82,11 @@ impl Catalogue {
     /// one.
     ///
     /// Missing audio is not an error; it is listed in the report.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] if the catalogue cannot be written or another upgrade is running,
+    /// [`Error::Damaged`] if it fails a check, and [`Error::Invalid`] if it is a cluster's shard.
+    /// The catalogue is then unchanged.
     pub fn upgrade(
         &self,
         options: &UpgradeOptions,
