@@ -1,6 +1,5 @@
 //! Results on standard output, in the format that the user chose, and messages on standard error.
 
-pub mod csv;
 pub mod json;
 mod progress;
 pub mod table;
@@ -12,6 +11,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use earmark_core::spreadsheet::csv;
 use serde_json::{Value, json};
 
 pub use progress::Progress;

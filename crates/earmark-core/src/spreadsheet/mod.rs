@@ -1,6 +1,7 @@
 //! Tags in CSV files and Excel workbooks. Only [`Metadata`] is part of the API.
 
 mod columns;
+pub mod csv;
 mod entries;
 mod matching;
 mod metadata;

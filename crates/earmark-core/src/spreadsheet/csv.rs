@@ -2,9 +2,11 @@
 
 use std::borrow::Cow;
 
-use earmark_core::spreadsheet::{TAG_PREFIX, guard};
 use serde_json::Value;
 
+use super::columns::{TAG_PREFIX, guard};
+
+/// The line that names the columns.
 pub fn header(columns: &[String]) -> Vec<u8> {
     line(columns.iter().map(|name| guard(name)))
 }
@@ -22,16 +24,20 @@ pub fn row(columns: &[String], object: &Value) -> Vec<u8> {
 fn find<'a>(object: &'a Value, column: &str) -> Option<&'a Value> {
     let track = object.get("track").unwrap_or(object);
     if let Some(tag) = column.strip_prefix(TAG_PREFIX) {
-        return track["tags"].get(tag);
+        return object["tags"].get(tag).or_else(|| track["tags"].get(tag));
     }
     (object.get(column).or_else(|| track.get(column)).or_else(|| track["tags"].get(column)))
         .or_else(|| column.split('.').try_fold(object, |inner, name| inner.get(name)))
 }
 
 fn line<'a>(cells: impl Iterator<Item = Cow<'a, str>>) -> Vec<u8> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(cells.map(Cow::into_owned)).expect("writing to memory cannot fail");
-    writer.into_inner().expect("writing to memory cannot fail")
+    let quoted = |cell: Cow<'a, str>| match cell.contains([',', '"', '\r', '\n']) {
+        true => format!("\"{}\"", cell.replace('"', "\"\"")).into(),
+        false => cell,
+    };
+    let line = cells.map(quoted).collect::<Vec<Cow<'a, str>>>().join(",");
+    // Readers skip an empty line.
+    format!("{}\n", if line.is_empty() { "\"\"" } else { &line }).into_bytes()
 }
 
 #[cfg(test)]
