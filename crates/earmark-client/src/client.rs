@@ -10,7 +10,7 @@ use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
 };
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
@@ -66,6 +66,18 @@ impl Client {
                 ))
             })?;
         Ok(Self { connection, engine })
+    }
+
+    /// Stores `updates` in the server's log of stations.
+    ///
+    /// # Errors
+    /// [`Error::Remote`], also if the server has no log or the token may not write.
+    #[doc(hidden)]
+    pub fn update_log(&self, updates: &[impl Serialize]) -> Result<()> {
+        let body = Some((JSON, &*json(&updates)?));
+        self.connection
+            .request::<IgnoredAny>(Method::POST, "/v1/updates", body, QUERY_TIMEOUT)
+            .map(drop)
     }
 
     /// Fails unless the server can be reached and the token may write.

@@ -1,0 +1,294 @@
+//! The stations file. Its errors name a line, and never quote one, since it may hold a password.
+
+use std::fmt;
+use std::path::Path;
+
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use earmark_core::live::{is_url, without_password};
+use earmark_core::{Error, Result, text_file};
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+use ureq::http::Uri;
+
+use crate::time::{self, DAY, Millis};
+
+const MAX_NAME_BYTES: usize = 200;
+const DEFAULT_DEAD_AIR_SECONDS: f64 = 15.0;
+const DEFAULT_AUDIO_DAYS: f64 = 30.0;
+const DEFAULT_AUDIO_GIGABYTES: f64 = 50.0;
+const DEFAULT_FINGERPRINT_DAYS: f64 = 90.0;
+/// A larger amount is a mistake, and could overflow.
+const MAX_AMOUNT: f64 = 1e6;
+pub(crate) const SECRET_PREFIX: &str = "whsec_";
+const EVENTS: [&str; 5] =
+    ["play.started", "play.ended", "play.updated", "outage.started", "outage.ended"];
+
+type Check<T = ()> = Result<T, String>;
+
+/// A station to listen to.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Station {
+    /// Its name in the log.
+    pub name: String,
+    /// Its stream, or the file that is imported. A password in it is never shown.
+    pub url: String,
+    /// Its zone, such as `Europe/Berlin`. Without one, it is in the zone of this machine.
+    pub timezone: Option<String>,
+    /// Silence that lasts this many seconds is an outage.
+    #[serde(default = "default_dead_air")]
+    pub dead_air_seconds: f64,
+}
+
+fn default_dead_air() -> f64 {
+    DEFAULT_DEAD_AIR_SECONDS
+}
+
+impl Station {
+    /// A station with the default settings.
+    pub fn new(name: impl Into<String>, url: impl Into<String>) -> Self {
+        let (name, url) = (name.into(), url.into());
+        Self { name, url, timezone: None, dead_air_seconds: DEFAULT_DEAD_AIR_SECONDS }
+    }
+
+    /// Checks all but the URL.
+    pub(crate) fn check(&self) -> Check {
+        check_name(&self.name)?;
+        self.timezone.iter().try_for_each(|zone| check_zone(zone))?;
+        check_dead_air(self.dead_air_seconds)
+    }
+}
+
+impl fmt::Debug for Station {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (name, url) = (&self.name, without_password(&self.url));
+        f.debug_struct("Station").field("name", name).field("url", &url).finish_non_exhaustive()
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Webhook {
+    pub url: String,
+    /// Without one, the log's own secret signs.
+    pub secret: Option<Vec<u8>>,
+    pub events: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Retention {
+    pub audio: Millis,
+    pub audio_bytes: i64,
+    pub fingerprints: Millis,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Config {
+    pub stations: Vec<Station>,
+    pub webhooks: Vec<Webhook>,
+    pub retention: Retention,
+    pub timezone: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    timezone: Option<Spanned<String>>,
+    dead_air_seconds: Option<Spanned<f64>>,
+    keep_audio_days: Option<Spanned<f64>>,
+    max_audio_gigabytes: Option<Spanned<f64>>,
+    keep_fingerprint_days: Option<Spanned<f64>>,
+    #[serde(default)]
+    station: Vec<StationTable>,
+    #[serde(default)]
+    webhook: Vec<WebhookTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[station]] table")]
+struct StationTable {
+    name: Spanned<String>,
+    url: Spanned<String>,
+    timezone: Option<Spanned<String>>,
+    dead_air_seconds: Option<Spanned<f64>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[webhook]] table")]
+struct WebhookTable {
+    url: Spanned<String>,
+    secret: Option<Spanned<String>>,
+    events: Option<Spanned<Vec<String>>>,
+}
+
+/// A byte of the file, and what is wrong there.
+type Mistake = (usize, String);
+
+impl Config {
+    /// Reads `text`, which is the content of the file at `path`.
+    pub fn parse(path: &Path, text: &str) -> Result<Self> {
+        let file = toml::from_str::<File>(text).map_err(|error| {
+            (error.span().map_or(0, |span| span.start), without_quotes(error.message()))
+        });
+        file.and_then(File::checked).map_err(|(at, cause)| {
+            let line = text_file::line_ends(text.get(..at).unwrap_or(text)) + 1;
+            Error::invalid(path.display(), format!("line {line}: {cause}"))
+        })
+    }
+}
+
+impl File {
+    fn checked(self) -> Result<Config, Mistake> {
+        let zone = |zone| optional(zone, |zone: &String| check_zone(zone).map(|()| zone.clone()));
+        let dead_air = |limit| optional(limit, |&limit| check_dead_air(limit).map(|()| limit));
+        let (timezone, default_dead_air) =
+            (zone(&self.timezone)?, dead_air(&self.dead_air_seconds)?);
+        let mut stations = Vec::<Station>::new();
+        for table in &self.station {
+            let name = at(&table.name, |name| {
+                check_name(name)?;
+                let is_new = stations.iter().all(|other| other.name != *name);
+                ensure(is_new, "another station has this name").map(|()| name.clone())
+            })?;
+            let mut station = Station::new(name, at(&table.url, |url| checked_url(url, false))?);
+            station.timezone = zone(&table.timezone)?.or_else(|| timezone.clone());
+            let limit = dead_air(&table.dead_air_seconds)?.or(default_dead_air);
+            station.dead_air_seconds = limit.unwrap_or(station.dead_air_seconds);
+            stations.push(station);
+        }
+        let mut webhooks = Vec::<Webhook>::new();
+        for table in &self.webhook {
+            let url = at(&table.url, |url| {
+                let url = checked_url(url, true)?;
+                let advice = "the URL is not valid; escape signs and spaces, as in %2F for /";
+                ensure(url.parse::<Uri>().is_ok(), advice)?;
+                let is_same =
+                    |other: &Webhook| without_password(&other.url) == without_password(&url);
+                ensure(!webhooks.iter().any(is_same), "another webhook has this URL").map(|()| url)
+            })?;
+            let secret = optional(&table.secret, |secret| decode_secret(secret))?;
+            let events = optional(&table.events, |events| {
+                let are_known = events.iter().all(|event| EVENTS.contains(&event.as_str()));
+                ensure(are_known, &format!("the events are {}", EVENTS.join(", ")))?;
+                Ok(events.clone())
+            })?;
+            let events = events.unwrap_or_else(|| EVENTS[1..].iter().map(|&e| e.into()).collect());
+            webhooks.push(Webhook { url, secret, events });
+        }
+        let amount = |value, default| {
+            let check = |&amount: &f64| {
+                ensure((0.0..=MAX_AMOUNT).contains(&amount), "it must be from 0 to 1000000")?;
+                Ok(amount)
+            };
+            optional(value, check).map(|amount| amount.unwrap_or(default))
+        };
+        let days = |days: f64| time::millis(days * time::seconds(DAY));
+        let retention = Retention {
+            audio: days(amount(&self.keep_audio_days, DEFAULT_AUDIO_DAYS)?),
+            audio_bytes: (amount(&self.max_audio_gigabytes, DEFAULT_AUDIO_GIGABYTES)? * 1e9) as i64,
+            fingerprints: days(amount(&self.keep_fingerprint_days, DEFAULT_FINGERPRINT_DAYS)?),
+        };
+        Ok(Config { stations, webhooks, retention, timezone })
+    }
+}
+
+fn at<T, U>(value: &Spanned<T>, check: impl FnOnce(&T) -> Check<U>) -> Result<U, Mistake> {
+    check(value.get_ref()).map_err(|cause| (value.span().start, cause))
+}
+
+fn optional<T, U>(
+    value: &Option<Spanned<T>>,
+    check: impl FnOnce(&T) -> Check<U>,
+) -> Result<Option<U>, Mistake> {
+    value.as_ref().map(|value| at(value, check)).transpose()
+}
+
+fn ensure(holds: bool, otherwise: &str) -> Check {
+    holds.then_some(()).ok_or_else(|| otherwise.to_owned())
+}
+
+/// The parser quotes a value that has the wrong type.
+fn without_quotes(message: &str) -> String {
+    match message.split_once(" \"").zip(message.rsplit_once('"')) {
+        Some(((before, _), (_, after))) => format!("{before}{after}"),
+        None => message.to_owned(),
+    }
+}
+
+pub(crate) fn check_name(name: &str) -> Check {
+    // A browser would take a name of dots in a URL for a folder.
+    let has_text = name.chars().any(|letter| letter != '.' && !letter.is_whitespace());
+    ensure(has_text, "a station needs a name")?;
+    ensure(name.len() <= MAX_NAME_BYTES, &format!("a name may have {MAX_NAME_BYTES} bytes"))?;
+    ensure(!name.contains(char::is_control), "a name may not hold control characters")
+}
+
+fn check_zone(zone: &str) -> Check {
+    ensure(TimeZone::get(zone).is_ok(), "the time zone is unknown; use a name like Europe/Berlin")
+}
+
+fn check_dead_air(seconds: f64) -> Check {
+    ensure((1.0..=MAX_AMOUNT).contains(&seconds), "dead_air_seconds must be from 1 to 1000000")
+}
+
+pub(crate) fn checked_url(url: &str, must_be_http: bool) -> Check<String> {
+    let (url, shown) = (url.trim(), without_password(url.trim()));
+    let (scheme, rest) = shown.split_once("://").unwrap_or_default();
+    let is_http = ["http", "https"].contains(&&*scheme.to_lowercase());
+    ensure(is_url(url) && (is_http || !must_be_http), "a URL must start with http:// or https://")?;
+    // If the host is not valid, a password may have been taken for a part of it.
+    let host = rest.split(['/', '?', '#']).next().and_then(|start| start.rsplit('@').next());
+    let is_valid = |host: &str| {
+        let is_whole = |uri: Uri| uri.port().is_some() || uri.host() == Some(host);
+        format!("http://{host}").parse().is_ok_and(is_whole) && !url.contains(char::is_control)
+    };
+    ensure(host.is_some_and(is_valid), "the URL has no valid host").map(|()| url.to_owned())
+}
+
+pub(crate) fn decode_secret(secret: &str) -> Check<Vec<u8>> {
+    let key = STANDARD.decode(secret.strip_prefix(SECRET_PREFIX).unwrap_or(secret)).ok();
+    let advice = "a secret is whsec_ and then base64, such as `openssl rand -base64 32` prints";
+    key.filter(|key| !key.is_empty()).ok_or_else(|| advice.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ONE: &str = "[[station]]\nname = 'One'\nurl = 'http://me:hunter2@a/live'\n";
+
+    #[test]
+    fn a_station_takes_the_files_defaults() {
+        let text = format!("timezone = 'UTC'\ndead_air_seconds = 5\nkeep_audio_days = 0.5\n{ONE}");
+        let Ok(config) = Config::parse(Path::new("s.toml"), &text) else { panic!("{text}") };
+        let Station { timezone, dead_air_seconds, .. } = &config.stations[0];
+        assert_eq!((timezone.as_deref(), *dead_air_seconds), (Some("UTC"), 5.0));
+        assert_eq!(config.retention.audio, DAY / 2);
+    }
+
+    #[test]
+    fn a_mistake_names_its_line_and_no_password() {
+        let cases = [
+            (format!("{ONE}{ONE}"), "line 5: another station has this name"),
+            (format!("{ONE}zone = 'UTC'"), "line 4: unknown field `zone`"),
+            (format!("{ONE}timezone = 'Mars/Base'"), "line 4: the time zone is unknown"),
+            (format!("{ONE}\r\n[[station]]\nname = 'Two'"), "line 5: missing field `url`"),
+            (ONE.replace("/live'", "/live"), "line 3: "),
+            (ONE.replace('@', ""), "line 3: the URL has no valid host"),
+            (ONE.replace("http://", ""), "line 3: a URL must start"),
+            (
+                "\nstation = ['http://me:hunter2@a']".into(),
+                "line 2: invalid type: string, expected",
+            ),
+            ("[[webhook]]\nurl = 'http://a'\nsecret = 'hunter2!'".into(), "line 3: a secret is"),
+            ("max_audio_gigabytes = nan".into(), "line 1: it must be from 0"),
+        ];
+        for (text, expected) in cases {
+            let error = Config::parse(Path::new("s.toml"), &text).err().unwrap().to_string();
+            assert!(error.starts_with(&format!("s.toml: {expected}")), "{error}");
+            assert!(!error.contains("hunter2"), "{error}");
+        }
+    }
+}

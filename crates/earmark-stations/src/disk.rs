@@ -1,0 +1,56 @@
+//! Room on the disk for the log, and the other files in its folder.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
+
+/// Audio and fingerprints leave a tenth of the disk free, within these limits.
+#[cfg(unix)]
+const FREE_BYTES: (u64, u64) = (4 << 20, 1 << 30);
+/// A file that is deleted when another program has filled the disk. It makes room for about
+/// 10,000 plays.
+const RESERVE_FILE: &str = "reserve";
+const RESERVE_BYTES: usize = 2 << 20;
+
+/// Whether more than the log itself may be written to `folder`.
+#[cfg(unix)]
+pub(crate) fn has_room(folder: &Path) -> bool {
+    // Some file systems do not tell their size.
+    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0);
+    disk.is_none_or(|disk| {
+        let [free, size] = [disk.f_bavail, disk.f_blocks].map(|n| n.saturating_mul(disk.f_frsize));
+        free > (size / 10).clamp(FREE_BYTES.0, FREE_BYTES.1).min(size / 2)
+    })
+}
+
+#[cfg(not(unix))]
+pub(crate) fn has_room(_folder: &Path) -> bool {
+    true
+}
+
+pub(crate) fn make_reserve(folder: &Path) {
+    let path = folder.join(RESERVE_FILE);
+    if !path.exists() && has_room(folder) {
+        // A part of it is better than none.
+        let _ = fs::write(path, vec![0xFF; RESERVE_BYTES]);
+    }
+}
+
+pub(crate) fn release_reserve(folder: &Path) {
+    let _ = fs::remove_file(folder.join(RESERVE_FILE));
+}
+
+/// Replaces the file at `path` in one step, with one that only its owner can read.
+pub(crate) fn write_private(path: &Path, text: &str) -> io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().sync_all()?;
+    file.persist(path).map(drop).map_err(|error| error.error)
+}
+
+/// A form of `name` that any file system, and any HTTP header, takes.
+pub(crate) fn safe_file_name(name: &str) -> String {
+    const MAX_LETTERS: usize = 40;
+    let safe = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '_' };
+    name.chars().take(MAX_LETTERS).map(safe).collect()
+}

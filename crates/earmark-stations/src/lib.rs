@@ -1,0 +1,47 @@
+//! Watches radio stations, and keeps a log of their plays with the audio as proof.
+//! `docs/stations.md` is the manual.
+//!
+//! ```
+//! use earmark_stations::{Filter, Log, Order};
+//! # let folder = tempfile::tempdir()?;
+//!
+//! let log = Log::open_or_create(folder.path())?;
+//! let mut filter = Filter::default();
+//! filter.from = Some("2026-03-01".parse()?);
+//! filter.tags.push(("advertiser".into(), "Corner Shop".into()));
+//! for play in log.plays(&filter, Order::Oldest, None, 100)?.plays {
+//!     println!("{} on {}: {}", play.start_time, play.station, play.track);
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+// listener -> session -> update -> logger -> log -> reports, webhooks
+//                `-> recorder -> audio files   `-> index of the air -> rescan
+
+mod config;
+mod disk;
+mod log;
+mod logger;
+mod proof;
+mod recorder;
+mod rescan;
+mod service;
+mod session;
+mod time;
+mod update;
+
+pub use config::Station;
+pub use log::{
+    Air, Clip, Cursor, Filter, Group, Log, LoggedPlay, Order, Outage, Page, State, Status, Stretch,
+    Total,
+};
+pub use logger::Logger;
+pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};
+pub use session::Session;
+pub use time::{Time, rfc3339};
+pub use update::{OutageKind, Update};
+
+/// No lock in this crate guards data that a panic could leave half changed.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,0 +1,146 @@
+//! Stores what listeners report.
+
+use std::ops::Range;
+
+use earmark_core::Result;
+use rusqlite::{Connection, params};
+
+use super::database::{Log, Sql, Statements, session_deadline};
+use super::store_play::{self, SessionId};
+use super::{air, audio, outages, outbox};
+use crate::config::Station;
+use crate::disk;
+use crate::time::{self, Millis, SECOND};
+use crate::update::{Interruption, OutageKind, Update};
+
+/// A shorter outage is not stored while it goes on, since a reconnection's burst may yet cover it.
+const MIN_ONGOING_OUTAGE: Millis = 2 * SECOND;
+
+impl Log {
+    /// Stores `updates` in one commit. The air's fingerprints are left out if the disk is full.
+    ///
+    /// # Errors
+    /// [`earmark_core::Error::Invalid`] if one is malformed. After any error, none is stored.
+    pub fn apply(&self, updates: &[Update]) -> Result<()> {
+        let (has_room, mut pieces) = (disk::has_room(self.folder()), Vec::new());
+        for update in updates {
+            update.check()?;
+            let air = update.air.iter().filter(|_| has_room).map(|(&start, piece)| {
+                Ok((start..start + time::millis(piece.decode()?.duration()), piece))
+            });
+            pieces.push(air.collect::<Result<Vec<_>>>()?);
+        }
+        self.write(|db| {
+            for (update, pieces) in updates.iter().zip(pieces) {
+                let Some(span) = &update.span else { continue };
+                let session = put_session(db, update, span)?;
+                for (&number, outage) in &update.outages {
+                    put_outage(db, session, number, outage)?;
+                }
+                for (&number, play) in &update.plays {
+                    store_play::put(db, session, update.is_live, number, play.as_ref())?;
+                }
+                for recording in update.recordings.values() {
+                    audio::put(db, session.station, recording)?;
+                }
+                pieces
+                    .into_iter()
+                    .try_for_each(|(span, piece)| air::put(db, session, span, piece))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Ends the plays and outages whose listeners were killed, or can no longer reach this log.
+    pub(crate) fn end_abandoned(&self) -> Result<()> {
+        const PLAYS: &str = "SELECT p.id FROM plays p INDEXED BY ongoing_plays
+            CROSS JOIN sessions s ON s.id = listener WHERE listener IS NOT NULL AND updated < ?";
+        const OUTAGES: &str = "SELECT o.id FROM outages o INDEXED BY ongoing_outages
+            CROSS JOIN sessions s ON s.id = session WHERE ongoing AND updated < ?";
+        self.write(|db| {
+            for play in db.values(PLAYS, [session_deadline()])? {
+                store_play::end(db, play)?;
+            }
+            for outage in db.values(OUTAGES, [session_deadline()])? {
+                db.run("UPDATE outages SET ongoing = 0 WHERE id = ?", [outage])?;
+                outbox::put(db, "outage.ended", || outages::by_id(db, outage))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Gives stations their zones, also before they are heard.
+    pub(crate) fn put_stations(&self, stations: &[Station]) -> Result<()> {
+        const PUT: &str = "INSERT INTO stations (name, timezone) VALUES (?1, ?2)
+            ON CONFLICT DO UPDATE SET timezone = coalesce(?2, timezone)";
+        self.write(|db| {
+            stations
+                .iter()
+                .try_for_each(|one| db.run(PUT, params![one.name, one.timezone]).map(drop))
+        })
+    }
+}
+
+fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<SessionId> {
+    let Update { station: name, began, source, is_live, lag, stream_title, .. } = update;
+    db.run("INSERT OR IGNORE INTO stations (name) VALUES (?)", [name])?;
+    let station = db.value("SELECT id FROM stations WHERE name = ?", [name])?.unwrap_or_default();
+    let updated = if update.is_over || !is_live { 0 } else { time::now() };
+    let known = db.value(
+        "UPDATE sessions SET end = max(end, ?), updated = ?, lag = ?, stream_title = ?
+         WHERE station = ? AND began = ? RETURNING id",
+        params![span.end, updated, lag, stream_title, station, began],
+    )?;
+    if let Some(id) = known {
+        return Ok(SessionId { id, station });
+    }
+    let last_heard: Option<Millis> =
+        db.value("SELECT max(end) FROM sessions WHERE station = ? AND is_live", [station])?;
+    db.run(
+        "INSERT INTO sessions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        params![station, began, source, is_live, span.start, span.end, updated, lag, stream_title],
+    )?;
+    let session = SessionId { id: db.last_insert_rowid(), station };
+    db.run(
+        "UPDATE stations SET timezone = coalesce(?, timezone) WHERE id = ?",
+        params![update.timezone, station],
+    )?;
+    if let Some(since) = last_heard.filter(|&since| *is_live && since < span.start) {
+        let (kind, cause) = (OutageKind::NotMonitored, outages::NOT_MONITORED.to_owned());
+        let gap = Interruption { kind, cause, span: since..span.start, ongoing: false };
+        put_outage(db, session, 0, &gap)?;
+    }
+    Ok(session)
+}
+
+fn put_outage(db: &Connection, session: SessionId, number: u32, outage: &Interruption) -> Sql<()> {
+    let Interruption { kind, cause, span, ongoing } = outage;
+    let known = "SELECT ongoing FROM outages WHERE session = ? AND number = ?";
+    let was_ongoing: Option<bool> = db.value(known, params![session.id, number])?;
+    let id = match was_ongoing {
+        None if span.is_empty() || *ongoing && time::length(span) < MIN_ONGOING_OUTAGE => None,
+        None => db.value(
+            "INSERT INTO outages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
+            params![
+                session.station,
+                session.id,
+                number,
+                kind,
+                cause,
+                span.start,
+                span.end,
+                ongoing
+            ],
+        )?,
+        Some(_) => db.value(
+            "UPDATE outages SET cause = ?, start = ?, end = ?, ongoing = ?
+             WHERE session = ? AND number = ? RETURNING id",
+            params![cause, span.start, span.end, ongoing, session.id, number],
+        )?,
+    };
+    let Some(id) = id.filter(|_| was_ongoing != Some(*ongoing)) else { return Ok(()) };
+    let event = if *ongoing { "outage.started" } else { "outage.ended" };
+    outbox::put(db, event, || outages::by_id(db, id))?;
+    // If the next connection's burst has made up for all of it, nothing was missed.
+    db.run("DELETE FROM outages WHERE id = ? AND start = end", [id]).map(drop)
+}

@@ -1,0 +1,226 @@
+//! Opening the log, and its transactions.
+
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use earmark_core::{Error, Result};
+use rusqlite::config::DbConfig;
+use rusqlite::types::{FromSql, Type};
+use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior};
+use serde::de::DeserializeOwned;
+
+use crate::time::{self, Millis, SECOND};
+use crate::{disk, lock};
+
+const FILE_NAME: &str = "log.sqlite";
+const FORMAT: i64 = 1;
+/// "EARL", which tells this database from any other.
+const APPLICATION_ID: i64 = 0x4541_524c;
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
+/// A commit is synced. The write-ahead log stays small, so that it needs no room on a full disk.
+const SETTINGS: &str = "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 200;
+    PRAGMA journal_size_limit = 4000000; PRAGMA foreign_keys = OFF";
+const CACHED_STATEMENTS: usize = 64;
+/// A listener that has not reported for this long is taken to be gone. It is long enough for a
+/// restarted service to recognise the plays that a kill interrupted.
+const SESSION_TIMEOUT: Millis = 20 * SECOND;
+
+pub(super) type Sql<T> = rusqlite::Result<T>;
+
+/// The plays, outages, audio and fingerprints of some stations, kept in a folder.
+///
+/// Any number of threads and processes may use one log. Readers never wait.
+///
+/// Its methods fail with [`Error::Storage`] if a file cannot be read or written, and with
+/// [`Error::Damaged`] if SQLite finds the log damaged.
+#[derive(Debug)]
+pub struct Log {
+    folder: PathBuf,
+    idle: Mutex<Vec<Connection>>,
+    /// SQLite would make writers poll for their turn.
+    writing: Mutex<()>,
+}
+
+impl Log {
+    /// Opens the log in `folder`, which may be read-only.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if there is none, and [`Error::TooNew`] if a later earmark made it.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        let log = Self::at(folder.as_ref());
+        if !log.path().try_exists().map_err(|cause| Error::storage(&log.folder, cause))? {
+            return Err(Error::invalid(log.folder.display(), "there is no log in this folder"));
+        }
+        let pragmas = |db: &Connection| {
+            Ok((db.value("PRAGMA application_id", [])?, db.value("PRAGMA user_version", [])?))
+        };
+        match log.read(pragmas)? {
+            (Some(APPLICATION_ID), Some(FORMAT)) => Ok(log),
+            (Some(APPLICATION_ID), Some(format)) if format > FORMAT => {
+                Err(Error::too_new(log.path().display(), format!("format {format}")))
+            }
+            _ => Err(Error::damaged(&log.path(), "it is not an earmark log")),
+        }
+    }
+
+    /// Opens the log in `folder`, after making it if there is none.
+    ///
+    /// # Errors
+    /// As for [`Self::open`]. A new log is refused in a folder that has the names it needs.
+    pub fn open_or_create(folder: impl AsRef<Path>) -> Result<Self> {
+        let log = Self::at(folder.as_ref());
+        // Another process may be making the same log, so the folders are looked for first.
+        let taken = ["air", "reserve"].into_iter().find(|name| log.folder.join(name).exists());
+        match (log.path().exists(), taken) {
+            (true, _) => {}
+            (false, None) => log.create().map_err(|cause| Error::storage(&log.folder, cause))?,
+            (false, Some(name)) => {
+                let cause = format!("it holds `{name}` but no {FILE_NAME}; choose another folder");
+                return Err(Error::invalid(log.folder.display(), cause));
+            }
+        }
+        Self::open(folder)
+    }
+
+    fn at(folder: &Path) -> Self {
+        Self { folder: folder.to_owned(), idle: Mutex::default(), writing: Mutex::default() }
+    }
+
+    /// The file appears whole or not at all.
+    fn create(&self) -> io::Result<()> {
+        fs::create_dir_all(&self.folder)?;
+        let scratch = tempfile::tempdir_in(&self.folder)?;
+        let draft = scratch.path().join(FILE_NAME);
+        let script = format!(
+            "BEGIN; {} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
+             COMMIT; PRAGMA journal_mode = WAL",
+            include_str!("schema.sql")
+        );
+        Connection::open(&draft)
+            .and_then(|db| db.execute_batch(&script))
+            .map_err(io::Error::other)?;
+        match tempfile::TempPath::try_from_path(draft)?.persist_noclobber(self.path()) {
+            Err(failed) if failed.error.kind() != ErrorKind::AlreadyExists => Err(failed.error),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.join(FILE_NAME)
+    }
+
+    /// All queries of `read` see the same commit.
+    pub(super) fn read<T>(&self, read: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
+        self.transaction(TransactionBehavior::Deferred, read)
+    }
+
+    /// Commits all of `change` or none.
+    pub(super) fn write<T>(&self, change: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
+        let _turn = lock(&self.writing);
+        let written = self.transaction(TransactionBehavior::Immediate, change);
+        if written.is_err() && !disk::has_room(&self.folder) {
+            disk::release_reserve(&self.folder);
+        }
+        written
+    }
+
+    fn transaction<T>(
+        &self,
+        behavior: TransactionBehavior,
+        run: impl FnOnce(&Connection) -> Sql<T>,
+    ) -> Result<T> {
+        let idle = lock(&self.idle).pop();
+        let result = idle.map_or_else(|| self.connect(), Ok).and_then(|mut connection| {
+            let transaction = connection.transaction_with_behavior(behavior)?;
+            let value = run(&transaction)?;
+            transaction.commit()?;
+            lock(&self.idle).push(connection);
+            Ok(value)
+        });
+        result.map_err(|error| match error.sqlite_error_code() {
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) | None => {
+                Error::damaged(&self.path(), error)
+            }
+            Some(ErrorCode::DiskFull) => {
+                Error::storage(&self.path(), ErrorKind::StorageFull.into())
+            }
+            Some(_) => Error::storage(&self.path(), io::Error::other(error)),
+        })
+    }
+
+    fn connect(&self) -> Sql<Connection> {
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(self.path(), flags)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        // The write-ahead log's files then stay, and a reader that cannot create them can read.
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+        connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);
+        connection.execute_batch(SETTINGS).map(|()| connection)
+    }
+}
+
+impl Drop for Log {
+    /// Moves the commits into the main file, so that a copy of it alone is complete.
+    fn drop(&mut self) {
+        if let Some(connection) = lock(&self.idle).pop() {
+            let _ = connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
+        }
+    }
+}
+
+/// A session whose listener reported after this time is still running.
+pub(super) fn session_deadline() -> Millis {
+    time::now() - SESSION_TIMEOUT
+}
+
+/// Short forms of cached statements.
+pub(super) trait Statements {
+    fn run(&self, sql: &str, params: impl Params) -> Sql<usize>;
+
+    fn rows<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row<'_>) -> Sql<T>,
+    ) -> Sql<Vec<T>>;
+
+    fn values<T: FromSql>(&self, sql: &str, params: impl Params) -> Sql<Vec<T>> {
+        self.rows(sql, params, |row| row.get(0))
+    }
+
+    /// `None` if there is no row, or its value is null.
+    fn value<T: FromSql>(&self, sql: &str, params: impl Params) -> Sql<Option<T>> {
+        Ok(self.values::<Option<T>>(sql, params)?.pop().flatten())
+    }
+}
+
+impl Statements for Connection {
+    fn run(&self, sql: &str, params: impl Params) -> Sql<usize> {
+        self.prepare_cached(sql)?.execute(params)
+    }
+
+    fn rows<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row<'_>) -> Sql<T>,
+    ) -> Sql<Vec<T>> {
+        self.prepare_cached(sql)?.query_map(params, read)?.collect()
+    }
+}
+
+pub(super) fn json_column<T: DeserializeOwned>(row: &Row<'_>, name: &str) -> Sql<T> {
+    serde_json::from_str(&row.get::<_, String>(name)?)
+        .map_err(|cause| rusqlite::Error::FromSqlConversionFailure(0, Type::Text, cause.into()))
+}
+
+pub(super) fn span_columns(row: &Row<'_>) -> Sql<std::ops::Range<Millis>> {
+    Ok(row.get("start")?..row.get("end")?)
+}

@@ -1,0 +1,28 @@
+//! The log: a SQLite file, and the folders of audio and fingerprints that it names.
+
+mod air;
+mod apply;
+mod audio;
+mod database;
+mod filter;
+mod outages;
+mod outbox;
+mod plays;
+mod status;
+mod store_play;
+#[cfg(test)]
+mod tests;
+mod totals;
+
+pub use air::{Air, Stretch};
+pub(crate) use air::{AirCatalogue, Piece};
+pub use audio::Clip;
+pub use database::Log;
+pub use filter::Filter;
+pub(crate) use outages::Coverage;
+pub use outages::Outage;
+pub(crate) use outbox::Message;
+pub use plays::{Cursor, LoggedPlay, Order, Page};
+pub use status::{State, Status};
+pub(crate) use store_play::SessionId;
+pub use totals::{Group, Total};

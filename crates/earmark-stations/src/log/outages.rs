@@ -1,0 +1,157 @@
+//! When stations were not heard.
+
+use std::ops::Range;
+
+use earmark_core::Result;
+use jiff::ZonedDateTime;
+use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
+use rusqlite::{Connection, Row, ToSql, params};
+use serde::Serialize;
+
+use super::database::{Log, Sql, Statements, session_deadline, span_columns};
+use super::filter::{Filter, Selected};
+use crate::time::{self, ALL_TIME, Millis, SECOND};
+use crate::update::OutageKind;
+
+pub(super) const NOT_MONITORED: &str = "the station was not monitored";
+/// A shorter gap between two sessions is only rounding.
+const MIN_GAP: Millis = SECOND;
+
+/// A time in which no play of a station could be recognised.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Outage {
+    /// Its number in the log.
+    pub id: u64,
+    /// The station's name.
+    pub station: String,
+    /// What happened.
+    pub kind: OutageKind,
+    /// The same in a sentence.
+    pub cause: String,
+    /// When it started, in the station's zone.
+    #[serde(serialize_with = "time::serialize")]
+    pub start_time: ZonedDateTime,
+    /// When it ended, or how far it has come.
+    #[serde(serialize_with = "time::serialize")]
+    pub end_time: ZonedDateTime,
+    /// Its length.
+    pub seconds: f64,
+    /// Whether it goes on.
+    pub ongoing: bool,
+}
+
+impl Outage {
+    /// The columns of a CSV file.
+    pub const COLUMNS: &[&str] =
+        &["id", "station", "kind", "start_time", "end_time", "seconds", "cause"];
+}
+
+/// How well a station was heard in a period.
+pub(crate) struct Coverage {
+    pub station: Selected,
+    /// Within the station's period, in time order, each with its cause.
+    pub gaps: Vec<(Range<Millis>, String)>,
+}
+
+impl Coverage {
+    /// The share of the period that is in no gap.
+    pub fn share(&self) -> Option<f64> {
+        let gaps: Vec<_> = self.gaps.iter().map(|(span, _)| span.clone()).collect();
+        let period = self.station.period.clone();
+        let heard: Millis = time::uncovered(period.clone(), &gaps).iter().map(time::length).sum();
+        (!period.is_empty()).then(|| heard as f64 / time::length(&period) as f64)
+    }
+}
+
+const OUTAGES: &str = "SELECT o.*, name, timezone, updated FROM outages o
+    JOIN stations ON stations.id = o.station JOIN sessions ON sessions.id = session";
+
+impl Log {
+    /// The outages of the filter's stations that overlap its period, oldest first.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn outages(&self, filter: &Filter) -> Result<Vec<Outage>> {
+        let sql = format!("{OUTAGES} WHERE o.station = ? AND o.end > ? AND o.start < ?");
+        self.read(|db| {
+            let mut outages = Vec::new();
+            for Selected { id, period, .. } in filter.select(db)? {
+                outages.extend(db.rows(&sql, [id, period.start, period.end], read)?);
+            }
+            outages.sort_by_key(|outage| (outage.start_time.timestamp(), outage.id));
+            Ok(outages)
+        })
+    }
+
+    /// An open end of the filter's period is where the station's log ends.
+    pub(crate) fn coverage(&self, filter: &Filter) -> Result<Vec<Coverage>> {
+        self.read(|db| {
+            let of_station = |mut station: Selected| {
+                let (logged, Range { start, end }) = (logged_span(db, station.id)?, station.period);
+                let start = if start == ALL_TIME.start { logged.start } else { start };
+                let end = if end == ALL_TIME.end { logged.end } else { end };
+                station.period = start..end.min(time::now().max(logged.end));
+                coverage(db, station)
+            };
+            filter.select(db)?.into_iter().map(of_station).collect()
+        })
+    }
+}
+
+/// From the start of a station's first session to the end of its last.
+pub(super) fn logged_span(db: &Connection, station: i64) -> Sql<Range<Millis>> {
+    let sql = "SELECT coalesce(min(start), ?2) AS start, coalesce(max(end), ?2) AS end
+        FROM sessions WHERE station = ?1";
+    db.prepare_cached(sql)?.query_row([station, time::now()], span_columns)
+}
+
+pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<Coverage> {
+    let Range { start, end } = station.period;
+    let within = "WHERE station = ? AND end > ? AND start < ?";
+    let sql = format!("SELECT start, end FROM sessions {within} ORDER BY start");
+    let sessions = db.rows(&sql, [station.id, start, end], span_columns)?;
+    // Rows of that kind tell only of gaps between live sessions, which an import may have filled.
+    let sql = format!("SELECT start, end, cause FROM outages {within} AND kind != ?");
+    let mut gaps =
+        db.rows(&sql, params![station.id, start, end, OutageKind::NotMonitored], |row| {
+            let span = span_columns(row)?;
+            Ok((span.start.max(start)..span.end.min(end), row.get("cause")?))
+        })?;
+    let unwatched = time::uncovered(start..end, &sessions).into_iter();
+    let unwatched = unwatched.filter(|gap| time::length(gap) >= MIN_GAP);
+    gaps.extend(unwatched.map(|gap| (gap, NOT_MONITORED.to_owned())));
+    gaps.sort_by_key(|(span, _)| span.start);
+    Ok(Coverage { station, gaps })
+}
+
+pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<Outage>> {
+    Ok(db.rows(&format!("{OUTAGES} WHERE o.id = ?"), [id], read)?.pop())
+}
+
+fn read(row: &Row<'_>) -> Sql<Outage> {
+    let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
+    let span = span_columns(row)?;
+    Ok(Outage {
+        id: row.get::<_, i64>("id")?.cast_unsigned(),
+        station: row.get("name")?,
+        kind: row.get("kind")?,
+        cause: row.get("cause")?,
+        start_time: time::zoned(span.start, &zone),
+        end_time: time::zoned(span.end, &zone),
+        seconds: time::seconds(time::length(&span)),
+        ongoing: row.get("ongoing")? && row.get::<_, Millis>("updated")? >= session_deadline(),
+    })
+}
+
+impl ToSql for OutageKind {
+    fn to_sql(&self, assign: Assign) -> Sql<()> {
+        serde_json::json!(self).as_str().to_sql(assign)
+    }
+}
+
+impl FromSql for OutageKind {
+    fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
+        serde_json::from_value(value.as_str()?.into()).map_err(FromSqlError::other)
+    }
+}

@@ -1,0 +1,88 @@
+//! Messages for webhooks. Each is stored in the same commit as its play or outage, and stays until
+//! it is delivered.
+
+use earmark_core::Result;
+use jiff::Timestamp;
+use rusqlite::{Connection, params};
+use serde::Serialize;
+use serde_json::json;
+
+use super::database::{Log, Sql, Statements};
+use crate::time::{self, Millis};
+
+pub(crate) struct Message {
+    pub row: i64,
+    /// The same at every attempt, so that a receiver can tell a repeat.
+    pub id: String,
+    pub body: String,
+    pub attempts: u32,
+}
+
+/// Queues a message for each webhook that wants `event`.
+pub(super) fn put<T: Serialize>(
+    db: &Connection,
+    event: &str,
+    data: impl FnOnce() -> Sql<T>,
+) -> Sql<()> {
+    if db.value::<i64>("SELECT 1 FROM subscriptions WHERE event = ? LIMIT 1", [event])?.is_none() {
+        return Ok(());
+    }
+    let timestamp = format!("{:.3}", Timestamp::now());
+    let body = json!({"type": event, "timestamp": timestamp, "data": data()?}).to_string();
+    let sql = "INSERT INTO outbox (webhook, message_id, body)
+        SELECT webhook, 'msg_' || lower(hex(randomblob(16))), ? FROM subscriptions WHERE event = ?";
+    db.run(sql, [&body, event]).map(drop)
+}
+
+impl Log {
+    /// Sets which webhooks want which events, and makes their waiting messages due. The messages of
+    /// a webhook that is left out stay, since it may come back.
+    pub(crate) fn subscribe<'a>(
+        &self,
+        webhooks: impl Iterator<Item = (i64, &'a [String])>,
+    ) -> Result<()> {
+        self.write(|db| {
+            db.run("DELETE FROM subscriptions", [])?;
+            for (webhook, events) in webhooks {
+                db.run("UPDATE outbox SET due = 0 WHERE webhook = ? AND due > 0", [webhook])?;
+                for event in events {
+                    db.run(
+                        "INSERT OR IGNORE INTO subscriptions VALUES (?, ?)",
+                        params![event, webhook],
+                    )?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The oldest message that was never tried, or else the one that has been due the longest.
+    pub(crate) fn next_message(&self, webhook: i64) -> Result<Option<Message>> {
+        let sql = "SELECT id, message_id, body, attempts FROM outbox
+            WHERE webhook = ? AND due <= ? ORDER BY due, id LIMIT 1";
+        let read = |row: &rusqlite::Row<'_>| {
+            Ok(Message {
+                row: row.get(0)?,
+                id: row.get(1)?,
+                body: row.get(2)?,
+                attempts: row.get(3)?,
+            })
+        };
+        self.read(|db| Ok(db.rows(sql, [webhook, time::now()], read)?.pop()))
+    }
+
+    pub(crate) fn remove_message(&self, message: &Message) -> Result<()> {
+        self.write(|db| db.run("DELETE FROM outbox WHERE id = ?", [message.row]).map(drop))
+    }
+
+    pub(crate) fn postpone_message(&self, message: &Message, wait: Millis) -> Result<()> {
+        let sql = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
+        self.write(|db| db.run(sql, [time::now() + wait, message.row]).map(drop))
+    }
+
+    pub(crate) fn waiting_messages(&self) -> Result<u64> {
+        let sql =
+            "SELECT count(*) FROM outbox WHERE webhook IN (SELECT webhook FROM subscriptions)";
+        self.read(|db| Ok(db.value::<i64>(sql, [])?.unwrap_or(0).cast_unsigned()))
+    }
+}

@@ -1,0 +1,246 @@
+//! Reading plays, a page at a time.
+
+use std::fmt;
+use std::str::FromStr;
+
+use earmark_core::{Error, Result, Track};
+use jiff::ZonedDateTime;
+use rusqlite::{Connection, Row, params};
+use serde::Serialize;
+
+use super::database::{Log, Sql, Statements, json_column, session_deadline, span_columns};
+use super::filter::Filter;
+use crate::time::{self, ALL_TIME, Millis};
+
+/// A play in the log. It serialises as a row of `earmark plays`, and its numbers are rounded.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct LoggedPlay {
+    /// Its number in the log. It is never used again.
+    pub id: u64,
+    /// The station's name.
+    pub station: String,
+    /// The URL or file in which it was heard.
+    pub source: String,
+    /// The track, with the tags that it had then.
+    pub track: Track,
+    /// Seconds from the start of the recording, or from when listening began.
+    pub start: f64,
+    /// Its end, counted in the same way.
+    pub end: f64,
+    /// Its airtime.
+    pub seconds: f64,
+    /// The track's time at its start.
+    pub offset: f64,
+    /// Above 1, it played faster than the track.
+    pub tempo: f64,
+    /// Above 1, it sounded higher than the track.
+    pub pitch: f64,
+    /// The strength of the evidence.
+    pub score: f64,
+    /// The chance, from 0 to 1, that the track is right.
+    pub confidence: f64,
+    /// When it started, in the station's zone.
+    #[serde(serialize_with = "time::serialize")]
+    pub start_time: ZonedDateTime,
+    /// When it ended, or how far it has come.
+    #[serde(serialize_with = "time::serialize")]
+    pub end_time: ZonedDateTime,
+    /// Whether it may still change, because it is on air or has only just ended.
+    pub ongoing: bool,
+    /// Whether a rescan found it.
+    pub found_later: bool,
+    /// Whether its audio is kept.
+    pub has_audio: bool,
+}
+
+impl LoggedPlay {
+    /// The columns of a CSV file, unless others are chosen. They do not depend on the plays, so
+    /// files can be appended to each other.
+    pub const COLUMNS: &[&str] = &[
+        "id",
+        "station",
+        "start_time",
+        "end_time",
+        "seconds",
+        "track.id",
+        "title",
+        "artist",
+        "album",
+        "isrc",
+        "path",
+        "duration",
+        "offset",
+        "tempo",
+        "pitch",
+        "score",
+        "confidence",
+        "source",
+        "start",
+        "end",
+    ];
+}
+
+/// Which plays come first.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Order {
+    /// The one that started first.
+    #[default]
+    Oldest,
+    /// The one that started last.
+    Newest,
+}
+
+/// Some of the plays that a filter takes.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Page {
+    /// The plays.
+    pub plays: Vec<LoggedPlay>,
+    /// Where the next page starts, if there is one.
+    pub next: Option<Cursor>,
+}
+
+/// A place in the order of the plays. It can be written as text, and read back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Cursor {
+    start: Millis,
+    id: i64,
+}
+
+impl fmt::Display for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}_{}", self.start, self.id)
+    }
+}
+
+impl FromStr for Cursor {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let read = |(start, id): (&str, &str)| {
+            let start = start.parse().ok().filter(|start| ALL_TIME.contains(start))?;
+            Some(Self { start, id: id.parse().ok()? })
+        };
+        let cursor = text.split_once('_').and_then(read);
+        cursor.ok_or_else(|| Error::invalid(text, "a cursor is the `next` of an earlier page"))
+    }
+}
+
+impl Serialize for Cursor {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(self)
+    }
+}
+
+impl Log {
+    /// Up to `limit` of the plays that `filter` takes, from the start or `after` an earlier page.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn plays(
+        &self,
+        filter: &Filter,
+        order: Order,
+        after: Option<Cursor>,
+        limit: usize,
+    ) -> Result<Page> {
+        let (direction, beyond) = if order == Order::Oldest { ("", '>') } else { ("DESC", '<') };
+        let within = after.map_or(ALL_TIME, |Cursor { start, .. }| match order {
+            Order::Oldest => start..ALL_TIME.end,
+            Order::Newest => ALL_TIME.start..start + 1,
+        });
+        let rest =
+            after.map(|Cursor { start, id }| format!("AND (start != {start} OR id {beyond} {id})"));
+        let limit = limit.clamp(1, i32::MAX as usize);
+        self.read(|db| {
+            let sql = format!(
+                "SELECT start, id {} {} ORDER BY start {direction}, id {direction} LIMIT {}",
+                filter.plays_sql(db, &filter.select(db)?, within)?,
+                rest.unwrap_or_default(),
+                limit + 1
+            );
+            let mut statement = db.prepare(&sql)?;
+            let found = statement
+                .query_map([], |row| Ok(Cursor { start: row.get(0)?, id: row.get(1)? }))?;
+            let found = found.collect::<Sql<Vec<_>>>()?;
+            let plays = found.iter().take(limit).filter_map(|play| by_id(db, play.id).transpose());
+            let next = (found.len() > limit).then(|| found[limit - 1]);
+            Ok(Page { plays: plays.collect::<Sql<_>>()?, next })
+        })
+    }
+
+    /// Every play that `filter` takes, oldest first, read a page at a time.
+    pub fn all_plays<'a>(
+        &'a self,
+        filter: &'a Filter,
+    ) -> impl Iterator<Item = Result<LoggedPlay>> + 'a {
+        const PAGE: usize = 2000;
+        let mut next = Some(None);
+        let pages = std::iter::from_fn(move || {
+            Some(match self.plays(filter, Order::Oldest, next.take()?, PAGE) {
+                Ok(page) => {
+                    next = page.next.map(Some);
+                    page.plays.into_iter().map(Ok).collect()
+                }
+                Err(error) => vec![Err(error)],
+            })
+        });
+        pages.flatten()
+    }
+
+    /// The play with this id, if there is one.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn play(&self, id: u64) -> Result<Option<LoggedPlay>> {
+        self.read(|db| by_id(db, id.cast_signed()))
+    }
+}
+
+pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<LoggedPlay>> {
+    const SQL: &str = "SELECT p.*, name, timezone, json, s.source, s.start AS session_start,
+            coalesce((SELECT updated >= ?2 FROM sessions WHERE id = listener), 0) AS ongoing,
+            coalesce((SELECT r.start < p.end FROM recordings r WHERE r.station = p.station
+                AND r.end > p.start ORDER BY r.end LIMIT 1), 0) AS has_audio
+        FROM plays p JOIN stations ON stations.id = p.station JOIN tracks t ON t.id = track
+            JOIN sessions s ON s.id = session
+        WHERE p.id = ?1";
+    Ok(db.rows(SQL, params![id, session_deadline()], read)?.pop())
+}
+
+fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
+    let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
+    let (span, zero) = (span_columns(row)?, row.get::<_, Millis>("session_start")?);
+    let rounded = |name, steps| row.get(name).map(|value| round(value, steps));
+    Ok(LoggedPlay {
+        id: row.get::<_, i64>("id")?.cast_unsigned(),
+        station: row.get("name")?,
+        source: row.get("source")?,
+        track: track_column(row)?,
+        start: time::seconds(span.start - zero),
+        end: time::seconds(span.end - zero),
+        seconds: time::seconds(time::length(&span)),
+        offset: rounded("offset", 1e3)?,
+        tempo: rounded("tempo", 1e4)?,
+        pitch: rounded("pitch", 1e4)?,
+        score: rounded("score", 1e1)?,
+        confidence: rounded("confidence", 1e3)?,
+        start_time: time::zoned(span.start, &zone),
+        end_time: time::zoned(span.end, &zone),
+        ongoing: row.get("ongoing")?,
+        found_later: row.get::<_, Option<u32>>("number")?.is_none(),
+        has_audio: row.get("has_audio")?,
+    })
+}
+
+pub(super) fn track_column(row: &Row<'_>) -> Sql<Track> {
+    let mut track: Track = json_column(row, "json")?;
+    track.duration = round(track.duration, 1e3);
+    Ok(track)
+}
+
+pub(super) fn round(value: f64, steps_per_unit: f64) -> f64 {
+    // Adding zero turns -0.0 into 0.0.
+    (value * steps_per_unit).round() / steps_per_unit + 0.0
+}

@@ -1,0 +1,124 @@
+//! How each station is doing. It is read from the log, so a remote site's station has one too.
+
+use earmark_core::Result;
+use jiff::ZonedDateTime;
+use rusqlite::Connection;
+use serde::Serialize;
+
+use super::database::{Log, Sql, Statements, session_deadline, span_columns};
+use super::filter::{Filter, Selected};
+use super::plays::{LoggedPlay, round};
+use super::{outages, plays};
+use crate::time::{self, DAY, Millis};
+use crate::update::OutageKind;
+
+/// What is happening to a station now.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum State {
+    /// The first connection is being made.
+    Connecting,
+    /// Its programme is heard.
+    Up,
+    /// Its stream is silent.
+    DeadAir,
+    /// Its stream gives no audio.
+    Down,
+    /// Nobody listens to it.
+    Idle,
+}
+
+/// A station's state and figures.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// Its name.
+    pub name: String,
+    /// The name of its time zone, if that is known.
+    pub timezone: Option<String>,
+    /// Its state.
+    pub state: State,
+    /// When that state began.
+    #[serde(serialize_with = "time::serialize_option")]
+    pub since: Option<ZonedDateTime>,
+    /// The cause of the outage that it is in.
+    pub cause: Option<String>,
+    /// The share of the last 24 hours without an outage, counted from when it was first watched.
+    pub uptime: Option<f64>,
+    /// The seconds of its audio that wait to be searched.
+    pub lag: Option<f64>,
+    /// When it last gave audio.
+    #[serde(serialize_with = "time::serialize_option")]
+    pub last_heard: Option<ZonedDateTime>,
+    /// What the station itself says that it plays.
+    pub stream_title: Option<String>,
+    /// The latest of its plays that go on.
+    pub play: Option<LoggedPlay>,
+    /// How many of its plays have ended.
+    pub total_plays: u64,
+}
+
+impl Log {
+    /// Every station in the log, in the order of their names.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn stations(&self) -> Result<Vec<Status>> {
+        self.read(|db| {
+            Filter::default().select(db)?.into_iter().map(|one| status(db, one)).collect()
+        })
+    }
+}
+
+fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
+    let (id, zone) = (station.id, station.zone.clone());
+    let zoned = |time| Some(time::zoned(time, &zone));
+    let ended: Option<i64> = db.value("SELECT ended_plays FROM stations WHERE id = ?", [id])?;
+    let logged = outages::logged_span(db, id)?;
+    let mut status = Status {
+        name: station.name.clone(),
+        timezone: zone.iana_name().map(str::to_owned),
+        state: State::Idle,
+        since: None,
+        cause: None,
+        uptime: None,
+        lag: None,
+        last_heard: zoned(logged.end).filter(|_| !logged.is_empty()),
+        stream_title: None,
+        play: None,
+        total_plays: ended.unwrap_or(0).cast_unsigned(),
+    };
+    let sql = "SELECT id, start, lag, stream_title FROM sessions
+        WHERE station = ? AND updated >= ? ORDER BY updated DESC LIMIT 1";
+    let latest = db.rows(sql, [id, session_deadline()], |row| row.try_into())?.pop();
+    let Some((session, start, lag, stream_title)): Option<(i64, Millis, Millis, _)> = latest else {
+        return Ok(status);
+    };
+    (status.state, status.since) = (State::Up, zoned(start));
+    (status.lag, status.stream_title) = (Some(time::seconds(lag)), stream_title);
+
+    let sql = "SELECT * FROM outages WHERE session = ? ORDER BY number DESC LIMIT 1";
+    let read = |row: &rusqlite::Row<'_>| {
+        Ok((span_columns(row)?, row.get("ongoing")?, row.get("kind")?, row.get("cause")?))
+    };
+    match db.rows(sql, [session], read)?.pop() {
+        Some((span, true, OutageKind::DeadAir, cause)) => {
+            (status.state, status.since, status.cause) = (State::DeadAir, zoned(span.start), cause);
+        }
+        Some((span, true, _, cause)) => {
+            (status.state, status.since, status.cause) = (State::Down, zoned(span.start), cause);
+            status.last_heard = zoned(span.start).filter(|_| span.start > start + time::SECOND);
+        }
+        Some((span, ..)) => status.since = zoned(span.end),
+        None => {}
+    }
+    let sql = "SELECT id FROM plays INDEXED BY ongoing_plays WHERE listener = ? ORDER BY end DESC LIMIT 1";
+    status.play =
+        db.value(sql, [session])?.map(|play| plays::by_id(db, play)).transpose()?.flatten();
+
+    let first = db.value("SELECT min(start) FROM sessions WHERE station = ? AND is_live", [id])?;
+    station.period = first.unwrap_or(start).max(logged.end - DAY)..logged.end;
+    status.uptime = outages::coverage(db, station)?.share().map(|share| round(share, 1e4));
+    Ok(status)
+}

@@ -1,0 +1,119 @@
+//! One thread that stores the updates of all sessions together, so that no listener waits for a
+//! disk or a network.
+
+use std::fmt;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use earmark_core::{Error, Result};
+
+use crate::lock;
+use crate::update::Update;
+
+/// A kill loses at most this much of what the listeners have reported.
+const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Writes what [`crate::Session`]s hear to a log, once a second. What cannot be written is kept in
+/// memory and tried again.
+pub struct Logger {
+    state: Arc<Mutex<State>>,
+    thread: Mutex<Option<Thread>>,
+}
+
+/// It ends when the sender is dropped.
+type Thread = (Sender<()>, JoinHandle<Result<()>>);
+
+#[derive(Default)]
+struct State {
+    sessions: Vec<Arc<Mutex<Update>>>,
+    error: Option<String>,
+}
+
+impl Logger {
+    /// `store` applies updates to a log, as [`crate::Log::apply`] does.
+    ///
+    /// # Errors
+    /// `store` is tried at once with no updates, and its error is returned.
+    pub fn start(store: impl Fn(&[Update]) -> Result<()> + Send + 'static) -> Result<Self> {
+        store(&[])?;
+        let (state, (running, stopped)) = (Arc::<Mutex<State>>::default(), mpsc::channel());
+        let shared = Arc::clone(&state);
+        let thread = std::thread::spawn(move || {
+            while stopped.recv_timeout(COMMIT_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                let error = commit(&shared, &store).err().map(|error| error.to_string());
+                let mut state = lock(&shared);
+                if let (Some(error), None) = (&error, &state.error) {
+                    tracing::warn!("plays wait in memory until the log can be written: {error}");
+                }
+                state.error = error;
+            }
+            commit(&shared, &store)
+        });
+        Ok(Self { state, thread: Mutex::new(Some((running, thread))) })
+    }
+
+    /// Stores what is left. Drop every session first.
+    ///
+    /// # Errors
+    /// The last updates could not be stored, and are lost.
+    pub fn finish(&self) -> Result<()> {
+        let Some((running, thread)) = lock(&self.thread).take() else { return Ok(()) };
+        drop(running);
+        thread.join().unwrap_or_else(|_| Err(Error::invalid("the log", "its writer has failed")))
+    }
+
+    pub(crate) fn register(&self, update: Update) -> Arc<Mutex<Update>> {
+        let update = Arc::new(Mutex::new(update));
+        lock(&self.state).sessions.push(Arc::clone(&update));
+        update
+    }
+
+    /// Why the latest commit failed, if it did.
+    pub(crate) fn error(&self) -> Option<String> {
+        lock(&self.state).error.clone()
+    }
+}
+
+fn commit(state: &Mutex<State>, store: impl Fn(&[Update]) -> Result<()>) -> Result<()> {
+    let sessions = std::mem::take(&mut lock(state).sessions);
+    let updates: Vec<_> = sessions.iter().map(|session| lock(session).take()).collect();
+    let stored = if updates.is_empty() { Ok(()) } else { store(&updates) };
+    for (session, update) in sessions.into_iter().zip(updates) {
+        match stored {
+            Ok(()) if update.is_over => continue,
+            Ok(()) => {}
+            Err(_) => lock(&session).put_back(update),
+        }
+        lock(state).sessions.push(session);
+    }
+    stored
+}
+
+impl fmt::Debug for Logger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Logger").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn changes_outlast_a_failed_commit_and_are_stored_once() {
+        let update = Update { plays: [(1, None)].into(), is_over: true, ..Update::default() };
+        let session = Arc::new(Mutex::new(update));
+        let state = Mutex::new(State { sessions: vec![Arc::clone(&session)], error: None });
+        commit(&state, |_| Err(Error::invalid("the disk", "it is full"))).unwrap_err();
+        lock(&session).plays.insert(2, None);
+        let stored = Mutex::new(Vec::<u32>::new());
+        let store = |updates: &[Update]| {
+            lock(&stored).extend(updates[0].plays.keys());
+            Ok(())
+        };
+        commit(&state, store).and_then(|()| commit(&state, store)).unwrap();
+        assert_eq!(*lock(&stored), [1, 2]);
+    }
+}

@@ -1,0 +1,249 @@
+//! The service that watches stations around the clock.
+
+mod look_back;
+mod roster;
+mod watch;
+mod webhook;
+mod worker;
+
+use std::fmt;
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use earmark_core::live::without_password;
+use earmark_core::{Catalogue, Effort, Error, Result, Store};
+use serde::Serialize;
+
+use crate::config::{Station, checked_url};
+use crate::{Log, Logger, State, Status, disk, lock};
+use roster::Roster;
+use watch::Context;
+use worker::Worker;
+
+const LOCK_FILE: &str = "service.lock";
+const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
+const TIDY_INTERVAL: Duration = Duration::from_secs(2);
+/// After a start, the stations have this long to recognise the plays that a kill interrupted.
+const RESUME_TIME: Duration = Duration::from_secs(10);
+
+/// How to run a [`Service`].
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ServiceOptions {
+    /// The stations file, which is read again when it changes.
+    pub stations: Option<PathBuf>,
+    /// Whether the owner allows [`Service::put_station`] and [`Service::remove_station`].
+    pub allows_changes: bool,
+    /// How hard to search audio that no track explains.
+    pub effort: Effort,
+    /// The store's folder, if it is a local catalogue. Without it, the past plays of new tracks are not looked for.
+    pub catalogue: Option<PathBuf>,
+}
+
+/// Watches stations on threads of its own, and keeps their log, audio and fingerprints.
+pub struct Service {
+    context: Arc<Context>,
+    roster: Arc<Mutex<Roster>>,
+    allows_changes: bool,
+    reloader: Mutex<Option<Worker>>,
+    _chores: [Worker; 2],
+    _lock: File,
+}
+
+/// Where a station is defined.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Origin {
+    /// In the stations file.
+    File,
+    /// By [`Service::put_station`].
+    Api,
+    /// Only in the log: it was imported, is fed by another site, or was removed.
+    Log,
+}
+
+/// A station as the service knows it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct StationStatus {
+    /// What the log says about it.
+    #[serde(flatten)]
+    pub status: Status,
+    /// Its URL without any password, if this service listens to it.
+    pub url: Option<String>,
+    /// Where it is defined.
+    pub origin: Origin,
+}
+
+/// The stations, and what is wrong with the service.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Health {
+    /// In the order of their names.
+    pub stations: Vec<StationStatus>,
+    /// Why no audio is being kept.
+    pub recording_error: Option<String>,
+    /// Why the stations file, as it is now, is not in use.
+    pub file_error: Option<String>,
+    /// Why the log cannot be written. Plays then wait in memory.
+    pub log_error: Option<String>,
+    /// How many messages have not yet reached their webhooks.
+    pub waiting_webhooks: u64,
+}
+
+impl Service {
+    /// Starts to watch for the tracks of `store`, with the log in `folder`, which is made if needed.
+    ///
+    /// # Errors
+    /// The stations file has a mistake, the log cannot be written, or another service is using it.
+    pub fn start(folder: &Path, store: Arc<dyn Store>, options: ServiceOptions) -> Result<Self> {
+        let ServiceOptions { stations, allows_changes, effort, catalogue } = options;
+        let catalogue = catalogue.map(Catalogue::open).transpose()?;
+        let (log, lock_file) = (Arc::new(Log::open_or_create(folder)?), take_lock(folder)?);
+        log.note_known_tracks(&*store)?;
+        let writer = Arc::clone(&log);
+        let logger = Logger::start(move |updates| writer.apply(updates))?;
+        let context = Arc::new(Context { log, logger, store, effort, recording: Mutex::default() });
+        let roster = Arc::new(Mutex::new(Roster::read(&context, stations.as_deref())?));
+        lock(&roster).apply()?;
+
+        let shared = Arc::clone(&roster);
+        let failure = "cannot apply the stations file".to_owned();
+        let reloader = Worker::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
+        let (shared, own) = (Arc::clone(&roster), Arc::clone(&context));
+        let started = std::time::Instant::now();
+        let tidier = Worker::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
+            let (log, retention) = (&own.log, lock(&shared).retention());
+            if let Some(retention) = retention {
+                log.prune_audio(retention)?;
+                log.prune_air(retention.fingerprints)?;
+                disk::make_reserve(log.folder());
+            }
+            if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) }
+        });
+        Ok(Self {
+            _chores: [tidier, look_back::start(&context, catalogue)?],
+            context,
+            roster,
+            allows_changes,
+            reloader: Mutex::new(Some(reloader)),
+            _lock: lock_file,
+        })
+    }
+
+    /// Its log.
+    pub fn log(&self) -> &Log {
+        &self.context.log
+    }
+
+    /// See [`ServiceOptions::allows_changes`].
+    pub fn allows_changes(&self) -> bool {
+        self.allows_changes
+    }
+
+    /// The state of every station, and of the service.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn health(&self) -> Result<Health> {
+        let (logged, waiting_webhooks) = (self.log().stations()?, self.log().waiting_messages()?);
+        let roster = lock(&self.roster);
+        let wanted = roster.wanted();
+        let describe = |mut status: Status| {
+            let own = wanted.iter().find(|station| station.name == status.name);
+            if own.is_some() && status.state == State::Idle {
+                status.state = State::Connecting;
+            }
+            let origin = match own {
+                Some(_) if roster.is_in_file(&status.name) => Origin::File,
+                Some(_) => Origin::Api,
+                None => Origin::Log,
+            };
+            StationStatus { status, url: own.map(|own| without_password(&own.url)), origin }
+        };
+        Ok(Health {
+            stations: logged.into_iter().map(describe).collect(),
+            recording_error: lock(&self.context.recording).error.clone(),
+            file_error: roster.file_error(),
+            log_error: self.context.logger.error(),
+            waiting_webhooks,
+        })
+    }
+
+    /// The station of this name that [`Self::put_station`] has stored, with its whole URL.
+    pub fn added_station(&self, name: &str) -> Option<Station> {
+        lock(&self.roster).added.iter().find(|station| station.name == name).cloned()
+    }
+
+    /// Starts to watch a station, in place of an added one of the same name. It outlasts a restart.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if changes are not allowed, the stations file has this name, or the
+    /// station is not valid. Its URL must be HTTP or HTTPS.
+    pub fn put_station(&self, mut station: Station) -> Result<()> {
+        let checked = station.check().and_then(|()| checked_url(&station.url, true));
+        station.url = checked.map_err(|cause| Error::invalid("the station", cause))?;
+        self.change(&station.name.clone(), Some(station))
+    }
+
+    /// Stops watching an added station. Its log stays.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if changes are not allowed, or the station is in the stations file.
+    pub fn remove_station(&self, name: &str) -> Result<()> {
+        self.change(name, None)
+    }
+
+    fn change(&self, name: &str, new: Option<Station>) -> Result<()> {
+        let mut roster = lock(&self.roster);
+        if !self.allows_changes || roster.is_in_file(name) {
+            return Err(Error::invalid(
+                name,
+                "this station can be changed only in the stations file",
+            ));
+        }
+        let others = roster.added.iter().filter(|station| station.name != name).cloned();
+        let added = others.chain(new).collect();
+        roster.set_added(added)
+    }
+
+    /// Stops the stations, and stores the plays that were open. Dropping a service does so too.
+    ///
+    /// # Errors
+    /// The last plays could not be stored.
+    pub fn stop(&self) -> Result<()> {
+        lock(&self.reloader).take().into_iter().for_each(Worker::join);
+        lock(&self.roster).stop();
+        self.context.logger.finish()
+    }
+}
+
+impl Drop for Service {
+    fn drop(&mut self) {
+        if let Err(error) = self.stop() {
+            tracing::error!("the last plays are lost: {error}");
+        }
+    }
+}
+
+impl fmt::Debug for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Service").field("log", &self.log().folder()).finish_non_exhaustive()
+    }
+}
+
+/// Two services would record every station twice.
+fn take_lock(folder: &Path) -> Result<File> {
+    let path = folder.join(LOCK_FILE);
+    let file = File::create(&path).map_err(|cause| Error::storage(&path, cause))?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::Error(cause)) => Err(Error::storage(&path, cause)),
+        Err(TryLockError::WouldBlock) => {
+            Err(Error::invalid(folder.display(), "another `earmark serve` is using this log"))
+        }
+    }
+}

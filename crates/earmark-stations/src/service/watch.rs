@@ -1,0 +1,103 @@
+//! Listening to one station: its reports go to the log, and its bytes to files.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use earmark_core::live::{self, Event, ListenOptions, Report, Source};
+use earmark_core::{Effort, Result, Store};
+
+use super::worker::{Stop, Worker};
+use crate::config::{Retention, Station};
+use crate::recorder::Recorder;
+use crate::{Log, Logger, Session, lock, time};
+
+/// The files that are being written may together take this part of the limit on audio.
+const OPEN_SHARE: i64 = 10;
+const MIN_FILE_BYTES: i64 = 32 << 10;
+
+/// What all stations share.
+pub(super) struct Context {
+    pub log: Arc<Log>,
+    pub logger: Logger,
+    pub store: Arc<dyn Store>,
+    pub effort: Effort,
+    pub recording: Mutex<Recording>,
+}
+
+#[derive(Default)]
+pub(super) struct Recording {
+    /// `None` turns recording off.
+    max_file_bytes: Option<i64>,
+    /// Why audio could not be written the last time.
+    pub error: Option<String>,
+}
+
+impl Recording {
+    pub fn configure(&mut self, retention: Retention, stations: usize) {
+        let share = retention.audio_bytes / OPEN_SHARE / stations.max(1) as i64;
+        let is_on = retention.audio > 0 && retention.audio_bytes > 0;
+        self.max_file_bytes = is_on.then_some(share.max(MIN_FILE_BYTES));
+        self.error = self.error.take().filter(|_| is_on);
+    }
+
+    fn note(&mut self, written: std::io::Result<()>) {
+        let error = written.err().map(|cause| cause.to_string());
+        match (&self.error, &error) {
+            (None, Some(cause)) => {
+                tracing::warn!("recording has stopped, and the log goes on: {cause}")
+            }
+            (Some(_), None) => tracing::info!("recording goes on again"),
+            _ => {}
+        }
+        self.error = error;
+    }
+}
+
+pub(super) fn start(context: &Arc<Context>, station: &Station) -> Worker {
+    let (context, station) = (Arc::clone(context), station.clone());
+    let failure = format!("cannot watch the station {}", station.name);
+    Worker::repeat(failure, Duration::from_secs(1), move |stop| watch(&context, &station, stop))
+}
+
+fn watch(context: &Context, station: &Station, stop: &Stop) -> Result<()> {
+    let mut options = ListenOptions::default();
+    options.monitor.effort = context.effort;
+    options.monitor.catalogue_seconds = context.store.totals()?.1;
+    options.stream.keep_bytes = true;
+    Session::prepare(&mut options);
+
+    let mut session = Session::new(&context.logger, station, None)?;
+    let mut recorder = Recorder::new(context.log.folder().to_owned(), &station.name);
+    let (name, mut is_down) = (station.name.as_str(), false);
+    let mut take = |report: Report| {
+        session.record(&report);
+        match (&report.event, &report.wall) {
+            (Event::Bytes(chunk), Some(wall)) => {
+                let max_file_bytes = lock(&context.recording).max_file_bytes;
+                let written = match max_file_bytes {
+                    Some(max) => recorder.push(chunk, time::of_system(wall.start), max, &session),
+                    None => recorder.close(&session).map(|()| false),
+                };
+                if !matches!(written, Ok(false)) {
+                    lock(&context.recording).note(written.map(drop));
+                }
+            }
+            (Event::Down { cause, .. }, _) if !is_down => {
+                is_down = true;
+                tracing::warn!(station = name, cause, "the station is down");
+            }
+            (Event::Outage { .. }, _) if !stop.is_set() => {
+                is_down = false;
+                tracing::info!(station = name, "the station is back");
+            }
+            (Event::SearchDown(cause), _) => tracing::warn!(station = name, cause, "cannot search"),
+            _ => {}
+        }
+    };
+    let source = Source::station(&station.url);
+    let listened = live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take);
+    if let Err(cause) = recorder.close(&session) {
+        lock(&context.recording).note(Err(cause));
+    }
+    listened
+}

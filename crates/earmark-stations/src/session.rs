@@ -1,0 +1,169 @@
+//! Turns a listener's reports into updates for the log.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime};
+
+use earmark_core::live::{Event, ListenOptions, Report, without_password};
+use earmark_core::{Error, Result};
+
+use crate::config::Station;
+use crate::time::{self, Millis};
+use crate::update::{Airing, EncodedFingerprint, Interruption, OutageKind, Recording, Update};
+use crate::{Logger, lock};
+
+/// The air is fingerprinted in pieces of this length, and can be searched once a piece is complete.
+const AIR_PIECE: Duration = Duration::from_secs(15);
+/// Pieces of air follow each other exactly, until they are this far from the wall clock.
+const MAX_DRIFT: Millis = 500;
+/// In dBFS. Programmes are well above this, and the hiss of an idle line is below it.
+const SILENCE_LEVEL: f32 = -50.0;
+
+/// One unbroken time of listening to a station. It ends when it is dropped.
+#[derive(Debug)]
+pub struct Session {
+    update: Arc<Mutex<Update>>,
+    dead_air: Millis,
+    /// The user's file that is being imported.
+    import: Option<Recording>,
+    /// The wall time of the source's second 0, as the pieces of air count it.
+    epoch: Millis,
+    silent_since: Option<Millis>,
+    /// The number of the latest outage.
+    outage: u32,
+}
+
+impl Session {
+    /// Starts a session of `station`. `began` is when a recording began, and `None` if it is live.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the station's name or time zone is not valid.
+    pub fn new(logger: &Logger, station: &Station, began: Option<SystemTime>) -> Result<Self> {
+        station.check().map_err(|cause| Error::invalid("the station", cause))?;
+        let update = Update {
+            station: station.name.clone(),
+            began: began.map_or_else(time::now, time::of_system),
+            source: without_password(&station.url),
+            timezone: station.timezone.clone(),
+            is_live: began.is_none(),
+            ..Update::default()
+        };
+        update.check()?;
+        Ok(Self {
+            import: began.and_then(|_| imported(Path::new(&station.url), update.began)),
+            update: logger.register(update),
+            dead_air: time::millis(station.dead_air_seconds),
+            epoch: 0,
+            silent_since: None,
+            outage: 0,
+        })
+    }
+
+    /// Makes a listener report all that a log keeps.
+    pub fn prepare(options: &mut ListenOptions) {
+        options.fingerprint_every = Some(AIR_PIECE);
+    }
+
+    /// Takes the listener's next report. One without wall-clock times is ignored.
+    pub fn record(&mut self, report: &Report) {
+        let Some(wall) = &report.wall else { return };
+        let span = time::of_system(wall.start)..time::of_system(wall.end.max(wall.start));
+        let update = Arc::clone(&self.update);
+        let update = &mut *lock(&update);
+        let is_live = update.is_live;
+        let mut put_play = |number: u64, play| {
+            // Plays are at least a second apart, so this takes more than a century to overflow.
+            update.plays.insert(number.try_into().unwrap_or(u32::MAX), play);
+        };
+        match &report.event {
+            // An import stores only final plays, so that it can be stopped and run again.
+            Event::PlayStarted(number, play) | Event::PlayUpdated(number, play) if is_live => {
+                put_play(*number, Some(Airing::new(play, span, true)));
+            }
+            Event::PlayEnded(number, play) => {
+                put_play(*number, Some(Airing::new(play, span.clone(), false)));
+                self.cover(update, &span);
+            }
+            Event::PlayWithdrawn(number) => put_play(*number, None),
+            Event::Down { cause, .. } => self.set_down(update, cause, span, true),
+            Event::Outage { cause } => self.set_down(update, cause, span, false),
+            Event::Title(title) => update.stream_title = Some(title.clone()),
+            Event::Progress { level, behind } => {
+                update.lag = time::millis(behind.as_secs_f64());
+                self.cover(update, &span);
+                self.measure(update, *level, span);
+            }
+            Event::Fingerprint(fingerprint) => {
+                let elapsed = time::millis(report.span.start);
+                if (self.epoch + elapsed - span.start).abs() > MAX_DRIFT {
+                    self.epoch = span.start - elapsed;
+                }
+                let piece = EncodedFingerprint::new(fingerprint.clone()).ok();
+                update.air.extend(piece.map(|piece| (self.epoch + elapsed, piece)));
+                self.cover(update, &span);
+            }
+            _ => {}
+        }
+    }
+
+    pub(crate) fn add_recording(&self, recording: Recording) {
+        lock(&self.update).recordings.insert(recording.span.start, recording);
+    }
+
+    fn cover(&mut self, update: &mut Update, span: &Range<Millis>) {
+        let covered = update.span.get_or_insert(span.start.min(update.began)..span.end);
+        covered.end = covered.end.max(span.end);
+        if let Some(import) = &mut self.import {
+            import.span.end = covered.end;
+            update.recordings.insert(import.span.start, import.clone());
+        }
+    }
+
+    fn set_down(&mut self, update: &mut Update, cause: &str, span: Range<Millis>, ongoing: bool) {
+        self.end_dead_air(update);
+        self.cover(update, &span);
+        let cause = cause.to_owned();
+        self.put_outage(update, Interruption { kind: OutageKind::Down, cause, span, ongoing });
+    }
+
+    fn measure(&mut self, update: &mut Update, level: f32, span: Range<Millis>) {
+        if level > SILENCE_LEVEL {
+            return self.end_dead_air(update);
+        }
+        let span = *self.silent_since.get_or_insert(span.start)..span.end;
+        if time::length(&span) >= self.dead_air {
+            let (kind, cause) = (OutageKind::DeadAir, "the station is silent".to_owned());
+            self.put_outage(update, Interruption { kind, cause, span, ongoing: true });
+        }
+    }
+
+    fn end_dead_air(&mut self, update: &mut Update) {
+        if self.silent_since.take().is_some() {
+            update.outages.values_mut().for_each(|outage| outage.ongoing = false);
+        }
+    }
+
+    /// Replaces the outage that is going on, or else begins the next.
+    fn put_outage(&mut self, update: &mut Update, outage: Interruption) {
+        if !update.outages.get(&self.outage).is_some_and(|latest| latest.ongoing) {
+            self.outage = self.outage.saturating_add(1);
+        }
+        update.outages.insert(self.outage, outage);
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let mut update = lock(&self.update);
+        update.outages.values_mut().for_each(|outage| outage.ongoing = false);
+        update.is_over = true;
+    }
+}
+
+/// An imported file is not copied. The log only notes where it is.
+fn imported(path: &Path, began: Millis) -> Option<Recording> {
+    let bytes = path.metadata().ok().filter(|about| about.is_file())?.len().try_into().ok()?;
+    let path = path.canonicalize().ok()?.to_str()?.to_owned();
+    Some(Recording { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
+}

@@ -1,0 +1,178 @@
+//! What a listener tells the log, on this machine or over the network.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use earmark_core::monitor::Play;
+use earmark_core::portable::{Portable, Reference};
+use earmark_core::{Error, Fingerprint, Result, Track};
+use serde::{Deserialize, Serialize};
+
+use crate::config::check_name;
+use crate::time::{self, ALL_TIME, Millis};
+
+/// Seconds. No track in a catalogue is longer.
+const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
+
+/// What one [`crate::Session`] has heard since its last update. Applying it twice does no harm.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Update {
+    pub(crate) station: String,
+    /// When listening began. With the station, it identifies the session.
+    pub(crate) began: Millis,
+    pub(crate) source: String,
+    pub(crate) timezone: Option<String>,
+    pub(crate) is_live: bool,
+    pub(crate) is_over: bool,
+    /// The air that the session has accounted for so far, by hearing it or as an outage.
+    pub(crate) span: Option<Range<Millis>>,
+    pub(crate) lag: Millis,
+    pub(crate) stream_title: Option<String>,
+    /// By their numbers in the session. `None` withdraws a play.
+    pub(crate) plays: BTreeMap<u32, Option<Airing>>,
+    /// By their numbers in the session, from 1.
+    pub(crate) outages: BTreeMap<u32, Interruption>,
+    /// By their starts.
+    pub(crate) air: BTreeMap<Millis, EncodedFingerprint>,
+    /// By their starts. They name local files, so they never come from the network.
+    #[serde(skip)]
+    pub(crate) recordings: BTreeMap<Millis, Recording>,
+}
+
+/// A play on the wall clock.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Airing {
+    pub track: Track,
+    pub span: Range<Millis>,
+    pub offset: f64,
+    pub tempo: f64,
+    pub pitch: f64,
+    pub score: f64,
+    pub confidence: f64,
+    pub ongoing: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Interruption {
+    pub kind: OutageKind,
+    pub cause: String,
+    pub span: Range<Millis>,
+    pub ongoing: bool,
+}
+
+/// Why nothing could be recognised for a while.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum OutageKind {
+    /// The stream gave no audio.
+    Down,
+    /// The stream was silent.
+    DeadAir,
+    /// Nobody listened to it.
+    NotMonitored,
+}
+
+/// A file that holds some of a station's audio.
+#[derive(Debug, Clone)]
+pub(crate) struct Recording {
+    pub span: Range<Millis>,
+    /// Within the log's folder. That of an imported file is absolute.
+    pub path: String,
+    pub bytes: i64,
+    /// `None` for an imported file, which belongs to the user.
+    pub media_type: Option<String>,
+    /// Where decoding can start: milliseconds after the start, and the byte. Before the first of
+    /// these is the file's header.
+    pub seek_points: Vec<(Millis, i64)>,
+}
+
+/// A portable fingerprint in base64.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct EncodedFingerprint(pub String);
+
+impl EncodedFingerprint {
+    pub fn new(fingerprint: Fingerprint) -> Result<Self> {
+        Ok(Self(STANDARD.encode(Reference::new("", fingerprint).to_bytes()?)))
+    }
+
+    pub fn decode(&self) -> Result<Fingerprint> {
+        const NAME: &str = "a fingerprint of the air";
+        let bytes = STANDARD.decode(&self.0).map_err(|cause| Error::invalid(NAME, cause))?;
+        Ok(Portable::from_bytes(NAME, &bytes)?.into_reference()?.fingerprint)
+    }
+}
+
+impl Airing {
+    pub fn new(play: &Play, span: Range<Millis>, ongoing: bool) -> Self {
+        let Play { offset, tempo, pitch, score, confidence, .. } = *play;
+        Self { track: play.track.clone(), span, offset, tempo, pitch, score, confidence, ongoing }
+    }
+
+    /// When the track would have started, if it had been played from its beginning.
+    pub fn origin(&self) -> Millis {
+        self.span.start - time::millis(self.offset / self.tempo)
+    }
+
+    /// How long the whole track would take.
+    pub fn full_length(&self) -> Millis {
+        time::millis(self.track.duration / self.tempo)
+    }
+}
+
+impl Update {
+    /// Refuses values that no listener would send.
+    pub(crate) fn check(&self) -> Result<()> {
+        check_name(&self.station).map_err(|cause| Error::invalid("station", cause))?;
+        let is_span = |span: &Range<Millis>| {
+            span.start <= span.end && ALL_TIME.contains(&span.start) && span.end < ALL_TIME.end
+        };
+        let is_play = |play: &Airing| {
+            is_span(&play.span)
+                && (0.1..10.0).contains(&play.tempo)
+                && play.offset.abs().max(play.track.duration.abs()) <= MAX_TRACK_SECONDS
+        };
+        let is_valid = self.air.keys().chain([&self.began]).all(|time| ALL_TIME.contains(time))
+            && self.span.iter().all(is_span)
+            && self.outages.values().all(|outage| is_span(&outage.span))
+            && self.plays.values().flatten().all(is_play);
+        let invalid = || Error::invalid(&self.station, "a time or a tempo is out of range");
+        is_valid.then_some(()).ok_or_else(invalid)
+    }
+
+    /// Moves the changes out. An outage that goes on stays, to be sent again with a later end.
+    pub(crate) fn take(&mut self) -> Self {
+        let is_down =
+            |outage: &&mut Interruption| outage.ongoing && outage.kind == OutageKind::Down;
+        for outage in self.outages.values_mut().filter(is_down) {
+            outage.span.end = outage.span.end.max(time::now());
+            self.span.iter_mut().for_each(|span| span.end = span.end.max(outage.span.end));
+        }
+        let taken = self.clone();
+        self.plays.clear();
+        self.outages.retain(|_, outage| outage.ongoing);
+        self.air.clear();
+        self.recordings.clear();
+        taken
+    }
+
+    /// Takes back changes that could not be stored. Newer ones win.
+    pub(crate) fn put_back(&mut self, older: Self) {
+        fn merge<K: Ord, V>(newer: &mut BTreeMap<K, V>, mut older: BTreeMap<K, V>) {
+            older.append(newer);
+            *newer = older;
+        }
+        /// An hour's pieces. Plays are small and are never dropped, but these would fill memory.
+        const MAX_WAITING_AIR: usize = 240;
+        merge(&mut self.plays, older.plays);
+        merge(&mut self.outages, older.outages);
+        merge(&mut self.recordings, older.recordings);
+        merge(&mut self.air, older.air);
+        while self.is_live && self.air.len() > MAX_WAITING_AIR {
+            self.air.pop_first();
+        }
+    }
+}
