@@ -27,6 +27,7 @@ completions bash bash-completion/completions/earmark
 completions zsh zsh/vendor-completions/_earmark
 completions fish fish/vendor_completions.d/earmark.fish
 install -D -m 644 -t "$root/lib/systemd/system" packaging/*.service
+install -D -m 644 -t "$root/etc/earmark" packaging/stations.toml
 install -D -m 644 -t "$share/doc/earmark" README.md
 cp -r docs "$share/doc/earmark"
 cat LICENSE-MIT LICENSE-APACHE >"$share/doc/earmark/copyright"
@@ -42,7 +43,7 @@ Version: $version
 Architecture: $(dpkg --print-architecture)
 Maintainer: ${DEBFULLNAME:-earmark} <${DEBEMAIL:-root@localhost}>
 Installed-Size: $(du -sk "$root" | cut -f 1)
-Depends: $libraries, adduser
+Depends: $libraries, adduser, tzdata
 Recommends: ffmpeg
 Suggests: nats-server, sox
 Section: sound
@@ -51,6 +52,7 @@ Description: audio fingerprinting
  Names the recording in a second or two of sound, through noise and changes of
  speed, tempo or pitch. Its services are installed, and not started.
 END
+echo /etc/earmark/stations.toml >"$root/DEBIAN/conffiles"
 install -m 755 packaging/postinst.sh "$root/DEBIAN/postinst"
 
 mkdir -p target/debian
