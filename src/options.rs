@@ -107,14 +107,19 @@ impl Options {
     /// The local catalogue, server or cluster that the flags select.
     pub fn store(&self) -> Result<Box<dyn Store>> {
         self.expect_one_store()?;
-        if let Some(url) = &self.server {
-            let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
-            return Ok(Box::new(Client::connect(url, token)?));
+        if let Some(client) = self.client()? {
+            return Ok(Box::new(client));
         }
         if self.nats.is_named() {
             return Ok(Box::new(Cluster::open(&self.nats.connect()?)?));
         }
         Ok(Box::new(self.catalogue()?))
+    }
+
+    /// A connection to the server, if one is named.
+    pub fn client(&self) -> Result<Option<Client>> {
+        let token = self.token.as_deref().map(str::trim).filter(|token| !token.is_empty());
+        Ok(self.server.as_ref().map(|url| Client::connect(url, token)).transpose()?)
     }
 
     pub fn expect_one_store(&self) -> Result<()> {

@@ -19,8 +19,10 @@ mod info;
 mod list;
 mod manual;
 mod monitor;
+mod plays;
 mod remove;
 mod repeats;
+mod rescan;
 mod screen;
 mod serve;
 mod tag;
@@ -55,6 +57,8 @@ commands! {
     add::Add,
     identify::Identify,
     monitor::Monitor,
+    plays::Plays,
+    rescan::Rescan,
     compare::Compare,
     duplicates::Duplicates,
     repeats::Repeats,

@@ -1,14 +1,18 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use clap::value_parser;
-use earmark_core::{Engine, Store};
+use clap::{ValueHint, value_parser};
+use earmark_core::{Effort, Engine, Store};
 use earmark_server::{Limits, Server, Settings, StartError};
+use earmark_stations::{Service, ServiceOptions};
 use serde_json::{Value, json};
 
 use super::Status;
+use super::identify::efforts;
 use crate::log;
 use crate::options::{EngineChoice, Options};
 use crate::output::{self, Output, Record};
@@ -19,7 +23,8 @@ const WAITERS_PER_CORE: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 /// Serve a web page and an HTTP API for the catalogue, creating it if needed
 ///
 /// It listens on this machine only, unless it is given another address and a token. Ctrl-C stops it
-/// once the requests in progress are answered. With --nats it serves that cluster.
+/// once the requests in progress are answered. With --nats it serves that cluster. With --log and
+/// --stations it also watches radio stations.
 #[derive(clap::Args)]
 pub struct Serve {
     /// HOST:PORT, or only one of them; port 0 picks a free port
@@ -38,6 +43,18 @@ pub struct Serve {
     /// Let web pages from this origin, such as `https://app.example`, use the API; may be repeated
     #[arg(long, value_name = "URL")]
     allow_origin: Vec<String>,
+    /// Keep and serve the stations' log and recordings in this folder, which is created if needed
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    log: Option<PathBuf>,
+    /// Watch the stations in this TOML file, which is read again when it changes
+    #[arg(long, value_name = "FILE", requires = "log")]
+    stations: Option<PathBuf>,
+    /// Let the write token add stations, and so make this server fetch any URL
+    #[arg(long, requires_all = ["log", "write_token"])]
+    allow_station_changes: bool,
+    /// How hard to search the stations' audio that has not been identified
+    #[arg(long, default_value_t, value_parser = efforts())]
+    effort: Effort,
     #[command(flatten)]
     engine: EngineChoice,
     /// The maximum size of an upload
@@ -75,10 +92,22 @@ impl Serve {
         let mut server = Server::bind(store, self.settings(workers)).map_err(with_advice)?;
         server.stop_on_signal()?;
         let _log = log::start(self.quiet)?;
+        let service = self.log.as_ref().map(|folder| self.watch(folder, options)).transpose()?;
+        service.iter().for_each(|service| server.set_stations(Arc::clone(service)));
         let listening = Listening(server.address());
         output::unless_closed(Output::single(options.format, &["url"]).write(&listening))?;
         server.run();
+        service.iter().try_for_each(|service| service.stop())?;
         Ok(Status::Done)
+    }
+
+    fn watch(&self, folder: &Path, options: &Options) -> Result<Arc<Service>> {
+        let mut settings = ServiceOptions::default();
+        settings.stations.clone_from(&self.stations);
+        settings.allows_changes = self.allow_station_changes;
+        settings.effort = self.effort;
+        settings.catalogue = options.folder().ok();
+        Ok(Arc::new(Service::start(folder, options.store()?.into(), settings)?))
     }
 
     fn settings(&self, workers: NonZeroUsize) -> Settings {

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::Duration;
@@ -10,6 +10,7 @@ use std::time::Duration;
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
+use crate::icecast::{self, Running};
 use crate::outside;
 use crate::studio::{Run, Studio, assert_near, column, song};
 
@@ -81,16 +82,6 @@ fn of_type(rows: &[Value], kind: Option<&str>) -> Vec<Value> {
         .filter(|row| row["type"].as_str() == kind && row.get("error").is_none())
         .cloned()
         .collect()
-}
-
-/// A process that ends with the test.
-struct Running(Child);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }
 
 /// A monitor whose rows are read as they come.
@@ -261,44 +252,8 @@ fn hls_goes_through_ffmpeg() {
 #[test]
 #[ignore = "needs icecast2 and ffmpeg"]
 fn a_real_icecast_is_killed_and_comes_back() {
-    use std::os::unix::fs::{MetadataExt, PermissionsExt};
-    use std::os::unix::process::CommandExt;
-    /// Icecast refuses to run as root.
-    const NOBODY: u32 = 65_534;
-
-    let studio = Studio::with_catalogue(2);
-    let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    let settings = format!(
-        "<icecast><authentication><source-password>test</source-password>\
-         <admin-user>admin</admin-user><admin-password>test</admin-password></authentication>\
-         <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>\
-         <paths><webroot>.</webroot><adminroot>.</adminroot></paths>\
-         <logging><errorlog>-</errorlog><accesslog>-</accesslog></logging></icecast>"
-    );
-    studio.write("icecast.xml", settings);
-    std::fs::set_permissions(studio.path(""), PermissionsExt::from_mode(0o755)).unwrap();
-    let start = |command: &mut Command| {
-        command.current_dir(studio.path("")).stdout(Stdio::null()).stderr(Stdio::null());
-        Running(command.env("no_proxy", "127.0.0.1").spawn().unwrap())
-    };
-    let go_on_air = |seed: u64| {
-        let mut icecast = Command::new("icecast2");
-        if studio.path("").metadata().unwrap().uid() == 0 {
-            icecast.uid(NOBODY).gid(NOBODY);
-        }
-        let icecast = start(icecast.args(["-c", "icecast.xml"]));
-        let is_up = |_| {
-            thread::sleep(Duration::from_millis(100));
-            TcpStream::connect(("127.0.0.1", port)).is_ok()
-        };
-        assert!((0..300).any(is_up), "icecast2 did not start");
-        let encoder = format!(
-            "-nostdin -re -i music/{seed}.wav -b:a 64k -f mp3 icecast://source:test@127.0.0.1:{port}/live"
-        );
-        (icecast, start(Command::new("ffmpeg").args(encoder.split(' '))))
-    };
-
-    let on_air = go_on_air(1);
+    let (studio, port) = (Studio::with_catalogue(2), icecast::free_port());
+    let on_air = icecast::broadcast(&studio, port, "music/1.wav");
     let url = format!("http://127.0.0.1:{port}/live");
     let arguments = [&url, "--announce", "--outages", "--titles", "--give-up=60"];
     let mut watched = Watched::start(&mut monitor(&studio, &arguments));
@@ -311,7 +266,7 @@ fn a_real_icecast_is_killed_and_comes_back() {
     drop(on_air);
     thread::sleep(Duration::from_secs(2));
 
-    let _on_air = go_on_air(2);
+    let _on_air = icecast::broadcast(&studio, port, "music/2.wav");
     assert!(watched.wait_for("outage")["seconds"].as_f64().unwrap() >= 2.0);
     assert_eq!(watched.wait_for("started")["track"]["id"], 2);
     assert_eq!(column(&of_type(&watched.interrupt(), None), "/track/id"), json!([1, 2]));

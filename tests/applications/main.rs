@@ -3,6 +3,7 @@
 mod compare;
 mod damage;
 mod duplicates;
+mod icecast;
 mod listener;
 mod live;
 mod logs;

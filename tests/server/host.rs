@@ -52,9 +52,10 @@ impl Host {
             _ => agent.run(request.body(body).unwrap()),
         };
         let (head, mut body) = response.unwrap().into_parts();
-        let text = body.read_to_string().unwrap();
+        let bytes = body.read_to_vec().unwrap();
+        let text = String::from_utf8_lossy(&bytes).into_owned();
         let json = text.parse().unwrap_or_default();
-        Reply { status: head.status.as_u16(), headers: head.headers, json, text }
+        Reply { status: head.status.as_u16(), headers: head.headers, json, text, bytes }
     }
 
     pub fn get(&self, path: &str) -> Reply {
@@ -115,6 +116,8 @@ pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
     pub text: String,
+    #[allow(dead_code, reason = "only the stations' tests download audio")]
+    pub bytes: Vec<u8>,
     /// Null if it is not JSON.
     pub json: Value,
 }

@@ -10,6 +10,7 @@ use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
 };
+use earmark_stations::Update;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
@@ -72,8 +73,7 @@ impl Client {
     ///
     /// # Errors
     /// [`Error::Remote`], also if the server has no log or the token may not write.
-    #[doc(hidden)]
-    pub fn update_log(&self, updates: &[impl Serialize]) -> Result<()> {
+    pub fn update_log(&self, updates: &[Update]) -> Result<()> {
         let body = Some((JSON, &*json(&updates)?));
         self.connection
             .request::<IgnoredAny>(Method::POST, "/v1/updates", body, QUERY_TIMEOUT)

@@ -22,6 +22,11 @@ pub struct ServerInfo {
     /// Whether this request's token may write.
     pub writable: bool,
     pub max_upload_bytes: u64,
+    #[serde(default)]
+    pub log: bool,
+    /// Whether this request's token may change stations.
+    #[serde(default)]
+    pub manages_stations: bool,
 }
 
 /// Servers that do not report an engine version are older than version 2.

@@ -20,12 +20,17 @@ const PLAY_LOGS: usize = 4;
 const LISTENERS: usize = 32;
 /// Each client asks once as it starts, and many may start together.
 const STATUS_REQUESTS: usize = 256;
+/// Each remote site sends an update every second. A few long reports must not hold those up.
+const LOG_REQUESTS: usize = 256;
+const LOG_WORKERS: usize = 8;
 
 pub(crate) struct ConcurrencyLimits {
     pub queries: ConcurrencyLimit,
     pub writes: ConcurrencyLimit,
     pub play_logs: ConcurrencyLimit,
     pub listeners: ConcurrencyLimit,
+    /// Requests about the stations and their log.
+    pub log: ConcurrencyLimit,
     /// AcoustID's forms while they arrive, before their token is known.
     pub forms: ConcurrencyLimit,
     /// Separate from the queries, so that an overloaded server can still be monitored.
@@ -53,6 +58,7 @@ impl ConcurrencyLimits {
             writes: limit_of("writes", WRITES, workers),
             play_logs: limit_of("play logs", PLAY_LOGS, workers.div_ceil(2)),
             listeners: limit_of("listeners", LISTENERS, LISTENERS),
+            log: limit_of("requests to the log", LOG_REQUESTS, LOG_WORKERS),
             forms: limit_of("look-ups", limits.requests, 0),
             status: limit_of("status requests", STATUS_REQUESTS, 1),
         }

@@ -1,8 +1,10 @@
 //! The numbers behind `/metrics`.
 
+use earmark_stations::{Health, State};
 use prometheus::core::Collector;
 use prometheus::{
-    HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder, histogram_opts, opts,
+    GaugeVec, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder,
+    histogram_opts, opts,
 };
 
 /// The histogram's upper bounds in seconds, from a fingerprint lookup to a play log.
@@ -68,6 +70,41 @@ pub(crate) fn gauges(tracks: u64, in_progress: &[(&str, usize)]) -> Registry {
     register(&registry, IntGauge::new("earmark_tracks", "Tracks in the catalogue."))
         .set(tracks as i64);
     registry
+}
+
+/// Adds the stations' state at this moment.
+pub(crate) fn add_stations(registry: &Registry, health: &Health) {
+    let [up, dead_air, uptime, lag] = [
+        ("earmark_station_up", "1 if the station's stream gives audio."),
+        ("earmark_station_dead_air", "1 if that audio is silent."),
+        ("earmark_station_uptime_ratio", "The share of the last 24 hours without an outage."),
+        ("earmark_station_lag_seconds", "Audio that waits to be searched."),
+    ]
+    .map(|(name, help)| register(registry, GaugeVec::new(opts!(name, help), &["station"])));
+    let plays = opts!("earmark_station_plays_total", "Plays that have ended.");
+    let plays = register(registry, IntCounterVec::new(plays, &["station"]));
+    for status in health.stations.iter().map(|station| &station.status) {
+        let (name, is_silent) = ([&status.name], status.state == State::DeadAir);
+        up.with_label_values(&name).set(f64::from(is_silent || status.state == State::Up));
+        dead_air.with_label_values(&name).set(f64::from(is_silent));
+        status.uptime.into_iter().for_each(|share| uptime.with_label_values(&name).set(share));
+        status.lag.into_iter().for_each(|seconds| lag.with_label_values(&name).set(seconds));
+        plays.with_label_values(&name).inc_by(status.total_plays);
+    }
+    let gauge = |name, help, value| register(registry, IntGauge::new(name, help)).set(value);
+    let Health { recording_error, file_error, log_error, waiting_webhooks, .. } = health;
+    gauge(
+        "earmark_recording_stopped",
+        "1 if no audio can be kept.",
+        recording_error.is_some().into(),
+    );
+    gauge(
+        "earmark_stations_file_error",
+        "1 if the file has a mistake.",
+        file_error.is_some().into(),
+    );
+    gauge("earmark_log_error", "1 if the log cannot be written.", log_error.is_some().into());
+    gauge("earmark_webhooks_waiting", "Events not yet delivered.", waiting_webhooks.cast_signed());
 }
 
 pub(crate) fn register<M: Collector + Clone + 'static>(

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::ops::RangeInclusive;
 
-use axum::extract::FromRequestParts;
+use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
 use earmark_core::Effort;
 
-use crate::error::{Code, Result};
+use crate::error::{ApiError, Code, Result};
 
 /// If a parameter is given twice, the last value is used.
 #[derive(Default)]
@@ -53,5 +53,19 @@ impl<S: Sync> FromRequestParts<S> for Parameters {
         let mut parameters = Self::default();
         parameters.extend_from_form(parts.uri.query().unwrap_or_default().as_bytes());
         Ok(parameters)
+    }
+}
+
+/// The part of a path that its route leaves open, decoded.
+pub(crate) struct Segment(pub String);
+
+impl<S: Send + Sync> FromRequestParts<S> for Segment {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let segment = Path::from_request_parts(parts, state).await;
+        segment
+            .map(|Path(text)| Self(text))
+            .map_err(|_| Code::NotFound.because("the path is not UTF-8"))
     }
 }

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use axum::Router;
 use earmark_core::Store;
+use earmark_stations::Service as Stations;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hyper::server::conn::http1;
@@ -100,6 +101,11 @@ impl Server {
     /// Where it listens, with the port that the system chose if 0 was asked for.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Serves the stations and the log of `service` too. Only the first call has any effect.
+    pub fn set_stations(&mut self, service: Arc<Stations>) {
+        let _ = self.app.stations.set(service);
     }
 
     /// Makes Ctrl-C and SIGTERM stop [`Self::run`] gracefully instead of killing the process.

@@ -1,4 +1,5 @@
 mod clock;
+mod logging;
 mod report;
 mod rows;
 mod sheets;
@@ -23,6 +24,7 @@ use crate::options::{Options, SoundTrack, duration};
 use crate::output::{self, words};
 use crate::plays;
 use crate::stop::{self, STOP};
+use logging::{LogArgs, Logging};
 use report::{Extras, Report};
 use sheets::SheetPaths;
 use source::Source;
@@ -62,6 +64,8 @@ pub struct Monitor {
     extras: Extras,
     #[command(flatten)]
     sheets: SheetPaths,
+    #[command(flatten)]
+    log: LogArgs,
 }
 
 impl Monitor {
@@ -77,12 +81,14 @@ impl Monitor {
         listen.monitor = plays::monitor_options(&*store, self.effort)?;
         (listen.stream.stall, listen.stream.audio) = (self.stall, self.sound_track.options());
         listen.began = self.began.map(TryInto::try_into).transpose()?;
+        let logging = self.log.start(options, &*store, &sources, &mut listen)?;
         let search = Tolerant::new(&*store);
         let (files, streams): (Vec<_>, Vec<_>) =
             sources.iter().enumerate().partition(|(_, source)| source.can_wait());
         let settings = &Settings {
             search: &search,
             listen,
+            logging: logging.as_ref(),
             give_up: self.give_up,
             progress: report.show_progress(),
             stop: &STOP,
@@ -108,7 +114,8 @@ impl Monitor {
             STOP.store(true, Ordering::Relaxed);
             printed
         });
-        output::unless_closed(printed.and_then(|()| report.finish()))?;
+        let logged = logging.as_ref().map_or(Ok(()), Logging::finish);
+        output::unless_closed(printed.and_then(|()| report.finish())).and(logged)?;
         Ok(if search.was_partial() { Status::Failed } else { report.status() })
     }
 

@@ -8,8 +8,10 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use earmark_core::live::{self, Event, ListenOptions, Report};
 use earmark_core::{Error, Search};
+use earmark_stations::Session;
 
 use super::clock;
+use super::logging::{Logging, NEEDS_BEGAN};
 use super::rows::{Row, What};
 use super::source::Source;
 use crate::output::Progress;
@@ -20,6 +22,7 @@ const FIRST_ATTEMPTS: u32 = 3;
 pub struct Settings<'a> {
     pub search: &'a dyn Search,
     pub listen: ListenOptions,
+    pub logging: Option<&'a Logging<'a>>,
     pub give_up: Option<Duration>,
     pub progress: Progress,
     pub stop: &'a AtomicBool,
@@ -53,6 +56,7 @@ pub struct Watch<'a> {
     /// The error to end with, and whether to end now.
     failure: Option<anyhow::Error>,
     is_given_up: bool,
+    session: Option<Session>,
 }
 
 impl<'a> Watch<'a> {
@@ -63,6 +67,10 @@ impl<'a> Watch<'a> {
         settings: &'a Settings<'a>,
         entries: &'a SyncSender<(usize, Entry)>,
     ) {
+        let session = match settings.logging.map(|log| log.session(source)).transpose() {
+            Ok(session) => session,
+            Err(error) => return drop(entries.send((number, Entry::Done(Err(error))))),
+        };
         let watch = RefCell::new(Self {
             number,
             name: source.name(),
@@ -72,6 +80,7 @@ impl<'a> Watch<'a> {
             has_warned: false,
             failure: None,
             is_given_up: false,
+            session,
         });
         let source = match source {
             Source::Url(url) => live::Source::url(url),
@@ -95,7 +104,15 @@ impl<'a> Watch<'a> {
         watch.send(Entry::Done(result));
     }
 
-    fn take(&mut self, Report { span, wall, is_live, event, .. }: Report) {
+    fn take(&mut self, report: Report) {
+        if let Some(session) = &mut self.session {
+            session.record(&report);
+            // Only now is it known that a URL or a pipe gives a recording.
+            if report.wall.is_none() && matches!(report.event, Event::Progress { .. }) {
+                (self.failure, self.is_given_up) = (Some(anyhow!(NEEDS_BEGAN)), true);
+            }
+        }
+        let Report { span, wall, is_live, event, .. } = report;
         let what = match event {
             Event::PlayStarted(_, play) => What::Started(play),
             Event::PlayEnded(_, play) => What::Play(play),

@@ -2,8 +2,10 @@
 
 mod acoustid;
 mod live;
+mod log;
 mod page;
 mod search;
+mod stations;
 mod status;
 mod tracks;
 
@@ -70,6 +72,18 @@ fn api() -> Vec<Route> {
         route(Method::GET, "/v1/tracks/{id}", Need::Read, tracks::show),
         route(Method::PATCH, "/v1/tracks/{id}", Need::Write, tracks::edit),
         route(Method::DELETE, "/v1/tracks/{id}", Need::Write, tracks::remove),
+        route(Method::GET, "/v1/stations", Need::Read, stations::list),
+        route(Method::POST, "/v1/stations", Need::Write, stations::add),
+        route(Method::PATCH, "/v1/stations/{name}", Need::Write, stations::edit),
+        route(Method::DELETE, "/v1/stations/{name}", Need::Write, stations::remove),
+        route(Method::GET, "/v1/stations/{name}/audio", Need::Read, log::station_audio),
+        route(Method::POST, "/v1/updates", Need::Write, stations::update),
+        route(Method::GET, "/v1/plays", Need::Read, log::plays),
+        route(Method::GET, "/v1/plays/{id}", Need::Read, log::play),
+        route(Method::GET, "/v1/plays/{id}/audio", Need::Read, log::play_audio),
+        route(Method::GET, "/v1/totals", Need::Read, log::totals),
+        route(Method::GET, "/v1/outages", Need::Read, log::outages),
+        route(Method::GET, "/v1/proof", Need::Read, log::proof),
         route(Method::GET, "/v1/info", Need::Read, status::info),
         route(Method::GET, "/v2/lookup", Need::Parameter, acoustid::look_up),
         route(Method::POST, "/v2/lookup", Need::Parameter, acoustid::look_up),

@@ -11,7 +11,7 @@ use serde_json::json;
 use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Result};
-use crate::metrics::gauges;
+use crate::metrics::{add_stations, gauges};
 use crate::wire::{ServerInfo, round_times};
 
 pub(super) const OPENAPI: &str = include_str!("../../openapi.json");
@@ -27,6 +27,8 @@ pub(super) async fn health() -> impl IntoResponse {
 pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<ServerInfo>> {
     let ((tracks, mut duration), engine) = (totals(&app).await?, app.store.engine());
     round_times([&mut duration]);
+    let (writable, stations) =
+        (app.access.check_bearer(&headers, Need::Write).is_ok(), app.stations.get());
     Ok(Json(ServerInfo {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         engine: engine.name().to_owned(),
@@ -34,13 +36,19 @@ pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<
         engine_options: engine.options().clone(),
         tracks,
         duration,
-        writable: app.access.check_bearer(&headers, Need::Write).is_ok(),
+        writable,
         max_upload_bytes: app.limits.upload_bytes,
+        log: stations.is_some(),
+        manages_stations: writable && stations.is_some_and(|service| service.allows_changes()),
     }))
 }
 
 pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
     let gauges = gauges(totals(&app).await?.0, &app.concurrency.occupancy());
+    if let Ok(service) = app.stations() {
+        let health = app.concurrency.log.acquire()?.run(move |_| Ok(service.health()?));
+        add_stations(&gauges, &health.await?);
+    }
     let text = app.metrics.text(&gauges).map_err(ApiError::internal)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }

@@ -1,0 +1,45 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueHint;
+use earmark_core::TrackId;
+use earmark_stations::{Log, LoggedPlay};
+
+use super::Status;
+use super::plays::{Row, station_column};
+use crate::options::Options;
+use crate::output::{self, Output, words};
+
+/// Find the past plays of tracks that were added later
+///
+/// It searches the fingerprints that a stations' log keeps of the air, so it needs no audio. Each
+/// play is logged once, however often it runs. `serve --log` does the same by itself.
+#[derive(clap::Args)]
+pub struct Rescan {
+    /// The log's folder
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    log: PathBuf,
+    /// Search for every track, and not only for those added since the last rescan
+    #[arg(long)]
+    all: bool,
+}
+
+impl Rescan {
+    pub fn run(self, options: &Options) -> Result<Status> {
+        let (log, catalogue) = (Log::open(&self.log)?, options.catalogue()?);
+        let (names, mut output) =
+            (station_column(&log)?, Output::new(options.format, LoggedPlay::COLUMNS));
+        output.show_activity("searching the air");
+        let (mut count, mut printed) = (0, Ok(()));
+        log.rescan(&catalogue, self.all.then_some(TrackId(0)), |play| {
+            count += 1;
+            if printed.is_ok() {
+                printed = output.write(&Row(names, play));
+            }
+        })?;
+        let summary = format!("{} found", words::count(count, "new play"));
+        let printed =
+            printed.and_then(|()| output.finish()).and_then(|()| output.summarise(&summary));
+        output::unless_closed(printed).map(|()| Status::Done)
+    }
+}

@@ -1,0 +1,142 @@
+//! `serve --stations`, with stations that send WAV in real time.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use earmark_synth::{Sound, silence};
+use serde_json::{Value, json};
+
+use crate::host::{Host, READER, TOKENS, WRITER};
+use crate::studio::{Studio, column, song};
+use crate::wait::wait_until;
+
+const BURST_SECONDS: usize = 6;
+
+/// Sends `sound` to each listener from its start. Gives its URL, with a password, and a count of
+/// its connections.
+fn station(sound: &Sound) -> (String, Arc<AtomicUsize>) {
+    let (listener, count) =
+        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<AtomicUsize>::default());
+    let url = format!("http://me:hunter2@{}/live", listener.local_addr().unwrap());
+    let (bytes, second, counted) = (sound.wav_bytes(), 2 * sound.rate as usize, Arc::clone(&count));
+    thread::spawn(move || {
+        for mut client in listener.incoming().flatten() {
+            counted.fetch_add(1, Ordering::Relaxed);
+            BufReader::new(&client).lines().map_while(Result::ok).find(String::is_empty);
+            let (burst, rest) = bytes.split_at(BURST_SECONDS * second);
+            let start = [b"HTTP/1.0 200 OK\r\nicy-name: Test\r\n\r\n", burst].concat();
+            let _ = [&*start].into_iter().chain(rest.chunks(second / 2)).try_for_each(|part| {
+                client.write_all(part).map(|()| thread::sleep(Duration::from_millis(500)))
+            });
+        }
+    });
+    (url, count)
+}
+
+fn table(name: &str, url: &str) -> String {
+    format!("[[station]]\nname = '{name}'\nurl = '{url}'\n")
+}
+
+/// Waits until this part of `/v1/stations` passes the test, and gives the whole.
+fn wait_for(host: &Host, pointer: &str, test: impl Fn(&Value) -> bool) -> Value {
+    let health = || host.ask("GET /v1/stations", &[READER], &[]).is(200);
+    wait_until(|| health().pointer(pointer).is_some_and(&test));
+    health()
+}
+
+#[test]
+fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
+    let studio = Studio::with_catalogue(1);
+    let ((one, connections), (quiet, _)) =
+        (station(&song(1).then(&song(1)).then(&song(1))), station(&silence(60.0)));
+    studio.write("s.toml", format!("{}name = 1", table("A", &one)));
+    let flags = ["--log=air", "--stations=s.toml"];
+    studio
+        .run(&[&["serve", "--listen=0"], &flags[..]].concat())
+        .exits(2)
+        .complains("s.toml: line 4");
+
+    let first = format!("dead_air_seconds = 3\n{}", table("A \"<b>\"", &one));
+    studio.write("s.toml", &first);
+    // Audio cannot be written while this file has the name of its folder.
+    studio.write("air/audio", "");
+    let host = Host::start(&studio, &flags);
+    studio.run(&["serve", "--listen=0", "--log=air"]).exits(2).complains("another");
+    let health = wait_for(&host, "/stations/0/play/track/id", |id| id == 1);
+    assert!(
+        health["recording_error"].is_string() && health["stations"][0]["state"] == "up",
+        "{health}"
+    );
+    fs::remove_file(studio.path("air/audio")).unwrap();
+    wait_for(&host, "/recording_error", Value::is_null);
+
+    studio.write("s.toml", format!("{first}[[station]]\nname = 'B'\nurl = \"{quiet}\n"));
+    wait_for(&host, "/file_error", |error| {
+        error.as_str().is_some_and(|text| text.contains("line 7"))
+    });
+    let closed = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    studio.write(
+        "s.toml",
+        [first, table("B", &quiet), table("C", &format!("http://me:hunter2@{closed}"))].concat(),
+    );
+    wait_for(&host, "/stations/1/state", |state| state == "dead_air");
+    let health = wait_for(&host, "/stations/2/state", |state| state == "down");
+    assert_eq!((&health["file_error"], connections.load(Ordering::Relaxed)), (&Value::Null, 1));
+    assert_eq!(column(health["stations"].as_array().unwrap(), "/uptime"), json!([1.0, 0.0, 0.0]));
+    host.wait_for_metric(r#"earmark_station_up{station="A \"<b>\""} 1"#);
+    host.wait_for_metric(r#"earmark_station_dead_air{station="B"} 1"#);
+    let outages = host.get("/v1/outages?station=B").is(200);
+    assert_eq!(column(outages["outages"].as_array().unwrap(), "/kind"), json!(["dead_air"]));
+
+    let body = json!({"name": "D", "url": one}).to_string();
+    host.post("/v1/stations", body.as_bytes()).refuses(403, "read_only");
+    let files = ["log", "air/log.sqlite", "air/log.sqlite-wal"]
+        .map(|name| fs::read(studio.path(name)).unwrap());
+    let shown = [
+        health.to_string(),
+        host.get("/v1/proof").text,
+        String::from_utf8_lossy(&files.concat()).into(),
+    ];
+    assert!(shown.iter().all(|text| !text.contains("hunter2")));
+}
+
+#[test]
+fn stations_can_be_changed_with_the_flag_and_the_write_token() {
+    let studio = Studio::with_catalogue(1);
+    let (url, connections) = station(&song(1));
+    let flags = ["--log=air", "--allow-station-changes"];
+    studio
+        .run(&[&["serve", "--listen=0"], &flags[..]].concat())
+        .exits(2)
+        .complains("--write-token");
+    let start = || Host::start(&studio, &[&flags[..], &TOKENS].concat());
+    let add = |host: &Host, token, url: &str| {
+        host.ask(
+            "POST /v1/stations",
+            &[token],
+            json!({"name": "A/B", "url": url}).to_string().as_bytes(),
+        )
+    };
+    let host = start();
+    add(&host, READER, &url).refuses(403, "read_only");
+    add(&host, WRITER, "file://localhost/show.wav").refuses(400, "invalid");
+    assert_eq!(connections.load(Ordering::Relaxed), 0);
+    assert_eq!(add(&host, WRITER, &url).is(201)["url"], url.replace(":hunter2", ""));
+    add(&host, WRITER, &url).refuses(400, "invalid");
+    let edit = |body: &[u8]| host.ask("PATCH /v1/stations/A%2FB", &[WRITER], body);
+    edit(br#"{"timezone": "Mars/Base"}"#).refuses(400, "invalid");
+    assert_eq!(edit(br#"{"timezone": "Asia/Tokyo"}"#).is(200)["timezone"], "Asia/Tokyo");
+    drop(host);
+
+    let host = start();
+    wait_for(&host, "/stations/0/play/track/id", |id| id == 1);
+    host.ask("DELETE /v1/stations/A%2FB", &[WRITER], &[]).is(204);
+    host.ask("DELETE /v1/stations/A%2FB", &[WRITER], &[]).refuses(404, "not_found");
+    wait_for(&host, "/stations/0/origin", |origin| origin == "log");
+    wait_for(&host, "/stations/0/total_plays", |count| count == 1);
+}
