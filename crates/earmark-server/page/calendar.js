@@ -1,10 +1,20 @@
 // Days, written as `2026-03-01`, in a station's time zone.
 
+/** @import { Station } from "./types.js" */
+
 export const HOUR_MS = 3_600_000;
 /** Every time zone's offset is a multiple of this. */
 const QUARTER_MS = HOUR_MS / 4;
 /** No time zone is further ahead of UTC. */
 const MAX_OFFSET_MS = 14 * HOUR_MS;
+
+/**
+ * @param {Station} station
+ * @returns {string} Its latest offset from UTC, if the server does not know the zone's name.
+ */
+export function zoneOf({ timezone, last_heard, since }) {
+  return timezone ?? (since ?? last_heard)?.slice(-"+00:00".length) ?? "UTC";
+}
 
 /**
  * @param {string} [timeZone] By default, this browser's.

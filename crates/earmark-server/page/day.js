@@ -2,13 +2,14 @@
 
 /** @import { Values } from "./filters.js" */
 /** @import { Block } from "./timeline.js" */
-/** @import { Airtime, LoggedPlay, Outage, Station } from "./types.js" */
-import { HOUR_MS, addDays, startOfDay, wallClock } from "./calendar.js";
+/** @import { Airtime, Gap, LoggedPlay, Station } from "./types.js" */
+import { request } from "./api.js";
+import { HOUR_MS, addDays, startOfDay, wallClock, zoneOf } from "./calendar.js";
 import { keyedRow, link, make, updateRows } from "./dom.js";
 import { logAddress, toQuery } from "./filters.js";
 import * as format from "./format.js";
 import { playLogged } from "./player.js";
-import { fetchOutages, fetchPlays } from "./reports.js";
+import { fetchPlays } from "./reports.js";
 import { ruler, strip } from "./timeline.js";
 
 /** A play that began this long before midnight may still reach into the day. */
@@ -24,24 +25,27 @@ const LEGEND = [["play", "Play"], ["unidentified", "No play"], ...["down", "dead
  */
 export function dayTimeline(panel, values, signal, station) {
   if (!station) return async () => panel.replaceChildren(make("p", "empty quiet", "Choose a station."));
-  const { day } = values;
+  const [day, zone] = [values.day, zoneOf(station)];
   const hours = Object.assign(make("ul", "hours"), { ariaHidden: "true" });
   const [plays, outages] = ["plays", "outages"].map((show) => link(logAddress({ ...values, show }), show));
   panel.append(
     make("ul", "legend", ...LEGEND.map(([kind, label]) => make("li", "", make("span", `swatch ${kind}`), label))),
     Object.assign(ruler([":00", ":15", ":30", ":45", ":60"]), { ariaHidden: "true" }),
     hours,
-    make("p", "footnote quiet", `Times are in ${station.timezone}. Click a play to listen, or list this day’s `, plays, " or ", outages, "."),
+    make("p", "footnote quiet", `Times are in ${zone}. Click a play to listen, or list this day’s `, plays, " or ", outages, "."),
   );
   return async () => {
-    const clock = wallClock(station.timezone);
-    const [start, end] = [day, addDays(day, 1)].map((each) => startOfDay(each, station.timezone));
+    const clock = wallClock(zone);
+    const [start, end] = [day, addDays(day, 1)].map((each) => startOfDay(each, zone));
     const query = { ...toQuery(values), from: new Date(start - MAX_PLAY_MS).toISOString() };
-    const [{ plays }, outages] = await Promise.all([fetchPlays(query, Infinity, signal), fetchOutages(values, signal)]);
+    /** @type {Promise<{gaps: Gap[]}>} */
+    const coverage = request("GET", "v1/gaps", toQuery(values), { signal });
+    const [{ plays }, { gaps }] = await Promise.all([fetchPlays(query, Infinity, signal), coverage]);
     // A short play is drawn over a long one, as a jingle over its music bed.
-    const blocks = [...outages.map(outageBlock), ...plays.sort((a, b) => b.seconds - a.seconds).map(playBlock)];
+    const blocks = [...gaps.map(gapBlock), ...plays.sort((a, b) => b.seconds - a.seconds).map(playBlock)];
     const now = blocks.reduce((latest, block) => Math.max(latest, block.end), Date.now());
     blocks.push({ start: now, end: Infinity, label: "", tooltip: "", className: "future" });
+    if (start > now) return panel.replaceChildren(make("p", "empty quiet", "This day has not started yet."));
     const starts = Array.from({ length: Math.ceil((Math.min(end, now) - start) / HOUR_MS) }, (_, hour) => start + hour * HOUR_MS);
     updateRows(hours, starts.map((from) => keyedRow(from, make("span", "time", clock(from).slice(11)), strip(blocks, from, from + HOUR_MS))));
   };
@@ -66,5 +70,5 @@ const playBlock = (play) => ({
   onClick: play.has_audio ? () => playLogged(play) : undefined,
 });
 
-/** @type {(outage: Outage) => Block} */
-const outageBlock = (outage) => ({ ...block(outage, format.state(outage.kind), outage.cause), className: outage.kind });
+/** @type {(gap: Gap) => Block} */
+const gapBlock = (gap) => ({ ...block(gap, format.state(gap.kind), format.capitalised(gap.cause)), className: gap.kind });

@@ -3,7 +3,7 @@
 /** @import { Values } from "./filters.js" */
 /** @import { Station, Total, Visit } from "./types.js" */
 import { download, poll, request } from "./api.js";
-import { addDays, today } from "./calendar.js";
+import { addDays, today, zoneOf } from "./calendar.js";
 import { dayTimeline } from "./day.js";
 import { fact, find, make, saveFile, showStatus } from "./dom.js";
 import { setValues, toQuery, watchFilter } from "./filters.js";
@@ -50,7 +50,7 @@ function load(values, stations, signal) {
   current = values;
   // A timeline is always of one station and one day.
   if (values.show === "timeline") {
-    const day = values.day || (station?.state === "idle" && station.last_heard?.slice(0, 10)) || today(station?.timezone);
+    const day = values.day || (station?.state === "idle" && station.last_heard?.slice(0, 10)) || today(station && zoneOf(station));
     current = { ...values, station: station?.name ?? values.station, day, from: day, to: day };
     setValues(form, { station: current.station, day });
   }
@@ -98,10 +98,10 @@ async function updateSummary(values, signal) {
 }
 
 async function exportCsv() {
-  const query = { ...toQuery(current), format: "csv" };
+  const route = ["totals", "outages"].includes(current.show) ? current.show : "plays";
   showStatus(exportStatus, "Preparing the file…");
   try {
-    saveFile(await (current.show === "totals" ? download("v1/totals", { ...query, by: grouping(current) }) : download("v1/plays", query)));
+    saveFile(await download(`v1/${route}`, { ...toQuery(current), by: grouping(current), format: "csv" }));
     showStatus(exportStatus, "");
   } catch (error) {
     showStatus(exportStatus, error);

@@ -68,10 +68,13 @@ export interface LoggedPlay extends Play, Airtime {
   has_audio: boolean;
 }
 
-export interface Outage extends Airtime {
-  id: number;
+export interface Gap extends Airtime {
   kind: string;
   cause: string;
+}
+
+export interface Outage extends Gap {
+  id: number;
   seconds: number;
   ongoing: boolean;
 }
@@ -88,7 +91,7 @@ export interface Total {
 export interface Station {
   name: string;
   url: string | null;
-  timezone: string;
+  timezone: string | null;
   origin: "file" | "api" | "log";
   state: string;
   since: string | null;

@@ -69,18 +69,10 @@ impl Log {
         let heading = ["Start", "Station", "Recording", "Airtime", "Full length", "Play"];
         table(&mut page, "Airings", heading, 3, plays.collect::<Result<Vec<_>>>()?.into_iter());
 
-        let gaps = coverage.iter().flat_map(|Coverage { station, gaps }| {
-            gaps.iter().map(|(span, cause)| {
-                let [from, to] =
-                    [span.start, span.end].map(|end| shown(&time::zoned(end, &station.zone)));
-                [
-                    station.name.clone(),
-                    from,
-                    to,
-                    cause.clone(),
-                    clock(time::seconds(time::length(span))),
-                ]
-            })
+        let gaps = coverage.iter().flat_map(|coverage| &coverage.gaps).map(|gap| {
+            let length = clock(time::seconds(time::length(&gap.span)));
+            let [from, to] = [&gap.start_time, &gap.end_time].map(shown);
+            [gap.station.clone(), from, to, gap.cause.clone(), length]
         });
         table(&mut page, "Gaps in coverage", ["Station", "From", "To", "Cause", "Length"], 4, gaps);
         page += "<p>Nothing could be recognised during a gap, so an airing then is not listed. \

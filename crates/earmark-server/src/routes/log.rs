@@ -168,6 +168,10 @@ pub(super) async fn outages(
     with_log(&app, move |log| Ok(list("outages", columns, &log.outages(&filter)?))).await
 }
 
+pub(super) async fn gaps(State(app): Shared, LogFilter(filter): LogFilter) -> Result<Response> {
+    with_log(&app, move |log| Ok(list("gaps", None, &log.gaps(&filter)?))).await
+}
+
 pub(super) async fn proof(
     State(app): Shared,
     LogFilter(filter): LogFilter,

@@ -83,6 +83,7 @@ fn api() -> Vec<Route> {
         route(Method::GET, "/v1/plays/{id}/audio", Need::Read, log::play_audio),
         route(Method::GET, "/v1/totals", Need::Read, log::totals),
         route(Method::GET, "/v1/outages", Need::Read, log::outages),
+        route(Method::GET, "/v1/gaps", Need::Read, log::gaps),
         route(Method::GET, "/v1/proof", Need::Read, log::proof),
         route(Method::GET, "/v1/info", Need::Read, status::info),
         route(Method::GET, "/v2/lookup", Need::Parameter, acoustid::look_up),

@@ -20,7 +20,7 @@ pub use audio::Clip;
 pub use database::Log;
 pub use filter::Filter;
 pub(crate) use outages::Coverage;
-pub use outages::Outage;
+pub use outages::{Gap, Outage};
 pub(crate) use outbox::Message;
 pub use plays::{Cursor, LoggedPlay, Order, Page};
 pub use status::{State, Status};

@@ -47,17 +47,37 @@ impl Outage {
         &["id", "station", "kind", "start_time", "end_time", "seconds", "cause"];
 }
 
+/// An outage, or any other time in which a station was not heard, such as before its log starts.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Gap {
+    /// The station's name.
+    pub station: String,
+    /// What happened.
+    pub kind: OutageKind,
+    /// The same in a sentence.
+    pub cause: String,
+    /// When it started, in the station's zone.
+    #[serde(serialize_with = "time::serialize")]
+    pub start_time: ZonedDateTime,
+    /// When it ended.
+    #[serde(serialize_with = "time::serialize")]
+    pub end_time: ZonedDateTime,
+    #[serde(skip)]
+    pub(crate) span: Range<Millis>,
+}
+
 /// How well a station was heard in a period.
 pub(crate) struct Coverage {
     pub station: Selected,
-    /// Within the station's period, in time order, each with its cause.
-    pub gaps: Vec<(Range<Millis>, String)>,
+    /// Within the station's period, in time order.
+    pub gaps: Vec<Gap>,
 }
 
 impl Coverage {
     /// The share of the period that is in no gap.
     pub fn share(&self) -> Option<f64> {
-        let gaps: Vec<_> = self.gaps.iter().map(|(span, _)| span.clone()).collect();
+        let gaps: Vec<_> = self.gaps.iter().map(|gap| gap.span.clone()).collect();
         let period = self.station.period.clone();
         let heard: Millis = time::uncovered(period.clone(), &gaps).iter().map(time::length).sum();
         (!period.is_empty()).then(|| heard as f64 / time::length(&period) as f64)
@@ -82,6 +102,14 @@ impl Log {
             outages.sort_by_key(|outage| (outage.start_time.timestamp(), outage.id));
             Ok(outages)
         })
+    }
+
+    /// The gaps in coverage within the filter's period, by station and then time.
+    ///
+    /// # Errors
+    /// The log cannot be read.
+    pub fn gaps(&self, filter: &Filter) -> Result<Vec<Gap>> {
+        Ok(self.coverage(filter)?.into_iter().flat_map(|coverage| coverage.gaps).collect())
     }
 
     /// An open end of the filter's period is where the station's log ends.
@@ -111,17 +139,22 @@ pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<Coverage> {
     let within = "WHERE station = ? AND end > ? AND start < ?";
     let sql = format!("SELECT start, end FROM sessions {within} ORDER BY start");
     let sessions = db.rows(&sql, [station.id, start, end], span_columns)?;
+    let gap = |span: Range<Millis>, kind, cause| {
+        let [start_time, end_time] =
+            [span.start, span.end].map(|at| time::zoned(at, &station.zone));
+        Gap { station: station.name.clone(), kind, cause, start_time, end_time, span }
+    };
     // Rows of that kind tell only of gaps between live sessions, which an import may have filled.
-    let sql = format!("SELECT start, end, cause FROM outages {within} AND kind != ?");
+    let sql = format!("SELECT start, end, kind, cause FROM outages {within} AND kind != ?");
     let mut gaps =
         db.rows(&sql, params![station.id, start, end, OutageKind::NotMonitored], |row| {
             let span = span_columns(row)?;
-            Ok((span.start.max(start)..span.end.min(end), row.get("cause")?))
+            Ok(gap(span.start.max(start)..span.end.min(end), row.get("kind")?, row.get("cause")?))
         })?;
     let unwatched = time::uncovered(start..end, &sessions).into_iter();
     let unwatched = unwatched.filter(|gap| time::length(gap) >= MIN_GAP);
-    gaps.extend(unwatched.map(|gap| (gap, NOT_MONITORED.to_owned())));
-    gaps.sort_by_key(|(span, _)| span.start);
+    gaps.extend(unwatched.map(|span| gap(span, OutageKind::NotMonitored, NOT_MONITORED.into())));
+    gaps.sort_by_key(|gap| gap.span.start);
     Ok(Coverage { station, gaps })
 }
 
