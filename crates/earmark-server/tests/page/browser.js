@@ -5,9 +5,9 @@ import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { chromium } from "playwright-core";
 
-export const { SERVER_URL = "", READ_TOKEN = "", WRITE_TOKEN = "" } = process.env;
-/** It must stay text in a page, an address and a spreadsheet, and fit on a phone. */
-export const HOSTILE = `=1+1 <img src=x onerror=alert(1)> "a", b/c?d&e#f%20 ${"W".repeat(40)}`;
+export const { SERVER_URL = "", OTHER_PORT = "", READ_TOKEN = "", WRITE_TOKEN = "", HOSTILE = "" } = process.env;
+/** How a CSV file must hold it. */
+export const HOSTILE_CELL = `"'${HOSTILE.replaceAll('"', '""')}"`;
 export const [DESKTOP, PHONE] = [1100, 360].map((width) => ({ width, height: 800 }));
 /** Only a test that fails waits this long. */
 const TIMEOUT_MS = 120_000;
@@ -49,6 +49,9 @@ context.on("request", (request) => {
 export const shows = (selector, text) => page.locator(selector).filter({ hasText: text }).first().waitFor();
 /** @type {(name: string | RegExp) => Promise<void>} */
 export const press = (name) => page.getByRole("button", { name }).first().click();
+
+/** @type {(name: string) => Promise<void>} */
+export const follow = (name) => page.getByRole("link", { name }).first().click();
 
 /** @param {string} name */
 export async function openView(name) {

@@ -1,13 +1,13 @@
 // Fills the empty catalogue with songs 1 and 2, and gives the first a hostile title.
 
 import assert from "node:assert/strict";
-import { HOSTILE, SERVER_URL, WRITE_TOKEN, checkLayout, page, press, shows, submitDialog } from "./browser.js";
+import { HOSTILE, SERVER_URL, WRITE_TOKEN, checkLayout, follow, page, press, shows, submitDialog } from "./browser.js";
 
 /** @type {(method: string, body?: string) => Promise<Response>} */
 const firstTrack = (method, body) => fetch(`${SERVER_URL}/v1/tracks/1`, { method, body, headers: { authorization: `Bearer ${WRITE_TOKEN}` } });
 
 // An empty catalogue asks for music, and explains each file that it does not add.
-await page.getByRole("link", { name: "Add some here" }).click();
+await follow("Add some here");
 await shows("#no-tracks", "Drop music");
 await checkLayout("empty");
 await page.setInputFiles("#track-files", "music/1.wav");

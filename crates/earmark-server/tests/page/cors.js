@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { READ_TOKEN, SERVER_URL, WRITE_TOKEN, browser, page } from "./browser.js";
+import { OTHER_PORT, READ_TOKEN, SERVER_URL, WRITE_TOKEN, browser, page } from "./browser.js";
 
 await page.goto(`${SERVER_URL}/docs`);
 const [fetchExample, socketExample] = await Promise.all(["#browser-example", "#live .request"].map((id) => page.locator(id).innerText()));
@@ -31,7 +31,7 @@ const edit = `const headers = { Authorization: "Bearer " + token, "Content-Type"
   const answer = await (await fetch("${SERVER_URL}/v1/tracks/2", { method: "PATCH", headers, body: '{"album": "CORS"}' })).json();
   show(answer.code ?? answer.album);`;
 
-await app.goto(`http://app.test:${process.env.OTHER_PORT}`);
+await app.goto(`http://app.test:${OTHER_PORT}`);
 assert.equal(await run(READ_TOKEN, identify), 2);
 assert.equal(await run("wrong", identify), "the token is wrong");
 assert.equal(await run(READ_TOKEN, edit), "read_only");
@@ -39,5 +39,5 @@ assert.equal(await run(WRITE_TOKEN, edit), "CORS");
 assert.equal(await run(READ_TOKEN, listen), 2);
 assert.equal(await run("wrong", listen), "blocked");
 
-await app.goto(`http://other.test:${process.env.OTHER_PORT}`);
+await app.goto(`http://other.test:${OTHER_PORT}`);
 for (const code of [identify, edit, listen]) assert.equal(await run(WRITE_TOKEN, code), "blocked");

@@ -1,7 +1,7 @@
 // The play log of show.wav: 6 s of talk, and then songs 2 and 1.
 
 import assert from "node:assert/strict";
-import { HOSTILE, assertNear, checkLayout, drop, openView, page, playing, press, save, shows } from "./browser.js";
+import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, drop, openView, page, playing, press, save, shows } from "./browser.js";
 
 await openView("Play log");
 await drop("clip.wav");
@@ -27,4 +27,4 @@ assert.equal(name, "show.wav.csv");
 assert.match(header, /^source,type,start,end,seconds,id,path,duration,title,.*,advertiser,lyrics$/);
 assert.match(gap, /^show.wav,unidentified,0,[56]/);
 assert.match(second, /^show.wav,,[56].*,2.wav,20,/);
-assert(first.includes(`,"'${HOSTILE.replaceAll('"', '""')}",The Oscillators,`), first);
+assert(first.includes(`,${HOSTILE_CELL},The Oscillators,`), first);
