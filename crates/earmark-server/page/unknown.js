@@ -34,12 +34,15 @@ async function load(values, signal) {
   bar.hidden = false;
   showStatus(status, "Looking for repeats…");
   try {
-    /** @type {{items: RepeatedItem[]}} */
-    const { items } = await request("GET", "v1/repeats", toQuery(values), { signal });
+    /** @type {{items: RepeatedItem[], truncated: boolean}} */
+    const { items, truncated } = await request("GET", "v1/repeats", toQuery(values), { signal });
     list.replaceChildren(...items.map(row));
-    const period = values.from ? "in this period" : "in the last 24 hours of audio";
-    const hint = canWrite || !items.length ? "" : " Naming one needs the write token.";
-    showStatus(status, `${items.length ? format.count(items.length, "unknown item") : "No unknown item was repeated"} ${period}.${hint}`);
+    const sentences = [
+      items.length ? `${format.count(items.length, "unknown item")}.` : "No unknown item was aired more than once.",
+      truncated && "Only the newest audio was searched. To see more, choose a station or an earlier period.",
+      items.length > 0 && !canWrite && "Naming an item needs the write token.",
+    ];
+    showStatus(status, sentences.filter(Boolean).join(" "));
   } catch (error) {
     if (signal.aborted) return;
     showStatus(status, error);
