@@ -1,8 +1,8 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use earmark_core::Track;
 use earmark_core::spreadsheet::{TRACK_COLUMNS, tag_column};
+use earmark_core::{Store, Track, TrackId};
 use serde_json::Value;
 
 use super::Status;
@@ -24,23 +24,39 @@ impl List {
     pub fn run(self, options: &Options) -> Result<Status> {
         let catalogue = options.store()?;
         let words = self.words.join(" ");
-        let is_wanted = |track: &Track| track.has_words(&words);
-        let tracks = || catalogue.tracks().filter(|track| track.as_ref().map_or(true, is_wanted));
 
         // The tracks are read twice, so that a million of them need not be kept in memory.
         let mut layout = Layout::default();
         if matches!(options.format, Format::Table | Format::Csv) {
-            tracks().try_for_each(|track| track.map(|track| layout.fit(&track)))?;
+            for_each_track(&*catalogue, &words, |track| {
+                layout.fit(track);
+                Ok(())
+            })?;
         }
         let mut output = Output::new(options.format, &layout.columns());
         let mut status = if words.trim().is_empty() { Status::Done } else { Status::NoMatch };
-        for track in tracks() {
-            output.write(&layout.row(&track?))?;
+        for_each_track(&*catalogue, &words, |track| {
             status = Status::Done;
-        }
+            output.write(&layout.row(track))
+        })?;
         output.finish()?;
         Ok(status)
     }
+}
+
+fn for_each_track(
+    store: &dyn Store,
+    words: &str,
+    mut each: impl FnMut(&Track) -> Result<()>,
+) -> Result<()> {
+    const PAGE: usize = 500;
+    let mut after = Some(TrackId(0));
+    while let Some(id) = after {
+        let page = store.tracks_with_words(words, id, PAGE)?;
+        page.iter().try_for_each(&mut each)?;
+        after = page.get(PAGE - 1).map(|last| last.id);
+    }
+    Ok(())
 }
 
 /// The columns that some tracks need.

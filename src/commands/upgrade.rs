@@ -89,7 +89,9 @@ fn print(report: &UpgradeReport, is_newest: bool, output: &mut Output) -> Result
 fn summary(report: &UpgradeReport, is_newest: bool) -> String {
     let (from, to) = (report.from_version, report.to_version);
     let missing = words::count(report.missing.len(), "track");
-    if is_newest && from == to {
+    if report.indexed {
+        "the catalogue now has a word index; its engine already had the newest version".to_owned()
+    } else if is_newest && from == to {
         format!("the catalogue already has the newest version of its engine, version {to}")
     } else if is_newest {
         let tracks = words::count(report.upgraded as usize, "track");

@@ -10,7 +10,6 @@ use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
 };
-use earmark_stations::Update;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
@@ -73,7 +72,8 @@ impl Client {
     ///
     /// # Errors
     /// [`Error::Remote`], also if the server has no log or the token may not write.
-    pub fn update_log(&self, updates: &[Update]) -> Result<()> {
+    #[doc(hidden)]
+    pub fn update_log(&self, updates: &[impl Serialize]) -> Result<()> {
         let body = Some((JSON, &*json(&updates)?));
         self.connection
             .request::<IgnoredAny>(Method::POST, "/v1/updates", body, QUERY_TIMEOUT)
@@ -130,10 +130,15 @@ impl Store for Client {
     }
 
     fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
-        let (mut tracks, mut after) = (Vec::new(), Some(id));
+        self.tracks_with_words("", id, max)
+    }
+
+    fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
+        let words = String::from_iter(form_urlencoded::byte_serialize(words.as_bytes()));
+        let (mut tracks, mut after) = (Vec::new(), Some(after));
         while let Some(id) = after.filter(|_| tracks.len() < max) {
             let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
-            let path = format!("/v1/tracks?after={id}&limit={limit}");
+            let path = format!("/v1/tracks?after={id}&limit={limit}&q={words}");
             let page: Page = self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
             after = page.next.filter(|&next| next > id);
             tracks.extend(page.tracks);

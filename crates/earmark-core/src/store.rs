@@ -66,6 +66,14 @@ pub trait Store: Search {
         Box::new(pages.flatten())
     }
 
+    /// [`Self::tracks_after`], but only the tracks that [have the words](Track::has_words).
+    ///
+    /// # Errors
+    /// As for [`Self::tracks_after`].
+    fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
+        filter_pages(words, after, max, |id, max| self.tracks_after(id, max))
+    }
+
     /// The track stored from the file at `path`, or the tracks stored from under that folder. The
     /// files need not exist any more, and accents in `path` may be composed in either way.
     ///
@@ -75,6 +83,25 @@ pub trait Store: Search {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
         tracks_under(self, &path)
     }
+}
+
+/// Up to `max` tracks that have `words`. `page` is like [`Store::tracks_after`], but may leave out
+/// tracks that do not have them.
+pub fn filter_pages(
+    words: &str,
+    after: TrackId,
+    max: usize,
+    page: impl Fn(TrackId, usize) -> Result<Vec<Track>>,
+) -> Result<Vec<Track>> {
+    let size = max.clamp(100, 1000);
+    let (mut found, mut after) = (Vec::new(), Some(after));
+    while let Some(id) = after.filter(|_| found.len() < max) {
+        let tracks = page(id, size)?;
+        after = tracks.get(size - 1).map(|last| last.id);
+        found.extend(tracks.into_iter().filter(|track| track.has_words(words)));
+    }
+    found.truncate(max);
+    Ok(found)
 }
 
 /// The tracks at or under an absolute path, however its accents are composed.

@@ -80,11 +80,17 @@ impl Track {
         if words.trim().is_empty() {
             return true;
         }
+        let text = self.searchable_text();
+        folded(words).split_whitespace().all(|word| text.contains(word))
+    }
+
+    /// The text in which [`Self::has_words`] looks. Catalogues store it in their word index.
+    #[doc(hidden)]
+    pub fn searchable_text(&self) -> String {
         let path = self.path.to_string_lossy();
         let named = [&self.title, &self.artist, &self.album].into_iter().flatten();
         let texts: Vec<_> = named.chain(self.tags.values()).map(|t| &**t).chain([&*path]).collect();
-        let text = folded(&texts.join(" "));
-        folded(words).split_whitespace().all(|word| text.contains(word))
+        folded(&texts.join(" "))
     }
 }
 

@@ -84,7 +84,7 @@ impl Catalogue {
             let manifest = Manifest::open(&self.folder)?;
             let version = manifest.version()?;
             let pinned = manifest.in_snapshot(|| {
-                let rows = manifest.segments()?.0.into_iter();
+                let rows = manifest.segments()?.into_iter();
                 let segments = rows.map(|row| open_segment(&self.folder, row));
                 let segments = segments.collect::<Result<_>>()?;
                 manifest.check_structure()?;

@@ -9,14 +9,11 @@ use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, Params, ffi, params_fr
 
 use super::folder::Folder;
 use super::rows::{Row, checksum, path_bytes};
+use super::schema::{FIRST_FORMAT, INDEX_TABLES, INDEXED_FORMAT, TABLES};
 use super::stamp::Stamp;
 use super::wal::{self, has_log};
 use crate::{Error, Result};
 
-const FORMAT: u32 = 1;
-/// The same tables, after an upgrade. A program that assumes that a catalogue's engine never
-/// changes reads the format before each commit, so this stops it from adding old fingerprints.
-pub(super) const UPGRADED_FORMAT: u32 = 2;
 /// "EARM", which distinguishes this database from any other.
 const APPLICATION_ID: u32 = 0x4541_524d;
 /// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
@@ -31,20 +28,6 @@ const FAILED_WRITES: [i32; 5] = [
 ];
 pub(super) const PAGE_BYTES: usize = 4096;
 
-const SCHEMA: &str = "
-    CREATE TABLE engine (name TEXT, version INTEGER, options TEXT, checksum INTEGER);
-    CREATE TABLE counters (name TEXT PRIMARY KEY, next INTEGER, checksum INTEGER) WITHOUT ROWID;
-    CREATE TABLE segments (id INTEGER PRIMARY KEY, header_checksum INTEGER, checksum INTEGER);
-    CREATE TABLE removed (id INTEGER PRIMARY KEY, checksum INTEGER);
-    CREATE TABLE replica (shard TEXT, log TEXT, position INTEGER, witness INTEGER, checksum INTEGER);
-    CREATE TABLE tracks (id INTEGER PRIMARY KEY, path BLOB, duration REAL, digest BLOB UNIQUE,
-        file_tags TEXT, user_tags TEXT, checksum INTEGER);
-    CREATE TABLE files (path BLOB PRIMARY KEY, track INTEGER, size INTEGER, modified INTEGER,
-        content BLOB, checksum INTEGER) WITHOUT ROWID;
-    CREATE INDEX tracks_by_path ON tracks (path);
-    CREATE INDEX files_by_track ON files (track);
-    CREATE INDEX files_by_content ON files (content);";
-
 pub(super) struct Manifest {
     path: PathBuf,
     pub connection: Connection,
@@ -57,8 +40,8 @@ impl Manifest {
     pub fn create(path: &Path, fill: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
         let manifest = Self::connect(path, path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         manifest.batch(&format!(
-            "PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = OFF; BEGIN; {SCHEMA}
-             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
+            "PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = OFF; BEGIN; {TABLES}
+             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FIRST_FORMAT};"
         ))?;
         fill(&manifest)?;
         manifest.batch("COMMIT; PRAGMA journal_mode = WAL;")
@@ -147,7 +130,7 @@ impl Manifest {
             return Err(Error::damaged(&self.path, "it is not an earmark manifest"));
         }
         match self.pragma("PRAGMA user_version")? {
-            format if format > i64::from(UPGRADED_FORMAT) => {
+            format if format > i64::from(INDEXED_FORMAT) => {
                 Err(Error::too_new(self.path.display(), format!("format {format}")))
             }
             _ => Ok(self),
@@ -158,8 +141,9 @@ impl Manifest {
         Ok(self.pragma("PRAGMA user_version")?.try_into().unwrap_or(0))
     }
 
-    pub fn set_format(&self, format: u32) -> Result<()> {
-        self.batch(&format!("PRAGMA user_version = {format}"))
+    /// Whether it has the word index and the bitmap of removed tracks.
+    pub fn is_indexed(&self) -> Result<bool> {
+        Ok(self.format()? >= INDEXED_FORMAT)
     }
 
     /// Runs `read`, all of whose queries see the same commit.
@@ -214,12 +198,22 @@ impl Manifest {
 
     pub fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
         let mut selected = Vec::new();
-        self.scan::<R>(clause, values, |values, stored| {
-            let row = R::from_checked(values, stored);
-            selected.push(row.ok_or_else(|| self.bad_row::<R>())?);
+        self.for_each(clause, values, |row| {
+            selected.push(row);
             Ok(())
         })?;
         Ok(selected)
+    }
+
+    pub fn for_each<R: Row>(
+        &self,
+        clause: &'static str,
+        values: impl Params,
+        mut each: impl FnMut(R) -> Result<()>,
+    ) -> Result<()> {
+        self.scan::<R>(clause, values, |values, stored| {
+            each(R::from_checked(values, stored).ok_or_else(|| self.bad_row::<R>())?)
+        })
     }
 
     pub fn bad_row<R: Row>(&self) -> Error {
@@ -254,22 +248,27 @@ impl Manifest {
         if self.path.metadata().is_ok_and(|file| !file.len().is_multiple_of(PAGE_BYTES as u64)) {
             return Err(self.damaged("it is cut short"));
         }
-        let text =
-            |sql| self.run(self.connection.query_row(sql, [], |row| row.get::<_, String>(0)));
-        let verdict = text("PRAGMA integrity_check(1)")?;
+        let text = |connection: &Connection, sql| {
+            self.run(connection.query_row(sql, [], |row| row.get::<_, String>(0)))
+        };
+        let verdict = text(&self.connection, "PRAGMA integrity_check(1)")?;
         if verdict != "ok" {
-            return Err(Error::damaged(&self.path, verdict.lines().last().unwrap_or_default()));
+            return Err(self.damaged(verdict.lines().last().unwrap_or_default()));
         }
-        let schema =
-            text("SELECT group_concat(sql, ';' ORDER BY rowid) || ';' FROM sqlite_schema")?;
-        let bare = |sql: &str| sql.split_whitespace().collect::<String>();
-        if bare(&schema) != bare(SCHEMA) || self.format()? < FORMAT {
-            return Err(Error::damaged(&self.path, "its tables are not those of a manifest"));
+        let model = self.run(Connection::open_in_memory())?;
+        let index_tables = if self.is_indexed()? { INDEX_TABLES } else { "" };
+        self.run(model.execute_batch(&format!("{TABLES}{index_tables}")))?;
+        let schema = |connection| {
+            let sql = "SELECT group_concat(sql, ';' ORDER BY rowid) FROM sqlite_schema";
+            text(connection, sql).map(|schema| schema.split_whitespace().collect::<String>())
+        };
+        if schema(&self.connection)? != schema(&model)? || self.format()? < FIRST_FORMAT {
+            return Err(self.damaged("its tables are not those of a manifest"));
         }
         Ok(())
     }
 
-    fn execute(&self, sql: &str, values: impl Params) -> Result<()> {
+    pub fn execute(&self, sql: &str, values: impl Params) -> Result<()> {
         let statement = self.connection.prepare_cached(sql);
         self.run(statement.and_then(|mut statement| statement.execute(values))).map(drop)
     }

@@ -39,10 +39,8 @@ pub(super) struct Size {
 
 impl Size {
     pub fn of(segment: &Segment, index: &Index) -> Self {
-        let ids = segment.ids();
-        let removed = index.removed().range(ids.start()..).take_while(|id| ids.contains(id));
-        let dead: u64 =
-            removed.filter_map(|&id| segment.track(id)).map(|t| u64::from(t.positions)).sum();
+        let removed = index.removed().range(segment.ids()).filter_map(|id| segment.track(id));
+        let dead: u64 = removed.map(|track| u64::from(track.positions)).sum();
         let (weight, positions) = (weight(segment), u64::from(segment.positions()).max(1));
         Self { weight, live: weight * positions.saturating_sub(dead) / positions }
     }

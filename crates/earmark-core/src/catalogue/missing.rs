@@ -61,7 +61,7 @@ impl Catalogue {
     ) -> Result<MissingFiles> {
         let resolve = |path: &PathBuf| absolute(path).map_err(|e| Error::read(path.display(), e));
         let scope = folders.iter().map(resolve).collect::<Result<Vec<_>>>()?;
-        let tracks = self.reader.read(Manifest::tracks_with_files)?;
+        let tracks = self.reader.read_aside(Manifest::tracks_with_files)?;
         let roots = [self.reader.read(Manifest::added_folders)?, scope.clone()].concat();
         let files = tracks.iter().flat_map(|(_, files)| files);
         let known_paths: HashSet<_> = files.map(|file| file.path.as_path()).collect();

@@ -17,12 +17,16 @@ mod renames;
 #[allow(missing_docs, reason = "it is not part of the API")]
 mod replica;
 mod rows;
+mod schema;
 mod segment_file;
 mod snapshot;
 mod stamp;
 mod store;
+mod tombstones;
+mod totals;
 mod upgrade;
 mod wal;
+mod words;
 mod writer;
 
 use std::fmt;
@@ -69,6 +73,7 @@ pub struct Catalogue {
     /// How much this handle has added or removed, which bounds the merging that it does.
     changed: AtomicU64,
     merge_failures: Mutex<writer::MergeFailures>,
+    last_count: totals::LastCount,
 }
 
 impl fmt::Debug for Catalogue {
@@ -112,7 +117,8 @@ impl Catalogue {
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         let reader = Reader::open(&folder)?;
-        Ok(Self { folder, reader, changed: AtomicU64::new(0), merge_failures: Mutex::default() })
+        let (changed, merge_failures, last_count) = Default::default();
+        Ok(Self { folder, reader, changed, merge_failures, last_count })
     }
 
     /// Opens the catalogue in `folder`, or creates one for `engine` if there is none. An existing
@@ -124,7 +130,11 @@ impl Catalogue {
     pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         if !is_catalogue(folder.path()) {
-            folder.create(|draft| Manifest::create(draft, |new| new.put(engine.identity())))?;
+            let fill = |new: &Manifest| {
+                new.put(engine.identity())?;
+                new.set_format(schema::format_for(engine))
+            };
+            folder.create(|draft| Manifest::create(draft, fill))?;
         }
         Self::open(folder.path())
     }
@@ -271,7 +281,8 @@ impl Search for Catalogue {
 
 impl Store for Catalogue {
     fn totals(&self) -> Result<(u64, f64)> {
-        self.reader.read(Manifest::totals)
+        let totals = self.reader.read_aside(|manifest| manifest.totals(&self.last_count))?;
+        Ok((totals.tracks, totals.seconds))
     }
 
     fn track(&self, id: TrackId) -> Result<Track> {
@@ -279,13 +290,21 @@ impl Store for Catalogue {
     }
 
     fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
-        let rows = self.reader.read(|manifest| manifest.tracks_after(id, most))?;
+        let rows = self.reader.read_aside(|manifest| manifest.tracks_after(id, most))?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
+        crate::store::filter_pages(words, after, max, |id, max| {
+            let rows =
+                self.reader.read_aside(|manifest| manifest.candidates_for(words, id, max))?;
+            Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+        })
     }
 
     fn tracks_at(&self, path: &Path) -> Result<Vec<Track>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
-        let rows = self.reader.read(|manifest| manifest.tracks_at(&path))?;
+        let rows = self.reader.read_aside(|manifest| manifest.tracks_at(&path))?;
         if !path.as_os_str().is_ascii() {
             let mut tracks = crate::store::tracks_under(self, &path)?;
             tracks.extend(rows.into_iter().map(rows::TrackRow::into_track));

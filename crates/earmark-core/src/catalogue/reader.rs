@@ -20,6 +20,8 @@ pub(super) struct View {
 pub(super) struct Reader {
     folder: Folder,
     state: Mutex<State>,
+    /// Idle connections for [`Self::read_aside`].
+    spare: Mutex<Vec<Manifest>>,
     engines: EngineList,
 }
 
@@ -52,12 +54,31 @@ impl Reader {
             is_loaded: false,
             replaced: Vec::new(),
         });
-        Ok(Self { folder: folder.clone(), state, engines: EngineList::new(engine) })
+        Ok(Self {
+            folder: folder.clone(),
+            state,
+            spare: Mutex::default(),
+            engines: EngineList::new(engine),
+        })
     }
 
     /// Reads from the manifest. `read` runs again if the file has changed meanwhile.
     pub fn read<T>(&self, read: impl Fn(&Manifest) -> Result<T>) -> Result<T> {
         self.with_state(|state| read(&state.manifest))
+    }
+
+    /// [`Self::read`] on a connection of its own, so that searches do not wait for a long read.
+    pub fn read_aside<T>(&self, read: impl Fn(&Manifest) -> Result<T>) -> Result<T> {
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        loop {
+            let idle = spare().pop().filter(|manifest| !manifest.has_changed_since_open());
+            let manifest = idle.map_or_else(|| Manifest::open(&self.folder), Ok)?;
+            let result = read(&manifest);
+            if !manifest.has_changed_since_open() {
+                spare().push(manifest);
+                return result;
+            }
+        }
     }
 
     /// The latest commit.
@@ -173,7 +194,8 @@ impl EngineList {
 
 /// Opens the segments that `manifest` lists, except those that `known` has open already.
 pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
-    let (rows, removed) = manifest.segments()?;
+    let (rows, removed) =
+        manifest.in_snapshot(|| Ok((manifest.segments()?, manifest.tombstones()?)))?;
     let open = |row: SegmentRow| {
         let path = folder.segment(row.id);
         let is_same = |segment: &&Arc<Segment>| {

@@ -1,12 +1,13 @@
 //! The catalogue's queries on its manifest.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use earmark_fingerprint::engine::Identity;
 
 use super::manifest::Manifest;
-use super::rows::{CounterRow, FileRow, Row, SegmentRow, Tombstone, TrackRow, integer, path_bytes};
+use super::rows::{CounterRow, FileRow, Row, SegmentRow, TrackRow, integer, path_bytes};
+use super::schema::INDEX_TABLES;
 use super::stamp::Stamp;
 use crate::{Result, TrackId};
 
@@ -15,12 +16,22 @@ impl Manifest {
         self.first("", [])?.ok_or_else(|| self.damaged("it names no engine"))
     }
 
-    /// The live segments and the removed tracks, as of one commit.
-    pub fn segments(&self) -> Result<(Vec<SegmentRow>, BTreeSet<TrackId>)> {
-        self.in_snapshot(|| {
-            let removed = self.select::<Tombstone>("", [])?;
-            Ok((self.select("", [])?, removed.into_iter().map(|row| row.0).collect()))
-        })
+    pub fn segments(&self) -> Result<Vec<SegmentRow>> {
+        self.select("", [])
+    }
+
+    /// Moves it to `format`, and computes that format's indexes from the rows as they are now.
+    pub fn set_format(&self, format: u32) -> Result<()> {
+        self.batch(&format!(
+            "DROP TABLE IF EXISTS removed_blocks; DROP TABLE IF EXISTS words;
+             PRAGMA user_version = {format}"
+        ))?;
+        if !self.is_indexed()? {
+            return Ok(());
+        }
+        self.batch(INDEX_TABLES)?;
+        self.index_all_tombstones()?;
+        self.for_each("ORDER BY id", [], |row: TrackRow| self.index_words(row))
     }
 
     /// Takes the next number, starting at `min`, of the sequence that numbers the rows of `R`.
@@ -37,11 +48,10 @@ impl Manifest {
         Ok(self.first::<CounterRow>("WHERE name = ?", [name])?.map(|row| row.next))
     }
 
-    /// The number of tracks and their total duration.
-    pub fn totals(&self) -> Result<(u64, f64)> {
-        let sql = "SELECT count(*), total(duration) FROM tracks";
-        let totals = |row: &rusqlite::Row<'_>| Ok((row.get::<_, i64>(0)? as u64, row.get(1)?));
-        self.run(self.connection.query_row(sql, [], totals))
+    /// Stores a new or changed track.
+    pub fn put_track(&self, row: &TrackRow) -> Result<()> {
+        self.put(row)?;
+        if self.is_indexed()? { self.index_words(row.clone()) } else { Ok(()) }
     }
 
     pub fn track(&self, id: TrackId) -> Result<Option<TrackRow>> {
@@ -87,7 +97,10 @@ impl Manifest {
     pub fn remove_track(&self, id: TrackId) -> Result<()> {
         self.delete::<TrackRow>("id", integer(id.0))?;
         self.delete::<FileRow>("track", integer(id.0))?;
-        self.put(&Tombstone(id))
+        if self.is_indexed()? {
+            self.forget_words(id)?;
+        }
+        self.set_tombstone(id, true)
     }
 
     pub fn file(&self, path: &Path) -> Result<Option<FileRow>> {

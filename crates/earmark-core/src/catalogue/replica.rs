@@ -50,6 +50,14 @@ impl Writer<'_> {
         self.manifest.first("", [])
     }
 
+    /// A compacted log has a track's removal, but not its addition. Its id must still count as used.
+    fn retire_id(&self, id: TrackId) -> Result<()> {
+        if self.manifest.counter(TrackRow::TABLE)?.is_none_or(|next| next <= id.0) {
+            self.manifest.next_id::<TrackRow>(id.0)?;
+        }
+        Ok(())
+    }
+
     fn set_log_position(&self, mark: &LogPosition) -> Result<()> {
         self.manifest.clear::<LogPosition>()?;
         self.manifest.put(mark)
@@ -63,7 +71,7 @@ impl Replica {
     }
 
     pub fn origin(&self) -> Result<Origin> {
-        self.0.reader.read(origin)
+        self.0.reader.read_aside(origin)
     }
 
     /// Starts to follow a log, unless the catalogue has changed since `expected` was read.
@@ -100,7 +108,9 @@ impl Replica {
                     (_, Some((entries, track))) => commit.take(track, entries, 0).map(drop),
                     (Change::Put(..), None) => Ok(()),
                     (Change::Edit(id, tags), _) => writer.edit(*id, tags).map(drop),
-                    (Change::Remove(id), _) => writer.remove(*id).map(drop),
+                    (Change::Remove(id), _) => {
+                        writer.retire_id(*id).and_then(|()| writer.remove(*id).map(drop))
+                    }
                 };
                 done.or_else(|e| if let Error::NoTrack(_) = e { Ok(()) } else { Err(e) })?;
             }

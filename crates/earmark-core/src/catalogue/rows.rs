@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use earmark_fingerprint::engine::Identity;
+use earmark_fingerprint::index::Block;
 use rusqlite::types::{Value, ValueRef};
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -186,7 +187,23 @@ impl Row for Tombstone {
     }
 }
 
-/// The next number of a sequence, so that none is used twice.
+/// A block of the bitmap of removed tracks, after its number.
+pub(super) struct TombstoneBlock(pub u64, pub Block);
+
+impl Row for TombstoneBlock {
+    const TABLE: &'static str = "removed_blocks";
+
+    fn values(&self) -> Vec<Value> {
+        vec![integer(self.0), self.1.to_vec().into()]
+    }
+
+    fn from_values(values: &[ValueRef<'_>]) -> Option<Self> {
+        let [number, bits] = values else { return None };
+        Some(Self(unsigned(number)?, bits.as_blob().ok()?.try_into().ok()?))
+    }
+}
+
+/// The next number of a sequence, so that none is used twice; or one of the catalogue's totals.
 pub(super) struct CounterRow {
     pub name: String,
     pub next: u64,

@@ -1,16 +1,15 @@
 //! Segments as files: written once, and then mapped into memory.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use earmark_fingerprint::index::{self, IndexedTrack, Segment};
+use earmark_fingerprint::index::{self, IndexedTrack, Segment, TrackSet};
 use rayon::slice::ParallelSliceMut;
 
 use super::mapping::MappedFile;
-use crate::{Engine, Error, Result, TrackId};
+use crate::{Engine, Error, Result};
 
 pub(super) fn open(path: &Path) -> Result<Segment> {
     let mapped = MappedFile::open(path).map_err(|cause| Error::storage(path, cause))?;
@@ -29,7 +28,7 @@ pub(super) fn merge(
     path: &Path,
     engine: &Engine,
     inputs: &[Arc<Segment>],
-    removed: &BTreeSet<TrackId>,
+    removed: &TrackSet,
 ) -> io::Result<()> {
     let mut file = File::create_new(path)?;
     index::merge(&mut file, engine.profile().key_format(), inputs, removed)?;

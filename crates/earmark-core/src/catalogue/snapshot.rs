@@ -42,14 +42,14 @@ impl Snapshot {
     /// Atomically replaces the rows of the manifest in `folder` with these.
     pub fn write_to(&self, folder: &Folder, lock: &Lock) -> Result<()> {
         let fill = |manifest: &Manifest| {
-            manifest.set_format(self.format)?;
             manifest.replace_all([&self.engine])?;
             manifest.replace_all(&self.mark)?;
             manifest.replace_all(&self.counters)?;
             manifest.replace_all(&self.segments)?;
             manifest.replace_all(&self.removed)?;
             manifest.replace_all(&self.tracks)?;
-            manifest.replace_all(&self.files)
+            manifest.replace_all(&self.files)?;
+            manifest.set_format(self.format)
         };
         // Programs that have it open see a commit, but would not see a new file.
         match Manifest::open_to_write(folder).and_then(|m| m.check_structure().map(|()| m)) {

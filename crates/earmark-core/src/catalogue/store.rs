@@ -174,7 +174,7 @@ impl<'a> Commit<'a> {
                 let (duration, user_tags) = (new.duration(), self.dropped_edits(new, digest));
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
                 row.edit(&new.user_tags);
-                manifest.put(&row)?;
+                self.writer.add_track(&row)?;
                 self.fresh.push((id, &new.fingerprint.bytes, entries));
                 (id, Outcome::New(row.into_track()))
             }
@@ -212,7 +212,7 @@ impl<'a> Commit<'a> {
         }
         let (row, outcome) = new.merge_with(&before, moved);
         if row != before {
-            self.writer.manifest.put(&row)?;
+            self.writer.manifest.put_track(&row)?;
         }
         Ok(outcome)
     }
@@ -225,7 +225,7 @@ impl<'a> Commit<'a> {
             {
                 // The same file, re-encoded or edited, keeps the user's tags.
                 row.user_tags = old.user_tags.into_iter().chain(row.user_tags).collect();
-                self.writer.manifest.put(&row)?;
+                self.writer.manifest.put_track(&row)?;
                 outcomes[number] = Outcome::Replaced(row.into_track());
             }
         }
@@ -254,6 +254,6 @@ impl<'a> Commit<'a> {
             return (!is_kept).then(|| self.writer.remove(id)).transpose();
         };
         row.path = other.path;
-        manifest.put(&row).map(|()| None)
+        manifest.put_track(&row).map(|()| None)
     }
 }

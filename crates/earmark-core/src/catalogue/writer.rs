@@ -1,5 +1,6 @@
 //! One write to a catalogue: lock, commit, merge, and delete unused segments.
 
+use std::cell::Cell;
 use std::collections::HashSet;
 use std::io;
 use std::path::Path;
@@ -13,7 +14,8 @@ use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
 use super::merging::{self, Size};
 use super::reader::load_index;
-use super::rows::{LogPosition, Row, SegmentRow, Tombstone, TrackRow, integer};
+use super::rows::{LogPosition, Row, SegmentRow, TrackRow, integer};
+use super::totals::Totals;
 use crate::catalogue::segment_file;
 use crate::files::remove_or_warn;
 use crate::{Engine, Error, Result, Tags, TrackId};
@@ -21,6 +23,8 @@ use crate::{Engine, Error, Result, Tags, TrackId};
 pub(super) struct Writer<'a> {
     pub catalogue: &'a Catalogue,
     pub manifest: Manifest,
+    /// As they are after the changes so far.
+    pub totals: Cell<Totals>,
     lock: Lock,
 }
 
@@ -54,10 +58,11 @@ impl Catalogue {
         let lock = self.folder.lock()?;
         // The caller may have given up while it waited for the lock.
         crate::cancel::check()?;
-        let writer =
-            Writer { catalogue: self, manifest: Manifest::open_to_write(&self.folder)?, lock };
+        let manifest = Manifest::open_to_write(&self.folder)?;
+        let totals = Cell::new(manifest.totals(&self.last_count)?);
+        let writer = Writer { catalogue: self, manifest, totals, lock };
         writer.delete_unused()?;
-        let result = writer.manifest.transaction(|| change(&writer));
+        let result = writer.commit(|| change(&writer));
         if result.is_ok() {
             // A later backup must not overwrite this change.
             remove_or_warn(&self.folder.backup_marker());
@@ -71,6 +76,13 @@ impl Catalogue {
 }
 
 impl Writer<'_> {
+    fn commit<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.manifest.transaction(|| {
+            let value = change()?;
+            self.manifest.store_totals(self.totals.get()).map(|()| value)
+        })
+    }
+
     /// The engine that the manifest names, which no upgrade can change while the lock is held.
     pub fn engine(&self) -> Result<Engine> {
         Engine::restore(&self.manifest.engine()?, &self.catalogue.folder.path().to_string_lossy())
@@ -84,10 +96,15 @@ impl Writer<'_> {
         Ok(())
     }
 
+    pub fn add_track(&self, row: &TrackRow) -> Result<()> {
+        self.totals.update(|totals| totals.with_track(row.duration));
+        self.manifest.put_track(row)
+    }
+
     pub fn edit(&self, id: TrackId, tags: &Tags) -> Result<TrackRow> {
         let mut row = self.manifest.track(id)?.ok_or(Error::NoTrack(id))?;
         row.edit(tags);
-        self.manifest.put(&row).map(|()| row)
+        self.manifest.put_track(&row).map(|()| row)
     }
 
     pub fn remove(&self, id: TrackId) -> Result<TrackRow> {
@@ -95,6 +112,7 @@ impl Writer<'_> {
         let positions = self.catalogue.index()?.track(id).map_or(0, |track| track.positions);
         self.catalogue.changed.fetch_add(positions.into(), Ordering::Relaxed);
         self.manifest.remove_track(id)?;
+        self.totals.update(|totals| totals.without_track(row.duration));
         Ok(row)
     }
 
@@ -139,7 +157,7 @@ impl Writer<'_> {
                     tracing::warn!("{error}, so it is not merged; run `earmark check`");
                     damaged.insert(input.checksum());
                 }
-                None => self.manifest.transaction(|| self.merge(inputs, &index))?,
+                None => self.commit(|| self.merge(inputs, &index))?,
             }
         }
     }
@@ -149,14 +167,14 @@ impl Writer<'_> {
         if inputs.iter().flat_map(|input| input.tracks()).any(|t| !removed.contains(&t.id)) {
             self.write_segment(|path| segment_file::merge(path, &engine, inputs, removed))?;
         }
-        for row in self.manifest.segments()?.0 {
+        for row in self.manifest.segments()? {
             if inputs.iter().any(|input| input.path() == self.catalogue.folder.segment(row.id)) {
                 self.manifest.delete::<SegmentRow>("id", integer(row.id))?;
             }
         }
         for input in inputs {
             for id in removed.range(input.ids()) {
-                self.manifest.delete::<Tombstone>("id", integer(id.0))?;
+                self.manifest.set_tombstone(id, false)?;
             }
         }
         Ok(())
@@ -169,7 +187,7 @@ impl Writer<'_> {
         let folder = &self.catalogue.folder;
         let next = self.manifest.counter(SegmentRow::TABLE)?.unwrap_or(1);
         let is_in_doubt = |id, path: &Path| id >= next && !is_incomplete(&segment_file::open(path));
-        let (live, _) = self.manifest.segments()?;
+        let live = self.manifest.segments()?;
         let is_live = |id| live.iter().any(|row| row.id == id);
         folder.delete_unused(&self.lock, |id, path| {
             is_live(id) || is_in_doubt(id, path) || self.needs(path)

@@ -8,6 +8,7 @@ use earmark_core::check::check;
 use earmark_core::portable::{Portable, Query};
 use earmark_core::{
     Catalogue, Engine, EngineOptions, IdentifyOptions, Match, Outcome, Search, Store, TrackId,
+    UpgradeOptions,
 };
 use earmark_synth::music;
 
@@ -31,13 +32,23 @@ fn opens_and_is_searched(fixture: &Path) {
     assert_eq!(check(&copy).unwrap().faults, []);
     let old = Catalogue::open(&copy).unwrap();
     assert_eq!(old.track(TrackId(2)).unwrap().tags["isrc"], "ZZAAA2600002");
+    let with_word = |word| old.tracks_with_words(word, TrackId(0), 9).unwrap().len();
+    assert_eq!((with_word("fixtur"), with_word("zzaaa"), old.totals().unwrap()), (2, 1, (2, 60.0)));
     let portable = |name| Portable::open(fixture.join(name)).unwrap().unwrap();
     let reference = portable("reference.emfp").into_reference().unwrap();
     assert_eq!(reference, old.export(TrackId(2)).unwrap());
 
     let new = Catalogue::open_or_create(scratch.path().join("new"), old.engine()).unwrap();
     assert!(matches!(new.put(vec![reference]).unwrap()[0], Ok(Outcome::New(_))));
+    let format = old.info().unwrap().format;
     old.remove(&[TrackId(1)]).unwrap();
+    assert_eq!(old.info().unwrap().format, format, "its release must still be able to use it");
+    if *old.engine() == old.engine().newest() {
+        old.upgrade(&UpgradeOptions::default(), |_| ()).unwrap();
+        assert_eq!(old.info().unwrap().format, 2);
+    }
+    assert_eq!((with_word("fixtur"), with_word("first"), old.totals().unwrap()), (1, 0, (1, 30.0)));
+    assert_eq!(check(&copy).unwrap().faults, []);
     for catalogue in [&old, &new] {
         let query = portable("query.emfp").into_query().unwrap();
         let answer = query.identify(catalogue, &IdentifyOptions::default()).unwrap();

@@ -6,6 +6,7 @@ mod damage;
 mod files;
 mod finding;
 mod fixtures;
+mod listing;
 mod long_queries;
 mod rooms;
 mod sharing;

@@ -1,14 +1,12 @@
 //! Joining segments into one, without their removed tracks, a slice of the keys at a time.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::format::{KeyFormat, Packed};
 use super::write::{Output, SegmentWriter, TrackTable};
-use super::{Entry, Segment};
-use crate::TrackId;
+use super::{Entry, Segment, TrackSet};
 
 /// About this many postings are sorted at a time, which keeps the sort in the processor's cache.
 const SLICE_POSTINGS: usize = 1 << 14;
@@ -19,7 +17,7 @@ pub fn merge(
     file: &mut dyn Output,
     format: KeyFormat,
     inputs: &[Arc<Segment>],
-    removed: &BTreeSet<TrackId>,
+    removed: &TrackSet,
 ) -> io::Result<()> {
     let mut table = TrackTable::default();
     let inputs: Vec<_> = inputs.iter().map(|s| Input::new(s, removed, &mut table)).collect();
@@ -50,7 +48,7 @@ struct Input<'a> {
 
 impl<'a> Input<'a> {
     /// Appends the segment's kept tracks to `table`.
-    fn new(segment: &'a Segment, removed: &BTreeSet<TrackId>, table: &mut TrackTable<'a>) -> Self {
+    fn new(segment: &'a Segment, removed: &TrackSet, table: &mut TrackTable<'a>) -> Self {
         let mut kept: Vec<(Range<u32>, u32)> = Vec::new();
         for track in segment.tracks().filter(|track| !removed.contains(&track.id)) {
             let new_start = table.push(track.id, track.positions, track.fingerprint);

@@ -11,9 +11,9 @@ mod salvage;
 mod scan;
 mod segment;
 mod storage;
+mod track_set;
 mod write;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use crate::TrackId;
@@ -25,6 +25,7 @@ pub(crate) use prefetch::prefetch;
 pub use salvage::{RecoveredRow, recover_rows};
 pub use segment::{Segment, StoredTrack};
 pub use storage::Storage;
+pub use track_set::{Block, TrackSet};
 pub use write::{IndexedTrack, Output, write_new};
 
 /// The live segments at one moment. Later commits do not change it.
@@ -33,11 +34,11 @@ pub struct Index {
     /// In the order of their tracks' ids.
     segments: Vec<Arc<Segment>>,
     /// Tracks that are gone, but that no merge has swept out of their segment yet.
-    removed: BTreeSet<TrackId>,
+    removed: TrackSet,
 }
 
 impl Index {
-    pub fn new(mut segments: Vec<Arc<Segment>>, removed: BTreeSet<TrackId>) -> Self {
+    pub fn new(mut segments: Vec<Arc<Segment>>, removed: TrackSet) -> Self {
         segments.sort_by_key(|segment| *segment.ids().start());
         Self { segments, removed }
     }
@@ -46,7 +47,7 @@ impl Index {
         &self.segments
     }
 
-    pub fn removed(&self) -> &BTreeSet<TrackId> {
+    pub fn removed(&self) -> &TrackSet {
         &self.removed
     }
 

@@ -1,4 +1,3 @@
-use std::collections::BTreeSet;
 use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
@@ -78,7 +77,7 @@ fn a_merge_writes_the_file_that_its_kept_tracks_would_make() {
     let mut rng = Rng::with_seed(2);
     let parts = [1..30, 30..31, 31..40, 40..60].map(|ids| random_tracks(&mut rng, ids, 27, 9000));
     let inputs: Vec<_> = parts.iter().map(|part| write(27, part)).collect();
-    let removed = BTreeSet::from([1, 7, 8, 30, 59].map(TrackId));
+    let removed = TrackSet::from_iter([1, 7, 8, 30, 59].map(TrackId));
     let mut merged = Cursor::new(Vec::new());
 
     merge(&mut merged, keys(27), &inputs, &removed).unwrap();

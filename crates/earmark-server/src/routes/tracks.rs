@@ -19,8 +19,6 @@ use crate::upload::{Content, Upload};
 use crate::wire::{Added, MAX_PAGE_SIZE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
-/// Tracks read per batch in a word search. Queries can run between batches.
-const SCANNED_AT_ONCE: usize = 200;
 /// The maximum size of an edit's body.
 const EDIT_BYTES: u64 = 1 << 20;
 /// Limits on the number of tags in a request and on their names, the same as for a file's tags.
@@ -43,17 +41,10 @@ pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<J
     let max = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
     let words = parameters.text("q").unwrap_or_default().to_owned();
-    let page = app.concurrency.queries.acquire()?.run(move |cancellation| {
-        let (mut tracks, mut after) = (Vec::new(), Some(TrackId(after)));
-        while let Some(id) = after.filter(|_| tracks.len() <= max) {
-            cancellation.check()?;
-            let scanned = app.store.tracks_after(id, SCANNED_AT_ONCE)?;
-            after = scanned.get(SCANNED_AT_ONCE - 1).map(|last| last.id);
-            tracks.extend(scanned.into_iter().filter(|track| track.has_words(&words)).map(rounded));
-        }
+    let page = app.concurrency.queries.acquire()?.run(move |_| {
+        let tracks = app.store.tracks_with_words(&words, TrackId(after), max + 1)?;
         let next = (tracks.len() > max).then(|| tracks[max - 1].id);
-        tracks.truncate(max);
-        Ok(Page { tracks, next })
+        Ok(Page { tracks: tracks.into_iter().take(max).map(rounded).collect(), next })
     });
     page.await.map(Json)
 }

@@ -22,6 +22,7 @@ const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 #[derive(Default)]
 pub(super) struct Contents {
     pub faults: Vec<Fault>,
+    pub format: u32,
     engine: Option<Identity>,
     pub mark: Option<LogPosition>,
     pub counters: BTreeMap<String, u64>,
@@ -75,6 +76,7 @@ impl Contents {
 
     fn take_rows(&mut self, manifest: &Manifest) -> Vec<Error> {
         let mut reader = Reader { manifest, errors: Vec::new() };
+        self.format = manifest.format().unwrap_or(0);
         let mut guessed = None;
         let engines = reader.rows(|values, stored| guessed = guess_engine(values, stored));
         self.engine = engines.into_iter().next().or(guessed);
@@ -96,6 +98,9 @@ impl Contents {
                 || !is_counted(SegmentRow::TABLE, self.segments.keys().last().copied()))
         {
             reader.errors.push(manifest.damaged("it has lost a row"));
+        }
+        if reader.errors.is_empty() {
+            reader.errors.extend(manifest.check_tombstones().err());
         }
         reader.errors
     }

@@ -10,6 +10,7 @@ use crate::catalogue::folder::{Folder, Lock};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::Manifest;
 use crate::catalogue::rows::{CounterRow, FileRow, Row, SegmentRow, Tombstone, TrackRow};
+use crate::catalogue::schema::format_for;
 use crate::catalogue::segment_file;
 use crate::{Engine, Result, TrackId};
 
@@ -52,7 +53,8 @@ pub(super) fn rebuild(
             file.track == FileRow::FOLDER
                 || survey.kept.get(&file.track).is_some_and(|kept| kept.new_row.is_none())
         };
-        manifest.replace_all(contents.files.iter().filter(is_intact))
+        manifest.replace_all(contents.files.iter().filter(is_intact))?;
+        manifest.set_format(contents.format.max(format_for(engine)))
     };
     if contents.faults.is_empty() {
         let manifest = Manifest::open_to_write(folder)?;

@@ -1,7 +1,7 @@
 //! Saves a catalogue's current state before a repair drops anything from it.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::contents::Contents;
 use super::survey::Survey;

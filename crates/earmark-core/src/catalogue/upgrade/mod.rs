@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::manifest::Manifest;
+use super::schema::INDEXED_FORMAT;
 use super::{Catalogue, LogPosition, rows::TrackRow};
 use crate::batch::{self, Step};
 use crate::{Engine, Error, Reason, Result, Search, Track, TrackId};
@@ -68,12 +69,15 @@ pub struct UpgradeReport {
     pub unreadable: Vec<(Track, Error)>,
     /// The tracks that are kept, but that no query can find with the new version.
     pub unsearchable: Vec<(Track, Reason)>,
+    /// Whether the engine was already the newest, and the catalogue only got its word index.
+    pub indexed: bool,
 }
 
 impl Catalogue {
     /// Fingerprints every track's audio again with the newest version of the engine, once it has
     /// checked that the audio is the same. Ids, paths, tags and edits stay. It uses as many threads
     /// as the current rayon pool has, and after an interruption it continues where it stopped.
+    /// It also moves the catalogue to the newest format, which has an index for word searches.
     ///
     /// Searches and changes continue meanwhile, in this and in other handles. Afterwards their
     /// [`Search::engine`] is the new one. An excerpt that a handle's old engine made is still
@@ -107,6 +111,9 @@ impl Catalogue {
         if upgrade.old != upgrade.new {
             self.reader.read(|manifest| upgrade.check_replica(manifest, self))?;
             upgrade.run(self)?;
+        } else if !self.reader.read(Manifest::is_indexed)? {
+            self.write_as_replica(|writer| writer.manifest.set_format(INDEXED_FORMAT))?;
+            upgrade.report.indexed = true;
         } else if upgrade.staging.exists() {
             // The last run was stopped after its commit, before it had deleted the old segments.
             self.tidy()?;

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::{Upgrade, UpgradeEvent};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
-use crate::catalogue::manifest::UPGRADED_FORMAT;
 use crate::catalogue::rows::{SegmentRow, Tombstone, TrackRow};
+use crate::catalogue::schema::INDEXED_FORMAT;
 use crate::catalogue::writer::Writer;
 use crate::{Fingerprint, Result, TrackId};
 
@@ -23,7 +23,6 @@ impl Upgrade<'_> {
             (manifest.select("ORDER BY id", [])?.into_iter())
                 .partition(|row: &TrackRow| self.failures.contains_key(&row.id));
         dropped.iter().try_for_each(|row| manifest.remove_track(row.id))?;
-        manifest.set_format(UPGRADED_FORMAT)?;
         manifest.replace_all([self.new.identity()])?;
         manifest.clear::<SegmentRow>()?;
         manifest.clear::<Tombstone>()?;
@@ -36,7 +35,9 @@ impl Upgrade<'_> {
         });
         write_in_segments(tracks, |tracks| writer.add_segment(tracks))?;
         (self.progress)(UpgradeEvent::Indexing { done: total, total });
-        manifest.replace_all(&rows)
+        manifest.replace_all(&rows)?;
+        writer.totals.set(manifest.count_tracks()?);
+        manifest.set_format(INDEXED_FORMAT)
     }
 
     /// Gives `row` the length and digest of its new fingerprint, and returns the fingerprint.
