@@ -9,14 +9,17 @@ mod nats;
 mod options;
 mod output;
 mod plays;
+mod seconds;
+mod status;
 mod stop;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser};
 
-use commands::{Command, Fpcalc, Status};
+use commands::{Command, Fpcalc};
 use options::Options;
+use status::Status;
 
 #[derive(Parser)]
 #[command(version, about, max_term_width = 100)]

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use clap::{Args, ValueHint};
 use earmark_cluster::{Broker, Settings};
 
-use crate::options::duration;
+use crate::seconds::duration;
 
 #[derive(Args)]
 pub struct Nats {
@@ -39,6 +39,10 @@ pub struct Nats {
 impl Nats {
     pub fn is_named(&self) -> bool {
         self.nats.is_some()
+    }
+
+    pub fn url(&self) -> Option<&str> {
+        self.nats.as_deref()
     }
 
     pub fn connect(&self) -> Result<Broker> {

@@ -3,7 +3,6 @@
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
@@ -101,7 +100,11 @@ impl Options {
 
     /// Whether a server or a cluster is used instead of a local catalogue.
     pub fn is_remote(&self) -> bool {
-        self.server.is_some() || self.nats.is_named()
+        self.remote_url().is_some()
+    }
+
+    pub fn remote_url(&self) -> Option<&str> {
+        self.server.as_deref().or(self.nats.url())
     }
 
     /// The local catalogue, server or cluster that the flags select.
@@ -215,15 +218,6 @@ pub fn key_and_value(argument: &str) -> Result<(String, String), &'static str> {
         Some((key, value)) if !key.trim().is_empty() => Ok((key.trim().into(), value.into())),
         _ => Err("it must have the form KEY=VALUE"),
     }
-}
-
-/// Reads an argument that is a number of seconds.
-pub fn duration(text: &str) -> Result<Duration, &'static str> {
-    /// Thirty years, which can be added to any clock without overflow.
-    const MAX_SECONDS: f64 = 1e9;
-    let seconds = text.parse::<f64>().ok().filter(|&seconds| seconds > 0.0);
-    let seconds = seconds.ok_or("it must be a number of seconds above 0")?;
-    Ok(Duration::from_secs_f64(seconds.min(MAX_SECONDS)))
 }
 
 /// The flags of the commands that keep their work on each file for the next run.

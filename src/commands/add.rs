@@ -1,17 +1,16 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use earmark_cluster::{Broker, Cluster};
-use earmark_core::batch::{self, Step};
+use anyhow::{Result, anyhow, ensure};
+use earmark_cluster::Cluster;
 use earmark_core::portable::{Portable, Reference};
-use earmark_core::{AddEvent, Engine, Metadata, Outcome, Reason, Store, Tags};
+use earmark_core::{AddEvent, Engine, Metadata, Outcome, Reason, Store, Tags, Uploader};
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Input, Inputs};
-use crate::options::{EngineChoice, Options};
-use crate::output::{self, Output, Record, json, words};
+use crate::options::{CacheChoice, EngineChoice, Options};
+use crate::output::{self, Output, Progress, Record, json, words};
 
 const COLUMNS: [&str; 11] = [
     "file",
@@ -52,6 +51,8 @@ pub struct Add {
     /// With --nats: have the cluster's workers read the files, at the same absolute paths
     #[arg(long)]
     queue: bool,
+    #[command(flatten)]
+    cache: CacheChoice,
 }
 
 impl Add {
@@ -66,10 +67,9 @@ impl Add {
         let output = Output::new(options.format, &COLUMNS);
         let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
         if self.queue {
-            options.expect_one_store()?;
-            self.enqueue(&options.nats.connect_to_workers()?, items, &mut report)?;
+            self.enqueue(options, items, &mut report)?;
         } else if options.is_remote() {
-            self.send(&*options.store()?, &items, &mut report)?;
+            self.send(options, items, &mut report)?;
         } else {
             self.store(&options.folder()?, items, &mut report)?;
         }
@@ -104,42 +104,53 @@ impl Add {
             }
         }
         let progress = report.output.show_progress(files.len());
-        catalogue.add_files(&files, |event| match event {
-            AddEvent::Read { seconds, .. } => progress.advance(seconds),
-            AddEvent::Done(added) => report.file(&added.path, added.outcome.map_err(Into::into)),
-            _ => {}
-        })?;
+        catalogue.add_files(&files, |event| report.event(event, &progress))?;
         catalogue.remember_folders(&self.paths);
         Ok(())
     }
 
-    /// Fingerprints on all cores, and sends in the order of the files, so that ids follow it.
-    fn send(&self, store: &dyn Store, items: &[(&Input, Tags)], report: &mut Report) -> Result<()> {
-        let (engine, progress) = (self.engine_of(store)?, report.output.show_progress(items.len()));
-        let work = |(input, tags): &(&Input, Tags)| {
-            let reference = fingerprint(&engine, input, tags);
-            let seconds = reference.as_ref().map_or(0.0, |one| one.fingerprint.duration());
-            (reference, seconds)
-        };
-        batch::run(items, work, |step| match step {
-            Step::Finished(_, seconds) => {
-                progress.advance(seconds);
-                Ok(())
+    fn send(
+        &self,
+        options: &Options,
+        items: Vec<(&Input, Tags)>,
+        report: &mut Report,
+    ) -> Result<()> {
+        let store = options.store()?;
+        let (engine, mut files) = (self.engine_of(&*store)?, Vec::new());
+        for (input, tags) in items {
+            if input.path.is_file() && !input.is_standard_input() {
+                files.push((input.path.clone(), tags));
+                continue;
             }
-            Step::Group { results, .. } => {
-                let named = |(number, read): (usize, _)| (items[number].0.path.clone(), read);
-                put(store, results.into_iter().map(named).collect(), report)
+            match fingerprint(&engine, input, &tags) {
+                Ok(reference) => (store.put(vec![reference])?.into_iter())
+                    .for_each(|outcome| report.file(&input.path, outcome.map_err(Into::into))),
+                Err(error) => report.file(&input.path, Err(error)),
             }
-        })
+        }
+        let progress = report.output.show_progress(files.len());
+        Ok(self
+            .uploader(&*store, options)
+            .add_files(&files, |event| report.event(event, &progress))?)
+    }
+
+    fn uploader<'a>(&self, store: &'a dyn Store, options: &Options) -> Uploader<'a> {
+        match self.cache.folder().zip(options.remote_url()) {
+            Some((folder, url)) => Uploader::new(store).with_cache(folder, url),
+            None => Uploader::new(store),
+        }
     }
 
     fn enqueue(
         &self,
-        broker: &Broker,
+        options: &Options,
         items: Vec<(&Input, Tags)>,
         report: &mut Report,
     ) -> Result<()> {
-        self.engine_of(&Cluster::open(broker)?)?;
+        options.expect_one_store()?;
+        let broker = options.nats.connect_to_workers()?;
+        let cluster = Cluster::open(&broker)?;
+        self.engine_of(&cluster)?;
         let mut files = Vec::new();
         for (input, tags) in items {
             if input.is_on_disk() {
@@ -151,11 +162,16 @@ impl Add {
             }
         }
         let progress = report.output.show_progress(files.len());
-        Ok(broker.add_on_workers(&files, |place, outcome| {
-            let track = outcome.as_ref().ok().and_then(Outcome::track);
-            progress.advance(track.map_or(0.0, |track| track.duration));
-            report.file(&files[place].0, outcome.map_err(Into::into));
-        })?)
+        let uploader = self.uploader(&cluster, options);
+        Ok(uploader.add_files_with(
+            &files,
+            |files, done| broker.add_on_workers(files, done),
+            |place, outcome| {
+                let track = outcome.as_ref().ok().and_then(Outcome::track);
+                progress.advance(track.map_or(0.0, |track| track.duration));
+                report.file(&files[place].0, outcome.map_err(Into::into));
+            },
+        )?)
     }
 
     fn engine_of(&self, remote: &dyn Store) -> Result<Engine> {
@@ -166,21 +182,6 @@ impl Add {
         );
         Ok(wanted)
     }
-}
-
-fn put(
-    store: &dyn Store,
-    files: Vec<(PathBuf, Result<Reference>)>,
-    report: &mut Report,
-) -> Result<()> {
-    let references: Vec<_> =
-        files.iter().filter_map(|(_, read)| read.as_ref().ok().cloned()).collect();
-    let outcomes = if references.is_empty() { Vec::new() } else { store.put(references)? };
-    let mut outcomes = outcomes.into_iter();
-    for (path, read) in files {
-        report.file(&path, read.and_then(|_| Ok(outcomes.next().context("it has no outcome")??)));
-    }
-    Ok(())
 }
 
 fn fingerprint(engine: &Engine, input: &Input, tags: &Tags) -> Result<Reference> {
@@ -198,6 +199,14 @@ struct Report {
 }
 
 impl Report {
+    fn event(&mut self, event: AddEvent<'_>, progress: &Progress) {
+        match event {
+            AddEvent::Read { seconds, .. } => progress.advance(seconds),
+            AddEvent::Done(added) => self.file(&added.path, added.outcome.map_err(Into::into)),
+            _ => {}
+        }
+    }
+
     fn file(&mut self, file: &Path, outcome: Result<Outcome>) {
         let printed = match outcome {
             Ok(outcome) => {

@@ -31,7 +31,7 @@ mod upgrade;
 use anyhow::Result;
 
 use crate::options::Options;
-use crate::output::Output;
+use crate::status::Status;
 pub use fpcalc::Fpcalc;
 
 macro_rules! commands {
@@ -79,19 +79,4 @@ commands! {
     completions::Completions,
     manual::Manual,
     fpcalc::Fpcalc,
-}
-
-/// The exit status, as in grep.
-#[derive(Clone, Copy)]
-pub enum Status {
-    Done = 0,
-    NoMatch = 1,
-    Failed = 2,
-}
-
-impl Status {
-    /// This status, unless an input of the batch has failed.
-    fn unless_failed(self, output: &Output) -> Self {
-        if output.failures() > 0 { Self::Failed } else { self }
-    }
 }

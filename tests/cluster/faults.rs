@@ -96,7 +96,7 @@ fn a_broker_that_has_lost_its_disk_is_filled_again_from_the_shards() {
     net.run("add music").exits(0);
     drop(replica);
     net.restart_broker(|studio| std::fs::remove_dir_all(studio.path("nats")).unwrap());
-    net.run("identify music").exits(2).complains("there are no shards");
+    net.run("identify music").exits(2).complains("the cluster has no shard");
     let _replicas = (net.replica("a1"), net.replica("a2"));
     assert_eq!(net.tracks_in("a2").len(), 2);
     net.run("add music").exits(0).prints("2 unchanged");

@@ -1,4 +1,5 @@
 use std::fs;
+use std::io::Write;
 use std::process::Command;
 
 use serde_json::json;
@@ -69,3 +70,23 @@ fn an_evaluation_over_two_workers_gives_the_local_statistics() {
 }
 
 const TIMINGS: [&str; 2] = ["fingerprint_seconds", "lookup_seconds"];
+
+#[test]
+#[ignore = "needs nats-server"]
+fn unchanged_files_are_neither_read_nor_queued_again() {
+    let net = Net::new(Studio::with_songs(2));
+    let _processes = (net.replica("a"), net.worker("worker"));
+    net.run("add music/1.wav").exits(0);
+    net.run("add --queue music/2.wav").exits(0);
+    for name in ["music/1.wav", "music/2.wav"] {
+        // Only reading the file can show this change.
+        let mut file = fs::File::options().write(true).open(net.studio.path(name)).unwrap();
+        let before = file.metadata().unwrap();
+        file.write_all(&vec![b'x'; before.len() as usize]).unwrap();
+        file.set_modified(before.modified().unwrap()).unwrap();
+    }
+    for line in ["add music", "add --queue music"] {
+        net.run(line).exits(0).prints("0 tracks added, 2 unchanged");
+    }
+    net.run("add music --no-cache").exits(2).prints("2 failed");
+}

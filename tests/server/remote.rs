@@ -77,3 +77,33 @@ fn a_rejection_or_a_missing_server_is_an_error_and_never_no_match() {
     drop(host);
     run("identify music").complains(&format!("{url} cannot be reached"));
 }
+
+#[test]
+fn adding_again_skips_a_file_until_it_or_its_track_changes() {
+    let (studio, far) = (Studio::with_songs(2), Studio::empty());
+    studio.record("music/3.wav", &song(2));
+    let host = Host::start(&far, &[]);
+    let (url, sent) = meter(&host);
+    let run =
+        |line: &str| studio.json(0, &Vec::from_iter(line.split(' ').chain(["--server", &url])));
+    let add = |flags: &str| {
+        sent.store(0, Ordering::Relaxed);
+        let outcomes = column(&run(format!("add music {flags}").trim()), "/outcome");
+        (outcomes, sent.load(Ordering::Relaxed))
+    };
+    let (outcomes, all) = add("");
+    assert_eq!(outcomes, json!(["new", "new", "duplicate"]));
+    let (outcomes, bytes) = add("");
+    assert_eq!(outcomes, json!(["unchanged", "unchanged", "duplicate"]));
+    assert!(bytes < all / 4, "{bytes} of {all} bytes: less than one fingerprint should be sent");
+    assert!(add("--no-cache").1 > all / 2);
+
+    run("remove 1");
+    studio.record("music/3.wav", &song(3));
+    assert_eq!(add("").0, json!(["new", "unchanged", "new"]));
+    studio.write("tags.csv", "path,title\n2.wav,Björk & co\n");
+    assert_eq!(add("--metadata tags.csv").0, json!(["unchanged", "retagged", "unchanged"]));
+    run("edit 2 title=Other");
+    assert_eq!(add("--metadata tags.csv").0, json!(["unchanged", "retagged", "unchanged"]));
+    assert_eq!(column(&run("list BJO\u{308}RK &"), "/id"), json!([2]));
+}

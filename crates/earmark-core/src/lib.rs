@@ -49,6 +49,7 @@ mod store;
 pub mod text;
 #[doc(hidden)]
 pub mod text_file;
+mod upload;
 
 #[doc(hidden)]
 pub use earmark_audio::cancel;
@@ -70,3 +71,4 @@ pub use search::{Identification, IdentifyOptions, Search};
 #[doc(inline)]
 pub use spreadsheet::Metadata;
 pub use store::Store;
+pub use upload::Uploader;

@@ -6,6 +6,8 @@ pub use earmark_fingerprint::engine::algorithm::Candidate;
 use earmark_fingerprint::engine::passes;
 
 use crate::portable::Reference;
+pub use crate::store::filter_pages;
+pub use crate::upload::read_reference;
 use crate::{Effort, Engine, Excerpt, Match, NewTrack, Reason, Result, Track, UpgradeOptions};
 
 pub fn identity(engine: &Engine) -> &Identity {

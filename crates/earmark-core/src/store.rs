@@ -87,6 +87,9 @@ pub trait Store: Search {
 
 /// Up to `max` tracks that have `words`. `page` is like [`Store::tracks_after`], but may leave out
 /// tracks that do not have them.
+///
+/// # Errors
+/// The first error of `page`.
 pub fn filter_pages(
     words: &str,
     after: TrackId,

@@ -10,7 +10,7 @@ use earmark_core::library::{DuplicateOptions, Group, duplicates_with};
 
 use super::Status;
 use crate::input::{Exclude, Inputs};
-use crate::options::Options;
+use crate::options::{CacheChoice, Options};
 use crate::output::{self, Output, words};
 use moving::{Mover, Moves};
 use rows::{COLUMNS, Row};
@@ -37,12 +37,8 @@ pub struct Duplicates {
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     #[arg(conflicts_with_all = ["paths", "keep", "move_to", "exclude"])]
     put_back: Option<PathBuf>,
-    /// The folder for the cache [default: `earmark` in your cache folder]
-    #[arg(long, value_name = "DIR", env = "EARMARK_CACHE", value_hint = ValueHint::DirPath)]
-    cache: Option<PathBuf>,
-    /// Read every file again, and neither use nor write the cache
-    #[arg(long)]
-    no_cache: bool,
+    #[command(flatten)]
+    cache: CacheChoice,
 }
 
 impl Duplicates {
@@ -60,7 +56,7 @@ impl Duplicates {
         let (paths, not_audio) = self.files(&roots, &mut output)?;
 
         let mut settings = DuplicateOptions::default();
-        (settings.cache, settings.keep) = (self.cache_folder(), self.keep);
+        (settings.cache, settings.keep) = (self.cache.folder(), self.keep);
         let progress = output.show_progress(paths.len());
         let found = duplicates_with(&Engine::default(), &paths, &settings, |seconds| {
             progress.advance(seconds)
@@ -129,11 +125,6 @@ impl Duplicates {
             }
         }
         Ok((paths, not_audio))
-    }
-
-    fn cache_folder(&self) -> Option<PathBuf> {
-        let folder = self.cache.clone().or_else(|| Some(dirs::cache_dir()?.join("earmark")));
-        folder.filter(|_| !self.no_cache)
     }
 }
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use earmark_core::portable::{Portable, Reference};
-use earmark_core::{Audio, Outcome, Result, Search, Store, Tags};
+use earmark_core::sharding::read_reference;
+use earmark_core::{Outcome, Result, Search, Store, Tags};
 use serde::{Deserialize, Serialize};
 
 use crate::broker::Broker;
@@ -75,12 +75,7 @@ pub(super) fn handler(broker: Broker) -> impl Fn(AddFile) -> Result<Vec<u8>> {
 }
 
 fn add(cluster: &Cluster, AddFile { path, tags }: AddFile) -> Result<Vec<u8>> {
-    let engine = cluster.engine();
-    let mut reference = match Portable::open(&path)? {
-        Some(portable) => portable.made_by(engine)?.into_reference()?,
-        None => Reference::of_file(&path, engine.fingerprint(Audio::open(&path)?)?)?,
-    };
-    reference.edits.extend(tags);
+    let reference = read_reference(cluster.engine(), &(path.into(), tags))?;
     let outcome = cluster.put(vec![reference])?.pop().transpose()?;
     encode(&outcome.and_then(Stored::of).ok_or_else(|| failure("it had no outcome"))?)
 }

@@ -34,7 +34,7 @@ pub fn parse_workbook(bytes: &[u8]) -> Result<Vec<Entry>, String> {
         });
         return entries(&header, padded);
     }
-    return Err("no sheet has a column called `path`; the first row should name the columns".into());
+    Err("no sheet has a column called `path`; the first row should name the columns".into())
 }
 
 fn take_header(rows: impl Iterator<Item = Result<Row, String>>) -> Result<Option<Row>, String> {
@@ -82,11 +82,11 @@ fn find_header(text: &str) -> Result<(Row, Rows<'_>), String> {
     let Some(first) = Rows::new(text, ',').next().transpose()? else {
         return Err("the file is empty".into());
     };
-    return Err(format!(
+    Err(format!(
         "line {}: no column is called `path`; the first row should name the columns, as in \
          `path,title,artist`",
         first.line
-    ));
+    ))
 }
 
 enum Column {
