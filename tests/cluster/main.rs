@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod access;
+mod compaction;
 mod election;
 mod faults;
 mod net;

@@ -59,7 +59,9 @@ impl Record {
         let (id, bytes) = match self {
             Self::Found(_) => return Ok(None),
             Self::Edit(id, tags) => return Ok(Some(Change::Edit(id, tags))),
-            Self::Remove(id) => return Ok(Some(Change::Remove(id))),
+            Self::Remove(id) => {
+                return Ok((id < log_header.id_at(position)).then_some(Change::Remove(id)));
+            }
             Self::Seed(id, bytes) => (id, bytes),
             Self::Put(bytes) => (log_header.id_at(position), bytes),
         };

@@ -36,7 +36,17 @@ pub(crate) fn message(bytes: Vec<u8>) -> PublishMessage {
     PublishMessage::build().payload(bytes.into())
 }
 
+/// The bucket and the name of the object that a message points at, if it does.
+pub(crate) fn object_of(bytes: &[u8]) -> Option<(String, String)> {
+    postcard::from_bytes(bytes.strip_prefix(&[POINTER])?).ok()
+}
+
 impl Link {
+    pub async fn delete_object(&self, (bucket, name): &(String, String)) -> Result<()> {
+        let store = self.retry(|| self.jetstream.get_object_store(bucket)).await?;
+        store.delete(name).await.map_err(|cause| self.failure(cause))
+    }
+
     pub async fn pack(&self, value: &impl Serialize, bucket: &str) -> Result<Vec<u8>> {
         let (bytes, room) =
             (encode(value)?, self.client.max_payload().saturating_sub(HEADER_BYTES));
@@ -64,9 +74,7 @@ impl Link {
 
     /// The bytes to [`decode`], fetched from their object if `bytes` point at one.
     pub async fn fetch(&self, bytes: &[u8]) -> Result<Vec<u8>> {
-        let pointer =
-            bytes.strip_prefix(&[POINTER]).and_then(|rest| postcard::from_bytes(rest).ok());
-        let Some((bucket, name)): Option<(&str, &str)> = pointer else { return Ok(bytes.to_vec()) };
+        let Some((bucket, name)) = &object_of(bytes) else { return Ok(bytes.to_vec()) };
         self.retry(|| async {
             let object = self.jetstream.get_object_store(bucket).await?.get(name).await?;
             let mut bytes = Vec::new();

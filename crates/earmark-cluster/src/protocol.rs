@@ -2,7 +2,7 @@
 
 use earmark_core::sharding::{Candidate, new_match};
 use earmark_core::{Alignment, Effort, Engine, Evidence, Match, Outcome, Reason, Track, TrackId};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// Every replica and worker answers here with a [`Presence`].
 pub(crate) const DISCOVERY: &str = "earmark.roll-call";
@@ -23,13 +23,33 @@ pub(crate) struct Request {
 /// Queries and references are portable fingerprints.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Operation {
-    RunPass { query: Vec<u8>, effort: Effort, pass: usize },
-    Polish { query: Vec<u8>, accepted: Vec<Candidate> },
-    Verify { query: Vec<u8>, expected: Vec<(TrackId, Alignment)> },
+    RunPass {
+        query: Vec<u8>,
+        effort: Effort,
+        pass: usize,
+    },
+    Polish {
+        query: Vec<u8>,
+        accepted: Vec<Candidate>,
+    },
+    Verify {
+        query: Vec<u8>,
+        expected: Vec<(TrackId, Alignment)>,
+    },
     Totals,
-    TracksAfter { id: TrackId, max: usize },
+    TracksAfter {
+        id: TrackId,
+        max: usize,
+        /// The first release does not send these, and ignores them, as they end the message.
+        #[serde(deserialize_with = "empty_if_absent")]
+        words: String,
+    },
     Track(TrackId),
     Preview(Vec<u8>),
+}
+
+fn empty_if_absent<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    Ok(String::deserialize(input).unwrap_or_default())
 }
 
 impl Operation {
@@ -128,6 +148,16 @@ pub(crate) enum Presence {
 mod tests {
     use super::*;
     use crate::payload::{decode, encode};
+
+    #[test]
+    fn a_request_for_tracks_is_understood_across_releases() {
+        let released = b"\x01\x04\x07\x09";
+        let Operation::TracksAfter { id, max, words } = decode(released).unwrap() else { panic!() };
+        assert_eq!((id, max, &*words), (TrackId(7), 9, ""));
+        let newer = encode(&Operation::TracksAfter { id, max, words: "a".into() }).unwrap();
+        assert_eq!(newer, [released, &b"\x01a"[..]].concat());
+        assert_eq!(decode::<(u32, TrackId, usize)>(&newer).unwrap(), (4, id, max));
+    }
 
     #[test]
     fn candidates_and_matches_keep_their_released_bytes() {

@@ -44,6 +44,8 @@ pub struct ShardStatus {
     pub number: u64,
     /// Its running replicas, the most up-to-date first.
     pub replicas: Vec<ReplicaStatus>,
+    /// The size of one copy of its log on the broker.
+    pub log_bytes: u64,
 }
 
 /// A running replica.
@@ -84,13 +86,19 @@ impl Broker {
         self.wait(async {
             let (mut status, present) = (Status::default(), discover(link).await?);
             for listing in link.listings(&[]).await? {
-                let end = link.end_of(&log::stream(listing.name())).await?;
+                let state = link.state_of(&log::stream(listing.name())).await?;
+                let (end, log_bytes) = (state.last_sequence, state.bytes);
                 let own =
                     present.iter().filter_map(|one| replica(one, &listing.log_header.log, end));
                 let mut replicas: Vec<_> = own.collect();
                 replicas.sort_by(|a, b| (a.lag, &a.process).cmp(&(b.lag, &b.process)));
                 let name = listing.log_header.shard;
-                status.shards.push(ShardStatus { name, number: listing.number, replicas });
+                status.shards.push(ShardStatus {
+                    name,
+                    number: listing.number,
+                    replicas,
+                    log_bytes,
+                });
             }
             let worker =
                 |one| if let Presence::Worker { process } = one { Some(process) } else { None };
@@ -127,7 +135,7 @@ fn replica(presence: &Presence, wanted_log: &str, end: u64) -> Option<ReplicaSta
     })
 }
 
-async fn discover(link: &Link) -> Result<Vec<Presence>> {
+pub(crate) async fn discover(link: &Link) -> Result<Vec<Presence>> {
     let inbox = link.client.new_inbox();
     let replies =
         link.client.subscribe(inbox.clone()).await.map_err(|cause| link.failure(cause))?;

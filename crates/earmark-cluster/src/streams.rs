@@ -7,7 +7,7 @@ use async_nats::jetstream::context::{
 };
 use async_nats::jetstream::message::{PublishMessage, StreamMessage};
 use async_nats::jetstream::stream::{
-    Config, LastRawMessageErrorKind, RawMessageErrorKind, RetentionPolicy, Stream,
+    Config, LastRawMessageErrorKind, RawMessageErrorKind, RetentionPolicy, State, Stream,
 };
 use async_nats::jetstream::{self, ErrorCode, object_store};
 use earmark_core::Result;
@@ -153,10 +153,14 @@ impl Link {
 
     /// The sequence number of a stream's last message.
     pub async fn end_of(&self, name: &str) -> Result<u64> {
+        Ok(self.state_of(name).await?.last_sequence)
+    }
+
+    pub async fn state_of(&self, name: &str) -> Result<State> {
         let stream = self.stream(name).await?;
         let stream =
             stream.ok_or_else(|| self.failure(format!("the stream {name} no longer exists")))?;
-        Ok(stream.cached_info().state.last_sequence)
+        Ok(stream.cached_info().state.clone())
     }
 
     /// Stores a message once, however often it has to be sent, and returns its sequence number.

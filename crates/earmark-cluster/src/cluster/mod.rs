@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use earmark_core::portable::Reference;
-use earmark_core::sharding::identity;
+use earmark_core::sharding::{filter_pages, identity};
 use earmark_core::{Engine, Error, Outcome, Result, Store, Tags, Track, TrackId};
 use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};
@@ -165,12 +165,18 @@ impl Store for Cluster {
     }
 
     fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
+        self.tracks_with_words("", id, max)
+    }
+
+    fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
         let mut tracks = Vec::new();
         for peer in self.shard_list.peers() {
-            if tracks.len() < max && peer.listing.number >= id.0 / IDS_PER_SHARD {
-                let id = peer.listing.inner_id(id).unwrap_or(TrackId(0));
-                let operation = Operation::TracksAfter { id, max: max - tracks.len() };
-                let own: Vec<Track> = self.broker.wait(peer.require(operation))?;
+            if peer.listing.number >= after.0 / IDS_PER_SHARD {
+                let after = peer.listing.inner_id(after).unwrap_or(TrackId(0));
+                let own = filter_pages(words, after, max - tracks.len(), |id, max| {
+                    let operation = Operation::TracksAfter { id, max, words: words.to_owned() };
+                    self.broker.wait(peer.require(operation))
+                })?;
                 tracks.extend(own.into_iter().map(|track| peer.outer(track)));
             }
         }

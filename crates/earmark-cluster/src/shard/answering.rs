@@ -14,7 +14,7 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use super::Member;
+use super::member::Member;
 use crate::failure;
 use crate::payload::encode;
 use crate::protocol::{self, Found, Operation, Reply, Request, Stored};
@@ -128,7 +128,9 @@ fn execute(replica: &Replica, operation: Operation) -> Result<Vec<u8>> {
             found(catalogue.verify(&excerpt(&query)?, &expected)?)
         }
         Operation::Totals => encode(&catalogue.totals()?),
-        Operation::TracksAfter { id, max } => encode(&catalogue.tracks_after(id, max)?),
+        Operation::TracksAfter { id, max, words } => {
+            encode(&catalogue.tracks_with_words(&words, id, max)?)
+        }
         Operation::Track(id) => match catalogue.track(id) {
             Err(Error::NoTrack(_)) => encode(&None::<()>),
             track => encode(&Some(track?)),

@@ -7,10 +7,11 @@ use earmark_core::sharding::LogPosition;
 use earmark_core::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::Member;
+use super::compacting;
+use super::member::Member;
 use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
-use crate::log::{self, Record};
+use crate::log::{self, LogHeader, Record};
 use crate::payload::decode;
 use crate::tail::{Entry, Tail};
 
@@ -44,11 +45,20 @@ macro_rules! try_broker {
     };
 }
 
-/// Whether the log still holds the entry that the replica applied last.
-async fn is_in_log(link: &Link, stream: &str, mark: &LogPosition) -> Result<bool> {
+/// The position before which a compaction may have deleted entries.
+async fn compacted_to(link: &Link, log_header: &LogHeader) -> Result<u64> {
+    Ok(compacting::latest(link, log_header).await?.map_or(0, |(compaction, _)| compaction.end))
+}
+
+/// Whether the log still holds the entry that the replica applied last, or has compacted it.
+async fn is_in_log(link: &Link, log_header: &LogHeader, mark: &LogPosition) -> Result<bool> {
     for _ in 0..MAX_ATTEMPTS {
-        if let Some(entry) = link.message_at(stream, mark.position).await? {
+        if let Some(entry) = link.message_at(&log::stream(&log_header.shard), mark.position).await?
+        {
             return Ok(mark.witness == 0 || xxh3_64(&entry.payload) == mark.witness);
+        }
+        if mark.position < compacted_to(link, log_header).await? {
+            return Ok(true);
         }
         tokio::time::sleep(RETRY_DELAY).await;
     }
@@ -61,7 +71,7 @@ async fn follow_until_error(member: &Arc<Member>) -> Result<Result<Infallible>> 
     let mut mark =
         member.replica.log_position()?.ok_or_else(|| failure("the catalogue follows no log"))?;
     member.position.send_replace(mark.position);
-    if !try_broker!(is_in_log(link, &stream, &mark)) {
+    if !try_broker!(is_in_log(link, log_header, &mark)) {
         return Err(failure(format!(
             "the log of the shard {} has lost changes that this replica holds; stop its replicas, \
              retire it, and start it again from this folder",
@@ -69,10 +79,15 @@ async fn follow_until_error(member: &Arc<Member>) -> Result<Result<Infallible>> 
         )));
     }
     let mut tail = try_broker!(Tail::open(link, &stream, &subject, mark.position + 1));
+    let mut compacted = 0;
     loop {
         let (mut changes, before) = (Vec::new(), mark.position);
         for Entry { sequence, bytes, .. } in try_broker!(tail.next()) {
-            if sequence != mark.position + 1 {
+            let follows_gap = sequence != mark.position + 1;
+            if follows_gap && sequence > compacted {
+                compacted = try_broker!(compacted_to(link, log_header));
+            }
+            if follows_gap && sequence > compacted {
                 let (position, shard) = (mark.position + 1, &log_header.shard);
                 return Err(failure(format!(
                     "the log of the shard {shard} is missing entry {position}"

@@ -1,8 +1,11 @@
 //! One replica of a shard: a catalogue that follows the shard's log and answers its requests.
 
 mod answering;
+mod compacting;
 mod following;
 mod joining;
+mod member;
+mod obsolete;
 mod upgrading;
 
 use std::fmt;
@@ -11,13 +14,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use earmark_core::sharding::Replica;
-use earmark_core::{Catalogue, Result, Store};
+use earmark_core::{Catalogue, Result};
 use tokio::sync::watch;
 
-use crate::broker::{Broker, Link, RETRY_DELAY};
-use crate::log::{self, LogHeader, check_name};
-use crate::protocol::Presence;
-use crate::{failure, status};
+use crate::broker::{Broker, RETRY_DELAY};
+use crate::log::check_name;
+use crate::status;
+use member::Member;
 
 /// A replica of a shard. Processes that use the same name are replicas of each other.
 pub struct Shard {
@@ -32,15 +35,6 @@ impl fmt::Debug for Shard {
             .field("name", &self.member.log_header.shard)
             .finish_non_exhaustive()
     }
-}
-
-struct Member {
-    link: Link,
-    replica: Replica,
-    log_header: LogHeader,
-    /// How much of the log is applied.
-    position: watch::Sender<u64>,
-    is_serving: AtomicBool,
 }
 
 impl Shard {
@@ -96,36 +90,10 @@ impl Shard {
             let result = tokio::select! {
                 served = serve => served,
                 error = following::follow(member) => Err(error),
+                never = compacting::compact_when_due(member) => match never {},
             };
             discover.abort();
             result
         })
-    }
-}
-
-impl Member {
-    /// Returns once the log is applied up to its length at the start, and at least through its
-    /// seeds.
-    async fn catch_up(&self) -> Result<()> {
-        let stream = log::stream(&self.log_header.shard);
-        let end = self.link.end_of(&stream).await?.max(self.log_header.seeded());
-        self.position
-            .subscribe()
-            .wait_for(|&position| position >= end)
-            .await
-            .map(drop)
-            .map_err(failure)
-    }
-
-    fn presence(&self) -> Presence {
-        let (tracks, duration) = self.replica.0.totals().unwrap_or_default();
-        Presence::Replica {
-            log: self.log_header.log.clone(),
-            process: status::process(&self.link),
-            position: *self.position.borrow(),
-            tracks,
-            duration,
-            is_serving: self.is_serving.load(Ordering::Relaxed),
-        }
     }
 }
