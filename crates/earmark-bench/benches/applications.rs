@@ -2,10 +2,10 @@
 //! reads CPU time and memory from `/proc`.
 //!
 //! ```sh
-//! cargo bench --bench applications                            # all three, on synthetic sound
-//! cargo bench --bench applications -- speed CATALOGUE SHOW.mp3
-//! cargo bench --bench applications -- memory
-//! cargo bench --bench applications -- duplicates
+//! cargo bench -p earmark-bench --bench applications                            # all three, on synthetic sound
+//! cargo bench -p earmark-bench --bench applications -- speed CATALOGUE SHOW.mp3
+//! cargo bench -p earmark-bench --bench applications -- memory
+//! cargo bench -p earmark-bench --bench applications -- duplicates
 //! ```
 
 use std::fs;

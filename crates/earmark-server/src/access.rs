@@ -1,23 +1,17 @@
 //! Access control: tokens, and the checks that block requests from other web sites.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 
-use axum::extract::{Request, State};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, Uri, header};
-use axum::middleware::Next;
-use axum::response::Response;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use subtle::ConstantTimeEq;
 
-use crate::app::App;
 use crate::error::{Code, Result};
+use crate::start_error::TOKEN_BYTES;
 use crate::{Settings, StartError};
 
-/// Tokens are padded to this length for comparison, so that timing does not reveal their length.
-pub(crate) const TOKEN_BYTES: usize = 256;
 /// Browsers cannot set headers on a WebSocket, so the token is sent as a subprotocol.
 const TOKEN_PROTOCOL: &str = "earmark.token.";
 
@@ -155,20 +149,6 @@ impl Access {
         }
         Ok(())
     }
-}
-
-/// The middleware in front of every route.
-pub(crate) async fn guard(
-    State((app, need)): State<(Arc<App>, Need)>,
-    request: Request,
-    next: Next,
-) -> Result<Response> {
-    app.access.check_host(request.headers())?;
-    if need != Need::Nothing {
-        app.access.check_origin(request.headers())?;
-    }
-    app.access.check_bearer(request.headers(), need)?;
-    Ok(next.run(request).await)
 }
 
 fn bearer(headers: &HeaderMap) -> Option<Vec<u8>> {

@@ -10,7 +10,7 @@ use crate::access::Access;
 use crate::concurrency::ConcurrencyLimits;
 use crate::error::{self, Code};
 use crate::metrics::Metrics;
-use crate::upload::Spool;
+use crate::spool::Spool;
 use crate::{Limits, Settings, StartError};
 
 pub(crate) type Shared = axum::extract::State<Arc<App>>;

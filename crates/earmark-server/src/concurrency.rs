@@ -4,11 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use axum::http::header::RETRY_AFTER;
+use axum::response::Response;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::timeout;
 
 use crate::Limits;
 use crate::error::{ApiError, Code, Result};
+use crate::work_queue::WorkQueue;
 
 /// A query that has waited this long for a worker is rejected, so that its client can retry.
 const QUERY_QUEUE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -23,6 +26,16 @@ const STATUS_REQUESTS: usize = 256;
 /// Each remote site sends an update every second. A few long reports must not hold those up.
 const LOG_REQUESTS: usize = 256;
 const LOG_WORKERS: usize = 8;
+/// Clients that retry at once would otherwise use up the CPU with their rejections.
+const REJECTION_DELAY: Duration = Duration::from_millis(200);
+
+/// The middleware that delays each "try again later".
+pub(crate) async fn delay_rejection(response: Response) -> Response {
+    if response.headers().contains_key(RETRY_AFTER) {
+        tokio::time::sleep(REJECTION_DELAY).await;
+    }
+    response
+}
 
 pub(crate) struct ConcurrencyLimits {
     pub queries: ConcurrencyLimit,
@@ -43,7 +56,7 @@ impl ConcurrencyLimits {
             name,
             size,
             slots: Arc::new(Semaphore::new(size.min(Semaphore::MAX_PERMITS))),
-            workers: Arc::new(Semaphore::new(workers)),
+            workers: WorkQueue::new(workers),
             when_full: Code::TooMany,
             queue_timeout: limits.long_timeout(),
             timeout: limits.long_timeout(),
@@ -76,7 +89,7 @@ pub(crate) struct ConcurrencyLimit {
     name: &'static str,
     size: usize,
     slots: Arc<Semaphore>,
-    workers: Arc<Semaphore>,
+    workers: Arc<WorkQueue>,
     when_full: Code,
     /// How long a request may wait for a worker.
     queue_timeout: Duration,
@@ -109,16 +122,20 @@ impl Permit {
         work: impl FnOnce(&CancellationToken) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let Self { limit, permit } = self;
-        let worker = timeout(limit.queue_timeout, Arc::clone(&limit.workers).acquire_owned()).await;
-        let Ok(Ok(worker)) = worker else { return Err(limit.full()) };
         let guard = CancelOnDrop(CancellationToken::default());
         let cancellation = guard.0.clone();
-        let job = tokio::task::spawn_blocking(move || {
-            let _held = (permit, worker);
-            work(&cancellation)
+        let ((start, started), (finish, finished)) = (oneshot::channel(), oneshot::channel());
+        let job = limit.workers.push(move || {
+            _ = start.send(());
+            let result = work(&cancellation);
+            drop(permit);
+            _ = finish.send(result);
         });
-        match timeout(limit.timeout, job).await {
-            Ok(ended) => ended.map_err(ApiError::internal)?,
+        if timeout(limit.queue_timeout, started).await.is_err() && job.withdraw() {
+            return Err(limit.full());
+        }
+        match timeout(limit.timeout, finished).await {
+            Ok(ended) => ended.map_err(|_| ApiError::internal("its work panicked"))?,
             Err(_) => {
                 let seconds = limit.timeout.as_secs_f64();
                 Err(Code::TimedOut.because(format!("the work took more than {seconds} s")))

@@ -33,10 +33,14 @@ mod parameters;
 mod routes;
 mod server;
 mod settings;
+mod spool;
+mod start_error;
 mod upload;
+mod work_queue;
 
 #[doc(inline)]
 pub use earmark_client::Client;
 use earmark_client::wire;
-pub use server::{Server, StartError};
+pub use server::Server;
 pub use settings::{Limits, Settings};
+pub use start_error::StartError;

@@ -21,9 +21,8 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::{Semaphore, watch};
 
-use crate::access::TOKEN_BYTES;
 use crate::app::App;
-use crate::{Settings, routes};
+use crate::{Settings, StartError, routes};
 
 /// Leaves some of the usual 1,024 file descriptors for the catalogue. Further connections wait to
 /// be accepted.
@@ -35,33 +34,6 @@ const BUFFER_BYTES: usize = 128 << 10;
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// Async threads only move bytes, so one keeps up with this many workers.
 const WORKERS_PER_ASYNC_THREAD: usize = 4;
-
-/// Why a server did not start.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// The address is not loopback, and there is no token.
-    #[error("other machines can reach {0}, so it needs a token")]
-    NeedsToken(SocketAddr),
-    /// A token has characters or a length that cannot be sent in a header.
-    #[error(
-        "a token must be 1 to {TOKEN_BYTES} ASCII letters, digits or punctuation marks, with no \
-         spaces"
-    )]
-    BadToken,
-    /// The read and write tokens are equal, so every reader could also write.
-    #[error("the read token and the write token must differ")]
-    SameTokens,
-    /// An allowed host is not a valid host name.
-    #[error("{0:?} is not a host name")]
-    BadHost(String),
-    /// An allowed origin is not a scheme, a host and an optional port.
-    #[error("{0:?} is not an origin such as https://app.example or http://localhost:5173")]
-    BadOrigin(String),
-    /// Binding the address, starting threads or installing signal handlers failed.
-    #[error("cannot listen on {0}: {1}")]
-    Listen(SocketAddr, io::Error),
-}
 
 /// A server that is bound to its address, and answers requests once it is [run](Self::run).
 pub struct Server {

@@ -15,37 +15,19 @@ use earmark_core::portable::{Portable, SIGNATURE};
 use earmark_core::{Audio, Tags};
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use tempfile::NamedTempFile;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::OwnedSemaphorePermit;
 
 use crate::app::App;
+use crate::body;
 use crate::error::{ApiError, Code, Result};
-use crate::{Limits, body};
+use crate::spool::Spool;
 
 /// The maximum size kept in memory: ten seconds of CD audio.
 const MAX_HELD: usize = 2 << 20;
 /// The maximum size of a form's other parts, which the parser may keep in memory.
 const MAX_BESIDE_FILE: usize = 4 << 20;
-/// The unit in which disk space is counted.
-const BLOCK_BYTES: usize = 64 << 10;
 /// The maximum characters kept of a name: Linux's path limit.
 const MAX_NAME_LENGTH: usize = 4096;
-
-/// The disk space that all uploads share.
-pub(crate) struct Spool(Arc<Semaphore>);
-
-impl Spool {
-    pub fn new(limits: &Limits) -> Self {
-        let blocks = (limits.upload_bytes / BLOCK_BYTES as u64).saturating_mul(2);
-        Self(Arc::new(Semaphore::new(blocks.min(Semaphore::MAX_PERMITS as u64) as usize)))
-    }
-
-    fn reserve(&self, bytes: usize) -> Result<OwnedSemaphorePermit> {
-        let reserved = Arc::clone(&self.0).try_acquire_many_owned((bytes / BLOCK_BYTES) as u32);
-        reserved.map_err(|_| {
-            Code::Overloaded.because("the server has too many uploads in progress; try again")
-        })
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct Upload {

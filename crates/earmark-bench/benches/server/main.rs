@@ -2,8 +2,8 @@
 //! time and memory from `/proc`.
 //!
 //! ```sh
-//! cargo bench --bench server                               # on synthetic music
-//! cargo bench --bench server -- CATALOGUE CLEAN_CLIPS MIX  # folders of WAV files
+//! cargo bench -p earmark-bench --bench server                               # on synthetic music
+//! cargo bench -p earmark-bench --bench server -- CATALOGUE CLEAN_CLIPS MIX  # folders of WAV files
 //! ```
 
 mod load;
@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use earmark_bench::process::{Process, serve};
+use earmark_bench::process::{Process, cpu_seconds, serve};
 use earmark_core::portable::Query;
 use earmark_core::{Audio, Catalogue, Engine, Search, find_audio};
 use earmark_synth::music;
@@ -22,6 +22,8 @@ use load::{Load, Tally, request};
 /// Clean, known clips a second on two cores, as fingerprints and as WAV files.
 const TARGETS: [f64; 2] = [500.0, 200.0];
 const OVERLOAD: f64 = 10.0;
+/// The share of its usual answers that an overloaded server must still give.
+const MIN_KEPT: f64 = 0.5;
 /// After an overload, a query may cost this many times what it did before.
 const MAX_COST_GROWTH: f64 = 1.5;
 /// 64 places of 2 MiB, and 400 connections' buffers.
@@ -65,8 +67,17 @@ fn main() -> Result<()> {
     let memory = server.process.peak_mebibytes()?;
     for ((name, usual), requests) in usual.iter().zip(&clean) {
         let pace = Some(usual.rate() * OVERLOAD);
-        if server.phase(&format!("{name} overload"), requests, pace)?.tally.shed.is_empty() {
+        let overload = server.phase(&format!("{name} overload"), requests, pace)?;
+        if overload.tally.shed.is_empty() {
             misses.push(format!("{name}: nothing was shed"));
+        }
+        let kept = overload.rate_per_free_core() / usual.rate_per_free_core();
+        let efficiency = usual.cost() / overload.cost();
+        println!(
+            "{name}: {kept:.2} of the answers for each free core, {efficiency:.2} for each CPU second"
+        );
+        if kept.min(efficiency) < MIN_KEPT {
+            misses.push(format!("{name}: too few answers under overload"));
         }
         let after = server.phase(&format!("{name} afterwards"), requests, None)?;
         if !after.tally.shed.is_empty() || after.cost() > usual.cost() * MAX_COST_GROWTH {
@@ -117,11 +128,18 @@ fn requests(engine: &Engine, folder: &Path) -> Result<[Vec<Vec<u8>>; 2]> {
 struct Phase {
     tally: Tally,
     cpu_seconds: f64,
+    generator_cpu_seconds: f64,
 }
 
 impl Phase {
     fn rate(&self) -> f64 {
         self.tally.answered.len() as f64 / self.tally.seconds
+    }
+
+    /// Answers for each second of a core that the load generator has left for the server.
+    fn rate_per_free_core(&self) -> f64 {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+        self.tally.answered.len() as f64 / (cores * self.tally.seconds - self.generator_cpu_seconds)
     }
 
     /// The server's CPU milliseconds for each answer.
@@ -150,9 +168,12 @@ impl Server {
     fn phase(&self, name: &str, requests: &[Vec<u8>], pace: Option<f64>) -> Result<Phase> {
         let connections = if pace.is_some() { OVERLOAD_CONNECTIONS } else { CONNECTIONS };
         let load = Load { address: &self.address, requests, connections, pace, length: PHASE };
-        let before = self.process.cpu_seconds()?;
-        let mut phase =
-            Phase { tally: load.run()?, cpu_seconds: self.process.cpu_seconds()? - before };
+        let (before, own_before) = (self.process.cpu_seconds()?, cpu_seconds()?);
+        let mut phase = Phase {
+            tally: load.run()?,
+            cpu_seconds: self.process.cpu_seconds()? - before,
+            generator_cpu_seconds: cpu_seconds()? - own_before,
+        };
         let (rate, cost, peak) = (phase.rate(), phase.cost(), self.process.peak_mebibytes()?);
         let Tally { answered, matched, shed, seconds } = &mut phase.tally;
         let all = (answered.len() + shed.len()) as f64;

@@ -1,6 +1,7 @@
 //! Every route and the permission that it requires. A test checks `openapi.json` against this list.
 
 mod acoustid;
+mod guard;
 mod live;
 mod log;
 mod page;
@@ -19,7 +20,7 @@ use axum::middleware::{from_fn_with_state, map_request, map_response};
 use axum::response::Response;
 use axum::routing::{MethodRouter, on};
 
-use crate::access::{Need, guard};
+use crate::access::Need;
 use crate::app::App;
 use crate::error::Code;
 use crate::{body, cors, observe};
@@ -97,7 +98,7 @@ fn api() -> Vec<Route> {
 pub(crate) fn router(app: &Arc<App>) -> Router {
     let mut router = Router::new();
     for Route { path, need, handler, .. } in api().into_iter().chain(page::routes()) {
-        let guard = from_fn_with_state((Arc::clone(app), need), guard);
+        let guard = from_fn_with_state((Arc::clone(app), need), guard::guard);
         router = router.route(path, handler.route_layer(guard));
     }
     router
@@ -109,6 +110,7 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
         .layer(DefaultBodyLimit::disable())
         .layer(from_fn_with_state(Arc::clone(app), cors::cors))
         .layer(map_request(body::linger))
+        .layer(map_response(crate::concurrency::delay_rejection))
         .layer(map_response(with_safety_headers))
         .layer(from_fn_with_state(Arc::clone(app), observe::observe))
         .with_state(Arc::clone(app))
