@@ -95,7 +95,7 @@ pub trait Extractor: Send {
 
 /// Takes the samples of an endless source, which are numbered from 0, and fingerprints any recent
 /// part of it. The audio around a part may influence its fingerprint.
-pub trait RunningExtractor: Send {
+pub trait RunningExtractor: Send + Sync {
     fn push(&mut self, samples: &[f32]);
 
     /// The samples in `span` must have been pushed, and not forgotten.
