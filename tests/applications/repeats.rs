@@ -87,6 +87,21 @@ fn a_cut_down_is_a_part_of_its_advert() {
 }
 
 #[test]
+fn an_advert_made_of_a_loop_stays_one_item_beside_its_cut_down() {
+    let (studio, bar) = (Studio::empty(), music(1, 4.0));
+    let advert = in_turn(&[&music(2, 4.0), &bar, &bar, &bar, &bar, &bar]);
+    let cut_down = advert.cut(9.0, 12.0);
+    for (seed, aired) in (1..).zip([&advert, &cut_down, &advert, &cut_down]) {
+        studio.record(format!("{seed}.wav"), &in_turn(&[&talk(seed, 3.0), aired]));
+    }
+    let items = studio.json(0, &["repeats", "1.wav", "2.wav", "3.wav", "4.wav"]);
+    assert_eq!(items.len(), 1, "{items:#?}");
+    let expected =
+        [("1.wav", 3.0, 27.0), ("2.wav", 3.0, 15.0), ("3.wav", 3.0, 27.0), ("4.wav", 3.0, 15.0)];
+    assert_occurs(&items[0], &expected);
+}
+
+#[test]
 fn an_ident_that_is_aired_very_often_is_one_item() {
     let (studio, ident) = (Studio::empty(), music(1, 3.0));
     let add = |mut day: Sound, seed| {
@@ -145,7 +160,7 @@ fn flags_narrow_the_items_and_a_catalogue_names_them() {
     // The intro has talk over it in the other two episodes.
     let items = studio.json(0, &["repeats", "tv", "--min-count", "3", "--extract", "tv/items"]);
     let clip = items[0]["extracted"].as_str().unwrap();
-    assert!(clip.starts_with("tv/items/001-2-0m0"), "{clip}");
+    assert_eq!(clip, "tv/items/001-2.wav");
     assert_eq!(
         studio.json(0, &["repeats", "tv", "--min-count", "3", "--extract", "tv/items"]),
         items

@@ -16,6 +16,8 @@ pub use duplicates::{
     DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, Relation, Source, SpareFolder,
     duplicates, duplicates_with,
 };
+#[doc(hidden)]
+pub use earmark_fingerprint::engine::{StoredPeak, peaks};
 pub use repeats::{CutList, Occurrence, RepeatOptions, RepeatedItem, Repeats, repeats};
 #[doc(hidden)]
 pub use repeats::{Timeline, cut_as_wav, repeats_in};

@@ -27,10 +27,10 @@ const BEST_PEAKS: usize = 100;
 /// Fewer peaks than this prove nothing, even if all of them match.
 const MIN_PEAKS: usize = 50;
 
-/// The sound at `time` may also be at `earlier`, `stretch` times as long and `shift` cents higher.
+/// The sound at `time` may also be at `other`, `stretch` times as long and `shift` cents higher.
 pub(super) struct Guess {
     pub time: f64,
-    pub earlier: f64,
+    pub other: f64,
     pub stretch: f64,
     pub shift: f32,
 }
@@ -38,11 +38,11 @@ pub(super) struct Guess {
 /// The link from the later stretch to the earlier one, however poor it is.
 pub(super) fn align(timeline: &Timeline, guess: Guess) -> Link {
     let (before, after) = timeline.peaks.split_at(timeline.position(guess.time));
-    let cursor = timeline.position(guess.earlier);
+    let cursor = timeline.position(guess.other);
     let mut aligner = Aligner { peaks: &timeline.peaks, cursor, fit: Fit::new(&guess) };
-    let (end, later_matches) = aligner.extend(guess.time, after.iter());
+    let ([clear_end, end], later_matches) = aligner.extend(guess.time, after.iter());
     aligner.cursor = cursor;
-    let (start, mut matches) = aligner.extend(guess.time, before.iter().rev());
+    let ([clear_start, start], mut matches) = aligner.extend(guess.time, before.iter().rev());
     matches.reverse();
     matches.extend(later_matches);
 
@@ -55,11 +55,20 @@ pub(super) fn align(timeline: &Timeline, guess: Guess) -> Link {
     let matched = matches.iter().filter(|&&is_match| is_match).count();
     let from = start - MARGIN_SECONDS..end + MARGIN_SECONDS;
     Link {
-        to: aligner.fit.earlier(from.start)..aligner.fit.earlier(from.end),
+        to: aligner.fit.other(from.start)..aligner.fit.other(from.end),
         from,
+        clear: clear_start..clear_end,
+        shift: aligner.fit.shift,
         share: matched as f64 / matches.len().max(MIN_PEAKS) as f64,
         best_share: best as f64 / matches.len().clamp(MIN_PEAKS, BEST_PEAKS) as f64,
     }
+}
+
+/// Whether each of `peaks`, which follow the time of the guess, has a partner.
+pub(super) fn partners(timeline: &Timeline, peaks: &[Peak], guess: &Guess) -> Vec<bool> {
+    let cursor = timeline.position(guess.other);
+    let mut aligner = Aligner { peaks: &timeline.peaks, cursor, fit: Fit::new(guess) };
+    peaks.iter().map(|peak| aligner.find(peak).is_some()).collect()
 }
 
 struct Aligner<'a> {
@@ -70,8 +79,13 @@ struct Aligner<'a> {
 }
 
 impl Aligner<'_> {
-    /// The edge in the direction of `peaks`, and which of the peaks up to it match.
-    fn extend<'a>(&mut self, time: f64, peaks: impl Iterator<Item = &'a Peak>) -> (f64, Vec<bool>) {
+    /// Where the clear sound ends in the direction of `peaks`, where all of it does, and which of the
+    /// peaks up to there match.
+    fn extend<'a>(
+        &mut self,
+        time: f64,
+        peaks: impl Iterator<Item = &'a Peak>,
+    ) -> ([f64; 2], Vec<bool>) {
         #[derive(Clone, Copy)]
         struct Edge {
             time: f64,
@@ -81,11 +95,19 @@ impl Aligner<'_> {
         }
         let mut here = Edge { time, peaks: 0, clear: 0.0, masked: 0.0 };
         let (mut clear, mut masked, mut matches) = (here, here, Vec::new());
+        let (mut last_gain, mut has_just_matched) = (time, false);
         for peak in peaks {
-            if (peak.time() - masked.time).abs() > MAX_GAP_SECONDS {
+            if (peak.time() - last_gain).abs() > MAX_GAP_SECONDS {
                 break;
             }
             let gain = self.find(peak);
+            if peak.is_steady() {
+                // It proves nothing, but a link may pass through it if it is the same.
+                last_gain =
+                    if has_just_matched && gain.is_some() { peak.time() } else { last_gain };
+                has_just_matched = gain.is_some();
+                continue;
+            }
             matches.push(gain.is_some());
             here = Edge {
                 time: peak.time(),
@@ -94,16 +116,18 @@ impl Aligner<'_> {
                 masked: here.masked + gain.unwrap_or(-MASKED_MISS_COST),
             };
             clear = if here.clear > clear.clear { here } else { clear };
-            masked = if here.masked > masked.masked { here } else { masked };
+            if here.masked > masked.masked {
+                (masked, last_gain) = (here, here.time);
+            }
         }
         let edge = if masked.masked - clear.masked > MIN_MASKED_GAIN { masked } else { clear };
         matches.truncate(edge.peaks);
-        (edge.time, matches)
+        ([clear.time, edge.time], matches)
     }
 
     /// What the partner of `peak` gains, if it has one. That pair then improves the fit.
     fn find(&mut self, peak: &Peak) -> Option<f32> {
-        let (time, cents) = (self.fit.earlier(peak.time()), f32::from(peak.cents));
+        let (time, cents) = (self.fit.other(peak.time()), f32::from(peak.cents));
         let [first, last] = [-3.0, 3.0]
             .map(|errors| ((time + errors * TIME_ERROR_SECONDS) * TICKS_PER_SECOND) as u32);
         while self.cursor > 0 && self.peaks[self.cursor - 1].tick >= first {
@@ -130,7 +154,7 @@ impl Aligner<'_> {
 /// The least-squares line through pairs of times, and their mean shift of pitch.
 struct Fit {
     pairs: f64,
-    /// The means of the later and the earlier times.
+    /// The means of the times on each side.
     centre: (f64, f64),
     variance: f64,
     covariance: f64,
@@ -141,24 +165,24 @@ impl Fit {
     fn new(guess: &Guess) -> Self {
         Self {
             pairs: 2.0,
-            centre: (guess.time, guess.earlier),
+            centre: (guess.time, guess.other),
             variance: GUESS_WEIGHT,
             covariance: GUESS_WEIGHT * guess.stretch,
             shift: guess.shift,
         }
     }
 
-    fn add(&mut self, time: f64, earlier: f64, shift: f32) {
+    fn add(&mut self, time: f64, other: f64, shift: f32) {
         let distance = time - self.centre.0;
         self.pairs += 1.0;
         self.centre.0 += distance / self.pairs;
-        self.centre.1 += (earlier - self.centre.1) / self.pairs;
+        self.centre.1 += (other - self.centre.1) / self.pairs;
         self.variance += distance * (time - self.centre.0);
-        self.covariance += distance * (earlier - self.centre.1);
+        self.covariance += distance * (other - self.centre.1);
         self.shift += (shift - self.shift) / self.pairs as f32;
     }
 
-    fn earlier(&self, time: f64) -> f64 {
+    fn other(&self, time: f64) -> f64 {
         self.centre.1 + (time - self.centre.0) * self.covariance / self.variance
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::groups::{KeptFolders, MAX_GAP_SECONDS};
+use super::cleanest::{Candidate, cleanest};
+use super::groups::{MAX_GAP_SECONDS, Places};
 use super::item::{Occurrence, RepeatedItem};
-use super::link::{length, map, median, middle};
+use super::link::{length, map, median, middle, milliseconds};
 use super::segments::Placement;
-use super::timeline::{Peak, Timeline};
+use super::timeline::Timeline;
 
 /// Edges are this far off at most.
 const EDGE_ERROR_SECONDS: f64 = 0.5;
@@ -15,11 +16,6 @@ const EDGE_ERROR_SECONDS: f64 = 0.5;
 /// but hidden by talk.
 const MAX_HIDDEN_SECONDS: f64 = 4.5;
 const MAX_HIDDEN_SHARE: f64 = 0.4;
-/// What a neper of added sound, and a change of speed, cost an occurrence beside its share of peaks.
-const ADDED_SOUND_COST: f64 = 0.5;
-const SPEED_COST: f64 = 5.0;
-/// Levels are compared in parts of a second, or in this many.
-const MAX_LEVEL_PARTS: usize = 600;
 
 /// Pieces of one item that were aired in their order.
 struct Airing {
@@ -28,24 +24,31 @@ struct Airing {
     part: Range<f64>,
     /// Its seconds for a second of that axis.
     stretch: f64,
-    share: f64,
+    /// The segment of its first piece, and the pitch of that among its copies.
+    pitch: (usize, f32),
     is_whole: bool,
 }
 
 pub(super) fn items(
     timeline: &Timeline,
     placements: &[Placement],
-    places: &KeptFolders,
+    places: &Places,
 ) -> Vec<RepeatedItem> {
     let mut items = BTreeMap::<usize, Vec<Airing>>::new();
-    for Placement { segment, span, share } in placements {
+    for Placement { segment, span, shift } in placements {
         let (item, part) = places[*segment].clone();
         let airings = items.entry(item).or_default();
         match airings.last_mut().filter(|last| last.goes_on(span, &part)) {
             Some(last) => (last.span.end, last.part.end) = (span.end, part.end),
             None => {
                 let (span, stretch) = (span.clone(), length(span) / length(&part));
-                airings.push(Airing { span, part, stretch, share: *share, is_whole: false });
+                airings.push(Airing {
+                    span,
+                    part,
+                    stretch,
+                    pitch: (*segment, *shift),
+                    is_whole: false,
+                });
             }
         }
     }
@@ -99,42 +102,24 @@ fn item(timeline: &Timeline, mut airings: Vec<Airing>) -> RepeatedItem {
     RepeatedItem {
         duration: length(&whole) * usual,
         occurrences: airings.iter().map(occurrence).collect(),
-        cleanest: cleanest(timeline, &airings, usual),
+        cleanest: best(timeline, &airings, usual),
         track: None,
     }
 }
 
-/// The whole airing that agrees best with the others, has least added to it, and is at the usual
-/// speed. With none that is whole, it is the longest.
-fn cleanest(timeline: &Timeline, airings: &[Airing], usual_stretch: f64) -> usize {
-    let whole: Vec<_> = (0..).zip(airings).filter(|(_, airing)| airing.is_whole).collect();
-    let Some((_, first)) = whole.first() else {
-        return highest((0..).zip(airings).map(|(number, airing)| (number, length(&airing.span))));
+/// The cleanest of the whole airings, or else the longest.
+fn best(timeline: &Timeline, airings: &[Airing], usual_stretch: f64) -> usize {
+    let mut numbers: Vec<_> = (0..airings.len()).filter(|&it| airings[it].is_whole).collect();
+    let Some(&first) = numbers.first() else {
+        return (0..airings.len())
+            .max_by_key(|&it| milliseconds(length(&airings[it].span)))
+            .unwrap_or(0);
     };
-    let parts = (length(&first.span) as usize).clamp(1, MAX_LEVEL_PARTS);
-    let standard = levels(timeline, &first.span, parts);
-    let at_one_gain = |(_, airing): &(usize, &Airing)| {
-        let levels = levels(timeline, &airing.span, parts);
-        let gain = median(levels.iter().zip(&standard).map(|(own, standard)| own - standard));
-        levels.into_iter().map(|level| level - gain).collect()
+    // Pitches can be compared only between copies of one segment.
+    numbers.retain(|&it| airings[it].pitch.0 == airings[first].pitch.0);
+    let candidate = |&number: &usize| {
+        let Airing { span, stretch, pitch, .. } = &airings[number];
+        Candidate { span: span.clone(), shift: pitch.1, speed: usual_stretch / stretch }
     };
-    let levels: Vec<Vec<f64>> = whole.iter().map(at_one_gain).collect();
-    let usual: Vec<_> = (0..parts).map(|part| median(levels.iter().map(|it| it[part]))).collect();
-    highest(whole.iter().zip(&levels).map(|((number, airing), levels)| {
-        let added = levels.iter().zip(&usual).map(|(own, usual)| own - usual).fold(0.0, f64::max);
-        let change = (airing.stretch / usual_stretch - 1.0).abs();
-        (*number, airing.share - ADDED_SOUND_COST * added - SPEED_COST * change)
-    }))
-}
-
-/// The mean level of the peaks in each of so many equal `parts` of `span`.
-fn levels(timeline: &Timeline, span: &Range<f64>, parts: usize) -> Vec<f64> {
-    let edge = |part: usize| span.start + length(span) * part as f64 / parts as f64;
-    let mean =
-        |peaks: &[Peak]| peaks.iter().map(Peak::nepers).sum::<f32>() / peaks.len().max(1) as f32;
-    (0..parts).map(|part| mean(timeline.within(edge(part)..edge(part + 1))).into()).collect()
-}
-
-fn highest(scores: impl Iterator<Item = (usize, f64)>) -> usize {
-    scores.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(number, _)| number)
+    numbers[cleanest(timeline, &numbers.iter().map(candidate).collect::<Vec<_>>())]
 }

@@ -28,7 +28,7 @@ const MIN_CUT_DOWN_SHARE: f64 = 0.2;
 const MAX_CUT_DOWN_RATIO: usize = 3;
 
 /// For each segment: the number of its item, and its span on that item's own axis of time.
-pub(super) type KeptFolders = Vec<(usize, Range<f64>)>;
+pub(super) type Places = Vec<(usize, Range<f64>)>;
 
 /// Two segments that follow each other.
 struct Pair<'a> {
@@ -40,7 +40,7 @@ struct Pair<'a> {
     alone: [usize; 2],
 }
 
-pub(super) fn places(timeline: &Timeline, placements: &[Placement]) -> KeptFolders {
+pub(super) fn places(timeline: &Timeline, placements: &[Placement]) -> Places {
     let segments = placements.iter().map(|it| it.segment + 1).max().unwrap_or(0);
     let mut copies = vec![Vec::new(); segments];
     placements.iter().for_each(|it| copies[it.segment].push(it));
@@ -143,7 +143,7 @@ impl<'a> Pair<'a> {
 }
 
 struct Groups {
-    places: KeptFolders,
+    places: Places,
     /// The segments of each item.
     members: Vec<Vec<usize>>,
 }

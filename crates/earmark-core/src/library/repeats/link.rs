@@ -7,13 +7,15 @@ use serde::{Deserialize, Serialize};
 
 /// A table files its links by cells of this length.
 const CELL_SECONDS: f64 = 8.0;
-/// Places that are nearer to each other than this may be in one song.
-pub(super) const MAX_SONG_SECONDS: f64 = 600.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Link {
     pub from: Range<f64>,
     pub to: Range<f64>,
+    /// The part of `from` that is surely the same. The rest may be under talk, or only similar.
+    pub clear: Range<f64>,
+    /// The pitch of `to`, in cents above that of `from`.
+    pub shift: f32,
     /// The share of the peaks that both stretches have.
     pub share: f64,
     /// The same, for the seconds in which they agree best.
@@ -31,7 +33,13 @@ impl Link {
     }
 
     pub fn reversed(&self) -> Self {
-        Self { from: self.to.clone(), to: self.from.clone(), ..*self }
+        let clear = self.map(self.clear.start)..self.map(self.clear.end);
+        Self { from: self.to.clone(), to: self.from.clone(), clear, shift: -self.shift, ..*self }
+    }
+
+    /// Music with loops also matches itself a few bars off, as well but for a shorter time.
+    pub fn merit(&self) -> f64 {
+        (length(&self.from) + length(&self.to)) * (3.0 + self.share)
     }
 }
 
@@ -66,6 +74,10 @@ impl LinkTable {
 
 fn cell(time: f64) -> u32 {
     (time / CELL_SECONDS) as u32
+}
+
+pub(super) fn milliseconds(time: f64) -> i64 {
+    (time * 1e3) as i64
 }
 
 pub(super) fn length(span: &Range<f64>) -> f64 {

@@ -9,8 +9,10 @@
 
 mod align;
 mod assemble;
+mod cleanest;
 mod clips;
 mod cut_list;
+mod family;
 mod files;
 mod groups;
 mod harmony;
@@ -19,6 +21,7 @@ mod item;
 mod link;
 mod search;
 mod segments;
+mod songs;
 mod timeline;
 
 use std::cmp::Reverse;
@@ -28,7 +31,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use crate::cache::{Cache, Key};
-use crate::{AudioOptions, Engine, Error, Result, Search};
+use crate::{AudioOptions, Engine, Error, Result, Search, cancel};
 pub use clips::cut_as_wav;
 pub use cut_list::CutList;
 use index::Index;
@@ -113,6 +116,7 @@ pub fn repeats(
     let (cache, cache_error) = Cache::open(options.cache.as_deref(), "repeats.sqlite", &engine)?;
     let reader = files::Reader { engine: &engine, audio, cache: &cache };
     let (read, failed) = reader.read_all(paths, &|done| progress(done * READING_SHARE));
+    cancel::check()?;
     let files = read.iter().map(|file| (file.path.clone(), file.fingerprint.duration())).collect();
     let (timeline, order) = files::oldest_first(read)?;
     let links = links(&timeline, Some(&cache), &|done| {
@@ -164,6 +168,7 @@ fn links(
     let index = Index::new(if cached.iter().all(Option::is_some) { &[] } else { &timeline.peaks });
     let done = AtomicUsize::new(0);
     let links = timeline.recordings.par_iter().zip(cached).map(|(recording, cached)| {
+        cancel::check()?;
         let links = cached.unwrap_or_else(|| {
             let links = search::links(timeline, &index, &recording.span);
             if let Some(cache) = cache {
@@ -185,7 +190,7 @@ fn items(
     options: &RepeatOptions,
     order: impl Fn(usize) -> usize,
 ) -> Vec<RepeatedItem> {
-    let placements = segments::placements(links);
+    let placements = segments::placements(timeline, links);
     let mut items = assemble::items(timeline, &placements, &groups::places(timeline, &placements));
     items.retain(|item| {
         item.occurrences.len() >= options.min_count.max(2)

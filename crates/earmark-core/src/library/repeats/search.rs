@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::align::{Guess, align};
-use super::harmony::{CONTEXT_SECONDS, similarity};
 use super::index::{Hit, Index};
-use super::link::{Link, LinkTable, MAX_SONG_SECONDS, length, median, middle};
+use super::link::{Link, LinkTable, median, middle};
+use super::songs::is_within_song;
 use super::timeline::{TICKS_PER_SECOND, Timeline};
 
 /// Hits are counted in blocks of this length, which is short enough that their lags barely drift.
@@ -26,30 +26,19 @@ const MIN_SHARE: f64 = 0.32;
 /// One link would connect all airings. The others give better edges.
 const MAX_LINKS_PER_STRETCH: usize = 6;
 
-/// A chorus that is played again, or a loop under other parts, has a lower share than this.
-const MIN_NEARBY_SHARE: f64 = 0.55;
-/// Of choruses, 96% are more similar than this to what lies between them, and of adverts 3%.
-const MIN_SONG_SIMILARITY: f32 = 0.33;
-/// Less sound than this, about 3 s, says nothing about a song.
-const MIN_CONTEXT_PEAKS: usize = 120;
-/// What follows itself at once is a loop, unless it is as long as an advert.
-const MIN_DOUBLED_SECONDS: f64 = 9.0;
-
 /// The links of the recording at `span`. They do not depend on later recordings.
 pub(super) fn links(timeline: &Timeline, index: &Index, span: &Range<f64>) -> Vec<Link> {
     let mut links = follow_guesses(timeline, index, span);
     links.retain(|link| link.seconds() >= MIN_LINK_SECONDS && link.best_share >= MIN_SHARE);
 
-    // Music with loops also matches itself a few bars off, but for a shorter time.
-    let links = best_first(
-        links,
-        |link| link.seconds() * (3.0 + link.share),
-        |link, kept| !kept.at(middle(&link.from)).any(|other| other.to.contains(&middle(&link.to))),
-    );
+    let links = best_first(links, Link::merit, |link, kept| {
+        !kept.at(middle(&link.from)).any(|other| other.to.contains(&middle(&link.to)))
+    });
+    let all = LinkTable::both_ways(links.iter());
     let is_needed = |link: &Link, kept: &LinkTable| {
         let covering =
             kept.at(link.from.start + 0.3).filter(|it| it.from.end > link.from.end - 0.3);
-        covering.count() < MAX_LINKS_PER_STRETCH && !is_within_song(timeline, link)
+        covering.count() < MAX_LINKS_PER_STRETCH && !is_within_song(timeline, &all, link)
     };
     best_first(links, |link| link.seconds() * link.share, is_needed)
 }
@@ -82,8 +71,8 @@ fn follow_guesses(timeline: &Timeline, index: &Index, span: &Range<f64>) -> Vec<
         for guess in guesses(&mut hits) {
             let explains = |link: &Link| {
                 let is_settled = guess.time - link.from.start > SETTLED_SECONDS;
-                (link.map(guess.time) - guess.earlier).abs() < 0.1
-                    || (is_settled && link.share >= MIN_SHARE && link.to.contains(&guess.earlier))
+                (link.map(guess.time) - guess.other).abs() < 0.1
+                    || (is_settled && link.share >= MIN_SHARE && link.to.contains(&guess.other))
             };
             if !followed.at(guess.time).any(explains) {
                 followed.insert(align(timeline, guess));
@@ -110,34 +99,6 @@ fn vote(run: &[Hit]) -> Option<(usize, Guess)> {
     let stretch = median(hits.iter().map(|hit| hit.stretch.into()));
     hits.sort_unstable_by_key(|hit| hit.tick);
     hits.dedup_by_key(|hit| hit.tick);
-    let [time, earlier] = [tick, tick - lag].map(|tick| f64::from(tick) / TICKS_PER_SECOND);
-    (hits.len() >= MIN_VOTES).then_some((hits.len(), Guess { time, earlier, stretch, shift }))
-}
-
-/// Whether a link joins two choruses or loops of one song, and not two airings.
-fn is_within_song(timeline: &Timeline, link: &Link) -> bool {
-    let Link { from: second, to: first, .. } = link;
-    if second.start - first.start > MAX_SONG_SECONDS
-        || timeline.recording_at(first.start) != timeline.recording_at(second.start)
-    {
-        return false;
-    }
-    let between = first.end..second.start;
-    if link.best_share < MIN_NEARBY_SHARE || length(&between) < -1.0 {
-        return true;
-    }
-    let contexts = if timeline.within(between.clone()).len() >= MIN_CONTEXT_PEAKS {
-        let seconds = length(&between).min(CONTEXT_SECONDS);
-        [first.end..first.end + seconds, second.start - seconds..second.start]
-    } else if link.share >= MIN_NEARBY_SHARE
-        && (link.seconds() >= MIN_DOUBLED_SECONDS || length(&between) > 1.0)
-    {
-        [first.start - CONTEXT_SECONDS..first.start, second.end..second.end + CONTEXT_SECONDS]
-    } else {
-        return true;
-    };
-    let contexts = contexts.map(|span| timeline.within(span));
-    let heard = contexts.iter().filter(|peaks| peaks.len() >= MIN_CONTEXT_PEAKS);
-    let repeated = timeline.within(first.clone());
-    heard.map(|context| similarity(repeated, context) - MIN_SONG_SIMILARITY).sum::<f32>() > 0.0
+    let [time, other] = [tick, tick - lag].map(|tick| f64::from(tick) / TICKS_PER_SECOND);
+    (hits.len() >= MIN_VOTES).then_some((hits.len(), Guess { time, other, stretch, shift }))
 }

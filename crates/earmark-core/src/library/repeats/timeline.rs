@@ -27,6 +27,8 @@ const MAX_STEADY_CHANGE: f32 = 0.18;
 /// One onset must not outweigh the seconds of hum around it.
 const MAX_COUNTED_CHANGE: f32 = 0.7;
 const BAND_CENTS: u16 = 200;
+/// The rank that marks a peak of steady sound.
+const STEADY_RANK: u8 = 3;
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -35,13 +37,17 @@ pub(super) struct Peak {
     /// Above the bottom of the engine's band.
     pub cents: u16,
     pub level: i8,
-    /// From 0, the strongest around, to 2.
+    /// From 0, the strongest around, to 2, or [`STEADY_RANK`].
     pub rank: u8,
 }
 
 impl Peak {
     pub fn time(&self) -> f64 {
         f64::from(self.tick) / TICKS_PER_SECOND
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.rank == STEADY_RANK
     }
 
     pub fn nepers(&self) -> f32 {
@@ -82,7 +88,8 @@ impl Timeline {
             level: (peak.strength * LEVELS_PER_NEPER).round() as i8,
             rank: peak.rank,
         };
-        let peaks = without_steady_sound(&peaks.iter().map(place).collect::<Vec<_>>());
+        let mut peaks: Vec<_> = peaks.iter().map(place).collect();
+        mark_steady_sound(&mut peaks);
         let mut hash = Xxh3::new();
         hash.update(&digest.to_le_bytes());
         hash.update(&duration.to_le_bytes());
@@ -114,9 +121,10 @@ impl Timeline {
     }
 }
 
-/// Drops the peaks of hum, hiss and tones, which can be the same in two places but are no item.
-fn without_steady_sound(peaks: &[Peak]) -> Vec<Peak> {
-    let cells: Vec<_> = peaks.chunk_by(|a, b| a.tick / CELL_TICKS == b.tick / CELL_TICKS).collect();
+/// Marks the peaks of hum, hiss and tones, which can be the same in two places but are no item.
+fn mark_steady_sound(peaks: &mut [Peak]) {
+    let cells: Vec<_> =
+        peaks.chunk_by_mut(|a, b| a.tick / CELL_TICKS == b.tick / CELL_TICKS).collect();
     let mut previous = [f32::INFINITY; (u16::MAX / BAND_CENTS) as usize + 1];
     let mut change = |peak: &Peak| {
         let last = &mut previous[usize::from(peak.cents / BAND_CENTS)];
@@ -134,6 +142,6 @@ fn without_steady_sound(peaks: &[Peak]) -> Vec<Peak> {
             }
         }
     }
-    let kept = cells.into_iter().zip(is_steady).filter(|(_, is_steady)| !is_steady);
-    kept.flat_map(|(cell, _)| cell).copied().collect()
+    let steady = cells.into_iter().zip(is_steady).filter(|(_, is_steady)| *is_steady);
+    steady.flat_map(|(cell, _)| cell).for_each(|peak| peak.rank = STEADY_RANK);
 }
