@@ -26,7 +26,11 @@ const HELP: &[(&str, &[&str], Flags)] = &[
         &["~/Music", "~/Downloads --keep ~/Music --move-to ~/extra-copies"],
         &[FORMAT, JOBS],
     ),
-    ("repeats", &["podcast/", "podcast/ --min-seconds 10 --min-count 3"], ALL),
+    (
+        "repeats",
+        &["season-1/ --min-count 3 --edl", "podcast/ --extract adverts/", "--log air/"],
+        ALL,
+    ),
     ("tag", &["~/Downloads", "~/Downloads --write"], ALL),
     ("screen", &["--policy policy.toml uploads/"], ALL),
     ("list", &["night phase", "--format csv"], ALL_BUT_JOBS),

@@ -6,7 +6,7 @@ use std::path::Path;
 use earmark_synth::{Sound, music, talk};
 use serde_json::{Value, json};
 
-use crate::host::{Host, READER, TOKENS};
+use crate::host::{Host, READER, TOKENS, WRITER};
 use crate::studio::{Studio, assert_near, column, song};
 
 /// Ten seconds before Berlin changes to summer time.
@@ -153,6 +153,41 @@ fn a_remote_site_feeds_the_central_log_if_it_may_write() {
 }
 
 /// The fixture is [`show`], imported when only song 1 was known. Never make it again.
+#[test]
+fn an_unknown_advert_is_listed_heard_and_named_and_then_its_plays_are_logged() {
+    let (studio, advert) = (Studio::with_catalogue(1), music(7, 10.0));
+    let half = |seed| talk(seed, 9.0).then(&advert).then(&talk(seed + 1, 5.0)).then(&song(1));
+    studio.record("show.wav", &half(1).then(&half(3)));
+    import(&studio, 0);
+
+    // The song repeats too, but the catalogue knows it.
+    let items = studio.json(0, &["repeats", "--log=air", "--extract=items"]);
+    let [item] = &items[..] else { panic!("{items:#?}") };
+    let airings = item["occurrences"].as_array().unwrap();
+    assert_eq!(column(airings, "/station"), json!(["One", "One"]));
+    assert_near(&airings[0]["start"], 9.0, 0.5);
+    assert_near(&airings[1]["end"], 63.0, 0.5);
+    assert!(airings[1]["start_time"].as_str().unwrap().starts_with("2026-03-29T03:00:4"));
+    studio.run(&["repeats", "--log=air", "--from=2026-03-29T03:00:20"]).exits(1);
+
+    let host = Host::start(&studio, &[&TOKENS[..], &["--log=air"]].concat());
+    let get = |path: &str| host.ask(&format!("GET {path}"), &[READER], &[]);
+    assert_eq!(get("/v1/repeats").is(200)["items"][0]["occurrences"], item["occurrences"]);
+    assert_eq!(get("/v1/repeats?min_seconds=15").is(200)["items"], json!([]));
+    let route = format!("/v1/repeats/{}", item["id"].as_str().unwrap());
+    let extracted = fs::read(studio.path(item["extracted"].as_str().unwrap())).unwrap();
+    assert!(get(&format!("{route}/audio")).bytes == extracted);
+    get("/v1/repeats/1_0_9000/audio").refuses(404, "not_found");
+
+    let name = |body: &str| host.ask(&format!("POST {route}"), &[WRITER], body.as_bytes());
+    name(r#"{"tags": {"artist": "Acme"}}"#).refuses(400, "invalid");
+    assert_eq!(name(r#"{"tags": {"title": "Sale"}}"#).is(201)["track"]["title"], "Sale");
+    let logged = || get("/v1/plays?q=sale").is(200)["plays"].as_array().unwrap().clone();
+    crate::wait::wait_until(|| logged().len() > 1);
+    assert_spans(&logged(), &[(2, 9.0, 19.0), (2, 53.0, 63.0)]);
+    assert_eq!(get("/v1/repeats").is(200)["items"], json!([]));
+}
+
 #[test]
 fn a_log_of_format_1_can_be_read_searched_and_added_to() {
     fn copy(from: &Path, to: &Path) {

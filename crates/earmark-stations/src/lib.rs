@@ -32,8 +32,8 @@ mod update;
 
 pub use config::Station;
 pub use log::{
-    Air, Clip, Cursor, Filter, Gap, Group, Log, LoggedPlay, Order, Outage, Page, State, Status,
-    Stretch, Total,
+    Air, Airing, Clip, Cursor, Filter, Gap, Group, Log, LoggedPlay, Order, Outage, Page, State,
+    Status, Stretch, Total, UnknownItem, UnknownItems,
 };
 pub use logger::Logger;
 pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};

@@ -3,7 +3,7 @@ mod rows;
 
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Result, ensure};
 use clap::ValueHint;
 use earmark_core::Engine;
 use earmark_core::library::{DuplicateOptions, Group, duplicates_with};
@@ -111,18 +111,8 @@ impl Duplicates {
         for root in roots {
             let inputs = Inputs::find(std::slice::from_ref(root), &self.exclude)?;
             not_audio += inputs.not_audio;
-            for input in inputs.items {
-                if input.path.is_file() {
-                    paths.extend(
-                        (!moving::is_in_move_folder(&input.path, root)).then_some(input.path),
-                    );
-                    continue;
-                }
-                let reason =
-                    || anyhow!("{} is not a file that can be read twice", input.path.display());
-                let cause = if input.is_on_disk() { None } else { input.open().err() };
-                output.fail("path", &input.path, &cause.unwrap_or_else(reason))?;
-            }
+            let files = inputs.into_files(output)?.into_iter();
+            paths.extend(files.filter(|path| !moving::is_in_move_folder(path, root)));
         }
         Ok((paths, not_audio))
     }

@@ -2,11 +2,13 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use earmark_core::portable::{EXTENSION, SIGNATURE};
+
+use crate::output::write_file;
 
 /// Bytes of a name that leave room for a number and an extension, within the usual limit of 255.
 const MAX_STEM_LENGTH: usize = 200;
@@ -36,13 +38,6 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         "{} is not a portable fingerprint, so it is not overwritten",
         path.display()
     );
-    let folder = path.parent().unwrap_or(Path::new("."));
-    create(folder)?;
-    let write = || {
-        // Unlike a plain temporary file, this one gets the permissions of any new file.
-        let mut draft = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-        draft.write_all(bytes)?;
-        draft.persist(path).map(drop).map_err(|failure| failure.error)
-    };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    create(path.parent().unwrap_or(Path::new(".")))?;
+    write_file(path, bytes, true)
 }

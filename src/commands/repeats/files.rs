@@ -2,12 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use clap::ValueHint;
 use earmark_core::library::{CutList, Repeats};
+
+use crate::output::write_file;
 
 /// Characters of an input's name that go into the name of an item's file, which has a limit too.
 const MAX_NAME_LENGTH: usize = 50;
@@ -61,7 +62,7 @@ impl FileArgs {
             let names = found.items.iter().enumerate().map(|(index, item)| {
                 let cleanest = &item.occurrences[item.cleanest];
                 let name = cleanest.path.file_stem().unwrap_or_default().to_string_lossy();
-                folder.join(clip_name(index, &name, cleanest.start))
+                folder.join(clip_name(index, &name))
             });
             let paths: Vec<_> = names.collect();
             for (index, saved) in found.extract(|index, wav| self.save(&paths[index], wav, &inputs))
@@ -106,22 +107,11 @@ impl FileArgs {
             let is_input = path.canonicalize().is_ok_and(|real| inputs.contains(&real));
             ensure!(!is_input, "{name} is an input, so it is not overwritten");
         }
-        let write = || {
-            // Unlike a usual temporary file, this one gets the permissions of any new file.
-            let create = |path: &Path| fs::File::create_new(path);
-            let folder = path.parent().unwrap_or(Path::new("."));
-            let mut draft = tempfile::Builder::new().make_in(folder, create)?;
-            draft.write_all(bytes)?;
-            let saved =
-                if self.overwrite { draft.persist(path) } else { draft.persist_noclobber(path) };
-            saved.map(drop).map_err(|failure| failure.error)
-        };
-        write().with_context(|| format!("cannot write {name}"))
+        write_file(path, bytes, self.overwrite)
     }
 }
 
-/// `003-episode 1-12m05s.wav`, for the item at `index` that is cut from `source` at `start` seconds.
-fn clip_name(index: usize, source: &str, start: f64) -> String {
-    let (source, start) = (source.chars().take(MAX_NAME_LENGTH).collect::<String>(), start as u64);
-    format!("{:03}-{source}-{}m{:02}s.wav", index + 1, start / 60, start % 60)
+/// `003-episode 1.wav`, for the item at `index` that is cut from `source`.
+pub fn clip_name(index: usize, source: &str) -> String {
+    format!("{:03}-{}.wav", index + 1, source.chars().take(MAX_NAME_LENGTH).collect::<String>())
 }

@@ -1,13 +1,15 @@
 mod files;
+mod log;
 mod rows;
 
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use clap::value_parser;
+use clap::{ValueHint, value_parser};
 use earmark_core::library::{RepeatOptions, repeats};
 
 use super::Status;
+use super::plays::FilterArgs;
 use crate::input::{Exclude, Inputs};
 use crate::options::{CacheChoice, Options, SoundTrack};
 use crate::output::{self, Output, words};
@@ -24,7 +26,8 @@ const STEPS: f64 = 10_000.0;
 #[derive(clap::Args)]
 pub struct Repeats {
     /// Files or folders
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(required_unless_present = "log", value_name = "PATH")]
+    #[arg(conflicts_with_all = ["log", "station", "from", "to"])]
     paths: Vec<PathBuf>,
     /// Leave out shorter items [default: 2.5]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -46,11 +49,20 @@ pub struct Repeats {
     cache: CacheChoice,
     #[command(flatten)]
     files: FileArgs,
+    /// Search the unidentified air in this log, and not files
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Stations")]
+    #[arg(conflicts_with_all = ["edl", "chapters", "labels"])]
+    log: Option<PathBuf>,
+    #[command(flatten, next_help_heading = "Stations")]
+    filter: FilterArgs,
 }
 
 impl Repeats {
     pub fn run(self, options: &Options) -> Result<Status> {
         let settings = self.settings()?;
+        if let Some(folder) = &self.log {
+            return log::run(folder, &self.filter, &settings, &self.files, options.format);
+        }
         let catalogue =
             (self.unknown || options.names_store()).then(|| options.store()).transpose()?;
         let mut output = Output::new(options.format, &COLUMNS);

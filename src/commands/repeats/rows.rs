@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use earmark_core::Track;
 use earmark_core::library::{Occurrence, RepeatedItem};
 use serde_json::{Value, json};
 
@@ -58,11 +59,6 @@ impl Row<'_> {
 impl Record for Row<'_> {
     fn table(&self) -> Vec<String> {
         let RepeatedItem { duration, occurrences, track, .. } = self.item;
-        let heading = [
-            Some(format!("item {}: {duration:.1} s, {} times", self.number, occurrences.len())),
-            track.as_ref().map(ToString::to_string),
-            self.extracted.map(|path| format!("saved as {}", path.display())),
-        ];
         let paths = Column::fitting(occurrences.iter().map(|it| it.path.to_string_lossy()));
         let line = |Occurrence { path, start, end, partial, offset, speed, .. }: &Occurrence| {
             let part = format!("part of it: {:.1} s from {}", end - start, words::clock(*offset));
@@ -71,7 +67,8 @@ impl Record for Row<'_> {
             let [start, end] = [*start, *end].map(words::clock);
             format!("{start:>9} to {end:<7}  {path}{}", notes.join("  "))
         };
-        let heading = heading.into_iter().flatten().collect::<Vec<_>>().join("  ");
+        let heading =
+            heading(self.number, *duration, occurrences.len(), track.as_ref(), self.extracted);
         [heading].into_iter().chain(occurrences.iter().map(line)).chain([String::new()]).collect()
     }
 
@@ -82,4 +79,20 @@ impl Record for Row<'_> {
     fn csv(&self) -> Vec<Value> {
         self.occurrences().map(|occurrence| merged([self.about(), occurrence])).collect()
     }
+}
+
+/// `item 3: 20.1 s, 4 times  Acme – Spring sale  saved as items/003-monday.wav`
+pub fn heading(
+    number: usize,
+    duration: f64,
+    count: usize,
+    track: Option<&Track>,
+    extracted: Option<&PathBuf>,
+) -> String {
+    let parts = [
+        Some(format!("item {number}: {duration:.1} s, {count} times")),
+        track.map(Track::to_string),
+        extracted.map(|path| format!("saved as {}", path.display())),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
 }

@@ -5,6 +5,7 @@ mod guard;
 mod live;
 mod log;
 mod page;
+mod repeats;
 mod search;
 mod stations;
 mod status;
@@ -86,6 +87,9 @@ fn api() -> Vec<Route> {
         route(Method::GET, "/v1/outages", Need::Read, log::outages),
         route(Method::GET, "/v1/gaps", Need::Read, log::gaps),
         route(Method::GET, "/v1/proof", Need::Read, log::proof),
+        route(Method::GET, "/v1/repeats", Need::Read, repeats::list),
+        route(Method::POST, "/v1/repeats/{id}", Need::Write, repeats::name),
+        route(Method::GET, "/v1/repeats/{id}/audio", Need::Read, repeats::audio),
         route(Method::GET, "/v1/info", Need::Read, status::info),
         route(Method::GET, "/v2/lookup", Need::Parameter, acoustid::look_up),
         route(Method::POST, "/v2/lookup", Need::Parameter, acoustid::look_up),

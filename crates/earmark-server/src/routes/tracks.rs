@@ -7,7 +7,7 @@ use axum::extract::{FromRequestParts, Request, State};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use earmark_core::portable::Reference;
-use earmark_core::{Tags, Track, TrackId};
+use earmark_core::{Outcome, Tags, Track, TrackId};
 
 use crate::app::{App, Shared};
 use crate::body;
@@ -20,7 +20,7 @@ use crate::wire::{Added, MAX_PAGE_SIZE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
 /// The maximum size of an edit's body.
-const EDIT_BYTES: u64 = 1 << 20;
+pub(super) const EDIT_BYTES: u64 = 1 << 20;
 /// Limits on the number of tags in a request and on their names, the same as for a file's tags.
 const MAX_TAGS: usize = 512;
 const MAX_TAG_NAME_LENGTH: usize = 256;
@@ -67,7 +67,11 @@ pub(super) async fn add(
         reference.edits.extend(tags);
         Ok(app.store.put(vec![reference])?.remove(0)?)
     });
-    let added = Added::try_from(outcome.await?).map_err(ApiError::internal)?;
+    added(outcome.await?)
+}
+
+pub(super) fn added(outcome: Outcome) -> Result<(StatusCode, Json<Added>)> {
+    let added = Added::try_from(outcome).map_err(ApiError::internal)?;
     let is_new = matches!(added, Added::New { .. });
     Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(added)))
 }
@@ -103,7 +107,7 @@ pub(super) async fn edit(State(app): Shared, Id(id): Id, request: Request) -> Re
     permit.run(move |_| Ok(Json(rounded(app.store.edit(id, &tags)?)))).await
 }
 
-fn check_tags(tags: &Tags) -> Result<()> {
+pub(super) fn check_tags(tags: &Tags) -> Result<()> {
     if tags.len() > MAX_TAGS {
         return Err(Code::TooLarge.because(format!("a request may set at most {MAX_TAGS} tags")));
     }

@@ -8,6 +8,7 @@ mod filter;
 mod outages;
 mod outbox;
 mod plays;
+mod repeats;
 mod status;
 mod store_play;
 #[cfg(test)]
@@ -23,6 +24,7 @@ pub(crate) use outages::Coverage;
 pub use outages::{Gap, Outage};
 pub(crate) use outbox::Message;
 pub use plays::{Cursor, LoggedPlay, Order, Page};
+pub use repeats::{Airing, UnknownItem, UnknownItems};
 pub use status::{State, Status};
 pub(crate) use store_play::SessionId;
 pub use totals::{Group, Total};
