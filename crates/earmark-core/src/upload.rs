@@ -93,6 +93,7 @@ impl<'a> Uploader<'a> {
             (work, seconds)
         };
         batch::run(files, work, |step| {
+            crate::cancel::check()?;
             let results = match step {
                 Step::Group { results, .. } => results,
                 Step::Finished(number, seconds) => {

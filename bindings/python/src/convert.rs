@@ -1,0 +1,259 @@
+//! From the library's results and errors to the package's classes.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use earmark_core::library::{
+    Comparison, Duplicates, FileCopy, Group, Occurrence, Part, Relation, RepeatedItem, Stretch,
+};
+use earmark_core::monitor::{Event, Play};
+use earmark_core::{Engine, Error, Identification, Match, Outcome, Reason, Result, Tags, Track};
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList};
+
+pub type Object<'py> = Bound<'py, PyAny>;
+
+mod class {
+    pyo3::import_exception!(earmark, Error);
+    pyo3::import_exception!(earmark, AudioError);
+    pyo3::import_exception!(earmark, CatalogueError);
+    pyo3::import_exception!(earmark, InvalidError);
+    pyo3::import_exception!(earmark, MissingFileError);
+    pyo3::import_exception!(earmark, NoTrackError);
+    pyo3::import_exception!(earmark, ServerError);
+}
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Read { cause, .. } if cause.kind() == ErrorKind::NotFound => {
+            class::MissingFileError::new_err(message)
+        }
+        Error::Read { .. } | Error::Decode { .. } | Error::Limit { .. } => {
+            class::AudioError::new_err(message)
+        }
+        Error::Invalid { .. } => class::InvalidError::new_err(message),
+        Error::NoTrack(_) => class::NoTrackError::new_err(message),
+        Error::NoCatalogue(_)
+        | Error::TooNew { .. }
+        | Error::Damaged { .. }
+        | Error::Storage { .. } => class::CatalogueError::new_err(message),
+        Error::Remote(_) | Error::Partial { .. } => class::ServerError::new_err(message),
+        _ => class::Error::new_err(message),
+    }
+}
+
+pub fn internal_error(cause: impl Display) -> PyErr {
+    class::Error::new_err(format!("internal error in earmark: {cause}"))
+}
+
+pub trait ToPython {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>>;
+}
+
+/// Implements [`ToPython`] for types that PyO3 can convert.
+macro_rules! built_in {
+    ($($type:ty),*) => {$(
+        impl ToPython for $type {
+            fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+                self.into_bound_py_any(py)
+            }
+        }
+    )*};
+}
+built_in!((), bool, u32, u64, usize, f64, &str, String, PathBuf, Vec<u8>, (f64, f64));
+
+/// Implements [`ToPython`] by calling a class of the package with keyword arguments. A bare name
+/// stands for the field of that name.
+macro_rules! dataclass {
+    (|$it:ident: $type:ty| $class:ident { $($name:tt $(: $value:expr)?),* $(,)? }) => {
+        impl ToPython for $type {
+            fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+                let ($it, fields) = (self, PyDict::new(py));
+                $(
+                    let value = dataclass!($it.$name $(, $value)?);
+                    fields.set_item(stringify!($name), value.to_python(py)?)?;
+                )*
+                py.import("earmark")?.getattr(stringify!($class))?.call((), Some(&fields))
+            }
+        }
+    };
+    ($it:ident.$name:tt) => { $it.$name };
+    ($it:ident.$name:tt, $value:expr) => { $value };
+}
+
+dataclass!(|it: Engine| Engine {
+    name: it.name(),
+    version: it.version(),
+    options: it.options().clone()
+});
+dataclass!(|it: Track| Track { id: it.id.0, path, duration, title, artist, album, tags });
+dataclass!(|it: Match| Match { track, offset, tempo, pitch, score, confidence });
+dataclass!(|it: Identification| Identification {
+    matches,
+    reason: it.reason.map(sentence),
+    reason_code: it.reason,
+    missing_shards
+});
+dataclass!(|it: Play| Play { track, start, end, offset, tempo, pitch, score, confidence });
+dataclass!(|it: Comparison| Comparison {
+    a_duration,
+    b_duration,
+    stretches,
+    reason: it.reason.map(sentence),
+    reason_code: it.reason
+});
+dataclass!(|it: Stretch| Stretch {
+    a_start,
+    a_end,
+    b_start,
+    b_end,
+    tempo,
+    pitch,
+    score,
+    confidence
+});
+dataclass!(|it: Duplicates| Duplicates {
+    groups,
+    skipped: BTreeMap::from_iter(it.skipped),
+    failed: BTreeMap::from_iter(it.failed)
+});
+dataclass!(|it: Group| DuplicateGroup {
+    files,
+    parts,
+    source: it.source.map(|source| source.path)
+});
+dataclass!(|it: FileCopy| DuplicateFile {
+    path,
+    duration,
+    codec,
+    lossless,
+    sample_rate,
+    channels,
+    bits_per_sample,
+    bit_rate,
+    bytes,
+    kept
+});
+dataclass!(|it: Part| DuplicatePart {
+    file,
+    relation: match it.relation {
+        Relation::Clip => "clip",
+        Relation::Differs => "differs",
+        _ => "edit",
+    },
+    offset,
+    shared,
+    differences: Vec::from_iter(it.differences.iter().map(|span| (span.start, span.end))),
+});
+
+dataclass!(|it: Occurrence| Occurrence { path, start, end, partial, offset, speed });
+
+/// An item, and its audio.
+pub struct Item(pub RepeatedItem, pub Option<Vec<u8>>);
+
+dataclass!(|it: Item| RepeatedItem {
+    duration: it.0.duration,
+    occurrences: it.0.occurrences,
+    track: it.0.track,
+    wav: it.1
+});
+
+/// The items, and the files that failed.
+pub struct Repeats(pub Vec<Item>, pub BTreeMap<PathBuf, Error>);
+
+dataclass!(|it: Repeats| Repeats { items: it.0, failed: it.1 });
+
+/// A file, and what happened to it.
+pub struct Added(pub PathBuf, pub Result<Outcome>);
+
+impl Added {
+    fn reason(&self) -> Option<Reason> {
+        if let Ok(Outcome::Skipped(reason)) = self.1 { Some(reason) } else { None }
+    }
+}
+
+dataclass!(|it: Added| Added {
+    file: it.0.clone(),
+    outcome: it.1.as_ref().map_or("failed", Outcome::name),
+    track: it.1.as_ref().ok().and_then(Outcome::track).cloned(),
+    reason: it.reason().map(sentence),
+    reason_code: it.reason(),
+    error: it.1.err(),
+});
+
+pub struct NamedEvent(&'static str, Range<f64>, Option<Play>);
+
+impl NamedEvent {
+    pub fn new(event: Event) -> Option<Self> {
+        match event {
+            Event::Started(play) => Some(Self("started", play.start..play.end, Some(play))),
+            Event::Ended(play) => Some(Self("ended", play.start..play.end, Some(play))),
+            Event::Unidentified(span) => Some(Self("unidentified", span, None)),
+            _ => None,
+        }
+    }
+}
+
+dataclass!(|it: NamedEvent| Event { kind: it.0, start: it.1.start, end: it.1.end, play: it.2 });
+
+fn sentence(reason: Reason) -> String {
+    reason.to_string()
+}
+
+impl ToPython for Reason {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        self.code().to_python(py)
+    }
+}
+
+impl ToPython for Error {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        exception(self).into_bound_py_any(py)
+    }
+}
+
+impl<T: ToPython> ToPython for Option<T> {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        self.map_or_else(|| Ok(py.None().into_bound(py)), |value| value.to_python(py))
+    }
+}
+
+impl<T: ToPython> ToPython for Vec<T> {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        let list = PyList::empty(py);
+        self.into_iter().try_for_each(|item| list.append(item.to_python(py)?))?;
+        Ok(list.into_any())
+    }
+}
+
+impl<K: ToPython, V: ToPython> ToPython for BTreeMap<K, V> {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        let dict = PyDict::new(py);
+        for (key, value) in self {
+            dict.set_item(key.to_python(py)?, value.to_python(py)?)?;
+        }
+        Ok(dict.into_any())
+    }
+}
+
+/// The package's `Engine`, read by its attributes.
+#[derive(FromPyObject)]
+pub struct EngineChoice {
+    name: String,
+    version: Option<u32>,
+    options: Tags,
+}
+
+impl EngineChoice {
+    pub fn build(&self) -> Result<Engine> {
+        match self.version {
+            Some(version) => Engine::with_version(&self.name, version, &self.options),
+            None => Engine::new(&self.name, &self.options),
+        }
+    }
+}
