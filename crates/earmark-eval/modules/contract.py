@@ -36,7 +36,7 @@ class Item:
 
 
 class System(Protocol):
-    """A fingerprinter. An exception fails the item in hand, and no other."""
+    """A fingerprinter. An exception fails only the current item."""
 
     version: str
 

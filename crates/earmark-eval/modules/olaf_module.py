@@ -65,14 +65,14 @@ class Olaf:
         (self.home / ".olaf").mkdir()
         (self.home / ".olaf" / "olaf_config.json").write_text(json.dumps(configuration))
 
-    def run(self, verb: str, item: Item) -> str:
+    def run(self, action: str, item: Item) -> str:
         # Olaf picks files by their extension and prints paths between commas, so it gets a link
         # with a plain name. ffmpeg, which decodes for it, goes by the content.
         link = self.home / f"{item.id}.wav"
         link.symlink_to(item.audio)
         try:
             done = subprocess.run(
-                [self.program, verb, str(link)],
+                [self.program, action, str(link)],
                 env={**os.environ, "HOME": str(self.home), "TMPDIR": f"{self.home}/"},
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
@@ -85,7 +85,7 @@ class Olaf:
             link.unlink()
         if done.returncode != 0:
             said = done.stderr.decode(errors="replace").strip().splitlines()
-            raise RuntimeError(f"olaf {verb} ended with {done.returncode}: {' '.join(said[-1:])}")
+            raise RuntimeError(f"olaf {action} ended with {done.returncode}: {' '.join(said[-1:])}")
         return done.stdout.decode(errors="replace")
 
     def fingerprint(self, item: Item, is_query: bool) -> None:
