@@ -19,7 +19,24 @@ const HELP: &[(&str, &[&str], Flags)] = &[
     ("demo", &[""], &[FORMAT]),
     ("add", &["~/Music", "jingles/ --metadata tags.csv"], ALL),
     ("identify", &["clip.m4a", "clips/ --format csv"], ALL),
-    ("monitor", &["show.mp3", "https://radio.example/live --format jsonl"], ALL),
+    (
+        "monitor",
+        &[
+            "show.mp3",
+            "https://radio.example/live --format jsonl",
+            "monday.mp3 --began 2026-03-02T06:00 --log log/ --station One",
+        ],
+        ALL,
+    ),
+    (
+        "plays",
+        &[
+            "--log log/ --station One --from 2026-03-01",
+            "--log log/ --tag advertiser=Acme --by day",
+        ],
+        &[FORMAT],
+    ),
+    ("rescan", &["--log log/"], &[FORMAT, JOBS, DB]),
     ("compare", &["board.wav camera.mp4 --plot shared.svg"], &[FORMAT, JOBS]),
     (
         "duplicates",
@@ -46,7 +63,11 @@ const HELP: &[(&str, &[&str], Flags)] = &[
         &["--for query clip.m4a --out fingerprints/"],
         &[FORMAT, JOBS, DB, SERVER, NATS],
     ),
-    ("serve", &["", "--listen 8080"], &[FORMAT, JOBS, DB, NATS, SHARD_TIMEOUT]),
+    (
+        "serve",
+        &["", "--listen 8080", "--log log/ --stations stations.toml"],
+        &[FORMAT, JOBS, DB, NATS, SHARD_TIMEOUT],
+    ),
     ("cluster", &["status --nats nats://127.0.0.1:4222"], &[NATS]),
     ("cluster shard", &["--name a --db a/ --nats nats://127.0.0.1:4222"], &[JOBS, DB, NATS]),
     ("cluster worker", &["--nats nats://127.0.0.1:4222"], &[JOBS, NATS, SHARD_TIMEOUT]),
