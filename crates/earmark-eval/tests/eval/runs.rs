@@ -55,7 +55,10 @@ fn a_killed_run_resumes_and_ends_as_an_unbroken_one_does() {
     let mut doomed = Command::new(std::env::current_exe().unwrap());
     doomed.arg("a_killed_run_resumes").env(FOLDER, bench.path("")).stdout(Stdio::null());
     assert_eq!(doomed.status().unwrap().code(), Some(9));
-    assert_eq!(bench.results("out").warnings(), ["constellation has had only 6 of the 15 queries"]);
+    assert_eq!(
+        bench.results("out").warnings(),
+        ["constellation has been given only 6 of the 15 queries"]
+    );
 
     let experiment = bench.experiment(&[&text]);
     assert_eq!(bench.run(&experiment, "out"), ["looking up queries: 9"]);
