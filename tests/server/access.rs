@@ -20,11 +20,16 @@ fn a_server_that_would_be_unsafe_does_not_start() {
 #[test]
 fn every_described_route_requires_the_token_that_it_names() {
     let studio = Studio::empty();
-    let host = Host::start(&studio, &TOKENS);
+    let host =
+        Host::start(&studio, &[&TOKENS[..], &["--log=air", "--allow-station-changes"]].concat());
     let (description, mut guarded) = (host.get("/openapi.json").is(200), 0);
     for (path, item) in description["paths"].as_object().unwrap() {
         for (method, operation) in item.as_object().unwrap() {
-            let line = format!("{} {}", method.to_uppercase(), path.replace("{id}", "1"));
+            let line = format!(
+                "{} {}",
+                method.to_uppercase(),
+                path.replace("{id}", "1").replace("{name}", "One")
+            );
             let status = |headers: &[_]| host.ask(&line, headers, b"").status;
             let Some(security) = operation["security"].get(0) else { continue };
             let almost = ["Bearer writ", "Bearer writee", "Bearer ", "Basic write"];

@@ -1,8 +1,8 @@
 //! The audio that is kept as proof: cutting a clip from it, and deleting what is too old.
 
 use std::fmt;
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::Path;
 
@@ -24,6 +24,8 @@ const MAX_CLIP_LENGTH: Millis = 3600 * SECOND;
 /// The header that [`cut_as_wav`] writes. It ends with the size of the samples.
 const WAV_HEADER_BYTES: usize = 44;
 const WAV_FORMAT: Range<usize> = 8..36;
+/// So many equal bytes are the same audio.
+const SPLICE_BYTES: usize = 1024;
 /// Files that are deleted in one commit.
 const DELETED_AT_ONCE: i64 = 500;
 /// A file that has grown this recently may still be open.
@@ -168,17 +170,25 @@ impl Cutter {
             return Ok(());
         };
         let to = points.get(before(wanted.end)).map_or(file.bytes, |point| point.1);
-        let (mut source, mut header) = (File::open(path)?, Vec::new());
-        (&source).take(points[0].1.cast_unsigned()).read_to_end(&mut header)?;
+        let content = fs::read(path)?;
+        // A power cut may have left the file shorter than the log says.
+        let [header, mut from, to] =
+            [points[0].1, from, to].map(|at| content.len().min(at as usize));
+        let header = &content[..header];
         // Only Ogg can start again within a file.
         let is_chained = file.media_type.as_deref() == Some("audio/ogg") && header != self.header;
         if self.first.is_none() || is_chained {
-            self.bytes.extend(&header);
-            self.header = header;
+            self.bytes.extend(header);
+            self.header = header.to_vec();
+        } else if file.span.start < wanted.start {
+            // A restart's burst has repeated the latest bytes, and they show exactly where to go on.
+            let tail = &self.bytes[self.bytes.len().saturating_sub(SPLICE_BYTES)..];
+            let ends = (tail.len()..=content.len()).filter(|&end| content[..end].ends_with(tail));
+            from = ends.min_by_key(|end| end.abs_diff(from)).unwrap_or(from);
         }
         self.first.get_or_insert_with(|| (file.clone(), file.span.start + elapsed));
-        source.seek(SeekFrom::Start(from.cast_unsigned()))?;
-        source.take((to - from).cast_unsigned()).read_to_end(&mut self.bytes).map(drop)
+        self.bytes.extend(content.get(from..to).unwrap_or_default());
+        Ok(())
     }
 
     fn decode(&mut self, path: &Path, file: &Recording, wanted: &Range<Millis>) -> Result<()> {

@@ -1,5 +1,5 @@
 //! Finds every airing of one track. Each window of the track is searched for, and each airing that
-//! this turns up is followed through the next pieces of air and the next windows.
+//! this turns up is followed through the pieces of air and the windows around it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
@@ -137,6 +137,17 @@ pub(super) fn find(
         }
         let open = stations.values_mut().flatten().filter(|trail| trail.reaches(*window));
         follow(log, air, *window, excerpt, &mut open.collect::<Vec<_>>())?;
+    }
+    // A search misses a start that was talked over, but a check at the right place may not.
+    stations.values_mut().flatten().for_each(|trail| trail.guide = trail.sightings[0].clone());
+    for (window, excerpt) in windows.iter().rev() {
+        let ahead = *window..=window + excerpt.duration() + MAX_BREAK;
+        let is_later = |trail: &&mut Trail| {
+            trail.sightings[0].place.1 > *window
+                && trail.sightings.iter().any(|sighting| ahead.contains(&sighting.heard.start))
+        };
+        let later = stations.values_mut().flatten().filter(is_later);
+        follow(log, air, *window, excerpt, &mut later.collect::<Vec<_>>())?;
     }
     let mut plays = Vec::<(SessionId, Airing)>::new();
     for trails in stations.values() {

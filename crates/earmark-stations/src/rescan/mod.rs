@@ -13,6 +13,8 @@ use crate::update::Airing;
 
 /// Tracks that are searched for together. Of two versions among them, the better fit is logged.
 pub(crate) const BATCH: usize = 100;
+/// Plays in one commit, so that those of the live stations never wait long.
+const STORED_AT_ONCE: usize = 1000;
 /// Seconds of a track that are searched for at a time.
 const WINDOW: f64 = 10.0;
 /// A play of this share of its track is whole.
@@ -77,7 +79,7 @@ impl Log {
         // A cut-down and its advert score alike where the cut-down aired, but only one is whole.
         let merit = |play: &Airing| play.score * if is_whole(play) { 1.5 } else { 1.0 };
         found.sort_by(|a, b| merit(&b.1).total_cmp(&merit(&a.1)));
-        self.put_found(&found, |logged, new| {
+        let explains = |logged: &Airing, new: &Airing| {
             // A track that was removed has most likely been replaced by this one.
             let is_removed = matches!(catalogue.track(logged.track.id), Err(Error::NoTrack(_)));
             let is_version =
@@ -86,7 +88,9 @@ impl Log {
                 && !is_whole(logged)
                 && time::length(&new.span) as f64 > WHOLE * time::length(&logged.span) as f64;
             is_removed || is_version && !fits_better
-        })
+        };
+        let stored = found.chunks(STORED_AT_ONCE).map(|plays| self.put_found(plays, explains));
+        Ok(stored.collect::<Result<Vec<_>>>()?.concat())
     }
 }
 

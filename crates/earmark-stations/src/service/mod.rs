@@ -117,12 +117,11 @@ impl Service {
         let started = std::time::Instant::now();
         let tidier = Worker::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
             let (log, retention) = (&own.log, lock(&shared).retention());
-            if let Some(retention) = retention {
-                log.prune_audio(retention)?;
-                log.prune_air(retention.fingerprints)?;
+            let pruned = retention.map_or(Ok(()), |retention| {
                 disk::make_reserve(log.folder());
-            }
-            if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) }
+                log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
+            });
+            pruned.and(if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) })
         });
         Ok(Self {
             _chores: [tidier, look_back::start(&context, catalogue)?],
