@@ -99,7 +99,8 @@ fn a_burst_that_repeats_is_counted_recorded_and_fingerprinted_once() {
         _ => None,
     });
     air.store(&pieces.collect::<Vec<_>>()).unwrap();
-    let clip = Audio::from_bytes("clip", song(1).cut(13.0, 5.0).wav_bytes()).unwrap();
+    // The first piece ends at the drop, 13 s into the song.
+    let clip = Audio::from_bytes("clip", song(1).cut(15.0, 5.0).wav_bytes()).unwrap();
     let found = &air.identify(clip).unwrap().matches[0];
     assert!(found.track.id == TrackId(2) && (found.offset - 2.0).abs() < 0.05, "{found:?}");
 }

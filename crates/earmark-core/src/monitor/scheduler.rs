@@ -20,7 +20,7 @@ const SMALL_CATALOGUE: f64 = 1e6;
 const COST_GROWTH: f64 = 0.4;
 /// A full search costs as much as ten fast ones, and on a clean broadcast it finds nothing more.
 /// So each one that finds nothing lengthens the wait by this share, up to so many windows.
-const BACK_OFF: f64 = 0.125;
+const BACK_OFF: f64 = 0.5;
 const MAX_BACKED_OFF_WINDOWS: f64 = 2.2;
 /// Seconds. A live source that is this far behind gets no full searches…
 const BUSY: f64 = 0.75;
