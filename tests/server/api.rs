@@ -161,7 +161,9 @@ fn every_file_of_the_page_is_served() {
     for file in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
         let path = match file.file_name().to_str().unwrap() {
             "index.html" => "/".to_owned(),
-            "worklet.d.ts" => continue,
+            "docs.html" => "/docs".to_owned(),
+            "proof.html" => "/proof".to_owned(),
+            name if name.ends_with(".d.ts") => continue,
             name => format!("/page/{name}"),
         };
         assert_eq!(host.get(&path).text, std::fs::read_to_string(file.path()).unwrap(), "{path}");

@@ -18,7 +18,7 @@ await press("Token");
 await enterToken(WRITE_TOKEN);
 await press("Add a station");
 await submitDialog({ Name: "Broken", "Stream URL": `http://me:hunter2@127.0.0.1:${OTHER_PORT}/live`, "Time zone": "Asia/Kolkata" });
-await shows("dialog .status", "this name");
+await shows("dialog .status", "only in the stations file");
 await submitDialog({ Name: HOSTILE });
 await row(HOSTILE).getByRole("button", { name: "Edit" }).focus();
 await row(HOSTILE).filter({ hasText: /On air.*2\.wav/ }).waitFor();
