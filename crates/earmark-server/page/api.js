@@ -81,12 +81,13 @@ async function send(method, path, query, { file, json, progress, signal }) {
   xhr.open(method, `${path}?${new URLSearchParams(query)}`);
   xhr.responseType = "blob";
   if (server.token) xhr.setRequestHeader("Authorization", `Bearer ${server.token}`);
+  if (json) xhr.setRequestHeader("Content-Type", "application/json");
   xhr.upload.onprogress = (event) => progress?.(event.loaded / event.total);
   const abort = () => xhr.abort();
   signal?.addEventListener("abort", abort);
   await new Promise((resolve) => {
     xhr.onloadend = resolve;
-    xhr.send(json ? new Blob([JSON.stringify(json)], { type: "application/json" }) : file);
+    xhr.send(json ? JSON.stringify(json) : file);
   });
   signal?.removeEventListener("abort", abort);
   signal?.throwIfAborted();

@@ -122,7 +122,7 @@ export function outageList(panel, values, signal) {
  * @returns {string} The API's `by`.
  */
 export function grouping({ by, tag }) {
-  return by === "tag" ? tag.trim() : by;
+  return by === "tag" ? `tag:${tag.trim()}` : by;
 }
 
 /** @type {Report} */

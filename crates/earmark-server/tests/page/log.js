@@ -44,7 +44,7 @@ await shows("#report .totals li:first-child", "2 plays");
 await checkLayout("totals");
 await view.getByLabel("Group by").selectOption("Tag");
 await shows("#report .totals", "No advertiser");
-assert.match(String((await save("Export CSV")).bytes), /^advertiser,plays,seconds\nAcme,2,/);
+assert.match(String((await save("Export CSV")).bytes), /^tag:advertiser,plays,seconds\nAcme,2,/);
 await follow("Acme");
 await shows("#log-summary", "Plays2");
 
