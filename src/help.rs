@@ -190,11 +190,13 @@ mod tests {
 
     #[test]
     fn every_command_accepts_all_common_flags_before_and_after_its_name() {
-        let flags = "--db d --server s --token t --nats n --nats-creds c --nats-ca a --nats-cert c \
-                     --nats-key k --shard-timeout 1 --jobs 2 --format csv";
+        let common = "--db=d --server=s --token=t --nats=n --nats-creds=c --nats-ca=a \
+                      --nats-cert=c --nats-key=k --shard-timeout=1 --jobs=2 --format=csv";
         for (name, help) in all_help(&mut for_parsing(Cli::command()), "earmark") {
             let example = examples(&help)[0];
-            let example = example.split(" --nats ").next().unwrap();
+            let is_new =
+                |flag: &&str| !example.contains(&format!("{} ", flag.split('=').next().unwrap()));
+            let flags = common.split(' ').filter(is_new).collect::<Vec<_>>().join(" ");
             for place in ["earmark", &name] {
                 let line = example.replacen(place, &format!("{place} {flags}"), 1);
                 let options = parse(&line).options;

@@ -102,7 +102,7 @@ fn an_invalid_policy_is_rejected_with_its_location() {
         ("[[rule]]\nverdict = 'block'\nmin_secs = 3", "line 3: unknown field `min_secs`"),
         ("[[rule]]\nverdict = 'ban'", "line 2: unknown variant `ban`"),
         ("[[rule]]\nverdict = 'flag'\nmin_share = 50", "rule 1: a share must be from 0 to 1"),
-        ("[[rule]]\nverdict = 'flag'\ntags = { date = 1999 }", "in quotes"),
+        ("[[rule]]\nverdict = 'flag'\ntags = { date = 1999 }", "must be a quoted string"),
         ("# nothing", "no [[rule]]"),
     ];
     for (policy, message) in faults {

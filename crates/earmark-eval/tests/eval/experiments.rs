@@ -67,7 +67,10 @@ fn a_mistake_in_a_filter_is_reported_with_its_line_and_the_valid_choices() {
         ("'noise', file = 'absent.wav', snr = 0", "cannot read absent.wav"),
         ("'speed', factor = { from = 1, to = 2, step = 0 }", "`step` must be a number"),
         ("'speed', factor = { from = 2, to = 1, step = 1 }", "`to` must be a number from 2"),
-        ("'speed', factor = { from = 1, to = 2, step = 1e-6 }", "a sweep may have 10000 points"),
+        (
+            "'speed', factor = { from = 1, to = 2, step = 1e-6 }",
+            "a sweep may have at most 10000 points",
+        ),
         ("'speed', factor = { between = [1] }", "a random value is { between = [LOW, HIGH] }"),
     ];
     for (filter, message) in cases {
