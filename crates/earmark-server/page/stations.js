@@ -94,9 +94,11 @@ function row(station) {
  * @param {Station} station
  * @returns {HTMLElement} What is playing, or what is wrong.
  */
-function activity({ state, since, cause, play, lag, last_heard, stream_title }) {
+function activity({ url, state, since, cause, play, lag, last_heard, stream_title }) {
   if (state === "idle") return caption("", last_heard ? `Last heard ${format.dateTime(last_heard)}` : "");
-  if (state !== "up") return caption(format.capitalised(cause ?? ""), since ? `Since ${format.dateTime(since)}` : "");
+  // The row already shows the URL.
+  const problem = cause?.replace(`cannot read ${url}: `, "") ?? "";
+  if (state !== "up") return caption(format.capitalised(problem), since ? `Since ${format.dateTime(since)}` : "");
   const delay = lag !== null && lag >= MIN_LAG_SECONDS && `${format.duration(lag)} behind`;
   if (play) return caption(format.title(play.track), format.joined(delay, `Since ${format.timeOfDay(play.start_time)}`, play.track.artist));
   return caption(make("span", "quiet", "No known track"), format.joined(delay, stream_title && `Stream title: ${stream_title}`));
