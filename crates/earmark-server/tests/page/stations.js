@@ -26,6 +26,10 @@ assert.equal(await page.locator(":focus").getAttribute("aria-label"), `Edit ${HO
 assert(!(await page.content()).includes("hunter2"));
 assert.equal(await row("Broken").getByRole("button").count(), 0);
 
+// A station that is on air has no gap in its coverage since it was added.
+const coverage = `${SERVER_URL}/v1/gaps?${new URLSearchParams({ station: HOSTILE, to: "3000-01-01" })}`;
+assert.deepEqual(await (await fetch(coverage, { headers: { authorization: `Bearer ${READ_TOKEN}` } })).json(), { gaps: [] });
+
 // A mistake in the file is shown.
 appendFileSync("stations.toml", "colour = 'red'\n");
 await shows("#file-error", "line 6");

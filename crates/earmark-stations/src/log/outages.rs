@@ -119,7 +119,9 @@ impl Log {
                 let (logged, Range { start, end }) = (logged_span(db, station.id)?, station.period);
                 let start = if start == ALL_TIME.start { logged.start } else { start };
                 let end = if end == ALL_TIME.end { logged.end } else { end };
-                station.period = start..end.min(time::now().max(logged.end));
+                // The last seconds of a live station are not stored yet, but are no gap.
+                let now = if logged.end >= session_deadline() { logged.end } else { time::now() };
+                station.period = start..end.min(now);
                 coverage(db, station)
             };
             filter.select(db)?.into_iter().map(of_station).collect()
