@@ -86,7 +86,8 @@ function exampleEntries(all) {
 export function example(original) {
   const schema = flatten(original);
   if (schema.examples) return schema.examples[0];
-  const [type = "object"] = [schema.type].flat();
+  const [type = "object", otherType] = [schema.type].flat();
+  if (type === "string" && otherType === "null") return null;
   if (type === "array") return [example(schema.items ?? {})];
   const simple = schema.const ?? schema.default ?? schema.enum?.[0] ?? PLACEHOLDERS[type];
   return simple ?? Object.fromEntries(exampleEntries(fields(schema)));
