@@ -128,8 +128,8 @@ impl Aligner<'_> {
     /// What the partner of `peak` gains, if it has one. That pair then improves the fit.
     fn find(&mut self, peak: &Peak) -> Option<f32> {
         let (time, cents) = (self.fit.other(peak.time()), f32::from(peak.cents));
-        let [first, last] = [-3.0, 3.0]
-            .map(|errors| ((time + errors * TIME_ERROR_SECONDS) * TICKS_PER_SECOND) as u32);
+        let tick = |errors: f64| ((time + errors * TIME_ERROR_SECONDS) * TICKS_PER_SECOND) as u32;
+        let (first, last) = (tick(-3.0), tick(3.0));
         while self.cursor > 0 && self.peaks[self.cursor - 1].tick >= first {
             self.cursor -= 1;
         }

@@ -36,8 +36,11 @@ fn pitches(peaks: &[Peak]) -> [f32; CELLS] {
     }
     // The root keeps one held note from deciding.
     let counts = counts.map(f32::sqrt);
+    let mut sums = [0.0f32; CELLS + 1];
+    (0..CELLS).for_each(|cell| sums[cell + 1] = sums[cell] + counts[cell]);
     std::array::from_fn(|cell| {
-        let near = cell.saturating_sub(BACKGROUND_CELLS)..CELLS.min(cell + BACKGROUND_CELLS + 1);
-        counts[cell] - counts[near].iter().sum::<f32>() / (2 * BACKGROUND_CELLS + 1) as f32
+        let near = sums[CELLS.min(cell + BACKGROUND_CELLS + 1)]
+            - sums[cell.saturating_sub(BACKGROUND_CELLS)];
+        counts[cell] - near / (2 * BACKGROUND_CELLS + 1) as f32
     })
 }

@@ -29,14 +29,16 @@ const BUCKETS: usize = INTERVAL_CELLS * INTERVAL_CELLS * RATIO_CELLS * BANDS;
 
 /// A look-up reads only a bucket's earliest entries, which keeps the cost linear. All airings of a
 /// frequent item then meet at its first ones.
-const MAX_READ: usize = 1024;
-const MAX_HITS: usize = 32;
+const MAX_READ: usize = 256;
+const MAX_HITS: usize = 24;
 
 #[derive(Clone, Copy, Default)]
 struct Entry {
     tick: u32,
     cents: u16,
-    delays: [u8; 2],
+    /// The delay of the lower partner, and the sum of both delays.
+    delay: u8,
+    span: u8,
 }
 
 /// A triplet that is like an earlier one.
@@ -78,28 +80,31 @@ impl Index {
         for_each_triplet(peaks, anchors, |row, query| {
             let lowest = query.cents.saturating_sub(MAX_SHIFT_CENTS);
             for bucket in row + band(lowest)..=row + band(query.cents + MAX_SHIFT_CENTS) {
-                let bucket = self.starts[bucket] as usize..self.starts[bucket + 1] as usize;
-                let earlier = (self.entries[bucket].iter().take(MAX_READ))
-                    .take_while(|entry| entry.tick + MIN_LAG_TICKS <= query.tick);
-                hits.extend(earlier.filter_map(|entry| hit(&query, entry)).take(MAX_HITS));
+                let (start, end) = (self.starts[bucket] as usize, self.starts[bucket + 1] as usize);
+                scan(&self.entries[start..end.min(start + MAX_READ)], query, hits);
             }
         });
     }
 }
 
-#[inline]
-fn hit(query: &Entry, entry: &Entry) -> Option<Hit> {
-    let ([a, b], [c, d]) = (query.delays.map(f32::from), entry.delays.map(f32::from));
-    let (span, other) = (a + b, c + d);
-    let is_alike = (query.cents.abs_diff(entry.cents) <= MAX_SHIFT_CENTS)
-        & ((other - span).abs() <= MAX_TEMPO_CHANGE * span + DELAY_ERROR_TICKS)
-        & ((a * other - c * span).abs() <= DELAY_ERROR_TICKS * span);
-    is_alike.then(|| Hit {
-        tick: query.tick,
-        lag: query.tick - entry.tick,
-        shift: f32::from(entry.cents) - f32::from(query.cents),
-        stretch: other / span,
-    })
+fn scan(entries: &[Entry], query: Entry, hits: &mut Vec<Hit>) {
+    let (delay, span) = (f32::from(query.delay), f32::from(query.span));
+    let (max_change, full) =
+        ((MAX_TEMPO_CHANGE * span + DELAY_ERROR_TICKS) as u8, hits.len() + MAX_HITS);
+    for entry in entries {
+        if entry.tick + MIN_LAG_TICKS > query.tick || hits.len() == full {
+            break;
+        }
+        let is_near = (query.cents.abs_diff(entry.cents) <= MAX_SHIFT_CENTS)
+            & (query.span.abs_diff(entry.span) <= max_change);
+        if is_near {
+            let stretch = f32::from(entry.span) / span;
+            if (delay * stretch - f32::from(entry.delay)).abs() <= DELAY_ERROR_TICKS {
+                let shift = f32::from(entry.cents) - f32::from(query.cents);
+                hits.push(Hit { tick: query.tick, lag: query.tick - entry.tick, shift, stretch });
+            }
+        }
+    }
 }
 
 fn band(cents: u16) -> usize {
@@ -139,8 +144,12 @@ fn for_each_triplet(peaks: &[Peak], anchors: usize, mut each: impl FnMut(usize, 
                 let ((lower, first), (upper, second)) = (a.min(b), a.max(b));
                 let ratio = RATIO_CELLS * usize::from(first) / usize::from(first + second);
                 let intervals = usize::from(lower) * INTERVAL_CELLS + usize::from(upper);
-                let entry =
-                    Entry { tick: anchor.tick, cents: anchor.cents, delays: [first, second] };
+                let entry = Entry {
+                    tick: anchor.tick,
+                    cents: anchor.cents,
+                    delay: first,
+                    span: first + second,
+                };
                 each((intervals * RATIO_CELLS + ratio) * BANDS, entry);
             }
         }

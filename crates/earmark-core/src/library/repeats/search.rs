@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::align::{Guess, align};
 use super::index::{Hit, Index};
 use super::link::{Link, LinkTable, median, middle};
-use super::songs::is_within_song;
+use super::songs::{MAX_SONG_SECONDS, is_within_song};
 use super::timeline::{TICKS_PER_SECOND, Timeline};
 
 /// Hits are counted in blocks of this length, which is short enough that their lags barely drift.
@@ -16,7 +16,7 @@ const MAX_LAG_STEP_TICKS: u32 = 20;
 const MAX_SHIFT_ERROR_CENTS: f32 = 15.0;
 /// A guess needs hits at this many moments.
 const MIN_VOTES: usize = 3;
-const MAX_GUESSES_PER_BLOCK: usize = 32;
+const MAX_GUESSES_PER_BLOCK: usize = 12;
 /// This far into a link, other guesses between the same stretches can only be loops.
 const SETTLED_SECONDS: f64 = 30.0;
 
@@ -74,7 +74,12 @@ fn follow_guesses(timeline: &Timeline, index: &Index, span: &Range<f64>) -> Vec<
                 (link.map(guess.time) - guess.other).abs() < 0.1
                     || (is_settled && link.share >= MIN_SHARE && link.to.contains(&guess.other))
             };
-            if !followed.at(guess.time).any(explains) {
+            // A frequent item needs only a few of its earlier airings. Near ones may be loops.
+            let is_far = |other: f64| guess.time - other > MAX_SONG_SECONDS;
+            let is_airing = |link: &&Link| link.share >= MIN_SHARE && is_far(link.to.end);
+            let airings = followed.at(guess.time).filter(is_airing).count();
+            let has_enough = is_far(guess.other) && airings >= 2 * MAX_LINKS_PER_STRETCH;
+            if !has_enough && !followed.at(guess.time).any(explains) {
                 followed.insert(align(timeline, guess));
             }
         }

@@ -7,9 +7,10 @@ use super::link::{Link, LinkTable, length, middle};
 use super::timeline::Timeline;
 
 /// Places that are nearer to each other than this may be in one song.
-const MAX_SONG_SECONDS: f64 = 600.0;
-/// A chorus that is played again, or a loop under other parts, has a lower share than this.
-const MIN_NEARBY_SHARE: f64 = 0.55;
+pub(super) const MAX_SONG_SECONDS: f64 = 600.0;
+/// A chorus that is played again, or a loop under other parts, has lower shares than these.
+const MIN_NEARBY_SHARE: f64 = 0.45;
+const MIN_NEARBY_BEST_SHARE: f64 = 0.55;
 /// Of choruses, 96% are more similar than this to what lies between them, and of adverts 3%.
 const MIN_SONG_SIMILARITY: f32 = 0.33;
 /// Less sound than this, about 3 s, says nothing about a song.
@@ -28,7 +29,10 @@ pub(super) fn is_within_song(timeline: &Timeline, all: &LinkTable, link: &Link) 
         return false;
     }
     let between = first.end..second.start;
-    if link.best_share < MIN_NEARBY_SHARE || length(&between) < -MAX_ERROR_SECONDS {
+    if link.share < MIN_NEARBY_SHARE
+        || link.best_share < MIN_NEARBY_BEST_SHARE
+        || length(&between) < -MAX_ERROR_SECONDS
+    {
         return true;
     }
     let hear = |spans: [Range<f64>; 2]| -> Vec<_> {
@@ -38,7 +42,7 @@ pub(super) fn is_within_song(timeline: &Timeline, all: &LinkTable, link: &Link) 
     let mut contexts = hear(inner_contexts(all, first, second));
     if contexts.is_empty() {
         let may_be_doubled = timeline.within(between.clone()).len() < MIN_CONTEXT_PEAKS
-            && link.share >= MIN_NEARBY_SHARE
+            && link.share >= MIN_NEARBY_BEST_SHARE
             && (link.seconds() >= MIN_DOUBLED_SECONDS || length(&between) > MAX_ERROR_SECONDS);
         if !may_be_doubled {
             return true;

@@ -42,6 +42,7 @@ pub(super) struct Peak {
 }
 
 impl Peak {
+    #[inline]
     pub fn time(&self) -> f64 {
         f64::from(self.tick) / TICKS_PER_SECOND
     }
