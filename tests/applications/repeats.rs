@@ -116,6 +116,19 @@ fn an_ident_that_is_aired_very_often_is_one_item() {
 }
 
 #[test]
+fn an_ident_that_is_sometimes_aired_twice_in_a_row_keeps_its_length() {
+    let (studio, ident) = (Studio::empty(), music(1, 4.0));
+    let doubled = ident.then(&ident);
+    for (seed, aired) in (1..).zip([&ident, &doubled, &doubled]) {
+        studio.record(format!("{seed}.wav"), &in_turn(&[&talk(seed, 3.0), aired]));
+    }
+    let items = studio.json(0, &["repeats", "1.wav", "2.wav", "3.wav"]);
+    assert_eq!(items.len(), 1, "{items:#?}");
+    let starts = [("1.wav", 3.0), ("2.wav", 3.0), ("2.wav", 7.0), ("3.wav", 3.0), ("3.wav", 7.0)];
+    assert_occurs(&items[0], &starts.map(|(path, start)| (path, start, start + 4.0)));
+}
+
+#[test]
 fn a_chorus_or_a_loop_is_no_repeat_but_a_song_that_is_aired_twice_is() {
     let (studio, piece) = (Studio::empty(), music(1, 48.0));
     let part = |number: u8| piece.cut(12.0 * f64::from(number), 12.0);

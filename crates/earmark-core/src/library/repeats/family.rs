@@ -101,7 +101,13 @@ impl Family {
             a != b
         });
         let nearest = links.chunk_by(|a, b| a.1 - b.1 < MAX_EDGE_STEP_SECONDS).next_back();
-        // Talk shortens many links, and chance lengthens a few.
-        nearest.map_or(0.0, |links| links[links.len() / 4].1)
+        let ends: Vec<f64> = nearest.unwrap_or_default().iter().map(|link| link.1).collect();
+        // Talk shortens many links, and chance lengthens a few: take the farthest common end.
+        let support = |first: usize| {
+            ends[first..].partition_point(|end| ends[first] - end <= MAX_ERROR_SECONDS)
+        };
+        let most = (0..ends.len()).map(support).max().unwrap_or(0);
+        let common = (0..ends.len()).find(|&first| 2 * support(first) >= most);
+        common.map_or(0.0, |first| ends[first + support(first) / 4])
     }
 }

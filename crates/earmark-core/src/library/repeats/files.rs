@@ -1,6 +1,8 @@
 //! From paths to a timeline. Each file is decoded once, and its fingerprint is cached.
 
 use std::collections::HashSet;
+use std::fs::Metadata;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,7 +40,7 @@ impl Reader<'_> {
     ) -> (Vec<File>, Vec<(PathBuf, Error)>) {
         // A file that is named twice is no repeat of itself.
         let mut seen = HashSet::new();
-        let is_new = |path: &&PathBuf| path.canonicalize().map_or(true, |real| seen.insert(real));
+        let is_new = |path: &&PathBuf| identity(path).is_none_or(|file| seen.insert(file));
         let paths: Vec<_> = paths.iter().filter(is_new).collect();
         let steps = AtomicUsize::new(0);
         paths.par_iter().with_max_len(1).partition_map(|&path| {
@@ -97,6 +99,15 @@ impl Reader<'_> {
         }
         Ok(fingerprinter.finish())
     }
+}
+
+/// A value that all names and links of one file share.
+fn identity(path: &Path) -> Option<(u64, u64, Option<SystemTime>)> {
+    let about = path.metadata().ok().filter(Metadata::is_file)?;
+    let mut hasher = DefaultHasher::new();
+    same_file::Handle::from_path(path).ok()?.hash(&mut hasher);
+    // Some network file systems give every file the same inode number.
+    Some((hasher.finish(), about.len(), about.modified().ok()))
 }
 
 /// The timeline, and for each of its recordings the index in `files`. A recording is linked only to

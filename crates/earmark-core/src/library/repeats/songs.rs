@@ -15,8 +15,14 @@ const MIN_NEARBY_BEST_SHARE: f64 = 0.55;
 const MIN_SONG_SIMILARITY: f32 = 0.33;
 /// Less sound than this, about 3 s, says nothing about a song.
 const MIN_CONTEXT_PEAKS: usize = 120;
+/// A context of less than about 8 s can mislead, so the music on the outside is heard too.
+const MIN_SURE_CONTEXT_PEAKS: usize = 320;
+/// A pause has fewer peaks than this.
+const MAX_PAUSE_PEAKS: usize = 20;
 /// What follows itself at once is a loop, unless it is as long as an advert.
 const MIN_DOUBLED_SECONDS: f64 = 9.0;
+/// Two longer copies in a row are more often one advert whose music is a loop.
+const MAX_IDENT_SECONDS: f64 = 12.0;
 /// Two airings may seem to overlap, or to have a pause between them, by this much.
 const MAX_ERROR_SECONDS: f64 = 1.0;
 
@@ -35,23 +41,25 @@ pub(super) fn is_within_song(timeline: &Timeline, all: &LinkTable, link: &Link) 
     {
         return true;
     }
-    let hear = |spans: [Range<f64>; 2]| -> Vec<_> {
-        let heard = spans.into_iter().map(|span| timeline.within(span));
-        heard.filter(|peaks| peaks.len() >= MIN_CONTEXT_PEAKS).collect()
-    };
-    let mut contexts = hear(inner_contexts(all, first, second));
-    if contexts.is_empty() {
-        let may_be_doubled = timeline.within(between.clone()).len() < MIN_CONTEXT_PEAKS
-            && link.share >= MIN_NEARBY_BEST_SHARE
-            && (link.seconds() >= MIN_DOUBLED_SECONDS || length(&between) > MAX_ERROR_SECONDS);
-        if !may_be_doubled {
-            return true;
-        }
-        let (start, end) = (first.start, second.end);
-        contexts = hear([start - CONTEXT_SECONDS..start, end..end + CONTEXT_SECONDS]);
-    }
     let repeated = timeline.within(first.clone());
-    contexts.iter().map(|it| similarity(repeated, it) - MIN_SONG_SIMILARITY).sum::<f32>() > 0.0
+    let is_song_in = |spans: [Range<f64>; 2]| {
+        let contexts = spans.into_iter().map(|span| timeline.within(span));
+        let heard = contexts.filter(|peaks| peaks.len() >= MIN_CONTEXT_PEAKS);
+        let excess = heard.map(|peaks| similarity(repeated, peaks) - MIN_SONG_SIMILARITY);
+        excess.reduce(|a, b| a + b).map(|excess| excess > 0.0)
+    };
+    let (start, end) = (first.start, second.end);
+    let is_song_around =
+        || is_song_in([start - CONTEXT_SECONDS..start, end..end + CONTEXT_SECONDS]) == Some(true);
+    let peaks_between = timeline.within(between.clone()).len();
+    if let Some(is_song) = is_song_in(inner_contexts(all, first, second)) {
+        return is_song || (peaks_between < MIN_SURE_CONTEXT_PEAKS && is_song_around());
+    }
+    let is_doubled = match length(&between) > MAX_ERROR_SECONDS {
+        true => peaks_between <= MAX_PAUSE_PEAKS,
+        false => link.seconds() >= MIN_DOUBLED_SECONDS,
+    };
+    !is_doubled || link.share < MIN_NEARBY_BEST_SHARE || is_song_around()
 }
 
 /// What follows `first` and what precedes `second`, up to the nearest other copy of their sound.
@@ -87,8 +95,16 @@ pub(super) fn is_one_piece(
     other: f64,
 ) -> bool {
     let distance = other - time;
-    is_one_stretch(table, time, other) && {
-        let between = timeline.within(span.end + distance.min(0.0)..span.start + distance.max(0.0));
+    let between = span.end + distance.min(0.0)..span.start + distance.max(0.0);
+    // An ident that is aired twice in a row, in several places, repeats with nothing around it.
+    let is_doubled = || {
+        let is_longer = |link: &Link| link.seconds() > 2.0 * (length(span) + MAX_ERROR_SECONDS);
+        length(&between).abs() < MAX_ERROR_SECONDS
+            && length(span) < MAX_IDENT_SECONDS
+            && !table.at(time).any(|link| link.from.contains(&other) && is_longer(link))
+    };
+    is_one_stretch(table, time, other) && !is_doubled() && {
+        let between = timeline.within(between.clone());
         between.len() < MIN_CONTEXT_PEAKS
             || similarity(timeline.within(span.clone()), between) > MIN_SONG_SIMILARITY
     }
