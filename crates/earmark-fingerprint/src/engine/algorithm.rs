@@ -153,3 +153,12 @@ impl Malformed {
         crate::Error::invalid(name, format!("the fingerprint is malformed: {}", self.0))
     }
 }
+
+/// Lets the compiler drop the code that follows from a build without the feature `search`. Only
+/// earmark-core reaches such code, and it turns the feature on.
+#[inline(always)]
+pub(crate) fn require_search() {
+    if !cfg!(feature = "search") {
+        unreachable!("earmark-fingerprint was built without its feature `search`");
+    }
+}

@@ -12,7 +12,9 @@ use std::sync::LazyLock;
 use super::band::Band;
 use super::clip::Clip;
 use super::{key, reference, triplet};
-use crate::engine::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
+use crate::engine::algorithm::{
+    Algorithm, Extractor, Malformed, Profile, Purpose, Query, require_search,
+};
 use crate::index::Entry;
 
 static BAND: LazyLock<Band> = LazyLock::new(|| Band::new(110.0));
@@ -39,10 +41,12 @@ impl Algorithm for Constellation {
     }
 
     fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
+        require_search();
         Ok(triplet::entries(&reference::decode(bytes)?))
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
+        require_search();
         Ok(Box::new(search::Searcher::new(Clip::decode(bytes, seconds, &BAND, QUERY_RANKS)?)))
     }
 }

@@ -28,7 +28,7 @@ use super::reference::{self, Reference};
 use super::{key, triplet};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{
-    Algorithm, Extractor, Malformed, Profile, Purpose, Query, RunningExtractor,
+    Algorithm, Extractor, Malformed, Profile, Purpose, Query, RunningExtractor, require_search,
 };
 use crate::index::Entry;
 use model::Model;
@@ -63,6 +63,7 @@ impl Algorithm for Constellation {
     }
 
     fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
+        require_search();
         let peaks = reference::decode(bytes)?;
         let mut entries = triplet::entries(&indexed(&peaks));
         entries.extend(cue::entries(&peaks));
@@ -82,6 +83,7 @@ impl Algorithm for Constellation {
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
+        require_search();
         Ok(Box::new(search::Searcher::new(decode_clip(bytes, seconds)?, Model::fitted())))
     }
 }
