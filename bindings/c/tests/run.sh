@@ -30,7 +30,7 @@ make -sC "$c" install BUILT="$small" PREFIX="$scratch/static"
 rm static/lib/libearmark.so
 compile static examples/fingerprint.c fingerprint-static --static
 check() {
-    valgrind --quiet --leak-check=full --errors-for-leak-kinds=definite --error-exitcode=1 "$@"
+    valgrind --quiet --leak-check=full --error-exitcode=1 "$@"
 }
 
 ffmpeg -v error -f lavfi -i anoisesrc=seed=1:color=pink:duration=9:sample_rate=44100 -ac 2 track.wav

@@ -3,7 +3,7 @@
 //! A library's real transform would unfold the halves in one pass and leave the squaring to
 //! another. Doing both at once with SIMD saves a third of the time.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
@@ -14,7 +14,7 @@ use super::fft::{self, Complex32, Fft};
 const LANES: usize = 8;
 
 /// Cached by length. A plan costs more to make than a short clip costs to transform.
-static PLANS: LazyLock<Mutex<HashMap<usize, Arc<Plan>>>> = LazyLock::new(Mutex::default);
+static PLANS: LazyLock<Mutex<BTreeMap<usize, Arc<Plan>>>> = LazyLock::new(Mutex::default);
 
 struct Plan {
     fft: Arc<dyn Fft<f32>>,
