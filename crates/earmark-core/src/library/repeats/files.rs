@@ -61,6 +61,7 @@ impl Reader<'_> {
     }
 
     fn read(&self, path: &Path, progress: &mut impl FnMut(f64)) -> Result<File> {
+        crate::cancel::check()?;
         let unreadable = |cause| Error::read(path.display(), cause);
         let about = path.metadata().map_err(unreadable)?;
         if !about.is_file() {
