@@ -78,7 +78,8 @@ impl Family {
                     family.members.len()
                 }
             };
-            family.links.push(([from, to], family.members[from].relative(&link.from)));
+            let source = family.members[from];
+            family.links.push(([from, to], source.relative(&own_span(table, link, source.time))));
         }
     }
 
@@ -110,4 +111,17 @@ impl Family {
         let common = (0..ends.len()).find(|&first| 2 * support(first) >= most);
         common.map_or(0.0, |first| ends[first + support(first) / 4])
     }
+}
+
+/// The `from` of a link around `time`, without an unclear end that is clearly another item. When two
+/// adverts are aired together at slightly different speeds, the first one's link runs on a little.
+fn own_span(table: &LinkTable, link: &Link, time: f64) -> Range<f64> {
+    let edge = |edge: f64, clear: f64| {
+        let beyond = edge.midpoint(clear);
+        let is_neighbour =
+            |other: &Link| other.clear.contains(&beyond) && !other.from.contains(&time);
+        let runs_on = (edge - clear).abs() > MARGIN_SECONDS && table.at(beyond).any(is_neighbour);
+        if runs_on { clear } else { edge }
+    };
+    edge(link.from.start, link.clear.start)..edge(link.from.end, link.clear.end)
 }
