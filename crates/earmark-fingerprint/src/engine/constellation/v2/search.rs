@@ -159,9 +159,12 @@ impl Query for Searcher<'_> {
     fn search_all(&mut self, index: &Index) -> Vec<Candidate> {
         let verify = |Hypothesis { track, change, warp, pivot, .. }| {
             let comparison = self.comparison(&track, &warp);
-            let Fit { warp, pairs, .. } = comparison.fit(change, warp, pivot);
-            let is_heard = pair::total(&pairs[pair::best_run(&pairs)]) >= accept::SURE / 2.0;
-            let fit = is_heard.then(|| comparison.follow(warp))?;
+            let fit = comparison.fit(change, warp, pivot);
+            let is_heard =
+                pair::total(&fit.pairs[pair::best_run(&fit.pairs)]) >= accept::SURE / 2.0;
+            // A change may have been proposed as the wrong kind.
+            let refit = || if change == Change::None { fit } else { comparison.follow(fit.warp) };
+            let fit = is_heard.then(refit)?;
             Some(fit.candidate(track.id, fit.evidence, &self.heard.clip))
         };
         everywhere::propose(&self.heard, self.model, index).into_iter().filter_map(verify).collect()
