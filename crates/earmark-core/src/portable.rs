@@ -137,7 +137,7 @@ pub struct Reference {
     pub path: PathBuf,
     /// The recording's own tags.
     pub tags: Tags,
-    /// Tags that override those, as [`crate::Catalogue::edit`] sets them.
+    /// Tags that override those, as [`crate::Store::edit`] sets them.
     pub edits: Tags,
     /// Its fingerprint.
     pub fingerprint: Fingerprint,

@@ -43,7 +43,7 @@ impl NewTrack {
         Self { path, fingerprint, file_tags: tags, user_tags, file: None, min_id: 1 }
     }
 
-    /// Adds tags that override the recording's own, as [`Catalogue::edit`] would.
+    /// Adds tags that override the recording's own, as [`Store::edit`](crate::Store::edit) would.
     #[must_use]
     pub fn with_edits(mut self, tags: Tags) -> Self {
         self.user_tags.extend(tags);

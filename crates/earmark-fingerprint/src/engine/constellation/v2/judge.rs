@@ -29,14 +29,14 @@ const PART_PENALTY: f32 = 7.0;
 const MIN_PART_EVIDENCE: f32 = 25.0;
 
 /// How much likelier a chance match is in an index of this many postings, as log odds. Beyond
-/// [`BASE_POSTINGS`] that grows as the work of a search does, since only what is looked at can be
+/// `BASE_POSTINGS` that grows as the work of a search does, since only what is looked at can be
 /// mistaken. A small catalogue gets little credit for being small: its tracks are often alike.
 pub fn size_penalty(postings: usize) -> f32 {
     let nepers = ln((postings as f32 / BASE_POSTINGS).max(0.5));
     nepers.min(GROWTH * nepers)
 }
 
-/// The log odds that `fit` is right, in an index of [`BASE_POSTINGS`]. Its track has `peaks` in all.
+/// The log odds that `fit` is right, in an index of `BASE_POSTINGS`. Its track has `peaks` in all.
 pub(super) fn log_odds(fit: &Fit, peaks: usize, heard: &Heard, network: &Network) -> f32 {
     let mut whole = network.log_odds(&features(&fit.pairs, fit, peaks, heard));
     // A large change loses many peaks, which the network takes for a shared loop. But pieces do not
