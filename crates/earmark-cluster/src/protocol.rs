@@ -66,7 +66,7 @@ pub(crate) enum Reply {
     /// The replica is alive, and still applying its log.
     Behind,
     /// The request is invalid.
-    Refused(String),
+    Rejected(String),
     /// The replica failed.
     Failed(String),
 }

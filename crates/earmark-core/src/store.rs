@@ -22,12 +22,12 @@ pub trait Store: Search {
     /// Otherwise as for [`Self::tracks_after`].
     fn track(&self, id: TrackId) -> Result<Track>;
 
-    /// Up to `most` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
+    /// Up to `max` tracks whose ids are above `id`, in the order of their ids. Ids start at 1.
     ///
     /// # Errors
     /// [`Error::Storage`] or [`Error::Damaged`] if a catalogue cannot be read, and
     /// [`Error::Remote`] if a server or a shard does not answer.
-    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>>;
+    fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>>;
 
     /// Stores each recording once, and returns the outcome of each, in order. One that cannot be
     /// stored gets its own error.

@@ -68,9 +68,9 @@ impl Decoder for Pcm {
         if self.bytes_left < frame_bytes as u64 {
             return self.continues();
         }
-        let most = self.bytes_left.min((BATCH_FRAMES * frame_bytes) as u64) as usize;
+        let max_len = self.bytes_left.min((BATCH_FRAMES * frame_bytes) as u64) as usize;
         let bytes = self.input.peek(frame_bytes)?;
-        let len = bytes.len().min(most) / frame_bytes * frame_bytes;
+        let len = bytes.len().min(max_len) / frame_bytes * frame_bytes;
         self.layout.mix(&bytes[..len], mixer)?;
         self.input.consume(len);
         self.bytes_left -= len as u64;

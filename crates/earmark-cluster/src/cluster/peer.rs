@@ -127,7 +127,7 @@ impl Peer {
                         self.state().missing_since = None;
                         return decode(&answer).map(Ok);
                     }
-                    Reply::Refused(cause) => return Err(failure(cause)),
+                    Reply::Rejected(cause) => return Err(failure(cause)),
                     Reply::Behind => {
                         deadline = (Instant::now() + time_limit).min(start + MAX_CATCH_UP);
                         pending.push(self.send(&bytes));

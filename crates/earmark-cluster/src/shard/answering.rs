@@ -82,7 +82,7 @@ async fn reply_to(member: Arc<Member>, message: Message, turns: Option<Arc<Semap
         None => Reply::Failed("it is overloaded".to_owned()),
         Some(turns) => {
             reply(&member, &message.payload, &turns).await.unwrap_or_else(|error| match error {
-                Error::Invalid { .. } | Error::Limit { .. } => Reply::Refused(error.to_string()),
+                Error::Invalid { .. } | Error::Limit { .. } => Reply::Rejected(error.to_string()),
                 _ => {
                     tracing::warn!(cause = error.to_string(), "a request failed");
                     Reply::Failed(error.to_string())

@@ -41,11 +41,11 @@ pub(super) async fn join_log(
     replica: &Replica,
 ) -> Result<(LogHeader, Option<Origin>)> {
     let folder = replica.0.info()?.path;
-    let refuse =
+    let reject =
         |cause: String| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
     let (mark, engine) = (replica.log_position()?, identity(replica.0.engine()));
     if let Some(mark) = mark.as_ref().filter(|mark| mark.shard != name) {
-        return refuse(format!("is a replica of the shard {}, not of {name}", mark.shard));
+        return reject(format!("is a replica of the shard {}, not of {name}", mark.shard));
     }
     let copies = link.make_streams().await?;
     let subjects = vec![log::subject(name)];
@@ -55,16 +55,16 @@ pub(super) async fn join_log(
 
     let origin = replica.origin()?;
     if origin.next_id >= IDS_PER_SHARD {
-        return refuse("has used too many ids for a shard".to_owned());
+        return reject("has used too many ids for a shard".to_owned());
     }
     let log_header = ensure_header(link, name, replica, &origin).await?;
     let is_origin = origin.digest == log_header.origin;
     if log_header.engine != *engine {
-        return refuse(format!("uses a different engine from the shard {name}"));
+        return reject(format!("uses a different engine from the shard {name}"));
     }
     if mark.is_none_or(|mark| mark.log != log_header.log) {
         if !is_origin && origin.next_id > 1 {
-            return refuse(format!(
+            return reject(format!(
                 "holds other tracks than the shard {name} started with; give a new replica an \
                  empty folder, or give this catalogue a name of its own"
             ));

@@ -65,7 +65,7 @@ async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, O
     let listing = link.listings(&[]).await?.into_iter().find(|one| one.name() == name);
     let listing = listing.ok_or_else(|| failure(format!("there is no shard {name}")))?;
     let (folder, engine) = (replica.0.info()?.path, identity(replica.0.engine()));
-    let refuse = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
+    let reject = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
 
     let logged = joining::read_header(link, name).await?;
     let follows = |log: &str| {
@@ -74,12 +74,12 @@ async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, O
     let listed = &listing.log_header.engine;
     let is_related = engine.name == listed.name && engine.version >= listed.version;
     let Some(mark) = replica.log_position()?.filter(|mark| is_related && follows(&mark.log)) else {
-        return refuse(format!("is not a replica of the shard {name} as it is now"));
+        return reject(format!("is not a replica of the shard {name} as it is now"));
     };
     if logged.as_ref() == Some(&listing.log_header)
         && mark.position != link.end_of(&log::stream(name)).await?
     {
-        return refuse(format!(
+        return reject(format!(
             "lacks the latest changes to the shard {name}; choose a replica that has them, or run \
              this one until it is ready"
         ));

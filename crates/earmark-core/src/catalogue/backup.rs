@@ -104,25 +104,25 @@ impl Catalogue {
     }
 
     fn expect_backup_folder(&self, target: &Folder, snapshot: &Snapshot) -> Result<()> {
-        let refuse = |cause| {
+        let reject = |cause| {
             let cause = format!("{cause}; name a new or empty folder for the backup");
             Err(Error::invalid(target.path().display(), cause))
         };
         if resolved(target) == resolved(&self.folder) {
-            return refuse("it is the catalogue itself");
+            return reject("it is the catalogue itself");
         }
         if fs::read(target.backup_marker()).is_ok_and(|name| name == self.backup_name()) {
             // A catalogue that was lost and begun again must not replace its own backup.
             let next_id = Manifest::open(target).and_then(|m| m.counter(TrackRow::TABLE));
             return match next_id {
                 Ok(Some(next_id)) if next_id > snapshot.next_track_id() => {
-                    refuse("it holds tracks that this catalogue never had")
+                    reject("it holds tracks that this catalogue never had")
                 }
                 _ => Ok(()),
             };
         }
         if is_catalogue(target.path()) {
-            return refuse("it holds another catalogue, or a backup that has been changed");
+            return reject("it holds another catalogue, or a backup that has been changed");
         }
         let mut entries = match fs::read_dir(target.path()) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(()),
@@ -132,7 +132,7 @@ impl Catalogue {
             entry.path() == target.backup_marker()
                 || IGNORED_NAMES.iter().any(|name| entry.file_name() == *name)
         };
-        if entries.all(is_ignored) { Ok(()) } else { refuse("it is not empty") }
+        if entries.all(is_ignored) { Ok(()) } else { reject("it is not empty") }
     }
 }
 

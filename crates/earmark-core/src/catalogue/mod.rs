@@ -289,8 +289,8 @@ impl Store for Catalogue {
         Ok(self.track_row(id)?.into_track())
     }
 
-    fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<Track>> {
-        let rows = self.reader.read_aside(|manifest| manifest.tracks_after(id, most))?;
+    fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
+        let rows = self.reader.read_aside(|manifest| manifest.tracks_after(id, max))?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
     }
 

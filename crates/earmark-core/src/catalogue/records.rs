@@ -35,8 +35,8 @@ impl Manifest {
     }
 
     /// Takes the next number, starting at `min`, of the sequence that numbers the rows of `R`.
-    pub fn next_id<R: Row>(&self, least: u64) -> Result<u64> {
-        let id = self.counter(R::TABLE)?.unwrap_or(0).max(least);
+    pub fn next_id<R: Row>(&self, min: u64) -> Result<u64> {
+        let id = self.counter(R::TABLE)?.unwrap_or(0).max(min);
         if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
             return Err(self.damaged(format!("its counter of {} is missing", R::TABLE)));
         }
@@ -62,8 +62,8 @@ impl Manifest {
         self.first("WHERE digest = ?", [digest.to_le_bytes()])
     }
 
-    pub fn tracks_after(&self, id: TrackId, most: usize) -> Result<Vec<TrackRow>> {
-        self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(most as u64)])
+    pub fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<TrackRow>> {
+        self.select("WHERE id > ? ORDER BY id LIMIT ?", [integer(id.0), integer(max as u64)])
     }
 
     /// Every track with its files, in the order of ids.

@@ -78,8 +78,8 @@ pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
         spool.replay(|audio| engine.fingerprint(audio)).map(|fingerprint| (spool, fingerprint))
     };
     let (a, b) = rayon::join(|| read(a), || read(b));
-    let ((mut a_sound, a), (mut b_sound, b)) = (a?, b?);
-    let (in_b, in_a) = rayon::join(|| find(&a, &mut b_sound), || find(&b, &mut a_sound));
+    let ((mut a_audio, a), (mut b_audio, b)) = (a?, b?);
+    let (in_b, in_a) = rayon::join(|| find(&a, &mut b_audio), || find(&b, &mut a_audio));
 
     // Looking both ways finds what one recording holds once and the other twice.
     let mut found: Vec<_> =
@@ -94,7 +94,7 @@ pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
     if !stretches.is_empty() {
         let resample =
             |sound: &mut Spool| sound.replay(|audio| Spool::new(audio, waveform::RATE, |_| ()));
-        let (a, b) = rayon::join(|| resample(&mut a_sound), || resample(&mut b_sound));
+        let (a, b) = rayon::join(|| resample(&mut a_audio), || resample(&mut b_audio));
         let (a, b) = (a?, b?);
         let pieces = stretches.into_iter().map(|stretch| stretch.refined(&a, &b));
         stretches = without_overlaps(pieces.collect::<Result<Vec<_>>>()?.concat());

@@ -165,10 +165,10 @@ pub(crate) fn survey(track: &Track, design: &Design, out: &Path) -> Result<Attem
     if track.role != Role::Music {
         return Ok(listen(&path));
     }
-    let least = design.min_seconds.max(design.excerpt_seconds.unwrap_or(0.0));
-    let whole = listen(&path).and_then(|whole| match whole.seconds >= least {
+    let min = design.min_seconds.max(design.excerpt_seconds.unwrap_or(0.0));
+    let whole = listen(&path).and_then(|whole| match whole.seconds >= min {
         true => Ok(Recording { audio: track.path.clone(), ..whole }),
-        false => Err(format!("it lasts {:.1} s, and the minimum is {least} s", whole.seconds)),
+        false => Err(format!("it lasts {:.1} s, and the minimum is {min} s", whole.seconds)),
     });
     let (Ok(whole), Some(seconds)) = (&whole, design.excerpt_seconds) else { return Ok(whole) };
     let mut source = Source::new(&path, whole.seconds, Format::default());

@@ -147,12 +147,12 @@ fn read_sweep(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
 }
 
 fn read_range(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
-    let Accepts::Number(least, most) = parameter.accepts else {
+    let Accepts::Number(min, max) = parameter.accepts else {
         return Err(node.must_be("text in quotes, or a list of that"));
     };
     node.table(&["from", "to", "step"])?;
-    let from = node.require("from")?.number(least..=most)?;
-    let to = node.require("to")?.number(from..=most)?;
+    let from = node.require("from")?.number(min..=max)?;
+    let to = node.require("to")?.number(from..=max)?;
     let step = node.require("step")?.number(1e-6..=1e6)?;
     // The epsilon keeps `to` in a range whose step, like 0.1, has no exact binary form.
     let steps = ((to - from) / step + 1e-9) as usize;
@@ -168,7 +168,7 @@ fn read_value(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
         return read_draw(node, parameter);
     }
     Ok(match parameter.accepts {
-        Accepts::Number(least, most) => Value::Number(node.number(least..=most)?),
+        Accepts::Number(min, max) => Value::Number(node.number(min..=max)?),
         Accepts::Choice(choices) => Value::Text(node.choice(choices)?),
         // It may yet be replaced, so it is looked for when the run starts.
         Accepts::Folder => Value::Text(node.path()?.to_string_lossy().into()),
@@ -183,9 +183,9 @@ fn read_value(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
 fn read_draw(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
     let (between, one_of) = (node.get("between"), node.get("one_of"));
     match (between.map(Node::items).as_deref(), one_of.map(Node::items), parameter.accepts) {
-        (Some(&[low, high]), None, Accepts::Number(least, most)) => {
-            let low = low.number(least..=most)?;
-            Ok(Value::Between { between: [low, high.number(low..=most)?] })
+        (Some(&[low, high]), None, Accepts::Number(min, max)) => {
+            let low = low.number(min..=max)?;
+            Ok(Value::Between { between: [low, high.number(low..=max)?] })
         }
         (None, Some(items), _) if !items.is_empty() => {
             let one_of = items.into_iter().map(|item| read_value(item, parameter));

@@ -36,8 +36,8 @@ fn code(clip: &mut Clip<'_>, encoder: &str, option: [String; 2], extension: &str
 }
 
 fn opus(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let most = MAX_OPUS_KBPS * clip.sound.channels.len() as f64;
-    code(clip, "libopus", bit_rate(step.number("kbps")?.min(most)), "opus")
+    let max = MAX_OPUS_KBPS * clip.sound.channels.len() as f64;
+    code(clip, "libopus", bit_rate(step.number("kbps")?.min(max)), "opus")
 }
 
 fn gsm(clip: &mut Clip<'_>, _: &Step) -> Attempt<()> {

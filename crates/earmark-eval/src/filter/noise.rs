@@ -201,7 +201,7 @@ fn road(frames: usize, rate: u32, rng: &mut Rng) -> Vec<f32> {
 
 /// Uniform noise of up to this many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).
 fn hiss(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (most, rng) = (step.number("steps")? as f32 / FULL_SCALE, &mut clip.rng);
-    clip.sound.samples_mut().for_each(|sample| *sample += most * (2.0 * rng.f32() - 1.0));
+    let (max, rng) = (step.number("steps")? as f32 / FULL_SCALE, &mut clip.rng);
+    clip.sound.samples_mut().for_each(|sample| *sample += max * (2.0 * rng.f32() - 1.0));
     Ok(())
 }

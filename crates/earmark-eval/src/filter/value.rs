@@ -152,8 +152,8 @@ impl Parameter {
         Self { name, accepts, required: true, default: None, title, unit: "" }
     }
 
-    pub const fn number(name: &'static str, title: &'static str, least: f64, most: f64) -> Self {
-        Self::new(name, title, Accepts::Number(least, most))
+    pub const fn number(name: &'static str, title: &'static str, min: f64, max: f64) -> Self {
+        Self::new(name, title, Accepts::Number(min, max))
     }
 
     pub const fn unit(self, unit: &'static str) -> Self {

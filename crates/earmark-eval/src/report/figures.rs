@@ -89,7 +89,7 @@ fn roc_plot(results: &Results, title: &str, conditions: &Conditions) -> Plot {
     };
     let series: Vec<_> = results.systems.iter().map(series).collect();
     let widest =
-        series.iter().flat_map(|series| &series.points).fold(1.0, |most, point| point.x.max(most));
+        series.iter().flat_map(|series| &series.points).fold(1.0, |max, point| point.x.max(max));
     let x = Axis::spanning("False accepts (% of held-back queries)", 0.0, widest);
     Plot { title: format!("ROC, {title}"), x, style: Style::Path, series }
 }

@@ -84,9 +84,9 @@ impl Axis {
     /// With ticks at multiples of 1, 2 or 5.
     pub fn spanning(title: &str, low: f64, high: f64) -> Self {
         let high = if high > low { high } else { low + 1.0 };
-        let least_step = (high - low) / 6.5;
-        let decade = 10f64.powf(least_step.log10().floor());
-        let step = [1.0, 2.0, 5.0].map(|m| m * decade).into_iter().find(|&step| step >= least_step);
+        let min_step = (high - low) / 6.5;
+        let decade = 10f64.powf(min_step.log10().floor());
+        let step = [1.0, 2.0, 5.0].map(|m| m * decade).into_iter().find(|&step| step >= min_step);
         let step = step.unwrap_or(10.0 * decade);
         let places = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
         let multiples = (low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64;

@@ -84,10 +84,10 @@ fn a_mistake_in_a_filter_is_reported_with_its_line_and_the_valid_choices() {
 #[test]
 fn a_mistake_in_a_choice_of_systems_or_conditions_lists_the_valid_ones() {
     let mut experiment = Experiment::parse(CLEAN, "my.toml").unwrap();
-    let mut refusal = |choice| experiment.set_systems(&[choice]).unwrap_err().to_string();
-    assert_holds(&refusal("shazam"), "audfprint, olaf");
-    assert_holds(&refusal("constellation:fast"), "KEY=VALUE");
-    assert_holds(&refusal("olaf:effort=fast"), "only an engine has `effort`");
+    let mut error = |choice| experiment.set_systems(&[choice]).unwrap_err().to_string();
+    assert_holds(&error("shazam"), "audfprint, olaf");
+    assert_holds(&error("constellation:fast"), "KEY=VALUE");
+    assert_holds(&error("olaf:effort=fast"), "only an engine has `effort`");
     assert_holds(
         &experiment.keep_conditions(&["pink"]).unwrap_err().to_string(),
         "there are clean",
@@ -124,7 +124,7 @@ fn a_noise_file_or_a_system_that_cannot_be_used_stops_the_run_before_any_work() 
         "[[condition]]\nname = 'a'\nfilters = [{ filter = 'noise', file = 'hush.wav', snr = 0 }]";
     assert_holds(&bench.error_of(&bench.experiment(&[CORPUS, hush]), "out"), "hush.wav is silent");
     let absent = "[[system]]\nname = 'mine'\ncommand = ['./absent']";
-    let refusal = bench.error_of(&bench.experiment(&[CORPUS, absent, CLEAN]), "out");
-    assert_holds(&refusal, "the system mine: cannot start ");
+    let error = bench.error_of(&bench.experiment(&[CORPUS, absent, CLEAN]), "out");
+    assert_holds(&error, "the system mine: cannot start ");
     assert!(!bench.path("out").exists());
 }

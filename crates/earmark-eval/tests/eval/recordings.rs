@@ -100,8 +100,8 @@ fn folders_can_be_replaced_or_left_out() {
     let mut experiment = bench.experiment(&[CORPUS, RECORDINGS, RECORDED, TALK]);
     std::fs::rename(bench.path("talk"), bench.path("speech")).unwrap();
     assert_holds(&bench.error_of(&experiment, "out"), "the folder ");
-    let refusal = experiment.set_folder("tall", "speech").unwrap_err().to_string();
-    assert_holds(&refusal, "it has music, phone, played, talk");
+    let error = experiment.set_folder("tall", "speech").unwrap_err().to_string();
+    assert_holds(&error, "it has music, phone, played, talk");
 
     experiment.set_folder("talk", bench.path("speech")).unwrap();
     experiment.remove_folders(&["phone", "played"]).unwrap();

@@ -102,8 +102,8 @@ fn the_report_leaves_out_answers_to_conditions_that_have_changed() {
 fn a_system_may_name_its_engine_s_version() {
     let bench = Bench::with_tracks(2);
     let mut experiment = bench.experiment(&[CORPUS, CLEAN]);
-    let refusal = experiment.set_systems(&["constellation:version=99"]).unwrap_err();
-    assert_holds(&refusal.to_string(), "no version 99");
+    let error = experiment.set_systems(&["constellation:version=99"]).unwrap_err();
+    assert_holds(&error.to_string(), "no version 99");
     experiment.set_systems(&["constellation:version=1"]).unwrap();
     bench.run(&experiment, "out");
     let catalogue = earmark_core::Catalogue::open(bench.path("out/systems/1/data")).unwrap();

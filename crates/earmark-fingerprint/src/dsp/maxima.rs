@@ -44,10 +44,10 @@ pub(crate) struct MaximaPicker {
 
 impl MaximaPicker {
     /// `bins` must leave two bins free at each end of the spectrum.
-    pub fn new(bins: Range<usize>, least_magnitude: f32) -> Self {
+    pub fn new(bins: Range<usize>, min_magnitude: f32) -> Self {
         let width = bins.len().next_multiple_of(LANES);
         Self {
-            floor: least_magnitude * least_magnitude,
+            floor: min_magnitude * min_magnitude,
             min_rise: 1.0,
             power: std::array::from_fn(|_| vec![0.0; width + 2 * BIN_REACH]),
             widened: std::array::from_fn(|_| vec![0.0; width]),
@@ -163,10 +163,10 @@ fn refine_together<const N: usize>(cross: &[[f32; N]; 5]) -> [[f32; N]; 3] {
     let mut refined = [[0.0; N]; 3];
     for lane in 0..N {
         // Beside digital silence, a neighbour would pull the parabola without limit.
-        let least = cross[0][lane] * 1e-6;
+        let min = cross[0][lane] * 1e-6;
         let mut levels = [0.0; 5];
         for arm in 0..5 {
-            levels[arm] = 0.5 * ln(larger(cross[arm][lane], least));
+            levels[arm] = 0.5 * ln(larger(cross[arm][lane], min));
         }
         refined[0][lane] = levels[0];
         refined[1][lane] = vertex(levels[1], levels[0], levels[2]);

@@ -157,7 +157,7 @@ fn loudest(power: &[f32]) -> f32 {
             lanes[lane] = larger(chunk[lane], lanes[lane]);
         }
     }
-    lanes.iter().chain(rest).fold(0.0, |most, &power| larger(power, most))
+    lanes.iter().chain(rest).fold(0.0, |max, &power| larger(power, max))
 }
 
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]

@@ -51,18 +51,15 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads a count of at most `max`.
-    pub fn count(&mut self, most: usize) -> Result<usize, Malformed> {
+    pub fn count(&mut self, max: usize) -> Result<usize, Malformed> {
         let count = self.number()? as usize;
-        if count <= most { Ok(count) } else { Err(Malformed("it has too many parts")) }
+        if count <= max { Ok(count) } else { Err(Malformed("it has too many parts")) }
     }
 
     /// Reads a time from zero to `max`.
-    pub fn seconds(&mut self, most: f64) -> Result<f64, Malformed> {
+    pub fn seconds(&mut self, max: f64) -> Result<f64, Malformed> {
         let seconds = f64::from_le_bytes(self.array()?);
-        (0.0..=most)
-            .contains(&seconds)
-            .then_some(seconds)
-            .ok_or(Malformed("a time is out of range"))
+        (0.0..=max).contains(&seconds).then_some(seconds).ok_or(Malformed("a time is out of range"))
     }
 
     pub fn bytes(&mut self) -> Result<&'a [u8], Malformed> {

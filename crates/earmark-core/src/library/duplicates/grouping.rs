@@ -162,8 +162,8 @@ impl Grouper<'_> {
             (blamed * 100 / versions[number].len(), self.rank(*number))
         };
         let less_suspect = |number: &usize| {
-            let least = versions[number].iter().map(|(other, _)| *other).min_by_key(suspicion);
-            least.filter(|least| suspicion(least) < suspicion(number))
+            let other = versions[number].iter().map(|(other, _)| *other).min_by_key(suspicion);
+            other.filter(|other| suspicion(other) < suspicion(number))
         };
         let original = |(&number, _)| {
             let chain: Vec<_> =

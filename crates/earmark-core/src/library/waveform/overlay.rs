@@ -31,9 +31,9 @@ pub(crate) fn overlaid_seconds(a: &Spool, b: &Spool, segments: &[Segment]) -> Re
                 let (in_a, in_b) = (power_of(&frame.a), power_of(&frame.b));
                 let cross = frame.a.iter().zip(&frame.b).map(|(a, b)| a * b.conj());
                 let shared = cross.sum::<num_complex::Complex32>().norm_sqr();
-                let least = (MIN_SHARE_OF_MEAN * channel.power).max(MIN_SHARE_OF_FRAME * in_a);
+                let min = (MIN_SHARE_OF_MEAN * channel.power).max(MIN_SHARE_OF_FRAME * in_a);
                 count += usize::from(
-                    residual.min(in_b - in_a) > least && shared < MAX_COHERENCE * in_a * in_b,
+                    residual.min(in_b - in_a) > min && shared < MAX_COHERENCE * in_a * in_b,
                 );
             }
         }

@@ -87,7 +87,7 @@ impl Sink {
     }
 
     fn close_group(&mut self, frames: u32) {
-        let most = self.per_group * frames as usize / GROUP_FRAMES as usize;
+        let max = self.per_group * frames as usize / GROUP_FRAMES as usize;
 
         self.group.sort_unstable_by_key(|&(salience, peak)| (Reverse(salience), peak));
         let mut stronger = [0; BINS.end + 2];
@@ -96,7 +96,7 @@ impl Sink {
             *salience -= REPEAT_COST * stronger[bin - 1..=bin + 1].iter().sum::<i32>();
             stronger[bin] += 1;
         }
-        keep_strongest(&mut self.group, most, |(salience, _)| *salience);
+        keep_strongest(&mut self.group, max, |(salience, _)| *salience);
         self.peaks.extend(self.group.drain(..).map(|(_, peak)| peak));
     }
 }

@@ -35,7 +35,7 @@ impl Searcher {
         effort: Effort,
         index: &Index,
     ) -> Vec<(Stretch, i32)> {
-        let most = match effort {
+        let max = match effort {
             _ if !self.engine.ranking => usize::MAX,
             Effort::Fast => 50,
             Effort::Normal => 400,
@@ -43,13 +43,13 @@ impl Searcher {
         };
         let frequencies = Frequencies::of(&self.clip.peaks);
         let share = self.clip.peaks.len() as u32 * self.engine.preselection;
-        let (mut least, mut list) = (share.div_ceil(100).max(1), Vec::new());
+        let (mut min, mut list) = (share.div_ceil(100).max(1), Vec::new());
         for step in steps {
-            let stretches = frequencies.in_common(index, speed(step), least);
+            let stretches = frequencies.in_common(index, speed(step), min);
             list.extend(stretches.into_iter().map(|stretch| (stretch, step)));
             if self.engine.ranking {
-                keep_strongest(&mut list, most, |(stretch, _)| stretch.common);
-                least = list.get(most - 1).map_or(least, |(last, _)| last.common);
+                keep_strongest(&mut list, max, |(stretch, _)| stretch.common);
+                min = list.get(max - 1).map_or(min, |(last, _)| last.common);
             }
         }
         list

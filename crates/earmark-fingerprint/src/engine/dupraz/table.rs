@@ -48,9 +48,9 @@ impl Frequencies {
         Self(frequencies)
     }
 
-    /// The sections with at least `least` peaks in common, if the query is played at `speed`. A
+    /// The sections with at least `min` peaks in common, if the query is played at `speed`. A
     /// frequency counts no more often than the section has it.
-    pub fn in_common(&self, index: &Index, speed: f64, least: u32) -> Vec<Stretch> {
+    pub fn in_common(&self, index: &Index, speed: f64, min: u32) -> Vec<Stretch> {
         let probe = |&(place, _): &(f64, u32)| {
             let key = |step: f64| ((place / speed + step).round() as u32).min((1 << KEY_BITS) - 1);
             Probe { first: key(-TOLERANCE), last: key(TOLERANCE), filter: DetailFilter::ANY }
@@ -68,7 +68,7 @@ impl Frequencies {
                     *total += *added - before;
                 }
             });
-            let enough = (0..).zip(tallies).filter(|(_, tally)| tally.0 >= least);
+            let enough = (0..).zip(tallies).filter(|(_, tally)| tally.0 >= min);
             found.extend(enough.filter_map(|(position, (common, ..))| {
                 let track = index.track_at(segment, position)?;
                 Some(Stretch {

@@ -83,7 +83,7 @@ impl Query for Searcher {
     fn accept(&self, candidates: Vec<Candidate>) -> Vec<Candidate> {
         let candidates = verdict::one_per_track(candidates);
         let clear = candidates.get(1).map_or(0.0, |next| MARGIN * next.score + 1.0);
-        let least = clear.min(self.engine.profile().sure).max(self.min_score());
-        verdict::accept(candidates, least)
+        let min = clear.min(self.engine.profile().sure).max(self.min_score());
+        verdict::accept(candidates, min)
     }
 }

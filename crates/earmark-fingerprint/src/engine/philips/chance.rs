@@ -36,7 +36,7 @@ mod tests {
 
     #[test]
     fn sub_sampling_by_four_lowers_the_threshold_to_0_342() {
-        let least = significance(0.35, BLOCK, 1);
-        assert!(significance(0.342, BLOCK, 4) > least && significance(0.343, BLOCK, 4) < least);
+        let min = significance(0.35, BLOCK, 1);
+        assert!(significance(0.342, BLOCK, 4) > min && significance(0.343, BLOCK, 4) < min);
     }
 }

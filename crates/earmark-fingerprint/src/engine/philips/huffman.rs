@@ -3,13 +3,13 @@
 use crate::engine::shared::bits::{BitReader, BitWriter};
 
 /// Bits. One table lookup then decodes any byte.
-const MAX_SECONDS: u32 = 16;
+const MAX_CODE_BITS: u32 = 16;
 const SYMBOLS: usize = 256;
 
 pub(super) struct Huffman {
     /// For each byte, its code in the order of writing, and the code's length.
     codes: [(u32, u32); SYMBOLS],
-    /// For any next [`MAX_SECONDS`] bits, the byte that they start with.
+    /// For any next [`MAX_CODE_BITS`] bits, the byte that they start with.
     bytes: Vec<u8>,
 }
 
@@ -18,7 +18,8 @@ impl Huffman {
         let lengths = lengths(weights);
         let mut order: Vec<_> = (0..SYMBOLS).collect();
         order.sort_by_key(|&byte| lengths[byte]);
-        let (mut codes, mut bytes, mut next) = ([(0, 0); SYMBOLS], vec![0; 1 << MAX_SECONDS], 0u32);
+        let (mut codes, mut bytes, mut next) =
+            ([(0, 0); SYMBOLS], vec![0; 1 << MAX_CODE_BITS], 0u32);
         for byte in order {
             let (code, length) = (next.reverse_bits(), lengths[byte]);
             codes[byte] = (code, length);
@@ -34,7 +35,7 @@ impl Huffman {
     }
 
     pub fn read(&self, bits: &mut BitReader<'_>) -> Option<u8> {
-        let byte = self.bytes[bits.peek(MAX_SECONDS) as usize];
+        let byte = self.bytes[bits.peek(MAX_CODE_BITS) as usize];
         bits.read(self.codes[usize::from(byte)].1).map(|_| byte)
     }
 }
@@ -42,7 +43,7 @@ impl Huffman {
 /// Package-merge: a byte's length is the number of the lightest packages that hold it.
 fn lengths(weights: [u64; SYMBOLS]) -> [u32; SYMBOLS] {
     let mut packages: Vec<(u64, Vec<u8>)> = Vec::new();
-    for _ in 0..MAX_SECONDS {
+    for _ in 0..MAX_CODE_BITS {
         let pairs = packages.as_chunks().0.iter();
         let pairs = pairs.map(|[a, b]| (a.0 + b.0, [&a.1[..], &b.1[..]].concat()));
         let singles = weights.into_iter().zip(0..=u8::MAX).map(|(weight, b)| (weight, vec![b]));
@@ -64,10 +65,10 @@ mod tests {
     fn lengths_are_limited_and_leave_no_code_unused() {
         assert_eq!(lengths([1; SYMBOLS]), [8; SYMBOLS]);
         let steep = lengths(std::array::from_fn(|byte| 1 << 50usize.saturating_sub(byte)));
-        assert_eq!((steep[0], steep[1], steep[255]), (1, 2, MAX_SECONDS));
+        assert_eq!((steep[0], steep[1], steep[255]), (1, 2, MAX_CODE_BITS));
         assert_eq!(
-            steep.iter().map(|length| 1 << (MAX_SECONDS - length)).sum::<u32>(),
-            1 << MAX_SECONDS
+            steep.iter().map(|length| 1 << (MAX_CODE_BITS - length)).sum::<u32>(),
+            1 << MAX_CODE_BITS
         );
     }
 }

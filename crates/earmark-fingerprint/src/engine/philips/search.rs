@@ -12,7 +12,7 @@ use crate::index::{DetailFilter, Index, Probe, StoredTrack};
 use crate::{Alignment, Effort, Evidence};
 
 /// Frames either side of a proposed offset that are tried, and of an expected one.
-const NOMINATED_REACH: i64 = 3;
+const PROPOSED_REACH: i64 = 3;
 const EXPECTED_REACH: i64 = 16;
 /// The limit per block. The paper compares at every hit, but a true offset seldom has the fewest.
 const MAX_CANDIDATES: usize = 200;
@@ -41,7 +41,7 @@ impl Searcher {
 
     /// Offsets in frames, a block of the query at a time.
     fn propose(&self, stream: &Stream, toggled: bool, index: &Index) -> Vec<Vote> {
-        let mut nominees = Vec::new();
+        let mut proposals = Vec::new();
         for start in (0..stream.words.len()).step_by(BLOCK).take(MAX_BLOCKS) {
             let unreliable = |frame: usize| if toggled { stream.unreliable[frame] } else { 0 };
             let (frames, probes): (Vec<_>, Vec<_>) = (start..stream.words.len().min(start + BLOCK))
@@ -56,11 +56,11 @@ impl Searcher {
                     votes.push(Vote { track: track.id, offset: stored - frame as i64 });
                 }
             });
-            nominees.extend(leaders(votes, NOMINATED_REACH, OFFSETS_PER_TRACK, MAX_CANDIDATES));
+            proposals.extend(leaders(votes, PROPOSED_REACH, OFFSETS_PER_TRACK, MAX_CANDIDATES));
         }
-        nominees.sort_unstable();
-        nominees.dedup();
-        nominees
+        proposals.sort_unstable();
+        proposals.dedup();
+        proposals
     }
 
     /// For each stored sub-fingerprint that the stream covers: its frame there, and its bit errors.
@@ -111,8 +111,8 @@ impl Searcher {
         let blocks = errors.windows(length).enumerate();
         let Some((start, best)) = blocks.min_by_key(|(_, block)| total(block)) else { return 0.0 };
         let others = errors[..start].rchunks(length).chain(errors[start + length..].chunks(length));
-        let least = self.engine.min_score();
-        of_block(best) + others.map(of_block).filter(|&score| score >= least).sum::<f64>()
+        let min = self.engine.min_score();
+        of_block(best) + others.map(of_block).filter(|&score| score >= min).sum::<f64>()
     }
 }
 
@@ -135,7 +135,7 @@ impl Query for Searcher {
         let mut candidates = Vec::new();
         for stream in self.streams.iter().filter(|stream| (stream.speed != 1.0) == scaled) {
             for Vote { track, offset } in self.propose(stream, toggled, index) {
-                let compared = |track| self.compare(stream, track, offset, NOMINATED_REACH);
+                let compared = |track| self.compare(stream, track, offset, PROPOSED_REACH);
                 candidates.extend(index.track(track).map(compared));
             }
         }

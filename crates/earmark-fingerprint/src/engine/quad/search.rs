@@ -41,13 +41,13 @@ impl Searcher {
         self.engine.query_density.min(MAX_QUADS / (span as usize + 1))
     }
 
-    /// The hits of the `most` strongest quads of each second.
-    fn hits(&mut self, most: usize, index: &Index) -> Vec<(TrackId, Pairing)> {
+    /// The hits of the `max` strongest quads of each second.
+    fn hits(&mut self, max: usize, index: &Index) -> Vec<(TrackId, Pairing)> {
         let density = self.density();
         let choices =
             (self.choices).get_or_insert_with(|| quads::choose(&self.peaks, QUERY_ZONE, density));
         let quads: Vec<_> = (choices.iter())
-            .flat_map(|second| second.iter().take(most))
+            .flat_map(|second| second.iter().take(max))
             .filter_map(|choice| choice.quad(|at| self.peaks.get(at).copied()))
             .collect();
         let (mut probes, mut askers, mut hits) = (Vec::new(), Vec::new(), Vec::new());

@@ -41,21 +41,21 @@ pub struct Tolerance {
 }
 
 impl Tolerance {
-    /// A rough alignment for each of the `most` tracks with the most hits on one line, if `least`.
+    /// A rough alignment for each of the `max` tracks with the most hits on one line, if at least `min`.
     pub fn propose(
         &self,
         mut hits: Vec<(TrackId, Pairing)>,
         seconds: f64,
-        (least, most): (usize, usize),
+        (min, max): (usize, usize),
     ) -> Vec<(TrackId, Alignment)> {
         hits.sort_by_key(|hit| hit.0);
         let mut lines: Vec<_> = (hits.chunk_by(|a, b| a.0 == b.0))
-            .filter(|hits| hits.len() >= least)
+            .filter(|hits| hits.len() >= min)
             .filter_map(|hits| Some((hits[0].0, self.vote(hits, seconds)?)))
-            .filter(|(_, (count, _))| *count >= least)
+            .filter(|(_, (count, _))| *count >= min)
             .collect();
         lines.sort_by_key(|(_, (count, _))| Reverse(*count));
-        lines.into_iter().take(most).map(|(track, (_, line))| (track, line)).collect()
+        lines.into_iter().take(max).map(|(track, (_, line))| (track, line)).collect()
     }
 
     fn vote(&self, hits: &[(TrackId, Pairing)], seconds: f64) -> Option<(usize, Alignment)> {

@@ -87,16 +87,16 @@ pub fn nth(bytes: &[u8], number: usize) -> Option<Point> {
     bytes.as_chunks().0.get(number).map(unpack)
 }
 
-/// Leaves only the `most` of `items` with the greatest `strength`, strongest first.
+/// Leaves only the `max` of `items` with the greatest `strength`, strongest first.
 pub fn keep_strongest<T: Ord + Copy, S: Ord>(
     items: &mut Vec<T>,
-    most: usize,
+    max: usize,
     strength: impl Fn(&T) -> S,
 ) {
     let order = |item: &T| (std::cmp::Reverse(strength(item)), *item);
-    if items.len() > most {
-        items.select_nth_unstable_by_key(most, order);
-        items.truncate(most);
+    if items.len() > max {
+        items.select_nth_unstable_by_key(max, order);
+        items.truncate(max);
     }
     items.sort_unstable_by_key(order);
 }

@@ -64,10 +64,10 @@ pub fn one_per_track(mut candidates: Vec<Candidate>) -> Vec<Candidate> {
     candidates
 }
 
-/// The best of `candidates`, which are best first, and its versions, if they score `least`.
-pub fn accept(candidates: Vec<Candidate>, least: f64) -> Vec<Candidate> {
+/// The best of `candidates`, which are best first, and its versions, if they score `min`.
+pub fn accept(candidates: Vec<Candidate>, min: f64) -> Vec<Candidate> {
     let mut candidates = one_per_track(candidates);
-    let least = least.max(candidates.first().map_or(0.0, |best| best.score * VERSION_SHARE));
-    candidates.retain(|candidate| candidate.score >= least && candidate.score > 0.0);
+    let min = min.max(candidates.first().map_or(0.0, |best| best.score * VERSION_SHARE));
+    candidates.retain(|candidate| candidate.score >= min && candidate.score > 0.0);
     candidates
 }

@@ -11,9 +11,9 @@ pub struct Vote {
     pub offset: i64,
 }
 
-/// The `most` offsets with the most votes, best first. Votes up to `spread` apart count as one
+/// The `max` offsets with the most votes, best first. Votes up to `spread` apart count as one
 /// offset. No track has more than `per_track`, so that a loop cannot crowd out other tracks.
-pub fn leaders(mut votes: Vec<Vote>, spread: i64, per_track: usize, most: usize) -> Vec<Vote> {
+pub fn leaders(mut votes: Vec<Vote>, spread: i64, per_track: usize, max: usize) -> Vec<Vote> {
     votes.sort_unstable();
     let mut leaders = Vec::new();
     for votes in votes.chunk_by(|a, b| a.track == b.track) {
@@ -25,7 +25,7 @@ pub fn leaders(mut votes: Vec<Vote>, spread: i64, per_track: usize, most: usize)
         }
     }
     leaders.sort_unstable();
-    leaders.into_iter().take(most).map(|(_, vote)| vote).collect()
+    leaders.into_iter().take(max).map(|(_, vote)| vote).collect()
 }
 
 /// The median and the size of the largest group of the sorted `offsets` within `spread`.

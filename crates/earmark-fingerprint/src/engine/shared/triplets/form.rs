@@ -15,7 +15,7 @@ const MAX_STEPS: [i32; 2] = [32, 62];
 /// The ratio of times is hashed as one of this many values.
 const RATIOS: u32 = 16;
 /// In quarters of a frame, so that it fits in a detail.
-const MAX_SECONDS: u32 = u8::MAX as u32;
+const MAX_SPAN: u32 = u8::MAX as u32;
 /// A root keeps its strongest, as they are the likeliest to survive.
 const TRIPLETS_PER_ROOT: usize = 2;
 
@@ -27,8 +27,8 @@ impl Triplet {
     /// Hunde's equation 4.11.
     pub(super) fn hash(&self) -> u32 {
         let [first, second, third] = self.0;
-        let step = |from: Point, to: Point, most: i32| {
-            (i32::from(from.place) - i32::from(to.place) + most) as u32
+        let step = |from: Point, to: Point, max: i32| {
+            (i32::from(from.place) - i32::from(to.place) + max) as u32
         };
         let steps = step(first, second, MAX_STEPS[0]) * (2 * MAX_STEPS[1] as u32 + 1)
             + step(second, third, MAX_STEPS[1]);
@@ -62,7 +62,7 @@ pub(super) fn triplets(peaks: &[Point], scheme: &Scheme, density: usize) -> Vec<
     let (mut all, mut own) = (Vec::new(), Vec::new());
     for (at, &root) in peaks.iter().enumerate() {
         let later = &peaks[at + 1..];
-        let later = &later[..later.partition_point(|peak| peak.time - root.time <= MAX_SECONDS)];
+        let later = &later[..later.partition_point(|peak| peak.time - root.time <= MAX_SPAN)];
         for (at, &second) in later.iter().enumerate() {
             if (scheme.may_follow)(root, root, second) {
                 let thirds = (later[at + 1..].iter().copied())
