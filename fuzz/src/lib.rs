@@ -18,6 +18,9 @@ pub fn fixtures() -> impl Iterator<Item = PathBuf> {
 
 /// A copy of a fixture's catalogue, whose manifest and segment, numbered 0 and 1, pass through
 /// `change`.
+///
+/// # Errors
+/// The fixture cannot be read, or the copy cannot be written.
 pub fn copy_of(fixture: &Path, change: impl Fn(u8, &mut Vec<u8>)) -> std::io::Result<TempDir> {
     let (from, copy) = (fixture.join("catalogue"), scratch());
     std::fs::create_dir(copy.path().join("segments"))?;

@@ -107,6 +107,9 @@ impl fmt::Display for Track {
 }
 
 /// JSON holds only Unicode, and a file's name need not be.
+///
+/// # Errors
+/// Only those of the serializer.
 pub fn path_as_text<S: Serializer>(path: &Path, out: S) -> Result<S::Ok, S::Error> {
     out.serialize_str(&path.to_string_lossy())
 }

@@ -58,7 +58,8 @@ pub fn read_tags(path: &Path) -> Tags {
 /// Writes the file at `path` to `copy` with the tags in `new`, and checks that the copy has every
 /// other part of the file, byte for byte.
 ///
-/// The error is of the kind `InvalidData` if the file cannot be changed safely.
+/// # Errors
+/// A file cannot be read or written. The kind is `InvalidData` if the file cannot be changed safely.
 pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
     let changes = Changes { new: new.clone(), current: read_tags(path) };
     let file = TaggedFile::open(path)?;
