@@ -49,7 +49,7 @@ Suggests: nats-server, sox
 Section: sound
 Priority: optional
 Description: audio fingerprinting
- Names the recording in a second or two of sound, through noise and changes of
+ Names the recording in a second or two of audio, through noise and changes of
  speed, tempo or pitch. Its services are installed, and not started.
 END
 echo /etc/earmark/stations.toml >"$root/DEBIAN/conffiles"
