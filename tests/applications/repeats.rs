@@ -87,6 +87,20 @@ fn a_cut_down_is_a_part_of_its_advert() {
 }
 
 #[test]
+fn a_spoken_advert_keeps_the_short_ending_that_its_cut_down_shares() {
+    let (studio, advert) = (Studio::empty(), talk(30, 30.0));
+    let cut_down = advert.cut(0.0, 11.0).then(&advert.cut(26.0, 4.0));
+    for (seed, aired) in (1..).zip([&advert, &cut_down, &advert, &cut_down]) {
+        let programme = in_turn(&[&music(seed, 3.0), aired, &music(seed + 10, 3.0)]);
+        studio.record(format!("{seed}.wav"), &programme);
+    }
+    let items = studio.json(0, &["repeats", "1.wav", "2.wav", "3.wav", "4.wav"]);
+    assert_eq!(items.len(), 1, "{items:#?}");
+    let occurrences = items[0]["occurrences"].as_array().unwrap();
+    assert_eq!(column(occurrences, "/partial"), json!([false, true, false, true]));
+}
+
+#[test]
 fn an_advert_made_of_a_loop_stays_one_item_beside_its_cut_down() {
     let (studio, bar) = (Studio::empty(), music(1, 4.0));
     let advert = in_turn(&[&music(2, 4.0), &bar, &bar, &bar, &bar, &bar]);

@@ -50,7 +50,8 @@ pub(super) fn places(timeline: &Timeline, placements: &[Placement]) -> Places {
     };
 
     let mut cut_downs = BTreeMap::<_, Vec<_>>::new();
-    for examples in neighbours(placements, &copies).values() {
+    let neighbours = neighbours(placements, &copies);
+    for examples in neighbours.values() {
         let pair = Pair::new(timeline, examples, &copies);
         let is_always = pair.example.iter().all(|it| copies[it.segment].len() == pair.together);
         match pair.alone {
@@ -68,7 +69,14 @@ pub(super) fn places(timeline: &Timeline, placements: &[Placement]) -> Places {
         let [kept, cut] = [side, 1 - side].map(|side| groups.seconds(pair.example[side].segment));
         let is_likely = kept >= MIN_CUT_DOWN_SHARE * cut
             && pair.alone[side] <= MAX_CUT_DOWN_RATIO * pair.together;
-        if pair.is_same_music(timeline).unwrap_or(is_likely) {
+        // A cut-down often joins the start of an advert to its end, however short that is.
+        let [own, other] = [side, 1 - side].map(|side| pair.example[side].segment);
+        let is_spliced = neighbours.iter().any(|(segments, examples)| {
+            let beside = segments[1 - side];
+            (segments[side] == own && examples.len() >= pair.alone[side])
+                && (beside != other && groups.places[beside].0 == groups.places[other].0)
+        });
+        if is_spliced || pair.is_same_music(timeline).unwrap_or(is_likely) {
             groups.join(pair);
         }
     }
