@@ -13,6 +13,10 @@ const MIN_NEARBY_SHARE: f64 = 0.45;
 const MIN_NEARBY_BEST_SHARE: f64 = 0.55;
 /// Of choruses, 96% are more similar than this to what lies between them, and of adverts 3%.
 const MIN_SONG_SIMILARITY: f32 = 0.33;
+/// Drums and rap have few steady pitches, so their choruses may reach only this. One counts all the
+/// same if that, added to its similarity to what comes before or after the copies, reaches the sum.
+const MIN_WEAK_SIMILARITY: f32 = 0.15;
+const MIN_SIMILARITY_SUM: f32 = 0.6;
 /// Less sound than this, about 3 s, says nothing about a song.
 const MIN_CONTEXT_PEAKS: usize = 120;
 /// A context of less than about 8 s can mislead, so the music on the outside is heard too.
@@ -42,18 +46,23 @@ pub(super) fn is_within_song(timeline: &Timeline, all: &LinkTable, link: &Link) 
         return true;
     }
     let repeated = timeline.within(first.clone());
-    let is_song_in = |spans: [Range<f64>; 2]| {
+    let similarities = |spans: [Range<f64>; 2]| -> Vec<f32> {
         let contexts = spans.into_iter().map(|span| timeline.within(span));
         let heard = contexts.filter(|peaks| peaks.len() >= MIN_CONTEXT_PEAKS);
-        let excess = heard.map(|peaks| similarity(repeated, peaks) - MIN_SONG_SIMILARITY);
-        excess.reduce(|a, b| a + b).map(|excess| excess > 0.0)
+        heard.map(|peaks| similarity(repeated, peaks)).collect()
     };
+    let is_mean_above =
+        |all: &[f32], limit: f32| all.iter().sum::<f32>() > limit * all.len() as f32;
     let (start, end) = (first.start, second.end);
-    let is_song_around =
-        || is_song_in([start - CONTEXT_SECONDS..start, end..end + CONTEXT_SECONDS]) == Some(true);
+    let outside = || similarities([start - CONTEXT_SECONDS..start, end..end + CONTEXT_SECONDS]);
+    let is_song_around = || is_mean_above(&outside(), MIN_SONG_SIMILARITY);
     let peaks_between = timeline.within(between.clone()).len();
-    if let Some(is_song) = is_song_in(inner_contexts(all, first, second)) {
-        return is_song || (peaks_between < MIN_SURE_CONTEXT_PEAKS && is_song_around());
+    let inside = similarities(inner_contexts(all, first, second));
+    if !inside.is_empty() {
+        return is_mean_above(&inside, MIN_SONG_SIMILARITY)
+            || (peaks_between < MIN_SURE_CONTEXT_PEAKS && is_song_around())
+            || (is_mean_above(&inside, MIN_WEAK_SIMILARITY)
+                && outside().iter().any(|side| is_mean_above(&inside, MIN_SIMILARITY_SUM - side)));
     }
     let is_doubled = match length(&between) > MAX_ERROR_SECONDS {
         true => peaks_between <= MAX_PAUSE_PEAKS,
