@@ -18,6 +18,12 @@ import earmark
 from conftest import RATE, cut, song, write_wav
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts() -> None:
+    """A shell starts a background job with SIGINT ignored, and Python then leaves it so."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 @pytest.fixture
 def pipe(tmp_path: Path) -> Path:
     os.mkfifo(tmp_path / "pipe")
