@@ -29,6 +29,8 @@ pub struct Session {
     import: Option<Recording>,
     /// The wall time of the source's second 0, as the pieces of air count it.
     epoch: Millis,
+    /// The start of the first audio or outage that the listener reported.
+    first_report: Option<Millis>,
     silent_since: Option<Millis>,
     /// The number of the latest outage.
     outage: u32,
@@ -55,6 +57,7 @@ impl Session {
             update: logger.register(update),
             dead_air: time::millis(station.dead_air_seconds),
             epoch: 0,
+            first_report: None,
             silent_since: None,
             outage: 0,
         })
@@ -120,7 +123,15 @@ impl Session {
         }
     }
 
+    /// The listener starts a moment after the session, and that moment belongs to its first report.
+    /// Otherwise a station that was never heard would have some uptime.
+    fn since_start(&mut self, update: &Update, span: Range<Millis>) -> Range<Millis> {
+        let is_first = span.start <= *self.first_report.get_or_insert(span.start);
+        if is_first { span.start.min(update.began)..span.end } else { span }
+    }
+
     fn set_down(&mut self, update: &mut Update, cause: &str, span: Range<Millis>, ongoing: bool) {
+        let span = self.since_start(update, span);
         self.end_dead_air(update);
         self.cover(update, &span);
         let cause = cause.to_owned();
@@ -128,6 +139,7 @@ impl Session {
     }
 
     fn measure(&mut self, update: &mut Update, level: f32, span: Range<Millis>) {
+        let span = self.since_start(update, span);
         if level > SILENCE_LEVEL {
             return self.end_dead_air(update);
         }
@@ -166,4 +178,33 @@ fn imported(path: &Path, began: Millis) -> Option<Recording> {
     let bytes = path.metadata().ok().filter(|about| about.is_file())?.len().try_into().ok()?;
     let path = path.canonicalize().ok()?.to_str()?.to_owned();
     Some(Recording { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The spans of the outages after `report`, in milliseconds since the session began.
+    fn outages(report: impl Fn(&mut Session, &mut Update)) -> Vec<(Millis, Millis)> {
+        let logger = Logger::start(|_| Ok(())).unwrap();
+        let station = Station::new("One", "http://127.0.0.1/one");
+        let (mut session, mut update) =
+            (Session::new(&logger, &station, None).unwrap(), Update::default());
+        report(&mut session, &mut update);
+        update.outages.values().map(|outage| (outage.span.start, outage.span.end)).collect()
+    }
+
+    #[test]
+    fn an_outage_from_the_first_report_on_starts_with_the_session() {
+        let down = outages(|session, update| {
+            session.set_down(update, "refused", 3..1000, true);
+            session.set_down(update, "refused", 3..2000, true);
+        });
+        let silent = outages(|session, update| session.measure(update, -90.0, 3..20_000));
+        let later = outages(|session, update| {
+            session.measure(update, -20.0, 3..1000);
+            session.set_down(update, "refused", 1000..2000, true);
+        });
+        assert_eq!([down, silent, later], [[(0, 2000)], [(0, 20_000)], [(1000, 2000)]]);
+    }
 }
