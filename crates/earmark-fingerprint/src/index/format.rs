@@ -19,8 +19,10 @@ pub(super) const POSTING_BYTES: usize = 5;
 /// With the position and the detail, a key of this width fills a [`Packed`] posting.
 const MAX_KEY_BITS: u32 = 28;
 const MAX_POSITION_BITS: u32 = 28;
-/// The positions in one segment: 49 days of sound for `constellation`.
+/// The positions in a new segment, and in any of format 1: 49 days of sound for `constellation`.
 pub const MAX_POSITIONS: u64 = 1 << MAX_POSITION_BITS;
+/// From format 3, a merge may make a segment eight times as large.
+const MAX_MERGED_POSITION_BITS: u32 = 31;
 
 /// The directory has a bucket for every 16 to 32 postings, so that it adds about 4% to them.
 const POSTINGS_PER_BUCKET: u64 = 16;
@@ -42,6 +44,13 @@ pub struct Entry {
 pub struct KeyFormat {
     pub engine_version: u32,
     pub key_bits: u32,
+}
+
+impl KeyFormat {
+    /// The most positions that a merge may put into one segment.
+    pub fn max_merged_positions(self) -> u64 {
+        1 << Header::new(self, 0, 0).max_position_bits()
+    }
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
@@ -119,9 +128,13 @@ impl Header {
     pub fn is_coherent(&self) -> bool {
         self.key_bits <= MAX_KEY_BITS
             && self.bucket_bits <= self.key_bits
-            && (1..=MAX_POSITION_BITS).contains(&self.position_bits)
+            && (1..=self.max_position_bits()).contains(&self.position_bits)
             && self.low_key_bits() + self.position_bits <= u32::BITS
             && self.tracks > 0
+    }
+
+    fn max_position_bits(&self) -> u32 {
+        if self.is_interleaved() { MAX_MERGED_POSITION_BITS } else { MAX_POSITION_BITS }
     }
 
     /// Whether each bucket's details follow its words.

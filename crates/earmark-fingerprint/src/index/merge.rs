@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::format::{KeyFormat, Packed};
+use super::format::KeyFormat;
 use super::write::{Output, SegmentWriter, TrackTable};
 use super::{Entry, Segment, TrackSet};
 
@@ -12,7 +12,8 @@ use super::{Entry, Segment, TrackSet};
 const SLICE_POSTINGS: usize = 1 << 14;
 
 /// Writes one segment with the tracks of `inputs` that are not `removed`. The inputs
-/// have passed their checks, are in the order of their ids, and have at least one track left.
+/// have passed their checks, are in the order of their ids, and have at least one track left and
+/// no more than [`KeyFormat::max_merged_positions`].
 pub fn merge(
     file: &mut dyn Output,
     format: KeyFormat,
@@ -31,11 +32,11 @@ pub fn merge(
     for first in (0..keys).step_by(step as usize) {
         slice.clear();
         for input in &inputs {
-            input.kept_in(first..first + step, |entry| slice.push(Packed::new(entry)));
+            input.kept_in(first..first + step, |entry| slice.push(entry));
         }
-        // The stable sort finds the inputs' sorted runs, and merges them.
-        slice.sort();
-        writer.push(&slice)?;
+        // A stable sort finds the inputs' sorted runs, and keeps each key's positions in order.
+        slice.sort_by_key(|entry| entry.key);
+        writer.push(slice.iter().copied())?;
     }
     writer.finish()
 }

@@ -107,3 +107,21 @@ fn every_flipped_byte_is_noticed_and_none_breaks_a_scan() {
         }
     }
 }
+
+#[test]
+fn a_merged_segment_may_hold_more_positions_than_a_new_one() {
+    const LAST: u32 = MAX_POSITIONS as u32 - 1;
+    let entries = |id| [0, LAST].map(|position| Entry { key: id as u32 % 3, detail: 7, position });
+    let input = |id| write(9, &vec![(TrackId(id), vec![1], entries(id).to_vec())]);
+    assert_eq!([8, 9].map(|bits| keys(bits).max_merged_positions() / MAX_POSITIONS), [1, 8]);
+    let mut merged = Cursor::new(Vec::new());
+
+    merge(&mut merged, keys(9), &Vec::from_iter((1..=8).map(input)), &TrackSet::default()).unwrap();
+
+    let (segment, mut found) = (open(merged.into_inner()).unwrap(), Vec::new());
+    segment.scan(&[Probe { first: 2, last: 2, filter: DetailFilter::ANY }], |_, hit| {
+        let track = segment.track_at(hit.position).unwrap();
+        found.push((track.id.0, hit.position - track.start));
+    });
+    assert_eq!(found, [(2, 0), (2, LAST), (5, 0), (5, LAST), (8, 0), (8, LAST)]);
+}

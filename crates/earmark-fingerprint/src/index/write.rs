@@ -49,7 +49,9 @@ pub fn write_new(
     }
     sort(&mut postings);
     let mut writer = SegmentWriter::create(file, keys, &table, postings.len())?;
-    writer.push(&postings)?;
+    for postings in postings.chunks(WRITE_BYTES / 16) {
+        writer.push(postings.iter().map(|posting| posting.entry()))?;
+    }
     writer.finish()
 }
 
@@ -123,20 +125,18 @@ impl<'a> SegmentWriter<'a> {
         })
     }
 
-    pub fn push(&mut self, postings: &[Packed]) -> io::Result<()> {
+    /// `postings` are held in memory together, so they should be few.
+    pub fn push(&mut self, postings: impl Iterator<Item = Entry>) -> io::Result<()> {
         let header = self.header;
-        for postings in postings.chunks(WRITE_BYTES / 16) {
-            for Entry { key, detail, position } in postings.iter().map(|posting| posting.entry()) {
-                self.open_buckets_through(header.bucket(key));
-                self.words.pending.extend(header.word(key, position).to_le_bytes());
-                self.bucket_details.push(detail);
-                self.written += 1;
-            }
-            self.directory.write_if_full(self.file)?;
-            self.words.write_if_full(self.file)?;
-            self.details.write_if_full(self.file)?;
+        for Entry { key, detail, position } in postings {
+            self.open_buckets_through(header.bucket(key));
+            self.words.pending.extend(header.word(key, position).to_le_bytes());
+            self.bucket_details.push(detail);
+            self.written += 1;
         }
-        Ok(())
+        self.directory.write_if_full(self.file)?;
+        self.words.write_if_full(self.file)?;
+        self.details.write_if_full(self.file)
     }
 
     #[inline]
