@@ -55,6 +55,7 @@ const HELP: &[(&str, &[&str], Flags)] = &[
     ("remove", &["17 ~/Music/Podcasts", "--missing --dry-run"], ALL_BUT_JOBS),
     ("info", &["", "--server https://music.example"], ALL_BUT_JOBS),
     ("check", &["", "--repair"], &[FORMAT, JOBS, DB]),
+    ("compact", &[""], &[FORMAT, DB]),
     ("backup", &["/backups/earmark"], &[FORMAT, DB]),
     ("upgrade", &[""], &[FORMAT, JOBS, DB]),
     ("export", &["--out fingerprints/"], &[FORMAT, DB]),

@@ -5,6 +5,7 @@ mod add;
 mod backup;
 mod check;
 mod cluster;
+mod compact;
 mod compare;
 mod completions;
 mod demo;
@@ -69,6 +70,7 @@ commands! {
     remove::Remove,
     info::Info,
     check::Check,
+    compact::Compact,
     backup::Backup,
     upgrade::Upgrade,
     export::Export,

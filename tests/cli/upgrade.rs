@@ -1,4 +1,4 @@
-//! `upgrade` and `backup`, and what `info` says of versions.
+//! `upgrade`, `backup` and `compact`, and what `info` says of versions.
 
 use std::fs;
 
@@ -27,4 +27,17 @@ fn an_old_catalogue_works_until_it_is_upgraded_and_missing_audio_is_named() {
     assert_eq!(studio.find(&song(2).cut(3.0, 4.0))["track"]["id"], 2);
     studio.run(&["upgrade"]).exits(0).prints("already");
     studio.run(&["identify", "clip.wav", "--db", "before"]).exits(0);
+}
+
+#[test]
+fn compacting_drops_removed_tracks_and_keeps_the_others() {
+    let studio = Studio::with_catalogue(2);
+    studio.run(&["remove", "1"]).exits(0);
+
+    studio.run(&["compact"]).exits(0).prints("in 1 segment; it was");
+
+    assert_eq!(studio.json(0, &["compact"])[0]["segments_before"], 1);
+    assert_eq!(studio.find(&song(2).cut(3.0, 4.0))["track"]["id"], 2);
+    studio.run(&["check"]).exits(0);
+    studio.run(&["compact", "--db", "none"]).exits(2).complains("none");
 }

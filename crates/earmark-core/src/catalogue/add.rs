@@ -108,7 +108,7 @@ impl Catalogue {
                 }
             })?;
         }
-        Ok(())
+        self.compact_after_adding()
     }
 
     /// Returns the files that must be read again, since an upgrade came before their commit.

@@ -3,13 +3,13 @@
 //! A search's cost grows with the number of segments, and a merge's with the number of postings.
 //! Small segments are merged eagerly, large ones four at a time, and full ones never, so the cost
 //! of adding stays constant. Only neighbours merge, which keeps all tracks in the order of their
-//! ids.
+//! ids. Compacting goes further, and joins even full ones where the format allows it.
 
 use std::ops::Range;
 
 use earmark_fingerprint::index::{Index, MAX_POSITIONS, Segment};
 
-/// The maximum weight of a segment: about 18,000 songs of `constellation`.
+/// The weight up to which commits merge segments: about 18,000 songs of `constellation`.
 pub(super) const CAPACITY: u64 = MAX_POSITIONS;
 const FULL: u64 = CAPACITY / 100 * 85;
 /// Merging this much costs less than the syncs of a commit.
@@ -24,6 +24,19 @@ const FREE_WORK: u64 = 1 << 23;
 const WORK_PER_CHANGE: u64 = 64;
 /// With more unfilled segments than this, searches suffer, so the next writer merges regardless.
 const MAX_UNFILLED: usize = 24;
+/// After an `add`, segments are compacted if the others have this share of the largest's weight.
+const WORTH_COMPACTING: u64 = 16;
+
+/// Which merges a writer does.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Policy {
+    /// Those that keep the cost of adding constant.
+    Commit,
+    /// Those of large segments, as far as the writer's own changes pay for them.
+    AfterAdding,
+    /// All that are possible.
+    Compact,
+}
 
 /// A measure of a segment that bounds both its positions and the work of merging it.
 pub(super) fn weight(segment: &Segment) -> u64 {
@@ -46,12 +59,23 @@ impl Size {
     }
 }
 
+/// Whether a writer that has `changed` this much could do a merge by [`Policy::AfterAdding`].
+pub(super) fn may_compact(changed: u64) -> bool {
+    earned(changed) > SMALL
+}
+
+fn earned(changed: u64) -> u64 {
+    FREE_WORK.saturating_add(changed.saturating_mul(WORK_PER_CHANGE))
+}
+
 /// The longest run of segments that should become one, for a writer that has `changed` this much.
-pub(super) fn due(sizes: &[Size], changed: u64) -> Option<Range<usize>> {
+/// The format lets a segment have a weight of `most`.
+pub(super) fn due(sizes: &[Size], policy: Policy, changed: u64, most: u64) -> Option<Range<usize>> {
     let unfilled = sizes.iter().filter(|size| size.live < FULL).count();
-    let allowed = match unfilled {
-        ..=MAX_UNFILLED => FREE_WORK.saturating_add(changed.saturating_mul(WORK_PER_CHANGE)),
-        _ => CAPACITY,
+    let allowed = match policy {
+        Policy::Commit if unfilled > MAX_UNFILLED => earned(changed).max(CAPACITY),
+        Policy::Commit | Policy::AfterAdding => earned(changed),
+        Policy::Compact => most,
     };
     let mut longest: Option<Range<usize>> = None;
     for start in 0..sizes.len() {
@@ -59,12 +83,18 @@ pub(super) fn due(sizes: &[Size], changed: u64) -> Option<Range<usize>> {
         for (end, size) in sizes.iter().enumerate().skip(start) {
             (weight, live, largest) =
                 (weight + size.weight, live + size.live, size.live.max(largest));
-            if live > allowed.min(CAPACITY) {
+            if live > allowed.min(most) {
                 break;
             }
             let run = start..end + 1;
-            let wasteful = live < weight && (live * 4 <= weight * 3 || weight <= TINY);
-            let due = if run.len() == 1 { wasteful } else { is_worth_joining(live, largest) };
+            let due = match (policy, run.len()) {
+                (Policy::Compact, count) => count > 1 || live < weight,
+                (_, 1) => live < weight && (live * 4 <= weight * 3 || weight <= TINY),
+                (Policy::Commit, _) => live <= CAPACITY && is_worth_joining(live, largest),
+                (Policy::AfterAdding, _) => {
+                    live > SMALL && (live - largest) * WORTH_COMPACTING >= largest
+                }
+            };
             if due && longest.as_ref().is_none_or(|longest| run.len() > longest.len()) {
                 longest = Some(run);
             }
@@ -87,16 +117,17 @@ mod tests {
     use super::*;
 
     const SONG: u64 = 15_000;
+    const MOST: u64 = 8 * CAPACITY;
 
     /// Commits `songs`, merges what is due, and returns the weight that was rewritten.
     fn commit(sizes: &mut Vec<Size>, songs: u64, changed: u64) -> u64 {
         sizes.push(Size { weight: songs * SONG, live: songs * SONG });
-        merge(sizes, changed)
+        merge(sizes, Policy::Commit, changed)
     }
 
-    fn merge(sizes: &mut Vec<Size>, changed: u64) -> u64 {
+    fn merge(sizes: &mut Vec<Size>, policy: Policy, changed: u64) -> u64 {
         let mut work = 0;
-        while let Some(run) = due(sizes, changed) {
+        while let Some(run) = due(sizes, policy, changed, MOST) {
             let live = sizes[run.clone()].iter().map(|size| size.live).sum();
             sizes.splice(run, [Size { weight: live, live }]);
             work += live;
@@ -136,15 +167,42 @@ mod tests {
         let (mut sizes, mut work) = (Vec::new(), 0);
         for _ in 0..4000 {
             sizes.push(Size { weight: JINGLE, live: JINGLE });
-            work += merge(&mut sizes, JINGLE);
+            work += merge(&mut sizes, Policy::Commit, JINGLE);
         }
         assert!(work < 4000 * JINGLE * 100 && sizes.len() <= 3, "{work} {sizes:?}");
     }
 
     #[test]
     fn a_segment_is_rewritten_once_a_quarter_of_it_is_removed() {
-        let with_live = |live| due(&[Size { weight: CAPACITY, live }], CAPACITY);
-        assert_eq!(with_live(CAPACITY / 10 * 8), None);
-        assert_eq!(with_live(CAPACITY / 10 * 7), Some(0..1));
+        for weight in [CAPACITY, MOST] {
+            let with_live = |live| due(&[Size { weight, live }], Policy::Commit, weight / 4, MOST);
+            assert_eq!(with_live(weight / 10 * 8), None);
+            assert_eq!(with_live(weight / 10 * 7), Some(0..1));
+        }
+    }
+
+    #[test]
+    fn a_long_add_ends_in_one_segment_which_a_short_one_does_not_rewrite() {
+        let mut sizes = Vec::new();
+        for n in 1..=1000 {
+            commit(&mut sizes, 100, n * 100 * SONG);
+        }
+        let all = 100_000 * SONG;
+        assert_eq!((merge(&mut sizes, Policy::AfterAdding, all), sizes.len()), (all, 1));
+
+        commit(&mut sizes, 3000, 3000 * SONG);
+        assert_eq!(merge(&mut sizes, Policy::AfterAdding, 3000 * SONG), 0);
+        assert_eq!(merge(&mut sizes, Policy::Compact, 0), all + 3000 * SONG);
+    }
+
+    #[test]
+    fn compacting_fills_segments_as_far_as_the_format_allows() {
+        let mut sizes = vec![Size { weight: CAPACITY, live: CAPACITY }; 17];
+        sizes[16].live -= 1;
+        merge(&mut sizes, Policy::Compact, 0);
+        assert_eq!(
+            Vec::from_iter(sizes.iter().map(|size| size.weight)),
+            [MOST, MOST, CAPACITY - 1]
+        );
     }
 }

@@ -12,7 +12,7 @@ use earmark_fingerprint::index::{Index, IndexedTrack, Segment};
 use super::Catalogue;
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;
-use super::merging::{self, Size};
+use super::merging::{self, Policy, Size};
 use super::reader::load_index;
 use super::rows::{LogPosition, Row, SegmentRow, TrackRow, integer};
 use super::totals::Totals;
@@ -50,9 +50,37 @@ impl Catalogue {
         self.write_as_replica(|_| Ok(()))
     }
 
+    /// Merges the segments into as few as possible, and drops the data of removed tracks. That makes
+    /// searches of a large catalogue faster. [`Self::add`] does so by itself when it has added much.
+    ///
+    /// It needs as much free disk as the catalogue takes, or 12 GB if that is less. Searches go on
+    /// meanwhile, and other changes wait.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] or [`Error::Damaged`] if the catalogue cannot be written. No track is lost.
+    pub fn compact(&self) -> Result<()> {
+        self.write_and_merge(Policy::Compact, |_| Ok(()))
+    }
+
+    /// Compacts as far as this handle's changes pay for it.
+    pub(super) fn compact_after_adding(&self) -> Result<()> {
+        if merging::may_compact(self.changed.load(Ordering::Relaxed)) {
+            self.write_and_merge(Policy::AfterAdding, |_| Ok(()))?;
+        }
+        Ok(())
+    }
+
     /// [`Self::write`], even to a catalogue that follows a shard's log.
     pub(super) fn write_as_replica<T>(
         &self,
+        change: impl FnOnce(&Writer<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.write_and_merge(Policy::Commit, change)
+    }
+
+    fn write_and_merge<T>(
+        &self,
+        policy: Policy,
         change: impl FnOnce(&Writer<'_>) -> Result<T>,
     ) -> Result<T> {
         let lock = self.folder.lock()?;
@@ -62,12 +90,11 @@ impl Catalogue {
         let totals = Cell::new(manifest.totals(&self.last_count)?);
         let writer = Writer { catalogue: self, manifest, totals, lock };
         writer.delete_unused()?;
-        let result = writer.commit(|| change(&writer));
-        if result.is_ok() {
+        let result = writer.commit(|| change(&writer)).and_then(|value| {
             // A later backup must not overwrite this change.
             remove_or_warn(&self.folder.backup_marker());
-            writer.merge_or_warn();
-        }
+            writer.merge_by(policy).map(|()| value)
+        });
         if let (Err(error), Ok(_)) = (writer.delete_unused(), &result) {
             tracing::warn!("the change is stored, but unused segments were not deleted: {error}");
         }
@@ -128,27 +155,32 @@ impl Writer<'_> {
         load_index(&self.catalogue.folder, &self.manifest, &*self.catalogue.index()?)
     }
 
-    /// The commit is kept even if its merges fail, and the next commit retries them. A merge needs
-    /// more free disk than the change itself.
-    fn merge_or_warn(&self) {
+    /// A commit is kept even if its merges fail, and the next commit retries them. A merge needs
+    /// more free disk than the change itself. So only a failure to compact is an error.
+    fn merge_by(&self, policy: Policy) -> Result<()> {
         let failures = self.catalogue.merge_failures.lock();
         let mut failures = failures.unwrap_or_else(PoisonError::into_inner);
-        let merged = self.merge_what_is_due(&mut failures.damaged);
+        let merged = self.merge_what_is_due(policy, &mut failures.damaged);
+        if matches!(policy, Policy::Compact) {
+            return merged;
+        }
         if let Err(error) = &merged
             && !failures.is_failing
         {
             tracing::warn!("the change is stored, but segments could not be merged: {error}");
         }
         failures.is_failing = merged.is_err();
+        Ok(())
     }
 
-    fn merge_what_is_due(&self, damaged: &mut HashSet<u64>) -> Result<()> {
+    fn merge_what_is_due(&self, policy: Policy, damaged: &mut HashSet<u64>) -> Result<()> {
+        let most = self.engine()?.profile().key_format().max_merged_positions();
         loop {
             let (index, changed) = (self.index()?, self.catalogue.changed.load(Ordering::Relaxed));
             let mut runs = index.segments().split(|segment| damaged.contains(&segment.checksum()));
             let due = runs.find_map(|run| {
                 let sizes: Vec<_> = run.iter().map(|segment| Size::of(segment, &index)).collect();
-                merging::due(&sizes, changed).map(|due| &run[due])
+                merging::due(&sizes, policy, changed, most).map(|due| &run[due])
             });
             let Some(inputs) = due else { return Ok(()) };
             // New checksums would hide any damage permanently.
@@ -158,6 +190,11 @@ impl Writer<'_> {
                     damaged.insert(input.checksum());
                 }
                 None => self.commit(|| self.merge(inputs, &index))?,
+            }
+            // Otherwise compacting would need the disk for a second copy of everything.
+            if !matches!(policy, Policy::Commit) {
+                drop(index);
+                self.delete_unused()?;
             }
         }
     }

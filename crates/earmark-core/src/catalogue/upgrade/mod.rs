@@ -111,6 +111,7 @@ impl Catalogue {
         if upgrade.old != upgrade.new {
             self.reader.read(|manifest| upgrade.check_replica(manifest, self))?;
             upgrade.run(self)?;
+            self.compact_after_adding()?;
         } else if !self.reader.read(Manifest::is_indexed)? {
             self.write_as_replica(|writer| writer.manifest.set_format(INDEXED_FORMAT))?;
             upgrade.report.indexed = true;
