@@ -23,6 +23,7 @@ pub use merge::merge;
 pub use postings::Probe;
 pub(crate) use prefetch::prefetch;
 pub use salvage::{RecoveredRow, recover_rows};
+pub(crate) use scan::MAX_BATCH;
 pub use segment::{Segment, StoredTrack};
 pub use storage::Storage;
 pub use track_set::{Block, TrackSet};
@@ -79,6 +80,14 @@ impl Index {
         for segment in &self.segments {
             storage::request(&*segment.storage, parts.iter().copied());
         }
+    }
+
+    /// Each segment with its first position on the timeline, on which all lie end to end.
+    pub fn timeline(&self) -> impl Iterator<Item = (u64, &Segment)> {
+        self.segments.iter().scan(0, |end, segment| {
+            let start = std::mem::replace(end, *end + u64::from(segment.positions()));
+            Some((start, &**segment))
+        })
     }
 
     /// The track that `position` in `segment` belongs to, unless it was removed.

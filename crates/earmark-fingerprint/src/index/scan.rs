@@ -14,10 +14,21 @@ use super::storage;
 /// postings that it points to.
 const LOOK_AHEAD: usize = 16;
 
+/// Postings are handed on this many at a time. Work on them then overlaps, which it cannot do between
+/// the branches of the scan.
+pub(crate) const MAX_BATCH: usize = 256;
+
 impl Segment {
     /// Calls `hit` with the number of each probe, in order, and each posting that it finds.
-    pub fn scan(&self, probes: &[Probe], hit: impl FnMut(usize, Entry)) {
-        scan(&self.for_probes(), probes, hit);
+    pub fn scan(&self, probes: &[Probe], mut hit: impl FnMut(usize, Entry)) {
+        self.scan_in_batches(probes, &mut |found| {
+            found.iter().for_each(|&(probe, entry)| hit(probe as usize, entry));
+        });
+    }
+
+    /// [`Self::scan`], with up to [`MAX_BATCH`] postings at a time.
+    pub(crate) fn scan_in_batches(&self, probes: &[Probe], each: &mut dyn FnMut(&[(u32, Entry)])) {
+        scan(&self.for_probes(), probes, each);
     }
 
     /// Appends about how many postings each probe would read, from the directory alone.
@@ -79,7 +90,9 @@ impl Segment {
 }
 
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2", "aarch64+neon"))]
-fn scan<F: FnMut(usize, Entry)>(postings: &Postings<'_>, probes: &[Probe], mut hit: F) {
+fn scan(postings: &Postings<'_>, probes: &[Probe], each: &mut dyn FnMut(&[(u32, Entry)])) {
+    let none = (0, Entry { key: 0, detail: 0, position: 0 });
+    let (mut found, mut count) = ([none; MAX_BATCH], 0);
     for (place, probe) in probes.iter().enumerate() {
         if let Some(far) = probes.get(place + LOOK_AHEAD) {
             postings.prefetch_directory(far);
@@ -95,10 +108,14 @@ fn scan<F: FnMut(usize, Entry)>(postings: &Postings<'_>, probes: &[Probe], mut h
                 while passing != 0 {
                     let at = start + passing.trailing_zeros() as usize;
                     let (word, detail) = (value(bucket.words[at]), bucket.details[at]);
-                    hit(place, postings.header.entry(number, word, detail));
-                    passing &= passing - 1;
+                    found[count] = (place as u32, postings.header.entry(number, word, detail));
+                    (passing, count) = (passing & (passing - 1), count + 1);
+                }
+                if count + LANES > MAX_BATCH {
+                    each(&found[..std::mem::take(&mut count)]);
                 }
             }
         }
     }
+    each(&found[..count]);
 }

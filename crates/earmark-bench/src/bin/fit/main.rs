@@ -20,7 +20,7 @@ use set::Set;
 /// Fits the default engine's model on two thirds of each experiment's tracks, and judges it on the rest
 #[derive(Parser)]
 struct Options {
-    /// Experiment files, which name the music and the damage
+    /// Experiment files, which name the music and the damage. The first alone teaches which triplets survive
     #[arg(required = true)]
     experiments: Vec<PathBuf>,
     /// A folder for each experiment's catalogue and clips. Those that it holds already are used again

@@ -2,7 +2,10 @@
 //! built-in model, so tracks that are held out have no say in the result.
 
 use anyhow::{Result, ensure};
-use earmark_core::internals::{self, CANDIDATE_FEATURES, MIN_LOG_ODDS, Model, Placement, Trial};
+use earmark_core::internals::{
+    self, CANDIDATE_FEATURES, MIN_LOG_ODDS, Model, Placement, ROUGH_FEATURES, TRIPLET_FEATURES,
+    Trial,
+};
 use earmark_core::{Effort, Store};
 use fastrand::Rng;
 use rayon::prelude::*;
@@ -21,8 +24,10 @@ const PER_CLIP: usize = 150;
 const RIVALS: usize = 8;
 /// A false candidate does harm only where the true one does not beat it.
 const RIVAL_WEIGHT: f32 = 0.5;
-/// A clip in which much survives is found whatever the model. With this many survivors it counts half.
-const EASY_COUNT: f32 = 30.0;
+/// A clip in which much survives is found whatever the model. It counts half with this many
+/// surviving peaks, or triplets.
+const EASY_PEAKS: f32 = 30.0;
+const EASY_TRIPLETS: f32 = 10.0;
 
 pub fn fit(sets: &[Set]) -> Result<Model> {
     let mut model = Model::default();
@@ -33,12 +38,9 @@ pub fn fit(sets: &[Set]) -> Result<Model> {
         internals::cell_shares(&tracks.collect::<Result<Vec<_>, _>>()?);
 
     eprintln!("fitting peaks");
-    model.peak = train::fit(from_truth(sets, &model, |trial, truth| trial.peaks(truth))?, NETWORK);
+    model.peak = train::fit(at_truth(sets, &model, peak_examples)?, NETWORK);
     eprintln!("fitting triplets");
-    let line =
-        train::fit(from_truth(sets, &model, |trial, truth| trial.triplets(truth))?, REGRESSION);
-    model.survival =
-        std::array::from_fn(|at| line.direct.get(at).copied().unwrap_or(line.constant));
+    fit_triplets(&sets[0], &mut model)?;
 
     eprintln!("searching");
     let search = |set: &Set| {
@@ -65,12 +67,61 @@ pub fn fit(sets: &[Set]) -> Result<Model> {
     Ok(model)
 }
 
-/// The examples that `rows` gives for each clip at its true alignment. Most are false, so only some
-/// of those are kept, and weigh more.
-fn from_truth<const N: usize>(
+/// Rooms reorder a zone's peaks, which plain noise does not. A network that has seen both kinds of
+/// damage finds far fewer clips from rooms, so this takes one set.
+fn fit_triplets(set: &Set, model: &mut Model) -> Result<()> {
+    model.arm = train::fit(thinned(set, model, 0.2, |trial, truth| trial.arms(truth))?, NETWORK);
+    let examples = thinned(set, model, 0.015, |trial, truth| trial.triplets(truth))?;
+    let rough = |&Example { features, is_true, weight, prior }: &Example<TRIPLET_FEATURES>| {
+        let features: [f32; ROUGH_FEATURES] = std::array::from_fn(|at| features[at]);
+        Example { features, is_true, weight, prior }
+    };
+    let line = train::fit(examples.iter().map(rough).collect(), REGRESSION);
+    model.rough = std::array::from_fn(|at| line.direct[at]);
+    model.triplet = train::fit(examples, NETWORK);
+    Ok(())
+}
+
+/// The true examples that `rows` gives for each clip at its true alignment, and this `share` of the
+/// false ones. Their prior makes up for the rest.
+fn thinned<const N: usize>(
+    set: &Set,
+    model: &Model,
+    share: f32,
+    rows: impl Fn(&Trial<'_>, &Placement) -> Vec<([f32; N], bool)> + Sync,
+) -> Result<Vec<Example<N>>> {
+    at_truth(std::slice::from_ref(set), model, |trial, truth, mut rng| {
+        let mut rows = rows(trial, truth);
+        let weight = 1.0 / (1.0 + rows.iter().filter(|row| row.1).count() as f32 / EASY_TRIPLETS);
+        rows.retain(|row| row.1 || rng.f32() < share);
+        let example =
+            |(features, is_true)| Example { features, is_true, weight, prior: -share.ln() };
+        rows.into_iter().map(example).collect()
+    })
+}
+
+/// Most peaks are false, so only some of those are kept, and weigh more.
+fn peak_examples(
+    trial: &Trial<'_>,
+    truth: &Placement,
+    mut rng: Rng,
+) -> Vec<Example<{ internals::PEAK_FEATURES }>> {
+    let mut rows = trial.peaks(truth);
+    let count = rows.iter().filter(|row| row.1).count();
+    let weight = 1.0 / (1.0 + count as f32 / EASY_PEAKS);
+    let kept = (PER_CLIP as f32 / (rows.len() - count) as f32).min(1.0);
+    rows.retain(|row| row.1 || rng.f32() < kept);
+    let example = |(features, is_true)| {
+        Example::new(features, is_true, if is_true { weight } else { weight / kept })
+    };
+    rows.into_iter().map(example).collect()
+}
+
+/// What `examples` gives for each clip at its true alignment.
+fn at_truth<const N: usize>(
     sets: &[Set],
     model: &Model,
-    rows: impl Fn(&Trial<'_>, &Placement) -> Vec<([f32; N], bool)> + Sync,
+    examples: impl Fn(&Trial<'_>, &Placement, Rng) -> Vec<Example<N>> + Sync,
 ) -> Result<Vec<Example<N>>> {
     let mut all = Vec::new();
     for set in sets {
@@ -79,16 +130,7 @@ fn from_truth<const N: usize>(
                 return Ok(Vec::new());
             };
             let trial = Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), model)?;
-            let (mut rows, mut rng) =
-                (rows(&trial, &trial.align(track, truth)), Rng::with_seed(seed));
-            let count = rows.iter().filter(|row| row.1).count();
-            let weight = 1.0 / (1.0 + count as f32 / EASY_COUNT);
-            let kept = (PER_CLIP as f32 / (rows.len() - count) as f32).min(1.0);
-            rows.retain(|row| row.1 || rng.f32() < kept);
-            let example = |(features, is_true)| {
-                Example::new(features, is_true, if is_true { weight } else { weight / kept })
-            };
-            Ok(rows.into_iter().map(example).collect())
+            Ok(examples(&trial, &trial.align(track, truth), Rng::with_seed(seed)))
         })?;
         all.extend(examples.into_iter().flatten());
     }

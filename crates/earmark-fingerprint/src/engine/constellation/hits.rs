@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
+use bytemuck::Zeroable;
+use multiversion::multiversion;
+
 use super::change::Change;
 use super::key::{self, Reach, SPAN_ERROR, STORED_CENTS_ERROR, STORED_SPAN_ERROR};
 use super::plan::Plan;
 use crate::dsp::math::{CENTS_PER_NEPER, exp};
-use crate::index::Segment;
+use crate::index::{MAX_BATCH, Segment};
 
 /// Frames added to a hit's time, so that it is positive when the query starts before the track.
 const BIAS: f32 = 8192.0;
@@ -16,7 +19,7 @@ const SHIFT_STEPS: f32 = 4.0;
 const TEMPO_STEPS: f32 = 16384.0;
 /// A plan's costs are estimates. This many hits is many times any budget, and only a
 /// catalogue of test tones or endless loops gets there.
-const MAX_HITS: usize = 1 << 22;
+pub(super) const MAX_HITS: usize = 1 << 22;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Hit {
@@ -29,6 +32,14 @@ pub(super) struct Hit {
 }
 
 impl Hit {
+    /// The same hit on a timeline on which its posting is at frame `position`. It is divided into
+    /// stretches of 2^`bits` frames, and this gives the hit's stretch and the hit within it.
+    #[inline(always)]
+    pub fn placed(self, position: u64, bits: u32) -> (usize, Self) {
+        let (centre, bits) = (position * TIME_STEPS as u64 + u64::from(self.centre), bits + 2);
+        ((centre >> bits) as usize, Self { centre: (centre % (1 << bits)) as u32, ..self })
+    }
+
     /// The timeline's frame at the centre of the query.
     pub fn centre(&self) -> f64 {
         f64::from(self.centre) / f64::from(TIME_STEPS) - f64::from(BIAS)
@@ -62,95 +73,103 @@ impl Hit {
     }
 }
 
-/// The hits on one timeline: that of a segment, or of several end to end.
-#[derive(Default)]
-pub(super) struct Hits {
-    hits: Vec<Hit>,
-    spare: Vec<Hit>,
+/// Calls `each` with the hits of some of a plan's `probes` in `segment`, in the order of the probes
+/// and some at a time: the position of a posting, and a hit that is not yet [placed](Hit::placed).
+pub(super) fn scan(
+    plan: &Plan,
+    probes: Range<usize>,
+    segment: &Segment,
+    each: &mut dyn FnMut(&[(u32, Hit)]),
+) {
+    let (owners, mut batch) = (&plan.owners[probes.clone()], Batch::zeroed());
+    let (stored_span, mut hits) = (key::stored_span(), [(0, Hit::default()); MAX_BATCH]);
+    segment.scan_in_batches(&plan.probes[probes], &mut |found| {
+        for (at, (probe, entry)) in (0..MAX_BATCH).zip(found) {
+            let triplet = &plan.chosen[owners[*probe as usize] as usize];
+            (batch.time[at], batch.span[at]) = (triplet.time, triplet.span);
+            (batch.moved[at], batch.pitch_error[at]) =
+                (triplet.cents - key::stored_cents(entry), triplet.pitch_error);
+            batch.stored_span[at] = stored_span(entry);
+        }
+        align(&mut batch, found.len(), plan);
+        let mut count = 0;
+        for (at, (probe, entry)) in (0..MAX_BATCH).zip(found) {
+            let (centre, triplet) = (batch.centre[at], owners[*probe as usize]);
+            let (shift, tempo) = (batch.shift[at] as i16, batch.tempo[at] as u16);
+            hits[count] = (entry.position, Hit { centre, triplet, shift, tempo });
+            count += batch.fits[at] as usize;
+        }
+        each(&hits[..count]);
+    });
 }
 
-impl Hits {
-    pub fn clear(&mut self) {
-        self.hits.clear();
-    }
+/// Postings on their way to being hits, a field at a time so that vectors can work on them.
+#[derive(Clone, Copy, Zeroable)]
+struct Batch {
+    time: [f32; MAX_BATCH],
+    span: [f32; MAX_BATCH],
+    pitch_error: [f32; MAX_BATCH],
+    stored_span: [f32; MAX_BATCH],
+    /// Cents from the posting's anchor to the triplet's.
+    moved: [f32; MAX_BATCH],
+    /// 1 if the change that it implies is within reach. The fields of its [`Hit`] follow.
+    fits: [u32; MAX_BATCH],
+    centre: [u32; MAX_BATCH],
+    shift: [i32; MAX_BATCH],
+    tempo: [i32; MAX_BATCH],
+}
 
-    /// Adds and returns the hits of some of a plan's `probes` in `segment`, which starts at frame
-    /// `start` of the timeline. They are in the order of the probes.
-    pub fn collect(
-        &mut self,
-        plan: &Plan,
-        probes: Range<usize>,
-        segment: &Segment,
-        start: u32,
-    ) -> &[Hit] {
-        let (before, place) = (self.hits.len(), (segment, start));
-        // One scan for each kind of change, so that the loop has no branch on it.
-        match plan.reach.change {
-            Change::None => self.scan(plan, probes, place, || Change::None),
-            Change::Speed => self.scan(plan, probes, place, || Change::Speed),
-            Change::Pitch => self.scan(plan, probes, place, || Change::Pitch),
-            Change::Tempo => self.scan(plan, probes, place, || Change::Tempo),
-            Change::Both => self.scan(plan, probes, place, || Change::Both),
-        }
-        &self.hits[before..]
+/// Works out the alignments of the first `count` of `batch`.
+#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
+fn align(batch: &mut Batch, count: usize, plan: &Plan) {
+    // One loop for each kind of change, so that it has no branch on it.
+    match plan.reach.change {
+        Change::None => align_for(Change::None, batch, count, plan),
+        Change::Speed => align_for(Change::Speed, batch, count, plan),
+        Change::Pitch => align_for(Change::Pitch, batch, count, plan),
+        Change::Tempo => align_for(Change::Tempo, batch, count, plan),
+        Change::Both => align_for(Change::Both, batch, count, plan),
     }
+}
 
-    fn scan(
-        &mut self,
-        plan: &Plan,
-        range: Range<usize>,
-        (segment, start): (&Segment, u32),
-        change: impl Fn() -> Change,
-    ) {
-        let Plan { reach: Reach { nepers, .. }, frames, chosen, .. } = plan;
-        let (probes, owners) = (&plan.probes[range.clone()], &plan.owners[range]);
-        let widest_shift = if change().frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
-        let (slowest, fastest, stored_span) = (exp(-nepers), exp(*nepers), key::stored_span());
-        segment.scan(
-            probes,
-            #[inline(always)]
-            |probe, entry| {
-                let number = owners[probe];
-                let triplet = &chosen[number as usize];
-                let (moved, span) =
-                    (triplet.cents - key::stored_cents(&entry), stored_span(&entry));
-                let (tempo, shift) =
-                    change().constrain((span / triplet.span).max(slowest).min(fastest), moved);
-                let fits = (moved.abs() <= widest_shift + triplet.pitch_error + STORED_CENTS_ERROR)
-                    & (change() != Change::Speed
-                        || (span - triplet.span * tempo).abs()
-                            <= SPAN_ERROR + STORED_SPAN_ERROR * span);
-                if fits && self.hits.len() < MAX_HITS {
-                    let ahead = ((frames / 2.0 - triplet.time) * tempo + BIAS) * TIME_STEPS + 0.5;
-                    self.hits.push(Hit {
-                        centre: (start + entry.position) * TIME_STEPS as u32 + ahead as u32,
-                        triplet: number,
-                        shift: (shift * SHIFT_STEPS) as i16,
-                        tempo: (tempo * TEMPO_STEPS) as u16,
-                    });
-                }
-            },
-        );
+#[inline(always)]
+fn align_for(change: Change, batch: &mut Batch, count: usize, plan: &Plan) {
+    let Plan { reach: Reach { nepers, .. }, frames, .. } = *plan;
+    let widest_shift = if change.frees_pitch() { nepers * CENTS_PER_NEPER } else { 0.0 };
+    let (slowest, fastest) = (exp(-nepers), exp(nepers));
+    for at in 0..count.min(MAX_BATCH) {
+        let (moved, span, stored_span) = (batch.moved[at], batch.span[at], batch.stored_span[at]);
+        let (tempo, shift) =
+            change.constrain((stored_span / span).max(slowest).min(fastest), moved);
+        let fits = (moved.abs() <= widest_shift + batch.pitch_error[at] + STORED_CENTS_ERROR)
+            & ((change != Change::Speed)
+                | ((stored_span - span * tempo).abs()
+                    <= SPAN_ERROR + STORED_SPAN_ERROR * stored_span));
+        let ahead = ((frames / 2.0 - batch.time[at]) * tempo + BIAS) * TIME_STEPS + 0.5;
+        (batch.fits[at], batch.centre[at]) = (fits.into(), truncated(ahead).cast_unsigned());
+        (batch.shift[at], batch.tempo[at]) =
+            (truncated(shift * SHIFT_STEPS), truncated(tempo * TEMPO_STEPS));
     }
+}
 
-    /// In the order of their centres.
-    pub fn sorted(&mut self) -> &[Hit] {
-        sort_by_centre(&mut self.hits, &mut self.spare);
-        &self.hits
-    }
+/// `value as i32` for one under 2²², in a form that vectors have: a cast must also handle the rest.
+#[inline(always)]
+fn truncated(value: f32) -> i32 {
+    /// Adding this leaves an integer in the low bits.
+    const ROUNDER: f32 = 12_582_912.0;
+    (value.trunc() + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()).cast_signed()
+}
 
-    /// [`Self::sorted`], in an order that does not depend on the order in which they were added.
-    pub fn fully_sorted(&mut self) -> &[Hit] {
-        sort_by_centre(&mut self.hits, &mut self.spare);
-        for ties in self.hits.chunk_by_mut(|a, b| a.centre == b.centre) {
-            ties.sort_unstable_by_key(|hit| (hit.triplet, hit.shift, hit.tempo));
-        }
-        &self.hits
+/// [`sort_by_centre`], in an order that does not depend on the order in which they were found.
+pub(super) fn sort_fully(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
+    sort_by_centre(hits, spare);
+    for ties in hits.chunk_by_mut(|a, b| a.centre == b.centre).filter(|ties| ties.len() > 1) {
+        ties.sort_unstable_by_key(|hit| (hit.triplet, hit.shift, hit.tempo));
     }
 }
 
 /// A radix sort, but for few hits.
-fn sort_by_centre(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
+pub(super) fn sort_by_centre(hits: &mut Vec<Hit>, spare: &mut Vec<Hit>) {
     const DIGIT_BITS: u32 = 11;
     if hits.len() < 500 {
         return hits.sort_by_key(|hit| hit.centre);

@@ -21,8 +21,9 @@ pub(super) const NEAR_BOTH: Reach = Reach { change: Change::Both, nepers: NEAR }
 
 /// Work is the same for any index of up to this many postings: about 90 songs.
 pub(super) const BASE_POSTINGS: f32 = 1e6;
-/// Work grows with this power of the index's size: a thousand times the tracks, seven times the work.
-pub(super) const GROWTH: f32 = 0.28;
+/// Unless a pass says otherwise, its work grows with this power of the index's size: a thousand
+/// times the tracks, seven times the work.
+const GROWTH: f32 = 0.28;
 /// A track that repeats itself may not crowd the others out of a pass's verifications.
 const VERIFIED_PER_TRACK: usize = 3;
 
@@ -39,12 +40,18 @@ pub(super) struct Pass<D> {
     pub checked: usize,
     /// How many of the best are verified.
     pub verified: usize,
+    /// The powers of the index's size with which `budget` and `checked` grow.
+    pub growth: [f32; 2],
 }
 
 impl<D: Copy> Pass<D> {
     pub const fn new(effort: Effort, reach: Reach, depth: D, work: [usize; 3]) -> Self {
         let [budget, checked, verified] = work;
-        Self { effort, reach, depth, budget: budget as f32, checked, verified }
+        Self { effort, reach, depth, budget: budget as f32, checked, verified, growth: [GROWTH; 2] }
+    }
+
+    pub const fn growing(self, budget: f32, checked: f32) -> Self {
+        Self { growth: [budget, checked], ..self }
     }
 
     /// How many of `passes`, which are in the order of their efforts, `effort` runs.
@@ -54,10 +61,11 @@ impl<D: Copy> Pass<D> {
 
     /// The same pass for an index of this many `postings`.
     pub fn scaled(&self, postings: usize) -> Self {
-        let factor = (postings as f32 / BASE_POSTINGS).max(1.0).powf(GROWTH);
+        let size = (postings as f32 / BASE_POSTINGS).max(1.0);
+        let [budget, checked] = self.growth.map(|power| size.powf(power));
         Self {
-            budget: self.budget * factor,
-            checked: (self.checked as f32 * factor) as usize,
+            budget: self.budget * budget,
+            checked: (self.checked as f32 * checked) as usize,
             ..*self
         }
     }

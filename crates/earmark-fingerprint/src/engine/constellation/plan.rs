@@ -4,18 +4,9 @@
 use super::band::Band;
 use super::key::{Arm, Reach, Shape};
 use super::triplet::{QUERY_ZONE, REFERENCE_ZONE, Zones};
-use crate::dsp::math::{exp, ln};
+use crate::dsp::math::ln;
 use crate::dsp::rank::Peak;
 use crate::index::Probe;
-
-/// The logarithm of a triplet's chance of being in the reference as it was heard, as a sum.
-pub(super) struct Survival {
-    /// What each peak adds as the anchor, and as an arm.
-    pub as_anchor: Vec<f32>,
-    pub as_arm: Vec<f32>,
-    /// What each of [`Choice::placing`] takes away.
-    pub placing: [f32; 3],
-}
 
 /// Three of a query's peaks that make a triplet.
 #[derive(Clone, Copy)]
@@ -42,8 +33,8 @@ pub(super) fn for_each_choice(peaks: &[Peak], places: usize, mut each: impl FnMu
 }
 
 pub(super) struct Triplet {
-    anchor: u32,
-    time: f32,
+    pub anchor: u32,
+    pub time: f32,
     pub shape: Shape,
     /// Its chance of being in the reference as it was heard.
     pub survival: f32,
@@ -52,39 +43,24 @@ pub(super) struct Triplet {
     pub samples: f32,
 }
 
-/// The `most` likeliest triplets of `peaks`. Their crowds are left for the caller to fill in.
-pub(super) fn likeliest(
-    peaks: &[Peak],
-    band: &Band,
-    survival: &Survival,
-    places: usize,
-    most: usize,
-) -> Vec<Triplet> {
-    let (Survival { as_anchor, as_arm, placing: weights }, mut choices) = (survival, Vec::new());
-    for_each_choice(peaks, places, |Choice { peaks: numbers, placing }| {
-        let [anchor, a, b] = numbers.map(|number| number as usize);
-        let placed = weights[0] * placing[0] + weights[1] * placing[1] + weights[2] * placing[2];
-        choices.push((as_anchor[anchor] + as_arm[a] + as_arm[b] - placed, numbers));
-    });
-    if choices.len() > most {
-        choices.select_nth_unstable_by(most, |a, b| b.0.total_cmp(&a.0));
-        choices.truncate(most);
+impl Triplet {
+    /// The triplet of these three of `peaks`, with no crowd yet.
+    #[inline]
+    pub fn new(peaks: &[Peak], numbers: [u32; 3], band: &Band, survival: f32) -> Self {
+        let [anchor, a, b] = numbers.map(|number| &peaks[number as usize]);
+        let errors = [anchor, a, b].map(|peak| band.pitch_error(peak.cents));
+        let shape =
+            Shape { cents: anchor.cents, errors, arms: [a, b].map(|arm| Arm::new(anchor, arm)) };
+        Self { anchor: numbers[0], time: anchor.time(), shape, survival, crowd: 0.0, samples: 0.0 }
     }
-    let errors: Vec<_> = peaks.iter().map(|peak| band.pitch_error(peak.cents)).collect();
-    let triplet = |(survival, numbers): (f32, [u32; 3])| {
-        let [anchor, a, b] = numbers.map(|number| number as usize);
-        let (peak, errors) = (&peaks[anchor], [errors[anchor], errors[a], errors[b]]);
-        let arms = [Arm::new(peak, &peaks[a]), Arm::new(peak, &peaks[b])];
-        Triplet {
-            anchor: numbers[0],
-            time: peak.time(),
-            shape: Shape { cents: peak.cents, errors, arms },
-            survival: exp(survival),
-            crowd: 0.0,
-            samples: 0.0,
-        }
-    };
-    choices.into_iter().map(triplet).collect()
+}
+
+/// Keeps the `most` of `items` with the highest scores, in no order.
+pub(super) fn keep_best<T>(items: &mut Vec<(f32, T)>, most: usize) {
+    if items.len() > most {
+        items.select_nth_unstable_by(most, |a, b| b.0.total_cmp(&a.0));
+        items.truncate(most);
+    }
 }
 
 /// A triplet that a pass looks up, with what its hits need to vote.

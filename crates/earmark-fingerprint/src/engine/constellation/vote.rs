@@ -37,12 +37,12 @@ impl Hypothesis<'_> {
     }
 }
 
-/// A hypothesis whose track has not been looked up: its warp is in the time of a timeline that
-/// starts with segment number `segment`.
+/// A hypothesis whose track has not been looked up: its warp counts from frame `start` of the
+/// index's timeline.
 #[derive(Clone, Copy)]
 struct Tally {
     promise: f32,
-    segment: u32,
+    start: u64,
     warp: Warp,
     pivot: f32,
     votes: f32,
@@ -73,23 +73,17 @@ impl OffsetVotes {
         }
     }
 
-    /// With `joined`, a timeline goes on from its first segment into the next ones.
-    pub fn hypotheses(self, index: &Index, joined: bool) -> Vec<Hypothesis<'_>> {
-        let tallies = self.best.finish();
-        let position = |tally: &Tally| (tally.warp.track_frame(tally.pivot) + 0.5) as u32;
-        let hypothesis = |tally: Tally| {
-            let Tally { segment, mut warp, pivot, votes, .. } = tally;
-            let (mut segments, mut start) = (index.segments()[segment as usize..].iter(), 0);
-            let mut segment = segments.next()?;
-            while joined && position(&tally) - start >= segment.positions() {
-                let Some(next) = segments.next() else { break };
-                (start, segment) = (start + segment.positions(), next);
-            }
-            let track = index.track_at(segment, position(&tally) - start)?;
-            warp.offset -= f64::from(start + track.start);
+    pub fn hypotheses(self, index: &Index) -> Vec<Hypothesis<'_>> {
+        let timeline: Vec<_> = index.timeline().collect();
+        let hypothesis = |Tally { start, mut warp, pivot, votes, .. }| {
+            let position = start.saturating_add_signed((warp.track_frame(pivot) + 0.5) as i64);
+            let after = timeline.partition_point(|&(first, _)| first <= position);
+            let (first, segment) = timeline[after.checked_sub(1)?];
+            let track = index.track_at(segment, u32::try_from(position - first).ok()?)?;
+            warp.offset += start as f64 - (first + u64::from(track.start)) as f64;
             Some(Hypothesis { track, change: self.change, warp, pivot, votes })
         };
-        tallies.into_iter().filter_map(hypothesis).collect()
+        self.best.finish().into_iter().filter_map(hypothesis).collect()
     }
 
     /// The share of the time between two hits by which their tempos may mislead.
@@ -101,9 +95,9 @@ impl OffsetVotes {
         }
     }
 
-    /// Counts the sorted hits of a timeline that starts with segment number `segment`. Each hit
+    /// Counts the sorted hits of a stretch of the index's timeline, from frame `start`. Each hit
     /// that has not voted yet gathers those that agree with it.
-    pub fn count(&mut self, plan: &Plan, hits: &[Hit], segment: usize) {
+    pub fn count(&mut self, plan: &Plan, hits: &[Hit], start: u64) {
         let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
         let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
         let triplet = |hit: &Hit| &plan.chosen[hit.triplet as usize];
@@ -131,7 +125,7 @@ impl OffsetVotes {
                 }
             }
             if votes.promise() > self.best.least {
-                self.best.push(votes.tally(self.change, segment as u32, hit.centre()));
+                self.best.push(votes.tally(self.change, start, hit.centre()));
             }
         }
     }
@@ -197,8 +191,8 @@ impl Votes {
         self.best_odds + ODDS_PER_VOTE * (self.count - 1.0)
     }
 
-    /// `origin` is the timeline's time from which the votes' are counted.
-    fn tally(&self, change: Change, segment: u32, origin: f64) -> Tally {
+    /// `origin` is the stretch's time from which the votes' are counted.
+    fn tally(&self, change: Change, start: u64, origin: f64) -> Tally {
         /// Frames squared: how much the hits' own tempos count against the line through them.
         const RIDGE: f32 = 600.0;
         let [pivot, track, tempo, shift] =
@@ -207,7 +201,7 @@ impl Votes {
         let slope = (self.product - self.query * track + RIDGE * tempo) / (spread + RIDGE);
         let (tempo, shift) = change.constrain(slope.clamp(tempo - 0.1, tempo + 0.1), shift);
         let warp = Warp { offset: origin + f64::from(track - pivot * tempo), tempo, shift };
-        Tally { promise: self.promise(), segment, warp, pivot, votes: self.count }
+        Tally { promise: self.promise(), start, warp, pivot, votes: self.count }
     }
 }
 

@@ -1,9 +1,9 @@
 //! The triplets that a pass chooses from. The weights were fitted to damaged clips of game music.
 
-use crate::dsp::math::ln;
+use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::plan::{self, Survival, Triplet};
+use crate::engine::constellation::plan::{self, Choice, Triplet};
 use crate::index::Index;
 
 /// Music bunches at the centres of cells, where queries look too, so they get this many times the
@@ -17,7 +17,7 @@ const RECURRENCE: f32 = 0.6;
 /// What it takes away: as the anchor for each rank, and as an arm for each neper of its rank.
 const ANCHOR_RANK: f32 = 0.37;
 const ARM_RANK: f32 = 0.3;
-/// See [`Survival::placing`].
+/// What each of [`Choice::placing`] takes away.
 const PLACING: [f32; 3] = [0.76, 1.28, 1.0];
 
 /// Which triplets a pass chooses from.
@@ -35,15 +35,22 @@ pub(super) struct Depth {
 
 pub(super) fn triplets(clip: &Clip, depth: Depth, index: &Index) -> Vec<Triplet> {
     let peaks: Vec<_> = clip.peaks.iter().copied().filter(|peak| peak.rank < depth.ranks).collect();
-    let survival = survival(clip, &peaks, depth);
-    let mut triplets = plan::likeliest(&peaks, clip.band, &survival, depth.places, depth.most);
+    let ((as_anchor, as_arm), mut choices) = (survival(clip, &peaks, depth), Vec::new());
+    plan::for_each_choice(&peaks, depth.places, |Choice { peaks: numbers, placing }| {
+        let [anchor, a, b] = numbers.map(|number| number as usize);
+        let placed = PLACING[0] * placing[0] + PLACING[1] * placing[1] + PLACING[2] * placing[2];
+        choices.push((as_anchor[anchor] + as_arm[a] + as_arm[b] - placed, numbers));
+    });
+    plan::keep_best(&mut choices, depth.most);
+    let triplet = |(survival, numbers)| Triplet::new(&peaks, numbers, clip.band, exp(survival));
+    let mut triplets: Vec<_> = choices.into_iter().map(triplet).collect();
     measure_crowds(&mut triplets, index);
     triplets
 }
 
-/// Music's peaks stand out, and come back at one pitch. Those of noise and talk do not. Under talk,
-/// it is heard in the pauses.
-fn survival(clip: &Clip, peaks: &[Peak], depth: Depth) -> Survival {
+/// What each peak adds as an anchor, and as an arm. Music's peaks stand out, and come back at one
+/// pitch. Those of noise and talk do not. Under talk, it is heard in the pauses.
+fn survival(clip: &Clip, peaks: &[Peak], depth: Depth) -> (Vec<f32>, Vec<f32>) {
     let lull = clip.floor.in_lulls();
     let roles = |peak: &Peak| {
         let (floor, rank) = (clip.floor.at(peak.time(), peak.cents), f32::from(peak.rank));
@@ -52,8 +59,7 @@ fn survival(clip: &Clip, peaks: &[Peak], depth: Depth) -> Survival {
             - depth.lulls * (floor - lull(peak.cents)).clamp(0.0, 2.0);
         (musical - ANCHOR_RANK * rank, musical - ARM_RANK * ln(1.0 + rank))
     };
-    let (as_anchor, as_arm) = peaks.iter().map(roles).unzip();
-    Survival { as_anchor, as_arm, placing: PLACING }
+    peaks.iter().map(roles).unzip()
 }
 
 /// The largest segment stands for the whole index.

@@ -10,7 +10,7 @@ use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
 use crate::engine::constellation::change::Warp;
 use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::hits::{Hit, Hits};
+use crate::engine::constellation::hits::{self, Hit, MAX_HITS};
 use crate::engine::constellation::pair::Pair;
 use crate::engine::constellation::pass::Pass;
 use crate::engine::constellation::plan::{Plan, Triplet};
@@ -22,6 +22,8 @@ use crate::{Alignment, Effort};
 
 /// Probing one segment takes as long as this many hits do.
 const PROBE_COST: f32 = 4.0;
+/// The hits in any segment of this version fit into one stretch of this many bits.
+const WHOLE_SEGMENT_BITS: u32 = 29;
 /// The share of its budget by which a plan may overrun.
 const OVERRUN: f32 = 0.2;
 /// In the quick check: the likelihood ratio at a peak's very place, when chance gives one peak per
@@ -48,16 +50,22 @@ impl Searcher {
         let probe_cost = PROBE_COST * index.segments().len() as f32;
         let mut plan = Plan::new(triplets, self.clip.frames, pass.reach, pass.budget, probe_cost);
         index.request_postings(&plan.probes);
-        let (mut votes, mut hits) =
-            (OffsetVotes::new(&plan, pass.max_hypotheses()), Hits::default());
-        for (number, segment) in index.segments().iter().enumerate() {
+        let mut votes = OffsetVotes::new(&plan, pass.max_hypotheses());
+        let (mut hits, mut spare) = (Vec::new(), Vec::new());
+        for (start, segment) in index.timeline() {
             let share = segment.postings() as f32 / index.postings() as f32;
             hits.clear();
-            let found = hits.collect(&plan, 0..plan.probes.len(), segment, 0);
-            economise(&mut plan, found, share, pass.budget);
-            votes.count(&plan, hits.sorted(), number);
+            hits::scan(&plan, 0..plan.probes.len(), segment, &mut |found| {
+                let placed = found
+                    .iter()
+                    .map(|(position, hit)| hit.placed((*position).into(), WHOLE_SEGMENT_BITS).1);
+                hits.extend(placed.take(MAX_HITS - hits.len()));
+            });
+            economise(&mut plan, &hits, share, pass.budget);
+            hits::sort_by_centre(&mut hits, &mut spare);
+            votes.count(&plan, &hits, start);
         }
-        votes.hypotheses(index, false)
+        votes.hypotheses(index)
     }
 
     fn map(&self) -> &EvidenceMap {

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::evidence::Heard;
-use super::lookup;
+use super::lookup::{self, Limits};
 use super::model::Model;
-use super::pool::{self, Depth, Undone};
+use super::pool::{self, Depth};
 use crate::Effort;
 use crate::engine::constellation::band::FRAMES_PER_SECOND;
 use crate::engine::constellation::change::Change;
@@ -17,7 +17,7 @@ use crate::engine::constellation::vote::Hypothesis;
 use crate::index::Index;
 
 /// About the triplets that a reference files.
-const DEPTH: Depth = Depth { peaks: 25.0, places: 4, most: 1500, undone: Undone::NOTHING };
+const DEPTH: Depth = Depth::new(25.0, 4, 1500);
 /// In hits. It leaves room for the true ones of hundreds of places.
 const BUDGET: usize = 60_000;
 const MAX_HYPOTHESES: usize = 10_000;
@@ -56,8 +56,8 @@ pub(super) fn propose<'i>(heard: &Heard, model: &Model, index: &'i Index) -> Vec
             Pass::new(Effort::Fast, Reach { change, nepers }, DEPTH, [BUDGET, MAX_HYPOTHESES, 0]);
         let Pass { reach, budget, checked, .. } = pass.scaled(index.postings());
         let mut plan = lookup::plan(&triplets, heard.clip.frames, reach, budget, index);
-        let timelines = lookup::scan(&mut plan, budget, index);
-        let voted = lookup::vote(&plan, timelines, checked, index).into_iter();
+        let scan = lookup::scan(&mut plan, Limits { budget, survivors: f32::INFINITY }, index);
+        let voted = lookup::vote(&plan, scan, checked, index).into_iter();
         hypotheses.extend(voted.filter(|hypothesis| hypothesis.votes >= MIN_VOTES));
     }
     hypotheses.sort_by(|a, b| a.track.id.cmp(&b.track.id).then(b.votes.total_cmp(&a.votes)));

@@ -2,6 +2,7 @@
 //! query has a peak at its time, its pitch and its level, and more so where the query has few. It
 //! counts against when the query lacks it, unless it would be too weak to hear there.
 
+use super::model::Model;
 use super::network::Network;
 use super::salience::{self, Context};
 use crate::dsp::math::ln;
@@ -20,12 +21,15 @@ pub(super) struct Heard {
     pub context: Context,
     /// For each peak, the log odds that it is one of its track's indexed peaks.
     pub salience: Vec<f32>,
+    /// And those that it is an arm of several of the track's triplets.
+    pub as_arm: Vec<f32>,
 }
 
 impl Heard {
-    pub fn new(clip: Clip, peak: &Network) -> Self {
+    pub fn new(clip: Clip, model: &Model) -> Self {
         let context = Context::new(&clip);
-        Self { salience: salience::of_peaks(&clip, &context, peak), clip, context }
+        let rows = salience::features(&clip, &context);
+        Self { salience: model.peak.apply(&rows), as_arm: model.arm.apply(&rows), clip, context }
     }
 
     /// Gives each pair its evidence.
@@ -45,7 +49,7 @@ impl Heard {
 
     #[inline]
     pub fn features(&self, pair: &Pair) -> [f32; PAIR_FEATURES] {
-        let Self { clip, context, salience } = self;
+        let Self { clip, context, salience, .. } = self;
         let [start, end] = salience::edges(pair.time, clip);
         let mut row = [0.0; PAIR_FEATURES];
         row[..9].copy_from_slice(&[

@@ -10,9 +10,10 @@ pub use super::evidence::PAIR_FEATURES;
 pub use super::judge::{CANDIDATE_FEATURES, size_penalty};
 pub use super::model::Model;
 pub use super::network::{HIDDEN, Network, sigmoid};
-use super::pool::{self, Depth, Undone};
+use super::pool::{self, Depth};
 pub use super::salience::PEAK_FEATURES;
 use super::search::Searcher;
+pub use super::survival::{ROUGH_FEATURES, TRIPLET_FEATURES};
 use super::{BAND, accept, decode_clip, extract, indexed};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Query;
@@ -63,7 +64,7 @@ pub fn search(index: &Index, excerpt: &Excerpt, ended: &mut dyn FnMut(&'static s
 pub fn hits(index: &Index, excerpt: &Excerpt) -> Result<HashMap<TrackId, u64>> {
     let model = Model::fitted();
     let heard = Searcher::new(clip(excerpt)?, model).heard;
-    let depth = Depth { peaks: 25.0, places: 3, most: usize::MAX, undone: Undone::NOTHING };
+    let depth = Depth::new(25.0, 3, usize::MAX);
     let triplets = pool::triplets(&heard, depth, index.postings(), model);
     let plan = Plan::new(&triplets, heard.clip.frames, pass::PITCH, f32::MAX, 1.0);
     let mut hits = HashMap::new();

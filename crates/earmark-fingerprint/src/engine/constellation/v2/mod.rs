@@ -18,6 +18,7 @@ mod pool;
 mod running;
 mod salience;
 mod search;
+mod survival;
 
 use std::ops::Range;
 use std::sync::LazyLock;

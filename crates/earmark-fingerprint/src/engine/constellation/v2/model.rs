@@ -5,15 +5,19 @@ use std::fmt;
 use std::sync::LazyLock;
 
 use super::network::Network;
+use super::survival::ROUGH_FEATURES;
 
 /// The fitted numbers. As text, each line is a name and a list of numbers.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Model {
     /// For a query's peak: that it is one of its track's indexed peaks.
     pub peak: Network,
-    /// For a query's triplet, the logarithm of its chance of being in the index: the weights of its
-    /// features, and then a constant.
-    pub survival: [f32; 6],
+    /// For a query's peak: that it is an arm of several of its track's triplets.
+    pub arm: Network,
+    /// For a query's triplet: that it is in the index.
+    pub triplet: Network,
+    /// The weights of a triplet's rough features, which pick those that the network is asked about.
+    pub rough: [f32; ROUGH_FEATURES],
     /// The share of stored triplets' arms in each cell of interval.
     pub intervals: Vec<f32>,
     /// The share of stored triplets in each cell of span.
@@ -54,9 +58,11 @@ impl Model {
         };
         Some(Self {
             peak: network("peak")?,
+            arm: network("arm")?,
+            triplet: network("triplet")?,
             pair: network("pair")?,
             candidate: network("candidate")?,
-            survival: row("survival")?.try_into().ok()?,
+            rough: row("rough")?.try_into().ok()?,
             intervals: row("intervals")?,
             spans: row("spans")?,
             rival: row("rival")?.pop()?,
@@ -71,16 +77,20 @@ impl fmt::Display for Model {
             numbers.iter().try_for_each(|number| write!(f, " {number}"))?;
             writeln!(f)
         };
-        for (name, network) in
-            [("peak", &self.peak), ("pair", &self.pair), ("candidate", &self.candidate)]
-        {
+        for (name, network) in [
+            ("peak", &self.peak),
+            ("arm", &self.arm),
+            ("triplet", &self.triplet),
+            ("pair", &self.pair),
+            ("candidate", &self.candidate),
+        ] {
             network.hidden.iter().try_for_each(|row| line(&format!("{name}.hidden"), row))?;
             line(&format!("{name}.biases"), &network.biases)?;
             line(&format!("{name}.outputs"), &network.outputs)?;
             line(&format!("{name}.direct"), &network.direct)?;
             line(&format!("{name}.constant"), &[network.constant])?;
         }
-        line("survival", &self.survival)?;
+        line("rough", &self.rough)?;
         line("intervals", &self.intervals)?;
         line("spans", &self.spans)?;
         line("rival", &[self.rival])

@@ -2,11 +2,12 @@
 
 use super::evidence::Heard;
 use super::model::Model;
-use super::network::softplus;
+use super::network::sigmoid;
+use super::survival::Members;
 use crate::dsp::math::{CENTS_PER_NEPER, exp};
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::{FRAMES_PER_SECOND, TOP_CENTS};
-use crate::engine::constellation::plan::{self, Survival, Triplet};
+use crate::engine::constellation::plan::{self, Triplet};
 use crate::engine::constellation::vote::Hypothesis;
 
 /// Music bunches at the centres of cells, where queries look too, so they get this many times the
@@ -22,6 +23,9 @@ pub(super) struct Depth {
     pub places: usize,
     /// Of the triplets that these make, this many of the likeliest are kept.
     pub most: usize,
+    /// The share of a pitch's usual error that is searched. Less finds fewer of the triplets that
+    /// survived, but leaves time for more of them.
+    pub tolerance: f32,
     /// A change that is undone before the triplets are made.
     pub undone: Undone,
 }
@@ -32,6 +36,12 @@ pub(super) struct Depth {
 pub(super) struct Undone {
     pub tempo: f32,
     pub pitch: f32,
+}
+
+impl Depth {
+    pub const fn new(peaks: f32, places: usize, most: usize) -> Self {
+        Self { peaks, places, most, tolerance: 1.0, undone: Undone::NOTHING }
+    }
 }
 
 impl Undone {
@@ -50,9 +60,8 @@ impl Undone {
     }
 }
 
-/// The peaks of a depth, in time order, with their numbers in the clip. Each has for its strength
-/// the logarithm of its chance of being indexed, so that zones prefer the likeliest.
-pub(super) fn peaks(heard: &Heard, depth: Depth) -> (Vec<usize>, Vec<Peak>) {
+/// The peaks of a depth, with its change undone.
+pub(super) fn members(heard: &Heard, depth: Depth) -> Members<'_> {
     let (stretch, shift) = (depth.undone.stretch(), depth.undone.pitch * CENTS_PER_NEPER);
     let wanted = (depth.peaks * stretch * heard.clip.frames / FRAMES_PER_SECOND as f32) as usize;
     let least = match wanted < heard.salience.len() {
@@ -62,9 +71,11 @@ pub(super) fn peaks(heard: &Heard, depth: Depth) -> (Vec<usize>, Vec<Peak>) {
     let restored = |(number, (peak, &salience)): (usize, (&Peak, &f32))| {
         let (quarter, cents) = ((peak.quarter as f32 * stretch + 0.5) as u32, peak.cents - shift);
         (salience >= least && (0.0..TOP_CENTS).contains(&cents))
-            .then(|| (number, Peak { quarter, cents, strength: -softplus(-salience), rank: 0 }))
+            .then(|| (number, Peak { quarter, cents, rank: 0, ..*peak }))
     };
-    heard.clip.peaks.iter().zip(&heard.salience).enumerate().filter_map(restored).unzip()
+    let (numbers, peaks) =
+        heard.clip.peaks.iter().zip(&heard.salience).enumerate().filter_map(restored).unzip();
+    Members::new(heard, numbers, peaks, stretch)
 }
 
 pub(super) fn triplets(
@@ -73,23 +84,24 @@ pub(super) fn triplets(
     postings: usize,
     model: &Model,
 ) -> Vec<Triplet> {
-    let (_, peaks) = peaks(heard, depth);
-    let [anchor, arm, first, second, beyond, constant] = model.survival;
-    let survival = Survival {
-        as_anchor: peaks.iter().map(|peak| constant + anchor * peak.strength).collect(),
-        as_arm: peaks.iter().map(|peak| arm * peak.strength).collect(),
-        placing: [-first, -second, -beyond],
-    };
-    let mut triplets =
-        plan::likeliest(&peaks, heard.clip.band, &survival, depth.places, depth.most);
-    for triplet in &mut triplets {
+    let (members, mut choices) = (members(heard, depth), Vec::new());
+    plan::for_each_choice(&members.peaks, depth.places, |choice| {
+        let terms = members.rough_features(&choice).into_iter().zip(model.rough);
+        choices.push((terms.map(|(feature, weight)| feature * weight).sum(), choice));
+    });
+    plan::keep_best(&mut choices, depth.most);
+    let rows: Vec<_> = choices.iter().map(|(_, choice)| members.features(choice)).collect();
+    let triplet = |((_, choice), log_odds): (&(f32, plan::Choice), f32)| {
+        let mut triplet =
+            Triplet::new(&members.peaks, choice.peaks, heard.clip.band, sigmoid(log_odds));
+        triplet.shape.errors = triplet.shape.errors.map(|error| error * depth.tolerance);
         let [a, b, span] = triplet.shape.cells();
         let (samples, share) = triplet.shape.sample_size();
         // The index itself is not asked, since what it would tell depends on its segments.
         let stored = 2.0 * model.intervals[a] * model.intervals[b] * model.spans[span];
-        (triplet.samples, triplet.crowd) = (samples, BUNCHING * postings as f32 * stored * share);
-    }
-    triplets
+        Triplet { samples, crowd: BUNCHING * postings as f32 * stored * share, ..triplet }
+    };
+    choices.iter().zip(model.triplet.apply(&rows)).map(triplet).collect()
 }
 
 #[cfg(test)]
@@ -103,9 +115,15 @@ mod tests {
     fn undoing_double_speed_doubles_times_and_lowers_pitches_an_octave() {
         let peak = |quarter, cents| Peak { quarter, cents, strength: 1.0, rank: 3 };
         let clip = Clip::new(vec![peak(10, 500.0), peak(30, 3000.0)], 62.5, &BAND);
-        let heard = Heard { context: Context::new(&clip), clip, salience: vec![0.0; 2] };
+        let heard = Heard {
+            context: Context::new(&clip),
+            clip,
+            salience: vec![0.0; 2],
+            as_arm: vec![0.0; 2],
+        };
         let undone = Undone { tempo: 2f32.ln(), pitch: 2f32.ln() };
-        let (numbers, peaks) = peaks(&heard, Depth { peaks: 9.0, places: 3, most: 9, undone });
+        let Members { numbers, peaks, .. } =
+            members(&heard, Depth { undone, ..Depth::new(9.0, 3, 9) });
         assert_eq!((numbers, peaks[0].quarter, peaks[0].cents.round()), (vec![1], 60, 1800.0));
     }
 }

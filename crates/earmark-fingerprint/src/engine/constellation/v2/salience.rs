@@ -3,7 +3,6 @@
 
 use std::f32::consts::TAU;
 
-use super::network::Network;
 use crate::dsp::math::ln;
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::{TOP_CENTS, WEAKEST};
@@ -99,11 +98,6 @@ fn band(cents: f32) -> usize {
 #[inline]
 pub(super) fn edges(time: f32, clip: &Clip) -> [f32; 2] {
     [time, clip.frames - time].map(|inside| (1.0 - inside * (1.0 / EDGE_FRAMES)).max(0.0))
-}
-
-/// For each peak, the log odds that it is one of its track's indexed peaks.
-pub(super) fn of_peaks(clip: &Clip, context: &Context, network: &Network) -> Vec<f32> {
-    network.apply(&features(clip, context))
 }
 
 pub(super) fn features(clip: &Clip, context: &Context) -> Vec<[f32; PEAK_FEATURES]> {

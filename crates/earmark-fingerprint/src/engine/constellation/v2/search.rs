@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use super::evidence::Heard;
+use super::lookup::Limits;
 use super::model::Model;
 use super::passes::{self, PASSES};
 use super::pool::{self, Depth};
@@ -40,7 +41,7 @@ pub(super) struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn new(clip: Clip, model: &'a Model) -> Self {
-        Self { heard: Heard::new(clip, &model.peak), model, pool: None, map: OnceCell::new() }
+        Self { heard: Heard::new(clip, model), model, pool: None, map: OnceCell::new() }
     }
 
     /// The hypotheses of pass `number` that are worth verifying. It tells `ended` the name of each
@@ -83,9 +84,11 @@ impl<'a> Searcher<'a> {
         let frames = self.heard.clip.frames * depth.undone.stretch();
         let mut plan = lookup::plan(triplets, frames, reach, budget, index);
         ended("plan");
-        let timelines = lookup::scan(&mut plan, budget, index);
+        let survivors = passes::enough_survivors(pass, index.postings());
+        let scan = lookup::scan(&mut plan, Limits { budget, survivors }, index);
         ended("scan");
-        let mut hypotheses = lookup::vote(&plan, timelines, pass.max_hypotheses(), index);
+        let pass = Pass { checked: (scan.share * pass.checked as f32) as usize, ..*pass };
+        let mut hypotheses = lookup::vote(&plan, scan, pass.max_hypotheses(), index);
         hypotheses.iter_mut().for_each(|hypothesis| depth.undone.redo(hypothesis));
         ended("vote");
         hypotheses

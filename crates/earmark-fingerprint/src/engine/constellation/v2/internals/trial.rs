@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{CANDIDATE_FEATURES, Model, PAIR_FEATURES, PEAK_FEATURES};
+use super::{CANDIDATE_FEATURES, Model, PAIR_FEATURES, PEAK_FEATURES, TRIPLET_FEATURES};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Query;
 use crate::engine::constellation::change::{Change, Warp};
 use crate::engine::constellation::reference::Reference;
-use crate::engine::constellation::v2::pool::{self, Depth, Undone};
+use crate::engine::constellation::v2::pool::{self, Depth};
 use crate::engine::constellation::v2::search::Searcher;
 use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge, salience};
 use crate::engine::constellation::verify::Fit;
@@ -19,6 +19,9 @@ use crate::{Alignment, Effort, Excerpt, Result, TrackId};
 
 /// Tolerances of time and of pitch within which a query's peak is the track's.
 const SAME_PEAK: [f32; 2] = [0.9, 0.8];
+
+/// The best peaks of a stretch of a track are arms of this many triplets or more.
+const OFTEN: usize = 3;
 
 /// A fitted alignment of a clip with a track.
 #[derive(Debug, Clone, Copy)]
@@ -87,34 +90,26 @@ impl<'a> Trial<'a> {
         salience::features(&heard.clip, &heard.context).into_iter().zip(labels).collect()
     }
 
-    /// The features of [`Model::survival`] for the clip's triplets, and whether each is in the index.
-    pub fn triplets(&self, truth: &Placement) -> Vec<([f32; 5], bool)> {
-        let (stored, heard) = self.survivors(truth);
-        let number = |anchor: &Peak, arm: key::Arm| {
-            let is_arm =
-                |peak: &Peak| peak.quarter >= anchor.quarter && key::Arm::new(anchor, peak) == arm;
-            heard[stored.iter().position(is_arm)?]
-        };
-        let mut survived = Vec::new();
-        triplet::for_each_indexed(&stored, |anchor, [a, b]| {
-            let [own, a, b] = [key::Arm::new(anchor, anchor), a, b].map(|arm| number(anchor, arm));
-            survived.extend(own.zip(a).zip(b).map(|((own, a), b)| [own, a.min(b), a.max(b)]));
-        });
-        survived.sort_unstable();
-        let depth = Depth { peaks: 70.0, places: 10, most: usize::MAX, undone: Undone::NOTHING };
-        let ((numbers, peaks), mut rows) = (pool::peaks(&self.searcher.heard, depth), Vec::new());
-        plan::for_each_choice(&peaks, depth.places, |choice| {
-            let [anchor, a, b] = choice.peaks.map(|at| at as usize);
-            let [first, second, beyond] = choice.placing;
-            let features = [
-                peaks[anchor].strength,
-                peaks[a].strength + peaks[b].strength,
-                first,
-                second,
-                beyond,
-            ];
-            let triplet = [anchor, a.min(b), a.max(b)].map(|at| numbers[at]);
-            rows.push((features, survived.binary_search(&triplet).is_ok()));
+    /// Each peak's features, and whether it is an arm of several of the track's triplets.
+    pub fn arms(&self, truth: &Placement) -> Vec<([f32; PEAK_FEATURES], bool)> {
+        let heard = &self.searcher.heard;
+        let mut uses = vec![0; heard.clip.peaks.len()];
+        let arms = self.indexed(truth).into_iter().flat_map(|[_, a, b]| [a, b]);
+        arms.flatten().for_each(|number| uses[number] += 1);
+        let labels = uses.into_iter().map(|uses| uses >= OFTEN);
+        salience::features(&heard.clip, &heard.context).into_iter().zip(labels).collect()
+    }
+
+    /// The features of the clip's triplets, and whether each is in the index.
+    pub fn triplets(&self, truth: &Placement) -> Vec<([f32; TRIPLET_FEATURES], bool)> {
+        let ordered = |[anchor, a, b]: [Option<usize>; 3]| [anchor, a.min(b), a.max(b)];
+        let mut indexed: Vec<_> = self.indexed(truth).into_iter().map(ordered).collect();
+        indexed.sort_unstable();
+        let depth = Depth::new(80.0, 11, usize::MAX);
+        let (members, mut rows) = (pool::members(&self.searcher.heard, depth), Vec::new());
+        plan::for_each_choice(&members.peaks, depth.places, |choice| {
+            let triplet = ordered(choice.peaks.map(|at| Some(members.numbers[at as usize])));
+            rows.push((members.features(&choice), indexed.binary_search(&triplet).is_ok()));
         });
         rows
     }
@@ -158,6 +153,21 @@ impl<'a> Trial<'a> {
 
     fn fit(&self, &Placement { track, change, warp }: &Placement) -> Fit {
         self.searcher.comparison(&self.stored(track), &warp).weigh_at(change, warp, Vec::new())
+    }
+
+    /// The track's triplets within the clip. Each of their peaks is the number of the clip's peak
+    /// that it survives as.
+    fn indexed(&self, truth: &Placement) -> Vec<[Option<usize>; 3]> {
+        let ((stored, heard), mut triplets) = (self.survivors(truth), Vec::new());
+        let number = |anchor: &Peak, arm: key::Arm| {
+            let is_arm =
+                |peak: &Peak| peak.quarter >= anchor.quarter && key::Arm::new(anchor, peak) == arm;
+            heard[stored.iter().position(is_arm)?]
+        };
+        triplet::for_each_indexed(&stored, |anchor, [a, b]| {
+            triplets.push([key::Arm::new(anchor, anchor), a, b].map(|arm| number(anchor, arm)));
+        });
+        triplets
     }
 
     /// The track's indexed peaks within the clip, in the track's own tempo, and for each the number
