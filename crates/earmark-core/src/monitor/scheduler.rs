@@ -9,15 +9,14 @@ use super::runs::length;
 use super::searcher::Searcher;
 use crate::{Effort, Result};
 
-/// An open gap gets a full search once in so many windows: in a small catalogue, in the largest,
+/// An open gap gets a full search once in so many windows: in a small catalogue, in a large one,
 /// and at thorough effort.
 const MIN_FULL_SEARCH_WINDOWS: f64 = 0.7;
 const MAX_FULL_SEARCH_WINDOWS: f64 = 1.5;
 const THOROUGH_SEARCH_WINDOWS: f64 = 0.5;
-/// Beyond these seconds of catalogue, some 4,000 songs, the cost of a search grows with about this
-/// power of its size, and so does the wait between searches.
+/// Seconds of catalogue, some 4,000 and 30,000 songs. The first is small and the second large.
 const SMALL_CATALOGUE: f64 = 1e6;
-const COST_GROWTH: f64 = 0.4;
+const LARGE_CATALOGUE: f64 = 7e6;
 /// A full search costs as much as ten fast ones, and on a clean broadcast it finds nothing more.
 /// So each one that finds nothing lengthens the wait by this share, up to so many windows.
 const BACK_OFF: f64 = 0.5;
@@ -47,10 +46,14 @@ pub(super) struct SearchScheduler {
 
 impl SearchScheduler {
     pub fn new(options: &MonitorOptions, params: Parameters) -> Self {
-        let growth = (options.catalogue_seconds / SMALL_CATALOGUE).max(1.0).powf(COST_GROWTH);
+        let size = (options.catalogue_seconds / SMALL_CATALOGUE).max(1.0);
+        let largeness = size.log(LARGE_CATALOGUE / SMALL_CATALOGUE).min(1.0);
         let windows = match options.effort {
             Effort::Thorough => THOROUGH_SEARCH_WINDOWS,
-            _ => (MIN_FULL_SEARCH_WINDOWS * growth).min(MAX_FULL_SEARCH_WINDOWS),
+            _ => {
+                MIN_FULL_SEARCH_WINDOWS
+                    + largeness * (MAX_FULL_SEARCH_WINDOWS - MIN_FULL_SEARCH_WINDOWS)
+            }
         };
         Self {
             effort: options.effort,
