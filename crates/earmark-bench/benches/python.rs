@@ -25,11 +25,12 @@ fn main() -> Result<()> {
         earmark_bench::arguments().first().map_or(Ok(MIN_CLIPS), |text| text.parse())?;
     let material = Material::from_environment()?;
     let folder = material.scratch.path().join("catalogue");
-    Catalogue::open_or_create(&folder, &Engine::default())?.add(&material.music)?;
+    let catalogue = Catalogue::open_or_create(&folder, &Engine::default())?;
+    catalogue.add(&material.music)?;
 
     println!("clips        command ms  Python ms  ratio");
     let mut worst = 0.0_f64;
-    for (name, set) in &material.clips {
+    for (name, set) in material.sets(&catalogue)? {
         let clips = Vec::from_iter(set.iter().cycle().take(min_clips.max(set.len())));
         let (mut command, mut script) = (earmark()?, python());
         command.args(["identify", "--jobs", "1", "--db"]).arg(&folder).args(&clips);

@@ -3,80 +3,20 @@
 
 #![allow(clippy::missing_errors_doc, reason = "only benchmarks call these, and any error ends one")]
 
+mod material;
 pub mod process;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use cpu_time::ProcessTime;
-use earmark_core::{Audio, Catalogue, Effort, IdentifyOptions, Search, find_audio};
-use earmark_synth::music;
-use tempfile::TempDir;
+use earmark_core::{Audio, Catalogue, Effort, IdentifyOptions, Search, Track};
+pub use material::{Clip, Material, spread, stored_names, track_name};
 
 /// The benchmark's own arguments, without the flag that cargo adds.
 pub fn arguments() -> Vec<String> {
     std::env::args().skip(1).filter(|word| word != "--bench").collect()
-}
-
-/// Music, and named sets of clips.
-#[derive(Debug)]
-pub struct Material {
-    /// The files in `$EARMARK_MUSIC`.
-    pub music: Vec<PathBuf>,
-    /// Each folder in `$EARMARK_CLIPS` by name, with its files.
-    pub clips: Vec<(String, Vec<PathBuf>)>,
-    /// Deleted at the end.
-    pub scratch: TempDir,
-}
-
-impl Material {
-    /// Without `$EARMARK_MUSIC`, it synthesises a little music and some clips of it.
-    pub fn from_environment() -> Result<Self> {
-        let scratch = tempfile::tempdir()?;
-        let (music, clips) = match std::env::var_os("EARMARK_MUSIC") {
-            Some(music) => (music.into(), std::env::var_os("EARMARK_CLIPS").map(PathBuf::from)),
-            None => {
-                println!("EARMARK_MUSIC is not set, so the music is synthetic.");
-                synthesise(scratch.path())?;
-                (scratch.path().join("music"), Some(scratch.path().join("clips")))
-            }
-        };
-        ensure!(Path::is_dir(&music), "{} is not a folder", music.display());
-        let music = find_audio([music]).files;
-        ensure!(!music.is_empty(), "EARMARK_MUSIC holds no audio");
-        let clips = clips.map(|folder| clip_sets(&folder)).transpose()?.unwrap_or_default();
-        Ok(Self { music, clips, scratch })
-    }
-}
-
-fn clip_sets(folder: &Path) -> Result<Vec<(String, Vec<PathBuf>)>> {
-    let mut sets = Vec::new();
-    for entry in folder.read_dir().with_context(|| format!("cannot read {}", folder.display()))? {
-        let entry = entry?;
-        sets.push((entry.file_name().display().to_string(), find_audio([entry.path()]).files));
-    }
-    sets.retain(|(_, files)| !files.is_empty());
-    sets.sort();
-    Ok(sets)
-}
-
-fn synthesise(folder: &Path) -> Result<()> {
-    for seed in 0..20 {
-        let piece = music(seed, 120.0);
-        let clip = piece.cut(30.0, 5.0);
-        let (changed, unknown) = (clip.speed(1.07).with_noise(seed, 10.0), music(seed + 100, 5.0));
-        let sounds = [
-            ("music", piece),
-            ("clips/clean", clip),
-            ("clips/changed", changed),
-            ("clips/unknown", unknown),
-        ];
-        for (set, sound) in sounds {
-            std::fs::create_dir_all(folder.join(set))?;
-            sound.write_wav(folder.join(format!("{set}/{seed}.wav")))?;
-        }
-    }
-    Ok(())
 }
 
 /// All of `audio` as mono samples at `rate`.
@@ -96,11 +36,17 @@ pub fn timed<T>(total: &mut f64, work: impl FnOnce() -> T) -> T {
     result
 }
 
-/// Whether the clip at `path` gets an answer.
-pub fn identify(catalogue: &Catalogue, path: &Path, effort: Effort) -> Result<bool> {
+/// The track that the clip at `path` is taken for.
+pub fn best_track(catalogue: &Catalogue, path: &Path, effort: Effort) -> Result<Option<Track>> {
     let mut options = IdentifyOptions::default();
     options.effort = effort;
-    Ok(!catalogue.identify_with(Audio::open(path)?, &options)?.matches.is_empty())
+    let matches = catalogue.identify_with(Audio::open(path)?, &options)?.matches;
+    Ok(matches.into_iter().next().map(|best| best.track))
+}
+
+/// Whether the clip at `path` gets an answer.
+pub fn identify(catalogue: &Catalogue, path: &Path, effort: Effort) -> Result<bool> {
+    Ok(best_track(catalogue, path, effort)?.is_some())
 }
 
 /// The CPU times of a set of clips, and how many got an answer.
@@ -108,16 +54,18 @@ pub fn identify(catalogue: &Catalogue, path: &Path, effort: Effort) -> Result<bo
 pub struct Answers {
     seconds: Vec<f64>,
     answered: usize,
+    clock_seconds: f64,
 }
 
 impl Answers {
     /// The heading of [`Self::row`].
-    pub const HEADING: &str = "answered   mean ms  median ms    p99 ms";
+    pub const HEADING: &str = "answered   mean ms  median ms    p99 ms  mean by clock";
 
     /// Times one clip.
     pub fn take(&mut self, answer: impl FnOnce() -> Result<bool>) -> Result<()> {
-        let mut seconds = 0.0;
+        let (mut seconds, started) = (0.0, Instant::now());
         self.answered += usize::from(timed(&mut seconds, answer)?);
+        self.clock_seconds += started.elapsed().as_secs_f64();
         self.seconds.push(seconds);
         Ok(())
     }
@@ -138,6 +86,8 @@ impl Answers {
     pub fn row(&self) -> String {
         let [median, p99] = [50, 99].map(|percent| 1e3 * self.percentile(percent));
         let share = 100.0 * self.answered as f64 / self.seconds.len() as f64;
-        format!("{share:7.1}% {:9.2} {median:10.2} {p99:9.2}", 1e3 * self.mean())
+        let (mean, clock) =
+            (1e3 * self.mean(), 1e3 * self.clock_seconds / self.seconds.len() as f64);
+        format!("{share:7.1}% {mean:9.2} {median:10.2} {p99:9.2} {clock:14.2}")
     }
 }

@@ -1,11 +1,12 @@
 //! Pads a catalogue of real music with made-up tracks, through the real write path, and measures
-//! adding to it and searching it.
+//! adding to it, searching it, and its recall.
 //!
 //! `EARMARK_TRACKS` is the size to reach (2,000 by default). With `EARMARK_SCALE_DB` the catalogue
 //! is kept in that folder, and a later run goes on from where it is. With `EARMARK_BASELINE_DB`, a
 //! catalogue of the engine's version 1 is kept there too, and times are also given as ratios to it.
 
 mod made_up;
+mod recall;
 mod searching;
 
 use std::ops::Range;
@@ -45,8 +46,13 @@ fn main() -> Result<()> {
         fill(&folder, &first, &material, size)?;
         folders.push(folder);
     }
-    searching::warm(&folders, &material)?;
-    searching::cold(&folders[0], &material)
+    let sets = material.sets(&Catalogue::open(&folders[0])?)?;
+    if sets.is_empty() {
+        return Ok(());
+    }
+    searching::warm(&folders, &sets)?;
+    recall::measure(&Catalogue::open(&folders[0])?, &material)?;
+    searching::cold(&folders[0], &sets)
 }
 
 fn fill(folder: &Path, engine: &Engine, material: &Material, size: u64) -> Result<()> {
@@ -63,6 +69,10 @@ fn fill(folder: &Path, engine: &Engine, material: &Material, size: u64) -> Resul
     let real = tracks.iter().map(real_track).collect::<Result<Vec<_>>>()?;
 
     pad(&catalogue, &real, size)?;
+    // As at the end of an `add`.
+    let started = Instant::now();
+    catalogue.compact()?;
+    println!("compacting takes {:.0} s", started.elapsed().as_secs_f64());
     let info = catalogue.info()?;
     println!(
         "\n{} tracks, {} of them real, in {} segments: {:.2} GB, {:.0} bytes per second of audio",

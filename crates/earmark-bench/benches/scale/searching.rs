@@ -5,19 +5,22 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use earmark_bench::{Answers, Material, identify};
+use earmark_bench::{Answers, identify, spread};
 use earmark_core::{Catalogue, Effort};
 use rustix::fs::{Advice, fadvise};
 
 use crate::HEAP;
 
-/// Of each set of clips, since a thorough search of a large catalogue can take seconds.
-const MAX_THOROUGH: usize = 20;
+/// One clip in so many gets a thorough search, which can take seconds.
+const THOROUGH_EVERY: usize = 10;
+/// These clips of each set are searched beforehand, since a mapping's first reads pay for its page
+/// tables.
+const WARM_UP: usize = 20;
 const MAX_COLD: usize = 7;
 
 /// The catalogues take turns on each clip, so that all get the same machine. The first is the
 /// newest version's, and a second is the baseline.
-pub fn warm(folders: &[PathBuf], material: &Material) -> Result<()> {
+pub fn warm(folders: &[PathBuf], sets: &[(String, Vec<PathBuf>)]) -> Result<()> {
     let catalogues = folders.iter().map(Catalogue::open).collect::<Result<Vec<_>, _>>()?;
     for file in folders.iter().map(|folder| segments(folder)).collect::<Result<Vec<_>>>()?.concat()
     {
@@ -30,17 +33,19 @@ pub fn warm(folders: &[PathBuf], material: &Material) -> Result<()> {
         Answers::HEADING,
         "heap MB"
     );
-    for (name, clips) in &material.clips {
-        // The first pass over a mapping pays for its page tables.
-        for (catalogue, clip) in catalogues.iter().flat_map(|c| clips.iter().map(move |x| (c, x))) {
-            identify(catalogue, clip, Effort::Fast)?;
+    for clip in sets.iter().flat_map(|(_, clips)| spread(clips, WARM_UP)) {
+        for catalogue in &catalogues {
+            identify(catalogue, clip, Effort::Normal)?;
         }
+    }
+    for (name, clips) in sets {
         for effort in [Effort::Fast, Effort::Normal, Effort::Thorough] {
             HEAP.reset_peak_usage();
             let held = HEAP.current_usage_as_mb();
             let mut answers: Vec<_> = catalogues.iter().map(|_| Answers::default()).collect();
-            let count = if effort == Effort::Thorough { MAX_THOROUGH } else { clips.len() };
-            for clip in clips.iter().step_by(clips.len().div_ceil(count)) {
+            let every = if effort == Effort::Thorough { THOROUGH_EVERY } else { 1 };
+            for clip in clips.iter().step_by(every) {
+                std::fs::read(clip)?;
                 for (catalogue, answers) in catalogues.iter().zip(&mut answers) {
                     answers.take(|| identify(catalogue, clip, effort))?;
                 }
@@ -58,11 +63,11 @@ pub fn warm(folders: &[PathBuf], material: &Material) -> Result<()> {
 }
 
 /// Opens the catalogue and searches it once, with none of its segments in the system's cache.
-pub fn cold(folder: &Path, material: &Material) -> Result<()> {
+pub fn cold(folder: &Path, sets: &[(String, Vec<PathBuf>)]) -> Result<()> {
     println!("\n{:12} {:>14} {:>14}", "cold clips", "median MB read", "median ms");
-    for (name, clips) in &material.clips {
+    for (name, clips) in sets {
         let (mut megabytes, mut milliseconds) = (Vec::new(), Vec::new());
-        for clip in clips.iter().step_by(clips.len().div_ceil(MAX_COLD)) {
+        for clip in spread(clips, MAX_COLD) {
             std::fs::read(clip)?;
             for segment in segments(folder)? {
                 fadvise(File::open(segment)?, 0, None, Advice::DontNeed)?;

@@ -25,7 +25,7 @@ pub fn beside_peer(catalogue: &Catalogue, index: &WangIndex, material: &Material
             .is_some_and(|(_, found)| found.is_match))
     };
     println!("\n{:12} {:8} {}  of audiofp's mean", "clips", "", Answers::HEADING);
-    for (name, clips) in &material.clips {
+    for (name, clips) in &material.sets(catalogue)? {
         let (mut ours, mut theirs) = (Answers::default(), Answers::default());
         // Taking turns gives both the same machine, and a file that is in the cache.
         for clip in clips {
@@ -41,7 +41,7 @@ pub fn beside_peer(catalogue: &Catalogue, index: &WangIndex, material: &Material
 
 pub fn by_stage(catalogue: &Catalogue, material: &Material) -> Result<()> {
     println!("\n{:12}{}", "mean ms", STAGES.map(|stage| format!("{stage:>12}")).concat());
-    for (name, clips) in &material.clips {
+    for (name, clips) in &material.sets(catalogue)? {
         let (mut seconds, mut lap) = (HashMap::<_, f64>::new(), ProcessTime::now());
         let mut ended = |stage| {
             let now = ProcessTime::now();

@@ -26,7 +26,7 @@ pub fn compare(material: &Material) -> Result<()> {
     let [first, newest] = [catalogues[0].info()?, catalogues[1].info()?];
     row("add, s", adding);
     row("bytes a second", [first, newest].map(|info| info.bytes as f64 / info.duration));
-    for (name, clips) in &material.clips {
+    for (name, clips) in &material.sets(&catalogues[1])? {
         let mut answers = [Answers::default(), Answers::default()];
         for clip in clips {
             std::fs::read(clip)?;
