@@ -46,6 +46,17 @@ impl Fit {
         Candidate { track, alignment: self.warp.into(), score: score.into(), evidence }
     }
 
+    /// The frame at the middle of what was compared, and the frames to each side of it. That is the
+    /// whole clip, unless the track fills only a small part of it, as a sting does.
+    fn extent(&self, clip: &Clip) -> [f32; 2] {
+        match self.pairs.first().zip(self.pairs.last()) {
+            Some((first, last)) if last.time - first.time < clip.frames / 3.0 => {
+                [(first.time + last.time) / 2.0, (last.time - first.time) / 2.0]
+            }
+            _ => [clip.frames / 2.0; 2],
+        }
+    }
+
     /// Whether each third of the clip gives clear evidence, which a wrong tempo cannot.
     fn holds_throughout(&self, clip: &Clip) -> bool {
         const CLEAR: f32 = 25.0;
@@ -135,11 +146,11 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
 
     /// Of `free` and the simpler changes near it, the likeliest.
     fn simplest(&self, free: Fit) -> Fit {
-        let (centre, warp) = (self.clip.frames / 2.0, free.warp);
+        let ([centre, reach], warp) = (free.extent(self.clip), free.warp);
         let is_near = |change: &Change| {
             let (tempo, shift) = change.constrain(warp.tempo, warp.shift);
             *change != Change::Both
-                && (tempo - warp.tempo).abs() * centre < REACH * TIME_TOLERANCE
+                && (tempo - warp.tempo).abs() * reach < REACH * TIME_TOLERANCE
                 && (shift - warp.shift).abs() < self.clip.band.tolerance(TOP_CENTS)
         };
         let mut best = free;
