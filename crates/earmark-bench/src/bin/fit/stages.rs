@@ -164,6 +164,7 @@ fn each_clip<T: Send>(
         let share = set.fitted_tracks.len() as f64 / set.catalogue.totals()?.0.max(1) as f64;
         let prior = -internals::size_penalty(
             (internals::index(&set.catalogue)?.postings() as f64 * share) as usize,
+            Effort::Normal,
         );
         let clips: Vec<_> = set.clips.iter().filter(|clip| clip.is_fitted).collect();
         let results =

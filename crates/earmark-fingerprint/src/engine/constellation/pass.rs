@@ -23,7 +23,7 @@ pub(super) const NEAR_BOTH: Reach = Reach { change: Change::Both, nepers: NEAR }
 pub(super) const BASE_POSTINGS: f32 = 1e6;
 /// Unless a pass says otherwise, its work grows with this power of the index's size: a thousand
 /// times the tracks, seven times the work.
-const GROWTH: f32 = 0.28;
+pub(super) const GROWTH: f32 = 0.28;
 /// A track that repeats itself may not crowd the others out of a pass's verifications.
 const VERIFIED_PER_TRACK: usize = 3;
 

@@ -4,11 +4,12 @@
 
 use super::evidence::Heard;
 use super::network::{Network, sigmoid, softplus};
+use crate::Effort;
 use crate::dsp::math::{CENTS_PER_NEPER, ln};
 use crate::engine::constellation::band::TOP_CENTS;
 use crate::engine::constellation::change::Change;
 use crate::engine::constellation::pair::{self, Pair};
-use crate::engine::constellation::pass::BASE_POSTINGS;
+use crate::engine::constellation::pass::{BASE_POSTINGS, GROWTH};
 use crate::engine::constellation::verify::Fit;
 
 /// How many features describe a candidate.
@@ -28,13 +29,14 @@ const USUAL_PEAKS_PER_FRAME: f32 = 0.6;
 const PART_PENALTY: f32 = 7.0;
 const MIN_PART_EVIDENCE: f32 = 25.0;
 
-/// How much likelier a chance match is in an index of this many postings, as log odds. Beyond
-/// `BASE_POSTINGS` that grows as the number of hypotheses that are checked does, since only those can
-/// be mistaken. A small catalogue gets little credit for being small: its tracks are often alike.
-pub fn size_penalty(postings: usize) -> f32 {
-    const GROWTH: f32 = 0.1;
+/// How much likelier a chance match is in an index of this many postings, as log odds, in a pass of
+/// this `effort`. Beyond `BASE_POSTINGS` that grows as the hypotheses that are checked do, since only
+/// those can be mistaken. A small catalogue gets little credit for being small: its tracks are often
+/// alike.
+pub fn size_penalty(postings: usize, effort: Effort) -> f32 {
+    let growth = if effort == Effort::Thorough { GROWTH } else { 0.1 };
     let nepers = ln((postings as f32 / BASE_POSTINGS).max(0.5));
-    nepers.min(GROWTH * nepers)
+    nepers.min(growth * nepers)
 }
 
 /// The log odds that `fit` is right, in an index of `BASE_POSTINGS`. Its track has `peaks` in all.
@@ -189,8 +191,9 @@ mod tests {
     }
 
     #[test]
-    fn a_thousand_times_the_tracks_need_twice_the_odds() {
-        assert!((size_penalty(1_000_000_000).exp() - 2.0).abs() < 0.05);
-        assert_eq!(size_penalty(10), size_penalty(100_000));
+    fn a_thousand_times_the_tracks_need_twice_the_odds_or_seven_times_if_thorough() {
+        assert!((size_penalty(1_000_000_000, Effort::Normal).exp() - 2.0).abs() < 0.05);
+        assert!((size_penalty(1_000_000_000, Effort::Thorough).exp() - 6.9).abs() < 0.1);
+        assert_eq!(size_penalty(10, Effort::Fast), size_penalty(100_000, Effort::Fast));
     }
 }

@@ -123,10 +123,12 @@ impl<'a> Searcher<'a> {
         index: &Index,
         ended: &mut dyn FnMut(&'static str),
     ) -> Vec<Candidate> {
+        let Some(pass) = PASSES.get(number) else { return Vec::new() };
+        let penalty = judge::size_penalty(index.postings(), pass.effort);
         let shortlist = self.shortlist(number, index, ended);
         let verify = |Hypothesis { track, change, warp, pivot, .. }| {
             let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
-            fit.candidate(track.id, self.score(&fit, &track, index), &self.heard.clip)
+            fit.candidate(track.id, self.score(&fit, &track, penalty), &self.heard.clip)
         };
         let candidates = shortlist.into_iter().map(verify).collect();
         ended("verify");
@@ -140,13 +142,13 @@ impl<'a> Searcher<'a> {
         })
     }
 
-    fn score(&self, fit: &Fit, track: &StoredTrack<'_>, index: &Index) -> f32 {
+    fn score(&self, fit: &Fit, track: &StoredTrack<'_>, size_penalty: f32) -> f32 {
         let peaks = Reference::new(track.fingerprint).len();
         if peaks <= cue::MAX_PEAKS {
             return cue::score(fit, peaks);
         }
         let log_odds = judge::log_odds(fit, peaks, &self.heard, &self.model.candidate);
-        accept::score(log_odds - judge::size_penalty(index.postings()), fit.net_evidence())
+        accept::score(log_odds - size_penalty, fit.net_evidence())
     }
 }
 
