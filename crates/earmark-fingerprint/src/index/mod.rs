@@ -23,7 +23,7 @@ pub use merge::merge;
 pub use postings::Probe;
 pub(crate) use prefetch::prefetch;
 pub use salvage::{RecoveredRow, recover_rows};
-pub(crate) use scan::MAX_BATCH;
+pub(crate) use scan::{EachBatch, MAX_BATCH};
 pub use segment::{Segment, StoredTrack};
 pub use storage::Storage;
 pub use track_set::{Block, TrackSet};

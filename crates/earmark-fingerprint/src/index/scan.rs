@@ -18,6 +18,9 @@ const LOOK_AHEAD: usize = 16;
 /// the branches of the scan.
 pub(crate) const MAX_BATCH: usize = 256;
 
+/// Takes a batch of numbered items.
+pub(crate) type EachBatch<'a, T> = &'a mut dyn FnMut(&[(u32, T)]);
+
 impl Segment {
     /// Calls `hit` with the number of each probe, in order, and each posting that it finds.
     pub fn scan(&self, probes: &[Probe], mut hit: impl FnMut(usize, Entry)) {
@@ -27,7 +30,7 @@ impl Segment {
     }
 
     /// [`Self::scan`], with up to [`MAX_BATCH`] postings at a time.
-    pub(crate) fn scan_in_batches(&self, probes: &[Probe], each: &mut dyn FnMut(&[(u32, Entry)])) {
+    pub(crate) fn scan_in_batches(&self, probes: &[Probe], each: EachBatch<'_, Entry>) {
         scan(&self.for_probes(), probes, each);
     }
 
@@ -90,7 +93,7 @@ impl Segment {
 }
 
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2", "aarch64+neon"))]
-fn scan(postings: &Postings<'_>, probes: &[Probe], each: &mut dyn FnMut(&[(u32, Entry)])) {
+fn scan(postings: &Postings<'_>, probes: &[Probe], each: EachBatch<'_, Entry>) {
     let none = (0, Entry { key: 0, detail: 0, position: 0 });
     let (mut found, mut count) = ([none; MAX_BATCH], 0);
     for (place, probe) in probes.iter().enumerate() {

@@ -9,7 +9,7 @@ use super::change::Change;
 use super::key::{self, Reach, SPAN_ERROR, STORED_CENTS_ERROR, STORED_SPAN_ERROR};
 use super::plan::Plan;
 use crate::dsp::math::{CENTS_PER_NEPER, exp};
-use crate::index::{MAX_BATCH, Segment};
+use crate::index::{EachBatch, MAX_BATCH, Segment};
 
 /// Frames added to a hit's time, so that it is positive when the query starts before the track.
 const BIAS: f32 = 8192.0;
@@ -75,12 +75,7 @@ impl Hit {
 
 /// Calls `each` with the hits of some of a plan's `probes` in `segment`, in the order of the probes
 /// and some at a time: the position of a posting, and a hit that is not yet [placed](Hit::placed).
-pub(super) fn scan(
-    plan: &Plan,
-    probes: Range<usize>,
-    segment: &Segment,
-    each: &mut dyn FnMut(&[(u32, Hit)]),
-) {
+pub(super) fn scan(plan: &Plan, probes: Range<usize>, segment: &Segment, each: EachBatch<'_, Hit>) {
     let (owners, mut batch) = (&plan.owners[probes.clone()], Batch::zeroed());
     let (stored_span, mut hits) = (key::stored_span(), [(0, Hit::default()); MAX_BATCH]);
     segment.scan_in_batches(&plan.probes[probes], &mut |found| {

@@ -71,7 +71,7 @@ pub(super) fn members(heard: &Heard, depth: Depth) -> Members<'_> {
     let restored = |(number, (peak, &salience)): (usize, (&Peak, &f32))| {
         let (quarter, cents) = ((peak.quarter as f32 * stretch + 0.5) as u32, peak.cents - shift);
         (salience >= least && (0.0..TOP_CENTS).contains(&cents))
-            .then(|| (number, Peak { quarter, cents, rank: 0, ..*peak }))
+            .then_some((number, Peak { quarter, cents, rank: 0, ..*peak }))
     };
     let (numbers, peaks) =
         heard.clip.peaks.iter().zip(&heard.salience).enumerate().filter_map(restored).unzip();
