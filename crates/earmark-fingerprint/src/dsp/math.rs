@@ -3,6 +3,8 @@
 use std::f32::consts::{LN_2, LOG2_E};
 
 pub(crate) const CENTS_PER_NEPER: f32 = 1200.0 * LOG2_E;
+/// Adding it leaves the nearest integer in the low bits of a float.
+const ROUNDER: f32 = 12_582_912.0;
 
 /// The natural logarithm of a positive, normal number, within 1e-5.
 #[inline(always)]
@@ -19,13 +21,17 @@ pub(crate) fn ln(x: f32) -> f32 {
 /// `e` to the power `x`, within 0.02%, for `x` from -80 to 80.
 #[inline(always)]
 pub(crate) fn exp(x: f32) -> f32 {
-    /// Adding it leaves the nearest integer in the low bits of a float.
-    const ROUNDER: f32 = 12_582_912.0;
     let octaves = x.clamp(-80.0, 80.0) * LOG2_E;
     let whole = octaves + ROUNDER;
     let rest = (octaves - (whole - ROUNDER)) * LN_2;
     let near = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest / 24.0)));
     f32::from_bits(near.to_bits().wrapping_add(whole.to_bits() << 23))
+}
+
+/// `value as i32` for one under 2²², in a form that vectors have: a cast must also handle the rest.
+#[inline(always)]
+pub(crate) fn truncated(value: f32) -> i32 {
+    (value.trunc() + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()).cast_signed()
 }
 
 /// The larger of two numbers, neither of them NaN, in one instruction.

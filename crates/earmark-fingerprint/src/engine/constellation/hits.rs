@@ -8,7 +8,7 @@ use multiversion::multiversion;
 use super::change::Change;
 use super::key::{self, Reach, SPAN_ERROR, STORED_CENTS_ERROR, STORED_SPAN_ERROR};
 use super::plan::Plan;
-use crate::dsp::math::{CENTS_PER_NEPER, exp};
+use crate::dsp::math::{CENTS_PER_NEPER, exp, truncated};
 use crate::index::{EachBatch, MAX_BATCH, Segment};
 
 /// Frames added to a hit's time, so that it is positive when the query starts before the track.
@@ -145,14 +145,6 @@ fn align_for(change: Change, batch: &mut Batch, count: usize, plan: &Plan) {
         (batch.shift[at], batch.tempo[at]) =
             (truncated(shift * SHIFT_STEPS), truncated(tempo * TEMPO_STEPS));
     }
-}
-
-/// `value as i32` for one under 2²², in a form that vectors have: a cast must also handle the rest.
-#[inline(always)]
-fn truncated(value: f32) -> i32 {
-    /// Adding this leaves an integer in the low bits.
-    const ROUNDER: f32 = 12_582_912.0;
-    (value.trunc() + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()).cast_signed()
 }
 
 /// [`sort_by_centre`], in an order that does not depend on the order in which they were found.

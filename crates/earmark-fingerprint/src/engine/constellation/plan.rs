@@ -1,7 +1,6 @@
 //! Which of a query's triplets to look up: those likeliest to have survived for what they cost.
 //! Spending a budget in this order is what keeps the cost of a search apart from the index's size.
 
-use super::band::Band;
 use super::key::{Arm, Reach, Shape};
 use super::triplet::{QUERY_ZONE, REFERENCE_ZONE, Zones};
 use crate::dsp::math::ln;
@@ -33,8 +32,8 @@ pub(super) fn for_each_choice(peaks: &[Peak], places: usize, mut each: impl FnMu
 }
 
 pub(super) struct Triplet {
-    pub anchor: u32,
-    pub time: f32,
+    anchor: u32,
+    time: f32,
     pub shape: Shape,
     /// Its chance of being in the reference as it was heard.
     pub survival: f32,
@@ -43,16 +42,29 @@ pub(super) struct Triplet {
     pub samples: f32,
 }
 
-impl Triplet {
-    /// The triplet of these three of `peaks`, with no crowd yet.
-    #[inline]
-    pub fn new(peaks: &[Peak], numbers: [u32; 3], band: &Band, survival: f32) -> Self {
+/// The triplet of each of `choices`, which is a chance of survival and three numbers of `peaks`.
+/// Their crowds are left for the caller to fill in.
+pub(super) fn triplets(
+    peaks: &[Peak],
+    pitch_error: impl Fn(f32) -> f32,
+    choices: impl Iterator<Item = (f32, [u32; 3])>,
+) -> Vec<Triplet> {
+    let errors: Vec<_> = peaks.iter().map(|peak| pitch_error(peak.cents)).collect();
+    let triplet = |(survival, numbers): (f32, [u32; 3])| {
         let [anchor, a, b] = numbers.map(|number| &peaks[number as usize]);
-        let errors = [anchor, a, b].map(|peak| band.pitch_error(peak.cents));
+        let errors = numbers.map(|number| errors[number as usize]);
         let shape =
             Shape { cents: anchor.cents, errors, arms: [a, b].map(|arm| Arm::new(anchor, arm)) };
-        Self { anchor: numbers[0], time: anchor.time(), shape, survival, crowd: 0.0, samples: 0.0 }
-    }
+        Triplet {
+            anchor: numbers[0],
+            time: anchor.time(),
+            shape,
+            survival,
+            crowd: 0.0,
+            samples: 0.0,
+        }
+    };
+    choices.map(triplet).collect()
 }
 
 /// Keeps the `most` of `items` with the highest scores, in no order.

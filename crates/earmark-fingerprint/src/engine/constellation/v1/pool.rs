@@ -42,8 +42,8 @@ pub(super) fn triplets(clip: &Clip, depth: Depth, index: &Index) -> Vec<Triplet>
         choices.push((as_anchor[anchor] + as_arm[a] + as_arm[b] - placed, numbers));
     });
     plan::keep_best(&mut choices, depth.most);
-    let triplet = |(survival, numbers)| Triplet::new(&peaks, numbers, clip.band, exp(survival));
-    let mut triplets: Vec<_> = choices.into_iter().map(triplet).collect();
+    let choices = choices.into_iter().map(|(survival, numbers)| (exp(survival), numbers));
+    let mut triplets = plan::triplets(&peaks, |cents| clip.band.pitch_error(cents), choices);
     measure_crowds(&mut triplets, index);
     triplets
 }

@@ -2,9 +2,8 @@
 //! query has a peak at its time, its pitch and its level, and more so where the query has few. It
 //! counts against when the query lacks it, unless it would be too weak to hear there.
 
-use super::model::Model;
 use super::network::Network;
-use super::salience::{self, Context};
+use super::salience::{self, Context, PEAK_FEATURES};
 use crate::dsp::math::ln;
 use crate::engine::constellation::band::TOP_CENTS;
 use crate::engine::constellation::clip::Clip;
@@ -21,15 +20,15 @@ pub(super) struct Heard {
     pub context: Context,
     /// For each peak, the log odds that it is one of its track's indexed peaks.
     pub salience: Vec<f32>,
-    /// And those that it is an arm of several of the track's triplets.
-    pub as_arm: Vec<f32>,
+    /// For each peak, what those odds are computed from.
+    pub peak_features: Vec<[f32; PEAK_FEATURES]>,
 }
 
 impl Heard {
-    pub fn new(clip: Clip, model: &Model) -> Self {
+    pub fn new(clip: Clip, peak: &Network) -> Self {
         let context = Context::new(&clip);
-        let rows = salience::features(&clip, &context);
-        Self { salience: model.peak.apply(&rows), as_arm: model.arm.apply(&rows), clip, context }
+        let peak_features = salience::features(&clip, &context);
+        Self { salience: peak.apply(&peak_features), peak_features, clip, context }
     }
 
     /// Gives each pair its evidence.

@@ -147,7 +147,7 @@ mod tests {
         segments.push(segment(9, &track, &Constellation.entries(&track).unwrap()));
         let index = Index::new(segments, TrackSet::default());
         let clip = decode_clip(&extract(&samples[2 * RATE..6 * RATE], Purpose::Query), 4.0);
-        let heard = Heard::new(clip.unwrap(), model);
+        let heard = Heard::new(clip.unwrap(), &model.peak);
         let triplets = pool::triplets(&heard, Depth::new(50.0, 8, 3000), index.postings(), model);
         let plan = plan(&triplets, heard.clip.frames, UNCHANGED, BUDGET, &index);
         (index, plan)

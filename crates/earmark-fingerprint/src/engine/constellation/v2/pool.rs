@@ -61,7 +61,7 @@ impl Undone {
 }
 
 /// The peaks of a depth, with its change undone.
-pub(super) fn members(heard: &Heard, depth: Depth) -> Members<'_> {
+pub(super) fn members<'a>(heard: &'a Heard, depth: Depth, model: &Model) -> Members<'a> {
     let (stretch, shift) = (depth.undone.stretch(), depth.undone.pitch * CENTS_PER_NEPER);
     let wanted = (depth.peaks * stretch * heard.clip.frames / FRAMES_PER_SECOND as f32) as usize;
     let least = match wanted < heard.salience.len() {
@@ -75,7 +75,7 @@ pub(super) fn members(heard: &Heard, depth: Depth) -> Members<'_> {
     };
     let (numbers, peaks) =
         heard.clip.peaks.iter().zip(&heard.salience).enumerate().filter_map(restored).unzip();
-    Members::new(heard, numbers, peaks, stretch)
+    Members::new(heard, numbers, peaks, stretch, &model.arm)
 }
 
 pub(super) fn triplets(
@@ -84,24 +84,25 @@ pub(super) fn triplets(
     postings: usize,
     model: &Model,
 ) -> Vec<Triplet> {
-    let (members, mut choices) = (members(heard, depth), Vec::new());
+    let (members, mut choices) = (members(heard, depth, model), Vec::new());
     plan::for_each_choice(&members.peaks, depth.places, |choice| {
         let terms = members.rough_features(&choice).into_iter().zip(model.rough);
         choices.push((terms.map(|(feature, weight)| feature * weight).sum(), choice));
     });
     plan::keep_best(&mut choices, depth.most);
     let rows: Vec<_> = choices.iter().map(|(_, choice)| members.features(choice)).collect();
-    let triplet = |((_, choice), log_odds): (&(f32, plan::Choice), f32)| {
-        let mut triplet =
-            Triplet::new(&members.peaks, choice.peaks, heard.clip.band, sigmoid(log_odds));
-        triplet.shape.errors = triplet.shape.errors.map(|error| error * depth.tolerance);
+    let odds = choices.iter().zip(model.triplet.apply(&rows));
+    let choices = odds.map(|((_, choice), log_odds)| (sigmoid(log_odds), choice.peaks));
+    let pitch_error = |cents| heard.clip.band.pitch_error(cents) * depth.tolerance;
+    let mut triplets = plan::triplets(&members.peaks, pitch_error, choices);
+    for triplet in &mut triplets {
         let [a, b, span] = triplet.shape.cells();
         let (samples, share) = triplet.shape.sample_size();
         // The index itself is not asked, since what it would tell depends on its segments.
         let stored = 2.0 * model.intervals[a] * model.intervals[b] * model.spans[span];
-        Triplet { samples, crowd: BUNCHING * postings as f32 * stored * share, ..triplet }
-    };
-    choices.iter().zip(model.triplet.apply(&rows)).map(triplet).collect()
+        (triplet.samples, triplet.crowd) = (samples, BUNCHING * postings as f32 * stored * share);
+    }
+    triplets
 }
 
 #[cfg(test)]
@@ -119,11 +120,11 @@ mod tests {
             context: Context::new(&clip),
             clip,
             salience: vec![0.0; 2],
-            as_arm: vec![0.0; 2],
+            peak_features: vec![[0.0; _]; 2],
         };
         let undone = Undone { tempo: 2f32.ln(), pitch: 2f32.ln() };
         let Members { numbers, peaks, .. } =
-            members(&heard, Depth { undone, ..Depth::new(9.0, 3, 9) });
+            members(&heard, Depth { undone, ..Depth::new(9.0, 3, 9) }, &Model::default());
         assert_eq!((numbers, peaks[0].quarter, peaks[0].cents.round()), (vec![1], 60, 1800.0));
     }
 }

@@ -33,7 +33,7 @@ const SALIENCE_POWER: f32 = 0.8;
 
 pub(super) struct Searcher<'a> {
     pub heard: Heard,
-    model: &'a Model,
+    pub model: &'a Model,
     pool: Option<(Depth, Vec<Triplet>)>,
     /// Painted only when a pass needs it, which the first does not.
     map: OnceCell<EvidenceMap>,
@@ -41,7 +41,7 @@ pub(super) struct Searcher<'a> {
 
 impl<'a> Searcher<'a> {
     pub fn new(clip: Clip, model: &'a Model) -> Self {
-        Self { heard: Heard::new(clip, model), model, pool: None, map: OnceCell::new() }
+        Self { heard: Heard::new(clip, &model.peak), model, pool: None, map: OnceCell::new() }
     }
 
     /// The hypotheses of pass `number` that are worth verifying. It tells `ended` the name of each

@@ -2,7 +2,7 @@
 //! zone, so that depends on the triplet's own peaks and on those that compete with them.
 
 use super::evidence::Heard;
-use super::network::softplus;
+use super::network::{Network, softplus};
 use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::TOP_CENTS;
@@ -32,11 +32,18 @@ pub(super) struct Members<'a> {
 
 impl<'a> Members<'a> {
     /// `peaks` are those with these `numbers` in the clip, which may have been stretched.
-    pub fn new(heard: &'a Heard, numbers: Vec<usize>, mut peaks: Vec<Peak>, stretch: f32) -> Self {
+    pub fn new(
+        heard: &'a Heard,
+        numbers: Vec<usize>,
+        mut peaks: Vec<Peak>,
+        stretch: f32,
+        arm: &Network,
+    ) -> Self {
         let as_anchor = numbers.iter().map(|&number| -softplus(-heard.salience[number])).collect();
         let mut arms = Vec::with_capacity(peaks.len());
-        for (peak, &number) in peaks.iter_mut().zip(&numbers) {
-            let as_arm = -softplus(-heard.as_arm[number]);
+        let rows: Vec<_> = numbers.iter().map(|&number| heard.peak_features[number]).collect();
+        for (peak, log_odds) in peaks.iter_mut().zip(arm.apply(&rows)) {
+            let as_arm = -softplus(-log_odds);
             arms.push([exp(as_arm), exp(as_arm) * peak.strength]);
             peak.strength = as_arm;
         }

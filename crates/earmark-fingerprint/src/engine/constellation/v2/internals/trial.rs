@@ -9,7 +9,7 @@ use crate::engine::constellation::change::{Change, Warp};
 use crate::engine::constellation::reference::Reference;
 use crate::engine::constellation::v2::pool::{self, Depth};
 use crate::engine::constellation::v2::search::Searcher;
-use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge, salience};
+use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge};
 use crate::engine::constellation::verify::Fit;
 use crate::engine::constellation::vote::Hypothesis;
 use crate::engine::constellation::{key, plan, triplet};
@@ -87,7 +87,7 @@ impl<'a> Trial<'a> {
         let heard = &self.searcher.heard;
         let mut labels = vec![false; heard.clip.peaks.len()];
         self.survivors(truth).1.into_iter().flatten().for_each(|number| labels[number] = true);
-        salience::features(&heard.clip, &heard.context).into_iter().zip(labels).collect()
+        heard.peak_features.iter().copied().zip(labels).collect()
     }
 
     /// Each peak's features, and whether it is an arm of several of the track's triplets.
@@ -97,7 +97,7 @@ impl<'a> Trial<'a> {
         let arms = self.indexed(truth).into_iter().flat_map(|[_, a, b]| [a, b]);
         arms.flatten().for_each(|number| uses[number] += 1);
         let labels = uses.into_iter().map(|uses| uses >= OFTEN);
-        salience::features(&heard.clip, &heard.context).into_iter().zip(labels).collect()
+        heard.peak_features.iter().copied().zip(labels).collect()
     }
 
     /// The features of the clip's triplets, and whether each is in the index.
@@ -106,7 +106,8 @@ impl<'a> Trial<'a> {
         let mut indexed: Vec<_> = self.indexed(truth).into_iter().map(ordered).collect();
         indexed.sort_unstable();
         let depth = Depth::new(80.0, 11, usize::MAX);
-        let (members, mut rows) = (pool::members(&self.searcher.heard, depth), Vec::new());
+        let (members, mut rows) =
+            (pool::members(&self.searcher.heard, depth, self.searcher.model), Vec::new());
         plan::for_each_choice(&members.peaks, depth.places, |choice| {
             let triplet = ordered(choice.peaks.map(|at| Some(members.numbers[at as usize])));
             rows.push((members.features(&choice), indexed.binary_search(&triplet).is_ok()));
