@@ -24,7 +24,7 @@ const FREE_WORK: u64 = 1 << 23;
 const WORK_PER_CHANGE: u64 = 64;
 /// With more unfilled segments than this, searches suffer, so the next writer merges regardless.
 const MAX_UNFILLED: usize = 24;
-/// After an `add`, segments are compacted if the others have this share of the largest's weight.
+/// After an `add`, segments are compacted unless the largest outweighs the rest this many times.
 const WORTH_COMPACTING: u64 = 16;
 
 /// Which merges a writer does.
