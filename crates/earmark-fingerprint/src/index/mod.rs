@@ -14,6 +14,7 @@ mod storage;
 mod track_set;
 mod write;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::TrackId;
@@ -61,6 +62,12 @@ impl Index {
         self.segments.get(at)?.track(id).filter(|_| !self.removed.contains(&id))
     }
 
+    /// Every track that has not been removed.
+    pub(crate) fn tracks(&self) -> impl Iterator<Item = StoredTrack<'_>> {
+        let all = self.segments.iter().flat_map(|segment| segment.tracks());
+        all.filter(|track| !self.removed.contains(&track.id))
+    }
+
     /// Starts loading the postings of `probes` in every segment, if they seem to be on a disk.
     pub fn request_postings(&self, probes: &[Probe]) {
         let largest = self.segments.iter().max_by_key(|segment| segment.postings());
@@ -88,6 +95,28 @@ impl Index {
             let start = std::mem::replace(end, *end + u64::from(segment.positions()));
             Some((start, &**segment))
         })
+    }
+
+    /// The length of the timeline.
+    pub(crate) fn positions(&self) -> u64 {
+        self.segments.iter().map(|segment| u64::from(segment.positions())).sum()
+    }
+
+    /// Where each track lies on the timeline, removed ones too. Damage can make a range run backward.
+    pub(crate) fn track_spans(&self) -> impl Iterator<Item = Range<u64>> {
+        self.timeline().flat_map(|(first, segment)| {
+            let ends = segment.starts().iter().copied().skip(1).chain([segment.positions()]);
+            let spans = segment.starts().iter().zip(ends);
+            spans.map(move |(&start, end)| first + u64::from(start)..first + u64::from(end))
+        })
+    }
+
+    /// The track at `position` on the timeline, unless it was removed, and the position within it.
+    pub(crate) fn track_on_timeline(&self, position: u64) -> Option<(StoredTrack<'_>, u32)> {
+        let (first, segment) =
+            self.timeline().take_while(|&(first, _)| first <= position).last()?;
+        let position = u32::try_from(position - first).ok()?;
+        self.track_at(segment, position).map(|track| (track, position.saturating_sub(track.start)))
     }
 
     /// The track that `position` in `segment` belongs to, unless it was removed.

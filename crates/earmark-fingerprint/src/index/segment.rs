@@ -112,12 +112,15 @@ impl Segment {
     }
 
     pub(super) fn track_at(&self, position: u32) -> Option<StoredTrack<'_>> {
-        let starts = self.starts.get_or_init(|| {
+        let after = self.starts().partition_point(|&start| start <= position);
+        self.track_in_row(after.checked_sub(1)?)
+    }
+
+    pub(super) fn starts(&self) -> &[u32] {
+        self.starts.get_or_init(|| {
             storage::request(&*self.storage, [self.bytes(&self.sections.tracks)]);
             self.records().iter().map(|row| row.start).collect()
-        });
-        let after = starts.partition_point(|&start| start <= position);
-        self.track_in_row(after.checked_sub(1)?)
+        })
     }
 
     #[inline]

@@ -45,6 +45,12 @@ impl Hit {
         f64::from(self.centre) / f64::from(TIME_STEPS) - f64::from(BIAS)
     }
 
+    /// [`Self::centre`], rounded down.
+    #[inline]
+    pub fn frame(&self) -> i64 {
+        i64::from(self.centre / TIME_STEPS as u32) - BIAS as i64
+    }
+
     /// How many frames its centre is after that of `other`.
     #[inline]
     pub fn after(&self, other: &Self) -> f32 {

@@ -144,4 +144,9 @@ impl Plan {
         }
         plan
     }
+
+    /// One more than the highest number of an anchor.
+    pub fn anchors(&self) -> usize {
+        self.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max().unwrap_or(0)
+    }
 }

@@ -62,13 +62,12 @@ pub(super) struct OffsetVotes {
 impl OffsetVotes {
     /// It keeps the `most` promising alignments.
     pub fn new(plan: &Plan, most: usize) -> Self {
-        let anchors = plan.chosen.iter().map(|triplet| triplet.anchor as usize + 1).max();
         let best = Best { most, tallies: Vec::new(), least: f32::MIN };
         Self {
             change: plan.reach.change,
             centre: plan.frames / 2.0,
             best,
-            voted: vec![0; anchors.unwrap_or(0)],
+            voted: vec![0; plan.anchors()],
             round: 0,
         }
     }

@@ -1,6 +1,8 @@
-//! The search without the index: the query is slid along every track. A triplet is found only if
-//! all its three peaks survive, while here each peak counts alone. The cost grows with the length
-//! of the catalogue, so it is for small ones.
+//! The search without the index: the query is slid along tracks. A triplet is found only if all
+//! its three peaks survive, while here each peak counts alone. The cost grows with the length that
+//! is searched, so it is for a small catalogue, or the likeliest sections of a large one.
+
+use std::ops::Range;
 
 use multiversion::multiversion;
 
@@ -26,6 +28,25 @@ const VOTES_PER_NEPER: f32 = 0.7;
 const GROUP: usize = 32;
 /// Each stretch of this many offsets proposes its best.
 const STRETCH: usize = 256;
+
+/// A stretch of a track on which the middle of a query may be.
+pub(super) struct Section<'a> {
+    pub track: StoredTrack<'a>,
+    pub frames: Range<u32>,
+}
+
+impl<'a> Section<'a> {
+    pub fn whole(track: StoredTrack<'a>) -> Self {
+        Self { track, frames: 0..u32::MAX }
+    }
+
+    /// The blocks that a query of this many `frames` can cover.
+    fn blocks(&self, frames: f32) -> Range<u32> {
+        let (Range { start, end }, reach) = (&self.frames, f64::from(frames) / 2.0);
+        Reference::new(self.track.fingerprint)
+            .blocks_of(f64::from(*start) - reach..f64::from(*end) + reach)
+    }
+}
 
 /// The map of a query, laid out so that one peak's cells at successive offsets are side by side.
 struct Template {
@@ -54,13 +75,29 @@ impl Template {
     }
 }
 
+/// Starts loading what [`propose`] will read of `sections`, if they seem to be on a disk.
+pub(super) fn request(sections: &[Section<'_>], frames: f32, index: &Index) {
+    if !index.is_cold() {
+        return;
+    }
+    let directories = sections.iter().flat_map(|section| {
+        let ends = [section.frames.start, section.frames.end].map(f64::from);
+        ends.map(|frame| Reference::directory_bytes(section.track.fingerprint, frame))
+    });
+    index.request(&directories.flatten().collect::<Vec<_>>());
+    let peaks = sections.iter().map(|section| {
+        Reference::new(section.track.fingerprint).peak_bytes(section.blocks(frames))
+    });
+    index.request(&peaks.collect::<Vec<_>>());
+}
+
 /// The `most` promising unchanged alignments of a query of this many `frames`, from the indexed
 /// peaks. The others are too weak to be worth their time here.
 pub(super) fn propose<'a>(
     map: &EvidenceMap,
     frames: f32,
     most: usize,
-    index: &'a Index,
+    sections: &[Section<'a>],
 ) -> Vec<Hypothesis<'a>> {
     let (template, mut sums) = (Template::new(map, frames), Vec::new());
     let mut best: Vec<(i16, f64, StoredTrack<'a>)> = Vec::new();
@@ -68,19 +105,18 @@ pub(super) fn propose<'a>(
         b.0.cmp(&a.0).then(a.2.id.cmp(&b.2.id)).then(a.1.total_cmp(&b.1))
     };
     let mut least = 0;
-    let tracks = index.segments().iter().flat_map(|segment| segment.tracks());
-    for track in tracks.filter(|track| !index.removed().contains(&track.id)) {
-        let reference = Reference::new(track.fingerprint);
-        slide(&template, &reference, &mut sums);
+    for section in sections {
+        let (track, blocks) = (section.track, section.blocks(frames));
+        slide(&template, &Reference::new(track.fingerprint), blocks.clone(), &mut sums);
         for (stretch, sums) in sums.chunks(STRETCH).enumerate() {
             let sum = sums.iter().copied().max().unwrap_or(0);
             if sum > least {
                 let at = stretch * STRETCH + sums.iter().take_while(|&&other| other < sum).count();
-                let offset = f64::from(reference.blocks() * BLOCK_FRAMES) - (STRIDE * at) as f64;
+                let offset = f64::from(blocks.end) * f64::from(BLOCK_FRAMES) - (STRIDE * at) as f64;
                 best.push((sum, offset, track));
             }
         }
-        if best.len() >= 2 * most {
+        if best.len() > 2 * most {
             least = best.select_nth_unstable_by(most, by_sum).1.0;
             best.truncate(most);
         }
@@ -96,15 +132,14 @@ pub(super) fn propose<'a>(
     best.iter().take(most).map(hypothesis).collect()
 }
 
-/// Sets `sums` to the evidence at each offset, from the end of the track's last block backward.
+/// Sets `sums` to the evidence at each offset, from the end of the last of `blocks` backward.
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2", "aarch64+neon"))]
-fn slide(template: &Template, reference: &Reference<'_>, sums: &mut Vec<i16>) {
+fn slide(template: &Template, reference: &Reference<'_>, blocks: Range<u32>, sums: &mut Vec<i16>) {
     let Template { cells, width, offsets } = template;
-    let blocks = reference.blocks();
     sums.clear();
-    sums.resize(blocks as usize * BLOCK_OFFSETS + offsets, 0);
+    sums.resize(blocks.len() * BLOCK_OFFSETS + offsets, 0);
     let mut starts = [0u32; 256];
-    for block in 0..blocks {
+    for block in blocks.clone() {
         let mut count = 0u8;
         for peak in reference.block(block) {
             let frame = (peak.quarter() as usize + 2) / 4;
@@ -114,7 +149,7 @@ fn slide(template: &Template, reference: &Reference<'_>, sums: &mut Vec<i16>) {
             starts[usize::from(count)] = (line * width + frame / STRIDE) as u32;
             count = count.wrapping_add(u8::from(peak.rank() < INDEXED_TIERS));
         }
-        let sums = &mut sums[(blocks - 1 - block) as usize * BLOCK_OFFSETS..][..*offsets];
+        let sums = &mut sums[(blocks.end - 1 - block) as usize * BLOCK_OFFSETS..][..*offsets];
         for group in starts[..count.into()].chunks(GROUP) {
             let neutral = group.len() as i16 * i16::from(NEUTRAL);
             for (part, sums) in sums.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
@@ -140,21 +175,41 @@ mod tests {
     use crate::engine::constellation::clip::Clip;
     use crate::engine::constellation::reference;
     use crate::engine::constellation::v2::BAND;
+    use crate::engine::constellation::v2::lookup::tests::segment;
+
+    fn peaks(from: u32) -> Vec<Peak> {
+        let peak = |(frame, cents): (u32, f32)| Peak {
+            quarter: 4 * (from + frame),
+            cents,
+            strength: 1.0,
+            rank: 0,
+        };
+        [(5, 2400.0), (30, 3000.0), (71, 4800.0)].into_iter().map(peak).collect()
+    }
+
+    fn map() -> EvidenceMap {
+        EvidenceMap::new(&Clip::new(peaks(0), 100.0, &BAND), &[3.0; 3])
+    }
+
+    #[test]
+    fn a_section_proposes_the_offsets_that_put_the_querys_middle_in_it() {
+        let bytes = reference::encode(&[peaks(150), peaks(4060)].concat());
+        let segment = segment(1, &bytes, &[]);
+        let offsets = |frames, most| {
+            let section = Section { track: segment.tracks().next().unwrap(), frames };
+            Vec::from_iter(
+                propose(&map(), 100.0, most, &[section]).iter().map(|one| one.warp.offset),
+            )
+        };
+        assert_eq!(offsets(0..2000, 9), [150.0]);
+        assert_eq!(offsets(4096..8192, 1), [4060.0]);
+        assert_eq!(offsets(2000..3000, 0), [0.0; 0]);
+    }
 
     #[test]
     fn the_sum_is_highest_where_the_peaks_meet() {
-        let peaks = |from: u32| -> Vec<_> {
-            let peak = |(frame, cents): (u32, f32)| Peak {
-                quarter: 4 * (from + frame),
-                cents,
-                strength: 1.0,
-                rank: 0,
-            };
-            [(5, 2400.0), (30, 3000.0), (71, 4800.0)].into_iter().map(peak).collect()
-        };
-        let map = EvidenceMap::new(&Clip::new(peaks(0), 100.0, &BAND), &[3.0; 3]);
         let (bytes, mut sums) = (reference::encode(&peaks(150)), Vec::new());
-        slide(&Template::new(&map, 100.0), &Reference::new(&bytes), &mut sums);
+        slide(&Template::new(&map(), 100.0), &Reference::new(&bytes), 0..4, &mut sums);
         let (at, best) = sums.iter().enumerate().max_by_key(|(_, sum)| **sum).unwrap();
         // The track has four blocks. Each peak gives 3 nepers of 6 steps, and costs 1.
         assert_eq!((4 * 64 - STRIDE * at, *best), (150, 3 * 17));

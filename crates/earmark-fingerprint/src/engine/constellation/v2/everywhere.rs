@@ -56,8 +56,8 @@ pub(super) fn propose<'i>(heard: &Heard, model: &Model, index: &'i Index) -> Vec
             Pass::new(Effort::Fast, Reach { change, nepers }, DEPTH, [BUDGET, MAX_HYPOTHESES, 0]);
         let Pass { reach, budget, checked, .. } = pass.scaled(index.postings());
         let mut plan = lookup::plan(&triplets, heard.clip.frames, reach, budget, index);
-        let scan = lookup::scan(&mut plan, Limits { budget, survivors: f32::INFINITY }, index);
-        let voted = lookup::vote(&plan, scan, checked, index).into_iter();
+        let mut scan = lookup::scan(&mut plan, Limits { budget, survivors: f32::INFINITY }, index);
+        let voted = lookup::vote(&plan, &mut scan, checked, index).into_iter();
         hypotheses.extend(voted.filter(|hypothesis| hypothesis.votes >= MIN_VOTES));
     }
     hypotheses.sort_by(|a, b| a.track.id.cmp(&b.track.id).then(b.votes.total_cmp(&a.votes)));

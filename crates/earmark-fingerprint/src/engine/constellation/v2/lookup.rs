@@ -38,6 +38,16 @@ pub(super) struct Scan {
     pub share: f32,
 }
 
+impl Scan {
+    /// Each hit with its frame on the index's timeline. The vote leaves them in that order.
+    pub fn hits(&self) -> impl Iterator<Item = (u64, Hit)> {
+        (0u64..).zip(&self.stretches).flat_map(|(number, hits)| {
+            let start = number << STRETCH_BITS;
+            hits.iter().map(move |hit| (start.saturating_add_signed(hit.frame()), *hit))
+        })
+    }
+}
+
 fn probe_cost(index: &Index) -> f32 {
     PROBE_COST + PROBE_COST_PER_NEPER * ln((index.postings() as f32 / BASE_POSTINGS).max(1.0))
 }
@@ -54,9 +64,8 @@ pub(super) fn plan(
 
 /// Scans up to the `limits`, and gives each triplet the odds that its true hits call for.
 pub(super) fn scan(plan: &mut Plan, limits: Limits, index: &Index) -> Scan {
-    let frames: u64 = index.segments().iter().map(|segment| u64::from(segment.positions())).sum();
     // A hit's centre may be a little beyond the end. Only that of a damaged posting is further on.
-    let mut stretches = vec![Vec::new(); (frames >> STRETCH_BITS) as usize + 2];
+    let mut stretches = vec![Vec::new(); (index.positions() >> STRETCH_BITS) as usize + 2];
     let (mut counts, mut found) = (vec![0u32; plan.chosen.len()], 0);
     let (mut first, mut share) = (0, 1.0);
     for part in 1..=PARTS {
@@ -94,20 +103,20 @@ pub(super) fn scan(plan: &mut Plan, limits: Limits, index: &Index) -> Scan {
 /// The `most` promising alignments.
 pub(super) fn vote<'a>(
     plan: &Plan,
-    scan: Scan,
+    scan: &mut Scan,
     most: usize,
     index: &'a Index,
 ) -> Vec<Hypothesis<'a>> {
     let (mut votes, mut spare) = (OffsetVotes::new(plan, most), Vec::new());
-    for (number, mut hits) in (0..).zip(scan.stretches).filter(|(_, hits)| !hits.is_empty()) {
-        hits::sort_fully(&mut hits, &mut spare);
-        votes.count(plan, &hits, number << STRETCH_BITS);
+    for (number, hits) in (0..).zip(&mut scan.stretches).filter(|(_, hits)| !hits.is_empty()) {
+        hits::sort_fully(hits, &mut spare);
+        votes.count(plan, hits, number << STRETCH_BITS);
     }
     votes.hypotheses(index)
 }
 
 #[cfg(test)]
-mod tests {
+pub(super) mod tests {
     use std::io::Cursor;
     use std::sync::Arc;
 
@@ -130,7 +139,7 @@ mod tests {
         extractor.finish()
     }
 
-    fn segment(id: u64, fingerprint: &[u8], entries: &[Entry]) -> Arc<Segment> {
+    pub fn segment(id: u64, fingerprint: &[u8], entries: &[Entry]) -> Arc<Segment> {
         let (mut file, keys) = (Cursor::new(Vec::new()), Constellation.profile().key_format());
         let track = IndexedTrack { id: TrackId(id), fingerprint, entries };
         write_new(&mut file, keys, &[track], <[_]>::sort_unstable).unwrap();
@@ -139,7 +148,7 @@ mod tests {
 
     /// Track 9 comes after `fillers` segments that are full of time. The plan is for 4 s of it, from
     /// frame 125.
-    fn index_and_plan(fillers: u64) -> (Index, Plan) {
+    pub fn index_and_plan(fillers: u64) -> (Index, Plan) {
         let samples = earmark_synth::music(1, 8.0).samples;
         let (track, model) = (extract(&samples, Purpose::Reference), Model::fitted());
         let end = [Entry { key: 0, detail: 0, position: MAX_POSITIONS as u32 - 1 }];
@@ -155,8 +164,8 @@ mod tests {
 
     /// The share of the budget that was needed, and the track and offset with the most votes.
     fn search(index: &Index, plan: &mut Plan, survivors: f32) -> (f32, u64, f64) {
-        let scan = scan(plan, Limits { budget: BUDGET, survivors }, index);
-        let (share, hypotheses) = (scan.share, vote(plan, scan, 10, index));
+        let mut scan = scan(plan, Limits { budget: BUDGET, survivors }, index);
+        let (share, hypotheses) = (scan.share, vote(plan, &mut scan, 10, index));
         let best = hypotheses.iter().max_by(|a, b| a.votes.total_cmp(&b.votes)).unwrap();
         (share, best.track.id.0, best.warp.offset.round())
     }

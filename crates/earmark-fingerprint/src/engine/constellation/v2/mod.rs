@@ -18,6 +18,7 @@ mod pool;
 mod running;
 mod salience;
 mod search;
+mod sections;
 mod survival;
 
 use std::ops::Range;

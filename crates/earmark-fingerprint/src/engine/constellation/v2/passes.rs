@@ -26,15 +26,15 @@ const fn far(change: Change, side: f32) -> Pass<Depth> {
 
 /// Each of the first nine grows as far as that finds more clips for its time than the others would.
 pub(super) static PASSES: &[Pass<Depth>] = &[
-    Pass::new(Fast, UNCHANGED, SURFACE, [800, 0, 3]),
+    Pass::new(Fast, UNCHANGED, SURFACE, [800, 0, 3]).growing(0.2, 0.0),
     Pass::new(Fast, SPEED, SHALLOW, [6000, 120, 3]).growing(0.24, 0.17),
     Pass::new(Fast, PITCH, SHALLOW, [8000, 150, 3]).growing(0.26, 0.18),
     Pass::new(Fast, TEMPO, SHALLOW, [5000, 120, 3]).growing(0.22, 0.15),
     Pass::new(Normal, UNCHANGED, MIDDLE, [12_000, 300, 4]).growing(0.18, 0.1),
     Pass::new(Normal, BOTH, MIDDLE, [12_000, 300, 4]).growing(0.15, 0.1),
-    Pass::new(Normal, SPEED, MIDDLE, [60_000, 900, 5]).growing(0.1, 0.05),
-    Pass::new(Normal, NEAR_BOTH, MIDDLE, [150_000, 2000, 7]).growing(0.07, 0.04),
-    Pass::new(Normal, UNCHANGED, LOW, [150_000, 2500, 10]).growing(0.19, 0.1),
+    Pass::new(Normal, SPEED, MIDDLE, [60_000, 900, 5]).growing(0.06, 0.02),
+    Pass::new(Normal, NEAR_BOTH, MIDDLE, [150_000, 2000, 7]).growing(0.03, 0.01),
+    Pass::new(Normal, UNCHANGED, LOW, [150_000, 2500, 10]).growing(0.15, 0.04),
     far(Change::Speed, 1.0),
     far(Change::Speed, -1.0),
     far(Change::Tempo, 1.0),
@@ -47,6 +47,11 @@ pub(super) static PASSES: &[Pass<Depth>] = &[
     Pass::new(Thorough, UNCHANGED, DEEPEST, [500_000, 20_000, 30]),
 ];
 
+/// Whether it is the last of its effort, which looks for unchanged audio deep under noise.
+fn is_last(pass: &Pass<Depth>) -> bool {
+    pass.reach.change == Change::None && pass.depth.peaks >= LOW.peaks
+}
+
 /// Whether `pass` slides the query along every track in place of looking up its triplets. The last
 /// pass of an effort does, while that costs about as much: up to some 23 hours of sound at
 /// [`Effort::Normal`], and 900 at [`Effort::Thorough`].
@@ -55,7 +60,20 @@ pub(super) fn correlates(pass: &Pass<Depth>, postings: usize) -> bool {
         Effort::Thorough => 160_000_000,
         _ => 4_000_000,
     };
-    pass.reach.change == Change::None && pass.depth.peaks >= LOW.peaks && postings <= most
+    is_last(pass) && postings <= most
+}
+
+/// In a larger index, the last pass also slides a query of this many `frames` along the sections
+/// that its hits make likeliest. This gives how many, and a smaller pass that checks what they
+/// propose.
+pub(super) fn sections(pass: &Pass<Depth>, frames: f32) -> Option<(usize, Pass<Depth>)> {
+    /// A section takes the time of a quick check for each this many frames of the query…
+    const FRAMES_PER_CHECK: f32 = 40.0;
+    /// …and of this many checks for reading its peaks.
+    const READING: f32 = 6.0;
+    let most = pass.checked as f32 / (READING + frames / FRAMES_PER_CHECK);
+    let second = Pass { checked: pass.checked / 5, verified: pass.verified / 4, ..*pass };
+    is_last(pass).then_some((most as usize, second))
 }
 
 /// A pass ends early once this many of its triplets should have survived: the track of such a clear

@@ -2,12 +2,13 @@
 
 use std::cell::OnceCell;
 
+use super::correlate::Section;
 use super::evidence::Heard;
 use super::lookup::Limits;
 use super::model::Model;
 use super::passes::{self, PASSES};
 use super::pool::{self, Depth};
-use super::{accept, correlate, cue, everywhere, judge, lookup};
+use super::{accept, correlate, cue, everywhere, judge, lookup, sections};
 use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
@@ -54,18 +55,30 @@ impl<'a> Searcher<'a> {
     ) -> Vec<Hypothesis<'i>> {
         let Some(pass) = PASSES.get(number) else { return Vec::new() };
         let pass = pass.scaled(index.postings());
-        let hypotheses = if passes::correlates(&pass, index.postings()) {
-            let most = pass.checked / CORRELATED_SHARE;
-            let found = correlate::propose(self.map(), self.heard.clip.frames, most, index);
-            ended("correlate");
-            found
+        let mut shortlist = if passes::correlates(&pass, index.postings()) {
+            let sections: Vec<_> = index.tracks().map(Section::whole).collect();
+            self.correlate(&pass, &sections, index, ended)
         } else {
             self.look_up(&pass, index, ended)
         };
-        let mut shortlist = pass.shortlist(hypotheses, index, || self.map());
         if number == 0 {
             shortlist.extend(cue::propose(&self.heard.clip, index));
+            ended("quick check");
         }
+        shortlist
+    }
+
+    fn correlate<'i>(
+        &self,
+        pass: &Pass<Depth>,
+        sections: &[Section<'i>],
+        index: &Index,
+        ended: &mut dyn FnMut(&'static str),
+    ) -> Vec<Hypothesis<'i>> {
+        let (frames, most) = (self.heard.clip.frames, pass.checked / CORRELATED_SHARE);
+        let hypotheses = correlate::propose(self.map(), frames, most, sections);
+        ended("correlate");
+        let shortlist = pass.shortlist(hypotheses, index, || self.map());
         ended("quick check");
         shortlist
     }
@@ -85,13 +98,25 @@ impl<'a> Searcher<'a> {
         let mut plan = lookup::plan(triplets, frames, reach, budget, index);
         ended("plan");
         let survivors = passes::enough_survivors(pass, index.postings());
-        let scan = lookup::scan(&mut plan, Limits { budget, survivors }, index);
+        let mut scan = lookup::scan(&mut plan, Limits { budget, survivors }, index);
         ended("scan");
         let pass = Pass { checked: (scan.share * pass.checked as f32) as usize, ..*pass };
-        let mut hypotheses = lookup::vote(&plan, scan, pass.max_hypotheses(), index);
+        let mut hypotheses = lookup::vote(&plan, &mut scan, pass.max_hypotheses(), index);
         hypotheses.iter_mut().for_each(|hypothesis| depth.undone.redo(hypothesis));
         ended("vote");
-        hypotheses
+        let mut shortlist = pass.shortlist(hypotheses, index, || self.map());
+        ended("quick check");
+        if let Some((most, second)) = passes::sections(&pass, frames) {
+            let sections = sections::likeliest(&plan, scan.hits(), most, index);
+            correlate::request(&sections, frames, index);
+            ended("vote");
+            let mut more = self.correlate(&second, &sections, index, ended);
+            more.retain(|new| {
+                !shortlist.iter().any(|old| old.track.id == new.track.id && old.is_at(new))
+            });
+            shortlist.extend(more);
+        }
+        shortlist
     }
 
     fn map(&self) -> &EvidenceMap {
