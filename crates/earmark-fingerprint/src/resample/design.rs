@@ -2,8 +2,6 @@
 
 use std::f64::consts::TAU;
 
-/// The fraction of the lower Nyquist frequency that passes unchanged, and that no alias may reach.
-pub const PASS_BAND: f64 = 0.925;
 /// Quieter than the noise of any recording that needs identifying.
 const STOP_BAND_DB: f64 = 62.0;
 const BETA: f64 = 0.1102 * (STOP_BAND_DB - 8.7);
@@ -18,6 +16,12 @@ const BESSEL_SERIES: [f32; 11] = {
     }
     terms
 };
+
+/// The fraction of the lower Nyquist frequency that passes unchanged, and that no alias may reach.
+pub fn pass_band(from: u64, to: u64) -> f64 {
+    // The default engine works at this rate and reads nothing higher. It saves a third of the taps.
+    if to == 12_000 && from > to { 0.89 } else { 0.925 }
+}
 
 /// How many samples a filter spans, to fall from pass to stop within `transition` cycles per
 /// sample.

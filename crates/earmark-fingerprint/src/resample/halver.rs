@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::design::{PASS_BAND, span, window};
+use super::design::{span, window};
 
 /// Outputs summed at once: four AVX2 registers, which hides the adder's latency.
 const GROUP: usize = 32;
@@ -18,8 +18,8 @@ pub struct Halver {
 
 impl Halver {
     /// A stage whose input runs at `ratio` times the final rate.
-    pub fn new(ratio: f64) -> Self {
-        let taps = design(ratio);
+    pub fn new(ratio: f64, pass_band: f64) -> Self {
+        let taps = design(ratio, pass_band);
         let input = vec![0.0; 2 * taps.len() - 1];
         Self { input, taps, sides: Vec::new(), centres: Vec::new() }
     }
@@ -46,9 +46,9 @@ impl Halver {
     }
 }
 
-pub fn design(ratio: f64) -> Vec<f32> {
+pub fn design(ratio: f64, pass_band: f64) -> Vec<f32> {
     // Kaiser's estimate of the length falls short for very short filters.
-    let pairs = (span(0.5 - PASS_BAND / ratio) / 4.0).ceil() as usize + 1;
+    let pairs = (span(0.5 - pass_band / ratio) / 4.0).ceil() as usize + 1;
     let tap = |pair: usize| {
         let (distance, sign) = ((2 * pair + 1) as f32, [1.0, -1.0][pair % 2]);
         sign / distance * window(distance / (2 * pairs) as f32)

@@ -32,8 +32,11 @@ impl Resampler {
     pub fn new(from: u32, to: u32) -> Self {
         let (from, to) = (u64::from(from), u64::from(to));
         let halvings = (from / to).checked_ilog2().unwrap_or(0);
-        let halvers = (0..halvings).map(|n| Halver::new(from as f64 / (to << n) as f64)).collect();
-        let polyphase = (from != to << halvings).then(|| Polyphase::new(from, to << halvings));
+        let pass_band = design::pass_band(from, to);
+        let halver = |n| Halver::new(from as f64 / (to << n) as f64, pass_band);
+        let halvers = (0..halvings).map(halver).collect();
+        let polyphase =
+            (from != to << halvings).then(|| Polyphase::new(from, to << halvings, pass_band));
         let mut resampler = Self {
             from,
             to,

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use multiversion::multiversion;
 
-use super::design::{PASS_BAND, span, window};
+use super::design::{span, window};
 
 const LANES: usize = 8;
 /// A ratio that needs more takes the nearest of these, which has an error below -60 dB.
@@ -24,6 +24,7 @@ pub struct Table {
     /// The ratio in its lowest terms.
     from: u64,
     to: u64,
+    pass_band: f64,
     /// The length of one phase's filter, in `Lanes`.
     width: usize,
     /// A filter for each phase, and one more for a phase that rounds up to the next input.
@@ -40,8 +41,8 @@ pub struct Polyphase {
 
 impl Polyphase {
     /// `from` must be less than twice `to`.
-    pub fn new(from: u64, to: u64) -> Self {
-        let table = Table::cached(from, to);
+    pub fn new(from: u64, to: u64, pass_band: f64) -> Self {
+        let table = Table::cached(from, to, pass_band);
         Self { input: vec![0.0; table.len() / 2 - 1], table, remainder: 0 }
     }
 
@@ -59,27 +60,28 @@ impl Polyphase {
 }
 
 impl Table {
-    pub fn cached(from: u64, to: u64) -> Arc<Self> {
+    pub fn cached(from: u64, to: u64, pass_band: f64) -> Arc<Self> {
         static TABLES: Mutex<Vec<Arc<Table>>> = Mutex::new(Vec::new());
         let divisor = greatest_common_divisor(from, to);
         let (from, to) = (from / divisor, to / divisor);
         let mut tables = TABLES.lock().unwrap_or_else(PoisonError::into_inner);
-        let table = match tables.iter().position(|table| (table.from, table.to) == (from, to)) {
+        let is_same = |one: &Arc<Self>| (one.from, one.to, one.pass_band) == (from, to, pass_band);
+        let table = match tables.iter().position(is_same) {
             Some(index) => tables.remove(index),
-            None => Arc::new(Self::new(from, to)),
+            None => Arc::new(Self::new(from, to, pass_band)),
         };
         tables.insert(0, Arc::clone(&table));
         tables.truncate(MAX_CACHED_TABLES);
         table
     }
 
-    fn new(from: u64, to: u64) -> Self {
+    fn new(from: u64, to: u64, pass_band: f64) -> Self {
         let cutoff = 0.5 * (to as f64 / from as f64).min(1.0);
-        let width = (span(2.0 * cutoff * (1.0 - PASS_BAND)) / LANES as f64).ceil() as usize;
+        let width = (span(2.0 * cutoff * (1.0 - pass_band)) / LANES as f64).ceil() as usize;
         let phases = to.min(MAX_PHASES);
         let mut taps = vec![Lanes([0.0; LANES]); width * (phases as usize + 1)];
         design(cutoff, width, &mut taps);
-        Self { from, to, width, taps }
+        Self { from, to, pass_band, width, taps }
     }
 
     /// Taps in one filter.
@@ -137,6 +139,7 @@ fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
 fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
     match table.width {
         7 => filter_of_width(7, table, input, remainder, out),
+        8 => filter_of_width(8, table, input, remainder, out),
         9 => filter_of_width(9, table, input, remainder, out),
         10 => filter_of_width(10, table, input, remainder, out),
         12 => filter_of_width(12, table, input, remainder, out),

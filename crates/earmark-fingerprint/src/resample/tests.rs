@@ -1,12 +1,16 @@
 use std::f64::consts::TAU;
 
-use super::design::PASS_BAND;
 use super::polyphase::Table;
 use super::{Resampler, halver};
 
 const SOURCES: [u32; 10] =
     [8000, 11_025, 16_000, 22_050, 32_000, 37_801, 44_100, 48_000, 96_000, 352_800];
-const TARGETS: [u32; 5] = [5512, 8000, 11_025, 22_050, 44_100];
+const TARGETS: [u32; 6] = [5512, 8000, 11_025, 12_000, 22_050, 44_100];
+
+/// The fraction of the lower Nyquist frequency that the manual promises.
+fn pass_band(from: u32, to: u32) -> f64 {
+    if to == 12_000 && from > to { 0.89 } else { 0.925 }
+}
 
 fn rate_pairs() -> impl Iterator<Item = (u32, u32)> {
     SOURCES.into_iter().flat_map(|from| TARGETS.map(|to| (from, to)))
@@ -39,7 +43,7 @@ fn decibels(samples: &[f32]) -> f32 {
 
 /// The same, for what lies in the pass band, minus the bins that a tone at its edge would spill
 /// into.
-fn pass_band_decibels(samples: &[f32]) -> f32 {
+fn pass_band_decibels(samples: &[f32], band: f64) -> f32 {
     const LEN: usize = 512;
     let taper = |n: usize| (TAU / 2.0 * n as f64 / LEN as f64).sin().powi(4) as f32;
     let middle = &samples[(samples.len() - LEN) / 2..];
@@ -47,7 +51,7 @@ fn pass_band_decibels(samples: &[f32]) -> f32 {
     let fft = realfft::RealFftPlanner::new().plan_fft_forward(LEN);
     let mut bins = fft.make_output_vec();
     fft.process(&mut frame, &mut bins).unwrap();
-    let pass_band = &bins[..(PASS_BAND * LEN as f64 / 2.0) as usize - 3];
+    let pass_band = &bins[..(band * LEN as f64 / 2.0) as usize - 3];
     let full_scale = LEN as f32 / 4.0 * (0..LEN).map(|n| taper(n).powi(2)).sum::<f32>();
     10.0 * (pass_band.iter().map(|bin| bin.norm_sqr()).sum::<f32>() / full_scale).log10()
 }
@@ -56,7 +60,8 @@ fn pass_band_decibels(samples: &[f32]) -> f32 {
 fn tones_in_the_pass_band_keep_their_level_and_time() {
     for (from, to) in rate_pairs() {
         for step in 1..=20 {
-            let hertz = f64::from(from.min(to)) / 2.0 * PASS_BAND * f64::from(step) / 20.0;
+            let hertz =
+                f64::from(from.min(to)) / 2.0 * pass_band(from, to) * f64::from(step) / 20.0;
             let out = resample(&tone(hertz, from), from, to, || 1000);
             let error: Vec<_> = out.iter().zip(tone(hertz, to)).map(|(a, b)| a - b).collect();
             assert!(decibels(&error) < -54.0, "{from} to {to}, {hertz} Hz: {}", decibels(&error));
@@ -67,10 +72,11 @@ fn tones_in_the_pass_band_keep_their_level_and_time() {
 #[test]
 fn tones_that_would_alias_into_the_pass_band_are_removed() {
     for (from, to) in rate_pairs() {
-        let (rate, edge) = (f64::from(to), f64::from(to) / 2.0 * PASS_BAND);
+        let (rate, edge) = (f64::from(to), f64::from(to) / 2.0 * pass_band(from, to));
         let tones = (0..).map(|step| (rate - edge) * 1.03f64.powi(step) + 1.0);
         for hertz in tones.take_while(|&hertz| hertz < f64::from(from) / 2.0) {
-            let level = pass_band_decibels(&resample(&tone(hertz, from), from, to, || 1000));
+            let out = resample(&tone(hertz, from), from, to, || 1000);
+            let level = pass_band_decibels(&out, pass_band(from, to));
             assert!(level < -58.0, "{from} to {to}, {hertz} Hz: {level}");
         }
     }
@@ -98,7 +104,7 @@ fn sample_at(input: &[f32], index: i64) -> f32 {
 
 #[test]
 fn the_half_band_kernel_equals_a_plain_sum() {
-    let (input, taps) = (noise(2000), halver::design(2.0));
+    let (input, taps) = (noise(2000), halver::design(2.0, 0.925));
     for (n, &fast) in (0..).zip(&resample(&input, 16_000, 8000, || 333)) {
         let at = |offset: i64| sample_at(&input, 2 * n + offset);
         let pairs = (1..).step_by(2).zip(&taps);
@@ -110,7 +116,7 @@ fn the_half_band_kernel_equals_a_plain_sum() {
 fn the_polyphase_kernel_equals_a_plain_sum() {
     let input = noise(2000);
     for (from, to) in [(11_025, 8000), (8000, 44_100), (9451, 8000)] {
-        let table = Table::cached(from.into(), to.into());
+        let table = Table::cached(from.into(), to.into(), pass_band(from, to));
         for (n, &fast) in (0..).zip(&resample(&input, from, to, || 333)) {
             let first = (n * u64::from(from) / u64::from(to)) as i64 + 1 - table.len() as i64 / 2;
             let mut sums = [0.0; 8];
