@@ -35,8 +35,8 @@ const MIN_PART_EVIDENCE: f32 = 25.0;
 /// alike.
 pub fn size_penalty(postings: usize, effort: Effort) -> f32 {
     let growth = if effort == Effort::Thorough { GROWTH } else { 0.1 };
-    let nepers = ln((postings as f32 / BASE_POSTINGS).max(0.5));
-    nepers.min(growth * nepers)
+    let nepers = ln((postings as f32 / BASE_POSTINGS).max(0.25));
+    nepers * if nepers < 0.0 { 0.5 } else { growth }
 }
 
 /// The log odds that `fit` is right, in an index of `BASE_POSTINGS`. Its track has `peaks` in all.
@@ -194,6 +194,12 @@ mod tests {
     fn a_thousand_times_the_tracks_need_twice_the_odds_or_seven_times_if_thorough() {
         assert!((size_penalty(1_000_000_000, Effort::Normal).exp() - 2.0).abs() < 0.05);
         assert!((size_penalty(1_000_000_000, Effort::Thorough).exp() - 6.9).abs() < 0.1);
-        assert_eq!(size_penalty(10, Effort::Fast), size_penalty(100_000, Effort::Fast));
+    }
+
+    #[test]
+    fn a_small_index_needs_half_the_odds_at_least() {
+        for (postings, odds) in [(810_000, 0.9), (250_000, 0.5), (10, 0.5)] {
+            assert!((size_penalty(postings, Effort::Fast).exp() - odds).abs() < 0.01);
+        }
     }
 }
