@@ -31,6 +31,8 @@ const BATCH: u64 = 100;
 const PARTS: u64 = 10;
 /// Hits are counted for a clip from each of this many real tracks.
 const HIT_CLIPS: usize = 30;
+/// Counting hits reads much of the index, and gives the same ratio at any size.
+const MAX_TRACKS_FOR_HITS: u64 = 150_000;
 
 fn main() -> Result<()> {
     let material = Material::from_environment()?;
@@ -82,7 +84,7 @@ fn fill(folder: &Path, engine: &Engine, material: &Material, size: u64) -> Resul
         info.bytes as f64 / 1e9,
         info.bytes as f64 / info.duration,
     );
-    if *engine == Engine::default() {
+    if *engine == Engine::default() && info.tracks <= MAX_TRACKS_FOR_HITS {
         compare_hits(&catalogue, &tracks, info.duration)?;
     }
     add_one(folder, &real)
