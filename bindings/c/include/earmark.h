@@ -66,7 +66,7 @@ typedef struct {
 extern "C" {
 #endif // __cplusplus
 
-// The library's version, such as "0.1.0".
+// The library's version, such as "0.3.0".
 const char *earmark_version(void);
 
 // Opens the catalogue in a folder, which may be read-only. It sees tracks that are added later.

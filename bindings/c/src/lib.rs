@@ -15,7 +15,7 @@ mod fingerprinter;
 
 use std::ffi::c_char;
 
-/// The library's version, such as "0.1.0".
+/// The library's version, such as "0.3.0".
 #[no_mangle]
 pub extern "C" fn earmark_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
