@@ -1,8 +1,8 @@
 use earmark_synth::{Sound, music, performed, silence, talk};
 use serde_json::Value;
 
-use crate::in_turn;
-use crate::studio::{Studio, assert_near};
+use super::in_turn;
+use crate::kit::studio::{Studio, assert_near};
 
 fn compare(a: &Sound, b: &Sound) -> Vec<Value> {
     let studio = Studio::empty();

@@ -5,8 +5,8 @@ use std::f32::consts::TAU;
 use earmark_synth::{Sound, music, silence, talk};
 use serde_json::{Value, json};
 
-use crate::studio::{Studio, column};
-use crate::{in_turn, outside};
+use super::{in_turn, outside};
+use crate::kit::studio::{Studio, column};
 
 const SECONDS: f64 = 20.0;
 

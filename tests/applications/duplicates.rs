@@ -1,8 +1,8 @@
 use earmark_synth::{music, silence, talk};
 use serde_json::{Value, json};
 
-use crate::studio::{Studio, assert_near, column};
-use crate::{in_turn, outside};
+use super::{in_turn, outside};
+use crate::kit::studio::{Studio, assert_near, column};
 
 fn paths(group: &Value, list: &str) -> Vec<String> {
     let names = group[list]
@@ -80,7 +80,7 @@ fn a_file_is_not_a_copy_of_itself_and_a_bad_file_does_not_stop_the_scan() {
     let studio = Studio::with_songs(2);
     studio.run(&["duplicates", "music", "./music/1.wav"]).exits(1).prints("2 files, 0 duplicates");
     studio.write("music/page.mp3", "<html></html>");
-    studio.record("music/copy.wav", &crate::studio::song(1).telephone());
+    studio.record("music/copy.wav", &crate::kit::studio::song(1).telephone());
     let rows = studio.run(&["duplicates", "music", "gone.wav", "--format=csv"]).exits(2).csv();
     assert_eq!(rows.iter().filter(|row| row["group"] == "1").count(), 2);
     assert_eq!(rows.iter().filter(|row| !row["error"].is_empty()).count(), 2);

@@ -13,9 +13,9 @@ use earmark_core::{
 };
 use earmark_synth::{Sound, talk};
 
-use crate::live::{TIMEOUT, send, serve};
-use crate::studio::{Studio, song};
-use crate::{in_turn, outside};
+use super::live::{TIMEOUT, send, serve};
+use super::{in_turn, outside};
+use crate::kit::studio::{Studio, song};
 
 fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
     let catalogue = Catalogue::open_or_create(studio.path("listened"), engine).unwrap();

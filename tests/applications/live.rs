@@ -10,9 +10,9 @@ use std::time::Duration;
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
-use crate::icecast::{self, Running};
-use crate::outside;
-use crate::studio::{Run, Studio, assert_near, column, song};
+use super::outside;
+use crate::kit::icecast::{self, Running};
+use crate::kit::studio::{Run, Studio, assert_near, column, song};
 
 /// Only a test that fails waits this long.
 pub const TIMEOUT: Duration = Duration::from_secs(90);

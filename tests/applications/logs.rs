@@ -5,8 +5,8 @@ use std::fs;
 use earmark_synth::talk;
 use serde_json::json;
 
-use crate::studio::{Run, Studio, assert_near, column, song};
-use crate::{in_turn, outside};
+use super::{in_turn, outside};
+use crate::kit::studio::{Run, Studio, assert_near, column, song};
 
 const AWKWARD_TITLE: &str = "=1+1 \"live\"\n\tand, more";
 

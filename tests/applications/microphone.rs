@@ -1,4 +1,4 @@
-use crate::studio::Studio;
+use crate::kit::studio::Studio;
 
 #[cfg(not(feature = "microphone"))]
 #[test]
@@ -13,7 +13,7 @@ fn without_the_feature_it_says_how_to_pipe() {
 #[cfg(all(feature = "microphone", target_os = "linux"))]
 #[test]
 fn it_listens_until_it_has_a_confident_match_or_its_time_is_up() {
-    use crate::studio::{Run, assert_near, song};
+    use crate::kit::studio::{Run, assert_near, song};
 
     let studio = Studio::with_catalogue(2);
     let card =

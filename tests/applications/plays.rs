@@ -7,7 +7,7 @@ use earmark_core::{Audio, Catalogue, Engine, NewTrack, Search, Store, Tags, Trac
 use earmark_synth::{Sound, music, performed, silence, talk};
 use tempfile::TempDir;
 
-use crate::in_turn;
+use super::in_turn;
 
 /// A catalogue whose tracks have the ids 1, 2 and so on.
 struct Station(Catalogue, #[allow(dead_code, reason = "it is deleted when dropped")] TempDir);

@@ -3,8 +3,8 @@ use std::fs;
 use earmark_synth::{Sound, music, silence, talk};
 use serde_json::{Value, json};
 
-use crate::studio::{Studio, assert_near, column};
-use crate::{in_turn, outside};
+use super::{in_turn, outside};
+use crate::kit::studio::{Studio, assert_near, column};
 
 /// Checks an item against the file, the start and the end of each of its occurrences.
 #[track_caller]

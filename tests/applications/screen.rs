@@ -1,8 +1,8 @@
 use earmark_synth::{music, performed, talk};
 use serde_json::{Value, json};
 
-use crate::in_turn;
-use crate::studio::{Studio, assert_near, column, song};
+use super::in_turn;
+use crate::kit::studio::{Studio, assert_near, column, song};
 
 const POLICY: &str = r#"
 [[rule]]

@@ -8,7 +8,7 @@ use earmark_core::library::{DuplicateOptions, SpareFolder, duplicates, duplicate
 use earmark_synth::{Sound, music, silence};
 use serde_json::{Value, json};
 
-use crate::studio::{Studio, column};
+use crate::kit::studio::{Studio, column};
 
 fn song() -> Sound {
     music(1, 6.0)

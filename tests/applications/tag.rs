@@ -3,8 +3,8 @@ use std::fs;
 use earmark_synth::{Sound, music, silence, talk};
 use serde_json::{Value, json};
 
-use crate::outside;
-use crate::studio::{Studio, column, song};
+use super::outside;
+use crate::kit::studio::{Studio, column, song};
 
 const TAGS: [&str; 10] = [
     "title=Björk’s \"東京\"",

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use earmark_synth::music;
 use serde_json::Value;
 
-use crate::outside;
-use crate::studio::Studio;
+use super::outside;
+use crate::kit::studio::Studio;
 
 const TITLE: &str = "Björk’s 東京";
 /// Mutagen's keys, in lower case, for the title, the track's number, the date and the recording.

@@ -3,7 +3,7 @@ use std::fs;
 use earmark_synth::silence;
 use serde_json::json;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 #[test]
 fn adding_again_picks_up_only_what_changed() {
@@ -124,7 +124,7 @@ fn names_in_any_script_work() {
 fn names_that_are_not_utf8_work() {
     use std::os::unix::ffi::OsStrExt;
 
-    use crate::studio::Run;
+    use crate::kit::studio::Run;
 
     let (studio, name) = (Studio::empty(), std::ffi::OsStr::from_bytes(b"caf\xE9.wav"));
     studio.record(name, &song(1));

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 #[test]
 fn edits_set_and_remove_tags_and_survive_another_add() {

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 #[test]
 fn trash_folders_and_thumbnails_are_skipped_but_albums_with_such_names_are_not() {

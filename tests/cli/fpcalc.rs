@@ -5,7 +5,7 @@ use std::process::Command;
 use earmark_synth::{music, silence};
 use serde_json::{Value, json};
 
-use crate::studio::{Run, Studio, column};
+use crate::kit::studio::{Run, Studio, column};
 
 const WAV_HEADER_BYTES: usize = 44;
 
@@ -65,7 +65,7 @@ fn overlapping_chunks_join_up_to_the_whole() {
 
 #[test]
 fn raw_samples_from_a_pipe_give_the_files_fingerprint_and_duration() {
-    let (studio, song) = (Studio::with_songs(1), crate::studio::song(1));
+    let (studio, song) = (Studio::with_songs(1), crate::kit::studio::song(1));
     let expected = ours(&studio, "-length 10 music/1.wav").prints("DURATION=20\n").out;
     let little = &song.wav_bytes()[WAV_HEADER_BYTES..];
     let big: Vec<u8> = little.chunks(2).flat_map(|pair| [pair[1], pair[0]]).collect();

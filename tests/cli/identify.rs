@@ -3,7 +3,7 @@ use std::process::Command;
 use earmark_synth::{Sound, music, performed, silence, talk};
 use serde_json::{Value, json};
 
-use crate::studio::{Run, Studio, assert_near, column, song};
+use crate::kit::studio::{Run, Studio, assert_near, column, song};
 
 fn keys(object: &Value) -> Vec<&str> {
     object.as_object().unwrap().keys().map(String::as_str).collect()

@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::time::Duration;
 
-use crate::studio::{Run, Studio, assert_near, song};
+use crate::kit::studio::{Run, Studio, assert_near, song};
 
 const IDENTIFY: [&str; 4] = ["identify", "-", "--format", "jsonl"];
 

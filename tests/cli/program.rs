@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::studio::{Run, Studio, column};
+use crate::kit::studio::{Run, Studio, column};
 
 #[test]
 fn the_demo_needs_nothing_and_leaves_nothing() {

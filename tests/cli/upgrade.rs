@@ -5,7 +5,7 @@ use std::fs;
 use earmark_core::{Catalogue, Engine, EngineOptions};
 use serde_json::json;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 #[test]
 fn an_old_catalogue_works_until_it_is_upgraded_and_missing_audio_is_named() {

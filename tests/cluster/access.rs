@@ -1,7 +1,7 @@
 use std::process::Command;
 
-use crate::net::Net;
-use crate::studio::{Run, Studio};
+use super::net::Net;
+use crate::kit::studio::{Run, Studio};
 
 #[test]
 #[ignore = "needs nats-server and openssl"]

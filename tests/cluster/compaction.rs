@@ -5,9 +5,9 @@ use earmark_core::{Audio, Catalogue, Search, Store, TrackId};
 use earmark_synth::music;
 use serde_json::json;
 
-use crate::net::Net;
-use crate::studio::{Studio, column};
-use crate::wait::wait_until;
+use super::net::Net;
+use crate::kit::studio::{Studio, column};
+use crate::kit::wait::wait_until;
 
 #[test]
 #[ignore = "needs nats-server"]

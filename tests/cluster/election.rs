@@ -5,9 +5,9 @@ use std::process::{Command, Stdio};
 
 use earmark_synth::music;
 
-use crate::net::{Net, Process};
-use crate::studio::{Run, Studio};
-use crate::wait::wait_until;
+use super::net::{Net, Process};
+use crate::kit::studio::{Run, Studio};
+use crate::kit::wait::wait_until;
 
 /// The ports of one server.
 #[derive(Clone, Copy)]

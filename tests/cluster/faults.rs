@@ -4,9 +4,9 @@ use earmark_core::portable::Reference;
 use earmark_core::{Audio, Search, Store};
 use earmark_synth::{Sound, music};
 
-use crate::net::Net;
-use crate::studio::{Studio, song};
-use crate::wait::wait_until;
+use super::net::Net;
+use crate::kit::studio::{Studio, song};
+use crate::kit::wait::wait_until;
 
 fn audio(sound: &Sound) -> Audio {
     Audio::from_samples("sound", sound.samples.clone(), sound.rate).unwrap()

@@ -8,8 +8,8 @@ use std::process::{Child, Command, Stdio};
 use earmark_cluster::{Broker, Cluster, Settings};
 use serde_json::Value;
 
-use crate::studio::{Run, Studio};
-use crate::wait::wait_until;
+use crate::kit::studio::{Run, Studio};
+use crate::kit::wait::wait_until;
 
 /// It is killed with SIGKILL when it is dropped.
 pub struct Process(pub Child);

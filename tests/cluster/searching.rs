@@ -1,8 +1,8 @@
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
-use crate::net::Net;
-use crate::studio::{Studio, column, song};
+use super::net::Net;
+use crate::kit::studio::{Studio, column, song};
 
 fn names(rows: &[Value]) -> Vec<Value> {
     column(rows, "/matches/0/track/path").as_array().unwrap().clone()

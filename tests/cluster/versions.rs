@@ -3,9 +3,9 @@
 use earmark_core::{Audio, Search};
 use serde_json::json;
 
-use crate::net::Net;
-use crate::studio::{Studio, column, song};
-use crate::wait::wait_until;
+use super::net::Net;
+use crate::kit::studio::{Studio, column, song};
+use crate::kit::wait::wait_until;
 
 #[test]
 #[ignore = "needs nats-server"]

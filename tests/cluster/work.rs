@@ -4,8 +4,8 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::net::Net;
-use crate::studio::{Run, Studio, column, song};
+use super::net::Net;
+use crate::kit::studio::{Run, Studio, column, song};
 
 #[test]
 #[ignore = "needs nats-server"]

@@ -3,8 +3,8 @@
 use std::io::ErrorKind;
 use std::net::TcpListener;
 
-use crate::host::{Host, READER, TOKENS, WRITER};
-use crate::studio::{Studio, song};
+use crate::kit::host::{Host, READER, TOKENS, WRITER};
+use crate::kit::studio::{Studio, song};
 
 #[test]
 fn a_server_that_would_be_unsafe_does_not_start() {

@@ -6,8 +6,8 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use serde_json::{Value, json};
 
-use crate::host::{Host, TOKENS};
-use crate::studio::{Studio, column, song};
+use crate::kit::host::{Host, TOKENS};
+use crate::kit::studio::{Studio, column, song};
 
 const CLIENT: &str = "client=r%2Fe%2Ba%3Dd";
 
@@ -25,7 +25,7 @@ fn fingerprint(studio: &Studio, seed: u64) -> String {
     studio.run(&["fpcalc", "-plain", "query.wav"]).exits(0).out.trim().to_owned()
 }
 
-fn post_gzipped(host: &Host, form: &str) -> crate::host::Reply {
+fn post_gzipped(host: &Host, form: &str) -> crate::kit::host::Reply {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(form.as_bytes()).unwrap();
     host.ask("POST /v2/lookup", &[("content-encoding", "gzip")], &encoder.finish().unwrap())

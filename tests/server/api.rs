@@ -3,9 +3,9 @@
 use earmark_synth::{silence, talk};
 use serde_json::{Value, json};
 
-use crate::host::Host;
-use crate::studio::{Studio, assert_near, column, song};
-use crate::wait::wait_until;
+use crate::kit::host::Host;
+use crate::kit::studio::{Studio, assert_near, column, song};
+use crate::kit::wait::wait_until;
 
 #[test]
 fn a_body_a_form_and_a_fingerprint_get_the_answer_that_the_command_gives() {

@@ -1,7 +1,7 @@
 //! `--allow-origin`. The Chromium tests try it from a real second origin.
 
-use crate::host::{Host, READER, Reply, TOKENS, WRITER};
-use crate::studio::Studio;
+use crate::kit::host::{Host, READER, Reply, TOKENS, WRITER};
+use crate::kit::studio::Studio;
 
 const APP: (&str, &str) = ("origin", "https://app.example");
 const CROSS_SITE: (&str, &str) = ("sec-fetch-site", "cross-site");

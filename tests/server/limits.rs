@@ -3,9 +3,9 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use crate::host::{Host, status_on};
-use crate::studio::{Studio, song};
-use crate::wait::{TIMEOUT, wait_until};
+use crate::kit::host::{Host, status_on};
+use crate::kit::studio::{Studio, song};
+use crate::kit::wait::{TIMEOUT, wait_until};
 
 #[test]
 fn too_many_bytes_or_seconds_give_413() {

@@ -6,9 +6,9 @@ use earmark_synth::Sound;
 use serde_json::{Value, json};
 use tungstenite::{ClientRequestBuilder, Message, WebSocket};
 
-use crate::host::{Host, TOKENS};
-use crate::studio::{Studio, assert_near, song};
-use crate::wait::TIMEOUT;
+use crate::kit::host::{Host, TOKENS};
+use crate::kit::studio::{Studio, assert_near, song};
+use crate::kit::wait::TIMEOUT;
 
 /// Opens a socket as a browser does.
 fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {

@@ -2,8 +2,8 @@
 
 use std::process::Command;
 
-use crate::host::{Host, TOKENS};
-use crate::studio::Run;
+use crate::kit::host::{Host, TOKENS};
+use crate::kit::studio::Run;
 
 const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/earmark-server/tests");
 
@@ -11,7 +11,7 @@ const SCRIPTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/earmark-serve
 #[test]
 #[ignore = "needs python3 with pyacoustid"]
 fn pyacoustid_names_a_file() {
-    let studio = crate::acoustid::chromaprint_catalogue();
+    let studio = super::acoustid::chromaprint_catalogue();
     std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_earmark"), studio.path("fpcalc")).unwrap();
     let host = Host::start(&studio, &TOKENS);
     let look_up = |key: &str| {
@@ -26,7 +26,7 @@ fn pyacoustid_names_a_file() {
 #[test]
 #[ignore = "needs schemathesis"]
 fn schemathesis_finds_no_server_error_and_no_undescribed_answer() {
-    let studio = crate::acoustid::chromaprint_catalogue();
+    let studio = super::acoustid::chromaprint_catalogue();
     let host = Host::start(&studio, &["--quiet"]);
     let checks = "not_a_server_error,content_type_conformance,response_schema_conformance";
     let mut schemathesis = Command::new("schemathesis");

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use earmark_synth::{music, silence, talk};
 
-use crate::host::{Host, TOKENS};
-use crate::studio::{Run, Studio, song};
+use crate::kit::host::{Host, TOKENS};
+use crate::kit::studio::{Run, Studio, song};
 
 const MAIN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/earmark-server/tests/page/main.js");
 /// It must stay text in a page, an address and a spreadsheet, and fit on a phone.

@@ -8,7 +8,7 @@ use earmark_synth::{Sound, silence, talk};
 use serde_json::json;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 fn query(sound: &Sound) -> Vec<u8> {
     let audio = Audio::from_bytes("a clip", sound.wav_bytes()).unwrap();

@@ -5,9 +5,9 @@ use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 
-use crate::host::Host;
-use crate::studio::{Run, Studio, song};
-use crate::wait::wait_until;
+use crate::kit::host::Host;
+use crate::kit::studio::{Run, Studio, song};
+use crate::kit::wait::wait_until;
 
 const VARIABLES: [&str; 6] =
     ["http_proxy", "https_proxy", "all_proxy", "no_proxy", "ssl_cert_file", "ssl_cert_dir"];

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use earmark_synth::talk;
 use serde_json::json;
 
-use crate::host::{Host, TOKENS};
-use crate::studio::{Studio, column, song};
+use crate::kit::host::{Host, TOKENS};
+use crate::kit::studio::{Studio, column, song};
 
 /// A relay to `host`: its URL, and the bytes that clients have sent through it.
 fn meter(host: &Host) -> (String, Arc<AtomicUsize>) {

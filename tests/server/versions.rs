@@ -7,10 +7,10 @@ use earmark_core::{Catalogue, Engine, IdentifyOptions, Outcome, Search, Store};
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
-use crate::host::Host;
-use crate::portable::sealed;
-use crate::proxies::{Mock, reply};
-use crate::studio::{Studio, column, song};
+use super::portable::sealed;
+use super::proxies::{Mock, reply};
+use crate::kit::host::Host;
+use crate::kit::studio::{Studio, column, song};
 
 fn json(studio: &Studio, line: &str) -> Vec<Value> {
     studio.json(0, &line.split(' ').collect::<Vec<_>>())

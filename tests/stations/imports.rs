@@ -6,8 +6,8 @@ use std::path::Path;
 use earmark_synth::{Sound, music, talk};
 use serde_json::{Value, json};
 
-use crate::host::{Host, READER, TOKENS, WRITER};
-use crate::studio::{Studio, assert_near, column, song};
+use crate::kit::host::{Host, READER, TOKENS, WRITER};
+use crate::kit::studio::{Studio, assert_near, column, song};
 
 /// Ten seconds before Berlin changes to summer time.
 const IMPORT: [&str; 5] = [
@@ -148,7 +148,7 @@ fn a_remote_site_feeds_the_central_log_if_it_may_write() {
     studio.run(&["add", "late.wav"]).exits(0);
     let logged =
         || host.ask("GET /v1/plays", &[READER], &[]).is(200)["plays"].as_array().unwrap().clone();
-    crate::wait::wait_until(|| logged().len() > 1);
+    crate::kit::wait::wait_until(|| logged().len() > 1);
     assert_spans(&logged(), &[(1, 4.0, 24.0), (2, 26.0, 46.0), (2, 46.0, 66.0)]);
 }
 
@@ -183,7 +183,7 @@ fn an_unknown_advert_is_listed_heard_and_named_and_then_its_plays_are_logged() {
     name(r#"{"tags": {"artist": "Acme"}}"#).refuses(400, "invalid");
     assert_eq!(name(r#"{"tags": {"title": "Sale"}}"#).is(201)["track"]["title"], "Sale");
     let logged = || get("/v1/plays?q=sale").is(200)["plays"].as_array().unwrap().clone();
-    crate::wait::wait_until(|| logged().len() > 1);
+    crate::kit::wait::wait_until(|| logged().len() > 1);
     assert_spans(&logged(), &[(2, 9.0, 19.0), (2, 53.0, 63.0)]);
     assert_eq!(get("/v1/repeats").is(200)["items"], json!([]));
 }

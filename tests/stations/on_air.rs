@@ -8,10 +8,10 @@ use std::time::Duration;
 use earmark_synth::{music, talk};
 use serde_json::{Value, json};
 
-use crate::host::Host;
-use crate::icecast;
-use crate::studio::{Run, Studio, assert_near, column};
-use crate::wait::wait_until;
+use crate::kit::host::Host;
+use crate::kit::icecast;
+use crate::kit::studio::{Run, Studio, assert_near, column};
+use crate::kit::wait::wait_until;
 
 /// The base64 of `a secret of 24 bytes....`.
 const SECRET: &str = "whsec_YSBzZWNyZXQgb2YgMjQgYnl0ZXMuLi4u";

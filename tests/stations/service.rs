@@ -11,9 +11,9 @@ use std::time::Duration;
 use earmark_synth::{Sound, silence};
 use serde_json::{Value, json};
 
-use crate::host::{Host, READER, TOKENS, WRITER};
-use crate::studio::{Studio, column, song};
-use crate::wait::wait_until;
+use crate::kit::host::{Host, READER, TOKENS, WRITER};
+use crate::kit::studio::{Studio, column, song};
+use crate::kit::wait::wait_until;
 
 const BURST_SECONDS: usize = 6;
 

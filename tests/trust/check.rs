@@ -2,7 +2,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::studio::{Studio, column, song};
+use crate::kit::studio::{Studio, column, song};
 
 fn flip(studio: &Studio, place: impl FnOnce(usize) -> usize) {
     let path = studio.path("db/segments").read_dir().unwrap().next().unwrap().unwrap().path();

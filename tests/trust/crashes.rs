@@ -11,7 +11,7 @@ use earmark_core::check::check;
 use earmark_core::{Catalogue, Error, Store};
 use earmark_synth::music;
 
-use crate::studio::{Run, Studio};
+use crate::kit::studio::{Run, Studio};
 
 /// The file names of an intact catalogue's tracks.
 #[track_caller]

@@ -5,7 +5,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use crate::studio::{Run, Studio, song};
+use crate::kit::studio::{Run, Studio, song};
 
 const NOBODY: u32 = 65534;
 

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use earmark_synth::music;
 
-use crate::studio::{Run, Studio};
+use crate::kit::studio::{Run, Studio};
 
 fn capped(studio: &Studio, line: &str) -> Run {
     let script = format!("ulimit -v 1000000 && exec \"$0\" {line} --db db --jobs 1");

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::studio::{Studio, column};
+use crate::kit::studio::{Studio, column};
 
 fn studio_with(files: &[&str], folders: &[&str]) -> Studio {
     let studio = Studio::empty();

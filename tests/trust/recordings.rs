@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::studio::{Run, Studio, song};
+use crate::kit::studio::{Run, Studio, song};
 
 const VIDEO: &str = "-f lavfi -i color=size=32x32:rate=5:duration=6 -i clip.wav";
 

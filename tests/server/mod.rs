@@ -4,7 +4,6 @@ mod access;
 mod acoustid;
 mod api;
 mod cors;
-mod host;
 mod limits;
 mod live;
 mod outside;
@@ -12,8 +11,4 @@ mod page;
 mod portable;
 mod proxies;
 mod remote;
-#[allow(dead_code, reason = "the other test binaries use the rest")]
-#[path = "../cli/studio.rs"]
-mod studio;
 mod versions;
-mod wait;

@@ -3,7 +3,6 @@
 mod compare;
 mod damage;
 mod duplicates;
-mod icecast;
 mod listener;
 mod live;
 mod logs;
@@ -13,16 +12,13 @@ mod plays;
 mod repeats;
 mod screen;
 mod spares;
-#[allow(dead_code, reason = "the other test binary uses the rest")]
-#[path = "../cli/studio.rs"]
-mod studio;
 mod tag;
 mod tag_witnesses;
 
 use std::process::Command;
 
+use crate::kit::studio::{Run, Studio};
 use earmark_synth::Sound;
-use studio::{Run, Studio};
 
 fn in_turn(sounds: &[&Sound]) -> Sound {
     sounds[1..].iter().fold(sounds[0].clone(), |all, next| all.then(next))

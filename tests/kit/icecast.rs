@@ -4,7 +4,7 @@ use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use crate::studio::Studio;
+use super::studio::Studio;
 
 /// A process that ends with the test.
 pub struct Running(pub Child);

@@ -8,5 +8,4 @@ mod identify;
 mod metadata;
 mod pipes;
 mod program;
-mod studio;
 mod upgrade;

@@ -9,8 +9,8 @@ use serde_json::Value;
 use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
 
-use crate::studio::Studio;
-use crate::wait::{TIMEOUT, wait_until};
+use super::studio::Studio;
+use super::wait::{TIMEOUT, wait_until};
 
 pub const TOKENS: [&str; 4] = ["--read-token", "r/e+a=d", "--write-token", "write"];
 pub const READER: (&str, &str) = ("authorization", "Bearer r/e+a=d");

@@ -1,0 +1,7 @@
+//! What the tests share: a folder to run the program in, servers on loopback, and waiting.
+
+pub mod host;
+#[cfg(unix)]
+pub mod icecast;
+pub mod studio;
+pub mod wait;

@@ -1,0 +1,6 @@
+//! The stations' log and service, through the real program and real sockets.
+
+mod imports;
+#[cfg(unix)]
+mod on_air;
+mod service;
