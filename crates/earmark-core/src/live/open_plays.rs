@@ -66,6 +66,10 @@ mod tests {
             pitch: 1.0,
             score: 100.0,
             confidence: 1.0,
+            coverage: 0.5,
+            gaps: Vec::new(),
+            complete: false,
+            featured: true,
             passages: Vec::new(),
         };
         plays.iter().map(play).collect()

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use earmark_support::span;
+
 use super::alignment;
 use super::parameters::Parameters;
 use super::play::{Passage, Play};
@@ -208,7 +210,17 @@ fn play(tracker: &Tracker, chain: &[Run], now: f64, params: Parameters) -> Play 
         let heard = heard.map(|point| point.time).collect();
         Passage { source: from..to, track: position(from)..position(to), heard }
     };
+    let passages: Vec<_> = chain.iter().map(passage).collect();
+    let heard = span::union(passages.iter().map(|passage| &passage.track), params.shortest);
+    let gaps: Vec<_> = heard.windows(2).map(|pair| [pair[0].end, pair[1].start]).collect();
+    let coverage = span::covered(&heard) / duration;
+    let points = within(&tracker.points, &span);
+    let found = points.iter().filter(|point| point.weight > 0.0).count();
     Play {
+        complete: gaps.is_empty() && (1.0 - coverage) * duration < params.shortest,
+        featured: 2 * found > points.len(),
+        coverage,
+        gaps,
         track: tracker.track.clone(),
         start,
         end,
@@ -217,7 +229,7 @@ fn play(tracker: &Tracker, chain: &[Run], now: f64, params: Parameters) -> Play 
         pitch: line.pitch,
         score: chain.iter().map(|run| runs::total(within(&tracker.points, &run.span))).sum(),
         confidence: 0.0,
-        passages: chain.iter().map(passage).collect(),
+        passages,
     }
 }
 

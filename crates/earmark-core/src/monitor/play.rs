@@ -27,6 +27,20 @@ pub struct Play {
     /// The chance, from 0 to 1, that the track is right, as in [`crate::Match::confidence`].
     #[serde(default)]
     pub confidence: f64,
+    /// The share of the track that was heard, from 0 to 1.
+    #[serde(default)]
+    pub coverage: f64,
+    /// The stretches between the first and the last heard moment that were not heard, each as its
+    /// start and end in the track's seconds.
+    #[serde(default)]
+    pub gaps: Vec<[f64; 2]>,
+    /// Whether the whole track aired, with all that is in it.
+    #[serde(default)]
+    pub complete: bool,
+    /// Whether the track was the main audio for most of the play, rather than a background to talk
+    /// or other audio.
+    #[serde(default)]
+    pub featured: bool,
     /// The parts of it in which the track is heard, in time order.
     #[serde(skip)]
     pub(crate) passages: Vec<Passage>,
