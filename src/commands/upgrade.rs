@@ -24,7 +24,7 @@ const COLUMNS: [&str; 11] = [
 ///
 /// Ids, tags and edits are kept. Searches and changes continue meanwhile, and an interrupted
 /// upgrade resumes where it stopped. If any audio is missing, it lists the files, changes nothing,
-/// and exits with 2. Earlier releases of earmark cannot open an upgraded catalogue.
+/// and exits with 2. earmark 0.1 cannot open an upgraded catalogue.
 #[derive(clap::Args)]
 pub struct Upgrade {
     /// Remove the tracks whose files are gone or contain different audio, and upgrade the rest

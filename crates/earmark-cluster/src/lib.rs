@@ -1,4 +1,4 @@
-//! Shards and work queues on NATS with JetStream. `docs/cluster.md` describes the protocol.
+//! Shards and work queues on NATS with JetStream. `docs/cluster.md` describes how they work.
 //!
 //! ```no_run
 //! use earmark_cluster::{Broker, Cluster, Settings};

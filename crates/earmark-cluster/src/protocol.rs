@@ -40,7 +40,7 @@ pub(crate) enum Operation {
     TracksAfter {
         id: TrackId,
         max: usize,
-        /// The first release does not send these, and ignores them, as they end the message.
+        /// earmark 0.1 does not send these, and ignores them, as they end the message.
         #[serde(deserialize_with = "empty_if_absent")]
         words: String,
     },

@@ -78,7 +78,7 @@ async fn try_to_compact(member: &Member, claimed: &mut Option<u64>) -> Result<bo
     if end <= last.end || changes < MIN_CHANGES.max(tracks / TRACKS_PER_CHANGE) {
         return Ok(true);
     }
-    // A replica of the first release stops at a gap, so no running replica may meet one.
+    // A replica of earmark 0.1 stops at a gap, so no running replica may meet one.
     let is_behind = |one: &Presence| matches!(one, Presence::Replica { log, position, .. } if *log == log_header.log && *position < end);
     if !discover(link).await?.iter().any(is_behind) {
         let claim = message(encode(&Compaction { end, tracks })?);

@@ -4,7 +4,7 @@ use crate::Engine;
 
 /// Every release reads and writes this format, so nothing may be added to its schema.
 pub(super) const FIRST_FORMAT: u32 = 1;
-/// Has [`INDEX_TABLES`] too. The first release reads the format before each commit and refuses this
+/// Has [`INDEX_TABLES`] too. earmark 0.1 reads the format before each commit and refuses this
 /// one, so it can neither leave those tables out of date nor add fingerprints of an old version.
 pub(super) const INDEXED_FORMAT: u32 = 2;
 
@@ -28,7 +28,7 @@ pub(super) const INDEX_TABLES: &str = "
     CREATE VIRTUAL TABLE words USING fts5(
         text, tokenize = 'trigram case_sensitive 1', detail = none, columnsize = 0);";
 
-/// The format of a new catalogue. The first release can use it, if it knows the engine.
+/// The format of a new catalogue. earmark 0.1 can use it, if it knows the engine.
 pub(super) fn format_for(engine: &Engine) -> u32 {
     if engine.version() == 1 { FIRST_FORMAT } else { INDEXED_FORMAT }
 }

@@ -1,6 +1,6 @@
 //! The number of tracks and their length, kept as counters so that nobody has to add them up.
 //!
-//! The first release writes to the same catalogues, and does not update these counters. So they are
+//! earmark 0.1 writes to the same catalogues, and does not update these counters. So they are
 //! stored with a signature of the catalogue, which every addition and removal changes.
 
 use std::sync::{Mutex, PoisonError};
@@ -76,7 +76,7 @@ impl Manifest {
     }
 
     /// An addition or a merge changes the segments, whose ids are never used again. While they stay
-    /// the same, removals add tombstones. Those are counted only where the first release can write.
+    /// the same, removals add tombstones. Those are counted only where earmark 0.1 can write.
     fn signature(&self) -> Result<u64> {
         let sql = "SELECT count(*), max(id), (SELECT max(id) FROM tracks),
             CASE WHEN ? THEN 0 ELSE (SELECT count(*) FROM removed) END FROM segments";

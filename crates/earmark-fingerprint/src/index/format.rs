@@ -1,4 +1,4 @@
-//! The bytes of a segment file. `docs/catalogue.md` describes them too.
+//! The bytes of a segment file. `docs/formats.md` describes them too.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ compile_error!("segments are little-endian and are read in place");
 
 pub(super) const MAGIC: [u8; 8] = *b"EARMKSEG";
 /// Format 1 has all the words and then all the details. It is still written for version 1 of an
-/// engine, so that the first release can read it. Format 2 is the same, for a later engine version.
+/// engine, so that earmark 0.1 can read it. Format 2 is the same, for a later engine version.
 /// Format 3 has each bucket's details right after its words, so that a probe reads one page.
 pub(super) const FORMAT: u32 = 3;
 /// A word and a detail.

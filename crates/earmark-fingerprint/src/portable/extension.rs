@@ -1,6 +1,6 @@
 //! Where a file keeps its fingerprints by later versions of the engine.
 //!
-//! The first release of earmark rejects any field that it does not know, but must continue reading
+//! earmark 0.1 rejects any field that it does not know, but must continue reading
 //! these files. So the extension's bytes go into fields that it reads and then ignores: a tag that
 //! the next tag overwrites, or excerpts that are too short to search for.
 

@@ -1,4 +1,4 @@
-//! The bytes of a portable fingerprint, as `docs/portable-fingerprints.md` lays them out.
+//! The bytes of a portable fingerprint, as `docs/formats.md` lays them out.
 
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -1,7 +1,7 @@
 //! A track's stored peaks: three bytes each, in blocks that can be read alone.
 //!
 //! The bytes are the number of blocks (u32), a directory (a u32 for each block and one more), and
-//! the peaks in time order. `docs/catalogue.md` has the bit fields.
+//! the peaks in time order. `docs/formats.md` has the bit fields.
 
 use std::ops::Range;
 
