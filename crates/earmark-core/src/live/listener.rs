@@ -204,6 +204,9 @@ impl Listener<'_> {
             match event {
                 monitor::Event::Ended(play) => ended.push(play),
                 monitor::Event::Unidentified(span) => reports.push((span, Event::Unidentified)),
+                monitor::Event::Classified { span, is_music } => {
+                    reports.push((span, Event::Classified { is_music }));
+                }
                 monitor::Event::Started(_) => {}
             }
         }

@@ -39,6 +39,11 @@ pub enum Event {
     PlayWithdrawn(u64),
     /// No play covers this span.
     Unidentified,
+    /// What that span holds. It directly follows each [`Event::Unidentified`], with the same span.
+    Classified {
+        /// Whether it is music, rather than talk, noise or silence.
+        is_music: bool,
+    },
     /// The source is down, and the span is the outage so far. It comes after each failed attempt,
     /// and every second in between.
     Down {

@@ -66,4 +66,11 @@ pub enum Event {
     Ended(Play),
     /// No play covers these seconds of the source.
     Unidentified(Range<f64>),
+    /// What those seconds hold. It directly follows each [`Event::Unidentified`].
+    Classified {
+        /// The same seconds.
+        span: Range<f64>,
+        /// Whether they are music, rather than talk, noise or silence.
+        is_music: bool,
+    },
 }
