@@ -10,14 +10,15 @@ use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
 };
+use earmark_rows::AddedRow;
+use earmark_rows::messages::{
+    ExactMatches, ExpectedAlignment, MAX_EXPECTED, MAX_PAGE_SIZE, ServerInfo, TrackPage,
+    VerifyRequest,
+};
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
 use ureq::http::{Method, Request, Response, StatusCode, Uri, header};
-
-use crate::wire::{
-    Added, Expected, MAX_EXPECTED, MAX_PAGE_SIZE, Matches, Page, ServerInfo, Verification,
-};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Twice the server's default timeout, so that the server's own error arrives first.
@@ -35,7 +36,7 @@ const BYTES: &str = "application/octet-stream";
 ///
 /// Its errors are [`Error::Remote`]. Temporary failures are first retried for a few seconds.
 pub struct Client {
-    connection: Connection,
+    connection: ServerConnection,
     engine: Engine,
 }
 
@@ -55,7 +56,7 @@ impl Client {
     /// [`Error::Remote`] if `url` is not valid, the server cannot be reached or rejects the token,
     /// or its engine needs a later version of earmark.
     pub fn connect(url: &str, token: Option<&str>) -> Result<Self> {
-        let connection = Connection::new(url, token)?;
+        let connection = ServerConnection::new(url, token)?;
         let about = connection.about()?;
         let ServerInfo { version, engine: name, engine_version, engine_options, .. } = about;
         let engine =
@@ -68,16 +69,27 @@ impl Client {
         Ok(Self { connection, engine })
     }
 
-    /// Stores `updates` in the server's log of stations.
+    /// Stores `updates` in the server's log of stations. Each is an `Update` of the crate
+    /// `earmark-stations`, whose `Logger` can call this in place of a local log.
     ///
     /// # Errors
     /// [`Error::Remote`], also if the server has no log or the token may not write.
-    #[doc(hidden)]
     pub fn update_log(&self, updates: &[impl Serialize]) -> Result<()> {
         let body = Some((JSON, &*json(&updates)?));
         self.connection
             .request::<IgnoredAny>(Method::POST, "/v1/updates", body, QUERY_TIMEOUT)
             .map(drop)
+    }
+
+    fn add(&self, reference: Reference) -> Result<Outcome> {
+        let body = Some((BYTES, &*reference.for_engine(&self.engine).to_bytes()?));
+        let added: AddedRow =
+            self.connection.request(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT)?;
+        added.into_upload_outcome().ok_or_else(|| self.connection.foreign_answer())
+    }
+
+    fn delete(&self, id: TrackId) -> Result<Track> {
+        self.connection.request(Method::DELETE, &format!("/v1/tracks/{id}"), None, WRITE_TIMEOUT)
     }
 
     /// Fails unless the server can be reached and the token may write.
@@ -97,19 +109,20 @@ impl Search for Client {
         let path = format!("/v1/search?effort={effort}");
         let body = (BYTES, &*Query::from(excerpt.clone()).to_bytes()?);
         self.connection
-            .request::<Matches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?
+            .request::<ExactMatches>(Method::POST, &path, Some(body), QUERY_TIMEOUT)?
             .into_answer(&self.engine)
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
         let fingerprint = STANDARD.encode(Query::from(excerpt.clone()).to_bytes()?);
-        let mut matches = Matches::of(Ok(Vec::new()))?;
+        let mut matches = ExactMatches::default();
         for some in expected.chunks(MAX_EXPECTED) {
-            let expected = some.iter().map(|&(track, alignment)| Expected { track, alignment });
+            let expected =
+                some.iter().map(|&(track, alignment)| ExpectedAlignment { track, alignment });
             let request =
-                Verification { fingerprint: fingerprint.clone(), expected: expected.collect() };
+                VerifyRequest { fingerprint: fingerprint.clone(), expected: expected.collect() };
             let body = Some((JSON, &*json(&request)?));
-            matches = matches.join(self.connection.request(
+            matches.append(self.connection.request(
                 Method::POST,
                 "/v1/verify",
                 body,
@@ -135,11 +148,13 @@ impl Store for Client {
 
     fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
         let words = String::from_iter(form_urlencoded::byte_serialize(words.as_bytes()));
-        let (mut tracks, mut after) = (Vec::new(), Some(after));
+        let mut tracks = Vec::new();
+        let mut after = Some(after);
         while let Some(id) = after.filter(|_| tracks.len() < max) {
             let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
             let path = format!("/v1/tracks?after={id}&limit={limit}&q={words}");
-            let page: Page = self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
+            let page: TrackPage =
+                self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
             after = page.next.filter(|&next| next > id);
             tracks.extend(page.tracks);
         }
@@ -147,14 +162,8 @@ impl Store for Client {
     }
 
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
-        let add = |reference: Reference| {
-            let body = Some((BYTES, &*reference.for_engine(&self.engine).to_bytes()?));
-            self.connection
-                .request::<Added>(Method::POST, "/v1/tracks", body, WRITE_TIMEOUT)
-                .map(Into::into)
-        };
         // One bad recording does not stop the others, but an unreachable server does.
-        let add_or_stop = |reference| match add(reference) {
+        let add_or_stop = |reference| match self.add(reference) {
             Err(error) => self.expect_writable().map(|()| Err(error)),
             added => Ok(added),
         };
@@ -171,15 +180,7 @@ impl Store for Client {
         let mut seen = std::collections::HashSet::new();
         let distinct: Vec<_> = ids.iter().filter(|&&id| seen.insert(id)).collect();
         distinct.iter().try_for_each(|&&id| self.track(id).map(drop))?;
-        let delete = |id| {
-            self.connection.request(
-                Method::DELETE,
-                &format!("/v1/tracks/{id}"),
-                None,
-                WRITE_TIMEOUT,
-            )
-        };
-        distinct.into_iter().map(delete).collect()
+        distinct.into_iter().map(|&id| self.delete(id)).collect()
     }
 }
 
@@ -187,15 +188,15 @@ fn json(value: &impl Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|cause| Error::Remote(cause.into()))
 }
 
-struct Connection {
+struct ServerConnection {
     agent: Agent,
     url: String,
     token: Option<String>,
 }
 
-type Exchange = Result<Response<Vec<u8>>, ureq::Error>;
+type HttpResult = Result<Response<Vec<u8>>, ureq::Error>;
 
-impl Connection {
+impl ServerConnection {
     fn new(url: &str, token: Option<&str>) -> Result<Self> {
         let scheme = if url.contains("://") { "" } else { "http://" };
         let url = format!("{scheme}{}", url.trim_end_matches('/'));
@@ -252,7 +253,7 @@ impl Connection {
         path: &str,
         body: Option<(&str, &[u8])>,
         timeout: Duration,
-    ) -> Exchange {
+    ) -> HttpResult {
         let mut request = Request::builder().method(method).uri(format!("{}{path}", self.url));
         if let Some(token) = &self.token {
             request = request.header(header::AUTHORIZATION, format!("Bearer {token}"));
@@ -265,13 +266,13 @@ impl Connection {
         }
     }
 
-    fn run(&self, request: Request<impl ureq::AsSendBody>, timeout: Duration) -> Exchange {
+    fn run(&self, request: Request<impl ureq::AsSendBody>, timeout: Duration) -> HttpResult {
         let request = self.agent.configure_request(request).timeout_global(Some(timeout)).build();
         let (head, mut body) = self.agent.run(request)?.into_parts();
         Ok(Response::from_parts(head, body.with_config().limit(MAX_ANSWER_BYTES).read_to_vec()?))
     }
 
-    fn read<T: DeserializeOwned>(&self, exchange: Exchange) -> Result<T> {
+    fn read<T: DeserializeOwned>(&self, exchange: HttpResult) -> Result<T> {
         #[derive(Deserialize)]
         struct ErrorBody {
             error: String,
@@ -280,10 +281,10 @@ impl Connection {
             ureq::Error::Io(cause) => self.failure(format_args!("cannot be reached: {cause}")),
             cause => self.failure(format_args!("cannot be reached: {cause}")),
         })?;
-        let (status, body) = (response.status(), response.body());
+        let status = response.status();
+        let body = response.body();
         if status.is_success() {
-            let foreign = |_| self.failure(format_args!("does not respond like an earmark server"));
-            return serde_json::from_slice(body).map_err(foreign);
+            return serde_json::from_slice(body).map_err(|_| self.foreign_answer());
         }
         let location = response.headers().get(header::LOCATION).and_then(|to| to.to_str().ok());
         Err(match (serde_json::from_slice(body), location) {
@@ -293,13 +294,17 @@ impl Connection {
         })
     }
 
+    fn foreign_answer(&self) -> Error {
+        self.failure(format_args!("does not respond like an earmark server"))
+    }
+
     fn failure(&self, what: std::fmt::Arguments<'_>) -> Error {
         Error::Remote(format!("the server at {} {what}", self.url).into())
     }
 }
 
 /// Whether a failure is typical of a busy or restarting server, or of its proxy.
-fn is_temporary(exchange: &Exchange) -> bool {
+fn is_temporary(exchange: &HttpResult) -> bool {
     match exchange {
         Ok(response) => {
             response.headers().contains_key(header::RETRY_AFTER)

@@ -1,4 +1,7 @@
 //! CORS: the headers that let pages of the allowed origins read this server's responses.
+//!
+//! `tower-http`'s layer answers every `OPTIONS` request with 200. It cannot refuse a foreign host or
+//! origin with an error that says how to allow it.
 
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};

@@ -40,7 +40,6 @@ mod work_queue;
 
 #[doc(inline)]
 pub use earmark_client::Client;
-use earmark_client::wire;
 pub use server::Server;
 pub use settings::{Limits, Settings};
 pub use start_error::StartError;

@@ -10,6 +10,7 @@ use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use earmark_core::{Audio, IdentifyOptions, Search};
+use earmark_rows::AnswerRow;
 use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -19,7 +20,6 @@ use crate::bounded::CancellableSearch;
 use crate::concurrency::Permit;
 use crate::error::{Code, Result};
 use crate::parameters::Parameters;
-use crate::wire::Answer;
 
 const PROTOCOL: &str = "earmark";
 const NAME: &str = "live";
@@ -71,7 +71,7 @@ impl Session {
             let answer =
                 CancellableSearch(&*app.store, cancellation).identify_with(audio, &options)?;
             app.metrics.count_answer(!answer.matches.is_empty());
-            Ok(Answer::new(NAME, answer, with_evidence))
+            Ok(AnswerRow::new(NAME, &answer, with_evidence))
         });
         // When the input ends for any reason, the sender is dropped and the search returns its best
         // answer so far.
@@ -83,7 +83,7 @@ impl Session {
             }
             pending().await
         };
-        let outcome: Result<Answer> = tokio::select! {
+        let outcome: Result<AnswerRow> = tokio::select! {
             answer = answer => answer,
             error = feed => error,
         };

@@ -9,17 +9,17 @@ use axum::extract::{FromRequestParts, State};
 use axum::http::header;
 use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse, Response};
-use earmark_core::spreadsheet::csv;
-use earmark_stations::{Filter, Group, Log, LoggedPlay, Order, Outage, Total};
+use earmark_rows::messages::MAX_PAGE_SIZE;
+use earmark_stations::{Cursor, Filter, Group, Log, LoggedPlay, Order, Outage, Page, Total};
 use futures_util::{StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 use serde_json::json;
 
+use super::csv;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Code, Result};
 use crate::parameters::{Parameters, Segment};
-use crate::wire::MAX_PAGE_SIZE;
 
 const DEFAULT_PAGE_SIZE: u64 = 100;
 /// The seconds of audio before and after a play.
@@ -34,7 +34,8 @@ impl<S: Sync> FromRequestParts<S> for LogFilter {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        let (query, mut filter) = (parts.uri.query().unwrap_or_default(), Filter::default());
+        let query = parts.uri.query().unwrap_or_default();
+        let mut filter = Filter::default();
         for (name, value) in form_urlencoded::parse(query.as_bytes()).filter(|(_, v)| !v.is_empty())
         {
             match &*name {
@@ -79,28 +80,48 @@ pub(super) async fn plays(
     };
     let after = parameters.text("after").map(str::parse).transpose()?;
     let limit = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE_SIZE);
-    let filter = Arc::new(filter);
-    let page = move |after, limit: u64| {
-        let (app, filter) = (Arc::clone(&app), Arc::clone(&filter));
-        async move {
-            with_log(&app, move |log| Ok(log.plays(&filter, order, after, limit as usize)?)).await
+    let query = PlayQuery { app, filter: Arc::new(filter), order };
+    match csv_columns(&parameters, LoggedPlay::COLUMNS)? {
+        Some(columns) => query.all_as_csv(after, columns).await,
+        None => Ok(Json(query.page(after, limit).await?).into_response()),
+    }
+}
+
+#[derive(Clone)]
+struct PlayQuery {
+    app: Arc<App>,
+    filter: Arc<Filter>,
+    order: Order,
+}
+
+impl PlayQuery {
+    async fn page(self, after: Option<Cursor>, limit: u64) -> Result<Page> {
+        let Self { app, filter, order } = self;
+        with_log(&app, move |log| Ok(log.plays(&filter, order, after, limit as usize)?)).await
+    }
+
+    async fn all_as_csv(self, after: Option<Cursor>, columns: Vec<String>) -> Result<Response> {
+        // The first page is read before the answer starts, so that its error gets a status.
+        let first = self.clone().page(after, MAX_PAGE_SIZE).await?;
+        let start = csv::header_and_rows(&columns, &first.plays);
+        let rest = stream::try_unfold(first.next, move |after| {
+            self.clone().next_csv_rows(after, columns.clone())
+        });
+        Ok(csv::file("plays", Body::from_stream(stream::iter([Ok(start)]).chain(rest))))
+    }
+
+    /// The rows of the page `after` another and its own cursor, or `None` after the last page.
+    async fn next_csv_rows(
+        self,
+        after: Option<Cursor>,
+        columns: Vec<String>,
+    ) -> Result<Option<(Vec<u8>, Option<Cursor>)>> {
+        if after.is_none() {
+            return Ok(None);
         }
-    };
-    let Some(columns) = csv_columns(&parameters, LoggedPlay::COLUMNS)? else {
-        return Ok(Json(page(after, limit).await?).into_response());
-    };
-    // The first page is read before the answer starts, so that its error gets a status.
-    let first = page(after, MAX_PAGE_SIZE).await?;
-    let start = [csv::header(&columns), csv_rows(&columns, &first.plays)].concat();
-    let rest = stream::try_unfold(first.next, move |after| {
-        let (next, columns) =
-            (after.map(|after| page(Some(after), MAX_PAGE_SIZE)), columns.clone());
-        async move {
-            let Some(next) = next else { return Ok(None) };
-            next.await.map(|page| Some((csv_rows(&columns, &page.plays), page.next)))
-        }
-    });
-    Ok(csv_file("plays", Body::from_stream(stream::iter([Ok(start)]).chain(rest))))
+        let page = self.page(after, MAX_PAGE_SIZE).await?;
+        Ok(Some((csv::rows(&columns, &page.plays), page.next)))
+    }
 }
 
 pub(super) async fn play(State(app): Shared, Segment(id): Segment) -> Result<Json<LoggedPlay>> {
@@ -181,31 +202,12 @@ pub(super) async fn proof(
 
 /// The columns of the CSV file that is asked for, or `None` for JSON.
 fn csv_columns(parameters: &Parameters, default: &[impl ToString]) -> Result<Option<Vec<String>>> {
-    match (parameters.text("format"), parameters.text("columns")) {
-        (None | Some("json"), _) => Ok(None),
-        (Some("csv"), None) => Ok(Some(default.iter().map(ToString::to_string).collect())),
-        (Some("csv"), Some(chosen)) => {
-            Ok(Some(chosen.split(',').map(|name| name.trim().into()).collect()))
-        }
-        (Some(_), _) => Err(Code::Invalid.because("format must be json or csv")),
-    }
+    Ok(csv::is_wanted(parameters)?.then(|| csv::columns(parameters, default)))
 }
 
 fn list(name: &str, columns: Option<Vec<String>>, rows: &[impl Serialize]) -> Response {
     match columns {
-        Some(columns) => {
-            csv_file(name, [csv::header(&columns), csv_rows(&columns, rows)].concat().into())
-        }
+        Some(columns) => csv::file(name, csv::header_and_rows(&columns, rows).into()),
         None => Json(json!({name: rows})).into_response(),
     }
-}
-
-fn csv_rows(columns: &[String], rows: &[impl Serialize]) -> Vec<u8> {
-    rows.iter().flat_map(|row| csv::row(columns, &json!(row))).collect()
-}
-
-fn csv_file(name: &str, body: Body) -> Response {
-    let name = format!("attachment; filename=\"{name}.csv\"");
-    let kind = "text/csv; charset=utf-8";
-    ([(header::CONTENT_TYPE, kind), (header::CONTENT_DISPOSITION, &name)], body).into_response()
 }

@@ -1,9 +1,11 @@
 //! Every route and the permission that it requires. A test checks `openapi.json` against this list.
 
 mod acoustid;
+mod csv;
 mod guard;
 mod live;
 mod log;
+mod monitor;
 mod page;
 mod repeats;
 mod search;
@@ -65,7 +67,7 @@ fn route<T: 'static>(
 fn api() -> Vec<Route> {
     vec![
         route(Method::POST, "/v1/identify", Need::Read, search::identify),
-        route(Method::POST, "/v1/monitor", Need::Read, search::monitor),
+        route(Method::POST, "/v1/monitor", Need::Read, monitor::play_log),
         route(Method::POST, "/v1/search", Need::Read, search::search),
         route(Method::POST, "/v1/verify", Need::Read, search::verify),
         route(Method::GET, "/v1/live", Need::Read, live::listen),

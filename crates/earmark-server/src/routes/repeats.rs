@@ -7,6 +7,7 @@ use axum::response::IntoResponse;
 use earmark_core::library::RepeatOptions;
 use earmark_core::portable::Reference;
 use earmark_core::{Audio, Tags};
+use earmark_rows::AddedRow;
 use earmark_stations::{Log, UnknownItems};
 use serde::Deserialize;
 
@@ -16,7 +17,6 @@ use crate::app::Shared;
 use crate::body;
 use crate::error::{Code, Result};
 use crate::parameters::{Parameters, Segment};
-use crate::wire::Added;
 
 /// One request searches this much air at most, in some 20 s and 400 MB.
 const MAX_HOURS: u32 = 100;
@@ -50,7 +50,7 @@ pub(super) async fn name(
     State(app): Shared,
     Segment(id): Segment,
     request: Request,
-) -> Result<(StatusCode, Json<Added>)> {
+) -> Result<(StatusCode, Json<AddedRow>)> {
     let (service, permit) = (app.stations()?, app.concurrency.writes.acquire()?);
     let Naming { tags } = body::json(&body::read_all(request, EDIT_BYTES, &app.limits).await?)?;
     check_tags(&tags)?;
@@ -64,7 +64,7 @@ pub(super) async fn name(
         reference.edits = tags;
         Ok(app.store.put(vec![reference])?.remove(0)?)
     });
-    added(outcome.await?)
+    Ok(added(&outcome.await?))
 }
 
 fn wav(log: &Log, id: &str) -> Result<Vec<u8>> {

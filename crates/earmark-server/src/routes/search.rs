@@ -4,10 +4,10 @@ use axum::Json;
 use axum::extract::{Request, State};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
-use earmark_core::monitor::{MonitorOptions, Play, plays_with};
 use earmark_core::portable::Portable;
 use earmark_core::{Excerpt, IdentifyOptions, Search};
-use serde::Serialize;
+use earmark_rows::AnswerRow;
+use earmark_rows::messages::{ExactMatches, MAX_EXPECTED, VerifyRequest};
 
 use crate::app::{App, Shared};
 use crate::body;
@@ -15,7 +15,6 @@ use crate::bounded::{CancellableSearch, check_duration, within_limits};
 use crate::error::{Code, Result};
 use crate::parameters::Parameters;
 use crate::upload::{Content, Upload};
-use crate::wire::{Answer, MAX_EXPECTED, Matches, Verification, round_fit, round_times};
 
 /// The maximum size of a request for one excerpt. The default engine needs about 6,000 bytes.
 const EXCERPT_BYTES: u64 = 2 << 20;
@@ -24,7 +23,7 @@ pub(super) async fn identify(
     State(app): Shared,
     parameters: Parameters,
     request: Request,
-) -> Result<Json<Answer>> {
+) -> Result<Json<AnswerRow>> {
     let (mut options, with_evidence) = (IdentifyOptions::default(), parameters.flag("evidence")?);
     options.effort = parameters.effort()?;
     let permit = app.concurrency.queries.acquire()?;
@@ -46,72 +45,33 @@ pub(super) async fn identify(
                 }
             };
             app.metrics.count_answer(!answer.matches.is_empty());
-            let answer = Answer::new(upload.name(), answer, with_evidence);
+            let answer = AnswerRow::new(upload.name(), &answer, with_evidence);
             Ok(answer.with_duration(duration.filter(|_| with_evidence)))
         })
     });
     answer.await.map(Json)
 }
 
-#[derive(Serialize)]
-pub(super) struct PlayLog {
-    source: String,
-    duration: f64,
-    plays: Vec<Play>,
-}
-
-pub(super) async fn monitor(
-    State(app): Shared,
-    parameters: Parameters,
-    request: Request,
-) -> Result<Json<PlayLog>> {
-    let mut options = MonitorOptions::default();
-    options.effort = parameters.effort()?;
-    let permit = app.concurrency.play_logs.acquire()?;
-    let upload = Upload::receive(&app, request, parameters.text("name")).await?;
-    let log = permit.run(move |cancellation| {
-        upload.work(|upload| {
-            let Content::Audio(audio) = upload.open()? else {
-                let advice =
-                    "a play log needs audio; `earmark monitor --server` sends fingerprints";
-                return Err(Code::Invalid.because(advice));
-            };
-            options.catalogue_seconds = app.store.totals()?.1;
-            let listen = |audio| plays_with(&*app.store, audio, &options, |_| ());
-            let (mut plays, mut duration) = within_limits(&app, cancellation, audio, listen)?;
-            round_times([&mut duration]);
-            for Play { track, start, end, offset, tempo, pitch, score, confidence, .. } in
-                &mut plays
-            {
-                round_times([&mut track.duration, start, end, offset]);
-                round_fit(tempo, pitch, score, confidence);
-            }
-            Ok(PlayLog { source: upload.name().to_owned(), duration, plays })
-        })
-    });
-    log.await.map(Json)
-}
-
 pub(super) async fn search(
     State(app): Shared,
     parameters: Parameters,
     request: Request,
-) -> Result<Json<Matches>> {
+) -> Result<Json<ExactMatches>> {
     let (effort, permit) = (parameters.effort()?, app.concurrency.queries.acquire()?);
     let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = permit.run(move |_| {
-        let matches = Matches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;
+        let matches = ExactMatches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;
         app.metrics.count_answer(!matches.is_empty());
         Ok(matches)
     });
     matches.await.map(Json)
 }
 
-pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<Matches>> {
+pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<ExactMatches>> {
     let permit = app.concurrency.queries.acquire()?;
     let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = permit.run(move |_| {
-        let Verification { fingerprint, expected } = body::json(&bytes)?;
+        let VerifyRequest { fingerprint, expected } = body::json(&bytes)?;
         if expected.len() > MAX_EXPECTED {
             let limit = format!("a request may verify at most {MAX_EXPECTED} alignments");
             return Err(Code::TooLarge.because(limit));
@@ -119,7 +79,7 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
         let bytes = STANDARD.decode(fingerprint);
         let bytes = bytes.map_err(|_| Code::Invalid.because("the fingerprint is not base64"))?;
         let expected: Vec<_> = expected.iter().map(|one| (one.track, one.alignment)).collect();
-        Ok(Matches::of(app.store.verify(&excerpt(&app, &bytes)?, &expected))?)
+        Ok(ExactMatches::of(app.store.verify(&excerpt(&app, &bytes)?, &expected))?)
     });
     matches.await.map(Json)
 }

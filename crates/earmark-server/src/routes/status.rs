@@ -6,13 +6,14 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
+use earmark_rows::messages::ServerInfo;
+use earmark_rows::round;
 use serde_json::json;
 
 use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Result};
 use crate::metrics::{add_stations, gauges};
-use crate::wire::{ServerInfo, round_times};
 
 pub(super) const OPENAPI: &str = include_str!("../../openapi.json");
 
@@ -25,17 +26,17 @@ pub(super) async fn health() -> impl IntoResponse {
 }
 
 pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<ServerInfo>> {
-    let ((tracks, mut duration), engine) = (totals(&app).await?, app.store.engine());
-    round_times([&mut duration]);
-    let (writable, stations) =
-        (app.access.check_bearer(&headers, Need::Write).is_ok(), app.stations.get());
+    let (tracks, duration) = totals(&app).await?;
+    let engine = app.store.engine();
+    let writable = app.access.check_bearer(&headers, Need::Write).is_ok();
+    let stations = app.stations.get();
     Ok(Json(ServerInfo {
         version: env!("CARGO_PKG_VERSION").to_owned(),
         engine: engine.name().to_owned(),
         engine_version: engine.version(),
         engine_options: engine.options().clone(),
         tracks,
-        duration,
+        duration: round::seconds(duration),
         writable,
         max_upload_bytes: app.limits.upload_bytes,
         log: stations.is_some(),

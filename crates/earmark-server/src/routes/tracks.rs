@@ -8,6 +8,8 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use earmark_core::portable::Reference;
 use earmark_core::{Outcome, Tags, Track, TrackId};
+use earmark_rows::messages::{MAX_PAGE_SIZE, TrackPage};
+use earmark_rows::{AddedRow, round};
 
 use crate::app::{App, Shared};
 use crate::body;
@@ -16,7 +18,6 @@ use crate::concurrency::CancellationToken;
 use crate::error::{ApiError, Code, Result};
 use crate::parameters::Parameters;
 use crate::upload::{Content, Upload};
-use crate::wire::{Added, MAX_PAGE_SIZE, Page, rounded};
 
 const DEFAULT_PAGE: u64 = 100;
 /// The maximum size of an edit's body.
@@ -37,27 +38,31 @@ impl<S: Sync> FromRequestParts<S> for Id {
     }
 }
 
-pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<Page>> {
+pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<Json<TrackPage>> {
     let max = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
     let words = parameters.text("q").unwrap_or_default().to_owned();
     let page = app.concurrency.queries.acquire()?.run(move |_| {
         let tracks = app.store.tracks_with_words(&words, TrackId(after), max + 1)?;
         let next = (tracks.len() > max).then(|| tracks[max - 1].id);
-        Ok(Page { tracks: tracks.into_iter().take(max).map(rounded).collect(), next })
+        Ok(TrackPage { tracks: tracks.iter().take(max).map(round::track).collect(), next })
     });
     page.await.map(Json)
 }
 
 pub(super) async fn show(State(app): Shared, Id(id): Id) -> Result<Json<Track>> {
-    app.concurrency.queries.acquire()?.run(move |_| Ok(Json(rounded(app.store.track(id)?)))).await
+    app.concurrency
+        .queries
+        .acquire()?
+        .run(move |_| Ok(Json(round::track(&app.store.track(id)?))))
+        .await
 }
 
 pub(super) async fn add(
     State(app): Shared,
     Parameters(mut tags): Parameters,
     request: Request,
-) -> Result<(StatusCode, Json<Added>)> {
+) -> Result<(StatusCode, Json<AddedRow>)> {
     let permit = app.concurrency.writes.acquire()?;
     let mut upload = Upload::receive(&app, request, tags.remove("name").as_deref()).await?;
     tags.append(&mut upload.fields);
@@ -67,13 +72,13 @@ pub(super) async fn add(
         reference.edits.extend(tags);
         Ok(app.store.put(vec![reference])?.remove(0)?)
     });
-    added(outcome.await?)
+    Ok(added(&outcome.await?))
 }
 
-pub(super) fn added(outcome: Outcome) -> Result<(StatusCode, Json<Added>)> {
-    let added = Added::try_from(outcome).map_err(ApiError::internal)?;
-    let is_new = matches!(added, Added::New { .. });
-    Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, Json(added)))
+pub(super) fn added(outcome: &Outcome) -> (StatusCode, Json<AddedRow>) {
+    let is_new = matches!(outcome, Outcome::New(_));
+    let status = if is_new { StatusCode::CREATED } else { StatusCode::OK };
+    (status, Json(AddedRow::new(outcome)))
 }
 
 fn reference(
@@ -104,7 +109,7 @@ pub(super) async fn edit(State(app): Shared, Id(id): Id, request: Request) -> Re
     let tags: BTreeMap<String, Option<String>> = body::json(&bytes)?;
     let tags = tags.into_iter().map(|(name, value)| (name, value.unwrap_or_default())).collect();
     check_tags(&tags)?;
-    permit.run(move |_| Ok(Json(rounded(app.store.edit(id, &tags)?)))).await
+    permit.run(move |_| Ok(Json(round::track(&app.store.edit(id, &tags)?)))).await
 }
 
 pub(super) fn check_tags(tags: &Tags) -> Result<()> {
@@ -123,6 +128,6 @@ pub(super) async fn remove(State(app): Shared, Id(id): Id) -> Result<Json<Track>
     app.concurrency
         .writes
         .acquire()?
-        .run(move |_| Ok(Json(rounded(app.store.remove(&[id])?.remove(0)))))
+        .run(move |_| Ok(Json(round::track(&app.store.remove(&[id])?.remove(0)))))
         .await
 }

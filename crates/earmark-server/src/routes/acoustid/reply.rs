@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use earmark_support::markup;
 use serde_json::{Value, json};
 
 use crate::error::{ApiError, Code};
@@ -82,15 +83,8 @@ fn element(name: &str, value: &Value) -> String {
         Value::Array(items) => {
             items.iter().map(|item| element(name.trim_end_matches('s'), item)).collect()
         }
-        Value::String(text) => escaped(text),
+        Value::String(text) => markup::escape(text),
         number => number.to_string(),
     };
     format!("<{name}>{content}</{name}>")
-}
-
-/// XML 1.0 has no way to write most control characters.
-fn escaped(text: &str) -> String {
-    let is_barred = |c| matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}');
-    let text = text.replace(is_barred, "\u{fffd}");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
