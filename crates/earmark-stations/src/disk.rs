@@ -5,27 +5,21 @@ use std::io::{self, Write};
 use std::path::Path;
 
 /// Audio and fingerprints leave a tenth of the disk free, within these limits.
-#[cfg(unix)]
-const FREE_BYTES: (u64, u64) = (4 << 20, 1 << 30);
+const MIN_FREE_BYTES: u64 = 4 << 20;
+const MAX_FREE_BYTES: u64 = 1 << 30;
 /// A file that is deleted when another program has filled the disk. It makes room for about
 /// 10,000 plays.
 const RESERVE_FILE: &str = "reserve";
 const RESERVE_BYTES: usize = 2 << 20;
 
 /// Whether more than the log itself may be written to `folder`.
-#[cfg(unix)]
 pub(crate) fn has_room(folder: &Path) -> bool {
     // Some file systems do not tell their size.
-    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0);
+    let disk = fs4::statvfs(folder).ok().filter(|disk| disk.total_space() > 0);
     disk.is_none_or(|disk| {
-        let [free, size] = [disk.f_bavail, disk.f_blocks].map(|n| n.saturating_mul(disk.f_frsize));
-        free > (size / 10).clamp(FREE_BYTES.0, FREE_BYTES.1).min(size / 2)
+        let size = disk.total_space();
+        disk.available_space() > (size / 10).clamp(MIN_FREE_BYTES, MAX_FREE_BYTES).min(size / 2)
     })
-}
-
-#[cfg(not(unix))]
-pub(crate) fn has_room(_folder: &Path) -> bool {
-    true
 }
 
 pub(crate) fn make_reserve(folder: &Path) {

@@ -18,15 +18,15 @@ const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 /// Writes what [`crate::Session`]s hear to a log, once a second. What cannot be written is kept in
 /// memory and tried again.
 pub struct Logger {
-    state: Arc<Mutex<State>>,
-    thread: Mutex<Option<Thread>>,
+    state: Arc<Mutex<LoggerState>>,
+    thread: Mutex<Option<WriterThread>>,
 }
 
 /// It ends when the sender is dropped.
-type Thread = (Sender<()>, JoinHandle<Result<()>>);
+type WriterThread = (Sender<()>, JoinHandle<Result<()>>);
 
 #[derive(Default)]
-struct State {
+struct LoggerState {
     sessions: Vec<Arc<Mutex<Update>>>,
     error: Option<String>,
 }
@@ -38,7 +38,7 @@ impl Logger {
     /// `store` is tried at once with no updates, and its error is returned.
     pub fn start(store: impl Fn(&[Update]) -> Result<()> + Send + 'static) -> Result<Self> {
         store(&[])?;
-        let (state, (running, stopped)) = (Arc::<Mutex<State>>::default(), mpsc::channel());
+        let (state, (running, stopped)) = (Arc::<Mutex<LoggerState>>::default(), mpsc::channel());
         let shared = Arc::clone(&state);
         let thread = std::thread::spawn(move || {
             while stopped.recv_timeout(COMMIT_INTERVAL) == Err(RecvTimeoutError::Timeout) {
@@ -76,7 +76,7 @@ impl Logger {
     }
 }
 
-fn commit(state: &Mutex<State>, store: impl Fn(&[Update]) -> Result<()>) -> Result<()> {
+fn commit(state: &Mutex<LoggerState>, store: impl Fn(&[Update]) -> Result<()>) -> Result<()> {
     let sessions = std::mem::take(&mut lock(state).sessions);
     let updates: Vec<_> = sessions.iter().map(|session| lock(session).take()).collect();
     let stored = if updates.is_empty() { Ok(()) } else { store(&updates) };
@@ -105,7 +105,7 @@ mod tests {
     fn changes_outlast_a_failed_commit_and_are_stored_once() {
         let update = Update { plays: [(1, None)].into(), is_over: true, ..Update::default() };
         let session = Arc::new(Mutex::new(update));
-        let state = Mutex::new(State { sessions: vec![Arc::clone(&session)], error: None });
+        let state = Mutex::new(LoggerState { sessions: vec![Arc::clone(&session)], error: None });
         commit(&state, |_| Err(Error::invalid("the disk", "it is full"))).unwrap_err();
         lock(&session).plays.insert(2, None);
         let stored = Mutex::new(Vec::<u32>::new());

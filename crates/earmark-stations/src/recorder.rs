@@ -5,12 +5,13 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use earmark_core::live::Chunk;
+use earmark_support::span::Span;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::disk;
 use crate::session::Session;
 use crate::time::{self, Millis, SECOND};
-use crate::update::Recording;
+use crate::update::AudioFile;
 
 const MAX_FILE_LENGTH: Millis = 60 * SECOND;
 /// A file is open only while it is written, since a process may have few files open.
@@ -20,7 +21,7 @@ const SEEK_POINT_INTERVAL: Millis = SECOND / 2;
 pub(crate) struct Recorder {
     log_folder: PathBuf,
     station_folder: String,
-    file: Option<Recording>,
+    file: Option<AudioFile>,
     /// The end of the file, which is not written yet.
     buffer: Vec<u8>,
     written_until: Millis,
@@ -55,8 +56,7 @@ impl Recorder {
             if !chunk.is_first {
                 file.span.end = file.span.end.max(at);
             }
-            let is_full =
-                time::length(&file.span) >= MAX_FILE_LENGTH || file.bytes >= max_file_bytes;
+            let is_full = file.span.length() >= MAX_FILE_LENGTH || file.bytes >= max_file_bytes;
             if chunk.is_first || is_full {
                 self.close(session)?;
             }
@@ -65,7 +65,7 @@ impl Recorder {
             Some(file) => file,
             None => self.create(chunk, at, session)?,
         };
-        let (elapsed, end) = (time::length(&file.span), file.span.end);
+        let (elapsed, end) = (file.span.length(), file.span.end);
         if file.seek_points.last().is_none_or(|last| elapsed - last.0 >= SEEK_POINT_INTERVAL) {
             file.seek_points.push((elapsed, file.bytes));
         }
@@ -85,7 +85,7 @@ impl Recorder {
         chunk: &Chunk,
         at: Millis,
         session: &Session,
-    ) -> io::Result<&mut Recording> {
+    ) -> io::Result<&mut AudioFile> {
         if !disk::has_room(&self.log_folder) {
             return Err(disk_full());
         }
@@ -99,7 +99,7 @@ impl Recorder {
         self.latest_start = at;
         let (station, start) = (&self.station_folder, time::timestamp(at));
         let (day, name) = (start.strftime("%F"), start.strftime("%H%M%S%.3fZ"));
-        let file = Recording {
+        let file = AudioFile {
             span: at..at,
             path: format!("audio/{day}/{station}/{name}.{}", chunk.extension),
             bytes: chunk.header.len() as i64,

@@ -7,10 +7,11 @@ use std::time::{Duration, SystemTime};
 
 use earmark_core::live::{Event, ListenOptions, Report, without_password};
 use earmark_core::{Error, Result};
+use earmark_support::span::Span;
 
 use crate::config::Station;
 use crate::time::{self, Millis};
-use crate::update::{Airing, EncodedFingerprint, Interruption, OutageKind, Recording, Update};
+use crate::update::{AudioFile, EncodedFingerprint, OutageKind, TimedOutage, TimedPlay, Update};
 use crate::{Logger, lock};
 
 /// The air is fingerprinted in pieces of this length, and can be searched once a piece is complete.
@@ -26,7 +27,7 @@ pub struct Session {
     update: Arc<Mutex<Update>>,
     dead_air: Millis,
     /// The user's file that is being imported.
-    import: Option<Recording>,
+    import: Option<AudioFile>,
     /// The wall time of the source's second 0, as the pieces of air count it.
     epoch: Millis,
     /// The start of the first audio or outage that the listener reported.
@@ -82,10 +83,10 @@ impl Session {
         match &report.event {
             // An import stores only final plays, so that it can be stopped and run again.
             Event::PlayStarted(number, play) | Event::PlayUpdated(number, play) if is_live => {
-                put_play(*number, Some(Airing::new(play, span, true)));
+                put_play(*number, Some(TimedPlay::new(play, span, true)));
             }
             Event::PlayEnded(number, play) => {
-                put_play(*number, Some(Airing::new(play, span.clone(), false)));
+                put_play(*number, Some(TimedPlay::new(play, span.clone(), false)));
                 self.cover(update, &span);
             }
             Event::PlayWithdrawn(number) => put_play(*number, None),
@@ -110,7 +111,7 @@ impl Session {
         }
     }
 
-    pub(crate) fn add_recording(&self, recording: Recording) {
+    pub(crate) fn add_recording(&self, recording: AudioFile) {
         lock(&self.update).recordings.insert(recording.span.start, recording);
     }
 
@@ -135,7 +136,7 @@ impl Session {
         self.end_dead_air(update);
         self.cover(update, &span);
         let cause = cause.to_owned();
-        self.put_outage(update, Interruption { kind: OutageKind::Down, cause, span, ongoing });
+        self.put_outage(update, TimedOutage { kind: OutageKind::Down, cause, span, ongoing });
     }
 
     fn measure(&mut self, update: &mut Update, level: f32, span: Range<Millis>) {
@@ -144,9 +145,9 @@ impl Session {
             return self.end_dead_air(update);
         }
         let span = *self.silent_since.get_or_insert(span.start)..span.end;
-        if time::length(&span) >= self.dead_air {
+        if span.length() >= self.dead_air {
             let (kind, cause) = (OutageKind::DeadAir, "the station is silent".to_owned());
-            self.put_outage(update, Interruption { kind, cause, span, ongoing: true });
+            self.put_outage(update, TimedOutage { kind, cause, span, ongoing: true });
         }
     }
 
@@ -157,7 +158,7 @@ impl Session {
     }
 
     /// Replaces the outage that is going on, or else begins the next.
-    fn put_outage(&mut self, update: &mut Update, outage: Interruption) {
+    fn put_outage(&mut self, update: &mut Update, outage: TimedOutage) {
         if !update.outages.get(&self.outage).is_some_and(|latest| latest.ongoing) {
             self.outage = self.outage.saturating_add(1);
         }
@@ -174,10 +175,10 @@ impl Drop for Session {
 }
 
 /// An imported file is not copied. The log only notes where it is.
-fn imported(path: &Path, began: Millis) -> Option<Recording> {
+fn imported(path: &Path, began: Millis) -> Option<AudioFile> {
     let bytes = path.metadata().ok().filter(|about| about.is_file())?.len().try_into().ok()?;
     let path = path.canonicalize().ok()?.to_str()?.to_owned();
-    Some(Recording { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
+    Some(AudioFile { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
 }
 
 #[cfg(test)]

@@ -98,25 +98,6 @@ pub(crate) fn seconds(time: Millis) -> f64 {
     time as f64 / 1e3
 }
 
-pub(crate) fn length(span: &Range<Millis>) -> Millis {
-    span.end - span.start
-}
-
-/// It is negative if there is a gap between them.
-pub(crate) fn overlap(a: &Range<Millis>, b: &Range<Millis>) -> Millis {
-    a.end.min(b.end) - a.start.max(b.start)
-}
-
-/// The parts of `whole` that are in none of `spans`, which are in the order of their starts.
-pub(crate) fn uncovered(whole: Range<Millis>, spans: &[Range<Millis>]) -> Vec<Range<Millis>> {
-    let (mut gaps, mut from) = (Vec::new(), whole.start);
-    for span in spans.iter().chain([&(whole.end..whole.end)]) {
-        gaps.extend(Some(from..span.start.min(whole.end)).filter(|gap| !gap.is_empty()));
-        from = from.max(span.end);
-    }
-    gaps
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -135,10 +116,5 @@ mod tests {
         assert_eq!(shown("2026-03-29T01:00Z"), "2026-03-29T03:00:00.000+02:00");
         assert_eq!(shown("2026-03-29T00:00:00 00:00"), "2026-03-29T01:00:00.000+01:00");
         assert!("yesterday".parse::<Time>().is_err());
-    }
-
-    #[test]
-    fn gaps_lie_between_spans_that_may_overlap_or_stick_out() {
-        assert_eq!(uncovered(0..10, &[-5..1, 3..6, 4..5, 12..14]), [1..3, 6..10]);
     }
 }

@@ -10,6 +10,7 @@ use earmark_core::portable::{Portable, Reference};
 use earmark_core::{Error, Fingerprint, Result, Track};
 use serde::{Deserialize, Serialize};
 
+use crate::completeness::Completeness;
 use crate::config::check_name;
 use crate::time::{self, ALL_TIME, Millis};
 
@@ -32,19 +33,19 @@ pub struct Update {
     pub(crate) lag: Millis,
     pub(crate) stream_title: Option<String>,
     /// By their numbers in the session. `None` withdraws a play.
-    pub(crate) plays: BTreeMap<u32, Option<Airing>>,
+    pub(crate) plays: BTreeMap<u32, Option<TimedPlay>>,
     /// By their numbers in the session, from 1.
-    pub(crate) outages: BTreeMap<u32, Interruption>,
+    pub(crate) outages: BTreeMap<u32, TimedOutage>,
     /// By their starts.
     pub(crate) air: BTreeMap<Millis, EncodedFingerprint>,
     /// By their starts. They name local files, so they never come from the network.
     #[serde(skip)]
-    pub(crate) recordings: BTreeMap<Millis, Recording>,
+    pub(crate) recordings: BTreeMap<Millis, AudioFile>,
 }
 
 /// A play on the wall clock.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Airing {
+pub(crate) struct TimedPlay {
     pub track: Track,
     pub span: Range<Millis>,
     pub offset: f64,
@@ -53,10 +54,13 @@ pub(crate) struct Airing {
     pub score: f64,
     pub confidence: f64,
     pub ongoing: bool,
+    /// `None` if earmark 0.2 heard it, here or at a remote site.
+    pub completeness: Option<Completeness>,
 }
 
+/// An outage on the wall clock.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Interruption {
+pub(crate) struct TimedOutage {
     pub kind: OutageKind,
     pub cause: String,
     pub span: Range<Millis>,
@@ -78,7 +82,7 @@ pub enum OutageKind {
 
 /// A file that holds some of a station's audio.
 #[derive(Debug, Clone)]
-pub(crate) struct Recording {
+pub(crate) struct AudioFile {
     pub span: Range<Millis>,
     /// Within the log's folder. That of an imported file is absolute.
     pub path: String,
@@ -106,10 +110,21 @@ impl EncodedFingerprint {
     }
 }
 
-impl Airing {
+impl TimedPlay {
     pub fn new(play: &Play, span: Range<Millis>, ongoing: bool) -> Self {
         let Play { offset, tempo, pitch, score, confidence, .. } = *play;
-        Self { track: play.track.clone(), span, offset, tempo, pitch, score, confidence, ongoing }
+        let completeness = Some(Completeness::of(play));
+        Self {
+            track: play.track.clone(),
+            span,
+            offset,
+            tempo,
+            pitch,
+            score,
+            confidence,
+            ongoing,
+            completeness,
+        }
     }
 
     /// When the track would have started, if it had been played from its beginning.
@@ -121,32 +136,37 @@ impl Airing {
     pub fn full_length(&self) -> Millis {
         time::millis(self.track.duration / self.tempo)
     }
+
+    fn is_valid(&self) -> bool {
+        let is_track_time = |seconds: f64| seconds.abs() <= MAX_TRACK_SECONDS;
+        let is_measured = |heard: &Completeness| {
+            (0.0..=1.0).contains(&heard.coverage)
+                && heard.gaps.iter().flatten().copied().all(is_track_time)
+        };
+        is_valid_span(&self.span)
+            && (0.1..10.0).contains(&self.tempo)
+            && is_track_time(self.offset)
+            && is_track_time(self.track.duration)
+            && self.completeness.as_ref().is_none_or(is_measured)
+    }
 }
 
 impl Update {
     /// Refuses values that no listener would send.
     pub(crate) fn check(&self) -> Result<()> {
         check_name(&self.station).map_err(|cause| Error::invalid("station", cause))?;
-        let is_span = |span: &Range<Millis>| {
-            span.start <= span.end && ALL_TIME.contains(&span.start) && span.end < ALL_TIME.end
-        };
-        let is_play = |play: &Airing| {
-            is_span(&play.span)
-                && (0.1..10.0).contains(&play.tempo)
-                && play.offset.abs().max(play.track.duration.abs()) <= MAX_TRACK_SECONDS
-        };
         let is_valid = self.air.keys().chain([&self.began]).all(|time| ALL_TIME.contains(time))
-            && self.span.iter().all(is_span)
-            && self.outages.values().all(|outage| is_span(&outage.span))
-            && self.plays.values().flatten().all(is_play);
-        let invalid = || Error::invalid(&self.station, "a time or a tempo is out of range");
+            && self.span.iter().all(is_valid_span)
+            && self.outages.values().all(|outage| is_valid_span(&outage.span))
+            && self.plays.values().flatten().all(TimedPlay::is_valid);
+        let invalid =
+            || Error::invalid(&self.station, "a time, a tempo or a coverage is out of range");
         is_valid.then_some(()).ok_or_else(invalid)
     }
 
     /// Moves the changes out. An outage that goes on stays, to be sent again with a later end.
     pub(crate) fn take(&mut self) -> Self {
-        let is_down =
-            |outage: &&mut Interruption| outage.ongoing && outage.kind == OutageKind::Down;
+        let is_down = |outage: &&mut TimedOutage| outage.ongoing && outage.kind == OutageKind::Down;
         for outage in self.outages.values_mut().filter(is_down) {
             outage.span.end = outage.span.end.max(time::now());
             self.span.iter_mut().for_each(|span| span.end = span.end.max(outage.span.end));
@@ -175,4 +195,8 @@ impl Update {
             self.air.pop_first();
         }
     }
+}
+
+fn is_valid_span(span: &Range<Millis>) -> bool {
+    span.start <= span.end && ALL_TIME.contains(&span.start) && span.end < ALL_TIME.end
 }

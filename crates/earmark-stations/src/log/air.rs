@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use earmark_core::{Catalogue, Engine, Error, Fingerprint, NewTrack, Result, Tags, TrackId};
+use earmark_support::span::Span;
 use jiff::Timestamp;
 use rusqlite::{Connection, Row, params};
 
@@ -22,6 +23,8 @@ const INDEXED_AT_ONCE: i64 = 2500;
 const DELETED_AT_ONCE: i64 = 10_000;
 /// No piece is longer.
 const MAX_PIECE: Millis = 60 * SECOND;
+/// A gap of this length between two pieces is only rounding.
+const MAX_ROUNDING: Millis = 2;
 const MIN_UNIDENTIFIED: Millis = SECOND;
 
 /// Some seconds of a station whose fingerprint is kept.
@@ -83,6 +86,19 @@ fn pieces_of(db: &Connection, station: &Selected) -> Sql<Vec<(i64, Range<Millis>
     db.rows(sql, [station.id, start, end, MAX_PIECE], |row| Ok((row.get(0)?, span_columns(row)?)))
 }
 
+fn unidentified_spans(db: &Connection, station: &Selected) -> Sql<Vec<Range<Millis>>> {
+    let air: Vec<_> = pieces_of(db, station)?.into_iter().map(|piece| piece.1).collect();
+    let Some(first) = air.first() else { return Ok(Vec::new()) };
+    let period = &station.period;
+    let sql = "SELECT start, end FROM plays WHERE station = ? AND start BETWEEN ? AND ?";
+    let plays =
+        db.rows(sql, [station.id, first.start - MAX_PLAY_LENGTH, period.end], span_columns)?;
+    let not_kept = period.without(&air).into_iter().filter(|gap| gap.length() > MAX_ROUNDING);
+    let mut spans = period.without(plays.into_iter().chain(not_kept));
+    spans.retain(|span| span.length() >= MIN_UNIDENTIFIED);
+    Ok(spans)
+}
+
 fn read_piece(row: &Row<'_>) -> Sql<Piece> {
     Ok(Piece {
         session: SessionId { id: row.get("session")?, station: row.get("station")? },
@@ -131,29 +147,16 @@ impl Log {
     /// # Errors
     /// The log cannot be read.
     pub fn unidentified(&self, filter: &Filter) -> Result<Vec<Stretch>> {
-        let sql = "SELECT start, end FROM plays WHERE station = ? AND start BETWEEN ? AND ? ORDER BY start";
         self.read(|db| {
             let mut stretches = Vec::new();
             for station in filter.select(db)? {
-                let air: Vec<_> =
-                    pieces_of(db, &station)?.into_iter().map(|piece| piece.1).collect();
-                let Some(first) = air.first() else { continue };
-                let (period, from) = (station.period, first.start - MAX_PLAY_LENGTH);
-                let mut others = db.rows(sql, [station.id, from, period.end], span_columns)?;
-                // A millisecond between two pieces is only rounding.
-                others.extend(
-                    time::uncovered(period.clone(), &air)
-                        .into_iter()
-                        .filter(|gap| time::length(gap) > 2),
-                );
-                others.sort_by_key(|span| span.start);
-                let gaps = time::uncovered(period, &others).into_iter();
-                stretches.extend(gaps.filter(|gap| time::length(gap) >= MIN_UNIDENTIFIED).map(
-                    |gap| {
-                        let [start, end] = [gap.start, gap.end].map(time::timestamp);
-                        Stretch { station: station.name.clone(), start, end }
-                    },
-                ));
+                stretches.extend(unidentified_spans(db, &station)?.into_iter().map(|span| {
+                    Stretch {
+                        station: station.name.clone(),
+                        start: time::timestamp(span.start),
+                        end: time::timestamp(span.end),
+                    }
+                }));
             }
             Ok(stretches)
         })

@@ -3,15 +3,16 @@
 use std::ops::Range;
 
 use earmark_core::Result;
+use earmark_support::span::Span;
 use rusqlite::{Connection, params};
 
 use super::database::{Log, Sql, Statements, session_deadline};
-use super::store_play::{self, SessionId};
+use super::store_play::{self, PlayKey, SessionId};
 use super::{air, audio, outages, outbox};
 use crate::config::Station;
 use crate::disk;
 use crate::time::{self, Millis, SECOND};
-use crate::update::{Interruption, OutageKind, Update};
+use crate::update::{EncodedFingerprint, OutageKind, TimedOutage, Update};
 
 /// A shorter outage is not stored while it goes on, since a reconnection's burst may yet cover it.
 const MIN_ONGOING_OUTAGE: Millis = 2 * SECOND;
@@ -22,32 +23,14 @@ impl Log {
     /// # Errors
     /// [`earmark_core::Error::Invalid`] if one is malformed. After any error, none is stored.
     pub fn apply(&self, updates: &[Update]) -> Result<()> {
-        let (has_room, mut pieces) = (disk::has_room(self.folder()), Vec::new());
+        let has_room = disk::has_room(self.folder());
+        let mut air = Vec::new();
         for update in updates {
             update.check()?;
-            let air = update.air.iter().filter(|_| has_room).map(|(&start, piece)| {
-                Ok((start..start + time::millis(piece.decode()?.duration()), piece))
-            });
-            pieces.push(air.collect::<Result<Vec<_>>>()?);
+            air.push(if has_room { air_with_spans(update)? } else { Vec::new() });
         }
         self.write(|db| {
-            for (update, pieces) in updates.iter().zip(pieces) {
-                let Some(span) = &update.span else { continue };
-                let session = put_session(db, update, span)?;
-                for (&number, outage) in &update.outages {
-                    put_outage(db, session, number, outage)?;
-                }
-                for (&number, play) in &update.plays {
-                    store_play::put(db, session, update.is_live, number, play.as_ref())?;
-                }
-                for recording in update.recordings.values() {
-                    audio::put(db, session.station, recording)?;
-                }
-                pieces
-                    .into_iter()
-                    .try_for_each(|(span, piece)| air::put(db, session, span, piece))?;
-            }
-            Ok(())
+            updates.iter().zip(air).try_for_each(|(update, air)| put_update(db, update, air))
         })
     }
 
@@ -81,6 +64,31 @@ impl Log {
     }
 }
 
+type AirWithSpans<'a> = Vec<(Range<Millis>, &'a EncodedFingerprint)>;
+
+fn air_with_spans(update: &Update) -> Result<AirWithSpans<'_>> {
+    let mut air = Vec::new();
+    for (&start, piece) in &update.air {
+        air.push((start..start + time::millis(piece.decode()?.duration()), piece));
+    }
+    Ok(air)
+}
+
+fn put_update(db: &Connection, update: &Update, air: AirWithSpans<'_>) -> Sql<()> {
+    let Some(span) = &update.span else { return Ok(()) };
+    let session = put_session(db, update, span)?;
+    for (&number, outage) in &update.outages {
+        put_outage(db, session, number, outage)?;
+    }
+    for (&number, play) in &update.plays {
+        store_play::put(db, PlayKey { session, is_live: update.is_live, number }, play.as_ref())?;
+    }
+    for recording in update.recordings.values() {
+        audio::put(db, session.station, recording)?;
+    }
+    air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))
+}
+
 fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<SessionId> {
     let Update { station: name, began, source, is_live, lag, stream_title, .. } = update;
     db.run("INSERT OR IGNORE INTO stations (name) VALUES (?)", [name])?;
@@ -107,18 +115,18 @@ fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<Se
     )?;
     if let Some(since) = last_heard.filter(|&since| *is_live && since < span.start) {
         let (kind, cause) = (OutageKind::NotMonitored, outages::NOT_MONITORED.to_owned());
-        let gap = Interruption { kind, cause, span: since..span.start, ongoing: false };
+        let gap = TimedOutage { kind, cause, span: since..span.start, ongoing: false };
         put_outage(db, session, 0, &gap)?;
     }
     Ok(session)
 }
 
-fn put_outage(db: &Connection, session: SessionId, number: u32, outage: &Interruption) -> Sql<()> {
-    let Interruption { kind, cause, span, ongoing } = outage;
+fn put_outage(db: &Connection, session: SessionId, number: u32, outage: &TimedOutage) -> Sql<()> {
+    let TimedOutage { kind, cause, span, ongoing } = outage;
     let known = "SELECT ongoing FROM outages WHERE session = ? AND number = ?";
     let was_ongoing: Option<bool> = db.value(known, params![session.id, number])?;
     let id = match was_ongoing {
-        None if span.is_empty() || *ongoing && time::length(span) < MIN_ONGOING_OUTAGE => None,
+        None if span.is_empty() || *ongoing && span.length() < MIN_ONGOING_OUTAGE => None,
         None => db.value(
             "INSERT INTO outages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
             params![

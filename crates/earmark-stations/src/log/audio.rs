@@ -8,6 +8,7 @@ use std::path::Path;
 
 use earmark_core::library::cut_as_wav;
 use earmark_core::{Audio, Error, Result};
+use earmark_support::span::Span;
 use jiff::Timestamp;
 use rusqlite::{Connection, Row, params};
 use serde_json::json;
@@ -17,7 +18,7 @@ use super::filter::Selected;
 use crate::config::Retention;
 use crate::disk::safe_file_name;
 use crate::time::{self, Millis, SECOND};
-use crate::update::Recording;
+use crate::update::AudioFile;
 
 /// A clip is held in memory.
 const MAX_CLIP_LENGTH: Millis = 3600 * SECOND;
@@ -51,8 +52,8 @@ impl fmt::Debug for Clip {
     }
 }
 
-pub(super) fn put(db: &Connection, station: i64, recording: &Recording) -> Sql<()> {
-    let Recording { span, path, bytes, media_type, seek_points } = recording;
+pub(super) fn put(db: &Connection, station: i64, recording: &AudioFile) -> Sql<()> {
+    let AudioFile { span, path, bytes, media_type, seek_points } = recording;
     db.run(
         "INSERT INTO recordings VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE
          SET path = ?1, end = max(end, ?4), bytes = ?5, seek_points = ?7 WHERE media_type IS ?6",
@@ -69,8 +70,8 @@ pub(super) fn put(db: &Connection, station: i64, recording: &Recording) -> Sql<(
     .map(drop)
 }
 
-fn read(row: &Row<'_>) -> Sql<Recording> {
-    Ok(Recording {
+fn read(row: &Row<'_>) -> Sql<AudioFile> {
+    Ok(AudioFile {
         span: span_columns(row)?,
         path: row.get("path")?,
         bytes: row.get("bytes")?,
@@ -97,7 +98,7 @@ impl Log {
             // Retention may have just deleted it, and a user's file may be gone or replaced.
             let size = path.metadata().map(|about| about.len().cast_signed());
             let is_there = size.is_ok_and(|size| file.media_type.is_some() || size == file.bytes);
-            if is_there && time::overlap(&file.span, &wanted) > 0 && cutter.accepts(&file) {
+            if is_there && file.span.overlap(&wanted) > 0 && cutter.accepts(&file) {
                 match file.media_type {
                     Some(_) => {
                         cutter.copy(&path, &file, &wanted).map_err(|e| Error::storage(&path, e))?
@@ -153,17 +154,17 @@ impl Log {
 #[derive(Default)]
 struct Cutter {
     /// The first file, and when the first sample that was taken from it aired.
-    first: Option<(Recording, Millis)>,
+    first: Option<(AudioFile, Millis)>,
     bytes: Vec<u8>,
     header: Vec<u8>,
 }
 
 impl Cutter {
-    fn accepts(&self, file: &Recording) -> bool {
+    fn accepts(&self, file: &AudioFile) -> bool {
         self.first.as_ref().is_none_or(|(first, _)| first.media_type == file.media_type)
     }
 
-    fn copy(&mut self, path: &Path, file: &Recording, wanted: &Range<Millis>) -> io::Result<()> {
+    fn copy(&mut self, path: &Path, file: &AudioFile, wanted: &Range<Millis>) -> io::Result<()> {
         let points = &file.seek_points;
         let before = |time| points.partition_point(|point| file.span.start + point.0 <= time);
         let Some(&(elapsed, from)) = points.get(before(wanted.start).saturating_sub(1)) else {
@@ -191,7 +192,7 @@ impl Cutter {
         Ok(())
     }
 
-    fn decode(&mut self, path: &Path, file: &Recording, wanted: &Range<Millis>) -> Result<()> {
+    fn decode(&mut self, path: &Path, file: &AudioFile, wanted: &Range<Millis>) -> Result<()> {
         let start = wanted.start.max(file.span.start);
         let [from, to] = [start, wanted.end].map(|time| time::seconds(time - file.span.start));
         let wav = cut_as_wav(Audio::open(path)?, from..to)?;
@@ -208,7 +209,7 @@ impl Cutter {
     }
 
     fn finish(self, station: &Selected) -> Option<Clip> {
-        let (Recording { path, media_type, .. }, start) = self.first?;
+        let (AudioFile { path, media_type, .. }, start) = self.first?;
         let extension = media_type.as_ref().and(path.rsplit('.').next()).unwrap_or("wav");
         let time = time::zoned(start, &station.zone).strftime("%F_%H%M%S").to_string();
         Some(Clip {

@@ -12,11 +12,12 @@ use rusqlite::types::{FromSql, Type};
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior};
 use serde::de::DeserializeOwned;
 
+use super::migration;
 use crate::time::{self, Millis, SECOND};
 use crate::{disk, lock};
 
 const FILE_NAME: &str = "log.sqlite";
-const FORMAT: i64 = 1;
+const FORMAT: i64 = 2;
 /// "EARL", which tells this database from any other.
 const APPLICATION_ID: i64 = 0x4541_524c;
 const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -58,7 +59,7 @@ impl Log {
             Ok((db.value("PRAGMA application_id", [])?, db.value("PRAGMA user_version", [])?))
         };
         match log.read(pragmas)? {
-            (Some(APPLICATION_ID), Some(FORMAT)) => Ok(log),
+            (Some(APPLICATION_ID), Some(1..=FORMAT)) => Ok(log),
             (Some(APPLICATION_ID), Some(format)) if format > FORMAT => {
                 Err(Error::too_new(log.path().display(), format!("format {format}")))
             }
@@ -124,7 +125,9 @@ impl Log {
     /// Commits all of `change` or none.
     pub(super) fn write<T>(&self, change: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
         let _turn = lock(&self.writing);
-        let written = self.transaction(TransactionBehavior::Immediate, change);
+        let written = self.transaction(TransactionBehavior::Immediate, |db| {
+            migration::run(db).and_then(|()| change(db))
+        });
         if written.is_err() && !disk::has_room(&self.folder) {
             disk::release_reserve(&self.folder);
         }

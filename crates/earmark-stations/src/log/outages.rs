@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use earmark_core::Result;
+use earmark_support::span::Span;
 use jiff::ZonedDateTime;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
 use rusqlite::{Connection, Row, ToSql, params};
@@ -67,20 +68,32 @@ pub struct Gap {
     pub(crate) span: Range<Millis>,
 }
 
+impl Gap {
+    fn new(station: &Selected, span: Range<Millis>, kind: OutageKind, cause: String) -> Self {
+        Self {
+            station: station.name.clone(),
+            kind,
+            cause,
+            start_time: time::zoned(span.start, &station.zone),
+            end_time: time::zoned(span.end, &station.zone),
+            span,
+        }
+    }
+}
+
 /// How well a station was heard in a period.
-pub(crate) struct Coverage {
+pub(crate) struct StationCoverage {
     pub station: Selected,
     /// Within the station's period, in time order.
     pub gaps: Vec<Gap>,
 }
 
-impl Coverage {
+impl StationCoverage {
     /// The share of the period that is in no gap.
     pub fn share(&self) -> Option<f64> {
-        let gaps: Vec<_> = self.gaps.iter().map(|gap| gap.span.clone()).collect();
-        let period = self.station.period.clone();
-        let heard: Millis = time::uncovered(period.clone(), &gaps).iter().map(time::length).sum();
-        (!period.is_empty()).then(|| heard as f64 / time::length(&period) as f64)
+        let period = &self.station.period;
+        let heard = period.length_without(self.gaps.iter().map(|gap| &gap.span));
+        (!period.is_empty()).then(|| heard as f64 / period.length() as f64)
     }
 }
 
@@ -113,20 +126,23 @@ impl Log {
     }
 
     /// An open end of the filter's period is where the station's log ends.
-    pub(crate) fn coverage(&self, filter: &Filter) -> Result<Vec<Coverage>> {
+    pub(crate) fn coverage(&self, filter: &Filter) -> Result<Vec<StationCoverage>> {
         self.read(|db| {
-            let of_station = |mut station: Selected| {
-                let (logged, Range { start, end }) = (logged_span(db, station.id)?, station.period);
-                let start = if start == ALL_TIME.start { logged.start } else { start };
-                let end = if end == ALL_TIME.end { logged.end } else { end };
-                // The last seconds of a live station are not stored yet, but are no gap.
-                let now = if logged.end >= session_deadline() { logged.end } else { time::now() };
-                station.period = start..end.min(now);
-                coverage(db, station)
-            };
+            let of_station = |station| coverage(db, with_closed_period(db, station)?);
             filter.select(db)?.into_iter().map(of_station).collect()
         })
     }
+}
+
+fn with_closed_period(db: &Connection, mut station: Selected) -> Sql<Selected> {
+    let logged = logged_span(db, station.id)?;
+    let Range { start, end } = station.period;
+    let start = if start == ALL_TIME.start { logged.start } else { start };
+    let end = if end == ALL_TIME.end { logged.end } else { end };
+    // The last seconds of a live station are not stored yet, but are no gap.
+    let now = if logged.end >= session_deadline() { logged.end } else { time::now() };
+    station.period = start..end.min(now);
+    Ok(station)
 }
 
 /// From the start of a station's first session to the end of its last.
@@ -136,16 +152,12 @@ pub(super) fn logged_span(db: &Connection, station: i64) -> Sql<Range<Millis>> {
     db.prepare_cached(sql)?.query_row([station, time::now()], span_columns)
 }
 
-pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<Coverage> {
+pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<StationCoverage> {
     let Range { start, end } = station.period;
     let within = "WHERE station = ? AND end > ? AND start < ?";
     let sql = format!("SELECT start, end FROM sessions {within} ORDER BY start");
     let sessions = db.rows(&sql, [station.id, start, end], span_columns)?;
-    let gap = |span: Range<Millis>, kind, cause| {
-        let [start_time, end_time] =
-            [span.start, span.end].map(|at| time::zoned(at, &station.zone));
-        Gap { station: station.name.clone(), kind, cause, start_time, end_time, span }
-    };
+    let gap = |span, kind, cause| Gap::new(&station, span, kind, cause);
     // Rows of that kind tell only of gaps between live sessions, which an import may have filled.
     let sql = format!("SELECT start, end, kind, cause FROM outages {within} AND kind != ?");
     let mut gaps =
@@ -153,11 +165,11 @@ pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<Coverage> {
             let span = span_columns(row)?;
             Ok(gap(span.start.max(start)..span.end.min(end), row.get("kind")?, row.get("cause")?))
         })?;
-    let unwatched = time::uncovered(start..end, &sessions).into_iter();
-    let unwatched = unwatched.filter(|gap| time::length(gap) >= MIN_GAP);
+    let unwatched = (start..end).without(&sessions).into_iter();
+    let unwatched = unwatched.filter(|gap| gap.length() >= MIN_GAP);
     gaps.extend(unwatched.map(|span| gap(span, OutageKind::NotMonitored, NOT_MONITORED.into())));
     gaps.sort_by_key(|gap| gap.span.start);
-    Ok(Coverage { station, gaps })
+    Ok(StationCoverage { station, gaps })
 }
 
 pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<Outage>> {
@@ -174,7 +186,7 @@ fn read(row: &Row<'_>) -> Sql<Outage> {
         cause: row.get("cause")?,
         start_time: time::zoned(span.start, &zone),
         end_time: time::zoned(span.end, &zone),
-        seconds: time::seconds(time::length(&span)),
+        seconds: time::seconds(span.length()),
         ongoing: row.get("ongoing")? && row.get::<_, Millis>("updated")? >= session_deadline(),
     })
 }

@@ -4,12 +4,15 @@ use std::fmt;
 use std::str::FromStr;
 
 use earmark_core::{Error, Result, Track};
+use earmark_rows::round;
+use earmark_support::span::Span;
 use jiff::ZonedDateTime;
 use rusqlite::{Connection, Row, params};
 use serde::Serialize;
 
 use super::database::{Log, Sql, Statements, json_column, session_deadline, span_columns};
 use super::filter::Filter;
+use crate::completeness::Completeness;
 use crate::time::{self, ALL_TIME, Millis};
 
 /// A play in the log. It serialises as a row of `earmark plays`, and its numbers are rounded.
@@ -52,6 +55,24 @@ pub struct LoggedPlay {
     pub found_later: bool,
     /// Whether its audio is kept.
     pub has_audio: bool,
+    /// The share of the track that was heard, from 0 to 1. This and the next three are `None` for a
+    /// play that earmark 0.2 heard.
+    pub coverage: Option<f64>,
+    /// The start and end, in the track's seconds, of each stretch between the first and the last
+    /// heard moment that was not heard.
+    pub gaps: Option<Vec<[f64; 2]>>,
+    /// Whether the whole track aired, with all that is in it.
+    pub complete: Option<bool>,
+    /// Whether the track was the main audio, rather than a background. It serialises as `usage`.
+    #[serde(rename = "usage", serialize_with = "serialize_usage")]
+    pub featured: Option<bool>,
+}
+
+fn serialize_usage<S: serde::Serializer>(
+    featured: &Option<bool>,
+    out: S,
+) -> Result<S::Ok, S::Error> {
+    featured.map(earmark_rows::usage).serialize(out)
 }
 
 impl LoggedPlay {
@@ -78,6 +99,10 @@ impl LoggedPlay {
         "source",
         "start",
         "end",
+        "coverage",
+        "gaps",
+        "complete",
+        "usage",
     ];
 }
 
@@ -211,8 +236,10 @@ pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<LoggedPlay>> {
 
 fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
     let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
-    let (span, zero) = (span_columns(row)?, row.get::<_, Millis>("session_start")?);
-    let rounded = |name, steps| row.get(name).map(|value| round(value, steps));
+    let span = span_columns(row)?;
+    let zero: Millis = row.get("session_start")?;
+    let heard = completeness_columns(row)?;
+    let heard = heard.as_ref();
     Ok(LoggedPlay {
         id: row.get::<_, i64>("id")?.cast_unsigned(),
         station: row.get("name")?,
@@ -220,27 +247,39 @@ fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
         track: track_column(row)?,
         start: time::seconds(span.start - zero),
         end: time::seconds(span.end - zero),
-        seconds: time::seconds(time::length(&span)),
-        offset: rounded("offset", 1e3)?,
-        tempo: rounded("tempo", 1e4)?,
-        pitch: rounded("pitch", 1e4)?,
-        score: rounded("score", 1e1)?,
-        confidence: rounded("confidence", 1e3)?,
+        seconds: time::seconds(span.length()),
+        offset: round::seconds(row.get("offset")?),
+        tempo: round::factor(row.get("tempo")?),
+        pitch: round::factor(row.get("pitch")?),
+        score: round::score(row.get("score")?),
+        confidence: round::confidence(row.get("confidence")?),
         start_time: time::zoned(span.start, &zone),
         end_time: time::zoned(span.end, &zone),
         ongoing: row.get("ongoing")?,
         found_later: row.get::<_, Option<u32>>("number")?.is_none(),
         has_audio: row.get("has_audio")?,
+        coverage: heard.map(|heard| round::factor(heard.coverage)),
+        gaps: heard.map(|heard| round::gaps(&heard.gaps)),
+        complete: heard.map(|heard| heard.complete),
+        featured: heard.map(|heard| heard.featured),
     })
 }
 
 pub(super) fn track_column(row: &Row<'_>) -> Sql<Track> {
-    let mut track: Track = json_column(row, "json")?;
-    track.duration = round(track.duration, 1e3);
-    Ok(track)
+    Ok(round::track(&json_column(row, "json")?))
 }
 
-pub(super) fn round(value: f64, steps_per_unit: f64) -> f64 {
-    // Adding zero turns -0.0 into 0.0.
-    (value * steps_per_unit).round() / steps_per_unit + 0.0
+pub(super) fn completeness_columns(row: &Row<'_>) -> Sql<Option<Completeness>> {
+    let complete = match row.get("complete") {
+        // A log of format 1 has no such columns.
+        Ok(None) | Err(rusqlite::Error::InvalidColumnName(_)) => return Ok(None),
+        Ok(Some(complete)) => complete,
+        Err(error) => return Err(error),
+    };
+    Ok(Some(Completeness {
+        coverage: row.get("coverage")?,
+        gaps: json_column(row, "gaps")?,
+        complete,
+        featured: row.get("featured")?,
+    }))
 }

@@ -59,11 +59,17 @@ CREATE TABLE plays (
     -- While it goes on: the session that hears it, and its number there.
     listener INTEGER REFERENCES sessions,
     listener_number INTEGER,
-    has_ended_once INTEGER NOT NULL DEFAULT 0
+    has_ended_once INTEGER NOT NULL DEFAULT 0,
+    -- These four are null for a play that earmark 0.2 heard. gaps is JSON, in the track's seconds.
+    coverage REAL,
+    gaps TEXT,
+    complete INTEGER,
+    featured INTEGER
 ) STRICT;
 CREATE INDEX plays_by_time ON plays (start);
 CREATE INDEX plays_by_station ON plays (station, start);
-CREATE INDEX plays_by_track ON plays (track, start, id, station, end);
+-- It holds all that totals need.
+CREATE INDEX plays_by_track ON plays (track, start, id, station, end, complete);
 CREATE INDEX ongoing_plays ON plays (listener, listener_number) WHERE listener IS NOT NULL;
 
 CREATE TABLE outages (

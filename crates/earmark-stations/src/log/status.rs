@@ -1,13 +1,14 @@
 //! How each station is doing. It is read from the log, so a remote site's station has one too.
 
 use earmark_core::Result;
+use earmark_rows::round;
 use jiff::ZonedDateTime;
 use rusqlite::Connection;
 use serde::Serialize;
 
 use super::database::{Log, Sql, Statements, session_deadline, span_columns};
 use super::filter::{Filter, Selected};
-use super::plays::{LoggedPlay, round};
+use super::plays::LoggedPlay;
 use super::{outages, plays};
 use crate::time::{self, DAY, Millis};
 use crate::update::OutageKind;
@@ -119,6 +120,6 @@ fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
 
     let first = db.value("SELECT min(start) FROM sessions WHERE station = ? AND is_live", [id])?;
     station.period = first.unwrap_or(start).max(logged.end - DAY)..logged.end;
-    status.uptime = outages::coverage(db, station)?.share().map(|share| round(share, 1e4));
+    status.uptime = outages::coverage(db, station)?.share().map(round::factor);
     Ok(status)
 }

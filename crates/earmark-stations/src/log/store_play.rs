@@ -1,24 +1,24 @@
 //! Stores a play so that one airing is one row, however often and in whatever parts it is reported:
 //! before and after a restart, by an import that is run again, or by a rescan.
 
-use std::ops::Range;
-
 use earmark_core::text::folded;
 use earmark_core::{Result, Track};
+use earmark_support::span::Span;
 use rusqlite::{Connection, Row, params};
 use serde_json::json;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::database::{Log, Sql, Statements, json_column, span_columns};
 use super::{outbox, plays};
+use crate::completeness::Completeness;
 use crate::time::{self, Millis, SECOND};
-use crate::update::Airing;
+use crate::update::TimedPlay;
 
 /// Two listeners' clocks may differ by this much.
 const CLOCK_TOLERANCE: Millis = 3 * SECOND;
 /// Seconds. A play that starts further into its track than this has begun before it was heard.
 const MAX_START_OFFSET: f64 = 2.0;
-/// Another report of a play must add this much to change a row that has ended.
+/// Another report of a play must add this much airtime, or heard audio, to change a row that has ended.
 const MIN_GROWTH: Millis = SECOND;
 /// Loops and pauses can make a play this much longer than its track.
 const MAX_OVERRUN: Millis = 600 * SECOND;
@@ -32,19 +32,19 @@ pub(crate) struct SessionId {
 }
 
 /// A row of `plays`.
-struct Stored {
+struct StoredPlay {
     id: i64,
     /// The session that first heard it, and its number there.
     session: i64,
     number: Option<u32>,
-    airing: Airing,
+    play: TimedPlay,
 }
 
-const STORED: &str = "SELECT p.*, json FROM plays p CROSS JOIN tracks t ON t.id = track";
+const SELECT_PLAYS: &str = "SELECT p.*, json FROM plays p CROSS JOIN tracks t ON t.id = track";
 
-impl Stored {
+impl StoredPlay {
     fn read(row: &Row<'_>) -> Sql<Self> {
-        let airing = Airing {
+        let play = TimedPlay {
             track: json_column(row, "json")?,
             span: span_columns(row)?,
             offset: row.get("offset")?,
@@ -53,59 +53,84 @@ impl Stored {
             score: row.get("score")?,
             confidence: row.get("confidence")?,
             ongoing: row.get::<_, Option<i64>>("listener")?.is_some(),
+            completeness: plays::completeness_columns(row)?,
         };
         Ok(Self {
             id: row.get("id")?,
             session: row.get("session")?,
             number: row.get("number")?,
-            airing,
+            play,
         })
     }
 }
 
-/// Stores the latest state of a session's play, or withdraws it.
-pub(super) fn put(
-    db: &Connection,
-    session: SessionId,
-    is_live: bool,
-    number: u32,
-    play: Option<&Airing>,
-) -> Sql<()> {
-    let sql = format!("{STORED} WHERE listener = ? AND listener_number = ?");
-    let open = db.rows(&sql, params![session.id, number], Stored::read)?.pop();
-    let Some(play) = play else { return open.map_or(Ok(()), |row| withdraw(db, session, &row)) };
-    // What one listener tells apart stays apart. An import that is run again may count otherwise.
-    let is_from_here = |row: &Stored| is_live && row.session == session.id && row.number.is_some();
-    let is_own = |row: &Stored| is_from_here(row) && row.number == Some(number);
-    let (own, others): (Vec<_>, Vec<_>) =
-        nearby(db, session.station, play)?.into_iter().partition(is_own);
-    let is_other_part = |row: &Stored| {
-        !is_from_here(row)
-            && is_same_airing(&row.airing, play, is_live || row.session != session.id)
-    };
-    let joined = others.into_iter().find(is_other_part);
-    let id = match (open, joined.or(own.into_iter().next())) {
-        (Some(open), row) if is_own(&open) && row.as_ref().is_none_or(is_own) => {
-            rewrite(db, open.id, play).map(|()| open.id)?
-        }
-        (open, row) => {
-            if let Some(open) = open.filter(|open| row.as_ref().is_none_or(|row| row.id != open.id))
-            {
-                withdraw(db, session, &open)?;
-            }
-            match row {
-                Some(row) if extend(db, &row, play)? || row.airing.ongoing => row.id,
-                Some(_) => return Ok(()),
-                None => return insert(db, session, play, Some(number)).map(drop),
-            }
-        }
-    };
-    let listen = "UPDATE plays SET listener = ?, listener_number = ? WHERE id = ?";
-    if play.ongoing {
-        db.run(listen, params![session.id, number, id]).map(drop)
-    } else {
-        end(db, id)
+/// Who reports a play, and its number there.
+#[derive(Clone, Copy)]
+pub(super) struct PlayKey {
+    pub session: SessionId,
+    pub is_live: bool,
+    pub number: u32,
+}
+
+impl PlayKey {
+    /// What one listener tells apart stays apart. An import that is run again may count otherwise.
+    fn has_same_listener(self, row: &StoredPlay) -> bool {
+        self.is_live && row.session == self.session.id && row.number.is_some()
     }
+
+    /// Whether the row began as this very play.
+    fn owns(self, row: &StoredPlay) -> bool {
+        self.has_same_listener(row) && row.number == Some(self.number)
+    }
+
+    /// The row that holds this play while it goes on.
+    fn open_row(self, db: &Connection) -> Sql<Option<StoredPlay>> {
+        let sql = format!("{SELECT_PLAYS} WHERE listener = ? AND listener_number = ?");
+        Ok(db.rows(&sql, params![self.session.id, self.number], StoredPlay::read)?.pop())
+    }
+
+    /// The row in which `play` belongs: another report of the same airing, or else its own.
+    fn row_for(self, db: &Connection, play: &TimedPlay) -> Sql<Option<StoredPlay>> {
+        let is_other_report = |row: &StoredPlay| {
+            let may_be_parts = self.is_live || row.session != self.session.id;
+            !self.has_same_listener(row) && is_same_airing(&row.play, play, may_be_parts)
+        };
+        let mut rows = nearby(db, self.session.station, play)?;
+        let other = rows.iter().position(is_other_report);
+        let place = other.or_else(|| rows.iter().position(|row| self.owns(row)));
+        Ok(place.map(|place| rows.swap_remove(place)))
+    }
+}
+
+/// Stores the latest state of a session's play, or withdraws it.
+pub(super) fn put(db: &Connection, key: PlayKey, play: Option<&TimedPlay>) -> Sql<()> {
+    let open = key.open_row(db)?;
+    let Some(play) = play else {
+        return open.map_or(Ok(()), |open| withdraw(db, key.session, &open));
+    };
+    let row = key.row_for(db, play)?;
+    if let Some(open) = open {
+        // No other report has a share in the row, so the new state replaces the old.
+        if key.owns(&open) && row.as_ref().is_none_or(|row| key.owns(row)) {
+            rewrite(db, open.id, play)?;
+            return go_on_or_end(db, key, open.id, play);
+        }
+        if row.as_ref().is_none_or(|row| row.id != open.id) {
+            withdraw(db, key.session, &open)?;
+        }
+    }
+    let Some(row) = row else {
+        return insert(db, key.session, play, Some(key.number)).map(drop);
+    };
+    if extend(db, &row, play)? { go_on_or_end(db, key, row.id, play) } else { Ok(()) }
+}
+
+fn go_on_or_end(db: &Connection, key: PlayKey, id: i64, play: &TimedPlay) -> Sql<()> {
+    if !play.ongoing {
+        return end(db, id);
+    }
+    let sql = "UPDATE plays SET listener = ?, listener_number = ? WHERE id = ?";
+    db.run(sql, params![key.session.id, key.number, id]).map(drop)
 }
 
 impl Log {
@@ -113,97 +138,145 @@ impl Log {
     /// if a logged play mostly covers it, and `explains` it.
     pub(crate) fn put_found(
         &self,
-        found: &[(SessionId, Airing)],
-        explains: impl Fn(&Airing, &Airing) -> bool,
+        found: &[(SessionId, TimedPlay)],
+        explains: impl Fn(&TimedPlay, &TimedPlay) -> bool,
     ) -> Result<Vec<i64>> {
         self.write(|db| {
             let mut ids = Vec::new();
             for (session, play) in found {
-                let rows = nearby(db, session.station, play)?;
-                let covers = |Stored { airing, .. }: &Stored| {
-                    4 * time::overlap(&airing.span, &play.span) > 3 * time::length(&play.span)
-                        && explains(airing, play)
-                };
-                match rows.iter().find(|row| is_same_airing(&row.airing, play, true)) {
-                    Some(row) if !row.airing.ongoing && extend(db, row, play)? => end(db, row.id)?,
-                    Some(_) => {}
-                    None if rows.iter().any(covers) => {}
-                    None => ids.push(insert(db, *session, play, None)?),
-                }
+                ids.extend(put_found_play(db, *session, play, &explains)?);
             }
             Ok(ids)
         })
     }
 }
 
+/// The play's id, if it is new.
+fn put_found_play(
+    db: &Connection,
+    session: SessionId,
+    play: &TimedPlay,
+    explains: impl Fn(&TimedPlay, &TimedPlay) -> bool,
+) -> Sql<Option<i64>> {
+    let rows = nearby(db, session.station, play)?;
+    if let Some(row) = rows.iter().find(|row| is_same_airing(&row.play, play, true)) {
+        if !row.play.ongoing && extend(db, row, play)? {
+            end(db, row.id)?;
+        }
+        return Ok(None);
+    }
+    let mostly_covers =
+        |logged: &TimedPlay| 4 * logged.span.overlap(&play.span) > 3 * play.span.length();
+    if rows.iter().any(|row| mostly_covers(&row.play) && explains(&row.play, play)) {
+        return Ok(None);
+    }
+    insert(db, session, play, None).map(Some)
+}
+
 /// The station's plays that may overlap `play`, or be another part of it.
-fn nearby(db: &Connection, station: i64, play: &Airing) -> Sql<Vec<Stored>> {
-    let (origin, length) = (play.origin(), play.full_length());
-    let (from, to) = (origin - length - MAX_OVERRUN, play.span.end.max(origin + length));
-    let sql = format!("{STORED} WHERE station = ? AND start BETWEEN ? AND ? AND end >= ?");
-    db.rows(&sql, params![station, from, to, origin - length], Stored::read)
+fn nearby(db: &Connection, station: i64, play: &TimedPlay) -> Sql<Vec<StoredPlay>> {
+    let earliest_end = play.origin() - play.full_length();
+    let earliest_start = earliest_end - MAX_OVERRUN;
+    let latest_start = play.span.end.max(play.origin() + play.full_length());
+    let sql = format!("{SELECT_PLAYS} WHERE station = ? AND start BETWEEN ? AND ? AND end >= ?");
+    db.rows(&sql, params![station, earliest_start, latest_start, earliest_end], StoredPlay::read)
 }
 
 /// Whether two plays are of one airing: they overlap, or if `may_be_parts`, they lie at places in
 /// their track that fit the time between them.
-fn is_same_airing(a: &Airing, b: &Airing, may_be_parts: bool) -> bool {
-    let Track { id, path, duration, .. } = &a.track;
-    // A catalogue that was made again has other ids.
-    let is_same_track = *id == b.track.id || (path, duration) == (&b.track.path, &b.track.duration);
-    let shorter = time::length(&a.span).min(time::length(&b.span));
-    let later = if a.span.start > b.span.start { a } else { b };
-    let tolerance = match later.offset > MAX_START_OFFSET {
-        true => a.full_length() / 2,
-        false => CLOCK_TOLERANCE.min(a.full_length() / 2),
-    };
-    is_same_track
-        && (2 * time::overlap(&a.span, &b.span) > shorter
-            || may_be_parts && (a.origin() - b.origin()).abs() < tolerance)
+fn is_same_airing(a: &TimedPlay, b: &TimedPlay, may_be_parts: bool) -> bool {
+    let shorter = a.span.length().min(b.span.length());
+    let mostly_overlap = 2 * a.span.overlap(&b.span) > shorter;
+    is_same_track(&a.track, &b.track) && (mostly_overlap || may_be_parts && line_up(a, b))
 }
 
-/// Widens a row to hold `play` too. Returns whether it changed.
-fn extend(db: &Connection, row: &Stored, play: &Airing) -> Sql<bool> {
-    let old = &row.airing;
-    let span = old.span.start.min(play.span.start)..old.span.end.max(play.span.end);
-    if !old.ongoing && time::length(&span) - time::length(&old.span) < MIN_GROWTH {
+/// A catalogue that was made again has other ids.
+fn is_same_track(a: &Track, b: &Track) -> bool {
+    a.id == b.id || a.path == b.path && a.duration == b.duration
+}
+
+/// Whether the track would have started at the same time in both.
+fn line_up(a: &TimedPlay, b: &TimedPlay) -> bool {
+    let later = if a.span.start > b.span.start { a } else { b };
+    let half_track = a.full_length() / 2;
+    let began_unheard = later.offset > MAX_START_OFFSET;
+    let tolerance = if began_unheard { half_track } else { CLOCK_TOLERANCE.min(half_track) };
+    (a.origin() - b.origin()).abs() < tolerance
+}
+
+/// Widens a row to hold `play` too. Returns whether it was written, as one that goes on always is.
+fn extend(db: &Connection, row: &StoredPlay, play: &TimedPlay) -> Sql<bool> {
+    let old = &row.play;
+    let joined = TimedPlay {
+        span: old.span.hull(&play.span),
+        offset: if play.span.start < old.span.start { play.offset } else { old.offset },
+        score: old.score.max(play.score),
+        confidence: old.confidence.max(play.confidence),
+        completeness: Completeness::joined(old, play),
+        ..old.clone()
+    };
+    if !old.ongoing && growth(old, &joined) < MIN_GROWTH {
         return Ok(false);
     }
-    let offset = if play.span.start < old.span.start { play.offset } else { old.offset };
-    let (score, confidence) = (old.score.max(play.score), old.confidence.max(play.confidence));
-    rewrite(db, row.id, &Airing { span, offset, score, confidence, ..old.clone() }).map(|()| true)
+    rewrite(db, row.id, &joined).map(|()| true)
 }
 
-fn rewrite(db: &Connection, id: i64, play: &Airing) -> Sql<()> {
-    let Airing { span: Range { start, end }, offset, tempo, pitch, score, confidence, .. } = play;
-    db.run(
-        "UPDATE plays SET (track, start, end, offset, tempo, pitch, score, confidence)
-         = (?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?",
-        params![
-            track_row(db, &play.track)?,
-            start,
-            end,
-            offset,
-            tempo,
-            pitch,
-            score,
-            confidence,
-            id
-        ],
-    )
-    .map(drop)
+/// How much longer a play has become, or how much more of it is heard, as when an import fills a gap.
+fn growth(old: &TimedPlay, new: &TimedPlay) -> Millis {
+    let more_heard = match (&old.completeness, &new.completeness) {
+        (Some(before), Some(after)) => (after.coverage - before.coverage) * old.track.duration,
+        _ => 0.0,
+    };
+    (new.span.length() - old.span.length()).max(time::millis(more_heard))
+}
+
+fn rewrite(db: &Connection, id: i64, play: &TimedPlay) -> Sql<()> {
+    let sql = "UPDATE plays SET
+        (track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
+        = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?";
+    let heard = play.completeness.as_ref();
+    let values = params![
+        track_row(db, &play.track)?,
+        play.span.start,
+        play.span.end,
+        play.offset,
+        play.tempo,
+        play.pitch,
+        play.score,
+        play.confidence,
+        heard.map(|heard| heard.coverage),
+        heard.map(|heard| json!(heard.gaps).to_string()),
+        heard.map(|heard| heard.complete),
+        heard.map(|heard| heard.featured),
+        id
+    ];
+    db.run(sql, values).map(drop)
 }
 
 /// A play without a `number` in its session was found by a rescan.
-fn insert(db: &Connection, session: SessionId, play: &Airing, number: Option<u32>) -> Sql<i64> {
-    let Airing { span, offset, tempo, pitch, score, confidence, .. } = play;
-    let (SessionId { id: listener, station }, track) = (session, track_row(db, &play.track)?);
-    db.run(
-        "INSERT INTO plays VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?2, ?11, 0)",
-        params![
-            station, listener, track, span.start, span.end, offset, tempo, pitch, score,
-            confidence, number
-        ],
-    )?;
+fn insert(db: &Connection, session: SessionId, play: &TimedPlay, number: Option<u32>) -> Sql<i64> {
+    let sql = "INSERT INTO plays (station, session, listener, number, listener_number,
+        track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
+        VALUES (?1, ?2, ?2, ?3, ?3, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+    let heard = play.completeness.as_ref();
+    let values = params![
+        session.station,
+        session.id,
+        number,
+        track_row(db, &play.track)?,
+        play.span.start,
+        play.span.end,
+        play.offset,
+        play.tempo,
+        play.pitch,
+        play.score,
+        play.confidence,
+        heard.map(|heard| heard.coverage),
+        heard.map(|heard| json!(heard.gaps).to_string()),
+        heard.map(|heard| heard.complete),
+        heard.map(|heard| heard.featured)
+    ];
+    db.run(sql, values)?;
     let id = db.last_insert_rowid();
     match play.ongoing {
         true => outbox::put(db, "play.started", || plays::by_id(db, id))?,
@@ -213,7 +286,7 @@ fn insert(db: &Connection, session: SessionId, play: &Airing, number: Option<u32
 }
 
 /// What another session heard of the play, or what was already announced, stays.
-fn withdraw(db: &Connection, session: SessionId, row: &Stored) -> Sql<()> {
+fn withdraw(db: &Connection, session: SessionId, row: &StoredPlay) -> Sql<()> {
     let delete = "DELETE FROM plays WHERE id = ? AND session = ? AND NOT has_ended_once";
     if db.run(delete, [row.id, session.id])? == 0 { end(db, row.id) } else { Ok(()) }
 }
@@ -235,7 +308,8 @@ fn track_row(db: &Connection, track: &Track) -> Sql<i64> {
     if let Some(id) = db.value("SELECT id FROM tracks WHERE digest = ?", [digest])? {
         return Ok(id);
     }
-    let (tags, path) = (track.all_tags(), track.path.to_string_lossy());
+    let tags = track.all_tags();
+    let path = track.path.to_string_lossy();
     let words: Vec<_> = tags.values().map(String::as_str).chain([&*path]).collect();
     db.run(
         "INSERT INTO tracks VALUES (NULL, ?, ?, ?, ?)",

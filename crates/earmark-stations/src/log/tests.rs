@@ -1,13 +1,15 @@
 use std::ops::Range;
 
 use earmark_core::{Tags, Track, TrackId};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::database::Statements;
 use super::*;
+use crate::completeness::Completeness;
 use crate::config::Retention;
 use crate::time::{self, DAY, Millis, SECOND};
-use crate::update::{Airing, Interruption, OutageKind, Recording, Update};
+use crate::update::{AudioFile, OutageKind, TimedOutage, TimedPlay, Update};
 
 /// 2026-03-28 at 22:00 UTC. Berlin changes to summer time three hours later.
 const ZERO: Millis = 1_774_735_200_000;
@@ -24,12 +26,13 @@ fn at(seconds: Range<i64>) -> Range<Millis> {
 }
 
 /// Of a track of 30 s.
-fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> Airing {
+fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> TimedPlay {
     let tags =
         [("title", format!("Advert {track}")), ("advertiser", format!("Shop {}", track / 10))];
     let tags: Tags = tags.map(|(name, value)| (name.to_owned(), value)).into();
     let track = Track::new(TrackId(track), format!("{track}.wav").into(), 30.0, tags);
-    Airing {
+    let coverage = (seconds.end - seconds.start) as f64 / 30.0;
+    TimedPlay {
         track,
         span: at(seconds),
         offset,
@@ -38,10 +41,16 @@ fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> Airing {
         score: 99.0,
         confidence: 1.0,
         ongoing,
+        completeness: Some(Completeness {
+            coverage,
+            gaps: Vec::new(),
+            complete: coverage == 1.0,
+            featured: true,
+        }),
     }
 }
 
-fn update(session: Range<i64>, plays: impl IntoIterator<Item = (u32, Airing)>) -> Update {
+fn update(session: Range<i64>, plays: impl IntoIterator<Item = (u32, TimedPlay)>) -> Update {
     Update {
         station: "One".into(),
         timezone: Some("Europe/Berlin".into()),
@@ -89,6 +98,113 @@ fn a_play_that_a_kill_cuts_in_two_is_one_row_and_one_message() {
     assert_eq!(take_events(&log), ["outage.ended 1", "play.ended 1", "play.ended 2"]);
     let outage = &log.outages(&Filter::default()).unwrap()[0];
     assert_eq!((outage.kind, outage.seconds), (OutageKind::NotMonitored, 6.0));
+}
+
+/// The `coverage`, `gaps` and `complete` of the log's only play.
+fn heard(log: &Log) -> Value {
+    let plays: Vec<_> = log.all_plays(&Filter::default()).map(Result::unwrap).collect();
+    let [play] = &plays[..] else { panic!("{plays:#?}") };
+    json!([play.coverage, play.gaps, play.complete])
+}
+
+#[test]
+fn a_joined_play_has_a_gap_where_nobody_listened_until_an_import_fills_it() {
+    let (_folder, log) = new_log();
+    log.apply(&[update(0..20, [(0, play(1, 10..20, 0.0, true))])]).unwrap();
+    log.apply(&[update(26..32, [(0, play(1, 26..32, 16.0, true))])]).unwrap();
+    assert_eq!(heard(&log), json!([0.5333, [[10.0, 16.0]], false]));
+    let last = update(26..40, [(0, play(1, 26..40, 16.0, false))]);
+    log.apply(&[last.clone(), last]).unwrap();
+    assert_eq!(heard(&log), json!([0.8, [[10.0, 16.0]], false]));
+
+    let import = Update { is_live: false, ..update(5..50, [(0, play(1, 10..40, 0.0, false))]) };
+    log.apply(&[import]).unwrap();
+    assert_eq!(heard(&log), json!([1.0, [], true]));
+}
+
+#[test]
+fn parts_that_meet_cover_the_track_but_do_not_show_it_to_be_complete() {
+    let (_folder, log) = new_log();
+    log.apply(&[update(0..20, [(0, play(1, 10..20, 0.0, true))])]).unwrap();
+    log.apply(&[update(18..40, [(0, play(1, 18..40, 8.0, false))])]).unwrap();
+    assert_eq!(heard(&log), json!([1.0, [], false]));
+}
+
+#[test]
+fn a_joined_play_is_not_complete_by_a_report_that_is_later_revised() {
+    let (_folder, log) = new_log();
+    log.apply(&[update(0..12, [(0, play(1, 10..12, 0.0, true))])]).unwrap();
+    log.apply(&[update(9..40, [(0, play(1, 10..40, 0.0, true))])]).unwrap();
+    log.apply(&[update(9..45, [(0, play(1, 10..38, 0.0, false))])]).unwrap();
+    assert_eq!(heard(&log)[2], false);
+}
+
+#[test]
+fn a_site_that_sends_no_coverage_gets_none_also_for_a_joined_play() {
+    let (_folder, log) = new_log();
+    let mut sent = json!(update(0..20, [(0, play(1, 10..20, 0.0, true))]));
+    sent["plays"]["0"].as_object_mut().unwrap().remove("completeness").unwrap();
+    log.apply(&[serde_json::from_value(sent).unwrap()]).unwrap();
+    assert_eq!(heard(&log), json!([null, null, null]));
+    log.apply(&[update(26..40, [(0, play(1, 26..40, 16.0, false))])]).unwrap();
+    assert_eq!(heard(&log), json!([null, null, null]));
+}
+
+#[test]
+fn a_coverage_above_one_is_refused() {
+    let (_folder, log) = new_log();
+    let error = log.apply(&[update(0..60, [(0, play(1, 0..60, 0.0, false))])]).unwrap_err();
+    assert!(error.to_string().contains("out of range"), "{error}");
+}
+
+#[test]
+fn totals_and_the_proof_tell_complete_incomplete_and_unchecked_plays_apart() {
+    let (_folder, log) = new_log();
+    let unchecked = TimedPlay { completeness: None, ..play(1, 200..230, 0.0, false) };
+    let plays =
+        [(0, play(1, 0..30, 0.0, false)), (1, play(1, 100..120, 0.0, false)), (2, unchecked)];
+    log.apply(&[update(0..300, plays)]).unwrap();
+    for filter in [Filter::default(), Filter { track: Some(TrackId(1)), ..Filter::default() }] {
+        let total = &log.totals(&filter, &[Group::Track]).unwrap()[0];
+        assert_eq!((total.plays, total.complete_plays, total.incomplete_plays), (3, 1, 1));
+    }
+    let page = log.proof(&Filter::default(), "").unwrap();
+    for text in ["<dd>1, and 1 not checked<", ">yes<", ">no: 66% heard<", ">not checked<"] {
+        assert!(page.contains(text), "{text} is not in {page}");
+    }
+}
+
+/// The columns of every table and index.
+fn layout(log: &Log) -> Vec<String> {
+    let sql = "SELECT s.name || ' ' || c.name || ' ' || c.type FROM sqlite_schema s, pragma_table_info(s.name) c
+        UNION ALL SELECT s.name || ' ' || i.seqno || ' ' || i.name FROM sqlite_schema s, pragma_index_info(s.name) i
+        ORDER BY 1";
+    log.read(|db| db.values(sql, [])).unwrap()
+}
+
+#[test]
+fn format_1_is_read_as_it_is_and_migrated_whole_by_the_first_commit() {
+    let folder = tempfile::tempdir().unwrap();
+    let fixture =
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/stations/fixtures/log-1/log.sqlite");
+    std::fs::write(folder.path().join("log.sqlite"), std::fs::read(fixture).unwrap()).unwrap();
+    let log = Log::open(folder.path()).unwrap();
+    let old_layout = layout(&log);
+    let reports = || {
+        let plays: Vec<_> = log.all_plays(&Filter::default()).map(Result::unwrap).collect();
+        (plays, log.totals(&Filter::default(), &[Group::Track]).unwrap())
+    };
+    let before = reports();
+    assert_eq!(heard(&log), json!([null, null, null]));
+
+    log.write(|db| db.run("no statement", [])).unwrap_err();
+    assert!(log.read(migration::is_format_1).unwrap());
+    assert_eq!(layout(&log), old_layout);
+
+    log.apply(&[]).unwrap();
+    assert!(!log.read(migration::is_format_1).unwrap());
+    assert_eq!(layout(&log), layout(&new_log().1));
+    assert_eq!(reports(), before);
 }
 
 #[test]
@@ -182,7 +298,7 @@ fn the_proof_lists_the_gaps_and_keeps_names_as_text() {
     let (_folder, log) = new_log();
     let mut heard =
         Update { station: "<b>One".into(), ..update(0..HOUR, [(0, play(1, 60..90, 0.0, false))]) };
-    let down = Interruption {
+    let down = TimedOutage {
         kind: OutageKind::Down,
         cause: "a & b".into(),
         span: at(600..2400),
@@ -216,7 +332,7 @@ fn audio_is_cut_at_seek_points_and_the_oldest_is_deleted_first() {
         let seek_points = vec![(0, 1), (SECOND, 2), (2 * SECOND, 3)];
         heard.recordings.insert(
             start,
-            Recording { span, path: content.into(), bytes: 4, media_type, seek_points },
+            AudioFile { span, path: content.into(), bytes: 4, media_type, seek_points },
         );
     }
     log.apply(&[heard]).unwrap();
@@ -237,7 +353,7 @@ fn audio_is_cut_at_seek_points_and_the_oldest_is_deleted_first() {
 #[test]
 fn a_log_of_a_later_format_or_another_program_is_refused() {
     for (pragma, message) in
-        [("user_version = 2", "needs a"), ("application_id = 1", "not an earmark log")]
+        [("user_version = 3", "needs a"), ("application_id = 1", "not an earmark log")]
     {
         let (folder, _) = new_log();
         let db = rusqlite::Connection::open(folder.path().join("log.sqlite")).unwrap();

@@ -1,17 +1,17 @@
 //! Counting plays and airtime.
 
 use std::cmp::Reverse;
-use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::str::FromStr;
 
-use earmark_core::{Error, Result, Track};
+use earmark_core::{Error, Result, Track, TrackId};
 use jiff::civil::Date;
 use rusqlite::Connection;
 use serde::Serialize;
 
 use super::database::{Log, Sql, Statements};
 use super::filter::{Filter, Selected};
+use super::migration;
 use super::plays::track_column;
 use crate::time::{self, ALL_TIME, Millis};
 
@@ -64,6 +64,10 @@ pub struct Total {
     pub plays: u64,
     /// Their airtime.
     pub seconds: f64,
+    /// How many of them are complete.
+    pub complete_plays: u64,
+    /// How many of them are not. A play that earmark 0.2 heard counts in neither.
+    pub incomplete_plays: u64,
 }
 
 impl Total {
@@ -75,12 +79,40 @@ impl Total {
             Group::Day => vec!["day".to_owned()],
             Group::Tag(name) => vec![format!("tag:{name}")],
         };
-        groups.iter().flat_map(columns).chain(["plays", "seconds"].map(String::from)).collect()
+        groups
+            .iter()
+            .flat_map(columns)
+            .chain(["plays", "seconds", "complete_plays"].map(String::from))
+            .collect()
     }
 }
 
-/// A row of `tracks`, a place among the selected stations, and a day, as far as they matter.
-type Key = (Option<i64>, Option<usize>, Option<Date>);
+/// What plays are counted by, as far as it matters.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct CountKey {
+    track_row: Option<i64>,
+    /// Its place among the selected stations.
+    station: Option<usize>,
+    day: Option<Date>,
+}
+
+#[derive(Default)]
+struct PlayCount {
+    plays: u64,
+    complete: u64,
+    incomplete: u64,
+    airtime: Millis,
+}
+
+/// What the plays of one total have in common. Several rows of `tracks` may have the same.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct TotalKey {
+    day: Option<Date>,
+    station: Option<usize>,
+    /// With the bits of its duration: a catalogue that was made again gives the same ids to other tracks.
+    track: Option<(TrackId, u64)>,
+    tags: BTreeMap<String, Option<String>>,
+}
 
 impl Log {
     /// Totals the plays that `filter` takes. The result is ordered by day, and then by most plays.
@@ -88,70 +120,83 @@ impl Log {
     /// # Errors
     /// The log cannot be read.
     pub fn totals(&self, filter: &Filter, groups: &[Group]) -> Result<Vec<Total>> {
-        self.read(|db| {
-            let stations = filter.select(db)?;
-            let mut counts: Vec<_> = count(db, filter, &stations, groups)?.into_iter().collect();
-            // So a track's latest tags come first.
-            counts.sort_unstable_by_key(|&(key, _)| Reverse(key));
-            let (mut tracks, mut totals) = (HashMap::new(), BTreeMap::new());
-            for ((track, station, day), (plays, airtime)) in counts {
-                let track: Option<&Track> = match tracks.entry(track) {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(new) => new.insert(
-                        db.rows("SELECT json FROM tracks WHERE id = ?", [track], track_column)?
-                            .pop(),
-                    ),
-                }
-                .as_ref();
-                let tags: BTreeMap<_, _> = (groups.iter())
-                    .filter_map(
-                        |group| if let Group::Tag(name) = group { Some(name) } else { None },
-                    )
-                    .map(|name| {
-                        (name.clone(), track.and_then(|track| track.all_tags().remove(name)))
-                    })
-                    .collect();
-                let track = track.filter(|_| groups.contains(&Group::Track));
-                // A catalogue that was made again gives the same ids to other tracks.
-                let identity = track.map(|track| (track.id, track.duration.to_bits()));
-                let total =
-                    totals.entry((day, station, identity, tags.clone())).or_insert_with(|| Total {
-                        day: day.map(|day| day.to_string()),
-                        station: station.map(|at| stations[at].name.clone()),
-                        track: track.cloned(),
-                        tags,
-                        ..Total::default()
-                    });
-                total.plays += plays;
-                total.seconds = time::seconds(time::millis(total.seconds) + airtime);
-            }
-            let mut totals: Vec<_> = totals.into_values().collect();
-            totals.sort_by(|a, b| a.day.cmp(&b.day).then(b.plays.cmp(&a.plays)));
-            Ok(totals)
-        })
+        let mut totals = self.read(|db| totals(db, filter, groups))?;
+        totals.sort_by(|a, b| a.day.cmp(&b.day).then(b.plays.cmp(&a.plays)));
+        Ok(totals)
     }
 }
 
-/// The plays and the airtime of each key.
+fn totals(db: &Connection, filter: &Filter, groups: &[Group]) -> Sql<Vec<Total>> {
+    let stations = filter.select(db)?;
+    let mut counts: Vec<_> = count(db, filter, &stations, groups)?.into_iter().collect();
+    // So a track's latest tags come first.
+    counts.sort_unstable_by_key(|&(key, _)| Reverse(key));
+    let mut totals = BTreeMap::new();
+    for of_track in counts.chunk_by(|a, b| a.0.track_row == b.0.track_row) {
+        let sql = "SELECT json FROM tracks WHERE id = ?";
+        let track = db.rows(sql, [of_track[0].0.track_row], track_column)?.pop();
+        let tags = grouped_tags(track.as_ref(), groups);
+        let track = track.filter(|_| groups.contains(&Group::Track));
+        let identity = track.as_ref().map(|track| (track.id, track.duration.to_bits()));
+        for &(CountKey { station, day, .. }, ref count) in of_track {
+            let key = TotalKey { day, station, track: identity, tags: tags.clone() };
+            let total = totals.entry(key).or_insert_with(|| Total {
+                day: day.map(|day| day.to_string()),
+                station: station.map(|at| stations[at].name.clone()),
+                track: track.clone(),
+                tags: tags.clone(),
+                ..Total::default()
+            });
+            total.plays += count.plays;
+            total.complete_plays += count.complete;
+            total.incomplete_plays += count.incomplete;
+            total.seconds = time::seconds(time::millis(total.seconds) + count.airtime);
+        }
+    }
+    Ok(totals.into_values().collect())
+}
+
+/// The track's values of the tags that are among `groups`.
+fn grouped_tags(track: Option<&Track>, groups: &[Group]) -> BTreeMap<String, Option<String>> {
+    let mut tags = BTreeMap::new();
+    for group in groups {
+        if let Group::Tag(name) = group {
+            tags.insert(name.clone(), track.and_then(|track| track.all_tags().remove(name)));
+        }
+    }
+    tags
+}
+
 fn count(
     db: &Connection,
     filter: &Filter,
     stations: &[Selected],
     groups: &[Group],
-) -> Sql<HashMap<Key, (u64, Millis)>> {
+) -> Sql<HashMap<CountKey, PlayCount>> {
     let places: HashMap<_, _> = stations.iter().enumerate().map(|(at, one)| (one.id, at)).collect();
     let by_track = groups.iter().any(|group| matches!(group, Group::Track | Group::Tag(_)));
-    let [by_station, by_day] = [Group::Station, Group::Day].map(|group| groups.contains(&group));
+    let by_station = groups.contains(&Group::Station);
+    let by_day = groups.contains(&Group::Day);
     let plays = filter.plays_sql(db, stations, ALL_TIME)?;
-    let mut statement = db.prepare(&format!("SELECT track, station, start, end {plays}"))?;
-    let (mut rows, mut counts) = (statement.query([])?, HashMap::<Key, (u64, Millis)>::new());
+    let complete = if migration::is_format_1(db)? { "NULL" } else { "complete" };
+    let mut statement =
+        db.prepare(&format!("SELECT track, station, start, end, {complete} {plays}"))?;
+    let mut rows = statement.query([])?;
+    let mut counts = HashMap::<CountKey, PlayCount>::new();
     while let Some(row) = rows.next()? {
-        let (track, station, start, end): (i64, i64, Millis, Millis) = row.try_into()?;
+        let (track, station, start, end, complete): (i64, i64, Millis, Millis, Option<bool>) =
+            row.try_into()?;
         let Some(&place) = places.get(&station) else { continue };
-        let day = by_day.then(|| stations[place].zone.to_datetime(time::timestamp(start)).date());
-        let key = (by_track.then_some(track), by_station.then_some(place), day);
-        let (plays, airtime) = counts.entry(key).or_default();
-        (*plays, *airtime) = (*plays + 1, *airtime + end - start);
+        let key = CountKey {
+            track_row: by_track.then_some(track),
+            station: by_station.then_some(place),
+            day: by_day.then(|| stations[place].zone.to_datetime(time::timestamp(start)).date()),
+        };
+        let count = counts.entry(key).or_default();
+        count.plays += 1;
+        count.complete += u64::from(complete == Some(true));
+        count.incomplete += u64::from(complete == Some(false));
+        count.airtime += end - start;
     }
     Ok(counts)
 }

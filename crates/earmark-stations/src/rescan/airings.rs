@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use earmark_core::{Alignment, Excerpt, Match, Result, Search, Track, TrackId};
+use earmark_support::span::Span;
 
 use crate::log::{AirCatalogue, Log, Piece, SessionId};
 use crate::time::{self, Millis};
-use crate::update::Airing;
+use crate::update::TimedPlay;
 
 /// The scores that start an airing, that lengthen one, and that make it a play.
 const MIN_FIRST_SCORE: f64 = 40.0;
@@ -91,7 +92,7 @@ impl Trail {
         }
     }
 
-    fn airing(&self, track: &Track, air: &impl Search) -> Option<(SessionId, Airing)> {
+    fn airing(&self, track: &Track, air: &impl Search) -> Option<(SessionId, TimedPlay)> {
         let all = || self.sightings.iter();
         let first = all().min_by(|a, b| a.heard.start.total_cmp(&b.heard.start))?;
         let last = all().max_by(|a, b| a.heard.end.total_cmp(&b.heard.end))?;
@@ -104,7 +105,7 @@ impl Trail {
         let mean = |factor: fn(&Alignment) -> f64| {
             all().map(|sighting| sighting.score * factor(&sighting.alignment)).sum::<f64>() / score
         };
-        let airing = Airing {
+        let airing = TimedPlay {
             track: track.clone(),
             span: span[0]..span[1],
             offset,
@@ -114,6 +115,7 @@ impl Trail {
             score,
             confidence: air.engine().confidence(score),
             ongoing: false,
+            completeness: None,
         };
         (score >= MIN_PLAY_SCORE && span[0] < span[1]).then_some((first.session, airing))
     }
@@ -125,7 +127,7 @@ pub(super) fn find(
     air: &[AirCatalogue],
     track: &Track,
     windows: &[(f64, Excerpt)],
-) -> Result<Vec<(SessionId, Airing)>> {
+) -> Result<Vec<(SessionId, TimedPlay)>> {
     let mut stations = BTreeMap::<i64, Vec<Trail>>::new();
     for (window, excerpt) in windows {
         for new in search(log, air, *window, excerpt)? {
@@ -149,7 +151,7 @@ pub(super) fn find(
         let later = stations.values_mut().flatten().filter(is_later);
         follow(log, air, *window, excerpt, &mut later.collect::<Vec<_>>())?;
     }
-    let mut plays = Vec::<(SessionId, Airing)>::new();
+    let mut plays = Vec::<(SessionId, TimedPlay)>::new();
     for trails in stations.values() {
         let mut found: Vec<_> =
             trails.iter().filter_map(|trail| trail.airing(track, &air[0].catalogue)).collect();
@@ -157,10 +159,8 @@ pub(super) fn find(
         let first = plays.len();
         for (session, play) in found {
             // A chorus also fits at the other choruses of the same airing.
-            let taken = plays[first..]
-                .iter()
-                .map(|better| time::overlap(&better.1.span, &play.span).max(0));
-            if 4 * taken.sum::<Millis>() < time::length(&play.span) {
+            let taken = plays[first..].iter().map(|better| better.1.span.overlap(&play.span));
+            if 4 * taken.sum::<Millis>() < play.span.length() {
                 plays.push((session, play));
             }
         }

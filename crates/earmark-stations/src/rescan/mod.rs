@@ -6,10 +6,11 @@ mod airings;
 use std::collections::{HashMap, HashSet};
 
 use earmark_core::{Catalogue, Error, Excerpt, Result, Search, Store, Track, TrackId};
+use earmark_support::span::Span;
 
 use crate::log::{Log, LoggedPlay};
 use crate::time::{self, ALL_TIME, Millis};
-use crate::update::Airing;
+use crate::update::TimedPlay;
 
 /// Tracks that are searched for together. Of two versions among them, the better fit is logged.
 pub(crate) const BATCH: usize = 100;
@@ -77,16 +78,16 @@ impl Log {
             found.extend(plays);
         }
         // A cut-down and its advert score alike where the cut-down aired, but only one is whole.
-        let merit = |play: &Airing| play.score * if is_whole(play) { 1.5 } else { 1.0 };
+        let merit = |play: &TimedPlay| play.score * if is_whole(play) { 1.5 } else { 1.0 };
         found.sort_by(|a, b| merit(&b.1).total_cmp(&merit(&a.1)));
-        let explains = |logged: &Airing, new: &Airing| {
+        let explains = |logged: &TimedPlay, new: &TimedPlay| {
             // A track that was removed has most likely been replaced by this one.
             let is_removed = matches!(catalogue.track(logged.track.id), Err(Error::NoTrack(_)));
             let is_version =
                 versions.get(&new.track.id).is_some_and(|ids| ids.contains(&logged.track.id));
             let fits_better = is_whole(new)
                 && !is_whole(logged)
-                && time::length(&new.span) as f64 > WHOLE * time::length(&logged.span) as f64;
+                && new.span.length() as f64 > WHOLE * logged.span.length() as f64;
             is_removed || is_version && !fits_better
         };
         let stored = found.chunks(STORED_AT_ONCE).map(|plays| self.put_found(plays, explains));
@@ -94,8 +95,8 @@ impl Log {
     }
 }
 
-fn is_whole(play: &Airing) -> bool {
-    time::length(&play.span) as f64 >= WHOLE * play.full_length() as f64
+fn is_whole(play: &TimedPlay) -> bool {
+    play.span.length() as f64 >= WHOLE * play.full_length() as f64
 }
 
 /// The track as queries of equal length, each with its start. A track that is gone has none.

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use earmark_core::{Catalogue, Result, Store, Track, TrackId};
 
-use super::watch::Context;
-use super::worker::Worker;
+use super::watch::ServiceContext;
+use super::worker::BackgroundTask;
 use crate::rescan::BATCH;
 use crate::time::{self, ALL_TIME, Millis, SECOND};
 use crate::{Log, disk};
@@ -21,23 +21,26 @@ struct LookBack {
     catalogue: Catalogue,
     /// The newest track that has had its first search.
     searched: TrackId,
-    recent: VecDeque<Batch>,
+    recent: VecDeque<NewTracks>,
 }
 
 /// New tracks. They are searched for again whenever more of the air from before them arrives.
-struct Batch {
+struct NewTracks {
     tracks: Vec<Track>,
     seen: Millis,
     /// The newest piece of air that they were searched for in.
     air: i64,
 }
 
-pub(super) fn start(context: &Arc<Context>, catalogue: Option<Catalogue>) -> Result<Worker> {
+pub(super) fn start(
+    context: &Arc<ServiceContext>,
+    catalogue: Option<Catalogue>,
+) -> Result<BackgroundTask> {
     let (context, searched) = (Arc::clone(context), context.log.rescanned_track()?);
     let mut look_back =
         catalogue.map(|catalogue| LookBack { catalogue, searched, recent: VecDeque::new() });
     let mut indexed = time::now();
-    Ok(Worker::repeat("cannot look back".to_owned(), POLL_INTERVAL, move |stop| {
+    Ok(BackgroundTask::repeat("cannot look back".to_owned(), POLL_INTERVAL, move |stop| {
         if (time::now() - indexed).abs() >= INDEX_INTERVAL && disk::has_room(context.log.folder()) {
             context.log.index_air()?;
             indexed = time::now();
@@ -55,13 +58,13 @@ impl LookBack {
         let tracks = self.catalogue.tracks_after(self.searched, BATCH)?;
         let newest = tracks.last().map(|track| track.id);
         if let Some(newest) = newest {
-            let mut batch = Batch { tracks, seen: time::now(), air: 0 };
+            let mut batch = NewTracks { tracks, seen: time::now(), air: 0 };
             batch.search(log, &self.catalogue, ALL_TIME.start)?;
             self.recent.push_back(batch);
             self.searched = newest;
         }
         let now = time::now();
-        let is_settled = |batch: &Batch| now - batch.seen >= SETTLING_TIME;
+        let is_settled = |batch: &NewTracks| now - batch.seen >= SETTLING_TIME;
         // During a large addition, each batch gets only its last search.
         for batch in self.recent.iter_mut().filter(|batch| newest.is_none() || is_settled(batch)) {
             if log.newest_air(batch.air, batch.seen)?.is_some() {
@@ -75,7 +78,7 @@ impl LookBack {
     }
 }
 
-impl Batch {
+impl NewTracks {
     fn search(&mut self, log: &Log, catalogue: &Catalogue, since: Millis) -> Result<()> {
         let air = log.newest_air(0, ALL_TIME.end)?;
         let plays = log.rescan_tracks(catalogue, &self.tracks, since)?.len();

@@ -19,8 +19,8 @@ use serde::Serialize;
 use crate::config::{Station, checked_url};
 use crate::{Log, Logger, State, Status, disk, lock};
 use roster::Roster;
-use watch::Context;
-use worker::Worker;
+use watch::ServiceContext;
+use worker::BackgroundTask;
 
 const LOCK_FILE: &str = "service.lock";
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
@@ -44,11 +44,11 @@ pub struct ServiceOptions {
 
 /// Watches stations on threads of its own, and keeps their log, audio and fingerprints.
 pub struct Service {
-    context: Arc<Context>,
+    context: Arc<ServiceContext>,
     roster: Arc<Mutex<Roster>>,
     allows_changes: bool,
-    reloader: Mutex<Option<Worker>>,
-    _chores: [Worker; 2],
+    reloader: Mutex<Option<BackgroundTask>>,
+    _chores: [BackgroundTask; 2],
     _lock: File,
 }
 
@@ -106,23 +106,30 @@ impl Service {
         log.note_known_tracks(&*store)?;
         let writer = Arc::clone(&log);
         let logger = Logger::start(move |updates| writer.apply(updates))?;
-        let context = Arc::new(Context { log, logger, store, effort, recording: Mutex::default() });
+        let context =
+            Arc::new(ServiceContext { log, logger, store, effort, recording: Mutex::default() });
         let roster = Arc::new(Mutex::new(Roster::read(&context, stations.as_deref())?));
         lock(&roster).apply()?;
 
         let shared = Arc::clone(&roster);
         let failure = "cannot apply the stations file".to_owned();
-        let reloader = Worker::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
+        let reloader =
+            BackgroundTask::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
         let (shared, own) = (Arc::clone(&roster), Arc::clone(&context));
         let started = std::time::Instant::now();
-        let tidier = Worker::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
-            let (log, retention) = (&own.log, lock(&shared).retention());
-            let pruned = retention.map_or(Ok(()), |retention| {
-                disk::make_reserve(log.folder());
-                log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
+        let tidier =
+            BackgroundTask::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
+                let (log, retention) = (&own.log, lock(&shared).retention());
+                let pruned = retention.map_or(Ok(()), |retention| {
+                    disk::make_reserve(log.folder());
+                    log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
+                });
+                pruned.and(if started.elapsed() > RESUME_TIME {
+                    log.end_abandoned()
+                } else {
+                    Ok(())
+                })
             });
-            pruned.and(if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) })
-        });
         Ok(Self {
             _chores: [tidier, look_back::start(&context, catalogue)?],
             context,
@@ -214,7 +221,7 @@ impl Service {
     /// # Errors
     /// The last plays could not be stored.
     pub fn stop(&self) -> Result<()> {
-        lock(&self.reloader).take().into_iter().for_each(Worker::join);
+        lock(&self.reloader).take().into_iter().for_each(BackgroundTask::join);
         lock(&self.roster).stop();
         self.context.logger.finish()
     }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use earmark_core::{Error, Result, text_file};
 use serde::Serialize;
 
-use super::watch::{self, Context};
+use super::watch::{self, ServiceContext};
 use super::webhook;
-use super::worker::Worker;
+use super::worker::BackgroundTask;
 use crate::config::{Config, Retention, Station, Webhook};
 use crate::{disk, lock};
 
@@ -16,15 +16,15 @@ use crate::{disk, lock};
 const ADDED_FILE: &str = "added-stations.toml";
 
 pub(super) struct Roster {
-    context: Arc<Context>,
+    context: Arc<ServiceContext>,
     file: Option<StationsFile>,
     config: Config,
     /// The stations that were added through the API.
     pub added: Vec<Station>,
-    stations: Vec<(Station, Worker)>,
-    webhooks: Vec<(Webhook, Worker)>,
+    stations: Vec<(Station, BackgroundTask)>,
+    webhooks: Vec<(Webhook, BackgroundTask)>,
     /// Stations that were told to stop, and may still be ending their plays.
-    leaving: Vec<Worker>,
+    leaving: Vec<BackgroundTask>,
 }
 
 struct StationsFile {
@@ -37,7 +37,7 @@ struct StationsFile {
 
 impl Roster {
     /// Reads the stations, and starts none yet.
-    pub fn read(context: &Arc<Context>, file: Option<&Path>) -> Result<Self> {
+    pub fn read(context: &Arc<ServiceContext>, file: Option<&Path>) -> Result<Self> {
         let text = file.map_or(Ok(String::new()), text_file::read)?;
         let config = Config::parse(file.unwrap_or(Path::new("")), &text)?;
         let added_file = context.log.folder().join(ADDED_FILE);
@@ -137,18 +137,18 @@ impl Roster {
         self.webhooks.clear();
         self.leaving
             .extend(reconcile(&mut self.stations, &[], |one| watch::start(&self.context, one)));
-        self.leaving.drain(..).for_each(Worker::join);
+        self.leaving.drain(..).for_each(BackgroundTask::join);
     }
 }
 
 /// Makes `running` what is `wanted`, and returns the workers that it has told to stop.
 fn reconcile<T: Clone + PartialEq>(
-    running: &mut Vec<(T, Worker)>,
+    running: &mut Vec<(T, BackgroundTask)>,
     wanted: &[T],
-    start: impl Fn(&T) -> Worker,
-) -> Vec<Worker> {
+    start: impl Fn(&T) -> BackgroundTask,
+) -> Vec<BackgroundTask> {
     let stopped = running.extract_if(.., |(settings, _)| !wanted.contains(settings));
-    let stopped: Vec<_> = stopped.map(|(_, worker)| worker).inspect(Worker::stop).collect();
+    let stopped: Vec<_> = stopped.map(|(_, worker)| worker).inspect(BackgroundTask::stop).collect();
     for settings in wanted {
         if running.iter().all(|(known, _)| known != settings) {
             running.push((settings.clone(), start(settings)));

@@ -6,7 +6,7 @@ use std::time::Duration;
 use earmark_core::live::{self, Event, ListenOptions, Report, Source};
 use earmark_core::{Effort, Result, Store};
 
-use super::worker::{Stop, Worker};
+use super::worker::{BackgroundTask, Stop};
 use crate::config::{Retention, Station};
 use crate::recorder::Recorder;
 use crate::{Log, Logger, Session, lock, time};
@@ -16,23 +16,23 @@ const OPEN_SHARE: i64 = 10;
 const MIN_FILE_BYTES: i64 = 32 << 10;
 
 /// What all stations share.
-pub(super) struct Context {
+pub(super) struct ServiceContext {
     pub log: Arc<Log>,
     pub logger: Logger,
     pub store: Arc<dyn Store>,
     pub effort: Effort,
-    pub recording: Mutex<Recording>,
+    pub recording: Mutex<RecordingState>,
 }
 
 #[derive(Default)]
-pub(super) struct Recording {
+pub(super) struct RecordingState {
     /// `None` turns recording off.
     max_file_bytes: Option<i64>,
     /// Why audio could not be written the last time.
     pub error: Option<String>,
 }
 
-impl Recording {
+impl RecordingState {
     pub fn configure(&mut self, retention: Retention, stations: usize) {
         let share = retention.audio_bytes / OPEN_SHARE / stations.max(1) as i64;
         let is_on = retention.audio > 0 && retention.audio_bytes > 0;
@@ -53,13 +53,15 @@ impl Recording {
     }
 }
 
-pub(super) fn start(context: &Arc<Context>, station: &Station) -> Worker {
+pub(super) fn start(context: &Arc<ServiceContext>, station: &Station) -> BackgroundTask {
     let (context, station) = (Arc::clone(context), station.clone());
     let failure = format!("cannot watch the station {}", station.name);
-    Worker::repeat(failure, Duration::from_secs(1), move |stop| watch(&context, &station, stop))
+    BackgroundTask::repeat(failure, Duration::from_secs(1), move |stop| {
+        watch(&context, &station, stop)
+    })
 }
 
-fn watch(context: &Context, station: &Station, stop: &Stop) -> Result<()> {
+fn watch(context: &ServiceContext, station: &Station, stop: &Stop) -> Result<()> {
     let mut options = ListenOptions::default();
     options.monitor.effort = context.effort;
     options.monitor.catalogue_seconds = context.store.totals()?.1;

@@ -15,8 +15,8 @@ use ring::rand::{self, SystemRandom};
 use ureq::Agent;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::watch::Context;
-use super::worker::Worker;
+use super::watch::ServiceContext;
+use super::worker::BackgroundTask;
 use crate::config::{SECRET_PREFIX, Webhook, decode_secret};
 use crate::disk;
 use crate::log::Message;
@@ -35,7 +35,7 @@ pub(super) fn key(webhook: &Webhook) -> i64 {
     xxh3_64(without_password(&webhook.url).as_bytes()).cast_signed()
 }
 
-pub(super) fn start(context: &Arc<Context>, webhook: &Webhook) -> Worker {
+pub(super) fn start(context: &Arc<ServiceContext>, webhook: &Webhook) -> BackgroundTask {
     let (context, webhook) = (Arc::clone(context), webhook.clone());
     // The rest of the URL is often a secret.
     let uri = webhook.url.parse::<ureq::http::Uri>().unwrap_or_default();
@@ -43,7 +43,7 @@ pub(super) fn start(context: &Arc<Context>, webhook: &Webhook) -> Worker {
     let config = Agent::config_builder().http_status_as_error(false).max_redirects(0);
     let agent = http_agent(config.timeout_global(Some(REQUEST_TIMEOUT)));
     let mut failures = 0;
-    Worker::repeat(format!("cannot send webhooks to {host}"), POLL_INTERVAL, move |stop| {
+    BackgroundTask::repeat(format!("cannot send webhooks to {host}"), POLL_INTERVAL, move |stop| {
         let log = &context.log;
         let secret = webhook.secret.clone().map_or_else(|| own_secret(log.folder()), Ok)?;
         while let Some(message) = log.next_message(key(&webhook))?.filter(|_| !stop.is_set()) {

@@ -11,7 +11,7 @@ use earmark_core::Result;
 const RETRY_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Dropping it tells the thread to stop, and does not wait.
-pub(super) struct Worker {
+pub(super) struct BackgroundTask {
     stop: Stop,
     thread: Option<JoinHandle<()>>,
 }
@@ -33,7 +33,7 @@ impl Stop {
     }
 }
 
-impl Worker {
+impl BackgroundTask {
     /// Runs `task` again and again, with a pause of `interval`. An error, or a panic, is logged
     /// once after the words in `failure`, and the task goes on.
     pub fn repeat(
@@ -76,7 +76,7 @@ impl Worker {
     }
 }
 
-impl Drop for Worker {
+impl Drop for BackgroundTask {
     fn drop(&mut self) {
         self.stop();
     }
