@@ -24,6 +24,7 @@ const HELP: &[(&str, &[&str], Flags)] = &[
         &[
             "show.mp3",
             "https://radio.example/live --format jsonl",
+            "episode.mp4 --frame-rate 25 --start-timecode 10:00:00:00 --format csv",
             "monday.mp3 --began 2026-03-02T06:00 --log log/ --station One",
         ],
         ALL,

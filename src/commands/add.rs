@@ -5,12 +5,14 @@ use anyhow::{Result, anyhow, ensure};
 use earmark_cluster::Cluster;
 use earmark_core::portable::{Portable, Reference};
 use earmark_core::{AddEvent, Engine, Metadata, Outcome, Reason, Store, Tags, Uploader};
+use earmark_rows::AddedRow;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::{CacheChoice, EngineChoice, Options};
-use crate::output::{self, Output, Progress, Record, json, words};
+use crate::output::{self, Output, Progress, Record, words};
+use crate::plays::merged;
 
 const COLUMNS: [&str; 11] = [
     "file",
@@ -265,14 +267,6 @@ impl Record for Row<'_> {
     }
 
     fn json(&self) -> Value {
-        let mut row = json!({"file": self.file.to_string_lossy(), "outcome": self.outcome.name()});
-        if let Some(track) = self.outcome.track() {
-            row["track"] = json::track(track);
-        }
-        if let Outcome::Skipped(reason) = self.outcome {
-            row["reason"] = json!(reason);
-            row["reason_code"] = reason.code().into();
-        }
-        row
+        merged([json!({"file": self.file.to_string_lossy()}), json!(AddedRow::new(self.outcome))])
     }
 }

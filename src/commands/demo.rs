@@ -6,7 +6,7 @@ use earmark_synth::{Sound, music, performed};
 use serde_json::{Value, json};
 
 use super::Status;
-use super::identify::Answer;
+use super::identify::AnswerRecord;
 use crate::options::Options;
 use crate::output::{Output, Record, words};
 
@@ -129,8 +129,8 @@ impl Trial {
         }
     }
 
-    fn answer(&self) -> Answer<'_> {
-        Answer { query: Path::new(self.clip.name), answer: &self.answer, names: None }
+    fn answer(&self) -> AnswerRecord<'_> {
+        AnswerRecord { query: Path::new(self.clip.name), answer: &self.answer, names: None }
     }
 
     fn with_truth(&self, mut object: Value) -> Value {

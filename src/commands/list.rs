@@ -100,6 +100,6 @@ impl Record for Row<'_> {
     }
 
     fn json(&self) -> Value {
-        json::track(self.track)
+        serde_json::json!(json::track(self.track))
     }
 }

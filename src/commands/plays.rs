@@ -88,16 +88,16 @@ impl Plays {
         let names = station_column(&log)?;
         if self.outages {
             let outages = log.outages(&filter)?.into_iter();
-            self.print(options, Outage::COLUMNS, outages.map(|outage| Ok(Row(names, outage))))
+            self.print(options, Outage::COLUMNS, outages.map(|outage| Ok(LogRecord(names, outage))))
         } else if self.by.is_empty() {
-            let plays = log.all_plays(&filter).map(|play| Ok(Row(names, play?)));
+            let plays = log.all_plays(&filter).map(|play| Ok(LogRecord(names, play?)));
             self.print(options, LoggedPlay::COLUMNS, plays)
         } else {
             let totals = log.totals(&filter, &self.by)?.into_iter();
             self.print(
                 options,
                 &Total::columns(&self.by),
-                totals.map(|total| Ok(Row(names, total))),
+                totals.map(|total| Ok(LogRecord(names, total))),
             )
         }
     }
@@ -128,20 +128,27 @@ pub(super) fn station_column(log: &Log) -> Result<Column> {
 }
 
 /// A row of the log, after the table's column of stations.
-pub(super) struct Row<T>(pub Column, pub T);
+pub(super) struct LogRecord<T>(pub Column, pub T);
 
 fn line(station: String, start: &ZonedDateTime, seconds: f64, text: &str) -> Vec<String> {
     vec![format!("{station}{}  {:>7}  {text}", start.strftime("%F %T %:z"), words::clock(seconds))]
 }
 
-impl Record for Row<LoggedPlay> {
+fn incomplete(play: &LoggedPlay) -> Option<String> {
+    let words = words::incomplete(play.coverage?, play.gaps.as_ref()?);
+    (play.complete == Some(false)).then_some(words)
+}
+
+impl Record for LogRecord<LoggedPlay> {
     fn table(&self) -> Vec<String> {
         let Self(names, play) = self;
-        let from = (play.offset >= 1.0).then(|| format!("from {}", words::clock(play.offset)));
-        let ongoing = play.ongoing.then(|| "(on air)".to_owned());
-        let parts =
-            [Some(play.track.to_string()), from, words::change(play.tempo, play.pitch), ongoing];
-        let text = parts.into_iter().flatten().collect::<Vec<_>>().join("  ");
+        let text = words::joined([
+            Some(play.track.to_string()),
+            words::played_from(play.offset),
+            words::change(play.tempo, play.pitch),
+            if play.ongoing { Some("(on air)".to_owned()) } else { incomplete(play) },
+            (play.featured == Some(false)).then(|| "(background)".to_owned()),
+        ]);
         line(names.cell(&play.station), &play.start_time, play.seconds, &text)
     }
 
@@ -150,7 +157,7 @@ impl Record for Row<LoggedPlay> {
     }
 }
 
-impl Record for Row<Outage> {
+impl Record for LogRecord<Outage> {
     fn table(&self) -> Vec<String> {
         let Self(names, outage) = self;
         line(names.cell(&outage.station), &outage.start_time, outage.seconds, &outage.cause)
@@ -161,15 +168,20 @@ impl Record for Row<Outage> {
     }
 }
 
-impl Record for Row<Total> {
+impl Record for LogRecord<Total> {
     fn table(&self) -> Vec<String> {
-        let Self(names, Total { day, station, track, tags, plays, seconds, .. }) = self;
-        let (plays, airtime) = (words::count(*plays as usize, "play"), words::clock(*seconds));
-        let day = day.as_ref().map(|day| format!("{day}  ")).unwrap_or_default();
-        let station = station.as_ref().map(|name| names.cell(name)).unwrap_or_default();
-        let tags = tags.iter().map(|(name, value)| value.clone().unwrap_or(format!("(no {name})")));
-        let text: Vec<_> = tags.chain(track.as_ref().map(ToString::to_string)).collect();
-        vec![format!("{day}{station}{plays:>11}  {airtime:>8}  {}", text.join("  "))]
+        let Self(names, total) = self;
+        let plays = words::count(total.plays as usize, "play");
+        let airtime = words::clock(total.seconds);
+        let day = total.day.as_ref().map(|day| format!("{day}  ")).unwrap_or_default();
+        let station = total.station.as_ref().map(|name| names.cell(name)).unwrap_or_default();
+        let tags =
+            total.tags.iter().map(|(name, value)| value.clone().or(Some(format!("(no {name})"))));
+        let text = words::joined(tags.chain([
+            total.track.as_ref().map(ToString::to_string),
+            words::complete_plays(total.complete_plays, total.incomplete_plays),
+        ]));
+        vec![format!("{day}{station}{plays:>11}  {airtime:>8}  {text}")]
     }
 
     fn json(&self) -> Value {

@@ -6,7 +6,7 @@ use earmark_core::TrackId;
 use earmark_stations::{Log, LoggedPlay};
 
 use super::Status;
-use super::plays::{Row, station_column};
+use super::plays::{LogRecord, station_column};
 use crate::options::Options;
 use crate::output::{self, Output, words};
 
@@ -34,7 +34,7 @@ impl Rescan {
         log.rescan(&catalogue, self.all.then_some(TrackId(0)), |play| {
             count += 1;
             if printed.is_ok() {
-                printed = output.write(&Row(names, play));
+                printed = output.write(&LogRecord(names, play));
             }
         })?;
         let summary = format!("{} found", words::count(count, "new play"));

@@ -3,6 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use earmark_core::library::{Policy, Screening, Use, Verdict};
 use earmark_core::{Effort, batch};
+use earmark_rows::PlayRow;
 use serde_json::{Value, json};
 
 use super::Status;
@@ -125,7 +126,7 @@ impl Record for Row<'_> {
         let judged = |found: &Use| {
             plays::merged([measures(found), json!({"verdict": found.verdict, "rule": found.rule})])
         };
-        let plays: Value = plays.iter().map(plays::as_json).collect();
+        let plays: Vec<_> = plays.iter().map(PlayRow::new).collect();
         let uses: Value = uses.iter().map(judged).collect();
         let evidence = json!({
             "plays": plays,

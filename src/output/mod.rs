@@ -1,6 +1,5 @@
 //! Results on standard output, in the format that the user chose, and messages on standard error.
 
-pub mod json;
 mod progress;
 pub mod table;
 mod warnings;
@@ -15,6 +14,7 @@ use anyhow::{Context, Result};
 use earmark_core::spreadsheet::csv;
 use serde_json::{Value, json};
 
+pub use earmark_rows::round as json;
 pub use progress::Progress;
 pub use warnings::show_library_warnings;
 

@@ -1,6 +1,7 @@
 //! Formats numbers and matches for people.
 
 use earmark_core::Match;
+pub use earmark_rows::words::clock;
 
 /// A smaller change would round to 0%.
 const MIN_CHANGE: f64 = 0.005;
@@ -13,13 +14,18 @@ const MIN_UNSTATED_CONFIDENCE: f64 = 0.99;
 pub fn found(found: &Match) -> String {
     let line =
         format!("{}  {}", found.track, position_and_change(found.offset, found.tempo, found.pitch));
-    [line].into_iter().chain(confidence(found.confidence)).collect::<Vec<_>>().join("  ")
+    joined([Some(line), confidence(found.confidence)])
 }
 
 /// `(87% confidence)`, or nothing for a confident answer.
 pub fn confidence(confidence: f64) -> Option<String> {
     let percent = (confidence * 100.0).floor();
     (confidence < MIN_UNSTATED_CONFIDENCE).then(|| format!("({percent}% confidence)"))
+}
+
+/// `from 1:31`, or nothing for a play from the start of its track.
+pub fn played_from(offset: f64) -> Option<String> {
+    (offset >= 1.0).then(|| format!("from {}", clock(offset)))
 }
 
 /// `at 1:31  3% fast`
@@ -54,13 +60,19 @@ pub fn change(tempo: f64, pitch: f64) -> Option<String> {
     }
 }
 
-/// `1:31` or `2:01:31`, to the nearest second.
-pub fn clock(seconds: f64) -> String {
-    let seconds = seconds.round() as u64;
-    match (seconds / 3600, seconds / 60 % 60, seconds % 60) {
-        (0, minutes, seconds) => format!("{minutes}:{seconds:02}"),
-        (hours, minutes, seconds) => format!("{hours}:{minutes:02}:{seconds:02}"),
-    }
+/// `(incomplete: 66% heard, missing 0:10 to 0:20)`
+pub fn incomplete(coverage: f64, gaps: &[[f64; 2]]) -> String {
+    format!("(incomplete: {})", earmark_rows::words::heard(coverage, gaps))
+}
+
+/// `(1 complete, 2 incomplete)`, or nothing if no play is incomplete.
+pub fn complete_plays(complete: u64, incomplete: u64) -> Option<String> {
+    (incomplete > 0).then(|| format!("({complete} complete, {incomplete} incomplete)"))
+}
+
+/// Those of `parts` that there are, as the cells of one line.
+pub fn joined(parts: impl IntoIterator<Item = Option<String>>) -> String {
+    parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
 }
 
 /// `1 track` or `2 tracks`.

@@ -7,6 +7,7 @@ use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use earmark_core::live::{self, Kind};
 use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search, batch};
+use earmark_rows::AnswerRow;
 use serde_json::{Value, json};
 
 use super::Status;
@@ -14,27 +15,8 @@ use crate::input::{Content, Exclude, Input, Inputs};
 use crate::microphone;
 use crate::options::{Options, SoundTrack};
 use crate::output::table::Column;
-use crate::output::{self, Output, Progress, Record, json, words};
+use crate::output::{self, Output, Progress, Record, words};
 use more_tracks::More;
-
-const COLUMNS: [&str; 16] = [
-    "query",
-    "id",
-    "path",
-    "duration",
-    "title",
-    "artist",
-    "album",
-    "offset",
-    "tempo",
-    "pitch",
-    "score",
-    "reason",
-    "error",
-    "partial",
-    "confidence",
-    "reason_code",
-];
 
 /// Find a clip's track, its position in the track, and any change of speed or pitch
 ///
@@ -73,7 +55,7 @@ impl Identify {
         }
         let Inputs { items, not_audio } =
             Inputs::find(&self.paths, &self.exclude)?.with_sound_track(self.sound_track);
-        let mut output = Output::new(options.format, &COLUMNS);
+        let mut output = Output::new(options.format, AnswerRow::COLUMNS);
         let progress = output.show_progress(items.len());
         let is_one_clip = matches!(&items[..], [only] if only.path == self.paths[0]);
         let names = items.iter().map(|input| name_of(input).to_string_lossy().into_owned());
@@ -95,7 +77,7 @@ impl Identify {
                 {
                     long_query.get_or_insert((name_of(input), best.clone(), more));
                 }
-                output.write(&Answer { query: &name_of(input), answer: &answer, names })
+                output.write(&AnswerRecord { query: &name_of(input), answer: &answer, names })
             }
             Err(error) => output.fail("query", &name_of(input), &error),
         });
@@ -160,8 +142,8 @@ impl Identify {
     fn identify_microphone(&self, search: &dyn Search, options: &Options) -> Result<Status> {
         let answer =
             microphone::listen(self.listen, |audio| self.identify_audio(search, audio, true))??;
-        let row = Answer { query: Path::new("microphone"), answer: &answer, names: None };
-        output::unless_closed(Output::new(options.format, &COLUMNS).write(&row))?;
+        let row = AnswerRecord { query: Path::new("microphone"), answer: &answer, names: None };
+        output::unless_closed(Output::new(options.format, AnswerRow::COLUMNS).write(&row))?;
         Ok(status_after(Status::NoMatch, &answer))
     }
 
@@ -191,14 +173,20 @@ fn status_after(before: Status, answer: &Identification) -> Status {
     }
 }
 
-pub(super) struct Answer<'a> {
+pub(super) struct AnswerRecord<'a> {
     pub query: &'a Path,
     pub answer: &'a Identification,
     /// The table's column of queries, which is omitted for a single clip.
     pub names: Option<Column>,
 }
 
-impl Record for Answer<'_> {
+impl AnswerRecord<'_> {
+    fn row(&self) -> AnswerRow {
+        AnswerRow::new(&self.query.to_string_lossy(), self.answer, false)
+    }
+}
+
+impl Record for AnswerRecord<'_> {
     fn table(&self) -> Vec<String> {
         let name = |name: &str| self.names.map(|column| column.cell(name)).unwrap_or_default();
         let mut best = match (self.answer.matches.first(), self.answer.reason) {
@@ -218,32 +206,10 @@ impl Record for Answer<'_> {
     }
 
     fn json(&self) -> Value {
-        let matches: Vec<_> = self.answer.matches.iter().map(json::found).collect();
-        let mut object = json!({"query": self.query.to_string_lossy(), "matches": matches});
-        if let Some(reason) = self.answer.reason {
-            object["reason"] = json!(reason);
-            object["reason_code"] = reason.code().into();
-        }
-        if !self.answer.missing_shards.is_empty() {
-            object["partial"] = true.into();
-            object["missing_shards"] = json!(self.answer.missing_shards);
-        }
-        object
+        json!(self.row())
     }
 
-    /// A row for each match, or one for a query that has none.
     fn csv(&self) -> Vec<Value> {
-        if self.answer.matches.is_empty() {
-            return vec![self.json()];
-        }
-        let rows = self.answer.matches.iter().map(|found| {
-            let mut row = json::found(found);
-            row["query"] = self.query.to_string_lossy().into();
-            if !self.answer.missing_shards.is_empty() {
-                row["partial"] = true.into();
-            }
-            row
-        });
-        rows.collect()
+        self.row().csv()
     }
 }

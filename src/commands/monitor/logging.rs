@@ -9,7 +9,7 @@ use earmark_core::Store;
 use earmark_core::live::ListenOptions;
 use earmark_stations::{Log, Logger, Session, Station};
 
-use super::source::Source;
+use super::source::MonitoredSource;
 use crate::options::Options;
 
 pub const NEEDS_BEGAN: &str = "a recording needs --began TIME to go into a log";
@@ -39,7 +39,7 @@ impl LogArgs {
         &self,
         options: &Options,
         store: &dyn Store,
-        sources: &[Source],
+        sources: &[MonitoredSource],
         listen: &mut ListenOptions,
     ) -> Result<Option<Logging<'_>>> {
         if self.log.is_none() && self.station.is_none() {
@@ -48,7 +48,7 @@ impl LogArgs {
         }
         Session::prepare(listen);
         let began = listen.began;
-        ensure!(began.is_some() || !sources.iter().any(Source::can_wait), NEEDS_BEGAN);
+        ensure!(began.is_some() || !sources.iter().any(MonitoredSource::can_wait), NEEDS_BEGAN);
         ensure!(self.station.is_none() || sources.len() == 1, "--station needs a single source");
         let logger = match &self.log {
             Some(folder) => {
@@ -66,13 +66,15 @@ impl LogArgs {
 }
 
 impl Logging<'_> {
-    pub fn session(&self, source: &Source) -> Result<Session> {
+    pub fn session(&self, source: &MonitoredSource) -> Result<Session> {
         let name = self.arguments.station.clone().unwrap_or_else(|| match source {
-            Source::Local(input) => {
+            MonitoredSource::Local(input) => {
                 input.path.file_stem().unwrap_or_default().display().to_string()
             }
             // A query is often a long key that changes.
-            Source::Url(_) => source.name().split('?').next().unwrap_or_default().to_owned(),
+            MonitoredSource::Url(_) => {
+                source.name().split('?').next().unwrap_or_default().to_owned()
+            }
         });
         let mut station = Station::new(name, source.name());
         station.timezone.clone_from(&self.arguments.timezone);

@@ -4,6 +4,7 @@ mod report;
 mod rows;
 mod sheets;
 mod source;
+mod timecode;
 mod tolerant;
 mod watch;
 
@@ -26,11 +27,12 @@ use crate::plays;
 use crate::seconds::duration;
 use crate::stop::{self, STOP};
 use logging::{LogArgs, Logging};
-use report::{Extras, Report};
+use report::{Extras, Printer};
 use sheets::SheetPaths;
-use source::Source;
+use source::MonitoredSource;
+use timecode::TimecodeArgs;
 use tolerant::Tolerant;
-use watch::{Settings, Watch};
+use watch::{Watch, WatchSettings};
 
 /// Rows that may wait for a slow reader, before the sources wait too.
 const ROWS_AHEAD: usize = 1024;
@@ -64,6 +66,8 @@ pub struct Monitor {
     #[command(flatten)]
     extras: Extras,
     #[command(flatten)]
+    timecode: TimecodeArgs,
+    #[command(flatten)]
     sheets: SheetPaths,
     #[command(flatten)]
     log: LogArgs,
@@ -71,11 +75,12 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn run(self, options: &Options) -> Result<Status> {
+        let timecode = self.timecode.clock()?;
         let store = options.store()?;
         let sources = self.sources()?;
         ensure!(self.began.is_none() || sources.len() == 1, "--began needs a single source");
-        let mut report =
-            Report::new(options, &sources, &self.extras, self.sheets.create(&sources)?)?;
+        let sheets = self.sheets.create(&sources)?;
+        let mut report = Printer::new(options, &sources, &self.extras, sheets, timecode)?;
         stop::on_signal()?;
 
         let mut listen = ListenOptions::default();
@@ -86,7 +91,7 @@ impl Monitor {
         let search = Tolerant::new(&*store);
         let (files, streams): (Vec<_>, Vec<_>) =
             sources.iter().enumerate().partition(|(_, source)| source.can_wait());
-        let settings = &Settings {
+        let settings = &WatchSettings {
             search: &search,
             listen,
             logging: logging.as_ref(),
@@ -120,7 +125,7 @@ impl Monitor {
         Ok(if search.was_partial() { Status::Failed } else { report.status() })
     }
 
-    fn sources(&self) -> Result<Vec<Source>> {
+    fn sources(&self) -> Result<Vec<MonitoredSource>> {
         let url = |argument: &PathBuf| {
             argument.to_str().filter(|text| live::is_url(text)).map(str::to_owned)
         };
@@ -131,9 +136,9 @@ impl Monitor {
         if not_audio > 0 {
             output::note(words::not_audio(not_audio));
         }
-        let urls = self.sources.iter().filter_map(url).map(Source::Url);
+        let urls = self.sources.iter().filter_map(url).map(MonitoredSource::Url);
         let sources: Vec<_> =
-            items.into_iter().map(Arc::new).map(Source::Local).chain(urls).collect();
+            items.into_iter().map(Arc::new).map(MonitoredSource::Local).chain(urls).collect();
         if sources.is_empty() {
             output::warn("there is no audio to monitor");
         }

@@ -6,24 +6,22 @@ use std::path::Path;
 use anyhow::Result;
 use earmark_core::Store;
 use earmark_core::TrackId;
-use earmark_core::spreadsheet::tag_column;
+use earmark_rows::{Finding, MonitorRow, SummaryRow};
 
-use super::rows::{COLUMNS, LAST_COLUMNS, Line, Row, Total, What};
+use super::rows::{FindingRecord, TimedFinding};
 use super::sheets::Sheets;
-use super::source::Source;
-use super::watch::Entry;
+use super::source::MonitoredSource;
+use super::timecode::TimecodeClock;
+use super::watch::WatchEvent;
 use crate::commands::Status;
 use crate::options::Options;
 use crate::output::table::Column;
 use crate::output::{self, Format, Output, Progress, Record};
 
-/// What collecting societies ask for. A CSV has these columns even if no track has the tags.
-const USUAL_TAGS: [&str; 3] = ["isrc", "composer", "label"];
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Other rows")]
 pub struct Extras {
-    /// Also log the stretches that no play covers
+    /// Also log the stretches that no play covers, and whether each is music
     #[arg(long)]
     unidentified: bool,
     /// Also log each play as soon as it is recognised
@@ -40,32 +38,36 @@ pub struct Extras {
     summary: bool,
 }
 
-pub struct Report<'a> {
+pub struct Printer<'a> {
     output: Output,
     is_table: bool,
     extras: &'a Extras,
     sheets: Sheets,
+    timecode: Option<TimecodeClock>,
     names: Vec<String>,
     column: Option<Column>,
     /// The files that are not done, in order, each with what it has reported ahead of its turn.
-    waiting: VecDeque<(usize, Vec<Entry>)>,
-    totals: BTreeMap<TrackId, Total>,
+    waiting: VecDeque<(usize, Vec<WatchEvent>)>,
+    totals: BTreeMap<TrackId, SummaryRow>,
 }
 
-impl<'a> Report<'a> {
+impl<'a> Printer<'a> {
     pub fn new(
         options: &Options,
-        sources: &[Source],
+        sources: &[MonitoredSource],
         extras: &'a Extras,
         sheets: Sheets,
+        timecode: Option<TimecodeClock>,
     ) -> Result<Self> {
-        let names: Vec<_> = sources.iter().map(Source::name).collect();
+        let names: Vec<_> = sources.iter().map(MonitoredSource::name).collect();
         let files = sources.iter().enumerate().filter(|(_, source)| source.can_wait());
+        let columns = MonitorRow::columns(&tags_for_csv(options)?, timecode.is_some());
         Ok(Self {
-            output: Output::new(options.format, &columns(options)?),
+            output: Output::new(options.format, &columns),
             is_table: options.format == Format::Table,
             extras,
             sheets,
+            timecode,
             column: (names.len() > 1).then(|| Column::fitting(&names)),
             names,
             waiting: files.map(|(number, _)| (number, Vec::new())).collect(),
@@ -77,14 +79,15 @@ impl<'a> Report<'a> {
         self.output.show_progress(self.names.len())
     }
 
-    pub fn take(&mut self, number: usize, entry: Entry) -> Result<()> {
+    pub fn take(&mut self, number: usize, entry: WatchEvent) -> Result<()> {
         match self.waiting.binary_search_by_key(&number, |(number, _)| *number) {
             Ok(place) => self.waiting[place].1.push(entry),
             Err(_) => self.print(number, entry)?,
         }
         while let Some((number, entries)) = self.waiting.front_mut() {
-            let (number, entries) = (*number, std::mem::take(entries));
-            let is_done = matches!(entries.last(), Some(Entry::Done(_)));
+            let number = *number;
+            let entries = std::mem::take(entries);
+            let is_done = matches!(entries.last(), Some(WatchEvent::Done(_)));
             entries.into_iter().try_for_each(|entry| self.print(number, entry))?;
             if !is_done {
                 break;
@@ -113,59 +116,50 @@ impl<'a> Report<'a> {
         status.unless_failed(&self.output)
     }
 
-    fn print(&mut self, number: usize, entry: Entry) -> Result<()> {
+    fn print(&mut self, number: usize, entry: WatchEvent) -> Result<()> {
         match entry {
-            Entry::Row(row) => return self.print_row(number, &row),
-            Entry::Warning(warning) => output::warn(warning),
-            Entry::Done(Ok(())) => {}
-            Entry::Done(Err(error)) => {
+            WatchEvent::Finding(timed) => return self.print_finding(number, &timed),
+            WatchEvent::Warning(warning) => output::warn(warning),
+            WatchEvent::Done(Ok(())) => {}
+            WatchEvent::Done(Err(error)) => {
                 self.output.fail("source", Path::new(&self.names[number]), &error)?;
             }
         }
         Ok(())
     }
 
-    fn print_row(&mut self, number: usize, row: &Row) -> Result<()> {
-        let line = Line { source: &self.names[number], names: self.column, row };
-        let is_wanted = match &row.what {
-            What::Play(play) => {
-                let total = (self.totals.entry(play.track.id)).or_insert_with(|| Total {
-                    track: play.track.clone(),
-                    plays: 0,
-                    seconds: 0.0,
-                });
-                (total.plays, total.seconds) =
-                    (total.plays + 1, total.seconds + row.end - row.start);
+    fn print_finding(&mut self, number: usize, timed: &TimedFinding) -> Result<()> {
+        let source = &self.names[number];
+        let record = FindingRecord { source, names: self.column, timecode: self.timecode, timed };
+        let is_wanted = match &timed.finding {
+            Finding::Play(play) => {
+                let total = self.totals.entry(play.track.id);
+                total.or_insert_with(|| SummaryRow::new(&play.track)).add(play);
                 self.sheets.add(play)?;
                 true
             }
-            What::Started(_) if row.is_live && !self.extras.announce => {
-                line.table().iter().for_each(output::note);
+            Finding::Started(_) if timed.is_live && !self.extras.announce => {
+                record.table().iter().for_each(output::note);
                 false
             }
-            What::Started(_) => self.extras.announce,
-            What::Unidentified => self.extras.unidentified,
-            What::Outage(_) => self.extras.outages || self.is_table,
-            What::Title(_) => self.extras.titles || self.is_table,
+            Finding::Started(_) => self.extras.announce,
+            Finding::Unidentified { .. } => self.extras.unidentified,
+            Finding::Outage(_) => self.extras.outages || self.is_table,
+            Finding::Title(_) => self.extras.titles || self.is_table,
         };
-        if is_wanted { self.output.write(&line) } else { Ok(()) }
+        if is_wanted { self.output.write(&record) } else { Ok(()) }
     }
 }
 
-/// The header is printed before any play is known, so every tag of the catalogue gets a column.
-fn columns(options: &Options) -> Result<Vec<String>> {
+/// A CSV's header is printed before any play is known, so every tag of the catalogue gets a column.
+fn tags_for_csv(options: &Options) -> Result<BTreeSet<String>> {
     let mut tags = BTreeSet::new();
     if options.format == Format::Csv
         && let Ok(catalogue) = options.catalogue()
     {
-        catalogue
-            .tracks()
-            .try_for_each(|track| track.map(|track| tags.extend(track.tags.into_keys())))?;
+        for track in catalogue.tracks() {
+            tags.extend(track?.tags.into_keys());
+        }
     }
-    let others = tags.iter().map(String::as_str).filter(|tag| !USUAL_TAGS.contains(tag));
-    let fixed = [&COLUMNS[..], &LAST_COLUMNS].concat();
-    let tags = USUAL_TAGS.into_iter().chain(others).map(|tag| tag_column(tag, &fixed));
-    let [first, last] =
-        [&COLUMNS[..], &LAST_COLUMNS].map(|names| names.iter().map(|&name| name.into()));
-    Ok(first.chain(tags).chain(last).collect())
+    Ok(tags)
 }

@@ -1,121 +1,115 @@
-//! The rows of a play log.
+//! What a source has reported, as lines of the table and as rows.
 
-use earmark_core::Track;
+use std::ops::Range;
+
 use earmark_core::monitor::Play;
+use earmark_rows::{Finding, MonitorRow, SummaryRow, WallTimes};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::clock;
+use super::timecode::TimecodeClock;
 use crate::output::table::Column;
-use crate::output::{Record, json, words};
+use crate::output::{Record, words};
 use crate::plays;
 
-/// The CSV's columns before those of the tags.
-pub const COLUMNS: [&str; 21] = [
-    "source",
-    "type",
-    "start",
-    "end",
-    "seconds",
-    "start_time",
-    "end_time",
-    "id",
-    "path",
-    "duration",
-    "title",
-    "artist",
-    "album",
-    "offset",
-    "tempo",
-    "pitch",
-    "score",
-    "plays",
-    "stream_title",
-    "cause",
-    "error",
-];
-/// The CSV's columns after those of the tags, which so keep their released positions.
-pub const LAST_COLUMNS: [&str; 1] = ["confidence"];
-
-pub struct Row {
+pub struct TimedFinding {
     /// In the source's time.
-    pub start: f64,
-    pub end: f64,
+    pub span: Range<f64>,
     /// The same on the wall clock.
     pub wall: Option<(Timestamp, Timestamp)>,
     pub is_live: bool,
-    pub what: What,
+    pub finding: Finding,
 }
 
-pub enum What {
-    Play(Play),
-    Started(Play),
-    Unidentified,
-    /// With its cause.
-    Outage(String),
-    Title(String),
-}
-
-/// A row, and whose it is.
-pub struct Line<'a> {
+/// A finding, and whose it is.
+pub struct FindingRecord<'a> {
     pub source: &'a str,
     /// The table's column of sources, which a single one does without.
     pub names: Option<Column>,
-    pub row: &'a Row,
+    pub timecode: Option<TimecodeClock>,
+    pub timed: &'a TimedFinding,
 }
 
-impl Record for Line<'_> {
+impl FindingRecord<'_> {
+    fn row(&self) -> MonitorRow {
+        let TimedFinding { span, wall, finding, .. } = self.timed;
+        let mut row = MonitorRow::new(self.source, span, finding);
+        row.wall = wall.map(|(start, end)| WallTimes {
+            start_time: clock::exact(start),
+            end_time: clock::exact(end),
+        });
+        row.timecodes = self.timecode.map(|clock| clock.timecodes(span));
+        row
+    }
+
+    /// The table's columns of times.
+    fn times(&self) -> String {
+        let TimedFinding { span, wall, finding, .. } = self.timed;
+        let has_end = !matches!(finding, Finding::Started(_) | Finding::Title(_));
+        let wall = wall.map(|(start, _)| clock::plain(start));
+        let Some(timecode) = self.timecode else {
+            let start = wall.unwrap_or_else(|| words::clock(span.start));
+            let length = if has_end { words::clock(span.end - span.start) } else { String::new() };
+            return format!("{start:>8}  {length:>7}");
+        };
+        let timecodes = timecode.timecodes(span);
+        let mut rest = format!("{}  {}", timecodes.end_timecode, timecodes.duration_timecode);
+        if !has_end {
+            rest = " ".repeat(rest.len());
+        }
+        words::joined([wall, Some(timecodes.start_timecode), Some(rest)])
+    }
+
+    /// Only a cue sheet with timecodes also states the usual case, which is a featured play.
+    fn ended_play(&self, play: &Play) -> String {
+        let has_usage = !play.featured || self.timecode.is_some();
+        words::joined([
+            Some(plays::in_words(play)),
+            (!play.complete).then(|| words::incomplete(play.coverage, &play.gaps)),
+            has_usage.then(|| format!("({})", earmark_rows::usage(play.featured))),
+        ])
+    }
+}
+
+impl Record for FindingRecord<'_> {
     fn table(&self) -> Vec<String> {
-        let Row { start, end, wall, what, .. } = self.row;
         let name = self.names.map(|column| column.cell(self.source)).unwrap_or_default();
-        let when = wall.map_or_else(|| words::clock(*start), |(start, _)| clock::plain(start));
-        let length = words::clock(end - start);
-        let (length, text) = match what {
-            What::Play(play) => (length, plays::in_words(play)),
-            What::Started(play) => {
-                (String::new(), format!("now playing: {}", plays::in_words(play)))
-            }
-            What::Unidentified => (length, "(unidentified)".to_owned()),
-            What::Outage(cause) => (length, format!("(outage: {cause})")),
-            What::Title(title) => (String::new(), format!("(stream title: {title})")),
+        let text = match &self.timed.finding {
+            Finding::Play(play) => self.ended_play(play),
+            Finding::Started(play) => format!("now playing: {}", plays::in_words(play)),
+            Finding::Unidentified { is_music: Some(true) } => "(unidentified)  music".to_owned(),
+            Finding::Unidentified { .. } => "(unidentified)".to_owned(),
+            Finding::Outage(cause) => format!("(outage: {cause})"),
+            Finding::Title(title) => format!("(stream title: {title})"),
         };
-        vec![format!("{name}{when:>8}  {length:>7}  {text}")]
+        vec![format!("{name}{}  {text}", self.times())]
     }
 
     fn json(&self) -> Value {
-        let Row { start, end, wall, what, .. } = self.row;
-        let (start, end) = (json::seconds(*start), json::seconds(*end));
-        let span = json!({"start": start, "end": end, "seconds": json::seconds(end - start)});
-        let (kind, mut parts) = match what {
-            What::Play(play) => (None, vec![plays::as_json(play), span]),
-            What::Started(play) => (Some("started"), vec![plays::as_json(play), span]),
-            What::Unidentified => (Some("unidentified"), vec![span]),
-            What::Outage(cause) => (Some("outage"), vec![span, json!({"cause": cause})]),
-            What::Title(title) => (Some("title"), vec![span, json!({"stream_title": title})]),
-        };
-        parts.extend(wall.map(|(start, end)| {
-            json!({"start_time": clock::exact(start), "end_time": clock::exact(end)})
-        }));
-        let kind = kind.map(|kind| json!({"type": kind}));
-        plays::merged([json!({"source": self.source})].into_iter().chain(kind).chain(parts))
+        json!(self.row())
+    }
+
+    fn csv(&self) -> Vec<Value> {
+        vec![self.row().csv()]
     }
 }
 
-/// All the plays of one track.
-pub struct Total {
-    pub track: Track,
-    pub plays: usize,
-    pub seconds: f64,
-}
-
-impl Record for Total {
+impl Record for SummaryRow {
     fn table(&self) -> Vec<String> {
-        let (plays, airtime) = (words::count(self.plays, "play"), words::clock(self.seconds));
-        vec![format!("{plays:>8}  {airtime:>7}  {}", self.track)]
+        let plays = words::count(self.plays, "play");
+        let airtime = words::clock(self.seconds);
+        let incomplete = self.plays - self.complete_plays;
+        let complete = words::complete_plays(self.complete_plays as u64, incomplete as u64);
+        let text = words::joined([Some(self.track.to_string()), complete]);
+        vec![format!("{plays:>8}  {airtime:>7}  {text}")]
     }
 
     fn json(&self) -> Value {
-        let (track, seconds) = (json::track(&self.track), json::seconds(self.seconds));
-        json!({"type": "summary", "track": track, "plays": self.plays, "seconds": seconds})
+        json!(self)
+    }
+
+    fn csv(&self) -> Vec<Value> {
+        vec![SummaryRow::csv(self)]
     }
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use earmark_core::monitor::Play;
 
-use super::source::Source;
+use super::source::MonitoredSource;
 use crate::output;
 use crate::output::table::printable;
 use crate::plays::refuse_to_overwrite;
@@ -33,18 +33,18 @@ pub struct SheetPaths {
 }
 
 impl SheetPaths {
-    pub(super) fn create(&self, sources: &[Source]) -> Result<Sheets> {
+    pub(super) fn create(&self, sources: &[MonitoredSource]) -> Result<Sheets> {
         ensure!(self.labels.is_none() || sources.len() == 1, "--labels needs a single source");
         let cue_start = match (&self.cue, sources) {
             (None, _) => String::new(),
-            (Some(cue), [Source::Local(input)]) if input.path.is_file() => {
+            (Some(cue), [MonitoredSource::Local(input)]) if input.path.is_file() => {
                 cue_start(cue, &input.path)
             }
             _ => bail!("--cue needs a single source, which is a file"),
         };
         let inputs = sources.iter().filter_map(|source| match source {
-            Source::Local(input) => Some(input.path.as_path()),
-            Source::Url(_) => None,
+            MonitoredSource::Local(input) => Some(input.path.as_path()),
+            MonitoredSource::Url(_) => None,
         });
         let create = |path: &Option<PathBuf>, start: &str| {
             let Some(path) = path else { return Ok(None) };

@@ -6,12 +6,12 @@ use earmark_core::live;
 
 use crate::input::Input;
 
-pub enum Source {
+pub enum MonitoredSource {
     Local(Arc<Input>),
     Url(String),
 }
 
-impl Source {
+impl MonitoredSource {
     pub fn name(&self) -> String {
         match self {
             Self::Local(input) => input.path.to_string_lossy().into_owned(),

@@ -8,18 +8,19 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use earmark_core::live::{self, Event, ListenOptions, Report};
 use earmark_core::{Error, Search};
+use earmark_rows::Finding;
 use earmark_stations::Session;
 
 use super::clock;
 use super::logging::{Logging, NEEDS_BEGAN};
-use super::rows::{Row, What};
-use super::source::Source;
+use super::rows::TimedFinding;
+use super::source::MonitoredSource;
 use crate::output::Progress;
 
 /// A URL that has given no audio in so many attempts is probably wrong.
 const FIRST_ATTEMPTS: u32 = 3;
 
-pub struct Settings<'a> {
+pub struct WatchSettings<'a> {
     pub search: &'a dyn Search,
     pub listen: ListenOptions,
     pub logging: Option<&'a Logging<'a>>,
@@ -30,15 +31,15 @@ pub struct Settings<'a> {
     pub working: AtomicUsize,
 }
 
-impl Settings<'_> {
+impl WatchSettings<'_> {
     pub fn is_stopped(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
     }
 }
 
 /// What a source reports.
-pub enum Entry {
-    Row(Box<Row>),
+pub enum WatchEvent {
+    Finding(Box<TimedFinding>),
     /// For standard error.
     Warning(String),
     /// Its last entry.
@@ -48,28 +49,30 @@ pub enum Entry {
 pub struct Watch<'a> {
     number: usize,
     name: String,
-    settings: &'a Settings<'a>,
-    entries: &'a SyncSender<(usize, Entry)>,
-    /// Whether it counts in [`Settings::working`].
+    settings: &'a WatchSettings<'a>,
+    entries: &'a SyncSender<(usize, WatchEvent)>,
+    /// Whether it counts in [`WatchSettings::working`].
     is_working: bool,
     has_warned: bool,
     /// The error to end with, and whether to end now.
     failure: Option<anyhow::Error>,
     is_given_up: bool,
     session: Option<Session>,
+    /// It is printed as it is if no `Classified` follows.
+    unclassified: Option<TimedFinding>,
 }
 
 impl<'a> Watch<'a> {
     /// Reports on `source`, under its `number`, until it ends or the program is stopped.
     pub fn run(
         number: usize,
-        source: &Source,
-        settings: &'a Settings<'a>,
-        entries: &'a SyncSender<(usize, Entry)>,
+        source: &MonitoredSource,
+        settings: &'a WatchSettings<'a>,
+        entries: &'a SyncSender<(usize, WatchEvent)>,
     ) {
         let session = match settings.logging.map(|log| log.session(source)).transpose() {
             Ok(session) => session,
-            Err(error) => return drop(entries.send((number, Entry::Done(Err(error))))),
+            Err(error) => return drop(entries.send((number, WatchEvent::Done(Err(error))))),
         };
         let watch = RefCell::new(Self {
             number,
@@ -81,10 +84,11 @@ impl<'a> Watch<'a> {
             failure: None,
             is_given_up: false,
             session,
+            unclassified: None,
         });
         let source = match source {
-            Source::Url(url) => live::Source::url(url),
-            Source::Local(input) => {
+            MonitoredSource::Url(url) => live::Source::url(url),
+            MonitoredSource::Local(input) => {
                 let input = input.clone();
                 live::Source::local(move || input.listen().map_err(|e| Error::Remote(e.into())))
             }
@@ -98,13 +102,20 @@ impl<'a> Watch<'a> {
             &mut |report| watch.borrow_mut().take(report),
         );
         let mut watch = watch.into_inner();
+        if let Some(timed) = watch.unclassified.take() {
+            watch.send(WatchEvent::Finding(timed.into()));
+        }
         watch.set_working(false);
         settings.progress.advance(0.0);
         let result = watch.failure.take().map_or(result.map_err(Into::into), Err);
-        watch.send(Entry::Done(result));
+        watch.send(WatchEvent::Done(result));
     }
 
     fn take(&mut self, report: Report) {
+        let is_classified = matches!(report.event, Event::Classified { .. });
+        if let Some(timed) = self.unclassified.take().filter(|_| !is_classified) {
+            self.send(WatchEvent::Finding(timed.into()));
+        }
         if let Some(session) = &mut self.session {
             session.record(&report);
             // Only now is it known that a URL or a pipe gives a recording.
@@ -113,12 +124,13 @@ impl<'a> Watch<'a> {
             }
         }
         let Report { span, wall, is_live, event, .. } = report;
-        let what = match event {
-            Event::PlayStarted(_, play) => What::Started(play),
-            Event::PlayEnded(_, play) => What::Play(play),
-            Event::Unidentified => What::Unidentified,
-            Event::Title(title) => What::Title(title),
-            Event::Outage { cause } => What::Outage(cause),
+        let finding = match event {
+            Event::PlayStarted(_, play) => Finding::Started(play),
+            Event::PlayEnded(_, play) => Finding::Play(play),
+            Event::Unidentified => Finding::Unidentified { is_music: None },
+            Event::Classified { is_music } => Finding::Unidentified { is_music: Some(is_music) },
+            Event::Title(title) => Finding::Title(title),
+            Event::Outage { cause } => Finding::Outage(cause),
             Event::Down { cause, attempts, has_played } => {
                 return self.down(cause, attempts, has_played, span.end - span.start);
             }
@@ -129,7 +141,11 @@ impl<'a> Watch<'a> {
             _ => return,
         };
         let wall = wall.and_then(|wall| clock::rounded(wall.start).zip(clock::rounded(wall.end)));
-        self.send(Entry::Row(Row { start: span.start, end: span.end, wall, is_live, what }.into()));
+        let timed = TimedFinding { span, wall, is_live, finding };
+        match timed.finding {
+            Finding::Unidentified { is_music: None } => self.unclassified = Some(timed),
+            _ => self.send(WatchEvent::Finding(timed.into())),
+        }
     }
 
     fn up(&mut self, is_live: bool) {
@@ -171,10 +187,10 @@ impl<'a> Watch<'a> {
     }
 
     fn warn(&self, warning: String) {
-        self.send(Entry::Warning(warning));
+        self.send(WatchEvent::Warning(warning));
     }
 
-    fn send(&self, entry: Entry) {
+    fn send(&self, entry: WatchEvent) {
         // Without a receiver, the program is stopping.
         let _ = self.entries.send((self.number, entry));
     }
