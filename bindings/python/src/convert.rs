@@ -99,7 +99,20 @@ dataclass!(|it: Identification| Identification {
     reason_code: it.reason,
     missing_shards
 });
-dataclass!(|it: Play| Play { track, start, end, offset, tempo, pitch, score, confidence });
+dataclass!(|it: Play| Play {
+    track,
+    start,
+    end,
+    offset,
+    tempo,
+    pitch,
+    score,
+    confidence,
+    coverage,
+    gaps: Vec::from_iter(it.gaps.iter().map(|&[start, end]| (start, end))),
+    complete,
+    usage: if it.featured { "featured" } else { "background" },
+});
 dataclass!(|it: Comparison| Comparison {
     a_duration,
     b_duration,
@@ -186,20 +199,39 @@ dataclass!(|it: Added| Added {
     error: it.1.err(),
 });
 
-pub struct NamedEvent(&'static str, Range<f64>, Option<Play>);
+pub struct NamedEvent {
+    kind: &'static str,
+    span: Range<f64>,
+    play: Option<Play>,
+    music: Option<bool>,
+}
 
 impl NamedEvent {
-    pub fn new(event: Event) -> Option<Self> {
-        match event {
-            Event::Started(play) => Some(Self("started", play.start..play.end, Some(play))),
-            Event::Ended(play) => Some(Self("ended", play.start..play.end, Some(play))),
-            Event::Unidentified(span) => Some(Self("unidentified", span, None)),
-            _ => None,
+    /// An `Unidentified` and the `Classified` that follows it are one event in Python.
+    pub fn all(events: impl Iterator<Item = Event>) -> Vec<Self> {
+        let mut named = Vec::new();
+        for event in events {
+            match event {
+                Event::Started(play) => named.push(Self::of_play("started", play)),
+                Event::Ended(play) => named.push(Self::of_play("ended", play)),
+                Event::Unidentified(span) => {
+                    named.push(Self { kind: "unidentified", span, play: None, music: None })
+                }
+                Event::Classified { is_music, .. } => {
+                    named.last_mut().into_iter().for_each(|last| last.music = Some(is_music))
+                }
+                _ => {}
+            }
         }
+        named
+    }
+
+    fn of_play(kind: &'static str, play: Play) -> Self {
+        Self { kind, span: play.start..play.end, play: Some(play), music: None }
     }
 }
 
-dataclass!(|it: NamedEvent| Event { kind: it.0, start: it.1.start, end: it.1.end, play: it.2 });
+dataclass!(|it: NamedEvent| Event { kind, start: it.span.start, end: it.span.end, play, music });
 
 fn sentence(reason: Reason) -> String {
     reason.to_string()

@@ -68,7 +68,7 @@ impl Monitor {
             self.waiting = 0;
         }
         let events = self.events.get_mut().unwrap_or_else(PoisonError::into_inner);
-        Vec::from_iter(events.try_iter().filter_map(NamedEvent::new)).to_python(py)
+        NamedEvent::all(events.try_iter()).to_python(py)
     }
 }
 

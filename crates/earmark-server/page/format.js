@@ -1,9 +1,11 @@
 // Numbers, times and tracks as text for people.
 
-/** @import { Alignment, Track } from "./types.js" */
+/** @import { Alignment, LoggedPlay, Play, Track } from "./types.js" */
 
 /** A smaller change would round to 0%. */
 const MIN_CHANGE = 0.005;
+/** More gaps than this are only counted. */
+const MAX_LISTED_GAPS = 2;
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeZone: "UTC" });
 const STATES = new Map([
   ["up", "On air"],
@@ -141,10 +143,30 @@ export function confidence({ confidence }) {
 }
 
 /**
- * @param {Alignment} play
+ * @param {Play | LoggedPlay} play
+ * @returns {string} Empty unless it has ended, and is known to be incomplete.
+ */
+function incomplete(play) {
+  if (play.complete !== false || ("ongoing" in play && play.ongoing)) return "";
+  // Rounded down, so that 100% means all.
+  const percent = Math.floor(Math.round((play.coverage ?? 0) * 1e4) / 100);
+  const gaps = (play.gaps ?? []).map(([start, end]) => range(start, end));
+  const missing = gaps.length > MAX_LISTED_GAPS ? `, with ${gaps.length} gaps` : `, missing ${gaps.join(" and ")}`;
+  return `incomplete: ${percent}% heard${gaps.length ? missing : ""}`;
+}
+
+/**
+ * @param {Play | LoggedPlay} play
  * @returns {(string | false)[]} What is unusual about it, for `joined`.
  */
 export function playFacts(play) {
   const isDoubtful = play.confidence <= 0.99;
-  return [play.offset >= 1 && `from ${clock(play.offset)}`, tempo(play), pitch(play), isDoubtful && `${confidence(play)} confidence`];
+  return [
+    play.offset >= 1 && `from ${clock(play.offset)}`,
+    tempo(play),
+    pitch(play),
+    isDoubtful && `${confidence(play)} confidence`,
+    incomplete(play),
+    play.usage === "background" && "background",
+  ];
 }

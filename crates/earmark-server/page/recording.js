@@ -1,17 +1,13 @@
 // The view that turns a long recording into a play log.
 
-/** @import { Play } from "./types.js" */
+/** @import { Play, PlayLog, Unidentified } from "./types.js" */
 import { latestOnly, request } from "./api.js";
-import { playLogCsv } from "./csv.js";
 import { caption, find, make, onFilesChosen, rowButton, saveFile, showStatus } from "./dom.js";
 import * as format from "./format.js";
 import { playPart } from "./player.js";
 import { coloured, ruler, strip } from "./timeline.js";
 
-/** @typedef {Play | {start: number, end: number, track?: undefined}} Stretch */
-
-/** As for `monitor --unidentified`. */
-const MIN_UNIDENTIFIED_SECONDS = 1;
+/** @typedef {Play | (Unidentified & {track?: undefined})} Stretch */
 
 const status = find("log-status", HTMLElement);
 const bar = find("log-progress", HTMLProgressElement);
@@ -39,7 +35,8 @@ async function analyse(file) {
   [card.hidden, bar.hidden, bar.value] = [true, false, 0];
   showStatus(status, `Sending ${file.name}…`);
   try {
-    showPlays(file, await request("POST", "v1/monitor", { name: file.name }, { file, progress, signal }));
+    const query = { name: file.name, unidentified: "true", with_csv: "true" };
+    showPlays(file, await request("POST", "v1/monitor", query, { file, progress, signal }));
     showStatus(status, "");
   } catch (error) {
     if (signal.aborted) return;
@@ -49,32 +46,17 @@ async function analyse(file) {
 }
 
 /**
- * @param {Play[]} plays In the order of their starts. They may overlap.
- * @param {number} duration
- * @returns {Stretch[]} The plays, and the stretches that none of them covers.
- */
-function withUnidentified(plays, duration) {
-  let covered = 0;
-  const gapUntil = (/** @type {number} */ end) => (end - covered >= MIN_UNIDENTIFIED_SECONDS ? [{ start: covered, end }] : []);
-  const stretches = plays.flatMap((play) => {
-    const gap = gapUntil(play.start);
-    covered = Math.max(covered, play.end);
-    return [...gap, play];
-  });
-  return [...stretches, ...gapUntil(duration)];
-}
-
-/**
  * @param {File} file
- * @param {{duration: number, plays: Play[]}} log
+ * @param {PlayLog} log
  */
-function showPlays(file, { duration, plays }) {
-  const stretches = withUnidentified(plays, duration);
+function showPlays(file, { duration, plays, unidentified, csv }) {
+  /** @type {Stretch[]} */
+  const stretches = [...unidentified, ...plays].sort((a, b) => a.start - b.start);
   const entries = stretches.map((stretch) => {
     const { start, end, track } = stretch;
     const [label, times] = [track ? format.title(track) : "Unidentified", format.range(start, end)];
     const [className, onClick] = [track ? "play" : "unidentified", () => playPart(file, stretch, label)];
-    const detail = track ? format.joined(track.artist, ...format.playFacts(stretch)) : format.duration(end - start);
+    const detail = track ? format.joined(track.artist, ...format.playFacts(stretch)) : format.joined(format.duration(end - start), stretch.music && "music");
     const cells = [coloured(track, `swatch ${className}`), caption(label, detail), make("span", "time", times)];
     return {
       block: { start, end, track, label, className, onClick, tooltip: format.joined(times, label) },
@@ -84,12 +66,12 @@ function showPlays(file, { duration, plays }) {
   const marks = [0, 1, 2, 3, 4].map((quarter) => format.clock((duration * quarter) / 4));
   const picture = make("div", "two-lanes", strip(entries.map(({ block }) => block), 0, duration), ruler(marks));
   picture.ariaHidden = "true";
-  const unidentified = stretches.reduce((sum, { track, start, end }) => sum + (track ? 0 : end - start), 0);
+  const unidentifiedSeconds = unidentified.reduce((sum, { seconds }) => sum + seconds, 0);
   const summary = format.joined(
     `${plays.length ? format.count(plays.length, "play") : "No known track"} in ${format.clock(duration)}`,
-    unidentified > 0 && `${format.clock(unidentified)} unidentified`,
+    unidentifiedSeconds > 0 && `${format.clock(unidentifiedSeconds)} unidentified`,
   );
-  const save = () => saveFile(new File([playLogCsv(file.name, stretches)], `${file.name}.csv`, { type: "text/csv" }));
+  const save = () => saveFile(new File([csv], `${file.name}.csv`, { type: "text/csv" }));
   const heading = make("div", "", make("h2", "", file.name), make("p", "quiet", summary));
   card.replaceChildren(
     make("div", "heading", heading, rowButton("Export CSV", `of ${file.name}`, save, "")),

@@ -137,7 +137,8 @@ export function totalList(panel, values, signal) {
       const bar = make("span", "bar");
       bar.style.width = `${(total.plays / maxPlays) * 100}%`;
       const numbers = caption(format.count(total.plays, "play"), format.duration(total.seconds));
-      return keyedRow(address, caption(filter ? link(address, name) : name, detail), make("span", "", bar), numbers);
+      const complete = total.incomplete_plays > 0 && `${total.complete_plays} complete, ${total.incomplete_plays} incomplete`;
+      return keyedRow(address, caption(filter ? link(address, name) : name, format.joined(detail, complete)), make("span", "", bar), numbers);
     });
     return { rows, hasMore: totals.length > count };
   });

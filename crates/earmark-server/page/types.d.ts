@@ -1,4 +1,4 @@
-// The API's objects, as far as the page uses them. openapi.json describes them in full.
+// The API's objects that the page uses. A test holds the results among them to the server's rows.
 
 export type Tags = Record<string, string>;
 
@@ -35,6 +35,8 @@ export interface Answer {
   query: string;
   matches: Match[];
   reason?: string;
+  reason_code?: string;
+  partial?: boolean;
   missing_shards?: string[];
   duration?: number;
 }
@@ -42,6 +44,28 @@ export interface Answer {
 export interface Play extends Alignment {
   start: number;
   end: number;
+  coverage: number;
+  gaps: [number, number][];
+  complete: boolean;
+  usage: "featured" | "background";
+}
+
+export interface Unidentified {
+  source: string;
+  type: "unidentified";
+  start: number;
+  end: number;
+  seconds: number;
+  music: boolean;
+}
+
+/** With `unidentified=true` and `with_csv=true`. */
+export interface PlayLog {
+  source: string;
+  duration: number;
+  plays: Play[];
+  unidentified: Unidentified[];
+  csv: string;
 }
 
 export interface Info {
@@ -60,8 +84,16 @@ export interface Airtime {
   end_time: string;
 }
 
-export interface LoggedPlay extends Play, Airtime {
+/** A play that earmark 0.2 logged has nulls. */
+export interface LoggedPlay extends Alignment, Airtime {
   id: number;
+  source: string;
+  start: number;
+  end: number;
+  coverage: number | null;
+  gaps: [number, number][] | null;
+  complete: boolean | null;
+  usage: "featured" | "background" | null;
   seconds: number;
   ongoing: boolean;
   found_later: boolean;
@@ -86,6 +118,8 @@ export interface Total {
   tags?: Record<string, string | null>;
   plays: number;
   seconds: number;
+  complete_plays: number;
+  incomplete_plays: number;
 }
 
 export interface Station {
@@ -101,6 +135,7 @@ export interface Station {
   last_heard: string | null;
   stream_title: string | null;
   play: LoggedPlay | null;
+  total_plays: number;
 }
 
 export interface StationList {

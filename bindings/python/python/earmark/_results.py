@@ -102,11 +102,19 @@ class Play(Result):
     start: float
     end: float
     offset: float
-    """The time in the track at `start`. The other fields are those of a `Match`."""
+    """The time in the track at `start`. The next four fields are those of a `Match`."""
     tempo: float
     pitch: float
     score: float
     confidence: float
+    coverage: float = 0.0
+    """The share of the track that was heard, from 0 to 1."""
+    gaps: list[tuple[float, float]] = field(default_factory=list, hash=False)
+    """Each stretch of the track that is missing between the first and the last heard moment."""
+    complete: bool = False
+    """Whether the whole track aired, with all that is in it."""
+    usage: Literal["featured", "background"] = "featured"
+    """Whether it was the main audio, or a background to talk or other audio."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -118,6 +126,8 @@ class Event(Result):
     end: float
     play: Play | None
     """None for a stretch that is unidentified."""
+    music: bool | None = None
+    """Whether an unidentified stretch is music, rather than talk, noise or silence."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -18,7 +18,7 @@ const PAGES: &[(&str, &str)] = &[
     ("/proof", include_str!("../../page/proof.html")),
 ];
 const FILES: &[(&str, &str)] = files! {
-    "api.js" "calendar.js" "capture.js" "catalogue.js" "csv.js" "day.js" "dialogs.js" "docs.css"
+    "api.js" "calendar.js" "capture.js" "catalogue.js" "day.js" "dialogs.js" "docs.css"
     "docs.js" "dom.js" "drop.js" "filters.js" "format.js" "icon.svg" "identify.js" "log.js"
     "main.js" "microphone.js" "openapi.js" "player.js" "proof.css" "proof.js" "recording.js"
     "reports.js" "spectrogram.js" "stations.js" "style.css" "timeline.js" "unknown.js" "views.css"

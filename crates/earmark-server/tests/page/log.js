@@ -26,7 +26,7 @@ await checkLayout("timeline");
 await press("Next day");
 await shows("#log-summary", "Plays0");
 await press("Previous day");
-await shows("#log-summary", /Plays3.*Outages1/);
+await shows("#log-summary", /Plays3Complete3.*Outages1/);
 
 // The list has the same day, newest first, and survives a reload.
 await follow("plays");
@@ -44,7 +44,7 @@ await shows("#report .totals li:first-child", "2 plays");
 await checkLayout("totals");
 await view.getByLabel("Group by").selectOption("Tag");
 await shows("#report .totals", "No advertiser");
-assert.match(String((await save("Export CSV")).bytes), /^tag:advertiser,plays,seconds\nAcme,2,/);
+assert.match(String((await save("Export CSV")).bytes), /^tag:advertiser,plays,seconds,complete_plays\nAcme,2,/);
 await follow("Acme");
 await shows("#log-summary", "Plays2");
 

@@ -6,6 +6,7 @@ import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, drop, openView, page, p
 await openView("Play log");
 await drop("clip.wav");
 await shows("#recording", "1 play in 0:05");
+await shows("#recording .rows", /incomplete: 2\d% heard/);
 
 // A long file that is dropped on the other view is offered a play log.
 await openView("Identify");
@@ -24,7 +25,7 @@ assert.match((await page.locator(":focus").getAttribute("aria-label")) ?? "", /^
 const { name, bytes } = await save("Export CSV");
 const [header, gap, second, first] = String(bytes).split("\n");
 assert.equal(name, "show.wav.csv");
-assert.match(header, /^source,type,start,end,seconds,id,path,duration,title,.*,advertiser,lyrics$/);
+assert.match(header, /^source,type,start,end,seconds,id,path,duration,title,.*,advertiser,lyrics,coverage,gaps,complete,usage,music$/);
 assert.match(gap, /^show.wav,unidentified,0,[56]/);
 assert.match(second, /^show.wav,,[56].*,2.wav,20,/);
 assert(first.includes(`,${HOSTILE_CELL},The Oscillators,`), first);
