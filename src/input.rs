@@ -142,7 +142,8 @@ impl Input {
         let mut start = Vec::new();
         let read = (&mut stream).take(SIGNATURE.len() as u64).read_to_end(&mut start);
         read.with_context(|| format!("cannot read {name}"))?;
-        let (is_fingerprint, stream) = (start == SIGNATURE, Cursor::new(start).chain(stream));
+        let is_fingerprint = start == SIGNATURE;
+        let stream = Cursor::new(start).chain(stream);
         if is_fingerprint {
             return Ok(Content::Fingerprint(Portable::from_reader(name, stream)?));
         }

@@ -29,14 +29,16 @@ impl Write for Lines {
 }
 
 /// Writes out what is left when it is dropped.
-pub struct Log {
+pub struct ServiceLog {
     lines: Lines,
     ended: Receiver<()>,
 }
 
-pub fn start(quiet: bool) -> Result<Log> {
-    let ((sender, waiting), (end, ended)) = (mpsc::sync_channel(MAX_WAITING), mpsc::channel());
-    let (lines, for_logger) = (Lines(sender.clone()), Lines(sender));
+pub fn start(quiet: bool) -> Result<ServiceLog> {
+    let (sender, waiting) = mpsc::sync_channel(MAX_WAITING);
+    let (end, ended) = mpsc::channel();
+    let lines = Lines(sender.clone());
+    let for_logger = Lines(sender);
     std::thread::Builder::new().spawn(move || {
         while let Ok(Some(line)) = waiting.recv() {
             // If standard error is closed, there is nowhere left to report that.
@@ -52,10 +54,10 @@ pub fn start(quiet: bool) -> Result<Log> {
         true => logger.try_init(),
         false => logger.json().flatten_event(true).try_init(),
     };
-    started.map(|()| Log { lines, ended }).map_err(|cause| anyhow!("cannot log: {cause}"))
+    started.map(|()| ServiceLog { lines, ended }).map_err(|cause| anyhow!("cannot log: {cause}"))
 }
 
-impl Drop for Log {
+impl Drop for ServiceLog {
     fn drop(&mut self) {
         let _ = self.lines.0.try_send(None);
         let _ = self.ended.recv_timeout(FLUSH_TIMEOUT);

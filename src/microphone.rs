@@ -83,7 +83,8 @@ mod device {
         f32: FromSample<T>,
     {
         let channels = usize::from(config.channels).max(1);
-        let (mut left, failures) = (seconds as usize * config.sample_rate as usize, sender.clone());
+        let mut left = seconds as usize * config.sample_rate as usize;
+        let failures = sender.clone();
         let mono = move |frame: &[T]| {
             frame.iter().map(|sample| sample.to_sample::<f32>()).sum::<f32>() / channels as f32
         };

@@ -56,7 +56,8 @@ impl Nats {
         settings.credentials.clone_from(&self.nats_creds);
         settings.authority.clone_from(&self.nats_ca);
         settings.certificate = self.nats_cert.clone().zip(self.nats_key.clone());
-        (settings.shard_timeout, settings.copies) = (self.shard_timeout, copies);
+        settings.shard_timeout = self.shard_timeout;
+        settings.copies = copies;
         Ok(Broker::connect(url, &settings)?)
     }
 

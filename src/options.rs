@@ -203,7 +203,8 @@ impl EngineChoice {
 }
 
 fn expect_engine(catalogue: &Catalogue, folder: &Path, wanted: &Engine) -> Result<()> {
-    let (actual, folder) = (catalogue.engine(), folder.display());
+    let actual = catalogue.engine();
+    let folder = folder.display();
     ensure!(
         actual == wanted,
         "the catalogue in {folder} uses the engine {actual:#}, not {wanted:#}; create another \

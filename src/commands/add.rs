@@ -67,7 +67,7 @@ impl Add {
         let items: Vec<_> = inputs.items.iter().zip(tags).collect();
 
         let output = Output::new(options.format, &COLUMNS);
-        let mut report = Report { output, counts: HashMap::new(), printed: Ok(()) };
+        let mut report = AddReport { output, counts: HashMap::new(), printed: Ok(()) };
         if self.queue {
             self.enqueue(options, items, &mut report)?;
         } else if options.is_remote() {
@@ -78,12 +78,18 @@ impl Add {
         report.finish(inputs.not_audio)
     }
 
-    fn store(&self, folder: &Path, items: Vec<(&Input, Tags)>, report: &mut Report) -> Result<()> {
+    fn store(
+        &self,
+        folder: &Path,
+        items: Vec<(&Input, Tags)>,
+        report: &mut AddReport,
+    ) -> Result<()> {
         // A catalogue that is made from an export gets the export's engine.
         let first = items.first().and_then(|(input, _)| Portable::open(&input.path).ok()?);
         let base = first.map_or_else(Engine::default, |portable| portable.engine().clone());
         let engine = self.engine.for_folder(folder, &base)?;
-        let (mut files, mut streams) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut streams = Vec::new();
         for (input, tags) in items {
             if input.is_on_disk() {
                 files.push((input.path.clone(), tags));
@@ -115,10 +121,11 @@ impl Add {
         &self,
         options: &Options,
         items: Vec<(&Input, Tags)>,
-        report: &mut Report,
+        report: &mut AddReport,
     ) -> Result<()> {
         let store = options.store()?;
-        let (engine, mut files) = (self.engine_of(&*store)?, Vec::new());
+        let engine = self.engine_of(&*store)?;
+        let mut files = Vec::new();
         for (input, tags) in items {
             if input.path.is_file() && !input.is_standard_input() {
                 files.push((input.path.clone(), tags));
@@ -147,7 +154,7 @@ impl Add {
         &self,
         options: &Options,
         items: Vec<(&Input, Tags)>,
-        report: &mut Report,
+        report: &mut AddReport,
     ) -> Result<()> {
         options.expect_one_store()?;
         let broker = options.nats.connect_to_workers()?;
@@ -177,7 +184,8 @@ impl Add {
     }
 
     fn engine_of(&self, remote: &dyn Store) -> Result<Engine> {
-        let (engine, wanted) = (remote.engine(), self.engine.resolve(remote.engine())?);
+        let engine = remote.engine();
+        let wanted = self.engine.resolve(remote.engine())?;
         ensure!(
             *engine == wanted,
             "the server or cluster uses the engine {engine:#}, not {wanted:#}"
@@ -194,13 +202,13 @@ fn fingerprint(engine: &Engine, input: &Input, tags: &Tags) -> Result<Reference>
 
 /// Prints outcomes and counts them. Adding matters more than its report, so it continues to the end
 /// even if printing fails.
-struct Report {
+struct AddReport {
     output: Output,
     counts: HashMap<&'static str, usize>,
     printed: Result<()>,
 }
 
-impl Report {
+impl AddReport {
     fn event(&mut self, event: AddEvent<'_>, progress: &Progress) {
         match event {
             AddEvent::Read { seconds, .. } => progress.advance(seconds),
@@ -212,7 +220,7 @@ impl Report {
     fn file(&mut self, file: &Path, outcome: Result<Outcome>) {
         let printed = match outcome {
             Ok(outcome) => {
-                let row = Row { file, outcome };
+                let row = AddedRecord { file, outcome };
                 *self.counts.entry(row.outcome.name()).or_default() += 1;
                 self.output.write(&row)
             }
@@ -242,12 +250,12 @@ impl Report {
     }
 }
 
-struct Row<'a> {
+struct AddedRecord<'a> {
     file: &'a Path,
     outcome: Outcome,
 }
 
-impl Record for Row<'_> {
+impl Record for AddedRecord<'_> {
     /// Only surprising outcomes get a line.
     fn table(&self) -> Vec<String> {
         let news = match &self.outcome {

@@ -18,7 +18,8 @@ pub struct Compact {}
 
 impl Compact {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let (catalogue, mut output) = (options.catalogue()?, Output::new(options.format, &COLUMNS));
+        let catalogue = options.catalogue()?;
+        let mut output = Output::new(options.format, &COLUMNS);
         let before = catalogue.info()?;
         output.show_activity("merging");
         catalogue.compact()?;
@@ -35,10 +36,10 @@ struct Compacted {
 
 impl Record for Compacted {
     fn table(&self) -> Vec<String> {
-        let [before, after] = [&self.before, &self.after].map(|info| {
+        let size = |info: &Info| {
             format!("{} in {}", DecimalBytes(info.bytes), words::count(info.segments, "segment"))
-        });
-        vec![format!("{after}; it was {before}")]
+        };
+        vec![format!("{}; it was {}", size(&self.after), size(&self.before))]
     }
 
     fn json(&self) -> Value {

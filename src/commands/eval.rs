@@ -24,11 +24,11 @@ const SHIPPED: [(&str, &str); 6] = [
 #[derive(clap::Args)]
 pub struct Eval {
     #[command(subcommand)]
-    action: Action,
+    action: EvalAction,
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum EvalAction {
     Run(Run),
     /// Regenerate the report of a finished or unfinished run
     Report {
@@ -89,12 +89,14 @@ impl Eval {
     pub fn run(self, options: &Options) -> Result<Status> {
         let mut output = Output::new(options.format, &Summary::columns());
         match self.action {
-            Action::Run(run) => {
+            EvalAction::Run(run) => {
                 run.run(options, &mut output)?;
                 report(&run.out, &mut output)?;
             }
-            Action::Report { dir } => report(&dir, &mut output)?,
-            Action::Show { name } => output::print(shipped(&name).unwrap_or_default().as_bytes())?,
+            EvalAction::Report { dir } => report(&dir, &mut output)?,
+            EvalAction::Show { name } => {
+                output::print(shipped(&name).unwrap_or_default().as_bytes())?
+            }
         }
         Ok(Status::Done)
     }
@@ -111,8 +113,10 @@ fn shipped(name: &str) -> Option<&'static str> {
 
 impl Run {
     fn run(&self, options: &Options, output: &mut Output) -> Result<()> {
-        let (experiment, mut how) = (self.experiment()?, RunOptions::default());
-        (how.redo, how.keep_queries) = (self.redo, self.keep_queries);
+        let experiment = self.experiment()?;
+        let mut how = RunOptions::default();
+        how.redo = self.redo;
+        how.keep_queries = self.keep_queries;
         let mut bar = None;
         let progress = |event: Event<'_>| match event {
             Event::Stage { title, items, .. } => {
@@ -175,7 +179,9 @@ fn report(folder: &Path, output: &mut Output) -> Result<()> {
         columns.iter_mut().zip(cells).for_each(|(column, cell)| column.fit(&cell));
     }
     output.say(&line(&columns, &HEADER.map(String::from)))?;
-    summaries.iter().try_for_each(|summary| output.write(&Row { summary, columns: &columns }))?;
+    summaries
+        .iter()
+        .try_for_each(|summary| output.write(&EvalRecord { summary, columns: &columns }))?;
     output.summarise(&format!("the report is {}", folder.join("report.html").display()))
 }
 
@@ -202,12 +208,12 @@ fn line(columns: &[Column], cells: &[String]) -> String {
     columns.iter().zip(cells).map(|(column, cell)| column.cell(cell)).collect()
 }
 
-struct Row<'a> {
+struct EvalRecord<'a> {
     summary: &'a Summary,
     columns: &'a [Column],
 }
 
-impl Record for Row<'_> {
+impl Record for EvalRecord<'_> {
     fn table(&self) -> Vec<String> {
         vec![line(self.columns, &cells(self.summary))]
     }

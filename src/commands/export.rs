@@ -27,14 +27,15 @@ impl Export {
     pub fn run(self, options: &Options) -> Result<Status> {
         let catalogue = options.catalogue()?;
         folder::create(&self.out)?;
-        let (mut output, mut count) = (Output::new(options.format, &COLUMNS), 0);
+        let mut output = Output::new(options.format, &COLUMNS);
+        let mut count = 0;
         let progress = output.show_progress(catalogue.info()?.tracks as usize);
         for track in catalogue.tracks() {
             let track = track?;
             let printed = match self.write(&catalogue, &track) {
                 Ok((fingerprint, bytes)) => {
                     count += 1;
-                    output.write(&Row { track: &track, fingerprint: &fingerprint, bytes })
+                    output.write(&ExportRecord { track: &track, fingerprint: &fingerprint, bytes })
                 }
                 // It has been removed since it was listed.
                 Err(error) if matches!(error.downcast_ref(), Some(Error::NoTrack(_))) => Ok(()),
@@ -58,13 +59,13 @@ impl Export {
     }
 }
 
-struct Row<'a> {
+struct ExportRecord<'a> {
     track: &'a Track,
     fingerprint: &'a Path,
     bytes: usize,
 }
 
-impl Record for Row<'_> {
+impl Record for ExportRecord<'_> {
     fn table(&self) -> Vec<String> {
         Vec::new()
     }

@@ -54,7 +54,8 @@ impl About {
     }
 
     fn version(&self) -> String {
-        let (own, newest) = (self.engine.version(), self.engine.newest().version());
+        let own = self.engine.version();
+        let newest = self.engine.newest().version();
         if own == newest {
             return own.to_string();
         }
@@ -85,7 +86,8 @@ impl Record for About {
     }
 
     fn json(&self) -> Value {
-        let (engine, options) = (self.engine.name(), self.engine.options());
+        let engine = self.engine.name();
+        let options = self.engine.options();
         let mut object = match &self.folder {
             Some(folder) => json!(folder),
             None => json!({"engine": engine, "engine_options": options, "tracks": self.tracks}),

@@ -82,19 +82,20 @@ impl Layout {
     }
 
     pub fn row<'a>(&'a self, track: &'a Track) -> impl Record {
-        Row { layout: self, track }
+        TrackRecord { layout: self, track }
     }
 }
 
-struct Row<'a> {
+struct TrackRecord<'a> {
     layout: &'a Layout,
     track: &'a Track,
 }
 
-impl Record for Row<'_> {
+impl Record for TrackRecord<'_> {
     fn table(&self) -> Vec<String> {
         let Self { layout: Layout { ids, names, clock_width, .. }, track } = self;
-        let (id, name) = (ids.cell(&track.id.to_string()), names.cell(&track.to_string()));
+        let id = ids.cell(&track.id.to_string());
+        let name = names.cell(&track.to_string());
         let length = words::clock(track.duration);
         vec![format!("{id}{name}{length:>clock_width$}  {}", track.path.display())]
     }

@@ -70,7 +70,9 @@ impl FilterArgs {
     pub fn filter(&self, log: &Log) -> Filter {
         self.station.iter().filter_map(|name| log.zone(name).err()).for_each(output::warn);
         let mut filter = Filter::default();
-        (filter.stations, filter.from, filter.to) = (self.station.clone(), self.from, self.to);
+        filter.stations = self.station.clone();
+        filter.from = self.from;
+        filter.to = self.to;
         filter
     }
 }
@@ -79,8 +81,9 @@ impl Plays {
     pub fn run(self, options: &Options) -> Result<Status> {
         let log = Log::open(&self.log)?;
         let mut filter = self.filter.filter(&log);
-        (filter.words, filter.tags, filter.track) =
-            (self.words.join(" "), self.tag.clone(), self.track);
+        filter.words = self.words.join(" ");
+        filter.tags = self.tag.clone();
+        filter.track = self.track;
         if self.proof {
             return output::print(log.proof(&filter, PROOF_STYLE)?.as_bytes())
                 .map(|()| Status::Done);

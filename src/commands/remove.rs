@@ -28,7 +28,8 @@ pub struct Remove {
 
 impl Remove {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let (mut tracks, mut failures) = (Vec::new(), Vec::new());
+        let mut tracks = Vec::new();
+        let mut failures = Vec::new();
         let store: Box<dyn Store> = if self.missing {
             let catalogue = options.catalogue()?;
             tracks = deleted_tracks(&catalogue, &self.targets, options)?;

@@ -26,11 +26,13 @@ pub struct Rescan {
 
 impl Rescan {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let (log, catalogue) = (Log::open(&self.log)?, options.catalogue()?);
-        let (names, mut output) =
-            (station_column(&log)?, Output::new(options.format, LoggedPlay::COLUMNS));
+        let log = Log::open(&self.log)?;
+        let catalogue = options.catalogue()?;
+        let names = station_column(&log)?;
+        let mut output = Output::new(options.format, LoggedPlay::COLUMNS);
         output.show_activity("searching the air");
-        let (mut count, mut printed) = (0, Ok(()));
+        let mut count = 0;
+        let mut printed = Ok(());
         log.rescan(&catalogue, self.all.then_some(TrackId(0)), |play| {
             count += 1;
             if printed.is_ok() {

@@ -75,7 +75,7 @@ impl Screen {
                     if screening.verdict != Verdict::Allow {
                         status = Status::NoMatch;
                     }
-                    output.write(&Row { query: &input.path, screening: &screening })
+                    output.write(&ScreeningRecord { query: &input.path, screening: &screening })
                 }
                 Err(error) => output.fail("query", &input.path, &error),
             })
@@ -88,12 +88,12 @@ impl Screen {
     }
 }
 
-struct Row<'a> {
+struct ScreeningRecord<'a> {
     query: &'a Path,
     screening: &'a Screening,
 }
 
-impl Row<'_> {
+impl ScreeningRecord<'_> {
     fn heading(&self) -> Value {
         let Screening { verdict, rule, .. } = self.screening;
         json!({"query": self.query.to_string_lossy(), "verdict": verdict, "rule": rule})
@@ -109,12 +109,13 @@ fn measures(found: &Use) -> Value {
     })
 }
 
-impl Record for Row<'_> {
+impl Record for ScreeningRecord<'_> {
     fn table(&self) -> Vec<String> {
         let Screening { verdict, rule, plays, .. } = self.screening;
         let rule = rule.as_ref().map(|rule| format!("  ({rule})")).unwrap_or_default();
         let evidence = plays.iter().map(|play| {
-            let (start, end) = (words::clock(play.start), words::clock(play.end));
+            let start = words::clock(play.start);
+            let end = words::clock(play.end);
             format!("       {start} to {end}  {}", plays::in_words(play))
         });
         let heading = format!("{:<5}  {}{rule}", verdict.to_string(), self.query.display());

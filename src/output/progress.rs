@@ -21,11 +21,11 @@ const STEPS_PER_FILE: u64 = 1000;
 #[derive(Clone)]
 pub struct Progress {
     bar: ProgressBar,
-    counts: Arc<Mutex<Counts>>,
+    counts: Arc<Mutex<ProgressCounts>>,
 }
 
 #[derive(Default)]
-struct Counts {
+struct ProgressCounts {
     files: u64,
     audio_seconds: f64,
     /// Steps that the bar took for files which have been read, and are not yet counted.
@@ -63,8 +63,8 @@ impl Progress {
 
     /// For work whose length is not known.
     pub(super) fn spinner(activity: &'static str) -> Self {
-        let (progress, style) =
-            (Self::hidden(), ProgressStyle::with_template("{spinner} {msg}  {elapsed}"));
+        let progress = Self::hidden();
+        let style = ProgressStyle::with_template("{spinner} {msg}  {elapsed}");
         progress.bar.set_style(style.expect("the template is valid"));
         progress.bar.set_message(activity);
         progress.shown()
@@ -120,13 +120,14 @@ impl Progress {
     }
 }
 
-fn lock(counts: &Mutex<Counts>) -> MutexGuard<'_, Counts> {
+fn lock(counts: &Mutex<ProgressCounts>) -> MutexGuard<'_, ProgressCounts> {
     counts.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Counts {
+impl ProgressCounts {
     fn describe(&self, files: usize, elapsed: Duration, left: Option<Duration>) -> String {
-        let (heard, rate) = (self.audio_seconds, self.audio_seconds / elapsed.as_secs_f64());
+        let heard = self.audio_seconds;
+        let rate = self.audio_seconds / elapsed.as_secs_f64();
         let parts = [
             (files > 1).then(|| format!("{}/{files} files", self.files)),
             (heard > 0.0)

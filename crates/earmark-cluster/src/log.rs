@@ -16,7 +16,7 @@ const MAX_NAME_LENGTH: usize = 64;
 
 /// Logs are kept permanently, so never change existing variants or fields. Add new ones at the end.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Record {
+pub(crate) enum LogRecord {
     Found(LogHeader),
     /// A track's id, and its portable reference.
     Seed(TrackId, Vec<u8>),
@@ -50,7 +50,7 @@ impl LogHeader {
     }
 }
 
-impl Record {
+impl LogRecord {
     pub fn into_change(
         self,
         log_header: &LogHeader,
@@ -105,23 +105,24 @@ mod tests {
     #[test]
     fn records_keep_their_bytes() {
         let engine = Identity { name: "e".into(), version: 1, options: Tags::new() };
-        let (shard, log) = ("a".into(), "l".into());
+        let shard = "a".into();
+        let log = "l".into();
         let log_header = LogHeader { shard, log, engine, origin: 300, seeds: 2, next_id: 4 };
         assert_eq!(log_header.id_at(4), TrackId(4));
-        let stored: [(Record, &[u8]); 5] = [
-            (Record::Found(log_header), b"\x01\x00\x01a\x01l\x01e\x01\x00\xac\x02\x02\x04"),
-            (Record::Seed(TrackId(3), vec![9]), b"\x01\x01\x03\x01\x09"),
-            (Record::Put(vec![9, 8]), b"\x01\x02\x02\x09\x08"),
+        let stored: [(LogRecord, &[u8]); 5] = [
+            (LogRecord::Found(log_header), b"\x01\x00\x01a\x01l\x01e\x01\x00\xac\x02\x02\x04"),
+            (LogRecord::Seed(TrackId(3), vec![9]), b"\x01\x01\x03\x01\x09"),
+            (LogRecord::Put(vec![9, 8]), b"\x01\x02\x02\x09\x08"),
             (
-                Record::Edit(TrackId(3), [("k".into(), "v".into())].into()),
+                LogRecord::Edit(TrackId(3), [("k".into(), "v".into())].into()),
                 b"\x01\x03\x03\x01\x01k\x01v",
             ),
-            (Record::Remove(TrackId(3)), b"\x01\x04\x03"),
+            (LogRecord::Remove(TrackId(3)), b"\x01\x04\x03"),
         ];
         for (record, bytes) in stored {
             assert_eq!(encode(&record).unwrap(), bytes);
-            assert_eq!(encode(&decode::<Record>(bytes).unwrap()).unwrap(), bytes);
+            assert_eq!(encode(&decode::<LogRecord>(bytes).unwrap()).unwrap(), bytes);
         }
-        assert!(decode::<Record>(b"\x03\x04\x03").is_err());
+        assert!(decode::<LogRecord>(b"\x03\x04\x03").is_err());
     }
 }

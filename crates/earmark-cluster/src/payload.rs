@@ -48,12 +48,13 @@ impl Link {
     }
 
     pub async fn pack(&self, value: &impl Serialize, bucket: &str) -> Result<Vec<u8>> {
-        let (bytes, room) =
-            (encode(value)?, self.client.max_payload().saturating_sub(HEADER_BYTES));
+        let bytes = encode(value)?;
+        let room = self.client.max_payload().saturating_sub(HEADER_BYTES);
         if bytes.len() <= room {
             return Ok(bytes);
         }
-        let (name, chunk_size) = (self.unique(), Some(room.clamp(1, CHUNK_BYTES)));
+        let name = self.unique();
+        let chunk_size = Some(room.clamp(1, CHUNK_BYTES));
         self.retry(|| async {
             let store = self.jetstream.get_object_store(bucket).await?;
             let about = ObjectMetadata { name: name.clone(), chunk_size, ..<_>::default() };

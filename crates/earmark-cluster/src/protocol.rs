@@ -74,21 +74,21 @@ pub(crate) enum Reply {
 /// A match. Processes of different releases share a cluster during an upgrade, so do not change its
 /// fields. The client computes the confidence.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Found {
+pub(crate) struct ShardMatch {
     track: Track,
     alignment: Alignment,
     score: f64,
     evidence: Vec<Evidence>,
 }
 
-impl From<Match> for Found {
+impl From<Match> for ShardMatch {
     fn from(found: Match) -> Self {
         let alignment = found.alignment();
         Self { track: found.track, alignment, score: found.score, evidence: found.evidence }
     }
 }
 
-impl Found {
+impl ShardMatch {
     pub fn into_match(self, engine: &Engine) -> Match {
         let Self { track, alignment, score, evidence } = self;
         let candidate = Candidate { track: track.id, alignment, score, evidence };
@@ -98,7 +98,7 @@ impl Found {
 
 /// An outcome. A shard does not know about files, so it never moves or replaces a track.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Stored {
+pub(crate) enum StoreOutcome {
     New(Track),
     Retagged(Track),
     Duplicate(Track),
@@ -106,7 +106,7 @@ pub(crate) enum Stored {
     Skipped(Reason),
 }
 
-impl Stored {
+impl StoreOutcome {
     pub fn of(outcome: Outcome) -> Option<Self> {
         Some(match outcome {
             Outcome::New(track) => Self::New(track),
@@ -167,7 +167,7 @@ mod tests {
         let track = [b"\x07\x01p".to_vec(), numbers(&[60.0]), b"\x01\x01t\0\0\0".to_vec()].concat();
         let bytes = [&[1, 7][..], &fit, &[1], &track, &fit].concat();
 
-        let answer: (Candidate, Option<Found>) = decode(&bytes).unwrap();
+        let answer: (Candidate, Option<ShardMatch>) = decode(&bytes).unwrap();
         assert_eq!(encode(&answer).unwrap(), bytes);
         let engine = Engine::default();
         let found = answer.1.unwrap().into_match(&engine);

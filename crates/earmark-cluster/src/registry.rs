@@ -104,7 +104,8 @@ impl Link {
         wanted: u64,
         is_listed: impl Fn(u64) -> F,
     ) -> Result<(u64, bool)> {
-        let (subject, mut replaced) = (CLAIMS.subject(format_args!("{digest:032x}")), 0);
+        let subject = CLAIMS.subject(format_args!("{digest:032x}"));
+        let mut replaced = 0;
         loop {
             let claim = message(encode(&wanted)?).expected_last_subject_sequence(replaced);
             if self.append(&subject, claim).await?.is_some() {

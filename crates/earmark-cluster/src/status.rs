@@ -84,10 +84,12 @@ impl Broker {
     pub fn status(&self) -> Result<Status> {
         let link = &self.link;
         self.wait(async {
-            let (mut status, present) = (Status::default(), discover(link).await?);
+            let mut status = Status::default();
+            let present = discover(link).await?;
             for listing in link.listings(&[]).await? {
                 let state = link.state_of(&log::stream(listing.name())).await?;
-                let (end, log_bytes) = (state.last_sequence, state.bytes);
+                let end = state.last_sequence;
+                let log_bytes = state.bytes;
                 let own =
                     present.iter().filter_map(|one| replica(one, &listing.log_header.log, end));
                 let mut replicas: Vec<_> = own.collect();
@@ -151,7 +153,8 @@ pub(crate) async fn answer_discovery(
     presence: impl Fn() -> Presence + Send + Sync + 'static,
 ) -> Result<JoinHandle<()>> {
     let mut calls = link.client.subscribe(DISCOVERY).await.map_err(|cause| link.failure(cause))?;
-    let (client, presence) = (link.client.clone(), Arc::new(presence));
+    let client = link.client.clone();
+    let presence = Arc::new(presence);
     Ok(tokio::spawn(async move {
         while let Some(call) = calls.next().await {
             let presence = Arc::clone(&presence);

@@ -86,7 +86,8 @@ impl Link {
         if self.stream(&format!("OBJ_{bucket}")).await?.is_some() {
             return Ok(());
         }
-        let (bucket, num_replicas) = (bucket.to_owned(), copies);
+        let bucket = bucket.to_owned();
+        let num_replicas = copies;
         let config = object_store::Config { bucket, max_age, num_replicas, ..<_>::default() };
         self.retry(|| self.jetstream.create_object_store(config.clone())).await.map(drop)
     }

@@ -15,7 +15,7 @@ const IDLE: Duration = Duration::from_secs(1);
 /// The broker deletes a consumer that has been inactive for this long.
 const INACTIVE_THRESHOLD: Duration = Duration::from_secs(60);
 
-pub(crate) struct Entry {
+pub(crate) struct StreamEntry {
     pub sequence: u64,
     pub subject: String,
     pub bytes: Vec<u8>,
@@ -48,7 +48,7 @@ impl Tail {
     }
 
     /// The next entries, or none if there is none for a while.
-    pub async fn next(&mut self) -> Result<Vec<Entry>> {
+    pub async fn next(&mut self) -> Result<Vec<StreamEntry>> {
         let mut entries = Vec::new();
         let mut next = tokio::time::timeout(IDLE, self.messages.next()).await.ok();
         if next.is_none() {
@@ -65,8 +65,9 @@ impl Tail {
             if info.consumer_sequence != self.delivered {
                 return Err(self.link.failure("a message was lost"));
             }
-            let (subject, bytes) = (message.subject.to_string(), message.payload.to_vec());
-            entries.push(Entry { sequence: info.stream_sequence, subject, bytes });
+            let subject = message.subject.to_string();
+            let bytes = message.payload.to_vec();
+            entries.push(StreamEntry { sequence: info.stream_sequence, subject, bytes });
             next = (entries.len() < BATCH).then(|| self.messages.next().now_or_never()).flatten();
         }
         Ok(entries)

@@ -86,14 +86,10 @@ async function updateSummary(values, signal) {
   /** @type {Promise<{totals: Total[]}>} */
   const byStation = request("GET", "v1/totals", { ...toQuery(values), by: "station" }, { signal });
   const [{ totals }, outages] = await Promise.all([byStation, fetchOutages(values, signal)]);
-  const sum = (/** @type {"plays" | "complete_plays" | "incomplete_plays" | "seconds"} */ name) => totals.reduce((sum, total) => sum + total[name], 0);
-  // Plays that earmark 0.2 logged were not checked.
-  const checked = sum("complete_plays") + sum("incomplete_plays");
-  const isAllChecked = checked === sum("plays");
-  const complete = sum("complete_plays").toLocaleString("en");
+  const sum = (/** @type {"plays" | "incomplete_plays" | "seconds"} */ name) => totals.reduce((sum, total) => sum + total[name], 0);
+  const incomplete = sum("incomplete_plays");
   const facts = [
-    fact("Plays", sum("plays").toLocaleString("en")),
-    fact("Complete", isAllChecked ? complete : `${complete} of ${checked.toLocaleString("en")} checked`),
+    fact("Plays", sum("plays").toLocaleString("en"), incomplete ? ` ${incomplete.toLocaleString("en")} incomplete` : ""),
     fact("Airtime", format.duration(sum("seconds"))),
     fact("Stations", totals.length.toLocaleString("en")),
     fact("Outages", outages.length.toLocaleString("en")),

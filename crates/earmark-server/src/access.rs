@@ -176,7 +176,8 @@ fn host_of(address: &str) -> Option<String> {
 fn origin_of(url: &str) -> Option<String> {
     let url = url.to_ascii_lowercase();
     let uri: Uri = url.parse().ok().filter(|_| !url.contains(['@', '*', '?', '#']))?;
-    let (scheme, host) = (uri.scheme_str()?, uri.host()?);
+    let scheme = uri.scheme_str()?;
+    let host = uri.host()?;
     let port = match uri.authority()?.as_str().strip_prefix(host)? {
         "" => None,
         rest => Some(rest.strip_prefix(':')?.parse::<u16>().ok()?),

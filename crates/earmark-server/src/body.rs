@@ -61,7 +61,9 @@ pub(crate) fn limit(request: Request, max: u64, limits: &Limits) -> Result<Reque
 }
 
 fn limited(body: Body, max: u64, limits: &Limits) -> impl Stream<Item = Result<Bytes>> + use<> {
-    let (pause, total, started) = (limits.timeout, limits.long_timeout(), Instant::now());
+    let pause = limits.timeout;
+    let total = limits.long_timeout();
+    let started = Instant::now();
     stream::try_unfold((body.into_data_stream(), 0), move |(mut chunks, before)| async move {
         let wait = pause.min(total.saturating_sub(started.elapsed()));
         let chunk = timeout(wait, chunks.try_next()).await.ok().filter(|_| !wait.is_zero());

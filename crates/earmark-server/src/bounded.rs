@@ -24,9 +24,13 @@ pub(crate) fn within_limits<T>(
     audio: Audio,
     listen: impl FnOnce(Audio) -> earmark_core::Result<T>,
 ) -> Result<(T, f64)> {
-    let (name, rate) = (audio.name().to_owned(), app.store.engine().sample_rate());
-    let (mut samples, mut count) = (audio.at_rate(rate)?, 0);
-    let (cancellation, limits, called) = (cancellation.clone(), app.limits.clone(), name.clone());
+    let name = audio.name().to_owned();
+    let rate = app.store.engine().sample_rate();
+    let mut samples = audio.at_rate(rate)?;
+    let mut count = 0;
+    let cancellation = cancellation.clone();
+    let limits = app.limits.clone();
+    let called = name.clone();
     let mut next_block = move || {
         cancellation.check()?;
         let block = samples.next_block()?.map(<[f32]>::to_vec);

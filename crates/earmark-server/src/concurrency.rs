@@ -124,7 +124,8 @@ impl Permit {
         let Self { limit, permit } = self;
         let guard = CancelOnDrop(CancellationToken::default());
         let cancellation = guard.0.clone();
-        let ((start, started), (finish, finished)) = (oneshot::channel(), oneshot::channel());
+        let (start, started) = oneshot::channel();
+        let (finish, finished) = oneshot::channel();
         let job = limit.workers.push(move || {
             _ = start.send(());
             let result = work(&cancellation);

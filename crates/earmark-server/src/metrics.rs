@@ -74,17 +74,20 @@ pub(crate) fn gauges(tracks: u64, in_progress: &[(&str, usize)]) -> Registry {
 
 /// Adds the stations' state at this moment.
 pub(crate) fn add_stations(registry: &Registry, health: &Health) {
-    let [up, dead_air, uptime, lag] = [
-        ("earmark_station_up", "1 if the station's stream gives audio."),
-        ("earmark_station_dead_air", "1 if that audio is silent."),
-        ("earmark_station_uptime_ratio", "The share of the last 24 hours without an outage."),
-        ("earmark_station_lag_seconds", "Audio that waits to be searched."),
-    ]
-    .map(|(name, help)| register(registry, GaugeVec::new(opts!(name, help), &["station"])));
+    let by_station =
+        |name: &str, help: &str| register(registry, GaugeVec::new(opts!(name, help), &["station"]));
+    let up = by_station("earmark_station_up", "1 if the station's stream gives audio.");
+    let dead_air = by_station("earmark_station_dead_air", "1 if that audio is silent.");
+    let uptime = by_station(
+        "earmark_station_uptime_ratio",
+        "The share of the last 24 hours without an outage.",
+    );
+    let lag = by_station("earmark_station_lag_seconds", "Audio that waits to be searched.");
     let plays = opts!("earmark_station_plays_total", "Plays that have ended.");
     let plays = register(registry, IntCounterVec::new(plays, &["station"]));
     for status in health.stations.iter().map(|station| &station.status) {
-        let (name, is_silent) = ([&status.name], status.state == State::DeadAir);
+        let name = [&status.name];
+        let is_silent = status.state == State::DeadAir;
         up.with_label_values(&name).set(f64::from(is_silent || status.state == State::Up));
         dead_air.with_label_values(&name).set(f64::from(is_silent));
         status.uptime.into_iter().for_each(|share| uptime.with_label_values(&name).set(share));

@@ -12,12 +12,14 @@ use crate::error::ApiError;
 
 /// The outermost middleware. The query string is never logged, since it may hold a token.
 pub(crate) async fn observe(State(app): Shared, request: Request, next: Next) -> Response {
-    let (started, method) = (Instant::now(), request.method().clone());
+    let started = Instant::now();
+    let method = request.method().clone();
     let uri = request.uri().clone();
     let route = request.extensions().get::<MatchedPath>().cloned();
     let peer = request.extensions().get::<SocketAddr>().copied();
     let response = next.run(request).await;
-    let (status, seconds) = (response.status(), started.elapsed().as_secs_f64());
+    let status = response.status();
+    let seconds = started.elapsed().as_secs_f64();
     app.metrics.count_request(
         route.as_ref().map_or("other", MatchedPath::as_str),
         status.as_str(),

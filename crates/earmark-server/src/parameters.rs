@@ -26,7 +26,8 @@ impl Parameters {
     pub fn number(&self, name: &str, range: RangeInclusive<u64>) -> Result<Option<u64>> {
         let read = |text: &str| {
             text.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
-                let (min, max) = (range.start(), range.end());
+                let min = range.start();
+                let max = range.end();
                 Code::Invalid.because(format!("{name} must be a whole number from {min} to {max}"))
             })
         };

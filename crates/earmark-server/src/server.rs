@@ -137,7 +137,8 @@ fn signal() -> io::Result<BoxFuture<'static, ()>> {
 }
 
 async fn accept(listener: TcpListener, app: Arc<App>) {
-    let (router, room) = (routes::router(&app), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+    let router = routes::router(&app);
+    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(permit) = Arc::clone(&room).acquire_owned().await {
         match listener.accept().await {
             Ok((stream, peer)) => {

@@ -42,7 +42,7 @@ pub(crate) struct Upload {
 }
 
 /// The detected kind of an upload.
-pub(crate) enum Content {
+pub(crate) enum UploadContent {
     Audio(Audio),
     Fingerprint(Portable),
 }
@@ -142,19 +142,19 @@ impl Upload {
     }
 
     /// Opens the upload. Call this only once.
-    pub fn open(&mut self) -> Result<Content> {
+    pub fn open(&mut self) -> Result<UploadContent> {
         let name = self.name().to_owned();
         if self.file.is_none() {
             let bytes = std::mem::take(&mut self.buffer);
             return Ok(match bytes.starts_with(&SIGNATURE) {
-                true => Content::Fingerprint(Portable::from_bytes(name, &bytes)?),
-                false => Content::Audio(Audio::from_bytes(name, bytes)?),
+                true => UploadContent::Fingerprint(Portable::from_bytes(name, &bytes)?),
+                false => UploadContent::Audio(Audio::from_bytes(name, bytes)?),
             });
         }
         let path = self.path()?;
         Ok(match Portable::open(path)? {
-            Some(portable) => Content::Fingerprint(portable),
-            None => Content::Audio(Audio::open(path)?),
+            Some(portable) => UploadContent::Fingerprint(portable),
+            None => UploadContent::Audio(Audio::open(path)?),
         })
     }
 

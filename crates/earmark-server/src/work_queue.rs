@@ -9,9 +9,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 type Job = Box<dyn FnOnce() + Send>;
 
-pub(crate) struct WorkQueue(Mutex<State>);
+pub(crate) struct WorkQueue(Mutex<QueueState>);
 
-struct State {
+struct QueueState {
     waiting: VecDeque<Weak<QueuedJob>>,
     spare_threads: usize,
 }
@@ -32,7 +32,7 @@ impl QueuedJob {
 
 impl WorkQueue {
     pub fn new(threads: usize) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(State { waiting: VecDeque::new(), spare_threads: threads })))
+        Arc::new(Self(Mutex::new(QueueState { waiting: VecDeque::new(), spare_threads: threads })))
     }
 
     pub fn push(self: &Arc<Self>, job: impl FnOnce() + Send + 'static) -> Arc<QueuedJob> {
@@ -63,7 +63,7 @@ impl WorkQueue {
         job
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, QueueState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -77,7 +77,8 @@ mod tests {
 
     #[tokio::test]
     async fn jobs_run_in_order_while_the_async_thread_is_busy() {
-        let (queue, (release, released)) = (WorkQueue::new(1), mpsc::channel());
+        let queue = WorkQueue::new(1);
+        let (release, released) = mpsc::channel();
         let _first = queue.push(move || {
             released.recv().unwrap();
             panic!("this must not end the thread");

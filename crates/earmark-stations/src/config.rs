@@ -50,7 +50,8 @@ fn default_dead_air() -> f64 {
 impl Station {
     /// A station with the default settings.
     pub fn new(name: impl Into<String>, url: impl Into<String>) -> Self {
-        let (name, url) = (name.into(), url.into());
+        let name = name.into();
+        let url = url.into();
         Self { name, url, timezone: None, dead_air_seconds: DEFAULT_DEAD_AIR_SECONDS }
     }
 
@@ -64,7 +65,8 @@ impl Station {
 
 impl fmt::Debug for Station {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, url) = (&self.name, without_password(&self.url));
+        let name = &self.name;
+        let url = without_password(&self.url);
         f.debug_struct("Station").field("name", name).field("url", &url).finish_non_exhaustive()
     }
 }
@@ -94,7 +96,7 @@ pub(crate) struct Config {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct StationsFile {
     timezone: Option<Spanned<String>>,
     dead_air_seconds: Option<Spanned<f64>>,
     keep_audio_days: Option<Spanned<f64>>,
@@ -129,22 +131,22 @@ type Mistake = (usize, String);
 impl Config {
     /// Reads `text`, which is the content of the file at `path`.
     pub fn parse(path: &Path, text: &str) -> Result<Self> {
-        let file = toml::from_str::<File>(text).map_err(|error| {
+        let file = toml::from_str::<StationsFile>(text).map_err(|error| {
             (error.span().map_or(0, |span| span.start), without_quotes(error.message()))
         });
-        file.and_then(File::checked).map_err(|(at, cause)| {
+        file.and_then(StationsFile::checked).map_err(|(at, cause)| {
             let line = text_file::line_ends(text.get(..at).unwrap_or(text)) + 1;
             Error::invalid(path.display(), format!("line {line}: {cause}"))
         })
     }
 }
 
-impl File {
+impl StationsFile {
     fn checked(self) -> Result<Config, Mistake> {
         let zone = |zone| optional(zone, |zone: &String| check_zone(zone).map(|()| zone.clone()));
         let dead_air = |limit| optional(limit, |&limit| check_dead_air(limit).map(|()| limit));
-        let (timezone, default_dead_air) =
-            (zone(&self.timezone)?, dead_air(&self.dead_air_seconds)?);
+        let timezone = zone(&self.timezone)?;
+        let default_dead_air = dead_air(&self.dead_air_seconds)?;
         let mut stations = Vec::<Station>::new();
         for table in &self.station {
             let name = at(&table.name, |name| {
@@ -234,7 +236,8 @@ fn check_dead_air(seconds: f64) -> Check {
 }
 
 pub(crate) fn checked_url(url: &str, must_be_http: bool) -> Check<String> {
-    let (url, shown) = (url.trim(), without_password(url.trim()));
+    let url = url.trim();
+    let shown = without_password(url);
     let (scheme, rest) = shown.split_once("://").unwrap_or_default();
     let is_http = ["http", "https"].contains(&&*scheme.to_lowercase());
     ensure(is_url(url) && (is_http || !must_be_http), "a URL must start with http:// or https://")?;

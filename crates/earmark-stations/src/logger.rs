@@ -38,7 +38,8 @@ impl Logger {
     /// `store` is tried at once with no updates, and its error is returned.
     pub fn start(store: impl Fn(&[Update]) -> Result<()> + Send + 'static) -> Result<Self> {
         store(&[])?;
-        let (state, (running, stopped)) = (Arc::<Mutex<LoggerState>>::default(), mpsc::channel());
+        let state = Arc::<Mutex<LoggerState>>::default();
+        let (running, stopped) = mpsc::channel();
         let shared = Arc::clone(&state);
         let thread = std::thread::spawn(move || {
             while stopped.recv_timeout(COMMIT_INTERVAL) == Err(RecvTimeoutError::Timeout) {

@@ -65,7 +65,8 @@ impl Recorder {
             Some(file) => file,
             None => self.create(chunk, at, session)?,
         };
-        let (elapsed, end) = (file.span.length(), file.span.end);
+        let elapsed = file.span.length();
+        let end = file.span.end;
         if file.seek_points.last().is_none_or(|last| elapsed - last.0 >= SEEK_POINT_INTERVAL) {
             file.seek_points.push((elapsed, file.bytes));
         }
@@ -97,8 +98,10 @@ impl Recorder {
             at
         };
         self.latest_start = at;
-        let (station, start) = (&self.station_folder, time::timestamp(at));
-        let (day, name) = (start.strftime("%F"), start.strftime("%H%M%S%.3fZ"));
+        let station = &self.station_folder;
+        let start = time::timestamp(at);
+        let day = start.strftime("%F");
+        let name = start.strftime("%H%M%S%.3fZ");
         let file = AudioFile {
             span: at..at,
             path: format!("audio/{day}/{station}/{name}.{}", chunk.extension),
@@ -108,7 +111,8 @@ impl Recorder {
         };
         // The log learns of a file before it exists, so that a kill leaves none that is never deleted.
         session.add_recording(file.clone());
-        (self.buffer, self.written_until) = (chunk.header.to_vec(), at);
+        self.buffer = chunk.header.to_vec();
+        self.written_until = at;
         Ok(self.file.insert(file))
     }
 

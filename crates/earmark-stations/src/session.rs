@@ -146,7 +146,8 @@ impl Session {
         }
         let span = *self.silent_since.get_or_insert(span.start)..span.end;
         if span.length() >= self.dead_air {
-            let (kind, cause) = (OutageKind::DeadAir, "the station is silent".to_owned());
+            let kind = OutageKind::DeadAir;
+            let cause = "the station is silent".to_owned();
             self.put_outage(update, TimedOutage { kind, cause, span, ongoing: true });
         }
     }
@@ -189,8 +190,8 @@ mod tests {
     fn outages(report: impl Fn(&mut Session, &mut Update)) -> Vec<(Millis, Millis)> {
         let logger = Logger::start(|_| Ok(())).unwrap();
         let station = Station::new("One", "http://127.0.0.1/one");
-        let (mut session, mut update) =
-            (Session::new(&logger, &station, None).unwrap(), Update::default());
+        let mut session = Session::new(&logger, &station, None).unwrap();
+        let mut update = Update::default();
         report(&mut session, &mut update);
         update.outages.values().map(|outage| (outage.span.start, outage.span.end)).collect()
     }

@@ -16,11 +16,11 @@ use crate::{log, output};
 #[derive(clap::Args)]
 pub struct Cluster {
     #[command(subcommand)]
-    action: Action,
+    action: ClusterAction,
 }
 
 #[derive(clap::Subcommand)]
-enum Action {
+enum ClusterAction {
     /// Serve the catalogue in --db as one shard of the cluster, creating it if needed
     ///
     /// The first process with a given name creates that shard, with the tracks in its catalogue.
@@ -33,7 +33,7 @@ enum Action {
         #[command(flatten)]
         engine: EngineChoice,
         #[command(flatten)]
-        service: Service,
+        service: ServiceArgs,
     },
     /// Run the queued jobs of `add --queue` and `eval run --nats`
     Worker {
@@ -41,7 +41,7 @@ enum Action {
         #[arg(long)]
         run_modules: bool,
         #[command(flatten)]
-        service: Service,
+        service: ServiceArgs,
     },
     /// Show the shards, their replicas, tracks and lag, the workers and the queue
     Status,
@@ -65,7 +65,7 @@ enum Action {
 }
 
 #[derive(clap::Args)]
-struct Service {
+struct ServiceArgs {
     /// How many NATS servers keep a copy of a new cluster's streams
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u8).range(1..=5))]
     copies: u8,
@@ -77,7 +77,7 @@ struct Service {
 impl Cluster {
     pub fn run(self, options: &Options) -> Result<Status> {
         match self.action {
-            Action::Shard { name, engine, service } => {
+            ClusterAction::Shard { name, engine, service } => {
                 let _log = log::start(service.quiet)?;
                 let broker = options.nats.connect_for(service.copies.into())?;
                 let base = broker.engine()?.unwrap_or_default();
@@ -88,7 +88,7 @@ impl Cluster {
                     announce(&format!("shard {name} is ready"))
                 })?;
             }
-            Action::Worker { run_modules, service } => {
+            ClusterAction::Worker { run_modules, service } => {
                 let _log = log::start(service.quiet)?;
                 let worker =
                     Worker::join(&options.nats.connect_for(service.copies.into())?, run_modules)?;
@@ -96,16 +96,17 @@ impl Cluster {
                 announce("the worker is ready");
                 worker.work(options.threads(), &STOP)?;
             }
-            Action::Status => status::show(&options.nats.connect()?.status()?, options)?,
-            Action::UpgradeShard { name, upgrade } => {
+            ClusterAction::Status => status::show(&options.nats.connect()?.status()?, options)?,
+            ClusterAction::UpgradeShard { name, upgrade } => {
                 output::show_library_warnings();
-                let (broker, folder) = (options.nats.connect()?, options.own_folder()?);
+                let broker = options.nats.connect()?;
+                let folder = options.own_folder()?;
                 let engine = Catalogue::open(&folder)?.engine().clone();
                 return upgrade.run_with(&engine, options, |settings, progress| {
                     broker.upgrade_shard(&name, &folder, settings, progress)
                 });
             }
-            Action::Retire { name } => options.nats.connect()?.retire(&name)?,
+            ClusterAction::Retire { name } => options.nats.connect()?.retire(&name)?,
         }
         Ok(Status::Done)
     }

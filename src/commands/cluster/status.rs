@@ -56,8 +56,8 @@ impl Record for ShardStatus {
 
 impl Record for Status {
     fn table(&self) -> Vec<String> {
-        let (jobs, workers) =
-            (words::count(self.queued as usize, "job"), words::count(self.workers.len(), "worker"));
+        let jobs = words::count(self.queued as usize, "job");
+        let workers = words::count(self.workers.len(), "worker");
         let heading = format!("queue: {jobs} for {workers}, {} set aside", self.failed);
         [heading]
             .into_iter()

@@ -68,7 +68,11 @@ impl Fingerprint {
         };
         batch::in_order(&jobs, work, |(input, target), written| {
             output::unless_closed(match written {
-                Ok(bytes) => output.write(&Row { file: &input.path, fingerprint: target, bytes }),
+                Ok(bytes) => output.write(&FingerprintRecord {
+                    file: &input.path,
+                    fingerprint: target,
+                    bytes,
+                }),
                 Err(error) => output.fail("file", &input.path, &error),
             })
         })?;
@@ -123,19 +127,20 @@ impl Fingerprint {
     }
 }
 
-struct Row<'a> {
+struct FingerprintRecord<'a> {
     file: &'a Path,
     fingerprint: &'a Path,
     bytes: usize,
 }
 
-impl Record for Row<'_> {
+impl Record for FingerprintRecord<'_> {
     fn table(&self) -> Vec<String> {
         Vec::new()
     }
 
     fn json(&self) -> Value {
-        let [file, fingerprint] = [self.file, self.fingerprint].map(Path::to_string_lossy);
+        let file = self.file.to_string_lossy();
+        let fingerprint = self.fingerprint.to_string_lossy();
         json!({"file": file, "fingerprint": fingerprint, "bytes": self.bytes})
     }
 }

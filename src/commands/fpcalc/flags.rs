@@ -34,14 +34,14 @@ Options:
   -version        Print the version
 ";
 
-pub enum Request {
+pub enum FpcalcRequest {
     Help,
     Version,
-    Fingerprints(Flags),
+    Fingerprints(FpcalcFlags),
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Style {
+pub enum FpcalcStyle {
     #[default]
     Text,
     Json,
@@ -49,7 +49,7 @@ pub enum Style {
 }
 
 #[derive(Default)]
-pub struct Flags {
+pub struct FpcalcFlags {
     pub files: Vec<PathBuf>,
     pub framing: Framing,
     /// Seconds; 0 for no limit.
@@ -61,13 +61,13 @@ pub struct Flags {
     pub clock_time: bool,
     pub raw: bool,
     pub signed: bool,
-    pub style: Style,
+    pub style: FpcalcStyle,
     pub ignore_errors: bool,
 }
 
-impl Request {
+impl FpcalcRequest {
     pub fn parse(arguments: Vec<OsString>) -> Result<Self, String> {
-        let mut flags = Flags { length: 120.0, ..Flags::default() };
+        let mut flags = FpcalcFlags { length: 120.0, ..FpcalcFlags::default() };
         let mut rest = arguments.into_iter();
         while let Some(argument) = rest.next() {
             match &*argument.to_string_lossy() {
@@ -85,7 +85,7 @@ impl Request {
     }
 }
 
-impl Flags {
+impl FpcalcFlags {
     fn set(&mut self, flag: &str, rest: &mut impl Iterator<Item = OsString>) -> Result<(), String> {
         let mut value = || {
             let value = rest.next().ok_or_else(|| format!("{flag} needs a value"));
@@ -111,9 +111,9 @@ impl Flags {
                 let variant = number(value()?).and_then(Variant::new);
                 self.variant = variant.ok_or_else(|| must_be("1 - 5"))?;
             }
-            "-text" => self.style = Style::Text,
-            "-json" | "--json" => self.style = Style::Json,
-            "-plain" => self.style = Style::Plain,
+            "-text" => self.style = FpcalcStyle::Text,
+            "-json" | "--json" => self.style = FpcalcStyle::Json,
+            "-plain" => self.style = FpcalcStyle::Plain,
             "-overlap" => self.overlap = true,
             "-ts" => self.clock_time = true,
             "-raw" => self.raw = true,

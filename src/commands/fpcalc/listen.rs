@@ -9,8 +9,8 @@ use earmark_core::chromaprint::{Fingerprinter, SAMPLE_RATE};
 use earmark_core::live::{self, Kind};
 use earmark_core::{Audio, AudioOptions, Error, Samples};
 
-use super::flags::Flags;
-use super::report::Report;
+use super::flags::FpcalcFlags;
+use super::report::FpcalcOutput;
 use crate::output;
 
 /// A stream that arrives slower than this many times real time is live, and has no end to wait for.
@@ -30,7 +30,7 @@ impl fmt::Display for EndedEarly {
 
 impl std::error::Error for EndedEarly {}
 
-pub fn fingerprint(path: &Path, flags: &Flags) -> Result<()> {
+pub fn fingerprint(path: &Path, flags: &FpcalcFlags) -> Result<()> {
     let Some(url) = path.to_str().filter(|text| live::is_url(text)) else {
         return fingerprint_audio(flags.framing.open(path)?, path, flags, path.is_file());
     };
@@ -41,12 +41,13 @@ pub fn fingerprint(path: &Path, flags: &Flags) -> Result<()> {
     })
 }
 
-fn fingerprint_audio(audio: Audio, path: &Path, flags: &Flags, is_file: bool) -> Result<()> {
+fn fingerprint_audio(audio: Audio, path: &Path, flags: &FpcalcFlags, is_file: bool) -> Result<()> {
     let mut chunks = Chunks::new(flags, path);
     let claimed = audio.info().duration;
     let mut samples = audio.at_rate(SAMPLE_RATE)?;
     let limit = Some(count(flags.length)).filter(|&limit| limit > 0).unwrap_or(usize::MAX);
-    let (mut heard, mut failure) = (0, None);
+    let mut heard = 0;
+    let mut failure = None;
     while heard < limit {
         match samples.next_block() {
             Ok(Some(block)) => {
@@ -73,7 +74,8 @@ fn fingerprint_audio(audio: Audio, path: &Path, flags: &Flags, is_file: bool) ->
 
 /// How many samples are left, unless the input has no end. AcoustID needs the whole duration.
 fn count_rest(samples: &mut Samples, is_file: bool) -> Option<usize> {
-    let (start, mut rest) = (Instant::now(), 0);
+    let start = Instant::now();
+    let mut rest = 0;
     while let Ok(Some(block)) = samples.next_block() {
         rest += block.len();
         let is_live = !is_file && start.elapsed().as_secs_f64() > 1.0 + seconds(rest) / LIVE_SPEED;
@@ -98,7 +100,7 @@ fn now() -> f64 {
 
 /// Prints a fingerprint for each chunk. Without `-chunk`, the input is one chunk.
 struct Chunks<'a> {
-    flags: &'a Flags,
+    flags: &'a FpcalcFlags,
     path: &'a Path,
     fingerprinter: Fingerprinter,
     /// Samples in a chunk, and those that it shares with the one before.
@@ -111,7 +113,7 @@ struct Chunks<'a> {
 }
 
 impl<'a> Chunks<'a> {
-    fn new(flags: &'a Flags, path: &'a Path) -> Self {
+    fn new(flags: &'a FpcalcFlags, path: &'a Path) -> Self {
         let chunk = count(flags.chunk);
         let overlap = if flags.overlap && chunk > 0 { flags.variant.delay() } else { 0 };
         Self {
@@ -137,7 +139,9 @@ impl<'a> Chunks<'a> {
             if self.overlap == 0 {
                 self.fingerprinter = Fingerprinter::new(self.flags.variant);
             }
-            (self.filled, self.is_first, samples) = (self.overlap, false, rest);
+            self.filled = self.overlap;
+            self.is_first = false;
+            samples = rest;
         }
         self.fingerprinter.push(samples);
         self.filled += samples.len();
@@ -153,12 +157,13 @@ impl<'a> Chunks<'a> {
     }
 
     fn print(&mut self, duration: f64) -> Result<()> {
-        let (fingerprint, is_first) = (self.fingerprinter.take(), self.is_first);
+        let fingerprint = self.fingerprinter.take();
+        let is_first = self.is_first;
         if fingerprint.items.is_empty() {
             ensure!(!is_first, "Empty fingerprint of {}; it needs 3 s", self.path.display());
             return Ok(());
         }
-        let report = Report { fingerprint, timestamp: self.timestamp, duration, is_first };
+        let report = FpcalcOutput { fingerprint, timestamp: self.timestamp, duration, is_first };
         output::print(report.text(self.flags).as_bytes())
     }
 }

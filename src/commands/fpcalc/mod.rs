@@ -13,7 +13,7 @@ use anyhow::{Result, anyhow};
 use super::Status;
 use crate::options::Options;
 use crate::output::{self, ClosedPipe};
-use flags::{HELP, Request};
+use flags::{FpcalcRequest, HELP};
 
 /// The Chromaprint release whose `fpcalc` this imitates. Picard reads it.
 const CHROMAPRINT_VERSION: &str = "1.5.1";
@@ -54,14 +54,14 @@ impl Fpcalc {
     }
 
     fn answer(self) -> Result<()> {
-        match Request::parse(self.arguments).map_err(|message| anyhow!(message))? {
-            Request::Help => output::print(HELP.as_bytes()),
-            Request::Version => {
+        match FpcalcRequest::parse(self.arguments).map_err(|message| anyhow!(message))? {
+            FpcalcRequest::Help => output::print(HELP.as_bytes()),
+            FpcalcRequest::Version => {
                 let own = env!("CARGO_PKG_VERSION");
                 let line = format!("fpcalc version {CHROMAPRINT_VERSION} (earmark {own})\n");
                 output::print(line.as_bytes())
             }
-            Request::Fingerprints(flags) => {
+            FpcalcRequest::Fingerprints(flags) => {
                 flags.files.iter().try_for_each(|file| listen::fingerprint(file, &flags))
             }
         }

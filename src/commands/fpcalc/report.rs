@@ -2,9 +2,9 @@
 
 use earmark_core::chromaprint::RawFingerprint;
 
-use super::flags::{Flags, Style};
+use super::flags::{FpcalcFlags, FpcalcStyle};
 
-pub struct Report {
+pub struct FpcalcOutput {
     pub fingerprint: RawFingerprint,
     /// Seconds, from the start of the input or of 1970.
     pub timestamp: f64,
@@ -12,19 +12,20 @@ pub struct Report {
     pub is_first: bool,
 }
 
-impl Report {
-    pub fn text(&self, flags: &Flags) -> String {
+impl FpcalcOutput {
+    pub fn text(&self, flags: &FpcalcFlags) -> String {
         let Self { timestamp, duration, .. } = self;
         let print = self.fingerprint_text(flags);
         match flags.style {
-            Style::Plain => format!("{print}\n"),
-            Style::Text => {
+            FpcalcStyle::Plain => format!("{print}\n"),
+            FpcalcStyle::Text => {
                 let gap = if self.is_first { "" } else { "\n" };
                 let time = flags.clock_time.then(|| format!("TIMESTAMP={timestamp:.2}\n"));
-                let (time, whole) = (time.unwrap_or_default(), duration.trunc());
+                let time = time.unwrap_or_default();
+                let whole = duration.trunc();
                 format!("{gap}{time}DURATION={whole}\nFINGERPRINT={print}\n")
             }
-            Style::Json => {
+            FpcalcStyle::Json => {
                 let time = (flags.chunk > 0.0).then(|| format!("\"timestamp\": {timestamp:.2}, "));
                 let time = time.unwrap_or_default();
                 let print = if flags.raw { format!("[{print}]") } else { format!("\"{print}\"") };
@@ -33,7 +34,7 @@ impl Report {
         }
     }
 
-    fn fingerprint_text(&self, flags: &Flags) -> String {
+    fn fingerprint_text(&self, flags: &FpcalcFlags) -> String {
         if !flags.raw {
             return self.fingerprint.to_string();
         }

@@ -121,7 +121,8 @@ impl Identify {
                 if kind == Kind::Recording {
                     return hear(audio, false);
                 }
-                let (rate, is_radio) = (search.engine().sample_rate(), kind == Kind::Radio);
+                let rate = search.engine().sample_rate();
+                let is_radio = kind == Kind::Radio;
                 stream::listen(audio, rate, self.listen.into(), is_radio, |audio| {
                     hear(audio, is_radio)
                 })
@@ -154,7 +155,8 @@ impl Identify {
         live: bool,
     ) -> Result<Identification> {
         let mut options = IdentifyOptions::default();
-        (options.effort, options.live) = (self.effort, live);
+        options.effort = self.effort;
+        options.live = live;
         Ok(search.identify_with(audio, &options)?)
     }
 }

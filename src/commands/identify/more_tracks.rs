@@ -43,10 +43,13 @@ impl More {
         if duration.is_some_and(|seconds| seconds <= MIN_LONG_SECONDS || is_whole_track(seconds)) {
             return Ok(None);
         }
-        let (mut options, rate) = (MonitorOptions::default(), search.engine().sample_rate());
+        let mut options = MonitorOptions::default();
+        let rate = search.engine().sample_rate();
         options.effort = Effort::Fast;
-        let (mut monitor, mut samples) = (Monitor::new(search, &options), audio.at_rate(rate)?);
-        let (mut plays, mut held) = (Vec::new(), Vec::new());
+        let mut monitor = Monitor::new(search, &options);
+        let mut samples = audio.at_rate(rate)?;
+        let mut plays = Vec::new();
+        let mut held = Vec::new();
         while let Some(block) = samples.next_block()? {
             held.extend_from_slice(block);
             // A file that does not give its length may yet turn out to be a clip.

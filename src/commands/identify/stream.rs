@@ -18,8 +18,11 @@ pub fn listen<T>(
     is_radio: bool,
     hear: impl FnOnce(Audio) -> Result<T>,
 ) -> Result<T> {
-    let (name, (failures, failure)) = (audio.name().to_owned(), mpsc::channel());
-    let (mut samples, began, mut heard) = (audio.at_rate(rate)?, Instant::now(), 0.0);
+    let name = audio.name().to_owned();
+    let (failures, failure) = mpsc::channel();
+    let mut samples = audio.at_rate(rate)?;
+    let began = Instant::now();
+    let mut heard = 0.0;
     let blocks = std::iter::from_fn(move || {
         let is_live = is_radio || heard < began.elapsed().as_secs_f64() * DOWNLOAD_SPEED;
         if is_live && heard >= seconds {

@@ -85,7 +85,8 @@ impl Monitor {
 
         let mut listen = ListenOptions::default();
         listen.monitor = plays::monitor_options(&*store, self.effort)?;
-        (listen.stream.stall, listen.stream.audio) = (self.stall, self.sound_track.options());
+        listen.stream.stall = self.stall;
+        listen.stream.audio = self.sound_track.options();
         listen.began = self.began.map(TryInto::try_into).transpose()?;
         let logging = self.log.start(options, &*store, &sources, &mut listen)?;
         let search = Tolerant::new(&*store);

@@ -75,7 +75,8 @@ impl Sheets {
             labels.write(&format!("{:.6}\t{:.6}\t{name}\n", play.start, play.end))?;
         }
         if let Some(m3u) = &mut self.m3u {
-            let (seconds, place) = (play.track.duration.round(), m3u_entry(&play.track.path));
+            let seconds = play.track.duration.round();
+            let place = m3u_entry(&play.track.path);
             m3u.write(&format!("#EXTINF:{seconds},{name}\n{place}\n"))?;
         }
         self.cued.extend(self.cue.is_some().then(|| play.clone()));
@@ -129,8 +130,9 @@ fn m3u_entry(path: &Path) -> String {
 
 /// A player looks for the recording from the sheet's folder.
 fn cue_start(cue: &Path, recording: &Path) -> String {
-    let [cue, recording] =
-        [cue, recording].map(|path| std::path::absolute(path).unwrap_or(path.into()));
+    let absolute = |path: &Path| std::path::absolute(path).unwrap_or(path.into());
+    let cue = absolute(cue);
+    let recording = absolute(recording);
     let path = cue.parent().and_then(|folder| recording.strip_prefix(folder).ok());
     let is_mp3 = recording.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("mp3"));
     let name = quoted(&path.unwrap_or(&recording).to_string_lossy());
@@ -145,7 +147,8 @@ fn cue_track(number: usize, Play { track, start, .. }: &Play) -> String {
         _ = writeln!(text, "    PERFORMER {}", quoted(artist));
     }
     let frames = (start * CUE_FRAMES_PER_SECOND as f64).round() as u64;
-    let (seconds, frames) = (frames / CUE_FRAMES_PER_SECOND, frames % CUE_FRAMES_PER_SECOND);
+    let seconds = frames / CUE_FRAMES_PER_SECOND;
+    let frames = frames % CUE_FRAMES_PER_SECOND;
     format!("{text}    INDEX 01 {:02}:{:02}:{frames:02}\n", seconds / 60, seconds % 60)
 }
 

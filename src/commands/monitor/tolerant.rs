@@ -26,7 +26,8 @@ impl<'a> Tolerant<'a> {
         let Err(Error::Partial { missing_shards, matches }) = answer else { return answer };
         self.was_partial.store(true, Ordering::Relaxed);
         if !self.is_partial.swap(true, Ordering::Relaxed) {
-            let (now, shards) = (Timestamp::now(), missing_shards.join(", "));
+            let now = Timestamp::now();
+            let shards = missing_shards.join(", ");
             output::warn(format_args!(
                 "from {now:.0} the log is partial: no reply from shard {shards}"
             ));

@@ -120,7 +120,8 @@ impl<'a> Watch<'a> {
             session.record(&report);
             // Only now is it known that a URL or a pipe gives a recording.
             if report.wall.is_none() && matches!(report.event, Event::Progress { .. }) {
-                (self.failure, self.is_given_up) = (Some(anyhow!(NEEDS_BEGAN)), true);
+                self.failure = Some(anyhow!(NEEDS_BEGAN));
+                self.is_given_up = true;
             }
         }
         let Report { span, wall, is_live, event, .. } = report;

@@ -15,7 +15,7 @@ use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};
 
 use crate::broker::{Broker, Link};
-use crate::log::{IDS_PER_SHARD, Record};
+use crate::log::{IDS_PER_SHARD, LogRecord};
 use crate::protocol::Operation;
 use crate::registry::common_engine;
 use crate::streams::SHARDS;
@@ -94,7 +94,11 @@ impl Cluster {
     }
 
     /// Logs a change to a track, and returns the track as it is afterwards.
-    fn change(&self, id: TrackId, record: impl FnOnce(TrackId) -> Record) -> Result<Option<Track>> {
+    fn change(
+        &self,
+        id: TrackId,
+        record: impl FnOnce(TrackId) -> LogRecord,
+    ) -> Result<Option<Track>> {
         let (peer, inner) = self.home(id)?;
         self.broker.wait(async {
             peer.append(&record(inner)).await?;
@@ -129,7 +133,8 @@ impl ShardList {
     }
 
     async fn refresh(&self) -> Result<()> {
-        let (_turn, known) = (self.refreshing.lock().await, self.peers());
+        let _turn = self.refreshing.lock().await;
+        let known = self.peers();
         let listings: Vec<_> = known.iter().map(|peer| peer.listing.clone()).collect();
         let peers = self.link.listings(&listings).await?.into_iter().map(|listing| async {
             match known.iter().find(|peer| peer.listing.log_header == listing.log_header) {
@@ -190,7 +195,7 @@ impl Store for Cluster {
 
     fn edit(&self, id: TrackId, tags: &Tags) -> Result<Track> {
         self.track(id)?;
-        self.change(id, |id| Record::Edit(id, tags.clone()))?.ok_or(Error::NoTrack(id))
+        self.change(id, |id| LogRecord::Edit(id, tags.clone()))?.ok_or(Error::NoTrack(id))
     }
 
     /// Each track is removed by its own request, so after a failure the earlier ones stay removed.
@@ -199,7 +204,7 @@ impl Store for Cluster {
         let distinct = ids.iter().filter(|&&id| seen.insert(id));
         let tracks: Vec<_> = distinct.map(|&id| self.track(id)).collect::<Result<_>>()?;
         for track in &tracks {
-            self.change(track.id, Record::Remove)?;
+            self.change(track.id, LogRecord::Remove)?;
         }
         Ok(tracks)
     }

@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
-use crate::log::{self, Record};
+use crate::log::{self, LogRecord};
 use crate::payload::decode;
 use crate::protocol::{self, Operation, Reply, Request};
 use crate::registry::Listing;
@@ -30,11 +30,11 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) struct Peer {
     pub listing: Listing,
     link: Link,
-    state: Mutex<State>,
+    state: Mutex<PeerState>,
 }
 
 #[derive(Default)]
-struct State {
+struct PeerState {
     /// How much of the log this client has seen or written, and so expects to find applied.
     position: u64,
     totals: (u64, f64),
@@ -46,11 +46,11 @@ pub(super) struct NoReply(String);
 
 impl Peer {
     pub fn new(link: &Link, listing: Listing, position: u64) -> Self {
-        let state = Mutex::new(State { position, ..State::default() });
+        let state = Mutex::new(PeerState { position, ..PeerState::default() });
         Self { listing, link: link.clone(), state }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, PeerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -76,7 +76,7 @@ impl Peer {
     }
 
     /// Gives the record's position, once the broker has stored it.
-    pub async fn append(&self, record: &Record) -> Result<u64> {
+    pub async fn append(&self, record: &LogRecord) -> Result<u64> {
         let message = self.link.pack_permanent(record).await?;
         let position = self.link.append(&log::subject(self.listing.name()), message).await?;
         let position = position.ok_or_else(|| self.link.failure("it rejected a change"))?;
@@ -116,9 +116,11 @@ impl Peer {
         let request = Request { log: self.listing.log_header.log.clone(), position, operation };
         let bytes = self.link.pack(&request, TEMPORARY_OBJECTS).await?;
 
-        let (start, mut cause) = (Instant::now(), "the request timed out".to_owned());
-        let (mut deadline, mut resend, mut wait) =
-            (start + time_limit, start + FIRST_RESEND, FIRST_RESEND);
+        let start = Instant::now();
+        let mut cause = "the request timed out".to_owned();
+        let mut deadline = start + time_limit;
+        let mut resend = start + FIRST_RESEND;
+        let mut wait = FIRST_RESEND;
         let mut pending = FuturesUnordered::from_iter([self.send(&bytes)]);
         loop {
             tokio::select! {

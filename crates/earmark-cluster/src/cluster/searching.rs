@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use super::Cluster;
 use super::peer::Peer;
-use crate::protocol::{Found, Operation};
+use crate::protocol::{Operation, ShardMatch};
 
 /// The requests for one excerpt. A shard that misses one is left out of the later ones.
 struct Round<'a> {
@@ -49,7 +49,8 @@ impl<'a> Round<'a> {
     }
 
     fn matches(&mut self, operation: impl Fn(&Peer) -> Option<Operation>) -> Result<Vec<Match>> {
-        let (engine, mut matches) = (&self.cluster.engine, Vec::new());
+        let engine = &self.cluster.engine;
+        let mut matches = Vec::new();
         self.scatter(operation, |peer, found| matches.push(outer(engine, peer, found)))?;
         Ok(matches)
     }
@@ -62,7 +63,7 @@ impl<'a> Round<'a> {
     }
 }
 
-fn outer(engine: &Engine, peer: &Peer, found: Found) -> Match {
+fn outer(engine: &Engine, peer: &Peer, found: ShardMatch) -> Match {
     let mut found = found.into_match(engine);
     found.track = peer.outer(found.track);
     found
@@ -74,13 +75,14 @@ impl Search for Cluster {
     }
 
     fn search(&self, excerpt: &Excerpt, effort: Effort) -> Result<Vec<Match>> {
-        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
+        let query = Query::from(excerpt.clone()).to_bytes()?;
+        let mut round = Round::new(self)?;
         let mut polished = HashMap::new();
         let mut accepted = search_together(&self.engine, excerpt, effort, |pass| {
             let operation =
                 |_: &Peer| Some(Operation::RunPass { query: query.clone(), effort, pass });
             let mut candidates = Vec::new();
-            round.scatter(operation, |peer, (own, found): (Candidate, Option<Found>)| {
+            round.scatter(operation, |peer, (own, found): (Candidate, Option<ShardMatch>)| {
                 let track = peer.listing.outer_id(own.track);
                 polished.extend(found.map(|found| (track, outer(&self.engine, peer, found))));
                 candidates.push(Candidate { track, ..own });
@@ -103,7 +105,8 @@ impl Search for Cluster {
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
-        let (query, mut round) = (Query::from(excerpt.clone()).to_bytes()?, Round::new(self)?);
+        let query = Query::from(excerpt.clone()).to_bytes()?;
+        let mut round = Round::new(self)?;
         let mut verified = round.matches(|peer| {
             let own = |&(id, alignment): &_| Some((peer.listing.inner_id(id)?, alignment));
             let expected: Vec<_> = expected.iter().filter_map(own).collect();

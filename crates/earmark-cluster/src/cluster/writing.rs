@@ -11,8 +11,8 @@ use futures_util::future::join_all;
 use super::peer::Peer;
 use super::{Cluster, ShardList};
 use crate::failure;
-use crate::log::Record;
-use crate::protocol::{Operation, Stored};
+use crate::log::LogRecord;
+use crate::protocol::{Operation, StoreOutcome};
 
 enum Begun {
     Done(Outcome),
@@ -77,7 +77,7 @@ async fn begin(peer: Arc<Peer>, was_claimed: bool, bytes: Vec<u8>) -> Result<Beg
     if let Some((outcome, false)) = preview {
         return Ok(Begun::Done(outcome));
     }
-    let position = peer.append(&Record::Put(bytes.clone())).await?;
+    let position = peer.append(&LogRecord::Put(bytes.clone())).await?;
     Ok(Begun::Logged { peer, position, bytes, preview: preview.map(|(outcome, _)| outcome) })
 }
 
@@ -98,6 +98,6 @@ async fn finish(begun: Begun) -> Result<Outcome> {
 /// If the audio is already stored: the outcome of putting it again, and whether that changes
 /// anything.
 async fn preview_put(peer: &Peer, bytes: Vec<u8>) -> Result<Option<(Outcome, bool)>> {
-    let preview: Option<(Stored, bool)> = peer.require(Operation::Preview(bytes)).await?;
+    let preview: Option<(StoreOutcome, bool)> = peer.require(Operation::Preview(bytes)).await?;
     Ok(preview.map(|(stored, changes)| (stored.into_outcome(|track| peer.outer(track)), changes)))
 }

@@ -11,8 +11,8 @@ use crate::broker::Broker;
 use crate::cluster::Cluster;
 use crate::failure;
 use crate::payload::{decode, encode};
-use crate::protocol::Stored;
-use crate::queue::{Batch, Task};
+use crate::protocol::StoreOutcome;
+use crate::queue::{JobBatch, Task};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct AddFile {
@@ -37,7 +37,8 @@ impl Broker {
         files: &[(PathBuf, Tags)],
         mut report: impl FnMut(usize, Result<Outcome>),
     ) -> Result<()> {
-        let (mut batch, mut places) = (Batch::begin(self)?, Vec::new());
+        let mut batch = JobBatch::begin(self)?;
+        let mut places = Vec::new();
         for (place, (path, tags)) in files.iter().enumerate() {
             match std::path::absolute(path).ok().and_then(|path| path.to_str().map(str::to_owned)) {
                 Some(path) => {
@@ -54,7 +55,7 @@ impl Broker {
             }
         }
         while let Some((number, done)) = batch.next()? {
-            let stored = done.map_err(failure).and_then(|bytes| decode::<Stored>(&bytes));
+            let stored = done.map_err(failure).and_then(|bytes| decode::<StoreOutcome>(&bytes));
             report(places[number], stored.map(|stored| stored.into_outcome(|track| track)));
         }
         Ok(())
@@ -77,7 +78,7 @@ pub(super) fn handler(broker: Broker) -> impl Fn(AddFile) -> Result<Vec<u8>> {
 fn add(cluster: &Cluster, AddFile { path, tags }: AddFile) -> Result<Vec<u8>> {
     let reference = read_reference(cluster.engine(), &(path.into(), tags))?;
     let outcome = cluster.put(vec![reference])?.pop().transpose()?;
-    encode(&outcome.and_then(Stored::of).ok_or_else(|| failure("it had no outcome"))?)
+    encode(&outcome.and_then(StoreOutcome::of).ok_or_else(|| failure("it had no outcome"))?)
 }
 
 #[cfg(test)]

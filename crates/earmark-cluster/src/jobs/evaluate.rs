@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::broker::Broker;
 use crate::failure;
-use crate::queue::{Batch, Task};
+use crate::queue::{JobBatch, Task};
 
 /// Nobody records the jobs of a run that was killed, so only this many are queued at a time.
 const MAX_QUEUED: usize = 256;
@@ -37,11 +37,11 @@ impl Broker {
         options: &RunOptions,
         progress: impl FnMut(Event<'_>),
     ) -> earmark_eval::Result<()> {
-        earmark_eval::remote::run(&mut Batch::begin(self)?, experiment, out, options, progress)
+        earmark_eval::remote::run(&mut JobBatch::begin(self)?, experiment, out, options, progress)
     }
 }
 
-impl Pool for Batch<'_> {
+impl Pool for JobBatch<'_> {
     fn submit(&mut self, label: String, job: Vec<u8>) -> Result<()> {
         self.submit(&label, &Evaluate(job))
     }

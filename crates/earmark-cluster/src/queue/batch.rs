@@ -7,9 +7,9 @@ use earmark_core::Result;
 use super::task::{Done, Task};
 use crate::broker::{Broker, RETRY_DELAY};
 use crate::streams::{DONE, JOBS};
-use crate::tail::{Entry, Tail};
+use crate::tail::{StreamEntry, Tail};
 
-pub(crate) struct Batch<'a> {
+pub(crate) struct JobBatch<'a> {
     broker: &'a Broker,
     name: String,
     submitted: usize,
@@ -17,10 +17,10 @@ pub(crate) struct Batch<'a> {
     /// The position in the stream of results up to which they have been read.
     read: u64,
     tail: Option<Tail>,
-    arrived: VecDeque<Entry>,
+    arrived: VecDeque<StreamEntry>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> JobBatch<'a> {
     pub fn begin(broker: &'a Broker) -> Result<Self> {
         let link = &broker.link;
         let results = broker.wait(link.stream(DONE.stream))?;
@@ -34,8 +34,8 @@ impl<'a> Batch<'a> {
     /// `label` names the file that the job is about. Jobs are numbered from 0.
     pub fn submit<T: Task>(&mut self, label: &str, task: &T) -> Result<()> {
         let job = &(label, T::KIND, task);
-        let (link, subject) =
-            (&self.broker.link, JOBS.subject(format_args!("{}.{}", self.name, self.submitted)));
+        let link = &self.broker.link;
+        let subject = JOBS.subject(format_args!("{}.{}", self.name, self.submitted));
         self.broker.wait(async { link.append(&subject, link.pack_permanent(job).await?).await })?;
         self.waiting.insert(self.submitted);
         self.submitted += 1;
@@ -52,7 +52,7 @@ impl<'a> Batch<'a> {
     pub fn next(&mut self) -> Result<Option<(usize, Done)>> {
         let broker = self.broker;
         while !self.waiting.is_empty() {
-            let Some(Entry { sequence, subject, bytes }) = self.arrived.pop_front() else {
+            let Some(StreamEntry { sequence, subject, bytes }) = self.arrived.pop_front() else {
                 if broker.wait(self.receive()).is_err() {
                     std::thread::sleep(RETRY_DELAY);
                 }
@@ -79,7 +79,7 @@ impl<'a> Batch<'a> {
     }
 }
 
-impl Drop for Batch<'_> {
+impl Drop for JobBatch<'_> {
     /// A subscription ends itself with a task, which needs the runtime.
     fn drop(&mut self) {
         self.broker.wait(async { self.tail = None });

@@ -5,6 +5,6 @@ mod batch;
 mod task;
 mod worker;
 
-pub(crate) use batch::Batch;
+pub(crate) use batch::JobBatch;
 pub(crate) use task::{Handlers, Task};
 pub use worker::Worker;

@@ -104,7 +104,8 @@ impl Worker {
 
     /// Runs a job and records its result, unless it will be retried.
     fn attempt(&self, taken: &Message) -> Result<AckKind> {
-        let (link, broker) = (&self.broker.link, &self.broker);
+        let link = &self.broker.link;
+        let broker = &self.broker;
         let tries = taken.info().map_err(|cause| link.failure(cause))?.delivered;
         let key = taken.subject.strip_prefix(&JOBS.subject("")).unwrap_or_default();
         let job = broker.wait(link.fetch(&taken.payload));

@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use super::member::Member;
 use crate::failure;
 use crate::payload::encode;
-use crate::protocol::{self, Found, Operation, Reply, Request, Stored};
+use crate::protocol::{self, Operation, Reply, Request, ShardMatch, StoreOutcome};
 use crate::streams::{SHARDS, TEMPORARY_OBJECTS};
 
 /// How long a request waits for a change that its sender has seen.
@@ -31,7 +31,8 @@ pub(super) async fn answer(
     ready: impl FnOnce(),
     stopped: impl Future<Output = ()>,
 ) -> Result<()> {
-    let (link, subject) = (&member.link, protocol::subject(&member.log_header.shard));
+    let link = &member.link;
+    let subject = protocol::subject(&member.log_header.shard);
     let requests = link.client.queue_subscribe(subject, "replicas".to_owned()).await;
     let requests = requests.map_err(|cause| link.failure(cause))?;
     // A round trip, after which the broker has the subscription.
@@ -56,7 +57,8 @@ async fn take(
     mut stopping: oneshot::Receiver<()>,
 ) -> Result<()> {
     let link = &member.link;
-    let (turns, mut in_hand) = (Arc::new(Semaphore::new(threads.get())), JoinSet::new());
+    let turns = Arc::new(Semaphore::new(threads.get()));
+    let mut in_hand = JoinSet::new();
     loop {
         let request = tokio::select! {
             request = requests.next() => request.ok_or_else(|| link.failure("the connection is closed"))?,
@@ -107,19 +109,21 @@ async fn reply(member: &Arc<Member>, bytes: &[u8], turns: &Semaphore) -> Result<
     if is_behind && !operation.tolerates_lag() {
         return Ok(Reply::Behind);
     }
-    let (_turn, member) = (turns.acquire().await.map_err(failure)?, Arc::clone(member));
+    let _turn = turns.acquire().await.map_err(failure)?;
+    let member = Arc::clone(member);
     let answer = tokio::task::spawn_blocking(move || execute(&member.replica, operation));
     answer.await.map_err(failure)?.map(Reply::Answer)
 }
 
 fn execute(replica: &Replica, operation: Operation) -> Result<Vec<u8>> {
     let catalogue = &replica.0;
-    let found =
-        |matches: Vec<Match>| encode(&matches.into_iter().map(Found::from).collect::<Vec<_>>());
+    let found = |matches: Vec<Match>| {
+        encode(&matches.into_iter().map(ShardMatch::from).collect::<Vec<_>>())
+    };
     match operation {
         Operation::RunPass { query, effort, pass } => {
             let found = replica.run_pass(&excerpt(&query)?, effort, pass)?.into_iter();
-            encode(&found.map(|(one, sure)| (one, sure.map(Found::from))).collect::<Vec<_>>())
+            encode(&found.map(|(one, sure)| (one, sure.map(ShardMatch::from))).collect::<Vec<_>>())
         }
         Operation::Polish { query, accepted } => {
             found(replica.polish(&excerpt(&query)?, accepted)?)
@@ -138,7 +142,10 @@ fn execute(replica: &Replica, operation: Operation) -> Result<Vec<u8>> {
         Operation::Preview(bytes) => {
             let preview =
                 replica.preview(Portable::from_bytes("a track", &bytes)?.into_reference()?)?;
-            encode(&preview.and_then(|one| Some((Stored::of(one.outcome)?, one.changes_something))))
+            encode(
+                &preview
+                    .and_then(|one| Some((StoreOutcome::of(one.outcome)?, one.changes_something))),
+            )
         }
     }
 }

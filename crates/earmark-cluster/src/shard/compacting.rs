@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 use super::member::Member;
 use super::obsolete::ObsoleteEntries;
 use crate::broker::Link;
-use crate::log::{self, LogHeader, Record};
+use crate::log::{self, LogHeader, LogRecord};
 use crate::payload::{decode, encode, message, object_of};
 use crate::protocol::Presence;
 use crate::status::discover;
 use crate::streams::CLAIMS;
-use crate::tail::{Entry, Tail};
+use crate::tail::{StreamEntry, Tail};
 
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 /// A compaction reads the whole log, so it waits for one change for this many tracks.
@@ -70,7 +70,8 @@ async fn try_to_compact(member: &Member, claimed: &mut Option<u64>) -> Result<bo
     if let Some(end) = *claimed {
         return delete_obsolete(link, log_header, end).await.map(|()| true);
     }
-    let (end, tracks) = (*member.position.borrow(), member.replica.0.totals()?.0);
+    let end = *member.position.borrow();
+    let tracks = member.replica.0.totals()?.0;
     let never = (Compaction { end: log_header.seeded(), tracks: log_header.seeds }, 0);
     let (last, sequence) = latest(link, log_header).await?.unwrap_or(never);
     // An entry that has added a track does not count, and a removal counts twice.
@@ -89,16 +90,18 @@ async fn try_to_compact(member: &Member, claimed: &mut Option<u64>) -> Result<bo
 }
 
 async fn delete_obsolete(link: &Link, log_header: &LogHeader, end: u64) -> Result<()> {
-    let (stream, subject) = (log::stream(&log_header.shard), log::subject(&log_header.shard));
+    let stream = log::stream(&log_header.shard);
+    let subject = log::subject(&log_header.shard);
     let mut tail = Tail::open(link, &stream, &subject, 1).await?;
-    let (mut obsolete, mut objects) = (ObsoleteEntries::default(), HashMap::new());
+    let mut obsolete = ObsoleteEntries::default();
+    let mut objects = HashMap::new();
     loop {
         let mut entries = tail.next().await?;
         let is_last = entries.last().is_none_or(|last| last.sequence >= end);
         entries.retain(|entry| entry.sequence <= end);
-        for Entry { sequence, bytes, .. } in entries {
+        for StreamEntry { sequence, bytes, .. } in entries {
             objects.extend(object_of(&bytes).map(|object| (sequence, object)));
-            let record: Record = link.unpack(&bytes).await?;
+            let record: LogRecord = link.unpack(&bytes).await?;
             if let Some(change) = record.into_change(log_header, sequence)? {
                 obsolete.push(sequence, change);
             }

@@ -11,9 +11,9 @@ use super::compacting;
 use super::member::Member;
 use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
-use crate::log::{self, LogHeader, Record};
+use crate::log::{self, LogHeader, LogRecord};
 use crate::payload::decode;
-use crate::tail::{Entry, Tail};
+use crate::tail::{StreamEntry, Tail};
 
 /// A NATS server that has just become the leader may take a moment to show the latest entries.
 const MAX_ATTEMPTS: usize = 10;
@@ -67,7 +67,8 @@ async fn is_in_log(link: &Link, log_header: &LogHeader, mark: &LogPosition) -> R
 
 async fn follow_until_error(member: &Arc<Member>) -> Result<Result<Infallible>> {
     let Member { link, log_header, .. } = &**member;
-    let (stream, subject) = (log::stream(&log_header.shard), log::subject(&log_header.shard));
+    let stream = log::stream(&log_header.shard);
+    let subject = log::subject(&log_header.shard);
     let mut mark =
         member.replica.log_position()?.ok_or_else(|| failure("the catalogue follows no log"))?;
     member.position.send_replace(mark.position);
@@ -81,25 +82,28 @@ async fn follow_until_error(member: &Arc<Member>) -> Result<Result<Infallible>> 
     let mut tail = try_broker!(Tail::open(link, &stream, &subject, mark.position + 1));
     let mut compacted = 0;
     loop {
-        let (mut changes, before) = (Vec::new(), mark.position);
-        for Entry { sequence, bytes, .. } in try_broker!(tail.next()) {
+        let mut changes = Vec::new();
+        let before = mark.position;
+        for StreamEntry { sequence, bytes, .. } in try_broker!(tail.next()) {
             let follows_gap = sequence != mark.position + 1;
             if follows_gap && sequence > compacted {
                 compacted = try_broker!(compacted_to(link, log_header));
             }
             if follows_gap && sequence > compacted {
-                let (position, shard) = (mark.position + 1, &log_header.shard);
+                let position = mark.position + 1;
+                let shard = &log_header.shard;
                 return Err(failure(format!(
                     "the log of the shard {shard} is missing entry {position}"
                 )));
             }
-            let record: Record = decode(&try_broker!(link.fetch(&bytes)))?;
+            let record: LogRecord = decode(&try_broker!(link.fetch(&bytes)))?;
             changes
                 .extend(record.into_change(log_header, sequence)?.map(|change| (sequence, change)));
             mark = LogPosition { position: sequence, witness: xxh3_64(&bytes), ..mark };
         }
         if mark.position > before {
-            let (own, new) = (Arc::clone(member), mark.clone());
+            let own = Arc::clone(member);
+            let new = mark.clone();
             let applied = tokio::task::spawn_blocking(move || own.replica.apply(&changes, &new));
             applied.await.map_err(failure)??;
             member.position.send_replace(mark.position);

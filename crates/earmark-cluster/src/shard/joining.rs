@@ -6,12 +6,13 @@ use earmark_core::{Result, Search};
 
 use crate::broker::{Link, RETRY_DELAY};
 use crate::failure;
-use crate::log::{self, IDS_PER_SHARD, LogHeader, Record};
+use crate::log::{self, IDS_PER_SHARD, LogHeader, LogRecord};
 use crate::payload::{decode, encode, message};
 use crate::registry::common_engine;
 
 pub(super) async fn join(link: &Link, name: &str, replica: &Replica) -> Result<LogHeader> {
-    let (own, cluster) = (replica.0.engine(), common_engine(link.listings(&[]).await?.iter())?);
+    let own = replica.0.engine();
+    let cluster = common_engine(link.listings(&[]).await?.iter())?;
     if let Some(cluster) = cluster.filter(|cluster| cluster != own) {
         let advice = match own.name() == cluster.name() && own.version() != cluster.version() {
             true if own.version() < cluster.version() => {
@@ -43,13 +44,15 @@ pub(super) async fn join_log(
     let folder = replica.0.info()?.path;
     let reject =
         |cause: String| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
-    let (mark, engine) = (replica.log_position()?, identity(replica.0.engine()));
+    let mark = replica.log_position()?;
+    let engine = identity(replica.0.engine());
     if let Some(mark) = mark.as_ref().filter(|mark| mark.shard != name) {
         return reject(format!("is a replica of the shard {}, not of {name}", mark.shard));
     }
     let copies = link.make_streams().await?;
     let subjects = vec![log::subject(name)];
-    let (stream, num_replicas) = (log::stream(name), copies);
+    let stream = log::stream(name);
+    let num_replicas = copies;
     link.make_stream(Config { name: stream.clone(), subjects, num_replicas, ..<_>::default() })
         .await?;
 
@@ -70,7 +73,8 @@ pub(super) async fn join_log(
             ));
         }
         let position = if is_origin { log_header.seeded() } else { 1 };
-        let (shard, log) = (name.to_owned(), log_header.log.clone());
+        let shard = name.to_owned();
+        let log = log_header.log.clone();
         replica.adopt(&LogPosition { shard, log, position, witness: 0 }, &origin)?;
     }
 
@@ -92,7 +96,7 @@ async fn ensure_header(
     replica: &Replica,
     origin: &Origin,
 ) -> Result<LogHeader> {
-    let own = Record::Found(LogHeader {
+    let own = LogRecord::Found(LogHeader {
         shard: name.to_owned(),
         log: link.unique(),
         engine: identity(replica.0.engine()).clone(),
@@ -112,7 +116,7 @@ pub(super) async fn read_header(link: &Link, name: &str) -> Result<Option<LogHea
         return Ok(None);
     }
     let first = link.message_at(&stream, 1).await?.map(|first| decode(&first.payload));
-    Ok(if let Some(Record::Found(log_header)) = first.transpose()? {
+    Ok(if let Some(LogRecord::Found(log_header)) = first.transpose()? {
         Some(log_header)
     } else {
         None
@@ -133,7 +137,7 @@ async fn seed(
     );
     for (last, &id) in (1..).zip(&origin.tracks).skip(end as usize - 1) {
         let seed =
-            link.pack_permanent(&Record::Seed(id, replica.0.export(id)?.to_bytes()?)).await?;
+            link.pack_permanent(&LogRecord::Seed(id, replica.0.export(id)?.to_bytes()?)).await?;
         let subject = log::subject(&log_header.shard);
         if link.append(&subject, seed.expected_last_sequence(last)).await?.is_none() {
             break;

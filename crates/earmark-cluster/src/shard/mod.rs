@@ -49,7 +49,8 @@ impl Shard {
     /// or tracks do not fit the shard. The catalogue's own errors if it cannot be read or written.
     pub fn join(broker: &Broker, name: &str, catalogue: Catalogue) -> Result<Self> {
         check_name(name)?;
-        let (link, replica) = (broker.link.clone(), Replica(catalogue));
+        let link = broker.link.clone();
+        let replica = Replica(catalogue);
         let log_header = broker.wait(joining::join(&link, name, &replica))?;
         let position = watch::Sender::new(replica.log_position()?.map_or(0, |mark| mark.position));
         let member =

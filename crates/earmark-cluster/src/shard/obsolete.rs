@@ -11,7 +11,7 @@ use earmark_core::{Tags, TrackId};
 #[derive(Default)]
 pub(super) struct ObsoleteEntries {
     ids_by_digest: HashMap<u128, TrackId>,
-    tracks: HashMap<TrackId, History>,
+    tracks: HashMap<TrackId, TrackHistory>,
     positions: BTreeSet<u64>,
 }
 
@@ -20,7 +20,7 @@ type TagChange = (u64, Vec<String>);
 
 /// The entries about one track.
 #[derive(Default)]
-struct History {
+struct TrackHistory {
     digest: u128,
     path: PathBuf,
     positions: Vec<u64>,
@@ -52,7 +52,7 @@ impl ObsoleteEntries {
         let Reference { path, fingerprint, edits, .. } = reference;
         let digest = fingerprint.digest();
         let id = *self.ids_by_digest.entry(digest).or_insert(new_id);
-        let new = || History { digest, path: path.clone(), ..History::default() };
+        let new = || TrackHistory { digest, path: path.clone(), ..TrackHistory::default() };
         let track = self.tracks.entry(id).or_insert_with(new);
         let is_retagging = id != new_id && path == track.path;
         let replaced = track.retagging.take_if(|earlier| is_retagging && replaces(&edits, earlier));

@@ -32,7 +32,8 @@ impl Broker {
         options: &UpgradeOptions,
         progress: impl FnMut(UpgradeEvent),
     ) -> Result<UpgradeReport> {
-        let (replica, mut options) = (Replica(Catalogue::open(folder)?), options.clone());
+        let replica = Replica(Catalogue::open(folder)?);
+        let mut options = options.clone();
         allow_replica(&mut options);
         self.expect_stopped(name)?;
         self.wait(check(&self.link, name, &replica))?;
@@ -64,7 +65,8 @@ async fn check(link: &Link, name: &str, replica: &Replica) -> Result<(Listing, O
     check_name(name)?;
     let listing = link.listings(&[]).await?.into_iter().find(|one| one.name() == name);
     let listing = listing.ok_or_else(|| failure(format!("there is no shard {name}")))?;
-    let (folder, engine) = (replica.0.info()?.path, identity(replica.0.engine()));
+    let folder = replica.0.info()?.path;
+    let engine = identity(replica.0.engine());
     let reject = |cause| Err(failure(format!("the catalogue in {} {cause}", folder.display())));
 
     let logged = joining::read_header(link, name).await?;

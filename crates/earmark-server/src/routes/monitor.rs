@@ -16,7 +16,7 @@ use crate::bounded::within_limits;
 use crate::concurrency::CancellationToken;
 use crate::error::{Code, Result};
 use crate::parameters::Parameters;
-use crate::upload::{Content, Upload};
+use crate::upload::{Upload, UploadContent};
 
 /// What was found in an upload, in the order of its starts.
 struct PlayLog {
@@ -76,7 +76,7 @@ impl PlayLog {
         upload: &mut Upload,
         mut options: MonitorOptions,
     ) -> Result<Self> {
-        let Content::Audio(audio) = upload.open()? else {
+        let UploadContent::Audio(audio) = upload.open()? else {
             let advice = "a play log needs audio; `earmark monitor --server` sends fingerprints";
             return Err(Code::Invalid.because(advice));
         };

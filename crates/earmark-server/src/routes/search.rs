@@ -14,7 +14,7 @@ use crate::body;
 use crate::bounded::{CancellableSearch, check_duration, within_limits};
 use crate::error::{Code, Result};
 use crate::parameters::Parameters;
-use crate::upload::{Content, Upload};
+use crate::upload::{Upload, UploadContent};
 
 /// The maximum size of a request for one excerpt. The default engine needs about 6,000 bytes.
 const EXCERPT_BYTES: u64 = 2 << 20;
@@ -24,7 +24,8 @@ pub(super) async fn identify(
     parameters: Parameters,
     request: Request,
 ) -> Result<Json<AnswerRow>> {
-    let (mut options, with_evidence) = (IdentifyOptions::default(), parameters.flag("evidence")?);
+    let mut options = IdentifyOptions::default();
+    let with_evidence = parameters.flag("evidence")?;
     options.effort = parameters.effort()?;
     let permit = app.concurrency.queries.acquire()?;
     let upload = Upload::receive(&app, request, parameters.text("name")).await?;
@@ -32,12 +33,12 @@ pub(super) async fn identify(
         upload.work(|upload| {
             let search = CancellableSearch(&*app.store, cancellation);
             let (answer, duration) = match upload.open()? {
-                Content::Audio(audio) => {
+                UploadContent::Audio(audio) => {
                     let identify = |audio| search.identify_with(audio, &options);
                     let duration = audio.info().duration;
                     (within_limits(&app, cancellation, audio, identify)?.0, duration)
                 }
-                Content::Fingerprint(portable) => {
+                UploadContent::Fingerprint(portable) => {
                     let query = portable.made_by(search.engine())?.into_query()?;
                     let duration = query.duration();
                     check_duration(upload.name(), duration, &app.limits)?;
@@ -57,7 +58,8 @@ pub(super) async fn search(
     parameters: Parameters,
     request: Request,
 ) -> Result<Json<ExactMatches>> {
-    let (effort, permit) = (parameters.effort()?, app.concurrency.queries.acquire()?);
+    let effort = parameters.effort()?;
+    let permit = app.concurrency.queries.acquire()?;
     let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = permit.run(move |_| {
         let matches = ExactMatches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;

@@ -22,7 +22,7 @@ const MAX_UPDATES_BYTES: u64 = 64 << 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Change {
+struct StationChange {
     url: Option<String>,
     timezone: Option<String>,
     dead_air_seconds: Option<f64>,
@@ -51,7 +51,7 @@ pub(super) async fn edit(
     Segment(name): Segment,
     request: Request,
 ) -> Result<Json<StationStatus>> {
-    let edited = change(&app, request, move |service, change: Change| {
+    let edited = change(&app, request, move |service, change: StationChange| {
         let mut station = added(service, &name)?;
         station.url = change.url.unwrap_or(station.url);
         station.timezone = change.timezone.or(station.timezone);
@@ -86,7 +86,8 @@ async fn change<T: DeserializeOwned + Send + 'static>(
     request: Request,
     apply: impl FnOnce(&Service, T) -> Result<StationStatus> + Send + 'static,
 ) -> Result<Json<StationStatus>> {
-    let (service, permit) = (changeable(app)?, app.concurrency.writes.acquire()?);
+    let service = changeable(app)?;
+    let permit = app.concurrency.writes.acquire()?;
     let bytes = body::read_all(request, MAX_STATION_BYTES, &app.limits).await?;
     // The parser's own message could quote a password.
     let message = "the body must be a JSON object with name, url, timezone or dead_air_seconds";

@@ -55,6 +55,7 @@ pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
 }
 
 async fn totals(app: &Arc<App>) -> Result<(u64, f64)> {
-    let (permit, app) = (app.concurrency.status.acquire()?, Arc::clone(app));
+    let permit = app.concurrency.status.acquire()?;
+    let app = Arc::clone(app);
     permit.run(move |_| Ok(app.store.totals()?)).await
 }

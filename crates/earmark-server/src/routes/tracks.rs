@@ -17,7 +17,7 @@ use crate::bounded::{check_duration, within_limits};
 use crate::concurrency::CancellationToken;
 use crate::error::{ApiError, Code, Result};
 use crate::parameters::Parameters;
-use crate::upload::{Content, Upload};
+use crate::upload::{Upload, UploadContent};
 
 const DEFAULT_PAGE: u64 = 100;
 /// The maximum size of an edit's body.
@@ -86,14 +86,15 @@ fn reference(
     cancellation: &CancellationToken,
     upload: &mut Upload,
 ) -> Result<Reference> {
-    let (engine, file) = (app.store.engine(), upload.path()?.to_owned());
+    let engine = app.store.engine();
+    let file = upload.path()?.to_owned();
     match upload.open()? {
-        Content::Fingerprint(portable) => {
+        UploadContent::Fingerprint(portable) => {
             let reference = portable.made_by(engine)?.into_reference()?;
             check_duration(upload.name(), reference.fingerprint.duration(), &app.limits)?;
             Ok(reference)
         }
-        Content::Audio(audio) => {
+        UploadContent::Audio(audio) => {
             let (print, _) =
                 within_limits(app, cancellation, audio, |audio| engine.fingerprint(audio))?;
             let mut reference = Reference::of_file(file, print)?;

@@ -26,7 +26,7 @@ await checkLayout("timeline");
 await press("Next day");
 await shows("#log-summary", "Plays0");
 await press("Previous day");
-await shows("#log-summary", /Plays3Complete3.*Outages1/);
+await shows("#log-summary", /Plays3.*Outages1/);
 
 // The list has the same day, newest first, and survives a reload.
 await follow("plays");

@@ -118,7 +118,8 @@ impl Log {
             let mut air = Vec::new();
             for station in filter.select(db)? {
                 air.extend(pieces_of(db, &station)?.into_iter().map(|(id, span)| {
-                    let [start, end] = [span.start, span.end].map(time::timestamp);
+                    let start = time::timestamp(span.start);
+                    let end = time::timestamp(span.end);
                     Air { station: station.name.clone(), start, end, id }
                 }));
             }

@@ -114,7 +114,8 @@ fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<Se
         params![update.timezone, station],
     )?;
     if let Some(since) = last_heard.filter(|&since| *is_live && since < span.start) {
-        let (kind, cause) = (OutageKind::NotMonitored, outages::NOT_MONITORED.to_owned());
+        let kind = OutageKind::NotMonitored;
+        let cause = outages::NOT_MONITORED.to_owned();
         let gap = TimedOutage { kind, cause, span: since..span.start, ongoing: false };
         put_outage(db, session, 0, &gap)?;
     }

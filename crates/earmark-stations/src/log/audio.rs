@@ -87,7 +87,8 @@ impl Log {
     /// # Errors
     /// [`Error::Invalid`] if there is no such station, or else a file cannot be read.
     pub fn audio(&self, station: &str, span: Range<Timestamp>) -> Result<Option<Clip>> {
-        let (station, from) = (self.station(station)?, span.start.as_millisecond());
+        let station = self.station(station)?;
+        let from = span.start.as_millisecond();
         let mut wanted = from..span.end.as_millisecond().min(from + MAX_CLIP_LENGTH);
         let sql = "SELECT * FROM recordings INDEXED BY recordings_by_station
             WHERE station = ? AND end > ? AND start < ? ORDER BY start";
@@ -173,9 +174,10 @@ impl Cutter {
         let to = points.get(before(wanted.end)).map_or(file.bytes, |point| point.1);
         let content = fs::read(path)?;
         // A power cut may have left the file shorter than the log says.
-        let [header, mut from, to] =
-            [points[0].1, from, to].map(|at| content.len().min(at as usize));
-        let header = &content[..header];
+        let within_file = |byte: i64| content.len().min(byte as usize);
+        let header = &content[..within_file(points[0].1)];
+        let mut from = within_file(from);
+        let to = within_file(to);
         // Only Ogg can start again within a file.
         let is_chained = file.media_type.as_deref() == Some("audio/ogg") && header != self.header;
         if self.first.is_none() || is_chained {
@@ -194,10 +196,12 @@ impl Cutter {
 
     fn decode(&mut self, path: &Path, file: &AudioFile, wanted: &Range<Millis>) -> Result<()> {
         let start = wanted.start.max(file.span.start);
-        let [from, to] = [start, wanted.end].map(|time| time::seconds(time - file.span.start));
+        let from = time::seconds(start - file.span.start);
+        let to = time::seconds(wanted.end - file.span.start);
         let wav = cut_as_wav(Audio::open(path)?, from..to)?;
         if self.first.is_none() {
-            (self.first, self.bytes) = (Some((file.clone(), start)), wav);
+            self.first = Some((file.clone(), start));
+            self.bytes = wav;
         } else if wav[WAV_FORMAT] == self.bytes[WAV_FORMAT] {
             self.bytes.extend(&wav[WAV_HEADER_BYTES..]);
             for end in [8, WAV_HEADER_BYTES] {

@@ -109,7 +109,8 @@ impl Filter {
 
     /// The rows of `tracks` that it takes, or `None` for all.
     fn track_rows(&self, db: &Connection) -> Sql<Option<Vec<i64>>> {
-        let (mut conditions, mut values) = (Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut values = Vec::new();
         for (name, value) in &self.tags {
             conditions.push("id IN (SELECT track FROM tags WHERE name = ? AND value = ?)");
             values.extend([folded(name.trim()), folded(value.trim())]);

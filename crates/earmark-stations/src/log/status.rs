@@ -73,7 +73,8 @@ impl Log {
 }
 
 fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
-    let (id, zone) = (station.id, station.zone.clone());
+    let id = station.id;
+    let zone = station.zone.clone();
     let zoned = |time| Some(time::zoned(time, &zone));
     let ended: Option<i64> = db.value("SELECT ended_plays FROM stations WHERE id = ?", [id])?;
     let logged = outages::logged_span(db, id)?;
@@ -96,8 +97,10 @@ fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
     let Some((session, start, lag, stream_title)): Option<(i64, Millis, Millis, _)> = latest else {
         return Ok(status);
     };
-    (status.state, status.since) = (State::Up, zoned(start));
-    (status.lag, status.stream_title) = (Some(time::seconds(lag)), stream_title);
+    status.state = State::Up;
+    status.since = zoned(start);
+    status.lag = Some(time::seconds(lag));
+    status.stream_title = stream_title;
 
     let sql = "SELECT * FROM outages WHERE session = ? ORDER BY number DESC LIMIT 1";
     let read = |row: &rusqlite::Row<'_>| {
@@ -105,10 +108,14 @@ fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
     };
     match db.rows(sql, [session], read)?.pop() {
         Some((span, true, OutageKind::DeadAir, cause)) => {
-            (status.state, status.since, status.cause) = (State::DeadAir, zoned(span.start), cause);
+            status.state = State::DeadAir;
+            status.since = zoned(span.start);
+            status.cause = cause;
         }
         Some((span, true, _, cause)) => {
-            (status.state, status.since, status.cause) = (State::Down, zoned(span.start), cause);
+            status.state = State::Down;
+            status.since = zoned(span.start);
+            status.cause = cause;
             status.last_heard = zoned(span.start).filter(|_| span.start > start + time::SECOND);
         }
         Some((span, ..)) => status.since = zoned(span.end),

@@ -255,7 +255,8 @@ fn days_are_those_of_each_station_across_a_change_to_summer_time() {
     };
     log.apply(&[update(0..25 * HOUR, plays()), other]).unwrap();
 
-    let (from, to) = ("2026-03-29".parse().ok(), "2026-03-30".parse().ok());
+    let from = "2026-03-29".parse().ok();
+    let to = "2026-03-30".parse().ok();
     let day = Filter { from, to, ..Filter::default() };
     let shown: Vec<_> =
         log.all_plays(&day).map(|play| time::rfc3339(&play.unwrap().start_time)).collect();
@@ -323,12 +324,14 @@ fn the_proof_lists_the_gaps_and_keeps_names_as_text() {
 #[test]
 fn audio_is_cut_at_seek_points_and_the_oldest_is_deleted_first() {
     let (folder, log) = new_log();
-    let (mut heard, now) = (update(0..1, []), time::now());
+    let mut heard = update(0..1, []);
+    let now = time::now();
     // Three files of 3 s, each with a header and a byte for each second.
     let starts = [now - 2 * DAY, now - 60 * SECOND, now - 57 * SECOND];
     for (start, content) in starts.into_iter().zip(["Habc", "Hdef", "Hghi"]) {
         std::fs::write(folder.path().join(content), content).unwrap();
-        let (span, media_type) = (start..start + 3 * SECOND, Some("audio/ogg".into()));
+        let span = start..start + 3 * SECOND;
+        let media_type = Some("audio/ogg".into());
         let seek_points = vec![(0, 1), (SECOND, 2), (2 * SECOND, 3)];
         heard.recordings.insert(
             start,

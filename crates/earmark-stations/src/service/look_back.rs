@@ -36,7 +36,8 @@ pub(super) fn start(
     context: &Arc<ServiceContext>,
     catalogue: Option<Catalogue>,
 ) -> Result<BackgroundTask> {
-    let (context, searched) = (Arc::clone(context), context.log.rescanned_track()?);
+    let context = Arc::clone(context);
+    let searched = context.log.rescanned_track()?;
     let mut look_back =
         catalogue.map(|catalogue| LookBack { catalogue, searched, recent: VecDeque::new() });
     let mut indexed = time::now();

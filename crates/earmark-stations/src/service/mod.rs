@@ -102,7 +102,8 @@ impl Service {
     pub fn start(folder: &Path, store: Arc<dyn Store>, options: ServiceOptions) -> Result<Self> {
         let ServiceOptions { stations, allows_changes, effort, catalogue } = options;
         let catalogue = catalogue.map(Catalogue::open).transpose()?;
-        let (log, lock_file) = (Arc::new(Log::open_or_create(folder)?), take_lock(folder)?);
+        let log = Arc::new(Log::open_or_create(folder)?);
+        let lock_file = take_lock(folder)?;
         log.note_known_tracks(&*store)?;
         let writer = Arc::clone(&log);
         let logger = Logger::start(move |updates| writer.apply(updates))?;
@@ -115,11 +116,13 @@ impl Service {
         let failure = "cannot apply the stations file".to_owned();
         let reloader =
             BackgroundTask::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
-        let (shared, own) = (Arc::clone(&roster), Arc::clone(&context));
+        let shared = Arc::clone(&roster);
+        let own = Arc::clone(&context);
         let started = std::time::Instant::now();
         let tidier =
             BackgroundTask::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
-                let (log, retention) = (&own.log, lock(&shared).retention());
+                let log = &own.log;
+                let retention = lock(&shared).retention();
                 let pruned = retention.map_or(Ok(()), |retention| {
                     disk::make_reserve(log.folder());
                     log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
@@ -155,7 +158,8 @@ impl Service {
     /// # Errors
     /// The log cannot be read.
     pub fn health(&self) -> Result<Health> {
-        let (logged, waiting_webhooks) = (self.log().stations()?, self.log().waiting_messages()?);
+        let logged = self.log().stations()?;
+        let waiting_webhooks = self.log().waiting_messages()?;
         let roster = lock(&self.roster);
         let wanted = roster.wanted();
         let describe = |mut status: Status| {

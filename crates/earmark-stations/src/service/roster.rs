@@ -120,7 +120,9 @@ impl Roster {
 
     /// Starts and stops threads. Those whose settings are the same go on undisturbed.
     pub fn apply(&mut self) -> Result<()> {
-        let (context, wanted, webhooks) = (&self.context, self.wanted(), &self.config.webhooks);
+        let context = &self.context;
+        let wanted = self.wanted();
+        let webhooks = &self.config.webhooks;
         lock(&context.recording).configure(self.config.retention, wanted.len());
         // A service without a file only shows the log, and leaves the webhooks' messages to pile up.
         let events = webhooks.iter().map(|hook| (webhook::key(hook), hook.events.as_slice()));

@@ -54,7 +54,8 @@ impl RecordingState {
 }
 
 pub(super) fn start(context: &Arc<ServiceContext>, station: &Station) -> BackgroundTask {
-    let (context, station) = (Arc::clone(context), station.clone());
+    let context = Arc::clone(context);
+    let station = station.clone();
     let failure = format!("cannot watch the station {}", station.name);
     BackgroundTask::repeat(failure, Duration::from_secs(1), move |stop| {
         watch(&context, &station, stop)
@@ -70,7 +71,8 @@ fn watch(context: &ServiceContext, station: &Station, stop: &Stop) -> Result<()>
 
     let mut session = Session::new(&context.logger, station, None)?;
     let mut recorder = Recorder::new(context.log.folder().to_owned(), &station.name);
-    let (name, mut is_down) = (station.name.as_str(), false);
+    let name = station.name.as_str();
+    let mut is_down = false;
     let mut take = |report: Report| {
         session.record(&report);
         match (&report.event, &report.wall) {

@@ -36,7 +36,8 @@ pub(super) fn key(webhook: &Webhook) -> i64 {
 }
 
 pub(super) fn start(context: &Arc<ServiceContext>, webhook: &Webhook) -> BackgroundTask {
-    let (context, webhook) = (Arc::clone(context), webhook.clone());
+    let context = Arc::clone(context);
+    let webhook = webhook.clone();
     // The rest of the URL is often a secret.
     let uri = webhook.url.parse::<ureq::http::Uri>().unwrap_or_default();
     let host = uri.host().unwrap_or_default().to_owned();
@@ -102,7 +103,8 @@ fn signature(secret: &[u8], id: &str, timestamp: i64, body: &str) -> String {
 /// The secret of the webhooks that have none of their own. It is made when it is first needed.
 fn own_secret(log_folder: &Path) -> Result<Vec<u8>> {
     static MAKING: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    let (path, _turn) = (log_folder.join(SECRET_FILE), crate::lock(&MAKING));
+    let path = log_folder.join(SECRET_FILE);
+    let _turn = crate::lock(&MAKING);
     let make = || {
         let random = rand::generate::<[u8; 32]>(&SystemRandom::new());
         let key = random.map_err(|_| io::Error::other("the system gives no random numbers"))?;

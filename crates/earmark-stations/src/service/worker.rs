@@ -42,7 +42,8 @@ impl BackgroundTask {
         mut task: impl FnMut(&Stop) -> Result<()> + Send + 'static,
     ) -> Self {
         let stop = Stop::default();
-        let (own, words) = (stop.clone(), failure.clone());
+        let own = stop.clone();
+        let words = failure.clone();
         let thread = thread::Builder::new().spawn(move || {
             let mut latest = None;
             while !own.is_set() {

@@ -22,7 +22,7 @@ use crate::bounded::CancellableSearch;
 use crate::concurrency::CancellationToken;
 use crate::error::{ApiError, Code};
 use crate::parameters::Parameters;
-use reply::{Failure, Fault, Format};
+use reply::{LookUpFailure, LookUpFault, ReplyFormat};
 
 /// The maximum size of a form, before and after decompression.
 const FORM_BYTES: u64 = 1 << 20;
@@ -38,7 +38,7 @@ pub(super) async fn look_up(
 ) -> Response {
     receive(app, parameters, request)
         .await
-        .unwrap_or_else(|error| Format::Json.reply(Err(error.into())))
+        .unwrap_or_else(|error| ReplyFormat::Json.reply(Err(error.into())))
 }
 
 async fn receive(
@@ -57,11 +57,10 @@ async fn receive(
     let response = permit.run(move |cancellation| {
         parameters.extend_from_form(&if is_packed { unpack(&form)?.into() } else { form });
         Ok(match parameters.text("format") {
-            None | Some("json") => Format::Json.reply(answer(&app, cancellation, &parameters)),
-            Some("xml") => Format::Xml.reply(answer(&app, cancellation, &parameters)),
-            Some(_) => {
-                Format::Json.reply(Err(Fault::Format.because("the format must be json or xml")))
-            }
+            None | Some("json") => ReplyFormat::Json.reply(answer(&app, cancellation, &parameters)),
+            Some("xml") => ReplyFormat::Xml.reply(answer(&app, cancellation, &parameters)),
+            Some(_) => ReplyFormat::Json
+                .reply(Err(LookUpFault::ReplyFormat.because("the format must be json or xml"))),
         })
     });
     response.await
@@ -80,16 +79,17 @@ fn answer(
     app: &App,
     cancellation: &CancellationToken,
     parameters: &Parameters,
-) -> Result<Value, Failure> {
+) -> Result<Value, LookUpFailure> {
     let client = required(parameters, "client")?;
     let allowed = app.access.check_token(Some(client.as_bytes()), Need::Read);
-    allowed.map_err(|_| Fault::Key.because("invalid API key"))?;
+    allowed.map_err(|_| LookUpFault::Key.because("invalid API key"))?;
     if app.store.engine().name() != "chromaprint" {
         let advice = "this route needs a catalogue that was made with --engine chromaprint";
-        return Err(Fault::NotAllowed.because(advice));
+        return Err(LookUpFault::NotAllowed.because(advice));
     }
     let difference = parameters.number("maxdurationdiff", 1..=MAX_DIFFERENCE);
-    let difference = difference.map_err(|why| Fault::DurationDifference.because(why.message))?;
+    let difference =
+        difference.map_err(|why| LookUpFault::DurationDifference.because(why.message))?;
     let difference = difference.unwrap_or(DEFAULT_DURATION_DIFFERENCE) as f64;
     let identifier = Identifier { app, cancellation, parameters, difference };
 
@@ -102,7 +102,9 @@ fn answer(
         return Err(Code::TooLarge.because(limit).into());
     }
     let one = |index| Ok(json!({"index": index, "results": identifier.results(index)?}));
-    Ok(json!({"fingerprints": indices.into_iter().map(one).collect::<Result<Value, Failure>>()?}))
+    Ok(
+        json!({"fingerprints": indices.into_iter().map(one).collect::<Result<Value, LookUpFailure>>()?}),
+    )
 }
 
 /// The numbers in `fingerprint.0`, `trackid.1` and so on; `None` stands for a name without one.
@@ -118,8 +120,8 @@ fn indices(parameters: &Parameters) -> BTreeSet<Option<u32>> {
     if indices.is_empty() { [None].into() } else { indices }
 }
 
-fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, Failure> {
-    let missing = || Fault::Missing.because(format!("missing required parameter \"{name}\""));
+fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, LookUpFailure> {
+    let missing = || LookUpFault::Missing.because(format!("missing required parameter \"{name}\""));
     parameters.text(name).filter(|text| !text.is_empty()).ok_or_else(missing)
 }
 
@@ -131,7 +133,7 @@ struct Identifier<'a> {
 }
 
 impl Identifier<'_> {
-    fn results(&self, index: Option<u32>) -> Result<Value, Failure> {
+    fn results(&self, index: Option<u32>) -> Result<Value, LookUpFailure> {
         let suffix = index.map(|index| format!(".{index}")).unwrap_or_default();
         let found = match required(self.parameters, &format!("trackid{suffix}")) {
             Ok(uuid) => self.by_uuid(uuid)?,
@@ -141,9 +143,9 @@ impl Identifier<'_> {
         Ok(found.iter().map(|(track, score)| recording::result(track, *score, meta)).collect())
     }
 
-    fn by_uuid(&self, uuid: &str) -> Result<Vec<(Track, f64)>, Failure> {
+    fn by_uuid(&self, uuid: &str) -> Result<Vec<(Track, f64)>, LookUpFailure> {
         if !recording::is_uuid(uuid) {
-            return Err(Fault::Uuid.because("trackid is not a UUID"));
+            return Err(LookUpFault::Uuid.because("trackid is not a UUID"));
         }
         match recording::track_id(uuid).map(|id| self.app.store.track(id)) {
             None | Some(Err(Error::NoTrack(_))) => Ok(Vec::new()),
@@ -151,16 +153,16 @@ impl Identifier<'_> {
         }
     }
 
-    fn by_fingerprint(&self, suffix: &str) -> Result<Vec<(Track, f64)>, Failure> {
+    fn by_fingerprint(&self, suffix: &str) -> Result<Vec<(Track, f64)>, LookUpFailure> {
         let fingerprint = required(self.parameters, &format!("fingerprint{suffix}"))?;
         let duration = required(self.parameters, &format!("duration{suffix}"))?.parse::<f64>().ok();
         let duration = duration.filter(|seconds| seconds.is_finite() && *seconds > 0.0);
-        let duration = duration.ok_or_else(|| Fault::Duration.because("invalid duration"))?;
+        let duration = duration.ok_or_else(|| LookUpFault::Duration.because("invalid duration"))?;
         let search = CancellableSearch(&*self.app.store, self.cancellation);
         let similar = (fingerprint.parse::<RawFingerprint>())
             .and_then(|fingerprint| chromaprint::look_up(&search, &fingerprint));
         let similar = similar.map_err(|error| match error {
-            Error::Invalid { cause, .. } => Fault::Fingerprint.because(cause),
+            Error::Invalid { cause, .. } => LookUpFault::Fingerprint.because(cause),
             other => ApiError::from(other).into(),
         })?;
         let mut found: Vec<_> =

@@ -53,7 +53,8 @@ pub(super) fn result(track: &Track, score: f64, meta: &str) -> Value {
     ];
     let mut inner = json!({});
     for (level, id, details) in levels {
-        let (whole, only_id) = (format!("{level}s"), format!("{level}ids"));
+        let whole = format!("{level}s");
+        let only_id = format!("{level}ids");
         if !wants(&whole) && !wants(&only_id) {
             continue;
         }
@@ -95,7 +96,8 @@ fn release(track: &Track, with_tracks: bool) -> Value {
 fn medium(track: &Track) -> Value {
     let id = musicbrainz_id(track, "releasetrackid").unwrap_or_else(|| uuid(track.id));
     let entry = number(track, "tracknumber").map(|position| {
-        let (title, artists) = (title(track), artists(track));
+        let title = title(track);
+        let artists = artists(track);
         [known(json!({"id": id, "position": position, "title": title, "artists": artists}))]
     });
     known(json!({
@@ -122,8 +124,8 @@ fn album(track: &Track) -> &str {
 
 fn date(track: &Track) -> Option<Value> {
     let mut parts = track.tags.get("date")?.split(['-', 'T', ' ']);
-    let [year, month, day] = [(); 3].map(|()| parts.next()?.parse::<u16>().ok());
-    Some(known(json!({"year": year?, "month": month, "day": day})))
+    let mut next = || parts.next()?.parse::<u16>().ok();
+    Some(known(json!({"year": next()?, "month": next(), "day": next()})))
 }
 
 /// Parses `3` or `3/12`.

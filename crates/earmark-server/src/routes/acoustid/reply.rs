@@ -10,8 +10,8 @@ use crate::error::{ApiError, Code};
 
 /// The values are AcoustID's error codes.
 #[derive(Clone, Copy)]
-pub(super) enum Fault {
-    Format = 1,
+pub(super) enum LookUpFault {
+    ReplyFormat = 1,
     Missing = 2,
     Fingerprint = 3,
     Key = 4,
@@ -25,41 +25,41 @@ pub(super) enum Fault {
     TooLarge = 19,
 }
 
-impl Fault {
-    pub fn because(self, message: impl Into<String>) -> Failure {
-        Failure { fault: self, status: StatusCode::BAD_REQUEST, message: message.into() }
+impl LookUpFault {
+    pub fn because(self, message: impl Into<String>) -> LookUpFailure {
+        LookUpFailure { fault: self, status: StatusCode::BAD_REQUEST, message: message.into() }
     }
 }
 
-pub(super) struct Failure {
-    fault: Fault,
+pub(super) struct LookUpFailure {
+    fault: LookUpFault,
     status: StatusCode,
     message: String,
 }
 
-impl From<ApiError> for Failure {
+impl From<ApiError> for LookUpFailure {
     fn from(ApiError { message, code }: ApiError) -> Self {
         let fault = match code {
-            Code::Invalid => Fault::Format,
-            Code::TooLarge => Fault::TooLarge,
-            Code::TooMany => Fault::TooMany,
-            Code::Overloaded | Code::TimedOut | Code::RequestTimeout => Fault::Unavailable,
-            _ => Fault::Internal,
+            Code::Invalid => LookUpFault::ReplyFormat,
+            Code::TooLarge => LookUpFault::TooLarge,
+            Code::TooMany => LookUpFault::TooMany,
+            Code::Overloaded | Code::TimedOut | Code::RequestTimeout => LookUpFault::Unavailable,
+            _ => LookUpFault::Internal,
         };
         Self { fault, status: code.status(), message }
     }
 }
 
-pub(super) enum Format {
+pub(super) enum ReplyFormat {
     Json,
     Xml,
 }
 
-impl Format {
-    pub fn reply(self, outcome: Result<Value, Failure>) -> Response {
+impl ReplyFormat {
+    pub fn reply(self, outcome: Result<Value, LookUpFailure>) -> Response {
         let (status, word, mut fields) = match outcome {
             Ok(fields) => (StatusCode::OK, "ok", fields),
-            Err(Failure { fault, status, message }) => {
+            Err(LookUpFailure { fault, status, message }) => {
                 (status, "error", json!({"error": {"code": fault as u8, "message": message}}))
             }
         };
