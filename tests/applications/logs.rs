@@ -48,7 +48,8 @@ fn csv_has_wall_clock_times_and_every_tag_as_text() {
         studio.command(&["monitor", "show.wav", "--format=csv", "--began=2026-03-01T06:00:00.5"]);
     let run = Run::of(command.env("TZ", "CET-1")).exits(0);
     let rows = run
-        .prints(",score,plays,stream_title,cause,error,isrc,composer,label,cart,confidence\n")
+        .prints(",score,plays,stream_title,cause,error,isrc,composer,label,cart,confidence,")
+        .prints(",confidence,coverage,gaps,complete,usage,music,complete_plays\n")
         .csv();
     assert!(rows.iter().all(|row| row["confidence"].parse::<f64>().unwrap() > 0.99), "{rows:?}");
     assert_eq!(rows[0]["title"], format!("'{AWKWARD_TITLE}"));

@@ -1,6 +1,7 @@
 //! `monitor`, `compare`, `duplicates`, `tag` and `screen`, as their users run them.
 
 mod compare;
+mod cue_sheets;
 mod damage;
 mod duplicates;
 mod listener;

@@ -11,4 +11,5 @@ mod page;
 mod portable;
 mod proxies;
 mod remote;
+mod rows;
 mod versions;

@@ -57,7 +57,8 @@ fn a_recording_is_imported_once_and_can_be_reported_on() {
 
     let rows = plays(&studio, &[]);
     assert_spans(&rows, &[(1, 4.0, 24.0), (2, 26.0, 46.0), (2, 46.0, 66.0)]);
-    let [start, end] = ["start_time", "end_time"].map(|name| rows[0][name].as_str().unwrap());
+    let start = rows[0]["start_time"].as_str().unwrap();
+    let end = rows[0]["end_time"].as_str().unwrap();
     assert!(start.starts_with("2026-03-29T01:59:5") && start.ends_with("+01:00"), "{start}");
     assert!(end.starts_with("2026-03-29T03:00:1") && end.ends_with("+02:00"), "{end}");
     assert_eq!(
@@ -141,7 +142,9 @@ fn a_remote_site_feeds_the_central_log_if_it_may_write() {
     feed(TOKENS[1]).exits(2).complains("write");
     feed(TOKENS[3]).exits(0);
     feed(TOKENS[3]).exits(0);
-    assert_spans(&plays(&studio, &[]), &[(1, 4.0, 24.0)]);
+    let rows = plays(&studio, &[]);
+    assert_spans(&rows, &[(1, 4.0, 24.0)]);
+    assert_eq!(rows[0]["complete"], true);
 
     // The site has sent the air's fingerprints too, so the server can look back.
     studio.record("late.wav", &song(2));
@@ -152,7 +155,6 @@ fn a_remote_site_feeds_the_central_log_if_it_may_write() {
     assert_spans(&logged(), &[(1, 4.0, 24.0), (2, 26.0, 46.0), (2, 46.0, 66.0)]);
 }
 
-/// The fixture is [`show`], imported when only song 1 was known. Never make it again.
 #[test]
 fn an_unknown_advert_is_listed_heard_and_named_and_then_its_plays_are_logged() {
     let (studio, advert) = (Studio::with_catalogue(1), music(7, 10.0));
@@ -188,23 +190,33 @@ fn an_unknown_advert_is_listed_heard_and_named_and_then_its_plays_are_logged() {
     assert_eq!(get("/v1/repeats").is(200)["items"], json!([]));
 }
 
+/// Each fixture is [`show`], imported when only song 1 was known. Never make one again.
 #[test]
-fn a_log_of_format_1_can_be_read_searched_and_added_to() {
-    fn copy(from: &Path, to: &Path) {
-        fs::create_dir_all(to).unwrap();
-        for entry in from.read_dir().unwrap().map(Result::unwrap) {
-            let (from, to) = (entry.path(), to.join(entry.file_name()));
-            if from.is_dir() {
-                copy(&from, &to)
-            } else {
-                fs::write(to, fs::read(from).unwrap()).unwrap()
-            }
-        }
-    }
+fn a_log_of_each_format_can_be_read_searched_and_added_to() {
     let studio = Studio::with_songs(2);
     studio.run(&["add", "music", "--engine-version=2"]).exits(0);
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stations/fixtures/log-1");
-    copy(&fixture, &studio.path("air"));
-    assert_spans(&plays(&studio, &["--station=One", "--tag=title=First"]), &[(1, 4.0, 24.0)]);
-    assert_spans(&studio.json(0, &["rescan", "--log=air"]), &[(2, 26.0, 46.0), (2, 46.0, 66.0)]);
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stations/fixtures");
+    for (fixture, complete) in [("log-1", Value::Null), ("log-2", json!(true))] {
+        copy_folder(&fixtures.join(fixture), &studio.path("air"));
+        let first = || plays(&studio, &["--station=One", "--tag=title=First"]);
+        let before = first();
+        assert_spans(&before, &[(1, 4.0, 24.0)]);
+        assert_eq!(before[0]["complete"], complete);
+        let found = studio.json(0, &["rescan", "--log=air"]);
+        assert_spans(&found, &[(2, 26.0, 46.0), (2, 46.0, 66.0)]);
+        assert_eq!(first(), before);
+        fs::remove_dir_all(studio.path("air")).unwrap();
+    }
+}
+
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &target);
+        } else {
+            fs::write(target, fs::read(entry.path()).unwrap()).unwrap();
+        }
+    }
 }
