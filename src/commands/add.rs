@@ -275,6 +275,6 @@ impl Record for AddedRecord<'_> {
     }
 
     fn json(&self) -> Value {
-        merged([json!({"file": self.file.to_string_lossy()}), json!(AddedRow::new(self.outcome))])
+        merged([json!({"file": self.file.to_string_lossy()}), json!(AddedRow::new(&self.outcome))])
     }
 }

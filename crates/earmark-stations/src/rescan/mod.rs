@@ -9,7 +9,7 @@ use earmark_core::{Catalogue, Error, Excerpt, Result, Search, Store, Track, Trac
 use earmark_support::span::Span;
 
 use crate::log::{Log, LoggedPlay};
-use crate::time::{self, ALL_TIME, Millis};
+use crate::time::{ALL_TIME, Millis};
 use crate::update::TimedPlay;
 
 /// Tracks that are searched for together. Of two versions among them, the better fit is logged.
