@@ -6,12 +6,12 @@ mod warnings;
 pub mod words;
 
 use std::fmt::{self, Display};
-use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use earmark_core::spreadsheet::csv;
+use earmark_support::atomic_file::{self, AtomicFile};
 use serde_json::{Value, json};
 
 pub use earmark_rows::round as json;
@@ -189,15 +189,12 @@ impl Drop for Output {
 
 /// Writes all of a file or none of it.
 pub fn write_file(path: &Path, bytes: &[u8], may_replace: bool) -> Result<()> {
-    let write = || {
-        let folder = path.parent().unwrap_or(Path::new("."));
-        // Unlike a plain temporary file, this one gets the permissions of any new file.
-        let mut draft = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-        draft.write_all(bytes)?;
-        let saved = if may_replace { draft.persist(path) } else { draft.persist_noclobber(path) };
-        saved.map(drop).map_err(|failure| failure.error)
+    let written = if may_replace {
+        atomic_file::write(path, bytes)
+    } else {
+        AtomicFile::create_new(path).and_then(|file| file.commit_bytes(bytes))
     };
-    write().with_context(|| format!("cannot write {}", path.display()))
+    written.with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Writes to standard output. The error is [`ClosedPipe`] if nobody reads it any more.

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, SystemTime};
 
-use rusqlite::{Connection, ErrorCode, OptionalExtension};
+use earmark_support::sqlite::{self, OpenMode, is_damage};
+use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
@@ -58,8 +59,8 @@ impl Cache {
             failed => {
                 let error = failed.and_then(Result::err).map(|cause| Error::storage(&path, cause));
                 path = std::env::temp_dir();
-                // With an empty name, SQLite uses a temporary file that it deletes on closing.
-                let temporary = connect(Path::new(""), today).map_err(io::Error::other);
+                let temporary = sqlite::open_temporary().and_then(|new| prepare(new, today));
+                let temporary = temporary.map_err(io::Error::other);
                 (temporary.map_err(|cause| Error::storage(&path, cause))?, error)
             }
         };
@@ -152,10 +153,6 @@ fn checksum_of(key: [u8; 16], value: &[u8]) -> i64 {
     (xxh3_64(&key) ^ xxh3_64(value)) as i64
 }
 
-fn is_damage(error: &rusqlite::Error) -> bool {
-    matches!(error.sqlite_error_code(), Some(ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt))
-}
-
 fn open_in(folder: &Path, path: &Path, today: i64) -> io::Result<Connection> {
     fs::create_dir_all(folder)?;
     match connect(path, today) {
@@ -166,7 +163,10 @@ fn open_in(folder: &Path, path: &Path, today: i64) -> io::Result<Connection> {
 }
 
 fn connect(path: &Path, today: i64) -> rusqlite::Result<Connection> {
-    let connection = Connection::open(path)?;
+    prepare(sqlite::open(path, OpenMode::Create)?, today)
+}
+
+fn prepare(connection: Connection, today: i64) -> rusqlite::Result<Connection> {
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.execute_batch(SCHEMA)?;
     connection.execute("DELETE FROM entries WHERE used < ?", [today - MAX_IDLE_DAYS])?;

@@ -1,8 +1,10 @@
 //! Room on the disk for the log, and the other files in its folder.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
+
+use earmark_support::atomic_file::AtomicFile;
 
 /// Audio and fingerprints leave a tenth of the disk free, within these limits.
 const MIN_FREE_BYTES: u64 = 4 << 20;
@@ -36,10 +38,7 @@ pub(crate) fn release_reserve(folder: &Path) {
 
 /// Replaces the file at `path` in one step, with one that only its owner can read.
 pub(crate) fn write_private(path: &Path, text: &str) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-    file.write_all(text.as_bytes())?;
-    file.as_file().sync_all()?;
-    file.persist(path).map(drop).map_err(|error| error.error)
+    AtomicFile::replace_with_private(path)?.commit_bytes(text.as_bytes())
 }
 
 /// A form of `name` that any file system, and any HTTP header, takes.

@@ -1,10 +1,11 @@
 //! Copying one commit to another folder, without blocking readers or writers.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use earmark_fingerprint::index::Segment;
+use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
 
 use super::Catalogue;
@@ -13,7 +14,7 @@ use super::manifest::Manifest;
 use super::reader::open_segment;
 use super::rows::{Row, SegmentRow, TrackRow, path_bytes};
 use super::snapshot::Snapshot;
-use crate::files::{is_catalogue, remove_or_warn};
+use crate::files::is_catalogue;
 use crate::{Error, Result};
 
 /// Bytes copied between reports of progress.
@@ -147,19 +148,15 @@ fn copy_segment(
     mut progress: impl FnMut(u64),
 ) -> Result<()> {
     segment.check()?;
-    let draft = target.path().join("segment.draft");
-    let written = target.write_segment(row.id, |path| {
-        let (mut file, mut done) = (File::create(&draft)?, 0);
+    target.write_segment(row.id, |path| {
+        let mut file = AtomicFile::replace(path)?;
+        let mut done = 0;
         for chunk in segment.as_bytes().chunks(CHUNK_BYTES) {
             file.write_all(chunk)?;
             done += chunk.len() as u64;
             progress(done);
         }
-        file.sync_all()?;
-        fs::rename(&draft, path)
-    });
-    // If the disk is full, free the space of the partial copy.
-    remove_or_warn(&draft);
-    written?;
+        file.commit()
+    })?;
     open_segment(target, row)?.check()
 }

@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use earmark_support::atomic_file::{AtomicFile, sync_folder};
+
 use super::wal;
 use crate::files::{MANIFEST, is_catalogue, remove_or_warn, with_ending};
 use crate::{Error, Result};
@@ -88,24 +90,20 @@ impl Folder {
         _lock: &Lock,
         write: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<()> {
-        let (manifest, failed) = (self.manifest(), |cause| Error::storage(&self.0, cause));
-        let draft = manifest.with_extension("draft");
+        let manifest = self.manifest();
+        let failed = |cause| Error::storage(&self.0, cause);
         // A log that outlived its database would be applied to the next one.
         let forget_log = |database: &Path| {
             for ending in ["-wal", "-shm", "-journal"] {
                 remove_or_warn(&with_ending(database, ending));
             }
         };
-        forget_log(&draft);
-        let written = File::create(&draft).map_err(failed).and_then(|file| {
-            write(&draft)?;
-            file.sync_all().map_err(failed)?;
-            forget_log(&manifest);
-            fs::rename(&draft, &manifest).and_then(|()| sync_folder(&self.0)).map_err(failed)
-        });
-        forget_log(&draft);
-        remove_or_warn(&draft);
-        written
+        let file = AtomicFile::replace(&manifest).map_err(failed)?;
+        let written = write(file.draft_path());
+        forget_log(file.draft_path());
+        written?;
+        forget_log(&manifest);
+        file.commit().map_err(failed)
     }
 
     /// Creates a folder for what a repair cannot restore. It is never cleaned up automatically.
@@ -197,8 +195,4 @@ impl Lock {
     fn wait_for(file: File) -> io::Result<Self> {
         file.lock().map(|()| Self(file))
     }
-}
-
-pub(super) fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }

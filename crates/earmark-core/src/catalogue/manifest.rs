@@ -2,13 +2,13 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
+use earmark_support::sqlite::{self, OpenMode};
 use rusqlite::types::{Value, ValueRef};
-use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, Params, ffi, params_from_iter};
+use rusqlite::{Connection, ErrorCode, MAIN_DB, Params, params_from_iter};
 
 use super::folder::Folder;
-use super::rows::{Row, checksum, path_bytes};
+use super::rows::{Row, checksum};
 use super::schema::{FIRST_FORMAT, INDEX_TABLES, INDEXED_FORMAT, TABLES};
 use super::stamp::Stamp;
 use super::wal::{self, has_log};
@@ -16,16 +16,6 @@ use crate::{Error, Result};
 
 /// "EARM", which distinguishes this database from any other.
 const APPLICATION_ID: u32 = 0x4541_524d;
-/// Writers take turns on the folder's lock, so SQLite is busy only for its own housekeeping.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
-
-const FAILED_WRITES: [i32; 5] = [
-    ffi::SQLITE_IOERR_SHMSIZE,
-    ffi::SQLITE_IOERR_SHMOPEN,
-    ffi::SQLITE_IOERR_WRITE,
-    ffi::SQLITE_IOERR_FSYNC,
-    ffi::SQLITE_IOERR_TRUNCATE,
-];
 pub(super) const PAGE_BYTES: usize = 4096;
 
 pub(super) struct Manifest {
@@ -38,7 +28,7 @@ pub(super) struct Manifest {
 impl Manifest {
     /// Writes a whole manifest into the empty file at `path`, with the rows that `fill` puts.
     pub fn create(path: &Path, fill: impl FnOnce(&Self) -> Result<()>) -> Result<()> {
-        let manifest = Self::connect(path, path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let manifest = Self::connect(path, OpenMode::Existing)?;
         manifest.batch(&format!(
             "PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = OFF; BEGIN; {TABLES}
              PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FIRST_FORMAT};"
@@ -62,11 +52,7 @@ impl Manifest {
             let immutable_stamp = Stamp::of(&path);
             let opened = match has_log(&path) {
                 true => Self::connect_existing(folder),
-                false => {
-                    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
-                    let manifest = Self::connect(&path, Path::new(&immutable_uri(&path)), flags)?;
-                    Ok(Self { immutable_stamp, ..manifest })
-                }
+                false => Ok(Self { immutable_stamp, ..Self::connect(&path, OpenMode::Immutable)? }),
             };
             let opened = opened.and_then(Self::checked);
             // If a writer closed meanwhile, it deleted its log, and SQLite has created another.
@@ -101,7 +87,7 @@ impl Manifest {
         if wal::acts_as_owner(&path) {
             wal::remove_foreign_files(&path);
         }
-        Self::connect(&path, &path, OpenFlags::SQLITE_OPEN_READ_WRITE)
+        Self::connect(&path, OpenMode::Existing)
     }
 
     fn is_read_only(&self) -> Result<bool> {
@@ -114,15 +100,9 @@ impl Manifest {
             && (self.immutable_stamp != Stamp::of(&self.path) || has_log(&self.path))
     }
 
-    fn connect(path: &Path, address: &Path, flags: OpenFlags) -> Result<Self> {
-        let connection =
-            Connection::open_with_flags(address, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)
-                .and_then(|connection| connection.busy_timeout(BUSY_TIMEOUT).map(|()| connection));
-        Ok(Self {
-            connection: connection.map_err(|e| failure(path, e))?,
-            path: path.to_owned(),
-            immutable_stamp: None,
-        })
+    fn connect(path: &Path, mode: OpenMode) -> Result<Self> {
+        let connection = sqlite::open(path, mode).map_err(|error| failure(path, error))?;
+        Ok(Self { connection, path: path.to_owned(), immutable_stamp: None })
     }
 
     fn checked(self) -> Result<Self> {
@@ -255,7 +235,7 @@ impl Manifest {
         if verdict != "ok" {
             return Err(self.damaged(verdict.lines().last().unwrap_or_default()));
         }
-        let model = self.run(Connection::open_in_memory())?;
+        let model = self.run(sqlite::open_temporary())?;
         let index_tables = if self.is_indexed()? { INDEX_TABLES } else { "" };
         self.run(model.execute_batch(&format!("{TABLES}{index_tables}")))?;
         let schema = |connection| {
@@ -288,27 +268,11 @@ impl Manifest {
 }
 
 fn failure(path: &Path, error: rusqlite::Error) -> Error {
-    let kind = match error.sqlite_error_code() {
-        Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) | None => {
-            return Error::damaged(path, error);
-        }
-        Some(ErrorCode::DiskFull) => io::ErrorKind::StorageFull,
-        // SQLite says no more than "disk I/O error" for these.
-        _ if error
-            .sqlite_error()
-            .is_some_and(|cause| FAILED_WRITES.contains(&cause.extended_code.get())) =>
-        {
-            let cause = "the disk is full, or is failing";
-            return Error::storage(path, io::Error::new(io::ErrorKind::StorageFull, cause));
-        }
-        Some(ErrorCode::ReadOnly | ErrorCode::PermissionDenied) => io::ErrorKind::PermissionDenied,
-        Some(_) => io::ErrorKind::Other,
-    };
-    Error::storage(path, io::Error::new(kind, error))
-}
-
-/// Every byte of the path is escaped, so that none of it can be taken for a parameter.
-fn immutable_uri(path: &Path) -> String {
-    let escaped: String = path_bytes(path).iter().map(|byte| format!("%{byte:02x}")).collect();
-    format!("file:{escaped}?immutable=1")
+    // Our statements fail in these ways only if a table or a value is not what we wrote.
+    let is_unexpected = matches!(error.sqlite_error_code(), Some(ErrorCode::Unknown) | None);
+    if is_unexpected || sqlite::is_damage(&error) {
+        Error::damaged(path, error)
+    } else {
+        Error::storage(path, sqlite::io_error(error))
+    }
 }

@@ -8,7 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rusqlite::{Connection, OpenFlags};
+use earmark_support::sqlite::{self, OpenMode};
 
 use crate::files::{copy_file, with_ending};
 
@@ -50,7 +50,7 @@ pub(super) fn remove_foreign_files(manifest: &Path) {
         return;
     }
     let lock_out_others = || {
-        let connection = Connection::open_with_flags(manifest, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let connection = sqlite::open(manifest, OpenMode::Existing)?;
         connection.busy_timeout(if has_log(manifest) { Duration::ZERO } else { EMPTY_LOG_WAIT })?;
         connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
         connection.query_row("PRAGMA user_version", [], |_| Ok(())).map(|()| connection)

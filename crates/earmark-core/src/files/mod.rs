@@ -7,6 +7,7 @@ mod system_folders;
 use std::path::{Path, PathBuf};
 
 use earmark_audio::is_clearly_not_audio;
+use earmark_support::atomic_file::is_draft;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::Error;
@@ -55,7 +56,8 @@ impl FoundFiles {
         let is_left_out = |entry: &DirEntry| {
             let path = entry.path();
             let is_internal = || is_catalogue(path) || entry.depth() > 0 && is_system_folder(path);
-            exclusions.matches(path) || entry.file_type().is_dir() && is_internal()
+            exclusions.matches(path)
+                || if entry.file_type().is_dir() { is_internal() } else { is_draft(path) }
         };
         let is_unwanted = |path: &Path| exclusions.matches(path) || is_system_folder(path);
         let walk = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();

@@ -6,7 +6,8 @@ mod write;
 
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row};
+use earmark_support::sqlite::{self, OpenMode};
+use rusqlite::{Connection, OptionalExtension, Params, Row};
 use serde::de::DeserializeOwned;
 
 use crate::error::At;
@@ -29,7 +30,7 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn open_or_create(folder: &Path) -> Result<Self> {
-        let store = Self::connect(folder, OpenFlags::default())?;
+        let store = Self::connect(folder, OpenMode::Create)?;
         let format = store.format()?;
         if format < FORMAT {
             let schema = if format == 0 { include_str!("schema.sql") } else { "" };
@@ -47,7 +48,7 @@ impl Store {
         if !folder.join(FILE_NAME).exists() {
             return Err(no_run());
         }
-        let store = Self::connect(folder, OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE)?;
+        let store = Self::connect(folder, OpenMode::Existing)?;
         match store.format()? {
             0 => return Err(no_run()),
             // Reading leaves the file as it is.
@@ -60,10 +61,9 @@ impl Store {
         Ok(store)
     }
 
-    fn connect(folder: &Path, flags: OpenFlags) -> Result<Self> {
+    fn connect(folder: &Path, mode: OpenMode) -> Result<Self> {
         let path = folder.join(FILE_NAME);
-        let connection = Connection::open_with_flags(&path, flags - OpenFlags::SQLITE_OPEN_URI);
-        Ok(Self { connection: connection.at(&path)?, path })
+        Ok(Self { connection: sqlite::open(&path, mode).at(&path)?, path })
     }
 
     fn format(&self) -> Result<u32> {

@@ -4,12 +4,13 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::time::Duration;
 
 use earmark_core::{Error, Result};
+use earmark_support::atomic_file::AtomicFile;
+use earmark_support::sqlite::{self, OpenMode};
 use rusqlite::config::DbConfig;
 use rusqlite::types::{FromSql, Type};
-use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior};
+use rusqlite::{Connection, Params, Row, TransactionBehavior};
 use serde::de::DeserializeOwned;
 
 use super::migration;
@@ -20,7 +21,6 @@ const FILE_NAME: &str = "log.sqlite";
 const FORMAT: i64 = 2;
 /// "EARL", which tells this database from any other.
 const APPLICATION_ID: i64 = 0x4541_524c;
-const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 /// A commit is synced. The write-ahead log stays small, so that it needs no room on a full disk.
 const SETTINGS: &str = "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 200;
     PRAGMA journal_size_limit = 4000000; PRAGMA foreign_keys = OFF";
@@ -93,19 +93,18 @@ impl Log {
     /// The file appears whole or not at all.
     fn create(&self) -> io::Result<()> {
         fs::create_dir_all(&self.folder)?;
-        let scratch = tempfile::tempdir_in(&self.folder)?;
-        let draft = scratch.path().join(FILE_NAME);
+        let file = AtomicFile::create_new(&self.path())?;
         let script = format!(
             "BEGIN; {} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
              COMMIT; PRAGMA journal_mode = WAL",
             include_str!("schema.sql")
         );
-        Connection::open(&draft)
+        sqlite::open(file.draft_path(), OpenMode::Existing)
             .and_then(|db| db.execute_batch(&script))
-            .map_err(io::Error::other)?;
-        match tempfile::TempPath::try_from_path(draft)?.persist_noclobber(self.path()) {
-            Err(failed) if failed.error.kind() != ErrorKind::AlreadyExists => Err(failed.error),
-            _ => Ok(()),
+            .map_err(sqlite::io_error)?;
+        match file.commit() {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            committed => committed,
         }
     }
 
@@ -147,21 +146,17 @@ impl Log {
             lock(&self.idle).push(connection);
             Ok(value)
         });
-        result.map_err(|error| match error.sqlite_error_code() {
-            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) | None => {
+        result.map_err(|error| {
+            if sqlite::is_damage(&error) || error.sqlite_error_code().is_none() {
                 Error::damaged(&self.path(), error)
+            } else {
+                Error::storage(&self.path(), sqlite::io_error(error))
             }
-            Some(ErrorCode::DiskFull) => {
-                Error::storage(&self.path(), ErrorKind::StorageFull.into())
-            }
-            Some(_) => Error::storage(&self.path(), io::Error::other(error)),
         })
     }
 
     fn connect(&self) -> Sql<Connection> {
-        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let connection = Connection::open_with_flags(self.path(), flags)?;
-        connection.busy_timeout(BUSY_TIMEOUT)?;
+        let connection = sqlite::open(&self.path(), OpenMode::Existing)?;
         // The write-ahead log's files then stay, and a reader that cannot create them can read.
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
         connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);

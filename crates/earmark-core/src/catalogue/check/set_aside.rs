@@ -3,10 +3,12 @@
 use std::fs;
 use std::path::PathBuf;
 
+use earmark_support::atomic_file::sync_folder;
+
 use super::contents::Contents;
 use super::survey::Survey;
 use crate::catalogue::dropped;
-use crate::catalogue::folder::{Folder, sync_folder};
+use crate::catalogue::folder::Folder;
 use crate::catalogue::manifest::Manifest;
 use crate::catalogue::snapshot::Snapshot;
 use crate::catalogue::wal::copy_log;

@@ -4,13 +4,12 @@ mod recognise;
 mod source;
 mod values;
 
-use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use earmark_audio::{read_tags, write_tags};
+use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
-use tempfile::TempPath;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::{Audio, Error, Result, Search, Tags, Track};
@@ -112,33 +111,35 @@ impl Retagging {
         let file = self.path.canonicalize().map_err(unusable)?;
         let stamp = || file.metadata().map(|about| (about.len(), about.modified().ok())).ok();
         let stamp_before = stamp();
-        let copy = copy_beside(&file).map_err(unusable)?;
+        if file.metadata().map_err(unusable)?.permissions().readonly() {
+            return Err(unusable(io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "it is read-only",
+            )));
+        }
+        let replacement = AtomicFile::replace(&file).map_err(unusable)?;
+        let copy = replacement.draft_path();
         let new: Tags =
             self.changes.iter().map(|change| (change.tag.clone(), change.new.clone())).collect();
-        write_tags(&file, &copy, &new).map_err(|error| match error.kind() {
+        write_tags(&file, copy, &new).map_err(|error| match error.kind() {
             io::ErrorKind::InvalidData => refused(error.to_string()),
             _ => unusable(error),
         })?;
 
-        let written = read_tags(&copy);
+        let written = read_tags(copy);
         let is_lost = |(name, value): &(&String, &String)| {
             !written.get(*name).is_some_and(|read| is_same(name, read, value))
         };
         if let Some((name, value)) = new.iter().find(is_lost) {
             return Err(refused(format!("its format would not keep {name} as {value:?}")));
         }
-        if hash_of_audio(&copy, self.sound.0).ok() != Some(self.sound.1) {
+        if hash_of_audio(copy, self.sound.0).ok() != Some(self.sound.1) {
             return Err(refused("its audio would not be the same".into()));
         }
-        File::options()
-            .write(true)
-            .open(&copy)
-            .and_then(|copy| copy.sync_all())
-            .map_err(unusable)?;
         if stamp() != stamp_before {
             return Err(refused("another program changed it meanwhile".into()));
         }
-        copy.persist(&file).map_err(|error| unusable(error.error))
+        replacement.commit().map_err(unusable)
     }
 }
 
@@ -160,30 +161,6 @@ fn changes(current: &Tags, wanted: &Tags, names: &[String]) -> Vec<TagChange> {
         DESCRIPTIVE.iter().position(|name| *name == change.tag).unwrap_or(usize::MAX)
     });
     changes
-}
-
-/// A copy with the file's extension, permissions and owner, which is deleted when it is dropped. On
-/// macOS and Windows, copying also brings the file's extended attributes and streams.
-fn copy_beside(file: &Path) -> io::Result<TempPath> {
-    let about = file.metadata()?;
-    if about.permissions().readonly() {
-        return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only"));
-    }
-    let ending = Path::new("x").with_extension(file.extension().unwrap_or_default());
-    let mut builder = tempfile::Builder::new();
-    let copy =
-        builder.prefix(".earmark-").suffix(&ending).tempfile_in(file.parent().unwrap_or(file))?;
-    let copy = copy.into_temp_path();
-    fs::copy(file, &copy)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, chown};
-        // Only an administrator can change a file's owner. For anyone else this fails harmlessly.
-        if let Err(cause) = chown(&copy, Some(about.uid()), Some(about.gid())) {
-            tracing::warn!("{} gets a new owner or group: {cause}", file.display());
-        }
-    }
-    Ok(copy)
 }
 
 fn hash_of_audio(path: &Path, rate: u32) -> Result<u128> {
