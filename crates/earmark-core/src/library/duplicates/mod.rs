@@ -137,7 +137,7 @@ pub fn duplicates_with(
     options: &DuplicateOptions,
     progress: impl Fn(f64) + Sync,
 ) -> Result<Duplicates> {
-    let (cache, cache_error) = Cache::open(options.cache.as_deref(), "duplicates.sqlite", engine)?;
+    let (cache, cache_error) = Cache::open(options.cache.as_deref(), engine)?;
     let mut result = Duplicates::default();
     let recordings = scan::scan(engine, paths, &options.keep, &cache, &progress, &mut result)?;
     let links = links::find(engine, &recordings, &cache, &mut result.failed)?;

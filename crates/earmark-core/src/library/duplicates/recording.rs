@@ -1,7 +1,6 @@
 //! One distinct file content: what decoding it shows, and the files that have it.
 
 use std::cmp::Reverse;
-use std::io;
 use std::path::PathBuf;
 
 use earmark_audio::read_tags;
@@ -9,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::quality::{FileCopy, Format, count_tags};
-use crate::cache::{Cache, Key, stamp};
+use crate::cache::{Cache, Key, StampedFile};
 use crate::library::outline::Outliner;
 use crate::library::scratch::Spool;
-use crate::{Audio, Engine, Error, Excerpt, Fingerprint, Reason, Result};
+use crate::{Audio, Engine, Excerpt, Fingerprint, Reason, Result};
 
 /// A file is searched for in this many places at most, each of half a window.
 const MAX_PROBES: usize = 4;
@@ -24,23 +23,11 @@ const SILENT_RANGE: f32 = 2e-4;
 pub(super) struct File {
     pub path: PathBuf,
     pub bytes: u64,
-    /// See [`stamp`].
-    pub stamp: u128,
+    pub stamped: StampedFile,
     pub is_kept: bool,
     /// It is in a trash folder, or has been moved aside as an extra copy.
     pub is_discarded: bool,
     pub is_link: bool,
-}
-
-impl File {
-    /// What is read from a file counts only if it is still the file that was hashed.
-    pub fn expect_unchanged(&self) -> Result<()> {
-        let unreadable = |cause| Error::read(self.path.display(), cause);
-        match stamp(&self.path).map_err(unreadable)? == self.stamp {
-            true => Ok(()),
-            false => Err(unreadable(io::Error::other("it changed during the scan"))),
-        }
-    }
 }
 
 /// What decoding a file shows.
@@ -156,7 +143,7 @@ pub(super) fn analyse(
         is_damaged: spool.damaged_seconds() > 0.0,
         tag_counts: count_tags(&read_tags(&file.path)),
     };
-    file.expect_unchanged()?;
+    file.stamped.expect_unchanged()?;
     let fingerprints = Fingerprints { whole, probes };
     cache.put_bytes(Key("fingerprints", &[content]), &fingerprints.to_bytes());
     cache.put(Key("summary", &[content]), &summary);

@@ -79,7 +79,7 @@ impl<'a> Comparer<'a> {
             let file = self.recordings[number].best();
             let decoded = Decoded::open(&file.path);
             decoded
-                .and_then(|all| file.expect_unchanged().map(|()| all))
+                .and_then(|all| file.stamped.expect_unchanged().map(|()| all))
                 .map_err(|error| (number, error))
         };
         let decoded = [decode(a)?, decode(b)?];
@@ -103,7 +103,7 @@ impl<'a> Comparer<'a> {
         };
         let scratch = Scratch::of(&original.fingerprints(self.engine, self.cache)?.whole)?;
         let plays = monitor::plays(&scratch.catalogue, Audio::open(&file.best().path)?)?;
-        file.best().expect_unchanged()?;
+        file.best().stamped.expect_unchanged()?;
         let guess = guess_from(&plays);
         let second = guess.map(|guess| similarity(a, b, guess)).transpose()?;
         let is_truncated = match (second, first) {

@@ -1,16 +1,13 @@
 //! From paths to recordings: each file once, and each distinct content decoded once.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::hash::{BuildHasher, RandomState};
-use std::io;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use super::recording::{File, Recording, Summary, analyse};
 use super::{Duplicates, SpareFolder};
-use crate::cache::{Cache, Key, stamp};
-use crate::catalogue::content_hash;
+use crate::cache::{Cache, StampedFile};
 use crate::files::{absolute, is_system_folder};
 use crate::{Engine, Error, Reason, Result};
 
@@ -33,7 +30,9 @@ pub(super) fn scan(
     };
     // Decoding follows hashing at once, while the bytes are still in the system's cache.
     let read = |file: &File| {
-        let read = hash(file, cache).and_then(|content| Ok((content, summarise(file, content)?)));
+        let read = cache
+            .content(&file.stamped)
+            .and_then(|content| Ok((content, summarise(file, content)?)));
         progress(read.as_ref().map_or(0.0, |(_, (_, decoded_seconds))| *decoded_seconds));
         read.map(|(content, (summary, _))| (content, summary))
     };
@@ -68,24 +67,18 @@ fn distinct_files(
     places: &KeptFolders,
     failed: &mut Vec<(PathBuf, Error)>,
 ) -> Vec<File> {
-    let hasher = RandomState::new();
-    let look = |path: &PathBuf| -> io::Result<_> {
-        let about = path.metadata()?;
-        if !about.is_file() {
-            return Err(io::Error::other("it is not a file that can be read twice"));
-        }
-        // Some network file systems give every file the same inode number.
-        let handle = same_file::Handle::from_path(path)?;
-        let identity = (hasher.hash_one(handle), about.len(), about.modified().ok());
-        Ok((identity, absolute(path)?, path.canonicalize()?, stamp(path)?))
+    let look = |path: &PathBuf| -> Result<_> {
+        let unreadable = |cause| Error::read(path.display(), cause);
+        let stamped = StampedFile::new(path)?;
+        Ok((stamped, absolute(path).map_err(unreadable)?, path.canonicalize().map_err(unreadable)?))
     };
     let (mut files, mut numbers, mut discarded) =
         (Vec::<File>::new(), HashMap::new(), HashMap::new());
     for (path, looked) in paths.iter().zip(paths.par_iter().map(look).collect::<Vec<_>>()) {
-        let (identity, spelt, real, stamp) = match looked {
+        let (stamped, spelt, real) = match looked {
             Ok(looked) => looked,
-            Err(cause) => {
-                failed.push((path.clone(), Error::read(path.display(), cause)));
+            Err(error) => {
+                failed.push((path.clone(), error));
                 continue;
             }
         };
@@ -93,10 +86,11 @@ fn distinct_files(
             let is_discarded = || is_system_folder(folder) || SpareFolder::is_one(folder);
             *discarded.entry(folder.to_owned()).or_insert_with(is_discarded)
         };
+        let identity = stamped.identity;
         let file = File {
             path: path.clone(),
-            bytes: identity.1,
-            stamp,
+            bytes: identity.bytes,
+            stamped,
             is_kept: places.keeps(&spelt) || places.keeps(&real),
             is_discarded: real.ancestors().skip(1).any(&mut is_discarded),
             is_link: path.is_symlink(),
@@ -128,19 +122,6 @@ impl KeptFolders {
     fn keeps(&self, path: &Path) -> bool {
         path.ancestors().any(|folder| self.0.contains(folder))
     }
-}
-
-fn hash(file: &File, cache: &Cache) -> Result<u128> {
-    crate::cancel::check()?;
-    let key = Key("content", &[file.stamp]);
-    if let Some(content) = cache.get(key) {
-        return Ok(content);
-    }
-    let content =
-        content_hash(&file.path).map_err(|cause| Error::read(file.path.display(), cause))?;
-    file.expect_unchanged()?;
-    cache.put(key, &content);
-    Ok(content)
 }
 
 /// Skips silence, and what is too short to search for unless another file has exactly the same

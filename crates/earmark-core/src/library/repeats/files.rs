@@ -1,9 +1,6 @@
 //! From paths to a timeline. Each file is decoded once, and its fingerprint is cached.
 
 use std::collections::HashSet;
-use std::fs::Metadata;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::SystemTime;
@@ -13,7 +10,7 @@ use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::timeline::Timeline;
-use crate::cache::{Cache, Key, stamp};
+use crate::cache::{Cache, StampedFile};
 use crate::{AudioOptions, Engine, Error, Fingerprint, Fingerprinter, Result};
 
 /// Progress also moves within a file, by this many steps.
@@ -40,7 +37,9 @@ impl Reader<'_> {
     ) -> (Vec<File>, Vec<(PathBuf, Error)>) {
         // A file that is named twice is no repeat of itself.
         let mut seen = HashSet::new();
-        let is_new = |path: &&PathBuf| identity(path).is_none_or(|file| seen.insert(file));
+        let is_new = |path: &&PathBuf| {
+            StampedFile::new(path).ok().is_none_or(|file| seen.insert(file.identity))
+        };
         let paths: Vec<_> = paths.iter().filter(is_new).collect();
         let steps = AtomicUsize::new(0);
         paths.par_iter().with_max_len(1).partition_map(|&path| {
@@ -61,30 +60,18 @@ impl Reader<'_> {
     }
 
     fn read(&self, path: &Path, progress: &mut impl FnMut(f64)) -> Result<File> {
-        crate::cancel::check()?;
-        let unreadable = |cause| Error::read(path.display(), cause);
-        let about = path.metadata().map_err(unreadable)?;
-        if !about.is_file() {
-            return Err(unreadable(io::Error::other("it is not a file that can be read twice")));
-        }
-        // A file that changes while it is read gets a new stamp, so this entry is never used again.
-        let track = self.audio.sound_track.map_or(0, |track| track.get() as u128);
-        let subjects = [stamp(path).map_err(unreadable)?, track];
-        let key = Key("fingerprint", &subjects);
-        let cached = self.cache.get_bytes(key).and_then(|bytes| {
-            let (duration, bytes) = bytes.split_first_chunk()?;
-            let duration = f64::from_le_bytes(*duration);
-            Some(Fingerprint::from_parts(self.engine.clone(), duration, bytes.to_vec()))
-        });
-        let fingerprint = match cached {
+        let file = StampedFile::new(path)?;
+        let content = self.cache.content(&file)?;
+        let fingerprint = match self.cache.fingerprint(content, self.audio) {
             Some(fingerprint) => fingerprint,
             None => {
                 let new = self.fingerprint(path, progress)?;
-                self.cache.put_bytes(key, &[&new.duration.to_le_bytes()[..], &new.bytes].concat());
+                file.expect_unchanged()?;
+                self.cache.put_fingerprint(content, self.audio, &new);
                 new
             }
         };
-        Ok(File { path: path.to_owned(), fingerprint, modified: about.modified().ok() })
+        Ok(File { path: file.path, fingerprint, modified: file.identity.modified })
     }
 
     fn fingerprint(&self, path: &Path, progress: &mut impl FnMut(f64)) -> Result<Fingerprint> {
@@ -100,15 +87,6 @@ impl Reader<'_> {
         }
         Ok(fingerprinter.finish())
     }
-}
-
-/// A value that all names and links of one file share.
-fn identity(path: &Path) -> Option<(u64, u64, Option<SystemTime>)> {
-    let about = path.metadata().ok().filter(Metadata::is_file)?;
-    let mut hasher = DefaultHasher::new();
-    same_file::Handle::from_path(path).ok()?.hash(&mut hasher);
-    // Some network file systems give every file the same inode number.
-    Some((hasher.finish(), about.len(), about.modified().ok()))
 }
 
 /// The timeline, and for each of its recordings the index in `files`. A recording is linked only to

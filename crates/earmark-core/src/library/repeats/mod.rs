@@ -113,7 +113,7 @@ pub fn repeats(
     progress: impl Fn(f64) + Sync,
 ) -> Result<Repeats> {
     let (engine, audio) = (Engine::default(), options.audio);
-    let (cache, cache_error) = Cache::open(options.cache.as_deref(), "repeats.sqlite", &engine)?;
+    let (cache, cache_error) = Cache::open(options.cache.as_deref(), &engine)?;
     let reader = files::Reader { engine: &engine, audio, cache: &cache };
     let (read, failed) = reader.read_all(paths, &|done| progress(done * READING_SHARE));
     cancel::check()?;

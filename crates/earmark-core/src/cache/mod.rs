@@ -1,6 +1,8 @@
 //! What earlier runs learnt, in SQLite. Every entry can be worked out again, so a fault here costs
 //! only time.
 
+mod files;
+
 use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,16 +13,21 @@ use earmark_support::sqlite::{self, OpenMode, is_damage};
 use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
 use crate::{Engine, Error, Result};
+pub(crate) use files::StampedFile;
 
+const FILE_NAME: &str = "library.sqlite";
+/// The caches of earmark 0.2. Nothing reads them now, so they would keep their space for ever.
+const OLD_FILE_NAMES: [&str; 2] = ["duplicates.sqlite", "repeats.sqlite"];
 /// Raise this when an entry's layout changes, or the way in which files are judged.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// Entries that no run has used for this many days are dropped.
 const MAX_IDLE_DAYS: i64 = 180;
 /// The day of use is written only when it is this old, so most runs write nothing.
 const REFRESH_DAYS: i64 = 30;
+const SECONDS_PER_DAY: u64 = 86_400;
 /// How long to wait for another run that is writing.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 const SCHEMA: &str = "
@@ -37,6 +44,7 @@ pub(crate) struct Key<'a>(pub &'static str, pub &'a [u128]);
 
 pub(crate) struct Cache {
     path: PathBuf,
+    engine: Engine,
     connection: Mutex<Connection>,
     /// Separates the entries of other engines and releases.
     seed: u64,
@@ -46,28 +54,34 @@ pub(crate) struct Cache {
 }
 
 impl Cache {
-    /// Without a usable `folder`, the cache is a temporary one.
-    pub fn open(
-        folder: Option<&Path>,
-        file_name: &str,
-        engine: &Engine,
-    ) -> Result<(Self, Option<Error>)> {
-        let days = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() / 86_400;
-        let (today, mut path) = (days as i64, folder.unwrap_or(Path::new("")).join(file_name));
-        let (connection, error) = match folder.map(|folder| open_in(folder, &path, today)) {
-            Some(Ok(connection)) => (connection, None),
-            failed => {
-                let error = failed.and_then(Result::err).map(|cause| Error::storage(&path, cause));
-                path = std::env::temp_dir();
-                let temporary = sqlite::open_temporary().and_then(|new| prepare(new, today));
-                let temporary = temporary.map_err(io::Error::other);
-                (temporary.map_err(|cause| Error::storage(&path, cause))?, error)
-            }
-        };
+    /// Without a usable `folder`, the cache is a temporary one, and the error says why.
+    pub fn open(folder: Option<&Path>, engine: &Engine) -> Result<(Self, Option<Error>)> {
+        let Some(folder) = folder else { return Ok((Self::temporary(engine)?, None)) };
+        let path = folder.join(FILE_NAME);
+        match open_in(folder, &path) {
+            Ok(connection) => Ok((Self::new(path, connection, engine), None)),
+            Err(cause) => Ok((Self::temporary(engine)?, Some(Error::storage(&path, cause)))),
+        }
+    }
+
+    fn temporary(engine: &Engine) -> Result<Self> {
+        let folder = std::env::temp_dir();
+        match sqlite::open_temporary().and_then(prepare) {
+            Ok(connection) => Ok(Self::new(folder, connection, engine)),
+            Err(cause) => Err(Error::storage(&folder, io::Error::other(cause))),
+        }
+    }
+
+    fn new(path: PathBuf, connection: Connection, engine: &Engine) -> Self {
         let versions = (VERSION, env!("CARGO_PKG_VERSION"), engine.identity());
-        let seed = xxh3_64(format!("{versions:?}").as_bytes());
-        let connection = Mutex::new(connection);
-        Ok((Self { path, connection, seed, today, error: OnceLock::new() }, error))
+        Self {
+            path,
+            engine: engine.clone(),
+            connection: Mutex::new(connection),
+            seed: xxh3_64(format!("{versions:?}").as_bytes()),
+            today: today(),
+            error: OnceLock::new(),
+        }
     }
 
     pub fn get<T: DeserializeOwned>(&self, key: Key<'_>) -> Option<T> {
@@ -133,42 +147,64 @@ impl Cache {
     }
 }
 
-/// A hash of a file's path, size and times. While it stays the same, so does the content.
-pub(crate) fn stamp(path: &Path) -> io::Result<u128> {
-    let about = path.metadata()?;
-    // Taggers and `cp -p` restore the modification time, but nothing can restore the inode's change
-    // time.
-    #[cfg(unix)]
-    let changed = {
-        use std::os::unix::fs::MetadataExt;
-        (about.ctime(), about.ctime_nsec())
-    };
-    #[cfg(not(unix))]
-    let changed = about.created().ok();
-    let facts = (std::path::absolute(path)?, about.len(), about.modified()?, changed);
-    Ok(xxh3_128(format!("{facts:?}").as_bytes()))
+/// Days since 1970.
+fn today() -> i64 {
+    (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs() / SECONDS_PER_DAY) as i64
 }
 
 fn checksum_of(key: [u8; 16], value: &[u8]) -> i64 {
     (xxh3_64(&key) ^ xxh3_64(value)) as i64
 }
 
-fn open_in(folder: &Path, path: &Path, today: i64) -> io::Result<Connection> {
+fn open_in(folder: &Path, path: &Path) -> io::Result<Connection> {
     fs::create_dir_all(folder)?;
-    match connect(path, today) {
-        Err(error) if is_damage(&error) => fs::remove_file(path).map(|()| connect(path, today))?,
+    for name in OLD_FILE_NAMES {
+        // There is usually none, and one that stays does no harm.
+        let _ = fs::remove_file(folder.join(name));
+    }
+    match connect(path) {
+        Err(error) if is_damage(&error) => fs::remove_file(path).map(|()| connect(path))?,
         connected => connected,
     }
     .map_err(io::Error::other)
 }
 
-fn connect(path: &Path, today: i64) -> rusqlite::Result<Connection> {
-    prepare(sqlite::open(path, OpenMode::Create)?, today)
+fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    prepare(sqlite::open(path, OpenMode::Create)?)
 }
 
-fn prepare(connection: Connection, today: i64) -> rusqlite::Result<Connection> {
+fn prepare(connection: Connection) -> rusqlite::Result<Connection> {
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.execute_batch(SCHEMA)?;
-    connection.execute("DELETE FROM entries WHERE used < ?", [today - MAX_IDLE_DAYS])?;
+    connection.execute("DELETE FROM entries WHERE used < ?", [today() - MAX_IDLE_DAYS])?;
     Ok(connection)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_renamed_file_keeps_its_fingerprint_and_old_caches_are_removed() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        fs::write(path("repeats.sqlite"), "old").unwrap();
+        fs::write(path("a"), "audio").unwrap();
+        let engine = Engine::default();
+        let (cache, error) = Cache::open(Some(folder.path()), &engine).unwrap();
+        assert!(error.is_none() && !path("repeats.sqlite").exists());
+
+        let content = |name| cache.content(&StampedFile::new(&path(name)).unwrap()).unwrap();
+        let mut options = crate::AudioOptions::default();
+        let fingerprint = crate::Fingerprint::from_parts(engine.clone(), 2.5, vec![1, 2, 3]);
+        cache.put_fingerprint(content("a"), options, &fingerprint);
+        fs::rename(path("a"), path("b")).unwrap();
+        let cached = cache.fingerprint(content("b"), options).unwrap();
+        assert_eq!(cached.digest(), fingerprint.digest());
+
+        fs::write(path("c"), "other audio").unwrap();
+        assert!(cache.fingerprint(content("c"), options).is_none());
+        options.sound_track = std::num::NonZeroUsize::new(2);
+        assert!(cache.fingerprint(content("b"), options).is_none());
+    }
 }
