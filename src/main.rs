@@ -9,6 +9,7 @@ mod nats;
 mod options;
 mod output;
 mod plays;
+mod report;
 mod seconds;
 mod status;
 mod stop;
