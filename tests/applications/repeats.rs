@@ -265,6 +265,6 @@ fn the_cache_never_changes_the_answer() {
     check(4);
     studio.record("tv/2.wav", &talk(31, 26.0));
     check(3);
-    studio.write("cache/library.sqlite", "damaged");
+    studio.write("cache/cache.sqlite", "damaged");
     check(3);
 }

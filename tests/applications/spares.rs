@@ -97,7 +97,7 @@ fn a_damaged_or_unusable_cache_changes_no_result() {
     let studio = with_copies(&["m/a.wav", "m/b.wav"]);
     studio.run(&["duplicates", "m", "--no-cache"]).exits(0);
     assert!(!studio.path("cache").exists());
-    studio.write("cache/library.sqlite", "not a database ".repeat(100));
+    studio.write("cache/cache.sqlite", "not a database ".repeat(100));
     assert_eq!(studio.run(&["duplicates", "m"]).exits(0).prints("1 duplicate").err, "");
     let run = studio.run(&["duplicates", "m", "--cache", "m/a.wav"]);
     run.exits(0).prints("1 duplicate").complains("warning");

@@ -64,7 +64,7 @@ impl<'a> Uploader<'a> {
     /// cannot be used costs only time, and is a `tracing` warning.
     #[must_use]
     pub fn with_cache(mut self, folder: impl AsRef<Path>, store_name: &str) -> Self {
-        match Cache::open(Some(folder.as_ref()), "uploads.sqlite", self.store.engine()) {
+        match Cache::open(Some(folder.as_ref()), self.store.engine()) {
             Ok((cache, None)) => (self.cache, self.store_name) = (Some(cache), store_name.into()),
             Ok((_, Some(error))) | Err(error) => warn(&error),
         }

@@ -18,9 +18,9 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 use crate::{Engine, Error, Result};
 pub(crate) use files::StampedFile;
 
-const FILE_NAME: &str = "library.sqlite";
+const FILE_NAME: &str = "cache.sqlite";
 /// The caches of earmark 0.2. Nothing reads them now, so they would keep their space for ever.
-const OLD_FILE_NAMES: [&str; 2] = ["duplicates.sqlite", "repeats.sqlite"];
+const OLD_FILE_NAMES: [&str; 3] = ["duplicates.sqlite", "repeats.sqlite", "uploads.sqlite"];
 /// Raise this when an entry's layout changes, or the way in which files are judged.
 const VERSION: u32 = 2;
 /// Entries that no run has used for this many days are dropped.
