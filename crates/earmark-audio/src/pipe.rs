@@ -29,7 +29,8 @@ impl AudioOptions {
         stream: impl Read + Send + 'static,
     ) -> Result<(Audio, bool)> {
         let chunks = read_ahead(stream);
-        let (mut start, mut deadline) = (Vec::new(), None::<Instant>);
+        let mut start = Vec::new();
+        let mut deadline = None::<Instant>;
         let live = loop {
             let timeout =
                 deadline.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()));

@@ -29,7 +29,8 @@ pub struct Samples {
 
 impl Samples {
     pub(crate) fn new(audio: Audio, rate: u32) -> Self {
-        let (mixer, max_block) = (Mixer::new(rate), rate as usize / MIN_BLOCKS_PER_SECOND);
+        let mixer = Mixer::new(rate);
+        let max_block = rate as usize / MIN_BLOCKS_PER_SECOND;
         Self {
             audio,
             mixer,
@@ -81,7 +82,8 @@ impl Samples {
     }
 
     fn refill(&mut self) {
-        let (audio, mixer) = (&mut self.audio, &mut self.mixer);
+        let audio = &mut self.audio;
+        let mixer = &mut self.mixer;
         mixer.output.clear();
         self.taken = 0;
         let more = without_panic(|| {
@@ -96,7 +98,8 @@ impl Samples {
             mixer.resample();
         } else {
             mixer.finish();
-            (self.ended, self.fault) = (true, more.err());
+            self.ended = true;
+            self.fault = more.err();
         }
     }
 }

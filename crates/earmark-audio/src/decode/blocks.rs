@@ -35,7 +35,8 @@ impl<I: Iterator<Item = Vec<f32>> + Send> Decoder for Blocks<I> {
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
         if self.taken == self.block.len() {
             let Some(block) = self.blocks.next() else { return Ok(false) };
-            (self.block, self.taken) = (block, 0);
+            self.block = block;
+            self.taken = 0;
         }
         let end = self.block.len().min(self.taken + BATCH_FRAMES);
         mixer.set_format(self.rate, 1)?;

@@ -54,7 +54,9 @@ pub(super) fn read_header(input: &mut Input) -> Outcome<Content> {
         _ => (Dialect::Riff, 12),
     };
     input.skip(preamble)?;
-    let (mut content, mut sound, mut long_len) = (None, None, None);
+    let mut content = None;
+    let mut sound = None;
+    let mut long_len = None;
     for _ in 0..MAX_CHUNKS {
         let Some((name, len)) = dialect.read_chunk(input)? else { break };
         let body = input.position();
@@ -112,7 +114,8 @@ pub(super) fn wave_layout(chunk: &[u8]) -> Option<Layout> {
 fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<Content> {
     const EXTENSIBLE: u64 = 0xfffe;
     let number = |start: usize, len: usize| dialect.number(&fields[start..start + len]);
-    let (channels, rate) = (number(2, 2) as u32, number(4, 4) as u32);
+    let channels = number(2, 2) as u32;
+    let rate = number(4, 4) as u32;
     check_limits(rate, channels)?;
     let tag = if number(0, 2) == EXTENSIBLE { number(24, 2) } else { number(0, 2) };
     let bits = number(14, 2) as u32;
@@ -135,7 +138,8 @@ fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<Content>
 }
 
 fn aiff_format(fields: &[u8; FIELD_BYTES]) -> Outcome<Content> {
-    let (channels, bits) = (big_endian(&fields[..2]) as u32, big_endian(&fields[6..8]) as u32);
+    let channels = big_endian(&fields[..2]) as u32;
+    let bits = big_endian(&fields[6..8]) as u32;
     // The rate is an 80-bit float.
     let exponent = big_endian(&fields[8..10]) as i32 - 16_383 - 63;
     let rate = (big_endian(&fields[10..18]) as f64 * 2f64.powi(exponent)).round() as u32;

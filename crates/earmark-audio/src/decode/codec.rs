@@ -83,7 +83,8 @@ impl Codec {
 
     /// Continues with another codec, as the same source.
     pub fn replace(&mut self, next: Self) {
-        (self.kind, self.skip_seconds) = (next.kind, next.skip_seconds);
+        self.kind = next.kind;
+        self.skip_seconds = next.skip_seconds;
     }
 
     /// Describes the source by its first codec.
@@ -119,7 +120,8 @@ impl Codec {
         let seconds = match &mut self.kind {
             Kind::Opus(opus) => opus.decode(packet, kept, mixer)?,
             Kind::Pcm(layout) => {
-                let (size, frames) = (layout.frame_bytes(), packet.len() / layout.frame_bytes());
+                let size = layout.frame_bytes();
+                let frames = packet.len() / layout.frame_bytes();
                 let kept = kept(frames, layout.rate);
                 layout.mix(&packet[kept.start * size..kept.end * size], mixer)?;
                 Some(frames as f64 / f64::from(layout.rate))
@@ -129,7 +131,8 @@ impl Codec {
                 match without_panic(|| Ok(decoder.decode_ref(&packet).is_ok())) {
                     Ok(true) => {
                         let sound = decoder.last_decoded();
-                        let (frames, rate) = (sound.frames(), sound.spec().rate());
+                        let frames = sound.frames();
+                        let rate = sound.spec().rate();
                         mixer.set_format(rate, sound.num_planes())?;
                         mix(sound, kept(frames, rate), &mut self.converted, mixer);
                         Some(frames as f64 / f64::from(rate))
@@ -158,7 +161,8 @@ impl Codec {
 }
 
 fn symphonia_decoder(parameters: &AudioCodecParameters) -> Option<Box<dyn AudioDecoder>> {
-    let (codecs, options) = (symphonia::default::get_codecs(), AudioDecoderOptions::default());
+    let codecs = symphonia::default::get_codecs();
+    let options = AudioDecoderOptions::default();
     without_panic(|| Ok(codecs.make_audio_decoder(parameters, &options).ok())).ok()?
 }
 

@@ -80,7 +80,8 @@ pub(super) fn open(mut input: Input, format: Format, options: &AudioOptions) -> 
         _ => 0.0,
     };
     let info = codec.describe((duration > 0.0).then_some(duration));
-    let (id, (clock, others_start, overhang, pending)) = (track.id, Default::default());
+    let id = track.id;
+    let (clock, others_start, overhang, pending) = Default::default();
     let mut container = Container {
         demuxer,
         info,
@@ -144,7 +145,9 @@ impl Container {
             let unknown = || Fault::decode("it changes midway to a codec that cannot be decoded");
             self.codec.replace(Codec::new(parameters).ok_or_else(unknown)?);
             self.tick_seconds = track.time_base.map_or(0.0, seconds_a_tick);
-            (self.id, self.clock, self.others_start) = (track.id, Clock::default(), None);
+            self.id = track.id;
+            self.clock = Clock::default();
+            self.others_start = None;
         }
         Ok(())
     }

@@ -131,7 +131,8 @@ impl Ffmpeg {
         })?);
         let Child { stdin, stdout, stderr, .. } = &mut process.0;
         let (stdout, stderr) = stdout.take().zip(stderr.take()).expect("both are piped");
-        let ((log_sender, logs), (error_sender, read_errors)) = (mpsc::channel(), mpsc::channel());
+        let (log_sender, logs) = mpsc::channel();
+        let (error_sender, read_errors) = mpsc::channel();
         thread::Builder::new().spawn(move || read_log(stderr, &log_sender))?;
         let mut file = None;
         match stdin.take() {
@@ -143,7 +144,8 @@ impl Ffmpeg {
         if let Some((output, layout)) = Output::open(Input::from_reader(stdout))? {
             check_limits(layout.rate, layout.channels)?;
             let codec = Codec::pcm(layout).expect("the limits were checked");
-            let (about, clock) = (logs.recv().unwrap_or_default(), Clock::default());
+            let about = logs.recv().unwrap_or_default();
+            let clock = Clock::default();
             return Ok(Self {
                 process,
                 output,
@@ -163,7 +165,8 @@ impl Ffmpeg {
 impl Decoder for Ffmpeg {
     fn info(&self) -> AudioInfo {
         let codec = self.about.codecs.get(self.track).cloned().unwrap_or_else(|| "unknown".into());
-        let (lossless, duration) = (is_lossless(&codec), self.about.duration);
+        let lossless = is_lossless(&codec);
+        let duration = self.about.duration;
         AudioInfo { codec, lossless, duration, bits_per_sample: None, ..self.codec.describe(None) }
     }
 
@@ -204,8 +207,10 @@ fn feed(mut input: Input, mut stdin: ChildStdin, errors: &Sender<io::Error>) {
 
 /// Sends what is known once ffmpeg has described its input, and again when it ends.
 fn read_log(stderr: impl Read, logs: &Sender<Log>) {
-    let (mut stderr, mut line) = (BufReader::new(stderr), Vec::new());
-    let (mut log, mut is_described) = (Log::default(), false);
+    let mut stderr = BufReader::new(stderr);
+    let mut line = Vec::new();
+    let mut log = Log::default();
+    let mut is_described = false;
     while (&mut stderr).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).is_ok_and(|len| len > 0) {
         let text = String::from_utf8_lossy(&line);
         let after = |label| text.split_once(label).map(|(_, rest): (_, &str)| rest.trim());

@@ -99,13 +99,16 @@ impl Header {
             96_000, 88_200, 64_000, 48_000, 44_100, 32_000, 24_000, 22_050, 16_000, 12_000, 11_025,
             8000, 7350,
         ];
-        let (rate, channels) = (*RATES.get(field(18, 4) as usize)?, field(23, 3));
-        let (is_low_complexity, blocks) = (field(16, 2) == 1, field(54, 2) + 1);
+        let rate = *RATES.get(field(18, 4) as usize)?;
+        let channels = field(23, 3);
+        let is_low_complexity = field(16, 2) == 1;
+        let blocks = field(54, 2) + 1;
         let is_foreign = !is_low_complexity || blocks > 1 || !(1..=2).contains(&channels);
         let stream =
             Stream { codec: CODEC_ID_AAC, rate, channels, frame_len: 1024 * blocks, is_foreign };
         let checksum_bytes = if field(15, 1) == 0 { 2 } else { 0 };
-        let (bytes, payload) = (field(30, 13) as usize, HEADER_BYTES + checksum_bytes);
+        let bytes = field(30, 13) as usize;
+        let payload = HEADER_BYTES + checksum_bytes;
         (bytes > payload).then_some(Self { stream, bytes, payload })
     }
 

@@ -53,7 +53,8 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
         bits_per_sample: None,
         duration: samples.map(|samples| samples as f64 / f64::from(stream.rate)),
     };
-    let (codec, mean_frame_bytes) = (codec_for(stream)?, header.bytes as f64);
+    let codec = codec_for(stream)?;
+    let mean_frame_bytes = header.bytes as f64;
     let summary = Summary::default();
     Ok(Attempt::Opened(Box::new(Frames { input, info, stream, codec, summary, mean_frame_bytes })))
 }

@@ -130,7 +130,8 @@ fn unsigned(parent: &[u8], id: u32) -> Option<u64> {
 }
 
 fn pcm_layout(entry: &[u8]) -> Option<Layout> {
-    let (codec, audio) = (children(entry, CODEC_ID).next()?, children(entry, AUDIO).next()?);
+    let codec = children(entry, CODEC_ID).next()?;
+    let audio = children(entry, AUDIO).next()?;
     let bits = unsigned(audio, BIT_DEPTH).unwrap_or(0) as u32;
     let (encoding, is_big_endian) = match codec.split(|&byte| byte == 0).next()? {
         b"A_MS/ACM" => return wave_layout(children(entry, CODEC_PRIVATE).next()?),

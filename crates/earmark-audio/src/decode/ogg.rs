@@ -10,7 +10,8 @@ const MAX_STREAMS: usize = 64;
 pub(super) fn stream_order(input: &mut Input) -> Outcome<Vec<u32>> {
     const HEADER_BYTES: usize = 27;
     const FIRST_PAGE: &[u8] = b"OggS\0\x02";
-    let (mut serials, mut start) = (Vec::new(), 0);
+    let mut serials = Vec::new();
+    let mut start = 0;
     while serials.len() < MAX_STREAMS {
         let table = start + HEADER_BYTES;
         let header = input.peek(table)?.get(start..table);

@@ -33,7 +33,8 @@ impl Opus {
         let (head, mapping) = head.strip_prefix(b"OpusHead")?.split_first_chunk::<11>()?;
         // MP4 stores the same fields big-endian, as version 0.
         let number = if head[0] == 0 { big_endian } else { little_endian };
-        let (channels, family) = (usize::from(head[1]), head[10]);
+        let channels = usize::from(head[1]);
+        let family = head[10];
         let layout = ChannelLayout::surround(channels, family).ok()?;
         if family != 0
             && !mapping.starts_with(&[layout.nb_streams as u8, layout.nb_coupled_streams as u8])
@@ -41,7 +42,8 @@ impl Opus {
             return None;
         }
         let gain_db = f32::from(number(&head[8..10]) as i16) / 256.0;
-        let (pre_skip, gain) = (number(&head[2..4]), 10f32.powf(gain_db / 20.0));
+        let pre_skip = number(&head[2..4]);
+        let gain = 10f32.powf(gain_db / 20.0);
         Some(Self { channels, pre_skip, gain, streams: None, sound: Vec::new() })
     }
 
@@ -64,7 +66,9 @@ impl Opus {
         let Ok(Ok(frames)) = without_panic(|| Ok(self.decode_packet(packet))) else {
             return Ok(None);
         };
-        let (kept, channels, gain) = (kept(frames, RATE), self.channels, self.gain);
+        let kept = kept(frames, RATE);
+        let channels = self.channels;
+        let gain = self.gain;
         let sound = &mut self.sound[kept.start * channels..kept.end * channels];
         if channels == 3 || channels > 4 {
             // Opus puts the centre between left and right. The downmix expects them side by side.
@@ -76,7 +80,8 @@ impl Opus {
     }
 
     fn decode_packet(&mut self, packet: &[u8]) -> opus_pure::Result<usize> {
-        let (rate, channels) = (RATE as i32, self.channels);
+        let rate = RATE as i32;
+        let channels = self.channels;
         let frames = opus_pure::packet::samples(packet, rate)?;
         let mut streams = match self.streams.take() {
             Some(streams) => streams,

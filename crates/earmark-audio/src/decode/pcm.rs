@@ -116,7 +116,8 @@ fn push<const N: usize>(
     mixer: &mut Mixer,
     value: impl Fn([u8; N]) -> f32,
 ) {
-    let (samples, channels) = (bytes.as_chunks::<N>().0, layout.channels as usize);
+    let samples = bytes.as_chunks::<N>().0;
+    let channels = layout.channels as usize;
     if layout.big_endian && N > 1 {
         mixer.push_interleaved(samples, channels, |s| value(std::array::from_fn(|i| s[N - 1 - i])));
     } else {
@@ -137,7 +138,8 @@ pub(super) fn from_i32(sample: i32) -> f32 {
 /// ITU-T G.711: a sign, three bits of exponent and four of mantissa, with every other bit inverted.
 fn expand_a_law(code: u8) -> i16 {
     let code = i16::from(code ^ 0x55);
-    let (exponent, mantissa) = (code >> 4 & 7, (code & 15) << 4 | 8);
+    let exponent = code >> 4 & 7;
+    let mantissa = (code & 15) << 4 | 8;
     let level = if exponent == 0 { mantissa } else { (mantissa + 256) << (exponent - 1) };
     if code & 0x80 == 0 { -level } else { level }
 }

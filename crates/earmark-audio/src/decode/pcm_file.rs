@@ -37,7 +37,8 @@ impl Pcm {
         if next.starts_with(b"RIFF") {
             self.input.consume(ragged + padding);
             let Ok(Content::Pcm(layout)) = read_header(&mut self.input) else { return Ok(false) };
-            (self.bytes_left, self.layout) = (layout.claimed_bytes, layout);
+            self.bytes_left = layout.claimed_bytes;
+            self.layout = layout;
             return Ok(true);
         }
         let is_name = next[..4].iter().all(|&c| c.is_ascii_alphanumeric() || b" _()".contains(&c));

@@ -53,7 +53,8 @@ impl Burst {
             let ahead = self.samples.len() as f64 / self.rate - (arrived - *began).as_secs_f64();
             self.seconds = self.seconds.max(ahead);
             if ahead > self.gained + MIN_GAIN {
-                (self.gained, *gained_at) = (ahead, arrived);
+                self.gained = ahead;
+                *gained_at = arrived;
             }
         }
         self.messages.push((arrived, message));
@@ -73,7 +74,8 @@ impl Burst {
     /// How many of its samples repeat earlier ones, if it holds the end of `heard`.
     pub fn repeated(&self, heard: &[f32]) -> Option<usize> {
         let block = (BLOCK_SECONDS * self.rate) as usize;
-        let (old, new) = (Levels::new(heard, block), Levels::new(&self.samples, block));
+        let old = Levels::new(heard, block);
+        let new = Levels::new(&self.samples, block);
         let wanted: Vec<_> = old.before(heard.len(), 0).collect();
         let difference = |end: usize| {
             let pairs = new.before(end, START_BLOCKS).zip(&wanted);

@@ -97,7 +97,8 @@ impl Chunker {
 
     fn take_wav_header(&mut self) -> Option<Format> {
         let find = |name| memchr::memmem::find(&self.buffer, name);
-        let (format, end) = (find(b"fmt ")?, find(b"data")? + 8);
+        let format = find(b"fmt ")?;
+        let end = find(b"data")? + 8;
         let block = little_endian(self.buffer.get(format + 20..format + 22)?) as usize;
         let mut header = self.buffer.get(..end)?.to_vec();
         // A file that is cut from the stream has another length, so say that it is unknown.
@@ -126,7 +127,8 @@ impl Chunker {
                 continue;
             }
             if let Some((pages, bodies)) = self.ogg_header.take() {
-                (self.header, self.is_continued) = (pages.into(), false);
+                self.header = pages.into();
+                self.is_continued = false;
                 parts.extend(title(&bodies).map(Part::Title));
             }
             parts.extend(self.chunk(page));
@@ -183,7 +185,9 @@ mod tests {
     use super::*;
 
     fn parts(stream: &[u8]) -> (Vec<Chunk>, Vec<String>) {
-        let (mut chunker, mut chunks, mut titles) = (Chunker::new(true), Vec::new(), Vec::new());
+        let mut chunker = Chunker::new(true);
+        let mut chunks = Vec::new();
+        let mut titles = Vec::new();
         for part in stream.chunks(100).flat_map(|bytes| chunker.push(bytes)) {
             match part {
                 Part::Chunk(chunk) => chunks.push(chunk),

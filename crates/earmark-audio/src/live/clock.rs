@@ -28,7 +28,8 @@ impl Clock {
             self.periods.pop_front();
         }
         self.periods.push_back((time, now - time));
-        (self.latest, self.on_time) = (time, time);
+        self.latest = time;
+        self.on_time = time;
     }
 
     /// The audio up to `time` has arrived at `now`. Returns how late it is.
@@ -43,7 +44,8 @@ impl Clock {
             self.on_time = time;
         } else if time - self.on_time > MAX_DELAYED_SECONDS {
             self.set(self.on_time, now - (time - self.on_time));
-            (self.latest, self.on_time) = (time, time);
+            self.latest = time;
+            self.on_time = time;
             return 0.0;
         }
         delay

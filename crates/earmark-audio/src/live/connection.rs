@@ -81,7 +81,8 @@ impl Connection {
 
     /// The next message and when it arrived, unless none comes within [`POLL_INTERVAL`].
     pub fn receive(&self) -> Option<(Instant, Message)> {
-        let (shared, mut state) = (&*self.0.0, self.0.state());
+        let shared = &*self.0.0;
+        let mut state = self.0.state();
         if state.messages.is_empty() {
             state.is_receiver_waiting = true;
             state = shared.wait(state);
@@ -113,7 +114,8 @@ impl Drop for Connection {
 impl Sender {
     /// Waits for room in the queue. Returns whether the connection is still open.
     pub fn send(&self, message: Message) -> bool {
-        let (shared, mut state) = (&*self.0, self.state());
+        let shared = &*self.0;
+        let mut state = self.state();
         while shared.is_full(&state) && !state.is_closed {
             state.is_sender_waiting = true;
             state = shared.wait(state);

@@ -69,7 +69,8 @@ impl Ffmpeg {
         let (audio, log) = child.stdout.take().zip(child.stderr.take()).expect("both are piped");
         sender.adopt(child);
 
-        let ((kinds, kind), url) = (mpsc::channel(), url.to_owned());
+        let (kinds, kind) = mpsc::channel();
+        let url = url.to_owned();
         let log = Log(thread::spawn(move || without_passwords(&read_log(log, &kinds), &url)));
         match kind.recv() {
             Ok(kind) => Ok(Self { kind, audio, copy, log }),
@@ -92,7 +93,9 @@ impl Log {
 
 /// Sends the kind of the input once ffmpeg has described it, and returns ffmpeg's last error.
 fn read_log(log: impl Read, kinds: &mpsc::Sender<Kind>) -> String {
-    let (mut log, mut line, mut last_error) = (BufReader::new(log), Vec::new(), String::new());
+    let mut log = BufReader::new(log);
+    let mut line = Vec::new();
+    let mut last_error = String::new();
     let mut kind = Kind::Radio;
     while (&mut log).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).is_ok_and(|read| read > 0) {
         // A line that is cut off could end within a password, where that cannot be recognised.

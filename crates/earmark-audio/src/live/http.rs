@@ -41,7 +41,9 @@ pub(super) fn open(
         // The stream notices a stall first. This only frees the thread that it leaves behind.
         .timeout_per_read(Some(timeout.saturating_mul(2)))
         .redirect_auth_headers(RedirectAuthHeaders::SameHost);
-    let (agent, mut waiting, mut error) = (http_agent(config), vec![url.to_owned()], None);
+    let agent = http_agent(config);
+    let mut waiting = vec![url.to_owned()];
+    let mut error = None;
     for _ in 0..MAX_REQUESTS {
         let Some(url) = waiting.pop().filter(|_| !sender.is_closed()) else { break };
         match request(&agent, &url, sender) {
@@ -71,7 +73,9 @@ fn request(agent: &Agent, text: &str, sender: &Sender) -> io::Result<Reply> {
     };
     let label = format!("{} {}", url.path(), response.body().mime_type().unwrap_or_default());
     let redirected = response.get_uri().to_string();
-    let (kind, mut body, mut start) = (kind(&response), body(response, sender), Vec::new());
+    let kind = kind(&response);
+    let mut body = body(response, sender);
+    let mut start = Vec::new();
     (&mut body).take(SNIFFED_BYTES).read_to_end(&mut start)?;
     if !playlist::is_playlist(&start, &label) {
         return Ok(Reply::Opened(Opened::Body(Box::new(Cursor::new(start).chain(body)), kind)));

@@ -72,7 +72,8 @@ mod tests {
         let first = block(b"StreamTitle='Guns N'; Roses';kind='advert';StreamUrl='x';");
         let second = block(b"StreamTitle='Bj\xF6rk';");
         let stream = [b"abc", &first[..], b"def\0ghi", &second, b"j"].concat();
-        let (mut titles, mut audio) = (Vec::new(), String::new());
+        let mut titles = Vec::new();
+        let mut audio = String::new();
         let interval = NonZeroUsize::new(3).unwrap();
         let mut stripped = Stripped::new(&stream[..], interval, |title| titles.push(title));
         stripped.read_to_string(&mut audio).unwrap();

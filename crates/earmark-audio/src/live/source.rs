@@ -89,7 +89,8 @@ impl Source {
     /// Starts a thread that decodes it at `rate` hertz.
     pub(super) fn connect(&self, rate: u32, attempt: Attempt) -> Connection {
         let connection = Connection::new(rate);
-        let (source, sender) = (self.clone(), connection.sender().clone());
+        let source = self.clone();
+        let sender = connection.sender().clone();
         let decode = move || {
             let decode = std::panic::AssertUnwindSafe(|| source.decode(rate, attempt, &sender));
             let failed = |_| Err(Error::decode(source.name(), "its reader failed"));

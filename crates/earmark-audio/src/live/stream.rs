@@ -149,7 +149,8 @@ impl Stream {
             Some((arrived, message)) => {
                 if let Message::Samples(samples) = &message {
                     progress.samples += samples.len();
-                    (progress.last_audio, self.behind) = (arrived, arrived.elapsed());
+                    progress.last_audio = arrived;
+                    self.behind = arrived.elapsed();
                 }
                 self.timeline.push(arrived, message);
             }
@@ -198,7 +199,8 @@ impl Stream {
     fn report_down(&mut self) {
         self.reported_down = Instant::now();
         if let Some(span) = self.timeline.outage(self.reported_down) {
-            let ((cause, attempts), has_played) = (self.failure.clone(), self.timeline.has_played);
+            let (cause, attempts) = self.failure.clone();
+            let has_played = self.timeline.has_played;
             let event = StreamEvent::Down { cause, attempts, has_played };
             self.timeline.events.push_back((span, event));
         }

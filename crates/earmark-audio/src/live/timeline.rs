@@ -72,7 +72,9 @@ impl Timeline {
     pub fn new(rate: u32, is_live: bool, now: Instant) -> Self {
         let (mut clock, tail, title, outage, burst, events) = <(Clock, _, _, _, _, _)>::default();
         clock.set(0.0, unix(now));
-        let (position, has_played, aired) = (0, false, (now, 0));
+        let position = 0;
+        let has_played = false;
+        let aired = (now, 0);
         Self {
             rate,
             position,
@@ -157,7 +159,8 @@ impl Timeline {
             self.burst = Some(burst);
             return;
         };
-        let (away, tail) = ((began - self.aired.0).as_secs_f64(), self.tail.make_contiguous());
+        let away = (began - self.aired.0).as_secs_f64();
+        let tail = self.tail.make_contiguous();
         let repeated = self.has_played.then(|| burst.repeated(tail)).flatten();
         let lost = away - burst.seconds + self.seconds(repeated.unwrap_or(0) as u64);
         self.end_outage(match repeated {

@@ -88,7 +88,8 @@ impl Block {
     /// key. New fields come first, where a reader that stops at an odd field still finds them.
     pub fn edited(&self, changes: &Changes, syntax: &dyn Syntax) -> io::Result<Vec<Vec<u8>>> {
         let values = self.new_values(changes);
-        let (mut old, mut written) = (Vec::new(), BTreeSet::new());
+        let mut old = Vec::new();
+        let mut written = BTreeSet::new();
         for field in &self.fields {
             match field.name.as_ref().and_then(|name| values.get(name)) {
                 None => old.push(field.raw.clone()),

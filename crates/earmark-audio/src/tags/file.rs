@@ -50,10 +50,12 @@ pub struct TaggedFile {
 
 impl TaggedFile {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let (source, mut input) = (Source::open(path)?, open_input(path)?);
+        let source = Source::open(path)?;
+        let mut input = open_input(path)?;
         let format = sniff(&mut input)?;
         let start = input.position();
-        let (mut leading, mut end) = (Vec::new(), 0);
+        let mut leading = Vec::new();
+        let mut end = 0;
         while leading.len() < MAX_LEADING_TAGS
             && let Some(len) = id3v2::len(&source.read(end..end + id3v2::HEADER_BYTES)?)
             && end + len <= start

@@ -25,7 +25,8 @@ pub struct Flac {
 
 impl Flac {
     pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Self> {
-        let (mut flac, mut at) = (Self { blocks: Vec::new(), audio: None }, range.start + 4);
+        let mut flac = Self { blocks: Vec::new(), audio: None };
+        let mut at = range.start + 4;
         while flac.audio.is_none()
             && flac.blocks.len() < MAX_FIELDS
             && let Some([kind, len @ ..]) = source.array::<4>(at)?

@@ -14,11 +14,14 @@ pub fn read(input: &Input, found: &mut Found) -> Option<()> {
     let mut command = command(Some(&input.path()?), None);
     // Without `bitexact` it names itself as the file's encoder.
     command.args(["-map_chapters", "-1", "-fflags", "+bitexact", "-f", "ffmetadata", "pipe:1"]);
-    let (mut process, mut listing) = (Process(command.spawn().ok()?), Vec::new());
+    let mut process = Process(command.spawn().ok()?);
+    let mut listing = Vec::new();
     process.0.stdout.take()?.take(MAX_LISTING_BYTES).read_to_end(&mut listing).ok()?;
     // After a heading come lines of `key=value`, in which a backslash escapes any byte.
     let mut bytes = listing.into_iter().skip_while(|&byte| byte != b'\n').skip(1);
-    let (mut tags, mut key, mut text) = (Vec::new(), None, Vec::new());
+    let mut tags = Vec::new();
+    let mut key = None;
+    let mut text = Vec::new();
     while let Some(byte) = bytes.next() {
         match byte {
             b'\\' => text.extend(bytes.next()),

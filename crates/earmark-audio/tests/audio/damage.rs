@@ -38,8 +38,8 @@ fn a_truncated_file_decodes_up_to_the_cut() {
     let studio = Studio::new(8.0);
     for (name, options) in FORMATS {
         let bytes = studio.save(name, options);
-        let (whole, cut) =
-            (decode(uploaded(&bytes)), decode(uploaded(&bytes[..bytes.len() * 3 / 4])));
+        let whole = decode(uploaded(&bytes));
+        let cut = decode(uploaded(&bytes[..bytes.len() * 3 / 4]));
         assert!(seconds(&cut) > 4.5, "{name}: {}", seconds(&cut));
         assert!(whole.starts_with(&cut[..cut.len() - 100]), "{name}");
     }
@@ -91,7 +91,8 @@ fn radio_may_start_in_the_middle_of_a_frame() {
 #[test]
 #[ignore = "needs ffmpeg"]
 fn random_damage_gives_audio_or_an_error_that_names_the_file() {
-    let (studio, mut rng) = (Studio::new(0.5), fastrand::Rng::with_seed(6));
+    let studio = Studio::new(0.5);
+    let mut rng = fastrand::Rng::with_seed(6);
     let others = [("a.wav", ""), ("a.aiff", ""), ("alac.m4a", "-c:a alac")];
     for (name, options) in FORMATS.into_iter().chain(others) {
         let whole = studio.save(name, options);

@@ -38,7 +38,8 @@ fn a_change_of_phase_midway_loses_under_a_twentieth_of_a_second() {
 
 #[test]
 fn stereo_with_one_wire_reversed_is_repaired_after_a_second() {
-    let (samples, mut rng) = (to_i16(&signal(2.0, RATE)), fastrand::Rng::with_seed(5));
+    let samples = to_i16(&signal(2.0, RATE));
+    let mut rng = fastrand::Rng::with_seed(5);
     let mixed =
         mix(samples.iter().map(|&s| (s, rng.i16(-3000..3000))).map(|(s, w)| [s + w, w - s]));
     assert!(mixed[9000..] == to_f32(&samples[9000..]));

@@ -51,7 +51,8 @@ fn assert_whole(bytes: &[u8], length: usize) {
 #[test]
 fn rate_channels_and_bit_depth_may_change_between_frames() {
     let formats = [MONO, (16_000, 1, 16), (16_000, 6, 16), (16_000, 2, 24), (RATE, 2, 8)];
-    let (mut bytes, mut count) = (header(0), 0);
+    let mut bytes = header(0);
+    let mut count = 0;
     for (second, format) in formats.into_iter().enumerate() {
         let frames = frames(second, count, format);
         count += frames.len() as u32;

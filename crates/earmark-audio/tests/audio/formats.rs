@@ -197,7 +197,8 @@ fn a_browser_may_leave_the_length_of_its_clusters_open() {
 fn the_delay_that_itunes_records_in_a_tag_is_trimmed() {
     use lofty::mp4::{Atom, AtomData, AtomIdent, Ilst};
     use lofty::tag::TagExt;
-    let (studio, mut tag) = (Studio::new(1.0), Ilst::new());
+    let studio = Studio::new(1.0);
+    let mut tag = Ilst::new();
     assert!(lateness_ms(&decode(uploaded(&studio.save("a.m4a", "-use_editlist 0"))), 0.2) > 20.0);
     let name = AtomIdent::Freeform { mean: "com.apple.iTunes".into(), name: "iTunSMPB".into() };
     tag.insert(Atom::new(

@@ -20,7 +20,8 @@ impl Read for Broken {
 /// The seconds that come out before the stream is asked for more than `bytes`.
 fn seconds_before_the_break(bytes: &[u8]) -> f64 {
     let audio = Audio::from_reader("radio", Cursor::new(bytes.to_vec()).chain(Broken)).unwrap();
-    let (mut samples, mut count) = (audio.at_rate(RATE).unwrap(), 0);
+    let mut samples = audio.at_rate(RATE).unwrap();
+    let mut count = 0;
     loop {
         match samples.next_block() {
             Ok(block) => count += block.expect("a broken stream is an error, not an end").len(),
@@ -64,7 +65,8 @@ fn a_piped_wav_of_unknown_length_goes_past_four_gigabytes() {
     header[40..].fill(0xff);
     let audio = Audio::from_reader("pipe", Cursor::new(header).chain(Zeros.take(FRAMES * 16)));
     assert_eq!(audio.as_ref().unwrap().info().duration, None);
-    let (mut samples, mut count) = (audio.unwrap().at_rate(RATE).unwrap(), 0);
+    let mut samples = audio.unwrap().at_rate(RATE).unwrap();
+    let mut count = 0;
     while let Some(block) = samples.next_block().unwrap() {
         count += block.len() as u64;
     }
@@ -118,8 +120,8 @@ fn dropping_an_endless_stream_ends_ffmpeg_and_releases_the_reader() {
             self.lap.read(out)
         }
     }
-    let (lap, (_alive, dropped)) =
-        (Cursor::new(Studio::new(1.0).save("a.ac3", "")), mpsc::channel());
+    let lap = Cursor::new(Studio::new(1.0).save("a.ac3", ""));
+    let (_alive, dropped) = mpsc::channel();
     let mut samples =
         Audio::from_reader("radio", Endless { lap, _alive }).unwrap().at_rate(RATE).unwrap();
     assert!(samples.next_block().unwrap().is_some());

@@ -92,7 +92,8 @@ pub fn uploaded(bytes: &[u8]) -> Result<Audio> {
 
 /// All the samples and the damaged seconds. Every block is checked against the contract.
 pub fn try_decode(audio: Result<Audio>, rate: u32) -> Result<(Vec<f32>, f64)> {
-    let (mut samples, mut all) = (audio?.at_rate(rate)?, Vec::new());
+    let mut samples = audio?.at_rate(rate)?;
+    let mut all = Vec::new();
     while let Some(block) = samples.next_block()? {
         assert!((1..=rate as usize / 4).contains(&block.len()));
         assert!(block.iter().all(|sample| sample.abs() <= 1.0));

@@ -81,7 +81,8 @@ fn a_gap_is_filled_up_to_the_limit_with_any_codec() {
             let options = format!("-c:a {codec} -af asetpts=PTS+gte(T\\,1)*{jump}/TB");
             let (samples, damaged) =
                 try_decode(uploaded(&studio.save(name, &options)), RATE).unwrap();
-            let (length, case) = (seconds(&samples), format!("{codec}, {jump} s"));
+            let length = seconds(&samples);
+            let case = format!("{codec}, {jump} s");
             assert!((length - 2.0 - filled).abs() < 0.1, "{case}: {length} s");
             assert!((damaged - filled).abs() < 0.1, "{case}: {damaged} s");
         }
@@ -95,7 +96,8 @@ fn every_listed_codec_is_decoded_in_every_container_without_ffmpeg() {
     const FOLDER: &str = "EARMARK_TEST_CONTAINERS";
     if let Some(folder) = std::env::var_os(FOLDER) {
         let fault = |file: std::fs::DirEntry| {
-            let (name, bytes) = (file.file_name(), std::fs::read(file.path()).unwrap());
+            let name = file.file_name();
+            let bytes = std::fs::read(file.path()).unwrap();
             let [file, pipe] = [Audio::open(file.path()), piped("pipe", &bytes)].map(|audio| {
                 try_decode(audio, RATE).map(|(samples, _)| samples).map_err(|e| e.to_string())
             });

@@ -118,9 +118,11 @@ impl Header {
             _ => return None,
         };
         let _checksum = field(1)?;
-        let (len, mut crc) = (bytes.len() - rest.len(), Crc8Ccitt::new(0));
+        let len = bytes.len() - rest.len();
+        let mut crc = Crc8Ccitt::new(0);
         crc.process_buf_bytes(&bytes[..len]);
-        let (format, counts_samples) = (Format { rate, channels, bits }, sync == 0xf9);
+        let format = Format { rate, channels, bits };
+        let counts_samples = sync == 0xf9;
         (crc.crc() == 0 && rate > 0).then_some(Self {
             format,
             block_len,
@@ -132,7 +134,8 @@ impl Header {
 
     /// Seconds of frames that are missing between this one and `next`.
     pub fn seconds_until(&self, next: &Self) -> f64 {
-        let (step, block_len) = (next.number.saturating_sub(self.number), self.block_len.into());
+        let step = next.number.saturating_sub(self.number);
+        let block_len = self.block_len.into();
         let samples = match self.counts_samples {
             _ if next.format != self.format => 0,
             true => step.saturating_sub(block_len),

@@ -106,7 +106,9 @@ impl Frames {
         /// Higher numbers are reserved, so the block before had a wrong length.
         const MAX_KIND: u8 = 6;
         self.input.consume(SIGNATURE.len());
-        (self.skipped, self.previous, self.samples_seen) = (0, None, 0);
+        self.skipped = 0;
+        self.previous = None;
+        self.samples_seen = 0;
         while let Some(&[kind, ref len @ ..]) = self.input.peek(4)?.first_chunk::<4>() {
             let len = big_endian(len);
             let is_past_the_end = self.input.len().is_some_and(|all| len > all);
@@ -136,7 +138,9 @@ impl Frames {
         // on.
         let limit = (header.block_len * channels * bits / 2) as usize + 1024;
         let stream = self.stream.map(|stream| stream.format);
-        let (mut crc, mut summed, mut searched) = (Crc16Ansi::new(0), 0, header.bytes);
+        let mut crc = Crc16Ansi::new(0);
+        let mut summed = 0;
+        let mut searched = header.bytes;
         let mut false_headers = 0;
         let end = 'search: loop {
             let bytes = self.input.peek(searched + 2 * MAX_HEADER_BYTES)?;
@@ -145,7 +149,8 @@ impl Frames {
             for at in memchr::memchr_iter(0xff, &bytes[searched..end]).map(|at| searched + at) {
                 if Header::parse(&bytes[at..], stream).is_some() {
                     crc.process_buf_bytes(&bytes[summed..at]);
-                    (summed, false_headers) = (at, false_headers + 1);
+                    summed = at;
+                    false_headers = false_headers + 1;
                     if crc.crc() == 0 {
                         return Ok(Some(at));
                     } else if false_headers == MAX_FALSE_HEADERS {
@@ -172,7 +177,8 @@ fn frame_before_other_data(
     sizes: std::ops::RangeInclusive<usize>,
     is_last: bool,
 ) -> Option<usize> {
-    let (mut crc, mut last_match) = (Crc16Ansi::new(0), None);
+    let mut crc = Crc16Ansi::new(0);
+    let mut last_match = None;
     for (size, &byte) in (1..=*sizes.end()).zip(bytes) {
         crc.process_byte(byte);
         if crc.crc() == 0 && size > *sizes.start() {
@@ -217,7 +223,8 @@ impl Decoder for Flac {
         }
         frames.input.consume(bytes);
         frames.samples_seen += u64::from(header.block_len);
-        (frames.previous, frames.skipped) = (Some(header), 0);
+        frames.previous = Some(header);
+        frames.skipped = 0;
         Ok(true)
     }
 }

@@ -68,7 +68,9 @@ impl<'a> Entry<'a> {
     fn parse(stsd: &'a [u8], timescale: u32) -> Option<Self> {
         let (name, body) = children(stsd.get(8..)?).next()?;
         let field = |start, len| number(body, start, len).map(|value| value as u32);
-        let (channels, bits, mut rate) = (field(16, 2)?, field(18, 2)?, field(24, 2)?);
+        let channels = field(16, 2)?;
+        let bits = field(18, 2)?;
+        let mut rate = field(24, 2)?;
         // The field has 16 bits. For higher rates, writers leave it empty or let it overflow.
         if rate == 0 || rate == timescale & 0xffff {
             rate = timescale;
@@ -138,7 +140,8 @@ impl<'a> Entry<'a> {
 /// The codec and its header, from the descriptors of ISO 14496-1 in an `esds` box.
 fn elementary_stream(esds: &[u8]) -> Option<(AudioCodecId, Option<Vec<u8>>)> {
     let stream = descriptor(esds.get(4..)?, 3)?;
-    let (flags, mut start) = (*stream.get(2)?, 3);
+    let flags = *stream.get(2)?;
+    let mut start = 3;
     start += if flags & 0x80 == 0 { 0 } else { 2 };
     start += if flags & 0x40 == 0 { 0 } else { 1 + usize::from(*stream.get(start)?) };
     start += if flags & 0x20 == 0 { 0 } else { 2 };
@@ -168,6 +171,7 @@ fn vorbis_headers(laced: &[u8]) -> Option<Vec<u8>> {
         rest = after;
         Some(parts.iter().map(|&part| usize::from(part)).sum::<usize>())
     };
-    let (identification, comment) = (length()?, length()?);
+    let identification = length()?;
+    let comment = length()?;
     Some([rest.get(..identification)?, rest.get(identification + comment..)?].concat())
 }

@@ -26,7 +26,9 @@ pub(super) struct Scale {
 
 /// Reads the body of an `elst` box. There is always at least one edit.
 pub(super) fn parse(elst: &[u8], scale: &Scale) -> Vec<Edit> {
-    let (width, mut pause, mut edits) = (time_bytes(elst), 0.0, Vec::<Edit>::new());
+    let width = time_bytes(elst);
+    let mut pause = 0.0;
+    let mut edits = Vec::<Edit>::new();
     for row in rows(elst, 4, 2 * width + 4) {
         let length = big_endian(&row[..width]) as f64 * scale.movie_tick;
         // A start of -1 marks a pause.

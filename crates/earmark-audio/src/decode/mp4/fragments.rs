@@ -51,7 +51,8 @@ impl Fragments {
         let position = input.position();
         let Some(moof) = header.read_body(input)? else { return Ok(None) };
         self.next_box = end_of_data(input)?;
-        let (mut ours, mut data_end) = (None::<Table>, position);
+        let mut ours = None::<Table>;
+        let mut data_end = position;
         for traf in named(&moof, "traf") {
             let Some(id) = find(traf, "tfhd").and_then(|tfhd| number(tfhd, 4, 4)) else { continue };
             let start = find(traf, "tfdt").and_then(|tfdt| number(tfdt, 4, time_bytes(tfdt)));
@@ -139,7 +140,8 @@ fn read_runs(
         if let Some(offset) = fields.optional(0x01, 4)? {
             position = base.checked_add_signed((offset as i32).into())?;
         }
-        let (count, _first_flags) = (number(trun, 4, 4)?, fields.optional(0x04, 4)?);
+        let count = number(trun, 4, 4)?;
+        let _first_flags = fields.optional(0x04, 4)?;
         table.chunks.push(count, position);
         let (rows, each) = if fields.flags & PER_PACKET == 0 { (1, count) } else { (count, 1) };
         for _ in 0..rows {

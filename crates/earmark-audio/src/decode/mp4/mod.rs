@@ -88,7 +88,8 @@ pub(super) fn open(mut input: Input, options: &AudioOptions) -> Outcome<Attempt>
     };
     let sound: Vec<_> = tracks.iter().filter(|track| track.is_sound).collect();
     let place = choose_track(sound.iter().map(|track| track.is_enabled), options)?;
-    let (track, mvex) = (sound[place], find(&moov, "mvex"));
+    let track = sound[place];
+    let mvex = find(&moov, "mvex");
     let decline = |input: Input, what: &str| {
         // ffmpeg may have to seek between the tracks. Fragments may never end.
         let needs_a_file = input.is_stream() && mvex.is_none() && tracks.len() > 1;
@@ -111,7 +112,8 @@ pub(super) fn open(mut input: Input, options: &AudioOptions) -> Outcome<Attempt>
     }
     // Old QuickTime counts single samples, and gives them a size of 1 whatever the codec.
     let counts_samples = table.sizes.constant() == Some(1);
-    let (mut layout, mut parameters) = (None, AudioCodecParameters::new());
+    let mut layout = None;
+    let mut parameters = AudioCodecParameters::new();
     match description {
         Description::CopyProtected => return Err(Fault::decode("it is copy-protected")),
         Description::Other(what) => return decline(input, what),

@@ -131,7 +131,9 @@ impl Packets {
             return Ok(false);
         };
         // A fragment's positions are found from where it was read, so they need no base.
-        (self.table, self.cursor, self.base) = (table, Cursor::default(), 0);
+        self.table = table;
+        self.cursor = Cursor::default();
+        self.base = 0;
         Ok(true)
     }
 
@@ -171,7 +173,8 @@ impl Player {
         if self.current + 1 == self.edits.len() {
             return self.codec.end();
         }
-        (self.current, self.clock) = (self.current + 1, Clock::default());
+        self.current = self.current + 1;
+        self.clock = Clock::default();
         self.packets.rewind();
         self.codec.reset();
         Ok(true)

@@ -100,7 +100,8 @@ impl Table {
             Some(stco) => rows(stco, 4, 4),
             None => rows(find(stbl, "co64")?, 4, 8),
         };
-        let (mut changes, mut count) = (rows(find(stbl, "stsc")?, 4, 12).map(pair).peekable(), 0);
+        let mut changes = rows(find(stbl, "stsc")?, 4, 12).map(pair).peekable();
+        let mut count = 0;
         for (chunk, offset) in (1..).zip(offsets) {
             while let Some((_, packets)) = changes.next_if(|&(first, _)| first <= chunk) {
                 count = packets;
@@ -128,7 +129,8 @@ impl Table {
         let position = chunk_start.saturating_add(cursor.bytes_into_chunk);
         let max_count = if size == 0 || position >= file_end { u64::MAX } else { max_count };
         let count = max_count.min(in_chunk).min(of_size).min(of_duration);
-        let (bytes, ticks) = (size.saturating_mul(count), duration.saturating_mul(count));
+        let bytes = size.saturating_mul(count);
+        let ticks = duration.saturating_mul(count);
         let time = self.start.saturating_add(cursor.elapsed);
         cursor.chunk.advance(count, in_chunk);
         cursor.size.advance(count, of_size);

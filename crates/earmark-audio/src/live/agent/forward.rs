@@ -45,11 +45,13 @@ impl Transport for Forwarded {
         }
         // ureq writes `METHOD /path HTTP/1.1` in one piece.
         let output = self.proxy.buffers().output();
-        let (head, room) = (&output[..amount], output.len());
+        let head = &output[..amount];
+        let room = output.len();
         let after = |mark| head.iter().position(|&byte| byte == mark).map_or(amount, |at| at + 1);
         let line_end = after(b'\n');
         let path = after(b' ').min(line_end);
-        let (origin, authorization) = (self.origin.as_bytes(), self.authorization.as_bytes());
+        let origin = self.origin.as_bytes();
+        let authorization = self.authorization.as_bytes();
         let parts =
             [&head[..path], origin, &head[path..line_end], authorization, &head[line_end..]];
         for chunk in parts.concat().chunks(room) {

@@ -93,7 +93,8 @@ impl Connector for Router {
                 Error::Io(cause) => (cause.kind(), cause.to_string()),
                 other => (io::ErrorKind::Other, other.to_string()),
             };
-            let (host, port) = (proxy.host(), proxy.port());
+            let host = proxy.host();
+            let port = proxy.port();
             io::Error::new(kind, format!("{cause} (through the proxy {host}:{port})")).into()
         })
     }

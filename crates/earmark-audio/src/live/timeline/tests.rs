@@ -26,7 +26,8 @@ fn joined(connections: &[(&[f32], f64, f64)]) -> (Vec<f32>, Vec<Range<f64>>) {
         }
     }
     timeline.close(zero);
-    let (mut samples, mut outages) = (Vec::new(), Vec::new());
+    let mut samples = Vec::new();
+    let mut outages = Vec::new();
     for (span, event) in timeline.events {
         match event {
             StreamEvent::Samples(more) => samples.extend(more),

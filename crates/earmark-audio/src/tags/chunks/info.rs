@@ -25,7 +25,8 @@ impl InfoList {
 
     /// `None` if `body` is another kind of list.
     pub fn parse(dialect: Dialect, body: &[u8]) -> Option<Self> {
-        let (mut list, mut rest) = (Self::empty(dialect), body.strip_prefix(b"INFO")?);
+        let mut list = Self::empty(dialect);
+        let mut rest = body.strip_prefix(b"INFO")?;
         while list.block.fields.len() < MAX_FIELDS
             && let Some(field) = item(dialect, rest)
         {

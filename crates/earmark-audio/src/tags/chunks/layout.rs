@@ -87,7 +87,8 @@ impl Chunks {
     }
 
     fn next_chunk(&self, source: &Source) -> io::Result<Option<Chunk>> {
-        let (start, is_wave64) = (self.end(), self.dialect == Dialect::Wave64);
+        let start = self.end();
+        let is_wave64 = self.dialect == Dialect::Wave64;
         let body_start = start + if is_wave64 { 24 } else { 8 };
         let header = source.read(start..body_start)?;
         let Some(&id) = header.first_chunk::<4>().filter(|_| body_start <= self.range.end) else {

@@ -54,7 +54,8 @@ impl Container for Chunks {
     /// ID3 takes priority over the format's own text, which takes priority over the broadcast
     /// chunks.
     fn read(&self, source: &Source, found: &mut Found) -> io::Result<()> {
-        let (mut lists, mut texts) = (Vec::new(), Vec::new());
+        let mut lists = Vec::new();
+        let mut texts = Vec::new();
         for chunk in &self.chunks {
             match self.content(source, chunk)? {
                 Content::Id3(tag, _) => tag.read(found),
@@ -79,7 +80,9 @@ impl Container for Chunks {
             return Err(unwritable_format());
         }
         let place = self.place_for_new_chunks()?;
-        let (mut has_id3, mut has_info, mut edited) = (false, false, Vec::new());
+        let mut has_id3 = false;
+        let mut has_info = false;
+        let mut edited = Vec::new();
         for chunk in &self.chunks {
             let body = match self.content(source, chunk)? {
                 Content::Id3(tag, rest) => {

@@ -56,7 +56,8 @@ impl Frame {
         let id = long_id(id.trim_end_matches(['\0', ' '])).to_owned();
         let flags = header.get(9).copied().unwrap_or(0);
         let has = |v3: u8, v4: u8| flags & if layout.version == 3 { v3 } else { v4 } != 0;
-        let (is_compressed, is_encrypted) = (has(0x80, 0x08), has(0x40, 0x04));
+        let is_compressed = has(0x80, 0x08);
+        let is_encrypted = has(0x40, 0x04);
         // A group's number, and the length before compression.
         let skipped = usize::from(has(0x20, 0x40)) + 4 * usize::from(has(0x80, 0x01));
         let is_text = id.starts_with(['T', 'W'])
@@ -83,7 +84,8 @@ impl Frame {
 
     /// Its key, its tag's name and its value, if it holds a tag.
     fn decode(&self, fallbacks: &mut Fallbacks) -> Option<(String, Option<String>, Vec<u8>)> {
-        let (id, content) = (&*self.id, &self.content[..]);
+        let id = &*self.id;
+        let content = &self.content[..];
         let known = |key: &str| name_of_known_key(TagType::Id3v2, key);
         let plain = |name: Option<String>, value| Some((id.to_owned(), name, value));
         let (&encoding, body) = content.split_first().unwrap_or((&0, &[]));

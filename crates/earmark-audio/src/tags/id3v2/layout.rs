@@ -57,7 +57,8 @@ impl Layout {
         // twice.
         let mut sure = Some(0);
         while !self.is_padding(&body[frames.end..]) && frames.ranges.len() < MAX_FIELDS {
-            let (start, rest) = (frames.end, &body[frames.end..]);
+            let start = frames.end;
+            let rest = &body[frames.end..];
             let claimed = self.frame_len(rest).map(|len| start + len);
             let mut end = claimed.filter(|&end| self.is_boundary(&body[end..]));
             if end.is_none() {

@@ -142,7 +142,8 @@ pub fn value(key: &str, mut body: &[u8]) -> Option<Vec<u8>> {
         (_, UTF8, text) => Some(text.to_vec()),
         (_, UTF16, text) => Some(from_utf16(text, true)),
         ("trkn" | "disk", _, bytes) => {
-            let (first, total) = (number(bytes.get(2..4)?), number(bytes.get(4..6)?));
+            let first = number(bytes.get(2..4)?);
+            let total = number(bytes.get(4..6)?);
             Some(if total.is_empty() { first } else { format!("{first}/{total}") }.into())
         }
         ("gnre", _, bytes) => {

@@ -143,7 +143,8 @@ impl Container for Mp4 {
         parts: &mut Inventory,
     ) -> io::Result<()> {
         let Range { start, end } = self.movie_range;
-        let (mut movie, distance) = (self.movie.clone(), -((end - start) as i64));
+        let mut movie = self.movie.clone();
+        let distance = -((end - start) as i64);
         offsets::shift(&mut movie, end, distance)?;
         parts.add_range("data before the index", source, self.range.start..start)?;
         list_atom(&movie, changes, parts);

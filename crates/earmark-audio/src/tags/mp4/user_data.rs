@@ -25,7 +25,8 @@ const MIN_ISO_LANGUAGE: u64 = 0x400;
 
 /// The name and the value of the tag that `atom` is, if it is one.
 pub fn read(atom: &Atom) -> Option<(String, Vec<u8>)> {
-    let (key, data) = (latin1(&atom.kind), &atom.data);
+    let key = latin1(&atom.kind);
+    let data = &atom.data;
     let unicode = |text: &[u8]| match text {
         [0xfe, 0xff, ..] => until_zero(&from_utf16(text, true)).to_vec(),
         _ => until_zero(text).to_vec(),
@@ -51,7 +52,8 @@ pub fn read(atom: &Atom) -> Option<(String, Vec<u8>)> {
 
 /// Sets the value of an atom that [`read`] understands.
 pub fn set(atom: &mut Atom, value: &str) -> io::Result<()> {
-    let (text, data) = (value.as_bytes(), &atom.data);
+    let text = value.as_bytes();
+    let data = &atom.data;
     atom.data = if data.get(4..8) == Some(b"data") {
         Atom::new(b"data", [&[0, 0, 0, 1, 0, 0, 0, 0], text].concat()).bytes()?
     } else if &atom.kind == b"yrrc" {

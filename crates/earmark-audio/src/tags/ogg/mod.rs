@@ -28,7 +28,8 @@ const SKELETON: &[u8] = b"fishead\0";
 pub(crate) fn stream_tags(bodies: &[Vec<u8>]) -> Option<earmark_fingerprint::Tags> {
     let (first, rest) = bodies.split_first()?;
     let &(codec, signature) = CODECS.iter().find(|(codec, _)| first.starts_with(codec))?;
-    let (prefix, mut found) = (if codec == FLAC { 4 } else { signature.len() }, Found::default());
+    let prefix = if codec == FLAC { 4 } else { signature.len() };
+    let mut found = Found::default();
     Comments::parse(rest.concat().get(prefix..)?).block.read(&mut found);
     Some(found.finish())
 }
@@ -51,8 +52,11 @@ pub struct Ogg {
 impl Ogg {
     /// `None` if it has no audio stream with comments where they belong.
     pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Option<Self>> {
-        let (mut at, mut stream, mut flaw) = (range.start, None, None);
-        let (mut comment_pages, mut packet) = (Vec::new(), Vec::<u8>::new());
+        let mut at = range.start;
+        let mut stream = None;
+        let mut flaw = None;
+        let mut comment_pages = Vec::new();
+        let mut packet = Vec::<u8>::new();
         while let Some(mut page) = Page::read(source, at)?
             && at - range.start < MAX_BLOCK_BYTES
         {
@@ -115,7 +119,8 @@ impl Ogg {
         lacing.extend(&self.remainder.lacing);
         body.extend(&self.remainder.body);
 
-        let (mut pages, mut rest) = (Vec::<Page>::new(), &body[..]);
+        let mut pages = Vec::<Page>::new();
+        let mut rest = &body[..];
         for (number, segments) in lacing.chunks(full).enumerate() {
             let is_last = (number + 1) * full >= lacing.len();
             let is_continued = pages.last().is_some_and(|page| page.lacing.ends_with(&[FULL]));
@@ -141,7 +146,8 @@ impl Ogg {
     /// Writes the file with `new_pages` instead of the comment packet's, and numbers the later
     /// pages of that stream to follow them.
     fn rewrite(&self, source: &Source, new_pages: &[Page], out: &mut dyn Write) -> io::Result<()> {
-        let (mut at, mut shift) = (self.range.start, 0u32);
+        let mut at = self.range.start;
+        let mut shift = 0u32;
         while let Some(mut page) = Page::read(source, at)? {
             let start = at;
             at += page.len();
@@ -186,7 +192,8 @@ impl Container for Ogg {
         self.comments.list_kept(changes, parts);
         // The packets that share a page with the comments may be split between pages differently,
         // so this lists what the pages hold, and the positions that they mark.
-        let (mut at, mut lacing) = (self.range.start, Xxh3::new());
+        let mut at = self.range.start;
+        let mut lacing = Xxh3::new();
         parts.add_written("audio", |out| {
             while let Some(whole) = Page::read(source, at)? {
                 let start = at;

@@ -192,7 +192,8 @@ fn a_title_is_read_from_every_container_that_ffmpeg_gives_one() {
         ("a.au", ""),
         ("a.wma", "-metadata comment=￥ÿ！ä"),
     ] {
-        let (path, mut ffmpeg) = (folder.path().join(name), Command::new("ffmpeg"));
+        let path = folder.path().join(name);
+        let mut ffmpeg = Command::new("ffmpeg");
         ffmpeg.args(["-v", "error", "-f", "lavfi", "-i", "sine=d=0.3", "-metadata", "title=Jóga"]);
         assert!(ffmpeg.args(options.split_whitespace()).arg(&path).status().unwrap().success());
         assert_eq!(read_tags(&path).get("title").map(|title| &**title), Some("Jóga"), "{name}");
@@ -246,7 +247,8 @@ fn a_name_maps_back_to_the_key_that_it_was_read_from() {
         ("a.wv", TagType::Ape),
     ];
     for (file, tag_type) in kinds {
-        let (path, mut tag) = (folder.path().join(file), Tag::new(tag_type));
+        let path = folder.path().join(file);
+        let mut tag = Tag::new(tag_type);
         record(&path, &[]);
         for name in names {
             let key = ItemKey::from_key(TagType::VorbisComments, name).unwrap();

@@ -212,7 +212,8 @@ fn the_check_names_a_part_that_a_copy_has_lost() {
         TaggedFile::open(file.path()).unwrap().inventory(&changes).unwrap()
     };
     let file = |frames: &[Vec<u8>]| [id3(3, 0, &frames.concat()), mp3()].concat();
-    let (title, gain) = (frame("TIT2", b"\0Old"), frame("RVA2", b"\x01"));
+    let title = frame("TIT2", b"\0Old");
+    let gain = frame("RVA2", b"\x01");
     let original = || inventory(&file(&[title.clone(), gain.clone()]), &[("title", "New")]);
     let lost = |copy: &[u8]| original().first_missing_from(&inventory(copy, &[]));
     assert_eq!(lost(&file(std::slice::from_ref(&gain))), None);
@@ -233,7 +234,8 @@ fn a_damaged_file_is_written_or_rejected_without_a_panic() {
         wav(&list, &chunk("id3 ", &id3(3, 0, &frames))),
         mp4(&[item(b"\xa9nam", 1, b"Old"), item(b"trkn", 0, &[0, 0, 0, 1, 0, 2])].concat()),
     ];
-    let (mut random, mut written) = (fastrand::Rng::with_seed(1), 0);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut written = 0;
     for mut file in files.iter().cycle().take(1200).cloned() {
         // The signature stays, or ffmpeg would be asked.
         let len = file.len().min(260);
