@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::decode::{find_first_frame, headerless_demuxer};
+use super::decode::find_first_frame;
+use super::ffmpeg::headerless_demuxer;
 use super::input::Input;
 use super::sniff::{Format, sniff};
 

@@ -15,7 +15,7 @@ const MAX_HELD_BYTES: usize = 32 << 20;
 /// A stream that needs a temporary file must not fill the disk by never ending.
 const MAX_SPOOLED_BYTES: u64 = 16 << 30;
 
-enum Origin {
+enum InputOrigin {
     File {
         file: File,
         len: u64,
@@ -32,7 +32,7 @@ enum Origin {
 }
 
 pub(crate) struct Input {
-    origin: Origin,
+    origin: InputOrigin,
     buffer: Vec<u8>,
     /// `buffer[start..end]` is unread.
     start: usize,
@@ -43,7 +43,7 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    fn new(origin: Origin) -> Self {
+    fn new(origin: InputOrigin) -> Self {
         Self { origin, buffer: Vec::new(), start: 0, end: 0, base: 0, holding: false }
     }
 
@@ -55,18 +55,18 @@ impl Input {
         match file.metadata()? {
             about if about.is_dir() => Err(directory()),
             about if about.is_file() => {
-                Ok(Self::new(Origin::File { file, len: about.len(), path: path.to_owned() }))
+                Ok(Self::new(InputOrigin::File { file, len: about.len(), path: path.to_owned() }))
             }
             _ => Ok(Self::from_reader(file)),
         }
     }
 
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
-        Self::new(Origin::Stream(Box::new(reader)))
+        Self::new(InputOrigin::Stream(Box::new(reader)))
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
-        Self { end: bytes.len(), buffer: bytes, ..Self::new(Origin::Memory) }
+        Self { end: bytes.len(), buffer: bytes, ..Self::new(InputOrigin::Memory) }
     }
 
     pub fn is_stream(&self) -> bool {
@@ -75,9 +75,9 @@ impl Input {
 
     pub fn len(&self) -> Option<u64> {
         match self.origin {
-            Origin::File { len, .. } | Origin::Spooled { len, .. } => Some(len),
-            Origin::Memory => Some(self.end as u64),
-            Origin::Stream(_) => None,
+            InputOrigin::File { len, .. } | InputOrigin::Spooled { len, .. } => Some(len),
+            InputOrigin::Memory => Some(self.end as u64),
+            InputOrigin::Stream(_) => None,
         }
     }
 
@@ -88,13 +88,13 @@ impl Input {
     /// A path by which another process can open the same bytes.
     pub fn path(&self) -> Option<PathBuf> {
         match &self.origin {
-            Origin::File { path, .. } => {
+            InputOrigin::File { path, .. } => {
                 // `/dev/stdin` and `/dev/fd/3` mean something else in another process.
                 let path = path.canonicalize().ok()?;
                 (!path.starts_with("/dev/fd")).then_some(path)
             }
-            Origin::Spooled { path, .. } => Some(path.to_path_buf()),
-            Origin::Memory | Origin::Stream(_) => None,
+            InputOrigin::Spooled { path, .. } => Some(path.to_path_buf()),
+            InputOrigin::Memory | InputOrigin::Stream(_) => None,
         }
     }
 
@@ -107,13 +107,6 @@ impl Input {
     pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         while self.end - self.start < count && self.fill()? {}
         Ok(&self.buffer[self.start..self.end])
-    }
-
-    /// The next `N` bytes, if there are that many.
-    pub fn take_array<const N: usize>(&mut self) -> io::Result<Option<[u8; N]>> {
-        let bytes = self.peek(N)?.first_chunk().copied();
-        self.consume(N);
-        Ok(bytes)
     }
 
     /// Skips bytes that [`Self::peek`] returned.
@@ -129,7 +122,9 @@ impl Input {
     pub fn seek_to(&mut self, position: u64) -> io::Result<()> {
         let is_buffered = (self.base..=self.base + self.end as u64).contains(&position);
         match &mut self.origin {
-            Origin::File { file, len, .. } | Origin::Spooled { file, len, .. } if !is_buffered => {
+            InputOrigin::File { file, len, .. } | InputOrigin::Spooled { file, len, .. }
+                if !is_buffered =>
+            {
                 self.base = file.seek(SeekFrom::Start(position.min(*len)))?;
                 self.end = 0;
             }
@@ -162,21 +157,22 @@ impl Input {
             return Err(Fault::Limit(limit));
         }
         file.rewind()?;
-        Ok(Self::new(Origin::Spooled { file, len, path }))
+        Ok(Self::new(InputOrigin::Spooled { file, len, path }))
     }
 
     /// Reads once, and returns whether any bytes arrived.
     fn fill(&mut self) -> io::Result<bool> {
         let reader: &mut dyn Read = match &mut self.origin {
-            Origin::File { file, .. } | Origin::Spooled { file, .. } => file,
-            Origin::Stream(reader) => reader,
-            Origin::Memory => return Ok(false),
+            InputOrigin::File { file, .. } | InputOrigin::Spooled { file, .. } => file,
+            InputOrigin::Stream(reader) => reader,
+            InputOrigin::Memory => return Ok(false),
         };
         self.holding &= self.start < MAX_HELD_BYTES;
         if !self.holding && self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
             self.base += self.start as u64;
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
         if self.buffer.len() < self.end + READ_BYTES / 2 {
             self.buffer.resize(self.end + READ_BYTES, 0);

@@ -3,14 +3,14 @@
 //! `earmark-core` re-exports this crate's types, and is the crate that most programs want.
 
 // Bytes (`input`) are recognised (`sniff`), decoded (`decode`), mixed to one channel and
-// resampled (`mixer`). Hidden items serve earmark's other crates, and are not part of the API.
+// resampled (`mixer`).
 
-#[doc(hidden)]
-pub mod cancel;
 mod code_page;
 mod decode;
 mod fault;
+mod ffmpeg;
 mod folder;
+mod headers;
 mod input;
 #[cfg(feature = "live")]
 pub mod live;
@@ -19,6 +19,8 @@ mod pipe;
 mod samples;
 mod sniff;
 mod tags;
+#[doc(hidden)]
+pub mod unstable;
 
 use std::fmt;
 use std::io::Read;
@@ -29,16 +31,10 @@ use earmark_fingerprint::resample::check_rate;
 use earmark_fingerprint::source::AudioSource;
 pub use earmark_fingerprint::{Error, Result};
 
-#[doc(hidden)]
-pub use code_page::CodePage;
 use decode::{Blocks, Decoder};
 use fault::{check_limits, without_panic};
-#[doc(hidden)]
-pub use folder::is_clearly_not_audio;
 use input::Input;
 pub use samples::Samples;
-#[doc(hidden)]
-pub use tags::{bit_rate, read_tags, write_tags};
 
 /// Opus at its lowest bit rate.
 const MIN_BYTES_PER_SECOND: f64 = 750.0;
@@ -67,6 +63,7 @@ pub struct Audio {
     /// The size of its file, or 0 if it has none.
     file_bytes: u64,
     on_progress: Option<Box<dyn FnMut(f64) + Send>>,
+    on_frames: Option<mixer::FrameHook>,
 }
 
 /// Options for opening a file or a stream. The functions of [`Audio`] use the defaults.
@@ -128,6 +125,9 @@ pub struct AudioInfo {
     pub bits_per_sample: Option<u32>,
     /// The length in seconds that the header claims, which may be wrong.
     pub duration: Option<f64>,
+    /// Whether the container also holds video, subtitles or another audio track. A cover picture
+    /// does not count.
+    pub has_other_streams: bool,
 }
 
 impl Audio {
@@ -185,15 +185,7 @@ impl Audio {
     ) -> Result<Self> {
         let name = name.into();
         check_limits(rate, 1).map_err(|fault| fault.about(&name))?;
-        let decoder = Blocks::new(rate, blocks);
-        Ok(Self {
-            name,
-            info: decoder.info(),
-            decoder: Box::new(decoder),
-            live: true,
-            file_bytes: 0,
-            on_progress: None,
-        })
+        Ok(Self::from_decoder(name, Box::new(Blocks::new(rate, blocks)), true))
     }
 
     fn from_input(name: String, input: Input, options: &AudioOptions) -> Result<Self> {
@@ -202,10 +194,15 @@ impl Audio {
             let decoder = decode::open(input, &name, options)?;
             let info = decoder.info();
             check_limits(info.sample_rate, info.channels)?;
-            Ok((decoder, info))
+            Ok(decoder)
         });
-        let (decoder, info) = opened.map_err(|fault| fault.about(&name))?;
-        Ok(Self { name, info, decoder, live, file_bytes: 0, on_progress: None })
+        let decoder = opened.map_err(|fault| fault.about(&name))?;
+        Ok(Self::from_decoder(name, decoder, live))
+    }
+
+    fn from_decoder(name: String, decoder: Box<dyn Decoder>, live: bool) -> Self {
+        let info = decoder.info();
+        Self { name, info, decoder, live, file_bytes: 0, on_progress: None, on_frames: None }
     }
 
     /// The path, or the name that the source was given.
@@ -230,12 +227,6 @@ impl Audio {
     pub fn at_rate(self, rate: u32) -> Result<Samples> {
         check_rate(rate)?;
         Ok(Samples::new(self, rate))
-    }
-
-    /// Its file, if it has one that can be read again.
-    #[doc(hidden)]
-    pub fn file(&self) -> Option<&Path> {
-        Some(Path::new(&self.name)).filter(|path| self.file_bytes > 0 && path.is_file())
     }
 }
 

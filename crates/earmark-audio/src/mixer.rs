@@ -12,7 +12,12 @@ const MAX_LEAD_IN_SECONDS: f64 = 3600.0;
 /// Frames worth resampling at once: enough to spread the overhead, few enough to stay in cache.
 pub(crate) const BATCH_FRAMES: usize = 4096;
 
+/// Takes interleaved frames, their channels and their rate.
+pub(crate) type FrameHook = Box<dyn FnMut(&mut [f32], usize, u32) + Send>;
+
 pub(crate) struct Mixer {
+    /// Sees the frames before they are mixed.
+    hook: Option<FrameHook>,
     from_rate: u32,
     to_rate: u32,
     downmix: Downmix,
@@ -25,8 +30,9 @@ pub(crate) struct Mixer {
 }
 
 impl Mixer {
-    pub fn new(to_rate: u32) -> Self {
+    pub fn new(to_rate: u32, hook: Option<FrameHook>) -> Self {
         Self {
+            hook,
             from_rate: to_rate,
             to_rate,
             downmix: Downmix::new(to_rate),
@@ -51,6 +57,14 @@ impl Mixer {
 
     #[inline(always)]
     pub fn push_mono(&mut self, samples: impl ExactSizeIterator<Item = f32>) {
+        if self.hook.is_some() {
+            return self.push_through_hook(samples.collect(), 1);
+        }
+        self.append(samples);
+    }
+
+    #[inline(always)]
+    fn append(&mut self, samples: impl ExactSizeIterator<Item = f32>) {
         let input = self.resampler.input();
         self.downmix.flush(input);
         // Unlike `extend`, this loop is compiled into the caller, with the caller's SIMD features.
@@ -63,6 +77,9 @@ impl Mixer {
 
     #[inline(always)]
     pub fn push_stereo(&mut self, frames: impl ExactSizeIterator<Item = (f32, f32)>) {
+        if self.hook.is_some() {
+            return self.push_through_hook(frames.flat_map(<[f32; 2]>::from).collect(), 2);
+        }
         self.downmix.push(frames, 2, self.resampler.input());
     }
 
@@ -73,6 +90,10 @@ impl Mixer {
         channels: usize,
         sample: impl Fn(usize, usize) -> f32,
     ) {
+        if self.hook.is_some() {
+            let interleaved = (0..frames * channels).map(|at| sample(at / channels, at % channels));
+            return self.push_through_hook(interleaved.collect(), channels);
+        }
         let sum = |frame, first| (first..channels).step_by(2).map(|c| sample(frame, c)).sum();
         let sums = (0..frames).map(|frame| (sum(frame, 0), sum(frame, 1)));
         self.downmix.push(sums, channels, self.resampler.input());
@@ -93,6 +114,14 @@ impl Mixer {
                 value(&samples[frame * channels + channel])
             }),
         }
+    }
+
+    #[cold]
+    fn push_through_hook(&mut self, mut samples: Vec<f32>, channels: usize) {
+        let Some(mut hook) = self.hook.take() else { return };
+        hook(&mut samples, channels, self.from_rate);
+        self.push_interleaved(&samples, channels, |&sample| sample);
+        self.hook = Some(hook);
     }
 
     /// Inserts silence for lost audio, so that later audio keeps its position.
@@ -117,7 +146,7 @@ impl Mixer {
         }
         let frames = (seconds * f64::from(self.from_rate)).round() as usize;
         for start in (0..frames).step_by(BATCH_FRAMES) {
-            self.push_mono(std::iter::repeat_n(0.0, BATCH_FRAMES.min(frames - start)));
+            self.append(std::iter::repeat_n(0.0, BATCH_FRAMES.min(frames - start)));
             self.resample();
         }
     }

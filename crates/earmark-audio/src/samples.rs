@@ -28,8 +28,8 @@ pub struct Samples {
 }
 
 impl Samples {
-    pub(crate) fn new(audio: Audio, rate: u32) -> Self {
-        let mixer = Mixer::new(rate);
+    pub(crate) fn new(mut audio: Audio, rate: u32) -> Self {
+        let mixer = Mixer::new(rate, audio.on_frames.take());
         let max_block = rate as usize / MIN_BLOCKS_PER_SECOND;
         Self {
             audio,
@@ -53,7 +53,7 @@ impl Samples {
     /// cannot be decoded. All audio before the problem is returned first. A damaged section is not
     /// an error; it becomes silence.
     pub fn next_block(&mut self) -> Result<Option<&[f32]>> {
-        crate::cancel::check()?;
+        crate::unstable::cancel::check()?;
         while self.taken == self.mixer.output.len() {
             if self.ended {
                 return self.fault.take().map_or(Ok(None), |f| Err(f.about(&self.audio.name)));

@@ -52,7 +52,7 @@ pub mod text_file;
 mod upload;
 
 #[doc(hidden)]
-pub use earmark_audio::cancel;
+pub use earmark_audio::unstable::cancel;
 #[doc(inline)]
 pub use earmark_audio::{Audio, AudioInfo, AudioOptions, Samples};
 #[doc(inline)]

@@ -25,7 +25,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use earmark_audio::read_tags;
+use earmark_audio::unstable::read_tags;
 use earmark_fingerprint::portable::{self as format, Portable as Content};
 pub use earmark_fingerprint::portable::{EXTENSION, QueryBuilder, SIGNATURE};
 use earmark_fingerprint::source::AudioSource;

@@ -8,3 +8,4 @@ pub mod span;
 #[cfg(feature = "sqlite")]
 pub mod sqlite;
 pub mod statistics;
+pub mod wav;

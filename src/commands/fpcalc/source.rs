@@ -6,6 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use earmark_core::Audio;
+use earmark_support::wav::{SampleEncoding, WavFormat};
 
 /// ffmpeg's names for formats that earmark detects from their content, so naming one has no effect.
 const SELF_DESCRIBING: &str = "aac ac3 aiff amr ape asf au avi caf dsf dts eac3 flac flv m4a \
@@ -23,31 +24,30 @@ pub struct Framing {
 
 #[derive(Clone, Copy)]
 struct RawFormat {
-    /// WAV's number for the encoding.
-    tag: u32,
-    bits: u32,
+    encoding: SampleEncoding,
+    bits: u16,
     big_endian: bool,
 }
 
 impl Framing {
     pub fn set_format(&mut self, name: &str) -> Result<(), String> {
         let ordered = name.strip_suffix("le").or_else(|| name.strip_suffix("be"));
-        let (tag, bits) = match (name, ordered) {
-            ("u8", _) => (1, 8),
-            ("alaw", _) => (6, 8),
-            ("mulaw", _) => (7, 8),
-            (_, Some("s16")) => (1, 16),
-            (_, Some("s24")) => (1, 24),
-            (_, Some("s32")) => (1, 32),
-            (_, Some("f32")) => (3, 32),
-            (_, Some("f64")) => (3, 64),
+        let (encoding, bits) = match (name, ordered) {
+            ("u8", _) => (SampleEncoding::Integer, 8),
+            ("alaw", _) => (SampleEncoding::ALaw, 8),
+            ("mulaw", _) => (SampleEncoding::MuLaw, 8),
+            (_, Some("s16")) => (SampleEncoding::Integer, 16),
+            (_, Some("s24")) => (SampleEncoding::Integer, 24),
+            (_, Some("s32")) => (SampleEncoding::Integer, 32),
+            (_, Some("f32")) => (SampleEncoding::Float, 32),
+            (_, Some("f64")) => (SampleEncoding::Float, 64),
             _ if SELF_DESCRIBING.split(' ').any(|known| known == name) => {
                 self.raw = None;
                 return Ok(());
             }
             _ => return Err(format!("Invalid format {name}")),
         };
-        self.raw = Some(RawFormat { tag, bits, big_endian: name.ends_with("be") });
+        self.raw = Some(RawFormat { encoding, bits, big_endian: name.ends_with("be") });
         Ok(())
     }
 
@@ -70,18 +70,9 @@ impl Framing {
     }
 
     /// The header of a WAV stream of unknown length.
-    fn header(&self, RawFormat { tag, bits, big_endian }: RawFormat) -> Vec<u8> {
+    fn header(&self, RawFormat { encoding, bits, big_endian }: RawFormat) -> Vec<u8> {
         let rate = if self.rate == 0 { DEFAULT_RATE } else { self.rate };
-        let channels = u32::from(self.channels.max(1));
-        let frame = channels * bits / 8;
-        let fields = [(16, 4), (tag, 2), (channels, 2), (rate, 4), (rate.saturating_mul(frame), 4)];
-        let mut header = Vec::from(if big_endian { b"RIFX" } else { b"RIFF" });
-        header.extend(b"\xff\xff\xff\xffWAVEfmt ");
-        for (value, width) in fields.into_iter().chain([(frame, 2), (bits, 2)]) {
-            let (big, little) = (u32::to_be_bytes(value), u32::to_le_bytes(value));
-            header.extend(if big_endian { &big[4 - width..] } else { &little[..width] });
-        }
-        header.extend(b"data\xff\xff\xff\xff");
-        header
+        let channels = self.channels.max(1);
+        WavFormat { encoding, bits, big_endian, channels, rate }.header(None)
     }
 }

@@ -20,16 +20,16 @@ const CP850: &str = "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜø£�
 
 /// A legacy encoding of text. It is parsed from a name such as `windows-1250` or `shift_jis`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct CodePage(Table);
+pub struct CodePage(CodePageTable);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Table {
+enum CodePageTable {
     Standard(&'static Encoding),
     Cp850,
 }
 
 impl CodePage {
-    const WESTERN: Self = Self(Table::Standard(WINDOWS_1252));
+    const WESTERN: Self = Self(CodePageTable::Standard(WINDOWS_1252));
 
     /// The likeliest code page of `sample`. A few letters fit many, and then it is Windows-1252.
     fn guess(sample: &[u8]) -> Self {
@@ -38,7 +38,7 @@ impl CodePage {
         // The detector takes a country's domain as a hint. Without one, it misreads one short
         // western title in twenty. With one, it overlooks Czech and Turkish.
         let hint = looks_western(&Self::WESTERN.decode(sample)).then_some(&b"fr"[..]);
-        Self(Table::Standard(detector.guess(hint, Utf8Detection::Deny)))
+        Self(CodePageTable::Standard(detector.guess(hint, Utf8Detection::Deny)))
     }
 
     /// The likeliest code page of a CSV file. Excel also saves in those of DOS and the Macintosh.
@@ -48,15 +48,18 @@ impl CodePage {
         let guess = Self::guess(&sample);
         let fits = |page: &Self| looks_western(&page.decode(&sample));
         let is_doubtful = !guess.is_east_asian() && has_oddity(&guess.decode(&sample));
-        let mut others = [Table::Standard(MACINTOSH), Table::Cp850].map(Self).into_iter();
+        let mut others =
+            [CodePageTable::Standard(MACINTOSH), CodePageTable::Cp850].map(Self).into_iter();
         others.find(fits).filter(|_| is_doubtful).unwrap_or(guess)
     }
 
     /// A byte that the code page lacks becomes U+FFFD.
     pub fn decode(self, bytes: &[u8]) -> String {
         match self.0 {
-            Table::Standard(encoding) => encoding.decode_without_bom_handling(bytes).0.into(),
-            Table::Cp850 => {
+            CodePageTable::Standard(encoding) => {
+                encoding.decode_without_bom_handling(bytes).0.into()
+            }
+            CodePageTable::Cp850 => {
                 let table: Vec<_> = (0..128).map(char::from).chain(CP850.chars()).collect();
                 bytes.iter().map(|&byte| table[usize::from(byte)]).collect()
             }
@@ -64,15 +67,15 @@ impl CodePage {
     }
 
     fn is_east_asian(self) -> bool {
-        matches!(self.0, Table::Standard(encoding) if !encoding.is_single_byte())
+        matches!(self.0, CodePageTable::Standard(encoding) if !encoding.is_single_byte())
     }
 }
 
 impl fmt::Display for CodePage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.0 {
-            Table::Standard(encoding) => encoding.name(),
-            Table::Cp850 => "cp850",
+            CodePageTable::Standard(encoding) => encoding.name(),
+            CodePageTable::Cp850 => "cp850",
         })
     }
 }
@@ -84,7 +87,7 @@ impl FromStr for CodePage {
         let name = name.trim().to_lowercase();
         // Windows knows its code pages by number.
         let label = match name.trim_start_matches("cp").trim_start_matches("windows-") {
-            "850" | "ibm850" => return Ok(Self(Table::Cp850)),
+            "850" | "ibm850" => return Ok(Self(CodePageTable::Cp850)),
             "932" => "shift_jis".into(),
             "936" => "gbk".into(),
             "949" => "euc-kr".into(),
@@ -95,7 +98,7 @@ impl FromStr for CodePage {
         };
         let encoding = Encoding::for_label_no_replacement(label.as_bytes());
         let unknown = "unknown code page; try windows-1252, shift_jis, macintosh or cp850";
-        encoding.map(|encoding| Self(Table::Standard(encoding))).ok_or(unknown)
+        encoding.map(|encoding| Self(CodePageTable::Standard(encoding))).ok_or(unknown)
     }
 }
 

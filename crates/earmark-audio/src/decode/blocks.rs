@@ -29,6 +29,7 @@ impl<I: Iterator<Item = Vec<f32>> + Send> Decoder for Blocks<I> {
             channels: 1,
             bits_per_sample: Some(32),
             duration: None,
+            has_other_streams: false,
         }
     }
 

@@ -1,7 +1,10 @@
-//! The headers of WAV, RF64, Wave64 and AIFF, which are all lists of named chunks.
+//! The format of the audio in WAV, RF64, Wave64 and AIFF, and where that audio starts.
 
-use super::pcm::{Encoding, Layout};
+use std::ops::Range;
+
+use super::pcm::{PcmEncoding, PcmLayout};
 use crate::fault::{Fault, Outcome, check_limits};
+use crate::headers::riff::{ChunkHeader, DETECTED_BYTES, Dialect};
 use crate::input::{Input, big_endian, little_endian};
 
 /// Every field that matters lies within this much of its chunk.
@@ -9,84 +12,63 @@ const FIELD_BYTES: usize = 40;
 /// Real files have a dozen. This stops an endless stream of zeros.
 const MAX_CHUNKS: usize = 10_000;
 
-pub(super) enum Content {
-    Pcm(Layout),
+/// WAV's numbers for codecs.
+mod tag {
+    pub const INTEGER: u32 = 0x01;
+    pub const MS_ADPCM: u32 = 0x02;
+    pub const FLOAT: u32 = 0x03;
+    pub const A_LAW: u32 = 0x06;
+    pub const MU_LAW: u32 = 0x07;
+    pub const IMA_ADPCM: u32 = 0x11;
+    pub const GSM: u32 = 0x31;
+    pub const MP2: u32 = 0x50;
+    pub const MP3: u32 = 0x55;
+    /// The real number comes later in the chunk.
+    pub const EXTENSIBLE: u32 = 0xfffe;
+}
+
+pub(super) enum ChunkedAudio {
+    Pcm(PcmLayout),
     Adpcm,
     MpegFrames,
     Other(String),
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Dialect {
-    Riff,
-    /// Big-endian WAV.
-    Rifx,
-    Wave64,
-    Aiff,
-}
-
-impl Dialect {
-    fn number(self, bytes: &[u8]) -> u64 {
-        match self {
-            Self::Riff | Self::Wave64 => little_endian(bytes),
-            Self::Rifx | Self::Aiff => big_endian(bytes),
-        }
-    }
-
-    /// The next chunk's name and the length of its body.
-    fn read_chunk(self, input: &mut Input) -> Outcome<Option<([u8; 4], u64)>> {
-        Ok(if self == Self::Wave64 {
-            input.take_array::<24>()?.map(|[a, b, c, d, rest @ ..]| {
-                ([a, b, c, d], self.number(&rest[12..]).saturating_sub(24))
-            })
-        } else {
-            input.take_array::<8>()?.map(|[a, b, c, d, len @ ..]| ([a, b, c, d], self.number(&len)))
-        })
-    }
-}
-
 /// Reads up to the first byte of audio.
-pub(super) fn read_header(input: &mut Input) -> Outcome<Content> {
-    let (dialect, preamble) = match input.peek(4)?.first_chunk() {
-        Some(b"FORM") => (Dialect::Aiff, 12),
-        Some(b"RIFX") => (Dialect::Rifx, 12),
-        Some(b"riff") => (Dialect::Wave64, 40),
-        _ => (Dialect::Riff, 12),
-    };
-    input.skip(preamble)?;
+pub(super) fn read_header(input: &mut Input) -> Outcome<ChunkedAudio> {
+    let dialect = Dialect::detect(input.peek(DETECTED_BYTES)?);
+    input.skip(dialect.file_header_bytes() as u64)?;
     let mut content = None;
-    let mut sound = None;
+    let mut audio = None;
     let mut long_len = None;
     for _ in 0..MAX_CHUNKS {
-        let Some((name, len)) = dialect.read_chunk(input)? else { break };
+        let header = dialect.chunk_header(input.peek(dialect.chunk_header_bytes())?);
+        let Some(ChunkHeader { id, body_bytes: len }) = header else { break };
+        input.consume(dialect.chunk_header_bytes());
         let body = input.position();
-        match &name {
+        match &id {
             b"fmt " => content = Some(wave_format(&fields(input, len)?, dialect)?),
             b"COMM" => content = Some(aiff_format(&fields(input, len)?)?),
             b"ds64" => long_len = Some(little_endian(&fields(input, len)?[8..16])),
-            b"data" => sound = Some((body, long_len.unwrap_or(len))),
+            b"data" => audio = Some((body, long_len.unwrap_or(len))),
             b"SSND" => {
                 let offset = 8 + big_endian(&fields(input, 8)?[..4]);
-                sound = Some((body + offset, len.saturating_sub(offset)));
+                audio = Some((body + offset, len.saturating_sub(offset)));
             }
             _ => {}
         }
-        if let Some((start, len)) = sound
+        if let Some((start, len)) = audio
             && let Some(mut content) = content.take()
         {
             input.seek_to(start)?;
-            if let Content::Pcm(layout) = &mut content {
+            if let ChunkedAudio::Pcm(layout) = &mut content {
                 layout.claimed_bytes = len;
             }
             return Ok(content);
         }
         input.skip(len)?;
-        if dialect == Dialect::Wave64 {
-            input.skip(len.wrapping_neg() % 8)?;
-        } else if len % 2 == 1 && !input.peek(1)?.first().is_some_and(u8::is_ascii_alphabetic) {
-            // Some writers forget the byte that pads a chunk to an even length.
-            input.skip(1)?;
-        }
+        let padding = dialect.padding(len, input.peek(1)?.first().copied());
+        input.skip(padding)?;
     }
     Err(Fault::decode("its header is damaged or cut short"))
 }
@@ -102,42 +84,49 @@ fn fields(input: &mut Input, len: u64) -> Outcome<[u8; FIELD_BYTES]> {
 }
 
 /// The PCM layout in a WAV format chunk that is embedded in another container, if it is PCM.
-pub(super) fn wave_layout(chunk: &[u8]) -> Option<Layout> {
+pub(super) fn wave_layout(chunk: &[u8]) -> Option<PcmLayout> {
     let fields = std::array::from_fn(|at| chunk.get(at).copied().unwrap_or(0));
-    if let Ok(Content::Pcm(layout)) = wave_format(&fields, Dialect::Riff) {
+    if let Ok(ChunkedAudio::Pcm(layout)) = wave_format(&fields, Dialect::Riff) {
         Some(layout)
     } else {
         None
     }
 }
 
-fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<Content> {
-    const EXTENSIBLE: u64 = 0xfffe;
-    let number = |start: usize, len: usize| dialect.number(&fields[start..start + len]);
-    let channels = number(2, 2) as u32;
-    let rate = number(4, 4) as u32;
+fn wave_format(fields: &[u8; FIELD_BYTES], dialect: Dialect) -> Outcome<ChunkedAudio> {
+    let field = |range: Range<usize>| dialect.number(&fields[range]) as u32;
+    let channels = field(2..4);
+    let rate = field(4..8);
+    let frame_bytes = field(12..14);
+    let bits = field(14..16);
     check_limits(rate, channels)?;
-    let tag = if number(0, 2) == EXTENSIBLE { number(24, 2) } else { number(0, 2) };
-    let bits = number(14, 2) as u32;
+    let tag = if field(0..2) == tag::EXTENSIBLE { field(24..26) } else { field(0..2) };
     // 24 bits may be stored in four bytes, which only the frame size reveals.
-    let padded = bits == 24 && number(12, 2) == 4 * u64::from(channels);
-    let encoding = match (tag, bits.div_ceil(8) + u32::from(padded)) {
-        (1, 1) => Encoding::U8,
-        (1, bytes @ 2..=4) => Encoding::signed(bytes),
-        (3, 4) => Encoding::F32,
-        (3, 8) => Encoding::F64,
-        (6, _) => Encoding::ALaw,
-        (7, _) => Encoding::MuLaw,
-        (0x02 | 0x11, _) => return Ok(Content::Adpcm),
-        (0x50 | 0x55, _) => return Ok(Content::MpegFrames),
-        (0x31, _) => return Ok(Content::Other("GSM".into())),
-        _ => return Ok(Content::Other(format!("WAV with codec {tag:#06x}"))),
+    let is_padded = bits == 24 && frame_bytes == 4 * channels;
+    let encoding = match (tag, bits.div_ceil(8) + u32::from(is_padded)) {
+        (tag::INTEGER, 1) => PcmEncoding::U8,
+        (tag::INTEGER, bytes @ 2..=4) => PcmEncoding::signed(bytes),
+        (tag::FLOAT, 4) => PcmEncoding::F32,
+        (tag::FLOAT, 8) => PcmEncoding::F64,
+        (tag::A_LAW, _) => PcmEncoding::ALaw,
+        (tag::MU_LAW, _) => PcmEncoding::MuLaw,
+        (tag::MS_ADPCM | tag::IMA_ADPCM, _) => return Ok(ChunkedAudio::Adpcm),
+        (tag::MP2 | tag::MP3, _) => return Ok(ChunkedAudio::MpegFrames),
+        (tag::GSM, _) => return Ok(ChunkedAudio::Other("GSM".into())),
+        _ => return Ok(ChunkedAudio::Other(format!("WAV with codec {tag:#06x}"))),
     };
     let big_endian = dialect == Dialect::Rifx;
-    Ok(Content::Pcm(Layout { encoding, big_endian, rate, channels, bits, claimed_bytes: 0 }))
+    Ok(ChunkedAudio::Pcm(PcmLayout {
+        encoding,
+        big_endian,
+        rate,
+        channels,
+        bits,
+        claimed_bytes: 0,
+    }))
 }
 
-fn aiff_format(fields: &[u8; FIELD_BYTES]) -> Outcome<Content> {
+fn aiff_format(fields: &[u8; FIELD_BYTES]) -> Outcome<ChunkedAudio> {
     let channels = big_endian(&fields[..2]) as u32;
     let bits = big_endian(&fields[6..8]) as u32;
     // The rate is an 80-bit float.
@@ -147,15 +136,22 @@ fn aiff_format(fields: &[u8; FIELD_BYTES]) -> Outcome<Content> {
     let codec = fields[18..22].to_ascii_lowercase();
     let encoding = match (&codec[..], bits.div_ceil(8)) {
         (b"\0\0\0\0" | b"none" | b"twos" | b"sowt" | b"in24" | b"in32", bytes @ 1..=4) => {
-            Encoding::signed(bytes)
+            PcmEncoding::signed(bytes)
         }
-        (b"raw ", _) => Encoding::U8,
-        (b"fl32", _) => Encoding::F32,
-        (b"fl64", _) => Encoding::F64,
-        (b"alaw", _) => Encoding::ALaw,
-        (b"ulaw", _) => Encoding::MuLaw,
-        _ => return Ok(Content::Other(format!("AIFF with codec {}", codec.escape_ascii()))),
+        (b"raw ", _) => PcmEncoding::U8,
+        (b"fl32", _) => PcmEncoding::F32,
+        (b"fl64", _) => PcmEncoding::F64,
+        (b"alaw", _) => PcmEncoding::ALaw,
+        (b"ulaw", _) => PcmEncoding::MuLaw,
+        _ => return Ok(ChunkedAudio::Other(format!("AIFF with codec {}", codec.escape_ascii()))),
     };
     let big_endian = codec != b"sowt";
-    Ok(Content::Pcm(Layout { encoding, big_endian, rate, channels, bits, claimed_bytes: 0 }))
+    Ok(ChunkedAudio::Pcm(PcmLayout {
+        encoding,
+        big_endian,
+        rate,
+        channels,
+        bits,
+        claimed_bytes: 0,
+    }))
 }

@@ -9,7 +9,7 @@ const ROUNDING_SECONDS: f64 = 0.001;
 const RESTART_SECONDS: f64 = 10.0;
 
 #[derive(Default)]
-pub(super) struct Clock {
+pub(super) struct PacketClock {
     /// When the next packet should start.
     due: Option<f64>,
     follows_damage: bool,
@@ -23,7 +23,7 @@ pub(super) struct Placement {
     pub gap: f64,
 }
 
-impl Clock {
+impl PacketClock {
     pub fn has_started(&self) -> bool {
         self.due.is_some()
     }
@@ -54,7 +54,7 @@ mod tests {
 
     #[test]
     fn only_a_jump_beyond_jitter_or_after_damage_is_a_gap() {
-        let mut clock = Clock::default();
+        let mut clock = PacketClock::default();
         clock.advance(20.0, Some(1.0));
         assert_eq!(clock.place(21.0625), Placement { start: 21.0, gap: 0.0 });
         assert_eq!(clock.place(21.5), Placement { start: 21.5, gap: 0.5 });

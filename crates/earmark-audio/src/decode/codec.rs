@@ -13,19 +13,19 @@ use symphonia::core::packet::PacketRef;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::opus::Opus;
-use super::pcm::{Layout, from_i32};
+use super::pcm::{PcmLayout, from_i32};
 use crate::AudioInfo;
 use crate::fault::{Fault, Outcome, check_limits, without_panic};
 use crate::mixer::Mixer;
 
-enum Kind {
+enum CodecBackend {
     Symphonia(Box<dyn AudioDecoder>),
     Opus(Box<Opus>),
-    Pcm(Layout),
+    Pcm(PcmLayout),
 }
 
 pub(super) struct Codec {
-    kind: Kind,
+    kind: CodecBackend,
     info: AudioInfo,
     /// Audio still to be dropped, because the encoder put it before the recording's start.
     pub skip_seconds: f64,
@@ -43,13 +43,13 @@ impl Codec {
         let (kind, skip_seconds) = if parameters.codec == CODEC_ID_OPUS {
             let opus = Opus::new(parameters.extra_data.as_deref()?)?;
             let skip_seconds = opus.pre_skip_seconds();
-            (Kind::Opus(Box::new(opus)), skip_seconds)
+            (CodecBackend::Opus(Box::new(opus)), skip_seconds)
         } else {
-            (Kind::Symphonia(symphonia_decoder(parameters)?), 0.0)
+            (CodecBackend::Symphonia(symphonia_decoder(parameters)?), 0.0)
         };
         // The codec's own header corrects the container's.
         let parameters =
-            if let Kind::Symphonia(own) = &kind { own.codec_params() } else { parameters };
+            if let CodecBackend::Symphonia(own) = &kind { own.codec_params() } else { parameters };
         let codec = codec_name(parameters.codec);
         let info = AudioInfo {
             codec: codec.into(),
@@ -58,26 +58,26 @@ impl Codec {
             channels: parameters.channels.as_ref()?.count() as u32,
             bits_per_sample: parameters.bits_per_sample.filter(|_| is_lossless(codec)),
             duration: None,
+            has_other_streams: false,
         };
         Some(Self { skip_seconds, ..Self::of(kind, info) })
     }
 
     /// `None` if the rate or the number of channels is impossible.
-    pub fn pcm(layout: Layout) -> Option<Self> {
+    pub fn pcm(layout: PcmLayout) -> Option<Self> {
         check_limits(layout.rate, layout.channels).ok()?;
-        Some(Self::of(Kind::Pcm(layout), layout.describe(None)))
+        Some(Self::of(CodecBackend::Pcm(layout), layout.describe(None)))
     }
 
-    fn of(kind: Kind, info: AudioInfo) -> Self {
-        let (skip_seconds, good_packets, bad_packets, converted) = Default::default();
+    fn of(kind: CodecBackend, info: AudioInfo) -> Self {
         Self {
             kind,
             info,
-            skip_seconds,
+            skip_seconds: 0.0,
             max_seconds: f64::INFINITY,
-            good_packets,
-            bad_packets,
-            converted,
+            good_packets: 0,
+            bad_packets: 0,
+            converted: Vec::new(),
         }
     }
 
@@ -95,9 +95,9 @@ impl Codec {
     /// Forgets earlier packets, before a jump.
     pub fn reset(&mut self) {
         match &mut self.kind {
-            Kind::Symphonia(decoder) => decoder.reset(),
-            Kind::Opus(opus) => opus.reset(),
-            Kind::Pcm(_) => {}
+            CodecBackend::Symphonia(decoder) => decoder.reset(),
+            CodecBackend::Opus(opus) => opus.reset(),
+            CodecBackend::Pcm(_) => {}
         }
     }
 
@@ -118,23 +118,23 @@ impl Codec {
             count(skip_seconds).min(end)..end
         };
         let seconds = match &mut self.kind {
-            Kind::Opus(opus) => opus.decode(packet, kept, mixer)?,
-            Kind::Pcm(layout) => {
+            CodecBackend::Opus(opus) => opus.decode(packet, kept, mixer)?,
+            CodecBackend::Pcm(layout) => {
                 let size = layout.frame_bytes();
                 let frames = packet.len() / layout.frame_bytes();
                 let kept = kept(frames, layout.rate);
                 layout.mix(&packet[kept.start * size..kept.end * size], mixer)?;
                 Some(frames as f64 / f64::from(layout.rate))
             }
-            Kind::Symphonia(decoder) => {
+            CodecBackend::Symphonia(decoder) => {
                 let packet = PacketRef::new(0, Timestamp::ZERO, Duration::new(ticks), packet);
                 match without_panic(|| Ok(decoder.decode_ref(&packet).is_ok())) {
                     Ok(true) => {
-                        let sound = decoder.last_decoded();
-                        let frames = sound.frames();
-                        let rate = sound.spec().rate();
-                        mixer.set_format(rate, sound.num_planes())?;
-                        mix(sound, kept(frames, rate), &mut self.converted, mixer);
+                        let audio = decoder.last_decoded();
+                        let frames = audio.frames();
+                        let rate = audio.spec().rate();
+                        mixer.set_format(rate, audio.num_planes())?;
+                        mix(audio, kept(frames, rate), &mut self.converted, mixer);
                         Some(frames as f64 / f64::from(rate))
                     }
                     Ok(false) => None,
@@ -168,17 +168,17 @@ fn symphonia_decoder(parameters: &AudioCodecParameters) -> Option<Box<dyn AudioD
 
 #[multiversion(targets("x86_64+avx+avx2"))]
 fn mix(
-    sound: GenericAudioBufferRef,
+    audio: GenericAudioBufferRef,
     kept: Range<usize>,
     converted: &mut Vec<f32>,
     mixer: &mut Mixer,
 ) {
-    match sound {
+    match audio {
         GenericAudioBufferRef::F32(planes) => mix_planes(planes, kept, mixer, sanitize),
         GenericAudioBufferRef::S32(planes) => mix_planes(planes, kept, mixer, from_i32),
         _ => {
-            let channels = sound.num_planes();
-            sound.copy_to_vec_interleaved(converted);
+            let channels = audio.num_planes();
+            audio.copy_to_vec_interleaved(converted);
             let samples = &converted[kept.start * channels..kept.end * channels];
             mixer.push_interleaved(samples, channels, |&sample| sanitize(sample));
         }

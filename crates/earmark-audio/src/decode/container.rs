@@ -5,13 +5,14 @@ use symphonia::core::formats::{FormatReader, Track};
 use symphonia::core::packet::Packet;
 use symphonia::core::units::TimeBase;
 
-use super::clock::Clock;
+use super::clock::PacketClock;
 use super::codec::{Codec, foreign_name};
-use super::demuxer::{Demuxer, Event};
-use super::frame_header::Header;
+use super::demuxer::{DemuxEvent, Demuxer};
+use super::frame_header::FrameHeader;
 use super::matroska::{self, AudioTrack};
-use super::{Attempt, Decoder, Foreign, choose_track, ogg};
+use super::{Decoder, ForeignInput, OpenOutcome, choose_track, ogg};
 use crate::fault::{Fault, Outcome};
+use crate::headers::ogg::PageHeader;
 use crate::input::Input;
 use crate::mixer::Mixer;
 use crate::sniff::Format;
@@ -20,7 +21,7 @@ use crate::{AudioInfo, AudioOptions};
 /// As many as one Ogg page holds.
 const MAX_OVERHANG_PACKETS: usize = 255;
 
-struct Container {
+struct ContainerDecoder {
     demuxer: Demuxer,
     info: AudioInfo,
     codec: Codec,
@@ -28,77 +29,90 @@ struct Container {
     place: usize,
     id: u32,
     tick_seconds: f64,
-    clock: Clock,
+    clock: PacketClock,
     /// In Matroska, the time of the earliest packet of another track, such as the picture.
     others_start: Option<f64>,
     /// Ogg packets that run past their page's stamp. They are padding only if no audio follows.
     overhang: Vec<Packet>,
     /// An event that was read ahead.
-    pending: Option<Event>,
+    pending: Option<DemuxEvent>,
 }
 
-pub(super) fn open(mut input: Input, format: Format, options: &AudioOptions) -> Outcome<Attempt> {
-    let (ogg_order, ogg_end) = match format {
-        Format::Ogg => (ogg::stream_order(&mut input)?, ogg::last_stamp(&mut input)?),
-        _ => (Vec::new(), None),
-    };
+pub(super) fn open(
+    mut input: Input,
+    format: Format,
+    options: &AudioOptions,
+) -> Outcome<OpenOutcome> {
+    let is_ogg = format == Format::Ogg;
+    let ogg_order = if is_ogg { ogg::stream_order(&mut input)? } else { Vec::new() };
+    let last_page = if is_ogg { ogg::last_page(&mut input)? } else { None };
     let mut demuxer = Demuxer::open(input, format)?;
-    let mut sound = matroska::sound_tracks(demuxer.preamble());
+    let mut audio = matroska::audio_tracks(demuxer.preamble());
+    let has_other_streams = ogg_order.len() > 1 || matroska::track_count(demuxer.preamble()) > 1;
     let decline = |demuxer: Demuxer, what: &str, track| {
-        Ok(Attempt::Declined(demuxer.into_input(), Foreign { what: what.into(), track }))
+        Ok(OpenOutcome::Declined(demuxer.into_input(), ForeignInput { what: what.into(), track }))
     };
     let Some(reader) = demuxer.reader().filter(|reader| !reader.tracks().is_empty()) else {
-        let place = choose_track(sound.iter().map(|track| track.is_default), options).ok();
+        let place = choose_track(audio.iter().map(|track| track.is_default), options).ok();
         return decline(demuxer, "a damaged or unusual header", place);
     };
     if format != Format::Matroska {
         let listed =
             |(track, _): (&Track, _)| AudioTrack { number: track.id, is_default: true, pcm: None };
-        sound.extend(known_audio_tracks(reader).map(listed));
-        sound.sort_by_key(|track| ogg_order.iter().position(|&serial| serial == track.number));
-        if sound.is_empty() {
+        audio.extend(known_audio_tracks(reader).map(listed));
+        audio.sort_by_key(|track| ogg_order.iter().position(|&serial| serial == track.number));
+        if audio.is_empty() {
             return decline(demuxer, "its codec", None);
         }
     }
-    let place = choose_track(sound.iter().map(|track| track.is_default), options)?;
-    let Some(track) = reader.tracks().iter().find(|track| track.id == sound[place].number).cloned()
+    let place = choose_track(audio.iter().map(|track| track.is_default), options)?;
+    let Some(track) = reader.tracks().iter().find(|track| track.id == audio[place].number).cloned()
     else {
         return decline(demuxer, "a damaged or unusual header", Some(place));
     };
     let parameters = parameters(&track).cloned().unwrap_or_default();
-    let Some(codec) = sound[place].pcm.map_or_else(|| Codec::new(&parameters), Codec::pcm) else {
+    let Some(codec) = audio[place].pcm.map_or_else(|| Codec::new(&parameters), Codec::pcm) else {
         return decline(demuxer, &foreign_name(&parameters), Some(place));
     };
     let tick_seconds = track.time_base.map_or(0.0, seconds_a_tick);
-    let ogg_end = ogg_end.filter(|&(serial, _)| serial == track.id);
-    let ogg_ticks = ogg_end.map(|(_, end)| end.saturating_sub(track.start_ts.get().max(0) as u64));
-    let ticks = ogg_ticks.or(track.duration.map(|ticks| ticks.get())).or(track.num_frames);
-    let whole = reader.media_info();
-    let duration = match (ticks, whole.duration, whole.time_base) {
-        (Some(ticks), ..) => ticks as f64 * tick_seconds - codec.skip_seconds,
-        (None, Some(ticks), Some(base)) => ticks.get() as f64 * seconds_a_tick(base),
-        _ => 0.0,
-    };
-    let info = codec.describe((duration > 0.0).then_some(duration));
-    let id = track.id;
-    let (clock, others_start, overhang, pending) = Default::default();
-    let mut container = Container {
+    let duration = duration(reader, &track, last_page, codec.skip_seconds);
+    let mut container = ContainerDecoder {
         demuxer,
-        info,
+        info: AudioInfo { has_other_streams, ..codec.describe(duration) },
         codec,
         place,
-        id,
+        id: track.id,
         tick_seconds,
-        clock,
-        others_start,
-        overhang,
-        pending,
+        clock: PacketClock::default(),
+        others_start: None,
+        overhang: Vec::new(),
+        pending: None,
     };
     if container.info.codec == "mp2" && container.starts_with_foreign_frame()? {
         return decline(container.demuxer, "MP2 at this bit rate", Some(place));
     }
     container.demuxer.commit();
-    Ok(Attempt::Opened(Box::new(container)))
+    Ok(OpenOutcome::Opened(Box::new(container)))
+}
+
+/// The seconds of `track` without the encoder's delay, or else those of the whole container.
+fn duration(
+    reader: &dyn FormatReader,
+    track: &Track,
+    last_page: Option<PageHeader>,
+    delay_seconds: f64,
+) -> Option<f64> {
+    let first_tick = track.start_ts.get().max(0) as u64;
+    let last_page = last_page.filter(|page| page.serial == track.id);
+    let ogg_ticks = last_page.map(|page| page.granule_position.saturating_sub(first_tick));
+    let seconds = match ogg_ticks.or(track.duration.map(|ticks| ticks.get())).or(track.num_frames) {
+        Some(ticks) => ticks as f64 * track.time_base.map_or(0.0, seconds_a_tick) - delay_seconds,
+        None => {
+            let whole = reader.media_info();
+            whole.duration?.get() as f64 * seconds_a_tick(whole.time_base?)
+        }
+    };
+    (seconds > 0.0).then_some(seconds)
 }
 
 fn seconds_a_tick(base: TimeBase) -> f64 {
@@ -115,18 +129,18 @@ fn known_audio_tracks(
     reader.tracks().iter().filter_map(|track| Some((track, parameters(track)?)))
 }
 
-impl Container {
+impl ContainerDecoder {
     fn starts_with_foreign_frame(&mut self) -> Outcome<bool> {
         self.pending = Some(self.next_event()?);
-        let Some(Event::Packet(first)) = &self.pending else { return Ok(false) };
-        Ok(Header::parse(&first.data).is_some_and(|header| header.stream.is_foreign))
+        let Some(DemuxEvent::Packet(first)) = &self.pending else { return Ok(false) };
+        Ok(FrameHeader::parse(&first.data).is_some_and(|header| header.stream.is_foreign))
     }
 
     /// Skips the packets of other tracks.
-    fn next_event(&mut self) -> Outcome<Event> {
+    fn next_event(&mut self) -> Outcome<DemuxEvent> {
         loop {
             match self.pending.take().map_or_else(|| self.demuxer.next(), Ok)? {
-                Event::Packet(packet) if packet.track_id != self.id => {
+                DemuxEvent::Packet(packet) if packet.track_id != self.id => {
                     // Matroska's tracks share one clock, and Ogg's do not.
                     if !self.demuxer.preamble().is_empty() {
                         let time = (packet.pts.get() as f64 * self.tick_seconds).max(0.0);
@@ -146,7 +160,7 @@ impl Container {
             self.codec.replace(Codec::new(parameters).ok_or_else(unknown)?);
             self.tick_seconds = track.time_base.map_or(0.0, seconds_a_tick);
             self.id = track.id;
-            self.clock = Clock::default();
+            self.clock = PacketClock::default();
             self.others_start = None;
         }
         Ok(())
@@ -181,27 +195,27 @@ impl Container {
     }
 }
 
-impl Decoder for Container {
+impl Decoder for ContainerDecoder {
     fn info(&self) -> AudioInfo {
         self.info.clone()
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
         match self.next_event()? {
-            Event::Packet(packet)
+            DemuxEvent::Packet(packet)
                 if packet.trim_end.get() > 0 && self.overhang.len() < MAX_OVERHANG_PACKETS =>
             {
                 self.overhang.push(packet)
             }
-            Event::Packet(packet) => {
+            DemuxEvent::Packet(packet) => {
                 self.play_overhang(false, mixer)?;
                 self.play(&packet, false, mixer)?;
             }
-            Event::NewTracks => {
+            DemuxEvent::NewTracks => {
                 self.play_overhang(true, mixer)?;
                 self.start_next_recording()?;
             }
-            Event::End => {
+            DemuxEvent::End => {
                 self.play_overhang(true, mixer)?;
                 return self.codec.end();
             }

@@ -20,7 +20,7 @@ const MATROSKA_READ_BYTES: usize = 2048;
 /// A reader that fails this often in a row is not getting past the damage.
 const MAX_FAILURES: usize = 1000;
 
-pub(super) enum Event {
+pub(super) enum DemuxEvent {
     Packet(Packet),
     /// Another recording follows, with its own tracks and clock.
     NewTracks,
@@ -34,9 +34,9 @@ struct SharedInput {
 }
 
 #[derive(Clone)]
-struct Shared(Arc<Mutex<SharedInput>>);
+struct InputHandle(Arc<Mutex<SharedInput>>);
 
-impl Shared {
+impl InputHandle {
     fn lock(&self) -> MutexGuard<'_, SharedInput> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -47,7 +47,7 @@ impl Shared {
 }
 
 pub(super) struct Demuxer {
-    shared: Shared,
+    shared: InputHandle,
     format: Format,
     /// For Matroska, the header that each new reader is given before the next cluster.
     preamble: Vec<u8>,
@@ -58,7 +58,7 @@ impl Demuxer {
     pub fn open(mut input: Input, format: Format) -> Outcome<Self> {
         let is_matroska = format == Format::Matroska;
         let preamble = if is_matroska { matroska::read_preamble(&mut input)? } else { Vec::new() };
-        let shared = Shared(Arc::new(Mutex::new(SharedInput { input, failure: None })));
+        let shared = InputHandle(Arc::new(Mutex::new(SharedInput { input, failure: None })));
         let mut demuxer = Self { shared, format, preamble, reader: None };
         demuxer.start_reader()?;
         Ok(demuxer)
@@ -83,38 +83,38 @@ impl Demuxer {
         std::mem::replace(&mut self.shared.lock().input, Input::from_bytes(Vec::new()))
     }
 
-    pub fn next(&mut self) -> Outcome<Event> {
+    pub fn next(&mut self) -> Outcome<DemuxEvent> {
         for _ in 0..MAX_FAILURES {
             let Some(reader) = &mut self.reader else { break };
             let next = without_panic(|| Ok(reader.next_packet()));
             if let Ok(Ok(Some(packet))) = next {
-                return Ok(Event::Packet(packet));
+                return Ok(DemuxEvent::Packet(packet));
             }
             self.shared.check()?;
             if self.format == Format::Matroska {
                 if !matroska::find_cluster(&mut self.shared.lock().input)? {
-                    return Ok(Event::End);
+                    return Ok(DemuxEvent::End);
                 }
                 self.start_reader()?;
                 continue;
             }
             match next? {
-                Err(Error::ResetRequired) => return Ok(Event::NewTracks),
+                Err(Error::ResetRequired) => return Ok(DemuxEvent::NewTracks),
                 Err(Error::IoError(e)) if e.kind() == io::ErrorKind::UnexpectedEof => {
-                    return Ok(Event::End);
+                    return Ok(DemuxEvent::End);
                 }
                 Err(_) => {}
-                Ok(_) => return Ok(Event::End),
+                Ok(_) => return Ok(DemuxEvent::End),
             }
         }
         if self.shared.lock().input.peek(1)?.is_empty() {
-            return Ok(Event::End);
+            return Ok(DemuxEvent::End);
         }
         Err(Fault::decode("it is damaged, and the rest of it cannot be found"))
     }
 
     fn start_reader(&mut self) -> Outcome<()> {
-        let source = Source {
+        let source = InputAsMediaSource {
             shared: self.shared.clone(),
             preamble: io::Cursor::new(self.preamble.clone()),
             max_read: if self.format == Format::Matroska {
@@ -141,13 +141,13 @@ fn new_reader(
     })
 }
 
-struct Source {
-    shared: Shared,
+struct InputAsMediaSource {
+    shared: InputHandle,
     preamble: io::Cursor<Vec<u8>>,
     max_read: usize,
 }
 
-impl Read for Source {
+impl Read for InputAsMediaSource {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = out.len().min(self.max_read);
         let loan = &mut *self.shared.lock();
@@ -161,13 +161,13 @@ impl Read for Source {
 
 /// The readers would seek only for indexes and lengths, which is slow and fails on a truncated
 /// file.
-impl Seek for Source {
+impl Seek for InputAsMediaSource {
     fn seek(&mut self, _: SeekFrom) -> io::Result<u64> {
         Err(io::ErrorKind::NotSeekable.into())
     }
 }
 
-impl MediaSource for Source {
+impl MediaSource for InputAsMediaSource {
     fn is_seekable(&self) -> bool {
         false
     }

@@ -1,106 +1,64 @@
 //! Every other format, through the user's ffmpeg.
 
-use std::ffi::OsString;
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
-use std::path::Path;
-use std::process::{Child, ChildStdin, Command, Stdio};
+use std::io::{self, Read, Write};
+use std::process::ChildStdin;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
-use super::clock::Clock;
+use super::clock::PacketClock;
 use super::codec::{Codec, is_lossless};
-use super::ffmpeg_output::Output;
+use super::ffmpeg_output::FfmpegOutput;
 use super::{Decoder, no_such_track};
 use crate::AudioInfo;
 use crate::fault::{Fault, Outcome, check_limits};
+use crate::ffmpeg::{FfmpegProcess, LogLine, file_command, log_lines};
 use crate::input::Input;
 use crate::mixer::Mixer;
 
-/// Demuxers that read their own input and nothing else. Playlists, `concat`, HLS and DASH would
-/// let a file name other files and addresses for ffmpeg to open.
-const DEMUXERS: &str = "aac,ac3,adx,aiff,alaw,amr,amrnb,amrwb,ape,asf,au,avi,caf,codec2,dsf,dss,\
-    dts,dtshd,dv,eac3,flac,flv,g722,g723_1,g729,gsm,iff,ilbc,ircam,libopenmpt,live_flv,loas,\
-    matroska,mlp,mmf,mov,mp3,mpc,mpc8,mpeg,mpegts,mulaw,mxf,nistsphere,nsv,nut,ogg,oma,qcp,rm,sbc,\
-    shn,sln,sox,spdif,swf,tak,truehd,tta,voc,vqf,w64,wav,wtv,wv,xwma";
-/// The maximum length kept of one line of ffmpeg's log.
-const MAX_LINE_BYTES: u64 = 1024;
-
-/// The demuxer for a telephone format that has no header, which only its extension identifies.
-pub(crate) fn headerless_demuxer(name: &str) -> Option<&'static str> {
-    match &*name.rsplit_once('.')?.1.to_lowercase() {
-        "gsm" => Some("gsm"),
-        "g722" => Some("g722"),
-        "g729" => Some("g729"),
-        "sln" => Some("sln"),
-        _ => None,
-    }
-}
-
-/// An ffmpeg that may read `path`, or else its standard input, and nothing more.
-pub(crate) fn command(path: Option<&Path>, demuxer: Option<&str>) -> Command {
-    let mut command = Command::new("ffmpeg");
-    command.stdin(Stdio::null()).stderr(Stdio::null());
-    command.args(["-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"]);
-    command.args(["-format_whitelist", DEMUXERS]);
-    command.args(demuxer.into_iter().flat_map(|demuxer| ["-f", demuxer]));
-    if let Some(path) = path {
-        let mut url = OsString::from("file:");
-        url.push(path);
-        command.args(["-protocol_whitelist", "file", "-i"]).arg(url);
-    } else {
-        // By default it analyses five seconds of a live stream before it decodes any.
-        command.args([
-            "-protocol_whitelist",
-            "pipe",
-            "-analyzeduration",
-            "1000000",
-            "-i",
-            "pipe:0",
-        ]);
-        command.stdin(Stdio::piped());
-    }
-    command.stdout(Stdio::piped());
-    command
-}
-
-/// Ends the process when dropped.
-pub(crate) struct Process(pub Child);
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        // It may have ended already.
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
-
 /// What ffmpeg has logged about its input.
 #[derive(Clone, Default)]
-struct Log {
+struct InputDescription {
     /// The codec of each audio track.
     codecs: Vec<String>,
     duration: Option<f64>,
     /// The time of its earliest packet.
     start: Option<f64>,
     has_video: bool,
+    has_subtitles: bool,
     last_error: String,
 }
 
-pub(super) struct Ffmpeg {
-    process: Process,
-    output: Output,
+impl InputDescription {
+    fn add_description(&mut self, line: &LogLine) {
+        if line.after("[info] ").is_some_and(|text| text.starts_with("Stream #")) {
+            let video = line.after(": Video: ");
+            self.has_video |= video.is_some_and(|video| !video.contains("(attached pic)"));
+            self.has_subtitles |= line.after(": Subtitle: ").is_some();
+            self.codecs.extend(line.after(": Audio: ").and_then(parse_codec));
+        }
+        if let Some(duration) = line.after("  Duration: ") {
+            let start = line.after(", start: ").and_then(|rest| rest.split(',').next());
+            self.start = self.start.or(start.and_then(|start| start.parse().ok()));
+            self.duration = self.duration.or(parse_duration(duration));
+        }
+    }
+}
+
+pub(super) struct FfmpegDecoder {
+    process: FfmpegProcess,
+    output: FfmpegOutput,
     codec: Codec,
-    clock: Clock,
+    clock: PacketClock,
     /// The index of the chosen track among the audio tracks.
     track: usize,
-    about: Log,
-    logs: Receiver<Log>,
+    about: InputDescription,
+    logs: Receiver<InputDescription>,
     read_errors: Receiver<io::Error>,
     /// Keeps a temporary file until the process has ended.
     _file: Option<Input>,
 }
 
-impl Ffmpeg {
+impl FfmpegDecoder {
     pub fn open(
         mut input: Input,
         what: &str,
@@ -110,64 +68,53 @@ impl Ffmpeg {
         if !input.is_stream() && input.path().is_none() {
             input = input.spool()?;
         }
-        let mut command = command(input.path().as_deref(), demuxer);
-        command.args([
-            "-map",
-            &format!("0:a:{track}"),
-            "-map_metadata",
-            "-1",
-            "-map_chapters",
-            "-1",
-        ]);
+        let mut command = file_command(input.path().as_deref(), demuxer);
+        command.args(["-map", &format!("0:a:{track}")]);
+        command.args(["-map_metadata", "-1", "-map_chapters", "-1"]);
         // The time stamps come through unchanged, so that gaps are treated as in any other format.
         command.args(["-copyts", "-c:a", "pcm_f32le", "-f", "matroska", "-write_crc32", "0"]);
-        command.args(["-cluster_time_limit", "100", "pipe:1"]).stderr(Stdio::piped());
+        command.args(["-cluster_time_limit", "100", "pipe:1"]);
         let what = demuxer.map_or(what.to_owned(), str::to_uppercase);
-        let mut process = Process(command.spawn().map_err(|error| match error.kind() {
-            ErrorKind::NotFound => {
-                Fault::decode(format!("{what} needs ffmpeg, which is not on PATH"))
-            }
-            _ => Fault::decode(format!("{what} needs ffmpeg, which cannot be run: {error}")),
-        })?);
-        let Child { stdin, stdout, stderr, .. } = &mut process.0;
-        let (stdout, stderr) = stdout.take().zip(stderr.take()).expect("both are piped");
+        let (mut process, pipes) = FfmpegProcess::start(command, &what).map_err(Fault::decode)?;
         let (log_sender, logs) = mpsc::channel();
         let (error_sender, read_errors) = mpsc::channel();
-        thread::Builder::new().spawn(move || read_log(stderr, &log_sender))?;
+        thread::Builder::new().spawn(move || read_log(pipes.log, &log_sender))?;
         let mut file = None;
-        match stdin.take() {
+        match process.take_input() {
             Some(stdin) => {
                 drop(thread::Builder::new().spawn(move || feed(input, stdin, &error_sender))?)
             }
             None => file = Some(input),
         }
-        if let Some((output, layout)) = Output::open(Input::from_reader(stdout))? {
-            check_limits(layout.rate, layout.channels)?;
-            let codec = Codec::pcm(layout).expect("the limits were checked");
-            let about = logs.recv().unwrap_or_default();
-            let clock = Clock::default();
-            return Ok(Self {
-                process,
-                output,
-                codec,
-                clock,
-                track,
-                about,
-                logs,
-                read_errors,
-                _file: file,
-            });
-        }
-        Err(read_errors.try_recv().map_or_else(|_| failure(&logs, track), Fault::Read))
+        let Some((output, layout)) = FfmpegOutput::open(Input::from_reader(pipes.output))? else {
+            return Err(read_errors.try_recv().map_or_else(|_| failure(&logs, track), Fault::Read));
+        };
+        check_limits(layout.rate, layout.channels)?;
+        Ok(Self {
+            process,
+            output,
+            codec: Codec::pcm(layout).expect("the limits were checked"),
+            clock: PacketClock::default(),
+            track,
+            about: logs.recv().unwrap_or_default(),
+            logs,
+            read_errors,
+            _file: file,
+        })
     }
 }
 
-impl Decoder for Ffmpeg {
+impl Decoder for FfmpegDecoder {
     fn info(&self) -> AudioInfo {
-        let codec = self.about.codecs.get(self.track).cloned().unwrap_or_else(|| "unknown".into());
-        let lossless = is_lossless(&codec);
-        let duration = self.about.duration;
-        AudioInfo { codec, lossless, duration, bits_per_sample: None, ..self.codec.describe(None) }
+        let about = &self.about;
+        let codec = about.codecs.get(self.track).cloned().unwrap_or_else(|| "unknown".into());
+        AudioInfo {
+            lossless: is_lossless(&codec),
+            codec,
+            bits_per_sample: None,
+            has_other_streams: about.has_video || about.has_subtitles || about.codecs.len() != 1,
+            ..self.codec.describe(about.duration)
+        }
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
@@ -183,11 +130,7 @@ impl Decoder for Ffmpeg {
         if let Ok(error) = self.read_errors.try_recv() {
             return Err(error.into());
         }
-        if self.process.0.wait()?.success() {
-            Ok(false)
-        } else {
-            Err(failure(&self.logs, self.track))
-        }
+        if self.process.has_succeeded()? { Ok(false) } else { Err(failure(&self.logs, self.track)) }
     }
 }
 
@@ -206,28 +149,18 @@ fn feed(mut input: Input, mut stdin: ChildStdin, errors: &Sender<io::Error>) {
 }
 
 /// Sends what is known once ffmpeg has described its input, and again when it ends.
-fn read_log(stderr: impl Read, logs: &Sender<Log>) {
-    let mut stderr = BufReader::new(stderr);
-    let mut line = Vec::new();
-    let mut log = Log::default();
+fn read_log(stderr: impl Read, logs: &Sender<InputDescription>) {
+    let mut log = InputDescription::default();
     let mut is_described = false;
-    while (&mut stderr).take(MAX_LINE_BYTES).read_until(b'\n', &mut line).is_ok_and(|len| len > 0) {
-        let text = String::from_utf8_lossy(&line);
-        let after = |label| text.split_once(label).map(|(_, rest): (_, &str)| rest.trim());
-        if let Some(error) = after("[error] ").or(after("[fatal] ")) {
+    for line in log_lines(stderr) {
+        if let Some(error) = line.error() {
             let cause = error.rsplit(": ").next().unwrap_or(error);
             log.last_error = cause.chars().filter(|c| !c.is_control()).collect();
         } else if !is_described {
-            if after("[info] ").is_some_and(|line| line.starts_with("Stream #")) {
-                log.has_video |= after(": Video: ").is_some() && !text.contains("(attached pic)");
-                log.codecs.extend(after(": Audio: ").and_then(parse_codec));
-            }
-            let start = after("  Duration: ").and(after(", start: "));
-            log.start = log.start.or(start.and_then(|rest| rest.split(',').next()?.parse().ok()));
-            log.duration = log.duration.or(after("  Duration: ").and_then(parse_duration));
-            is_described = after("Stream mapping:").is_some() && logs.send(log.clone()).is_ok();
+            log.add_description(&line);
+            is_described =
+                line.after("Stream mapping:").is_some() && logs.send(log.clone()).is_ok();
         }
-        line.clear();
     }
     // Nobody is listening if the decoder was dropped.
     let _ = logs.send(log);
@@ -246,8 +179,9 @@ fn parse_duration(text: &str) -> Option<f64> {
     parts.try_fold(0.0, |total, part| Some(total * 60.0 + part.parse::<f64>().ok()?))
 }
 
-fn failure(logs: &Receiver<Log>, track: usize) -> Fault {
-    let Log { codecs, has_video, last_error, .. } = logs.iter().last().unwrap_or_default();
+fn failure(logs: &Receiver<InputDescription>, track: usize) -> Fault {
+    let InputDescription { codecs, has_video, last_error, .. } =
+        logs.iter().last().unwrap_or_default();
     if track >= codecs.len() && (has_video || !codecs.is_empty()) {
         return no_such_track(track, codecs.len());
     }

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::matroska::{self, CLUSTER, Element, MAX_BODY_BYTES};
-use super::pcm::Layout;
+use super::pcm::PcmLayout;
 use crate::input::{Input, big_endian};
 
 const TIMESTAMP: u32 = 0xe7;
@@ -17,17 +17,17 @@ const TICKS_PER_SECOND: f64 = 1000.0;
 /// A packet of Monkey's Audio, the longest, takes 10 MiB.
 const MAX_BLOCK_BYTES: u64 = 16 * MAX_BODY_BYTES;
 
-pub(super) struct Output {
+pub(super) struct FfmpegOutput {
     input: Input,
     cluster_ticks: f64,
     /// The size of the block that was returned last.
     unconsumed: usize,
 }
 
-impl Output {
+impl FfmpegOutput {
     /// `None` if ffmpeg ended before it wrote a header.
-    pub fn open(mut input: Input) -> io::Result<Option<(Self, Layout)>> {
-        let tracks = matroska::sound_tracks(&matroska::read_preamble(&mut input)?);
+    pub fn open(mut input: Input) -> io::Result<Option<(Self, PcmLayout)>> {
+        let tracks = matroska::audio_tracks(&matroska::read_preamble(&mut input)?);
         let layout = tracks.into_iter().next().and_then(|track| track.pcm);
         Ok(layout.map(|layout| (Self { input, cluster_ticks: 0.0, unconsumed: 0 }, layout)))
     }

@@ -14,7 +14,7 @@ const DECODER_DELAY_FRAMES: u64 = 529;
 
 /// What stays the same from frame to frame within one recording.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Stream {
+pub(crate) struct FrameFormat {
     pub codec: AudioCodecId,
     pub rate: u32,
     pub channels: u32,
@@ -24,7 +24,7 @@ pub(crate) struct Stream {
     pub is_foreign: bool,
 }
 
-impl Stream {
+impl FrameFormat {
     pub(super) fn parameters(&self) -> AudioCodecParameters {
         let layout = if self.channels == 1 { CHANNEL_LAYOUT_MONO } else { CHANNEL_LAYOUT_STEREO };
         let mut parameters = AudioCodecParameters::new();
@@ -38,8 +38,8 @@ impl Stream {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Header {
-    pub stream: Stream,
+pub(crate) struct FrameHeader {
+    pub stream: FrameFormat,
     /// The whole frame's size.
     pub bytes: usize,
     /// Where the codec's packet starts.
@@ -48,14 +48,14 @@ pub(crate) struct Header {
 
 /// The information that an MP3 encoder stores in a first, silent frame.
 #[derive(Default)]
-pub(super) struct Summary {
+pub(super) struct EncoderSummary {
     pub frames: Option<u64>,
     /// Samples to drop at the start and at the end.
     pub delay: u64,
     pub padding: u64,
 }
 
-impl Header {
+impl FrameHeader {
     pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
         let header = bytes.first_chunk::<HEADER_BYTES>().filter(|header| header[0] == 0xff)?;
         let header = big_endian(header);
@@ -90,7 +90,7 @@ impl Header {
         let is_forbidden =
             matches!((channels, bit_rate / 1000), (1, 224..) | (2, 32 | 48 | 56 | 80));
         let is_foreign = is_mpeg1 && layer == 2 && is_forbidden;
-        let stream = Stream { codec, rate, channels, frame_len, is_foreign };
+        let stream = FrameFormat { codec, rate, channels, frame_len, is_foreign };
         Some(Self { stream, bytes: (slots * slot_bytes) as usize, payload: 0 })
     }
 
@@ -104,8 +104,13 @@ impl Header {
         let is_low_complexity = field(16, 2) == 1;
         let blocks = field(54, 2) + 1;
         let is_foreign = !is_low_complexity || blocks > 1 || !(1..=2).contains(&channels);
-        let stream =
-            Stream { codec: CODEC_ID_AAC, rate, channels, frame_len: 1024 * blocks, is_foreign };
+        let stream = FrameFormat {
+            codec: CODEC_ID_AAC,
+            rate,
+            channels,
+            frame_len: 1024 * blocks,
+            is_foreign,
+        };
         let checksum_bytes = if field(15, 1) == 0 { 2 } else { 0 };
         let bytes = field(30, 13) as usize;
         let payload = HEADER_BYTES + checksum_bytes;
@@ -113,14 +118,14 @@ impl Header {
     }
 
     /// The Xing, Info or VBRI header in `frame`, if it holds one instead of audio.
-    pub(super) fn summary(&self, frame: &[u8]) -> Option<Summary> {
+    pub(super) fn summary(&self, frame: &[u8]) -> Option<EncoderSummary> {
         if self.stream.codec != CODEC_ID_MP3 {
             return None;
         }
         if frame.get(36..40)? == b"VBRI" {
-            return Some(Summary {
+            return Some(EncoderSummary {
                 frames: frame.get(50..54).map(big_endian),
-                ..Summary::default()
+                ..EncoderSummary::default()
             });
         }
         let side_info_bytes = match (self.stream.frame_len, self.stream.channels) {
@@ -144,6 +149,6 @@ impl Header {
                 (both & 0xfff).saturating_sub(DECODER_DELAY_FRAMES),
             )
         });
-        Some(Summary { frames, delay, padding })
+        Some(EncoderSummary { frames, delay, padding })
     }
 }

@@ -3,8 +3,8 @@
 use std::io;
 
 use super::codec::{Codec, codec_name};
-use super::frame_header::{HEADER_BYTES, Header, Stream, Summary};
-use super::{Attempt, Decoder};
+use super::frame_header::{EncoderSummary, FrameFormat, FrameHeader, HEADER_BYTES};
+use super::{Decoder, OpenOutcome};
 use crate::AudioInfo;
 use crate::fault::{Fault, Outcome};
 use crate::input::Input;
@@ -21,22 +21,22 @@ const FILE_SEARCH_BYTES: usize = 1 << 20;
 const AVERAGED_FRAMES: f64 = 16.0;
 const ID3V1_BYTES: u64 = 128;
 
-struct Frames {
+struct FrameDecoder {
     input: Input,
     info: AudioInfo,
-    stream: Stream,
+    stream: FrameFormat,
     codec: Codec,
     /// The encoder's summary, with `frames` counting down.
-    summary: Summary,
+    summary: EncoderSummary,
     mean_frame_bytes: f64,
 }
 
-pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
+pub(super) fn open(mut input: Input) -> Outcome<OpenOutcome> {
     let header = match find_first_frame(&mut input)? {
-        None => return Ok(Attempt::declined(input, super::UNKNOWN_FORMAT)),
+        None => return Ok(OpenOutcome::declined(input, super::UNKNOWN_FORMAT)),
         Some(header) if header.stream.is_foreign => {
             let codec = codec_name(header.stream.codec).to_uppercase();
-            return Ok(Attempt::declined(input, format!("this kind of {codec}")));
+            return Ok(OpenOutcome::declined(input, format!("this kind of {codec}")));
         }
         Some(header) => header,
     };
@@ -52,15 +52,23 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
         channels: stream.channels,
         bits_per_sample: None,
         duration: samples.map(|samples| samples as f64 / f64::from(stream.rate)),
+        has_other_streams: false,
     };
     let codec = codec_for(stream)?;
     let mean_frame_bytes = header.bytes as f64;
-    let summary = Summary::default();
-    Ok(Attempt::Opened(Box::new(Frames { input, info, stream, codec, summary, mean_frame_bytes })))
+    let summary = EncoderSummary::default();
+    Ok(OpenOutcome::Opened(Box::new(FrameDecoder {
+        input,
+        info,
+        stream,
+        codec,
+        summary,
+        mean_frame_bytes,
+    })))
 }
 
 /// Skips whatever comes before the first run of frames, and returns its first header.
-pub(crate) fn find_first_frame(input: &mut Input) -> io::Result<Option<Header>> {
+pub(crate) fn find_first_frame(input: &mut Input) -> io::Result<Option<FrameHeader>> {
     let limit = if input.is_stream() { STREAM_SEARCH_BYTES } else { FILE_SEARCH_BYTES };
     let mut searched = 0;
     for skipped in 0..FILE_SEARCH_BYTES {
@@ -80,16 +88,21 @@ pub(crate) fn find_first_frame(input: &mut Input) -> io::Result<Option<Header>> 
 
 /// The next header, if `count` frames of one stream start here, or, with `may_end`, if fewer frames
 /// run to the end of the input.
-fn run_of_frames(input: &mut Input, count: usize, may_end: bool) -> io::Result<Option<Header>> {
-    let Some(first) = Header::parse(input.peek(HEADER_BYTES)?) else { return Ok(None) };
+fn run_of_frames(
+    input: &mut Input,
+    count: usize,
+    may_end: bool,
+) -> io::Result<Option<FrameHeader>> {
+    let Some(first) = FrameHeader::parse(input.peek(HEADER_BYTES)?) else { return Ok(None) };
     let mut offset = first.bytes;
     for seen in 1..count {
         let rest = input.peek(offset + HEADER_BYTES)?.get(offset..).unwrap_or_default();
         let has_ended = rest.len() < HEADER_BYTES || rest.starts_with(b"TAG");
-        match Header::parse(rest) {
+        match FrameHeader::parse(rest) {
             // Some encoders give their summary frame another number of channels than the audio.
             Some(next)
-                if first.stream == Stream { channels: first.stream.channels, ..next.stream } =>
+                if first.stream
+                    == FrameFormat { channels: first.stream.channels, ..next.stream } =>
             {
                 offset += next.bytes;
             }
@@ -99,13 +112,13 @@ fn run_of_frames(input: &mut Input, count: usize, may_end: bool) -> io::Result<O
     Ok(Some(first))
 }
 
-fn codec_for(stream: Stream) -> Outcome<Codec> {
+fn codec_for(stream: FrameFormat) -> Outcome<Codec> {
     Codec::new(&stream.parameters()).ok_or_else(|| Fault::decode("its frames cannot be decoded"))
 }
 
-impl Frames {
+impl FrameDecoder {
     /// Goes to the next frame. Returns its header, and how many bytes of junk came before it.
-    fn next_frame(&mut self) -> io::Result<Option<(Header, usize)>> {
+    fn next_frame(&mut self) -> io::Result<Option<(FrameHeader, usize)>> {
         let mut junk = 0;
         loop {
             let ahead = self.input.peek(HEADER_BYTES)?;
@@ -113,7 +126,7 @@ impl Frames {
                 return Ok(None);
             }
             let is_id3v1 = junk == 0 && ahead.starts_with(b"TAG");
-            let header = match Header::parse(ahead) {
+            let header = match FrameHeader::parse(ahead) {
                 Some(header) if junk == 0 && header.stream == self.stream => Some(header),
                 Some(_) => run_of_frames(&mut self.input, FRAMES_TO_RESUME, true)?,
                 None => None,
@@ -130,7 +143,7 @@ impl Frames {
     }
 }
 
-impl Decoder for Frames {
+impl Decoder for FrameDecoder {
     fn info(&self) -> AudioInfo {
         self.info.clone()
     }
@@ -152,7 +165,7 @@ impl Decoder for Frames {
             self.codec.skip_seconds = seconds(summary.delay);
             self.summary = summary;
         } else {
-            let Summary { frames, padding, .. } = &mut self.summary;
+            let EncoderSummary { frames, padding, .. } = &mut self.summary;
             *frames = frames.and_then(|left| left.checked_sub(1 + lost_frames as u64));
             let later = frames.map_or(u64::MAX, |left| left * u64::from(stream.frame_len));
             let cut = seconds(padding.saturating_sub(later));

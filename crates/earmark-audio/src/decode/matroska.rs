@@ -3,7 +3,7 @@
 use std::io;
 
 use super::chunks::wave_layout;
-use super::pcm::{Encoding, Layout};
+use super::pcm::{PcmEncoding, PcmLayout};
 use crate::input::{Input, big_endian};
 
 const EBML: u32 = 0x1a45_dfa3;
@@ -109,19 +109,28 @@ pub fn children(mut bytes: &[u8], id: u32) -> impl Iterator<Item = &[u8]> {
 pub(super) struct AudioTrack {
     pub number: u32,
     pub is_default: bool,
-    pub pcm: Option<Layout>,
+    pub pcm: Option<PcmLayout>,
+}
+
+fn track_entries(preamble: &[u8]) -> impl Iterator<Item = &[u8]> {
+    children(preamble, TRACKS).flat_map(|tracks| children(tracks, TRACK_ENTRY))
+}
+
+/// The tracks of any kind in the result of [`read_preamble`].
+pub(super) fn track_count(preamble: &[u8]) -> usize {
+    track_entries(preamble).count()
 }
 
 /// Takes the result of [`read_preamble`].
-pub(super) fn sound_tracks(preamble: &[u8]) -> Vec<AudioTrack> {
-    let entries = children(preamble, TRACKS).flat_map(|tracks| children(tracks, TRACK_ENTRY));
-    let sound = entries.filter(|entry| unsigned(entry, TRACK_TYPE) == Some(AUDIO_TRACK_TYPE));
+pub(super) fn audio_tracks(preamble: &[u8]) -> Vec<AudioTrack> {
+    let entries = track_entries(preamble);
+    let audio = entries.filter(|entry| unsigned(entry, TRACK_TYPE) == Some(AUDIO_TRACK_TYPE));
     let track = |entry| AudioTrack {
         number: unsigned(entry, TRACK_NUMBER).unwrap_or(0) as u32,
         is_default: [FLAG_ENABLED, FLAG_DEFAULT].iter().all(|&id| unsigned(entry, id) != Some(0)),
         pcm: pcm_layout(entry),
     };
-    sound.map(track).collect()
+    audio.map(track).collect()
 }
 
 /// An empty element has its default value, as a missing one has.
@@ -129,16 +138,16 @@ fn unsigned(parent: &[u8], id: u32) -> Option<u64> {
     children(parent, id).next().filter(|body| !body.is_empty()).map(big_endian)
 }
 
-fn pcm_layout(entry: &[u8]) -> Option<Layout> {
+fn pcm_layout(entry: &[u8]) -> Option<PcmLayout> {
     let codec = children(entry, CODEC_ID).next()?;
     let audio = children(entry, AUDIO).next()?;
     let bits = unsigned(audio, BIT_DEPTH).unwrap_or(0) as u32;
     let (encoding, is_big_endian) = match codec.split(|&byte| byte == 0).next()? {
         b"A_MS/ACM" => return wave_layout(children(entry, CODEC_PRIVATE).next()?),
-        b"A_PCM/INT/LIT" | b"A_PCM/INT/BIG" if bits == 8 => (Encoding::U8, false),
-        b"A_PCM/INT/LIT" => (Encoding::of(false, bits)?, false),
-        b"A_PCM/INT/BIG" => (Encoding::of(false, bits)?, true),
-        b"A_PCM/FLOAT/IEEE" => (Encoding::of(true, bits)?, false),
+        b"A_PCM/INT/LIT" | b"A_PCM/INT/BIG" if bits == 8 => (PcmEncoding::U8, false),
+        b"A_PCM/INT/LIT" => (PcmEncoding::of(false, bits)?, false),
+        b"A_PCM/INT/BIG" => (PcmEncoding::of(false, bits)?, true),
+        b"A_PCM/FLOAT/IEEE" => (PcmEncoding::of(true, bits)?, false),
         _ => return None,
     };
     let rate = match children(audio, SAMPLING_FREQUENCY).next() {
@@ -147,5 +156,5 @@ fn pcm_layout(entry: &[u8]) -> Option<Layout> {
         _ => 8000.0,
     };
     let channels = unsigned(audio, CHANNELS).unwrap_or(1) as u32;
-    Some(Layout::packed(encoding, is_big_endian, rate.round() as u32, channels))
+    Some(PcmLayout::packed(encoding, is_big_endian, rate.round() as u32, channels))
 }

@@ -6,7 +6,7 @@ mod clock;
 mod codec;
 mod container;
 mod demuxer;
-pub(super) mod ffmpeg;
+mod ffmpeg;
 mod ffmpeg_output;
 mod flac;
 pub(crate) mod frame_header;
@@ -19,13 +19,13 @@ mod pcm;
 mod pcm_file;
 
 use super::fault::{Fault, Outcome};
+use super::ffmpeg::headerless_demuxer;
 use super::input::Input;
 use super::mixer::Mixer;
 use super::sniff::{Format, sniff};
 use super::{AudioInfo, AudioOptions};
 pub(super) use blocks::Blocks;
-use chunks::Content;
-pub(super) use ffmpeg::headerless_demuxer;
+use chunks::ChunkedAudio;
 pub(super) use frames::find_first_frame;
 
 pub(super) trait Decoder: Send {
@@ -36,23 +36,23 @@ pub(super) trait Decoder: Send {
 }
 
 /// The result of trying to decode without ffmpeg.
-enum Attempt {
+enum OpenOutcome {
     Opened(Box<dyn Decoder>),
     /// The input is handed back for ffmpeg.
-    Declined(Input, Foreign),
+    Declined(Input, ForeignInput),
 }
 
 /// What is known of an input that only ffmpeg can decode.
-struct Foreign {
+struct ForeignInput {
     /// A name for its format or codec.
     what: String,
     /// The index of the chosen track among its audio tracks, if they could be listed.
     track: Option<usize>,
 }
 
-impl Attempt {
+impl OpenOutcome {
     fn declined(input: Input, what: impl Into<String>) -> Self {
-        Self::Declined(input, Foreign { what: what.into(), track: None })
+        Self::Declined(input, ForeignInput { what: what.into(), track: None })
     }
 }
 
@@ -73,42 +73,44 @@ pub(super) fn open(
         Format::NotAudio(what) => return Err(Fault::decode(format!("this is {what}, not audio"))),
         Format::Mp4 => mp4::open(input, options)?,
         Format::Unknown | Format::Foreign(_) if is_old_quicktime => mp4::open(input, options)?,
-        Format::Foreign(what) => Attempt::declined(input, what),
+        Format::Foreign(what) => OpenOutcome::declined(input, what),
         Format::Ogg | Format::Matroska => container::open(input, format, options)?,
         _ => {
             let attempt = open_single_track(input, format)?;
-            if let Attempt::Opened(_) = attempt {
+            if let OpenOutcome::Opened(_) = attempt {
                 choose_track([true], options)?;
             }
             attempt
         }
     };
     match attempt {
-        Attempt::Opened(decoder) => Ok(decoder),
-        Attempt::Declined(mut input, Foreign { what, track }) => {
+        OpenOutcome::Opened(decoder) => Ok(decoder),
+        OpenOutcome::Declined(mut input, ForeignInput { what, track }) => {
             input.seek_to(start)?;
             input.hold(false);
             let track = track.unwrap_or(options.sound_track.map_or(0, |number| number.get() - 1));
-            Ok(Box::new(ffmpeg::Ffmpeg::open(input, &what, headerless, track)?))
+            Ok(Box::new(ffmpeg::FfmpegDecoder::open(input, &what, headerless, track)?))
         }
     }
 }
 
-fn open_single_track(mut input: Input, format: Format) -> Outcome<Attempt> {
+fn open_single_track(mut input: Input, format: Format) -> Outcome<OpenOutcome> {
     let start = input.position();
     Ok(match format {
         Format::Flac => flac::open(input)?,
         Format::Chunked => match chunks::read_header(&mut input)? {
-            Content::Pcm(layout) => Attempt::Opened(Box::new(pcm_file::Pcm::new(input, layout))),
-            Content::MpegFrames => frames::open(input)?,
-            Content::Other(what) => Attempt::declined(input, what),
-            Content::Adpcm => {
+            ChunkedAudio::Pcm(layout) => {
+                OpenOutcome::Opened(Box::new(pcm_file::PcmDecoder::new(input, layout)))
+            }
+            ChunkedAudio::MpegFrames => frames::open(input)?,
+            ChunkedAudio::Other(what) => OpenOutcome::declined(input, what),
+            ChunkedAudio::Adpcm => {
                 input.seek_to(start)?;
                 container::open(input, format, &AudioOptions::default())?
             }
         },
         _ => match frames::open(input)? {
-            Attempt::Declined(mut input, foreign) if foreign.what == UNKNOWN_FORMAT => {
+            OpenOutcome::Declined(mut input, foreign) if foreign.what == UNKNOWN_FORMAT => {
                 input.seek_to(start)?;
                 flac::open(input)?
             }

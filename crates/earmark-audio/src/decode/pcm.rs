@@ -8,7 +8,7 @@ use crate::fault::Outcome;
 use crate::mixer::Mixer;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Encoding {
+pub(super) enum PcmEncoding {
     U8,
     I8,
     I16,
@@ -20,7 +20,7 @@ pub(super) enum Encoding {
     MuLaw,
 }
 
-impl Encoding {
+impl PcmEncoding {
     pub fn signed(bytes: u32) -> Self {
         [Self::I8, Self::I16, Self::I24, Self::I32][bytes as usize - 1]
     }
@@ -47,8 +47,8 @@ impl Encoding {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
-    pub encoding: Encoding,
+pub(super) struct PcmLayout {
+    pub encoding: PcmEncoding,
     pub big_endian: bool,
     pub rate: u32,
     pub channels: u32,
@@ -56,9 +56,9 @@ pub(super) struct Layout {
     pub claimed_bytes: u64,
 }
 
-impl Layout {
+impl PcmLayout {
     /// For samples that come in packets, and use all their bits.
-    pub fn packed(encoding: Encoding, big_endian: bool, rate: u32, channels: u32) -> Self {
+    pub fn packed(encoding: PcmEncoding, big_endian: bool, rate: u32, channels: u32) -> Self {
         let bits = 8 * encoding.bytes() as u32;
         Self { encoding, big_endian, rate, channels, bits, claimed_bytes: 0 }
     }
@@ -69,8 +69,8 @@ impl Layout {
 
     pub fn describe(&self, duration: Option<f64>) -> AudioInfo {
         let codec = match self.encoding {
-            Encoding::ALaw => "alaw",
-            Encoding::MuLaw => "mulaw",
+            PcmEncoding::ALaw => "alaw",
+            PcmEncoding::MuLaw => "mulaw",
             _ => "pcm",
         };
         AudioInfo {
@@ -80,6 +80,7 @@ impl Layout {
             channels: self.channels,
             bits_per_sample: (codec == "pcm").then_some(self.bits),
             duration,
+            has_other_streams: false,
         }
     }
 
@@ -92,19 +93,19 @@ impl Layout {
 }
 
 #[multiversion(targets("x86_64+avx+avx2"))]
-fn convert(bytes: &[u8], layout: &Layout, mixer: &mut Mixer) {
+fn convert(bytes: &[u8], layout: &PcmLayout, mixer: &mut Mixer) {
     match layout.encoding {
-        Encoding::U8 => push(bytes, layout, mixer, |[a]| (f32::from(a) - 128.0) / 128.0),
-        Encoding::I8 => push(bytes, layout, mixer, |[a]| f32::from(a as i8) / 128.0),
-        Encoding::I16 => push(bytes, layout, mixer, |s| from_i16(i16::from_le_bytes(s))),
-        Encoding::I24 => {
+        PcmEncoding::U8 => push(bytes, layout, mixer, |[a]| (f32::from(a) - 128.0) / 128.0),
+        PcmEncoding::I8 => push(bytes, layout, mixer, |[a]| f32::from(a as i8) / 128.0),
+        PcmEncoding::I16 => push(bytes, layout, mixer, |s| from_i16(i16::from_le_bytes(s))),
+        PcmEncoding::I24 => {
             push(bytes, layout, mixer, |[a, b, c]| from_i32(i32::from_le_bytes([0, a, b, c])))
         }
-        Encoding::I32 => push(bytes, layout, mixer, |s| from_i32(i32::from_le_bytes(s))),
-        Encoding::F32 => push(bytes, layout, mixer, |s| sanitize(f32::from_le_bytes(s))),
-        Encoding::F64 => push(bytes, layout, mixer, |s| sanitize(f64::from_le_bytes(s) as f32)),
-        Encoding::ALaw => push(bytes, layout, mixer, |[code]| from_i16(expand_a_law(code))),
-        Encoding::MuLaw => push(bytes, layout, mixer, |[code]| from_i16(expand_mu_law(code))),
+        PcmEncoding::I32 => push(bytes, layout, mixer, |s| from_i32(i32::from_le_bytes(s))),
+        PcmEncoding::F32 => push(bytes, layout, mixer, |s| sanitize(f32::from_le_bytes(s))),
+        PcmEncoding::F64 => push(bytes, layout, mixer, |s| sanitize(f64::from_le_bytes(s) as f32)),
+        PcmEncoding::ALaw => push(bytes, layout, mixer, |[code]| from_i16(expand_a_law(code))),
+        PcmEncoding::MuLaw => push(bytes, layout, mixer, |[code]| from_i16(expand_mu_law(code))),
     }
 }
 
@@ -112,7 +113,7 @@ fn convert(bytes: &[u8], layout: &Layout, mixer: &mut Mixer) {
 #[inline(always)]
 fn push<const N: usize>(
     bytes: &[u8],
-    layout: &Layout,
+    layout: &PcmLayout,
     mixer: &mut Mixer,
     value: impl Fn([u8; N]) -> f32,
 ) {

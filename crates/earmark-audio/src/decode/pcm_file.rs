@@ -1,8 +1,8 @@
 //! The samples of a WAV, AIFF or similar file, whose header may give the wrong length.
 
 use super::Decoder;
-use super::chunks::{Content, read_header};
-use super::pcm::Layout;
+use super::chunks::{ChunkedAudio, read_header};
+use super::pcm::PcmLayout;
 use crate::AudioInfo;
 use crate::fault::Outcome;
 use crate::input::Input;
@@ -11,14 +11,14 @@ use crate::mixer::{BATCH_FRAMES, Mixer};
 /// Programs that write to a pipe claim about 2 GiB or more, meaning that the length is unknown.
 const PLACEHOLDER_BYTES: u64 = 0x7f00_0000;
 
-pub(super) struct Pcm {
+pub(super) struct PcmDecoder {
     input: Input,
-    layout: Layout,
+    layout: PcmLayout,
     bytes_left: u64,
 }
 
-impl Pcm {
-    pub fn new(mut input: Input, layout: Layout) -> Self {
+impl PcmDecoder {
+    pub fn new(mut input: Input, layout: PcmLayout) -> Self {
         input.hold(false);
         Self { input, bytes_left: layout.claimed_bytes, layout }
     }
@@ -36,7 +36,9 @@ impl Pcm {
         let next = &next[padding..];
         if next.starts_with(b"RIFF") {
             self.input.consume(ragged + padding);
-            let Ok(Content::Pcm(layout)) = read_header(&mut self.input) else { return Ok(false) };
+            let Ok(ChunkedAudio::Pcm(layout)) = read_header(&mut self.input) else {
+                return Ok(false);
+            };
             self.bytes_left = layout.claimed_bytes;
             self.layout = layout;
             return Ok(true);
@@ -52,9 +54,9 @@ impl Pcm {
     }
 }
 
-impl Decoder for Pcm {
+impl Decoder for PcmDecoder {
     fn info(&self) -> AudioInfo {
-        let Layout { rate, claimed_bytes, .. } = self.layout;
+        let PcmLayout { rate, claimed_bytes, .. } = self.layout;
         let present = self.input.len().map(|len| len.saturating_sub(self.input.position()));
         let bytes = match (claimed_bytes, present) {
             (0, _) | (PLACEHOLDER_BYTES.., None) => present,

@@ -42,8 +42,14 @@ pub(super) struct Burst {
 
 impl Burst {
     pub fn new(rate: u32) -> Self {
-        let (messages, samples, times, gained, seconds) = Default::default();
-        Self { rate: rate.into(), messages, samples, times, gained, seconds }
+        Self {
+            rate: rate.into(),
+            messages: Vec::new(),
+            samples: Vec::new(),
+            times: None,
+            gained: 0.0,
+            seconds: 0.0,
+        }
     }
 
     pub fn push(&mut self, arrived: Instant, message: Message) {

@@ -1,11 +1,14 @@
 //! Cuts a stream's bytes where a player could start, and finds the titles in Ogg's headers.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
 
 use crate::decode::find_first_frame;
-use crate::decode::frame_header::{HEADER_BYTES, Header};
+use crate::decode::frame_header::{FrameHeader, HEADER_BYTES};
+use crate::headers::ogg::{self, PageHeader};
+use crate::headers::riff::Dialect;
 use crate::input::{Input, little_endian};
 use crate::tags::stream_tags;
 
@@ -31,13 +34,13 @@ pub struct Chunk {
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Part {
+pub(super) enum ChunkerOutput {
     Chunk(Chunk),
     Title(String),
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Format {
+enum StreamFormat {
     Mp3,
     Aac,
     Ogg,
@@ -49,13 +52,19 @@ enum Format {
 #[derive(Default)]
 pub(super) struct Chunker {
     keep_bytes: bool,
-    format: Option<Format>,
+    format: Option<StreamFormat>,
     /// What has not been passed on yet.
     buffer: Vec<u8>,
     header: Arc<[u8]>,
     is_continued: bool,
-    /// The header pages so far, while an Ogg stream is starting, and their contents.
-    ogg_header: Option<(Vec<u8>, Vec<Vec<u8>>)>,
+    /// The header pages so far, while an Ogg stream is starting.
+    ogg_header: Option<OggHeaderPages>,
+}
+
+#[derive(Default)]
+struct OggHeaderPages {
+    pages: Vec<u8>,
+    bodies: Vec<Vec<u8>>,
 }
 
 impl Chunker {
@@ -64,90 +73,107 @@ impl Chunker {
         Self { keep_bytes, ..Self::default() }
     }
 
-    pub fn push(&mut self, bytes: &[u8]) -> Vec<Part> {
-        if !self.keep_bytes && self.format.is_some_and(|format| format != Format::Ogg) {
+    pub fn push(&mut self, bytes: &[u8]) -> Vec<ChunkerOutput> {
+        if !self.keep_bytes && self.format.is_some_and(|format| format != StreamFormat::Ogg) {
             return Vec::new();
         }
         self.buffer.extend_from_slice(bytes);
         self.format = self.format.or_else(|| self.sniff());
         let whole = match self.format {
             None => 0,
-            Some(Format::Ogg) => return self.take_pages(),
-            Some(Format::Mp3 | Format::Aac) => whole_frames(&self.buffer),
-            Some(Format::Wav(block)) => self.buffer.len() / block * block,
-            Some(Format::Unknown) => self.buffer.len(),
+            Some(StreamFormat::Ogg) => return self.take_pages(),
+            Some(StreamFormat::Mp3 | StreamFormat::Aac) => whole_frames(&self.buffer),
+            Some(StreamFormat::Wav(block)) => self.buffer.len() / block * block,
+            Some(StreamFormat::Unknown) => self.buffer.len(),
         };
         let bytes = self.buffer.drain(..whole).collect();
         self.chunk(bytes).into_iter().collect()
     }
 
     /// Also takes whatever precedes the audio out of the buffer.
-    fn sniff(&mut self) -> Option<Format> {
-        let undecided = (self.buffer.len() > MAX_SNIFFED_BYTES).then_some(Format::Unknown);
+    fn sniff(&mut self) -> Option<StreamFormat> {
+        let undecided = (self.buffer.len() > MAX_SNIFFED_BYTES).then_some(StreamFormat::Unknown);
         if self.buffer.starts_with(b"OggS") {
-            return Some(Format::Ogg);
+            return Some(StreamFormat::Ogg);
         } else if self.buffer.starts_with(b"RIFF") {
             return self.take_wav_header().or(undecided);
         }
         let mut input = Input::from_bytes(self.buffer.clone());
         let Ok(Some(header)) = find_first_frame(&mut input) else { return undecided };
         self.buffer.drain(..input.position() as usize);
-        Some(if header.stream.codec == CODEC_ID_AAC { Format::Aac } else { Format::Mp3 })
+        Some(if header.stream.codec == CODEC_ID_AAC {
+            StreamFormat::Aac
+        } else {
+            StreamFormat::Mp3
+        })
     }
 
-    fn take_wav_header(&mut self) -> Option<Format> {
-        let find = |name| memchr::memmem::find(&self.buffer, name);
-        let format = find(b"fmt ")?;
-        let end = find(b"data")? + 8;
-        let block = little_endian(self.buffer.get(format + 20..format + 22)?) as usize;
-        let mut header = self.buffer.get(..end)?.to_vec();
+    fn take_wav_header(&mut self) -> Option<StreamFormat> {
+        /// Where a format chunk has the size of one sample of every channel.
+        const FRAME_BYTES_FIELD: Range<usize> = 12..14;
+        let dialect = Dialect::Riff;
+        let mut end = dialect.file_header_bytes();
+        let mut frame_bytes = None;
+        loop {
+            let chunk = dialect.chunk_header(self.buffer.get(end..)?)?;
+            end += dialect.chunk_header_bytes();
+            match &chunk.id {
+                b"data" => break,
+                b"fmt " => {
+                    frame_bytes = self.buffer[end..].get(FRAME_BYTES_FIELD).map(little_endian)
+                }
+                _ => {}
+            }
+            end = end.checked_add(chunk.body_bytes as usize)?;
+            end += dialect.padding(chunk.body_bytes, Some(*self.buffer.get(end)?)) as usize;
+        }
+        let format = StreamFormat::Wav(frame_bytes?.max(1) as usize);
+        let mut header: Vec<_> = self.buffer.drain(..end).collect();
         // A file that is cut from the stream has another length, so say that it is unknown.
         header[4..8].fill(0xFF);
         header[end - 4..].fill(0xFF);
         self.header = header.into();
-        self.buffer.drain(..end);
-        Some(Format::Wav(block.max(1)))
+        Some(format)
     }
 
     /// A station starts a new Ogg stream, with new headers, for each title.
-    fn take_pages(&mut self) -> Vec<Part> {
-        const FIRST_PAGE: u8 = 2;
+    fn take_pages(&mut self) -> Vec<ChunkerOutput> {
         let mut parts = Vec::new();
-        while let Some((page, body)) = take_page(&mut self.buffer) {
-            if page[5] & FIRST_PAGE != 0 {
+        while let Some((header, page)) = take_page(&mut self.buffer) {
+            if header.flags & ogg::FIRST != 0 {
                 self.ogg_header.get_or_insert_default();
             }
-            let has_no_audio = matches!(little_endian(&page[6..14]), 0 | u64::MAX);
-            if let Some((pages, bodies)) = &mut self.ogg_header
+            let has_no_audio = matches!(header.granule_position, 0 | ogg::NO_POSITION);
+            if let Some(start) = &mut self.ogg_header
                 && has_no_audio
-                && pages.len() < MAX_HEADER_BYTES
+                && start.pages.len() < MAX_HEADER_BYTES
             {
-                pages.extend(&page);
-                bodies.push(page[body..].to_vec());
+                start.pages.extend(&page);
+                start.bodies.push(page[header.lacing().end..].to_vec());
                 continue;
             }
-            if let Some((pages, bodies)) = self.ogg_header.take() {
-                self.header = pages.into();
+            if let Some(start) = self.ogg_header.take() {
+                self.header = start.pages.into();
                 self.is_continued = false;
-                parts.extend(title(&bodies).map(Part::Title));
+                parts.extend(title(&start.bodies).map(ChunkerOutput::Title));
             }
             parts.extend(self.chunk(page));
         }
         parts
     }
 
-    fn chunk(&mut self, bytes: Vec<u8>) -> Option<Part> {
+    fn chunk(&mut self, bytes: Vec<u8>) -> Option<ChunkerOutput> {
         let (media_type, extension) = match self.format? {
             _ if bytes.is_empty() || !self.keep_bytes => return None,
-            Format::Mp3 => ("audio/mpeg", "mp3"),
-            Format::Aac => ("audio/aac", "aac"),
-            Format::Ogg => ("audio/ogg", "ogg"),
-            Format::Wav(_) => ("audio/wav", "wav"),
-            Format::Unknown => ("application/octet-stream", "bin"),
+            StreamFormat::Mp3 => ("audio/mpeg", "mp3"),
+            StreamFormat::Aac => ("audio/aac", "aac"),
+            StreamFormat::Ogg => ("audio/ogg", "ogg"),
+            StreamFormat::Wav(_) => ("audio/wav", "wav"),
+            StreamFormat::Unknown => ("application/octet-stream", "bin"),
         };
         let is_first = !std::mem::replace(&mut self.is_continued, true);
         let header = Arc::clone(&self.header);
-        Some(Part::Chunk(Chunk { bytes, media_type, extension, header, is_first }))
+        Some(ChunkerOutput::Chunk(Chunk { bytes, media_type, extension, header, is_first }))
     }
 }
 
@@ -162,7 +188,7 @@ fn title(bodies: &[Vec<u8>]) -> Option<String> {
 fn whole_frames(bytes: &[u8]) -> usize {
     let mut end = 0;
     while end + HEADER_BYTES <= bytes.len() {
-        match Header::parse(&bytes[end..]) {
+        match FrameHeader::parse(&bytes[end..]) {
             Some(header) if end + header.bytes > bytes.len() => break,
             header => end += header.map_or(1, |header| header.bytes),
         }
@@ -170,14 +196,14 @@ fn whole_frames(bytes: &[u8]) -> usize {
     end
 }
 
-/// Takes the next Ogg page out of `buffer` if it is complete, and tells where its body starts.
-fn take_page(buffer: &mut Vec<u8>) -> Option<(Vec<u8>, usize)> {
-    const TABLE: usize = 27;
-    let junk = memchr::memmem::find(buffer, b"OggS").unwrap_or(buffer.len().saturating_sub(3));
-    buffer.drain(..junk);
-    let body = TABLE + usize::from(*buffer.get(TABLE - 1)?);
-    let end = body + buffer.get(TABLE..body)?.iter().copied().map(usize::from).sum::<usize>();
-    (end <= buffer.len()).then(|| (buffer.drain(..end).collect(), body))
+/// Takes the next Ogg page out of `buffer`, if it is complete.
+fn take_page(buffer: &mut Vec<u8>) -> Option<(PageHeader, Vec<u8>)> {
+    // The end may be the start of a signature.
+    let searched = buffer.len().saturating_sub(ogg::SIGNATURE.len());
+    buffer.drain(..memchr::memmem::find(buffer, ogg::SIGNATURE).unwrap_or(searched));
+    let header = PageHeader::parse(buffer)?;
+    let end = header.body(buffer)?.end;
+    (end <= buffer.len()).then(|| (header, buffer.drain(..end).collect()))
 }
 
 #[cfg(test)]
@@ -190,8 +216,8 @@ mod tests {
         let mut titles = Vec::new();
         for part in stream.chunks(100).flat_map(|bytes| chunker.push(bytes)) {
             match part {
-                Part::Chunk(chunk) => chunks.push(chunk),
-                Part::Title(title) => titles.push(title),
+                ChunkerOutput::Chunk(chunk) => chunks.push(chunk),
+                ChunkerOutput::Title(title) => titles.push(title),
             }
         }
         (chunks, titles)

@@ -3,12 +3,12 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::process::Child;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::chunker::Chunk;
 use crate::Result;
+use crate::ffmpeg::FfmpegProcess;
 
 /// Seconds of audio that the decoder may be ahead. A source that arrives in real time may add the
 /// time that its audio has waited, so that a busy receiver loses nothing…
@@ -48,16 +48,16 @@ pub(super) struct Connection(Sender);
 
 /// The reading thread's side.
 #[derive(Clone)]
-pub(super) struct Sender(Arc<Shared>);
+pub(super) struct Sender(Arc<SharedQueue>);
 
-struct Shared {
+struct SharedQueue {
     rate: f64,
-    state: Mutex<State>,
+    queue: Mutex<Queue>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct Queue {
     /// Each with the time at which it arrived.
     messages: VecDeque<(Instant, Message)>,
     /// The samples in `messages`.
@@ -65,14 +65,15 @@ struct State {
     is_sender_waiting: bool,
     is_receiver_waiting: bool,
     is_closed: bool,
-    child: Option<Child>,
+    child: Option<FfmpegProcess>,
 }
 
 impl Connection {
     /// For samples at `rate` hertz.
     pub fn new(rate: u32) -> Self {
-        let (state, changed) = Default::default();
-        Self(Sender(Arc::new(Shared { rate: rate.into(), state, changed })))
+        let shared =
+            SharedQueue { rate: rate.into(), queue: Mutex::default(), changed: Condvar::new() };
+        Self(Sender(Arc::new(shared)))
     }
 
     pub fn sender(&self) -> &Sender {
@@ -82,16 +83,16 @@ impl Connection {
     /// The next message and when it arrived, unless none comes within [`POLL_INTERVAL`].
     pub fn receive(&self) -> Option<(Instant, Message)> {
         let shared = &*self.0.0;
-        let mut state = self.0.state();
-        if state.messages.is_empty() {
-            state.is_receiver_waiting = true;
-            state = shared.wait(state);
+        let mut queue = self.0.queue();
+        if queue.messages.is_empty() {
+            queue.is_receiver_waiting = true;
+            queue = shared.wait(queue);
         }
-        let next = state.messages.pop_front()?;
+        let next = queue.messages.pop_front()?;
         if let Message::Samples(samples) = &next.1 {
-            state.samples -= samples.len();
+            queue.samples -= samples.len();
         }
-        if shared.seconds(&state) < READ_AHEAD / 2.0 && std::mem::take(&mut state.is_sender_waiting)
+        if shared.seconds(&queue) < READ_AHEAD / 2.0 && std::mem::take(&mut queue.is_sender_waiting)
         {
             shared.changed.notify_all();
         }
@@ -99,15 +100,15 @@ impl Connection {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.state().messages.is_empty()
+        self.0.queue().messages.is_empty()
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        let mut state = self.0.state();
-        state.is_closed = true;
-        state.child.take().into_iter().for_each(kill);
+        let mut queue = self.0.queue();
+        queue.is_closed = true;
+        queue.child = None;
     }
 }
 
@@ -115,62 +116,58 @@ impl Sender {
     /// Waits for room in the queue. Returns whether the connection is still open.
     pub fn send(&self, message: Message) -> bool {
         let shared = &*self.0;
-        let mut state = self.state();
-        while shared.is_full(&state) && !state.is_closed {
-            state.is_sender_waiting = true;
-            state = shared.wait(state);
+        let mut queue = self.queue();
+        while shared.is_full(&queue) && !queue.is_closed {
+            queue.is_sender_waiting = true;
+            queue = shared.wait(queue);
         }
         if let Message::Samples(samples) = &message {
-            state.samples += samples.len();
+            queue.samples += samples.len();
         }
         let is_due =
-            matches!(message, Message::Ended(_)) || shared.seconds(&state) > WAKING_SECONDS;
-        if is_due && std::mem::take(&mut state.is_receiver_waiting) {
+            matches!(message, Message::Ended(_)) || shared.seconds(&queue) > WAKING_SECONDS;
+        if is_due && std::mem::take(&mut queue.is_receiver_waiting) {
             shared.changed.notify_all();
         }
-        state.messages.push_back((Instant::now(), message));
-        !state.is_closed
+        queue.messages.push_back((Instant::now(), message));
+        !queue.is_closed
     }
 
     pub fn is_closed(&self) -> bool {
-        self.state().is_closed
+        self.queue().is_closed
     }
 
     /// Has `child` killed when the connection is closed.
-    pub fn adopt(&self, child: Child) {
-        let mut state = self.state();
-        if state.is_closed { kill(child) } else { state.child = Some(child) }
+    pub fn adopt(&self, child: FfmpegProcess) {
+        let mut queue = self.queue();
+        if !queue.is_closed {
+            queue.child = Some(child);
+        }
     }
 
     /// Waits for the adopted child to end.
     pub fn child_has_failed(&self) -> io::Result<bool> {
-        let child = self.state().child.take();
-        child.map_or(Ok(false), |mut child| Ok(!child.wait()?.success()))
+        let child = self.queue().child.take();
+        child.map_or(Ok(false), |mut child| Ok(!child.has_succeeded()?))
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Shared {
-    fn seconds(&self, state: &State) -> f64 {
-        state.samples as f64 / self.rate
-    }
-
-    fn is_full(&self, state: &State) -> bool {
-        let waited = || state.messages.front().map_or(0.0, |(at, _)| at.elapsed().as_secs_f64());
-        let backlog = self.seconds(state) - READ_AHEAD;
-        backlog > 0.0 && backlog > waited().min(MAX_BACKLOG) || state.messages.len() > MAX_MESSAGES
-    }
-
-    fn wait<'a>(&self, state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
-        self.changed.wait_timeout(state, POLL_INTERVAL).unwrap_or_else(PoisonError::into_inner).0
+    fn queue(&self) -> MutexGuard<'_, Queue> {
+        self.0.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-fn kill(mut child: Child) {
-    // It may have ended already.
-    let _ = child.kill();
-    let _ = child.wait();
+impl SharedQueue {
+    fn seconds(&self, queue: &Queue) -> f64 {
+        queue.samples as f64 / self.rate
+    }
+
+    fn is_full(&self, queue: &Queue) -> bool {
+        let waited = || queue.messages.front().map_or(0.0, |(at, _)| at.elapsed().as_secs_f64());
+        let backlog = self.seconds(queue) - READ_AHEAD;
+        backlog > 0.0 && backlog > waited().min(MAX_BACKLOG) || queue.messages.len() > MAX_MESSAGES
+    }
+
+    fn wait<'a>(&self, queue: MutexGuard<'a, Queue>) -> MutexGuard<'a, Queue> {
+        self.changed.wait_timeout(queue, POLL_INTERVAL).unwrap_or_else(PoisonError::into_inner).0
+    }
 }

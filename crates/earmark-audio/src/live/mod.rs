@@ -5,7 +5,7 @@
 // bytes -> decoder -> connection's queue -> timeline -> stream
 //   '----> chunker ------^
 
-mod agent;
+pub(crate) mod agent;
 mod burst;
 mod chunker;
 mod clock;
@@ -19,7 +19,6 @@ mod stream;
 mod timeline;
 mod url;
 
-pub use agent::http_agent;
 pub use chunker::Chunk;
 pub use connection::Kind;
 pub use source::{Source, read_url};

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use super::chunker::{Chunker, Part};
+use super::chunker::{Chunker, ChunkerOutput};
 use super::connection::{Connection, Kind, Message, Sender};
-use super::ffmpeg::Ffmpeg;
+use super::ffmpeg::FfmpegStream;
 use super::http::{self, Opened};
 use super::url::without_password;
 use crate::{Audio, AudioOptions, Error, Result};
@@ -169,8 +169,8 @@ fn open_url(
     let (audio, kind, log) = match http::open(url, timeout, number, sender).map_err(unreadable)? {
         Opened::Body(body, kind) => (options.open_reader(name, tap(body))?, kind, None),
         Opened::NeedsFfmpeg(target) => {
-            let ffmpeg = Ffmpeg::open(&target, timeout, options, keep_bytes, sender);
-            let Ffmpeg { kind, audio, copy, log } = ffmpeg.map_err(unreadable)?;
+            let ffmpeg = FfmpegStream::open(&target, timeout, options, keep_bytes, sender);
+            let FfmpegStream { kind, audio, copy, log } = ffmpeg.map_err(unreadable)?;
             if let Some(mut copy) = copy.map(|copy| tap(Box::new(copy))) {
                 thread::spawn(move || io::copy(&mut copy, &mut io::sink()));
             }
@@ -197,8 +197,8 @@ impl Read for Tap {
         let count = self.reader.read(&mut out[..room])?;
         for part in self.chunker.push(&out[..count]) {
             self.sender.send(match part {
-                Part::Chunk(chunk) => Message::Bytes(chunk),
-                Part::Title(title) => Message::Title(title),
+                ChunkerOutput::Chunk(chunk) => Message::Bytes(chunk),
+                ChunkerOutput::Title(title) => Message::Title(title),
             });
         }
         Ok(count)

@@ -42,7 +42,7 @@ pub struct Stream {
     rate: u32,
     options: StreamOptions,
     timeline: Timeline,
-    state: State,
+    state: StreamState,
     back_off: Duration,
     /// The latest failure, and how many there were since the last audio.
     failure: (String, u32),
@@ -50,15 +50,15 @@ pub struct Stream {
     behind: Duration,
 }
 
-enum State {
+enum StreamState {
     Waiting(Instant),
-    Connected(Connection, Progress),
+    Connected(Connection, ConnectionProgress),
     Ended,
 }
 
 /// What one connection has given.
 #[derive(Clone, Copy)]
-struct Progress {
+struct ConnectionProgress {
     began: Instant,
     last_audio: Instant,
     samples: usize,
@@ -74,7 +74,7 @@ impl Stream {
             source,
             rate,
             options,
-            state: State::Waiting(now),
+            state: StreamState::Waiting(now),
             back_off: MIN_BACK_OFF,
             failure: (String::new(), 0),
             reported_down: now,
@@ -85,10 +85,10 @@ impl Stream {
     /// The next event and its span, or `None` if there is none within about a quarter of a second.
     pub fn poll(&mut self) -> Option<(Range<f64>, StreamEvent)> {
         if self.timeline.events.is_empty() {
-            match std::mem::replace(&mut self.state, State::Ended) {
-                State::Waiting(until) => self.wait(until),
-                State::Connected(connection, progress) => self.receive(connection, progress),
-                State::Ended => {}
+            match std::mem::replace(&mut self.state, StreamState::Ended) {
+                StreamState::Waiting(until) => self.wait(until),
+                StreamState::Connected(connection, progress) => self.receive(connection, progress),
+                StreamState::Ended => {}
             }
             if self.reported_down.elapsed() >= DOWN_EVERY {
                 self.report_down();
@@ -99,7 +99,7 @@ impl Stream {
 
     /// Disconnects. [`Self::poll`] then gives what was held back, and the end of an open outage.
     pub fn close(&mut self) {
-        self.state = State::Ended;
+        self.state = StreamState::Ended;
         self.timeline.close(Instant::now());
     }
 
@@ -123,7 +123,7 @@ impl Stream {
         self.timeline.advance(now);
         if now < until {
             std::thread::sleep(SLEEP.min(until - now));
-            self.state = State::Waiting(until);
+            self.state = StreamState::Waiting(until);
             return;
         }
         let StreamOptions { stall: timeout, audio, keep_bytes } = self.options;
@@ -131,11 +131,11 @@ impl Stream {
         let connection =
             self.source.connect(self.rate, Attempt { number, timeout, audio, keep_bytes });
         self.timeline.connect();
-        let progress = Progress { began: now, last_audio: now, samples: 0, kind: None };
-        self.state = State::Connected(connection, progress);
+        let progress = ConnectionProgress { began: now, last_audio: now, samples: 0, kind: None };
+        self.state = StreamState::Connected(connection, progress);
     }
 
-    fn receive(&mut self, connection: Connection, mut progress: Progress) {
+    fn receive(&mut self, connection: Connection, mut progress: ConnectionProgress) {
         match connection.receive() {
             // Once a live stream has ended, its server may offer all of it again as a recording.
             Some((_, Message::Opened(Kind::Recording))) if self.is_live() => {
@@ -161,10 +161,10 @@ impl Stream {
             let cause = format!("no audio came for {} s", stall.as_secs_f64());
             return self.end(Err(self.source.error(io::Error::other(cause))), progress);
         }
-        self.state = State::Connected(connection, progress);
+        self.state = StreamState::Connected(connection, progress);
     }
 
-    fn end(&mut self, result: Result<()>, progress: Progress) {
+    fn end(&mut self, result: Result<()>, progress: ConnectionProgress) {
         let seconds = progress.samples as f64 / f64::from(self.rate);
         let is_fast =
             seconds > DOWNLOAD_SPEED * (progress.last_audio - progress.began).as_secs_f64();
@@ -184,7 +184,7 @@ impl Stream {
         }
     }
 
-    fn fail(&mut self, cause: String, progress: Progress) {
+    fn fail(&mut self, cause: String, progress: ConnectionProgress) {
         // A stream that drops as soon as it is back keeps its longer wait.
         if progress.last_audio - progress.began > self.back_off * 2 {
             self.back_off = MIN_BACK_OFF;
@@ -192,7 +192,7 @@ impl Stream {
         self.timeline.disconnect(&cause);
         self.failure = (cause, if progress.samples > 0 { 1 } else { self.failure.1 + 1 });
         self.report_down();
-        self.state = State::Waiting(Instant::now() + self.back_off);
+        self.state = StreamState::Waiting(Instant::now() + self.back_off);
         self.back_off = (self.back_off * 2).min(MAX_BACK_OFF);
     }
 

@@ -18,7 +18,7 @@ const IS_HEADER: u32 = 1 << 29;
 /// The flag of an item that holds bytes, not text.
 const BINARY: u8 = 2;
 
-pub struct Tag {
+pub struct ApeTag {
     /// It is empty if the tag has none.
     header: Vec<u8>,
     pub block: Block,
@@ -33,7 +33,7 @@ pub fn len(footer: &[u8]) -> Option<u64> {
     (len >= FOOTER_BYTES).then_some(len)
 }
 
-impl Default for Tag {
+impl Default for ApeTag {
     fn default() -> Self {
         let [header, footer] = [HAS_HEADER | IS_HEADER, HAS_HEADER].map(|flags| {
             [SIGNATURE, &[2000, 0, 0, flags, 0, 0].map(u32::to_le_bytes).concat()].concat()
@@ -43,7 +43,7 @@ impl Default for Tag {
     }
 }
 
-impl Tag {
+impl ApeTag {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (bytes, footer) = bytes.split_last_chunk::<{ FOOTER_BYTES as usize }>()?;
         let header_bytes = if bytes.starts_with(SIGNATURE) { footer.len() } else { 0 };
@@ -94,7 +94,7 @@ fn item(bytes: &[u8]) -> Option<Field> {
     Some(Field { key, raw: raw.to_vec(), name, value })
 }
 
-impl Syntax for Tag {
+impl Syntax for ApeTag {
     fn key(&self, name: &str) -> Option<String> {
         let key = known_key(TagType::Ape, name);
         Some(key.map_or_else(|| name.to_uppercase(), str::to_owned))

@@ -5,18 +5,18 @@ use std::io::{self, Write};
 use super::block::Changes;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, cannot_write};
+use super::source::{FileBytes, cannot_write};
 
 /// A format that keeps tags inside its own structure.
-pub trait Container {
-    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()>;
+pub trait TagContainer {
+    fn read(&self, source: &FileBytes, found: &mut Found) -> io::Result<()>;
 
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()>;
+    fn write(&self, source: &FileBytes, changes: &Changes, out: &mut dyn Write) -> io::Result<()>;
 
     /// Lists every part that the changes do not touch.
     fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()>;

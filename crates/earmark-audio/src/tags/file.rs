@@ -5,14 +5,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::block::Changes;
-use super::chunks::Chunks;
-use super::container::{Container, unwritable_format};
-use super::flac::Flac;
+use super::chunks::ChunkList;
+use super::container::{TagContainer, unwritable_format};
+use super::flac::FlacTags;
 use super::found::Found;
 use super::inventory::Inventory;
 use super::mp4::Mp4;
 use super::ogg::Ogg;
-use super::source::{Source, cannot_write};
+use super::source::{FileBytes, cannot_write};
 use super::trailers::Trailers;
 use super::{foreign, id3v2, matroska};
 use crate::decode::find_first_frame;
@@ -26,12 +26,12 @@ const MAX_LEADING_TAGS: usize = 16;
 const MAX_PARTIAL_FRAME_BYTES: u64 = 4096;
 
 /// What lies between the leading and the trailing tags, by where its own tags belong.
-enum Body {
+enum FileBody {
     /// MP3 or AAC frames, with an ID3v2 tag in front.
     Frames,
     /// WavPack, Monkey's Audio or Musepack, with an APE tag behind.
     ApeTagged,
-    Container(Box<dyn Container>),
+    Container(Box<dyn TagContainer>),
     Matroska,
     /// Only ffmpeg can read its tags.
     Foreign,
@@ -40,17 +40,17 @@ enum Body {
 
 pub struct TaggedFile {
     path: PathBuf,
-    source: Source,
-    leading: Vec<id3v2::Tag>,
+    source: FileBytes,
+    leading: Vec<id3v2::Id3v2Tag>,
     /// From the end of the leading tags to the start of the container. It is usually empty.
     gap: Range<u64>,
-    body: Body,
+    body: FileBody,
     trailers: Trailers,
 }
 
 impl TaggedFile {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let source = Source::open(path)?;
+        let source = FileBytes::open(path)?;
         let mut input = open_input(path)?;
         let format = sniff(&mut input)?;
         let start = input.position();
@@ -60,7 +60,7 @@ impl TaggedFile {
             && let Some(len) = id3v2::len(&source.read(end..end + id3v2::HEADER_BYTES)?)
             && end + len <= start
         {
-            leading.extend(id3v2::Tag::parse(&source.read(end..end + len)?));
+            leading.extend(id3v2::Id3v2Tag::parse(&source.read(end..end + len)?));
             end += len;
         }
         let head = source.read(start..start + 4)?;
@@ -72,63 +72,67 @@ impl TaggedFile {
         };
         let range = start..trailers.start;
         let body = match format {
-            Format::Empty | Format::NotAudio(_) => Body::NotAudio,
-            Format::Matroska => Body::Matroska,
-            Format::Chunked => Body::Container(Box::new(Chunks::parse(&source, range)?)),
+            Format::Empty | Format::NotAudio(_) => FileBody::NotAudio,
+            Format::Matroska => FileBody::Matroska,
+            Format::Chunked => FileBody::Container(Box::new(ChunkList::parse(&source, range)?)),
             Format::Flac if starts(&[b"fLaC"]) => {
-                Body::Container(Box::new(Flac::parse(&source, range)?))
+                FileBody::Container(Box::new(FlacTags::parse(&source, range)?))
             }
-            Format::Ogg => Ogg::parse(&source, range)?.map_or(Body::Foreign, Body::container),
-            Format::Mp4 => Mp4::parse(&source, range)?.map_or(Body::Foreign, Body::container),
-            _ if starts(&[b"wvpk", b"MAC ", b"MPCK", b"MP+"]) => Body::ApeTagged,
+            Format::Ogg => {
+                Ogg::parse(&source, range)?.map_or(FileBody::Foreign, FileBody::container)
+            }
+            Format::Mp4 => {
+                Mp4::parse(&source, range)?.map_or(FileBody::Foreign, FileBody::container)
+            }
+            _ if starts(&[b"wvpk", b"MAC ", b"MPCK", b"MP+"]) => FileBody::ApeTagged,
             Format::Unknown if is_frames(&mut input, &source, path, !leading.is_empty())? => {
-                Body::Frames
+                FileBody::Frames
             }
-            _ => Body::Foreign,
+            _ => FileBody::Foreign,
         };
-        trailers.has_main_tag = matches!(body, Body::ApeTagged);
+        trailers.has_main_tag = matches!(body, FileBody::ApeTagged);
         Ok(Self { path: path.to_owned(), source, leading, gap: end..start, body, trailers })
     }
 
     /// Reads the tags that belong to the format first, so that they take priority over the others.
     pub fn read(&self, found: &mut Found) -> io::Result<()> {
         let own = match &self.body {
-            Body::NotAudio => return Ok(()),
-            Body::Container(container) => container.read(&self.source, found),
-            Body::Matroska => {
+            FileBody::NotAudio => return Ok(()),
+            FileBody::Container(container) => container.read(&self.source, found),
+            FileBody::Matroska => {
                 let mut input = open_input(&self.path)?;
                 input.seek_to(self.gap.end)?;
                 matroska::read(&mut input, found)
             }
-            Body::ApeTagged => {
+            FileBody::ApeTagged => {
                 self.trailers.read(found);
                 Ok(())
             }
-            Body::Frames | Body::Foreign => Ok(()),
+            FileBody::Frames | FileBody::Foreign => Ok(()),
         };
         found.end_block();
         self.leading.iter().for_each(|tag| tag.read(found));
         self.trailers.read(found);
-        if matches!(self.body, Body::Foreign) {
+        if matches!(self.body, FileBody::Foreign) {
             foreign::read(&open_input(&self.path)?, found);
         }
         own
     }
 
     pub fn write(&self, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
-        if matches!(self.body, Body::Matroska | Body::Foreign | Body::NotAudio) {
+        if matches!(self.body, FileBody::Matroska | FileBody::Foreign | FileBody::NotAudio) {
             return Err(unwritable_format());
         }
-        let has_main_tag = matches!(self.body, Body::Frames);
+        let has_main_tag = matches!(self.body, FileBody::Frames);
         if has_main_tag && self.leading.is_empty() {
-            out.write_all(&id3v2::Tag::default().edited(changes, true)?)?;
+            out.write_all(&id3v2::Id3v2Tag::default().edited(changes, true)?)?;
         }
         for (number, tag) in self.leading.iter().enumerate() {
             out.write_all(&tag.edited(changes, has_main_tag && number == 0)?)?;
         }
         self.source.copy(self.gap.clone(), out)?;
         match &self.body {
-            Body::Container(container) => container.write(&self.source, changes, out)?,
+            FileBody::Container(container) => container.write(&self.source, changes, out)?,
             _ => self.source.copy(self.gap.end..self.trailers.start, out)?,
         }
         self.trailers.write(&self.source, changes, out)
@@ -140,7 +144,9 @@ impl TaggedFile {
         self.leading.iter().for_each(|tag| tag.list_kept(changes, &mut parts));
         parts.add_range("leading tag", &self.source, self.gap.clone())?;
         match &self.body {
-            Body::Container(container) => container.list_kept(&self.source, changes, &mut parts)?,
+            FileBody::Container(container) => {
+                container.list_kept(&self.source, changes, &mut parts)?
+            }
             _ => parts.add_range("audio", &self.source, self.gap.end..self.trailers.start)?,
         }
         self.trailers.list_kept(&self.source, changes, &mut parts)?;
@@ -148,8 +154,8 @@ impl TaggedFile {
     }
 }
 
-impl Body {
-    fn container(container: impl Container + 'static) -> Self {
+impl FileBody {
+    fn container(container: impl TagContainer + 'static) -> Self {
         Self::Container(Box::new(container))
     }
 }
@@ -163,7 +169,12 @@ fn open_input(path: &Path) -> io::Result<Input> {
 
 /// Whether a file with no known signature is raw MP3 or AAC. An unknown container may hold such
 /// frames too, and a tag in front of its header would hide that header from other programs.
-fn is_frames(input: &mut Input, source: &Source, path: &Path, has_tag: bool) -> io::Result<bool> {
+fn is_frames(
+    input: &mut Input,
+    source: &FileBytes,
+    path: &Path,
+    has_tag: bool,
+) -> io::Result<bool> {
     let start = input.position();
     if has_tag || find_first_frame(input)?.is_none() {
         return Ok(has_tag);

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::block::{Changes, MAX_FIELDS};
-use super::container::Container;
+use super::container::TagContainer;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, cannot_write, too_large};
+use super::source::{FileBytes, cannot_write, too_large};
 use super::vorbis::Comments;
 use crate::input::big_endian;
 
@@ -16,15 +16,15 @@ pub const COMMENTS: u8 = 4;
 pub const LAST: u8 = 0x80;
 const HEADER_BYTES: u64 = 4;
 
-pub struct Flac {
+pub struct FlacTags {
     /// The type and the body of each block.
     blocks: Vec<(u8, Range<u64>)>,
     /// It is unknown if the blocks run past the end of the file.
     audio: Option<Range<u64>>,
 }
 
-impl Flac {
-    pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Self> {
+impl FlacTags {
+    pub fn parse(source: &FileBytes, range: Range<u64>) -> io::Result<Self> {
         let mut flac = Self { blocks: Vec::new(), audio: None };
         let mut at = range.start + 4;
         while flac.audio.is_none()
@@ -52,15 +52,15 @@ pub fn block_header(kind: u8, len: u64) -> io::Result<[u8; 4]> {
     }
 }
 
-impl Container for Flac {
-    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()> {
+impl TagContainer for FlacTags {
+    fn read(&self, source: &FileBytes, found: &mut Found) -> io::Result<()> {
         for (_, body) in self.blocks.iter().filter(|(kind, _)| *kind == COMMENTS) {
             Comments::parse(&source.read(body.clone())?).block.read(found);
         }
         Ok(())
     }
 
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, source: &FileBytes, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         let audio = self.audio()?;
         let mut blocks: Vec<_> =
             self.blocks.iter().map(|(kind, body)| (*kind, Some(body))).collect();
@@ -86,7 +86,7 @@ impl Container for Flac {
 
     fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()> {

@@ -13,9 +13,9 @@ pub const BYTES: u64 = 128;
 pub const EXTENSION_BYTES: u64 = 227;
 const NO_GENRE: u8 = 255;
 
-pub struct Tag([u8; BYTES as usize]);
+pub struct Id3v1Tag([u8; BYTES as usize]);
 
-impl Tag {
+impl Id3v1Tag {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         bytes.try_into().ok().filter(|_| bytes.starts_with(b"TAG")).map(Self)
     }

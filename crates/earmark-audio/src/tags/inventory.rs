@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use super::source::Source;
+use super::source::FileBytes;
 
 /// The label and the hash of each part, in the file's order.
 #[derive(Default)]
@@ -21,7 +21,12 @@ impl Inventory {
         }
     }
 
-    pub fn add_range(&mut self, label: &str, source: &Source, range: Range<u64>) -> io::Result<()> {
+    pub fn add_range(
+        &mut self,
+        label: &str,
+        source: &FileBytes,
+        range: Range<u64>,
+    ) -> io::Result<()> {
         self.add_written(label, |out| source.copy(range, out))
     }
 

@@ -31,7 +31,7 @@ use std::path::Path;
 
 use earmark_fingerprint::Tags;
 use lofty::config::ParseOptions;
-use lofty::file::AudioFile;
+use lofty::file::{AudioFile, TaggedFileExt};
 use lofty::probe::Probe;
 
 use super::fault::without_panic;
@@ -75,10 +75,18 @@ pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
 
 /// The bit rate in kbit/s of a file's audio, without its tags and pictures.
 pub fn bit_rate(path: &Path) -> Option<u32> {
-    let read = || {
-        let probe = Probe::new(BufReader::new(File::open(path).ok()?)).guess_file_type().ok()?;
-        let file = probe.options(ParseOptions::new().read_tags(false)).read().ok()?;
-        file.properties().audio_bitrate()
-    };
-    without_panic(|| Ok(read())).ok()?.filter(|&rate| rate > 0)
+    let file = read_with_lofty(path, ParseOptions::new().read_tags(false))?;
+    file.properties().audio_bitrate().filter(|&rate| rate > 0)
+}
+
+/// Whether a file's tags hold a picture.
+pub fn has_cover(path: &Path) -> bool {
+    let file = read_with_lofty(path, ParseOptions::new().read_properties(false));
+    file.is_some_and(|file| file.tags().iter().any(|tag| tag.picture_count() > 0))
+}
+
+fn read_with_lofty(path: &Path, options: ParseOptions) -> Option<lofty::file::TaggedFile> {
+    let probe = Probe::new(BufReader::new(File::open(path).ok()?));
+    let read = || probe.guess_file_type().ok()?.options(options).read().ok();
+    without_panic(|| Ok(read())).ok()?
 }

@@ -8,12 +8,12 @@ use std::path::Path;
 /// The maximum that is held in memory at once. It is also the size of the largest ID3v2 tag.
 pub const MAX_BLOCK_BYTES: u64 = 256 << 20;
 
-pub struct Source {
+pub struct FileBytes {
     file: File,
     len: u64,
 }
 
-impl Source {
+impl FileBytes {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         Ok(Self { len: file.metadata()?.len(), file })

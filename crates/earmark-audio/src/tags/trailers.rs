@@ -6,15 +6,15 @@ use std::ops::Range;
 use super::block::Changes;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::Source;
+use super::source::FileBytes;
 use super::{ape, id3v1, id3v2};
 
 const MAX_TRAILERS: usize = 8;
 
 enum Trailer {
-    Ape(ape::Tag),
-    Id3v1(id3v1::Tag),
-    Id3v2(id3v2::Tag),
+    Ape(ape::ApeTag),
+    Id3v1(id3v1::Id3v1Tag),
+    Id3v2(id3v2::Id3v2Tag),
     /// Lyrics3, or the extension of an ID3v1 tag. It is only skipped.
     Other(Range<u64>),
 }
@@ -29,12 +29,12 @@ pub struct Trailers {
 }
 
 impl Trailers {
-    pub fn none(source: &Source) -> Self {
+    pub fn none(source: &FileBytes) -> Self {
         Self { start: source.len(), has_main_tag: false, trailers: Vec::new() }
     }
 
     /// Finds the trailers after `limit`.
-    pub fn find(source: &Source, limit: u64) -> io::Result<Self> {
+    pub fn find(source: &FileBytes, limit: u64) -> io::Result<Self> {
         let mut found = Self::none(source);
         while found.trailers.len() < MAX_TRAILERS
             && let Some((trailer, len)) = found.previous(source, limit)?
@@ -46,7 +46,7 @@ impl Trailers {
     }
 
     /// The trailer that ends where the known ones start, and its length.
-    fn previous(&self, source: &Source, limit: u64) -> io::Result<Option<(Trailer, u64)>> {
+    fn previous(&self, source: &FileBytes, limit: u64) -> io::Result<Option<(Trailer, u64)>> {
         let end = self.start;
         let last = |len: u64| match end.checked_sub(len) {
             Some(start) if start >= limit => source.read(start..end),
@@ -56,10 +56,12 @@ impl Trailers {
             // A footer may be wrong about having a header.
             let whole = last(len + ape::FOOTER_BYTES)?;
             let bytes = if whole.starts_with(ape::SIGNATURE) { whole } else { last(len)? };
-            return Ok(ape::Tag::parse(&bytes).map(|tag| (Trailer::Ape(tag), bytes.len() as u64)));
+            return Ok(
+                ape::ApeTag::parse(&bytes).map(|tag| (Trailer::Ape(tag), bytes.len() as u64))
+            );
         }
         if let Some(len) = id3v2::len_from_footer(&last(id3v2::HEADER_BYTES)?) {
-            return Ok(id3v2::Tag::parse(&last(len)?).map(|tag| (Trailer::Id3v2(tag), len)));
+            return Ok(id3v2::Id3v2Tag::parse(&last(len)?).map(|tag| (Trailer::Id3v2(tag), len)));
         }
         let lyrics = last(15)?;
         let lyrics = lyrics.strip_suffix(b"LYRICS200").and_then(|len| str::from_utf8(len).ok());
@@ -73,7 +75,8 @@ impl Trailers {
                 return Ok(Some((Trailer::Other(end - len..end), len)));
             }
         }
-        Ok(id3v1::Tag::parse(&last(id3v1::BYTES)?).map(|tag| (Trailer::Id3v1(tag), id3v1::BYTES)))
+        Ok(id3v1::Id3v1Tag::parse(&last(id3v1::BYTES)?)
+            .map(|tag| (Trailer::Id3v1(tag), id3v1::BYTES)))
     }
 
     /// ID3v1 truncates its values, so it has the lowest priority.
@@ -92,10 +95,15 @@ impl Trailers {
         }
     }
 
-    pub fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write(
+        &self,
+        source: &FileBytes,
+        changes: &Changes,
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
         let main = self.trailers.iter().rposition(|trailer| matches!(trailer, Trailer::Ape(_)));
         if self.has_main_tag && main.is_none() {
-            out.write_all(&ape::Tag::default().edited(changes, true)?)?;
+            out.write_all(&ape::ApeTag::default().edited(changes, true)?)?;
         }
         for (number, trailer) in self.trailers.iter().enumerate() {
             let is_main = self.has_main_tag && main == Some(number);
@@ -111,7 +119,7 @@ impl Trailers {
 
     pub fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()> {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use earmark_audio::read_tags;
+use earmark_audio::unstable::read_tags;
 
 use super::renames::{RenameDetector, Timing};
 use super::stamp::{Stamp, content_hash};

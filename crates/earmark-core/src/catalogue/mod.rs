@@ -34,6 +34,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 
+use earmark_audio::unstable::AudioExt;
 use earmark_fingerprint::engine::algorithm::{Candidate, Query};
 use earmark_fingerprint::engine::passes;
 use earmark_fingerprint::index::Index;

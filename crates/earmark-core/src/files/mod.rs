@@ -6,7 +6,7 @@ mod system_folders;
 
 use std::path::{Path, PathBuf};
 
-use earmark_audio::is_clearly_not_audio;
+use earmark_audio::unstable::is_clearly_not_audio;
 use earmark_support::atomic_file::is_draft;
 use walkdir::{DirEntry, WalkDir};
 

@@ -22,11 +22,11 @@ mod listener;
 mod open_plays;
 mod report;
 
-#[doc(hidden)]
-pub use earmark_audio::live::http_agent;
 #[doc(inline)]
 pub use earmark_audio::live::{
     Chunk, Kind, Source, StreamOptions, is_url, read_url, without_password,
 };
+#[doc(hidden)]
+pub use earmark_audio::unstable::http_agent;
 pub use listener::{ListenOptions, listen};
 pub use report::{Event, Report};

@@ -12,7 +12,7 @@ pub(super) const STREAM_INFO_BYTES: usize = 34;
 
 /// The parameters that need a new decoder when they change.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Format {
+pub(super) struct FlacFormat {
     pub rate: u32,
     pub channels: u32,
     pub bits: u32,
@@ -20,14 +20,14 @@ pub(super) struct Format {
 
 #[derive(Clone, Copy)]
 pub(super) struct StreamInfo {
-    pub format: Format,
+    pub format: FlacFormat,
     /// Samples in each channel, or 0 if the encoder did not know.
     pub length: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Header {
-    pub format: Format,
+pub(super) struct FlacFrameHeader {
+    pub format: FlacFormat,
     /// Samples in each channel.
     pub block_len: u32,
     /// The number of the frame, or of its first sample.
@@ -36,7 +36,7 @@ pub(super) struct Header {
     pub bytes: usize,
 }
 
-impl Format {
+impl FlacFormat {
     /// For a decoder of blocks up to `max_block_len` samples, which must be at least 16.
     pub fn parameters(self, max_block_len: u16) -> AudioCodecParameters {
         let Self { rate, channels, bits } = self;
@@ -54,7 +54,7 @@ impl Format {
 impl StreamInfo {
     pub fn parse(body: &[u8]) -> Option<Self> {
         let fields = big_endian(body.get(10..18)?);
-        let format = Format {
+        let format = FlacFormat {
             rate: (fields >> 44) as u32,
             channels: (fields >> 41 & 7) as u32 + 1,
             bits: (fields >> 36 & 31) as u32 + 1,
@@ -63,9 +63,9 @@ impl StreamInfo {
     }
 }
 
-impl Header {
+impl FlacFrameHeader {
     /// A header may leave the rate and the depth to the `stream`'s information.
-    pub fn parse(bytes: &[u8], stream: Option<Format>) -> Option<Self> {
+    pub fn parse(bytes: &[u8], stream: Option<FlacFormat>) -> Option<Self> {
         const RATES: [u32; 11] = [
             88_200, 176_400, 192_000, 8000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000,
         ];
@@ -121,7 +121,7 @@ impl Header {
         let len = bytes.len() - rest.len();
         let mut crc = Crc8Ccitt::new(0);
         crc.process_buf_bytes(&bytes[..len]);
-        let format = Format { rate, channels, bits };
+        let format = FlacFormat { rate, channels, bits };
         let counts_samples = sync == 0xf9;
         (crc.crc() == 0 && rate > 0).then_some(Self {
             format,
@@ -156,14 +156,15 @@ mod tests {
 
     #[test]
     fn a_header_is_read_only_if_its_checksum_is_valid() {
-        let format = Format { rate: 44_100, channels: 2, bits: 16 };
-        let header = Header { format, block_len: 1, number: 0, counts_samples: false, bytes: 7 };
-        assert_eq!(Header::parse(&EXAMPLE, None), Some(header));
+        let format = FlacFormat { rate: 44_100, channels: 2, bits: 16 };
+        let header =
+            FlacFrameHeader { format, block_len: 1, number: 0, counts_samples: false, bytes: 7 };
+        assert_eq!(FlacFrameHeader::parse(&EXAMPLE, None), Some(header));
         for at in 0..EXAMPLE.len() {
             let mut damaged = EXAMPLE;
             damaged[at] ^= 1;
-            assert_eq!(Header::parse(&damaged, None), None);
-            assert_eq!(Header::parse(&EXAMPLE[..at], None), None);
+            assert_eq!(FlacFrameHeader::parse(&damaged, None), None);
+            assert_eq!(FlacFrameHeader::parse(&EXAMPLE[..at], None), None);
         }
     }
 }

@@ -11,13 +11,13 @@ use symphonia::core::checksum::Crc16Ansi;
 use symphonia::core::io::Monitor;
 
 use super::codec::Codec;
-use super::{Attempt, Decoder};
+use super::{Decoder, OpenOutcome};
 use crate::AudioInfo;
 use crate::fault::{Fault, Outcome};
 use crate::input::{Input, big_endian};
 use crate::mixer::Mixer;
 use crate::sniff::skip_tag;
-use header::{Format, Header, MAX_HEADER_BYTES, STREAM_INFO_BYTES, StreamInfo};
+use header::{FlacFormat, FlacFrameHeader, MAX_HEADER_BYTES, STREAM_INFO_BYTES, StreamInfo};
 
 const SIGNATURE: &[u8] = b"fLaC";
 /// How far to look for a first frame without a header. A live stream in another format waits for it.
@@ -30,38 +30,39 @@ const TRAILERS: [&[u8]; 5] = [SIGNATURE, b"ID3", b"TAG", b"APETAGEX", b"LYRICS"]
 
 /// A whole frame whose checksum is valid, at the input's position.
 #[derive(Clone, Copy)]
-struct Frame {
-    header: Header,
+struct FlacFrame {
+    header: FlacFrameHeader,
     bytes: usize,
 }
 
-struct Frames {
+struct FlacFrameReader {
     input: Input,
     stream: Option<StreamInfo>,
     /// Bytes that were skipped since the last frame.
     skipped: u64,
-    previous: Option<Header>,
+    previous: Option<FlacFrameHeader>,
     /// Samples in each channel since the stream's header.
     samples_seen: u64,
 }
 
-struct Flac {
-    frames: Frames,
+struct FlacDecoder {
+    frames: FlacFrameReader,
     info: AudioInfo,
     codec: Codec,
     /// The format and the longest block that `codec` supports.
-    capacity: (Format, u16),
+    capacity: (FlacFormat, u16),
 }
 
 /// Opens a stream with its header, or else looks for frames near the start.
-pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
+pub(super) fn open(mut input: Input) -> Outcome<OpenOutcome> {
     let has_header = input.peek(SIGNATURE.len())?.starts_with(SIGNATURE);
     let (limit, what) = match (has_header, input.is_stream()) {
         (true, _) => (u64::MAX, "this kind of FLAC"),
         (false, true) => (STREAM_SEARCH_BYTES, super::UNKNOWN_FORMAT),
         (false, false) => (FILE_SEARCH_BYTES, super::UNKNOWN_FORMAT),
     };
-    let mut frames = Frames { input, stream: None, skipped: 0, previous: None, samples_seen: 0 };
+    let mut frames =
+        FlacFrameReader { input, stream: None, skipped: 0, previous: None, samples_seen: 0 };
     let first = frames.next(limit)?.map(|frame| frame.header.format);
     // A header and nothing more is a recording of no length.
     let empty = frames.stream.filter(|_| frames.skipped == 0).map(|stream| stream.format);
@@ -69,25 +70,25 @@ pub(super) fn open(mut input: Input) -> Outcome<Attempt> {
     let Some((capacity, codec)) =
         capacity.and_then(|c| Some((c, Codec::new(&c.0.parameters(c.1))?)))
     else {
-        return Ok(Attempt::declined(frames.input, what));
+        return Ok(OpenOutcome::declined(frames.input, what));
     };
     frames.input.hold(false);
     let length = frames.stream.map(|stream| stream.length).filter(|&length| length > 0);
     let info = codec.describe(length.map(|length| length as f64 / f64::from(capacity.0.rate)));
-    Ok(Attempt::Opened(Box::new(Flac { frames, info, codec, capacity })))
+    Ok(OpenOutcome::Opened(Box::new(FlacDecoder { frames, info, codec, capacity })))
 }
 
-impl Frames {
+impl FlacFrameReader {
     /// Goes to the next frame, unless more than `limit` other bytes come first.
-    fn next(&mut self, limit: u64) -> io::Result<Option<Frame>> {
+    fn next(&mut self, limit: u64) -> io::Result<Option<FlacFrame>> {
         while self.skipped <= limit {
             let format = self.stream.map(|stream| stream.format);
             let ahead = self.input.peek(MAX_HEADER_BYTES)?;
             if ahead.is_empty() {
                 break;
-            } else if let Some(header) = Header::parse(ahead, format) {
+            } else if let Some(header) = FlacFrameHeader::parse(ahead, format) {
                 if let Some(bytes) = self.frame_bytes(&header)? {
-                    return Ok(Some(Frame { header, bytes }));
+                    return Ok(Some(FlacFrame { header, bytes }));
                 }
             } else if ahead.starts_with(SIGNATURE) && ahead.get(4).is_some_and(|b| b & 0x7f < 7) {
                 self.read_metadata()?;
@@ -132,8 +133,8 @@ impl Frames {
 
     /// A frame does not give its size. It ends at the next header before which its checksum is
     /// valid.
-    fn frame_bytes(&mut self, header: &Header) -> io::Result<Option<usize>> {
-        let Format { channels, bits, .. } = header.format;
+    fn frame_bytes(&mut self, header: &FlacFrameHeader) -> io::Result<Option<usize>> {
+        let FlacFormat { channels, bits, .. } = header.format;
         // Four times the size of the uncompressed samples, which an encoder can always fall back
         // on.
         let limit = (header.block_len * channels * bits / 2) as usize + 1024;
@@ -147,7 +148,7 @@ impl Frames {
             let has_ended = bytes.len() < searched + 2 * MAX_HEADER_BYTES;
             let end = (bytes.len() - if has_ended { 0 } else { MAX_HEADER_BYTES }).min(limit);
             for at in memchr::memchr_iter(0xff, &bytes[searched..end]).map(|at| searched + at) {
-                if Header::parse(&bytes[at..], stream).is_some() {
+                if FlacFrameHeader::parse(&bytes[at..], stream).is_some() {
                     crc.process_buf_bytes(&bytes[summed..at]);
                     summed = at;
                     false_headers = false_headers + 1;
@@ -194,13 +195,13 @@ fn frame_before_other_data(
     last_match.filter(|_| is_last)
 }
 
-impl Decoder for Flac {
+impl Decoder for FlacDecoder {
     fn info(&self) -> AudioInfo {
         self.info.clone()
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
-        let Some(Frame { header, bytes }) = self.frames.next(u64::MAX)? else {
+        let Some(FlacFrame { header, bytes }) = self.frames.next(u64::MAX)? else {
             return self.codec.end();
         };
         let frames = &mut self.frames;

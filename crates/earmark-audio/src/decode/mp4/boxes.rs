@@ -3,43 +3,24 @@
 use std::io::{self, Read};
 
 use crate::fault::{Fault, Outcome};
+use crate::headers::mp4::{BoxHeader, LONG_HEADER_BYTES};
 use crate::input::{Input, big_endian};
 
 /// The index of a two-day video takes about half of this.
 const MAX_INDEX_BYTES: u64 = 512 << 20;
-const SHORT_HEADER_BYTES: usize = 8;
-const LONG_HEADER_BYTES: usize = 16;
 
-pub(super) struct Header {
-    pub name: [u8; 4],
-    header_bytes: usize,
-    /// `None` if it runs to the end of its parent.
-    total_bytes: Option<u64>,
-}
-
-impl Header {
-    fn parse(bytes: &[u8]) -> Option<Self> {
-        let name = *bytes.get(4..)?.first_chunk()?;
-        let (header_bytes, total_bytes) = match number(bytes, 0, 4)? {
-            0 => (SHORT_HEADER_BYTES, None),
-            1 => (LONG_HEADER_BYTES, Some(number(bytes, 8, 8)?)),
-            len => (SHORT_HEADER_BYTES, Some(len)),
-        };
-        let header = Self { name, header_bytes, total_bytes };
-        total_bytes.is_none_or(|len| len >= header_bytes as u64).then_some(header)
-    }
-
-    pub fn peek(input: &mut Input) -> io::Result<Option<Self>> {
+impl BoxHeader {
+    pub(super) fn peek(input: &mut Input) -> io::Result<Option<Self>> {
         Ok(Self::parse(input.peek(LONG_HEADER_BYTES)?))
     }
 
     /// Where the box ends, if it is the next thing in `input`.
-    pub fn end(&self, input: &Input) -> u64 {
+    pub(super) fn end(&self, input: &Input) -> u64 {
         input.position().saturating_add(self.total_bytes.unwrap_or(u64::MAX))
     }
 
     /// Consumes the box. `None` if the input ends inside it.
-    pub fn read_body(&self, input: &mut Input) -> Outcome<Option<Vec<u8>>> {
+    pub(super) fn read_body(&self, input: &mut Input) -> Outcome<Option<Vec<u8>>> {
         let wanted = self.total_bytes.map(|len| len - self.header_bytes as u64);
         input.consume(self.header_bytes);
         let mut body = Vec::new();
@@ -55,7 +36,7 @@ impl Header {
 /// The name and the body of each box in `bytes`, up to the first that is malformed.
 pub(super) fn children(mut bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
     std::iter::from_fn(move || {
-        let header = Header::parse(bytes)?;
+        let header = BoxHeader::parse(bytes)?;
         let len = header.total_bytes.unwrap_or(u64::MAX).min(bytes.len() as u64);
         let (whole, rest) = bytes.split_at(len as usize);
         bytes = rest;

@@ -5,10 +5,10 @@ use symphonia::core::codecs::audio::well_known::*;
 use symphonia::core::codecs::audio::{AudioCodecId, AudioCodecParameters};
 
 use super::boxes::{children, find, number};
-use crate::decode::pcm::{Encoding, Layout};
+use crate::decode::pcm::{PcmEncoding, PcmLayout};
 
 pub(super) enum Description {
-    Pcm(Layout),
+    Pcm(PcmLayout),
     /// MP3 stands for all three layers, which only a packet distinguishes.
     Coded(AudioCodecParameters),
     CopyProtected,
@@ -17,7 +17,7 @@ pub(super) enum Description {
 }
 
 /// The fields that every audio description has.
-struct Entry<'a> {
+struct SampleEntry<'a> {
     name: [u8; 4],
     rate: u32,
     channels: u32,
@@ -32,7 +32,7 @@ pub(super) fn parse(stsd: &[u8], timescale: u32) -> Option<Description> {
     if number(stsd, 4, 4)? != 1 {
         return Some(Description::Other("a sound track whose format changes"));
     }
-    let entry = Entry::parse(stsd, timescale)?;
+    let entry = SampleEntry::parse(stsd, timescale)?;
     let after = |name, skipped: usize| Some(entry.extension(name)?.get(skipped..)?.to_vec());
     let (codec, extra_data) = match &entry.name {
         b"mp4a" => match elementary_stream(entry.extension("esds")?) {
@@ -64,7 +64,7 @@ pub(super) fn parse(stsd: &[u8], timescale: u32) -> Option<Description> {
     Some(Description::Coded(parameters))
 }
 
-impl<'a> Entry<'a> {
+impl<'a> SampleEntry<'a> {
     fn parse(stsd: &'a [u8], timescale: u32) -> Option<Self> {
         let (name, body) = children(stsd.get(8..)?).next()?;
         let field = |start, len| number(body, start, len).map(|value| value as u32);
@@ -100,40 +100,40 @@ impl<'a> Entry<'a> {
         find(self.extensions, name).or_else(|| find(find(self.extensions, "wave")?, name))
     }
 
-    fn pcm(&self) -> Option<Layout> {
+    fn pcm(&self) -> Option<PcmLayout> {
         const FLOAT: u64 = 1;
         const BIG_ENDIAN: u64 = 2;
         const SIGNED: u64 = 4;
         const ALIGNED_HIGH: u64 = 16;
         let usual_order = self.extension("enda").and_then(|enda| number(enda, 0, 2)) != Some(1);
         let (encoding, big_endian) = match &self.name {
-            b"raw " | b"NONE" if self.bits == 8 => (Encoding::U8, true),
-            b"raw " | b"NONE" | b"twos" => (Encoding::of(false, self.bits)?, usual_order),
-            b"sowt" => (Encoding::of(false, self.bits)?, false),
-            b"in24" => (Encoding::I24, usual_order),
-            b"in32" => (Encoding::I32, usual_order),
-            b"fl32" => (Encoding::F32, usual_order),
-            b"fl64" => (Encoding::F64, usual_order),
-            b"alaw" => (Encoding::ALaw, true),
-            b"ulaw" => (Encoding::MuLaw, true),
+            b"raw " | b"NONE" if self.bits == 8 => (PcmEncoding::U8, true),
+            b"raw " | b"NONE" | b"twos" => (PcmEncoding::of(false, self.bits)?, usual_order),
+            b"sowt" => (PcmEncoding::of(false, self.bits)?, false),
+            b"in24" => (PcmEncoding::I24, usual_order),
+            b"in32" => (PcmEncoding::I32, usual_order),
+            b"fl32" => (PcmEncoding::F32, usual_order),
+            b"fl64" => (PcmEncoding::F64, usual_order),
+            b"alaw" => (PcmEncoding::ALaw, true),
+            b"ulaw" => (PcmEncoding::MuLaw, true),
             b"ipcm" | b"fpcm" => {
                 let &[flags, bits] = self.extension("pcmC")?.get(4..)?.first_chunk()?;
-                (Encoding::of(&self.name == b"fpcm", bits.into())?, flags & 1 == 0)
+                (PcmEncoding::of(&self.name == b"fpcm", bits.into())?, flags & 1 == 0)
             }
             b"lpcm" => {
                 let (flags, frame_bytes) = self.lpcm?;
                 let stored_bits = (frame_bytes * 8).checked_div(self.channels.into())? as u32;
                 let encoding = match (flags & (FLOAT | SIGNED), stored_bits) {
-                    (0, 8) => Encoding::U8,
+                    (0, 8) => PcmEncoding::U8,
                     (0, _) => return None,
                     _ if stored_bits != self.bits && flags & ALIGNED_HIGH == 0 => return None,
-                    _ => Encoding::of(flags & FLOAT != 0, stored_bits)?,
+                    _ => PcmEncoding::of(flags & FLOAT != 0, stored_bits)?,
                 };
                 (encoding, flags & BIG_ENDIAN != 0)
             }
             _ => return None,
         };
-        Some(Layout::packed(encoding, big_endian, self.rate, self.channels))
+        Some(PcmLayout::packed(encoding, big_endian, self.rate, self.channels))
     }
 }
 

@@ -15,17 +15,30 @@ pub(super) struct Edit {
 
 impl Edit {
     pub const WHOLE: Self = Self { pause: 0.0, start: 0.0, end: f64::INFINITY };
+
+    /// Starts after the encoder's delay.
+    pub fn skip_delay(&mut self, seconds: f64) {
+        self.start = seconds;
+        // After a pause, the muxer has placed the delay as if it were played.
+        if self.pause > 0.0 {
+            self.pause += seconds;
+        }
+    }
+
+    pub fn played_seconds(&self, track_length: f64) -> f64 {
+        self.pause + (self.end.min(track_length) - self.start).max(0.0)
+    }
 }
 
 /// The units that an edit list is written in, and the length of the track, all in seconds.
-pub(super) struct Scale {
+pub(super) struct EditScale {
     pub movie_tick: f64,
     pub track_tick: f64,
     pub track_length: f64,
 }
 
 /// Reads the body of an `elst` box. There is always at least one edit.
-pub(super) fn parse(elst: &[u8], scale: &Scale) -> Vec<Edit> {
+pub(super) fn parse(elst: &[u8], scale: &EditScale) -> Vec<Edit> {
     let width = time_bytes(elst);
     let mut pause = 0.0;
     let mut edits = Vec::<Edit>::new();
@@ -71,7 +84,7 @@ mod tests {
         let rows = list.iter().flat_map(|&[length, start]| [length * 4, start, 1 << 16]);
         let words = [0, list.len() as i32].into_iter().chain(rows);
         let elst: Vec<_> = words.flat_map(i32::to_be_bytes).collect();
-        let scale = Scale { movie_tick: 0.25, track_tick: 1.0, track_length: 100.0 };
+        let scale = EditScale { movie_tick: 0.25, track_tick: 1.0, track_length: 100.0 };
         parse(&elst, &scale).iter().map(|edit| [edit.pause, edit.start, edit.end]).collect()
     }
 

@@ -2,10 +2,10 @@
 
 use super::edits::Edit;
 use super::fragments::Fragments;
-use super::table::{Cursor, Packet, Table};
+use super::table::{PacketExtent, PacketTable, TableCursor};
 use crate::AudioInfo;
 use crate::decode::Decoder;
-use crate::decode::clock::Clock;
+use crate::decode::clock::PacketClock;
 use crate::decode::codec::Codec;
 use crate::fault::{Fault, Outcome};
 use crate::input::Input;
@@ -17,14 +17,14 @@ const MAX_PACKET_BYTES: u64 = 16 << 20;
 const PRE_ROLL_SECONDS: f64 = 1.0;
 
 /// The packets of one track, in the order of their times.
-pub(super) struct Packets {
+pub(super) struct PacketReader {
     input: Input,
     /// Where the MP4 starts, which is after any ID3 tag in front of it.
     base: u64,
-    table: Table,
-    cursor: Cursor,
+    table: PacketTable,
+    cursor: TableCursor,
     fragments: Option<Fragments>,
-    peeked: Option<Packet>,
+    peeked: Option<PacketExtent>,
     /// The id and the timescale of every track.
     clocks: Vec<(u64, u32)>,
     /// In seconds, the earliest start of any track in the fragments so far.
@@ -35,29 +35,28 @@ pub(super) struct Packets {
     furthest: u64,
 }
 
-impl Packets {
+impl PacketReader {
     pub fn new(
         input: Input,
         base: u64,
-        table: Table,
+        table: PacketTable,
         fragments: Option<Fragments>,
         clocks: Vec<(u64, u32)>,
         frame_bytes: Option<u64>,
     ) -> Self {
-        let (cursor, peeked, bytes_listed, furthest) = Default::default();
         let earliest = if table.sizes.sum() > 0 { 0.0 } else { f64::INFINITY };
         Self {
             input,
             base,
             table,
-            cursor,
+            cursor: TableCursor::default(),
             fragments,
-            peeked,
+            peeked: None,
             clocks,
             earliest,
             frame_bytes,
-            bytes_listed,
-            furthest,
+            bytes_listed: 0,
+            furthest: 0,
         }
     }
 
@@ -74,11 +73,13 @@ impl Packets {
     }
 
     fn rewind(&mut self) {
-        (self.cursor, self.peeked, self.bytes_listed) = Default::default();
+        self.cursor = TableCursor::default();
+        self.peeked = None;
+        self.bytes_listed = 0;
     }
 
     /// The next packet that starts inside the input.
-    fn next(&mut self) -> Outcome<Option<Packet>> {
+    fn next(&mut self) -> Outcome<Option<PacketExtent>> {
         if let Some(packet) = self.peeked.take() {
             return Ok(Some(packet));
         }
@@ -132,33 +133,33 @@ impl Packets {
         };
         // A fragment's positions are found from where it was read, so they need no base.
         self.table = table;
-        self.cursor = Cursor::default();
+        self.cursor = TableCursor::default();
         self.base = 0;
         Ok(true)
     }
 
     /// `None` if the input ends inside it. PCM gives the part that is there.
-    fn read(&mut self, packet: &Packet) -> Outcome<Option<&[u8]>> {
+    fn read(&mut self, packet: &PacketExtent) -> Outcome<Option<&[u8]>> {
         self.input.seek_to(packet.position)?;
         let bytes = self.input.peek(packet.bytes as usize)?;
         Ok(bytes.get(..packet.bytes as usize).or(self.frame_bytes.map(|_| bytes)))
     }
 }
 
-pub(super) struct Player {
-    packets: Packets,
+pub(super) struct Mp4Decoder {
+    packets: PacketReader,
     codec: Codec,
     info: AudioInfo,
     tick_seconds: f64,
     edits: Vec<Edit>,
     /// The edit that is playing.
     current: usize,
-    clock: Clock,
+    clock: PacketClock,
 }
 
-impl Player {
+impl Mp4Decoder {
     pub fn new(
-        mut packets: Packets,
+        mut packets: PacketReader,
         codec: Codec,
         info: AudioInfo,
         edits: Vec<Edit>,
@@ -166,7 +167,15 @@ impl Player {
     ) -> Self {
         packets.input.hold(false);
         let tick_seconds = 1.0 / f64::from(timescale);
-        Self { packets, codec, info, tick_seconds, edits, current: 0, clock: Clock::default() }
+        Self {
+            packets,
+            codec,
+            info,
+            tick_seconds,
+            edits,
+            current: 0,
+            clock: PacketClock::default(),
+        }
     }
 
     fn next_edit(&mut self) -> Outcome<bool> {
@@ -174,14 +183,14 @@ impl Player {
             return self.codec.end();
         }
         self.current = self.current + 1;
-        self.clock = Clock::default();
+        self.clock = PacketClock::default();
         self.packets.rewind();
         self.codec.reset();
         Ok(true)
     }
 }
 
-impl Decoder for Player {
+impl Decoder for Mp4Decoder {
     fn info(&self) -> AudioInfo {
         self.info.clone()
     }

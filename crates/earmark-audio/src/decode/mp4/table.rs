@@ -5,7 +5,7 @@ use crate::input::big_endian;
 
 /// The packets of a whole track, or of one fragment. MP4 calls them samples.
 #[derive(Default)]
-pub(super) struct Table {
+pub(super) struct PacketTable {
     /// The first packet's time, in the track's ticks.
     pub start: u64,
     /// Packets that are contiguous: how many, and the position of the first.
@@ -19,7 +19,7 @@ pub(super) struct Table {
 pub(super) struct Runs(Vec<(u64, u64)>);
 
 /// One packet, or several of one size that are contiguous.
-pub(super) struct Packet {
+pub(super) struct PacketExtent {
     pub position: u64,
     pub bytes: u64,
     pub time: u64,
@@ -28,16 +28,16 @@ pub(super) struct Packet {
 
 /// How far a table has been read.
 #[derive(Default)]
-pub(super) struct Cursor {
-    chunk: Place,
-    size: Place,
-    duration: Place,
+pub(super) struct TableCursor {
+    chunk: RunPosition,
+    size: RunPosition,
+    duration: RunPosition,
     bytes_into_chunk: u64,
     elapsed: u64,
 }
 
 #[derive(Default)]
-struct Place {
+struct RunPosition {
     run: usize,
     used: u64,
 }
@@ -69,12 +69,12 @@ impl Runs {
     }
 
     /// What is left of the run at `place`.
-    fn at(&self, place: &Place) -> Option<(u64, u64)> {
+    fn at(&self, place: &RunPosition) -> Option<(u64, u64)> {
         self.0.get(place.run).map(|&(count, value)| (count - place.used, value))
     }
 }
 
-impl Place {
+impl RunPosition {
     fn advance(&mut self, count: u64, left: u64) {
         *self = match count < left {
             true => Self { run: self.run, used: self.used.saturating_add(count) },
@@ -83,7 +83,7 @@ impl Place {
     }
 }
 
-impl Table {
+impl PacketTable {
     /// Reads the body of an `stbl` box.
     pub fn parse(stbl: &[u8]) -> Option<Self> {
         let mut table = Self::default();
@@ -122,7 +122,12 @@ impl Table {
 
     /// The next packets, up to `max_count` of them as one. Those that are empty or lie past
     /// `file_end` come in groups of any size, so that a false count costs no time.
-    pub fn next(&self, cursor: &mut Cursor, max_count: u64, file_end: u64) -> Option<Packet> {
+    pub fn next(
+        &self,
+        cursor: &mut TableCursor,
+        max_count: u64,
+        file_end: u64,
+    ) -> Option<PacketExtent> {
         let (in_chunk, chunk_start) = self.chunks.at(&cursor.chunk)?;
         let (of_size, size) = self.sizes.at(&cursor.size)?;
         let (of_duration, duration) = self.durations.at(&cursor.duration).unwrap_or((u64::MAX, 0));
@@ -138,7 +143,7 @@ impl Table {
         cursor.bytes_into_chunk =
             if count < in_chunk { cursor.bytes_into_chunk.saturating_add(bytes) } else { 0 };
         cursor.elapsed = cursor.elapsed.saturating_add(ticks);
-        Some(Packet { position, bytes, time, ticks })
+        Some(PacketExtent { position, bytes, time, ticks })
     }
 }
 
@@ -146,15 +151,15 @@ impl Table {
 mod tests {
     use super::*;
 
-    fn packets(table: &Table, max_count: u64, file_end: u64) -> Vec<[u64; 3]> {
-        let mut cursor = Cursor::default();
+    fn packets(table: &PacketTable, max_count: u64, file_end: u64) -> Vec<[u64; 3]> {
+        let mut cursor = TableCursor::default();
         let all = std::iter::from_fn(|| table.next(&mut cursor, max_count, file_end));
         all.map(|packet| [packet.position, packet.bytes, packet.time]).collect()
     }
 
     #[test]
     fn packets_follow_their_chunks_sizes_and_durations() {
-        let table = Table {
+        let table = PacketTable {
             start: 7,
             chunks: Runs(vec![(3, 100), (1, 500)]),
             sizes: Runs(vec![(2, 10), (2, 30)]),
@@ -168,7 +173,7 @@ mod tests {
     #[test]
     fn packets_past_the_end_of_the_file_come_as_one() {
         let many = || Runs(vec![(u32::MAX.into(), 1)]);
-        let table = Table { start: 0, chunks: many(), sizes: many(), durations: many() };
+        let table = PacketTable { start: 0, chunks: many(), sizes: many(), durations: many() };
         assert_eq!(packets(&table, 1, 3).len(), 3);
     }
 }

@@ -25,7 +25,6 @@ use icy::IcyAsHttp;
 const USER_AGENT: &str = concat!("earmark/", env!("CARGO_PKG_VERSION"));
 
 /// An agent with the timeouts and other settings of `config`, whose proxy and TLS are ignored.
-#[doc(hidden)]
 pub fn http_agent(config: ConfigBuilder<AgentScope>) -> Agent {
     let config = config.user_agent(USER_AGENT).proxy(None).build();
     Agent::with_parts(config, Router(Arc::default()), Router(Arc::default()))

@@ -4,7 +4,7 @@ use std::io;
 
 use lofty::tag::TagType;
 
-use super::layout::Dialect;
+use crate::headers::riff::Dialect;
 use crate::tags::block::{
     Block, Changes, Field, MAX_FIELDS, Syntax, latin1, to_latin1, until_zero,
 };
@@ -48,15 +48,16 @@ impl InfoList {
 }
 
 fn item(dialect: Dialect, bytes: &[u8]) -> Option<Field> {
-    let (header, rest) = bytes.split_first_chunk::<8>().filter(|(header, _)| header[0] != 0)?;
-    let (value, rest) = rest.split_at_checked(dialect.number(&header[4..]) as usize)?;
+    let header = dialect.chunk_header(bytes).filter(|header| header.id[0] != 0)?;
+    let header_bytes = dialect.chunk_header_bytes();
+    let (value, rest) = bytes[header_bytes..].split_at_checked(header.body_bytes as usize)?;
     // Some writers forget the byte that pads an item to an even length.
     let is_padded = value.len() % 2 == 1 && rest.first().is_some_and(|b| !b.is_ascii_uppercase());
-    let key = latin1(&header[..4]);
+    let key = latin1(&header.id);
     // Here `ISRC` stands for "source", and is not a recording code.
     let own_name = || name_of_text_key(if key == "ISRC" { "source" } else { &key });
     let name = name_of_known_key(TagType::RiffInfo, &key).or_else(own_name);
-    let raw = bytes[..header.len() + value.len() + usize::from(is_padded)].to_vec();
+    let raw = bytes[..header_bytes + value.len() + usize::from(is_padded)].to_vec();
     Some(Field { key, raw, name, value: until_zero(value).to_vec() })
 }
 

@@ -3,35 +3,21 @@
 use std::io;
 use std::ops::Range;
 
-use crate::input::{big_endian, little_endian};
+use crate::headers::riff::{ChunkHeader, DETECTED_BYTES, Dialect};
+use crate::input::little_endian;
 use crate::tags::block::MAX_FIELDS;
-use crate::tags::source::{Source, cannot_write, length};
+use crate::tags::source::{FileBytes, cannot_write, length};
 
 /// The size of a file or a chunk that is given elsewhere, or was not known when it was written.
 pub const OPEN_SIZE: u64 = u32::MAX as u64;
 /// Where RF64 keeps the sizes of the file and of its audio, in its first chunk.
 const LONG_FILE_SIZE: Range<usize> = 20..28;
 const LONG_AUDIO_SIZE: Range<usize> = 28..36;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Dialect {
-    Riff,
-    /// Big-endian WAV.
-    Rifx,
-    Rf64,
-    Wave64,
-    Aiff,
-}
+/// That chunk holds at least those two, and is never large.
+const MIN_SIZES_BYTES: u64 = 16;
+const MAX_SIZES_BYTES: u64 = 1 << 20;
 
 impl Dialect {
-    fn is_big_endian(self) -> bool {
-        matches!(self, Self::Rifx | Self::Aiff)
-    }
-
-    pub fn number(self, bytes: &[u8]) -> u64 {
-        if self.is_big_endian() { big_endian(bytes) } else { little_endian(bytes) }
-    }
-
     pub fn size(self, size: impl TryInto<u32>) -> io::Result<[u8; 4]> {
         let size = length(size)?;
         Ok(if self.is_big_endian() { size.to_be_bytes() } else { size.to_le_bytes() })
@@ -42,7 +28,7 @@ impl Dialect {
     }
 }
 
-pub struct Chunk {
+pub struct ChunkExtent {
     pub id: [u8; 4],
     pub body: Range<u64>,
     /// With its header and its padding.
@@ -51,26 +37,25 @@ pub struct Chunk {
     is_truncated: bool,
 }
 
-pub struct Chunks {
+pub struct ChunkList {
     pub dialect: Dialect,
     /// Up to the first chunk. In RF64 it includes the sizes in the `ds64` chunk.
     pub header: Vec<u8>,
-    pub chunks: Vec<Chunk>,
+    pub chunks: Vec<ChunkExtent>,
     pub range: Range<u64>,
 }
 
-impl Chunks {
-    pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Self> {
-        let head = source.read(range.start..range.start + 40)?;
-        let (dialect, header_bytes) = match head.first_chunk() {
-            Some(b"FORM") => (Dialect::Aiff, 12),
-            Some(b"RIFX") => (Dialect::Rifx, 12),
-            Some(b"riff") => (Dialect::Wave64, 40),
-            _ if head.len() == 40 && &head[12..16] == b"ds64" => {
-                (Dialect::Rf64, 20 + little_endian(&head[16..20]).clamp(16, 1 << 20))
-            }
-            _ => (Dialect::Riff, 12),
-        };
+impl ChunkList {
+    pub fn parse(source: &FileBytes, range: Range<u64>) -> io::Result<Self> {
+        let head = source.read(range.start..range.start + DETECTED_BYTES as u64)?;
+        let dialect = Dialect::detect(&head);
+        let mut header_bytes = dialect.file_header_bytes() as u64;
+        if dialect == Dialect::Rf64
+            && let Some(sizes) = dialect.chunk_header(&head[dialect.file_header_bytes()..])
+        {
+            header_bytes += dialect.chunk_header_bytes() as u64;
+            header_bytes += sizes.body_bytes.clamp(MIN_SIZES_BYTES, MAX_SIZES_BYTES);
+        }
         let header = source.read(range.start..range.start + header_bytes)?;
         let mut file = Self { dialect, header, chunks: Vec::new(), range };
         while file.chunks.len() < MAX_FIELDS
@@ -86,18 +71,18 @@ impl Chunks {
         self.chunks.last().map_or(self.range.start + self.header.len() as u64, |c| c.whole.end)
     }
 
-    fn next_chunk(&self, source: &Source) -> io::Result<Option<Chunk>> {
+    fn next_chunk(&self, source: &FileBytes) -> io::Result<Option<ChunkExtent>> {
         let start = self.end();
         let is_wave64 = self.dialect == Dialect::Wave64;
-        let body_start = start + if is_wave64 { 24 } else { 8 };
-        let header = source.read(start..body_start)?;
-        let Some(&id) = header.first_chunk::<4>().filter(|_| body_start <= self.range.end) else {
+        let body_start = start + self.dialect.chunk_header_bytes() as u64;
+        let header = self.dialect.chunk_header(&source.read(start..body_start)?);
+        let Some(ChunkHeader { id, body_bytes }) = header.filter(|_| body_start <= self.range.end)
+        else {
             return Ok(None);
         };
         let len = match self.dialect {
-            Dialect::Wave64 => little_endian(&header[16..]).saturating_sub(24),
             Dialect::Rf64 if &id == b"data" => little_endian(&self.header[LONG_AUDIO_SIZE]),
-            dialect => dialect.number(&header[4..]),
+            _ => body_bytes,
         };
         let fits = len <= self.range.end - body_start;
         // Another file may be joined to this one.
@@ -107,13 +92,8 @@ impl Chunks {
             return Ok(None);
         }
         let body = body_start..if fits { body_start + len } else { self.range.end };
-        let padding = match source.array::<1>(body.end)? {
-            _ if is_wave64 => len.wrapping_neg() % 8,
-            // Some writers forget the byte that pads a chunk to an even length.
-            Some([byte]) if !u8::is_ascii_alphabetic(&byte) => len % 2,
-            _ => 0,
-        };
-        Ok(Some(Chunk {
+        let padding = self.dialect.padding(len, source.array(body.end)?.map(|[byte]| byte));
+        Ok(Some(ChunkExtent {
             id,
             is_truncated: !fits,
             whole: start..self.range.end.min(body.end + padding),

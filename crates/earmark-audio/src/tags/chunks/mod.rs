@@ -9,59 +9,62 @@ use std::io::{self, Write};
 use lofty::tag::TagType;
 
 use super::block::{Changes, latin1, until_zero};
-use super::container::{Container, unwritable_format};
+use super::container::{TagContainer, unwritable_format};
 use super::found::Found;
 use super::id3v2;
 use super::inventory::Inventory;
 use super::names::name_of_known_key;
-use super::source::Source;
+use super::source::FileBytes;
+use crate::headers::riff::Dialect;
 use info::InfoList;
-pub use layout::Chunks;
-use layout::{Chunk, Dialect, OPEN_SIZE};
+pub use layout::ChunkList;
+use layout::{ChunkExtent, OPEN_SIZE};
 
-enum Content {
+enum ChunkContent {
     /// The tag, and whatever follows it in its chunk.
-    Id3(id3v2::Tag, Vec<u8>),
+    Id3(id3v2::Id3v2Tag, Vec<u8>),
     Info(InfoList),
     /// A chunk of AIFF that is the value of the tag with this name.
     Text(String),
     Other,
 }
 
-impl Chunks {
-    fn content(&self, source: &Source, chunk: &Chunk) -> io::Result<Content> {
+impl ChunkList {
+    fn content(&self, source: &FileBytes, chunk: &ChunkExtent) -> io::Result<ChunkContent> {
         let body = || source.read(chunk.body.clone());
         Ok(match &chunk.id.to_ascii_uppercase()[..] {
             b"ID3 " => {
                 let body = body()?;
                 let rest = id3v2::len(&body).and_then(|len| body.get(len as usize..));
                 let rest = rest.unwrap_or_default().to_vec();
-                id3v2::Tag::parse(&body).map_or(Content::Other, |tag| Content::Id3(tag, rest))
+                id3v2::Id3v2Tag::parse(&body)
+                    .map_or(ChunkContent::Other, |tag| ChunkContent::Id3(tag, rest))
             }
             b"LIST" if source.array::<4>(chunk.body.start)? == Some(*b"INFO") => {
-                InfoList::parse(self.dialect, &body()?).map_or(Content::Other, Content::Info)
+                InfoList::parse(self.dialect, &body()?)
+                    .map_or(ChunkContent::Other, ChunkContent::Info)
             }
             b"NAME" | b"AUTH" | b"(C) " | b"ANNO" if self.dialect == Dialect::Aiff => {
                 let name = name_of_known_key(TagType::AiffText, &latin1(&chunk.id));
-                name.map_or(Content::Other, Content::Text)
+                name.map_or(ChunkContent::Other, ChunkContent::Text)
             }
-            _ => Content::Other,
+            _ => ChunkContent::Other,
         })
     }
 }
 
-impl Container for Chunks {
+impl TagContainer for ChunkList {
     /// ID3 takes priority over the format's own text, which takes priority over the broadcast
     /// chunks.
-    fn read(&self, source: &Source, found: &mut Found) -> io::Result<()> {
+    fn read(&self, source: &FileBytes, found: &mut Found) -> io::Result<()> {
         let mut lists = Vec::new();
         let mut texts = Vec::new();
         for chunk in &self.chunks {
             match self.content(source, chunk)? {
-                Content::Id3(tag, _) => tag.read(found),
-                Content::Info(list) => lists.push(list),
-                Content::Text(name) => texts.push((name, source.read(chunk.body.clone())?)),
-                Content::Other => {}
+                ChunkContent::Id3(tag, _) => tag.read(found),
+                ChunkContent::Info(list) => lists.push(list),
+                ChunkContent::Text(name) => texts.push((name, source.read(chunk.body.clone())?)),
+                ChunkContent::Other => {}
             }
         }
         lists.iter().for_each(|list| list.block.read(found));
@@ -74,7 +77,7 @@ impl Container for Chunks {
         Ok(())
     }
 
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, source: &FileBytes, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         let dialect = self.dialect;
         if dialect == Dialect::Wave64 {
             return Err(unwritable_format());
@@ -85,15 +88,17 @@ impl Container for Chunks {
         let mut edited = Vec::new();
         for chunk in &self.chunks {
             let body = match self.content(source, chunk)? {
-                Content::Id3(tag, rest) => {
+                ChunkContent::Id3(tag, rest) => {
                     let is_main = !std::mem::replace(&mut has_id3, true);
                     Some([tag.edited(changes, is_main)?, rest].concat())
                 }
-                Content::Info(list) => {
+                ChunkContent::Info(list) => {
                     Some(list.edited(changes, !std::mem::replace(&mut has_info, true))?)
                 }
-                Content::Text(name) => changes.new.get(&name).map(|value| value.clone().into()),
-                Content::Other => None,
+                ChunkContent::Text(name) => {
+                    changes.new.get(&name).map(|value| value.clone().into())
+                }
+                ChunkContent::Other => None,
             };
             edited.push(body.map(|body| dialect.chunk(&chunk.id, &body)).transpose()?);
         }
@@ -105,7 +110,7 @@ impl Container for Chunks {
         }
         if !has_id3 {
             let id = if dialect == Dialect::Aiff { b"ID3 " } else { b"id3 " };
-            new.extend(dialect.chunk(id, &id3v2::Tag::default().edited(changes, true)?)?);
+            new.extend(dialect.chunk(id, &id3v2::Id3v2Tag::default().edited(changes, true)?)?);
         }
 
         let mut growth = new.len() as i64;
@@ -132,7 +137,7 @@ impl Container for Chunks {
 
     fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()> {
@@ -140,12 +145,12 @@ impl Container for Chunks {
         for chunk in &self.chunks {
             let label = format!("{} chunk", chunk.id.escape_ascii());
             match self.content(source, chunk)? {
-                Content::Id3(tag, rest) => {
+                ChunkContent::Id3(tag, rest) => {
                     tag.list_kept(changes, parts);
                     parts.add(&label, &rest);
                 }
-                Content::Info(list) => list.list_kept(changes, parts),
-                Content::Text(name) if changes.new.contains_key(&name) => {}
+                ChunkContent::Info(list) => list.list_kept(changes, parts),
+                ChunkContent::Text(name) if changes.new.contains_key(&name) => {}
                 _ => parts.add_range(&label, source, chunk.whole.clone())?,
             }
         }

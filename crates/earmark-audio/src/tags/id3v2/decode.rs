@@ -8,7 +8,7 @@ use lofty::id3::v2::{upgrade_v2, upgrade_v3};
 use lofty::tag::TagType;
 
 use super::MUSICBRAINZ;
-use super::layout::{Layout, resynchronise};
+use super::layout::{FrameLayout, resynchronise};
 use crate::code_page::decode_together;
 use crate::input::big_endian;
 use crate::tags::block::{Field, from_utf16, latin1, until_zero};
@@ -31,7 +31,7 @@ pub const DATE_FRAMES: [&str; 4] = ["TDRC", "TYER", "TDAT", "TIME"];
 /// Tags that a frame holds beside others. They count only where no frame holds the tag alone.
 pub type Fallbacks = Vec<(&'static str, Vec<u8>)>;
 
-pub struct Frame {
+pub struct Id3Frame {
     /// In four letters, even in version 2.
     id: String,
     /// It is empty if it is encrypted, or holds no text.
@@ -49,8 +49,8 @@ pub fn long_id(id: &str) -> &str {
     }
 }
 
-impl Frame {
-    pub fn new(layout: Layout, bytes: &[u8], is_unsynchronised: bool) -> Self {
+impl Id3Frame {
+    pub fn new(layout: FrameLayout, bytes: &[u8], is_unsynchronised: bool) -> Self {
         let (header, body) = bytes.split_at_checked(layout.header_bytes()).unwrap_or_default();
         let id = latin1(header.get(..layout.id_bytes()).unwrap_or_default());
         let id = long_id(id.trim_end_matches(['\0', ' '])).to_owned();

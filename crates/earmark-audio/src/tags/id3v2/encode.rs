@@ -6,7 +6,7 @@ use lofty::tag::TagType;
 
 use super::MUSICBRAINZ;
 use super::decode::{DATE_FRAMES, long_id};
-use super::layout::{Layout, to_synchsafe, unsynchronise};
+use super::layout::{FrameLayout, to_synchsafe, unsynchronise};
 use crate::tags::block::Syntax;
 use crate::tags::names::known_key;
 use crate::tags::source::{cannot_write, length, too_large};
@@ -17,7 +17,7 @@ const SHORT_IDS: &str = "COM GP1 MVI MVN TAL TBP TCM TCO TCP TCR TCT TDA TDR TDS
     TSS TST TT1 TT2 TT3 TXT TXX TYE UFI ULT WAF WAR WAS WCM WCP WPB WXX";
 
 pub struct Encoder {
-    pub layout: Layout,
+    pub layout: FrameLayout,
     /// The tag is unsynchronised as a whole.
     pub escape: bool,
 }

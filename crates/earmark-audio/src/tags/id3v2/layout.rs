@@ -7,7 +7,7 @@ use crate::tags::block::MAX_FIELDS;
 
 /// How a tag writes the headers of its frames.
 #[derive(Clone, Copy)]
-pub struct Layout {
+pub struct FrameLayout {
     /// 2, 3 or 4.
     pub version: u8,
     /// Sizes have seven bits to the byte. Version 4 requires it, but old iTunes ignored that.
@@ -15,7 +15,7 @@ pub struct Layout {
 }
 
 #[derive(Default)]
-pub struct Frames {
+pub struct FrameRanges {
     /// Each with its header.
     pub ranges: Vec<Range<usize>>,
     /// Where the padding starts.
@@ -24,14 +24,14 @@ pub struct Frames {
     pub is_damaged: bool,
 }
 
-impl Layout {
+impl FrameLayout {
     /// The layout that fits `body` best, and its frames.
-    pub fn detect(version: u8, body: &[u8]) -> (Self, Frames) {
+    pub fn detect(version: u8, body: &[u8]) -> (Self, FrameRanges) {
         let walk = |synchsafe| {
             let layout = Self { version, synchsafe };
             (layout, layout.frames(body))
         };
-        let merit = |frames: &Frames| {
+        let merit = |frames: &FrameRanges| {
             let is_padded = body[frames.end..].iter().all(|&byte| byte == 0);
             (!frames.is_damaged && is_padded, frames.ranges.len(), !frames.is_damaged)
         };
@@ -51,8 +51,8 @@ impl Layout {
         if self.version == 2 { 6 } else { 10 }
     }
 
-    fn frames(self, body: &[u8]) -> Frames {
-        let mut frames = Frames::default();
+    fn frames(self, body: &[u8]) -> FrameRanges {
+        let mut frames = FrameRanges::default();
         // The next position that is certainly a frame. It is kept so that no byte is searched
         // twice.
         let mut sure = Some(0);

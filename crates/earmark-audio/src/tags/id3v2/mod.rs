@@ -14,7 +14,8 @@ use super::source::{cannot_write, length, too_large};
 use crate::input::big_endian;
 use decode::Fallbacks;
 use layout::{
-    Layout, from_synchsafe, resynchronise, resynchronised_positions, to_synchsafe, unsynchronise,
+    FrameLayout, from_synchsafe, resynchronise, resynchronised_positions, to_synchsafe,
+    unsynchronise,
 };
 
 /// A footer has the same length.
@@ -28,8 +29,8 @@ const HAS_FOOTER: u8 = 0x10;
 /// The owner of the `UFID` frame that holds a MusicBrainz recording's id.
 const MUSICBRAINZ: &[u8] = b"http://musicbrainz.org\0";
 
-pub struct Tag {
-    layout: Layout,
+pub struct Id3v2Tag {
+    layout: FrameLayout,
     revision: u8,
     flags: u8,
     /// The length of all that lies between the header and the footer.
@@ -55,10 +56,10 @@ pub fn len_from_footer(footer: &[u8]) -> Option<u64> {
     len(&[b"ID3", footer.strip_prefix(b"3DI")?].concat())
 }
 
-impl Default for Tag {
+impl Default for Id3v2Tag {
     fn default() -> Self {
         Self {
-            layout: Layout { version: 4, synchsafe: true },
+            layout: FrameLayout { version: 4, synchsafe: true },
             revision: 0,
             flags: 0,
             body_bytes: 0,
@@ -71,7 +72,7 @@ impl Default for Tag {
     }
 }
 
-impl Tag {
+impl Id3v2Tag {
     /// `None` if `bytes` do not start with a tag's header.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         len(bytes)?;
@@ -83,7 +84,7 @@ impl Tag {
         let is_escaped = tag.is_unsynchronised();
         let body = if is_escaped { Cow::Owned(resynchronise(raw)) } else { Cow::Borrowed(raw) };
         let (extended_header, body) = body.split_at(tag.extended_header_len(&body));
-        let (layout, frames) = Layout::detect(version, body);
+        let (layout, frames) = FrameLayout::detect(version, body);
 
         let mut positions = resynchronised_positions(raw).chain([raw.len()]).peekable();
         let mut raw_end = 0;
@@ -100,7 +101,7 @@ impl Tag {
         take_raw(extended_header.len());
         let all_escaped = version == 4 && flags & UNSYNCHRONISED != 0;
         for range in frames.ranges {
-            let frame = decode::Frame::new(layout, &body[range.clone()], all_escaped);
+            let frame = decode::Id3Frame::new(layout, &body[range.clone()], all_escaped);
             tag.block.fields.push(frame.into_field(take_raw(range.len()), &mut tag.fallbacks));
         }
         decode::join_date(&mut tag.block.fields);

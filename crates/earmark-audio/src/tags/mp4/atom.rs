@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::input::big_endian;
+use crate::headers::mp4::{BoxHeader, LONG_HEADER_BYTES, SHORT_HEADER_BYTES};
 use crate::tags::source::length;
 
 /// The atoms that lead to tags or to positions in the file. Any other is kept as plain bytes.
@@ -26,29 +26,11 @@ pub struct Atom {
     pub rest: Vec<u8>,
 }
 
-pub struct Header {
-    pub kind: [u8; 4],
-    pub header_bytes: usize,
-    /// Including the header.
-    pub len: u64,
-}
-
-impl Header {
-    /// `None` also for an atom that reaches to the end of the file, whatever its length.
-    pub fn parse(bytes: &[u8]) -> Option<Self> {
-        let &[a, b, c, d, ref kind @ ..] = bytes.first_chunk::<8>()?;
-        let (header_bytes, len) = match big_endian(&[a, b, c, d]) {
-            1 => (16, big_endian(bytes.get(8..16)?)),
-            len => (8, len),
-        };
-        (len >= header_bytes as u64).then_some(Self { kind: *kind, header_bytes, len })
-    }
-}
-
-/// Takes the first atom off `bytes`, and returns its header and all of its bytes.
-pub fn take_atom<'a>(bytes: &mut &'a [u8]) -> Option<(Header, &'a [u8])> {
-    let header = Header::parse(bytes)?;
-    let whole = bytes.split_off(..usize::try_from(header.len).ok()?)?;
+/// Takes the first atom off `bytes`, and returns its header and all of its bytes. One that runs to
+/// the end of the file is not taken, since nothing can be added after it.
+pub fn take_atom<'a>(bytes: &mut &'a [u8]) -> Option<(BoxHeader, &'a [u8])> {
+    let header = BoxHeader::parse(bytes)?;
+    let whole = bytes.split_off(..usize::try_from(header.total_bytes?).ok()?)?;
     Some((header, whole))
 }
 
@@ -63,7 +45,7 @@ impl Atom {
     }
 
     fn take(bytes: &mut &[u8], depth: usize, count: &mut usize) -> Option<Self> {
-        let (Header { kind, header_bytes, .. }, whole) = take_atom(bytes)?;
+        let (BoxHeader { name: kind, header_bytes, .. }, whole) = take_atom(bytes)?;
         let mut body = &whole[header_bytes..];
         let is_parent = PARENTS.contains(&&kind) && depth < MAX_DEPTH;
         let data_bytes = match &kind {
@@ -80,7 +62,7 @@ impl Atom {
         {
             atom.children.push(child);
         }
-        Some(Self { is_large: header_bytes > 8, rest: body.to_vec(), ..atom })
+        Some(Self { is_large: header_bytes == LONG_HEADER_BYTES, rest: body.to_vec(), ..atom })
     }
 
     pub fn bytes(&self) -> io::Result<Vec<u8>> {
@@ -91,10 +73,13 @@ impl Atom {
         body.extend(&self.rest);
         Ok(match self.is_large {
             true => {
-                let len = (body.len() as u64 + 16).to_be_bytes();
+                let len = ((body.len() + LONG_HEADER_BYTES) as u64).to_be_bytes();
                 [&[0, 0, 0, 1], &self.kind, &len[..], &body].concat()
             }
-            false => [&length(body.len() + 8)?.to_be_bytes(), &self.kind, &body[..]].concat(),
+            false => {
+                [&length(body.len() + SHORT_HEADER_BYTES)?.to_be_bytes(), &self.kind, &body[..]]
+                    .concat()
+            }
         })
     }
 

@@ -65,7 +65,7 @@ impl ItemList {
         while list.block.fields.len() < MAX_FIELDS
             && let Some((header, raw)) = take_atom(&mut rest)
         {
-            let field = list.field(header.kind, raw, &raw[header.header_bytes..]);
+            let field = list.field(header.name, raw, &raw[header.header_bytes..]);
             list.block.fields.push(field);
         }
         Some(Self { rest: rest.to_vec(), ..list })
@@ -127,7 +127,7 @@ pub fn name(key: &str) -> Option<String> {
 /// The bodies of an item's children of this kind, after their version and flags.
 fn children<'a>(mut body: &'a [u8], kind: &'a [u8; 4]) -> impl Iterator<Item = &'a [u8]> {
     let all = std::iter::from_fn(move || take_atom(&mut body));
-    all.filter(move |(header, _)| &header.kind == kind)
+    all.filter(move |(header, _)| &header.name == kind)
         .filter_map(|(header, whole)| whole.get(header.header_bytes + 4..))
 }
 
@@ -155,7 +155,7 @@ pub fn value(key: &str, mut body: &[u8]) -> Option<Vec<u8>> {
         _ => None,
     };
     let data =
-        std::iter::from_fn(|| take_atom(&mut body)).filter(|(atom, _)| &atom.kind == b"data");
+        std::iter::from_fn(|| take_atom(&mut body)).filter(|(atom, _)| &atom.name == b"data");
     let values: Vec<_> = data.filter_map(|(atom, all)| decode(&all[atom.header_bytes..])).collect();
     (!values.is_empty()).then(|| values.join(&0))
 }

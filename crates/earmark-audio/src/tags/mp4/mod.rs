@@ -9,11 +9,12 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use super::block::Changes;
-use super::container::Container;
+use super::container::TagContainer;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{Source, cannot_write};
-use atom::{Atom, Header};
+use super::source::{FileBytes, cannot_write};
+use crate::headers::mp4::{BoxHeader, LONG_HEADER_BYTES};
+use atom::Atom;
 use items::ItemList;
 
 pub struct Mp4 {
@@ -23,16 +24,16 @@ pub struct Mp4 {
 }
 
 /// The kind and the range of the atom at `start`, if it ends by `end`.
-fn atom_at(source: &Source, start: u64, end: u64) -> io::Result<Option<([u8; 4], Range<u64>)>> {
-    let header = Header::parse(&source.read(start..end.min(start + 16))?);
-    Ok(header
-        .filter(|atom| atom.len <= end - start)
-        .map(|atom| (atom.kind, start..start + atom.len)))
+fn atom_at(source: &FileBytes, start: u64, end: u64) -> io::Result<Option<([u8; 4], Range<u64>)>> {
+    let bytes = source.read(start..end.min(start + LONG_HEADER_BYTES as u64))?;
+    let Some(header) = BoxHeader::parse(&bytes) else { return Ok(None) };
+    let len = header.total_bytes.filter(|&len| len <= end - start);
+    Ok(len.map(|len| (header.name, start..start + len)))
 }
 
 impl Mp4 {
     /// `None` if it has no whole `moov` atom.
-    pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Option<Self>> {
+    pub fn parse(source: &FileBytes, range: Range<u64>) -> io::Result<Option<Self>> {
         let mut at = range.start;
         while let Some((kind, movie_range)) = atom_at(source, at, range.end)? {
             if &kind == b"moov" {
@@ -67,7 +68,7 @@ impl Mp4 {
     }
 
     /// Writes all that follows the `moov` atom, as it must be if it moves by `distance`.
-    fn write_rest(&self, source: &Source, distance: i64, out: &mut dyn Write) -> io::Result<()> {
+    fn write_rest(&self, source: &FileBytes, distance: i64, out: &mut dyn Write) -> io::Result<()> {
         let mut at = self.movie_range.end;
         while let Some((kind, range)) = atom_at(source, at, self.range.end)? {
             at = range.end;
@@ -108,8 +109,8 @@ fn list_atom(atom: &Atom, changes: &Changes, parts: &mut Inventory) {
     parts.add(&label, &atom.rest);
 }
 
-impl Container for Mp4 {
-    fn read(&self, _: &Source, found: &mut Found) -> io::Result<()> {
+impl TagContainer for Mp4 {
+    fn read(&self, _: &FileBytes, found: &mut Found) -> io::Result<()> {
         let user_data = || self.movie.children(b"udta").flat_map(|parent| &parent.children);
         for list in user_data().chain(&self.movie.children).filter_map(ItemList::parse) {
             list.block.read(found);
@@ -119,7 +120,7 @@ impl Container for Mp4 {
         Ok(())
     }
 
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, source: &FileBytes, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         if self.range.start > 0 {
             return Err(cannot_write("it has a tag in front of its header, where MP4 allows none"));
         }
@@ -138,7 +139,7 @@ impl Container for Mp4 {
     /// Positions are listed as they would be without the `moov` atom, whose size changes.
     fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()> {

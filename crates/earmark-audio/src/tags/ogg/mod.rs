@@ -8,13 +8,14 @@ use std::ops::Range;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::block::Changes;
-use super::container::Container;
+use super::container::TagContainer;
 use super::flac;
 use super::found::Found;
 use super::inventory::Inventory;
-use super::source::{MAX_BLOCK_BYTES, Source, cannot_write};
+use super::source::{FileBytes, MAX_BLOCK_BYTES, cannot_write};
 use super::vorbis::Comments;
-use page::{CONTINUED, FIRST, FULL, LAST, MAX_PAGE_BYTES, NO_POSITION, Page};
+use crate::headers::ogg::{CONTINUED, FIRST, LAST, MAX_PAGE_BYTES, NO_POSITION};
+use page::{FULL, Page};
 
 /// How a stream's first packet starts, and how its second does.
 const CODECS: [(&[u8], &[u8]); 4] =
@@ -51,7 +52,7 @@ pub struct Ogg {
 
 impl Ogg {
     /// `None` if it has no audio stream with comments where they belong.
-    pub fn parse(source: &Source, range: Range<u64>) -> io::Result<Option<Self>> {
+    pub fn parse(source: &FileBytes, range: Range<u64>) -> io::Result<Option<Self>> {
         let mut at = range.start;
         let mut stream = None;
         let mut flaw = None;
@@ -145,7 +146,12 @@ impl Ogg {
 
     /// Writes the file with `new_pages` instead of the comment packet's, and numbers the later
     /// pages of that stream to follow them.
-    fn rewrite(&self, source: &Source, new_pages: &[Page], out: &mut dyn Write) -> io::Result<()> {
+    fn rewrite(
+        &self,
+        source: &FileBytes,
+        new_pages: &[Page],
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
         let mut at = self.range.start;
         let mut shift = 0u32;
         while let Some(mut page) = Page::read(source, at)? {
@@ -163,20 +169,20 @@ impl Ogg {
                 out.write_all(&page.bytes())?;
             }
         }
-        if shift != 0 && self.range.end - at > MAX_PAGE_BYTES {
+        if shift != 0 && self.range.end - at > MAX_PAGE_BYTES as u64 {
             return Err(cannot_write("its Ogg pages are damaged, so they cannot be renumbered"));
         }
         source.copy(at..self.range.end, out)
     }
 }
 
-impl Container for Ogg {
-    fn read(&self, _: &Source, found: &mut Found) -> io::Result<()> {
+impl TagContainer for Ogg {
+    fn read(&self, _: &FileBytes, found: &mut Found) -> io::Result<()> {
         self.comments.block.read(found);
         Ok(())
     }
 
-    fn write(&self, source: &Source, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
+    fn write(&self, source: &FileBytes, changes: &Changes, out: &mut dyn Write) -> io::Result<()> {
         match self.flaw {
             Some(flaw) => Err(cannot_write(flaw)),
             None => self.rewrite(source, &self.new_pages(changes)?, out),
@@ -185,7 +191,7 @@ impl Container for Ogg {
 
     fn list_kept(
         &self,
-        source: &Source,
+        source: &FileBytes,
         changes: &Changes,
         parts: &mut Inventory,
     ) -> io::Result<()> {

@@ -2,18 +2,12 @@
 
 use std::io;
 
+use crate::headers::ogg::{CHECKSUM_FIELD, HEADER_BYTES, PageHeader, SIGNATURE};
 use crate::input::little_endian;
-use crate::tags::source::Source;
+use crate::tags::source::FileBytes;
 
-pub const CONTINUED: u8 = 1;
-pub const FIRST: u8 = 2;
-pub const LAST: u8 = 4;
 /// The maximum segments in a page, and the length of a segment that does not end its packet.
 pub const FULL: u8 = 255;
-pub const MAX_PAGE_BYTES: u64 = HEADER_BYTES as u64 + 255 * 256;
-/// The granule position of a page in which no packet ends.
-pub const NO_POSITION: u64 = u64::MAX;
-const HEADER_BYTES: usize = 27;
 
 #[derive(Clone)]
 pub struct Page {
@@ -31,29 +25,21 @@ pub struct Page {
 
 impl Page {
     /// The page at `start`, if a whole one is there.
-    pub fn read(source: &Source, start: u64) -> io::Result<Option<Self>> {
-        let header = source.array::<HEADER_BYTES>(start)?;
-        let Some(header) = header.filter(|header| header.starts_with(b"OggS\0")) else {
-            return Ok(None);
-        };
-        let lacing_start = start + HEADER_BYTES as u64;
-        let body_start = lacing_start + u64::from(header[26]);
-        let lacing = source.read(lacing_start..body_start)?;
-        let end = body_start + lacing.iter().copied().map(u64::from).sum::<u64>();
-        if end > source.len() {
-            return Ok(None);
-        }
-        let number = |at: usize| little_endian(&header[at..at + 4]) as u32;
+    pub fn read(source: &FileBytes, start: u64) -> io::Result<Option<Self>> {
+        let head = source.read(start..start + (HEADER_BYTES + usize::from(FULL)) as u64)?;
+        let Some(header) = PageHeader::parse(&head) else { return Ok(None) };
+        let body = header.body(&head).filter(|body| start + body.end as u64 <= source.len());
+        let Some(body) = body else { return Ok(None) };
         let mut page = Self {
-            flags: header[5],
-            granule_position: little_endian(&header[6..14]),
-            serial: number(14),
-            sequence: number(18),
+            flags: header.flags,
+            granule_position: header.granule_position,
+            serial: header.serial,
+            sequence: header.sequence,
             checksum_error: 0,
-            lacing,
-            body: source.read(body_start..end)?,
+            lacing: head[header.lacing()].to_vec(),
+            body: source.read(start + body.start as u64..start + body.end as u64)?,
         };
-        page.checksum_error = number(22) ^ little_endian(&page.bytes()[22..26]) as u32;
+        page.checksum_error = header.checksum ^ little_endian(&page.bytes()[CHECKSUM_FIELD]) as u32;
         Ok(Some(page))
     }
 
@@ -66,10 +52,10 @@ impl Page {
         let position = self.granule_position.to_le_bytes();
         let count = [self.lacing.len() as u8];
         let parts: [&[u8]; 7] =
-            [b"OggS\0", &[self.flags], &position, &numbers, &count, &self.lacing, &self.body];
+            [SIGNATURE, &[self.flags], &position, &numbers, &count, &self.lacing, &self.body];
         let mut bytes = parts.concat();
         let checksum = checksum(&bytes) ^ self.checksum_error;
-        bytes[22..26].copy_from_slice(&checksum.to_le_bytes());
+        bytes[CHECKSUM_FIELD].copy_from_slice(&checksum.to_le_bytes());
         bytes
     }
 }

@@ -2,7 +2,8 @@ use super::*;
 
 fn try_write(bytes: &[u8], new: &[(&str, &str)]) -> io::Result<Vec<u8>> {
     let folder = tempfile::tempdir().unwrap();
-    let [path, copy] = ["file", "copy"].map(|name| folder.path().join(name));
+    let path = folder.path().join("file");
+    let copy = folder.path().join("copy");
     std::fs::write(&path, bytes).unwrap();
     write_tags(&path, &copy, &tags(new)).map(|()| std::fs::read(copy).unwrap())
 }

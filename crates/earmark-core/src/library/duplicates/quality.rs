@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use earmark_audio::bit_rate;
+use earmark_audio::unstable::bit_rate;
 use serde::{Deserialize, Serialize};
 
 use crate::{AudioInfo, Tags};

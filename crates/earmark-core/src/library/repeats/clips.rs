@@ -88,15 +88,7 @@ pub fn cut_as_wav(audio: Audio, span: Range<f64>) -> Result<Vec<u8>> {
 }
 
 pub(super) fn wav(samples: &[i16], rate: u32) -> Vec<u8> {
-    // Decoders read a file that is too long for these fields to its end.
-    let size = |header: usize| u32::try_from(header + 2 * samples.len()).unwrap_or(u32::MAX);
-    let tag = |name: &[u8; 4]| u32::from_le_bytes(*name);
-    let (pcm_mono, two_bytes_of_16_bits) = (1 | 1 << 16, 2 | 16 << 16);
-    let format = [tag(b"fmt "), 16, pcm_mono, rate, 2 * rate, two_bytes_of_16_bits];
-    let header: [&[u32]; 3] =
-        [&[tag(b"RIFF"), size(36), tag(b"WAVE")], &format, &[tag(b"data"), size(0)]];
-    let header = header.concat().into_iter().flat_map(u32::to_le_bytes);
-    header.chain(samples.iter().flat_map(|sample| sample.to_le_bytes())).collect()
+    earmark_support::wav::mono_file(samples, rate)
 }
 
 /// The track that most of `samples` is. A known jingle at one end of an advert does not name it.

@@ -7,7 +7,7 @@ mod values;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use earmark_audio::{read_tags, write_tags};
+use earmark_audio::unstable::{read_tags, write_tags};
 use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
 use xxhash_rust::xxh3::Xxh3;
