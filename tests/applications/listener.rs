@@ -1,8 +1,6 @@
 //! The library's listener, which both `monitor` and the service count with.
 
-use std::cell::RefCell;
-use std::io::Read;
-use std::net::TcpStream;
+use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
@@ -13,9 +11,10 @@ use earmark_core::{
 };
 use earmark_synth::{Sound, talk};
 
-use super::live::{TIMEOUT, send, serve};
 use super::{in_turn, outside};
+use crate::kit::http::FakeServer;
 use crate::kit::studio::{Studio, song};
+use crate::kit::wait::TIMEOUT;
 
 fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
     let catalogue = Catalogue::open_or_create(studio.path("listened"), engine).unwrap();
@@ -23,9 +22,16 @@ fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
     catalogue
 }
 
-/// Sends `sound` at once, as a station sends its burst.
-fn broadcast(client: &mut TcpStream, sound: &Sound) {
-    send(client, "HTTP/1.0 200 OK\r\nicy-name: Test", &sound.wav_bytes());
+/// A station that sends each connection its audio at once, as a burst, and then drops it. Later
+/// connections get nothing.
+fn station(connections: Vec<Sound>) -> String {
+    let server = FakeServer::start(move |exchange| {
+        if let Some(audio) = connections.get(exchange.number) {
+            exchange.broadcast(&audio.wav_bytes());
+        }
+        exchange.hang_up();
+    });
+    server.url("/live")
 }
 
 /// Every report of the station at `url`, until one for which `is_last`.
@@ -35,11 +41,14 @@ fn reports(
     mut is_last: impl FnMut(&Report) -> bool,
 ) -> Vec<Report> {
     let mut options = ListenOptions::default();
-    (options.stream.keep_bytes, options.fingerprint_every) = (true, Some(Duration::from_secs(15)));
-    let (mut reports, has_ended, began) = (Vec::new(), RefCell::new(false), Instant::now());
-    let is_stopped = || *has_ended.borrow() || began.elapsed() > TIMEOUT;
+    options.stream.keep_bytes = true;
+    options.fingerprint_every = Some(Duration::from_secs(15));
+    let mut reports = Vec::new();
+    let has_ended = Cell::new(false);
+    let began = Instant::now();
+    let is_stopped = || has_ended.get() || began.elapsed() > TIMEOUT;
     let mut keep = |report| {
-        *has_ended.borrow_mut() |= is_last(&report);
+        has_ended.set(is_last(&report) || has_ended.get());
         reports.push(report);
     };
     listen(search, Source::station(url), &options, &is_stopped, &mut keep).unwrap();
@@ -80,11 +89,7 @@ fn seconds(audio: Audio) -> f64 {
 fn a_burst_that_repeats_is_counted_recorded_and_fingerprinted_once() {
     let studio = Studio::with_songs(1);
     let air = in_turn(&[&talk(1, 4.0), &song(1), &talk(2, 8.0)]);
-    let url = serve(move |number, _, mut client| match number {
-        0 => broadcast(&mut client, &air.cut(0.0, 17.0)),
-        1 => broadcast(&mut client, &air.cut(6.00004, 26.0)),
-        _ => {}
-    });
+    let url = station(vec![air.cut(0.0, 17.0), air.cut(6.00004, 26.0)]);
     let reports = reports(&catalogue(&studio, &Engine::default()), &url, |one| has_failed(one, 2));
     assert_eq!(plays(&reports), [(1, 20.0)]);
     assert!((seconds(recording(&reports).0) - 32.0).abs() < 0.2);
@@ -132,11 +137,7 @@ impl Search for Unsteady {
 #[test]
 fn audio_waits_for_a_server_that_is_away() {
     let studio = Studio::with_songs(2);
-    let url = serve(|number, _, mut client| {
-        if number == 0 {
-            broadcast(&mut client, &song(1).then(&song(2)));
-        }
-    });
+    let url = station(vec![song(1).then(&song(2))]);
     let search = Unsteady(catalogue(&studio, &Engine::default()), 0.into());
     let reports = reports(&search, &url, |report| has_failed(report, 1));
     assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
@@ -150,11 +151,7 @@ fn a_track_that_is_added_after_an_upgrade_is_found_without_a_restart() {
     let studio = Studio::with_songs(1);
     let old = Engine::with_version("constellation", 1, &EngineOptions::new()).unwrap();
     let catalogue = catalogue(&studio, &old);
-    let url = serve(|number, _, mut client| match number {
-        0 => broadcast(&mut client, &song(1)),
-        1 | 2 => broadcast(&mut client, &song(2)),
-        _ => {}
-    });
+    let url = station(vec![song(1), song(2), song(2)]);
     let reports = reports(&catalogue, &url, |report| {
         if has_failed(report, 1) && *catalogue.engine() == old {
             catalogue.upgrade(&UpgradeOptions::default(), drop).unwrap();
@@ -172,16 +169,14 @@ fn an_hls_event_is_counted_once_and_recorded_as_it_was_encoded() {
     let studio = Studio::with_songs(1);
     outside(&studio, "ffmpeg -v error -i music/1.wav -c:a aac -hls_time 8 -hls_list_size 0 a.m3u8");
     let folder = studio.path("");
-    let url = serve(move |number, path, mut client| {
-        let mut body = std::fs::read(folder.join(&path[1..])).unwrap();
-        if number < 2 {
-            body.truncate(body.len() - "#EXT-X-ENDLIST\n".len());
-        }
-        send(&mut client, &format!("HTTP/1.1 200 OK\r\nContent-Length: {}", body.len()), &body);
-        let _ = client.read(&mut [0]);
-    });
+    let playlist = std::fs::read_to_string(studio.path("a.m3u8")).unwrap();
+    let server =
+        FakeServer::start(move |exchange| match (exchange.request.path(), exchange.number) {
+            ("/a.m3u8", ..2) => exchange.reply("200 OK", playlist.replace("#EXT-X-ENDLIST\n", "")),
+            _ => exchange.reply_with_file(&folder),
+        });
     let catalogue = catalogue(&studio, &Engine::default());
-    let reports = reports(&catalogue, &format!("{url}/a.m3u8"), |report| has_failed(report, 2));
+    let reports = reports(&catalogue, &server.url("/a.m3u8"), |report| has_failed(report, 2));
     assert_eq!(plays(&reports), [(1, 20.0)]);
     let (audio, media_type) = recording(&reports);
     assert_eq!((media_type, seconds(audio).round()), ("audio/aac", 20.0));

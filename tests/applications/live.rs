@@ -1,74 +1,33 @@
 //! `monitor` on streams, from servers that these tests start on loopback.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::{TcpListener, TcpStream};
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
-use std::time::Duration;
 
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
 use super::outside;
+use crate::kit::http::{Exchange, FakeServer};
 use crate::kit::icecast::{self, Running};
 use crate::kit::studio::{Run, Studio, assert_near, column, song};
+use crate::kit::wait::TIMEOUT;
 
-/// Only a test that fails waits this long.
-pub const TIMEOUT: Duration = Duration::from_secs(90);
 const ICY_INTERVAL: usize = 8000;
 
-/// Answers each request, given its number and its path, on a thread of its own.
-pub fn serve(answer: impl Fn(usize, &str, TcpStream) + Clone + Send + 'static) -> String {
-    serve_heads(move |number, head, client| {
-        answer(number, head[0].split(' ').nth(1).unwrap(), client)
-    })
+/// Sends a song with its title, as Icecast would.
+fn broadcast(exchange: &Exchange<'_>, seed: u64) {
+    broadcast_as("HTTP/1.0", exchange, seed);
 }
 
-/// [`serve`], which gives all the lines of a request's head in place of its path.
-fn serve_heads(answer: impl Fn(usize, &[String], TcpStream) + Clone + Send + 'static) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap());
-    thread::spawn(move || {
-        for (number, client) in listener.incoming().map(Result::unwrap).enumerate() {
-            let lines = BufReader::new(&client).lines().map_while(Result::ok);
-            let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
-            let answer = answer.clone();
-            thread::spawn(move || answer(number, &head, client));
-        }
-    });
-    url
-}
-
-pub fn send(client: &mut TcpStream, head: &str, body: &[u8]) {
-    // The client may have heard enough.
-    let _ = client.write_all(&[head.as_bytes(), b"\r\nConnection: close\r\n\r\n", body].concat());
-}
-
-fn serve_folder(studio: &Studio) -> String {
-    let folder = studio.path("");
-    serve(move |_, path, mut client| match std::fs::read(folder.join(&path[1..])) {
-        Ok(body) => {
-            send(&mut client, &format!("HTTP/1.1 200 OK\r\nContent-Length: {}", body.len()), &body)
-        }
-        Err(_) => send(&mut client, "HTTP/1.1 404 Not Found\r\nContent-Length: 0", b""),
-    })
-}
-
-/// Sends a song as Icecast would.
-fn broadcast(client: &mut TcpStream, seed: u64) {
-    broadcast_as("HTTP/1.0", client, seed);
-}
-
-fn broadcast_as(protocol: &str, client: &mut TcpStream, seed: u64) {
+fn broadcast_as(protocol: &str, exchange: &Exchange<'_>, seed: u64) {
     let title = format!("\x02{:\0<32}", format!("StreamTitle='It's {seed}';"));
-    let sound = song(seed).then(&talk(seed, 1.0)).wav_bytes();
-    let body: Vec<_> = sound[..sound.len() - 100].chunks(ICY_INTERVAL).collect();
-    send(
-        client,
-        &format!("{protocol} 200 OK\r\nicy-metaint: {ICY_INTERVAL}"),
-        &body.join(title.as_bytes()),
-    );
+    let audio = song(seed).then(&talk(seed, 1.0)).wav_bytes();
+    let blocks: Vec<_> = audio[..audio.len() - 100].chunks(ICY_INTERVAL).collect();
+    exchange.send(format!("{protocol} 200 OK\r\nicy-metaint: {ICY_INTERVAL}\r\n\r\n").as_bytes());
+    exchange.send(&blocks.join(title.as_bytes()));
 }
 
 fn monitor(studio: &Studio, arguments: &[&str]) -> Command {
@@ -93,7 +52,8 @@ struct Watched {
 
 impl Watched {
     fn start(command: &mut Command) -> Self {
-        let (mut process, (sender, lines)) = (Running(command.spawn().unwrap()), mpsc::channel());
+        let mut process = Running(command.spawn().unwrap());
+        let (sender, lines) = mpsc::channel();
         let out = BufReader::new(process.0.stdout.take().unwrap());
         thread::spawn(move || {
             out.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
@@ -125,41 +85,70 @@ impl Watched {
     }
 }
 
+#[cfg(unix)]
 #[test]
-fn a_stream_that_drops_and_stalls_is_reconnected_and_its_outages_are_logged() {
+fn a_stream_that_drops_is_reconnected_and_its_outages_are_logged() {
     let studio = Studio::with_catalogue(3);
-    let url = serve(|number, _, mut client| match number {
-        0 => broadcast(&mut client, 1),
-        1 => {
-            broadcast(&mut client, 2);
-            // It stays open, and sends nothing, until the client leaves.
-            let _ = client.read(&mut [0]);
+    let server = FakeServer::start(|exchange| {
+        match exchange.number {
+            0 => broadcast(exchange, 1),
+            1 => exchange.reply("503 Service Unavailable", ""),
+            2 => broadcast(exchange, 2),
+            _ => return broadcast(exchange, 3),
         }
-        2 => broadcast(&mut client, 3),
-        _ => send(&mut client, "HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0", b""),
+        exchange.hang_up();
     });
-    let login = url.replace("//", "//me:secret@");
-    let arguments = [&login, "--stall=2", "--give-up=4", "--outages", "--titles"];
-    let run = Run::of(&mut monitor(&studio, &arguments)).exits(2).complains("now playing: 2.wav");
-    assert!(!run.out.contains("secret") && !run.err.contains("secret"));
-    let rows = run.json();
-    let (plays, outages) = (of_type(&rows, None), of_type(&rows, Some("outage")));
+    let arguments = [&server.url("/"), "--announce", "--outages", "--titles", "--stall=600"];
+    let mut watched = Watched::start(&mut monitor(&studio, &arguments));
+    while watched.wait_for("started")["track"]["id"] != 3 {}
+    let rows = watched.interrupt();
+    let plays = of_type(&rows, None);
     assert_eq!(column(&plays, "/track/id"), json!([1, 2, 3]));
-    assert_eq!(
-        column(&of_type(&rows, Some("title")), "/stream_title"),
-        json!(["It's 1", "It's 2", "It's 3"])
-    );
-    assert_eq!(outages.len(), 3, "{rows:#?}");
-    assert!(outages[1]["seconds"].as_f64().unwrap() >= 2.0);
-    assert_near(&plays[2]["start"], outages[1]["end"].as_f64().unwrap(), 0.3);
     assert!(plays.iter().all(|play| play["start_time"].is_string()));
-    assert!(rows[rows.len() - 1]["error"].as_str().unwrap().contains("503"));
+    let titles = column(&of_type(&rows, Some("title")), "/stream_title");
+    assert_eq!(titles, json!(["It's 1", "It's 2", "It's 3"]));
+    // On the source's own time, each outage starts where a connection's 21 s of audio end.
+    let outages = of_type(&rows, Some("outage"));
+    assert_eq!(outages.len(), 2, "{rows:#?}");
+    assert_near(&outages[0]["start"], 21.0, 0.1);
+    assert_near(&outages[1]["start"], outages[0]["end"].as_f64().unwrap() + 21.0, 0.1);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_stream_that_stalls_is_reconnected() {
+    let studio = Studio::with_catalogue(1);
+    let server = FakeServer::start(|exchange| match exchange.number {
+        0 => _ = exchange.broadcast(&[]),
+        _ => broadcast(exchange, 1),
+    });
+    let arguments = [&server.url("/"), "--announce", "--outages", "--stall=1", "--give-up=600"];
+    let mut watched = Watched::start(&mut monitor(&studio, &arguments));
+    let outage = watched.wait_for("outage");
+    assert!(outage["cause"].as_str().unwrap().ends_with("no audio came for 1 s"), "{outage}");
+    assert_eq!(watched.wait_for("started")["track"]["id"], 1);
+}
+
+#[test]
+fn a_stream_that_stays_down_is_given_up_and_its_password_is_never_shown() {
+    let studio = Studio::with_catalogue(1);
+    let server = FakeServer::start(|exchange| {
+        if exchange.number == 0 {
+            broadcast(exchange, 1);
+        }
+        exchange.hang_up();
+    });
+    let url = server.url("/").replace("//", "//me:secret@");
+    let run = Run::of(&mut monitor(&studio, &[&url, "--give-up=1", "--outages"]));
+    let run = run.exits(2).complains("now playing: 1.wav").prints("gave up http://me@");
+    assert!(!run.out.contains("secret") && !run.err.contains("secret"));
+    assert_eq!(column(&of_type(&run.json(), None), "/track/id"), json!([1]));
 }
 
 #[test]
 fn files_and_playlists_on_a_server_end_and_a_wrong_url_is_an_error() {
     let studio = Studio::with_catalogue(2);
-    let url = serve_folder(&studio);
+    let url = FakeServer::of_folder(&studio.path("")).url("");
     studio.write("two.pls", format!("[playlist]\r\nFile1={url}/music/2.wav\r\n"));
     let urls = ["music/1.wav", "two.pls", "gone.mp3"].map(|path| format!("{url}/{path}"));
     let mut rows =
@@ -174,14 +163,16 @@ fn files_and_playlists_on_a_server_end_and_a_wrong_url_is_an_error() {
 #[test]
 fn a_playlist_with_a_login_and_a_full_server_leads_to_an_old_shoutcast_station() {
     let studio = Studio::with_catalogue(1);
-    let url = serve_heads(|_, head, mut client| match head[0].split(' ').nth(1).unwrap() {
+    let server = FakeServer::start(|exchange| match exchange.request.path() {
         // The login is `me:p#ss`.
-        _ if !head.iter().any(|line| line.ends_with("Basic bWU6cCNzcw==")) => {}
-        "/lists/a.m3u" => send(&mut client, "HTTP/1.0 200 OK", b"full\n../live\n"),
-        "/live" => broadcast_as("ICY", &mut client, 1),
-        _ => send(&mut client, "HTTP/1.0 503 Full", b""),
+        _ if exchange.request.header("authorization") != Some("Basic bWU6cCNzcw==") => {
+            exchange.reply("401 Unauthorized", "")
+        }
+        "/lists/a.m3u" => exchange.reply("200 OK", "full\n../live\n"),
+        "/live" => broadcast_as("ICY", exchange, 1),
+        _ => exchange.reply("503 Full", ""),
     });
-    let url = url.replace("//", "//me:p%23ss@") + "/lists/a.m3u";
+    let url = server.url("/lists/a.m3u").replace("//", "//me:p%23ss@");
     let mut command = monitor(&studio, &[&url, "--announce", "--titles"]);
     let mut watched = Watched::start(command.env("PATH", ""));
     assert_eq!(watched.wait_for("title")["stream_title"], "It's 1");
@@ -194,12 +185,10 @@ fn a_playlist_with_a_login_and_a_full_server_leads_to_an_old_shoutcast_station()
 fn a_station_that_is_down_at_the_start_is_waited_for_while_another_plays() {
     let studio = Studio::with_catalogue(2);
     let on_air = |from: usize, seed| {
-        serve(move |number, _, mut client| {
-            if number >= from {
-                broadcast(&mut client, seed);
-                let _ = client.read(&mut [0]);
-            }
-        })
+        let server = FakeServer::start(move |exchange| {
+            if exchange.number < from { exchange.hang_up() } else { broadcast(exchange, seed) }
+        });
+        server.url("/")
     };
     let mut watched =
         Watched::start(&mut monitor(&studio, &[&on_air(0, 1), &on_air(3, 2), "--announce"]));
@@ -212,14 +201,11 @@ fn a_station_that_is_down_at_the_start_is_waited_for_while_another_plays() {
 #[ignore = "needs ffmpeg"]
 fn ffmpeg_s_errors_are_shown_without_the_password() {
     let studio = Studio::with_catalogue(1);
-    let url = serve(|_, path, mut client| match path {
-        "/a.m3u8" => {
-            let playlist = b"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST\n";
-            send(&mut client, "HTTP/1.0 200 OK", playlist);
-        }
-        _ => send(&mut client, "HTTP/1.0 404 Not Found", b""),
+    let server = FakeServer::start(|exchange| match exchange.request.path() {
+        "/a.mpd" => exchange.reply("200 OK", "<?xml version='1.0'?><MPD></MPD>"),
+        _ => exchange.reply("404 Not Found", ""),
     });
-    let url = url.replace("//", "//me:secret@") + "/a.m3u8";
+    let url = server.url("/a.mpd").replace("//", "//me:secret@");
     let run = Run::of(&mut monitor(&studio, &[&url])).exits(2).prints("ffmpeg says");
     assert!(!run.out.contains("secret") && !run.err.contains("secret"));
 }
@@ -229,8 +215,9 @@ fn ffmpeg_s_errors_are_shown_without_the_password() {
 fn ctrl_c_logs_the_open_play() {
     let studio = Studio::with_catalogue(1);
     let mut watched = Watched::start(&mut monitor(&studio, &["-", "--announce"]));
-    let (mut pipe, sound) = (watched.process.0.stdin.take().unwrap(), song(1).wav_bytes());
-    pipe.write_all(&sound[..sound.len() / 2]).unwrap();
+    let mut pipe = watched.process.0.stdin.take().unwrap();
+    let audio = song(1).wav_bytes();
+    pipe.write_all(&audio[..audio.len() / 2]).unwrap();
     assert_eq!(watched.wait_for("started")["track"]["id"], 1);
     assert_eq!(column(&of_type(&watched.interrupt(), None), "/track/id"), json!([1]));
 }
@@ -241,7 +228,7 @@ fn hls_goes_through_ffmpeg() {
     let studio = Studio::with_catalogue(2);
     studio.record("show.wav", &song(2).then(&song(1)));
     outside(&studio, "ffmpeg -v error -i show.wav -c:a aac -hls_list_size 0 show.m3u8");
-    let url = serve_folder(&studio) + "/show.m3u8";
+    let url = FakeServer::of_folder(&studio.path("")).url("/show.m3u8");
     let plays = Run::of(&mut monitor(&studio, &[&url])).exits(0).json();
     assert_eq!(column(&plays, "/track/id"), json!([2, 1]));
     assert_near(&plays[1]["start"], 20.0, 0.2);
@@ -252,7 +239,8 @@ fn hls_goes_through_ffmpeg() {
 #[test]
 #[ignore = "needs icecast2 and ffmpeg"]
 fn a_real_icecast_is_killed_and_comes_back() {
-    let (studio, port) = (Studio::with_catalogue(2), icecast::free_port());
+    let studio = Studio::with_catalogue(2);
+    let port = icecast::free_port();
     let on_air = icecast::broadcast(&studio, port, "music/1.wav");
     let url = format!("http://127.0.0.1:{port}/live");
     let arguments = [&url, "--announce", "--outages", "--titles", "--give-up=60"];
@@ -261,13 +249,12 @@ fn a_real_icecast_is_killed_and_comes_back() {
     let mut admin = TcpStream::connect(("127.0.0.1", port)).unwrap();
     let update = "GET /admin/metadata?mount=/live&mode=updinfo&song=On%20air HTTP/1.0";
     // The login is `admin:test`.
-    send(&mut admin, &format!("{update}\r\nAuthorization: Basic YWRtaW46dGVzdA=="), b"");
+    write!(admin, "{update}\r\nAuthorization: Basic YWRtaW46dGVzdA==\r\n\r\n").unwrap();
     assert_eq!(watched.wait_for("title")["stream_title"], "On air");
     drop(on_air);
-    thread::sleep(Duration::from_secs(2));
 
     let _on_air = icecast::broadcast(&studio, port, "music/2.wav");
-    assert!(watched.wait_for("outage")["seconds"].as_f64().unwrap() >= 2.0);
+    watched.wait_for("outage");
     assert_eq!(watched.wait_for("started")["track"]["id"], 2);
     assert_eq!(column(&of_type(&watched.interrupt(), None), "/track/id"), json!([1, 2]));
 }
@@ -280,8 +267,9 @@ fn run_without_proxy(studio: &Studio, arguments: &[&str]) -> Run {
 fn identify_and_fpcalc_take_a_url_as_they_take_the_file() {
     let studio = Studio::with_catalogue(2);
     studio.record("clip.wav", &song(2).cut(5.0, 8.0));
-    let server = serve_folder(&studio);
-    let (url, absent) = (format!("{server}/clip.wav"), format!("{server}/absent.wav"));
+    let server = FakeServer::of_folder(&studio.path("")).url("");
+    let url = format!("{server}/clip.wav");
+    let absent = format!("{server}/absent.wav");
     let secret = url.replace("://", "://me:secret@");
     let run =
         run_without_proxy(&studio, &["identify", "--format=jsonl", &absent, &secret, "clip.wav"]);
@@ -299,11 +287,12 @@ fn identify_and_fpcalc_take_a_url_as_they_take_the_file() {
 #[test]
 fn identify_answers_or_gives_up_on_radio_that_never_ends() {
     let studio = Studio::with_catalogue(1);
-    let server = serve(|_, path, mut client| {
-        let bytes = song(path[1..].parse().unwrap()).wav_bytes();
-        send(&mut client, "HTTP/1.0 200 OK\r\nicy-name: Test", &[]);
-        while client.write_all(&bytes).is_ok() {}
+    let server = FakeServer::start(|exchange| {
+        let bytes = song(exchange.request.path()[1..].parse().unwrap()).wav_bytes();
+        exchange.broadcast(&[]);
+        while exchange.send(&bytes) {}
     });
+    let server = server.url("");
     run_without_proxy(&studio, &["identify", &format!("{server}/1")]).exits(0).prints("1.wav");
     let unknown = run_without_proxy(&studio, &["identify", "--listen=3", &format!("{server}/9")]);
     unknown.exits(1).prints("no match");
@@ -316,6 +305,6 @@ fn identify_reads_hls_through_ffmpeg() {
     let mut ffmpeg = Command::new("ffmpeg");
     ffmpeg.args("-v error -i music/2.wav -hls_playlist_type vod show.m3u8".split(' '));
     Run::of(ffmpeg.current_dir(studio.path(""))).exits(0);
-    let url = format!("{}/show.m3u8", serve_folder(&studio));
+    let url = FakeServer::of_folder(&studio.path("")).url("/show.m3u8");
     run_without_proxy(&studio, &["identify", &url]).exits(0).prints("2.wav  at 0:00");
 }

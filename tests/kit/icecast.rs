@@ -2,9 +2,9 @@
 
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
 
 use super::studio::Studio;
+use super::wait::wait_until;
 
 /// A process that ends with the test.
 pub struct Running(pub Child);
@@ -46,11 +46,7 @@ pub fn broadcast(studio: &Studio, port: u16, file: &str) -> [Running; 2] {
         icecast.uid(NOBODY).gid(NOBODY);
     }
     let icecast = start(icecast.args(["-c", "icecast.xml"]));
-    let is_up = |_| {
-        std::thread::sleep(Duration::from_millis(100));
-        TcpStream::connect(("127.0.0.1", port)).is_ok()
-    };
-    assert!((0..300).any(is_up), "icecast2 did not start");
+    wait_until(|| TcpStream::connect(("127.0.0.1", port)).is_ok());
     let encoder = format!(
         "-nostdin -re -i {file} -b:a 64k -f mp3 icecast://source:test@127.0.0.1:{port}/live"
     );

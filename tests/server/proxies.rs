@@ -1,11 +1,11 @@
 //! How the command reaches servers and streams: proxies, and certificate authorities.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
-use std::sync::{Arc, Mutex};
 
 use crate::kit::host::Host;
+use crate::kit::http::{FakeServer, HttpMessage};
 use crate::kit::studio::{Run, Studio, song};
 use crate::kit::wait::wait_until;
 
@@ -20,66 +20,17 @@ fn run(studio: &Studio, environment: &[(&str, &str)], line: &str) -> Run {
     Run::of(command.envs(environment.iter().copied()))
 }
 
-/// A proxy, or any other server, on loopback. It keeps the head of every request.
-pub struct Mock {
-    pub address: String,
-    heads: Arc<Mutex<Vec<String>>>,
-}
-
-impl Mock {
-    /// `answer` gets each request's head and body, and the connection.
-    pub fn start(answer: impl Fn(&str, &[u8], &TcpStream) + Send + Sync + 'static) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let proxy =
-            Self { address: listener.local_addr().unwrap().to_string(), heads: <_>::default() };
-        let (heads, answer) = (Arc::clone(&proxy.heads), Arc::new(answer));
-        std::thread::spawn(move || {
-            for client in listener.incoming().map(Result::unwrap) {
-                let (heads, answer) = (Arc::clone(&heads), Arc::clone(&answer));
-                std::thread::spawn(move || {
-                    let mut reader = BufReader::new(&client);
-                    while let Some((head, body)) = read_message(&mut reader) {
-                        heads.lock().unwrap().push(head.clone());
-                        answer(&head, &body, &client);
-                    }
-                });
-            }
-        });
-        proxy
-    }
-
-    fn take_heads(&self) -> Vec<String> {
-        std::mem::take(&mut self.heads.lock().unwrap())
-    }
-}
-
-fn read_message(reader: &mut impl BufRead) -> Option<(String, Vec<u8>)> {
-    let mut head = String::new();
-    while !head.ends_with("\r\n\r\n") {
-        reader.read_line(&mut head).ok().filter(|&length| length > 0)?;
-    }
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
-    let mut body = Vec::new();
-    reader.take(length.map_or(0, |text| text.parse().unwrap())).read_to_end(&mut body).ok()?;
-    Some((head, body))
-}
-
-pub fn reply(mut client: &TcpStream, status: &str, body: &[u8]) {
-    let head = format!("HTTP/1.1 {status}\r\ncontent-length: {}\r\n\r\n", body.len());
-    let _ = client.write_all(&[head.as_bytes(), body].concat());
-}
-
 #[test]
 fn plain_http_is_forwarded_with_whole_urls_and_the_proxy_s_password() {
     let studio = Studio::with_songs(2);
     let host = Host::start(&studio, &["--allow-host", "music.test"]);
     let address = host.address().to_owned();
-    let proxy = Mock::start(move |head, body, mut client| {
+    let proxy = FakeServer::start(move |exchange| {
         let mut server = TcpStream::connect(&address).unwrap();
-        let head = head.replacen("http://music.test:81", "", 1);
-        server.write_all(&[head.as_bytes(), body].concat()).unwrap();
-        let (head, body) = read_message(&mut BufReader::new(server)).unwrap();
-        client.write_all(&[head.as_bytes(), &body].concat()).unwrap();
+        let head = exchange.request.head.replacen("http://music.test:81", "", 1);
+        server.write_all(&[head.as_bytes(), &exchange.request.body].concat()).unwrap();
+        let response = HttpMessage::read(&mut BufReader::new(server)).unwrap();
+        exchange.send(&[response.head.as_bytes(), &response.body].concat());
     });
     let url = format!("http://ann:s%40cret@{}", proxy.address);
     let through = |line| run(&studio, &[("http_proxy", &url)], line).exits(0);
@@ -101,12 +52,14 @@ fn plain_http_is_forwarded_with_whole_urls_and_the_proxy_s_password() {
 #[test]
 fn each_step_of_a_redirect_gets_the_proxy_of_its_own_scheme() {
     let studio = Studio::with_catalogue(1);
-    let plain = Mock::start(|head, _, client| match head.split(' ').nth(1).unwrap() {
-        "http://radio.test/plain" => reply(client, "302 Found\r\nlocation: http://cdn.test/a", b""),
-        "http://cdn.test/a" => reply(client, "200 OK", &song(1).wav_bytes()),
-        _ => reply(client, "302 Found\r\nlocation: https://cdn.test/b", b""),
+    let plain = FakeServer::start(|exchange| match exchange.request.path() {
+        "http://radio.test/plain" => {
+            exchange.reply("302 Found\r\nlocation: http://cdn.test/a", b"")
+        }
+        "http://cdn.test/a" => exchange.reply("200 OK", song(1).wav_bytes()),
+        _ => exchange.reply("302 Found\r\nlocation: https://cdn.test/b", b""),
     });
-    let secure = Mock::start(|_, _, client| reply(client, "403 Forbidden", b""));
+    let secure = FakeServer::start(|exchange| exchange.reply("403 Forbidden", b""));
     let environment = [("http_proxy", &*plain.address), ("https_proxy", &secure.address)];
     run(&studio, &environment, "monitor http://radio.test/plain").exits(0).prints("1.wav");
     let refused = run(&studio, &environment, "monitor http://radio.test/secure").exits(2);
@@ -140,7 +93,8 @@ fn only_the_system_s_certificate_authorities_are_trusted_directly_and_through_a_
         let head = format!("HTTP/1.0 200 OK\r\ncontent-length: {}\r\n\r\n", body.len());
         studio.write(path, [head.as_bytes(), &body].concat());
     }
-    let tunnel = Mock::start(move |_, _, mut client| {
+    let tunnel = FakeServer::start(move |exchange| {
+        let mut client = exchange.client;
         let server = TcpStream::connect(address).unwrap();
         client.write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
         std::thread::scope(|scope| {

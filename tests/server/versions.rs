@@ -8,8 +8,8 @@ use earmark_synth::talk;
 use serde_json::{Value, json};
 
 use super::portable::sealed;
-use super::proxies::{Mock, reply};
 use crate::kit::host::Host;
+use crate::kit::http::FakeServer;
 use crate::kit::studio::{Studio, column, song};
 
 fn json(studio: &Studio, line: &str) -> Vec<Value> {
@@ -59,13 +59,14 @@ fn a_server_of_the_first_release_is_understood_and_a_later_one_is_named() {
         let track = json!({"id": 1, "path": "a.wav", "duration": 20.0, "tags": {}});
         let found =
             json!({"track": track, "offset": 4.0, "tempo": 1.0, "pitch": 1.0, "score": 20.0});
-        Mock::start(move |head, body, client| {
-            if head.starts_with("GET /v1/info ") {
-                return reply(client, "200 OK", info.to_string().as_bytes());
+        FakeServer::start(move |exchange| {
+            if exchange.request.path() == "/v1/info" {
+                return exchange.reply("200 OK", info.to_string());
             }
-            let version = Portable::from_bytes("a query", body).unwrap().engine().version();
+            let version =
+                Portable::from_bytes("a query", &exchange.request.body).unwrap().engine().version();
             let matches: Vec<_> = (version == 1).then_some(&found).into_iter().collect();
-            reply(client, "200 OK", json!({"matches": matches}).to_string().as_bytes());
+            exchange.reply("200 OK", json!({"matches": matches}).to_string());
         })
     };
     let answer =

@@ -1,6 +1,6 @@
 //! The whole service on a real Icecast.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufReader, Write};
 use std::net::TcpListener;
 use std::process::Command;
 use std::time::Duration;
@@ -9,6 +9,7 @@ use earmark_synth::{music, talk};
 use serde_json::{Value, json};
 
 use crate::kit::host::Host;
+use crate::kit::http::HttpMessage;
 use crate::kit::icecast;
 use crate::kit::studio::{Run, Studio, assert_near, column};
 use crate::kit::wait::wait_until;
@@ -21,15 +22,9 @@ fn receive(studio: &Studio, receiver: &TcpListener, status: u16) -> (String, Val
     let mut client = None;
     wait_until(|| receiver.accept().map(|(stream, _)| client = Some(stream)).is_ok());
     let mut client = BufReader::new(client.unwrap());
-    let head: Vec<_> =
-        (&mut client).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
-    let header =
-        |name| head.iter().find_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).unwrap();
-    let mut body = String::new();
-    (&mut client)
-        .take(header("content-length").parse().unwrap())
-        .read_to_string(&mut body)
-        .unwrap();
+    let request = HttpMessage::read(&mut client).unwrap();
+    let header = |name| request.header(name).unwrap();
+    let body = str::from_utf8(&request.body).unwrap();
     write!(client.get_mut(), "HTTP/1.0 {status} Status\r\nContent-Length: 0\r\n\r\n").unwrap();
 
     studio.write(

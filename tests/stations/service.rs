@@ -1,10 +1,7 @@
 //! `serve --stations`, with stations that send WAV in real time.
 
 use std::fs;
-use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 use std::time::Duration;
 
@@ -12,30 +9,29 @@ use earmark_synth::{Sound, silence};
 use serde_json::{Value, json};
 
 use crate::kit::host::{Host, READER, TOKENS, WRITER};
+use crate::kit::http::FakeServer;
 use crate::kit::studio::{Studio, column, song};
 use crate::kit::wait::wait_until;
 
 const BURST_SECONDS: usize = 6;
 
-/// Sends `sound` to each listener from its start. Gives its URL, with a password, and a count of
-/// its connections.
-fn station(sound: &Sound) -> (String, Arc<AtomicUsize>) {
-    let (listener, count) =
-        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<AtomicUsize>::default());
-    let url = format!("http://me:hunter2@{}/live", listener.local_addr().unwrap());
-    let (bytes, second, counted) = (sound.wav_bytes(), 2 * sound.rate as usize, Arc::clone(&count));
-    thread::spawn(move || {
-        for mut client in listener.incoming().flatten() {
-            counted.fetch_add(1, Ordering::Relaxed);
-            BufReader::new(&client).lines().map_while(Result::ok).find(String::is_empty);
-            let (burst, rest) = bytes.split_at(BURST_SECONDS * second);
-            let start = [b"HTTP/1.0 200 OK\r\nicy-name: Test\r\n\r\n", burst].concat();
-            let _ = [&*start].into_iter().chain(rest.chunks(second / 2)).try_for_each(|part| {
-                client.write_all(part).map(|()| thread::sleep(Duration::from_millis(500)))
-            });
+/// Sends `audio` to each listener from its start. Gives its URL, with a password.
+fn station(audio: &Sound) -> (String, FakeServer) {
+    let bytes = audio.wav_bytes();
+    let bytes_per_second = 2 * audio.rate as usize;
+    let server = FakeServer::start(move |exchange| {
+        let (burst, rest) = bytes.split_at(BURST_SECONDS * bytes_per_second);
+        exchange.broadcast(burst);
+        for half_second in rest.chunks(bytes_per_second / 2) {
+            // This is the station's pace, and no wait of the test.
+            thread::sleep(Duration::from_millis(500));
+            if !exchange.send(half_second) {
+                break;
+            }
         }
+        exchange.hang_up();
     });
-    (url, count)
+    (server.url("/live").replace("//", "//me:hunter2@"), server)
 }
 
 fn table(name: &str, url: &str) -> String {
@@ -52,7 +48,7 @@ fn wait_for(host: &Host, pointer: &str, test: impl Fn(&Value) -> bool) -> Value 
 #[test]
 fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
     let studio = Studio::with_catalogue(1);
-    let ((one, connections), (quiet, _)) =
+    let ((one, server), (quiet, _)) =
         (station(&song(1).then(&song(1)).then(&song(1))), station(&silence(60.0)));
     studio.write("s.toml", format!("{}name = 1", table("A", &one)));
     let flags = ["--log=air", "--stations=s.toml"];
@@ -86,7 +82,7 @@ fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
     );
     wait_for(&host, "/stations/1/state", |state| state == "dead_air");
     let health = wait_for(&host, "/stations/2/state", |state| state == "down");
-    assert_eq!((&health["file_error"], connections.load(Ordering::Relaxed)), (&Value::Null, 1));
+    assert_eq!((&health["file_error"], server.requests().len()), (&Value::Null, 1));
     assert_eq!(column(health["stations"].as_array().unwrap(), "/uptime"), json!([1.0, 0.0, 0.0]));
     host.wait_for_metric(r#"earmark_station_up{station="A \"<b>\""} 1"#);
     host.wait_for_metric(r#"earmark_station_dead_air{station="B"} 1"#);
@@ -108,7 +104,7 @@ fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
 #[test]
 fn stations_can_be_changed_with_the_flag_and_the_write_token() {
     let studio = Studio::with_catalogue(1);
-    let (url, connections) = station(&song(1));
+    let (url, server) = station(&song(1));
     let flags = ["--log=air", "--allow-station-changes"];
     studio
         .run(&[&["serve", "--listen=0"], &flags[..]].concat())
@@ -125,7 +121,7 @@ fn stations_can_be_changed_with_the_flag_and_the_write_token() {
     let host = start();
     add(&host, READER, &url).refuses(403, "read_only");
     add(&host, WRITER, "file://localhost/show.wav").refuses(400, "invalid");
-    assert_eq!(connections.load(Ordering::Relaxed), 0);
+    assert_eq!(server.requests().len(), 0);
     assert_eq!(add(&host, WRITER, &url).is(201)["url"], url.replace(":hunter2", ""));
     add(&host, WRITER, &url).refuses(400, "invalid");
     let edit = |body: &[u8]| host.ask("PATCH /v1/stations/A%2FB", &[WRITER], body);
