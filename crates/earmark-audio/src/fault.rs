@@ -23,6 +23,15 @@ impl Fault {
         Self::Decode(cause.into())
     }
 
+    /// For a failure that is one of reading, as far as the caller is concerned.
+    #[cfg(feature = "live")]
+    pub fn into_io(self) -> io::Error {
+        match self {
+            Self::Read(cause) => cause,
+            Self::Decode(cause) | Self::Limit(cause) => io::Error::other(cause),
+        }
+    }
+
     pub fn about(self, name: &str) -> Error {
         match self {
             Self::Read(cause) => Error::read(name, cause),

@@ -12,7 +12,7 @@ mod flac;
 pub(crate) mod frame_header;
 mod frames;
 pub(super) mod matroska;
-mod mp4;
+pub(crate) mod mp4;
 mod ogg;
 mod opus;
 mod pcm;
@@ -120,7 +120,7 @@ fn open_single_track(mut input: Input, format: Format) -> Outcome<OpenOutcome> {
 }
 
 /// The index of the track to decode, given whether each audio track is marked as a default.
-fn choose_track(
+pub(crate) fn choose_track(
     are_default: impl IntoIterator<Item = bool>,
     options: &AudioOptions,
 ) -> Outcome<usize> {

@@ -33,11 +33,16 @@ pub(super) struct Burst {
     rate: f64,
     pub messages: Vec<(Instant, Message)>,
     samples: Vec<f32>,
-    /// When the first samples arrived, and when it last gained on real time.
-    times: Option<(Instant, Instant)>,
+    /// When the first samples arrived.
+    pub began: Option<Instant>,
+    /// When it last gained on real time.
+    gained_at: Option<Instant>,
     gained: f64,
     /// How far its audio got ahead of real time.
     pub seconds: f64,
+    /// The seconds of the source's time that it covers, with those that are lost.
+    covered_seconds: f64,
+    is_resumed: bool,
 }
 
 impl Burst {
@@ -46,39 +51,49 @@ impl Burst {
             rate: rate.into(),
             messages: Vec::new(),
             samples: Vec::new(),
-            times: None,
+            began: None,
+            gained_at: None,
+            covered_seconds: 0.0,
+            is_resumed: false,
             gained: 0.0,
             seconds: 0.0,
         }
     }
 
     pub fn push(&mut self, arrived: Instant, message: Message) {
-        if let Message::Samples(samples) = &message {
-            self.samples.extend(samples);
-            let (began, gained_at) = self.times.get_or_insert((arrived, arrived));
-            let ahead = self.samples.len() as f64 / self.rate - (arrived - *began).as_secs_f64();
-            self.seconds = self.seconds.max(ahead);
-            if ahead > self.gained + MIN_GAIN {
-                self.gained = ahead;
-                *gained_at = arrived;
-            }
+        match &message {
+            Message::Samples(samples) => self.add_samples(arrived, samples),
+            Message::Lost(lost) => self.covered_seconds += lost.seconds,
+            Message::Resumed => self.is_resumed = true,
+            _ => {}
         }
         self.messages.push((arrived, message));
     }
 
-    /// When its first samples arrived, if any have.
-    pub fn began(&self) -> Option<Instant> {
-        self.times.map(|(began, _)| began)
+    fn add_samples(&mut self, arrived: Instant, samples: &[f32]) {
+        self.samples.extend(samples);
+        self.covered_seconds += samples.len() as f64 / self.rate;
+        let began = *self.began.get_or_insert(arrived);
+        let ahead = self.covered_seconds - (arrived - began).as_secs_f64();
+        self.seconds = self.seconds.max(ahead);
+        self.gained_at.get_or_insert(arrived);
+        if ahead > self.gained + MIN_GAIN {
+            self.gained = ahead;
+            self.gained_at = Some(arrived);
+        }
     }
 
     pub fn is_over(&self, now: Instant) -> bool {
-        self.times.is_some_and(|(_, gained_at)| now - gained_at > MAX_PAUSE)
+        self.gained_at.is_some_and(|gained_at| now - gained_at > MAX_PAUSE)
             || self.seconds > MAX_SECONDS
             || self.messages.len() > MAX_MESSAGES
     }
 
     /// How many of its samples repeat earlier ones, if it holds the end of `heard`.
     pub fn repeated(&self, heard: &[f32]) -> Option<usize> {
+        if self.is_resumed {
+            return Some(0);
+        }
         let block = (BLOCK_SECONDS * self.rate) as usize;
         let old = Levels::new(heard, block);
         let new = Levels::new(&self.samples, block);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
 
+use super::title;
 use crate::decode::find_first_frame;
 use crate::decode::frame_header::{FrameHeader, HEADER_BYTES};
 use crate::headers::ogg::{self, PageHeader};
@@ -155,7 +156,8 @@ impl Chunker {
             if let Some(start) = self.ogg_header.take() {
                 self.header = start.pages.into();
                 self.is_continued = false;
-                parts.extend(title(&start.bodies).map(ChunkerOutput::Title));
+                let tags = stream_tags(&start.bodies);
+                parts.extend(tags.as_ref().and_then(title::of_tags).map(ChunkerOutput::Title));
             }
             parts.extend(self.chunk(page));
         }
@@ -175,13 +177,6 @@ impl Chunker {
         let header = Arc::clone(&self.header);
         Some(ChunkerOutput::Chunk(Chunk { bytes, media_type, extension, header, is_first }))
     }
-}
-
-/// The title in the `bodies` of an Ogg stream's header pages, in the form that Icecast gives it.
-fn title(bodies: &[Vec<u8>]) -> Option<String> {
-    let mut tags = stream_tags(bodies)?;
-    let title = tags.remove("title")?;
-    Some(tags.get("artist").map_or(title.clone(), |artist| format!("{artist} - {title}")))
 }
 
 /// How many of `bytes` come before the first frame that is not complete.

@@ -1,60 +1,141 @@
-//! From a source's own time to the time on the wall clock. Both are in seconds.
+//! From a source's own time to the time of day, by anchors that are only added to. So a time that
+//! has been given out never changes, whatever the stream or the system's clock does later.
 
 use std::collections::VecDeque;
 
-/// No sound card or encoder is slower than the wall clock by this share.
-const MAX_DRIFT: f64 = 0.001;
-/// Audio that is always this many seconds late…
-const MAX_DELAY: f64 = 2.0;
-/// …for this long, which is more than an HLS segment lasts, has lost time for good.
-const MAX_DELAYED_SECONDS: f64 = 30.0;
-/// Plays are logged within minutes, so older periods than these are not needed.
-const MAX_PERIODS: usize = 64;
+/// Audio is judged by its earliest arrival within this many seconds, since the network and HLS
+/// deliver it unevenly.
+const WINDOW_SECONDS: f64 = 15.0;
+/// A smaller error, in seconds, is not worth an anchor.
+const TOLERANCE_SECONDS: f64 = 0.1;
+/// A small error is made up over this many seconds, so that times stay in order…
+const CORRECTION_SECONDS: f64 = 60.0;
+/// …and no length is wrong by more than this share.
+const MAX_CORRECTION: f64 = 0.02;
+/// Audio that is this many seconds late throughout a window has lost that time for good.
+const MAX_DELAY_SECONDS: f64 = 2.0;
+/// The system's clock has been set if it moves this many seconds against the monotonic one.
+const MIN_CLOCK_STEP_SECONDS: f64 = 0.5;
+/// At one anchor a window, these last four hours. A steady stream needs a few an hour.
+const MAX_ANCHORS: usize = 1024;
 
-#[derive(Default)]
-pub(super) struct Clock {
-    /// For each unbroken period: the source's time at its start, and the Unix time of the source's
-    /// zero.
-    periods: VecDeque<(f64, f64)>,
-    latest: f64,
-    /// The source's time of the latest audio that was not late.
-    on_time: f64,
+/// A moment by both of the machine's clocks, in seconds.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct ClockReading {
+    pub monotonic: f64,
+    pub unix: f64,
 }
 
-impl Clock {
-    /// Starts a period: the source's `time` is on the air at the Unix time `now`.
-    pub fn set(&mut self, time: f64, now: f64) {
-        if self.periods.len() == MAX_PERIODS {
-            self.periods.pop_front();
-        }
-        self.periods.push_back((time, now - time));
-        self.latest = time;
-        self.on_time = time;
+#[derive(Clone, Copy)]
+struct Anchor {
+    /// The source's time from which it holds.
+    time: f64,
+    /// When that aired.
+    aired: ClockReading,
+    /// The seconds that pass for each second of the source.
+    pace: f64,
+}
+
+/// The arrivals since the last correction.
+struct ArrivalWindow {
+    opened: f64,
+    least_delay: f64,
+}
+
+pub(super) struct AirClock {
+    /// In the order of their times. There is always one.
+    anchors: VecDeque<Anchor>,
+    window: Option<ArrivalWindow>,
+    /// The source's time up to which audio has arrived.
+    latest: f64,
+}
+
+impl ClockReading {
+    pub fn plus(self, seconds: f64) -> Self {
+        Self { monotonic: self.monotonic + seconds, unix: self.unix + seconds }
+    }
+}
+
+impl Anchor {
+    fn aired_at(&self, time: f64) -> ClockReading {
+        self.aired.plus((time - self.time) * self.pace)
+    }
+}
+
+impl AirClock {
+    /// For a source that starts `now`.
+    pub fn new(now: ClockReading) -> Self {
+        let anchors = [Anchor { time: 0.0, aired: now, pace: 1.0 }].into();
+        Self { anchors, window: None, latest: 0.0 }
     }
 
-    /// The audio up to `time` has arrived at `now`. Returns how late it is.
-    ///
-    /// Audio can be late but never early, so the earliest arrival tells when it aired.
-    pub fn arrive(&mut self, time: f64, now: f64) -> f64 {
-        let drift = (time - std::mem::replace(&mut self.latest, time)) * MAX_DRIFT;
-        let Some((_, zero)) = self.periods.back_mut() else { return 0.0 };
-        *zero = (*zero + drift).min(now - time);
-        let delay = now - time - *zero;
-        if delay < MAX_DELAY {
-            self.on_time = time;
-        } else if time - self.on_time > MAX_DELAYED_SECONDS {
-            self.set(self.on_time, now - (time - self.on_time));
-            self.latest = time;
-            self.on_time = time;
-            return 0.0;
+    /// The audio from the source's `time` on does not continue what came before, and `aired` then.
+    pub fn set(&mut self, time: f64, aired: ClockReading) {
+        self.latest = time;
+        self.window = None;
+        self.add(aired, 1.0);
+    }
+
+    /// How many seconds too early the audio up to `time` is, if it arrives `now`.
+    pub fn lead(&self, time: f64, now: ClockReading) -> f64 {
+        self.current().aired_at(time).monotonic - now.monotonic
+    }
+
+    /// The audio up to `time` has arrived `now`. Returns how late it is.
+    pub fn arrive(&mut self, time: f64, now: ClockReading) -> f64 {
+        let is_over = |window: &mut ArrivalWindow| now.monotonic - window.opened > WINDOW_SECONDS;
+        if let Some(window) = self.window.take_if(is_over) {
+            self.correct(window.least_delay);
         }
+        self.follow_system_clock(now);
+        self.latest = time;
+        let delay = -self.lead(time, now);
+        let window =
+            self.window.get_or_insert(ArrivalWindow { opened: now.monotonic, least_delay: delay });
+        window.least_delay = window.least_delay.min(delay);
         delay
     }
 
-    /// The Unix time at which the source's `time` aired, if that is known.
-    pub fn wall(&self, time: f64) -> Option<f64> {
-        let period = self.periods.iter().rfind(|(start, _)| *start < time);
-        period.or(self.periods.front()).map(|(_, zero)| zero + time)
+    /// The Unix time at which the source's `time` aired. At an anchor, that is the end of what came
+    /// before it.
+    pub fn wall(&self, time: f64) -> f64 {
+        let before = self.anchors.partition_point(|anchor| anchor.time < time);
+        match before.checked_sub(1) {
+            Some(index) => self.anchors[index].aired_at(time).unix,
+            None => Anchor { pace: 1.0, ..self.anchors[0] }.aired_at(time).unix,
+        }
+    }
+
+    fn correct(&mut self, delay: f64) {
+        let aired = self.current().aired_at(self.latest);
+        if delay > MAX_DELAY_SECONDS {
+            self.add(aired.plus(delay), 1.0);
+        } else if delay.abs() > TOLERANCE_SECONDS {
+            let correction = (delay / CORRECTION_SECONDS).clamp(-MAX_CORRECTION, MAX_CORRECTION);
+            self.add(aired, 1.0 + correction);
+        } else if self.current().pace != 1.0 {
+            self.add(aired, 1.0);
+        }
+    }
+
+    fn follow_system_clock(&mut self, now: ClockReading) {
+        let current = self.current();
+        let aired = current.aired_at(self.latest);
+        let by_clock_now = now.plus(aired.monotonic - now.monotonic);
+        if (by_clock_now.unix - aired.unix).abs() > MIN_CLOCK_STEP_SECONDS {
+            self.add(by_clock_now, current.pace);
+        }
+    }
+
+    fn add(&mut self, aired: ClockReading, pace: f64) {
+        if self.anchors.len() == MAX_ANCHORS {
+            self.anchors.pop_front();
+        }
+        self.anchors.push_back(Anchor { time: self.latest, aired, pace });
+    }
+
+    fn current(&self) -> Anchor {
+        self.anchors[self.anchors.len() - 1]
     }
 }
 
@@ -62,34 +143,59 @@ impl Clock {
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_burst_aired_before_the_connection_and_a_delay_moves_nothing() {
-        let mut clock = Clock::default();
-        assert_eq!(clock.wall(0.0), None);
-        clock.set(0.0, 100.0);
-        clock.arrive(4.0, 100.0);
-        clock.arrive(5.0, 109.0);
-        clock.set(20.0, 120.0);
-        assert!((clock.wall(5.0).unwrap() - 101.001).abs() < 1e-9);
-        assert_eq!(clock.wall(21.0), Some(121.0));
+    fn at(seconds: f64) -> ClockReading {
+        ClockReading { monotonic: seconds, unix: seconds }
+    }
+
+    /// Lets each second of a source arrive when `arrival` says, and checks that no time moves.
+    fn clock(seconds: u32, arrival: impl Fn(f64) -> ClockReading) -> AirClock {
+        let mut clock = AirClock::new(at(0.0));
+        let mut given = Vec::new();
+        for time in (1..=seconds).map(f64::from) {
+            clock.arrive(time, arrival(time));
+            given.push((time, clock.wall(time)));
+        }
+        assert!(given.iter().all(|&(time, wall)| clock.wall(time) == wall));
+        clock
     }
 
     #[test]
-    fn a_slow_sound_card_does_not_drift_from_the_wall_clock() {
-        let mut clock = Clock::default();
-        clock.set(0.0, 0.0);
-        (1..=86_400).map(f64::from).for_each(|time| _ = clock.arrive(time, time * 1.0002));
-        assert!((clock.wall(86_400.0).unwrap() - 86_417.28).abs() < 0.01);
+    fn a_delay_that_is_made_up_moves_nothing() {
+        let clock = clock(100, |time| at(if (41.0..60.0).contains(&time) { 60.0 } else { time }));
+        assert_eq!((clock.wall(50.0), clock.wall(100.0)), (50.0, 100.0));
+    }
+
+    #[test]
+    fn a_slow_or_fast_sound_card_does_not_drift_from_the_wall_clock() {
+        for pace in [1.0002, 0.9998] {
+            let clock = clock(86_400, |time| at(time * pace));
+            assert!((clock.wall(86_400.0) - 86_400.0 * pace).abs() < 2.0 * TOLERANCE_SECONDS);
+        }
     }
 
     #[test]
     fn a_pause_that_is_never_made_up_moves_only_what_follows_it() {
-        let mut clock = Clock::default();
-        clock.set(0.0, 0.0);
-        for time in (1..=100).map(f64::from) {
-            clock.arrive(time, if time > 50.0 { time + 10.0 } else { time });
-        }
-        assert!((clock.wall(40.0).unwrap() - 40.0).abs() < 0.1);
-        assert_eq!(clock.wall(55.0), Some(65.0));
+        let clock = clock(100, |time| at(if time > 50.0 { time + 10.0 } else { time }));
+        assert_eq!((clock.wall(50.0), clock.wall(70.0)), (50.0, 80.0));
+    }
+
+    #[test]
+    fn early_audio_is_corrected_without_a_step_back() {
+        let clock = clock(900, |time| at(if time > 50.0 { (time - 5.0).max(50.0) } else { time }));
+        assert!(
+            (1..900).map(f64::from).all(|time| clock.wall(time + 1.0) > clock.wall(time) + 0.97)
+        );
+        assert!((clock.wall(900.0) - 895.0).abs() < 2.0 * TOLERANCE_SECONDS);
+    }
+
+    #[test]
+    fn a_step_of_the_system_clock_applies_at_once_and_makes_no_audio_early() {
+        let reading = |time| ClockReading {
+            unix: if time > 50.0 { time - 3600.0 } else { time },
+            ..at(time)
+        };
+        let clock = clock(60, reading);
+        assert_eq!((clock.wall(50.0), clock.wall(51.0)), (50.0, 51.0 - 3600.0));
+        assert_eq!(clock.lead(61.0, reading(61.0)), 0.0);
     }
 }

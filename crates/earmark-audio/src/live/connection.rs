@@ -7,6 +7,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::chunker::Chunk;
+use super::lock;
 use crate::Result;
 use crate::ffmpeg::FfmpegProcess;
 
@@ -37,10 +38,21 @@ pub enum Kind {
 pub(super) enum Message {
     /// It comes before any samples.
     Opened(Kind),
+    /// Its audio comes in segments of up to this length, so it must be waited for.
+    Segmented(Duration),
+    /// Its audio starts exactly where that of the connection before it ended.
+    Resumed,
+    Lost(LostAudio),
     Samples(Vec<f32>),
     Bytes(Chunk),
     Title(String),
     Ended(Result<()>),
+}
+
+/// Audio that is missing at this point, though the connection goes on.
+pub(super) struct LostAudio {
+    pub seconds: f64,
+    pub cause: String,
 }
 
 /// The receiving side. Dropping it ends the connection.
@@ -137,6 +149,15 @@ impl Sender {
         self.queue().is_closed
     }
 
+    /// Returns at `deadline`, or soon after the connection is closed.
+    pub fn sleep_until(&self, deadline: Instant) {
+        while let Some(left) = deadline.checked_duration_since(Instant::now())
+            && !self.is_closed()
+        {
+            std::thread::sleep(left.min(POLL_INTERVAL));
+        }
+    }
+
     /// Has `child` killed when the connection is closed.
     pub fn adopt(&self, child: FfmpegProcess) {
         let mut queue = self.queue();
@@ -152,7 +173,7 @@ impl Sender {
     }
 
     fn queue(&self) -> MutexGuard<'_, Queue> {
-        self.0.queue.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.queue)
     }
 }
 

@@ -1,4 +1,4 @@
-//! HLS and other protocols, through the user's ffmpeg.
+//! DASH, other protocols and rare kinds of HLS, through the user's ffmpeg.
 
 use std::io::{self, PipeReader, Read};
 use std::process::ChildStdout;

@@ -6,24 +6,30 @@
 use std::io::{self, Read};
 use std::num::NonZeroUsize;
 
+use memchr::memmem;
+
+use super::title::TitleDecoder;
+
+const TITLE_START: &[u8] = b"StreamTitle='";
 const BYTES_PER_UNIT: usize = 16;
 
 /// A stream without its titles, which go to a function.
-pub(super) struct Stripped<R, F> {
+pub(super) struct WithoutTitles<R, F> {
     stream: R,
     interval: NonZeroUsize,
     /// Bytes of audio before the next text.
     left: usize,
+    titles: TitleDecoder,
     report: F,
 }
 
-impl<R: Read, F: FnMut(String)> Stripped<R, F> {
+impl<R: Read, F: FnMut(String)> WithoutTitles<R, F> {
     pub fn new(stream: R, interval: NonZeroUsize, report: F) -> Self {
-        Self { stream, interval, left: interval.get(), report }
+        Self { stream, interval, left: interval.get(), titles: TitleDecoder::default(), report }
     }
 }
 
-impl<R: Read, F: FnMut(String)> Read for Stripped<R, F> {
+impl<R: Read, F: FnMut(String)> Read for WithoutTitles<R, F> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.left == 0 {
             let mut units = [0];
@@ -32,7 +38,9 @@ impl<R: Read, F: FnMut(String)> Read for Stripped<R, F> {
             }
             let mut text = vec![0; usize::from(units[0]) * BYTES_PER_UNIT];
             self.stream.read_exact(&mut text)?;
-            title(&text).into_iter().for_each(&mut self.report);
+            if let Some(title) = title(&text).and_then(|title| self.titles.decode_new(title)) {
+                (self.report)(title);
+            }
             self.left = self.interval.get();
         }
         let room = out.len().min(self.left);
@@ -42,20 +50,18 @@ impl<R: Read, F: FnMut(String)> Read for Stripped<R, F> {
     }
 }
 
-fn title(bytes: &[u8]) -> Option<String> {
-    // Nothing names the encoding. Old stations send Latin-1.
-    let text = str::from_utf8(bytes).map(str::to_owned);
-    let text = text.unwrap_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0.into_owned());
-    let (_, rest) = text.trim_end_matches('\0').split_once("StreamTitle='")?;
+fn title(text: &[u8]) -> Option<&[u8]> {
+    let rest = &text[memmem::find(text, TITLE_START)? + TITLE_START.len()..];
     // Quotes in a title are not escaped, so it ends before the next `name=`, or at the last quote.
-    let is_field = |text: &str| {
-        let name = text.trim_start().split_once('=').map_or("", |(name, _)| name);
-        !name.is_empty()
-            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.".contains(&byte))
-    };
-    let mut ends = rest.match_indices("';").map(|(at, _)| at);
-    let end = ends.find(|&at| is_field(&rest[at + 2..])).or_else(|| rest.rfind('\''))?;
-    Some(rest[..end].trim().to_owned()).filter(|title| !title.is_empty())
+    let before_field = memmem::find_iter(rest, b"';").find(|&at| is_field(&rest[at + 2..]));
+    Some(&rest[..before_field.or_else(|| memchr::memrchr(b'\'', rest))?])
+}
+
+fn is_field(text: &[u8]) -> bool {
+    let text = text.trim_ascii_start();
+    let is_in_name = |byte: &&u8| byte.is_ascii_alphanumeric() || b"_-.".contains(byte);
+    let name_bytes = text.iter().take_while(is_in_name).count();
+    name_bytes > 0 && text.get(name_bytes) == Some(&b'=')
 }
 
 #[cfg(test)]
@@ -75,7 +81,7 @@ mod tests {
         let mut titles = Vec::new();
         let mut audio = String::new();
         let interval = NonZeroUsize::new(3).unwrap();
-        let mut stripped = Stripped::new(&stream[..], interval, |title| titles.push(title));
+        let mut stripped = WithoutTitles::new(&stream[..], interval, |title| titles.push(title));
         stripped.read_to_string(&mut audio).unwrap();
         assert_eq!(audio, "abcdefghij");
         assert_eq!(titles, ["Guns N'; Roses", "Björk"]);

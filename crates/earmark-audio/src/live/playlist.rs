@@ -1,5 +1,8 @@
 //! The streams that an M3U, PLS, XSPF or ASX playlist names.
 
+/// An HLS playlist of a day takes about half of this.
+pub(super) const MAX_PLAYLIST_MEBIBYTES: u64 = 16;
+
 /// Whether a body that begins with `start` is a playlist. An M3U needs no header, so for that the
 /// `label`, which is the body's path and media type, must tell.
 pub(super) fn is_playlist(start: &[u8], label: &str) -> bool {
@@ -12,9 +15,8 @@ pub(super) fn is_playlist(start: &[u8], label: &str) -> bool {
     MARKS.iter().any(|mark| text.starts_with(mark)) || is_text && is_m3u
 }
 
-/// Whether it is an HLS or DASH playlist, which lists the segments of one stream.
-pub(super) fn is_segmented(playlist: &str) -> bool {
-    playlist.contains("#EXT-X-") || playlist.contains("<MPD")
+pub(super) fn is_dash(playlist: &str) -> bool {
+    playlist.contains("<MPD")
 }
 
 /// Its entries in order, which may be relative.

@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::time::{Duration, Instant, SystemTime};
 use std::{fmt, io};
 
+use super::client::CookieJar;
 use super::connection::{Connection, Kind, Message};
-use super::source::{Attempt, Source};
+use super::source::{Attempt, Source, SourceMemory};
 use super::timeline::{StreamEvent, Timeline};
 use crate::{AudioOptions, Result};
 
@@ -44,8 +45,10 @@ pub struct Stream {
     timeline: Timeline,
     state: StreamState,
     back_off: Duration,
-    /// The latest failure, and how many there were since the last audio.
-    failure: (String, u32),
+    memory: SourceMemory,
+    latest_failure: String,
+    /// Since the last audio.
+    failures: u32,
     reported_down: Instant,
     behind: Duration,
 }
@@ -63,6 +66,8 @@ struct ConnectionProgress {
     last_audio: Instant,
     samples: usize,
     kind: Option<Kind>,
+    /// The length of its segments, if it is HLS.
+    segment: Option<Duration>,
 }
 
 impl Stream {
@@ -76,7 +81,9 @@ impl Stream {
             options,
             state: StreamState::Waiting(now),
             back_off: MIN_BACK_OFF,
-            failure: (String::new(), 0),
+            memory: SourceMemory::default(),
+            latest_failure: String::new(),
+            failures: 0,
             reported_down: now,
             behind: Duration::ZERO,
         }
@@ -126,12 +133,24 @@ impl Stream {
             self.state = StreamState::Waiting(until);
             return;
         }
-        let StreamOptions { stall: timeout, audio, keep_bytes } = self.options;
-        let number = (self.failure.1 - u32::from(self.timeline.has_played)) as usize;
-        let connection =
-            self.source.connect(self.rate, Attempt { number, timeout, audio, keep_bytes });
+        let attempt = Attempt {
+            number: (self.failures - u32::from(self.timeline.has_played)) as usize,
+            timeout: self.options.stall,
+            audio: self.options.audio,
+            keep_bytes: self.options.keep_bytes,
+            reports_outages: true,
+            memory: self.memory.clone(),
+            ..Attempt::default()
+        };
+        let connection = self.source.connect(self.rate, attempt);
         self.timeline.connect();
-        let progress = ConnectionProgress { began: now, last_audio: now, samples: 0, kind: None };
+        let progress = ConnectionProgress {
+            began: now,
+            last_audio: now,
+            samples: 0,
+            kind: None,
+            segment: None,
+        };
         self.state = StreamState::Connected(connection, progress);
     }
 
@@ -144,7 +163,12 @@ impl Stream {
             Some((_, Message::Opened(kind))) => {
                 progress.kind = Some(kind);
                 self.timeline.open(kind != Kind::Recording);
+                // Anything else may be a file, or is paced by its playlist or by this machine.
+                let is_radio = kind == Kind::Radio || self.source.is_station();
+                self.timeline.drops_floods =
+                    is_radio && self.source.is_url() && progress.segment.is_none();
             }
+            Some((_, Message::Segmented(length))) => progress.segment = Some(length),
             Some((_, Message::Ended(result))) => return self.end(result, progress),
             Some((arrived, message)) => {
                 if let Message::Samples(samples) = &message {
@@ -157,7 +181,9 @@ impl Stream {
             None => self.timeline.advance(Instant::now()),
         }
         let stall = self.options.stall;
-        if self.source.is_url() && progress.last_audio.elapsed() > stall && connection.is_empty() {
+        let allowed = stall.saturating_add(progress.segment.unwrap_or_default());
+        if self.source.is_url() && progress.last_audio.elapsed() > allowed && connection.is_empty()
+        {
             let cause = format!("no audio came for {} s", stall.as_secs_f64());
             return self.end(Err(self.source.error(io::Error::other(cause))), progress);
         }
@@ -168,7 +194,7 @@ impl Stream {
         let seconds = progress.samples as f64 / f64::from(self.rate);
         let is_fast =
             seconds > DOWNLOAD_SPEED * (progress.last_audio - progress.began).as_secs_f64();
-        let is_first = self.failure.1 == 0 && !self.source.is_station();
+        let is_first = self.failures == 0 && !self.source.is_station();
         let is_final = match progress.kind {
             Some(Kind::Recording) => true,
             Some(Kind::Download) => is_first && is_fast && result.is_ok(),
@@ -190,7 +216,14 @@ impl Stream {
             self.back_off = MIN_BACK_OFF;
         }
         self.timeline.disconnect(&cause);
-        self.failure = (cause, if progress.samples > 0 { 1 } else { self.failure.1 + 1 });
+        self.latest_failure = cause;
+        if progress.samples > 0 {
+            self.failures = 1;
+        } else {
+            self.failures += 1;
+            // The server may have forgotten the session that a cookie names.
+            self.memory.cookies = CookieJar::default();
+        }
         self.report_down();
         self.state = StreamState::Waiting(Instant::now() + self.back_off);
         self.back_off = (self.back_off * 2).min(MAX_BACK_OFF);
@@ -199,9 +232,11 @@ impl Stream {
     fn report_down(&mut self) {
         self.reported_down = Instant::now();
         if let Some(span) = self.timeline.outage(self.reported_down) {
-            let (cause, attempts) = self.failure.clone();
-            let has_played = self.timeline.has_played;
-            let event = StreamEvent::Down { cause, attempts, has_played };
+            let event = StreamEvent::Down {
+                cause: self.latest_failure.clone(),
+                attempts: self.failures,
+                has_played: self.timeline.has_played,
+            };
             self.timeline.events.push_back((span, event));
         }
     }

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::burst::{self, Burst};
 use super::chunker::Chunk;
-use super::clock::Clock;
-use super::connection::Message;
+use super::clock::{AirClock, ClockReading};
+use super::connection::{LostAudio, Message};
+use super::flood::{Flood, MAX_LEAD_SECONDS};
 use crate::Result;
 
 /// Seconds. The last of an outage may yet be filled by the next burst, so its gap is given so late.
@@ -56,9 +57,17 @@ pub(super) struct Timeline {
     position: u64,
     pub is_live: bool,
     pub has_played: bool,
-    clock: Clock,
+    /// Whether audio that comes much faster than it plays is dropped.
+    pub drops_floods: bool,
+    flood: Option<Flood>,
+    /// Whether a chunk has been dropped since the last one that was kept.
+    has_dropped_bytes: bool,
+    /// The zero of the clock's monotonic time.
+    started: Instant,
+    clock: AirClock,
     /// When the latest sample aired, and the position after it.
-    aired: (Instant, u64),
+    aired_at: Instant,
+    aired_position: u64,
     /// The latest samples.
     tail: VecDeque<f32>,
     title: String,
@@ -70,33 +79,34 @@ pub(super) struct Timeline {
 
 impl Timeline {
     pub fn new(rate: u32, is_live: bool, now: Instant) -> Self {
-        let (mut clock, tail, title, outage, burst, events) = <(Clock, _, _, _, _, _)>::default();
-        clock.set(0.0, unix(now));
-        let position = 0;
-        let has_played = false;
-        let aired = (now, 0);
         Self {
             rate,
-            position,
+            position: 0,
             is_live,
-            has_played,
-            clock,
-            aired,
-            tail,
-            title,
-            outage,
-            burst,
-            events,
+            has_played: false,
+            drops_floods: false,
+            flood: None,
+            has_dropped_bytes: false,
+            started: now,
+            clock: AirClock::new(ClockReading { monotonic: 0.0, unix: unix(now) }),
+            aired_at: now,
+            aired_position: 0,
+            tail: VecDeque::new(),
+            title: String::new(),
+            outage: None,
+            burst: None,
+            events: VecDeque::new(),
         }
     }
 
     /// When the source's `time` aired, if the source is live.
     pub fn wall(&self, time: f64) -> Option<SystemTime> {
-        let unix = self.clock.wall(time).filter(|_| self.is_live)?;
+        let unix = self.is_live.then(|| self.clock.wall(time))?;
         SystemTime::UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(unix).ok()?)
     }
 
     pub fn connect(&mut self) {
+        self.flood = None;
         self.burst = Some(Burst::new(self.rate));
     }
 
@@ -114,7 +124,7 @@ impl Timeline {
         self.advance(arrived);
         match &mut self.burst {
             Some(burst) => burst.push(arrived, message),
-            None => self.place(arrived, message),
+            None => self.place_unless_flooded(arrived, message),
         }
     }
 
@@ -124,7 +134,7 @@ impl Timeline {
             self.release_burst();
         }
         if self.outage.is_some() && self.is_live {
-            self.fill_gap((now - self.aired.0).as_secs_f64() - GAP_DELAY);
+            self.fill_gap((now - self.aired_at).as_secs_f64() - GAP_DELAY);
         }
     }
 
@@ -136,15 +146,16 @@ impl Timeline {
 
     /// The outage so far, during one.
     pub fn outage(&self, now: Instant) -> Option<Range<f64>> {
-        let start = self.seconds(self.aired.1);
-        let is_down = self.outage.is_some() && self.burst.as_ref().and_then(Burst::began).is_none();
-        is_down.then(|| start..start + (now - self.aired.0).as_secs_f64())
+        let start = self.seconds(self.aired_position);
+        let is_down =
+            self.outage.is_some() && self.burst.as_ref().and_then(|burst| burst.began).is_none();
+        is_down.then(|| start..start + (now - self.aired_at).as_secs_f64())
     }
 
     pub fn close(&mut self, now: Instant) {
         self.release_burst();
         if self.is_live {
-            self.end_outage((now - self.aired.0).as_secs_f64());
+            self.end_outage((now - self.aired_at).as_secs_f64());
         }
     }
 
@@ -155,11 +166,11 @@ impl Timeline {
     /// Places a burst that has audio, without the part that was heard before.
     fn release_burst(&mut self) {
         let Some(burst) = self.burst.take() else { return };
-        let Some(began) = burst.began() else {
+        let Some(began) = burst.began else {
             self.burst = Some(burst);
             return;
         };
-        let away = (began - self.aired.0).as_secs_f64();
+        let away = (began - self.aired_at).as_secs_f64();
         let tail = self.tail.make_contiguous();
         let repeated = self.has_played.then(|| burst.repeated(tail)).flatten();
         let lost = away - burst.seconds + self.seconds(repeated.unwrap_or(0) as u64);
@@ -168,7 +179,8 @@ impl Timeline {
             None if lost < -MAX_UNSEEN_OVERLAP && self.has_played => away,
             _ => lost,
         });
-        self.clock.set(self.seconds(self.position), unix(began));
+        let new_seconds = burst.seconds - self.seconds(repeated.unwrap_or(0) as u64);
+        self.clock.set(self.seconds(self.position), self.reading(began).plus(-new_seconds));
         self.place_without(repeated.unwrap_or(0), burst.messages);
     }
 
@@ -196,6 +208,39 @@ impl Timeline {
         }
     }
 
+    fn place_unless_flooded(&mut self, arrived: Instant, message: Message) {
+        if let Message::Samples(samples) = &message
+            && self.is_live
+        {
+            self.watch_lead(arrived, self.seconds(samples.len() as u64));
+        }
+        match message {
+            Message::Samples(_) if self.flood.is_some() => {}
+            Message::Bytes(_) if self.flood.is_some() => self.has_dropped_bytes = true,
+            message => self.place(arrived, message),
+        }
+    }
+
+    /// Starts or ends a flood, as `seconds` more of audio arrive.
+    fn watch_lead(&mut self, arrived: Instant, seconds: f64) {
+        let now = self.reading(arrived);
+        let time = self.seconds(self.position);
+        let lead = self.clock.lead(time + seconds, now);
+        let is_on_air_now = match &mut self.flood {
+            Some(flood) => lead <= 0.0 || !flood.continues(seconds, now.monotonic),
+            None if lead > MAX_LEAD_SECONDS && self.drops_floods => {
+                tracing::debug!("a station sends audio faster than it plays; some is left out");
+                self.flood = Some(Flood::new(now.monotonic));
+                false
+            }
+            None => lead > MAX_LEAD_SECONDS,
+        };
+        if is_on_air_now {
+            self.flood = None;
+            self.clock.set(time, now.plus(-seconds));
+        }
+    }
+
     fn place(&mut self, arrived: Instant, message: Message) {
         match message {
             Message::Samples(samples) => {
@@ -206,7 +251,11 @@ impl Timeline {
                 self.has_played = true;
                 self.add(count, StreamEvent::Samples(samples));
             }
-            Message::Bytes(chunk) => self.add_event(StreamEvent::Bytes(chunk)),
+            Message::Bytes(mut chunk) => {
+                chunk.is_first |= std::mem::take(&mut self.has_dropped_bytes);
+                self.add_event(StreamEvent::Bytes(chunk));
+            }
+            Message::Lost(lost) => self.lose(lost),
             Message::Title(title) if self.is_live && title != self.title => {
                 self.title.clone_from(&title);
                 self.add_event(StreamEvent::Title(title));
@@ -217,26 +266,36 @@ impl Timeline {
 
     fn keep_time(&mut self, arrived: Instant, samples: &[f32]) {
         let end = self.position + samples.len() as u64;
-        let delay = self.clock.arrive(self.seconds(end), unix(arrived)).clamp(0.0, GAP_DELAY);
-        self.aired = (arrived.checked_sub(Duration::from_secs_f64(delay)).unwrap_or(arrived), end);
+        let delay =
+            self.clock.arrive(self.seconds(end), self.reading(arrived)).clamp(0.0, GAP_DELAY);
+        self.aired_at = arrived.checked_sub(Duration::from_secs_f64(delay)).unwrap_or(arrived);
+        self.aired_position = end;
         self.tail.extend(samples);
         let kept = self.count(burst::COMPARED_SECONDS) as usize;
         self.tail.drain(..self.tail.len().saturating_sub(kept));
+    }
+
+    /// Adds an outage of a known length, within a connection.
+    fn lose(&mut self, lost: LostAudio) {
+        self.aired_position = self.position;
+        self.outage = Some(lost.cause);
+        self.end_outage(lost.seconds);
     }
 
     /// Ends the outage, if there is one, after `seconds` in all.
     fn end_outage(&mut self, seconds: f64) {
         if let Some(cause) = self.outage.take() {
             self.fill_gap(seconds);
-            let span = self.seconds(self.aired.1)..self.seconds(self.position);
+            let span = self.seconds(self.aired_position)..self.seconds(self.position);
             self.events.push_back((span, StreamEvent::Outage { cause }));
-            self.aired = (self.aired.0 + Duration::from_secs_f64(seconds.max(0.0)), self.position);
+            self.aired_at += Duration::from_secs_f64(seconds.max(0.0));
+            self.aired_position = self.position;
         }
     }
 
     /// Lengthens the gap after the latest sample to `seconds`.
     fn fill_gap(&mut self, seconds: f64) {
-        let count = (self.aired.1 + self.count(seconds)).saturating_sub(self.position);
+        let count = (self.aired_position + self.count(seconds)).saturating_sub(self.position);
         if count > 0 {
             self.add(count, StreamEvent::Gap);
         }
@@ -246,6 +305,10 @@ impl Timeline {
         let start = self.seconds(self.position);
         self.position += samples;
         self.events.push_back((start..self.seconds(self.position), event));
+    }
+
+    fn reading(&self, moment: Instant) -> ClockReading {
+        ClockReading { monotonic: (moment - self.started).as_secs_f64(), unix: unix(moment) }
     }
 
     fn seconds(&self, samples: u64) -> f64 {
@@ -259,8 +322,10 @@ impl Timeline {
 
 /// The Unix time of `moment`, by the system's clock as it is set now.
 fn unix(moment: Instant) -> f64 {
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    now.as_secs_f64() - moment.elapsed().as_secs_f64()
+    let unix_now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+    let now = Instant::now();
+    // One of the two differences is zero.
+    unix_now - (now - moment).as_secs_f64() + (moment - now).as_secs_f64()
 }
 
 #[cfg(test)]

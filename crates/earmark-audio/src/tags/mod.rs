@@ -73,6 +73,15 @@ pub fn write_tags(path: &Path, copy: &Path, new: &Tags) -> io::Result<()> {
     }
 }
 
+/// Takes a whole ID3v2 tag off the start of `bytes`, if there is one, and reads it.
+#[cfg(feature = "live")]
+pub(crate) fn take_id3_tag(bytes: &mut &[u8]) -> Option<Tags> {
+    let tag = bytes.split_off(..id3v2::len(bytes)? as usize)?;
+    let mut found = Found::default();
+    id3v2::Id3v2Tag::parse(tag)?.read(&mut found);
+    Some(found.finish())
+}
+
 /// The bit rate in kbit/s of a file's audio, without its tags and pictures.
 pub fn bit_rate(path: &Path) -> Option<u32> {
     let file = read_with_lofty(path, ParseOptions::new().read_tags(false))?;

@@ -8,6 +8,8 @@ pub use crate::code_page::CodePage;
 pub use crate::folder::is_clearly_not_audio;
 #[cfg(feature = "live")]
 pub use crate::live::agent::http_agent;
+#[cfg(feature = "fuzzing")]
+pub use crate::live::fuzzing::{read_icecast, read_playlists, read_segments};
 pub use crate::tags::{bit_rate, has_cover, read_tags, write_tags};
 
 pub mod cancel;

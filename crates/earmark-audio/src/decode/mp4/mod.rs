@@ -8,6 +8,8 @@ mod description;
 mod edits;
 mod fragments;
 mod player;
+#[cfg(feature = "live")]
+mod segment;
 mod table;
 
 use symphonia::core::codecs::audio::AudioCodecParameters;
@@ -25,6 +27,8 @@ use description::Description;
 use edits::{Edit, EditScale};
 use fragments::Fragments;
 use player::{Mp4Decoder, PacketReader};
+#[cfg(feature = "live")]
+pub(crate) use segment::{coded_packets, event_messages};
 use table::PacketTable;
 
 /// More than any film has. It keeps searches by track id short.

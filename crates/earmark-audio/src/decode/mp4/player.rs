@@ -79,7 +79,7 @@ impl PacketReader {
     }
 
     /// The next packet that starts inside the input.
-    fn next(&mut self) -> Outcome<Option<PacketExtent>> {
+    pub fn next(&mut self) -> Outcome<Option<PacketExtent>> {
         if let Some(packet) = self.peeked.take() {
             return Ok(Some(packet));
         }
@@ -139,7 +139,7 @@ impl PacketReader {
     }
 
     /// `None` if the input ends inside it. PCM gives the part that is there.
-    fn read(&mut self, packet: &PacketExtent) -> Outcome<Option<&[u8]>> {
+    pub fn read(&mut self, packet: &PacketExtent) -> Outcome<Option<&[u8]>> {
         self.input.seek_to(packet.position)?;
         let bytes = self.input.peek(packet.bytes as usize)?;
         Ok(bytes.get(..packet.bytes as usize).or(self.frame_bytes.map(|_| bytes)))

@@ -62,7 +62,8 @@ fn an_outage_ends_where_the_burst_begins() {
 
 #[test]
 fn a_burst_of_other_audio_is_kept_and_fills_no_outage() {
-    let (air, advert) = (air(1, 10), air(2, 20));
+    let advert = air(2, 20);
+    let air = air(1, 10);
     let (samples, outages) = joined(&[(&air, 0.0, 0.0), (&advert, 15.0, 13.0)]);
     assert!(samples == [air, advert].concat());
     assert_eq!(outages, vec![10.0..13.0; 1]);
@@ -74,4 +75,35 @@ fn a_stalled_station_that_resends_its_last_audio_is_heard_once_and_was_down() {
     let (samples, outages) = joined(&[(cut(&air, 0..10), 0.0, 0.0), (cut(&air, 6..20), 4.0, 35.0)]);
     assert!(samples == air);
     assert_eq!(outages, vec![10.0..35.0; 1]);
+}
+
+/// Sends a second of audio at each of these times, and returns the timeline.
+fn paced(times: impl Iterator<Item = f64>) -> Timeline {
+    let zero = Instant::now();
+    let mut timeline = Timeline::new(RATE, true, zero);
+    timeline.drops_floods = true;
+    for time in times {
+        let second = Message::Samples(vec![0.0; RATE as usize]);
+        timeline.push(zero + Duration::from_secs_f64(time), second);
+    }
+    timeline
+}
+
+#[test]
+fn a_fallback_file_that_is_sent_too_fast_gets_only_the_time_that_passes() {
+    let programme = (1..=30).map(f64::from);
+    let fallback = (1..=3000).map(|tenths| 30.0 + f64::from(tenths) / 10.0);
+    let timeline = paced(programme.chain(fallback).chain((331..=400).map(f64::from)));
+    let end = timeline.seconds(timeline.position);
+    assert!((398.0..=400.0 + MAX_LEAD_SECONDS).contains(&end), "{end}");
+    let since_start = |time| timeline.clock.wall(time) - timeline.clock.wall(0.0);
+    assert!((since_start(25.0) - 25.0).abs() < 0.01);
+    assert!((since_start(end - 60.0) - 340.0).abs() < 1.0);
+}
+
+#[test]
+fn a_network_that_catches_up_loses_nothing() {
+    let timeline =
+        paced((1..=100).map(|time| if (31..80).contains(&time) { 80.0 } else { time.into() }));
+    assert_eq!(timeline.seconds(timeline.position), 100.0);
 }
