@@ -33,3 +33,26 @@ pub fn copy_of(fixture: &Path, change: impl Fn(u8, &mut Vec<u8>)) -> std::io::Re
     }
     Ok(copy)
 }
+
+/// The library turns the panics of other crates' readers into errors, as it should.
+pub fn abort_only_on_our_own_panics() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let is_ours = |file: &str| file.contains("earmark-") || file.contains("targets");
+        if panic.location().is_some_and(|location| is_ours(location.file())) {
+            abort(panic);
+        }
+    }));
+}
+
+/// The parts of `bytes` between each `<next>`, for a parser that takes several inputs in turn.
+pub fn parts(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    const SEPARATOR: &[u8] = b"<next>";
+    let mut rest = Some(bytes);
+    std::iter::from_fn(move || {
+        let bytes = rest?;
+        let end = bytes.windows(SEPARATOR.len()).position(|window| window == SEPARATOR);
+        rest = end.map(|end| &bytes[end + SEPARATOR.len()..]);
+        Some(&bytes[..end.unwrap_or(bytes.len())])
+    })
+}

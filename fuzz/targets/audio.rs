@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use earmark_core::portable::Reference;
 use earmark_core::{Audio, Engine, Fingerprint, Result};
+use earmark_fuzz::abort_only_on_our_own_panics;
 use libfuzzer_sys::fuzz_target;
 
 const MAX_BLOCKS: usize = 100;
@@ -14,16 +15,6 @@ static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(earmark_fuzz::scratch
 static SILENCE: LazyLock<Fingerprint> = LazyLock::new(|| {
     Engine::default().fingerprint(Audio::from_samples("", vec![0.0; 8], 8000).unwrap()).unwrap()
 });
-
-/// The library turns the panics of other crates' readers into errors, as it should.
-fn abort_only_on_our_own_panics() {
-    let abort = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if panic.location().is_some_and(|location| location.file().contains("earmark-")) {
-            abort(panic);
-        }
-    }));
-}
 
 fn listen(audio: Result<Audio>) -> Result<()> {
     let mut samples = audio?.at_rate(8000)?;

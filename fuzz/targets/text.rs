@@ -1,13 +1,6 @@
-//! Any bytes as a spreadsheet, a policy, an experiment, a Chromaprint code or a radio's titles.
+//! Any bytes as a spreadsheet, a policy, an experiment or a Chromaprint code.
 
 #![no_main]
-
-// This module is private.
-#[path = "../../crates/earmark-audio/src/live/icy.rs"]
-mod icy;
-
-use std::io::Read;
-use std::num::NonZeroUsize;
 
 use earmark_core::chromaprint::RawFingerprint;
 use earmark_core::library::Policy;
@@ -16,7 +9,6 @@ use earmark_eval::Experiment;
 use libfuzzer_sys::fuzz_target;
 
 fuzz_target!(|bytes: &[u8]| {
-    let _ = icy::Stripped::new(bytes, NonZeroUsize::MIN, drop).read_to_end(&mut Vec::new());
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let _ = Metadata::read(file.path(), None);
