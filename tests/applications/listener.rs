@@ -11,12 +11,12 @@ use earmark_core::{
 };
 use earmark_synth::{Sound, talk};
 
-use super::{in_turn, outside};
+use super::in_turn;
 use crate::kit::http::FakeServer;
 use crate::kit::studio::{Studio, song};
 use crate::kit::wait::TIMEOUT;
 
-fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
+pub fn catalogue(studio: &Studio, engine: &Engine) -> Catalogue {
     let catalogue = Catalogue::open_or_create(studio.path("listened"), engine).unwrap();
     catalogue.add([studio.path("music")]).unwrap();
     catalogue
@@ -35,7 +35,7 @@ fn station(connections: Vec<Sound>) -> String {
 }
 
 /// Every report of the station at `url`, until one for which `is_last`.
-fn reports(
+pub fn reports(
     search: &dyn Search,
     url: &str,
     mut is_last: impl FnMut(&Report) -> bool,
@@ -56,12 +56,12 @@ fn reports(
     reports
 }
 
-fn has_failed(report: &Report, times: u32) -> bool {
+pub fn has_failed(report: &Report, times: u32) -> bool {
     matches!(report.event, Event::Down { attempts, has_played: true, .. } if attempts == times)
 }
 
 /// The track and the rounded seconds of each play.
-fn plays(reports: &[Report]) -> Vec<(u64, f64)> {
+pub fn plays(reports: &[Report]) -> Vec<(u64, f64)> {
     let ended = reports.iter().filter_map(|report| match &report.event {
         Event::PlayEnded(_, play) => Some((play.track.id.0, (play.end - play.start).round())),
         _ => None,
@@ -70,7 +70,7 @@ fn plays(reports: &[Report]) -> Vec<(u64, f64)> {
 }
 
 /// The broadcast's bytes as one file, and its media type.
-fn recording(reports: &[Report]) -> (Audio, &'static str) {
+pub fn recorded_bytes(reports: &[Report]) -> (Vec<u8>, &'static str) {
     let chunks = reports.iter().filter_map(|report| match &report.event {
         Event::Bytes(chunk) => Some(chunk),
         _ => None,
@@ -78,11 +78,7 @@ fn recording(reports: &[Report]) -> (Audio, &'static str) {
     let chunks: Vec<&Chunk> = chunks.collect();
     let mut bytes = chunks[0].header.to_vec();
     chunks.iter().for_each(|chunk| bytes.extend(&chunk.bytes));
-    (Audio::from_bytes("proof", bytes).unwrap(), chunks[0].media_type)
-}
-
-fn seconds(audio: Audio) -> f64 {
-    Engine::default().fingerprint(audio).unwrap().duration()
+    (bytes, chunks[0].media_type)
 }
 
 #[test]
@@ -92,7 +88,8 @@ fn a_burst_that_repeats_is_counted_recorded_and_fingerprinted_once() {
     let url = station(vec![air.cut(0.0, 17.0), air.cut(6.00004, 26.0)]);
     let reports = reports(&catalogue(&studio, &Engine::default()), &url, |one| has_failed(one, 2));
     assert_eq!(plays(&reports), [(1, 20.0)]);
-    assert!((seconds(recording(&reports).0) - 32.0).abs() < 0.2);
+    let proof = Audio::from_bytes("proof", recorded_bytes(&reports).0).unwrap();
+    assert!((Engine::default().fingerprint(proof).unwrap().duration() - 32.0).abs() < 0.2);
     let outage = reports.iter().find(|report| matches!(report.event, Event::Outage { .. }));
     assert!(outage.unwrap().span.is_empty());
     assert!(reports.iter().any(|report| matches!(report.event, Event::PlayUpdated(1, _))));
@@ -161,23 +158,4 @@ fn a_track_that_is_added_after_an_upgrade_is_found_without_a_restart() {
         has_failed(report, 2)
     });
     assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
-}
-
-#[test]
-#[ignore = "needs ffmpeg"]
-fn an_hls_event_is_counted_once_and_recorded_as_it_was_encoded() {
-    let studio = Studio::with_songs(1);
-    outside(&studio, "ffmpeg -v error -i music/1.wav -c:a aac -hls_time 8 -hls_list_size 0 a.m3u8");
-    let folder = studio.path("");
-    let playlist = std::fs::read_to_string(studio.path("a.m3u8")).unwrap();
-    let server =
-        FakeServer::start(move |exchange| match (exchange.request.path(), exchange.number) {
-            ("/a.m3u8", ..2) => exchange.reply("200 OK", playlist.replace("#EXT-X-ENDLIST\n", "")),
-            _ => exchange.reply_with_file(&folder),
-        });
-    let catalogue = catalogue(&studio, &Engine::default());
-    let reports = reports(&catalogue, &server.url("/a.m3u8"), |report| has_failed(report, 2));
-    assert_eq!(plays(&reports), [(1, 20.0)]);
-    let (audio, media_type) = recording(&reports);
-    assert_eq!((media_type, seconds(audio).round()), ("audio/aac", 20.0));
 }

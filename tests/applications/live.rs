@@ -9,7 +9,6 @@ use std::thread;
 use earmark_synth::talk;
 use serde_json::{Value, json};
 
-use super::outside;
 use crate::kit::http::{Exchange, FakeServer};
 use crate::kit::icecast::{self, Running};
 use crate::kit::studio::{Run, Studio, assert_near, column, song};
@@ -223,16 +222,47 @@ fn ctrl_c_logs_the_open_play() {
 }
 
 #[test]
-#[ignore = "needs ffmpeg"]
-fn hls_goes_through_ffmpeg() {
-    let studio = Studio::with_catalogue(2);
-    studio.record("show.wav", &song(2).then(&song(1)));
-    outside(&studio, "ffmpeg -v error -i show.wav -c:a aac -hls_list_size 0 show.m3u8");
-    let url = FakeServer::of_folder(&studio.path("")).url("/show.m3u8");
-    let plays = Run::of(&mut monitor(&studio, &[&url])).exits(0).json();
-    assert_eq!(column(&plays, "/track/id"), json!([2, 1]));
-    assert_near(&plays[1]["start"], 20.0, 0.2);
-    Run::of(monitor(&studio, &[&url]).env("PATH", "")).exits(2).prints("needs ffmpeg");
+fn headers_and_cookies_follow_redirects_but_not_to_another_server() {
+    let studio = Studio::with_catalogue(1);
+    let other = FakeServer::of_folder(&studio.path(""));
+    let target = other.url("/music/1.wav");
+    let home = FakeServer::start(move |exchange| match exchange.request.path() {
+        "/start" => {
+            exchange.reply("302 Found\r\nLocation: next\r\nSet-Cookie: a=1; Path=/next", "")
+        }
+        _ => exchange.reply(&format!("302 Found\r\nLocation: {target}"), ""),
+    });
+    studio.write("headers.txt", "X-Token: secret\r\n\r\n");
+    let arguments = [&home.url("/start"), "--header=@headers.txt", "--header=User-Agent: Player"];
+    let run = Run::of(&mut monitor(&studio, &arguments)).exits(0).prints("1.wav");
+    assert!(!run.out.contains("secret") && !run.err.contains("secret"));
+    let second = &home.requests()[1];
+    let sent = ["x-token", "user-agent", "cookie"].map(|name| second.header(name));
+    assert_eq!(sent, [Some("secret"), Some("Player"), Some("a=1")]);
+    let head = &other.requests()[0].head;
+    assert!(["secret", "Player", "a=1"].iter().all(|text| !head.contains(text)), "{head}");
+}
+
+#[test]
+fn a_bad_header_is_an_error_that_does_not_quote_it() {
+    let studio = Studio::with_catalogue(1);
+    studio.write("headers.txt", "A: b\nsecret\n");
+    for (header, message) in [
+        ("Bearer secret", "must be like 'Name: value'"),
+        ("X-Token: secret\r\nHost: other", "the header x-token"),
+        ("Range: secret", "it cannot be changed"),
+        ("@headers.txt", "headers.txt: line 2"),
+    ] {
+        let run = studio.run(&["monitor", "music", "--header", header]).exits(2).complains(message);
+        assert!(!run.err.contains("secret"), "{}", run.err);
+    }
+}
+
+#[test]
+fn endless_redirects_are_an_error() {
+    let server = FakeServer::start(|exchange| exchange.reply("302 Found\r\nLocation: /", ""));
+    let studio = Studio::with_catalogue(1);
+    run_without_proxy(&studio, &["identify", &server.url("/")]).exits(2).complains("redirected");
 }
 
 #[cfg(unix)]
@@ -300,7 +330,7 @@ fn identify_answers_or_gives_up_on_radio_that_never_ends() {
 
 #[test]
 #[ignore = "needs ffmpeg"]
-fn identify_reads_hls_through_ffmpeg() {
+fn identify_reads_hls() {
     let studio = Studio::with_catalogue(2);
     let mut ffmpeg = Command::new("ffmpeg");
     ffmpeg.args("-v error -i music/2.wav -hls_playlist_type vod show.m3u8".split(' '));

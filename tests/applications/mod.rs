@@ -4,6 +4,7 @@ mod compare;
 mod cue_sheets;
 mod damage;
 mod duplicates;
+mod hls;
 mod listener;
 mod live;
 mod logs;

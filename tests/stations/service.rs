@@ -9,7 +9,7 @@ use earmark_synth::{Sound, silence};
 use serde_json::{Value, json};
 
 use crate::kit::host::{Host, READER, TOKENS, WRITER};
-use crate::kit::http::FakeServer;
+use crate::kit::http::{FakeServer, HttpMessage};
 use crate::kit::studio::{Studio, column, song};
 use crate::kit::wait::wait_until;
 
@@ -135,4 +135,38 @@ fn stations_can_be_changed_with_the_flag_and_the_write_token() {
     host.ask("DELETE /v1/stations/A%2FB", &[WRITER], &[]).refuses(404, "not_found");
     wait_for(&host, "/stations/0/origin", |origin| origin == "log");
     wait_for(&host, "/stations/0/total_plays", |count| count == 1);
+}
+
+#[test]
+fn a_station_s_headers_are_sent_saved_and_never_shown_or_sent_elsewhere() {
+    let studio = Studio::with_catalogue(1);
+    let (url, server) = station(&song(1));
+    let (other_url, other) = station(&song(1));
+    let table = table("File", &url.replace("/live", "/file"));
+    studio.write("s.toml", table + "headers = { X-Key = 'hunter3' }");
+    let flags = ["--log=air", "--stations=s.toml", "--allow-station-changes"];
+    let start = || Host::start(&studio, &[&flags[..], &TOKENS].concat());
+    let wait_for_key = |server: &FakeServer, path: &str, key: Option<&str>| {
+        let is_asked = |request: &HttpMessage| request.path() == path;
+        wait_until(|| server.requests().iter().any(is_asked));
+        assert_eq!(server.requests().into_iter().find(is_asked).unwrap().header("x-key"), key);
+    };
+    let ask =
+        |host: &Host, route, body: Value| host.ask(route, &[WRITER], body.to_string().as_bytes());
+
+    let host = start();
+    wait_for_key(&server, "/file", Some("hunter3"));
+    let body = |key| json!({"name": "A", "url": url, "headers": {"X-Key": key}});
+    let refusal = ask(&host, "POST /v1/stations", body("hunter4\n:")).is(400);
+    let added = ask(&host, "POST /v1/stations", body("hunter4")).is(201);
+    wait_for_key(&server, "/live", Some("hunter4"));
+    let health = host.ask("GET /v1/stations", &[READER], &[]).is(200);
+    assert!([refusal, added, health].iter().all(|shown| !shown.to_string().contains("hunter")));
+    drop(host);
+
+    let host = start();
+    ask(&host, "PATCH /v1/stations/A", json!({"url": url.replace("/live", "/moved")})).is(200);
+    wait_for_key(&server, "/moved", Some("hunter4"));
+    ask(&host, "PATCH /v1/stations/A", json!({"url": other_url})).is(200);
+    wait_for_key(&other, "/live", None);
 }

@@ -1,11 +1,12 @@
 //! The stations file. Its errors name a line, and never quote one, since it may hold a password.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
-use earmark_core::live::{is_url, without_password};
+use earmark_core::live::{Headers, is_url, without_password};
 use earmark_core::{Error, Result, text_file};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
@@ -41,6 +42,9 @@ pub struct Station {
     /// Silence that lasts this many seconds is an outage.
     #[serde(default = "default_dead_air")]
     pub dead_air_seconds: f64,
+    /// HTTP headers for the server of its URL. Their values are never shown.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub headers: BTreeMap<String, String>,
 }
 
 fn default_dead_air() -> f64 {
@@ -52,14 +56,27 @@ impl Station {
     pub fn new(name: impl Into<String>, url: impl Into<String>) -> Self {
         let name = name.into();
         let url = url.into();
-        Self { name, url, timezone: None, dead_air_seconds: DEFAULT_DEAD_AIR_SECONDS }
+        Self {
+            name,
+            url,
+            timezone: None,
+            dead_air_seconds: DEFAULT_DEAD_AIR_SECONDS,
+            headers: BTreeMap::new(),
+        }
     }
 
     /// Checks all but the URL.
     pub(crate) fn check(&self) -> Check {
         check_name(&self.name)?;
         self.timezone.iter().try_for_each(|zone| check_zone(zone))?;
+        self.http_headers().map_err(|error| error.to_string())?;
         check_dead_air(self.dead_air_seconds)
+    }
+
+    pub(crate) fn http_headers(&self) -> Result<Headers> {
+        let mut headers = Headers::default();
+        self.headers.iter().try_for_each(|(name, value)| headers.insert(name, value))?;
+        Ok(headers)
     }
 }
 
@@ -115,6 +132,9 @@ struct StationTable {
     url: Spanned<String>,
     timezone: Option<Spanned<String>>,
     dead_air_seconds: Option<Spanned<f64>>,
+    /// Of any type, since the parser would quote a number that stands where text should.
+    #[serde(default)]
+    headers: BTreeMap<String, Spanned<toml::Value>>,
 }
 
 #[derive(Deserialize)]
@@ -158,6 +178,7 @@ impl StationsFile {
             station.timezone = zone(&table.timezone)?.or_else(|| timezone.clone());
             let limit = dead_air(&table.dead_air_seconds)?.or(default_dead_air);
             station.dead_air_seconds = limit.unwrap_or(station.dead_air_seconds);
+            station.headers = checked_headers(&table.headers)?;
             stations.push(station);
         }
         let mut webhooks = Vec::<Webhook>::new();
@@ -205,6 +226,22 @@ fn optional<T, U>(
     check: impl FnOnce(&T) -> Check<U>,
 ) -> Result<Option<U>, Mistake> {
     value.as_ref().map(|value| at(value, check)).transpose()
+}
+
+fn checked_headers(
+    table: &BTreeMap<String, Spanned<toml::Value>>,
+) -> Result<BTreeMap<String, String>, Mistake> {
+    let mut checked = Headers::default();
+    let mut headers = BTreeMap::new();
+    for (name, value) in table {
+        let value = at(value, |value| {
+            let text = value.as_str().ok_or("a header's value must be in quotes")?;
+            checked.insert(name, text).map_err(|error| error.to_string())?;
+            Ok(text.to_owned())
+        })?;
+        headers.insert(name.clone(), value);
+    }
+    Ok(headers)
 }
 
 fn ensure(holds: bool, otherwise: &str) -> Check {
@@ -286,6 +323,9 @@ mod tests {
                 "line 2: invalid type: string, expected",
             ),
             ("[[webhook]]\nurl = 'http://a'\nsecret = 'hunter2!'".into(), "line 3: a secret is"),
+            (format!("{ONE}headers = {{ X-Key = \"hunter2\\n:\" }}"), "line 4: the header x-key"),
+            (format!("{ONE}[station.headers]\nX-Key = 2"), "line 5: a header's value must be"),
+            (format!("{ONE}headers = 'X-Key: hunter2'"), "line 4: invalid type: string, expected"),
             ("max_audio_gigabytes = nan".into(), "line 1: it must be from 0"),
         ];
         for (text, expected) in cases {

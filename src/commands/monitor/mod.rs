@@ -1,4 +1,5 @@
 mod clock;
+mod headers;
 mod logging;
 mod report;
 mod rows;
@@ -26,6 +27,7 @@ use crate::output::{self, words};
 use crate::plays;
 use crate::seconds::duration;
 use crate::stop::{self, STOP};
+use headers::HeaderArgs;
 use logging::{LogArgs, Logging};
 use report::{Extras, Printer};
 use sheets::SheetPaths;
@@ -62,6 +64,8 @@ pub struct Monitor {
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     give_up: Option<Duration>,
     #[command(flatten)]
+    headers: HeaderArgs,
+    #[command(flatten)]
     sound_track: SoundTrack,
     #[command(flatten)]
     extras: Extras,
@@ -76,6 +80,7 @@ pub struct Monitor {
 impl Monitor {
     pub fn run(self, options: &Options) -> Result<Status> {
         let timecode = self.timecode.clock()?;
+        let headers = self.headers.read()?;
         let store = options.store()?;
         let sources = self.sources()?;
         ensure!(self.began.is_none() || sources.len() == 1, "--began needs a single source");
@@ -97,6 +102,7 @@ impl Monitor {
             listen,
             logging: logging.as_ref(),
             give_up: self.give_up,
+            headers,
             progress: report.show_progress(),
             stop: &STOP,
             working: streams.len().into(),

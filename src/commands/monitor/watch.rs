@@ -25,6 +25,7 @@ pub struct WatchSettings<'a> {
     pub listen: ListenOptions,
     pub logging: Option<&'a Logging<'a>>,
     pub give_up: Option<Duration>,
+    pub headers: live::Headers,
     pub progress: Progress,
     pub stop: &'a AtomicBool,
     /// The streams and pipes that have not ended, and have not failed all their first attempts.
@@ -87,7 +88,9 @@ impl<'a> Watch<'a> {
             unclassified: None,
         });
         let source = match source {
-            MonitoredSource::Url(url) => live::Source::url(url),
+            MonitoredSource::Url(url) => {
+                live::Source::url(url).with_headers(settings.headers.clone())
+            }
             MonitoredSource::Local(input) => {
                 let input = input.clone();
                 live::Source::local(move || input.listen().map_err(|e| Error::Remote(e.into())))

@@ -24,7 +24,7 @@ mod report;
 
 #[doc(inline)]
 pub use earmark_audio::live::{
-    Chunk, Kind, Source, StreamOptions, is_url, read_url, without_password,
+    Chunk, Headers, Kind, Source, StreamOptions, is_url, read_url, without_password,
 };
 #[doc(hidden)]
 pub use earmark_audio::unstable::http_agent;

@@ -1,10 +1,12 @@
 //! The routes that show and change the watched stations, and that take a remote site's updates.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
+use earmark_core::live::without_password;
 use earmark_stations::{Health, Service, Station, StationStatus, Update};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -26,6 +28,7 @@ struct StationChange {
     url: Option<String>,
     timezone: Option<String>,
     dead_air_seconds: Option<f64>,
+    headers: Option<BTreeMap<String, String>>,
 }
 
 pub(super) async fn list(State(app): Shared) -> Result<Json<Health>> {
@@ -53,6 +56,11 @@ pub(super) async fn edit(
 ) -> Result<Json<StationStatus>> {
     let edited = change(&app, request, move |service, change: StationChange| {
         let mut station = added(service, &name)?;
+        // Otherwise a change of URL could send the secret headers to any server.
+        if change.url.as_ref().is_some_and(|url| server_of(url) != server_of(&station.url)) {
+            station.headers.clear();
+        }
+        station.headers = change.headers.unwrap_or(station.headers);
         station.url = change.url.unwrap_or(station.url);
         station.timezone = change.timezone.or(station.timezone);
         station.dead_air_seconds = change.dead_air_seconds.unwrap_or(station.dead_air_seconds);
@@ -90,9 +98,15 @@ async fn change<T: DeserializeOwned + Send + 'static>(
     let permit = app.concurrency.writes.acquire()?;
     let bytes = body::read_all(request, MAX_STATION_BYTES, &app.limits).await?;
     // The parser's own message could quote a password.
-    let message = "the body must be a JSON object with name, url, timezone or dead_air_seconds";
+    let message =
+        "the body must be a JSON object with name, url, timezone, dead_air_seconds or headers";
     let body = body::json(&bytes).map_err(|_| Code::Invalid.because(message))?;
     permit.run(move |_| apply(&service, body)).await.map(Json)
+}
+
+/// The start of `url`, up to its path.
+fn server_of(url: &str) -> String {
+    without_password(url.trim()).split_inclusive(['/', '?', '#']).take(3).collect()
 }
 
 fn added(service: &Service, name: &str) -> Result<Station> {

@@ -98,7 +98,7 @@ fn watch(context: &ServiceContext, station: &Station, stop: &Stop) -> Result<()>
             _ => {}
         }
     };
-    let source = Source::station(&station.url);
+    let source = Source::station(&station.url).with_headers(station.http_headers()?);
     let listened = live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take);
     if let Err(cause) = recorder.close(&session) {
         lock(&context.recording).note(Err(cause));
