@@ -1,75 +1,60 @@
-//! Every public item of the first release, as its documentation showed it. The check is that this
-//! compiles. The lists were made from rustdoc's JSON, and no line of them may be changed.
+//! Uses every public Rust item of every release. The check is that this compiles.
+//!
+//! `tool/record.py` wrote each release's folder from that release's source. Never edit those files.
+//! A line that an earlier release already has is left out of the later ones.
 
-#![allow(dead_code, deprecated, irrefutable_let_patterns, unused_variables)]
+#![allow(dead_code, deprecated, irrefutable_let_patterns, unreachable_patterns, unused)]
 #![allow(clippy::all, reason = "the lists are only compiled")]
 
+use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-/// Three of the auto traits.
-trait ThreadSafe: Send + Sync + Unpin {}
-impl<T: Send + Sync + Unpin> ThreadSafe for T {}
+/// All five auto traits, which most types have.
+trait AutoTraits: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe {}
+impl<T: ?Sized + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe> AutoTraits for T {}
 
-/// All five auto traits.
-trait Plain: ThreadSafe + UnwindSafe + RefUnwindSafe {}
-impl<T: ThreadSafe + UnwindSafe + RefUnwindSafe> Plain for T {}
+/// The exact type of a value. A reference would let the compiler convert it.
+fn type_of<T: ?Sized>(_: &T) -> PhantomData<*mut T> {
+    PhantomData
+}
 
-/// Each type has these traits.
+/// A function with these generics, arguments, result and body compiles.
+macro_rules! compiles {
+    ($($function:tt)*) => {
+        const _: () = {
+            fn check $($function)*
+        };
+    };
+}
+
+/// The type has these traits. Its generics come first, in brackets.
 macro_rules! implements {
-    ($($type:ty: [$($trait:path),* $(,)?];)*) => {$(
-        const _: () = {
-            fn has_traits<T: ?Sized $(+ $trait)*>(_: &T) {}
-            fn check<'a>(value: &$type) {
-                has_traits(value)
-            }
-        };
-    )*};
+    ([$($generics:tt)*] $type:ty: $($traits:tt)*) => {
+        compiles!(<$($generics)*>(value: &$type) {
+            fn has_traits<Subject: ?Sized + $($traits)*>(_: &Subject) {}
+            has_traits::<$type>(value)
+        });
+    };
 }
 
-/// Each struct or variant has these fields, and may gain others.
-macro_rules! has_fields {
-    ($($name:path { $($field:tt: $type:ty),* $(,)? };)*) => {$(
-        const _: () = {
-            fn check<'a>() {
-                let _ = |value| {
-                    let $name { .. } = value else { return };
-                    $(if let $name { $field: ref field, .. } = value {
-                        let _: &$type = field;
-                    })*
-                };
-            }
-        };
-    )*};
+/// The struct or variant has a field of this type.
+macro_rules! has_field {
+    ([$($generics:tt)*] $owner:ty, $path:path { $field:tt: $type:ty }) => {
+        compiles!(<$($generics)*>(value: &$owner) -> PhantomData<*mut $type> {
+            let $path { $field: field, .. } = value else { unreachable!() };
+            type_of(field)
+        });
+    };
 }
 
-/// Each struct or variant can be built from these fields.
-macro_rules! has_only_fields {
-    ($($($name:ident)::+ { $($field:tt: $type:ty),* $(,)? };)*) => {$(
-        const _: () = {
-            fn check<'a>() {
-                let _ = $($name)::+ { $($field: crate::any::<$type>()),* };
-            }
-        };
-    )*};
+/// These patterns cover the type. So it has gained no field or variant that they do not allow for.
+macro_rules! is_covered {
+    ([$($generics:tt)*] $type:ty: $patterns:pat) => {
+        compiles!(<$($generics)*>(value: &$type) {
+            let ($patterns) = value;
+        });
+    };
 }
 
-fn any<T>() -> T {
-    unreachable!()
-}
-
-/// Each function takes these arguments and gives this result.
-macro_rules! signatures {
-    ($(fn $($name:ident)::+($($argument:ident: $type:ty),* $(,)?) $(-> $result:ty)?;)*) => {$(
-        const _: () = {
-            fn check<'a>($($argument: $type),*) $(-> $result)? {
-                $($name)::+($($argument),*)
-            }
-        };
-    )*};
-}
-
-mod cluster_items;
-mod core_items;
-mod eval_items;
-mod server_items;
-mod synth_items;
+include!("0.1/rust.rs");
+include!("0.2/rust.rs");
