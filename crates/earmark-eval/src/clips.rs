@@ -1,4 +1,4 @@
-//! An experiment's queries in memory, for this project's own tools. It is not part of the API.
+//! An experiment's queries in memory, with their right answers, for fitting or testing a model.
 //!
 //! The tracks, the hold-back and the clips are those that [`crate::run`] would use.
 
@@ -8,15 +8,17 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 use tempfile::TempDir;
 
-use crate::corpus::{self, Member};
+use crate::corpus::{self, CorpusMember};
 use crate::error::At;
-use crate::filter::{self, SoundFiles};
-use crate::sound::Source;
+use crate::experiment::Recipe;
+use crate::filter::{self, SignalFiles};
+use crate::signal::TrackReader;
 use crate::{Error, Experiment, Result};
 
 /// A track of the corpus.
 #[derive(Debug, Clone)]
-pub struct Track {
+#[non_exhaustive]
+pub struct ClipTrack {
     /// Its path within the corpus.
     pub name: String,
     /// The audio to store. That of a synthetic track or an excerpt lasts as long as the [`ClipSet`].
@@ -27,9 +29,21 @@ pub struct Track {
     pub is_stored: bool,
 }
 
+impl ClipTrack {
+    fn of(member: &CorpusMember) -> Self {
+        Self {
+            name: member.name.clone(),
+            path: member.audio.clone(),
+            seconds: member.seconds,
+            is_stored: member.is_stored(),
+        }
+    }
+}
+
 /// One query and its right answer.
 #[derive(Debug, Clone)]
-pub struct Clip {
+#[non_exhaustive]
+pub struct LabelledClip {
     /// The condition's label, such as `venue, 5 s`.
     pub condition: String,
     /// One channel, within ±1.
@@ -52,41 +66,41 @@ pub struct Clip {
 /// A batch is all the clips of one track or recorded query, which share its decoding.
 pub struct ClipSet {
     experiment: Experiment,
-    tracks: Vec<Track>,
-    track_ids: Vec<corpus::TrackId>,
-    test_set: Vec<Member>,
-    files: SoundFiles,
+    tracks: Vec<ClipTrack>,
+    track_ids: Vec<corpus::CorpusId>,
+    test_set: Vec<CorpusMember>,
+    files: SignalFiles,
     _scratch: TempDir,
 }
 
 impl ClipSet {
-    /// Reads the corpus and the folders of sounds.
+    /// Reads the corpus and the folders of noises and impulse responses.
     ///
     /// # Errors
     /// As for [`crate::run`], for everything that a run checks before its first query.
     pub fn open(experiment: &Experiment) -> Result<Self> {
-        let (experiment, files) = (experiment.located()?, SoundFiles::default());
+        let experiment = experiment.located()?;
+        let files = SignalFiles::default();
         filter::dry_run(experiment.steps(), &files)?;
         let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
-        let (design, out) = (&experiment.design, scratch.path());
+        let design = &experiment.design;
+        let out = scratch.path();
         let mut listed = corpus::list(design, out)?;
         listed.par_iter_mut().filter(|track| track.recording.is_none()).try_for_each(|track| {
             corpus::survey(track, design, out).map(|read| track.recording = Some(read))
         })?;
         corpus::leave_out_ambiguous(&mut listed, design);
         let members = corpus::split(&listed, design, out)?;
-        let track = |member: &Member| {
-            let Member { id, name, audio: path, seconds, .. } = member.clone();
-            (id, Track { name, path, seconds, is_stored: member.is_stored() })
-        };
-        let (track_ids, tracks) = members.iter().filter(|m| !m.role.is_query()).map(track).unzip();
+        let music: Vec<_> = members.iter().filter(|member| !member.role.is_query()).collect();
+        let track_ids = music.iter().map(|member| member.id).collect();
+        let tracks = music.into_iter().map(ClipTrack::of).collect();
         let test_set = corpus::test_set(&members, experiment.test_size);
         let test_set = test_set.into_iter().cloned().collect();
         Ok(Self { experiment, tracks, track_ids, test_set, files, _scratch: scratch })
     }
 
     /// Every usable track, in a seeded order.
-    pub fn tracks(&self) -> &[Track] {
+    pub fn tracks(&self) -> &[ClipTrack] {
         &self.tracks
     }
 
@@ -104,29 +118,38 @@ impl ClipSet {
 
     /// Makes a batch's clips one by one. An error, as when a track is too short for a condition,
     /// concerns only that clip.
-    pub fn make(&self, batch: usize) -> impl Iterator<Item = Result<Clip>> {
+    pub fn make(&self, batch: usize) -> impl Iterator<Item = Result<LabelledClip>> {
         let track = self.track_of(batch);
         self.test_set.get(batch).into_iter().flat_map(move |member| {
             let format = self.experiment.design.query_format;
-            let mut source = Source::new(&member.audio, member.seconds, format);
-            self.experiment.recipes(member).map(move |recipe| {
-                let condition = &self.experiment.conditions[recipe.condition];
-                let made = filter::Clip::make(&mut source, &recipe.steps, recipe.seed, &self.files);
-                let filter::Clip { mut sound, truth, .. } =
-                    made.map_err(|cause| Error::unusable(&member.name, cause))?;
-                sound.scale(1.0 / sound.peak().max(1.0));
-                sound.mix_down();
-                let in_track = member.role.in_track(truth).filter(|_| condition.has_music());
-                Ok(Clip {
-                    condition: condition.label(),
-                    samples: sound.channels.swap_remove(0),
-                    rate: sound.rate,
-                    track: track.filter(|_| condition.has_music()),
-                    offset: in_track.map(|truth| truth.offset),
-                    tempo: truth.tempo,
-                    pitch: truth.pitch,
-                })
-            })
+            let mut reader = TrackReader::new(&member.audio, member.seconds, format);
+            let recipes = self.experiment.recipes(member);
+            recipes.map(move |recipe| self.make_one(member, track, &recipe, &mut reader))
+        })
+    }
+
+    fn make_one(
+        &self,
+        member: &CorpusMember,
+        track: Option<usize>,
+        recipe: &Recipe,
+        reader: &mut TrackReader,
+    ) -> Result<LabelledClip> {
+        let condition = &self.experiment.conditions[recipe.condition];
+        let made = filter::QueryClip::make(reader, &recipe.steps, recipe.seed, &self.files);
+        let filter::QueryClip { mut signal, truth, .. } =
+            made.map_err(|cause| Error::unusable(&member.name, cause))?;
+        signal.scale(1.0 / signal.peak().max(1.0));
+        signal.mix_down();
+        let in_track = member.role.in_track(truth).filter(|_| condition.has_music());
+        Ok(LabelledClip {
+            condition: condition.label(),
+            samples: signal.channels.swap_remove(0),
+            rate: signal.rate,
+            track: track.filter(|_| condition.has_music()),
+            offset: in_track.map(|truth| truth.offset),
+            tempo: truth.tempo,
+            pitch: truth.pitch,
         })
     }
 }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::seed::Seed;
-use crate::sound::Format;
+use crate::signal::QueryFormat;
 
 /// What may not change between runs into one folder, because every stored answer depends on it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Design {
+pub(crate) struct CorpusDesign {
     pub seed: Seed,
     pub folders: Vec<PathBuf>,
     /// Folders whose tracks are never held back, and give no queries.
@@ -25,7 +25,7 @@ pub(crate) struct Design {
     pub hold_back: f64,
     pub min_seconds: f64,
     pub excerpt_seconds: Option<f64>,
-    pub query_format: Format,
+    pub query_format: QueryFormat,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

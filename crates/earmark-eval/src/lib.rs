@@ -23,7 +23,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#[doc(hidden)]
 pub mod clips;
 mod corpus;
 mod design;
@@ -35,7 +34,7 @@ mod report;
 mod results;
 mod run;
 mod seed;
-mod sound;
+mod signal;
 mod stats;
 mod store;
 mod system;
@@ -43,7 +42,6 @@ mod system;
 pub use error::{Error, Result};
 pub use experiment::Experiment;
 pub use results::Results;
-#[doc(hidden)]
 pub use run::remote;
 pub use run::{Event, RunOptions, run};
 pub use stats::{Counts, Estimate, Summary};

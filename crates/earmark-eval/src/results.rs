@@ -4,25 +4,27 @@ use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::path::Path;
 
-use crate::corpus::{Role, TrackId};
-use crate::design::Design;
+use crate::corpus::{CorpusId, Role};
+use crate::design::CorpusDesign;
 use crate::experiment::Condition;
-use crate::store::{ConditionId, QueryKey, Store, StoredSystem, StoredTrack, SystemId, Trial};
+use crate::store::{
+    AnsweredQuery, ConditionId, QueryKey, RunDatabase, StoredFile, StoredSystem, SystemId,
+};
 use crate::{Error, Result, Summary};
 
 /// Every system in a run's folder, on the conditions and the test set of the latest run there.
 pub struct Results {
-    pub(crate) store: Store,
+    pub(crate) store: RunDatabase,
     pub(crate) title: String,
     pub(crate) description: String,
-    pub(crate) design: Design,
+    pub(crate) design: CorpusDesign,
     pub(crate) rounds: usize,
-    pub(crate) tracks: BTreeMap<TrackId, StoredTrack>,
+    pub(crate) tracks: BTreeMap<CorpusId, StoredFile>,
     pub(crate) systems: Vec<StoredSystem>,
     pub(crate) conditions: Vec<(ConditionId, Condition)>,
-    pub(crate) failed_references: Vec<(SystemId, TrackId, String)>,
+    pub(crate) failed_references: Vec<(SystemId, CorpusId, String)>,
     pub(crate) not_made: Vec<(QueryKey, String)>,
-    trials: HashMap<(SystemId, ConditionId), Vec<Trial>>,
+    trials: HashMap<(SystemId, ConditionId), Vec<AnsweredQuery>>,
 }
 
 impl fmt::Debug for Results {
@@ -39,7 +41,7 @@ impl Results {
     /// too new. [`Error::Storage`] if its database cannot be read.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
-        let store = Store::open(folder)?;
+        let store = RunDatabase::open(folder)?;
         let too_soon = || Error::unusable(folder.display(), "the run here has no answers yet");
         let setting = |name| store.get(name)?.ok_or_else(too_soon);
         let mut trials = HashMap::<_, Vec<_>>::new();
@@ -48,13 +50,14 @@ impl Results {
         let conditions = store.conditions()?;
         let without_music: Vec<_> =
             conditions.iter().filter(|(_, c)| !c.has_music()).map(|(id, _)| *id).collect();
-        let is_stored = |id: &TrackId| tracks.get(id).is_some_and(|track| !track.held_back);
+        let is_stored = |id: &CorpusId| tracks.get(id).is_some_and(|track| !track.held_back);
         for mut trial in store.trials()? {
             let role = tracks.get(&trial.key.track).map_or(Role::Music, |stored| stored.track.role);
             trial.expected = trial.expected.and_then(|own| role.answer(own)).filter(is_stored);
             trial.truth = trial.truth.and_then(|truth| role.in_track(truth));
             if without_music.contains(&trial.key.condition) {
-                (trial.expected, trial.truth) = (None, None);
+                trial.expected = None;
+                trial.truth = None;
             }
             trials.entry((trial.system, trial.key.condition)).or_default().push(trial);
         }
@@ -91,14 +94,16 @@ impl Results {
                 .push(format!("{left_out} of the corpus's {} files left out", self.tracks.len()));
         }
         if let Some((key, cause)) = self.not_made.first() {
-            let (count, track) = (self.not_made.len(), self.track_name(key.track));
+            let count = self.not_made.len();
+            let track = self.track_name(key.track);
             warnings.push(format!(
                 "{count} of the queries could not be made, for example from {track}: {cause}"
             ));
         }
         let planned = self.planned_queries().saturating_sub(self.not_made.len());
         for system in &self.systems {
-            let (name, trials) = (&system.name, self.trials_of(system, &self.conditions));
+            let name = &system.name;
+            let trials = self.trials_of(system, &self.conditions);
             let refused = self.failed_references.iter().filter(|(id, ..)| *id == system.id).count();
             if refused > 0 {
                 warnings.push(format!("{name} could not store {refused} of the references"));
@@ -122,7 +127,7 @@ impl Results {
     }
 
     fn planned_queries(&self) -> usize {
-        let from = |StoredTrack { track, .. }: &StoredTrack| {
+        let from = |StoredFile { track, .. }: &StoredFile| {
             let seconds = track.recording.as_ref()?.as_ref().ok()?.seconds;
             let count = |c: &Condition| c.query_count(track.role, seconds, self.rounds as u32);
             Some(self.conditions.iter().map(|(_, c)| count(c) as usize).sum::<usize>())
@@ -144,7 +149,7 @@ impl Results {
         &self,
         system: &StoredSystem,
         conditions: &[(ConditionId, Condition)],
-    ) -> Vec<&Trial> {
+    ) -> Vec<&AnsweredQuery> {
         conditions
             .iter()
             .filter_map(|(id, _)| self.trials.get(&(system.id, *id)))
@@ -157,19 +162,19 @@ impl Results {
         self.conditions.chunk_by(|a, b| a.1.name == b.1.name)
     }
 
-    pub(crate) fn test_set(&self) -> impl Iterator<Item = &StoredTrack> {
+    pub(crate) fn test_set(&self) -> impl Iterator<Item = &StoredFile> {
         self.tracks.values().filter(|stored| stored.tested)
     }
 
     /// Each file's name, and why no system was given it.
     pub(crate) fn left_out(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.tracks.values().filter_map(|StoredTrack { track, .. }| {
+        self.tracks.values().filter_map(|StoredFile { track, .. }| {
             Some((track.name.as_str(), track.recording.as_ref()?.as_ref().err()?.as_str()))
         })
     }
 
     /// A module may answer with any number.
-    pub(crate) fn track_name(&self, id: TrackId) -> String {
+    pub(crate) fn track_name(&self, id: CorpusId) -> String {
         self.tracks
             .get(&id)
             .map_or_else(|| format!("no such track ({id})"), |s| s.track.name.clone())

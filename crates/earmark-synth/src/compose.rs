@@ -41,25 +41,27 @@ pub(crate) struct Note {
     pub phase: u32,
 }
 
-pub(crate) struct Piece {
+pub(crate) struct Composition {
     /// The strength of each partial of melody, chords and bass.
     pub timbres: [[f64; HARMONICS]; 3],
     pub notes: Vec<Note>,
 }
 
-pub(crate) fn compose(seed: u64, seconds: f64) -> Piece {
-    let mut band = Band::new(seed);
+pub(crate) fn compose(seed: u64, seconds: f64) -> Composition {
+    let mut ensemble = Ensemble::new(seed);
     let timbres = [0.5..1.1, 0.9..1.6, 1.0..1.8].map(|slopes| {
-        let slope = uniform(&mut band.rng, slopes);
-        std::array::from_fn(|n| uniform(&mut band.rng, 0.25..1.0) / (n as f64 + 1.0).powf(slope))
+        let slope = uniform(&mut ensemble.rng, slopes);
+        std::array::from_fn(|n| {
+            uniform(&mut ensemble.rng, 0.25..1.0) / (n as f64 + 1.0).powf(slope)
+        })
     });
-    while band.bar_start < seconds {
-        band.play_bar();
+    while ensemble.bar_start < seconds {
+        ensemble.play_bar();
     }
-    Piece { timbres, notes: band.notes }
+    Composition { timbres, notes: ensemble.notes }
 }
 
-struct Band {
+struct Ensemble {
     rng: Rng,
     /// The lowest octave's seven notes, in hertz.
     scale: [f64; 7],
@@ -77,11 +79,11 @@ struct Band {
     notes: Vec<Note>,
 }
 
-impl Band {
+impl Ensemble {
     fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed).fork();
         let tonic = 49.0 * rng.f64().exp2();
-        // Each band has its own intonation, or all pieces would be one grid of semitones.
+        // Each ensemble has its own intonation, or all pieces would be one grid of semitones.
         let scale = SCALES[rng.u8(..SCALES.len() as u8) as usize].map(|semitones| {
             tonic * ((f64::from(semitones) + uniform(&mut rng, -0.18..0.18)) / 12.0).exp2()
         });
@@ -152,7 +154,8 @@ impl Band {
 
     /// Fills a bar with notes of the given lengths: each one's start and length, in steps.
     fn rhythm(&mut self, lengths: &[usize]) -> Vec<(usize, usize)> {
-        let (mut notes, mut at) = (Vec::new(), 0);
+        let mut notes = Vec::new();
+        let mut at = 0;
         while at < self.steps_per_bar {
             let steps = self.pick(lengths).min(self.steps_per_bar - at);
             notes.push((at, steps));

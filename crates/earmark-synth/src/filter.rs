@@ -1,28 +1,50 @@
-//! Second-order filters, by the bilinear transform.
+//! Filters of the first and second order.
 
 use std::f64::consts::TAU;
 
-pub(crate) struct Biquad {
+/// A low-pass whose level falls with the square root of its corner, as one part of pink noise.
+pub(crate) struct OnePole {
+    input_weight: f32,
+    /// The fraction of `state` that is left after a sample.
+    keep: f32,
+    state: f32,
+}
+
+impl OnePole {
+    pub fn new(hertz: f64, rate: u32) -> Self {
+        let keep = (-TAU * hertz / f64::from(rate)).exp();
+        Self { input_weight: ((1.0 - keep) / hertz.sqrt()) as f32, keep: keep as f32, state: 0.0 }
+    }
+
+    #[inline]
+    pub fn next(&mut self, input: f32) -> f32 {
+        self.state = self.state * self.keep + input * self.input_weight;
+        self.state
+    }
+}
+
+/// A second-order filter, designed by the bilinear transform.
+pub(crate) struct SecondOrder {
     forward: [f64; 3],
     back: [f64; 2],
     state: [f64; 2],
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Pass {
+pub(crate) enum Passband {
     Low,
     High,
     Band,
 }
 
-impl Biquad {
-    pub fn new(pass: Pass, hertz: f64, q: f64, rate: u32) -> Self {
+impl SecondOrder {
+    pub fn new(pass: Passband, hertz: f64, q: f64, rate: u32) -> Self {
         let (sin, cos) = (TAU * (hertz / f64::from(rate)).min(0.49)).sin_cos();
         let alpha = sin / (2.0 * q);
         let forward = match pass {
-            Pass::Low => [(1.0 - cos) / 2.0, 1.0 - cos, (1.0 - cos) / 2.0],
-            Pass::High => [(1.0 + cos) / 2.0, -1.0 - cos, (1.0 + cos) / 2.0],
-            Pass::Band => [alpha, 0.0, -alpha],
+            Passband::Low => [(1.0 - cos) / 2.0, 1.0 - cos, (1.0 - cos) / 2.0],
+            Passband::High => [(1.0 + cos) / 2.0, -1.0 - cos, (1.0 + cos) / 2.0],
+            Passband::Band => [alpha, 0.0, -alpha],
         };
         Self {
             forward: forward.map(|b| b / (1.0 + alpha)),

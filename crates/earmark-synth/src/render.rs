@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::compose::{HARMONICS, Instrument, Note, Piece};
+use crate::compose::{Composition, HARMONICS, Instrument, Note};
 use crate::{RATE, sample_count};
 
 /// With linear interpolation, 1,024 points keep a tenth partial's error below -65 dB.
@@ -46,7 +46,7 @@ impl Wave {
     }
 }
 
-pub(crate) fn render(piece: &Piece, tempo: f64, pitch: f64, out: &mut [f32]) {
+pub(crate) fn render(piece: &Composition, tempo: f64, pitch: f64, out: &mut [f32]) {
     let sine = Wave::new(WAVE_BITS, |i| (TAU * i as f64 / f64::from(1 << WAVE_BITS)).sin() as f32);
     let mut rng = fastrand::Rng::with_seed(0);
     let noise = Wave::new(NOISE_BITS, |_| rng.f32() * 2.0 - 1.0);
@@ -76,9 +76,13 @@ fn play(note: &Note, wave: &Wave, cycles_per_sample: f64, tempo: f64, out: &mut 
         _ => 1.0,
     };
     let shift = 32 - wave.bits;
-    let (fraction_mask, fraction_scale) = ((1u32 << shift) - 1, 1.0 / (1u32 << shift) as f32);
+    let fraction_mask = (1u32 << shift) - 1;
+    let fraction_scale = 1.0 / (1u32 << shift) as f32;
     let points = wave.points.as_slice();
-    let (mut phase, mut level, mut loudness, mut fall) = (note.phase, 0.0, note.loudness, 1.0);
+    let mut phase = note.phase;
+    let mut level = 0.0;
+    let mut loudness = note.loudness;
+    let mut fall = 1.0;
     let blocks = (end / block_seconds).ceil() as usize;
     for (n, block) in out.chunks_mut(BLOCK).take(blocks).enumerate() {
         let time = (n + 1) as f64 * block_seconds;

@@ -17,14 +17,13 @@ pub(crate) fn resample(input: &[f32], step: f64) -> Vec<f32> {
     let cutoff = PASSBAND / step.max(1.0);
     let half = ((LOBES / cutoff).ceil() as usize).next_multiple_of(2);
     let taps = 2 * half;
-    let kernels: Vec<f32> = (0..PHASES * taps)
-        .map(|i| {
-            let distance = (i % taps + 1) as f64 - half as f64 - (i / taps) as f64 / PHASES as f64;
-            let (angle, edge) = (PI * distance * cutoff, PI * distance / half as f64);
-            let sinc = if angle == 0.0 { 1.0 } else { angle.sin() / angle };
-            (cutoff * sinc * (0.42 + 0.5 * edge.cos() + 0.08 * (2.0 * edge).cos())) as f32
-        })
-        .collect();
+    let mut kernels = Vec::with_capacity(PHASES * taps);
+    for phase in 0..PHASES {
+        for tap in 1..=taps {
+            let distance = tap as f64 - half as f64 - phase as f64 / PHASES as f64;
+            kernels.push(windowed_sinc(distance, cutoff, half as f64));
+        }
+    }
     let padded = [&vec![0.0; half - 1], input, &vec![0.0; half + 2]].concat();
     (0..(input.len() as f64 / step).round() as usize)
         .map(|n| {
@@ -34,9 +33,18 @@ pub(crate) fn resample(input: &[f32], step: f64) -> Vec<f32> {
         .collect()
 }
 
+/// The kernel at `distance` samples from its centre, under a Blackman window that ends at `half`.
+fn windowed_sinc(distance: f64, cutoff: f64, half: f64) -> f32 {
+    let angle = PI * distance * cutoff;
+    let edge = PI * distance / half;
+    let sinc = if angle == 0.0 { 1.0 } else { angle.sin() / angle };
+    (cutoff * sinc * (0.42 + 0.5 * edge.cos() + 0.08 * (2.0 * edge).cos())) as f32
+}
+
 /// Four sums at once, since a single one waits on every addition.
 fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let (a, b) = (a.as_chunks::<4>().0, b.as_chunks::<4>().0);
+    let a = a.as_chunks::<4>().0;
+    let b = b.as_chunks::<4>().0;
     let mut sums = [0.0; 4];
     for (a, b) in a.iter().zip(b) {
         sums[0] += a[0] * b[0];

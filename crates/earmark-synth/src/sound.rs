@@ -4,7 +4,7 @@ use std::io::{self, Cursor};
 use std::path::Path;
 use std::{fmt, fs};
 
-use crate::filter::{Biquad, Pass};
+use crate::filter::{OnePole, Passband, SecondOrder};
 use crate::resample::resample;
 use crate::sample_count;
 
@@ -63,8 +63,8 @@ impl Sound {
     pub fn telephone(&self) -> Sound {
         let mut sound = self.clone();
         for q in BUTTERWORTH {
-            let mut high = Biquad::new(Pass::High, 300.0, q, self.rate);
-            let mut low = Biquad::new(Pass::Low, 3400.0, q, self.rate);
+            let mut high = SecondOrder::new(Passband::High, 300.0, q, self.rate);
+            let mut low = SecondOrder::new(Passband::Low, 3400.0, q, self.rate);
             for sample in &mut sound.samples {
                 *sample = low.next(high.next(f64::from(*sample))) as f32;
             }
@@ -130,18 +130,12 @@ impl Sound {
 
     fn pink_noise(&self, seed: u64) -> Vec<f32> {
         let mut rng = fastrand::Rng::with_seed(seed);
-        // Each low-pass is its weight of the input, the fraction of its state that it keeps, and
-        // that state.
-        let mut poles = PINK_CORNERS.map(|hertz| {
-            let keep = (-std::f64::consts::TAU * hertz / f64::from(self.rate)).exp();
-            (((1.0 - keep) / hertz.sqrt()) as f32, keep as f32, 0.0)
-        });
+        let mut poles = PINK_CORNERS.map(|hertz| OnePole::new(hertz, self.rate));
         let mut noise = vec![0.0; self.samples.len()];
         for sample in &mut noise {
             let white = rng.f32() - 0.5;
-            for (weight, keep, state) in &mut poles {
-                *state = *state * *keep + white * *weight;
-                *sample += *state;
+            for pole in &mut poles {
+                *sample += pole.next(white);
             }
         }
         noise

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::filter::{Biquad, Pass};
+use crate::filter::{Passband, SecondOrder};
 use crate::{RATE, sample_count, uniform};
 
 pub(crate) fn speak(seed: u64, mut out: &mut [f32]) {
@@ -20,7 +20,7 @@ pub(crate) fn speak(seed: u64, mut out: &mut [f32]) {
 fn syllable(rng: &mut Rng, voice: f64, length: usize, out: &mut [f32]) {
     let mut formants = [280.0..800.0, 900.0..2300.0, 2400.0..3200.0].map(|range| {
         let hertz = uniform(rng, range);
-        Biquad::new(Pass::Band, hertz, hertz / 130.0, RATE)
+        SecondOrder::new(Passband::Band, hertz, hertz / 130.0, RATE)
     });
     let mut step = voice * uniform(rng, 0.8..1.3) / f64::from(RATE);
     let glide = uniform(rng, 0.75..1.25).powf(1.0 / length as f64);

@@ -1,7 +1,7 @@
 //! Making and answering an evaluation's queries on workers. Nothing else here uses `earmark-eval`.
 
 use earmark_core::Result;
-use earmark_eval::remote::{JobRunner, Pool};
+use earmark_eval::remote::{JobQueue, JobRunner};
 use earmark_eval::{Event, Experiment, RunOptions};
 use serde::{Deserialize, Serialize};
 
@@ -41,7 +41,7 @@ impl Broker {
     }
 }
 
-impl Pool for JobBatch<'_> {
+impl JobQueue for JobBatch<'_> {
     fn submit(&mut self, label: String, job: Vec<u8>) -> Result<()> {
         self.submit(&label, &Evaluate(job))
     }

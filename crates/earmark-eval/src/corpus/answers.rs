@@ -3,23 +3,25 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::{Role, Track, TrackId};
+use super::{CorpusFile, CorpusId, Role};
 use crate::error::{At, Attempt};
 use crate::{Error, Result};
 
 /// The recorded queries that `file` lists, numbered after `tracks`.
-pub(super) fn read(file: &Path, tracks: &[Track]) -> Result<Vec<Track>> {
+pub(super) fn read(file: &Path, tracks: &[CorpusFile]) -> Result<Vec<CorpusFile>> {
     let mistake =
         |line: u64, cause| Error::Experiment { file: file.to_owned(), line: line as usize, cause };
     let mut reader = csv::ReaderBuilder::new();
     let mut reader = reader.flexible(true).trim(csv::Trim::All).from_path(file).at(file)?;
     let header = reader.headers().at(file)?;
     let column = |name| header.iter().position(|title| title.eq_ignore_ascii_case(name));
-    let (Some(query), Some(track), offset) = (column("query"), column("track"), column("offset"))
-    else {
-        return Err(mistake(1, "the first line must name the columns `query` and `track`".into()));
-    };
-    let (mut recordings, mut seen) = (Vec::new(), HashSet::new());
+    let no_header =
+        || mistake(1, "the first line must name the columns `query` and `track`".into());
+    let query = column("query").ok_or_else(no_header)?;
+    let track = column("track").ok_or_else(no_header)?;
+    let offset = column("offset");
+    let mut recordings = Vec::new();
+    let mut seen = HashSet::new();
     for row in reader.records() {
         let row = row.at(file)?;
         if row.iter().all(str::is_empty) {
@@ -36,8 +38,8 @@ pub(super) fn read(file: &Path, tracks: &[Track]) -> Result<Vec<Track>> {
             answer: cell(Some(track)).map(|t| find(tracks, t)).transpose().map_err(mistake)?,
             offset: cell(offset).map(seconds).transpose().map_err(mistake)?,
         };
-        let id = (tracks.len() + recordings.len() + 1) as TrackId;
-        recordings.push(Track { id, name: name.to_owned(), path, role, recording: None });
+        let id = (tracks.len() + recordings.len() + 1) as CorpusId;
+        recordings.push(CorpusFile { id, name: name.to_owned(), path, role, recording: None });
     }
     if recordings.is_empty() {
         return Err(mistake(1, "it lists no recordings".into()));
@@ -56,11 +58,11 @@ fn locate(file: &Path, name: &str) -> Attempt<PathBuf> {
 }
 
 /// A track is named by its path in the corpus, or by the end of that. The extension is optional.
-fn find(tracks: &[Track], name: &str) -> Attempt<TrackId> {
-    let ways: [&dyn Fn(&Track) -> bool; 3] =
-        [&|track| track.name == name, &|track| track.path.ends_with(name), &|track| {
-            track.path.with_extension("").ends_with(name)
-        }];
+fn find(tracks: &[CorpusFile], name: &str) -> Attempt<CorpusId> {
+    let by_name = |track: &CorpusFile| track.name == name;
+    let by_end = |track: &CorpusFile| track.path.ends_with(name);
+    let by_stem = |track: &CorpusFile| track.path.with_extension("").ends_with(name);
+    let ways: [&dyn Fn(&CorpusFile) -> bool; 3] = [&by_name, &by_end, &by_stem];
     for is_meant in ways {
         let mut found = tracks.iter().filter(|track| is_meant(track));
         match (found.next(), found.next()) {

@@ -11,28 +11,28 @@ use earmark_core::{Alignment, Audio, find_audio};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::design::{Design, Synthetic};
+use crate::design::{CorpusDesign, Synthetic};
 use crate::error::{At, Attempt};
-use crate::filter::{Clip, SoundFiles, Step};
-use crate::sound::{Format, Source};
+use crate::filter::{FilterStep, QueryClip, SignalFiles};
+use crate::signal::{QueryFormat, TrackReader};
 use crate::{Error, Result};
-pub(crate) use split::{Member, leave_out_ambiguous, split, test_set};
+pub(crate) use split::{CorpusMember, leave_out_ambiguous, split, test_set};
 
-pub(crate) type TrackId = u32;
+pub(crate) type CorpusId = u32;
 
 /// A track with no sample above this, three 16-bit steps, holds only dither.
 const SILENT_PEAK: f32 = 1e-4;
 
 /// A file of the corpus.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Track {
-    pub id: TrackId,
+pub(crate) struct CorpusFile {
+    pub id: CorpusId,
     /// Its path within the corpus, which seeds every choice about it wherever the corpus lies.
     pub name: String,
     pub path: PathBuf,
     pub role: Role,
     /// `None` until it has been read; an error if it is left out.
-    pub recording: Option<Attempt<Recording>>,
+    pub recording: Option<Attempt<SurveyedAudio>>,
 }
 
 /// What a file is for.
@@ -43,7 +43,7 @@ pub(crate) enum Role {
     /// It is always stored, and no queries are cut from it.
     Reference,
     /// It is a recording of the track `answer`, from `offset` seconds into that.
-    Query { answer: Option<TrackId>, offset: Option<f64> },
+    Query { answer: Option<CorpusId>, offset: Option<f64> },
 }
 
 impl Role {
@@ -52,7 +52,7 @@ impl Role {
     }
 
     /// The track that is heard in the file whose id is `own`.
-    pub fn answer(self, own: TrackId) -> Option<TrackId> {
+    pub fn answer(self, own: CorpusId) -> Option<CorpusId> {
         if let Self::Query { answer, .. } = self { answer } else { Some(own) }
     }
 
@@ -65,7 +65,7 @@ impl Role {
 
 /// The audio that systems store and that queries are cut from: a track's file, or its excerpt.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Recording {
+pub(crate) struct SurveyedAudio {
     /// An excerpt's is relative to the run's folder.
     pub audio: PathBuf,
     pub seconds: f64,
@@ -76,7 +76,7 @@ pub(crate) struct Recording {
 }
 
 /// Makes a design's paths absolute, after checking that they are there.
-pub(crate) fn locate(design: &Design) -> Result<Design> {
+pub(crate) fn locate(design: &CorpusDesign) -> Result<CorpusDesign> {
     if design.folders.is_empty() && design.synthetic.is_none() && design.always_stored.is_empty() {
         let cause =
             "the experiment names none; give it `folders` under [corpus], or use --corpus DIR";
@@ -85,11 +85,12 @@ pub(crate) fn locate(design: &Design) -> Result<Design> {
     let locate = |folders: &[PathBuf]| -> Result<_> {
         folders.iter().map(|folder| absolute("the corpus", folder)).collect()
     };
-    let (folders, always_stored) = (locate(&design.folders)?, locate(&design.always_stored)?);
+    let folders = locate(&design.folders)?;
+    let always_stored = locate(&design.always_stored)?;
     let answers = design.answers.as_deref().map(|file| absolute("the recordings", file));
     let answers = answers.transpose()?;
     let answers_digest = answers.as_deref().map(answers::digest).transpose()?;
-    Ok(Design { folders, always_stored, answers, answers_digest, ..design.clone() })
+    Ok(CorpusDesign { folders, always_stored, answers, answers_digest, ..design.clone() })
 }
 
 /// `what` names the path in error messages.
@@ -103,40 +104,33 @@ const NOT_UNICODE: &str = "its name is not Unicode";
 
 /// Every file of the corpus that may be audio, except those in the run's own folder `out`, and then
 /// the recorded queries. Fails on a mistake in the list of recorded queries.
-pub(crate) fn list(design: &Design, out: &Path) -> Result<Vec<Track>> {
-    let mut files = Vec::new();
+pub(crate) fn list(design: &CorpusDesign, out: &Path) -> Result<Vec<CorpusFile>> {
+    let mut tracks = Vec::new();
     // These come first, so that a file which is in both kinds of folder is always stored.
-    let references = design.always_stored.iter().map(|folder| (folder, Role::Reference));
-    for (folder, role) in references.chain(design.folders.iter().map(|f| (f, Role::Music))) {
-        let is_only = role == Role::Music && design.folders.len() == 1 && folder.is_dir();
-        let base = if is_only { folder } else { folder.parent().unwrap_or(folder) };
-        let name = |path: &Path| {
-            let parts = path.strip_prefix(base).unwrap_or(path).iter().map(|p| p.to_string_lossy());
-            parts.collect::<Vec<_>>().join("/")
-        };
-        let found = find_audio([folder]);
-        let readable = found.files.into_iter().map(|path| (path, None));
-        let unreadable =
-            found.unreadable.into_iter().map(|(path, e)| (path, Some(Err(e.to_string()))));
-        let outside = readable.chain(unreadable).filter(|(path, _)| !path.starts_with(out));
-        files.extend(outside.map(|(path, recording)| (name(&path), path, role, recording)));
+    for folder in &design.always_stored {
+        tracks.extend(files_in(folder, parent_of(folder), Role::Reference));
     }
+    for folder in &design.folders {
+        let is_only = design.folders.len() == 1 && folder.is_dir();
+        let base = if is_only { folder } else { parent_of(folder) };
+        tracks.extend(files_in(folder, base, Role::Music));
+    }
+    tracks.retain(|track| !track.path.starts_with(out));
     for number in 1..=design.synthetic.map_or(0, |synthetic| synthetic.tracks) {
         let name = format!("synthetic-{number:03}.wav");
-        files.push((name.clone(), Path::new("synthetic").join(name), Role::Music, None));
+        let path = Path::new("synthetic").join(&name);
+        tracks.push(CorpusFile { id: 0, name, path, role: Role::Music, recording: None });
     }
     let mut seen = HashSet::new();
-    files.retain(|(_, path, ..)| seen.insert(path.clone()));
-    let tracks = files.into_iter().zip(1..).map(|((name, path, role, recording), id)| {
-        let is_excluded = design.exclude.iter().any(|pattern| excludes(pattern, &name));
-        let recording = match path.to_str() {
-            _ if is_excluded => Some(Err("the experiment excludes it".into())),
-            None => Some(Err(NOT_UNICODE.into())),
-            Some(_) => recording,
-        };
-        Track { id, name, path, role, recording }
-    });
-    let mut tracks: Vec<_> = tracks.collect();
+    tracks.retain(|track| seen.insert(track.path.clone()));
+    for (track, id) in tracks.iter_mut().zip(1..) {
+        track.id = id;
+        if design.exclude.iter().any(|pattern| excludes(pattern, &track.name)) {
+            track.recording = Some(Err("the experiment excludes it".into()));
+        } else if track.path.to_str().is_none() {
+            track.recording = Some(Err(NOT_UNICODE.into()));
+        }
+    }
     if let Some(file) = &design.answers {
         let queries = answers::read(file, &tracks)?;
         let paths: HashSet<_> = queries.iter().map(|query| &query.path).collect();
@@ -148,6 +142,25 @@ pub(crate) fn list(design: &Design, out: &Path) -> Result<Vec<Track>> {
     Ok(tracks)
 }
 
+fn parent_of(folder: &Path) -> &Path {
+    folder.parent().unwrap_or(folder)
+}
+
+/// The files under `folder`, named by their paths from `base`. They have no ids yet.
+fn files_in(folder: &Path, base: &Path, role: Role) -> Vec<CorpusFile> {
+    let file = |path: PathBuf, recording| {
+        let parts = path.strip_prefix(base).unwrap_or(&path).iter();
+        let name = parts.map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/");
+        CorpusFile { id: 0, name, path, role, recording }
+    };
+    let found = find_audio([folder]);
+    let mut files: Vec<_> = found.files.into_iter().map(|path| file(path, None)).collect();
+    for (path, error) in found.unreadable {
+        files.push(file(path, Some(Err(error.to_string()))));
+    }
+    files
+}
+
 /// A pattern matches a track's name, or any part of that between slashes. `*` is any text.
 fn excludes(pattern: &str, name: &str) -> bool {
     let pattern = format!("/{}/", pattern.trim_matches('/'));
@@ -157,9 +170,16 @@ fn excludes(pattern: &str, name: &str) -> bool {
 }
 
 /// Reads a track from end to end, so that no system meets a file that another cannot read.
-pub(crate) fn survey(track: &Track, design: &Design, out: &Path) -> Result<Attempt<Recording>> {
-    let (path, seed) = (out.join(&track.path), design.seed.of(&track.name));
-    if let (Some(Synthetic { seconds, .. }), true) = (design.synthetic, track.path.is_relative()) {
+pub(crate) fn survey(
+    track: &CorpusFile,
+    design: &CorpusDesign,
+    out: &Path,
+) -> Result<Attempt<SurveyedAudio>> {
+    let path = out.join(&track.path);
+    let seed = design.seed.of(&track.name);
+    if let Some(Synthetic { seconds, .. }) = design.synthetic
+        && track.path.is_relative()
+    {
         save(&path, &earmark_synth::music(seed.0, seconds).wav_bytes())?;
     }
     if track.role != Role::Music {
@@ -167,27 +187,32 @@ pub(crate) fn survey(track: &Track, design: &Design, out: &Path) -> Result<Attem
     }
     let min = design.min_seconds.max(design.excerpt_seconds.unwrap_or(0.0));
     let whole = listen(&path).and_then(|whole| match whole.seconds >= min {
-        true => Ok(Recording { audio: track.path.clone(), ..whole }),
+        true => Ok(SurveyedAudio { audio: track.path.clone(), ..whole }),
         false => Err(format!("it lasts {:.1} s, and the minimum is {min} s", whole.seconds)),
     });
-    let (Ok(whole), Some(seconds)) = (&whole, design.excerpt_seconds) else { return Ok(whole) };
-    let mut source = Source::new(&path, whole.seconds, Format::default());
-    let (chop, files) = ([Step::new("chop").with("seconds", seconds)], SoundFiles::default());
-    let excerpt = Clip::make(&mut source, &chop, seed.of("excerpt"), &files);
-    let bytes = match excerpt.and_then(|excerpt| excerpt.sound.wav_bytes()) {
+    let Some(seconds) = design.excerpt_seconds else { return Ok(whole) };
+    let Ok(whole) = &whole else { return Ok(whole) };
+    let mut source = TrackReader::new(&path, whole.seconds, QueryFormat::default());
+    let chop = [FilterStep::new("chop").with("seconds", seconds)];
+    let files = SignalFiles::default();
+    let excerpt = QueryClip::make(&mut source, &chop, seed.of("excerpt"), &files);
+    let bytes = match excerpt.and_then(|excerpt| excerpt.signal.wav_bytes()) {
         Ok(bytes) => bytes,
         Err(cause) => return Ok(Err(cause)),
     };
     let audio = Path::new("excerpts").join(format!("{}.wav", track.id));
     save(&out.join(&audio), &bytes)?;
-    Ok(Ok(Recording { audio, seconds, ..whole.clone() }))
+    Ok(Ok(SurveyedAudio { audio, seconds, ..whole.clone() }))
 }
 
-fn listen(path: &Path) -> Attempt<Recording> {
+fn listen(path: &Path) -> Attempt<SurveyedAudio> {
     let audio = Audio::open(path).map_err(without_name)?;
     let rate = audio.info().sample_rate;
     let mut samples = audio.at_rate(rate).map_err(without_name)?;
-    let (mut count, mut is_silent, mut digest, mut bytes) = (0, true, Xxh3::new(), Vec::new());
+    let mut count = 0;
+    let mut is_silent = true;
+    let mut digest = Xxh3::new();
+    let mut bytes = Vec::new();
     while let Some(block) = samples.next_block().map_err(without_name)? {
         count += block.len();
         is_silent = is_silent && block.iter().all(|sample| sample.abs() <= SILENT_PEAK);
@@ -198,7 +223,7 @@ fn listen(path: &Path) -> Attempt<Recording> {
     if is_silent {
         return Err("it is silent".into());
     }
-    Ok(Recording {
+    Ok(SurveyedAudio {
         audio: path.to_owned(),
         seconds: count as f64 / f64::from(rate),
         bytes: path.metadata().map_err(|error| error.to_string())?.len(),

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Role, Track, TrackId};
-use crate::design::Design;
+use super::{CorpusFile, CorpusId, Role};
+use crate::design::CorpusDesign;
 use crate::{Error, Result};
 
 /// A track or a recorded query that is in use.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Member {
-    pub id: TrackId,
+pub(crate) struct CorpusMember {
+    pub id: CorpusId,
     pub name: String,
     pub audio: PathBuf,
     pub seconds: f64,
@@ -21,14 +21,14 @@ pub(crate) struct Member {
     pub held_back: bool,
 }
 
-impl Member {
+impl CorpusMember {
     pub fn is_stored(&self) -> bool {
         !self.held_back && !self.role.is_query()
     }
 }
 
 /// Leaves out the files whose queries would not have exactly one right answer.
-pub(crate) fn leave_out_ambiguous(tracks: &mut [Track], design: &Design) {
+pub(crate) fn leave_out_ambiguous(tracks: &mut [CorpusFile], design: &CorpusDesign) {
     let mut first_with = HashMap::new();
     for track in tracks.iter_mut().filter(|track| !track.role.is_query()) {
         let Some(Ok(recording)) = &track.recording else { continue };
@@ -37,7 +37,7 @@ pub(crate) fn leave_out_ambiguous(tracks: &mut [Track], design: &Design) {
             None => drop(first_with.insert(recording.digest.clone(), track.name.clone())),
         }
     }
-    let incomplete = |track: &Track| match (&track.recording, track.role) {
+    let incomplete = |track: &CorpusFile| match (&track.recording, track.role) {
         (Some(Err(_)), _) => Some((track.id, format!("its track, {}, is left out", track.name))),
         (_, Role::Music) if design.excerpt_seconds.is_some() => {
             Some((track.id, format!("only an excerpt of its track, {}, is stored", track.name)))
@@ -58,11 +58,23 @@ pub(crate) fn leave_out_ambiguous(tracks: &mut [Track], design: &Design) {
 /// tracks. A test set is such a prefix, so a larger one contains every smaller one.
 ///
 /// Fails if that leaves no track to store.
-pub(crate) fn split(tracks: &[Track], design: &Design, out: &Path) -> Result<Vec<Member>> {
-    let member = |Track { id, name, role, recording, .. }: &Track| {
+pub(crate) fn split(
+    tracks: &[CorpusFile],
+    design: &CorpusDesign,
+    out: &Path,
+) -> Result<Vec<CorpusMember>> {
+    let member = |CorpusFile { id, name, role, recording, .. }: &CorpusFile| {
         let recording = recording.as_ref()?.as_ref().ok()?;
-        let (audio, seconds) = (out.join(&recording.audio), recording.seconds);
-        Some(Member { id: *id, name: name.clone(), audio, seconds, role: *role, held_back: false })
+        let audio = out.join(&recording.audio);
+        let seconds = recording.seconds;
+        Some(CorpusMember {
+            id: *id,
+            name: name.clone(),
+            audio,
+            seconds,
+            role: *role,
+            held_back: false,
+        })
     };
     let mut members: Vec<_> = tracks.iter().filter_map(member).collect();
     members.sort_by_cached_key(|member| design.seed.of("order").of(&member.name));
@@ -70,17 +82,17 @@ pub(crate) fn split(tracks: &[Track], design: &Design, out: &Path) -> Result<Vec
     for (place, member) in members.iter_mut().filter(|m| m.role == Role::Music).enumerate() {
         member.held_back = held_among(place + 1) > held_among(place);
     }
-    if members.iter().any(Member::is_stored) {
+    if members.iter().any(CorpusMember::is_stored) {
         return Ok(members);
     }
     let why =
-        |track: &Track| Some(format!("; {}: {}", track.name, track.recording.clone()?.err()?));
+        |track: &CorpusFile| Some(format!("; {}: {}", track.name, track.recording.clone()?.err()?));
     let example = tracks.iter().find_map(why).unwrap_or_default();
     Err(Error::unusable("the corpus", format!("it has no track to use as a reference{example}")))
 }
 
 /// The members that give queries: up to `size` tracks, and as many recorded queries.
-pub(crate) fn test_set(members: &[Member], size: Option<usize>) -> Vec<&Member> {
+pub(crate) fn test_set(members: &[CorpusMember], size: Option<usize>) -> Vec<&CorpusMember> {
     let size = size.unwrap_or(usize::MAX);
     let music = members.iter().filter(|member| member.role == Role::Music).take(size);
     music.chain(members.iter().filter(|member| member.role.is_query()).take(size)).collect()

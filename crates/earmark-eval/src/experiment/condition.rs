@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::reader::Node;
+use super::reader::TomlNode;
 use crate::Result;
-use crate::filter::{self, Accepts, Parameter, Step, Value};
+use crate::filter::{self, Accepts, FilterStep, Parameter, Value};
 
 /// More points than this in one sweep must be a mistake in a range's step.
 const MAX_POINTS: usize = 10_000;
@@ -15,13 +15,13 @@ pub(crate) struct Condition {
     /// Shared by all the points of a sweep.
     pub name: String,
     /// Its position in that sweep.
-    pub point: Vec<Setting>,
-    pub steps: Vec<Step>,
+    pub point: Vec<SweptValue>,
+    pub steps: Vec<FilterStep>,
 }
 
 /// The value that a swept parameter has at one point.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Setting {
+pub(crate) struct SweptValue {
     /// The parameter, as the title of a plot's axis.
     pub axis: String,
     pub number: Option<f64>,
@@ -36,7 +36,7 @@ impl Condition {
     }
 }
 
-pub(super) fn read_all(root: Node<'_>) -> Result<Vec<Condition>> {
+pub(super) fn read_all(root: TomlNode<'_>) -> Result<Vec<Condition>> {
     let mut names = Vec::new();
     let sweeps = root.each("condition", |node| {
         let name = node.table(&["name", "filters"])?.require("name")?;
@@ -57,7 +57,7 @@ pub(super) fn read_all(root: Node<'_>) -> Result<Vec<Condition>> {
     Ok(sweeps.concat())
 }
 
-fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
+fn read(node: TomlNode<'_>, name: String) -> Result<Vec<Condition>> {
     let mut points = vec![Condition { name, point: Vec::new(), steps: Vec::new() }];
     for step in node.require("filters")?.items() {
         if !step.is_table() {
@@ -74,7 +74,7 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
         if name == filter::RECORDED {
             check_recorded(step, &points)?;
         }
-        points.iter_mut().for_each(|point| point.steps.push(Step::new(&name)));
+        points.iter_mut().for_each(|point| point.steps.push(FilterStep::new(&name)));
         for parameter in filter.parameters {
             let values = match step.get(parameter.name) {
                 Some(given) => read_sweep(given, parameter)?,
@@ -96,11 +96,11 @@ fn read(node: Node<'_>, name: String) -> Result<Vec<Condition>> {
 }
 
 /// The pieces of a recording are counted before any value is drawn.
-fn check_recorded(step: Node<'_>, points: &[Condition]) -> Result<()> {
+fn check_recorded(step: TomlNode<'_>, points: &[Condition]) -> Result<()> {
     if points.iter().any(|point| !point.steps.is_empty()) {
         return Err(step.mistake("`recorded` must be the first filter"));
     }
-    let mut values = step.entries()?.into_iter().flat_map(Node::items);
+    let mut values = step.entries()?.into_iter().flat_map(TomlNode::items);
     match values.find(|value| value.get("between").or(value.get("one_of")).is_some()) {
         Some(random) => Err(random.must_be("a number, or a list of numbers")),
         None => Ok(()),
@@ -115,15 +115,16 @@ fn multiply(points: &[Condition], parameter: &Parameter, values: &[Value]) -> Ve
             step.values.insert(parameter.name.to_owned(), value.clone());
         }
         if values.len() > 1 {
-            let (axis, text) = (parameter.axis(), parameter.show(value));
-            point.point.push(Setting { axis, number: value.number(), text });
+            let axis = parameter.axis();
+            let text = parameter.show(value);
+            point.point.push(SweptValue { axis, number: value.number(), text });
         }
         point
     };
     points.iter().flat_map(|point| values.iter().map(move |value| with(point, value))).collect()
 }
 
-fn read_sweep(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
+fn read_sweep(node: TomlNode<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     let mut values = Vec::new();
     for item in node.items() {
         let is_range = ["from", "to", "step"].iter().any(|key| item.get(key).is_some());
@@ -146,7 +147,7 @@ fn read_sweep(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     }
 }
 
-fn read_range(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
+fn read_range(node: TomlNode<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     let Accepts::Number(min, max) = parameter.accepts else {
         return Err(node.must_be("text in quotes, or a list of that"));
     };
@@ -162,7 +163,7 @@ fn read_range(node: Node<'_>, parameter: &Parameter) -> Result<Vec<Value>> {
     Ok((0..=steps).map(|n| Value::rounded(from + n as f64 * step)).collect())
 }
 
-fn read_value(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
+fn read_value(node: TomlNode<'_>, parameter: &Parameter) -> Result<Value> {
     if node.is_table() {
         node.table(&["from", "to", "step", "between", "one_of"])?;
         return read_draw(node, parameter);
@@ -180,9 +181,11 @@ fn read_value(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
     })
 }
 
-fn read_draw(node: Node<'_>, parameter: &Parameter) -> Result<Value> {
-    let (between, one_of) = (node.get("between"), node.get("one_of"));
-    match (between.map(Node::items).as_deref(), one_of.map(Node::items), parameter.accepts) {
+fn read_draw(node: TomlNode<'_>, parameter: &Parameter) -> Result<Value> {
+    let between = node.get("between");
+    let one_of = node.get("one_of");
+    match (between.map(TomlNode::items).as_deref(), one_of.map(TomlNode::items), parameter.accepts)
+    {
         (Some(&[low, high]), None, Accepts::Number(min, max)) => {
             let low = low.number(min..=max)?;
             Ok(Value::Between { between: [low, high.number(low..=max)?] })

@@ -12,7 +12,8 @@ impl Experiment {
     /// # Errors
     /// [`Error::Unusable`] if the experiment names no such folder.
     pub fn set_folder(&mut self, name: &str, folder: impl AsRef<Path>) -> Result<()> {
-        let (named, folder) = (self.named_folder(name)?, folder.as_ref());
+        let named = self.named_folder(name)?;
+        let folder = folder.as_ref();
         self.change_paths(|path| {
             Ok(match path.strip_prefix(&named) {
                 Ok(rest) => folder.iter().chain(rest).collect(),
@@ -53,7 +54,8 @@ impl Experiment {
     }
 
     fn named_folder(&self, name: &str) -> Result<PathBuf> {
-        let (named, design) = (self.base.join(name), &self.design);
+        let named = self.base.join(name);
+        let design = &self.design;
         let corpus = design.folders.iter().chain(&design.always_stored).map(PathBuf::as_path);
         let paths = corpus.chain(design.answers.as_deref().and_then(Path::parent));
         let mut paths: Vec<_> =

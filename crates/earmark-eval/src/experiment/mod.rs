@@ -8,13 +8,14 @@ mod systems;
 
 use std::path::{Path, PathBuf};
 
-use crate::design::{Design, Synthetic};
+use crate::design::{CorpusDesign, Synthetic};
 use crate::seed::Seed;
-use crate::sound::Format;
+use crate::signal::QueryFormat;
 use crate::system::SystemSpec;
 use crate::{Error, Result};
-pub(crate) use condition::{Condition, Setting};
-use reader::{Document, Node};
+pub(crate) use condition::{Condition, SweptValue};
+use reader::{Document, TomlNode};
+pub(crate) use recipes::Recipe;
 
 /// Porter (2013) holds back a fifth.
 const DEFAULT_HOLD_BACK: f64 = 0.2;
@@ -28,7 +29,7 @@ pub struct Experiment {
     pub(crate) description: String,
     /// The folder that the file's relative paths are resolved against.
     base: PathBuf,
-    pub(crate) design: Design,
+    pub(crate) design: CorpusDesign,
     /// How many tracks give queries; all of them if `None`.
     pub(crate) test_size: Option<usize>,
     /// How many queries each of those tracks gives under each condition.
@@ -46,7 +47,7 @@ impl Experiment {
     pub fn parse(text: &str, file: impl AsRef<Path>) -> Result<Self> {
         let document = Document { text, file: file.as_ref() };
         let value = document.parse()?;
-        let root = Node { document: &document, name: "", value: &value }.table(&[
+        let root = TomlNode { document: &document, name: "", value: &value }.table(&[
             "title",
             "description",
             "seed",
@@ -59,12 +60,14 @@ impl Experiment {
             root.optional("test", |test| test.table(&["size", "rounds", "rate", "channels"]))?;
         let whole =
             |key, range| test.and_then(|test| test.get(key)).map(|n| n.whole(range)).transpose();
-        let format =
-            Format { rate: whole("rate", 8000..=192_000)?, channels: whole("channels", 1..=2)? };
+        let format = QueryFormat {
+            rate: whole("rate", 8000..=192_000)?,
+            channels: whole("channels", 1..=2)?,
+        };
         let file_name = document.file.file_stem().unwrap_or_default().to_string_lossy();
         Ok(Self {
-            title: root.optional("title", Node::text)?.unwrap_or_else(|| file_name.into()),
-            description: root.optional("description", Node::text)?.unwrap_or_default(),
+            title: root.optional("title", TomlNode::text)?.unwrap_or_else(|| file_name.into()),
+            description: root.optional("description", TomlNode::text)?.unwrap_or_default(),
             base: document.file.parent().unwrap_or(Path::new("")).to_owned(),
             design: read_design(root, format)?,
             test_size: whole("size", 1..=u32::MAX)?.map(|size| size as usize),
@@ -76,7 +79,8 @@ impl Experiment {
 
     /// Uses the audio in these folders instead of the file's corpus.
     pub fn set_corpus(&mut self, folders: Vec<PathBuf>) {
-        (self.design.folders, self.design.synthetic) = (folders, None);
+        self.design.folders = folders;
+        self.design.synthetic = None;
     }
 
     /// Makes queries from only this many tracks. The references stay as they are.
@@ -133,8 +137,8 @@ impl Experiment {
     }
 }
 
-fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
-    let mut design = Design {
+fn read_design(root: TomlNode<'_>, query_format: QueryFormat) -> Result<CorpusDesign> {
+    let mut design = CorpusDesign {
         seed: Seed(root.optional("seed", |seed| seed.whole(0..=u32::MAX))?.unwrap_or(1).into()),
         folders: Vec::new(),
         always_stored: Vec::new(),
@@ -159,10 +163,10 @@ fn read_design(root: Node<'_>, query_format: Format) -> Result<Design> {
         "excerpt_seconds",
     ])?;
     let number = |key, range| corpus.optional(key, |node| node.number(range));
-    design.folders = corpus.each("folders", Node::path)?;
-    design.always_stored = corpus.each("always_stored", Node::path)?;
-    design.answers = corpus.optional("recordings", Node::path)?;
-    design.exclude = corpus.each("exclude", Node::text)?;
+    design.folders = corpus.each("folders", TomlNode::path)?;
+    design.always_stored = corpus.each("always_stored", TomlNode::path)?;
+    design.answers = corpus.optional("recordings", TomlNode::path)?;
+    design.exclude = corpus.each("exclude", TomlNode::text)?;
     design.hold_back = number("hold_back", 0.0..=0.99)?.unwrap_or(DEFAULT_HOLD_BACK);
     design.min_seconds = number("min_seconds", 0.0..=MAX_TRACK_SECONDS)?.unwrap_or(0.0);
     design.excerpt_seconds = number("excerpt_seconds", 1.0..=3600.0)?;

@@ -29,14 +29,14 @@ impl<'a> Document<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Node<'a> {
+pub(super) struct TomlNode<'a> {
     pub document: &'a Document<'a>,
     /// The key that it is under.
     pub name: &'a str,
     pub value: &'a Spanned<DeValue<'a>>,
 }
 
-impl<'a> Node<'a> {
+impl<'a> TomlNode<'a> {
     pub fn mistake(&self, cause: impl ToString) -> Error {
         self.document.mistake(self.value.span().start, cause)
     }

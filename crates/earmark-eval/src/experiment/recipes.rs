@@ -1,8 +1,8 @@
 //! The queries that an experiment makes from one track or recording.
 
 use super::{Condition, Experiment};
-use crate::corpus::{Member, Role};
-use crate::filter::{NOISE_ONLY, RECORDED, Step};
+use crate::corpus::{CorpusMember, Role};
+use crate::filter::{FilterStep, NOISE_ONLY, RECORDED};
 use crate::seed::Seed;
 
 /// How to make one query.
@@ -11,12 +11,12 @@ pub(crate) struct Recipe {
     pub condition: usize,
     /// Counted from 1. For a recorded query, the number of the piece.
     pub round: u32,
-    pub steps: Vec<Step>,
+    pub steps: Vec<FilterStep>,
     pub seed: Seed,
 }
 
 impl Experiment {
-    pub(crate) fn recipes(&self, member: &Member) -> impl Iterator<Item = Recipe> {
+    pub(crate) fn recipes(&self, member: &CorpusMember) -> impl Iterator<Item = Recipe> {
         let count = |c: &Condition| c.query_count(member.role, member.seconds, self.rounds);
         let rounds = self.conditions.iter().map(count).max().unwrap_or(0);
         (1..=rounds).flat_map(move |round| {
@@ -31,7 +31,7 @@ impl Experiment {
         })
     }
 
-    pub(crate) fn steps(&self) -> impl Iterator<Item = &Step> {
+    pub(crate) fn steps(&self) -> impl Iterator<Item = &FilterStep> {
         self.conditions.iter().flat_map(|condition| &condition.steps)
     }
 }
@@ -67,11 +67,11 @@ impl Condition {
         Some((length, step.number("every").unwrap_or(0.0).max(length)))
     }
 
-    fn steps_of(&self, round: u32) -> Vec<Step> {
+    fn steps_of(&self, round: u32) -> Vec<FilterStep> {
         let mut steps = self.steps.clone();
         if let Some((length, hop)) = self.pieces() {
             let start = f64::from(round - 1) * hop;
-            steps[0] = Step::new("chop").with("start", start).with("seconds", length);
+            steps[0] = FilterStep::new("chop").with("start", start).with("seconds", length);
         }
         steps
     }

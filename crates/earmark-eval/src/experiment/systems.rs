@@ -2,12 +2,12 @@
 
 use earmark_core::Engine;
 
-use super::reader::Node;
+use super::reader::TomlNode;
 use crate::Result;
 use crate::error::Attempt;
-use crate::system::{Kind, SHIPPED_MODULES, SystemSpec};
+use crate::system::{SHIPPED_MODULES, SystemKind, SystemSpec};
 
-pub(super) fn read_all(root: Node<'_>) -> Result<Vec<SystemSpec>> {
+pub(super) fn read_all(root: TomlNode<'_>) -> Result<Vec<SystemSpec>> {
     let mut names = Vec::new();
     let systems = root.each("system", |node| {
         let system = read(node)?;
@@ -25,7 +25,7 @@ pub(super) fn read_all(root: Node<'_>) -> Result<Vec<SystemSpec>> {
     })
 }
 
-fn read(node: Node<'_>) -> Result<SystemSpec> {
+fn read(node: TomlNode<'_>) -> Result<SystemSpec> {
     node.table(&[
         "name", "engine", "module", "command", "options", "effort", "python", "timeout", "batch",
     ])?;
@@ -35,7 +35,7 @@ fn read(node: Node<'_>) -> Result<SystemSpec> {
         }
         (None, Some(module), None) => SystemSpec::shipped(&module.choice(&module_names())?),
         (None, None, Some(command)) => {
-            let words = node.each("command", Node::word)?;
+            let words = node.each("command", TomlNode::word)?;
             if words.is_empty() || !command.is_list() {
                 return Err(command.must_be(r#"a list, such as ["python3", "mine.py"]"#));
             }
@@ -44,7 +44,7 @@ fn read(node: Node<'_>) -> Result<SystemSpec> {
         }
         _ => return Err(node.mistake("a system needs exactly one of engine, module, command")),
     };
-    for option in node.optional("options", Node::entries)?.unwrap_or_default() {
+    for option in node.optional("options", TomlNode::entries)?.unwrap_or_default() {
         system.options.insert(option.name.to_owned(), option.word()?);
     }
     if node.get("name").is_none() && !system.options.is_empty() {
@@ -97,15 +97,15 @@ fn set(system: &mut SystemSpec, key: &str, value: &str) -> Attempt<()> {
     match (key, &mut system.kind) {
         ("name", _) if value.trim().is_empty() => return Err("`name` must be some text".into()),
         ("name", _) => system.name = value.to_owned(),
-        ("effort", Kind::Engine { effort, .. }) => {
+        ("effort", SystemKind::Engine { effort, .. }) => {
             *effort = value.parse().map_err(|error| format!("{error}"))?;
         }
-        ("python", Kind::Shipped { python, .. }) => *python = value.to_owned(),
-        ("timeout", Kind::Shipped { .. } | Kind::Command { .. }) => {
+        ("python", SystemKind::Shipped { python, .. }) => *python = value.to_owned(),
+        ("timeout", SystemKind::Shipped { .. } | SystemKind::Command { .. }) => {
             let seconds = value.parse().ok().filter(|seconds| (0.01..=86400.0).contains(seconds));
             system.timeout = seconds.ok_or("`timeout` must be from 0.01 to 86400 seconds")?;
         }
-        ("batch", Kind::Shipped { .. } | Kind::Command { .. }) => {
+        ("batch", SystemKind::Shipped { .. } | SystemKind::Command { .. }) => {
             let items = value.parse().ok().filter(|items| (1..=1000).contains(items));
             system.batch = items.ok_or("`batch` must be a whole number from 1 to 1000")?;
         }
@@ -117,7 +117,7 @@ fn set(system: &mut SystemSpec, key: &str, value: &str) -> Attempt<()> {
 }
 
 fn check(system: &SystemSpec) -> Attempt<()> {
-    let Kind::Engine { engine, .. } = &system.kind else { return Ok(()) };
+    let SystemKind::Engine { engine, .. } = &system.kind else { return Ok(()) };
     crate::system::engine(engine, &system.options).map(drop).map_err(|error| error.to_string())
 }
 

@@ -1,8 +1,8 @@
 //! Studio effects, by sox. The defaults are those of Haitsma (2002, §4.4) and Hunde (2022, §5.1).
 
-use super::{Clip, Filter, Parameter, Step};
+use super::{FilterStep, Parameter, QueryClip, QueryFilter};
 use crate::error::Attempt;
-use crate::sound::tools;
+use crate::signal::tools;
 
 const fn hertz(name: &'static str, title: &'static str) -> Parameter {
     Parameter::number(name, title, 1.0, 96_000.0).unit("Hz")
@@ -14,26 +14,26 @@ const CENTS: Parameter = Parameter::number("cents", "Pitch shift", -2400.0, 2400
 const DECAY: Parameter = Parameter::number("decay", "Decay", 0.01, 1.0);
 const CENTRE: Parameter = hertz("hertz", "Centre");
 
-pub(super) const FILTERS: &[Filter] = &[
-    Filter::new("tempo", &[Parameter::number("factor", "Tempo factor", 0.25, 4.0)], tempo),
-    Filter::new("pitch", &[CENTS], pitch),
-    Filter::new(
+pub(super) const FILTERS: &[QueryFilter] = &[
+    QueryFilter::new("tempo", &[Parameter::number("factor", "Tempo factor", 0.25, 4.0)], tempo),
+    QueryFilter::new("pitch", &[CENTS], pitch),
+    QueryFilter::new(
         "vocoder",
         &[Parameter::number("tempo", "Tempo factor", 0.25, 4.0).or(1.0), CENTS.or(0.0)],
         vocoder,
     ),
-    Filter::new("fm", &[], fm),
-    Filter::new("equaliser", &[CENTRE, GAIN, Q.or(1.0)], equaliser),
-    Filter::new("graphic_equaliser", &[GAIN.or(3.0)], graphic_equaliser),
+    QueryFilter::new("fm", &[], fm),
+    QueryFilter::new("equaliser", &[CENTRE, GAIN, Q.or(1.0)], equaliser),
+    QueryFilter::new("graphic_equaliser", &[GAIN.or(3.0)], graphic_equaliser),
     // At 44.1 kHz these give (0.81z² − 1.64z + 1) / (z² − 1.64z + 0.81).
-    Filter::new("allpass", &[CENTRE.or(3066.0), Q.or(2.015)], allpass),
-    Filter::new(
+    QueryFilter::new("allpass", &[CENTRE.or(3066.0), Q.or(2.015)], allpass),
+    QueryFilter::new(
         "bandpass",
         &[hertz("low", "Lower edge").or(100.0), hertz("high", "Upper edge").or(6000.0)],
         bandpass,
     ),
-    Filter::new("resonator", &[CENTRE.or(2000.0)], resonator),
-    Filter::new(
+    QueryFilter::new("resonator", &[CENTRE.or(2000.0)], resonator),
+    QueryFilter::new(
         "compress",
         &[
             Parameter::number("threshold", "Threshold", -40.0, -1.0).unit("dBFS").or(-28.6),
@@ -41,28 +41,30 @@ pub(super) const FILTERS: &[Filter] = &[
         ],
         compress,
     ),
-    Filter::new(
+    QueryFilter::new(
         "echo",
         &[Parameter::number("delay", "Delay", 1.0, 5000.0).unit("ms").or(500.0), DECAY.or(0.3)],
         |clip, step| {
-            let (delay, decay) = (step.number("delay")?, step.number("decay")?);
+            let delay = step.number("delay")?;
+            let decay = step.number("decay")?;
             delayed(clip, &format!("echo 0.8 0.9 {delay} {decay}"))
         },
     ),
-    Filter::new(
+    QueryFilter::new(
         "chorus",
         &[Parameter::number("delay", "Delay", 20.0, 95.0).unit("ms").or(55.0), DECAY.or(0.4)],
         |clip, step| {
-            let (delay, decay) = (step.number("delay")?, step.number("decay")?);
+            let delay = step.number("delay")?;
+            let decay = step.number("decay")?;
             delayed(clip, &format!("chorus 0.7 0.9 {delay} {decay} 0.25 2 -t"))
         },
     ),
-    Filter::new(
+    QueryFilter::new(
         "flanger",
         &[Parameter::number("depth", "Depth", 0.0, 10.0).unit("ms").or(2.0)],
         |clip, step| delayed(clip, &format!("flanger 0 {}", step.number("depth")?)),
     ),
-    Filter::new(
+    QueryFilter::new(
         "tremolo",
         &[
             Parameter::number("hertz", "Rate", 0.1, 100.0).unit("Hz").or(8.0),
@@ -82,68 +84,71 @@ const BROADCAST_PEAK: f32 = 0.25;
 const OCTAVES: [f64; 10] = [31.0, 62.0, 125.0, 250.0, 500.0, 1e3, 2e3, 4e3, 8e3, 16e3];
 
 /// An effect that does not depend on the level.
-fn sox(clip: &mut Clip<'_>, effects: &str) -> Attempt<()> {
-    let gain = WORKING_PEAK / clip.sound.peak().max(1e-6);
-    clip.sound = tools::sox(&clip.sound, gain, effects)?;
+fn sox(clip: &mut QueryClip<'_>, effects: &str) -> Attempt<()> {
+    let gain = WORKING_PEAK / clip.signal.peak().max(1e-6);
+    clip.signal = tools::sox(&clip.signal, gain, effects)?;
     Ok(())
 }
 
 /// The same, without the tail that an effect with a delay adds.
-fn delayed(clip: &mut Clip<'_>, effects: &str) -> Attempt<()> {
-    let frames = clip.sound.frames();
+fn delayed(clip: &mut QueryClip<'_>, effects: &str) -> Attempt<()> {
+    let frames = clip.signal.frames();
     sox(clip, effects)?;
-    clip.sound.set_frames(frames);
+    clip.signal.set_frames(frames);
     Ok(())
 }
 
 /// `effect`, unless it works above the highest frequency that the clip can hold.
-fn within_band(clip: &Clip<'_>, hertz: f64, effect: String) -> String {
-    if hertz < f64::from(clip.sound.rate) / 2.0 { effect + " " } else { String::new() }
+fn within_band(clip: &QueryClip<'_>, hertz: f64, effect: String) -> String {
+    if hertz < f64::from(clip.signal.rate) / 2.0 { effect + " " } else { String::new() }
 }
 
-fn tempo(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn tempo(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let factor = step.number("factor")?;
     clip.truth.tempo *= factor;
     sox(clip, &format!("tempo {factor}"))
 }
 
-fn pitch(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn pitch(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let cents = step.number("cents")?;
     clip.truth.pitch *= (cents / 1200.0).exp2();
-    sox(clip, &format!("pitch {cents} rate {}", clip.sound.rate))
+    sox(clip, &format!("pitch {cents} rate {}", clip.signal.rate))
 }
 
 /// Tempo and pitch by a phase vocoder, as a DJ's deck changes them.
-fn vocoder(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (tempo, pitch) = (step.number("tempo")?, (step.number("cents")? / 1200.0).exp2());
+fn vocoder(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
+    let tempo = step.number("tempo")?;
+    let pitch = (step.number("cents")? / 1200.0).exp2();
     clip.truth.tempo *= tempo;
     clip.truth.pitch *= pitch;
     let filter = format!("rubberband=tempo={tempo}:pitch={pitch}");
-    let frames = clip.sound.frames();
+    let frames = clip.signal.frames();
     // The vocoder may drop its last window, so the input is padded with silence.
-    clip.sound.set_frames(frames + clip.sound.frames_in(0.5));
-    clip.sound = tools::ffmpeg_filter(&clip.sound, &filter)?;
-    clip.sound.set_frames((frames as f64 / tempo).round() as usize);
+    clip.signal.set_frames(frames + clip.signal.frames_in(0.5));
+    clip.signal = tools::ffmpeg_filter(&clip.signal, &filter)?;
+    clip.signal.set_frames((frames as f64 / tempo).round() as usize);
     Ok(())
 }
 
 /// More bass and presence, then heavy compression.
-fn fm(clip: &mut Clip<'_>, _: &Step) -> Attempt<()> {
+fn fm(clip: &mut QueryClip<'_>, _: &FilterStep) -> Attempt<()> {
     let presence = within_band(clip, 3000.0, "equalizer 3000 1q 5".into());
     let effects =
         format!("equalizer 100 1q 6 {presence} compand 0.01,0.3 -60,-50,-40,-22,-20,-12,0,-8");
-    clip.sound.scale(BROADCAST_PEAK / clip.sound.peak().max(1e-6));
-    clip.sound = tools::sox(&clip.sound, 1.0, &effects)?;
+    clip.signal.scale(BROADCAST_PEAK / clip.signal.peak().max(1e-6));
+    clip.signal = tools::sox(&clip.signal, 1.0, &effects)?;
     Ok(())
 }
 
-fn equaliser(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (hertz, q, gain) = (step.number("hertz")?, step.number("q")?, step.number("gain")?);
+fn equaliser(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
+    let hertz = step.number("hertz")?;
+    let q = step.number("q")?;
+    let gain = step.number("gain")?;
     sox(clip, &within_band(clip, hertz, format!("equalizer {hertz} {q}q {gain}")))
 }
 
 /// Ten octave bands, cut and boosted in turn.
-fn graphic_equaliser(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn graphic_equaliser(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let gain = step.number("gain")?;
     let bands = OCTAVES.into_iter().zip([-gain, gain].into_iter().cycle());
     let band = |(hertz, gain)| within_band(clip, hertz, format!("equalizer {hertz} 1o {gain}"));
@@ -151,35 +156,40 @@ fn graphic_equaliser(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
     sox(clip, &effects)
 }
 
-fn allpass(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (hertz, q) = (step.number("hertz")?, step.number("q")?);
+fn allpass(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
+    let hertz = step.number("hertz")?;
+    let q = step.number("q")?;
     sox(clip, &within_band(clip, hertz, format!("allpass {hertz} {q}q")))
 }
 
 /// Second-order Butterworth edges.
-fn bandpass(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (low, high) = (step.number("low")?, step.number("high")?);
+fn bandpass(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
+    let low = step.number("low")?;
+    let high = step.number("high")?;
     sox(clip, &format!("highpass {low} {}", within_band(clip, high, format!("lowpass {high}"))))
 }
 
-fn resonator(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn resonator(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     sox(clip, &format!("band {}", step.number("hertz")?))
 }
 
 /// `ratio` above the threshold, 1.73:1 for the 17.8 dB below it, and 1:1.61 below that. Full scale
 /// comes out at −12 dBFS.
-fn compress(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn compress(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     const HEADROOM_DB: f64 = 24.0;
-    let (threshold, ratio) = (step.number("threshold")?, step.number("ratio")?);
+    let threshold = step.number("threshold")?;
+    let ratio = step.number("ratio")?;
     let segments = [(-threshold, ratio), (17.8, 1.73), (30.0, 1.0 / 1.61)];
-    let (mut input, mut output) = (-HEADROOM_DB, -HEADROOM_DB - 12.0);
+    let mut input = -HEADROOM_DB;
+    let mut output = -HEADROOM_DB - 12.0;
     let mut curve = format!("{input},{output},0,{}", output + HEADROOM_DB / ratio);
     for (width, ratio) in segments {
-        (input, output) = (input - width, output - width / ratio);
+        input = input - width;
+        output = output - width / ratio;
         curve = format!("{input:.2},{output:.2},{curve}");
     }
     let gain = 10f64.powf(-HEADROOM_DB / 20.0) as f32;
     let effect = format!("compand 0.005,0.1 {curve} 0 {}", threshold - HEADROOM_DB);
-    clip.sound = tools::sox(&clip.sound, gain, &effect)?;
+    clip.signal = tools::sox(&clip.signal, gain, &effect)?;
     Ok(())
 }

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use earmark_core::find_audio;
 
 use crate::error::Attempt;
-use crate::sound::Sound;
+use crate::signal::Signal;
 
 /// Files beyond this many samples, 1 GiB, are decoded again each time that they are drawn.
 const MAX_CACHED_SAMPLES: usize = 1 << 28;
@@ -17,15 +17,15 @@ const MAX_CACHED_SAMPLES: usize = 1 << 28;
 const EARLY_SECONDS: f64 = 0.05;
 
 #[derive(Default)]
-pub(crate) struct SoundFiles {
-    folders: Cache<String, Arc<[String]>>,
-    sounds: Cache<String, Arc<Sound>>,
-    responses: Cache<(String, u32), Arc<Sound>>,
-    clarities: Cache<String, f64>,
+pub(crate) struct SignalFiles {
+    folders: Memo<String, Arc<[String]>>,
+    signals: Memo<String, Arc<Signal>>,
+    responses: Memo<(String, u32), Arc<Signal>>,
+    clarities: Memo<String, f64>,
     cached_samples: AtomicUsize,
 }
 
-impl SoundFiles {
+impl SignalFiles {
     /// The audio files under a folder, in a fixed order. There is at least one.
     pub(super) fn list(&self, folder: &str) -> Attempt<Arc<[String]>> {
         let list = || {
@@ -46,18 +46,18 @@ impl SoundFiles {
     }
 
     /// A whole file, as one channel.
-    pub(super) fn get(&self, path: &str) -> Attempt<Arc<Sound>> {
+    pub(super) fn get(&self, path: &str) -> Attempt<Arc<Signal>> {
         let read = || {
-            let sound = Sound::read_mono(Path::new(path)).map_err(|error| error.to_string())?;
-            audible(sound, path).map(Arc::new)
+            let signal = Signal::read_mono(Path::new(path)).map_err(|error| error.to_string())?;
+            audible(signal, path).map(Arc::new)
         };
-        self.sounds.get(path.to_owned(), read, |sound| self.has_room_for(sound))
+        self.signals.get(path.to_owned(), read, |signal| self.has_room_for(signal))
     }
 
     /// An impulse response at `rate`, from its direct sound on.
-    pub(super) fn response(&self, path: &str, rate: u32) -> Attempt<Arc<Sound>> {
+    pub(super) fn response(&self, path: &str, rate: u32) -> Attempt<Arc<Signal>> {
         let read = || from_direct_sound(read_response(path)?, rate).map(Arc::new);
-        self.responses.get((path.to_owned(), rate), read, |sound| self.has_room_for(sound))
+        self.responses.get((path.to_owned(), rate), read, |signal| self.has_room_for(signal))
     }
 
     /// An impulse response's early energy over its late energy, in decibels.
@@ -66,46 +66,46 @@ impl SoundFiles {
             let response = read_response(path)?;
             let rate = response.rate;
             let response = from_direct_sound(response, rate)?;
-            let energy = |part: Sound| part.power() * part.frames() as f64;
+            let energy = |part: Signal| part.power() * part.frames() as f64;
             let early = energy(response.cut(0.0, EARLY_SECONDS));
             Ok(10.0 * (early / energy(response.cut(EARLY_SECONDS, response.seconds()))).log10())
         };
         self.clarities.get(path.to_owned(), measure, |_| true)
     }
 
-    fn has_room_for(&self, sound: &Sound) -> bool {
+    fn has_room_for(&self, signal: &Signal) -> bool {
         let total = &self.cached_samples;
         total.load(Ordering::Relaxed) < MAX_CACHED_SAMPLES
-            && total.fetch_add(sound.frames(), Ordering::Relaxed) < MAX_CACHED_SAMPLES
+            && total.fetch_add(signal.frames(), Ordering::Relaxed) < MAX_CACHED_SAMPLES
     }
 }
 
 /// The channels of an impulse response are separate measurements, which must not be added.
-fn read_response(path: &str) -> Attempt<Sound> {
-    audible(Sound::read_first_channel(Path::new(path))?, path)
+fn read_response(path: &str) -> Attempt<Signal> {
+    audible(Signal::read_first_channel(Path::new(path))?, path)
 }
 
 /// Drops what comes before the direct sound, so that the query is not delayed.
-pub(super) fn from_direct_sound(mut response: Sound, rate: u32) -> Attempt<Sound> {
+pub(super) fn from_direct_sound(mut response: Signal, rate: u32) -> Attempt<Signal> {
     response.resample(rate)?;
     let onset = response.peak() / 4.0;
     let samples = response.channels.swap_remove(0);
-    Ok(Sound::mono(rate, samples.into_iter().skip_while(|sample| sample.abs() < onset).collect()))
+    Ok(Signal::mono(rate, samples.into_iter().skip_while(|sample| sample.abs() < onset).collect()))
 }
 
-fn audible(sound: Sound, path: &str) -> Attempt<Sound> {
-    if sound.power() > 0.0 { Ok(sound) } else { Err(format!("{path} is silent")) }
+fn audible(signal: Signal, path: &str) -> Attempt<Signal> {
+    if signal.power() > 0.0 { Ok(signal) } else { Err(format!("{path} is silent")) }
 }
 
-struct Cache<K, V>(Mutex<HashMap<K, V>>);
+struct Memo<K, V>(Mutex<HashMap<K, V>>);
 
-impl<K, V> Default for Cache<K, V> {
+impl<K, V> Default for Memo<K, V> {
     fn default() -> Self {
         Self(Mutex::default())
     }
 }
 
-impl<K: Hash + Eq, V: Clone> Cache<K, V> {
+impl<K: Hash + Eq, V: Clone> Memo<K, V> {
     /// `make` runs without the lock, so that one long file does not block other threads.
     fn get(
         &self,

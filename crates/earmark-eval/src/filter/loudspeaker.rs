@@ -2,11 +2,11 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::{Accepts, Clip, Filter, Parameter, Step, room};
+use super::{Accepts, FilterStep, Parameter, QueryClip, QueryFilter, room};
 use crate::error::Attempt;
 use crate::seed::uniform;
 
-pub(super) const FILTERS: &[Filter] = &[Filter {
+pub(super) const FILTERS: &[QueryFilter] = &[QueryFilter {
     name: "loudspeaker",
     parameters: &[
         Parameter::number("cutoff", "Lower edge", 20.0, 2000.0).unit("Hz").optional(),
@@ -34,7 +34,7 @@ const RESONANCE_HZ: (f64, f64) = (500.0, 7000.0);
 const RESONANCE_GAIN: (f64, f64) = (-0.7, 2.0);
 const RESONANCE_Q: f64 = 2.0;
 
-fn loudspeaker(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn loudspeaker(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     if step.text("folder").is_some() && clip.rng.f64() < step.number("measured").unwrap_or(1.0) {
         return room::through_drawn_response(clip, step);
     }
@@ -42,50 +42,52 @@ fn loudspeaker(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
         let drawn = (uniform(&mut clip.rng, low, high) * 1e3).round() / 1e3;
         step.number(name).unwrap_or(drawn)
     };
-    let (cutoff, drive) = (given_or_drawn("cutoff", CUTOFF_HZ), given_or_drawn("drive", DRIVE));
+    let cutoff = given_or_drawn("cutoff", CUTOFF_HZ);
+    let drive = given_or_drawn("drive", DRIVE);
     let order = given_or_drawn("order", ORDER).round();
     for (name, value) in [("cutoff", cutoff), ("order", order), ("drive", drive)] {
         clip.record(name, super::Value::Number(value));
     }
-    let (rate, before) = (f64::from(clip.sound.rate), clip.sound.power());
+    let rate = f64::from(clip.signal.rate);
+    let before = clip.signal.power();
     let mut sections = butterworth_highpass(order as u32, (cutoff / rate).min(0.49));
     for _ in 0..step.number("resonances")?.round() as u32 {
         let hertz = uniform(&mut clip.rng, RESONANCE_HZ.0.ln(), RESONANCE_HZ.1.ln()).exp();
         let gain = uniform(&mut clip.rng, RESONANCE_GAIN.0, RESONANCE_GAIN.1);
         if hertz < rate / 2.0 {
-            sections.push(Biquad::resonance(hertz / rate, gain));
+            sections.push(SpeakerSection::resonance(hertz / rate, gain));
         }
     }
-    for channel in &mut clip.sound.channels {
+    for channel in &mut clip.signal.channels {
         sections.iter().for_each(|section| section.apply(channel));
     }
     if drive > 0.0 {
-        clip.sound.set_power(drive * drive);
-        clip.sound.samples_mut().for_each(|sample| *sample = sample.tanh());
+        clip.signal.set_power(drive * drive);
+        clip.signal.samples_mut().for_each(|sample| *sample = sample.tanh());
     }
-    clip.sound.set_power(before);
+    clip.signal.set_power(before);
     Ok(())
 }
 
 /// Frequencies here are in cycles per sample.
-fn butterworth_highpass(order: u32, cutoff: f64) -> Vec<Biquad> {
+fn butterworth_highpass(order: u32, cutoff: f64) -> Vec<SpeakerSection> {
     let k = (PI * cutoff).tan();
     let pair = |n: u32| {
         let damping = 2.0 * (PI * f64::from(2 * n + 1) / f64::from(2 * order)).sin();
         let a = [1.0 + damping * k + k * k, 2.0 * (k * k - 1.0), 1.0 - damping * k + k * k];
-        Biquad { b: [1.0, -2.0, 1.0], a }
+        SpeakerSection { b: [1.0, -2.0, 1.0], a }
     };
-    let single =
-        (order % 2 == 1).then_some(Biquad { b: [1.0, -1.0, 0.0], a: [1.0 + k, k - 1.0, 0.0] });
+    let single = (order % 2 == 1)
+        .then_some(SpeakerSection { b: [1.0, -1.0, 0.0], a: [1.0 + k, k - 1.0, 0.0] });
     (0..order / 2).map(pair).chain(single).collect()
 }
 
-struct Biquad {
+struct SpeakerSection {
     b: [f64; 3],
     a: [f64; 3],
 }
 
-impl Biquad {
+impl SpeakerSection {
     /// The input plus `gain` times a band around `centre`.
     fn resonance(centre: f64, gain: f64) -> Self {
         let width = (PI * centre / RESONANCE_Q).tan();
@@ -94,7 +96,8 @@ impl Biquad {
     }
 
     fn apply(&self, samples: &mut [f32]) {
-        let (b, a) = (self.b.map(|b| b / self.a[0]), self.a.map(|a| a / self.a[0]));
+        let b = self.b.map(|b| b / self.a[0]);
+        let a = self.a.map(|a| a / self.a[0]);
         let mut state = [0.0; 2];
         for sample in samples {
             let input = f64::from(*sample);

@@ -18,31 +18,31 @@ use fastrand::Rng;
 
 use crate::error::Attempt;
 use crate::seed::Seed;
-use crate::sound::{Sound, Source};
+use crate::signal::{Signal, TrackReader};
 use crate::{Error, Result};
 pub(crate) use basic::RECORDED;
-pub(crate) use files::SoundFiles;
+pub(crate) use files::SignalFiles;
 pub(crate) use noise::NOISE_ONLY;
-pub(crate) use value::{Accepts, Parameter, Step, Value};
+pub(crate) use value::{Accepts, FilterStep, Parameter, Value};
 
-type Apply = fn(&mut Clip<'_>, &Step) -> Attempt<()>;
+type Apply = fn(&mut QueryClip<'_>, &FilterStep) -> Attempt<()>;
 /// Says what is wrong with a set of parameters, given a test for whether each is there.
 type Conflict = fn(&dyn Fn(&str) -> bool) -> Option<&'static str>;
 
-pub(crate) struct Filter {
+pub(crate) struct QueryFilter {
     pub name: &'static str,
     pub parameters: &'static [Parameter],
     pub conflict: Conflict,
     apply: Apply,
 }
 
-impl Filter {
+impl QueryFilter {
     const fn new(name: &'static str, parameters: &'static [Parameter], apply: Apply) -> Self {
         Self { name, parameters, conflict: |_| None, apply }
     }
 }
 
-pub(crate) fn all() -> impl Iterator<Item = &'static Filter> {
+pub(crate) fn all() -> impl Iterator<Item = &'static QueryFilter> {
     [
         basic::FILTERS,
         codecs::FILTERS,
@@ -55,39 +55,40 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Filter> {
     .flatten()
 }
 
-pub(crate) fn named(name: &str) -> Attempt<&'static Filter> {
+pub(crate) fn named(name: &str) -> Attempt<&'static QueryFilter> {
     all().find(|filter| filter.name == name).ok_or(format!("there is no filter `{name}`"))
 }
 
 /// A query that is being built.
-pub(crate) struct Clip<'a> {
-    pub sound: Sound,
+pub(crate) struct QueryClip<'a> {
+    pub signal: Signal,
     /// How it lines up with its track.
     pub truth: Alignment,
     /// The steps so far, with the values that were drawn for them.
-    pub choices: Vec<Step>,
-    /// Seconds of the track that `sound` holds before the query itself.
+    pub choices: Vec<FilterStep>,
+    /// Seconds of the track that `signal` holds before the query itself.
     lead_in: f64,
     rng: Rng,
-    files: &'a SoundFiles,
+    files: &'a SignalFiles,
 }
 
-impl<'a> Clip<'a> {
+impl<'a> QueryClip<'a> {
     /// Runs a chain of filters on a track. One that starts with a chop reads only that section.
     pub fn make(
-        source: &mut Source,
-        steps: &[Step],
+        source: &mut TrackReader,
+        steps: &[FilterStep],
         seed: Seed,
-        files: &'a SoundFiles,
+        files: &'a SignalFiles,
     ) -> Attempt<Self> {
         let (mut clip, rest) = match steps {
             [first, rest @ ..] if first.filter == "chop" => {
                 let mut rng = seed.of("chop").rng();
                 let step = first.drawn(&mut rng);
-                let basic::Stretch { start, lead_in, sound } =
+                let basic::ChoppedSection { start, lead_in, signal } =
                     basic::stretch(&step, source.seconds, &mut rng, |at, s| source.read(at, s))?;
-                let mut clip = Self::new(sound, files);
-                (clip.truth.offset, clip.lead_in) = (start, lead_in);
+                let mut clip = Self::new(signal, files);
+                clip.truth.offset = start;
+                clip.lead_in = lead_in;
                 clip.choices.push(step.with("start", start));
                 (clip, rest)
             }
@@ -101,14 +102,14 @@ impl<'a> Clip<'a> {
         Ok(clip)
     }
 
-    fn new(sound: Sound, files: &'a SoundFiles) -> Self {
+    fn new(signal: Signal, files: &'a SignalFiles) -> Self {
         let truth = Alignment { offset: 0.0, tempo: 1.0, pitch: 1.0 };
-        Self { sound, truth, choices: Vec::new(), lead_in: 0.0, rng: Seed(0).rng(), files }
+        Self { signal, truth, choices: Vec::new(), lead_in: 0.0, rng: Seed(0).rng(), files }
     }
 
     fn drop_lead_in(&mut self) {
         if self.lead_in > 0.0 {
-            self.sound = self.sound.cut(self.lead_in / self.truth.tempo, self.sound.seconds());
+            self.signal = self.signal.cut(self.lead_in / self.truth.tempo, self.signal.seconds());
             self.lead_in = 0.0;
         }
     }
@@ -120,8 +121,8 @@ impl<'a> Clip<'a> {
         }
     }
 
-    fn apply(&mut self, step: &Step, seed: Seed) -> Attempt<()> {
-        if self.sound.frames() == 0 {
+    fn apply(&mut self, step: &FilterStep, seed: Seed) -> Attempt<()> {
+        if self.signal.frames() == 0 {
             return Err("no audio is left".into());
         }
         self.rng = seed.rng();
@@ -133,9 +134,13 @@ impl<'a> Clip<'a> {
 
 /// Reads every file that `steps` name and tries each filter once, so that a missing program or
 /// encoder is found before any work.
-pub(crate) fn dry_run<'a>(steps: impl Iterator<Item = &'a Step>, files: &SoundFiles) -> Result<()> {
+pub(crate) fn dry_run<'a>(
+    steps: impl Iterator<Item = &'a FilterStep>,
+    files: &SignalFiles,
+) -> Result<()> {
     let music = earmark_synth::music(1, 1.0);
-    let (mut tried, mut noise_folders) = (BTreeSet::from(["chop"]), BTreeSet::new());
+    let mut tried = BTreeSet::from(["chop"]);
+    let mut noise_folders = BTreeSet::new();
     for step in steps {
         let unusable = |cause| Error::unusable(format!("the filter {}", step.filter), cause);
         for path in step.texts("file") {
@@ -150,8 +155,8 @@ pub(crate) fn dry_run<'a>(steps: impl Iterator<Item = &'a Step>, files: &SoundFi
             }
         }
         if tried.insert(&step.filter) {
-            let sound = Sound { rate: music.rate, channels: vec![music.samples.clone(); 2] };
-            Clip::new(sound, files).apply(step, Seed(0)).map_err(unusable)?;
+            let signal = Signal { rate: music.rate, channels: vec![music.samples.clone(); 2] };
+            QueryClip::new(signal, files).apply(step, Seed(0)).map_err(unusable)?;
         }
     }
     Ok(())

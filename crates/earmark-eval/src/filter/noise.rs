@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 use earmark_fingerprint::dsp::fft::{self, Complex32};
 use fastrand::Rng;
 
-use super::{Accepts, Clip, Conflict, Filter, Parameter, Step, Value};
+use super::{Accepts, Conflict, FilterStep, Parameter, QueryClip, QueryFilter, Value};
 use crate::error::Attempt;
 use crate::seed::uniform;
-use crate::sound::{FULL_SCALE, Sound, power};
+use crate::signal::{FULL_SCALE, Signal, power};
 
 /// The filter that replaces the music with noise.
 pub(crate) const NOISE_ONLY: &str = "noise_only";
@@ -26,20 +26,20 @@ const ONE_SOURCE: Conflict = |has| {
         .then_some("noise needs either `kind` (white, pink, road, crowd), `file` or `folder`")
 };
 
-pub(super) const FILTERS: &[Filter] = &[
-    Filter {
+pub(super) const FILTERS: &[QueryFilter] = &[
+    QueryFilter {
         name: "noise",
         parameters: &[KIND, FILE, FOLDER, VOICES, SNR],
         conflict: ONE_SOURCE,
         apply: noise,
     },
-    Filter {
+    QueryFilter {
         name: NOISE_ONLY,
         parameters: &[KIND, FILE, FOLDER, VOICES],
         conflict: ONE_SOURCE,
         apply: noise_only,
     },
-    Filter::new(
+    QueryFilter::new(
         "hiss",
         &[Parameter::number("steps", "Amplitude", 1.0, 32768.0).unit("steps")],
         hiss,
@@ -61,27 +61,28 @@ const MAX_DRAWS: usize = 20;
 /// Noise with no music has this power, −20 dBFS.
 const NOISE_ONLY_POWER: f64 = 0.01;
 
-fn noise(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn noise(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let noise = all_voices(clip, step)?;
-    let gain = (clip.sound.power() / power(&noise) / 10f64.powf(step.number("snr")? / 10.0)).sqrt();
-    for channel in &mut clip.sound.channels {
+    let gain =
+        (clip.signal.power() / power(&noise) / 10f64.powf(step.number("snr")? / 10.0)).sqrt();
+    for channel in &mut clip.signal.channels {
         channel.iter_mut().zip(&noise).for_each(|(sample, noise)| *sample += noise * gain as f32);
     }
     Ok(())
 }
 
-fn noise_only(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn noise_only(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let noise = all_voices(clip, step)?;
-    clip.sound.channels.fill(noise);
-    clip.sound.set_power(NOISE_ONLY_POWER);
+    clip.signal.channels.fill(noise);
+    clip.signal.set_power(NOISE_ONLY_POWER);
     Ok(())
 }
 
 /// As many samples as the clip has, which are not all zero.
-fn all_voices(clip: &mut Clip<'_>, step: &Step) -> Attempt<Vec<f32>> {
+fn all_voices(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<Vec<f32>> {
     let is_crowd = step.text("kind") == Some("crowd");
     let voices = step.number("voices").unwrap_or(if is_crowd { CROWD_VOICES } else { 1.0 }).round();
-    let mut noise = vec![0.0; clip.sound.frames()];
+    let mut noise = vec![0.0; clip.signal.frames()];
     for _ in 0..voices as usize {
         let voice = voice(clip, step, voices > 1.0)?;
         noise.iter_mut().zip(voice).for_each(|(sum, sample)| *sum += sample);
@@ -93,13 +94,15 @@ fn all_voices(clip: &mut Clip<'_>, step: &Step) -> Attempt<Vec<f32>> {
 }
 
 /// At least as many samples as the clip has, of one source of noise.
-fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f32>> {
+fn voice(clip: &mut QueryClip<'_>, step: &FilterStep, among_others: bool) -> Attempt<Vec<f32>> {
     if let Some(folder) = step.text("folder") {
         return from_folder(clip, folder);
     }
-    let (frames, rate, rng) = (clip.sound.frames(), clip.sound.rate, &mut clip.rng);
-    let seconds = clip.sound.seconds() + 0.1;
-    let mut sound = match (step.text("file"), step.text("kind")) {
+    let frames = clip.signal.frames();
+    let rate = clip.signal.rate;
+    let rng = &mut clip.rng;
+    let seconds = clip.signal.seconds() + 0.1;
+    let mut signal = match (step.text("file"), step.text("kind")) {
         (Some(path), _) => {
             let speed =
                 if among_others { uniform(rng, VOICE_SPEEDS.0, VOICE_SPEEDS.1) } else { 1.0 };
@@ -109,23 +112,25 @@ fn voice(clip: &mut Clip<'_>, step: &Step, among_others: bool) -> Attempt<Vec<f3
             // Every talker starts on a syllable, so each is joined at a different moment.
             let lead = rng.f64();
             let talk = earmark_synth::talk(rng.u64(..), lead + seconds).cut(lead, seconds);
-            Sound::mono(talk.rate, talk.samples)
+            Signal::mono(talk.rate, talk.samples)
         }
         (_, Some("road")) => return Ok(road(frames, rate, rng)),
         (_, Some("pink")) => return Ok(coloured(frames, rate, 1.0, rng)),
         _ => return Ok(coloured(frames, rate, 0.0, rng)),
     };
-    sound.resample(rate)?;
-    Ok(sound.channels.swap_remove(0))
+    signal.resample(rate)?;
+    Ok(signal.channels.swap_remove(0))
 }
 
 /// A section of a random file. If that is too short, others follow it at the same level.
-fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
-    let (paths, rate, mut noise) = (clip.files.list(folder)?, clip.sound.rate, Vec::new());
-    while noise.len() < clip.sound.frames() {
+fn from_folder(clip: &mut QueryClip<'_>, folder: &str) -> Attempt<Vec<f32>> {
+    let paths = clip.files.list(folder)?;
+    let rate = clip.signal.rate;
+    let mut noise = Vec::new();
+    while noise.len() < clip.signal.frames() {
         let path = &paths[clip.rng.u32(..paths.len() as u32) as usize];
         let file = clip.files.get(path)?;
-        let missing = (clip.sound.frames() - noise.len()) as f64 / f64::from(rate) + 0.1;
+        let missing = (clip.signal.frames() - noise.len()) as f64 / f64::from(rate) + 0.1;
         let mut part = match (file.seconds() > missing, noise.is_empty()) {
             (true, _) => stretch_of(&file, missing, 1.0, &mut clip.rng),
             (false, true) => file.cut(clip.rng.f64() * file.seconds() / 2.0, missing),
@@ -146,16 +151,18 @@ fn from_folder(clip: &mut Clip<'_>, folder: &str) -> Attempt<Vec<f32>> {
 }
 
 /// Estimates from a part of the file, which may be hours long.
-fn typical_power(file: &Sound) -> f64 {
+fn typical_power(file: &Signal) -> f64 {
     let samples = file.channels[0].iter().step_by(file.frames() / 10_000 + 1);
     power(&samples.copied().collect::<Vec<_>>())
 }
 
 /// `seconds` from a random position. A file that is too short is looped.
-fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
-    let (samples, count) = (&file.channels[0], file.frames_in(seconds * speed));
+fn stretch_of(file: &Signal, seconds: f64, speed: f64, rng: &mut Rng) -> Signal {
+    let samples = &file.channels[0];
+    let count = file.frames_in(seconds * speed);
     let starts = if samples.len() > count { samples.len() - count } else { samples.len() };
-    let (mut stretch, typical) = (Vec::new(), typical_power(file));
+    let mut stretch = Vec::new();
+    let typical = typical_power(file);
     for _ in 0..MAX_DRAWS {
         let start = rng.u64(..starts as u64) as usize;
         stretch =
@@ -167,7 +174,7 @@ fn stretch_of(file: &Sound, seconds: f64, speed: f64, rng: &mut Rng) -> Sound {
     // Rates in whole hundreds keep the resampler's table small.
     let rate =
         if speed == 1.0 { file.rate } else { (f64::from(file.rate) * speed) as u32 / 100 * 100 };
-    Sound::mono(rate, stretch)
+    Signal::mono(rate, stretch)
 }
 
 /// Gaussian noise whose power falls as frequency to the power of `-slope`.
@@ -191,7 +198,8 @@ fn coloured(frames: usize, rate: u32, slope: f64, rng: &mut Rng) -> Vec<f32> {
 /// Rumble that swells and fades by a few decibels, as traffic passes.
 fn road(frames: usize, rate: u32, rng: &mut Rng) -> Vec<f32> {
     let mut rumble = coloured(frames, rate, ROAD_SLOPE, rng);
-    let (swell_hz, phase) = (uniform(rng, 0.1, 0.4), rng.f64());
+    let swell_hz = uniform(rng, 0.1, 0.4);
+    let phase = rng.f64();
     for (n, sample) in rumble.iter_mut().enumerate() {
         let turns = phase + swell_hz * n as f64 / f64::from(rate);
         *sample *= 1.0 + 0.25 * ((TAU * turns) as f32).sin();
@@ -200,8 +208,9 @@ fn road(frames: usize, rate: u32, rng: &mut Rng) -> Vec<f32> {
 }
 
 /// Uniform noise of up to this many 16-bit steps, however loud the music is (Haitsma 2002, §4.4).
-fn hiss(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
-    let (max, rng) = (step.number("steps")? as f32 / FULL_SCALE, &mut clip.rng);
-    clip.sound.samples_mut().for_each(|sample| *sample += max * (2.0 * rng.f32() - 1.0));
+fn hiss(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
+    let max = step.number("steps")? as f32 / FULL_SCALE;
+    let rng = &mut clip.rng;
+    clip.signal.samples_mut().for_each(|sample| *sample += max * (2.0 * rng.f32() - 1.0));
     Ok(())
 }

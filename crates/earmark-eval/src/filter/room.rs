@@ -4,16 +4,16 @@ use earmark_fingerprint::dsp::fft::{self, Complex32};
 use fastrand::Rng;
 
 use super::files::from_direct_sound;
-use super::{Accepts, Clip, Filter, Parameter, SoundFiles, Step, Value};
+use super::{Accepts, FilterStep, Parameter, QueryClip, QueryFilter, SignalFiles, Value};
 use crate::error::Attempt;
-use crate::sound::power;
+use crate::signal::power;
 
 const fn clarity(name: &'static str, title: &'static str) -> Parameter {
     Parameter::number(name, title, -100.0, 100.0).unit("dB").optional()
 }
 
-pub(super) const FILTERS: &[Filter] = &[
-    Filter {
+pub(super) const FILTERS: &[QueryFilter] = &[
+    QueryFilter {
         name: "room",
         parameters: &[
             Parameter::new("file", "Room", Accepts::File).optional(),
@@ -35,7 +35,7 @@ pub(super) const FILTERS: &[Filter] = &[
         },
         apply: room,
     },
-    Filter::new(
+    QueryFilter::new(
         "microphone",
         &[Parameter::new("folder", "Microphones", Accepts::Folder)],
         through_drawn_response,
@@ -47,11 +47,11 @@ const DEFAULT_REVERB: f64 = 0.5;
 /// Seconds between the direct sound and the first reflection.
 const FIRST_REFLECTION: f64 = 0.005;
 
-fn room(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+fn room(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     if step.text("folder").is_some() {
         return through_drawn_response(clip, step);
     }
-    let rate = clip.sound.rate;
+    let rate = clip.signal.rate;
     let response = match step.text("file") {
         Some(path) => from_direct_sound((*clip.files.get(path)?).clone(), rate)?.channels.remove(0),
         None => {
@@ -64,23 +64,31 @@ fn room(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
 }
 
 /// Applies one of the impulse responses in the step's `folder`.
-pub(super) fn through_drawn_response(clip: &mut Clip<'_>, step: &Step) -> Attempt<()> {
+pub(super) fn through_drawn_response(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let folder = step.text("folder").ok_or("it needs `folder`")?;
     let mut paths = responses_in(folder, step, clip.files)?;
     let path = paths.swap_remove(clip.rng.u32(..paths.len() as u32) as usize);
-    let response = clip.files.response(&path, clip.sound.rate)?;
+    let response = clip.files.response(&path, clip.signal.rate)?;
     clip.record("file", Value::Text(path));
     through(clip, &response.channels[0]);
     Ok(())
 }
 
 /// The responses whose clarity is within the step's limits. There is at least one.
-pub(super) fn responses_in(folder: &str, step: &Step, files: &SoundFiles) -> Attempt<Vec<String>> {
-    let (min, max) = (step.number("min_clarity").ok(), step.number("max_clarity").ok());
-    let (mut paths, mut lowest, mut highest) = (Vec::new(), f64::INFINITY, f64::NEG_INFINITY);
+pub(super) fn responses_in(
+    folder: &str,
+    step: &FilterStep,
+    files: &SignalFiles,
+) -> Attempt<Vec<String>> {
+    let min = step.number("min_clarity").ok();
+    let max = step.number("max_clarity").ok();
+    let mut paths = Vec::new();
+    let mut lowest = f64::INFINITY;
+    let mut highest = f64::NEG_INFINITY;
     for path in files.list(folder)?.iter() {
         let clarity = files.clarity(path)?;
-        (lowest, highest) = (lowest.min(clarity), highest.max(clarity));
+        lowest = lowest.min(clarity);
+        highest = highest.max(clarity);
         if min.is_none_or(|min| clarity >= min) && max.is_none_or(|max| clarity < max) {
             paths.push(path.clone());
         }
@@ -95,17 +103,18 @@ pub(super) fn responses_in(folder: &str, step: &Step, files: &SoundFiles) -> Att
 }
 
 /// Keeps the clip's length and level.
-fn through(clip: &mut Clip<'_>, response: &[f32]) {
-    let before = clip.sound.power();
-    for channel in &mut clip.sound.channels {
+fn through(clip: &mut QueryClip<'_>, response: &[f32]) {
+    let before = clip.signal.power();
+    for channel in &mut clip.signal.channels {
         convolve(channel, response);
     }
-    clip.sound.set_power(before);
+    clip.signal.set_power(before);
 }
 
 /// The direct sound, then noise that dies away by 60 dB in `reverb` seconds.
 fn synthetic(reverb: f64, direct_db: f64, rate: u32, rng: &mut Rng) -> Vec<f32> {
-    let (length, silent) = (reverb * f64::from(rate), FIRST_REFLECTION * f64::from(rate));
+    let length = reverb * f64::from(rate);
+    let silent = FIRST_REFLECTION * f64::from(rate);
     let reflection = |n: usize| match n as f64 {
         n if n < silent => 0.0,
         n => (rng.f32() - 0.5) * 10f32.powf((-3.0 * n / length) as f32),
@@ -121,8 +130,8 @@ fn convolve(samples: &mut [f32], response: &[f32]) {
     let response = &response[..response.len().min(samples.len())];
     let size = (samples.len() + response.len()).next_power_of_two().max(2);
     let forward = fft::forward(size);
-    let spectrum = |signal: &[f32]| {
-        let mut spectrum: Vec<_> = signal.iter().map(Complex32::from).collect();
+    let spectrum = |sampled: &[f32]| {
+        let mut spectrum: Vec<_> = sampled.iter().map(Complex32::from).collect();
         spectrum.resize(size, Complex32::ZERO);
         forward.process(&mut spectrum);
         spectrum

@@ -12,7 +12,7 @@ use crate::seed::uniform;
 
 /// A filter with values for its parameters.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Step {
+pub(crate) struct FilterStep {
     pub filter: String,
     #[serde(flatten)]
     pub values: BTreeMap<String, Value>,
@@ -52,7 +52,7 @@ pub(crate) enum Accepts {
     Folder,
 }
 
-impl Step {
+impl FilterStep {
     pub fn new(filter: &str) -> Self {
         Self { filter: filter.to_owned(), values: BTreeMap::new() }
     }
@@ -86,7 +86,7 @@ impl Step {
 }
 
 /// `noise(kind=pink, snr=0)`
-impl fmt::Display for Step {
+impl fmt::Display for FilterStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let values: Vec<_> = self.values.iter().map(|(name, v)| format!("{name}={v}")).collect();
         match values.is_empty() {

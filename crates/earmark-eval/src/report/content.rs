@@ -1,42 +1,42 @@
 //! What the report says.
 
-use super::document::{Block, Cell, Table, cell};
+use super::document::{ReportBlock, ReportCell, ReportTable, cell};
 use super::figures;
 use super::words::{about, count, estimate, grouped, hundredths, milliseconds, or_dash, percent};
-use crate::corpus::Track;
-use crate::filter::Step;
-use crate::stats::Verdict;
-use crate::store::{StoredSystem, Trial};
+use crate::corpus::CorpusFile;
+use crate::filter::FilterStep;
+use crate::stats::AnswerClass;
+use crate::store::{AnsweredQuery, StoredSystem};
 use crate::{Result, Results, Summary};
 
 /// The maximum rows in a list of failures. queries.csv has them all.
 const MAX_LISTED: usize = 300;
 
-pub(super) fn blocks(results: &Results) -> Result<Vec<Block>> {
-    let heading = |text: &str| Block::Heading(text.into());
-    let paragraph = |text: &str| Block::Paragraph(text.into());
+pub(super) fn blocks(results: &Results) -> Result<Vec<ReportBlock>> {
+    let heading = |text: &str| ReportBlock::Heading(text.into());
+    let paragraph = |text: &str| ReportBlock::Paragraph(text.into());
     let totals: Vec<_> =
         results.systems.iter().map(|system| results.summary(system, None)).collect();
     let mut blocks = vec![
         paragraph(&results.description),
         paragraph(&setting(results)),
-        Block::Warnings(results.warnings()),
+        ReportBlock::Warnings(results.warnings()),
         heading("Summary"),
         paragraph("All conditions together. Shares are in percent, with their 95% intervals."),
-        Block::Table(accuracy(
+        ReportBlock::Table(accuracy(
             "System",
             totals.iter().map(|total| (total.system.clone(), total.clone())),
         )),
-        Block::Table(verdicts(&totals)),
-        Block::Table(costs(results, &totals)),
+        ReportBlock::Table(verdicts(&totals)),
+        ReportBlock::Table(costs(results, &totals)),
         heading("Recall"),
-        Block::Figures(figures::recall_curves(results)),
-        Block::Table(recalls(results)),
+        ReportBlock::Figures(figures::recall_curves(results)),
+        ReportBlock::Table(recalls(results)),
     ];
     for system in &results.systems {
         let rows =
             results.conditions.iter().map(|c| (c.1.label(), results.summary(system, Some(c))));
-        blocks.push(Block::Folded(
+        blocks.push(ReportBlock::Folded(
             format!("Every measure of {}", system.name),
             accuracy("Condition", rows),
         ));
@@ -47,20 +47,24 @@ pub(super) fn blocks(results: &Results) -> Result<Vec<Block>> {
             "What each system would have answered with a stricter threshold on its scores. The \
              marker is its own threshold, below which it reports nothing.",
         ),
-        Block::Figures(figures::roc_curves(results)),
+        ReportBlock::Figures(figures::roc_curves(results)),
         heading("Failing queries"),
     ]);
     for system in &results.systems {
         blocks.push(failures(results, system)?);
     }
-    blocks.extend([heading("Method"), paragraph(DEFINITIONS), Block::Table(systems(results))]);
-    blocks.push(Block::Folded("The filters of each condition".into(), conditions(results)));
+    blocks.extend([
+        heading("Method"),
+        paragraph(DEFINITIONS),
+        ReportBlock::Table(systems(results)),
+    ]);
+    blocks.push(ReportBlock::Folded("The filters of each condition".into(), conditions(results)));
     blocks.extend(omissions(results));
     blocks.retain(|block| match block {
-        Block::Paragraph(text) => !text.is_empty(),
-        Block::Warnings(warnings) => !warnings.is_empty(),
-        Block::Figures(figures) => !figures.is_empty(),
-        Block::Folded(_, table) => !table.rows.is_empty(),
+        ReportBlock::Paragraph(text) => !text.is_empty(),
+        ReportBlock::Warnings(warnings) => !warnings.is_empty(),
+        ReportBlock::Figures(figures) => !figures.is_empty(),
+        ReportBlock::Folded(_, table) => !table.rows.is_empty(),
         _ => true,
     });
     Ok(blocks)
@@ -77,7 +81,7 @@ const DEFINITIONS: &str = "The measures are those of Porter (2013). A query from
 
 fn setting(results: &Results) -> String {
     let is_in_use =
-        |track: &Track| !track.role.is_query() && !matches!(track.recording, Some(Err(_)));
+        |track: &CorpusFile| !track.role.is_query() && !matches!(track.recording, Some(Err(_)));
     let in_use = results.tracks.values().filter(|stored| is_in_use(&stored.track)).count();
     let recorded = results.test_set().filter(|stored| stored.track.role.is_query()).count();
     let tested = results.test_set().count() - recorded;
@@ -110,15 +114,19 @@ fn reference_seconds(results: &Results) -> f64 {
         .sum()
 }
 
-fn accuracy(first: &str, rows: impl Iterator<Item = (String, Summary)>) -> Table {
+fn accuracy(first: &str, rows: impl Iterator<Item = (String, Summary)>) -> ReportTable {
     let row = |(name, s): (String, Summary)| {
         let shares = [s.recall, s.precision, s.specificity, s.f_measure].map(estimate);
         [cell(name)].into_iter().chain(shares).chain([s.d_prime, s.bias].map(hundredths)).collect()
     };
-    Table::new(&[first, "Recall", "Precision", "Specificity", "F", "d′", "c"], 1, rows.map(row))
+    ReportTable::new(
+        &[first, "Recall", "Precision", "Specificity", "F", "d′", "c"],
+        1,
+        rows.map(row),
+    )
 }
 
-fn verdicts(totals: &[Summary]) -> Table {
+fn verdicts(totals: &[Summary]) -> ReportTable {
     let row = |s: &Summary| {
         let c = s.counts;
         let counts =
@@ -138,10 +146,10 @@ fn verdicts(totals: &[Summary]) -> Table {
         "Median offset error (ms)",
         "Offsets within 0.1 s (%)",
     ];
-    Table::new(&header, 1, totals.iter().map(row))
+    ReportTable::new(&header, 1, totals.iter().map(row))
 }
 
-fn costs(results: &Results, totals: &[Summary]) -> Table {
+fn costs(results: &Results, totals: &[Summary]) -> ReportTable {
     let seconds = reference_seconds(results);
     let row = |(system, total): (&StoredSystem, &Summary)| {
         let bytes = system.bytes.map(|bytes| bytes as f64);
@@ -162,34 +170,34 @@ fn costs(results: &Results, totals: &[Summary]) -> Table {
         "Stored (MB)",
         "Bytes a second",
     ];
-    Table::new(&header, 1, results.systems.iter().zip(totals).map(row))
+    ReportTable::new(&header, 1, results.systems.iter().zip(totals).map(row))
 }
 
-fn recalls(results: &Results) -> Table {
+fn recalls(results: &Results) -> ReportTable {
     let row = |condition| {
         let recall = |system| {
             let recall = results.summary(system, Some(condition)).recall;
-            Cell { bar: recall.map(|recall| recall.value), ..estimate(recall) }
+            ReportCell { bar: recall.map(|recall| recall.value), ..estimate(recall) }
         };
         [cell(condition.1.label())].into_iter().chain(results.systems.iter().map(recall)).collect()
     };
     let header: Vec<_> =
         ["Condition"].into_iter().chain(results.systems.iter().map(|s| &*s.name)).collect();
-    Table::new(&header, 1, results.conditions.iter().map(row))
+    ReportTable::new(&header, 1, results.conditions.iter().map(row))
 }
 
 /// Wrong answers first, then crashes, then misses.
-fn failures(results: &Results, system: &StoredSystem) -> Result<Block> {
-    let rank = |trial: &Trial| match (trial.verdict(), &trial.answer.found) {
-        (Verdict::FalsePositive | Verdict::FalseAccept, _) => Some(0),
+fn failures(results: &Results, system: &StoredSystem) -> Result<ReportBlock> {
+    let rank = |trial: &AnsweredQuery| match (trial.verdict(), &trial.answer.found) {
+        (AnswerClass::FalsePositive | AnswerClass::FalseAccept, _) => Some(0),
         (_, Err(_)) => Some(1),
-        (Verdict::FalseNegative, _) => Some(2),
+        (AnswerClass::FalseNegative, _) => Some(2),
         _ => None,
     };
     let mut trials = results.trials_of(system, &results.conditions);
     trials.retain(|trial| rank(trial).is_some());
     if trials.is_empty() {
-        return Ok(Block::Paragraph(format!("{} failed on no query.", system.name)));
+        return Ok(ReportBlock::Paragraph(format!("{} failed on no query.", system.name)));
     }
     trials.sort_by_key(|trial| rank(trial));
     let mut rows = Vec::new();
@@ -213,29 +221,29 @@ fn failures(results: &Results, system: &StoredSystem) -> Result<Block> {
         title += &format!(" (the first {MAX_LISTED} are here, and all are in queries.csv)");
     }
     let header = ["Verdict", "Track", "Query", "Answer", "Score"];
-    Ok(Block::Folded(title, Table::new(&header, 4, rows.into_iter())))
+    Ok(ReportBlock::Folded(title, ReportTable::new(&header, 4, rows.into_iter())))
 }
 
-pub(super) fn chain(steps: &[Step]) -> String {
-    steps.iter().map(Step::to_string).collect::<Vec<_>>().join(" → ")
+pub(super) fn chain(steps: &[FilterStep]) -> String {
+    steps.iter().map(FilterStep::to_string).collect::<Vec<_>>().join(" → ")
 }
 
-fn systems(results: &Results) -> Table {
+fn systems(results: &Results) -> ReportTable {
     let row = |s: &StoredSystem| [&s.name, &s.definition, &s.version].map(cell).into();
-    Table::new(&["System", "Definition", "Version"], 3, results.systems.iter().map(row))
+    ReportTable::new(&["System", "Definition", "Version"], 3, results.systems.iter().map(row))
 }
 
-fn conditions(results: &Results) -> Table {
+fn conditions(results: &Results) -> ReportTable {
     let rows = results.conditions.iter().map(|(_, c)| vec![cell(c.label()), cell(chain(&c.steps))]);
-    Table::new(&["Condition", "Filters"], 2, rows)
+    ReportTable::new(&["Condition", "Filters"], 2, rows)
 }
 
 /// The files, references and queries that the figures leave out.
-fn omissions(results: &Results) -> Vec<Block> {
-    let folded = |title: String, header: &[&str], rows: Vec<Vec<Cell>>| {
-        Block::Folded(
+fn omissions(results: &Results) -> Vec<ReportBlock> {
+    let folded = |title: String, header: &[&str], rows: Vec<Vec<ReportCell>>| {
+        ReportBlock::Folded(
             format!("{title}: {}", rows.len()),
-            Table::new(header, header.len(), rows.into_iter()),
+            ReportTable::new(header, header.len(), rows.into_iter()),
         )
     };
     let files = results.left_out().map(|(name, cause)| vec![cell(name), cell(cause)]);

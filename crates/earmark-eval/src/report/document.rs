@@ -1,25 +1,25 @@
 //! A report that is independent of its output format. All of its strings except a figure's SVG are
 //! plain text.
 
-pub(super) enum Block {
+pub(super) enum ReportBlock {
     Heading(String),
     Paragraph(String),
     Warnings(Vec<String>),
-    Table(Table),
+    Table(ReportTable),
     /// A table under a title, which a page shows collapsed.
-    Folded(String, Table),
+    Folded(String, ReportTable),
     Figures(Vec<Figure>),
 }
 
-pub(super) struct Table {
+pub(super) struct ReportTable {
     pub header: Vec<String>,
     /// How many columns, from the left, hold text rather than numbers.
     pub text_columns: usize,
-    pub rows: Vec<Vec<Cell>>,
+    pub rows: Vec<Vec<ReportCell>>,
 }
 
 #[derive(Default)]
-pub(super) struct Cell {
+pub(super) struct ReportCell {
     pub text: String,
     /// An interval, in smaller type.
     pub range: Option<String>,
@@ -33,19 +33,19 @@ pub(super) struct Figure {
     pub svg: String,
 }
 
-impl Table {
+impl ReportTable {
     pub fn new(
         header: &[&str],
         text_columns: usize,
-        rows: impl Iterator<Item = Vec<Cell>>,
+        rows: impl Iterator<Item = Vec<ReportCell>>,
     ) -> Self {
         let header = header.iter().map(|name| name.to_string()).collect();
         Self { header, text_columns, rows: rows.collect() }
     }
 }
 
-pub(super) fn cell(text: impl ToString) -> Cell {
-    Cell { text: text.to_string(), ..Cell::default() }
+pub(super) fn cell(text: impl ToString) -> ReportCell {
+    ReportCell { text: text.to_string(), ..ReportCell::default() }
 }
 
 /// `text` without characters that XML forbids, or that would break or reorder a line.
@@ -60,6 +60,5 @@ pub(super) fn visible(text: &str) -> impl Iterator<Item = char> {
 
 /// `text` as it must be written in HTML or SVG, between tags or quotes.
 pub(super) fn escape(text: &str) -> String {
-    let text: String = visible(text).collect();
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    earmark_support::markup::escape(&visible(text).collect::<String>())
 }

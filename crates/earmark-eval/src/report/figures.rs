@@ -1,9 +1,9 @@
 //! Which plots a run gives.
 
 use super::document::Figure;
-use super::plot::{Axis, Plot, Point, Series, Style};
+use super::plot::{Axis, Plot, PlotPoint, PlotStyle, Series};
 use crate::Results;
-use crate::experiment::{Condition, Setting};
+use crate::experiment::{Condition, SweptValue};
 use crate::stats::{RocPoint, roc};
 use crate::store::{ConditionId, StoredSystem};
 
@@ -52,16 +52,20 @@ fn recall_plot(
     let series = |system: &StoredSystem| {
         let point = |entry| {
             let recall = results.summary(system, Some(entry)).recall?;
-            let [y, low, high] = [recall.value, recall.low, recall.high].map(|share| share * 100.0);
-            Some(Point { x: x(entry), y, low, high })
+            Some(PlotPoint {
+                x: x(entry),
+                y: recall.value * 100.0,
+                low: recall.low * 100.0,
+                high: recall.high * 100.0,
+            })
         };
         Series { name: system.name.clone(), points: entries.iter().filter_map(point).collect() }
     };
-    let Setting { axis, .. } = &entries[0].1.point[along];
+    let SweptValue { axis, .. } = &entries[0].1.point[along];
     Plot {
         title,
         x: Axis::at(axis, &entries.iter().map(x).collect::<Vec<_>>()),
-        style: Style::Measurements,
+        style: PlotStyle::Measurements,
         series: results.systems.iter().map(series).collect(),
     }
 }
@@ -81,7 +85,7 @@ pub(super) fn roc_curves(results: &Results) -> Vec<Figure> {
 fn roc_plot(results: &Results, title: &str, conditions: &Conditions) -> Plot {
     let point = |RocPoint { counts, .. }| {
         let y = counts.recall()?.value * 100.0;
-        Some(Point { x: (1.0 - counts.specificity()?.value) * 100.0, y, low: y, high: y })
+        Some(PlotPoint { x: (1.0 - counts.specificity()?.value) * 100.0, y, low: y, high: y })
     };
     let series = |system: &StoredSystem| {
         let curve = roc(&results.trials_of(system, conditions));
@@ -91,7 +95,7 @@ fn roc_plot(results: &Results, title: &str, conditions: &Conditions) -> Plot {
     let widest =
         series.iter().flat_map(|series| &series.points).fold(1.0, |max, point| point.x.max(max));
     let x = Axis::spanning("False accepts (% of held-back queries)", 0.0, widest);
-    Plot { title: format!("ROC, {title}"), x, style: Style::Path, series }
+    Plot { title: format!("ROC, {title}"), x, style: PlotStyle::Path, series }
 }
 
 fn named(kind: &str, plots: Vec<Plot>) -> Vec<Figure> {

@@ -1,9 +1,10 @@
 //! The report as one page that needs no other file and runs no script.
 
-use super::document::{Block, Cell, Table, escape};
+use super::document::{ReportBlock, ReportCell, ReportTable, escape};
 
-pub(super) fn page(title: &str, blocks: &[Block]) -> String {
-    let (title, style) = (escape(title), include_str!("style.css"));
+pub(super) fn page(title: &str, blocks: &[ReportBlock]) -> String {
+    let title = escape(title);
+    let style = include_str!("style.css");
     let body: String = blocks.iter().map(block).collect();
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
@@ -14,31 +15,31 @@ pub(super) fn page(title: &str, blocks: &[Block]) -> String {
     )
 }
 
-fn block(block: &Block) -> String {
+fn block(block: &ReportBlock) -> String {
     match block {
-        Block::Heading(text) => format!("<h2>{}</h2>\n", escape(text)),
-        Block::Paragraph(text) => format!("<p>{}</p>\n", escape(text)),
-        Block::Warnings(warnings) => {
+        ReportBlock::Heading(text) => format!("<h2>{}</h2>\n", escape(text)),
+        ReportBlock::Paragraph(text) => format!("<p>{}</p>\n", escape(text)),
+        ReportBlock::Warnings(warnings) => {
             let items: String =
                 warnings.iter().map(|w| format!("<li>{}</li>\n", escape(w))).collect();
             format!("<ul class=\"warnings\">\n{items}</ul>\n")
         }
-        Block::Table(shown) => table(shown),
-        Block::Folded(title, folded) => {
+        ReportBlock::Table(shown) => table(shown),
+        ReportBlock::Folded(title, folded) => {
             format!(
                 "<details>\n<summary>{}</summary>\n{}</details>\n",
                 escape(title),
                 table(folded)
             )
         }
-        Block::Figures(figures) => {
+        ReportBlock::Figures(figures) => {
             let plots: String = figures.iter().map(|figure| figure.svg.as_str()).collect();
             format!("<div class=\"figures\">\n{plots}</div>\n")
         }
     }
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &ReportTable) -> String {
     let row = |tag: &str, cells: Vec<String>| {
         let class = |column| if column < table.text_columns { "" } else { " class=\"n\"" };
         let cells = cells
@@ -55,7 +56,7 @@ fn table(table: &Table) -> String {
     )
 }
 
-fn cell(cell: &Cell) -> String {
+fn cell(cell: &ReportCell) -> String {
     let bar = cell.bar.map(|share| format!("<i><b style=\"width:{:.0}%\"></b></i>", share * 100.0));
     let range = cell.range.as_ref().map(|range| format!("<small>{}</small>", escape(range)));
     bar.unwrap_or_default() + &escape(&cell.text) + &range.unwrap_or_default()

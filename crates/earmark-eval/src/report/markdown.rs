@@ -1,30 +1,30 @@
 //! The report as Markdown, with its plots in files beside it.
 
 use super::PLOTS;
-use super::document::{Block, Cell, Table, visible};
+use super::document::{ReportBlock, ReportCell, ReportTable, visible};
 
-pub(super) fn page(title: &str, blocks: &[Block]) -> String {
+pub(super) fn page(title: &str, blocks: &[ReportBlock]) -> String {
     let blocks: Vec<_> = blocks.iter().map(block).collect();
     format!("# {}\n\n{}", escape(title), blocks.join("\n"))
 }
 
-fn block(block: &Block) -> String {
+fn block(block: &ReportBlock) -> String {
     match block {
-        Block::Heading(text) => format!("## {}\n", escape(text)),
-        Block::Paragraph(text) => format!("{}\n", escape(text)),
-        Block::Warnings(warnings) => {
+        ReportBlock::Heading(text) => format!("## {}\n", escape(text)),
+        ReportBlock::Paragraph(text) => format!("{}\n", escape(text)),
+        ReportBlock::Warnings(warnings) => {
             warnings.iter().map(|w| format!("- {}\n", escape(w))).collect()
         }
-        Block::Table(shown) => table(shown),
-        Block::Folded(title, folded) => format!("### {}\n\n{}", escape(title), table(folded)),
-        Block::Figures(figures) => figures
+        ReportBlock::Table(shown) => table(shown),
+        ReportBlock::Folded(title, folded) => format!("### {}\n\n{}", escape(title), table(folded)),
+        ReportBlock::Figures(figures) => figures
             .iter()
             .map(|f| format!("![{}]({PLOTS}/{})\n", escape(&f.title), f.file_name))
             .collect(),
     }
 }
 
-fn table(table: &Table) -> String {
+fn table(table: &ReportTable) -> String {
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
     let rule = |column| if column < table.text_columns { "---" } else { "--:" }.to_owned();
     let header = line(table.header.iter().map(|name| escape(name)).collect());
@@ -32,7 +32,7 @@ fn table(table: &Table) -> String {
     header + &line((0..table.header.len()).map(rule).collect()) + &rows
 }
 
-fn cell(cell: &Cell) -> String {
+fn cell(cell: &ReportCell) -> String {
     escape(&cell.text) + &cell.range.as_ref().map(|range| format!(" ({range})")).unwrap_or_default()
 }
 

@@ -14,7 +14,7 @@ use std::path::Path;
 use crate::corpus::save;
 use crate::error::At;
 use crate::{Result, Results};
-use document::Block;
+use document::ReportBlock;
 
 const PLOTS: &str = "plots";
 
@@ -35,7 +35,7 @@ fn write(results: &Results, folder: &Path) -> Result<()> {
     save(&folder.join("report.md"), markdown::page(&results.title, &blocks).as_bytes())?;
     remove_old_plots(&folder.join(PLOTS))?;
     for block in &blocks {
-        let Block::Figures(figures) = block else { continue };
+        let ReportBlock::Figures(figures) = block else { continue };
         for figure in figures {
             save(&folder.join(PLOTS).join(&figure.file_name), figure.svg.as_bytes())?;
         }

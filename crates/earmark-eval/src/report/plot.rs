@@ -34,12 +34,12 @@ const FEW_VALUES: usize = 7;
 pub(super) struct Plot {
     pub title: String,
     pub x: Axis,
-    pub style: Style,
+    pub style: PlotStyle,
     pub series: Vec<Series>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Style {
+pub(super) enum PlotStyle {
     /// Every point has a marker and an interval.
     Measurements,
     /// Only the last point has a marker.
@@ -48,11 +48,11 @@ pub(super) enum Style {
 
 pub(super) struct Series {
     pub name: String,
-    pub points: Vec<Point>,
+    pub points: Vec<PlotPoint>,
 }
 
 /// All but `x` are percentages.
-pub(super) struct Point {
+pub(super) struct PlotPoint {
     pub x: f64,
     pub y: f64,
     pub low: f64,
@@ -106,7 +106,8 @@ fn height_of(percent: f64) -> f64 {
 impl Plot {
     pub fn svg(&self) -> String {
         let (legend, height) = self.legend();
-        let (title, frame) = (escape(&self.title), self.frame());
+        let title = escape(&self.title);
+        let frame = self.frame();
         let curves: String = (0..self.series.len()).map(|number| self.curve(number)).collect();
         let title_size = ((RIGHT - LEFT) / self.title.chars().count() as f64 * 1.75).min(12.5);
         format!(
@@ -120,7 +121,8 @@ impl Plot {
     }
 
     fn frame(&self) -> String {
-        let (mut grid, mut axes) = (String::new(), format!("M{LEFT} {TOP}V{BOTTOM}H{RIGHT}"));
+        let mut grid = String::new();
+        let mut axes = format!("M{LEFT} {TOP}V{BOTTOM}H{RIGHT}");
         let mut labels = String::new();
         for percent in (0..=100).step_by(20) {
             let y = height_of(percent.into());
@@ -142,46 +144,50 @@ impl Plot {
     }
 
     fn curve(&self, number: usize) -> String {
-        let (points, colour) = (&self.series[number].points, COLOURS[number % COLOURS.len()]);
-        let has_bars = self.style == Style::Measurements && points.len() <= FEW_VALUES;
+        let points = &self.series[number].points;
+        let colour = COLOURS[number % COLOURS.len()];
+        let has_bars = self.style == PlotStyle::Measurements && points.len() <= FEW_VALUES;
         // Error bars stand side by side, or they would hide each other.
         let gap = if has_bars { (INSET / self.series.len() as f64).min(4.0) } else { 0.0 };
         let nudge = gap * (number as f64 - (self.series.len() - 1) as f64 / 2.0);
-        let at =
-            |point: &Point, y| format!("{:.1} {:.1}", self.x.place(point.x) + nudge, height_of(y));
+        let at = |point: &PlotPoint, y| {
+            format!("{:.1} {:.1}", self.x.place(point.x) + nudge, height_of(y))
+        };
         let mut line: Vec<_> = points.iter().map(|point| at(point, point.y)).collect();
         line.dedup();
         let Some(last) = line.len().checked_sub(1) else { return String::new() };
         let intervals = match self.style {
-            Style::Path => String::new(),
-            Style::Measurements if has_bars => {
+            PlotStyle::Path => String::new(),
+            PlotStyle::Measurements if has_bars => {
                 let bar = |p| format!("M{}m-2 0h4m-2 0L{}m-2 0h4", at(p, p.low), at(p, p.high));
                 let bars: String = points.iter().map(bar).collect();
                 format!("<path d=\"{bars}\" stroke=\"{colour}\" opacity=\".6\" fill=\"none\"/>\n")
             }
-            Style::Measurements => {
-                let (highs, lows) =
-                    (points.iter().map(|p| at(p, p.high)), points.iter().map(|p| at(p, p.low)));
+            PlotStyle::Measurements => {
+                let highs = points.iter().map(|p| at(p, p.high));
+                let lows = points.iter().map(|p| at(p, p.low));
                 let outline = highs.chain(lows.rev()).collect::<Vec<_>>().join("L");
                 format!("<path d=\"M{outline}z\" fill=\"{colour}\" opacity=\".13\"/>\n")
             }
         };
-        let marked = if self.style == Style::Path { &line[last..] } else { &line[..] };
+        let marked = if self.style == PlotStyle::Path { &line[last..] } else { &line[..] };
         intervals + &stroke(number, &line, marked)
     }
 
     /// The legend, and the height of the plot with it.
     fn legend(&self) -> (String, f64) {
-        let (mut svg, mut x, mut y) = (String::new(), LEFT, BOTTOM + 3.4 * LINE_HEIGHT);
+        let mut svg = String::new();
+        let mut x = LEFT;
+        let mut y = BOTTOM + 3.4 * LINE_HEIGHT;
         for (number, series) in self.series.iter().enumerate() {
             let width = 34.0 + series.name.chars().count() as f64 * LETTER * 0.9;
             if x > LEFT && x + width > WIDTH {
-                (x, y) = (LEFT, y + LINE_HEIGHT);
+                x = LEFT;
+                y = y + LINE_HEIGHT;
             }
-            let [start, middle, end] =
-                [0.0, 9.0, 18.0].map(|along| format!("{:.1} {:.1}", x + along, y - 4.0));
-            svg += &(stroke(number, &[start, end], &[middle])
-                + &text(x + 23.0, y, "start", &series.name));
+            let along = |distance: f64| format!("{:.1} {:.1}", x + distance, y - 4.0);
+            svg += &stroke(number, &[along(0.0), along(18.0)], &[along(9.0)]);
+            svg += &text(x + 23.0, y, "start", &series.name);
             x += width;
         }
         (svg, (y + 10.0).round())
@@ -190,7 +196,8 @@ impl Plot {
 
 /// The line of the series with this number, and its markers.
 fn stroke(number: usize, line: &[String], marked: &[String]) -> String {
-    let (colour, marker) = (COLOURS[number % COLOURS.len()], MARKERS[number % MARKERS.len()]);
+    let colour = COLOURS[number % COLOURS.len()];
+    let marker = MARKERS[number % MARKERS.len()];
     let markers: String = marked.iter().map(|place| format!("M{place}{marker}")).collect();
     format!(
         "<path d=\"M{}\" stroke=\"{colour}\" stroke-width=\"1.5\" stroke-linejoin=\"round\" \

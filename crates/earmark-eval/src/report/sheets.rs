@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::content::chain;
 use crate::error::At;
 use crate::stats::roc;
-use crate::store::{StoredSystem, Trial};
+use crate::store::{AnsweredQuery, StoredSystem};
 use crate::{Result, Results};
 
 /// Each is a field of a [`crate::Summary`]; a dot reaches into an estimate.
@@ -43,7 +43,7 @@ pub(super) fn write(results: &Results, folder: &Path) -> Result<()> {
     sheet(&folder.join("roc.csv"), ROC_COLUMNS, rows)
 }
 
-fn query(results: &Results, system: &StoredSystem, trial: &Trial) -> Result<Value> {
+fn query(results: &Results, system: &StoredSystem, trial: &AnsweredQuery) -> Result<Value> {
     Ok(json!({
         "system": system.name,
         "condition": results.label(trial.key.condition),

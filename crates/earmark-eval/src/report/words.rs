@@ -1,27 +1,27 @@
 //! Formats numbers for a table. A missing value is a dash.
 
-use super::document::{Cell, cell};
+use super::document::{ReportCell, cell};
 use crate::Estimate;
 
-pub(super) fn or_dash(value: Option<f64>, show: impl Fn(f64) -> String) -> Cell {
+pub(super) fn or_dash(value: Option<f64>, show: impl Fn(f64) -> String) -> ReportCell {
     cell(value.map_or("–".into(), show))
 }
 
 /// In percent.
-pub(super) fn estimate(estimate: Option<Estimate>) -> Cell {
+pub(super) fn estimate(estimate: Option<Estimate>) -> ReportCell {
     let range = estimate.map(|e| format!("{:.1}–{:.1}", e.low * 100.0, e.high * 100.0));
-    Cell { range, ..percent(estimate.map(|estimate| estimate.value)) }
+    ReportCell { range, ..percent(estimate.map(|estimate| estimate.value)) }
 }
 
-pub(super) fn percent(share: Option<f64>) -> Cell {
+pub(super) fn percent(share: Option<f64>) -> ReportCell {
     or_dash(share, |share| format!("{:.1}", share * 100.0))
 }
 
-pub(super) fn hundredths(value: Option<f64>) -> Cell {
+pub(super) fn hundredths(value: Option<f64>) -> ReportCell {
     or_dash(value, |value| decimals(value, 2))
 }
 
-pub(super) fn milliseconds(seconds: Option<f64>) -> Cell {
+pub(super) fn milliseconds(seconds: Option<f64>) -> ReportCell {
     or_dash(seconds, |seconds| about(seconds * 1e3))
 }
 

@@ -6,19 +6,19 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::design::Design;
+use crate::design::CorpusDesign;
 use crate::error::At;
-use crate::store::{self, Store, SystemId};
+use crate::store::{self, RunDatabase, SystemId};
 use crate::system::SystemSpec;
 use crate::{Error, Result};
 
-pub(super) struct Folder {
+pub(super) struct RunFolder {
     pub path: PathBuf,
-    pub store: Store,
+    pub store: RunDatabase,
     _lock: File,
 }
 
-impl Folder {
+impl RunFolder {
     pub fn open(given: &Path) -> Result<Self> {
         let unusable = |cause| Error::unusable(given.display(), cause);
         fs::create_dir_all(given).at(given)?;
@@ -39,15 +39,16 @@ impl Folder {
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(unusable("another run is working in this folder"));
         }
-        Ok(Self { store: Store::open_or_create(&path)?, path, _lock: lock })
+        Ok(Self { store: RunDatabase::open_or_create(&path)?, path, _lock: lock })
     }
 
     /// Whether the folder already has this design. A different design is an error once a system has
     /// worked on it.
-    pub fn has_begun(&self, design: &Design) -> Result<bool> {
+    pub fn has_begun(&self, design: &CorpusDesign) -> Result<bool> {
         // Reading it as a design fills in the fields that earlier versions did not have.
         let stored = self.store.get("design")?.and_then(|text| serde_json::from_str(&text).ok());
-        let (stored, design) = (json!(stored as Option<Design>), json!(design));
+        let stored = json!(stored as Option<CorpusDesign>);
+        let design = json!(design);
         let mut fields = design.as_object().into_iter().flatten();
         let Some((field, _)) = fields.find(|(field, value)| stored[field] != **value) else {
             return Ok(true);

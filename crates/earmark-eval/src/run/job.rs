@@ -9,35 +9,35 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::corpus::{Member, save};
+use crate::corpus::{CorpusMember, save};
 use crate::error::{At, Attempt};
-use crate::filter::{Clip, SoundFiles, Step};
+use crate::filter::{FilterStep, QueryClip, SignalFiles};
 use crate::seed::Seed;
-use crate::sound::{Format, Source};
-use crate::store::{Made, Outcome, QueryKey, SystemId};
+use crate::signal::{QueryFormat, TrackReader};
+use crate::store::{MadeQuery, QueryKey, QueryOutcome, SystemId};
 use crate::system::System;
 use crate::{Error, Result};
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Job {
-    pub track: Member,
-    pub format: Format,
-    pub queries: Vec<Query>,
+pub(crate) struct QueryJob {
+    pub track: CorpusMember,
+    pub format: QueryFormat,
+    pub queries: Vec<PlannedQuery>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Query {
+pub(crate) struct PlannedQuery {
     pub key: QueryKey,
-    pub steps: Vec<Step>,
+    pub steps: Vec<FilterStep>,
     pub seed: Seed,
     pub systems: Vec<SystemId>,
     /// The digest of the audio that other systems have already been given.
     pub digest: Option<String>,
 }
 
-pub(crate) struct Worker {
+pub(crate) struct QueryWorker {
     pub systems: BTreeMap<SystemId, Box<dyn System>>,
-    pub files: SoundFiles,
+    pub files: SignalFiles,
     /// Where a job's audio is stored while the job runs.
     pub scratch: PathBuf,
     /// Where to keep the queries' audio, if it is kept.
@@ -50,17 +50,17 @@ impl QueryKey {
     }
 }
 
-impl Worker {
-    pub fn run(&self, job: &Job) -> Result<Vec<Outcome>> {
+impl QueryWorker {
+    pub fn run(&self, job: &QueryJob) -> Result<Vec<QueryOutcome>> {
         let scratch = tempfile::tempdir_in(&self.scratch).at(&self.scratch)?;
         // The name tells a system nothing about the right answer.
         let path = |place: usize| scratch.path().join(format!("query-{place}.wav"));
-        let mut source = Source::new(&job.track.audio, job.track.seconds, job.format);
+        let mut source = TrackReader::new(&job.track.audio, job.track.seconds, job.format);
         let mut outcomes = Vec::new();
         for (place, query) in job.queries.iter().enumerate() {
             let made = self.make(query, &mut source, &path(place))?;
             check_unchanged(query, &made, &job.track)?;
-            outcomes.push(Outcome { key: query.key, made, answers: Vec::new() });
+            outcomes.push(QueryOutcome { key: query.key, made, answers: Vec::new() });
         }
         for (&id, system) in &self.systems {
             let is_due =
@@ -69,17 +69,21 @@ impl Worker {
             let paths: Vec<_> = places.iter().copied().map(path).collect();
             let answers =
                 system.look_up(&paths.iter().map(PathBuf::as_path).collect::<Vec<_>>())?;
-            places
-                .into_iter()
-                .zip(answers)
-                .for_each(|(at, answer)| outcomes[at].answers.push((id, answer)));
+            for (place, answer) in places.into_iter().zip(answers) {
+                outcomes[place].answers.push((id, answer));
+            }
         }
         Ok(outcomes)
     }
 
-    fn make(&self, query: &Query, source: &mut Source, path: &Path) -> Result<Attempt<Made>> {
-        let clip = Clip::make(source, &query.steps, query.seed, &self.files);
-        let (bytes, clip) = match clip.and_then(|clip| Ok((clip.sound.wav_bytes()?, clip))) {
+    fn make(
+        &self,
+        query: &PlannedQuery,
+        source: &mut TrackReader,
+        path: &Path,
+    ) -> Result<Attempt<MadeQuery>> {
+        let clip = QueryClip::make(source, &query.steps, query.seed, &self.files);
+        let (bytes, clip) = match clip.and_then(|clip| Ok((clip.signal.wav_bytes()?, clip))) {
             Ok(made) => made,
             Err(cause) => return Ok(Err(cause)),
         };
@@ -88,12 +92,16 @@ impl Worker {
             save(&folder.join(query.key.file_name()), &bytes)?;
         }
         let digest = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes));
-        Ok(Ok(Made { choices: clip.choices, truth: clip.truth, digest }))
+        Ok(Ok(MadeQuery { choices: clip.choices, truth: clip.truth, digest }))
     }
 }
 
 /// A system that comes later must hear exactly what the earlier ones did.
-fn check_unchanged(query: &Query, made: &Attempt<Made>, track: &Member) -> Result<()> {
+fn check_unchanged(
+    query: &PlannedQuery,
+    made: &Attempt<MadeQuery>,
+    track: &CorpusMember,
+) -> Result<()> {
     let cause = match (&query.digest, made) {
         (Some(_), Err(cause)) => {
             format!("a query that other systems had cannot be made again: {cause}")

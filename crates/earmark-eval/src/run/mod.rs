@@ -3,7 +3,6 @@
 mod folder;
 mod job;
 mod plan;
-#[allow(missing_docs, reason = "it is not part of the API")]
 pub mod remote;
 mod survey;
 
@@ -11,13 +10,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::error::At;
-use crate::filter::{self, SoundFiles};
-use crate::store::Outcome;
+use crate::filter::{self, SignalFiles};
+use crate::store::QueryOutcome;
 use crate::system::SystemSpec;
 use crate::{Error, Experiment, Result, corpus, queue};
-use folder::Folder;
-use job::Worker;
-use plan::Plan;
+use folder::RunFolder;
+use job::QueryWorker;
+use plan::QueryPlan;
+use remote::{PreparedSystem, RunSetup};
 
 /// Options for [`run`].
 #[derive(Debug, Clone, Default)]
@@ -62,18 +62,19 @@ pub fn run(
     run_with(None, experiment, out.as_ref(), options, progress)
 }
 
-/// With a `pool`, the queries are made and answered there.
+/// With a `remote` queue, the queries are made and answered there.
 fn run_with(
-    pool: Option<&mut dyn remote::Pool>,
+    remote: Option<&mut dyn remote::JobQueue>,
     experiment: &Experiment,
     out: &Path,
     options: &RunOptions,
     mut progress: impl FnMut(Event<'_>),
 ) -> Result<()> {
-    let (experiment, files) = (&experiment.located()?, SoundFiles::default());
+    let experiment = &experiment.located()?;
+    let files = SignalFiles::default();
     filter::dry_run(experiment.steps(), &files)?;
     let versions = experiment.systems.iter().map(check_system).collect::<Result<Vec<_>>>()?;
-    let folder = Folder::open(out)?;
+    let folder = RunFolder::open(out)?;
     let members = survey::survey(&folder, &experiment.design, &mut progress)?;
     let references: Vec<_> = members.iter().filter(|member| member.is_stored()).collect();
     let test_set = corpus::test_set(&members, experiment.test_size);
@@ -89,7 +90,8 @@ fn run_with(
         store.set_conditions(&experiment.conditions)
     })?;
 
-    let (mut systems, mut places) = (BTreeMap::new(), Vec::new());
+    let mut systems = BTreeMap::new();
+    let mut prepared = Vec::new();
     for ((spec, version), (id, is_ready)) in experiment.systems.iter().zip(versions).zip(enrolled) {
         let system = spec.open(&folder.system_folder(id))?;
         if !is_ready {
@@ -104,28 +106,28 @@ fn run_with(
             store.atomically(|| store.set_ingested(id, &version, &ingested))?;
         }
         systems.insert(id, system);
-        places.push((id, spec.clone(), folder.system_folder(id)));
+        prepared.push(PreparedSystem { id, spec: spec.clone(), folder: folder.system_folder(id) });
     }
 
     let ids = systems.keys().copied().collect();
-    let plan = Plan { experiment, conditions, systems: ids, answered: store.answered()? };
+    let plan = QueryPlan { experiment, conditions, systems: ids, answered: store.answered()? };
     let items = test_set.iter().map(|track| plan.queries(track).count()).sum();
     if items > 0 {
         progress(Event::Stage { title: "looking up queries", items });
     }
     let keep_in = options.keep_queries.then(|| folder.path.join("queries"));
     let jobs = test_set.iter().flat_map(|track| plan.jobs(track));
-    let record = |outcomes: Vec<Outcome>| {
+    let record = |outcomes: Vec<QueryOutcome>| {
         store.atomically(|| outcomes.iter().try_for_each(|outcome| store.put_outcome(outcome)))?;
         outcomes.iter().for_each(|_| progress(Event::Advanced));
         Ok(())
     };
-    if let Some(pool) = pool {
-        let setting = remote::Setting::new(places, experiment.steps().cloned().collect(), keep_in)?;
-        return remote::drain(pool, &setting, jobs, record);
+    if let Some(queue) = remote {
+        let setup = RunSetup::new(prepared, experiment.steps().cloned().collect(), keep_in)?;
+        return remote::drain(queue, &setup, jobs, record);
     }
     let scratch = folder.scratch()?;
-    let worker = Worker { systems, files, scratch: scratch.path().to_owned(), keep_in };
+    let worker = QueryWorker { systems, files, scratch: scratch.path().to_owned(), keep_in };
     queue::drain(jobs, |job| worker.run(&job), record)
 }
 

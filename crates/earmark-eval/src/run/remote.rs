@@ -1,6 +1,8 @@
-//! Jobs as bytes, for `earmark-cluster` of exactly the same version. It is not part of the API.
-
-#![allow(clippy::missing_errors_doc, reason = "it is not part of the API")]
+//! A run whose queries are made and answered on other machines.
+//!
+//! [`run`] gives jobs to your [`JobQueue`] as bytes. Carry each to a [`JobRunner`], and carry its
+//! result back. Both ends must be the same version of earmark, and must see the corpus and the run's
+//! folder at the same absolute paths. `earmark-cluster` does this over NATS.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -9,77 +11,97 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use super::job::{Job, Worker};
+use super::job::{QueryJob, QueryWorker};
 use super::{Event, RunOptions};
 use crate::error::At;
-use crate::filter::{self, SoundFiles, Step};
-use crate::store::{Outcome, SystemId};
-use crate::system::{Kind, SystemSpec};
+use crate::filter::{self, FilterStep, SignalFiles};
+use crate::store::{QueryOutcome, SystemId};
+use crate::system::{System, SystemKind, SystemSpec};
 use crate::{Error, Experiment, Result};
 
-/// A pool of [`JobRunner`]s that run jobs in any order.
-pub trait Pool {
+/// Carries jobs to [`JobRunner`]s, which may do them in any order, and more than once.
+pub trait JobQueue {
+    /// Queues a job. `label` names its track, for messages.
+    ///
+    /// # Errors
+    /// If the job cannot be queued. That ends the run.
     fn submit(&mut self, label: String, job: Vec<u8>) -> earmark_core::Result<()>;
 
     /// Whether enough jobs are waiting to keep every runner busy.
     fn is_full(&self) -> bool;
 
-    /// The result of the next job to end, or none once all have.
+    /// Waits for the result of the next job to end. It gives `None` once all have ended.
+    ///
+    /// # Errors
+    /// If a job failed, or its result cannot be fetched. That ends the run.
     fn next(&mut self) -> earmark_core::Result<Option<Vec<u8>>>;
 }
 
+/// [`crate::run`], with the queries sent to `queue`. The references are stored by this process.
+///
+/// # Errors
+/// As for [`crate::run`], and those of the queue.
 pub fn run(
-    pool: &mut dyn Pool,
+    queue: &mut dyn JobQueue,
     experiment: &Experiment,
     out: &Path,
     options: &RunOptions,
     progress: impl FnMut(Event<'_>),
 ) -> Result<()> {
-    super::run_with(Some(pool), experiment, out, options, progress)
+    super::run_with(Some(queue), experiment, out, options, progress)
+}
+
+/// A system that has stored its references in `folder`.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct PreparedSystem {
+    pub id: SystemId,
+    pub spec: SystemSpec,
+    pub folder: PathBuf,
 }
 
 /// What a runner needs besides a job.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Setting {
+pub(super) struct RunSetup {
     /// Another version could give other answers.
     version: String,
     /// Distinguishes runs, between which the systems' folders may have changed.
     began: std::time::SystemTime,
-    systems: Vec<(SystemId, SystemSpec, PathBuf)>,
+    systems: Vec<PreparedSystem>,
     /// Every filter of the run, for a runner to try first.
-    steps: Vec<Step>,
+    steps: Vec<FilterStep>,
     keep_in: Option<PathBuf>,
 }
 
-impl Setting {
+impl RunSetup {
     pub fn new(
-        mut systems: Vec<(SystemId, SystemSpec, PathBuf)>,
-        steps: Vec<Step>,
+        mut systems: Vec<PreparedSystem>,
+        steps: Vec<FilterStep>,
         keep_in: Option<PathBuf>,
     ) -> Result<Self> {
-        for (_, spec, _) in &mut systems {
-            if let Kind::Command { directory, .. } = &mut spec.kind {
+        for system in &mut systems {
+            if let SystemKind::Command { directory, .. } = &mut system.spec.kind {
                 *directory = std::path::absolute(&directory).at(directory)?;
             }
         }
-        let (version, began) = (env!("CARGO_PKG_VERSION").to_owned(), std::time::SystemTime::now());
+        let version = env!("CARGO_PKG_VERSION").to_owned();
+        let began = std::time::SystemTime::now();
         Ok(Self { version, began, systems, steps, keep_in })
     }
 }
 
 pub(super) fn drain(
-    pool: &mut dyn Pool,
-    setting: &Setting,
-    mut jobs: impl Iterator<Item = Job>,
-    mut record: impl FnMut(Vec<Outcome>) -> Result<()>,
+    queue: &mut dyn JobQueue,
+    setup: &RunSetup,
+    mut jobs: impl Iterator<Item = QueryJob>,
+    mut record: impl FnMut(Vec<QueryOutcome>) -> Result<()>,
 ) -> Result<()> {
     loop {
-        while !pool.is_full()
+        while !queue.is_full()
             && let Some(job) = jobs.next()
         {
-            pool.submit(job.track.name.clone(), encode(&(setting, &job))?)?;
+            queue.submit(job.track.name.clone(), encode(&(setup, &job))?)?;
         }
-        let Some(result) = pool.next()? else { return Ok(()) };
+        let Some(result) = queue.next()? else { return Ok(()) };
         record(decode(&result)?)?;
     }
 }
@@ -88,59 +110,69 @@ pub(super) fn drain(
 #[derive(Debug)]
 pub struct JobRunner {
     runs_modules: bool,
-    latest: Mutex<Option<Arc<Stage>>>,
+    latest: Mutex<Option<Arc<OpenRun>>>,
 }
 
-struct Stage {
-    setting: Setting,
-    worker: Worker,
+struct OpenRun {
+    setup: RunSetup,
+    worker: QueryWorker,
     _scratch: TempDir,
 }
 
-impl std::fmt::Debug for Stage {
+impl std::fmt::Debug for OpenRun {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Stage").finish_non_exhaustive()
+        f.debug_struct("OpenRun").finish_non_exhaustive()
     }
 }
 
 impl JobRunner {
+    /// With `runs_modules`, it starts the outside systems that a job names, which can be any command.
     pub fn new(runs_modules: bool) -> Self {
         Self { runs_modules, latest: Mutex::default() }
     }
 
+    /// Does a job from [`JobQueue::submit`], and gives the result for [`JobQueue::next`].
+    ///
+    /// # Errors
+    /// If the job is from another version, or needs a file, a program or a system that this machine
+    /// cannot use.
     pub fn perform(&self, bytes: &[u8]) -> Result<Vec<u8>> {
-        let (setting, job): (Setting, Job) = decode(bytes)?;
+        let (setup, job): (RunSetup, QueryJob) = decode(bytes)?;
         // A corpus that this machine lacks would be recorded as queries that cannot be made.
         job.track.audio.metadata().at(&job.track.audio)?;
-        encode(&self.stage(setting)?.worker.run(&job)?)
+        encode(&self.open_run(setup)?.worker.run(&job)?)
     }
 
-    fn stage(&self, setting: Setting) -> Result<Arc<Stage>> {
+    fn open_run(&self, setup: RunSetup) -> Result<Arc<OpenRun>> {
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(stage) = latest.as_ref().filter(|stage| stage.setting == setting) {
-            return Ok(Arc::clone(stage));
+        if let Some(run) = latest.as_ref().filter(|run| run.setup == setup) {
+            return Ok(Arc::clone(run));
         }
-        if setting.version != env!("CARGO_PKG_VERSION") {
+        if setup.version != env!("CARGO_PKG_VERSION") {
             return Err(Error::unusable(
                 "a worker",
-                format!("it is not earmark {}", setting.version),
+                format!("it is not earmark {}", setup.version),
             ));
         }
-        let open = |(id, spec, folder): &(SystemId, SystemSpec, PathBuf)| {
-            if !self.runs_modules && !matches!(spec.kind, Kind::Engine { .. }) {
-                let cause = "a worker runs outside systems only with --run-modules";
-                return Err(Error::unusable(format!("the system {}", spec.name), cause));
-            }
-            folder.metadata().at(folder)?;
-            let system = spec.open(folder)?;
-            system.check().map(|_| (*id, system))
-        };
-        let systems = setting.systems.iter().map(open).collect::<Result<_>>()?;
+        let systems = setup.systems.iter().map(|one| self.open(one)).collect::<Result<_>>()?;
         let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
-        let (files, keep_in) = (SoundFiles::default(), setting.keep_in.clone());
-        filter::dry_run(setting.steps.iter(), &files)?;
-        let worker = Worker { systems, files, scratch: scratch.path().to_owned(), keep_in };
-        Ok(Arc::clone(latest.insert(Stage { setting, worker, _scratch: scratch }.into())))
+        let files = SignalFiles::default();
+        let keep_in = setup.keep_in.clone();
+        filter::dry_run(setup.steps.iter(), &files)?;
+        let worker = QueryWorker { systems, files, scratch: scratch.path().to_owned(), keep_in };
+        Ok(Arc::clone(latest.insert(OpenRun { setup, worker, _scratch: scratch }.into())))
+    }
+
+    fn open(&self, prepared: &PreparedSystem) -> Result<(SystemId, Box<dyn System>)> {
+        let PreparedSystem { id, spec, folder } = prepared;
+        if !self.runs_modules && !matches!(spec.kind, SystemKind::Engine { .. }) {
+            let cause = "a worker runs outside systems only with --run-modules";
+            return Err(Error::unusable(format!("the system {}", spec.name), cause));
+        }
+        folder.metadata().at(folder)?;
+        let system = spec.open(folder)?;
+        system.check()?;
+        Ok((*id, system))
     }
 }
 

@@ -4,10 +4,10 @@ use earmark_core::Audio;
 use serde_json::json;
 
 use super::Event;
-use super::folder::Folder;
-use crate::corpus::{self, Member, Track};
-use crate::design::Design;
-use crate::sound::{needs_ffmpeg, tools};
+use super::folder::RunFolder;
+use crate::corpus::{self, CorpusFile, CorpusMember};
+use crate::design::CorpusDesign;
+use crate::signal::{needs_ffmpeg, tools};
 use crate::{Error, Result, queue};
 
 /// Surveyed tracks are committed this many at a time, as each commit waits for the disk.
@@ -15,13 +15,14 @@ const TRACKS_PER_COMMIT: usize = 16;
 
 /// The tracks in use. A folder keeps the list of files with which its first system began.
 pub(super) fn survey(
-    folder: &Folder,
-    design: &Design,
+    folder: &RunFolder,
+    design: &CorpusDesign,
     progress: &mut impl FnMut(Event<'_>),
-) -> Result<Vec<Member>> {
-    let (store, out) = (&folder.store, folder.path.as_path());
+) -> Result<Vec<CorpusMember>> {
+    let store = &folder.store;
+    let out = folder.path.as_path();
     let stored = || Ok::<Vec<_>, Error>(store.tracks()?.into_iter().map(|s| s.track).collect());
-    let put = |tracks: &[Track]| tracks.iter().try_for_each(|track| store.put_track(track));
+    let put = |tracks: &[CorpusFile]| tracks.iter().try_for_each(|track| store.put_track(track));
     if !folder.has_begun(design)? {
         store.atomically(|| {
             store.forget_tracks()?;
@@ -34,8 +35,8 @@ pub(super) fn survey(
     let unread: Vec<_> = tracks.into_iter().filter(|track| track.recording.is_none()).collect();
     if !unread.is_empty() {
         progress(Event::Stage { title: "reading the corpus", items: unread.len() });
-        let read = |track: Track| {
-            Ok(Track { recording: Some(corpus::survey(&track, design, out)?), ..track })
+        let read = |track: CorpusFile| {
+            Ok(CorpusFile { recording: Some(corpus::survey(&track, design, out)?), ..track })
         };
         let mut waiting = Vec::new();
         queue::drain(unread.into_iter(), read, |track| {
@@ -62,7 +63,7 @@ pub(super) fn survey(
 }
 
 /// Checks that the tracks are still as they were read, and that sections can be cut from them.
-fn check_files(tracks: &[Track]) -> Result<()> {
+fn check_files(tracks: &[CorpusFile]) -> Result<()> {
     let mut has_ffmpeg = false;
     for track in tracks.iter().filter(|track| track.path.is_absolute()) {
         let unusable = |cause| Error::unusable(track.path.display(), cause);

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub(crate) enum AnswerClass {
     TruePositive,
     TrueNegative,
     FalseNegative,
@@ -11,7 +11,7 @@ pub(crate) enum Verdict {
     FalseAccept,
 }
 
-impl Verdict {
+impl AnswerClass {
     pub fn code(self) -> &'static str {
         match self {
             Self::TruePositive => "tp",
@@ -53,22 +53,24 @@ pub struct Estimate {
 
 impl Estimate {
     fn of(successes: u64, trials: u64) -> Option<Self> {
-        let (successes, trials) = (successes as f64, trials as f64);
+        let successes = successes as f64;
+        let trials = trials as f64;
         let centre = (successes + 2.0) / (trials + 4.0);
         let margin = 2.0 * (centre * (1.0 - centre) / (trials + 4.0)).sqrt();
-        let (low, high) = ((centre - margin).max(0.0), (centre + margin).min(1.0));
+        let low = (centre - margin).max(0.0);
+        let high = (centre + margin).min(1.0);
         (trials > 0.0).then(|| Self { value: successes / trials, low, high })
     }
 }
 
 impl Counts {
-    pub(crate) fn add(&mut self, verdict: Verdict) {
+    pub(crate) fn add(&mut self, verdict: AnswerClass) {
         *match verdict {
-            Verdict::TruePositive => &mut self.tp,
-            Verdict::TrueNegative => &mut self.tn,
-            Verdict::FalseNegative => &mut self.r#fn,
-            Verdict::FalsePositive => &mut self.fp,
-            Verdict::FalseAccept => &mut self.fa,
+            AnswerClass::TruePositive => &mut self.tp,
+            AnswerClass::TrueNegative => &mut self.tn,
+            AnswerClass::FalseNegative => &mut self.r#fn,
+            AnswerClass::FalsePositive => &mut self.fp,
+            AnswerClass::FalseAccept => &mut self.fa,
         } += 1;
     }
 
@@ -91,8 +93,8 @@ impl Counts {
     /// / (tp + 2 fp + fa + fn), whose interval it takes.
     pub fn f_measure(&self) -> Option<Estimate> {
         let share = Estimate::of(self.tp, self.stored() + self.fp + self.fa)?;
-        let [value, low, high] = [share.value, share.low, share.high].map(|j| 2.0 * j / (1.0 + j));
-        Some(Estimate { value, low, high })
+        let f_of = |j: f64| 2.0 * j / (1.0 + j);
+        Some(Estimate { value: f_of(share.value), low: f_of(share.low), high: f_of(share.high) })
     }
 
     /// The sensitivity d′ = Z(recall) − Z(false-accept rate). A rate of 0 or 1 in N queries is
@@ -122,17 +124,23 @@ fn z_score(hits: u64, trials: u64) -> Option<f64> {
         return None;
     }
     let rate = (hits as f64).clamp(0.5, trials as f64 - 0.5) / trials as f64;
-    let (mut low, mut high) = (-8.0, 8.0);
+    let mut low = -8.0;
+    let mut high = 8.0;
     while high - low > 1e-9 {
         let middle = (low + high) / 2.0;
-        *if normal_distribution(middle) < rate { &mut low } else { &mut high } = middle;
+        if normal_distribution(middle) < rate {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     Some((low + high) / 2.0)
 }
 
 /// Φ(x) = ½ + φ(x) (x + x³/3 + x⁵/15 + …). Two hundred terms are enough up to |x| = 8.
 fn normal_distribution(x: f64) -> f64 {
-    let (mut sum, mut term) = (0.0, x);
+    let mut sum = 0.0;
+    let mut term = x;
     for n in 1..200 {
         sum += term;
         term *= x * x / f64::from(2 * n + 1);
@@ -199,7 +207,9 @@ mod tests {
     #[test]
     fn f_is_the_harmonic_mean_of_precision_and_recall() {
         let row = counts([60, 10, 25, 15, 5]);
-        let (f, precision, recall) = (row.f_measure().unwrap(), 0.75, 0.6);
+        let f = row.f_measure().unwrap();
+        let precision = 0.75;
+        let recall = 0.6;
         assert!((f.value - 2.0 * precision * recall / (precision + recall)).abs() < 1e-12);
         assert_eq!(percent(Some(f)), [67.0, 58.0, 74.0]);
     }

@@ -3,10 +3,11 @@
 mod counts;
 mod roc;
 
+use earmark_support::statistics;
 use serde::Serialize;
 
-use crate::store::Trial;
-pub(crate) use counts::Verdict;
+use crate::store::AnsweredQuery;
+pub(crate) use counts::AnswerClass;
 pub use counts::{Counts, Estimate};
 pub(crate) use roc::{RocPoint, roc};
 
@@ -57,10 +58,10 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn of(system: &str, condition: Option<String>, trials: &[&Trial]) -> Self {
+    pub(crate) fn of(system: &str, condition: Option<String>, trials: &[&AnsweredQuery]) -> Self {
         let mut counts = Counts::default();
         trials.iter().for_each(|trial| counts.add(trial.verdict()));
-        let right = || trials.iter().filter(|trial| trial.verdict() == Verdict::TruePositive);
+        let right = || trials.iter().filter(|trial| trial.verdict() == AnswerClass::TruePositive);
         let offsets: Vec<_> =
             right().filter_map(|t| Some((t.found()?.offset? - t.truth?.offset).abs())).collect();
         let tempos = right().filter_map(|t| Some((t.found()?.tempo? / t.truth?.tempo - 1.0).abs()));
@@ -88,18 +89,18 @@ impl Summary {
     }
 }
 
-impl Trial {
-    pub(crate) fn found(&self) -> Option<&crate::system::Found> {
+impl AnsweredQuery {
+    pub(crate) fn found(&self) -> Option<&crate::system::SystemMatch> {
         self.answer.found.as_ref().ok()?.as_ref()
     }
 
-    pub(crate) fn verdict(&self) -> Verdict {
+    pub(crate) fn verdict(&self) -> AnswerClass {
         match (self.expected, self.found()) {
-            (None, None) => Verdict::TrueNegative,
-            (None, Some(_)) => Verdict::FalseAccept,
-            (Some(_), None) => Verdict::FalseNegative,
-            (Some(track), Some(found)) if found.track == track => Verdict::TruePositive,
-            (Some(_), Some(_)) => Verdict::FalsePositive,
+            (None, None) => AnswerClass::TrueNegative,
+            (None, Some(_)) => AnswerClass::FalseAccept,
+            (Some(_), None) => AnswerClass::FalseNegative,
+            (Some(track), Some(found)) if found.track == track => AnswerClass::TruePositive,
+            (Some(_), Some(_)) => AnswerClass::FalsePositive,
         }
     }
 }
@@ -109,7 +110,16 @@ fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     (count > 0.0).then(|| sum / count)
 }
 
-fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    Some((values.get(values.len() / 2)? + values[(values.len() - 1) / 2]) / 2.0)
+/// Of an even number of values, it is halfway between the middle two, as reports of statistics have it.
+fn median(values: Vec<f64>) -> Option<f64> {
+    let lower = -statistics::median(values.iter().map(|value| -value))?;
+    let upper = statistics::median(values)?;
+    Some((lower + upper) / 2.0)
+}
+
+#[test]
+fn the_median_of_an_even_count_is_between_the_middle_two() {
+    assert_eq!(median(vec![9.0, 1.0, 4.0, 2.0]), Some(3.0));
+    assert_eq!(median(vec![9.0, 1.0, 4.0]), Some(4.0));
+    assert_eq!(median(Vec::new()), None);
 }

@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 
 use crate::error::At;
 use crate::{Error, Result};
-pub(crate) use outcome::{Made, Outcome, QueryKey};
-pub(crate) use read::{StoredSystem, StoredTrack, Trial};
+pub(crate) use outcome::{MadeQuery, QueryKey, QueryOutcome};
+pub(crate) use read::{AnsweredQuery, StoredFile, StoredSystem};
 
 pub(crate) type SystemId = u32;
 pub(crate) type ConditionId = u32;
@@ -23,12 +23,12 @@ const FORMAT: u32 = 2;
 /// The table that format 2 adds, as it follows `CREATE TABLE`.
 const ROLES: &str = include_str!("roles.sql");
 
-pub(crate) struct Store {
+pub(crate) struct RunDatabase {
     connection: Connection,
     path: PathBuf,
 }
 
-impl Store {
+impl RunDatabase {
     pub fn open_or_create(folder: &Path) -> Result<Self> {
         let store = Self::connect(folder, OpenMode::Create)?;
         let format = store.format()?;

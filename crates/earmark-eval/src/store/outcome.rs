@@ -4,29 +4,29 @@ use earmark_core::Alignment;
 use serde::{Deserialize, Serialize};
 
 use super::{ConditionId, SystemId};
-use crate::corpus::TrackId;
+use crate::corpus::CorpusId;
 use crate::error::Attempt;
-use crate::filter::Step;
-use crate::system::Answer;
+use crate::filter::FilterStep;
+use crate::system::SystemAnswer;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct QueryKey {
     pub condition: ConditionId,
-    pub track: TrackId,
+    pub track: CorpusId,
     /// Counted from 1.
     pub round: u32,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Outcome {
+pub(crate) struct QueryOutcome {
     pub key: QueryKey,
-    pub made: Attempt<Made>,
-    pub answers: Vec<(SystemId, Answer)>,
+    pub made: Attempt<MadeQuery>,
+    pub answers: Vec<(SystemId, SystemAnswer)>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Made {
-    pub choices: Vec<Step>,
+pub(crate) struct MadeQuery {
+    pub choices: Vec<FilterStep>,
     pub truth: Alignment,
     pub digest: String,
 }

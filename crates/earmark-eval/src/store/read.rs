@@ -5,15 +5,15 @@ use std::collections::HashMap;
 use earmark_core::Alignment;
 use rusqlite::Row;
 
-use super::{ConditionId, QueryKey, Store, SystemId, json_in};
+use super::{ConditionId, QueryKey, RunDatabase, SystemId, json_in};
 use crate::Result;
-use crate::corpus::{Recording, Role, Track, TrackId};
+use crate::corpus::{CorpusFile, CorpusId, Role, SurveyedAudio};
 use crate::experiment::Condition;
-use crate::filter::Step;
-use crate::system::{Answer, Found};
+use crate::filter::FilterStep;
+use crate::system::{SystemAnswer, SystemMatch};
 
-pub(crate) struct StoredTrack {
-    pub track: Track,
+pub(crate) struct StoredFile {
+    pub track: CorpusFile,
     pub held_back: bool,
     pub tested: bool,
 }
@@ -29,14 +29,14 @@ pub(crate) struct StoredSystem {
 }
 
 /// One system's answer to one query, beside the truth.
-pub(crate) struct Trial {
+pub(crate) struct AnsweredQuery {
     pub system: SystemId,
     pub key: QueryKey,
     /// The right answer; `None` for "unknown".
-    pub expected: Option<TrackId>,
+    pub expected: Option<CorpusId>,
     /// How the query lines up with its track, if that is known.
     pub truth: Option<Alignment>,
-    pub answer: Answer,
+    pub answer: SystemAnswer,
 }
 
 /// The queries of the latest run's conditions, test set and rounds.
@@ -45,17 +45,17 @@ const CURRENT: &str = "query JOIN track ON track.id = query.track AND tested
     AND (round <= (SELECT CAST(value AS INTEGER) FROM setting WHERE name = 'rounds')
         OR query.track IN (SELECT track FROM roles))";
 
-impl Store {
+impl RunDatabase {
     pub fn get(&self, name: &str) -> Result<Option<String>> {
         self.row("SELECT value FROM setting WHERE name = ?", [name], |row| row.get(0))
     }
 
-    pub fn tracks(&self) -> Result<Vec<StoredTrack>> {
+    pub fn tracks(&self) -> Result<Vec<StoredFile>> {
         self.rows("SELECT * FROM track LEFT JOIN roles ON track = id ORDER BY id", [], |row| {
             let recording = match (row.get("left_out")?, row.get::<_, Option<String>>("audio")?) {
                 (Some(cause), _) => Some(Err(cause)),
                 (None, None) => None,
-                (None, Some(audio)) => Some(Ok(Recording {
+                (None, Some(audio)) => Some(Ok(SurveyedAudio {
                     audio: audio.into(),
                     seconds: row.get("seconds")?,
                     bytes: row.get::<_, i64>("bytes")? as u64,
@@ -68,8 +68,9 @@ impl Store {
                 Some("reference") => Role::Reference,
                 _ => Role::Query { answer: row.get("answer")?, offset: row.get("answer_offset")? },
             };
-            let track = Track { id: row.get("id")?, name: row.get("name")?, path, role, recording };
-            Ok(StoredTrack { track, held_back: row.get("held_back")?, tested: row.get("tested")? })
+            let track =
+                CorpusFile { id: row.get("id")?, name: row.get("name")?, path, role, recording };
+            Ok(StoredFile { track, held_back: row.get("held_back")?, tested: row.get("tested")? })
         })
     }
 
@@ -86,7 +87,7 @@ impl Store {
         })
     }
 
-    pub fn failed_references(&self) -> Result<Vec<(SystemId, TrackId, String)>> {
+    pub fn failed_references(&self) -> Result<Vec<(SystemId, CorpusId, String)>> {
         self.rows("SELECT * FROM failed_reference ORDER BY system, track", [], |row| row.try_into())
     }
 
@@ -95,7 +96,8 @@ impl Store {
             "SELECT * FROM condition WHERE position IS NOT NULL ORDER BY position",
             [],
             |row| {
-                let (point, steps) = (json_in(row, "point")?, json_in(row, "steps")?);
+                let point = json_in(row, "point")?;
+                let steps = json_in(row, "steps")?;
                 Ok((row.get("id")?, Condition { name: row.get("name")?, point, steps }))
             },
         )
@@ -118,7 +120,7 @@ impl Store {
         self.rows(&sql, [], |row| Ok((key(row)?, row.get(3)?)))
     }
 
-    pub fn choices(&self, key: QueryKey) -> Result<Vec<Step>> {
+    pub fn choices(&self, key: QueryKey) -> Result<Vec<FilterStep>> {
         let sql = "SELECT choices FROM query WHERE condition = ? AND track = ? AND round = ?";
         let choices =
             self.row(sql, [key.condition, key.track, key.round], |r| json_in(r, "choices"));
@@ -126,41 +128,49 @@ impl Store {
     }
 
     /// The truth in each is that of the file which the query was cut from.
-    pub fn trials(&self) -> Result<Vec<Trial>> {
+    pub fn trials(&self) -> Result<Vec<AnsweredQuery>> {
         let sql = format!(
-            "SELECT condition, query.track, round, held_back, query.offset, query.tempo, query.pitch,
-                 answer.track, score, answer.offset, answer.tempo, answer.pitch,
-                 system, failure, fingerprint_seconds, lookup_seconds
+            "SELECT condition, query.track, round, held_back, query.offset AS true_offset,
+                 query.tempo AS true_tempo, query.pitch AS true_pitch, answer.track AS found_track,
+                 score, answer.offset AS found_offset, answer.tempo AS found_tempo,
+                 answer.pitch AS found_pitch, system, failure, fingerprint_seconds, lookup_seconds
              FROM {CURRENT} JOIN answer ON query = query.id
              ORDER BY system, position, query.track, round"
         );
-        self.rows(&sql, [], |row| {
-            let (score, offset, tempo, pitch) =
-                (row.get(8)?, row.get(9)?, row.get(10)?, row.get(11)?);
-            let found = row.get::<_, Option<_>>(7)?.map(|track| Found {
-                track,
-                score,
-                offset,
-                tempo,
-                pitch,
-            });
-            Ok(Trial {
-                system: row.get(12)?,
-                key: key(row)?,
-                expected: (!row.get::<_, bool>(3)?).then_some(row.get(1)?),
-                truth: Some(Alignment {
-                    offset: row.get(4)?,
-                    tempo: row.get(5)?,
-                    pitch: row.get(6)?,
-                }),
-                answer: Answer {
-                    found: row.get::<_, Option<String>>(13)?.map_or(Ok(found), Err),
-                    fingerprint_seconds: row.get(14)?,
-                    lookup_seconds: row.get(15)?,
-                },
-            })
-        })
+        self.rows(&sql, [], trial)
     }
+}
+
+fn trial(row: &Row<'_>) -> rusqlite::Result<AnsweredQuery> {
+    let key = key(row)?;
+    let is_held_back: bool = row.get("held_back")?;
+    let failure: Option<String> = row.get("failure")?;
+    Ok(AnsweredQuery {
+        system: row.get("system")?,
+        key,
+        expected: (!is_held_back).then_some(key.track),
+        truth: Some(Alignment {
+            offset: row.get("true_offset")?,
+            tempo: row.get("true_tempo")?,
+            pitch: row.get("true_pitch")?,
+        }),
+        answer: SystemAnswer {
+            found: failure.map_or(Ok(found(row)?), Err),
+            fingerprint_seconds: row.get("fingerprint_seconds")?,
+            lookup_seconds: row.get("lookup_seconds")?,
+        },
+    })
+}
+
+fn found(row: &Row<'_>) -> rusqlite::Result<Option<SystemMatch>> {
+    let Some(track) = row.get("found_track")? else { return Ok(None) };
+    Ok(Some(SystemMatch {
+        track,
+        score: row.get("score")?,
+        offset: row.get("found_offset")?,
+        tempo: row.get("found_tempo")?,
+        pitch: row.get("found_pitch")?,
+    }))
 }
 
 fn key(row: &Row<'_>) -> rusqlite::Result<QueryKey> {

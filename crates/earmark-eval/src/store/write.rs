@@ -5,13 +5,13 @@ use std::collections::HashSet;
 use rusqlite::params;
 use serde_json::json;
 
-use super::{ConditionId, Outcome, Store, SystemId};
-use crate::corpus::{Member, Role, Track};
+use super::{ConditionId, QueryOutcome, RunDatabase, SystemId};
+use crate::corpus::{CorpusFile, CorpusMember, Role};
 use crate::experiment::Condition;
-use crate::system::{Answer, Ingested};
+use crate::system::{Ingested, SystemAnswer};
 use crate::{Error, Result};
 
-impl Store {
+impl RunDatabase {
     pub fn set(&self, name: &str, value: &str) -> Result<()> {
         self.execute("INSERT OR REPLACE INTO setting VALUES (?, ?)", [name, value])
     }
@@ -21,7 +21,7 @@ impl Store {
         self.execute("DELETE FROM track", [])
     }
 
-    pub fn put_track(&self, track: &Track) -> Result<()> {
+    pub fn put_track(&self, track: &CorpusFile) -> Result<()> {
         let recording = track.recording.as_ref().and_then(|recording| recording.as_ref().ok());
         self.execute(
             "INSERT OR REPLACE INTO track (id, name, path, left_out, audio, seconds, bytes, digest)
@@ -46,7 +46,7 @@ impl Store {
         self.execute("INSERT OR REPLACE INTO roles VALUES (?, ?, ?, ?)", values)
     }
 
-    pub fn set_split(&self, members: &[Member], test_set: &[&Member]) -> Result<()> {
+    pub fn set_split(&self, members: &[CorpusMember], test_set: &[&CorpusMember]) -> Result<()> {
         let tested: HashSet<_> = test_set.iter().map(|member| member.id).collect();
         members.iter().try_for_each(|member| {
             let values = params![member.held_back, tested.contains(&member.id), member.id];
@@ -58,8 +58,8 @@ impl Store {
     pub fn set_conditions(&self, conditions: &[Condition]) -> Result<Vec<ConditionId>> {
         self.execute("UPDATE condition SET position = NULL", [])?;
         let put = |(condition, position): (&Condition, u32)| {
-            let [steps, point] =
-                [json!(condition.steps), json!(condition.point)].map(|v| v.to_string());
+            let steps = json!(condition.steps).to_string();
+            let point = json!(condition.point).to_string();
             self.id(
                 "INSERT INTO condition VALUES (NULL, ?1, ?2, ?3, ?4, ?5)
                  ON CONFLICT DO UPDATE SET label = ?3, point = ?4, position = ?5 RETURNING id",
@@ -93,8 +93,9 @@ impl Store {
         )
     }
 
-    pub fn put_outcome(&self, outcome: &Outcome) -> Result<()> {
-        let (key, made) = (outcome.key, outcome.made.as_ref().ok());
+    pub fn put_outcome(&self, outcome: &QueryOutcome) -> Result<()> {
+        let key = outcome.key;
+        let made = outcome.made.as_ref().ok();
         let query = self.id(
             "INSERT INTO query VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT DO UPDATE
              SET not_made = ?4, choices = ?5, digest = ?6, offset = ?7, tempo = ?8, pitch = ?9
@@ -118,7 +119,7 @@ impl Store {
     }
 
     /// The first answer is kept, so a job that is done twice counts once.
-    fn put_answer(&self, query: u32, system: SystemId, answer: &Answer) -> Result<()> {
+    fn put_answer(&self, query: u32, system: SystemId, answer: &SystemAnswer) -> Result<()> {
         let found = answer.found.as_ref().ok().and_then(Option::as_ref);
         self.execute(
             "INSERT OR IGNORE INTO answer VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use crate::corpus::TrackId;
+use crate::corpus::CorpusId;
 use crate::error::Attempt;
 
 /// Longer lines are truncated, so that a module that prints endlessly cannot exhaust memory.
@@ -20,12 +20,12 @@ const GRACE_PERIOD: Duration = Duration::from_secs(1);
 
 /// A line from a module. Which fields it has depends on the request.
 #[derive(Debug, Default, Deserialize)]
-pub(super) struct Reply {
+pub(super) struct ModuleReply {
     pub id: Option<u32>,
     pub error: Option<String>,
     pub seconds: Option<f64>,
     pub version: Option<String>,
-    pub track: Option<TrackId>,
+    pub track: Option<CorpusId>,
     pub score: Option<f64>,
     pub offset: Option<f64>,
     pub tempo: Option<f64>,
@@ -80,7 +80,7 @@ impl Child {
     }
 
     /// Waits for `timeouts` times the timeout. After an error the process cannot be used.
-    pub fn receive(&mut self, timeouts: u32) -> Attempt<Reply> {
+    pub fn receive(&mut self, timeouts: u32) -> Attempt<ModuleReply> {
         match self.replies.recv_timeout(self.timeout * timeouts) {
             Ok(line) => {
                 serde_json::from_str(&line).map_err(|e| format!("its reply is not valid: {e}"))

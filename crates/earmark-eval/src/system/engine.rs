@@ -12,8 +12,8 @@ use earmark_core::{
     Match, Outcome, Search, Tags, TrackId,
 };
 
-use super::{Answer, Found, Ingested, System, bytes_under};
-use crate::corpus::Member;
+use super::{Ingested, System, SystemAnswer, SystemMatch, bytes_under};
+use crate::corpus::CorpusMember;
 use crate::error::At;
 use crate::{Error, Result};
 
@@ -38,22 +38,23 @@ pub(super) struct EngineSystem {
 
 impl EngineSystem {
     pub fn new(name: &str, options: &EngineOptions, effort: Effort, folder: &Path) -> Result<Self> {
-        let (engine, mut options) = (engine(name, options)?, IdentifyOptions::default());
+        let engine = engine(name, options)?;
+        let mut options = IdentifyOptions::default();
         options.effort = effort;
         Ok(Self { engine, options, folder: folder.join("data"), catalogue: OnceLock::new() })
     }
 
-    fn answer(&self, catalogue: &Catalogue, query: &Path) -> Answer {
-        let (timed, start) =
-            (Timed { catalogue, nanoseconds: AtomicU64::new(0) }, ThreadTime::now());
+    fn answer(&self, catalogue: &Catalogue, query: &Path) -> SystemAnswer {
+        let timed = Timed { catalogue, nanoseconds: AtomicU64::new(0) };
+        let start = ThreadTime::now();
         let identify = || timed.identify_with(Audio::open(query)?, &self.options);
         let best = match catch_unwind(AssertUnwindSafe(identify)) {
             Ok(Ok(identification)) => identification.matches.into_iter().next(),
-            Ok(Err(error)) => return Answer::failed(error),
-            Err(_) => return Answer::failed("crashed"),
+            Ok(Err(error)) => return SystemAnswer::failed(error),
+            Err(_) => return SystemAnswer::failed("crashed"),
         };
         let lookup = timed.nanoseconds.into_inner() as f64 / 1e9;
-        Answer {
+        SystemAnswer {
             found: best.as_ref().map(found).transpose(),
             fingerprint_seconds: Some(start.elapsed().as_secs_f64() - lookup),
             lookup_seconds: Some(lookup),
@@ -61,9 +62,9 @@ impl EngineSystem {
     }
 }
 
-fn found(best: &Match) -> Result<Found, String> {
+fn found(best: &Match) -> Result<SystemMatch, String> {
     let track = best.track.tags.get(ID_TAG).and_then(|id| id.parse().ok());
-    Ok(Found {
+    Ok(SystemMatch {
         track: track.ok_or_else(|| format!("{} is not a reference", best.track))?,
         score: Some(best.score),
         offset: Some(best.offset),
@@ -77,17 +78,19 @@ impl System for EngineSystem {
         Ok(format!("earmark {}, {:#}", env!("CARGO_PKG_VERSION"), self.engine))
     }
 
-    fn ingest(&self, references: &[&Member], advance: &mut dyn FnMut()) -> Result<Ingested> {
-        let tags = |member: &Member| Tags::from([(ID_TAG.to_owned(), member.id.to_string())]);
+    fn ingest(&self, references: &[&CorpusMember], advance: &mut dyn FnMut()) -> Result<Ingested> {
+        let tags = |member: &CorpusMember| Tags::from([(ID_TAG.to_owned(), member.id.to_string())]);
         let files: Vec<_> =
             references.iter().map(|member| (member.audio.clone(), tags(member))).collect();
         let ids: HashMap<_, _> =
             references.iter().map(|member| (&member.audio, member.id)).collect();
-        // An earlier release may have been interrupted here. Nothing was answered from its work.
+        // A run with another version of the engine may have been interrupted here. Nothing was answered from its work.
         if Catalogue::open(&self.folder).is_ok_and(|begun| *begun.engine() != self.engine) {
             std::fs::remove_dir_all(&self.folder).at(&self.folder)?;
         }
-        let (mut failures, mut heard, start) = (Vec::new(), 0.0, ProcessTime::now());
+        let mut failures = Vec::new();
+        let mut heard = 0.0;
+        let start = ProcessTime::now();
         Catalogue::open_or_create(&self.folder, &self.engine)?.add_files(&files, |event| {
             match event {
                 AddEvent::Read { seconds, .. } => {
@@ -108,7 +111,7 @@ impl System for EngineSystem {
         Ok(Ingested { failures, speed, bytes: bytes_under(&self.folder) })
     }
 
-    fn look_up(&self, queries: &[&Path]) -> Result<Vec<Answer>> {
+    fn look_up(&self, queries: &[&Path]) -> Result<Vec<SystemAnswer>> {
         let catalogue = match self.catalogue.get() {
             Some(catalogue) => catalogue,
             None => {
@@ -128,7 +131,8 @@ struct Timed<'a> {
 
 impl Timed<'_> {
     fn time<R>(&self, work: impl FnOnce() -> R) -> R {
-        let (start, result) = (ThreadTime::now(), work());
+        let start = ThreadTime::now();
+        let result = work();
         self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
         result
     }

@@ -11,7 +11,7 @@ use earmark_core::Effort;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::corpus::{Member, TrackId};
+use crate::corpus::{CorpusId, CorpusMember};
 use crate::error::Attempt;
 pub(crate) use engine::engine;
 
@@ -29,7 +29,7 @@ const DEFAULT_PYTHON: &str = if cfg!(windows) { "python" } else { "python3" };
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SystemSpec {
     pub name: String,
-    pub kind: Kind,
+    pub kind: SystemKind,
     pub options: BTreeMap<String, String>,
     /// Seconds that a module may take over one reply.
     pub timeout: f64,
@@ -39,7 +39,7 @@ pub(crate) struct SystemSpec {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
-pub(crate) enum Kind {
+pub(crate) enum SystemKind {
     Engine { engine: String, effort: Effort },
     Shipped { module: String, python: String },
     Command { command: Vec<String>, directory: PathBuf },
@@ -47,28 +47,32 @@ pub(crate) enum Kind {
 
 impl SystemSpec {
     pub fn engine(name: &str) -> Self {
-        Self::new(name, Kind::Engine { engine: name.to_owned(), effort: Effort::default() })
+        Self::new(name, SystemKind::Engine { engine: name.to_owned(), effort: Effort::default() })
     }
 
     pub fn shipped(name: &str) -> Self {
-        Self::new(name, Kind::Shipped { module: name.to_owned(), python: DEFAULT_PYTHON.into() })
+        Self::new(
+            name,
+            SystemKind::Shipped { module: name.to_owned(), python: DEFAULT_PYTHON.into() },
+        )
     }
 
     pub fn command(name: &str, command: Vec<String>, directory: &Path) -> Self {
-        Self::new(name, Kind::Command { command, directory: Path::new(".").join(directory) })
+        Self::new(name, SystemKind::Command { command, directory: Path::new(".").join(directory) })
     }
 
-    fn new(name: &str, kind: Kind) -> Self {
-        let (timeout, batch) = (DEFAULT_TIMEOUT, DEFAULT_BATCH);
+    fn new(name: &str, kind: SystemKind) -> Self {
+        let timeout = DEFAULT_TIMEOUT;
+        let batch = DEFAULT_BATCH;
         Self { name: name.to_owned(), kind, options: BTreeMap::new(), timeout, batch }
     }
 
     /// A description of everything that its answers depend on.
     pub fn definition(&self) -> String {
         let what = match &self.kind {
-            Kind::Engine { engine, effort } => format!("engine {engine}, {effort} effort"),
-            Kind::Shipped { module, .. } => format!("module {module}"),
-            Kind::Command { command, .. } => format!("command {}", command.join(" ")),
+            SystemKind::Engine { engine, effort } => format!("engine {engine}, {effort} effort"),
+            SystemKind::Shipped { module, .. } => format!("module {module}"),
+            SystemKind::Command { command, .. } => format!("command {}", command.join(" ")),
         };
         self.options.iter().fold(what, |text, (key, value)| format!("{text}, {key}={value}"))
     }
@@ -76,7 +80,7 @@ impl SystemSpec {
     /// The system, with its files in `folder`. Nothing starts until it is asked for something.
     pub fn open(&self, folder: &Path) -> Result<Box<dyn System>> {
         Ok(match &self.kind {
-            Kind::Engine { engine, effort } => {
+            SystemKind::Engine { engine, effort } => {
                 Box::new(engine::EngineSystem::new(engine, &self.options, *effort, folder)?)
             }
             _ => Box::new(module::Module::new(self, folder)?),
@@ -91,39 +95,39 @@ pub(crate) trait System: Send + Sync {
 
     /// Fingerprints and stores the references, and calls `advance` for each. It continues from
     /// where an interrupted call stopped.
-    fn ingest(&self, references: &[&Member], advance: &mut dyn FnMut()) -> Result<Ingested>;
+    fn ingest(&self, references: &[&CorpusMember], advance: &mut dyn FnMut()) -> Result<Ingested>;
 
     /// An answer for each query file, in order.
-    fn look_up(&self, queries: &[&Path]) -> Result<Vec<Answer>>;
+    fn look_up(&self, queries: &[&Path]) -> Result<Vec<SystemAnswer>>;
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Ingested {
     /// The references that it could not store, and why.
-    pub failures: Vec<(TrackId, String)>,
+    pub failures: Vec<(CorpusId, String)>,
     /// Seconds of audio fingerprinted and stored per second, if there was any left to do.
     pub speed: Option<f64>,
     pub bytes: u64,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Answer {
+pub(crate) struct SystemAnswer {
     /// An error if the system crashed, timed out or returned an error.
-    pub found: Attempt<Option<Found>>,
+    pub found: Attempt<Option<SystemMatch>>,
     pub fingerprint_seconds: Option<f64>,
     pub lookup_seconds: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Found {
-    pub track: TrackId,
+pub(crate) struct SystemMatch {
+    pub track: CorpusId,
     pub score: Option<f64>,
     pub offset: Option<f64>,
     pub tempo: Option<f64>,
     pub pitch: Option<f64>,
 }
 
-impl Answer {
+impl SystemAnswer {
     fn failed(cause: impl ToString) -> Self {
         Self { found: Err(cause.to_string()), fingerprint_seconds: None, lookup_seconds: None }
     }

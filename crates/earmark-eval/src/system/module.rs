@@ -9,9 +9,12 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::child::{Child, Reply};
-use super::{Answer, Found, Ingested, Kind, SHIPPED_MODULES, System, SystemSpec, bytes_under};
-use crate::corpus::{Member, save};
+use super::child::{Child, ModuleReply};
+use super::{
+    Ingested, SHIPPED_MODULES, System, SystemAnswer, SystemKind, SystemMatch, SystemSpec,
+    bytes_under,
+};
+use crate::corpus::{CorpusMember, save};
 use crate::error::{At, Attempt};
 use crate::{Error, Result, queue};
 
@@ -31,20 +34,20 @@ pub(super) struct Module {
 }
 
 #[derive(Clone, Serialize)]
-struct Item {
+struct ModuleItem {
     id: u32,
     audio: PathBuf,
     fingerprint: PathBuf,
 }
 
 /// The replies that came, by their item's index, and the error that ended them early.
-type Exchange = (Vec<Option<Reply>>, Attempt<()>);
+type ModuleExchange = (Vec<Option<ModuleReply>>, Attempt<()>);
 
 impl Module {
     pub fn new(spec: &SystemSpec, folder: &Path) -> Result<Self> {
         let module = Self { spec: spec.clone(), folder: folder.to_owned(), idle: Mutex::default() };
         fs::create_dir_all(module.data()).at(folder)?;
-        if let Kind::Shipped { module: name, .. } = &spec.kind {
+        if let SystemKind::Shipped { module: name, .. } = &spec.kind {
             save(&folder.join("contract.py"), CONTRACT_SOURCE.as_bytes())?;
             for (_, source) in SHIPPED_MODULES.iter().filter(|(shipped, _)| shipped == name) {
                 save(&folder.join("module.py"), source.as_bytes())?;
@@ -67,17 +70,17 @@ impl Module {
 
     fn command(&self) -> Command {
         let (program, arguments, directory) = match &self.spec.kind {
-            Kind::Command { command, directory } => {
+            SystemKind::Command { command, directory } => {
                 // `./mine` starts beside the experiment file, as its arguments do.
                 let beside = std::path::absolute(directory.join(&command[0])).ok();
                 let beside = beside.filter(|_| Path::new(&command[0]).components().count() > 1);
                 let arguments = command[1..].iter().map(PathBuf::from).collect();
                 (beside.unwrap_or(command[0].clone().into()), arguments, directory.as_path())
             }
-            Kind::Shipped { python, .. } => {
+            SystemKind::Shipped { python, .. } => {
                 (python.into(), vec![self.folder.join("module.py")], Path::new("."))
             }
-            Kind::Engine { .. } => unreachable!("an engine is not a module"),
+            SystemKind::Engine { .. } => unreachable!("an engine is not a module"),
         };
         let mut command = Command::new(program);
         command.args(arguments).current_dir(directory);
@@ -105,7 +108,7 @@ impl Module {
 
     /// A reply for every item. If a process fails on a batch, what is left of that batch is tried
     /// an item at a time, so that only the item that causes the failure is lost.
-    fn ask_each(&self, request: &Value, items: &[Item]) -> Result<Vec<Attempt<Reply>>> {
+    fn ask_each(&self, request: &Value, items: &[ModuleItem]) -> Result<Vec<Attempt<ModuleReply>>> {
         let mut all = Vec::new();
         for batch in items.chunks(self.spec.batch) {
             let idle = self.idle().pop();
@@ -129,9 +132,13 @@ impl Module {
     }
 
     /// Fingerprints on all cores. A note beside each fingerprint keeps its outcome for a later run.
-    fn fingerprint(&self, items: &[Item], advance: &mut dyn FnMut()) -> Result<Vec<Attempt<f64>>> {
-        let note = |item: &Item| item.fingerprint.with_extension("json");
-        let noted = |item: &Item| serde_json::from_slice(&fs::read(note(item)).ok()?).ok();
+    fn fingerprint(
+        &self,
+        items: &[ModuleItem],
+        advance: &mut dyn FnMut(),
+    ) -> Result<Vec<Attempt<f64>>> {
+        let note = |item: &ModuleItem| item.fingerprint.with_extension("json");
+        let noted = |item: &ModuleItem| serde_json::from_slice(&fs::read(note(item)).ok()?).ok();
         let (done, left): (Vec<_>, Vec<_>) =
             items.iter().cloned().partition(|i| noted(i).is_some());
         done.iter().for_each(|_| advance());
@@ -150,13 +157,14 @@ impl Module {
     /// Builds the database in one process. What that process held is lost if it fails, so the
     /// building starts again: first an item at a time, and then without the item that caused the
     /// failure.
-    fn build(&self, items: &[Item], outcomes: &mut [Attempt<f64>]) -> Result<()> {
+    fn build(&self, items: &[ModuleItem], outcomes: &mut [Attempt<f64>]) -> Result<()> {
         let mut batch_size = self.spec.batch;
         'building: loop {
             fs::remove_dir_all(self.data())
                 .and_then(|()| fs::create_dir(self.data()))
                 .at(&self.data())?;
-            let (mut child, mut replies) = (self.start()?.0, Vec::new());
+            let mut child = self.start()?.0;
+            let mut replies = Vec::new();
             let places: Vec<_> = (0..items.len()).filter(|&at| outcomes[at].is_ok()).collect();
             for places in places.chunks(batch_size) {
                 let batch: Vec<_> = places.iter().map(|&at| items[at].clone()).collect();
@@ -186,10 +194,10 @@ impl System for Module {
         Ok(self.start()?.1)
     }
 
-    fn ingest(&self, references: &[&Member], advance: &mut dyn FnMut()) -> Result<Ingested> {
+    fn ingest(&self, references: &[&CorpusMember], advance: &mut dyn FnMut()) -> Result<Ingested> {
         let fingerprints = self.folder.join("fingerprints");
         fs::create_dir_all(&fingerprints).at(&fingerprints)?;
-        let item = |member: &&Member| Item {
+        let item = |member: &&CorpusMember| ModuleItem {
             id: member.id,
             audio: member.audio.clone(),
             fingerprint: fingerprints.join(member.id.to_string()),
@@ -201,10 +209,15 @@ impl System for Module {
         self.build(&items, &mut outcomes)?;
         fs::remove_dir_all(&fingerprints).at(&fingerprints)?;
 
-        let (mut failures, mut heard, mut spent) = (Vec::new(), 0.0, 0.0);
+        let mut failures = Vec::new();
+        let mut heard = 0.0;
+        let mut spent = 0.0;
         for (member, outcome) in references.iter().zip(outcomes) {
             match outcome {
-                Ok(seconds) => (heard, spent) = (heard + member.seconds, spent + seconds),
+                Ok(seconds) => {
+                    heard += member.seconds;
+                    spent += seconds;
+                }
                 Err(cause) => failures.push((member.id, cause)),
             }
         }
@@ -212,9 +225,9 @@ impl System for Module {
         Ok(Ingested { failures, speed, bytes: bytes_under(&self.data()) })
     }
 
-    fn look_up(&self, queries: &[&Path]) -> Result<Vec<Answer>> {
+    fn look_up(&self, queries: &[&Path]) -> Result<Vec<SystemAnswer>> {
         let scratch = tempfile::tempdir().at(&std::env::temp_dir())?;
-        let item = |(audio, id): (&&Path, u32)| Item {
+        let item = |(audio, id): (&&Path, u32)| ModuleItem {
             id,
             audio: audio.to_path_buf(),
             fingerprint: scratch.path().join(id.to_string()),
@@ -224,38 +237,39 @@ impl System for Module {
         let ready = items.into_iter().zip(&made).filter(|(_, made)| made.is_ok());
         let ready: Vec<_> = ready.map(|(item, _)| item).collect();
         let mut looked_up = self.ask_each(&json!({"op": "lookup"}), &ready)?.into_iter();
-        let answer = |made: Attempt<Reply>| {
+        let answer = |made: Attempt<ModuleReply>| {
             let fingerprint_seconds = made?.seconds;
-            let Reply { track, score, offset, tempo, pitch, seconds, .. } =
+            let ModuleReply { track, score, offset, tempo, pitch, seconds, .. } =
                 looked_up.next().ok_or("it gave no reply")??;
-            let found = Ok(track.map(|track| Found { track, score, offset, tempo, pitch }));
-            Attempt::Ok(Answer { found, fingerprint_seconds, lookup_seconds: seconds })
+            let found = Ok(track.map(|track| SystemMatch { track, score, offset, tempo, pitch }));
+            Attempt::Ok(SystemAnswer { found, fingerprint_seconds, lookup_seconds: seconds })
         };
         Ok(made
             .into_iter()
             .map(answer)
-            .map(|answer| answer.unwrap_or_else(Answer::failed))
+            .map(|answer| answer.unwrap_or_else(SystemAnswer::failed))
             .collect())
     }
 }
 
-fn accept(mut reply: Reply) -> Attempt<Reply> {
+fn accept(mut reply: ModuleReply) -> Attempt<ModuleReply> {
     reply.error.take().map_or(Ok(reply), Err)
 }
 
 /// A request that has no items, and one reply.
-fn ask(child: &mut Child, request: &Value) -> Attempt<Reply> {
+fn ask(child: &mut Child, request: &Value) -> Attempt<ModuleReply> {
     child.send(request);
     accept(child.receive(DATABASE_TIMEOUTS)?)
 }
 
 /// An item that reports no time of its own gets an equal part of its batch's time.
-fn exchange(child: &mut Child, request: &Value, items: &[Item]) -> Exchange {
-    let (mut request, start) = (request.clone(), Instant::now());
+fn exchange(child: &mut Child, request: &Value, items: &[ModuleItem]) -> ModuleExchange {
+    let mut request = request.clone();
+    let start = Instant::now();
     request["items"] = json!(items);
     child.send(&request);
-    let (mut replies, mut share): (Vec<Option<Reply>>, _) =
-        (items.iter().map(|_| None).collect(), 0.0);
+    let mut replies: Vec<Option<ModuleReply>> = items.iter().map(|_| None).collect();
+    let mut share = 0.0;
     let ending = (1..=items.len()).try_for_each(|count| {
         let reply = child.receive(1)?;
         let place = items.iter().position(|item| Some(item.id) == reply.id);
@@ -263,7 +277,8 @@ fn exchange(child: &mut Child, request: &Value, items: &[Item]) -> Exchange {
         let stray =
             || reply.error.clone().unwrap_or("a reply has no `id` that was asked for".into());
         let place = place.ok_or_else(stray)?;
-        (replies[place], share) = (Some(reply), start.elapsed().as_secs_f64() / count as f64);
+        replies[place] = Some(reply);
+        share = start.elapsed().as_secs_f64() / count as f64;
         Ok(())
     });
     replies.iter_mut().flatten().for_each(|reply| reply.seconds = reply.seconds.or(Some(share)));

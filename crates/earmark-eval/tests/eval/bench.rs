@@ -19,7 +19,7 @@ name = 'noise'
 filters = [{ filter = 'chop', seconds = 2 }, { filter = 'noise', kind = 'pink', snr = [-40, 10] }]
 ";
 
-pub type Row = BTreeMap<String, String>;
+pub type CsvRow = BTreeMap<String, String>;
 
 pub struct Bench(TempDir);
 
@@ -85,7 +85,7 @@ impl Bench {
         summaries.find(|summary| summary.system == system && summary.condition.is_none()).unwrap()
     }
 
-    pub fn csv(&self, name: &str) -> Vec<Row> {
+    pub fn csv(&self, name: &str) -> Vec<CsvRow> {
         csv::Reader::from_path(self.path(name))
             .unwrap()
             .deserialize()
@@ -94,7 +94,7 @@ impl Bench {
     }
 
     /// Every query and answer, without the timings.
-    pub fn answers(&self, out: &str) -> Vec<Row> {
+    pub fn answers(&self, out: &str) -> Vec<CsvRow> {
         let mut rows = self.csv(&format!("{out}/queries.csv"));
         rows.iter_mut().for_each(|row| row.retain(|column, _| !column.ends_with("_seconds")));
         rows

@@ -22,7 +22,8 @@ filters = [{ filter = 'chop', seconds = 2 }, { filter = 'noise_only', folder = '
 
 /// Recordings of 8 s of a stored track, 5 s of it under another's name, and 2 s of unknown music.
 pub fn with_recordings(tracks: u64) -> Bench {
-    let (bench, played) = (Bench::with_tracks(tracks), music(100, 15.0));
+    let bench = Bench::with_tracks(tracks);
+    let played = music(100, 15.0);
     bench.write("played/song.wav", played.wav_bytes());
     bench.write("played/other.wav", music(101, 10.0).wav_bytes());
     bench.write("phone/right.wav", played.cut(4.0, 8.0).with_noise(1, 20.0).wav_bytes());

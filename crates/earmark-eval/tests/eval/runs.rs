@@ -12,7 +12,8 @@ fn stored_tracks_are_found_at_the_right_offset_until_noise_drowns_them() {
     bench.run(&bench.experiment(&[CORPUS, CLEAN, NOISY]), "out");
     let summaries = bench.results("out").summaries();
     let rows: Vec<_> = summaries.iter().map(|s| (s.condition.as_deref(), counts(s))).collect();
-    let (found, lost) = ([4, 1, 0, 0, 0], [0, 1, 4, 0, 0]);
+    let found = [4, 1, 0, 0, 0];
+    let lost = [0, 1, 4, 0, 0];
     let sweep = [(Some("noise, -40 dB"), lost), (Some("noise, 10 dB"), found)];
     assert_eq!(rows, [(Some("clean"), found), sweep[0], sweep[1], (None, [8, 3, 4, 0, 0])]);
     assert!(summaries[0].offset_error.unwrap() < 0.02);
@@ -21,7 +22,8 @@ fn stored_tracks_are_found_at_the_right_offset_until_noise_drowns_them() {
 
 #[test]
 fn answers_depend_on_the_seed_and_not_on_threads_or_where_the_corpus_lies() {
-    let (bench, elsewhere) = (Bench::with_tracks(5), Bench::with_tracks(5));
+    let bench = Bench::with_tracks(5);
+    let elsewhere = Bench::with_tracks(5);
     let mut experiment = bench.experiment(&[CORPUS, NOISY]);
     bench.run(&experiment, "out");
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use earmark_core::{Alignment, Audio, Catalogue, NewTrack, Search, Tags, TrackId};
 use earmark_eval::Experiment;
-use earmark_eval::clips::{ClipSet, Track};
+use earmark_eval::clips::{ClipSet, ClipTrack};
 use rayon::prelude::*;
 
 use crate::set::{Clip, Made, is_fitted};
@@ -27,7 +27,7 @@ pub fn read(file: &Path, folders: &[(String, String)]) -> Result<Experiment> {
 
 pub fn make(experiment: &Experiment, catalogue: &Catalogue) -> Result<Made> {
     let (set, engine) = (ClipSet::open(experiment)?, catalogue.engine());
-    let fingerprint = |track: &Track| {
+    let fingerprint = |track: &ClipTrack| {
         let new = || {
             anyhow::Ok(NewTrack::new(
                 &track.name,
@@ -39,7 +39,7 @@ pub fn make(experiment: &Experiment, catalogue: &Catalogue) -> Result<Made> {
     };
     let new: Vec<_> = set.tracks().par_iter().map(fingerprint).collect::<Result<_>>()?;
     let mut outcomes = catalogue.store(&new.into_iter().flatten().collect::<Vec<_>>())?.into_iter();
-    let id = |track: &Track| {
+    let id = |track: &ClipTrack| {
         outcomes.by_ref().take(track.is_stored.into()).next()?.ok()?.track().map(|track| track.id)
     };
     let ids: Vec<Option<TrackId>> = set.tracks().iter().map(id).collect();

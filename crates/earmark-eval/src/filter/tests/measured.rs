@@ -4,18 +4,18 @@ use tempfile::TempDir;
 
 use super::*;
 
-fn folder_of(sounds: &[Sound]) -> TempDir {
+fn folder_of(signals: &[Signal]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
-    for (number, sound) in sounds.iter().enumerate() {
+    for (number, signal) in signals.iter().enumerate() {
         let path = folder.path().join(format!("{number}.wav"));
-        std::fs::write(path, sound.wav_bytes().unwrap()).unwrap();
+        std::fs::write(path, signal.wav_bytes().unwrap()).unwrap();
     }
     folder
 }
 
 /// The direct sound, and one echo after `delay` seconds.
-fn echo(delay: f64, level: f32) -> Sound {
-    let mut response = signal(0.5, |_| 0.0);
+fn echo(delay: f64, level: f32) -> Signal {
+    let mut response = sampled(0.5, |_| 0.0);
     let at = response.frames_in(delay);
     (response.channels[0][10], response.channels[0][10 + at]) = (0.5, 0.5 * level);
     response
@@ -50,7 +50,8 @@ fn only_the_first_channel_of_a_response_is_used() {
 
 #[test]
 fn reverberation_of_the_lead_in_carries_into_the_query() {
-    let (ramp, folder) = (signal(4.0, |time| time / 8.0), folder_of(&[echo(0.25, 1.0)]));
+    let ramp = sampled(4.0, |time| time / 8.0);
+    let folder = folder_of(&[echo(0.25, 1.0)]);
     let first_over_last = |lead_in| {
         let filters = format!(
             "{{ filter = 'chop', start = 2, seconds = 1, lead_in = {lead_in} }}, \
@@ -67,7 +68,7 @@ fn reverberation_of_the_lead_in_carries_into_the_query() {
 
 #[test]
 fn a_lead_in_is_dropped_exactly_after_a_change_of_speed() {
-    let ramp = signal(4.0, |time| time / 8.0);
+    let ramp = sampled(4.0, |time| time / 8.0);
     let fast = "{ filter = 'chop', seconds = 2, lead_in = 1 }, { filter = 'speed', factor = 2 }";
     let chopped = format!("{fast}, {{ filter = 'chop', start = 0.25, seconds = 0.5 }}");
     for (filters, seconds) in [(fast, 1.0), (&chopped, 0.5)] {
@@ -129,12 +130,14 @@ fn a_fraction_of_loudspeakers_is_measured() {
 
 #[test]
 fn noise_from_a_folder_has_a_drawn_file_and_level() {
-    let (music, folder) = (white(0.5), folder_of(&[tone(300.0, 0.1), tone(700.0, 0.5)]));
+    let music = white(0.5);
+    let folder = folder_of(&[tone(300.0, 0.1), tone(700.0, 0.5)]);
     let filter = format!(
         "{{ filter = 'noise', folder = '{}', snr = {{ between = [0, 10] }} }}",
         folder.path().display()
     );
-    let (mut pitches, mut ratios) = (std::collections::BTreeSet::new(), Vec::new());
+    let mut pitches = std::collections::BTreeSet::new();
+    let mut ratios = Vec::new();
     for seed in 0..12 {
         let noisy = made(&music, &filter, seed).0;
         pitches.insert((strongest_hertz(&difference(&noisy, &music)) / 100.0).round() as u32);
@@ -149,7 +152,7 @@ fn noise_from_a_folder_has_a_drawn_file_and_level() {
 fn short_noises_are_joined_at_one_level_and_can_replace_the_music() {
     let folder = folder_of(&[tone(300.0, 0.01).cut(0.0, 0.4), tone(700.0, 0.5).cut(0.0, 0.4)]);
     let filter = format!("'noise_only', folder = '{}'", folder.path().display());
-    let heard = through(&signal(6.0, |time| (TAU * 5000.0 * time).sin() / 2.0), &filter);
+    let heard = through(&sampled(6.0, |time| (TAU * 5000.0 * time).sin() / 2.0), &filter);
     assert_eq!(heard.seconds(), 6.0);
     assert!(swing(&heard) < 1.0);
     assert_near(band(&heard, 250.0, 350.0), band(&heard, 650.0, 750.0), 8.0);

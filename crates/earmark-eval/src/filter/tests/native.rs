@@ -4,7 +4,7 @@ use super::*;
 
 #[test]
 fn chops_give_the_exact_samples_at_the_offset_that_they_report() {
-    let track = stereo(white(4.0), signal(4.0, |time| time / 8.0));
+    let track = stereo(white(4.0), sampled(4.0, |time| time / 8.0));
     let filters = "{ filter = 'chop', seconds = 2 }, { filter = 'chop', seconds = 1, start = 0.5 }";
     let (clip, truth) = made(&track, filters, 1);
     assert_eq!((clip.seconds(), clip.channels.len()), (1.0, 2));
@@ -14,7 +14,7 @@ fn chops_give_the_exact_samples_at_the_offset_that_they_report() {
 
 #[test]
 fn a_random_chop_does_not_start_in_silence() {
-    let track = signal(10.0, |time| if time < 5.0 { 0.0 } else { (time * 3000.0).sin() / 4.0 });
+    let track = sampled(10.0, |time| if time < 5.0 { 0.0 } else { (time * 3000.0).sin() / 4.0 });
     for seed in 0..10 {
         assert!(made(&track, "{ filter = 'chop', seconds = 1 }", seed).1.offset > 4.0);
     }
@@ -22,7 +22,7 @@ fn a_random_chop_does_not_start_in_silence() {
 
 #[test]
 fn a_chop_after_a_change_of_speed_counts_the_tracks_seconds() {
-    let ramp = signal(4.0, |time| time / 8.0);
+    let ramp = sampled(4.0, |time| time / 8.0);
     let filters = "{ filter = 'speed', factor = 2 }, { filter = 'chop', start = 1, seconds = 0.5 }";
     let (clip, truth) = made(&ramp, filters, 1);
     assert_eq!(truth.offset, 2.0);
@@ -75,7 +75,8 @@ fn a_random_value_stays_in_its_ranges_and_follows_the_seed() {
 
 #[test]
 fn every_noise_has_the_ratio_that_was_asked_for() {
-    let (music, hum) = (stereo(tone(440.0, 0.9), tone(660.0, 0.1)), saved(&tone(100.0, 0.01)));
+    let music = stereo(tone(440.0, 0.9), tone(660.0, 0.1));
+    let hum = saved(&tone(100.0, 0.01));
     let file = format!("file = '{}'", hum.display());
     let kinds = ["white", "pink", "road", "crowd"].map(|kind| format!("kind = '{kind}'"));
     for source in kinds.into_iter().chain([format!("{file}, voices = 3"), file]) {
@@ -86,8 +87,8 @@ fn every_noise_has_the_ratio_that_was_asked_for() {
     }
 }
 
-fn noise_alone(source: &str) -> Sound {
-    let music = signal(8.0, |_| 0.125);
+fn noise_alone(source: &str) -> Signal {
+    let music = sampled(8.0, |_| 0.125);
     difference(&through(&music, &format!("'noise', {source}, snr = 0")), &music)
 }
 
@@ -114,7 +115,7 @@ fn a_noise_file_keeps_its_pitch_and_loops_when_short() {
 
 #[test]
 fn hiss_is_uniform_up_to_its_steps() {
-    let hiss = through(&signal(2.0, |_| 0.0), "'hiss', steps = 512");
+    let hiss = through(&sampled(2.0, |_| 0.0), "'hiss', steps = 512");
     assert_near(f64::from(hiss.peak()) * 32768.0, 512.0, 1.0);
     assert_near(hiss.power().sqrt() * 32768.0, 512.0 / 3f64.sqrt(), 3.0);
 }
@@ -129,7 +130,7 @@ fn a_synthetic_room_has_its_reverberation_time_and_direct_ratio() {
 
 #[test]
 fn a_recorded_room_is_applied_without_its_delay() {
-    let mut response = signal(0.1, |_| 0.0);
+    let mut response = sampled(0.1, |_| 0.0);
     (response.channels[0][100], response.channels[0][400]) = (0.8, 0.4);
     let file = saved(&response);
     let heard =
@@ -140,7 +141,7 @@ fn a_recorded_room_is_applied_without_its_delay() {
 
 #[test]
 fn audio_past_full_scale_is_saved_without_clipping() {
-    let mut saved = Sound::read_mono(&saved(&tone(440.0, 3.0))).unwrap();
+    let mut saved = Signal::read_mono(&saved(&tone(440.0, 3.0))).unwrap();
     saved.scale(3.0);
     assert!(snr(&saved, &tone(440.0, 3.0)) > 70.0);
 }

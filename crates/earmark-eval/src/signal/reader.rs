@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use earmark_core::Audio;
 use hound::{SampleFormat, WavReader};
 
-use super::{Format, Sound, tools};
+use super::{QueryFormat, Signal, tools};
 use crate::error::Attempt;
 
 /// Compressed tracks are decoded from a multiple of this many seconds. The queries of a job then
@@ -19,17 +19,17 @@ const PAGE_OVERLAP: f64 = 15.0;
 /// Bounds a worker's memory on a track of many hours.
 const MAX_PAGES: usize = 8;
 
-pub(crate) struct Source {
+pub(crate) struct TrackReader {
     path: PathBuf,
     pub seconds: f64,
-    format: Format,
-    pages: VecDeque<Page>,
+    format: QueryFormat,
+    pages: VecDeque<DecodedPage>,
 }
 
-struct Page {
+struct DecodedPage {
     start: f64,
     end: f64,
-    sound: Sound,
+    signal: Signal,
 }
 
 /// Whether sections of this file can only be decoded by ffmpeg.
@@ -37,34 +37,35 @@ pub(crate) fn needs_ffmpeg(path: &Path) -> bool {
     open_wav(path).is_none()
 }
 
-impl Source {
-    pub fn new(path: &Path, seconds: f64, format: Format) -> Self {
+impl TrackReader {
+    pub fn new(path: &Path, seconds: f64, format: QueryFormat) -> Self {
         Self { path: path.to_owned(), seconds, format, pages: VecDeque::new() }
     }
 
-    pub fn read(&mut self, start: f64, seconds: f64) -> Attempt<Sound> {
-        let mut sound = match open_wav(&self.path) {
+    pub fn read(&mut self, start: f64, seconds: f64) -> Attempt<Signal> {
+        let mut signal = match open_wav(&self.path) {
             Some(wav) => read_wav(wav, start, seconds).map_err(|error| error.to_string())?,
             None => self.read_page(start, seconds)?,
         };
-        sound.convert(self.format)?;
-        Ok(sound)
+        signal.convert(self.format)?;
+        Ok(signal)
     }
 
-    fn read_page(&mut self, start: f64, seconds: f64) -> Attempt<Sound> {
+    fn read_page(&mut self, start: f64, seconds: f64) -> Attempt<Signal> {
         let page_start = (start / PAGE).floor() * PAGE;
-        let holds = |page: &&Page| page.start == page_start && page.end >= start + seconds;
+        let holds = |page: &&DecodedPage| page.start == page_start && page.end >= start + seconds;
         if let Some(page) = self.pages.iter().find(holds) {
-            return Ok(page.sound.cut(start - page_start, seconds));
+            return Ok(page.signal.cut(start - page_start, seconds));
         }
         let info = Audio::open(&self.path).map_err(|error| error.to_string())?.info().clone();
         let length = PAGE + seconds.max(PAGE_OVERLAP);
-        let shape = (info.sample_rate, info.channels.min(2) as usize);
-        let sound = tools::decode(&self.path, page_start, length, shape)?;
-        let stretch = sound.cut(start - page_start, seconds);
+        let shape =
+            tools::RawLayout { rate: info.sample_rate, channels: info.channels.min(2) as usize };
+        let signal = tools::decode(&self.path, page_start, length, shape)?;
+        let stretch = signal.cut(start - page_start, seconds);
         self.pages.retain(|page| page.start != page_start);
         self.pages.truncate(MAX_PAGES - 1);
-        self.pages.push_front(Page { start: page_start, end: page_start + length, sound });
+        self.pages.push_front(DecodedPage { start: page_start, end: page_start + length, signal });
         Ok(stretch)
     }
 }
@@ -81,8 +82,9 @@ fn read_wav(
     mut wav: WavReader<BufReader<File>>,
     start: f64,
     seconds: f64,
-) -> std::io::Result<Sound> {
-    let (rate, channels) = (wav.spec().sample_rate, usize::from(wav.spec().channels));
+) -> std::io::Result<Signal> {
+    let rate = wav.spec().sample_rate;
+    let channels = usize::from(wav.spec().channels);
     let frames = |seconds: f64| (seconds * f64::from(rate)).round() as u32;
     let first = frames(start).min(wav.duration());
     let count = frames(seconds).min(wav.duration() - first);
@@ -91,7 +93,7 @@ fn read_wav(
     wav.into_inner().take(u64::from(count) * 2 * channels as u64).read_to_end(&mut bytes)?;
     let sample = |pair: &[u8; 2]| f32::from(i16::from_le_bytes(*pair)) / super::FULL_SCALE;
     let samples: Vec<_> = bytes.as_chunks().0.iter().map(sample).collect();
-    Ok(Sound::from_interleaved(rate, channels, &samples))
+    Ok(Signal::from_interleaved(rate, channels, &samples))
 }
 
 pub(super) fn first_channel_of_wav(path: &Path) -> Option<Vec<f32>> {

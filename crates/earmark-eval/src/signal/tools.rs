@@ -5,11 +5,15 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::Sound;
+use super::Signal;
 use crate::error::Attempt;
 
-/// A sample rate and a number of channels.
-type Shape = (u32, usize);
+/// How raw samples are laid out.
+#[derive(Clone, Copy)]
+pub(crate) struct RawLayout {
+    pub rate: u32,
+    pub channels: usize,
+}
 
 /// Decoders need some audio before their output is correct, so seeks land this many seconds early.
 const PRE_ROLL: f64 = 1.0;
@@ -20,47 +24,50 @@ pub(crate) fn check_ffmpeg() -> Attempt<()> {
 
 /// Runs sox `effects`. sox clips at full scale, so the audio goes through at `gain` times its
 /// level.
-pub(crate) fn sox(sound: &Sound, gain: f32, effects: &str) -> Attempt<Sound> {
+pub(crate) fn sox(signal: &Signal, gain: f32, effects: &str) -> Attempt<Signal> {
     let mut sox = sox_command();
-    sox.args(sox_raw(shape(sound))).args(sox_raw(shape(sound))).args(effects.split_whitespace());
-    Ok(from_raw(&pipe(&mut sox, &raw(sound, gain))?, shape(sound), gain))
+    sox.args(sox_raw(shape(signal))).args(sox_raw(shape(signal))).args(effects.split_whitespace());
+    Ok(from_raw(&pipe(&mut sox, &raw(signal, gain))?, shape(signal), gain))
 }
 
 /// Encodes with sox, in a format that has no header, and decodes again.
-pub(crate) fn sox_codec(sound: &Sound, format: &str) -> Attempt<Sound> {
-    let (coded, gain) = (["-t", format, "-"], gain_to_fit(sound));
-    let bytes = pipe(sox_command().args(sox_raw(shape(sound))).args(coded), &raw(sound, gain))?;
-    let decoded = pipe(sox_command().args(coded).args(sox_raw(shape(sound))), &bytes)?;
-    Ok(from_raw(&decoded, shape(sound), gain))
+pub(crate) fn sox_codec(signal: &Signal, format: &str) -> Attempt<Signal> {
+    let coded = ["-t", format, "-"];
+    let gain = gain_to_fit(signal);
+    let bytes = pipe(sox_command().args(sox_raw(shape(signal))).args(coded), &raw(signal, gain))?;
+    let decoded = pipe(sox_command().args(coded).args(sox_raw(shape(signal))), &bytes)?;
+    Ok(from_raw(&decoded, shape(signal), gain))
 }
 
-pub(crate) fn ffmpeg_filter(sound: &Sound, filter: &str) -> Attempt<Sound> {
+pub(crate) fn ffmpeg_filter(signal: &Signal, filter: &str) -> Attempt<Signal> {
     let mut ffmpeg = ffmpeg();
-    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-af", filter]);
-    ffmpeg.args(ffmpeg_raw(shape(sound))).arg("-");
-    Ok(from_raw(&pipe(&mut ffmpeg, &raw(sound, 1.0))?, shape(sound), 1.0))
+    ffmpeg.args(ffmpeg_raw(shape(signal))).args(["-i", "-", "-af", filter]);
+    ffmpeg.args(ffmpeg_raw(shape(signal))).arg("-");
+    Ok(from_raw(&pipe(&mut ffmpeg, &raw(signal, 1.0))?, shape(signal), 1.0))
 }
 
 /// Encodes with ffmpeg and decodes again. A file, unlike a pipe, records the encoder's delay, so
 /// the audio keeps its timing.
 pub(crate) fn ffmpeg_codec(
-    sound: &Sound,
+    signal: &Signal,
     encoder: &str,
     option: [String; 2],
     extension: &str,
-) -> Attempt<Sound> {
+) -> Attempt<Signal> {
     let folder = tempfile::tempdir().map_err(|error| error.to_string())?;
-    let (file, gain) = (folder.path().join("coded").with_extension(extension), gain_to_fit(sound));
+    let file = folder.path().join("coded").with_extension(extension);
+    let gain = gain_to_fit(signal);
     let mut ffmpeg = ffmpeg();
-    ffmpeg.args(ffmpeg_raw(shape(sound))).args(["-i", "-", "-c:a", encoder]).args(option);
-    pipe(ffmpeg.arg(file_url(&file)), &raw(sound, gain))?;
-    let mut decoded = decode(&file, 0.0, sound.seconds(), shape(sound))?;
+    ffmpeg.args(ffmpeg_raw(shape(signal))).args(["-i", "-", "-c:a", encoder]).args(option);
+    pipe(ffmpeg.arg(file_url(&file)), &raw(signal, gain))?;
+    let mut decoded = decode(&file, 0.0, signal.seconds(), shape(signal))?;
     decoded.scale(1.0 / gain);
     Ok(decoded)
 }
 
-pub(crate) fn decode(file: &Path, start: f64, seconds: f64, shape: Shape) -> Attempt<Sound> {
-    let (mut ffmpeg, early) = (ffmpeg(), start.min(PRE_ROLL));
+pub(crate) fn decode(file: &Path, start: f64, seconds: f64, shape: RawLayout) -> Attempt<Signal> {
+    let mut ffmpeg = ffmpeg();
+    let early = start.min(PRE_ROLL);
     if start > early {
         ffmpeg.args(["-ss", &(start - early).to_string()]);
     }
@@ -69,10 +76,11 @@ pub(crate) fn decode(file: &Path, start: f64, seconds: f64, shape: Shape) -> Att
     Ok(from_raw(&pipe(&mut ffmpeg, &[])?, shape, 1.0).cut(early, seconds))
 }
 
-pub(super) fn decode_first_channel(file: &Path, rate: u32) -> Attempt<Sound> {
+pub(super) fn decode_first_channel(file: &Path, rate: u32) -> Attempt<Signal> {
     let mut ffmpeg = ffmpeg();
     ffmpeg.arg("-i").arg(file_url(file)).args(["-map", "0:a:0", "-af", "pan=mono|c0=c0"]);
-    Ok(from_raw(&pipe(ffmpeg.args(ffmpeg_raw((rate, 1))).arg("-"), &[])?, (rate, 1), 1.0))
+    let mono = RawLayout { rate, channels: 1 };
+    Ok(from_raw(&pipe(ffmpeg.args(ffmpeg_raw(mono)).arg("-"), &[])?, mono, 1.0))
 }
 
 fn sox_command() -> Command {
@@ -88,11 +96,11 @@ fn ffmpeg() -> Command {
     ffmpeg
 }
 
-fn sox_raw((rate, channels): Shape) -> [String; 8] {
+fn sox_raw(RawLayout { rate, channels }: RawLayout) -> [String; 8] {
     ["-t", "f32", "-L", "-r", &rate.to_string(), "-c", &channels.to_string(), "-"].map(String::from)
 }
 
-fn ffmpeg_raw((rate, channels): Shape) -> [String; 6] {
+fn ffmpeg_raw(RawLayout { rate, channels }: RawLayout) -> [String; 6] {
     ["-f", "f32le", "-ar", &rate.to_string(), "-ac", &channels.to_string()].map(String::from)
 }
 
@@ -103,22 +111,22 @@ fn file_url(path: &Path) -> OsString {
     url
 }
 
-fn shape(sound: &Sound) -> Shape {
-    (sound.rate, sound.channels.len())
+fn shape(signal: &Signal) -> RawLayout {
+    RawLayout { rate: signal.rate, channels: signal.channels.len() }
 }
 
-fn gain_to_fit(sound: &Sound) -> f32 {
-    1.0 / sound.peak().max(1.0)
+fn gain_to_fit(signal: &Signal) -> f32 {
+    1.0 / signal.peak().max(1.0)
 }
 
-fn raw(sound: &Sound, gain: f32) -> Vec<u8> {
-    sound.interleaved().flat_map(|sample| (sample * gain).to_le_bytes()).collect()
+fn raw(signal: &Signal, gain: f32) -> Vec<u8> {
+    signal.interleaved().flat_map(|sample| (sample * gain).to_le_bytes()).collect()
 }
 
-fn from_raw(bytes: &[u8], (rate, channels): Shape, gain: f32) -> Sound {
+fn from_raw(bytes: &[u8], RawLayout { rate, channels }: RawLayout, gain: f32) -> Signal {
     let samples = bytes.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes) / gain);
     let samples: Vec<_> = samples.map(|x| if x.is_finite() { x } else { 0.0 }).collect();
-    Sound::from_interleaved(rate, channels, &samples)
+    Signal::from_interleaved(rate, channels, &samples)
 }
 
 fn pipe(command: &mut Command, input: &[u8]) -> Attempt<Vec<u8>> {

@@ -1,6 +1,6 @@
 //! Audio in memory, where it is read from, and the outside programs that work on it.
 
-mod source;
+mod reader;
 pub(crate) mod tools;
 
 use std::io::Cursor;
@@ -10,26 +10,26 @@ use earmark_core::Audio;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Attempt;
-pub(crate) use source::{Source, needs_ffmpeg};
+pub(crate) use reader::{TrackReader, needs_ffmpeg};
 
 /// The value of full scale in a 16-bit file.
 pub(crate) const FULL_SCALE: f32 = 32768.0;
 
 /// One or two channels of equal length. Samples may exceed ±1 until they are saved.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Sound {
+pub(crate) struct Signal {
     pub rate: u32,
     pub channels: Vec<Vec<f32>>,
 }
 
 /// What tracks are converted to before any filter. `None` keeps what the track has.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Format {
+pub(crate) struct QueryFormat {
     pub rate: Option<u32>,
     pub channels: Option<u32>,
 }
 
-impl Sound {
+impl Signal {
     pub fn mono(rate: u32, samples: Vec<f32>) -> Self {
         Self { rate, channels: vec![samples] }
     }
@@ -49,8 +49,9 @@ impl Sound {
     /// The first channel of a file. One with several channels needs ffmpeg, unless it is WAV.
     pub fn read_first_channel(path: &Path) -> Attempt<Self> {
         let audio = Audio::open(path).map_err(|error| error.to_string())?;
-        let (rate, channels) = (audio.info().sample_rate, audio.info().channels);
-        match source::first_channel_of_wav(path) {
+        let rate = audio.info().sample_rate;
+        let channels = audio.info().channels;
+        match reader::first_channel_of_wav(path) {
             Some(samples) => Ok(Self::mono(rate, samples)),
             None if channels == 1 => Self::read_mono(path).map_err(|error| error.to_string()),
             None => tools::decode_first_channel(path, rate)
@@ -135,7 +136,7 @@ impl Sound {
         Ok(())
     }
 
-    pub fn convert(&mut self, format: Format) -> Attempt<()> {
+    pub fn convert(&mut self, format: QueryFormat) -> Attempt<()> {
         match format.channels {
             Some(1) => self.mix_down(),
             Some(channels) => self.channels.resize(channels as usize, self.channels[0].clone()),
@@ -154,7 +155,8 @@ impl Sound {
             bits_per_sample: 16,
             sample_format: hound::SampleFormat::Int,
         };
-        let (mut bytes, gain) = (Cursor::new(Vec::new()), FULL_SCALE / self.peak().max(1.0));
+        let mut bytes = Cursor::new(Vec::new());
+        let gain = FULL_SCALE / self.peak().max(1.0);
         let written = hound::WavWriter::new(&mut bytes, spec).and_then(|mut file| {
             let mut writer = file.get_i16_writer(count as u32);
             for sample in self.interleaved() {
@@ -173,7 +175,8 @@ pub(crate) fn power(samples: &[f32]) -> f64 {
 }
 
 fn decode(audio: Audio, rate: u32) -> earmark_core::Result<Vec<f32>> {
-    let (mut blocks, mut samples) = (audio.at_rate(rate)?, Vec::new());
+    let mut blocks = audio.at_rate(rate)?;
+    let mut samples = Vec::new();
     while let Some(block) = blocks.next_block()? {
         samples.extend_from_slice(block);
     }
