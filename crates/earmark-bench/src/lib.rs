@@ -3,6 +3,7 @@
 
 #![allow(clippy::missing_errors_doc, reason = "only benchmarks call these, and any error ends one")]
 
+pub mod made_up;
 mod material;
 pub mod process;
 
@@ -12,7 +13,8 @@ use std::time::Instant;
 use anyhow::Result;
 use cpu_time::ProcessTime;
 use earmark_core::{Audio, Catalogue, Effort, IdentifyOptions, Search, Track};
-pub use material::{Clip, Material, spread, stored_names, track_name};
+use earmark_support::statistics::quantile;
+pub use material::{KeptClip, Material, spread, stored_names, track_name};
 
 /// The benchmark's own arguments, without the flag that cargo adds.
 pub fn arguments() -> Vec<String> {
@@ -21,7 +23,8 @@ pub fn arguments() -> Vec<String> {
 
 /// All of `audio` as mono samples at `rate`.
 pub fn samples(audio: Audio, rate: u32) -> Result<Vec<f32>> {
-    let (mut blocks, mut samples) = (audio.at_rate(rate)?, Vec::new());
+    let mut blocks = audio.at_rate(rate)?;
+    let mut samples = Vec::new();
     while let Some(block) = blocks.next_block()? {
         samples.extend_from_slice(block);
     }
@@ -63,7 +66,8 @@ impl Answers {
 
     /// Times one clip.
     pub fn take(&mut self, answer: impl FnOnce() -> Result<bool>) -> Result<()> {
-        let (mut seconds, started) = (0.0, Instant::now());
+        let mut seconds = 0.0;
+        let started = Instant::now();
         self.answered += usize::from(timed(&mut seconds, answer)?);
         self.clock_seconds += started.elapsed().as_secs_f64();
         self.seconds.push(seconds);
@@ -75,19 +79,21 @@ impl Answers {
         self.seconds.iter().sum::<f64>() / self.seconds.len() as f64
     }
 
-    /// The seconds that this percentage of the clips take at most.
-    pub fn percentile(&self, percent: usize) -> f64 {
-        let mut sorted = self.seconds.clone();
-        sorted.sort_by(f64::total_cmp);
-        sorted[sorted.len() * percent / 100]
+    /// The seconds that this share of the clips take at most.
+    pub fn quantile(&self, share: f64) -> f64 {
+        quantile(self.seconds.iter().copied(), share).unwrap_or(f64::NAN)
     }
 
     /// Its figures, as a row of a table.
     pub fn row(&self) -> String {
-        let [median, p99] = [50, 99].map(|percent| 1e3 * self.percentile(percent));
-        let share = 100.0 * self.answered as f64 / self.seconds.len() as f64;
-        let (mean, clock) =
-            (1e3 * self.mean(), 1e3 * self.clock_seconds / self.seconds.len() as f64);
-        format!("{share:7.1}% {mean:9.2} {median:10.2} {p99:9.2} {clock:14.2}")
+        let count = self.seconds.len() as f64;
+        format!(
+            "{:7.1}% {:9.2} {:10.2} {:9.2} {:14.2}",
+            100.0 * self.answered as f64 / count,
+            1e3 * self.mean(),
+            1e3 * self.quantile(0.5),
+            1e3 * self.quantile(0.99),
+            1e3 * self.clock_seconds / count,
+        )
     }
 }

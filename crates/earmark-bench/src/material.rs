@@ -12,7 +12,7 @@ use tempfile::TempDir;
 /// Enough clips for a 99th percentile.
 const MAX_SET: usize = 200;
 
-/// Music, and clips of it and of other sound.
+/// Music, and clips of it and of other audio.
 #[derive(Debug)]
 pub struct Material {
     /// The files in `$EARMARK_MUSIC`.
@@ -20,14 +20,14 @@ pub struct Material {
     /// Deleted at the end.
     pub scratch: TempDir,
     /// The queries that the evaluation run in `$EARMARK_CLIPS` kept.
-    clips: Vec<Clip>,
+    clips: Vec<KeptClip>,
     /// `$EARMARK_EVERY`: one clip in so many is used.
     every: usize,
 }
 
 /// A row of a run's `queries.csv`.
 #[derive(Debug, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Clip {
+pub struct KeptClip {
     /// The label of its condition.
     pub condition: String,
     /// Its audio.
@@ -39,7 +39,7 @@ pub struct Clip {
     filters: String,
 }
 
-impl Clip {
+impl KeptClip {
     /// The name of the track that it holds. A benchmark's catalogue may have tracks that the run
     /// held back.
     pub fn name(&self) -> Option<String> {
@@ -88,14 +88,15 @@ impl Material {
     }
 
     /// The clips, in the order of their conditions.
-    pub fn clips(&self) -> impl Iterator<Item = &Clip> {
+    pub fn clips(&self) -> impl Iterator<Item = &KeptClip> {
         self.clips.iter().step_by(self.every)
     }
 
     /// Sets of clips to time: each clean condition, the other clips of the catalogue's tracks, and
-    /// those of unknown sound.
+    /// those of unknown audio.
     pub fn sets(&self, catalogue: &Catalogue) -> Result<Vec<(String, Vec<PathBuf>)>> {
-        let (stored, mut sets) = (stored_names(catalogue)?, BTreeMap::<_, Vec<_>>::new());
+        let stored = stored_names(catalogue)?;
+        let mut sets = BTreeMap::<_, Vec<_>>::new();
         for clip in &self.clips {
             let set = match clip.name().is_some_and(|name| stored.contains(&name)) {
                 true if clip.condition.starts_with("clean") => &clip.condition,
@@ -111,9 +112,10 @@ impl Material {
     }
 }
 
-fn kept_queries(run: &Path) -> Result<Vec<Clip>> {
+fn kept_queries(run: &Path) -> Result<Vec<KeptClip>> {
     let sheet = run.join("queries.csv");
-    let read = || csv::Reader::from_path(&sheet)?.deserialize().collect::<Result<Vec<Clip>, _>>();
+    let read =
+        || csv::Reader::from_path(&sheet)?.deserialize().collect::<Result<Vec<KeptClip>, _>>();
     let mut clips = read().with_context(|| format!("cannot read {}", sheet.display()))?;
     // A query has a row for each system.
     clips.sort();
@@ -125,23 +127,25 @@ fn kept_queries(run: &Path) -> Result<Vec<Clip>> {
     Ok(clips)
 }
 
-fn synthesise(folder: &Path) -> Result<Vec<Clip>> {
+fn synthesise(folder: &Path) -> Result<Vec<KeptClip>> {
     std::fs::create_dir(folder.join("music"))?;
     let mut clips = Vec::new();
     for seed in 0..20 {
-        let (piece, name) = (music(seed, 120.0), format!("piece-{seed}.wav"));
+        let piece = music(seed, 120.0);
+        let name = format!("piece-{seed}.wav");
         piece.write_wav(folder.join("music").join(&name))?;
         let clean = piece.cut(30.0, 5.0);
         let changed = clean.speed(1.07).with_noise(seed, 10.0);
-        for (condition, sound, track) in [
+        for (condition, audio, track) in [
             ("clean, 5 s", clean, &*name),
             ("fast and noisy", changed, &name),
             ("other music", music(seed + 100, 5.0), "other.wav"),
         ] {
             let file = folder.join(format!("{condition} {seed}.wav"));
-            sound.write_wav(&file)?;
-            let (condition, track) = (condition.into(), track.into());
-            clips.push(Clip { condition, file, track, expected: None, filters: String::new() });
+            audio.write_wav(&file)?;
+            let condition = condition.into();
+            let track = track.into();
+            clips.push(KeptClip { condition, file, track, expected: None, filters: String::new() });
         }
     }
     clips.sort();

@@ -5,7 +5,6 @@
 //! is kept in that folder, and a later run goes on from where it is. With `EARMARK_BASELINE_DB`, a
 //! catalogue of the engine's version 1 is kept there too, and times are also given as ratios to it.
 
-mod made_up;
 mod recall;
 mod searching;
 
@@ -14,11 +13,11 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use earmark_bench::made_up::{self, RealTrack};
 use earmark_bench::{Material, samples, timed};
 use earmark_core::{
     Audio, Catalogue, Engine, EngineOptions, NewTrack, Search, Store, Tags, Track, internals,
 };
-use made_up::RealTrack;
 use peak_alloc::PeakAlloc;
 use rayon::prelude::*;
 
@@ -103,7 +102,8 @@ fn store(catalogue: &Catalogue, real: &[RealTrack], seeds: Range<u64>) -> Result
 }
 
 fn pad(catalogue: &Catalogue, real: &[RealTrack], size: u64) -> Result<()> {
-    let (mut next, mut first_rate) = (catalogue.info()?.tracks, None);
+    let mut next = catalogue.info()?.tracks;
+    let mut first_rate = None;
     println!(
         "{:>9} {:>14} {:>9} {:>15} {:>9} {:>8}",
         "tracks", "per CPU second", "of first", "per wall second", "segments", "heap MB"
@@ -113,14 +113,15 @@ fn pad(catalogue: &Catalogue, real: &[RealTrack], size: u64) -> Result<()> {
             continue;
         }
         HEAP.reset_peak_usage();
-        let (started, mut cpu) = (Instant::now(), 0.0);
+        let started = Instant::now();
+        let mut cpu = 0.0;
         for start in (next..end).step_by(BATCH as usize) {
             timed(&mut cpu, || store(catalogue, real, start..end.min(start + BATCH)))?;
         }
-        let [rate, wall_rate] =
-            [cpu, started.elapsed().as_secs_f64()].map(|time| (end - next) as f64 / time);
-        let (share, segments) =
-            (rate / *first_rate.get_or_insert(rate), catalogue.info()?.segments);
+        let rate = (end - next) as f64 / cpu;
+        let wall_rate = (end - next) as f64 / started.elapsed().as_secs_f64();
+        let share = rate / *first_rate.get_or_insert(rate);
+        let segments = catalogue.info()?.segments;
         println!(
             "{end:9} {rate:14.0} {share:9.2} {wall_rate:15.0} {segments:9} {:8.0}",
             HEAP.peak_usage_as_mb()
@@ -132,12 +133,13 @@ fn pad(catalogue: &Catalogue, real: &[RealTrack], size: u64) -> Result<()> {
 
 /// A clip's own track is left out, since its hits are not chance.
 fn compare_hits(catalogue: &Catalogue, real: &[Track], all_seconds: f64) -> Result<()> {
-    let (rate, real_seconds) =
-        (catalogue.engine().sample_rate(), real.iter().map(|t| t.duration).sum::<f64>());
-    let (mut per_real_second, mut per_made_up_second) = (0.0, 0.0);
+    let rate = catalogue.engine().sample_rate();
+    let real_seconds = real.iter().map(|t| t.duration).sum::<f64>();
+    let mut per_real_second = 0.0;
+    let mut per_made_up_second = 0.0;
     for own in real.iter().step_by(real.len().div_ceil(HIT_CLIPS)) {
-        let sound = samples(Audio::open(&own.path)?, rate)?;
-        let clip = &sound[sound.len() / 2..sound.len().min(sound.len() / 2 + 5 * rate as usize)];
+        let whole = samples(Audio::open(&own.path)?, rate)?;
+        let clip = &whole[whole.len() / 2..whole.len().min(whole.len() / 2 + 5 * rate as usize)];
         let mut hits =
             internals::hits(&*internals::index(catalogue)?, &catalogue.engine().excerpt(clip))?;
         hits.remove(&own.id);

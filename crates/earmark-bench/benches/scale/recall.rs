@@ -3,17 +3,19 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use earmark_bench::{Clip, Material, best_track, stored_names, track_name};
+use earmark_bench::{KeptClip, Material, best_track, stored_names, track_name};
 use earmark_core::{Catalogue, Effort};
 use rayon::prelude::*;
 
 pub fn measure(catalogue: &Catalogue, material: &Material) -> Result<()> {
-    let (stored, clips) = (stored_names(catalogue)?, Vec::from_iter(material.clips()));
-    let answer = |clip: &&Clip| {
+    let stored = stored_names(catalogue)?;
+    let clips = Vec::from_iter(material.clips());
+    let answer = |clip: &&KeptClip| {
         Ok(best_track(catalogue, &clip.file, Effort::Normal)?.map(|track| track_name(&track.path)))
     };
     let answers = clips.par_iter().map(answer).collect::<Result<Vec<_>>>()?;
-    let (mut conditions, mut wrong) = (BTreeMap::<_, [u32; 2]>::new(), 0);
+    let mut conditions = BTreeMap::<_, [u32; 2]>::new();
+    let mut wrong = 0;
     println!();
     for (clip, answer) in clips.iter().zip(answers) {
         let expected = clip.name().filter(|name| stored.contains(name));

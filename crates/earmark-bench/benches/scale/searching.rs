@@ -7,6 +7,7 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use earmark_bench::{Answers, identify, spread};
 use earmark_core::{Catalogue, Effort};
+use earmark_support::statistics::median;
 use rustix::fs::{Advice, fadvise};
 
 use crate::HEAP;
@@ -53,8 +54,8 @@ pub fn warm(folders: &[PathBuf], sets: &[(String, Vec<PathBuf>)]) -> Result<()> 
             let heap = HEAP.peak_usage_as_mb() - held;
             print!("{name:12} {:9} {} {heap:8.0}", effort.to_string(), answers[0].row());
             if let [newest, first] = &answers[..] {
-                let ratio = |percent| newest.percentile(percent) / first.percentile(percent);
-                print!("  median {:.2}, p99 {:.2}", ratio(50), ratio(99));
+                let ratio = |share| newest.quantile(share) / first.quantile(share);
+                print!("  median {:.2}, p99 {:.2}", ratio(0.5), ratio(0.99));
             }
             println!();
         }
@@ -66,21 +67,21 @@ pub fn warm(folders: &[PathBuf], sets: &[(String, Vec<PathBuf>)]) -> Result<()> 
 pub fn cold(folder: &Path, sets: &[(String, Vec<PathBuf>)]) -> Result<()> {
     println!("\n{:12} {:>14} {:>14}", "cold clips", "median MB read", "median ms");
     for (name, clips) in sets {
-        let (mut megabytes, mut milliseconds) = (Vec::new(), Vec::new());
+        let mut megabytes = Vec::new();
+        let mut milliseconds = Vec::new();
         for clip in spread(clips, MAX_COLD) {
             std::fs::read(clip)?;
             for segment in segments(folder)? {
                 fadvise(File::open(segment)?, 0, None, Advice::DontNeed)?;
             }
-            let (before, started) = (bytes_read()?, Instant::now());
+            let before = bytes_read()?;
+            let started = Instant::now();
             identify(&Catalogue::open(folder)?, clip, Effort::Normal)?;
             milliseconds.push(1e3 * started.elapsed().as_secs_f64());
             megabytes.push((bytes_read()? - before) / 1e6);
         }
-        let [megabytes, milliseconds] = [megabytes, milliseconds].map(|mut figures| {
-            figures.sort_by(f64::total_cmp);
-            figures[figures.len() / 2]
-        });
+        let megabytes = median(megabytes).context("there are no clips")?;
+        let milliseconds = median(milliseconds).context("there are no clips")?;
         println!("{name:12} {megabytes:14.0} {milliseconds:14.0}");
     }
     Ok(())

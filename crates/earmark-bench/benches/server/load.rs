@@ -16,7 +16,7 @@ pub fn request(body: &[u8]) -> Vec<u8> {
 }
 
 #[derive(Default)]
-pub struct Tally {
+pub struct LoadResult {
     /// The seconds that each answer took.
     pub answered: Vec<f64>,
     pub matched: usize,
@@ -36,26 +36,28 @@ pub struct Load<'a> {
 
 impl Load<'_> {
     /// Any status but 200 and 503, and any broken connection, is an error.
-    pub fn run(&self) -> Result<Tally> {
+    pub fn run(&self) -> Result<LoadResult> {
         let streams = (0..self.connections).map(|_| TcpStream::connect(self.address));
         let streams = streams.collect::<Result<Vec<_>, _>>()?;
-        let (next, started) = (&AtomicUsize::new(0), Instant::now());
+        let next = &AtomicUsize::new(0);
+        let started = Instant::now();
         std::thread::scope(|scope| {
             let spawn = |stream| scope.spawn(move || self.drive(stream, next, started));
-            let mut all = Tally::default();
+            let mut all = LoadResult::default();
             for thread in streams.into_iter().map(spawn).collect::<Vec<_>>() {
                 let tally = thread.join().ok().context("a client panicked")??;
                 all.answered.extend(tally.answered);
                 all.shed.extend(tally.shed);
                 all.matched += tally.matched;
             }
-            Ok(Tally { seconds: started.elapsed().as_secs_f64(), ..all })
+            Ok(LoadResult { seconds: started.elapsed().as_secs_f64(), ..all })
         })
     }
 
-    fn drive(&self, stream: TcpStream, next: &AtomicUsize, started: Instant) -> Result<Tally> {
+    fn drive(&self, stream: TcpStream, next: &AtomicUsize, started: Instant) -> Result<LoadResult> {
         stream.set_nodelay(true)?;
-        let (mut stream, mut tally) = (BufReader::new(stream), Tally::default());
+        let mut stream = BufReader::new(stream);
+        let mut tally = LoadResult::default();
         while started.elapsed() < self.length {
             let number = next.fetch_add(1, Ordering::Relaxed);
             let due = Duration::from_secs_f64(self.pace.map_or(0.0, |pace| number as f64 / pace));

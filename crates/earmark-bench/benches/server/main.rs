@@ -16,8 +16,9 @@ use anyhow::{Result, bail, ensure};
 use earmark_bench::process::{Process, cpu_seconds, serve};
 use earmark_core::portable::Query;
 use earmark_core::{Audio, Catalogue, Engine, Search, find_audio};
+use earmark_support::statistics::quantile;
 use earmark_synth::music;
-use load::{Load, Tally, request};
+use load::{Load, LoadResult, request};
 
 /// Clean, known clips a second on two cores, as fingerprints and as WAV files.
 const TARGETS: [f64; 2] = [500.0, 200.0];
@@ -46,15 +47,17 @@ fn main() -> Result<()> {
         Err(_) => bail!("give a catalogue, a folder of clean clips and a folder of mixed ones"),
     };
     let engine = Catalogue::open(&catalogue)?.engine().clone();
-    let (clean, mix) = (requests(&engine, &clean)?, requests(&engine, &mix)?);
-    let server = Server::start(&catalogue)?;
+    let clean = requests(&engine, &clean)?;
+    let mix = requests(&engine, &mix)?;
+    let server = ServerUnderLoad::start(&catalogue)?;
 
     println!("load average {}", fs::read_to_string("/proc/loadavg")?.trim());
     println!(
         "{:26}offered/s  answered/s  p50 ms  p99 ms  CPU ms  matched  shed  p99 ms  peak MiB",
         ""
     );
-    let (mut misses, mut usual) = (Vec::new(), Vec::new());
+    let mut misses = Vec::new();
+    let mut usual = Vec::new();
     for (kind, name) in ["fingerprints", "WAV"].into_iter().enumerate() {
         let phase = server.phase(&format!("clean {name}"), &clean[kind], None)?;
         ensure!(phase.tally.matched == phase.tally.answered.len(), "a clean clip was not found");
@@ -93,10 +96,14 @@ fn main() -> Result<()> {
 
 /// The mix is a third each of changed speed, loud noise and unknown music.
 fn synthesise(folder: &Path) -> Result<[PathBuf; 3]> {
-    let [catalogue, clean, mix, tracks] = ["db", "clean", "mix", "music"].map(|at| folder.join(at));
+    let catalogue = folder.join("db");
+    let clean = folder.join("clean");
+    let mix = folder.join("mix");
+    let tracks = folder.join("music");
     [&clean, &mix, &tracks].into_iter().try_for_each(fs::create_dir)?;
     for seed in 0..SYNTHETIC_TRACKS {
-        let (track, name) = (music(seed, 120.0), format!("{seed}.wav"));
+        let track = music(seed, 120.0);
+        let name = format!("{seed}.wav");
         let clip = track.cut(seed as f64 * 2.7, 5.0);
         let damaged = match seed % 3 {
             0 => clip.speed(1.04),
@@ -113,7 +120,9 @@ fn synthesise(folder: &Path) -> Result<[PathBuf; 3]> {
 
 /// Requests for a folder's clips: as fingerprints, and as they are.
 fn requests(engine: &Engine, folder: &Path) -> Result<[Vec<Vec<u8>>; 2]> {
-    let (mut fingerprints, mut files, mut largest) = (Vec::new(), Vec::new(), 0);
+    let mut fingerprints = Vec::new();
+    let mut files = Vec::new();
+    let mut largest = 0;
     for path in find_audio([folder]).files {
         let fingerprint = Query::new(engine, Audio::open(&path)?)?.to_bytes()?;
         largest = largest.max(fingerprint.len());
@@ -126,7 +135,7 @@ fn requests(engine: &Engine, folder: &Path) -> Result<[Vec<Vec<u8>>; 2]> {
 }
 
 struct Phase {
-    tally: Tally,
+    tally: LoadResult,
     cpu_seconds: f64,
     generator_cpu_seconds: f64,
 }
@@ -148,17 +157,16 @@ impl Phase {
     }
 }
 
-fn milliseconds_at(share: f64, seconds: &mut [f64]) -> f64 {
-    seconds.sort_by(f64::total_cmp);
-    seconds.get((seconds.len() as f64 * share) as usize).map_or(0.0, |seconds| seconds * 1e3)
+fn milliseconds_at(share: f64, seconds: &[f64]) -> f64 {
+    1e3 * quantile(seconds.iter().copied(), share).unwrap_or_default()
 }
 
-struct Server {
+struct ServerUnderLoad {
     process: Process,
     address: String,
 }
 
-impl Server {
+impl ServerUnderLoad {
     /// With its default settings, so that it logs every request.
     fn start(catalogue: &Path) -> Result<Self> {
         let (process, address) = serve(catalogue, &[])?;
@@ -168,14 +176,17 @@ impl Server {
     fn phase(&self, name: &str, requests: &[Vec<u8>], pace: Option<f64>) -> Result<Phase> {
         let connections = if pace.is_some() { OVERLOAD_CONNECTIONS } else { CONNECTIONS };
         let load = Load { address: &self.address, requests, connections, pace, length: PHASE };
-        let (before, own_before) = (self.process.cpu_seconds()?, cpu_seconds()?);
-        let mut phase = Phase {
+        let before = self.process.cpu_seconds()?;
+        let own_before = cpu_seconds()?;
+        let phase = Phase {
             tally: load.run()?,
             cpu_seconds: self.process.cpu_seconds()? - before,
             generator_cpu_seconds: cpu_seconds()? - own_before,
         };
-        let (rate, cost, peak) = (phase.rate(), phase.cost(), self.process.peak_mebibytes()?);
-        let Tally { answered, matched, shed, seconds } = &mut phase.tally;
+        let rate = phase.rate();
+        let cost = phase.cost();
+        let peak = self.process.peak_mebibytes()?;
+        let LoadResult { answered, matched, shed, seconds } = &phase.tally;
         let all = (answered.len() + shed.len()) as f64;
         println!(
             "{name:26}{:9.0}  {rate:10.0}  {:6.1}  {:6.1}  {cost:6.2}  {:6.0}%  {:3.0}%  {:6.1}  {peak:8.0}",

@@ -1,7 +1,5 @@
 //! Watching stations, looking back, and reports on a large log. `docs/stations.md` has the commands.
 
-#[path = "../scale/made_up.rs"]
-mod made_up;
 mod programme;
 mod reports;
 mod rescan;

@@ -7,6 +7,7 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
+use earmark_bench::made_up::{self, RealTrack};
 use earmark_bench::{samples, timed};
 use earmark_core::internals::{self, StoredPeak};
 use earmark_core::portable::Reference;
@@ -15,8 +16,6 @@ use earmark_stations::Log;
 use earmark_synth::{Sound, talk};
 use fastrand::Rng;
 use serde_json::{Map, Value, json};
-
-use crate::made_up::{self, RealTrack};
 
 const ADVERT_SECONDS: f64 = 30.0;
 const PIECE_SECONDS: f64 = 15.0;

@@ -4,6 +4,7 @@ use earmark_core::internals::{self, StoredPeak};
 use earmark_core::{Engine, Fingerprint};
 use fastrand::Rng;
 
+/// The length of a made-up track: that of a usual song.
 pub const SECONDS: f64 = 240.0;
 /// Shorter pieces lose the intervals and rhythms that crowd the keys.
 const PIECE_SECONDS: f64 = 1.5;
@@ -12,8 +13,12 @@ const SEMITONES: [f32; 4] = [-2.0, -1.0, 1.0, 2.0];
 const WANDER: f64 = 4.0;
 const MAX_STRETCH: f64 = 0.06;
 
+/// What made-up tracks are made from.
+#[derive(Debug)]
 pub struct RealTrack {
+    /// In time order.
     pub peaks: Vec<StoredPeak>,
+    /// Seconds.
     pub duration: f64,
 }
 
@@ -28,13 +33,14 @@ pub fn track(engine: &Engine, real: &[RealTrack], seed: u64) -> Fingerprint {
     };
     let source = real.iter().find(by_duration).unwrap_or(&real[0]);
     let shift = 100.0 * SEMITONES[rng.usize(..SEMITONES.len())];
-    let (mut peaks, mut time) = (Vec::new(), 0.0);
+    let mut peaks = Vec::new();
+    let mut time = 0.0;
     let mut end = rng.f64() * source.duration;
     while time < SECONDS {
         end = (end - WANDER * rng.f64()).rem_euclid(source.duration);
         let stretch = 1.0 + MAX_STRETCH * (2.0 * rng.f64() - 1.0);
-        let [first, last] = [end - PIECE_SECONDS, end]
-            .map(|at| source.peaks.partition_point(|peak| peak.time < at));
+        let first = source.peaks.partition_point(|peak| peak.time < end - PIECE_SECONDS);
+        let last = source.peaks.partition_point(|peak| peak.time < end);
         peaks.extend(source.peaks[first..last].iter().rev().map(|peak| StoredPeak {
             time: time + (end - peak.time) * stretch,
             cents: peak.cents + shift,
