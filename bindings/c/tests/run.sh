@@ -1,10 +1,11 @@
 #!/bin/sh
-# Installs the library both ways, and runs C programs with it under valgrind.
-# Usage: run.sh WHOLE SMALL, which are the folders with the two builds. WHOLE also holds the command.
+# Installs the library, and runs C programs with it under valgrind.
+# Usage: run.sh WHOLE [SMALL], which are the folders with its two builds. WHOLE also holds the command.
+# Without SMALL, the whole library stands in for the one for fingerprints alone.
 set -eu
 c=$(realpath "$(dirname "$0")/..")
 whole=$(realpath "$1")
-small=$(realpath "$2")
+small=$(realpath "${2:-$1}")
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
@@ -13,9 +14,11 @@ cbindgen --quiet --config "$c/cbindgen.toml" "$c/src/lib.rs" | diff "$c/include/
 
 make -sC "$c" install BUILT="$whole" PREFIX="$scratch/whole"
 make -sC "$c" install BUILT="$small" PREFIX="$scratch/small"
-bytes=$(stat -c %s small/lib/libearmark.so)
-echo "For fingerprints alone, the library has $bytes bytes."
-[ "$bytes" -lt 1500000 ]
+if [ "$small" != "$whole" ]; then
+    bytes=$(stat -c %s small/lib/libearmark.so)
+    echo "For fingerprints alone, the library has $bytes bytes."
+    [ "$bytes" -lt 1500000 ]
+fi
 
 # Usage: compile PREFIX SOURCE PROGRAM [--static]
 compile() {
