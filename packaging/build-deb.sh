@@ -28,7 +28,7 @@ completions zsh zsh/vendor-completions/_earmark
 completions fish fish/vendor_completions.d/earmark.fish
 install -D -m 644 -t "$root/lib/systemd/system" packaging/*.service
 install -D -m 644 -t "$root/etc/earmark" packaging/stations.toml
-install -D -m 644 -t "$share/doc/earmark" README.md
+install -D -m 644 -t "$share/doc/earmark" README.md CHANGELOG.md
 cp -r docs "$share/doc/earmark"
 cat LICENSE-MIT LICENSE-APACHE >"$share/doc/earmark/copyright"
 
