@@ -115,7 +115,7 @@ fn studio_with_a_show() -> Studio {
     let studio = Studio::with_catalogue(2);
     studio.run(&["edit", "1", "usage=a tag", "music=another"]).exits(0);
     let holed = song(2).cut(0.0, 8.0).then(&silence(5.0)).then(&song(2).cut(13.0, 7.0));
-    studio.record("show.wav", &talk(1, 5.0).then(&song(1)).then(&holed).then(&silence(16.0)));
+    studio.record("show.wav", &talk(1, 5.0).then(&song(1)).then(&holed).then(&silence(20.0)));
     studio.record("clip.wav", &song(1).cut(3.3, 4.0).speed(1.03));
     studio
 }
