@@ -4,5 +4,6 @@ pub mod host;
 pub mod http;
 #[cfg(unix)]
 pub mod icecast;
+pub mod playout;
 pub mod studio;
 pub mod wait;

@@ -3,33 +3,29 @@
 use std::fs;
 use std::net::TcpListener;
 use std::thread;
-use std::time::Duration;
 
 use earmark_synth::{Sound, silence};
 use serde_json::{Value, json};
 
 use crate::kit::host::{Host, READER, TOKENS, WRITER};
 use crate::kit::http::{FakeServer, HttpMessage};
+use crate::kit::playout::{BLOCK_LENGTH, Playout};
 use crate::kit::studio::{Studio, column, song};
 use crate::kit::wait::wait_until;
 
-const BURST_SECONDS: usize = 6;
+/// What a listener gets at once, as from Icecast.
+const BURST_BLOCKS: usize = 12;
 
-/// Sends `audio` to each listener from its start. Gives its URL, with a password.
+/// Sends `audio` in a loop to each listener. Gives its URL, with a password.
 fn station(audio: &Sound) -> (String, FakeServer) {
-    let bytes = audio.wav_bytes();
-    let bytes_per_second = 2 * audio.rate as usize;
+    let playout = Playout::new(audio);
     let server = FakeServer::start(move |exchange| {
-        let (burst, rest) = bytes.split_at(BURST_SECONDS * bytes_per_second);
-        exchange.broadcast(burst);
-        for half_second in rest.chunks(bytes_per_second / 2) {
+        let mut blocks = playout.blocks();
+        exchange.broadcast(&blocks.by_ref().take(BURST_BLOCKS).flatten().collect::<Vec<_>>());
+        while exchange.send(&blocks.next().unwrap()) {
             // This is the station's pace, and no wait of the test.
-            thread::sleep(Duration::from_millis(500));
-            if !exchange.send(half_second) {
-                break;
-            }
+            thread::sleep(BLOCK_LENGTH);
         }
-        exchange.hang_up();
     });
     (server.url("/live").replace("//", "//me:hunter2@"), server)
 }
@@ -40,16 +36,19 @@ fn table(name: &str, url: &str) -> String {
 
 /// Waits until this part of `/v1/stations` passes the test, and gives the whole.
 fn wait_for(host: &Host, pointer: &str, test: impl Fn(&Value) -> bool) -> Value {
-    let health = || host.ask("GET /v1/stations", &[READER], &[]).is(200);
-    wait_until(|| health().pointer(pointer).is_some_and(&test));
-    health()
+    let mut health = Value::Null;
+    wait_until(|| {
+        health = host.ask("GET /v1/stations", &[READER], &[]).is(200);
+        health.pointer(pointer).is_some_and(&test)
+    });
+    health
 }
 
 #[test]
 fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
     let studio = Studio::with_catalogue(1);
-    let ((one, server), (quiet, _)) =
-        (station(&song(1).then(&song(1)).then(&song(1))), station(&silence(60.0)));
+    let (one, server) = station(&song(1));
+    let (quiet, _) = station(&silence(1.0));
     studio.write("s.toml", format!("{}name = 1", table("A", &one)));
     let flags = ["--log=air", "--stations=s.toml"];
     studio
@@ -83,7 +82,11 @@ fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
     wait_for(&host, "/stations/1/state", |state| state == "dead_air");
     let health = wait_for(&host, "/stations/2/state", |state| state == "down");
     assert_eq!((&health["file_error"], server.requests().len()), (&Value::Null, 1));
-    assert_eq!(column(health["stations"].as_array().unwrap(), "/uptime"), json!([1.0, 0.0, 0.0]));
+    // The moments of connecting count for less and less.
+    wait_for(&host, "/stations/0/uptime", |uptime| uptime.as_f64() > Some(0.9));
+    for station in ["/stations/1/uptime", "/stations/2/uptime"] {
+        wait_for(&host, station, |uptime| uptime.as_f64().is_some_and(|share| share < 0.1));
+    }
     host.wait_for_metric(r#"earmark_station_up{station="A \"<b>\""} 1"#);
     host.wait_for_metric(r#"earmark_station_dead_air{station="B"} 1"#);
     let outages = host.get("/v1/outages?station=B").is(200);
@@ -134,7 +137,7 @@ fn stations_can_be_changed_with_the_flag_and_the_write_token() {
     host.ask("DELETE /v1/stations/A%2FB", &[WRITER], &[]).is(204);
     host.ask("DELETE /v1/stations/A%2FB", &[WRITER], &[]).refuses(404, "not_found");
     wait_for(&host, "/stations/0/origin", |origin| origin == "log");
-    wait_for(&host, "/stations/0/total_plays", |count| count == 1);
+    wait_for(&host, "/stations/0/total_plays", |count| count.as_u64() > Some(0));
 }
 
 #[test]
