@@ -18,7 +18,7 @@ use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 use tokio::sync::{Semaphore, watch};
 
 use crate::app::App;
@@ -59,15 +59,15 @@ impl Server {
     /// settings that are invalid or unsafe.
     pub fn bind(store: Box<dyn Store>, settings: Settings) -> Result<Self, StartError> {
         let app = Arc::new(App::new(store, &settings)?);
-        let start = || {
-            let runtime = (tokio::runtime::Builder::new_multi_thread().enable_all())
-                .worker_threads(settings.workers.get().div_ceil(WORKERS_PER_ASYNC_THREAD))
-                .build()?;
-            let listener = runtime.block_on(async { listen(settings.address) })?;
-            let address = listener.local_addr()?;
-            Ok(Self { listener, address, app, stop: pending().boxed(), runtime })
-        };
-        start().map_err(|cause| StartError::Listen(settings.address, cause))
+        Self::listening(app, &settings).map_err(|cause| StartError::Listen(settings.address, cause))
+    }
+
+    fn listening(app: Arc<App>, settings: &Settings) -> io::Result<Self> {
+        let threads = settings.workers.get().div_ceil(WORKERS_PER_ASYNC_THREAD);
+        let runtime = Builder::new_multi_thread().enable_all().worker_threads(threads).build()?;
+        let listener = runtime.block_on(async { listen(settings.address) })?;
+        let address = listener.local_addr()?;
+        Ok(Self { listener, address, app, stop: pending().boxed(), runtime })
     }
 
     /// Where it listens, with the port that the system chose if 0 was asked for.

@@ -1,7 +1,7 @@
 mod clock;
 mod headers;
 mod logging;
-mod report;
+mod printer;
 mod rows;
 mod sheets;
 mod source;
@@ -29,7 +29,7 @@ use crate::seconds::duration;
 use crate::stop::{self, STOP};
 use headers::HeaderArgs;
 use logging::{LogArgs, Logging};
-use report::{Extras, Printer};
+use printer::{Extras, Printer};
 use sheets::SheetPaths;
 use source::MonitoredSource;
 use timecode::TimecodeArgs;
@@ -85,7 +85,7 @@ impl Monitor {
         let sources = self.sources()?;
         ensure!(self.began.is_none() || sources.len() == 1, "--began needs a single source");
         let sheets = self.sheets.create(&sources)?;
-        let mut report = Printer::new(options, &sources, &self.extras, sheets, timecode)?;
+        let mut printer = Printer::new(options, &sources, &self.extras, sheets, timecode)?;
         stop::on_signal()?;
 
         let mut listen = ListenOptions::default();
@@ -95,41 +95,21 @@ impl Monitor {
         listen.began = self.began.map(TryInto::try_into).transpose()?;
         let logging = self.log.start(options, &*store, &sources, &mut listen)?;
         let search = Tolerant::new(&*store);
-        let (files, streams): (Vec<_>, Vec<_>) =
-            sources.iter().enumerate().partition(|(_, source)| source.can_wait());
+        let streams = sources.iter().filter(|source| !source.can_wait()).count();
         let settings = &WatchSettings {
             search: &search,
             listen,
             logging: logging.as_ref(),
             give_up: self.give_up,
             headers,
-            progress: report.show_progress(),
+            progress: printer.show_progress(),
             stop: &STOP,
-            working: streams.len().into(),
+            working: streams.into(),
         };
-        let workers = rayon::current_num_threads().min(files.len());
-        let queue = &Mutex::new(files.into_iter());
-        let printed = std::thread::scope(|scope| {
-            let (sender, entries) = mpsc::sync_channel(ROWS_AHEAD);
-            for (number, source) in streams {
-                let sender = sender.clone();
-                scope.spawn(move || Watch::run(number, source, settings, &sender));
-            }
-            for sender in vec![sender; workers] {
-                scope.spawn(move || {
-                    let next = || queue.lock().ok()?.next().filter(|_| !settings.is_stopped());
-                    while let Some((number, source)) = next() {
-                        Watch::run(number, source, settings, &sender);
-                    }
-                });
-            }
-            let printed = entries.iter().try_for_each(|(number, entry)| report.take(number, entry));
-            STOP.store(true, Ordering::Relaxed);
-            printed
-        });
+        let printed = watch_all(&sources, settings, &mut printer);
         let logged = logging.as_ref().map_or(Ok(()), Logging::finish);
-        output::unless_closed(printed.and_then(|()| report.finish())).and(logged)?;
-        Ok(if search.was_partial() { Status::Failed } else { report.status() })
+        output::unless_closed(printed.and_then(|()| printer.finish())).and(logged)?;
+        Ok(if search.was_partial() { Status::Failed } else { printer.status() })
     }
 
     fn sources(&self) -> Result<Vec<MonitoredSource>> {
@@ -151,4 +131,34 @@ impl Monitor {
         }
         Ok(sources)
     }
+}
+
+/// Each stream has a thread of its own. Files share as many threads as `--jobs` allows.
+fn watch_all(
+    sources: &[MonitoredSource],
+    settings: &WatchSettings<'_>,
+    printer: &mut Printer<'_>,
+) -> Result<()> {
+    let (files, streams): (Vec<_>, Vec<_>) =
+        sources.iter().enumerate().partition(|(_, source)| source.can_wait());
+    let workers = rayon::current_num_threads().min(files.len());
+    let queue = Mutex::new(files.into_iter());
+    let next_file = &|| queue.lock().ok()?.next().filter(|_| !settings.is_stopped());
+    std::thread::scope(|scope| {
+        let (sender, events) = mpsc::sync_channel(ROWS_AHEAD);
+        for (number, source) in streams {
+            let sender = sender.clone();
+            scope.spawn(move || Watch::run(number, source, settings, &sender));
+        }
+        for sender in vec![sender; workers] {
+            scope.spawn(move || {
+                while let Some((number, source)) = next_file() {
+                    Watch::run(number, source, settings, &sender);
+                }
+            });
+        }
+        let printed = events.iter().try_for_each(|(number, event)| printer.take(number, event));
+        STOP.store(true, Ordering::Relaxed);
+        printed
+    })
 }

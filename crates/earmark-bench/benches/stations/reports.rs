@@ -88,8 +88,9 @@ fn fill(folder: &Path, plays: i64) -> Result<()> {
          WITH RECURSIVE numbers (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM numbers LIMIT {plays}),
              rows AS (SELECT 1 + n % {STATIONS} AS station, {FIRST} + n * {INTERVAL} / {STATIONS} AS start,
                  1 + n * 2654435761 % 4294967291 % iif(n % 3, {TRACKS}, {ADVERTS}) AS track FROM numbers)
-         INSERT INTO plays (station, session, track, start, end, offset, tempo, pitch, score, confidence)
-             SELECT station, station, track, start, start + 30000, 0, 1, 1, 99.5, 1 FROM rows;
+         INSERT INTO plays (station, session, track, start, end, offset, tempo, pitch, score, confidence,
+                 coverage, gaps, complete, featured)
+             SELECT station, station, track, start, start + 30000, 0, 1, 1, 99.5, 1, 1, '[]', 1, 1 FROM rows;
          PRAGMA journal_mode = WAL"
     ))?;
     Ok(())

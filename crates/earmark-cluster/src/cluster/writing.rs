@@ -49,15 +49,16 @@ pub(super) fn put(cluster: &Cluster, references: &[Reference]) -> Result<Vec<Res
 
 /// The number of each shard that answers, and the seconds that it holds.
 async fn loads(shard_list: &ShardList) -> Result<Vec<(u64, f64)>> {
-    let answering = || async {
-        shard_list.refresh().await?;
-        let peers = shard_list.peers();
-        let answered = join_all(peers.iter().map(|peer| peer.refresh_totals())).await;
-        let alive = peers.iter().zip(answered).filter(|(_, answered)| *answered);
-        let loads: Vec<_> = alive.map(|(peer, _)| (peer.listing.number, peer.totals().1)).collect();
-        if loads.is_empty() { Err(failure("no shard answers")) } else { Ok(loads) }
-    };
-    shard_list.link.retry(answering).await
+    shard_list.link.retry(|| current_loads(shard_list)).await
+}
+
+async fn current_loads(shard_list: &ShardList) -> Result<Vec<(u64, f64)>> {
+    shard_list.refresh().await?;
+    let peers = shard_list.peers();
+    let answered = join_all(peers.iter().map(|peer| peer.refresh_totals())).await;
+    let alive = peers.iter().zip(answered).filter(|(_, answered)| *answered);
+    let loads: Vec<_> = alive.map(|(peer, _)| (peer.listing.number, peer.totals().1)).collect();
+    if loads.is_empty() { Err(failure("no shard answers")) } else { Ok(loads) }
 }
 
 async fn claim(shard_list: &ShardList, digest: u128, wanted: u64) -> Result<(Arc<Peer>, bool)> {

@@ -23,7 +23,7 @@ pub use database::Log;
 pub use filter::Filter;
 pub(crate) use outages::StationCoverage;
 pub use outages::{Gap, Outage};
-pub(crate) use outbox::Message;
+pub(crate) use outbox::WebhookMessage;
 pub use plays::{Cursor, LoggedPlay, Order, Page};
 pub use repeats::{Airing, UnknownItem, UnknownItems};
 pub use status::{State, Status};

@@ -3,19 +3,30 @@
 
 use earmark_core::Result;
 use jiff::Timestamp;
-use rusqlite::{Connection, params};
+use rusqlite::{Connection, Row, params};
 use serde::Serialize;
 use serde_json::json;
 
 use super::database::{Log, Sql, Statements};
 use crate::time::{self, Millis};
 
-pub(crate) struct Message {
+pub(crate) struct WebhookMessage {
     pub row: i64,
     /// The same at every attempt, so that a receiver can tell a repeat.
     pub id: String,
     pub body: String,
     pub attempts: u32,
+}
+
+impl WebhookMessage {
+    fn read(row: &Row<'_>) -> Sql<Self> {
+        Ok(Self {
+            row: row.get("id")?,
+            id: row.get("message_id")?,
+            body: row.get("body")?,
+            attempts: row.get("attempts")?,
+        })
+    }
 }
 
 /// Queues a message for each webhook that wants `event`.
@@ -57,25 +68,17 @@ impl Log {
     }
 
     /// The oldest message that was never tried, or else the one that has been due the longest.
-    pub(crate) fn next_message(&self, webhook: i64) -> Result<Option<Message>> {
+    pub(crate) fn next_message(&self, webhook: i64) -> Result<Option<WebhookMessage>> {
         let sql = "SELECT id, message_id, body, attempts FROM outbox
             WHERE webhook = ? AND due <= ? ORDER BY due, id LIMIT 1";
-        let read = |row: &rusqlite::Row<'_>| {
-            Ok(Message {
-                row: row.get(0)?,
-                id: row.get(1)?,
-                body: row.get(2)?,
-                attempts: row.get(3)?,
-            })
-        };
-        self.read(|db| Ok(db.rows(sql, [webhook, time::now()], read)?.pop()))
+        self.read(|db| Ok(db.rows(sql, [webhook, time::now()], WebhookMessage::read)?.pop()))
     }
 
-    pub(crate) fn remove_message(&self, message: &Message) -> Result<()> {
+    pub(crate) fn remove_message(&self, message: &WebhookMessage) -> Result<()> {
         self.write(|db| db.run("DELETE FROM outbox WHERE id = ?", [message.row]).map(drop))
     }
 
-    pub(crate) fn postpone_message(&self, message: &Message, wait: Millis) -> Result<()> {
+    pub(crate) fn postpone_message(&self, message: &WebhookMessage, wait: Millis) -> Result<()> {
         let sql = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
         self.write(|db| db.run(sql, [time::now() + wait, message.row]).map(drop))
     }

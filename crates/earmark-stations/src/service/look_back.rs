@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use earmark_core::{Catalogue, Result, Store, Track, TrackId};
 
+use super::task::BackgroundTask;
 use super::watch::ServiceContext;
-use super::worker::BackgroundTask;
 use crate::rescan::BATCH;
 use crate::time::{self, ALL_TIME, Millis, SECOND};
 use crate::{Log, disk};

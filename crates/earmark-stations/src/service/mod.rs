@@ -2,25 +2,25 @@
 
 mod look_back;
 mod roster;
+mod task;
 mod watch;
 mod webhook;
-mod worker;
 
 use std::fmt;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use earmark_core::live::without_password;
 use earmark_core::{Catalogue, Effort, Error, Result, Store};
 use serde::Serialize;
 
-use crate::config::{Station, checked_url};
+use crate::config::{Retention, Station, checked_url};
 use crate::{Log, Logger, State, Status, disk, lock};
 use roster::Roster;
+use task::BackgroundTask;
 use watch::ServiceContext;
-use worker::BackgroundTask;
 
 const LOCK_FILE: &str = "service.lock";
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
@@ -116,23 +116,7 @@ impl Service {
         let failure = "cannot apply the stations file".to_owned();
         let reloader =
             BackgroundTask::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
-        let shared = Arc::clone(&roster);
-        let own = Arc::clone(&context);
-        let started = std::time::Instant::now();
-        let tidier =
-            BackgroundTask::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
-                let log = &own.log;
-                let retention = lock(&shared).retention();
-                let pruned = retention.map_or(Ok(()), |retention| {
-                    disk::make_reserve(log.folder());
-                    log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
-                });
-                pruned.and(if started.elapsed() > RESUME_TIME {
-                    log.end_abandoned()
-                } else {
-                    Ok(())
-                })
-            });
+        let tidier = start_tidying(Arc::clone(&context), Arc::clone(&roster));
         Ok(Self {
             _chores: [tidier, look_back::start(&context, catalogue)?],
             context,
@@ -162,18 +146,7 @@ impl Service {
         let waiting_webhooks = self.log().waiting_messages()?;
         let roster = lock(&self.roster);
         let wanted = roster.wanted();
-        let describe = |mut status: Status| {
-            let own = wanted.iter().find(|station| station.name == status.name);
-            if own.is_some() && status.state == State::Idle {
-                status.state = State::Connecting;
-            }
-            let origin = match own {
-                Some(_) if roster.is_in_file(&status.name) => Origin::File,
-                Some(_) => Origin::Api,
-                None => Origin::Log,
-            };
-            StationStatus { status, url: own.map(|own| without_password(&own.url)), origin }
-        };
+        let describe = |status| station_status(status, &roster, &wanted);
         Ok(Health {
             stations: logged.into_iter().map(describe).collect(),
             recording_error: lock(&self.context.recording).error.clone(),
@@ -243,6 +216,35 @@ impl fmt::Debug for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Service").field("log", &self.log().folder()).finish_non_exhaustive()
     }
+}
+
+/// Adds what only the service knows to what the log says.
+fn station_status(mut status: Status, roster: &Roster, watched: &[Station]) -> StationStatus {
+    let own = watched.iter().find(|station| station.name == status.name);
+    if own.is_some() && status.state == State::Idle {
+        status.state = State::Connecting;
+    }
+    let origin = match own {
+        Some(_) if roster.is_in_file(&status.name) => Origin::File,
+        Some(_) => Origin::Api,
+        None => Origin::Log,
+    };
+    StationStatus { status, url: own.map(|own| without_password(&own.url)), origin }
+}
+
+fn start_tidying(context: Arc<ServiceContext>, roster: Arc<Mutex<Roster>>) -> BackgroundTask {
+    let started = Instant::now();
+    BackgroundTask::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
+        let log = &context.log;
+        let retention = lock(&roster).retention();
+        let pruned = retention.map_or(Ok(()), |retention| prune(log, retention));
+        pruned.and(if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) })
+    })
+}
+
+fn prune(log: &Log, retention: Retention) -> Result<()> {
+    disk::make_reserve(log.folder());
+    log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
 }
 
 /// Two services would record every station twice.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use earmark_core::{Error, Result, text_file};
 use serde::Serialize;
 
+use super::task::BackgroundTask;
 use super::watch::{self, ServiceContext};
 use super::webhook;
-use super::worker::BackgroundTask;
 use crate::config::{Config, Retention, Station, Webhook};
 use crate::{disk, lock};
 

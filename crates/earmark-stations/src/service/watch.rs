@@ -3,13 +3,14 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use earmark_core::live::{self, Event, ListenOptions, Report, Source};
+use earmark_core::live::{self, Chunk, Event, ListenOptions, Report, Source};
 use earmark_core::{Effort, Result, Store};
 
-use super::worker::{BackgroundTask, Stop};
+use super::task::{BackgroundTask, Stop};
 use crate::config::{Retention, Station};
 use crate::recorder::Recorder;
-use crate::{Log, Logger, Session, lock, time};
+use crate::time::{self, Millis};
+use crate::{Log, Logger, Session, lock};
 
 /// The files that are being written may together take this part of the limit on audio.
 const OPEN_SHARE: i64 = 10;
@@ -69,39 +70,59 @@ fn watch(context: &ServiceContext, station: &Station, stop: &Stop) -> Result<()>
     options.stream.keep_bytes = true;
     Session::prepare(&mut options);
 
-    let mut session = Session::new(&context.logger, station, None)?;
-    let mut recorder = Recorder::new(context.log.folder().to_owned(), &station.name);
-    let name = station.name.as_str();
-    let mut is_down = false;
-    let mut take = |report: Report| {
-        session.record(&report);
-        match (&report.event, &report.wall) {
-            (Event::Bytes(chunk), Some(wall)) => {
-                let max_file_bytes = lock(&context.recording).max_file_bytes;
-                let written = match max_file_bytes {
-                    Some(max) => recorder.push(chunk, time::of_system(wall.start), max, &session),
-                    None => recorder.close(&session).map(|()| false),
-                };
-                if !matches!(written, Ok(false)) {
-                    lock(&context.recording).note(written.map(drop));
-                }
-            }
-            (Event::Down { cause, .. }, _) if !is_down => {
-                is_down = true;
-                tracing::warn!(station = name, cause, "the station is down");
-            }
-            (Event::Outage { .. }, _) if !stop.is_set() => {
-                is_down = false;
-                tracing::info!(station = name, "the station is back");
-            }
-            (Event::SearchDown(cause), _) => tracing::warn!(station = name, cause, "cannot search"),
-            _ => {}
-        }
+    let mut watch = StationWatch {
+        context,
+        name: &station.name,
+        stop,
+        session: Session::new(&context.logger, station, None)?,
+        recorder: Recorder::new(context.log.folder().to_owned(), &station.name),
+        is_down: false,
     };
     let source = Source::station(&station.url).with_headers(station.http_headers()?);
+    let mut take = |report| watch.take(&report);
     let listened = live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take);
-    if let Err(cause) = recorder.close(&session) {
+    if let Err(cause) = watch.recorder.close(&watch.session) {
         lock(&context.recording).note(Err(cause));
     }
     listened
+}
+
+struct StationWatch<'a> {
+    context: &'a ServiceContext,
+    name: &'a str,
+    stop: &'a Stop,
+    session: Session,
+    recorder: Recorder,
+    is_down: bool,
+}
+
+impl StationWatch<'_> {
+    fn take(&mut self, report: &Report) {
+        self.session.record(report);
+        let station = self.name;
+        match (&report.event, &report.wall) {
+            (Event::Bytes(chunk), Some(wall)) => self.keep(chunk, time::of_system(wall.start)),
+            (Event::Down { cause, .. }, _) if !self.is_down => {
+                self.is_down = true;
+                tracing::warn!(station, cause, "the station is down");
+            }
+            (Event::Outage { .. }, _) if !self.stop.is_set() => {
+                self.is_down = false;
+                tracing::info!(station, "the station is back");
+            }
+            (Event::SearchDown(cause), _) => tracing::warn!(station, cause, "cannot search"),
+            _ => {}
+        }
+    }
+
+    fn keep(&mut self, chunk: &Chunk, aired: Millis) {
+        let max_file_bytes = lock(&self.context.recording).max_file_bytes;
+        let written = match max_file_bytes {
+            Some(max) => self.recorder.push(chunk, aired, max, &self.session),
+            None => self.recorder.close(&self.session).map(|()| false),
+        };
+        if !matches!(written, Ok(false)) {
+            lock(&self.context.recording).note(written.map(drop));
+        }
+    }
 }

@@ -15,11 +15,11 @@ use ring::rand::{self, SystemRandom};
 use ureq::Agent;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::task::BackgroundTask;
 use super::watch::ServiceContext;
-use super::worker::BackgroundTask;
 use crate::config::{SECRET_PREFIX, Webhook, decode_secret};
 use crate::disk;
-use crate::log::Message;
+use crate::log::WebhookMessage;
 use crate::time::{self, Millis, SECOND};
 
 const SECRET_FILE: &str = "webhook-secret";
@@ -71,7 +71,7 @@ fn send(
     agent: &Agent,
     url: &str,
     secret: &[u8],
-    message: &Message,
+    message: &WebhookMessage,
 ) -> Result<(), (String, Millis)> {
     let timestamp = time::now() / SECOND;
     let request = (agent.post(url).content_type("application/json"))
