@@ -5,9 +5,8 @@
 use std::sync::LazyLock;
 
 use earmark_core::portable::Portable;
-use earmark_core::{
-    Alignment, Catalogue, Effort, IdentifyOptions, Result, Search, TrackId, sharding,
-};
+use earmark_core::unstable::sharding;
+use earmark_core::{Alignment, Catalogue, Effort, IdentifyOptions, Result, Search, TrackId};
 use earmark_fuzz::{copy_of, fixtures};
 use libfuzzer_sys::fuzz_target;
 

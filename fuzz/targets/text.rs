@@ -2,9 +2,10 @@
 
 #![no_main]
 
+use earmark_core::Metadata;
 use earmark_core::chromaprint::RawFingerprint;
 use earmark_core::library::Policy;
-use earmark_core::{Metadata, text_file};
+use earmark_core::unstable::text_file;
 use earmark_eval::Experiment;
 use libfuzzer_sys::fuzz_target;
 

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use earmark_core::spreadsheet::{TRACK_COLUMNS, tag_column};
+use earmark_core::unstable::spreadsheet::{TRACK_COLUMNS, tag_column};
 use earmark_core::{Store, Track, TrackId};
 use serde_json::Value;
 

@@ -52,8 +52,9 @@ fn new_and_stopped_replicas_catch_up_on_a_compacted_log() {
     // A shard that is founded again from the new replica must not use a removed track's id.
     drop(replicas);
     let next_id = |folder| {
-        let replica =
-            earmark_core::sharding::Replica(Catalogue::open(net.studio.path(folder)).unwrap());
+        let replica = earmark_core::unstable::sharding::Replica(
+            Catalogue::open(net.studio.path(folder)).unwrap(),
+        );
         replica.origin().unwrap().next_id
     };
     assert_eq!(next_id("a3"), next_id("a1"));

@@ -3,7 +3,7 @@
 use std::ffi::{c_char, CStr};
 use std::path::PathBuf;
 
-use earmark_fingerprint::resample::check_rate;
+use earmark_fingerprint::unstable::resample::check_rate;
 use earmark_fingerprint::{Error, Result};
 
 use crate::error::{guard, EarmarkStatus};

@@ -4,7 +4,7 @@ use std::ffi::{c_char, CString};
 use std::ptr;
 
 use earmark_core::{Audio, Catalogue, Identification, Result, Search};
-use earmark_fingerprint::downmix::to_mono;
+use earmark_fingerprint::unstable::downmix::to_mono;
 
 use crate::arguments::{self, check_format, create, free, from_i16, null};
 use crate::error::{c_string, EarmarkStatus};

@@ -3,8 +3,8 @@
 use std::ffi::c_char;
 use std::path::PathBuf;
 
-use earmark_fingerprint::downmix::Downmix;
 use earmark_fingerprint::portable::{QueryBuilder, Reference};
+use earmark_fingerprint::unstable::downmix::Downmix;
 use earmark_fingerprint::{Engine, Error, Fingerprinter, Result};
 
 use crate::arguments::{self, check_format, create, free, from_i16, null};

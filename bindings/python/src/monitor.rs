@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use earmark_core::monitor::{self, Event};
 use earmark_core::{Result, cancel};
-use earmark_fingerprint::downmix::Downmix;
-use earmark_fingerprint::resample::RateConverter;
+use earmark_fingerprint::unstable::downmix::Downmix;
+use earmark_fingerprint::unstable::resample::RateConverter;
 use pyo3::prelude::*;
 
 use crate::convert::{NamedEvent, Object, ToPython};

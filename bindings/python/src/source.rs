@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
 use earmark_core::{Audio, Engine, Result, Tags};
-use earmark_fingerprint::downmix::to_mono;
-use earmark_fingerprint::resample::check_rate;
+use earmark_fingerprint::unstable::downmix::to_mono;
+use earmark_fingerprint::unstable::resample::check_rate;
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};

@@ -4,7 +4,7 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use earmark_fingerprint::Error;
-use earmark_fingerprint::resample::{MAX_RATE_HZ, MIN_RATE_HZ};
+use earmark_fingerprint::unstable::resample::{MAX_RATE_HZ, MIN_RATE_HZ};
 
 /// More than any mixing desk or ambisonic format writes to one file.
 const MAX_CHANNELS: u32 = 256;

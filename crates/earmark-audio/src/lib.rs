@@ -27,8 +27,8 @@ use std::io::Read;
 use std::num::NonZeroUsize;
 use std::path::Path;
 
-use earmark_fingerprint::resample::check_rate;
-use earmark_fingerprint::source::AudioSource;
+use earmark_fingerprint::unstable::resample::check_rate;
+use earmark_fingerprint::unstable::source::AudioSource;
 pub use earmark_fingerprint::{Error, Result};
 
 use decode::{Blocks, Decoder};

@@ -1,7 +1,7 @@
 //! Where decoders put their audio: any channels at any rate in, mono at one rate out.
 
-use earmark_fingerprint::downmix::Downmix;
-use earmark_fingerprint::resample::Resampler;
+use earmark_fingerprint::unstable::downmix::Downmix;
+use earmark_fingerprint::unstable::resample::Resampler;
 
 use crate::fault::{Outcome, check_limits};
 

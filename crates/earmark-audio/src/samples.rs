@@ -3,7 +3,7 @@
 use std::fmt;
 
 use earmark_fingerprint::Result;
-use earmark_fingerprint::resample::clamp;
+use earmark_fingerprint::unstable::resample::clamp;
 
 use super::Audio;
 use super::fault::{Fault, without_panic};

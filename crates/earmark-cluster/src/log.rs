@@ -4,7 +4,7 @@
 //! each of its tracks follows, so that a new replica can be built from the log alone.
 
 use earmark_core::portable::Portable;
-use earmark_core::sharding::{Change, Identity};
+use earmark_core::unstable::sharding::{Change, Identity};
 use earmark_core::{Tags, TrackId};
 use serde::{Deserialize, Serialize};
 

@@ -1,6 +1,6 @@
 //! Requests to a replica, and its replies. Ids are local to the shard.
 
-use earmark_core::sharding::{Candidate, new_match};
+use earmark_core::unstable::sharding::{Candidate, new_match};
 use earmark_core::{Alignment, Effort, Engine, Evidence, Match, Outcome, Reason, Track, TrackId};
 use serde::{Deserialize, Deserializer, Serialize};
 

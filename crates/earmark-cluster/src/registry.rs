@@ -1,6 +1,6 @@
 //! Which shards there are, and which of them each recording belongs to.
 
-use earmark_core::sharding::restore;
+use earmark_core::unstable::sharding::restore;
 use earmark_core::{Engine, Result, TrackId};
 
 use crate::broker::{Broker, Link};

@@ -22,9 +22,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-use earmark_fingerprint::engine::chromaprint::to_excerpt;
+use earmark_fingerprint::unstable::engine::chromaprint::to_excerpt;
 #[doc(inline)]
-pub use earmark_fingerprint::engine::chromaprint::{
+pub use earmark_fingerprint::unstable::engine::chromaprint::{
     Fingerprinter, RawFingerprint, SAMPLE_RATE, Variant,
 };
 

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::LazyLock;
 
-use earmark_fingerprint::engine::algorithm::Purpose;
+use earmark_fingerprint::unstable::engine::algorithm::Purpose;
 use earmark_synth::{Sound, music, performed};
 use tempfile::TempDir;
 
@@ -75,7 +75,8 @@ fn audio(sound: &Sound) -> Audio {
 }
 
 fn samples(engine: &Engine, sound: &Sound) -> Vec<f32> {
-    let (mut blocks, mut all) = (audio(sound).at_rate(engine.sample_rate()).unwrap(), Vec::new());
+    let mut blocks = audio(sound).at_rate(engine.sample_rate()).unwrap();
+    let mut all = Vec::new();
     while let Some(block) = blocks.next_block().unwrap() {
         all.extend_from_slice(block);
     }
@@ -134,10 +135,12 @@ fn verifying_follows_a_play_and_shows_where_it_ends() {
 #[test]
 fn no_bytes_make_an_engine_panic() {
     for_every_engine(|_, shelf, _, _| {
-        let (engine, index) = (shelf.catalogue.engine(), shelf.catalogue.index().unwrap());
+        let engine = shelf.catalogue.engine();
+        let index = shelf.catalogue.index().unwrap();
         let clip = SONGS[0].cut(0.0, 5.0);
         let Fingerprint { bytes: reference, .. } = engine.fingerprint(audio(&clip)).unwrap();
-        let (good, mut rng) = (shelf.excerpt(&clip), fastrand::Rng::with_seed(1));
+        let good = shelf.excerpt(&clip);
+        let mut rng = fastrand::Rng::with_seed(1);
         for round in 0..240 {
             let mut bytes = if round % 2 == 0 { reference.clone() } else { good.bytes.clone() };
             let place = rng.usize(..bytes.len());
@@ -211,7 +214,8 @@ fn philips_finds_a_noisy_block_only_by_toggling_bits() {
         let clips = (0..10).map(|n| SONGS[0].cut(3.3 * n as f64, 3.5).with_noise(n, -3.0));
         clips.filter(|clip| !shelf.search(clip).is_empty()).count()
     };
-    let (with, without) = (found("10"), found("0"));
+    let with = found("10");
+    let without = found("0");
     assert!(with >= without + 3, "{with} and {without}");
 }
 

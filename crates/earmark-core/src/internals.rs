@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-pub use earmark_fingerprint::engine::internals::*;
-use earmark_fingerprint::index::Index;
+pub use earmark_fingerprint::unstable::engine::internals::*;
+use earmark_fingerprint::unstable::index::Index;
 
 use crate::{Catalogue, Result};
 

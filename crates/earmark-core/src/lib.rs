@@ -21,13 +21,17 @@
 //! # assert!((answer.matches[0].offset - 12.0).abs() < 0.05);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! The module `unstable`, which these pages leave out, serves earmark's own crates. It may change in
+//! any release.
 
-#[doc(hidden)]
-pub mod batch;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod batch;
 mod cache;
 mod catalogue;
+#[cfg(feature = "papers")]
 pub mod chromaprint;
-#[cfg(test)]
+#[cfg(all(test, feature = "papers"))]
 mod engine_tests;
 mod files;
 #[cfg(feature = "internals")]
@@ -40,15 +44,16 @@ pub mod monitor;
 mod outcome;
 pub mod portable;
 mod search;
-#[doc(hidden)]
-pub mod sharding;
-#[doc(hidden)]
-pub mod spreadsheet;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod sharding;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod spreadsheet;
 mod store;
+mod text;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod text_file;
 #[doc(hidden)]
-pub mod text;
-#[doc(hidden)]
-pub mod text_file;
+pub mod unstable;
 mod upload;
 
 #[doc(hidden)]
@@ -68,7 +73,6 @@ pub use catalogue::{
 pub use files::{Exclusions, FoundFiles, find_audio, find_audio_except};
 pub use outcome::Outcome;
 pub use search::{Identification, IdentifyOptions, Search};
-#[doc(inline)]
 pub use spreadsheet::Metadata;
 pub use store::Store;
 pub use upload::Uploader;

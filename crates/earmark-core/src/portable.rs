@@ -28,8 +28,8 @@ use std::path::{Path, PathBuf};
 use earmark_audio::unstable::read_tags;
 use earmark_fingerprint::portable::{self as format, Portable as Content};
 pub use earmark_fingerprint::portable::{EXTENSION, QueryBuilder, SIGNATURE};
-use earmark_fingerprint::source::AudioSource;
-use earmark_fingerprint::windows::Window;
+use earmark_fingerprint::unstable::source::AudioSource;
+use earmark_fingerprint::unstable::windows::Window;
 
 use crate::files::absolute;
 use crate::search::identify_windows;

@@ -1,9 +1,9 @@
 //! Internals for `earmark-cluster` of exactly the same version. It is not part of the API.
 
 pub use crate::catalogue::{Change, LogPosition, Origin, Preview, Replica};
-pub use earmark_fingerprint::engine::Identity;
-pub use earmark_fingerprint::engine::algorithm::Candidate;
-use earmark_fingerprint::engine::passes;
+pub use earmark_fingerprint::unstable::engine::Identity;
+pub use earmark_fingerprint::unstable::engine::algorithm::Candidate;
+use earmark_fingerprint::unstable::engine::passes;
 
 use crate::portable::Reference;
 pub use crate::store::filter_pages;

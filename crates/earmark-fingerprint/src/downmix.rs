@@ -30,8 +30,8 @@ pub struct Downmix {
 
 /// Mixes a whole recording of interleaved samples. `rate` must be valid, and `channels` not 0.
 pub fn to_mono(samples: &[f32], channels: usize, rate: u32) -> Vec<f32> {
-    let (mut downmix, mut mono) =
-        (Downmix::new(rate), Vec::with_capacity(samples.len() / channels));
+    let mut downmix = Downmix::new(rate);
+    let mut mono = Vec::with_capacity(samples.len() / channels);
     for block in samples.chunks(downmix.window * channels) {
         downmix.push_interleaved(block, channels, &mut mono);
     }
@@ -53,12 +53,14 @@ impl Downmix {
         channels: usize,
         out: &mut Vec<f32>,
     ) {
-        let (held, scale) = (self.mid.len(), 1.0 / channels as f32);
+        let held = self.mid.len();
+        let scale = 1.0 / channels as f32;
         self.mid.resize(held + sums.len(), 0.0);
         self.side.resize(held + sums.len(), 0.0);
         let slots = self.mid[held..].iter_mut().zip(&mut self.side[held..]);
         for ((mid, side), (left, right)) in slots.zip(sums) {
-            (*mid, *side) = ((left + right) * scale, (left - right) * scale);
+            *mid = (left + right) * scale;
+            *side = (left - right) * scale;
         }
         self.emit(self.mid.len() - self.mid.len() % self.window, out);
     }
@@ -90,7 +92,8 @@ impl Downmix {
         }
         for start in (0..count).step_by(self.window) {
             let window = start..count.min(start + self.window);
-            let (mid, side) = (&self.mid[window.clone()], &self.side[window.clone()]);
+            let mid = &self.mid[window.clone()];
+            let side = &self.side[window.clone()];
             self.choose(mean_energy(mid), mean_energy(side));
             out.extend_from_slice(&(if self.uses_side { &self.side } else { &self.mid })[window]);
         }
@@ -122,4 +125,14 @@ fn mean_energy(samples: &[f32]) -> f32 {
     }
     let rest: f32 = rest.iter().map(|sample| sample * sample).sum();
     (sums.iter().sum::<f32>() + rest) / samples.len() as f32
+}
+
+#[test]
+fn the_energy_kernel_equals_a_plain_mean() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for length in [1, LANES - 1, LANES, 1000] {
+        let samples: Vec<_> = (0..length).map(|_| rng.f32() - 0.5).collect();
+        let plain = samples.iter().map(|sample| sample * sample).sum::<f32>() / length as f32;
+        assert!((mean_energy(&samples) - plain).abs() < 1e-6);
+    }
 }

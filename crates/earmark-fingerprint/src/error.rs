@@ -98,40 +98,40 @@ pub enum Error {
     Cancelled,
 }
 
-#[doc(hidden)]
+/// For your own implementation of a search or a store.
 impl Error {
+    /// An [`Error::Read`].
     pub fn read(name: impl ToString, cause: io::Error) -> Self {
-        let name = name.to_string();
-        Self::Read { name, cause }
+        Self::Read { name: name.to_string(), cause }
     }
 
+    /// An [`Error::Decode`].
     pub fn decode(name: impl ToString, cause: impl ToString) -> Self {
-        let (name, cause) = (name.to_string(), cause.to_string());
-        Self::Decode { name, cause }
+        Self::Decode { name: name.to_string(), cause: cause.to_string() }
     }
 
+    /// An [`Error::Limit`].
     pub fn limit(name: impl ToString, limit: impl ToString) -> Self {
-        let (name, limit) = (name.to_string(), limit.to_string());
-        Self::Limit { name, limit }
+        Self::Limit { name: name.to_string(), limit: limit.to_string() }
     }
 
+    /// An [`Error::Invalid`].
     pub fn invalid(name: impl ToString, cause: impl ToString) -> Self {
-        let (name, cause) = (name.to_string(), cause.to_string());
-        Self::Invalid { name, cause }
+        Self::Invalid { name: name.to_string(), cause: cause.to_string() }
     }
 
+    /// An [`Error::TooNew`].
     pub fn too_new(name: impl ToString, what: impl ToString) -> Self {
-        let (name, what) = (name.to_string(), what.to_string());
-        Self::TooNew { name, what }
+        Self::TooNew { name: name.to_string(), what: what.to_string() }
     }
 
+    /// An [`Error::Damaged`].
     pub fn damaged(path: &Path, cause: impl ToString) -> Self {
-        let (path, cause) = (path.to_owned(), cause.to_string());
-        Self::Damaged { path, cause }
+        Self::Damaged { path: path.to_owned(), cause: cause.to_string() }
     }
 
+    /// An [`Error::Storage`].
     pub fn storage(path: &Path, cause: io::Error) -> Self {
-        let path = path.to_owned();
-        Self::Storage { path, cause }
+        Self::Storage { path: path.to_owned(), cause }
     }
 }

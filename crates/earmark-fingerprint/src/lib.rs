@@ -18,39 +18,35 @@
 //!
 //! [`Fingerprinter`] does the same for a whole recording that is to be stored. The crate
 //! `earmark-core` adds decoding, catalogues and searching.
-
-// Hidden items serve earmark's other crates. They are not part of the API.
+//!
+//! The module `unstable`, which these pages leave out, serves earmark's own crates. It may change in
+//! any release.
 
 mod answer;
-#[doc(hidden)]
-#[allow(missing_debug_implementations)]
-pub mod downmix;
-#[doc(hidden)]
-#[allow(missing_debug_implementations)]
-pub mod dsp;
-#[doc(hidden)]
-#[allow(missing_debug_implementations)]
-pub mod engine;
+#[allow(missing_debug_implementations, missing_docs, clippy::missing_errors_doc)]
+mod downmix;
+#[allow(missing_debug_implementations, missing_docs, clippy::missing_errors_doc)]
+mod dsp;
+#[allow(missing_debug_implementations, missing_docs, clippy::missing_errors_doc)]
+mod engine;
 mod error;
-#[doc(hidden)]
-#[allow(missing_debug_implementations)]
-pub mod index;
+#[allow(missing_debug_implementations, missing_docs, clippy::missing_errors_doc)]
+mod index;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod network;
 pub mod portable;
-#[doc(hidden)]
-#[allow(missing_debug_implementations)]
-pub mod resample;
-#[doc(hidden)]
-pub mod source;
-#[doc(hidden)]
-pub mod text;
+#[allow(missing_debug_implementations, missing_docs, clippy::missing_errors_doc)]
+mod resample;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod source;
+mod text;
 mod track;
 #[doc(hidden)]
-pub mod windows;
+pub mod unstable;
+#[allow(missing_docs, clippy::missing_errors_doc)]
+mod windows;
 
 pub use answer::{Alignment, Evidence, Match, Reason};
-#[doc(inline)]
 pub use engine::{Effort, Engine, EngineOptions, Excerpt, Fingerprint, Fingerprinter};
 pub use error::{Error, Result};
-#[doc(hidden)]
-pub use track::path_as_text;
 pub use track::{Tags, Track, TrackId};

@@ -7,15 +7,13 @@ use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use earmark_core::monitor::Play;
 use earmark_core::portable::{Portable, Reference};
+use earmark_core::unstable::MAX_TRACK_SECONDS;
 use earmark_core::{Error, Fingerprint, Result, Track};
 use serde::{Deserialize, Serialize};
 
 use crate::completeness::Completeness;
 use crate::config::check_name;
 use crate::time::{self, ALL_TIME, Millis};
-
-/// Seconds. No track in a catalogue is longer.
-const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
 
 /// What one [`crate::Session`] has heard since its last update. Applying it twice does no harm.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

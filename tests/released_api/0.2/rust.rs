@@ -21,7 +21,7 @@ compiles!((this: &earmark_core::Engine) -> Vec<earmark_core::Engine> { <earmark_
 compiles!((this: &earmark_core::Engine) -> earmark_core::Engine { <earmark_core::Engine>::newest(this) });
 compiles!((this: &earmark_core::Engine) -> u32 { <earmark_core::Engine>::version(this) });
 compiles!((this: &earmark_core::Engine, a1: f64) -> f64 { <earmark_core::Engine>::confidence(this, a1) });
-// <earmark_core::Engine>::fingerprint cannot be checked, since earmark_fingerprint::source::AudioSource is not public.
+// <earmark_core::Engine>::fingerprint cannot be checked, since earmark_fingerprint::unstable::source::AudioSource is not public.
 is_covered!([] earmark_core::Error: earmark_core::Error::Cancelled | _);
 compiles!((a0: f32, a1: f32, a2: f32) -> earmark_core::Evidence { <earmark_core::Evidence>::new(a0, a1, a2) });
 implements!([] earmark_fingerprint::portable::Query: From<earmark_core::Excerpt>);

@@ -1,6 +1,6 @@
 //! Samples that the caller has already decoded.
 
-use earmark_fingerprint::resample::sanitize;
+use earmark_fingerprint::unstable::resample::sanitize;
 
 use super::Decoder;
 use crate::AudioInfo;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use earmark_fingerprint::resample::sanitize;
+use earmark_fingerprint::unstable::resample::sanitize;
 use multiversion::multiversion;
 use symphonia::core::audio::{Audio, AudioBuffer, GenericAudioBufferRef, sample::Sample};
 use symphonia::core::codecs::audio::well_known::*;

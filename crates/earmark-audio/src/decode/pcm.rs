@@ -1,6 +1,6 @@
 //! Uncompressed samples, converted and mixed straight from the read buffer.
 
-use earmark_fingerprint::resample::sanitize;
+use earmark_fingerprint::unstable::resample::sanitize;
 use multiversion::multiversion;
 
 use crate::AudioInfo;

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use earmark_core::portable::Reference;
-use earmark_core::sharding::{filter_pages, identity};
+use earmark_core::unstable::sharding::{filter_pages, identity};
 use earmark_core::{Engine, Error, Outcome, Result, Store, Tags, Track, TrackId};
 use futures_util::StreamExt;
 use futures_util::future::{join_all, try_join_all};

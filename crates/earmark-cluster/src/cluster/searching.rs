@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use earmark_core::portable::Query;
-use earmark_core::sharding::{Candidate, search_together};
+use earmark_core::unstable::sharding::{Candidate, search_together};
 use earmark_core::{Alignment, Effort, Engine, Error, Excerpt, Match, Result, Search, TrackId};
 use futures_util::future::join_all;
 use serde::de::DeserializeOwned;

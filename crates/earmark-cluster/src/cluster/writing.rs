@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use earmark_core::portable::Reference;
-use earmark_core::sharding::digest;
+use earmark_core::unstable::sharding::digest;
 use earmark_core::{Outcome, Result};
 use futures_util::future::join_all;
 

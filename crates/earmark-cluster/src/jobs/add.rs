@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use earmark_core::sharding::read_reference;
+use earmark_core::unstable::sharding::read_reference;
 use earmark_core::{Outcome, Result, Search, Store, Tags};
 use serde::{Deserialize, Serialize};
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use async_nats::{Message, Subscriber};
 use earmark_core::portable::Portable;
-use earmark_core::sharding::Replica;
+use earmark_core::unstable::sharding::Replica;
 use earmark_core::{Error, Excerpt, Match, Result, Search, Store};
 use futures_util::StreamExt;
 use tokio::sync::{Semaphore, oneshot};

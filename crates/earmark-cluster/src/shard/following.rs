@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use earmark_core::sharding::LogPosition;
+use earmark_core::unstable::sharding::LogPosition;
 use earmark_core::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 

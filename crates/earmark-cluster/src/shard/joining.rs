@@ -1,7 +1,7 @@
 //! How a catalogue becomes a replica. Every step may be repeated, by any number of processes.
 
 use async_nats::jetstream::stream::Config;
-use earmark_core::sharding::{LogPosition, Origin, Replica, identity};
+use earmark_core::unstable::sharding::{LogPosition, Origin, Replica, identity};
 use earmark_core::{Result, Search};
 
 use crate::broker::{Link, RETRY_DELAY};

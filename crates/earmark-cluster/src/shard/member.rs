@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use earmark_core::sharding::Replica;
+use earmark_core::unstable::sharding::Replica;
 use earmark_core::{Result, Store};
 use tokio::sync::watch;
 

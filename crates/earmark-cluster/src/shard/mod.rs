@@ -13,7 +13,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use earmark_core::sharding::Replica;
+use earmark_core::unstable::sharding::Replica;
 use earmark_core::{Catalogue, Result};
 use tokio::sync::watch;
 

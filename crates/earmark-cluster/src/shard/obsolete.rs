@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use earmark_core::portable::Reference;
-use earmark_core::sharding::Change;
+use earmark_core::unstable::sharding::Change;
 use earmark_core::{Tags, TrackId};
 
 /// Reads a log from its start. Removals are never obsolete, as a replica that was stopped needs them.

@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use earmark_core::sharding::{Replica, allow_replica, identity};
+use earmark_core::unstable::sharding::{Replica, allow_replica, identity};
 use earmark_core::{Catalogue, Result, Search, UpgradeEvent, UpgradeOptions, UpgradeReport};
 
 use super::joining;

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use earmark_fingerprint::index::Segment;
+use earmark_fingerprint::unstable::index::Segment;
 use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
 
@@ -27,7 +27,7 @@ const IGNORED_NAMES: [&str; 3] = ["lost+found", ".DS_Store", "earmark.lock"];
 #[non_exhaustive]
 pub struct Backup {
     /// The backup's folder.
-    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
     /// How many tracks it holds.
     pub tracks: u64,

@@ -1,18 +1,22 @@
 //! Dividing fingerprints among new segments, each small enough to be sorted in memory.
 
-use earmark_fingerprint::index::{Entry, IndexedTrack};
+use earmark_fingerprint::unstable::index::{IndexEntry, IndexedTrack};
 
 use crate::{Engine, Result, TrackId};
 
 /// The postings of one new segment, which are sorted in memory at 8 bytes each.
 const MAX_NEW_WEIGHT: u64 = 1 << 24;
 
-pub(super) fn weight(entries: &[Entry]) -> u64 {
+pub(super) fn weight(entries: &[IndexEntry]) -> u64 {
     IndexedTrack::positions(entries).max(entries.len() as u64)
 }
 
 /// The index entries of a fingerprint that a catalogue holds. An upgrade may leave an empty one.
-pub(super) fn stored_entries(engine: &Engine, id: TrackId, bytes: &[u8]) -> Result<Vec<Entry>> {
+pub(super) fn stored_entries(
+    engine: &Engine,
+    id: TrackId,
+    bytes: &[u8],
+) -> Result<Vec<IndexEntry>> {
     if bytes.is_empty() {
         return Ok(Vec::new());
     }
@@ -21,7 +25,7 @@ pub(super) fn stored_entries(engine: &Engine, id: TrackId, bytes: &[u8]) -> Resu
 
 /// Calls `write` with each run of tracks that makes one segment. A track is its id, its
 /// fingerprint and its entries, and ids ascend.
-pub(super) fn write_in_segments<B: AsRef<[u8]>, E: AsRef<[Entry]>>(
+pub(super) fn write_in_segments<B: AsRef<[u8]>, E: AsRef<[IndexEntry]>>(
     tracks: impl IntoIterator<Item = Result<(TrackId, B, E)>>,
     mut write: impl FnMut(&[IndexedTrack<'_>]) -> Result<()>,
 ) -> Result<()> {

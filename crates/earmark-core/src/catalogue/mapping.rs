@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-use earmark_fingerprint::index::Storage;
+use earmark_fingerprint::unstable::index::Storage;
 use memmap2::Mmap;
 
 /// By default a page fault reads megabytes around its page. That suits a check or a merge, but

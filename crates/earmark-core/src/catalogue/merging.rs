@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use earmark_fingerprint::index::{Index, MAX_POSITIONS, Segment};
+use earmark_fingerprint::unstable::index::{Index, MAX_POSITIONS, Segment};
 
 /// The weight up to which commits merge segments: about 18,000 songs of `constellation`.
 pub(super) const CAPACITY: u64 = MAX_POSITIONS;

@@ -35,9 +35,9 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 
 use earmark_audio::unstable::AudioExt;
-use earmark_fingerprint::engine::algorithm::{Candidate, Query};
-use earmark_fingerprint::engine::passes;
-use earmark_fingerprint::index::Index;
+use earmark_fingerprint::unstable::engine::algorithm::{Candidate, Query};
+use earmark_fingerprint::unstable::engine::passes;
+use earmark_fingerprint::unstable::index::Index;
 use serde::Serialize;
 
 use crate::files::is_catalogue;
@@ -88,7 +88,7 @@ impl fmt::Debug for Catalogue {
 #[non_exhaustive]
 pub struct Info {
     /// Its folder.
-    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
     /// The version of its format.
     pub format: u32,
@@ -244,10 +244,6 @@ impl Search for Catalogue {
         self.search_until(excerpt, effort, excerpt.engine.profile().sure)
     }
 
-    fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
-        self.search_until(excerpt, Effort::Normal, f64::INFINITY)
-    }
-
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
         let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
         let mut query = excerpt.flaw().is_none().then(|| engine.query(excerpt)).transpose()?;
@@ -270,7 +266,17 @@ impl Search for Catalogue {
         Ok(answer)
     }
 
-    fn added_file(&self, path: &Path) -> Result<Option<(Track, Tags)>> {
+    fn local_catalogue(&self) -> Option<&Catalogue> {
+        Some(self)
+    }
+}
+
+impl Catalogue {
+    pub(crate) fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
+        self.search_until(excerpt, Effort::Normal, f64::INFINITY)
+    }
+
+    pub(crate) fn added_file(&self, path: &Path) -> Result<Option<(Track, Tags)>> {
         let path = crate::files::absolute(path).map_err(|e| Error::read(path.display(), e))?;
         let Some(file) = self.reader.read(|manifest| manifest.file(&path))? else {
             return Ok(None);

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use earmark_fingerprint::index::{Index, Segment};
+use earmark_fingerprint::unstable::index::{Index, Segment};
 
 use super::folder::Folder;
 use super::manifest::Manifest;

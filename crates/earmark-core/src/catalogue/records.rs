@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
-use earmark_fingerprint::engine::Identity;
+use earmark_fingerprint::unstable::engine::Identity;
 
 use super::manifest::Manifest;
 use super::rows::{CounterRow, FileRow, Row, SegmentRow, TrackRow, integer, path_bytes};

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use earmark_fingerprint::engine::algorithm::Candidate;
-use earmark_fingerprint::engine::passes;
+use earmark_fingerprint::unstable::engine::algorithm::Candidate;
+use earmark_fingerprint::unstable::engine::passes;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3Default;
 

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use earmark_fingerprint::engine::Identity;
-use earmark_fingerprint::index::Block;
+use earmark_fingerprint::unstable::engine::Identity;
+use earmark_fingerprint::unstable::index::TrackBitmap;
 use rusqlite::types::{Value, ValueRef};
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -188,7 +188,7 @@ impl Row for Tombstone {
 }
 
 /// A block of the bitmap of removed tracks, after its number.
-pub(super) struct TombstoneBlock(pub u64, pub Block);
+pub(super) struct TombstoneBlock(pub u64, pub TrackBitmap);
 
 impl Row for TombstoneBlock {
     const TABLE: &'static str = "removed_blocks";

@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use earmark_fingerprint::index::{self, IndexedTrack, Segment, TrackSet};
+use earmark_fingerprint::unstable::index::{self, IndexedTrack, Segment, TrackSet};
 use rayon::slice::ParallelSliceMut;
 
 use super::mapping::MappedFile;

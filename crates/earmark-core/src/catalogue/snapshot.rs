@@ -1,6 +1,6 @@
 //! Every row of a manifest as of one commit, to be written to another.
 
-use earmark_fingerprint::engine::Identity;
+use earmark_fingerprint::unstable::engine::Identity;
 
 use super::folder::{Folder, Lock};
 use super::manifest::Manifest;

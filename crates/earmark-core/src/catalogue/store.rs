@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use earmark_fingerprint::index::Entry;
+use earmark_fingerprint::unstable::index::IndexEntry;
 use rayon::prelude::*;
 
 use super::indexing::{weight, write_in_segments};
@@ -63,7 +63,7 @@ impl NewTrack {
     }
 
     /// Its index entries, or why a catalogue of `engine` cannot store it.
-    pub(crate) fn entries(&self, engine: &Engine) -> Result<Vec<Entry>> {
+    pub(crate) fn entries(&self, engine: &Engine) -> Result<Vec<IndexEntry>> {
         let (name, fingerprint) = (self.path.display(), &self.fingerprint);
         engine.expect_made(&name, &fingerprint.engine)?;
         if fingerprint.flaw().is_some() {
@@ -142,7 +142,7 @@ impl Catalogue {
 
 pub(super) struct Commit<'a> {
     writer: &'a Writer<'a>,
-    fresh: Vec<(TrackId, &'a [u8], &'a [Entry])>,
+    fresh: Vec<(TrackId, &'a [u8], &'a [IndexEntry])>,
     /// Tracks that lost a file to other audio, each with that audio and the number of its outcome.
     displaced: Vec<(TrackId, &'a NewTrack, usize)>,
     /// The edits of tracks that a repair has dropped, by digest.
@@ -157,7 +157,7 @@ impl<'a> Commit<'a> {
     pub fn take(
         &mut self,
         new: &'a NewTrack,
-        entries: &'a [Entry],
+        entries: &'a [IndexEntry],
         number: usize,
     ) -> Result<Outcome> {
         let manifest = &self.writer.manifest;

@@ -2,7 +2,7 @@
 //!
 //! Each has a row. Searches need all of them, so they read a bitmap where the format has one.
 
-use earmark_fingerprint::index::TrackSet;
+use earmark_fingerprint::unstable::index::TrackSet;
 use rusqlite::Params;
 
 use super::manifest::Manifest;

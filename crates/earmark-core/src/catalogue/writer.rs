@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, PoisonError};
 
-use earmark_fingerprint::index::{Index, IndexedTrack, Segment};
+use earmark_fingerprint::unstable::index::{Index, IndexedTrack, Segment};
 
 use super::Catalogue;
 use super::folder::{Folder, Lock};

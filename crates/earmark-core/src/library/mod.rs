@@ -17,7 +17,7 @@ pub use duplicates::{
     duplicates, duplicates_with,
 };
 #[doc(hidden)]
-pub use earmark_fingerprint::engine::{StoredPeak, peaks};
+pub use earmark_fingerprint::unstable::engine::{StoredPeak, peaks};
 pub use repeats::{CutList, Occurrence, RepeatOptions, RepeatedItem, Repeats, repeats};
 #[doc(hidden)]
 pub use repeats::{Timeline, cut_as_wav, repeats_in};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use earmark_fingerprint::engine::algorithm::{Purpose, RunningExtractor};
+use earmark_fingerprint::unstable::engine::algorithm::{Purpose, RunningExtractor};
 
 use super::parameters::Parameters;
 use crate::{Engine, Excerpt, Fingerprint};

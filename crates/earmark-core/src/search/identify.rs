@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use earmark_fingerprint::windows::Window;
+use earmark_fingerprint::unstable::windows::Window;
 
 use super::windows::Windows;
 use super::{Identification, IdentifyOptions, Search};
@@ -37,9 +37,14 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
     options: &IdentifyOptions,
 ) -> Result<Identification> {
     let sure = source.engine().profile().sure;
-    let (hypotheses, missing_shards) = Default::default();
-    let mut identifier =
-        Identifier { source, options, sure, hypotheses, searched: 0, missing_shards };
+    let mut identifier = QueryFollower {
+        source,
+        options,
+        sure,
+        hypotheses: Vec::new(),
+        searched: 0,
+        missing_shards: BTreeSet::new(),
+    };
     let mut reason = Reason::TooShort;
     for window in windows {
         let window = window?;
@@ -54,17 +59,17 @@ pub(crate) fn identify_windows<S: Search + ?Sized>(
     Ok(Identification { matches: identifier.finish(), reason, missing_shards })
 }
 
-struct Identifier<'a, S: ?Sized> {
+struct QueryFollower<'a, S: ?Sized> {
     source: &'a S,
     options: &'a IdentifyOptions,
     sure: f64,
     /// Best first.
-    hypotheses: Vec<Hypothesis>,
+    hypotheses: Vec<FollowedMatch>,
     searched: usize,
     missing_shards: BTreeSet<String>,
 }
 
-impl<S: Search + ?Sized> Identifier<'_, S> {
+impl<S: Search + ?Sized> QueryFollower<'_, S> {
     /// Processes the next window, and returns whether the answer is final.
     fn push_window(&mut self, window: &Window) -> Result<bool> {
         if window.provisional {
@@ -108,8 +113,8 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
                 .position(|hypothesis| hypothesis.found.track.id == found.track.id);
             match same {
                 Some(at) if self.hypotheses[at].found.score >= found.score => {}
-                Some(at) => self.hypotheses[at] = Hypothesis::new(found, window),
-                None => self.hypotheses.push(Hypothesis::new(found, window)),
+                Some(at) => self.hypotheses[at] = FollowedMatch::new(found, window),
+                None => self.hypotheses.push(FollowedMatch::new(found, window)),
             }
         }
         self.rank();
@@ -166,7 +171,7 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
         }
         // The scores of several windows may have been added up.
         let engine = self.source.engine();
-        let rated = |Hypothesis { mut found, .. }| {
+        let rated = |FollowedMatch { mut found, .. }| {
             found.confidence = engine.confidence(found.score);
             found
         };
@@ -175,7 +180,7 @@ impl<S: Search + ?Sized> Identifier<'_, S> {
 }
 
 /// A match, in the times of the whole query, with the scores of its windows added up.
-struct Hypothesis {
+struct FollowedMatch {
     found: Match,
     /// The start of the window that it was found in.
     window_start: f64,
@@ -185,7 +190,7 @@ struct Hypothesis {
     playing: bool,
 }
 
-impl Hypothesis {
+impl FollowedMatch {
     fn new(mut found: Match, window: &Window) -> Self {
         let heard = window.start + centre_of_evidence(&found, window);
         found.offset = found.alignment().advanced(-window.start).offset;
@@ -210,9 +215,11 @@ impl Hypothesis {
 
 /// The time in the window at which an alignment is most accurate.
 fn centre_of_evidence(found: &Match, window: &Window) -> f64 {
-    let present = found.evidence.iter().filter(|point| point.weight > 0.0);
-    let (moment, weight) = present.fold((0.0, 0.0), |(moment, weight), point| {
-        (moment + point.time * point.weight, weight + point.weight)
-    });
+    let mut moment = 0.0;
+    let mut weight = 0.0;
+    for point in found.evidence.iter().filter(|point| point.weight > 0.0) {
+        moment += point.time * point.weight;
+        weight += point.weight;
+    }
     if weight > 0.0 { f64::from(moment / weight) } else { window.excerpt.duration / 2.0 }
 }

@@ -6,7 +6,9 @@ mod windows;
 
 use std::path::Path;
 
-use crate::{Alignment, Audio, Effort, Engine, Excerpt, Match, Result, Tags, Track, TrackId};
+use crate::{
+    Alignment, Audio, Catalogue, Effort, Engine, Excerpt, Match, Result, Tags, Track, TrackId,
+};
 pub use answer::Identification;
 pub(crate) use identify::{identify, identify_windows};
 
@@ -50,24 +52,28 @@ pub trait Search: Send + Sync {
         identify::identify(self, audio, options)
     }
 
-    /// Finds as many as possible of the tracks that contain a clean `excerpt`. [`Self::search`]
+    /// The catalogue on this machine that answers, if one does. Tagging can then use what it knows
+    /// of the files that were added to it. A wrapper around a catalogue should pass this on.
+    fn local_catalogue(&self) -> Option<&Catalogue> {
+        None
+    }
+}
+
+/// What tagging asks, which a local catalogue can answer better than a server.
+impl dyn Search + '_ {
+    /// Finds as many as possible of the tracks that contain a clean `excerpt`. [`Search::search`]
     /// stops at its first confident match, so it returns only a few of many copies.
-    ///
-    /// # Errors
-    /// As for [`Self::search`].
-    #[doc(hidden)]
-    fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
-        self.search(excerpt, Effort::Fast)
+    pub(crate) fn search_for_copies(&self, excerpt: &Excerpt) -> Result<Vec<Match>> {
+        match self.local_catalogue() {
+            Some(catalogue) => catalogue.search_for_copies(excerpt),
+            None => self.search(excerpt, Effort::Fast),
+        }
     }
 
     /// The track that the local file at `path` was added as, or was found to be a duplicate of, and
-    /// the user's edits to its tags. Only a catalogue on this machine can answer this.
-    ///
-    /// # Errors
-    /// `Error::Storage` or `Error::Damaged` if the manifest cannot be read.
-    #[doc(hidden)]
-    fn added_file(&self, _path: &Path) -> Result<Option<(Track, Tags)>> {
-        Ok(None)
+    /// the user's edits to its tags.
+    pub(crate) fn added_file(&self, path: &Path) -> Result<Option<(Track, Tags)>> {
+        self.local_catalogue().map_or(Ok(None), |catalogue| catalogue.added_file(path))
     }
 }
 

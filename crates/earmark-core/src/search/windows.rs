@@ -1,6 +1,6 @@
 //! Reads a query a window at a time, and no further ahead than needed.
 
-use earmark_fingerprint::windows::{Window, WindowSplitter};
+use earmark_fingerprint::unstable::windows::{Window, WindowSplitter};
 
 use crate::{Audio, Engine, Result, Samples};
 

@@ -12,6 +12,8 @@ use crate::design::{CorpusDesign, Synthetic};
 use crate::seed::Seed;
 use crate::signal::QueryFormat;
 use crate::system::SystemSpec;
+use earmark_core::unstable::MAX_TRACK_SECONDS;
+
 use crate::{Error, Result};
 pub(crate) use condition::{Condition, SweptValue};
 use reader::{Document, TomlNode};
@@ -19,8 +21,6 @@ pub(crate) use recipes::Recipe;
 
 /// Porter (2013) holds back a fifth.
 const DEFAULT_HOLD_BACK: f64 = 0.2;
-/// The longest track that a catalogue takes, in seconds.
-const MAX_TRACK_SECONDS: f64 = 48.0 * 3600.0;
 
 /// An experiment whose file has been checked.
 #[derive(Debug, Clone)]

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use earmark_fingerprint::dsp::fft::{self, Complex32};
+use earmark_fingerprint::unstable::dsp::fft::{self, Complex32};
 use fastrand::Rng;
 
 use super::{Accepts, Conflict, FilterStep, Parameter, QueryClip, QueryFilter, Value};

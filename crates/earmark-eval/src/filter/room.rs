@@ -1,6 +1,6 @@
 //! Rooms and microphones, as impulse responses that are measured or synthetic.
 
-use earmark_fingerprint::dsp::fft::{self, Complex32};
+use earmark_fingerprint::unstable::dsp::fft::{self, Complex32};
 use fastrand::Rng;
 
 use super::files::from_direct_sound;

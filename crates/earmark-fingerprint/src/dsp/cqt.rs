@@ -45,7 +45,8 @@ static KERNELS: LazyLock<Kernels> = LazyLock::new(|| {
             // The centre is added to itself, as every other sample is to its mirror image.
             let weight = if distance == 0 { window / 2.0 } else { window };
             let (sin, cos) = (TAU * cycles * distance as f64).sin_cos();
-            (even[lane], odd[lane]) = ((weight * cos) as f32, (weight * sin) as f32);
+            even[lane] = (weight * cos) as f32;
+            odd[lane] = (weight * sin) as f32;
         }
     }
     kernels
@@ -129,12 +130,15 @@ impl Octave {
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn mean_power(frame: &[f32], kernels: &Kernels) -> [f32; LANES] {
     let parts = frame.windows(2 * REACH + 1).step_by(STRIDE);
-    let (mut power, share) = ([0.0; LANES], 1.0 / parts.len() as f32);
+    let mut power = [0.0; LANES];
+    let share = 1.0 / parts.len() as f32;
     for part in parts {
-        let (mut real, mut imaginary) = ([0.0f32; LANES], [0.0f32; LANES]);
+        let mut real = [0.0f32; LANES];
+        let mut imaginary = [0.0f32; LANES];
         let mirrored = part[REACH..].iter().zip(part[..=REACH].iter().rev());
         for ((after, before), [even, odd]) in mirrored.zip(kernels) {
-            let (sum, difference) = (after + before, after - before);
+            let sum = after + before;
+            let difference = after - before;
             for lane in 0..LANES {
                 real[lane] += sum * even[lane];
             }
@@ -154,7 +158,8 @@ mod tests {
     use super::*;
 
     fn transform(samples: &[f32]) -> Vec<Vec<f32>> {
-        let (mut transform, mut frames) = (ConstantQ::new(), Vec::new());
+        let mut transform = ConstantQ::new();
+        let mut frames = Vec::new();
         transform.push(samples, |power| frames.push(power.to_vec()));
         transform.finish(|power| frames.push(power.to_vec()));
         frames
@@ -183,5 +188,25 @@ mod tests {
         click[25 * HOP] = 1.0;
         let frames = transform(&click);
         assert!((0..BINS).all(|bin| frames.iter().all(|frame| frame[bin] <= frames[25][bin])));
+    }
+
+    #[test]
+    fn the_kernel_equals_a_plain_sum() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let frame: Vec<_> = (0..=2 * REACH + STRIDE).map(|_| rng.f32() - 0.5).collect();
+        let fast = mean_power(&frame, &KERNELS);
+        for lane in 0..BINS_PER_OCTAVE {
+            let mut plain = 0.0;
+            for centre in [REACH, REACH + STRIDE] {
+                let mut real = 0.0;
+                let mut imaginary = 0.0;
+                for (distance, [even, odd]) in KERNELS.iter().enumerate() {
+                    real += even[lane] * (frame[centre + distance] + frame[centre - distance]);
+                    imaginary += odd[lane] * (frame[centre + distance] - frame[centre - distance]);
+                }
+                plain += (real * real + imaginary * imaginary) / 2.0;
+            }
+            assert_eq!(fast[lane], plain);
+        }
     }
 }

@@ -70,9 +70,13 @@ impl Dereverberator {
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn filter(raw: &[Vec<f32>; TAPS], smoothed: &mut [f32], tail: &mut [f32], output: &mut [f32]) {
     let bins = output.len();
-    let (a, b, c) = (&raw[0][..bins], &raw[1][..bins], &raw[2][..bins]);
-    let (d, e) = (&raw[3][..bins], &raw[4][..bins]);
-    let (smoothed, tail) = (&mut smoothed[..bins], &mut tail[..bins]);
+    let a = &raw[0][..bins];
+    let b = &raw[1][..bins];
+    let c = &raw[2][..bins];
+    let d = &raw[3][..bins];
+    let e = &raw[4][..bins];
+    let smoothed = &mut smoothed[..bins];
+    let tail = &mut tail[..bins];
     for at in 0..bins {
         let power = 0.0625 * (a[at] + e[at]) + 0.25 * (b[at] + d[at]) + 0.375 * c[at];
         tail[at] = TAIL_DECAY * tail[at] + (1.0 - TAIL_DECAY) * smoothed[at] + MIN_POWER;
@@ -87,7 +91,8 @@ mod tests {
     use super::*;
 
     fn filtered(powers: &[f32]) -> Vec<f32> {
-        let (mut filter, mut frames) = (Dereverberator::new(1), Vec::new());
+        let mut filter = Dereverberator::new(1);
+        let mut frames = Vec::new();
         powers.iter().for_each(|&power| filter.push(&[power], |frame| frames.push(frame[0])));
         filter.finish(|frame| frames.push(frame[0]));
         frames
@@ -107,5 +112,39 @@ mod tests {
         let frames = filtered(&[1.0; 200]);
         assert!(frames[2] > 0.99 && frames[2..198].is_sorted_by(|a, b| a + 1e-6 >= *b));
         assert!((frames[190] - 0.4).abs() < 1e-3);
+    }
+
+    fn plain_filter(powers: &[f32]) -> Vec<f32> {
+        let padded = [&[0.0; TAPS / 2], powers, &[0.0; TAPS / 2]].concat();
+        let smooth = |near: &[f32]| {
+            (near[0] + 4.0 * near[1] + 6.0 * near[2] + 4.0 * near[3] + near[4]) / 16.0
+        };
+        let smoothed: Vec<_> = padded.windows(TAPS).map(smooth).collect();
+        let mut tail = 0.0;
+        let mut output = Vec::new();
+        for (frame, power) in smoothed.iter().enumerate() {
+            let earlier = frame.checked_sub(TAIL_DELAY).map_or(0.0, |frame| smoothed[frame]);
+            tail = TAIL_DECAY * tail + (1.0 - TAIL_DECAY) * earlier;
+            output
+                .push(power * (MIN_GAIN + (1.0 - MIN_GAIN) * power / (power + TAIL_WEIGHT * tail)));
+        }
+        output
+    }
+
+    #[test]
+    fn each_bin_is_filtered_as_it_is_alone() {
+        const BINS: usize = 77;
+        let mut rng = fastrand::Rng::with_seed(1);
+        let frames: Vec<[f32; BINS]> =
+            (0..40).map(|_| std::array::from_fn(|_| rng.f32())).collect();
+        let mut filter = Dereverberator::new(BINS);
+        let mut fast = Vec::new();
+        frames.iter().for_each(|power| filter.push(power, |frame| fast.push(frame.to_vec())));
+        filter.finish(|frame| fast.push(frame.to_vec()));
+        assert_eq!(fast.len(), frames.len());
+        for bin in 0..BINS {
+            let plain = plain_filter(&Vec::from_iter(frames.iter().map(|frame| frame[bin])));
+            assert!(fast.iter().zip(plain).all(|(frame, plain)| (frame[bin] - plain).abs() < 1e-5));
+        }
     }
 }

@@ -105,22 +105,23 @@ fn widen(power: &[f32], widened: &mut [f32]) {
 
 #[multiversion(targets("x86_64+avx2+bmi1", "aarch64+neon"))]
 fn pick(picker: &mut MaximaPicker) {
-    let MaximaPicker { bins, floor, min_rise, power, widened, places, found, .. } = picker;
-    let [before, now, after] = [0, 1, 2].map(|step| &power[FRAME_REACH - 1 + step][..]);
-    let (rows, mut count) = (widened.each_ref().map(Vec::as_slice), 0);
+    let count = locate(picker);
+    interpolate(picker, count);
+}
+
+/// Writes where the maxima of the middle frame are to the start of `places`, and returns how many.
+#[inline(always)]
+fn locate(picker: &mut MaximaPicker) -> usize {
+    let MaximaPicker { bins, floor, min_rise, power, widened, places, .. } = picker;
+    let now = &power[FRAME_REACH][..];
+    let [a, b, c, d, e, f, g] = widened.each_ref().map(Vec::as_slice);
+    let mut count = 0;
     for start in (0..bins.len()).step_by(LANES) {
-        let [a, b, c, d, e, f, g] = rows;
-        let (a, b, c) = (lanes(a, start), lanes(b, start), lanes(c, start));
-        let (d, e, f, g) = (lanes(d, start), lanes(e, start), lanes(f, start), lanes(g, start));
+        let before = [lanes(a, start), lanes(b, start), lanes(c, start)];
+        let from_now = [lanes(d, start), lanes(e, start), lanes(f, start), lanes(g, start)];
         let values = lanes(now, start + BIN_REACH);
-        let mut flags = [0; LANES];
-        for at in 0..LANES {
-            // Of equal frames, as in a steady synthetic tone, only the first holds the maximum.
-            let earlier = larger(larger(a[at], b[at]), larger(c[at], *floor));
-            let later = larger(larger(d[at], e[at]), larger(f[at], g[at]));
-            flags[at] = u8::from((values[at] > earlier) & (values[at] >= later));
-        }
-        let mut set = bits_of(&flags) & u32::MAX >> LANES.saturating_sub(bins.len() - start);
+        let within_bins = u32::MAX >> LANES.saturating_sub(bins.len() - start);
+        let mut set = greatest(values, before, from_now, *floor) & within_bins;
         while set != 0 {
             let at = start + BIN_REACH + set.trailing_zeros() as usize;
             places[count] = at as u32;
@@ -128,7 +129,31 @@ fn pick(picker: &mut MaximaPicker) {
             set &= set - 1;
         }
     }
+    count
+}
 
+/// A bit for each of `values` that is above `floor`, and the greatest of its lane in all the rows.
+#[inline(always)]
+fn greatest(values: &[f32], before: [&[f32]; 3], from_now: [&[f32]; 4], floor: f32) -> u32 {
+    let [a, b, c] = before;
+    let [d, e, f, g] = from_now;
+    let mut flags = [0; LANES];
+    for at in 0..LANES {
+        // Of equal frames, as in a steady synthetic tone, only the first holds the maximum.
+        let earlier = larger(larger(a[at], b[at]), larger(c[at], floor));
+        let later = larger(larger(d[at], e[at]), larger(f[at], g[at]));
+        flags[at] = u8::from((values[at] > earlier) & (values[at] >= later));
+    }
+    bits_of(&flags)
+}
+
+/// Sets `found` to the maxima at the first `count` of `places`.
+#[inline(always)]
+fn interpolate(picker: &mut MaximaPicker, count: usize) {
+    let MaximaPicker { bins, power, places, found, .. } = picker;
+    let before = &power[FRAME_REACH - 1][..];
+    let now = &power[FRAME_REACH][..];
+    let after = &power[FRAME_REACH + 1][..];
     found.clear();
     for places in places[..count].chunks(REFINED) {
         let mut cross = [[1.0; REFINED]; 5];
@@ -186,7 +211,8 @@ mod tests {
     use super::*;
 
     fn maxima(frames: &[Vec<f32>], bins: Range<usize>) -> Vec<Vec<Maximum>> {
-        let (mut picker, mut found) = (MaximaPicker::new(bins, 0.5), Vec::new());
+        let mut picker = MaximaPicker::new(bins, 0.5);
+        let mut found = Vec::new();
         frames.iter().for_each(|power| picker.push(power, |maxima| found.push(maxima.to_vec())));
         picker.finish(|maxima| found.push(maxima.to_vec()));
         found

@@ -103,12 +103,15 @@ impl Ranker {
 
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn rank(ranker: &Ranker, frame: Range<usize>, kept: &mut Vec<Peak>) {
-    let (first, reach) = (ranker.starts[0], ranker.height_reach);
+    let first = ranker.starts[0];
+    let reach = ranker.height_reach;
     let count = (ranker.heights.len() - first) / LANES * LANES;
-    let (all_heights, all_strengths) =
-        (&ranker.heights[first..][..count], &ranker.strengths[first..][..count]);
+    let all_heights = &ranker.heights[first..][..count];
+    let all_strengths = &ranker.strengths[first..][..count];
     for at in frame {
-        let (lowest, own, mut rank) = (ranker.heights[at] - reach, ranker.strengths[at], 0u16);
+        let lowest = ranker.heights[at] - reach;
+        let own = ranker.strengths[at];
+        let mut rank = 0u16;
         for other in 0..count {
             let near = all_heights[other].wrapping_sub(lowest) as u16 <= 2 * reach as u16;
             rank = rank.wrapping_add(u16::from(near & (all_strengths[other] > own)));
@@ -129,12 +132,13 @@ mod tests {
         let mut peaks = Vec::new();
         for quarter in (0..2400).step_by(4) {
             for _ in 0..rng.usize(..20) {
-                let (cents, strength) =
-                    (rng.i16(0..6000).into(), f32::from(rng.i16(-600..600)) / 64.0);
+                let cents = rng.i16(0..6000).into();
+                let strength = f32::from(rng.i16(-600..600)) / 64.0;
                 peaks.push(Peak { quarter, cents, strength, rank: 0 });
             }
         }
-        let (mut ranker, mut kept) = (Ranker::new(12, 900, |cents| cents, 20), Vec::new());
+        let mut ranker = Ranker::new(12, 900, |cents| cents, 20);
+        let mut kept = Vec::new();
         for frame in 0..600 {
             ranker.push(peaks.iter().copied().filter(|peak| peak.quarter == frame * 4), &mut kept);
         }

@@ -30,8 +30,8 @@ pub struct Stft {
 impl Stft {
     /// Frames as long as `window`, a multiple of 32, every `hop` samples, which is no more than that.
     pub fn new(window: Arc<[f32]>, hop: usize) -> Self {
-        let (spectrum, held) =
-            (PowerSpectrum::new(window.len()), Vec::with_capacity(4 * window.len()));
+        let spectrum = PowerSpectrum::new(window.len());
+        let held = Vec::with_capacity(4 * window.len());
         Self { window, hop, spectrum, held }
     }
 
@@ -74,7 +74,8 @@ mod tests {
             (0..64).map(|n| turn(n) * frame[n] * window[n]).sum::<Complex32>().norm_sqr()
         };
         for block in [1, 7, 64, 1000] {
-            let (mut stft, mut frames) = (Stft::new(window.clone(), 24), Vec::new());
+            let mut stft = Stft::new(window.clone(), 24);
+            let mut frames = Vec::new();
             for block in samples.chunks(block) {
                 stft.push(block, |power| frames.push(power.to_vec()));
             }

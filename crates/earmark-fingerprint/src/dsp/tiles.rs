@@ -40,7 +40,8 @@ impl TilePicker {
             // Of equal values, as in a steady synthetic tone, only the first is a peak.
             let tops = |steps| value > earlier(steps).1[bin] && value >= later(steps).1[bin];
             if value > larger(self.floor, now[bin - 1]) && (1..=self.frame_reach).all(tops) {
-                let (before, after) = (earlier(1).0[bin], later(1).0[bin]);
+                let before = earlier(1).0[bin];
+                let after = later(1).0[bin];
                 let cross = [value, before, after, now[bin - 1], now[bin + 1]];
                 each(frame, refine(cross, bin));
             }
@@ -63,7 +64,8 @@ fn widen(power: &[f32], reach: usize, scratch: &mut [Vec<f32>; 2], widened: &mut
     from.extend_from_slice(power);
     from.resize(power.len() + 2 * reach, 0.0);
     to.resize(from.len(), 0.0);
-    let (mut span, whole) = (1, 2 * reach + 1);
+    let mut span = 1;
+    let whole = 2 * reach + 1;
     while span < whole {
         let step = span.min(whole - span);
         for ((greater, &low), &high) in to.iter_mut().zip(&*from).zip(&from[step..]) {
@@ -83,7 +85,8 @@ mod tests {
     fn peaks_equal_those_of_a_naive_search() {
         let mut rng = fastrand::Rng::with_seed(1);
         let frames: Vec<Vec<f32>> = (0..90).map(|_| (0..70).map(|_| rng.f32()).collect()).collect();
-        let (mut picker, mut found) = (TilePicker::new(70, (4, 5), 0.1), Vec::new());
+        let mut picker = TilePicker::new(70, (4, 5), 0.1);
+        let mut found = Vec::new();
         let mut note = |frame, peak: Maximum| found.push((frame, peak.bin.round() as usize));
         frames.iter().for_each(|power| picker.push(power, &mut note));
         picker.finish(note);

@@ -25,7 +25,7 @@ const DYNAMIC_RANGE: f32 = 7.5;
 const LANES: usize = 8;
 
 #[derive(Clone, Default)]
-struct Block {
+struct LevelBlock {
     /// For each bin, the sum of its levels in the frames that were measured.
     sums: Vec<f32>,
     measured: f32,
@@ -41,9 +41,9 @@ pub(crate) struct Whitener {
     first_bin: usize,
     min_power: f32,
     /// The latest blocks, of which the first `emitted` have been passed on.
-    blocks: VecDeque<Block>,
+    blocks: VecDeque<LevelBlock>,
     emitted: usize,
-    open: Block,
+    open: LevelBlock,
     frames: usize,
     /// Scratch: each bin's mean level, and the running sum of those.
     means: Vec<f32>,
@@ -59,7 +59,7 @@ impl Whitener {
             min_power: min_magnitude * min_magnitude,
             blocks: VecDeque::new(),
             emitted: 0,
-            open: Block::default(),
+            open: LevelBlock::default(),
             frames: 0,
             means: vec![0.0; bins],
             running: vec![0.0; bins + 1],
@@ -103,7 +103,7 @@ impl Whitener {
 
     fn emit(&mut self, each: &mut impl FnMut(&[Maximum])) {
         let min_level = self.average() - DYNAMIC_RANGE;
-        let Block { maxima, ends, .. } = &mut self.blocks[self.emitted];
+        let LevelBlock { maxima, ends, .. } = &mut self.blocks[self.emitted];
         let mut start = 0;
         for &end in &*ends {
             let mut kept = start;
@@ -122,23 +122,28 @@ impl Whitener {
         }
         if self.emitted < BLOCK_REACH {
             self.emitted += 1;
-        } else if let Some(Block { mut sums, mut maxima, mut ends, .. }) = self.blocks.pop_front() {
+        } else if let Some(LevelBlock { mut sums, mut maxima, mut ends, .. }) =
+            self.blocks.pop_front()
+        {
             sums.clear();
             maxima.clear();
             ends.clear();
-            self.open = Block { sums, maxima, ends, ..Block::default() };
+            self.open = LevelBlock { sums, maxima, ends, ..LevelBlock::default() };
         }
     }
 
     /// Computes the means around the next block, and returns the greatest level there.
     fn average(&mut self) -> f32 {
-        let (mut measured, mut loudest) = (0.0, self.min_power);
+        let mut measured = 0.0;
+        let mut loudest = self.min_power;
         self.means.fill(0.0);
         for block in self.blocks.iter().take(self.emitted + BLOCK_REACH + 1) {
             add(&block.sums, &mut self.means);
-            (measured, loudest) = (measured + block.measured, loudest.max(block.loudest));
+            measured = measured + block.measured;
+            loudest = loudest.max(block.loudest);
         }
-        let (scale, mut sum) = (1.0 / measured.max(1.0), 0.0);
+        let scale = 1.0 / measured.max(1.0);
+        let mut sum = 0.0;
         for (mean, running) in self.means.iter_mut().zip(&mut self.running[1..]) {
             *mean *= scale;
             sum += *mean;
@@ -181,7 +186,8 @@ mod tests {
     /// Each frame has `level(frame)` in all its bins, and one maximum at `peak`. Gives the whitened
     /// levels, frame by frame.
     fn whitened(frames: usize, level: impl Fn(usize) -> f32, peak: f32) -> Vec<Vec<f32>> {
-        let (mut whitener, mut all) = (Whitener::new(100, 0, 0.001), Vec::new());
+        let mut whitener = Whitener::new(100, 0, 0.001);
+        let mut all = Vec::new();
         let mut keep = |maxima: &[Maximum]| all.push(maxima.iter().map(|m| m.level).collect());
         for frame in 0..frames {
             whitener.measure(&[(2.0 * level(frame)).exp(); 100]);
@@ -211,5 +217,20 @@ mod tests {
     fn a_maximum_far_below_the_loudest_bin_is_dropped() {
         assert!(whitened(32, |_| 5.0, -2.6).iter().all(Vec::is_empty));
         assert!(whitened(32, |_| 5.0, -2.4).iter().all(|maxima| maxima.len() == 1));
+    }
+
+    #[test]
+    fn the_kernels_equal_plain_loops() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for bins in 1..100 {
+            let power: Vec<_> = (0..bins).map(|_| rng.f32()).collect();
+            assert_eq!(loudest(&power), power.iter().copied().fold(0.0, f32::max));
+            let mut sums = vec![1.0; bins];
+            add_levels(&power, 0.1, &mut sums);
+            add(&power, &mut sums);
+            for (sum, power) in sums.iter().zip(power) {
+                assert!((sum - (1.0 + power.max(0.1).sqrt().ln() + power)).abs() < 1e-4);
+            }
+        }
     }
 }

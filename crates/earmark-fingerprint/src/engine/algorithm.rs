@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::effort::Effort;
-use crate::index::{Entry, Index, KeyFormat, StoredTrack};
+use crate::index::{Index, IndexEntry, KeyFormat, StoredTrack};
 use crate::{Alignment, Evidence, TrackId};
 
 /// The longest recording that can be stored.
@@ -26,7 +26,7 @@ pub trait Algorithm: Send + Sync {
 
     /// Gives a reference's index entries. The stored bytes alone decide them, so that an index can
     /// be rebuilt when the audio is gone.
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed>;
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed>;
 
     /// Whether a reference that is not silent holds enough for some query to find it.
     fn is_findable(&self, _reference: &[u8]) -> bool {
@@ -63,7 +63,7 @@ pub struct Profile {
     pub version: u32,
     /// The sample rate in hertz.
     pub sample_rate: u32,
-    /// The width of [`Entry::key`], at most 28.
+    /// The width of [`IndexEntry::key`], at most 28.
     pub key_bits: u32,
     /// Seconds. Less audio than this is too short to store or search for.
     pub shortest: f64,

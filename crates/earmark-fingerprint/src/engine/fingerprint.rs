@@ -18,39 +18,38 @@ pub struct Fingerprint {
 }
 
 impl Fingerprint {
-    #[doc(hidden)]
-    pub fn from_parts(engine: Engine, duration: f64, bytes: Vec<u8>) -> Self {
-        Self { engine, duration, bytes }
-    }
-
     /// The recording's length in seconds.
     pub fn duration(&self) -> f64 {
         self.duration
     }
 
+    /// Why no query could ever find this recording, if none could.
+    pub fn flaw(&self) -> Option<Reason> {
+        let too_simple =
+            || (!self.engine.algorithm().is_findable(&self.bytes)).then_some(Reason::TooSimple);
+        flaw(&self.engine, self.duration, &self.bytes).or_else(too_simple)
+    }
+}
+
+/// Like the module `unstable`, these serve earmark's own crates.
+#[doc(hidden)]
+impl Fingerprint {
+    pub fn from_parts(engine: Engine, duration: f64, bytes: Vec<u8>) -> Self {
+        Self { engine, duration, bytes }
+    }
+
     /// Some of its seconds as a query, if its engine can make one without the audio.
-    #[doc(hidden)]
     pub fn excerpt(&self, seconds: Range<f64>) -> Option<Excerpt> {
         let duration = seconds.end - seconds.start;
         let bytes = self.engine.algorithm().query_of_reference(&self.bytes, seconds)?;
         Some(Excerpt { engine: self.engine.clone(), duration, bytes })
     }
 
-    /// Why no query could ever find this recording, if none could.
-    #[doc(hidden)]
-    pub fn flaw(&self) -> Option<Reason> {
-        let too_simple =
-            || (!self.engine.algorithm().is_findable(&self.bytes)).then_some(Reason::TooSimple);
-        flaw(&self.engine, self.duration, &self.bytes).or_else(too_simple)
-    }
-
     /// Equal for recordings that decode to the same samples.
-    #[doc(hidden)]
     pub fn digest(&self) -> u128 {
         Self::digest_of(&self.bytes, self.duration)
     }
 
-    #[doc(hidden)]
     pub fn digest_of(bytes: &[u8], duration: f64) -> u128 {
         xxhash_rust::xxh3::xxh3_128_with_seed(bytes, duration.to_bits())
     }
@@ -80,7 +79,6 @@ impl Excerpt {
     }
 
     /// Why it cannot match anything, if it cannot.
-    #[doc(hidden)]
     pub fn flaw(&self) -> Option<Reason> {
         flaw(&self.engine, self.duration, &self.bytes)
     }

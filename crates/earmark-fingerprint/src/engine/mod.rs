@@ -39,9 +39,6 @@ use serde::{Deserialize, Serialize};
 use crate::source::AudioSource;
 use crate::{Error, Match, Result, Track};
 use algorithm::{Algorithm, Candidate, Profile, Purpose, Query};
-pub use constellation::peaks::{StoredPeak, peaks};
-#[cfg(feature = "internals")]
-pub use constellation::v2::internals;
 pub use effort::Effort;
 pub use fingerprint::{Excerpt, Fingerprint};
 pub use fingerprinter::Fingerprinter;
@@ -173,6 +170,7 @@ impl Engine {
     }
 }
 
+/// Like the module `unstable`, these serve earmark's own crates.
 #[doc(hidden)]
 impl Engine {
     /// The engine that made stored data; `holder` names that data in an error.
@@ -209,7 +207,8 @@ impl Engine {
         }
         let mut cause = format!("it was made by the engine {maker:#}, not by {self:#}");
         if maker.name() == self.name() && maker.version() != self.version() {
-            let (made, needed) = (maker.version(), self.version());
+            let made = maker.version();
+            let needed = self.version();
             // A server sends this to older clients too, which know nothing of versions.
             cause += &format!(
                 "; fingerprint the audio again with an up-to-date earmark, for version {needed}, \

@@ -4,18 +4,18 @@ use std::collections::HashSet;
 
 use super::algorithm::Algorithm;
 use super::constellation;
-use super::settings::{EngineOptions, Settings};
+use super::settings::{EngineOptions, SettingsReader};
 #[cfg(feature = "papers")]
 use super::{chromaprint, dupraz, echoprint, hunde, landmark, panako, philips, quad};
 use crate::{Error, Result};
 
-type Build = fn(&mut Settings<'_>) -> Result<Box<dyn Algorithm>>;
+type Build = fn(&mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>>;
 
 /// Every version of every engine. The default engine comes first. A version that has been released
 /// is never removed, because stored data needs it.
 const ENGINES: &[(&str, u32, Build)] = &[
-    ("constellation", 1, |_| Ok(Box::new(constellation::v1::Constellation))),
-    ("constellation", 2, |_| Ok(Box::new(constellation::v2::Constellation))),
+    ("constellation", 1, |_| Ok(Box::new(constellation::v1::ConstellationV1))),
+    ("constellation", 2, |_| Ok(Box::new(constellation::v2::ConstellationV2))),
     #[cfg(feature = "papers")]
     ("philips", 1, philips::build),
     #[cfg(feature = "papers")]
@@ -76,7 +76,7 @@ pub(super) fn build(
 ) -> Result<(Box<dyn Algorithm>, EngineOptions)> {
     let entry = ENGINES.iter().find(|entry| (entry.0, entry.1) == (name, version));
     let (.., build) = entry.ok_or_else(|| no_such_version(name, version))?;
-    let mut settings = Settings::new(given);
+    let mut settings = SettingsReader::new(given);
     let algorithm = build(&mut settings)?;
     Ok((algorithm, settings.finish(name)?))
 }

@@ -14,12 +14,12 @@ use crate::{Error, Result};
 pub type EngineOptions = BTreeMap<String, String>;
 
 /// The user's options for one engine, and the value of each setting that the engine has read.
-pub(super) struct Settings<'a> {
+pub(super) struct SettingsReader<'a> {
     given: &'a EngineOptions,
     read: EngineOptions,
 }
 
-impl<'a> Settings<'a> {
+impl<'a> SettingsReader<'a> {
     pub fn new(given: &'a EngineOptions) -> Self {
         Self { given, read: EngineOptions::new() }
     }

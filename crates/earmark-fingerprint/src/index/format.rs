@@ -16,7 +16,7 @@ pub(super) const FORMAT: u32 = 3;
 /// A word and a detail.
 pub(super) const POSTING_BYTES: usize = 5;
 
-/// With the position and the detail, a key of this width fills a [`Packed`] posting.
+/// With the position and the detail, a key of this width fills a [`PackedPosting`] posting.
 const MAX_KEY_BITS: u32 = 28;
 const MAX_POSITION_BITS: u32 = 28;
 /// The positions in a new segment, and in any of format 1: 49 days of sound for `constellation`.
@@ -29,7 +29,7 @@ const POSTINGS_PER_BUCKET: u64 = 16;
 
 /// One searchable feature of a track.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Entry {
+pub struct IndexEntry {
     /// What is looked up, singly or as a range.
     pub key: u32,
     /// Eight more bits, which a probe can filter on.
@@ -49,13 +49,13 @@ pub struct KeyFormat {
 impl KeyFormat {
     /// The most positions that a merge may put into one segment.
     pub fn max_merged_positions(self) -> u64 {
-        1 << Header::new(self, 0, 0).max_position_bits()
+        1 << SegmentHeader::new(self, 0, 0).max_position_bits()
     }
 }
 
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Header {
+pub(super) struct SegmentHeader {
     pub magic: [u8; 8],
     pub format: u32,
     pub engine_version: u32,
@@ -99,7 +99,7 @@ pub(super) struct Sections {
     pub fingerprints: Range<u64>,
 }
 
-impl Header {
+impl SegmentHeader {
     /// A header, not yet sealed, for a segment of this size.
     pub fn new(keys: KeyFormat, positions: u32, postings: u32) -> Self {
         let KeyFormat { engine_version, key_bits } = keys;
@@ -164,13 +164,14 @@ impl Header {
     }
 
     #[inline]
-    pub fn entry(&self, bucket: usize, word: u32, detail: u8) -> Entry {
+    pub fn entry(&self, bucket: usize, word: u32, detail: u8) -> IndexEntry {
         let key = (bucket as u32) << self.low_key_bits() | word >> self.position_bits;
-        Entry { key, detail, position: word & ((1 << self.position_bits) - 1) }
+        IndexEntry { key, detail, position: word & ((1 << self.position_bits) - 1) }
     }
 
     pub fn sections(&self) -> Sections {
-        let (mut end, apart) = (size_of::<Self>() as u64, u64::from(!self.is_interleaved()));
+        let mut end = size_of::<Self>() as u64;
+        let apart = u64::from(!self.is_interleaved());
         let mut next = |bytes: u64| {
             let start = end;
             end = end.saturating_add(bytes);
@@ -188,16 +189,16 @@ impl Header {
 
 /// A posting as one number that sorts by key, then by position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Packed(u64);
+pub struct PackedPosting(u64);
 
-impl Packed {
-    pub fn new(Entry { key, detail, position }: Entry) -> Self {
+impl PackedPosting {
+    pub fn new(IndexEntry { key, detail, position }: IndexEntry) -> Self {
         Self((u64::from(key) << MAX_POSITION_BITS | u64::from(position)) << 8 | u64::from(detail))
     }
 
     #[inline]
-    pub fn entry(self) -> Entry {
-        Entry {
+    pub fn entry(self) -> IndexEntry {
+        IndexEntry {
             key: (self.0 >> (MAX_POSITION_BITS + 8)) as u32,
             position: ((self.0 >> 8) % MAX_POSITIONS) as u32,
             detail: self.0 as u8,

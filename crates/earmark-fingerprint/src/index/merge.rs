@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::format::KeyFormat;
-use super::write::{Output, SegmentWriter, TrackTable};
-use super::{Entry, Segment, TrackSet};
+use super::write::{SegmentSink, SegmentWriter, TrackTable};
+use super::{IndexEntry, Segment, TrackSet};
 
 /// About this many postings are sorted at a time, which keeps the sort in the processor's cache.
 const SLICE_POSTINGS: usize = 1 << 14;
@@ -15,13 +15,13 @@ const SLICE_POSTINGS: usize = 1 << 14;
 /// have passed their checks, are in the order of their ids, and have at least one track left and
 /// no more than [`KeyFormat::max_merged_positions`].
 pub fn merge(
-    file: &mut dyn Output,
+    file: &mut dyn SegmentSink,
     format: KeyFormat,
     inputs: &[Arc<Segment>],
     removed: &TrackSet,
 ) -> io::Result<()> {
     let mut table = TrackTable::default();
-    let inputs: Vec<_> = inputs.iter().map(|s| Input::new(s, removed, &mut table)).collect();
+    let inputs: Vec<_> = inputs.iter().map(|s| MergeInput::new(s, removed, &mut table)).collect();
     let keys = 1u32 << format.key_bits;
     let postings = inputs.iter().map(|input| input.count_kept(keys)).sum();
     let mut writer = SegmentWriter::create(file, format, &table, postings)?;
@@ -41,13 +41,13 @@ pub fn merge(
     writer.finish()
 }
 
-struct Input<'a> {
+struct MergeInput<'a> {
     segment: &'a Segment,
     /// Each stretch of kept positions, with the new position of its start.
     kept: Vec<(Range<u32>, u32)>,
 }
 
-impl<'a> Input<'a> {
+impl<'a> MergeInput<'a> {
     /// Appends the segment's kept tracks to `table`.
     fn new(segment: &'a Segment, removed: &TrackSet, table: &mut TrackTable<'a>) -> Self {
         let mut kept: Vec<(Range<u32>, u32)> = Vec::new();
@@ -77,9 +77,10 @@ impl<'a> Input<'a> {
         count
     }
 
-    fn kept_in(&self, keys: Range<u32>, mut each: impl FnMut(Entry)) {
+    fn kept_in(&self, keys: Range<u32>, mut each: impl FnMut(IndexEntry)) {
         if let Some(start) = self.kept_whole() {
-            let shifted = |entry: Entry| each(Entry { position: start + entry.position, ..entry });
+            let shifted =
+                |entry: IndexEntry| each(IndexEntry { position: start + entry.position, ..entry });
             return self.segment.postings_in(keys, shifted);
         }
         self.segment.postings_in(keys, |entry| {
@@ -87,7 +88,7 @@ impl<'a> Input<'a> {
             if let Some((stretch, new_start)) = self.kept.get(at)
                 && let Some(within) = entry.position.checked_sub(stretch.start)
             {
-                each(Entry { position: new_start + within, ..entry });
+                each(IndexEntry { position: new_start + within, ..entry });
             }
         });
     }

@@ -1,6 +1,6 @@
 //! The inverted index: immutable segments, read in place from their bytes, and a snapshot of those that are live.
 //!
-//! It knows no algorithm. An engine gives it [`Entry`]s and asks it [`Probe`]s.
+//! It knows no algorithm. An engine gives it [`IndexEntry`]s and asks it [`Probe`]s.
 
 mod filter;
 mod format;
@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use crate::TrackId;
 pub use filter::DetailFilter;
-pub use format::{Entry, KeyFormat, MAX_POSITIONS, Packed};
+pub use format::{IndexEntry, KeyFormat, MAX_POSITIONS, PackedPosting};
 pub use merge::merge;
 pub use postings::Probe;
 pub(crate) use prefetch::prefetch;
@@ -27,14 +27,16 @@ pub use salvage::{RecoveredRow, recover_rows};
 pub(crate) use scan::{EachBatch, MAX_BATCH};
 pub use segment::{Segment, StoredTrack};
 pub use storage::Storage;
-pub use track_set::{Block, TrackSet};
-pub use write::{IndexedTrack, Output, write_new};
+pub use track_set::{TrackBitmap, TrackSet};
+pub use write::{IndexedTrack, SegmentSink, write_new};
 
 /// The live segments at one moment. Later commits do not change it.
 #[derive(Default)]
 pub struct Index {
     /// In the order of their tracks' ids.
     segments: Vec<Arc<Segment>>,
+    /// Each segment's first position on the timeline, on which all lie end to end.
+    starts: Vec<u64>,
     /// Tracks that are gone, but that no merge has swept out of their segment yet.
     removed: TrackSet,
 }
@@ -42,7 +44,13 @@ pub struct Index {
 impl Index {
     pub fn new(mut segments: Vec<Arc<Segment>>, removed: TrackSet) -> Self {
         segments.sort_by_key(|segment| *segment.ids().start());
-        Self { segments, removed }
+        let mut starts = Vec::with_capacity(segments.len());
+        let mut end = 0;
+        for segment in &segments {
+            starts.push(end);
+            end += u64::from(segment.positions());
+        }
+        Self { segments, starts, removed }
     }
 
     pub fn segments(&self) -> &[Arc<Segment>] {
@@ -89,12 +97,9 @@ impl Index {
         }
     }
 
-    /// Each segment with its first position on the timeline, on which all lie end to end.
+    /// Each segment with its first position on the timeline.
     pub fn timeline(&self) -> impl Iterator<Item = (u64, &Segment)> {
-        self.segments.iter().scan(0, |end, segment| {
-            let start = std::mem::replace(end, *end + u64::from(segment.positions()));
-            Some((start, &**segment))
-        })
+        self.starts.iter().copied().zip(self.segments.iter().map(Arc::as_ref))
     }
 
     /// The length of the timeline.
@@ -111,12 +116,12 @@ impl Index {
         })
     }
 
-    /// The track at `position` on the timeline, unless it was removed, and the position within it.
-    pub(crate) fn track_on_timeline(&self, position: u64) -> Option<(StoredTrack<'_>, u32)> {
-        let (first, segment) =
-            self.timeline().take_while(|&(first, _)| first <= position).last()?;
-        let position = u32::try_from(position - first).ok()?;
-        self.track_at(segment, position).map(|track| (track, position.saturating_sub(track.start)))
+    /// The track at `position` on the timeline, unless it was removed, and where it starts there.
+    pub(crate) fn track_on_timeline(&self, position: u64) -> Option<(StoredTrack<'_>, u64)> {
+        let number = self.starts.partition_point(|&start| start <= position).checked_sub(1)?;
+        let start = self.starts[number];
+        let track = self.track_at(&self.segments[number], u32::try_from(position - start).ok()?)?;
+        Some((track, start + u64::from(track.start)))
     }
 
     /// The track that `position` in `segment` belongs to, unless it was removed.

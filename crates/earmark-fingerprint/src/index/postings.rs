@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::filter::{DetailFilter, LANES};
-use super::format::{Header, POSTING_BYTES};
+use super::format::{POSTING_BYTES, SegmentHeader};
 use super::prefetch::prefetch;
 
 /// A request for the postings with a key from `first` to `last` and a detail that passes `filter`.
@@ -24,7 +24,7 @@ pub(super) fn value(word: Word) -> u32 {
 }
 
 pub(super) struct Postings<'a> {
-    pub header: Header,
+    pub header: SegmentHeader,
     /// For each bucket, its first posting; then the number of postings.
     directory: &'a [u32],
     bytes: &'a [u8],
@@ -50,7 +50,7 @@ impl Bucket<'_> {
 }
 
 impl<'a> Postings<'a> {
-    pub fn new(header: Header, directory: &'a [u32], bytes: &'a [u8]) -> Self {
+    pub fn new(header: SegmentHeader, directory: &'a [u32], bytes: &'a [u8]) -> Self {
         Self { header, directory, bytes }
     }
 
@@ -109,7 +109,8 @@ impl<'a> Postings<'a> {
         if bits > EVEN_BITS {
             return 0..count;
         }
-        let (guess, slack) = ((count * (key % (1 << bits)) as usize) >> bits, count / 8 + 4);
+        let guess = (count * (key % (1 << bits)) as usize) >> bits;
+        let slack = count / 8 + 4;
         guess.saturating_sub(slack)..(guess + slack).min(count)
     }
 
@@ -176,9 +177,11 @@ fn count_below_near(words: &[Word], limit: u32, likely: Range<usize>) -> usize {
 #[inline(always)]
 fn count_below_near_start(words: &[Word], limit: u32) -> usize {
     const STRIDE: usize = 16;
-    let (mut passed, mut rest) = (0, words);
+    let mut passed = 0;
+    let mut rest = words;
     while rest.get(STRIDE - 1).is_some_and(|&word| value(word) < limit) && passed < 8 * STRIDE {
-        (passed, rest) = (passed + STRIDE, &rest[STRIDE..]);
+        passed += STRIDE;
+        rest = &rest[STRIDE..];
     }
     match rest.first_chunk::<STRIDE>() {
         Some(near) if value(near[STRIDE - 1]) >= limit => {

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::format::{Header, TrackRecord};
+use super::format::{SegmentHeader, TrackRecord};
 use crate::TrackId;
 
 /// This many consecutive rows that disagree with their neighbours are no longer the track table.
@@ -25,10 +25,10 @@ impl<'a> RecoveredRow<'a> {
 
 /// What is left of the track table in the bytes of a damaged segment.
 pub fn recover_rows(bytes: &[u8]) -> Vec<RecoveredRow<'_>> {
-    let Some((header, table)) = bytes.split_at_checked(size_of::<Header>()) else {
+    let Some((header, table)) = bytes.split_at_checked(size_of::<SegmentHeader>()) else {
         return Vec::new();
     };
-    let header: Header = bytemuck::pod_read_unaligned(header);
+    let header: SegmentHeader = bytemuck::pod_read_unaligned(header);
     let is_intact = header.checksum == header.own_checksum() && header.is_coherent();
     let rows = table.chunks_exact(size_of::<TrackRecord>()).map(bytemuck::pod_read_unaligned);
     let rows: Vec<TrackRecord> = match is_intact {
@@ -44,21 +44,26 @@ pub fn recover_rows(bytes: &[u8]) -> Vec<RecoveredRow<'_>> {
         }
     };
     let fingerprints = bytes.get(start as usize..).unwrap_or_default();
-    let recovered = |(at, row): (usize, &TrackRecord)| {
+    let mut recovered = Vec::with_capacity(rows.len());
+    for (at, row) in rows.iter().enumerate() {
+        // The row says where its fingerprint is, and so do its neighbours.
         let from = at.checked_sub(1).map_or(0, |before| end(&rows[before]));
         let to = rows.get(at + 1).map_or(total, |next| next.offset);
         let mut stretches = vec![row.offset..end(row), from..to];
         stretches.dedup();
         let slice = |at: std::ops::Range<u64>| fingerprints.get(at.start as usize..at.end as usize);
         let guesses = stretches.into_iter().filter_map(slice).collect();
-        RecoveredRow { id: TrackId(row.id), guesses, checksum: row.checksum }
-    };
-    rows.iter().enumerate().map(recovered).collect()
+        recovered.push(RecoveredRow { id: TrackId(row.id), guesses, checksum: row.checksum });
+    }
+    recovered
 }
 
 /// The rows up to the last one whose fingerprint starts where the one before it ends.
 fn while_joined(rows: impl Iterator<Item = TrackRecord>) -> Vec<TrackRecord> {
-    let (mut table, mut joined, mut end, mut last_id) = (Vec::new(), 0, 0, 0);
+    let mut table = Vec::new();
+    let mut joined = 0;
+    let mut end = 0;
+    let mut last_id = 0;
     for row in rows {
         table.push(row);
         if row.offset == end && row.id > last_id && row.length > 0 {
@@ -66,7 +71,8 @@ fn while_joined(rows: impl Iterator<Item = TrackRecord>) -> Vec<TrackRecord> {
         } else if table.len() >= joined + MAX_STRAY_ROWS {
             break;
         }
-        (end, last_id) = (row.offset.saturating_add(row.length.into()), row.id);
+        end = row.offset.saturating_add(row.length.into());
+        last_id = row.id;
     }
     table.truncate(joined);
     table

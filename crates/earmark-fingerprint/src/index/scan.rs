@@ -5,7 +5,7 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::filter::{DetailFilter, LANES};
-use super::format::Entry;
+use super::format::IndexEntry;
 use super::postings::{Postings, Probe, value};
 use super::segment::Segment;
 use super::storage;
@@ -23,14 +23,14 @@ pub(crate) type EachBatch<'a, T> = &'a mut dyn FnMut(&[(u32, T)]);
 
 impl Segment {
     /// Calls `hit` with the number of each probe, in order, and each posting that it finds.
-    pub fn scan(&self, probes: &[Probe], mut hit: impl FnMut(usize, Entry)) {
+    pub fn scan(&self, probes: &[Probe], mut hit: impl FnMut(usize, IndexEntry)) {
         self.scan_in_batches(probes, &mut |found| {
             found.iter().for_each(|&(probe, entry)| hit(probe as usize, entry));
         });
     }
 
     /// [`Self::scan`], with up to [`MAX_BATCH`] postings at a time.
-    pub(crate) fn scan_in_batches(&self, probes: &[Probe], each: EachBatch<'_, Entry>) {
+    pub(crate) fn scan_in_batches(&self, probes: &[Probe], each: EachBatch<'_, IndexEntry>) {
         scan(&self.for_probes(), probes, each);
     }
 
@@ -53,7 +53,7 @@ impl Segment {
     }
 
     /// Calls `each` with every posting whose key is in `keys`, in order.
-    pub(super) fn postings_in(&self, keys: Range<u32>, mut each: impl FnMut(Entry)) {
+    pub(super) fn postings_in(&self, keys: Range<u32>, mut each: impl FnMut(IndexEntry)) {
         let postings = self.postings_within(self.as_bytes());
         let probe = Probe { first: keys.start, last: keys.end - 1, filter: DetailFilter::ANY };
         for number in postings.buckets(&probe) {
@@ -93,9 +93,10 @@ impl Segment {
 }
 
 #[multiversion(targets("x86_64+avx2+bmi1+bmi2", "aarch64+neon"))]
-fn scan(postings: &Postings<'_>, probes: &[Probe], each: EachBatch<'_, Entry>) {
-    let none = (0, Entry { key: 0, detail: 0, position: 0 });
-    let (mut found, mut count) = ([none; MAX_BATCH], 0);
+fn scan(postings: &Postings<'_>, probes: &[Probe], each: EachBatch<'_, IndexEntry>) {
+    let none = (0, IndexEntry { key: 0, detail: 0, position: 0 });
+    let mut found = [none; MAX_BATCH];
+    let mut count = 0;
     for (place, probe) in probes.iter().enumerate() {
         if let Some(far) = probes.get(place + LOOK_AHEAD) {
             postings.prefetch_directory(far);
@@ -110,9 +111,11 @@ fn scan(postings: &Postings<'_>, probes: &[Probe], each: EachBatch<'_, Entry>) {
                 let mut passing = bucket.passing(start..span.end, &probe.filter);
                 while passing != 0 {
                     let at = start + passing.trailing_zeros() as usize;
-                    let (word, detail) = (value(bucket.words[at]), bucket.details[at]);
+                    let word = value(bucket.words[at]);
+                    let detail = bucket.details[at];
                     found[count] = (place as u32, postings.header.entry(number, word, detail));
-                    (passing, count) = (passing & (passing - 1), count + 1);
+                    passing &= passing - 1;
+                    count += 1;
                 }
                 if count + LANES > MAX_BATCH {
                     each(&found[..std::mem::take(&mut count)]);

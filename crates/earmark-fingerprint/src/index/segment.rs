@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::format::{FORMAT, Header, MAGIC, Sections, TrackRecord};
+use super::format::{FORMAT, MAGIC, Sections, SegmentHeader, TrackRecord};
 use super::postings::Postings;
 use super::storage::{self, Storage};
 use crate::{Error, Result, TrackId};
@@ -15,7 +15,7 @@ pub struct Segment {
     /// The name that errors give it.
     path: PathBuf,
     pub(super) storage: Box<dyn Storage>,
-    pub(super) header: Header,
+    pub(super) header: SegmentHeader,
     sections: Sections,
     /// A copy of the tracks' first positions, compact enough for a search in it to stay in cache.
     starts: OnceLock<Vec<u32>>,
@@ -47,10 +47,10 @@ impl Segment {
             return Err(Error::invalid(path.display(), "its bytes are not aligned in memory"));
         }
         let damaged = |cause| Err(Error::damaged(path, cause));
-        let Some(header) = bytes.get(..size_of::<Header>()) else {
+        let Some(header) = bytes.get(..size_of::<SegmentHeader>()) else {
             return damaged("it is cut short");
         };
-        let header: Header = bytemuck::pod_read_unaligned(header);
+        let header: SegmentHeader = bytemuck::pod_read_unaligned(header);
         if header.magic != MAGIC {
             return damaged("it is not a segment");
         }

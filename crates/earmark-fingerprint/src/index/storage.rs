@@ -59,9 +59,9 @@ mod tests {
 
     use super::*;
 
-    struct Recorder(Vec<u8>, Mutex<Vec<Range<usize>>>);
+    struct RequestRecorder(Vec<u8>, Mutex<Vec<Range<usize>>>);
 
-    impl Storage for Recorder {
+    impl Storage for RequestRecorder {
         fn sequential(&self) -> &[u8] {
             &self.0
         }
@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn neighbouring_parts_make_one_request_and_foreign_ones_none() {
-        let storage = Recorder(vec![0; 30_000], Mutex::default());
+        let storage = RequestRecorder(vec![0; 30_000], Mutex::default());
         let bytes = &storage.0;
         let parts = [&bytes[29_000..], &bytes[4000..4200], &[1], &bytes[9000..9001], &bytes[..0]];
         request(&storage, parts);

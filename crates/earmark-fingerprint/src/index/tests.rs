@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::*;
 
-type Model = Vec<(TrackId, Vec<u8>, Vec<Entry>)>;
+type PlainIndex = Vec<(TrackId, Vec<u8>, Vec<IndexEntry>)>;
 
 fn keys(key_bits: u32) -> KeyFormat {
     // The version decides the layout, so half of the cases get each.
@@ -18,9 +18,14 @@ fn open(bytes: Vec<u8>) -> crate::Result<Segment> {
 }
 
 /// Half of the keys crowd into one corner, as they do in music.
-fn random_tracks(rng: &mut Rng, ids: std::ops::Range<u64>, key_bits: u32, length: u32) -> Model {
+fn random_tracks(
+    rng: &mut Rng,
+    ids: std::ops::Range<u64>,
+    key_bits: u32,
+    length: u32,
+) -> PlainIndex {
     ids.map(|id| {
-        let entries = (0..rng.usize(..3000)).map(|_| Entry {
+        let entries = (0..rng.usize(..3000)).map(|_| IndexEntry {
             key: if rng.bool() { rng.u32(..200) } else { rng.u32(..1 << key_bits) },
             detail: rng.u8(..),
             position: rng.u32(..length),
@@ -30,7 +35,7 @@ fn random_tracks(rng: &mut Rng, ids: std::ops::Range<u64>, key_bits: u32, length
     .collect()
 }
 
-fn write(key_bits: u32, model: &Model) -> Arc<Segment> {
+fn write(key_bits: u32, model: &PlainIndex) -> Arc<Segment> {
     let tracks: Vec<_> = (model.iter())
         .map(|(id, fingerprint, entries)| IndexedTrack { id: *id, fingerprint, entries })
         .collect();
@@ -50,7 +55,8 @@ fn a_scan_finds_what_a_plain_search_finds() {
             let first = if rng.bool() { rng.u32(..200) } else { rng.u32(..1 << key_bits) };
             let reach = 1 << rng.u32(..key_bits);
             let last = (first + rng.u32(..reach)).min((1 << key_bits) - 1);
-            let (high, low) = (rng.u8(..2)..=rng.u8(2..4), rng.u8(..4)..=rng.u8(4..8));
+            let high = rng.u8(..2)..=rng.u8(2..4);
+            let low = rng.u8(..4)..=rng.u8(4..8);
             let filter = DetailFilter::ANY.with(0, 0xc0, high.clone()).with(3, 0x0e, low.clone());
 
             let mut found = Vec::new();
@@ -111,14 +117,16 @@ fn every_flipped_byte_is_noticed_and_none_breaks_a_scan() {
 #[test]
 fn a_merged_segment_may_hold_more_positions_than_a_new_one() {
     const LAST: u32 = MAX_POSITIONS as u32 - 1;
-    let entries = |id| [0, LAST].map(|position| Entry { key: id as u32 % 3, detail: 7, position });
+    let entries =
+        |id| [0, LAST].map(|position| IndexEntry { key: id as u32 % 3, detail: 7, position });
     let input = |id| write(9, &vec![(TrackId(id), vec![1], entries(id).to_vec())]);
     assert_eq!([8, 9].map(|bits| keys(bits).max_merged_positions() / MAX_POSITIONS), [1, 8]);
     let mut merged = Cursor::new(Vec::new());
 
     merge(&mut merged, keys(9), &Vec::from_iter((1..=8).map(input)), &TrackSet::default()).unwrap();
 
-    let (segment, mut found) = (open(merged.into_inner()).unwrap(), Vec::new());
+    let segment = open(merged.into_inner()).unwrap();
+    let mut found = Vec::new();
     segment.scan(&[Probe { first: 2, last: 2, filter: DetailFilter::ANY }], |_, hit| {
         let track = segment.track_at(hit.position).unwrap();
         found.push((track.id.0, hit.position - track.start));

@@ -9,12 +9,12 @@ const BLOCK_BYTES: usize = 512;
 const IDS_PER_BLOCK: u64 = 8 * BLOCK_BYTES as u64;
 
 /// One bit for each of 4,096 consecutive ids, starting from the lowest bit of the first byte.
-pub type Block = [u8; BLOCK_BYTES];
+pub type TrackBitmap = [u8; BLOCK_BYTES];
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct TrackSet {
     /// By [`Self::block_of`]. None is empty.
-    pub blocks: BTreeMap<u64, Block>,
+    pub blocks: BTreeMap<u64, TrackBitmap>,
 }
 
 impl TrackSet {
@@ -61,7 +61,7 @@ fn place(id: TrackId) -> (usize, u8) {
     ((id.0 % IDS_PER_BLOCK / 8) as usize, 1 << (id.0 % 8))
 }
 
-fn has_bit(block: &Block, id: TrackId) -> bool {
+fn has_bit(block: &TrackBitmap, id: TrackId) -> bool {
     let (byte, bit) = place(id);
     block[byte] & bit != 0
 }

@@ -7,7 +7,7 @@
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 
-use super::fields::{MAX_ENTRIES, Reader, Writer};
+use super::fields::{FieldReader, FieldWriter, MAX_ENTRIES};
 use crate::Tags;
 use crate::engine::algorithm::Malformed;
 
@@ -22,7 +22,7 @@ pub(super) struct StoredExcerpt<'a> {
     pub bytes: &'a [u8],
 }
 
-pub(super) fn write_tags(file: &mut Writer, tags: &Tags, extension: &[u8]) {
+pub(super) fn write_tags(file: &mut FieldWriter, tags: &Tags, extension: &[u8]) {
     if extension.is_empty() {
         return file.map(tags);
     }
@@ -36,7 +36,7 @@ pub(super) fn write_tags(file: &mut Writer, tags: &Tags, extension: &[u8]) {
 }
 
 /// The tags, and the extension.
-pub(super) fn read_tags(fields: &mut Reader<'_>) -> Result<(Tags, Vec<u8>), Malformed> {
+pub(super) fn read_tags(fields: &mut FieldReader<'_>) -> Result<(Tags, Vec<u8>), Malformed> {
     let pairs = (0..fields.count(MAX_ENTRIES)?).map(|_| Ok((fields.text()?, fields.text()?)));
     let mut pairs: Vec<(String, String)> = pairs.collect::<Result<_, _>>()?;
     let mut extension = Vec::new();

@@ -10,9 +10,9 @@ pub(super) const MAX_ENTRIES: usize = 1 << 16;
 const CUT_SHORT: Malformed = Malformed("a field runs past its end");
 
 #[derive(Default)]
-pub(super) struct Writer(pub Vec<u8>);
+pub(super) struct FieldWriter(pub Vec<u8>);
 
-impl Writer {
+impl FieldWriter {
     pub fn number(&mut self, number: u32) {
         self.0.extend(number.to_le_bytes());
     }
@@ -37,9 +37,9 @@ impl Writer {
 }
 
 /// The unread bytes. A length is never trusted until that many bytes are there.
-pub(super) struct Reader<'a>(pub &'a [u8]);
+pub(super) struct FieldReader<'a>(pub &'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> FieldReader<'a> {
     fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         let (array, rest) = self.0.split_first_chunk().ok_or(CUT_SHORT)?;
         self.0 = rest;

@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::extension::{self, CARRIER_TAGS, StoredExcerpt};
-use super::fields::{MAX_ENTRIES, Reader, Writer};
+use super::fields::{FieldReader, FieldWriter, MAX_ENTRIES};
 use super::{Portable, Query, Reference, SIGNATURE};
 use crate::engine::Identity;
 use crate::engine::algorithm::{MAX_TRACK_SECONDS, Malformed};
@@ -56,11 +56,11 @@ pub(super) fn write_query(query: &Query) -> Result<Vec<u8>> {
 
 fn write_extension<'a, T>(
     parts: impl Iterator<Item = (&'a Engine, T)>,
-    write_part: impl Fn(&mut Writer, T),
+    write_part: impl Fn(&mut FieldWriter, T),
 ) -> Vec<u8> {
-    let mut extension = Writer::default();
+    let mut extension = FieldWriter::default();
     for (engine, part) in parts {
-        let mut content = Writer::default();
+        let mut content = FieldWriter::default();
         write_part(&mut content, part);
         write_identity(&mut extension, engine);
         extension.bytes(&content.0);
@@ -68,12 +68,12 @@ fn write_extension<'a, T>(
     extension.0
 }
 
-fn write_fingerprint(file: &mut Writer, fingerprint: &Fingerprint) {
+fn write_fingerprint(file: &mut FieldWriter, fingerprint: &Fingerprint) {
     file.seconds(fingerprint.duration);
     file.bytes(&fingerprint.bytes);
 }
 
-fn write_excerpts(file: &mut Writer, query: &Query, extension: &[u8]) {
+fn write_excerpts(file: &mut FieldWriter, query: &Query, extension: &[u8]) {
     let stored = query.excerpts.iter().map(|(start, Excerpt { duration, bytes, .. })| {
         StoredExcerpt { start: *start, duration: *duration, bytes }
     });
@@ -87,22 +87,22 @@ fn write_excerpts(file: &mut Writer, query: &Query, extension: &[u8]) {
     }
 }
 
-fn start(kind: u32, engine: &Engine) -> Writer {
-    let mut file = Writer(SIGNATURE.to_vec());
+fn start(kind: u32, engine: &Engine) -> FieldWriter {
+    let mut file = FieldWriter(SIGNATURE.to_vec());
     file.number(VERSION);
     file.number(kind);
     write_identity(&mut file, engine);
     file
 }
 
-fn write_identity(file: &mut Writer, engine: &Engine) {
+fn write_identity(file: &mut FieldWriter, engine: &Engine) {
     let Identity { name, version, options } = engine.identity();
     file.bytes(name.as_bytes());
     file.number(*version);
     file.map(options);
 }
 
-fn seal(name: &str, Writer(mut bytes): Writer) -> Result<Vec<u8>> {
+fn seal(name: &str, FieldWriter(mut bytes): FieldWriter) -> Result<Vec<u8>> {
     bytes.extend(xxh3_64(&bytes).to_le_bytes());
     check_size(name, &bytes).map(|()| bytes)
 }
@@ -122,7 +122,7 @@ pub(super) fn read(name: &str, bytes: &[u8]) -> Result<Portable> {
     }
     check_size(name, bytes)?;
     // Every version ends with this checksum, so that damage is never mistaken for a later version.
-    let mut fields = Reader(unseal(bytes).map_err(malformed)?);
+    let mut fields = FieldReader(unseal(bytes).map_err(malformed)?);
     match fields.number().map_err(malformed)? {
         0 => return Err(malformed(Malformed("it has no version"))),
         VERSION => {}
@@ -147,7 +147,7 @@ fn unseal(bytes: &[u8]) -> Result<&[u8], Malformed> {
         .ok_or(Malformed("it fails its checksum, so it is damaged or cut short"))
 }
 
-fn read_identity(fields: &mut Reader<'_>) -> Result<Identity, Malformed> {
+fn read_identity(fields: &mut FieldReader<'_>) -> Result<Identity, Malformed> {
     let before = fields.0.len();
     let identity =
         Identity { name: fields.text()?, version: fields.number()?, options: fields.map()? };
@@ -155,15 +155,16 @@ fn read_identity(fields: &mut Reader<'_>) -> Result<Identity, Malformed> {
     fits.then_some(identity).ok_or(Malformed("its engine's settings are too long"))
 }
 
-fn read_reference(fields: &mut Reader<'_>, engine: Engine) -> Result<Reference, Malformed> {
+fn read_reference(fields: &mut FieldReader<'_>, engine: Engine) -> Result<Reference, Malformed> {
     let path = fields.text()?;
-    let ((tags, extension), edits) = (extension::read_tags(fields)?, fields.map()?);
+    let (tags, extension) = extension::read_tags(fields)?;
+    let edits = fields.map()?;
     let own = Reference { tags, edits, ..Reference::new(path, read_fingerprint(fields, engine)?) };
     let mut later = read_extension(&extension, read_fingerprint)?.into_iter();
     later.try_fold(own, Reference::with_version).map_err(|_| MIXED_ENGINES)
 }
 
-fn read_query(fields: &mut Reader<'_>, engine: Engine) -> Result<Query, Malformed> {
+fn read_query(fields: &mut FieldReader<'_>, engine: Engine) -> Result<Query, Malformed> {
     let mut excerpts = read_excerpts(fields)?;
     let extension = extension::take_from_excerpts(&mut excerpts);
     let later = read_extension(&extension, |part, engine| Ok(query(engine, read_excerpts(part)?)))?;
@@ -174,14 +175,16 @@ fn read_query(fields: &mut Reader<'_>, engine: Engine) -> Result<Query, Malforme
 /// Parts by versions that this program does not know are skipped: the others are still usable.
 fn read_extension<T>(
     extension: &[u8],
-    read_part: impl Fn(&mut Reader<'_>, Engine) -> Result<T, Malformed>,
+    read_part: impl Fn(&mut FieldReader<'_>, Engine) -> Result<T, Malformed>,
 ) -> Result<Vec<T>, Malformed> {
-    let (mut fields, mut parts) = (Reader(extension), Vec::new());
+    let mut fields = FieldReader(extension);
+    let mut parts = Vec::new();
     for _ in 0..MAX_LATER_VERSIONS {
         if fields.0.is_empty() {
             break;
         }
-        let (identity, mut content) = (read_identity(&mut fields)?, Reader(fields.bytes()?));
+        let identity = read_identity(&mut fields)?;
+        let mut content = FieldReader(fields.bytes()?);
         if let Ok(engine) = Engine::restore(&identity, "") {
             parts.push(read_part(&mut content, engine)?);
             content.finish()?;
@@ -190,16 +193,20 @@ fn read_extension<T>(
     fields.finish().map(|()| parts)
 }
 
-fn read_fingerprint(fields: &mut Reader<'_>, engine: Engine) -> Result<Fingerprint, Malformed> {
-    let (duration, bytes) = (fields.seconds(MAX_TRACK_SECONDS)?, fields.bytes()?.to_vec());
+fn read_fingerprint(
+    fields: &mut FieldReader<'_>,
+    engine: Engine,
+) -> Result<Fingerprint, Malformed> {
+    let duration = fields.seconds(MAX_TRACK_SECONDS)?;
+    let bytes = fields.bytes()?.to_vec();
     Ok(Fingerprint { engine, duration, bytes })
 }
 
-fn read_excerpts<'a>(fields: &mut Reader<'a>) -> Result<Vec<StoredExcerpt<'a>>, Malformed> {
+fn read_excerpts<'a>(fields: &mut FieldReader<'a>) -> Result<Vec<StoredExcerpt<'a>>, Malformed> {
     let mut excerpts: Vec<StoredExcerpt<'_>> = Vec::new();
     for _ in 0..fields.count(MAX_EXCERPTS)? {
-        let (start, duration) =
-            (fields.seconds(MAX_TRACK_SECONDS)?, fields.seconds(MAX_EXCERPT_SECONDS)?);
+        let start = fields.seconds(MAX_TRACK_SECONDS)?;
+        let duration = fields.seconds(MAX_EXCERPT_SECONDS)?;
         let bytes = fields.bytes()?;
         if bytes.len() > MAX_EXCERPT_BYTES {
             return Err(Malformed("an excerpt is too large"));

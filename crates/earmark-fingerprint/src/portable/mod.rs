@@ -53,8 +53,13 @@ pub struct Reference {
 impl Reference {
     /// A recording with no tags.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint) -> Self {
-        let (tags, edits, other_versions) = Default::default();
-        Self { path: path.into(), tags, edits, fingerprint, other_versions }
+        Self {
+            path: path.into(),
+            tags: Tags::new(),
+            edits: Tags::new(),
+            fingerprint,
+            other_versions: Vec::new(),
+        }
     }
 
     /// Encodes it in the portable format.

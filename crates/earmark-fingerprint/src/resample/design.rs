@@ -17,10 +17,16 @@ const BESSEL_SERIES: [f32; 11] = {
     terms
 };
 
+/// The fraction of the lower Nyquist frequency that usually passes.
+const FULL_PASS_BAND: f64 = 0.925;
+/// Audio that comes down to this rate has a narrower pass band, which saves a third of the taps. It
+/// goes with the rate and not with an engine, because callers may resample without naming one.
+pub(crate) const NARROW_RATE_HZ: u32 = 12_000;
+pub(crate) const NARROW_PASS_BAND: f64 = 0.89;
+
 /// The fraction of the lower Nyquist frequency that passes unchanged, and that no alias may reach.
 pub fn pass_band(from: u64, to: u64) -> f64 {
-    // The default engine works at this rate and reads nothing higher. It saves a third of the taps.
-    if to == 12_000 && from > to { 0.89 } else { 0.925 }
+    if to == u64::from(NARROW_RATE_HZ) && from > to { NARROW_PASS_BAND } else { FULL_PASS_BAND }
 }
 
 /// How many samples a filter spans, to fall from pass to stop within `transition` cycles per

@@ -31,7 +31,8 @@ impl Halver {
             return;
         }
         // Padding to whole groups leaves the kernel no remainder to handle.
-        let (held, given) = (self.input.len(), out.len());
+        let held = self.input.len();
+        let given = out.len();
         let padded = count.next_multiple_of(GROUP);
         let pairs = padded + 2 * reach - 1;
         self.input.resize(2 * pairs, 0.0);
@@ -50,7 +51,8 @@ pub fn design(ratio: f64, pass_band: f64) -> Vec<f32> {
     // Kaiser's estimate of the length falls short for very short filters.
     let pairs = (span(0.5 - pass_band / ratio) / 4.0).ceil() as usize + 1;
     let tap = |pair: usize| {
-        let (distance, sign) = ((2 * pair + 1) as f32, [1.0, -1.0][pair % 2]);
+        let distance = (2 * pair + 1) as f32;
+        let sign = [1.0, -1.0][pair % 2];
         sign / distance * window(distance / (2 * pairs) as f32)
     };
     let scale = 0.25 / (0..pairs).map(tap).sum::<f32>();

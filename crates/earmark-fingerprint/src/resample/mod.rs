@@ -12,6 +12,7 @@ mod polyphase;
 mod tests;
 
 pub use converter::{MAX_RATE_HZ, MIN_RATE_HZ, RateConverter, check_rate, clamp, sanitize};
+pub(crate) use design::{NARROW_PASS_BAND, NARROW_RATE_HZ};
 use halver::Halver;
 use polyphase::Polyphase;
 
@@ -30,7 +31,8 @@ pub struct Resampler {
 
 impl Resampler {
     pub fn new(from: u32, to: u32) -> Self {
-        let (from, to) = (u64::from(from), u64::from(to));
+        let from = u64::from(from);
+        let to = u64::from(to);
         let halvings = (from / to).checked_ilog2().unwrap_or(0);
         let pass_band = design::pass_band(from, to);
         let halver = |n| Halver::new(from as f64 / (to << n) as f64, pass_band);

@@ -20,7 +20,7 @@ const GROUP: usize = 64;
 #[repr(align(32))]
 struct Lanes([f32; LANES]);
 
-pub struct Table {
+pub struct PhaseTable {
     /// The ratio in its lowest terms.
     from: u64,
     to: u64,
@@ -34,7 +34,7 @@ pub struct Table {
 pub struct Polyphase {
     /// Starts at the earliest sample that the next output needs.
     pub input: Vec<f32>,
-    table: Arc<Table>,
+    table: Arc<PhaseTable>,
     /// How far the next output lies past an input, in `table.to`ths of a sample.
     remainder: u64,
 }
@@ -42,7 +42,7 @@ pub struct Polyphase {
 impl Polyphase {
     /// `from` must be less than twice `to`.
     pub fn new(from: u64, to: u64, pass_band: f64) -> Self {
-        let table = Table::cached(from, to, pass_band);
+        let table = PhaseTable::cached(from, to, pass_band);
         Self { input: vec![0.0; table.len() / 2 - 1], table, remainder: 0 }
     }
 
@@ -59,11 +59,12 @@ impl Polyphase {
     }
 }
 
-impl Table {
+impl PhaseTable {
     pub fn cached(from: u64, to: u64, pass_band: f64) -> Arc<Self> {
-        static TABLES: Mutex<Vec<Arc<Table>>> = Mutex::new(Vec::new());
+        static TABLES: Mutex<Vec<Arc<PhaseTable>>> = Mutex::new(Vec::new());
         let divisor = greatest_common_divisor(from, to);
-        let (from, to) = (from / divisor, to / divisor);
+        let from = from / divisor;
+        let to = to / divisor;
         let mut tables = TABLES.lock().unwrap_or_else(PoisonError::into_inner);
         let is_same = |one: &Arc<Self>| (one.from, one.to, one.pass_band) == (from, to, pass_band);
         let table = match tables.iter().position(is_same) {
@@ -108,7 +109,8 @@ impl Table {
 /// calls to `sin` would cost more than resampling a whole clip.
 #[multiversion(targets("x86_64+avx+avx2"))]
 fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
-    let (phases, half) = (taps.len() / width - 1, (width * LANES / 2) as f32);
+    let phases = taps.len() / width - 1;
+    let half = (width * LANES / 2) as f32;
     let sin_cos = |time: f32| {
         let (sin, cos) = (TAU * cutoff * f64::from(time)).sin_cos();
         (sin as f32, cos as f32)
@@ -120,7 +122,8 @@ fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
             [times, angles.map(|angle| angle.0), angles.map(|angle| angle.1)]
         })
         .collect();
-    let (peak, scale) = ((TAU * cutoff) as f32, 1.0 / (std::f32::consts::PI * window(0.0)));
+    let peak = (TAU * cutoff) as f32;
+    let scale = 1.0 / (std::f32::consts::PI * window(0.0));
     for (phase, filter) in taps.chunks_exact_mut(width).enumerate() {
         let delay = phase as f32 / phases as f32;
         let (delay_sin, delay_cos) = sin_cos(delay);
@@ -136,7 +139,7 @@ fn design(cutoff: f64, width: usize, taps: &mut [Lanes]) {
 
 /// Specialises the widths that the usual rates need, so that their loops are unrolled.
 #[multiversion(targets("x86_64+avx+avx2"))]
-fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
+fn filter(table: &PhaseTable, input: &[f32], remainder: u64, out: &mut [f32]) {
     match table.width {
         7 => filter_of_width(7, table, input, remainder, out),
         8 => filter_of_width(8, table, input, remainder, out),
@@ -151,12 +154,13 @@ fn filter(table: &Table, input: &[f32], remainder: u64, out: &mut [f32]) {
 #[inline(always)]
 fn filter_of_width(
     width: usize,
-    table: &Table,
+    table: &PhaseTable,
     input: &[f32],
     mut remainder: u64,
     out: &mut [f32],
 ) {
-    let (whole_step, part_step) = ((table.from / table.to) as usize, table.from % table.to);
+    let whole_step = (table.from / table.to) as usize;
+    let part_step = table.from % table.to;
     let mut start = 0;
     let mut group = [Lanes([0.0; LANES]); GROUP];
     for out in out.chunks_mut(GROUP) {

@@ -1,6 +1,7 @@
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
-use super::polyphase::Table;
+use super::design::window;
+use super::polyphase::PhaseTable;
 use super::{Resampler, halver};
 
 const SOURCES: [u32; 10] =
@@ -17,7 +18,9 @@ fn rate_pairs() -> impl Iterator<Item = (u32, u32)> {
 }
 
 fn resample(input: &[f32], from: u32, to: u32, mut block: impl FnMut() -> usize) -> Vec<f32> {
-    let (mut resampler, mut out, mut rest) = (Resampler::new(from, to), Vec::new(), input);
+    let mut resampler = Resampler::new(from, to);
+    let mut out = Vec::new();
+    let mut rest = input;
     while !rest.is_empty() {
         resampler.input().extend(rest.split_off(..block().min(rest.len())).unwrap());
         resampler.run(&mut out);
@@ -72,7 +75,8 @@ fn tones_in_the_pass_band_keep_their_level_and_time() {
 #[test]
 fn tones_that_would_alias_into_the_pass_band_are_removed() {
     for (from, to) in rate_pairs() {
-        let (rate, edge) = (f64::from(to), f64::from(to) / 2.0 * pass_band(from, to));
+        let rate = f64::from(to);
+        let edge = f64::from(to) / 2.0 * pass_band(from, to);
         let tones = (0..).map(|step| (rate - edge) * 1.03f64.powi(step) + 1.0);
         for hertz in tones.take_while(|&hertz| hertz < f64::from(from) / 2.0) {
             let out = resample(&tone(hertz, from), from, to, || 1000);
@@ -84,7 +88,8 @@ fn tones_that_would_alias_into_the_pass_band_are_removed() {
 
 #[test]
 fn output_does_not_depend_on_block_size() {
-    let (input, mut rng) = (noise(9001), fastrand::Rng::with_seed(2));
+    let input = noise(9001);
+    let mut rng = fastrand::Rng::with_seed(2);
     for (from, to) in rate_pairs() {
         let whole = resample(&input, from, to, || usize::MAX);
         assert_eq!(whole.len() as u64, (9001 * u64::from(to)).div_ceil(from.into()));
@@ -104,7 +109,8 @@ fn sample_at(input: &[f32], index: i64) -> f32 {
 
 #[test]
 fn the_half_band_kernel_equals_a_plain_sum() {
-    let (input, taps) = (noise(2000), halver::design(2.0, 0.925));
+    let input = noise(2000);
+    let taps = halver::design(2.0, 0.925);
     for (n, &fast) in (0..).zip(&resample(&input, 16_000, 8000, || 333)) {
         let at = |offset: i64| sample_at(&input, 2 * n + offset);
         let pairs = (1..).step_by(2).zip(&taps);
@@ -116,7 +122,7 @@ fn the_half_band_kernel_equals_a_plain_sum() {
 fn the_polyphase_kernel_equals_a_plain_sum() {
     let input = noise(2000);
     for (from, to) in [(11_025, 8000), (8000, 44_100), (9451, 8000)] {
-        let table = Table::cached(from.into(), to.into(), pass_band(from, to));
+        let table = PhaseTable::cached(from.into(), to.into(), pass_band(from, to));
         for (n, &fast) in (0..).zip(&resample(&input, from, to, || 333)) {
             let first = (n * u64::from(from) / u64::from(to)) as i64 + 1 - table.len() as i64 / 2;
             let mut sums = [0.0; 8];
@@ -125,6 +131,23 @@ fn the_polyphase_kernel_equals_a_plain_sum() {
             }
             let [a, b, c, d, e, f, g, h] = sums;
             assert_eq!(fast, ((a + b) + (c + d)) + ((e + f) + (g + h)));
+        }
+    }
+}
+
+#[test]
+fn the_designed_taps_equal_a_plain_windowed_sinc() {
+    let table = PhaseTable::cached(11_025, 8000, 0.925);
+    let cutoff = 0.5 * 8000.0 / 11_025.0;
+    let half = table.len() as f64 / 2.0;
+    for output in 0..320 {
+        let delay = (output * 11_025 % 8000) as f64 / 8000.0;
+        for (tap, fast) in table.taps_at(output).enumerate() {
+            let time = tap as f64 + 1.0 - half - delay;
+            let sinc =
+                if time == 0.0 { 2.0 * cutoff } else { (TAU * cutoff * time).sin() / (PI * time) };
+            let plain = sinc as f32 * window((time / half) as f32) / window(0.0);
+            assert!((fast - plain).abs() < 1e-4, "tap {tap} of output {output}");
         }
     }
 }

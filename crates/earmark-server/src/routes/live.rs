@@ -52,9 +52,10 @@ pub(super) async fn listen(
         Code::Invalid.because("the `rate` parameter, which is the sample rate, is required")
     })? as u32;
     let mut options = IdentifyOptions::default();
-    (options.effort, options.live) = (parameters.effort()?, true);
-    let (with_evidence, permit) =
-        (parameters.flag("evidence")?, app.concurrency.listeners.acquire()?);
+    options.effort = parameters.effort()?;
+    options.live = true;
+    let with_evidence = parameters.flag("evidence")?;
+    let permit = app.concurrency.listeners.acquire()?;
     let session = Session { app, rate, options, with_evidence };
     let upgrade = upgrade.max_message_size(MAX_MESSAGE_BYTES).max_frame_size(MAX_MESSAGE_BYTES);
     Ok(upgrade.protocols([PROTOCOL]).on_upgrade(|socket| session.run(permit, socket)))
@@ -63,7 +64,8 @@ pub(super) async fn listen(
 impl Session {
     async fn run(self, permit: Permit, mut socket: WebSocket) {
         let Self { app, rate, options, with_evidence } = self;
-        let (mut stopping, pause) = (app.stopping.subscribe(), app.limits.timeout);
+        let mut stopping = app.stopping.subscribe();
+        let pause = app.limits.timeout;
         let (sender, mut blocks) = mpsc::channel(MAX_WAITING);
         let answer = permit.run(move |cancellation| {
             let blocks = std::iter::from_fn(move || blocks.blocking_recv());
@@ -103,7 +105,8 @@ async fn feed(
     rate: u32,
     pause: Duration,
 ) -> Result<()> {
-    let (mut wanted, mut bytes) = (MAX_SECONDS * rate as usize, Vec::new());
+    let mut wanted = MAX_SECONDS * rate as usize;
+    let mut bytes = Vec::new();
     while wanted > 0 {
         let message = timeout(pause, socket.recv()).await;
         match message.map_err(|_| Code::RequestTimeout.because("no more audio has arrived"))? {
@@ -124,7 +127,8 @@ async fn feed(
         let (samples, rest) = bytes.as_chunks();
         let sample = |&pair| f32::from(i16::from_le_bytes(pair)) / 32768.0;
         let block: Vec<_> = samples.iter().take(wanted).map(sample).collect();
-        (wanted, bytes) = (wanted - block.len(), rest.to_vec());
+        wanted = wanted - block.len();
+        bytes = rest.to_vec();
         if !block.is_empty() && blocks.send(block).await.is_err() {
             break;
         }

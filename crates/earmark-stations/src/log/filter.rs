@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use earmark_core::text::folded;
+use earmark_core::unstable::text::folded;
 use earmark_core::{Error, Result, TrackId};
 use jiff::tz::TimeZone;
 use rusqlite::{Connection, params_from_iter};

@@ -1,7 +1,7 @@
 //! Stores a play so that one airing is one row, however often and in whatever parts it is reported:
 //! before and after a restart, by an import that is run again, or by a rescan.
 
-use earmark_core::text::folded;
+use earmark_core::unstable::text::folded;
 use earmark_core::{Result, Track};
 use earmark_support::span::Span;
 use rusqlite::{Connection, Row, params};

@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use earmark_core::{Error, Result, text_file};
+use earmark_core::unstable::text_file;
+use earmark_core::{Error, Result};
 use serde::Serialize;
 
 use super::task::BackgroundTask;

@@ -26,7 +26,8 @@ pub fn read(file: &Path, folders: &[(String, String)]) -> Result<Experiment> {
 }
 
 pub fn make(experiment: &Experiment, catalogue: &Catalogue) -> Result<Made> {
-    let (set, engine) = (ClipSet::open(experiment)?, catalogue.engine());
+    let set = ClipSet::open(experiment)?;
+    let engine = catalogue.engine();
     let fingerprint = |track: &ClipTrack| {
         let new = || {
             anyhow::Ok(NewTrack::new(

@@ -51,7 +51,8 @@ pub fn make(folder: &Path, catalogue: &Catalogue) -> Result<Made> {
 }
 
 fn family(paths: &[std::path::PathBuf], seed: u64, catalogue: &Catalogue) -> Result<Vec<Sound>> {
-    let (rate, mut rng) = (catalogue.engine().sample_rate(), Rng::with_seed(seed));
+    let rate = catalogue.engine().sample_rate();
+    let mut rng = Rng::with_seed(seed);
     let layer = |path| {
         let whole = Sound { samples: samples(Audio::open(path)?, rate)?, rate };
         let part = whole.cut((whole.seconds() - SECONDS).max(0.0) / 2.0, SECONDS);
@@ -76,8 +77,8 @@ fn store(mix: &Sound, number: usize, catalogue: &Catalogue) -> Result<Option<Tra
 /// Clean, or with a change of speed, or with some noise.
 fn clip(mix: &Sound, seconds: f64, rng: &mut Rng) -> (Sound, Alignment) {
     let offset = rng.f64() * (mix.seconds() - seconds).max(0.0);
-    let (clip, unchanged) =
-        (mix.cut(offset, seconds), Alignment { offset, tempo: 1.0, pitch: 1.0 });
+    let clip = mix.cut(offset, seconds);
+    let unchanged = Alignment { offset, tempo: 1.0, pitch: 1.0 };
     match rng.u8(..3) {
         0 => (clip, unchanged),
         1 => (clip.with_noise(rng.u64(..), 10.0 + 20.0 * rng.f64()), unchanged),

@@ -10,7 +10,7 @@ use crate::set::{Clip, Set};
 /// The bounds of the groups of answers whose confidence is checked.
 const CONFIDENCES: [f64; 5] = [0.0, 0.85, 0.95, 0.99, 1.01];
 
-struct Outcome<'a> {
+struct JudgedClip<'a> {
     clip: &'a Clip,
     /// Whether the answer is right, and its confidence.
     answer: Option<(bool, f64)>,
@@ -21,7 +21,7 @@ pub fn print(set: &Set, model: &Model, effort: Effort) -> Result<()> {
         let clip: &Clip = clip;
         let best = Trial::new(internals::index(&set.catalogue)?, &clip.excerpt(), model)?
             .search(effort)?;
-        Ok(Outcome {
+        Ok(JudgedClip {
             clip,
             answer: best.map(|(track, confidence)| (Some(track) == clip.track, confidence)),
         })
@@ -40,7 +40,7 @@ pub fn print(set: &Set, model: &Model, effort: Effort) -> Result<()> {
         }
     }
     println!("\n{:40} {:>12} {:>12} {:>12}", set.name, "fitted", "held out", "all");
-    let row = |label: &str, cell: &dyn Fn(&[&Outcome<'_>]) -> String| {
+    let row = |label: &str, cell: &dyn Fn(&[&JudgedClip<'_>]) -> String| {
         let [fitted, held_out, all] = sides.each_ref().map(|side| cell(side));
         println!("{label:40} {fitted:>12} {held_out:>12} {all:>12}");
     };
@@ -72,7 +72,7 @@ pub fn print(set: &Set, model: &Model, effort: Effort) -> Result<()> {
     Ok(())
 }
 
-fn recall(outcomes: &[&Outcome<'_>], condition: &str) -> Option<f64> {
+fn recall(outcomes: &[&JudgedClip<'_>], condition: &str) -> Option<f64> {
     let known = outcomes
         .iter()
         .filter(|outcome| outcome.clip.condition == condition && outcome.clip.track.is_some());

@@ -44,8 +44,8 @@ impl Clip {
     /// A clip of no known track.
     pub fn new(condition: String, audio: Audio, engine: &Engine) -> Result<Self> {
         let excerpt = engine.excerpt(&samples(audio, engine.sample_rate())?);
-        let (seconds, fingerprint) =
-            (excerpt.duration(), internals::excerpt_bytes(&excerpt).to_vec());
+        let seconds = excerpt.duration();
+        let fingerprint = internals::excerpt_bytes(&excerpt).to_vec();
         Ok(Self { condition, is_fitted: false, track: None, alignment: None, seconds, fingerprint })
     }
 

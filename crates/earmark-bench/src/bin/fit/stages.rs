@@ -210,6 +210,35 @@ fn pair_examples(
     side(true_rows, true).chain(side(false_rows, false)).collect()
 }
 
+struct WeighedPlacement {
+    placement: Placement,
+    evidence: f32,
+    features: [f32; CANDIDATE_FEATURES],
+}
+
+impl WeighedPlacement {
+    fn new(placement: &Placement, trial: &Trial<'_>) -> Self {
+        let (evidence, features) = trial.candidate(placement);
+        Self { placement: *placement, evidence, features }
+    }
+
+    fn is_at_truth(&self, clip: &Clip) -> bool {
+        const NEAR_SECONDS: f64 = 0.25;
+        let middle = clip.seconds / 2.0;
+        let found = self.placement.alignment().track_time(middle);
+        clip.alignment.is_some_and(|truth| (truth.track_time(middle) - found).abs() < NEAR_SECONDS)
+    }
+}
+
+/// The answer that a contest gives.
+struct ContestResult {
+    /// The log odds of the best candidate, and of the next.
+    best: f32,
+    rival: f32,
+    is_right: bool,
+    weight: f32,
+}
+
 /// A clip's best candidate of its own track, and those of the best other tracks. Without the first,
 /// it is also a clip of an unknown track.
 struct Contest {
@@ -223,24 +252,16 @@ struct Contest {
 impl Contest {
     fn new(Searched { clip, trial, placements, prior, weights, .. }: Searched<'_>) -> Self {
         let mut weighed: Vec<_> =
-            placements.iter().map(|placement| (placement, trial.candidate(placement))).collect();
-        weighed.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+            placements.iter().map(|placement| WeighedPlacement::new(placement, &trial)).collect();
+        weighed.sort_by(|a, b| b.evidence.total_cmp(&a.evidence));
         let (own, mut others): (Vec<_>, Vec<_>) =
-            weighed.into_iter().partition(|(found, _)| Some(found.track) == clip.track);
+            weighed.into_iter().partition(|one| Some(one.placement.track) == clip.track);
         // Chance can land on the right track too.
-        let is_right = |found: &Placement| {
-            let middle =
-                |alignment: earmark_core::Alignment| alignment.track_time(clip.seconds / 2.0);
-            clip.alignment
-                .is_some_and(|truth| (middle(truth) - middle(found.alignment())).abs() < 0.25)
-        };
-        let own = own
-            .first()
-            .filter(|_| own.iter().any(|(found, _)| is_right(found)))
-            .map(|best| best.1.1);
+        let is_placed = own.iter().any(|one| one.is_at_truth(clip));
+        let own = own.first().filter(|_| is_placed).map(|best| best.features);
         let mut seen = std::collections::HashSet::new();
-        others.retain(|(found, _)| seen.insert(found.track));
-        let rivals = others.iter().take(RIVALS).map(|other| other.1.1).collect();
+        others.retain(|one| seen.insert(one.placement.track));
+        let rivals = others.iter().take(RIVALS).map(|other| other.features).collect();
         Self { is_known: clip.track.is_some(), own, rivals, prior, weights }
     }
 
@@ -254,24 +275,27 @@ impl Contest {
         })
     }
 
-    /// The best candidate's log odds and its rival's, whether it is right, and the case's weight:
-    /// with its own track in the catalogue, and without.
-    fn outcomes(&self, model: &Model) -> impl Iterator<Item = (f32, f32, bool, f32)> {
+    /// The results with its own track in the catalogue, and without.
+    fn results(&self, model: &Model) -> impl Iterator<Item = ContestResult> + use<> {
+        let with = self.result(model, self.own.as_ref(), f32::from(self.is_known));
+        let without = self.result(model, None, 1.0 - KNOWN_SHARE);
+        with.into_iter().chain(without)
+    }
+
+    fn result(
+        &self,
+        model: &Model,
+        own: Option<&[f32; CANDIDATE_FEATURES]>,
+        weight: f32,
+    ) -> Option<ContestResult> {
         let judged = |row| model.candidate.log_odds(row) + self.prior;
-        let cases =
-            [(self.own.as_ref(), if self.is_known { 1.0 } else { 0.0 }), (None, 1.0 - KNOWN_SHARE)];
-        cases.into_iter().filter_map(move |(own, weight)| {
-            let rivals = self.rivals.iter().map(|row| (judged(row), false));
-            let mut all: Vec<_> = rivals.chain(own.map(|row| (judged(row), true))).collect();
-            all.sort_by(|a, b| b.0.total_cmp(&a.0));
-            let (best, is_right) = *all.first()?;
-            Some((
-                best,
-                all.get(1).map_or(f32::MIN, |rival| rival.0),
-                is_right,
-                self.weights[usize::from(is_right)] * weight,
-            ))
-        })
+        let rivals = self.rivals.iter().map(|row| (judged(row), false));
+        let mut all: Vec<_> = rivals.chain(own.map(|row| (judged(row), true))).collect();
+        all.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (best, is_right) = *all.first()?;
+        let rival = all.get(1).map_or(f32::MIN, |rival| rival.0);
+        let weight = self.weights[usize::from(is_right)] * weight;
+        Some(ContestResult { best, rival, is_right, weight })
     }
 }
 
@@ -279,12 +303,12 @@ impl Contest {
 fn calibrate(model: &mut Model, contests: &[Contest]) {
     /// Log odds further than this from the threshold say nothing about it.
     const NEAR: f32 = 6.0;
-    let outcomes: Vec<_> = contests.iter().flat_map(|contest| contest.outcomes(model)).collect();
-    let example = |&(best, rival, is_right, weight): &_| Example {
-        prior: best,
-        ..Example::new([internals::doubt(rival)], is_right, weight)
+    let results: Vec<_> = contests.iter().flat_map(|contest| contest.results(model)).collect();
+    let example = |result: &ContestResult| Example {
+        prior: result.best,
+        ..Example::new([internals::doubt(result.rival)], result.is_right, result.weight)
     };
-    let near = outcomes.iter().filter(|outcome| (outcome.0 - MIN_LOG_ODDS).abs() < NEAR);
+    let near = results.iter().filter(|result| (result.best - MIN_LOG_ODDS).abs() < NEAR);
     let line = train::fit(near.map(example).collect(), REGRESSION);
     model.rival = (-line.direct[0]).max(0.0);
     model.candidate.constant += line.constant;

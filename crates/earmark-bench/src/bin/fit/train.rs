@@ -45,7 +45,9 @@ pub fn fit<const N: usize>(mut examples: Vec<Example<N>>, settings: Settings) ->
         weights[..N + 2].as_flattened_mut().fill_with(|| spread * (rng.f32() - 0.5));
     }
     let zeros = vec![[0.0; HIDDEN]; weights.len()];
-    let (mut gradient, mut mean, mut square) = (zeros.clone(), zeros.clone(), zeros);
+    let mut gradient = zeros.clone();
+    let mut mean = zeros.clone();
+    let mut square = zeros;
     let mut next = examples.len();
     for step in 1..=settings.batches {
         gradient.fill([0.0; HIDDEN]);
@@ -81,8 +83,9 @@ fn add_gradient<const N: usize>(
     mislabelled: f32,
     gradient: &mut Rows,
 ) {
-    let (mut units, outputs, direct) =
-        (weights[N], &weights[N + 1], weights[N + 2..].as_flattened());
+    let mut units = weights[N];
+    let outputs = &weights[N + 1];
+    let direct = weights[N + 2..].as_flattened();
     let mut log_odds = example.prior + direct[N];
     for ((feature, row), direct) in example.features.iter().zip(weights).zip(direct) {
         (0..HIDDEN).for_each(|unit| units[unit] += feature * row[unit]);
@@ -90,8 +93,8 @@ fn add_gradient<const N: usize>(
     }
     units = units.map(|unit| unit.max(0.0));
     log_odds += units.iter().zip(outputs).map(|(unit, output)| unit * output).sum::<f32>();
-    let (chance, against) =
-        (sigmoid(log_odds.clamp(-25.0, 25.0)), sigmoid(-log_odds.clamp(-25.0, 25.0)));
+    let chance = sigmoid(log_odds.clamp(-25.0, 25.0));
+    let against = sigmoid(-log_odds.clamp(-25.0, 25.0));
     let error = match example.is_true {
         true => -against,
         false => chance * against / (against + mislabelled),
@@ -112,7 +115,8 @@ fn standardise<const N: usize>(examples: &mut [Example<N>]) -> [(f32, f32); N] {
     let mut sums = [(0.0, 0.0); N];
     for example in &*examples {
         for ((sum, squares), &feature) in sums.iter_mut().zip(&example.features) {
-            (*sum, *squares) = (*sum + f64::from(feature), *squares + f64::from(feature * feature));
+            *sum = *sum + f64::from(feature);
+            *squares = *squares + f64::from(feature * feature);
         }
     }
     let count = examples.len().max(1) as f64;
@@ -130,18 +134,22 @@ fn standardise<const N: usize>(examples: &mut [Example<N>]) -> [(f32, f32); N] {
 
 /// The network that takes features as they were before [`standardise`].
 fn network(weights: &Rows, scales: &[(f32, f32)]) -> Network {
-    let (count, direct) = (scales.len(), weights[scales.len() + 2..].as_flattened());
-    let (biases, outputs, constant) = (weights[count], weights[count + 1], direct[count]);
+    let count = scales.len();
+    let direct = weights[scales.len() + 2..].as_flattened();
+    let biases = weights[count];
+    let outputs = weights[count + 1];
+    let constant = direct[count];
     let mut network = Network { biases, outputs, constant, ..Network::default() };
     for ((row, direct), (mean, deviation)) in weights.iter().zip(direct).zip(scales) {
-        let (row, direct) =
-            (row.map(|weight| rounded(weight / deviation)), rounded(direct / deviation));
+        let row = row.map(|weight| rounded(weight / deviation));
+        let direct = rounded(direct / deviation);
         (0..HIDDEN).for_each(|unit| network.biases[unit] -= row[unit] * mean);
         network.constant -= direct * mean;
         network.hidden.push(row);
         network.direct.push(direct);
     }
-    (network.biases, network.outputs) = (network.biases.map(rounded), network.outputs.map(rounded));
+    network.biases = network.biases.map(rounded);
+    network.outputs = network.outputs.map(rounded);
     network
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, Write};
 
-use earmark_fingerprint::engine::Identity;
+use earmark_fingerprint::unstable::engine::Identity;
 use rusqlite::types::ValueRef;
 
 use super::Fault;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use earmark_fingerprint::index::IndexedTrack;
+use earmark_fingerprint::unstable::index::IndexedTrack;
 
 use super::contents::Contents;
 use super::survey::Survey;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use earmark_fingerprint::index::{RecoveredRow, Segment, Storage, recover_rows};
+use earmark_fingerprint::unstable::index::{RecoveredRow, Segment, Storage, recover_rows};
 
 use super::contents::Contents;
 use super::{Fault, Harm, Harmed, Report};

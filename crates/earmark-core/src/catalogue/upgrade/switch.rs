@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use earmark_fingerprint::index::Entry;
+use earmark_fingerprint::unstable::index::IndexEntry;
 use rayon::prelude::*;
 
 use super::{Upgrade, UpgradeEvent};
@@ -64,7 +64,7 @@ impl Upgrade<'_> {
 
 fn with_entries(
     (id, fingerprint): (TrackId, Fingerprint),
-) -> Result<(TrackId, Vec<u8>, Vec<Entry>)> {
+) -> Result<(TrackId, Vec<u8>, Vec<IndexEntry>)> {
     let entries = stored_entries(&fingerprint.engine, id, &fingerprint.bytes)?;
     Ok((id, fingerprint.bytes, entries))
 }

@@ -85,7 +85,7 @@ pub struct Part {
 #[non_exhaustive]
 pub struct Source {
     /// The best copy of that recording.
-    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
     /// See [`Part::relation`].
     pub relation: Relation,

@@ -23,7 +23,7 @@ const AUTOMATIC_TAGS: [&str; 6] =
 #[non_exhaustive]
 pub struct FileCopy {
     /// The file, as it was given.
-    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
     /// Its length in seconds.
     pub duration: f64,

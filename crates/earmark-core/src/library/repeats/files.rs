@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::SystemTime;
 
-use earmark_fingerprint::engine::peaks;
+use earmark_fingerprint::unstable::engine::peaks;
 use rayon::iter::Either;
 use rayon::prelude::*;
 

@@ -26,7 +26,7 @@ pub struct RepeatedItem {
 #[non_exhaustive]
 pub struct Occurrence {
     /// The file.
-    #[serde(serialize_with = "earmark_fingerprint::path_as_text")]
+    #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
     /// When it starts, in seconds from the start of the file.
     pub start: f64,

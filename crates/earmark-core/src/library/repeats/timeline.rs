@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use bytemuck::{Pod, Zeroable};
-use earmark_fingerprint::engine::StoredPeak;
+use earmark_fingerprint::unstable::engine::StoredPeak;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::{Error, Result};

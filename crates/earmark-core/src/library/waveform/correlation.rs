@@ -5,8 +5,8 @@
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-use earmark_fingerprint::dsp::fft::{self, Fft};
-use earmark_fingerprint::dsp::stft::hann;
+use earmark_fingerprint::unstable::dsp::fft::{self, Fft};
+use earmark_fingerprint::unstable::dsp::stft::hann;
 use num_complex::Complex32;
 
 use super::interpolation::read_beside;

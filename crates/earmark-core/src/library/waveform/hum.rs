@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use earmark_fingerprint::dsp::stft::{Stft, hann};
+use earmark_fingerprint::unstable::dsp::stft::{Stft, hann};
 
 use super::{RATE, Side};
 

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, LazyLock};
 
-use earmark_fingerprint::dsp::fft::{self, Fft};
+use earmark_fingerprint::unstable::dsp::fft::{self, Fft};
 use num_complex::Complex32;
 
-use earmark_fingerprint::dsp::stft::hann;
+use earmark_fingerprint::unstable::dsp::stft::hann;
 
 /// Samples in a frame: 32 ms, in bins of 31.25 Hz.
 pub(super) const FRAME: usize = 512;

@@ -26,7 +26,8 @@ impl Chromagram {
     /// For spectra of frames of `frame` samples.
     pub fn new(frame: usize) -> Self {
         let hertz_per_bin = f64::from(SAMPLE_RATE) / frame as f64;
-        let [first, end] = [HERTZ.start, HERTZ.end].map(|hz| (hz / hertz_per_bin).round() as usize);
+        let first = (HERTZ.start / hertz_per_bin).round() as usize;
+        let end = (HERTZ.end / hertz_per_bin).round() as usize;
         let mut bands: Vec<(Range<usize>, usize)> = Vec::new();
         for bin in first..end {
             let octaves = (bin as f64 * hertz_per_bin / FIRST_NOTE_HERTZ).log2();

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::chroma::{Chroma, NOTES};
-use Shape::{Crossed, Higher, Later, MiddleFrames, MiddleNotes, Whole};
+use FilterShape::{Crossed, Higher, Later, MiddleFrames, MiddleNotes, Whole};
 
 /// How many frames of chroma an item covers.
 pub(super) const FRAMES: usize = 16;
@@ -13,7 +13,7 @@ pub(super) const FRAMES: usize = 16;
 const GRAY_CODES: [u32; 4] = [0b00, 0b01, 0b11, 0b10];
 
 /// The part of a rectangle that is compared with the rest of it.
-enum Shape {
+enum FilterShape {
     Whole,
     Higher,
     Later,
@@ -24,14 +24,14 @@ enum Shape {
 }
 
 pub(super) struct Classifier {
-    shape: Shape,
+    shape: FilterShape,
     notes: Range<usize>,
     frames: usize,
     thresholds: [f64; 3],
 }
 
 const fn classifier(
-    shape: Shape,
+    shape: FilterShape,
     notes: Range<usize>,
     frames: usize,
     thresholds: [f64; 3],
@@ -87,8 +87,10 @@ pub(super) fn classify(classifiers: &[Classifier], frames: &[Chroma]) -> u32 {
 
 impl Classifier {
     fn code(&self, sums: &Sums) -> u32 {
-        let (Range { start: low, end: high }, end) = (self.notes.clone(), self.frames);
-        let (half, third) = (low + (high - low) / 2, (high - low) / 3);
+        let Range { start: low, end: high } = self.notes.clone();
+        let end = self.frames;
+        let half = low + (high - low) / 2;
+        let third = (high - low) / 3;
         let whole = sums.area(0..end, low..high);
         let part = match self.shape {
             Whole => whole,

@@ -10,7 +10,7 @@ use std::str::FromStr;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use super::fingerprinter::Variant;
+use super::variant::Variant;
 use crate::engine::algorithm::Malformed;
 use crate::engine::shared::bits::{BitReader, BitWriter};
 use crate::{Error, Result};
@@ -66,14 +66,17 @@ impl RawFingerprint {
         let header = bits.read(u32::BITS).ok_or(CUT_SHORT)?.swap_bytes();
         let variant = Variant::new(((header >> 24) as u8).wrapping_add(1));
         let variant = variant.ok_or(Malformed("it names no known algorithm"))?;
-        let (mut gaps, mut left) = (Vec::new(), header as usize & MAX_ITEMS);
+        let mut gaps = Vec::new();
+        let mut left = header as usize & MAX_ITEMS;
         while left > 0 {
             let gap = bits.read(GAP_BITS).ok_or(CUT_SHORT)?;
             left -= usize::from(gap == 0);
             gaps.push(gap as u8);
         }
         bits.align();
-        let (mut items, mut item, mut bit) = (Vec::new(), 0, 0);
+        let mut items = Vec::new();
+        let mut item = 0;
+        let mut bit = 0;
         for gap in gaps.into_iter().map(u32::from) {
             if gap == 0 {
                 items.push(item);

@@ -1,54 +1,10 @@
 //! From samples to items.
 
-use super::chroma::{Chroma, Chromagram, SMOOTHING};
-use super::classifiers::{self, Classifier, FRAMES};
+use super::chroma::{Chroma, Chromagram};
+use super::classifiers::{self, FRAMES};
 use super::compress::RawFingerprint;
+use super::variant::Variant;
 use crate::dsp::stft::{Stft, hamming};
-
-/// The rate of the samples that Chromaprint works on, in hertz.
-pub const SAMPLE_RATE: u32 = 11_025;
-
-/// One of Chromaprint's five algorithms. The default is 2, which AcoustID and the `chromaprint`
-/// engine use.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Variant(u8);
-
-impl Default for Variant {
-    fn default() -> Self {
-        Self(2)
-    }
-}
-
-impl Variant {
-    /// The variant that `fpcalc -algorithm` calls `number`, from 1 to 5.
-    pub fn new(number: u8) -> Option<Self> {
-        (1..=5).contains(&number).then_some(Self(number))
-    }
-
-    /// Its number, from 1 to 5.
-    pub fn number(self) -> u8 {
-        self.0
-    }
-
-    /// How many samples an item covers, beyond the step from the item before.
-    pub fn delay(self) -> usize {
-        let (frame, hop) = self.framing();
-        (SMOOTHING.len() - 1 + FRAMES - 1) * hop + frame - hop
-    }
-
-    /// The length of a frame and the step between frames, in samples.
-    pub(super) const fn framing(self) -> (usize, usize) {
-        match self.0 {
-            3 => (4096, 4096),
-            5 => (2048, 1024),
-            _ => (4096, 4096 / 3),
-        }
-    }
-
-    fn classifiers(self) -> &'static [Classifier] {
-        if self.0 == 1 { &classifiers::EARLY } else { &classifiers::STANDARD }
-    }
-}
 
 /// Makes the fingerprint that Chromaprint's library makes, from blocks of any size.
 pub struct Fingerprinter {
@@ -67,7 +23,7 @@ impl Fingerprinter {
         let (frame, hop) = variant.framing();
         Self {
             variant,
-            gate: (variant.0 == 4).then(Gate::default),
+            gate: (variant.number() == 4).then(Gate::default),
             stft: Stft::new(hamming(frame), hop),
             chromagram: Chromagram::new(frame),
             frames: Vec::new(),
@@ -75,11 +31,12 @@ impl Fingerprinter {
         }
     }
 
-    /// Takes mono samples within ±1, at [`SAMPLE_RATE`].
+    /// Takes mono samples within ±1, at [`SAMPLE_RATE`](super::SAMPLE_RATE).
     pub fn push(&mut self, mut samples: &[f32]) {
         if let Some(gate) = &mut self.gate {
             let Some(start) = samples.iter().position(|&sample| gate.opens(sample)) else { return };
-            (self.gate, samples) = (None, &samples[start..]);
+            self.gate = None;
+            samples = &samples[start..];
         }
         self.stft.push(samples, |power| {
             self.frames.extend(self.chromagram.push(power));

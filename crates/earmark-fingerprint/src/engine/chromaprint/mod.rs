@@ -9,14 +9,19 @@ mod classifiers;
 mod compress;
 mod fingerprinter;
 mod search;
+mod variant;
 
 use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
+use super::settings::SettingsReader;
 use super::shared::words::{self, Words};
-use crate::index::Entry;
+use crate::index::IndexEntry;
 use crate::{Engine, Error, Excerpt, Result};
 pub use compress::RawFingerprint;
-pub use fingerprinter::{Fingerprinter, SAMPLE_RATE, Variant};
+pub use fingerprinter::Fingerprinter;
+pub use variant::Variant;
+
+/// The rate of the samples that Chromaprint works on, in hertz.
+pub const SAMPLE_RATE: u32 = 11_025;
 
 pub(super) const NAME: &str = "chromaprint";
 
@@ -31,7 +36,7 @@ struct Chromaprint {
     threshold: u32,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Chromaprint { threshold: settings.number("threshold", 8, 1..=1000)? }))
 }
 
@@ -68,7 +73,7 @@ impl Algorithm for Chromaprint {
         Box::new(Fingerprinter::new(Variant::default()))
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         let items = Words::checked(reference)?.iter().zip(0..);
         let informative = items.filter(|&(item, _)| item != SILENCE);
         Ok(informative.map(|(item, position)| words::entry(item, position)).collect())
@@ -76,7 +81,7 @@ impl Algorithm for Chromaprint {
 
     fn query(&self, bytes: &[u8], _seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
         let items = Words::checked(bytes)?.iter().collect();
-        Ok(Box::new(search::Searcher { items, threshold: self.threshold }))
+        Ok(Box::new(search::ChromaprintSearcher { items, threshold: self.threshold }))
     }
 }
 

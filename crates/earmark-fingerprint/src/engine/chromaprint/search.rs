@@ -1,11 +1,11 @@
 //! Items that are equal propose offsets anywhere in a track; items that are near are counted.
 
-use super::fingerprinter::Variant;
+use super::variant::Variant;
 use super::{SAMPLE_RATE, SILENCE};
 use crate::engine::algorithm::{Candidate, Query};
 use crate::engine::shared::lookup::look_up;
 use crate::engine::shared::verdict;
-use crate::engine::shared::vote::{Vote, leaders};
+use crate::engine::shared::vote::{OffsetVote, leaders};
 use crate::engine::shared::words::{self, Words};
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
@@ -31,12 +31,12 @@ fn is_informative(items: &[u32], at: usize) -> bool {
     items[at] != SILENCE && (at == 0 || items[at] != items[at - 1])
 }
 
-pub(super) struct Searcher {
+pub(super) struct ChromaprintSearcher {
     pub items: Vec<u32>,
     pub threshold: u32,
 }
 
-impl Searcher {
+impl ChromaprintSearcher {
     /// For each informative item that the track covers at `offset`, its number and whether they
     /// agree.
     fn compare(&self, track: Words<'_>, offset: i64) -> impl Iterator<Item = (usize, bool)> {
@@ -47,16 +47,19 @@ impl Searcher {
     }
 }
 
-impl Query for Searcher {
+impl Query for ChromaprintSearcher {
     fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let (times, probes): (Vec<_>, Vec<_>) =
             informative(&self.items).map(|(at, item)| (at as i64, words::probe(item))).unzip();
         let mut votes = Vec::new();
         look_up(index, &probes, |probe, track, entry| {
-            votes.push(Vote { track: track.id, offset: i64::from(entry.position) - times[probe] });
+            votes.push(OffsetVote {
+                track: track.id,
+                offset: i64::from(entry.position) - times[probe],
+            });
         });
         (leaders(votes, 1, OFFSETS_PER_TRACK, MAX_CANDIDATES).into_iter())
-            .filter_map(|Vote { track, offset }| {
+            .filter_map(|OffsetVote { track, offset }| {
                 Some(self.verify(index.track(track)?, verdict::unchanged(seconds(offset as f64))))
             })
             .collect()

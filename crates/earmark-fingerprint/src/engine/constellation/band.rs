@@ -21,20 +21,27 @@ pub(super) fn table_entry(cents: f32) -> usize {
 }
 
 /// The frequencies that peaks are taken from. Pitches are in cents above the lowest.
-pub(super) struct Band {
+pub(super) struct PitchBand {
     pub lowest_hertz: f32,
-    /// For each pitch: the unit of distance in cents, and the height in such units.
-    scale: Box<[(f32, f32); TABLE_LENGTH]>,
+    scale: Box<[ScaleEntry; TABLE_LENGTH]>,
 }
 
-impl Band {
+/// The unit of distance at one pitch in cents, and the height of that pitch in such units.
+#[derive(Clone, Copy, Default)]
+struct ScaleEntry {
+    tolerance: f32,
+    height: f32,
+}
+
+impl PitchBand {
     pub fn new(lowest_hertz: f32) -> Self {
-        let (mut band, mut height) = (Self { lowest_hertz, scale: Box::new([(0.0, 0.0); _]) }, 0.0);
+        let mut band = Self { lowest_hertz, scale: Box::new([ScaleEntry::default(); _]) };
+        let mut height = 0.0;
         for at in 0..TABLE_LENGTH {
             // Low notes are placed no better than 2 Hz, and high ones wander by 8 cents.
             let tolerance = (2.0 * CENTS_PER_NEPER / band.hertz(at as f32 * TABLE_CENTS)).max(8.0);
             height += TABLE_CENTS / tolerance;
-            band.scale[at] = (tolerance, height);
+            band.scale[at] = ScaleEntry { tolerance, height };
         }
         band
     }
@@ -47,13 +54,13 @@ impl Band {
     /// Cents: the unit of distance in pitch between two peaks near `cents`.
     #[inline]
     pub fn tolerance(&self, cents: f32) -> f32 {
-        self.scale[table_entry(cents)].0
+        self.scale[table_entry(cents)].tolerance
     }
 
     /// How many tolerances `cents` is above the bottom of the band.
     #[inline]
     pub fn height(&self, cents: f32) -> f32 {
-        self.scale[table_entry(cents)].1
+        self.scale[table_entry(cents)].height
     }
 
     /// Cents by which damage moves a peak near `cents`, or an interval from it.
@@ -71,7 +78,7 @@ mod tests {
 
     #[test]
     fn the_tolerance_is_two_hertz_for_low_notes_and_eight_cents_for_high_ones() {
-        let band = Band::new(110.0);
+        let band = PitchBand::new(110.0);
         assert!((band.hertz(1200.0) - 220.0).abs() < 0.05);
         assert!((band.hertz(1200.0 + band.tolerance(1200.0)) - 222.0).abs() < 0.1);
         assert_eq!(band.tolerance(4800.0), 8.0);

@@ -16,7 +16,7 @@ const PER_UNUSUAL_NEPER: f32 = 30.0;
 /// Each kind but the last has at most one unknown, which makes it far cheaper to search for, and
 /// far harder for chance to fit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Change {
+pub(super) enum ChangeKind {
     None,
     /// Tempo and pitch together, as on a turntable.
     Speed,
@@ -26,7 +26,7 @@ pub(super) enum Change {
     Both,
 }
 
-impl Change {
+impl ChangeKind {
     pub const ALL: [Self; 5] = [Self::None, Self::Speed, Self::Pitch, Self::Tempo, Self::Both];
 
     /// Whether the tempo must be found from times, which are much coarser than pitches.
@@ -53,7 +53,8 @@ impl Change {
     /// What a score gives up for the freedom of this kind, and for the size of the change. Related
     /// pieces in other keys are the commonest false matches.
     pub fn penalty(self, warp: &Warp) -> f32 {
-        let (pitch, tempo) = (warp.shift.abs() / CENTS_PER_NEPER, ln(warp.tempo).abs());
+        let pitch = warp.shift.abs() / CENTS_PER_NEPER;
+        let tempo = ln(warp.tempo).abs();
         match self {
             Self::None => 0.0,
             Self::Speed | Self::Pitch | Self::Tempo => ONE_FREEDOM + PER_NEPER * pitch.max(tempo),
@@ -87,7 +88,7 @@ impl Warp {
         Self { offset: self.track_frame(pivot) - f64::from(pivot * tempo), tempo, ..*self }
     }
 
-    pub fn constrained(&self, change: Change, pivot: f32) -> Self {
+    pub fn constrained(&self, change: ChangeKind, pivot: f32) -> Self {
         let (tempo, shift) = change.constrain(self.tempo, self.shift);
         Self { shift, ..self.turned(pivot, tempo) }
     }

@@ -1,7 +1,7 @@
 //! A query's peaks: their portable form, and how likely chance is to put one at any place.
 
 use super::band::{
-    Band, FRAMES_PER_SECOND, TABLE_LENGTH, TIME_TOLERANCE, TOP_CENTS, WEAKEST, table_entry,
+    FRAMES_PER_SECOND, PitchBand, TABLE_LENGTH, TIME_TOLERANCE, TOP_CENTS, WEAKEST, table_entry,
 };
 use super::floor::Floor;
 use crate::dsp::rank::Peak;
@@ -19,7 +19,7 @@ const PITCH_BITS: u32 = 12;
 const RANK_BITS: u32 = 5;
 const STRENGTH_BITS: u32 = 9;
 const MAX_DELAY: u32 = (1 << DELAY_BITS) - 1;
-const FILLER: u32 = (1 << RANK_BITS) - 1;
+pub(super) const FILLER: u32 = (1 << RANK_BITS) - 1;
 const CENTS_PER_STEP: f32 = 1.5;
 const NEPERS_PER_STEP: f32 = 0.05;
 
@@ -56,17 +56,23 @@ pub(super) fn encode(peaks: &[Peak]) -> Vec<u8> {
     bytes
 }
 
-fn unpack(bytes: &[u8], frames: f32, ranks: u8) -> Result<Vec<Peak>, Malformed> {
+/// Removes the lowest `bits` of `word`, and returns them.
+fn take_bits(word: &mut u32, bits: u32) -> u32 {
+    let field = *word % (1 << bits);
+    *word >>= bits;
+    field
+}
+
+pub(super) fn unpack(bytes: &[u8], frames: f32, ranks: u8) -> Result<Vec<Peak>, Malformed> {
     let (words, []) = bytes.as_chunks() else { return Err(Malformed("it ends within a peak")) };
-    let (mut peaks, mut quarter) = (Vec::<Peak>::new(), 0);
+    let mut peaks = Vec::<Peak>::new();
+    let mut quarter = 0;
     for &word in words {
         let mut word = u32::from_le_bytes(word);
-        let [delay, pitch, rank, strength] = [DELAY_BITS, PITCH_BITS, RANK_BITS, STRENGTH_BITS]
-            .map(|bits| {
-                let field = word % (1 << bits);
-                word >>= bits;
-                field
-            });
+        let delay = take_bits(&mut word, DELAY_BITS);
+        let pitch = take_bits(&mut word, PITCH_BITS);
+        let rank = take_bits(&mut word, RANK_BITS);
+        let strength = take_bits(&mut word, STRENGTH_BITS);
         quarter += delay;
         let cents = pitch as f32 * CENTS_PER_STEP;
         if quarter as f32 > frames * 4.0 || cents > TOP_CENTS {
@@ -91,8 +97,8 @@ pub(super) struct GridPeak {
     pub number: u32,
 }
 
-pub(super) struct Clip {
-    pub band: &'static Band,
+pub(super) struct ClipPeaks {
+    pub band: &'static PitchBand,
     /// In time order.
     pub peaks: Vec<Peak>,
     pub frames: f32,
@@ -105,12 +111,12 @@ pub(super) struct Clip {
     lower: Vec<u32>,
 }
 
-impl Clip {
+impl ClipPeaks {
     /// Keeps the peaks of a rank under `ranks`.
     pub fn decode(
         bytes: &[u8],
         seconds: f64,
-        band: &'static Band,
+        band: &'static PitchBand,
         ranks: u8,
     ) -> Result<Self, Malformed> {
         if !(seconds > 0.0 && seconds <= MAX_SECONDS) {
@@ -121,10 +127,11 @@ impl Clip {
     }
 
     /// `peaks` are in time order, and within `frames` and the band.
-    pub fn new(peaks: Vec<Peak>, frames: f32, band: &'static Band) -> Self {
+    pub fn new(peaks: Vec<Peak>, frames: f32, band: &'static PitchBand) -> Self {
         let columns = (frames / CELL_FRAMES) as usize + 1;
         let (cells, cell_starts) = grid(&peaks, columns, band);
-        let (lower, floor) = (count_lower(&peaks), Floor::new(&peaks, frames));
+        let lower = count_lower(&peaks);
+        let floor = Floor::new(&peaks, frames);
         Self { band, peaks, frames, floor, cells, cell_starts, columns, lower }
     }
 
@@ -133,8 +140,10 @@ impl Clip {
     pub fn around(&self, time: f32, cents: f32) -> &[GridPeak] {
         let column =
             |time: f32| ((time * (1.0 / CELL_FRAMES)) as u32 as usize).min(self.columns - 1);
-        let (row, reach) = (row(self.band, cents, 0.0) * self.columns, REACH * TIME_TOLERANCE);
-        let (first, last) = (row + column(time - reach), row + column(time + reach));
+        let row = row(self.band, cents, 0.0) * self.columns;
+        let reach = REACH * TIME_TOLERANCE;
+        let first = row + column(time - reach);
+        let last = row + column(time + reach);
         &self.cells[self.cell_starts[first] as usize..self.cell_starts[last + 1] as usize]
     }
 
@@ -148,7 +157,8 @@ impl Clip {
     /// [`Self::density`] over this many cents.
     #[inline]
     pub fn density_within(&self, cents: f32, width: f32) -> f32 {
-        let [low, high] = [-0.5, 0.5].map(|side| self.lower[table_entry(cents + side * width)]);
+        let low = self.lower[table_entry(cents - 0.5 * width)];
+        let high = self.lower[table_entry(cents + 0.5 * width)];
         (high - low).max(1) as f32 / (width * self.frames.min(DENSITY_FRAMES))
     }
 
@@ -161,11 +171,11 @@ impl Clip {
 
 /// The grid's row at `tolerances` above `cents`.
 #[inline]
-fn row(band: &Band, cents: f32, tolerances: f32) -> usize {
+fn row(band: &PitchBand, cents: f32, tolerances: f32) -> usize {
     ((band.height(cents) + tolerances) * (0.5 / REACH) + 1.0) as u32 as usize
 }
 
-fn grid(peaks: &[Peak], columns: usize, band: &Band) -> (Vec<GridPeak>, Vec<u32>) {
+fn grid(peaks: &[Peak], columns: usize, band: &PitchBand) -> (Vec<GridPeak>, Vec<u32>) {
     let cells_of = |peak: &Peak| {
         let column = (peak.quarter as f32 * (0.25 / CELL_FRAMES)) as u32 as usize;
         let lower = row(band, peak.cents, -REACH) * columns + column;

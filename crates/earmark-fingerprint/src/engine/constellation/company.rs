@@ -15,7 +15,8 @@ pub(super) fn has_company(
     const FAR: i32 = 1 << 28;
     let count = places.len();
     let padded = count.next_multiple_of(LANES) + 2 * NEIGHBOURS;
-    let (mut times, mut pitches) = (vec![-FAR; padded], vec![0; padded]);
+    let mut times = vec![-FAR; padded];
+    let mut pitches = vec![0; padded];
     for ((time, pitch), place) in
         times[NEIGHBOURS..].iter_mut().zip(&mut pitches[NEIGHBOURS..]).zip(places)
     {
@@ -35,13 +36,15 @@ pub(super) fn has_company(
 fn compare(times: &[i32], pitches: &[i32], reach: [i32; 2], company: &mut [bool]) {
     const SPAN: usize = 2 * NEIGHBOURS + LANES;
     for (block, company) in company.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let (times, pitches) = (&times[block * LANES..][..SPAN], &pitches[block * LANES..][..SPAN]);
+        let times = &times[block * LANES..][..SPAN];
+        let pitches = &pitches[block * LANES..][..SPAN];
         let mut found = [0; LANES];
         for distance in 1..NEIGHBOURS + 1 {
             let mut any_near = 0;
             for (lane, found) in found.iter_mut().enumerate() {
                 let own = NEIGHBOURS + lane;
-                let (before, after) = (own - distance, own + distance);
+                let before = own - distance;
+                let after = own + distance;
                 let near_before = i32::from(times[own].wrapping_sub(times[before]) <= reach[0]);
                 let near_after = i32::from(times[after].wrapping_sub(times[own]) <= reach[0]);
                 let in_tune = |other: usize| {
@@ -64,7 +67,8 @@ mod tests {
 
     #[test]
     fn it_agrees_with_a_plain_comparison() {
-        let (mut rng, reach) = (fastrand::Rng::with_seed(1), [20, 50]);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let reach = [20, 50];
         for (count, latest) in [(0, 1), (1, 1), (77, 3), (1001, 30_000), (500, 1 << 30)] {
             let mut places: Vec<_> =
                 (0..count).map(|_| [rng.i32(0..latest), rng.i32(-2400..2400)]).collect();

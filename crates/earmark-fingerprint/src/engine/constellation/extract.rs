@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::band::{Band, HERTZ_PER_BIN};
+use super::band::{HERTZ_PER_BIN, PitchBand};
 use crate::dsp::math::{CENTS_PER_NEPER, ln};
 use crate::dsp::maxima::Maximum;
 use crate::dsp::rank::{Peak, Ranker};
@@ -30,8 +30,8 @@ pub(super) struct Spectrogram {
 impl Spectrogram {
     pub fn new(window: &Arc<[f32]>) -> Self {
         let hop = window.len() / HOPS_PER_WINDOW;
-        let (mut stft, padding) =
-            (Stft::new(Arc::clone(window), hop), vec![0.0; window.len() / 2 - hop]);
+        let mut stft = Stft::new(Arc::clone(window), hop);
+        let padding = vec![0.0; window.len() / 2 - hop];
         stft.push(&padding, |_| ());
         Self { stft, padding }
     }
@@ -59,7 +59,7 @@ pub(super) struct PeakCollector {
 impl PeakCollector {
     /// Music falls off with frequency, so a peak's strength is its level plus `tilt` for each neper
     /// of pitch. Peaks of a rank under `ranks` are kept; `height` is the scale that they are ranked on.
-    pub fn new(band: &Band, tilt: f32, height: fn(f32) -> f32, ranks: u8) -> Self {
+    pub fn new(band: &PitchBand, tilt: f32, height: fn(f32) -> f32, ranks: u8) -> Self {
         let ranker = Ranker::new(RANK_FRAMES, RANK_HEIGHT, height, ranks);
         Self { lowest_hertz: band.lowest_hertz, tilt, frame: 0, ranker, peaks: Vec::new() }
     }

@@ -18,30 +18,53 @@ const LULL_PARTS: usize = 6;
 
 pub(super) struct Floor(Vec<[f32; ROWS]>);
 
+/// The peaks in some cells.
+#[derive(Clone, Copy, Default)]
+struct StrengthSum {
+    count: f32,
+    total: f32,
+}
+
+impl StrengthSum {
+    fn plus(self, other: &Self) -> Self {
+        Self { count: self.count + other.count, total: self.total + other.total }
+    }
+
+    fn floor(self) -> f32 {
+        if self.count == 0.0 {
+            return WEAKEST;
+        }
+        self.total / self.count - SPARSE_NEPERS / (self.count + 1.0)
+    }
+}
+
+/// The cells of one moment, with empty ones above and below.
+type PaddedColumn = [StrengthSum; ROWS + 2 * ROW_REACH];
+
+/// The floor of the middle one of `columns`.
+fn floor_amid(columns: &[PaddedColumn]) -> [f32; ROWS] {
+    let none = StrengthSum::default();
+    let across: PaddedColumn = std::array::from_fn(|row| {
+        columns.iter().map(|column| &column[row]).fold(none, StrengthSum::plus)
+    });
+    std::array::from_fn(|row| {
+        across[row..=row + 2 * ROW_REACH].iter().fold(none, StrengthSum::plus).floor()
+    })
+}
+
 impl Floor {
     /// The mean strength of the peaks near each cell.
     pub fn new(peaks: &[Peak], frames: f32) -> Self {
         let columns = (frames * 4.0) as usize / CELL_QUARTERS as usize + 1;
-        let mut sums = vec![[[0.0; 2]; ROWS + 2 * ROW_REACH]; columns + 2 * COLUMN_REACH];
+        let empty: PaddedColumn = [StrengthSum::default(); _];
+        let mut sums = vec![empty; columns + 2 * COLUMN_REACH];
         for peak in peaks {
-            let column = &mut sums[(peak.quarter / CELL_QUARTERS) as usize + COLUMN_REACH];
-            let [count, total] = &mut column[row(peak.cents) + ROW_REACH];
-            *count += 1.0;
-            *total += peak.strength;
+            let column = (peak.quarter / CELL_QUARTERS) as usize + COLUMN_REACH;
+            let cell = &mut sums[column][row(peak.cents) + ROW_REACH];
+            cell.count += 1.0;
+            cell.total += peak.strength;
         }
-        let add = |a: [f32; 2], b: &[f32; 2]| [a[0] + b[0], a[1] + b[1]];
-        let column = |near: &[[[f32; 2]; ROWS + 2 * ROW_REACH]]| {
-            let across: [_; ROWS + 2 * ROW_REACH] = std::array::from_fn(|row| {
-                near.iter().map(|column| &column[row]).fold([0.0; 2], add)
-            });
-            std::array::from_fn(|row| {
-                match across[row..=row + 2 * ROW_REACH].iter().fold([0.0; 2], add) {
-                    [0.0, _] => WEAKEST,
-                    [count, total] => total / count - SPARSE_NEPERS / (count + 1.0),
-                }
-            })
-        };
-        Self(sums.windows(2 * COLUMN_REACH + 1).map(column).collect())
+        Self(sums.windows(2 * COLUMN_REACH + 1).map(floor_amid).collect())
     }
 
     /// Gives, for a pitch, the floor in the clip's quiet moments.

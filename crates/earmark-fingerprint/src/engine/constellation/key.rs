@@ -9,10 +9,10 @@ use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
 use super::band::TOP_CENTS;
-use super::change::Change;
+use super::change::ChangeKind;
 use crate::dsp::math::{CENTS_PER_NEPER, exp, ln};
 use crate::dsp::rank::Peak;
-use crate::index::{DetailFilter, Entry, Probe};
+use crate::index::{DetailFilter, IndexEntry, Probe};
 
 pub(super) const KEY_BITS: u32 = 27;
 
@@ -103,15 +103,16 @@ fn is_in_order(cells: [u32; 2], arms: &[Arm; 2]) -> bool {
     (cells[0], arms[0].delay) <= (cells[1], arms[1].delay)
 }
 
-pub(super) fn entry(anchor: &Peak, mut arms: [Arm; 2]) -> Entry {
+pub(super) fn entry(anchor: &Peak, mut arms: [Arm; 2]) -> IndexEntry {
     if !is_in_order(arms.map(|arm| interval_step(arm.interval) / FINE), &arms) {
         arms.reverse();
     }
     let [lower, upper] = arms.map(|arm| interval_step(arm.interval));
     let span = arms[0].delay + arms[1].delay;
-    let (ratio, span) = (ratio_cell(arms[0].delay, span), span_step(span_nepers(span)));
+    let ratio = ratio_cell(arms[0].delay, span);
+    let span = span_step(span_nepers(span));
     let pitch = pitch_step(anchor.cents);
-    Entry {
+    IndexEntry {
         key: row(lower / FINE, upper / FINE, ratio, span / FINE) + pitch / FINE,
         detail: [lower, upper, span, pitch]
             .into_iter()
@@ -126,13 +127,13 @@ pub(super) const STORED_SPAN_ERROR: f32 = 0.5 / SPAN_STEPS_PER_NEPER;
 
 /// The pitch of a stored triplet's anchor.
 #[inline(always)]
-pub(super) fn stored_cents(entry: &Entry) -> f32 {
+pub(super) fn stored_cents(entry: &IndexEntry) -> f32 {
     let step = entry.key % PITCH_CELLS * FINE + u32::from(entry.detail) % FINE;
     (step as f32 + 0.5) * PITCH_STEP - PITCH_CELL / 2.0
 }
 
 /// Gives the span of stored triplets.
-pub(super) fn stored_span() -> impl Fn(&Entry) -> f32 + Copy {
+pub(super) fn stored_span() -> impl Fn(&IndexEntry) -> f32 + Copy {
     static SPANS: LazyLock<[f32; (SPAN_CELLS * FINE) as usize]> = LazyLock::new(|| {
         std::array::from_fn(|step| MIN_SPAN * exp((step as f32 + 0.5) / SPAN_STEPS_PER_NEPER))
     });
@@ -146,14 +147,14 @@ pub(super) fn stored_span() -> impl Fn(&Entry) -> f32 + Copy {
 /// How far a search reaches.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Reach {
-    pub change: Change,
+    pub change: ChangeKind,
     /// The natural logarithm of the greatest factor of tempo and of pitch.
     pub nepers: f32,
 }
 
 /// A triplet of a query.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Shape {
+pub(super) struct TripletShape {
     /// The anchor's pitch.
     pub cents: f32,
     /// The pitch error of the anchor, and of each arm.
@@ -161,7 +162,7 @@ pub(super) struct Shape {
     pub arms: [Arm; 2],
 }
 
-impl Shape {
+impl TripletShape {
     pub fn span(&self) -> f32 {
         self.arms[0].delay + self.arms[1].delay
     }
@@ -176,20 +177,23 @@ impl Shape {
     /// Appends the probes that find this triplet after any change within `reach`.
     pub fn probes(&self, reach: Reach, probes: &mut Vec<Probe>) {
         let span = self.span();
-        let stretch = if reach.change.frees_tempo() || reach.change == Change::Speed {
+        let stretch = if reach.change.frees_tempo() || reach.change == ChangeKind::Speed {
             reach.nepers
         } else {
             0.0
         };
-        let [shortest, longest] = [-1.0, 1.0].map(|side| span_nepers(span + side * SPAN_ERROR));
+        let shortest = span_nepers(span - SPAN_ERROR);
+        let longest = span_nepers(span + SPAN_ERROR);
         let spans = span_step(shortest - stretch)..=span_step(longest + stretch);
         for span_cell in cells(&spans) {
             let steps = within(&spans, span_cell);
-            let (mut least, mut most) = (0.0, 0.0);
+            let mut least = 0.0;
+            let mut most = 0.0;
             if reach.change.frees_pitch() {
-                (least, most) = (-reach.nepers, reach.nepers);
+                least = -reach.nepers;
+                most = reach.nepers;
             }
-            if reach.change == Change::Speed {
+            if reach.change == ChangeKind::Speed {
                 // The stored span tells the tempo, and so the pitch.
                 let edge =
                     |step: u8| (span_cell * FINE + u32::from(step)) as f32 / SPAN_STEPS_PER_NEPER;
@@ -216,8 +220,8 @@ impl Shape {
     /// Appends a few probes whose size tells how crowded the index is around this triplet.
     pub fn samples(&self, probes: &mut Vec<Probe>) {
         let span = self.span();
-        let [lowest, highest] =
-            [-SAMPLE_REACH, SAMPLE_REACH].map(|side| pitch_step(self.cents + side) / FINE);
+        let lowest = pitch_step(self.cents - SAMPLE_REACH) / FINE;
+        let highest = pitch_step(self.cents + SAMPLE_REACH) / FINE;
         self.for_each_interval_cell(|[lower, upper], delay, filter| {
             let row =
                 row(lower, upper, ratio_cell(delay, span), span_step(span_nepers(span)) / FINE);
@@ -229,8 +233,10 @@ impl Shape {
     /// interval and span they would pass.
     #[inline]
     pub fn sample_size(&self) -> (f32, f32) {
-        let [a, b] = [1, 2].map(|arm| 2.0 * self.errors[arm].max(self.errors[0]) / INTERVAL_CELL);
-        let (step, pitches) = (1.0 / FINE as f32, SAMPLED_CENTS / TOP_CENTS);
+        let a = 2.0 * self.interval_error(0) / INTERVAL_CELL;
+        let b = 2.0 * self.interval_error(1) / INTERVAL_CELL;
+        let step = 1.0 / FINE as f32;
+        let pitches = SAMPLED_CENTS / TOP_CENTS;
         ((1.0 + a) * (1.0 + b), (a + step) * (b + step) * pitches / RATIO_CELLS as f32)
     }
 
@@ -240,27 +246,38 @@ impl Shape {
         let span = self.span();
         let ratios = 1.0 + 2.0 * DELAY_ERROR / span * RATIO_CELLS as f32;
         let spread = 2.0 * SPAN_ERROR / span + 1.0 / SPAN_STEPS_PER_NEPER;
-        let (narrow, wide) = (2.0 * self.errors[0] + PITCH_STEP, 2.0 * reach.nepers);
+        let narrow = 2.0 * self.errors[0] + PITCH_STEP;
+        let wide = 2.0 * reach.nepers;
         let (cents, nepers, probed_nepers) = match reach.change {
-            Change::None => (narrow, spread, spread),
-            Change::Speed => (wide * CENTS_PER_NEPER, spread, spread + wide),
-            Change::Pitch => (wide * CENTS_PER_NEPER, spread, spread),
-            Change::Tempo => (narrow, spread + wide, spread + wide),
-            Change::Both => (wide * CENTS_PER_NEPER, spread + wide, spread + wide),
+            ChangeKind::None => (narrow, spread, spread),
+            ChangeKind::Speed => (wide * CENTS_PER_NEPER, spread, spread + wide),
+            ChangeKind::Pitch => (wide * CENTS_PER_NEPER, spread, spread),
+            ChangeKind::Tempo => (narrow, spread + wide, spread + wide),
+            ChangeKind::Both => (wide * CENTS_PER_NEPER, spread + wide, spread + wide),
         };
         let cells = |nepers: f32| nepers * SPAN_STEPS_PER_NEPER / FINE as f32;
         (ratios * cents / SAMPLED_CENTS * cells(nepers), ratios * (cells(probed_nepers) + 0.75))
+    }
+
+    /// Cents by which the interval of arm 0 or 1 may be off.
+    #[inline]
+    fn interval_error(&self, arm: usize) -> f32 {
+        self.errors[arm + 1].max(self.errors[0])
+    }
+
+    /// The steps in which that interval may be stored.
+    #[inline]
+    fn interval_steps(&self, arm: usize) -> RangeInclusive<u32> {
+        let interval = self.arms[arm].interval;
+        let error = self.interval_error(arm);
+        interval_step(interval - error)..=interval_step(interval + error)
     }
 
     /// Calls `each` with every pair of interval cells within error, in order; the delay of the
     /// first of them; and a filter on both intervals.
     #[inline]
     fn for_each_interval_cell(&self, mut each: impl FnMut([u32; 2], f32, DetailFilter)) {
-        let steps = [0, 1].map(|arm| {
-            let (interval, error) =
-                (self.arms[arm].interval, self.errors[arm + 1].max(self.errors[0]));
-            interval_step(interval - error)..=interval_step(interval + error)
-        });
+        let steps = [self.interval_steps(0), self.interval_steps(1)];
         for a in cells(&steps[0]) {
             for b in cells(&steps[1]) {
                 let cell = [a, b];

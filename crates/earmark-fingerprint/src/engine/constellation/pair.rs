@@ -22,7 +22,7 @@ const OUTLIER_LEVEL: f32 = 0.4;
 
 /// One of a track's peaks, placed in the query, with the query's nearest peak.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Pair {
+pub(super) struct PeakPair {
     pub time: f32,
     pub cents: f32,
     /// In the track.
@@ -45,7 +45,7 @@ pub(super) struct Pair {
     pub evidence: f32,
 }
 
-impl Pair {
+impl PeakPair {
     /// Its say in a fit: high when both its place and its level are right.
     #[inline]
     pub fn credit(&self) -> f32 {
@@ -55,7 +55,7 @@ impl Pair {
 }
 
 /// The log-likelihood ratio of weighed pairs together.
-pub(super) fn total(pairs: &[Pair]) -> f32 {
+pub(super) fn total(pairs: &[PeakPair]) -> f32 {
     let mut rows = [0.0; SEMITONES];
     for pair in pairs {
         rows[(pair.cents * 0.01 + 0.5) as u32 as usize] += pair.evidence;
@@ -67,37 +67,45 @@ pub(super) fn total(pairs: &[Pair]) -> f32 {
 }
 
 /// The run of weighed pairs with the most evidence.
-pub(super) fn best_run(pairs: &[Pair]) -> Range<usize> {
-    let (mut best, mut most, mut start, mut sum) = (0..0, 0.0, 0, 0.0);
+pub(super) fn best_run(pairs: &[PeakPair]) -> Range<usize> {
+    let mut best = 0..0;
+    let mut most = 0.0;
+    let mut start = 0;
+    let mut sum = 0.0;
     for (at, pair) in pairs.iter().enumerate() {
         sum += pair.evidence;
         if sum <= 0.0 {
-            (start, sum) = (at + 1, 0.0);
+            start = at + 1;
+            sum = 0.0;
         } else if sum > most {
-            (best, most) = (start..at + 1, sum);
+            best = start..at + 1;
+            most = sum;
         }
     }
     best
 }
 
 /// Gives every pair their mean gain, which is good enough for a round of fitting.
-pub(super) fn level_gain(pairs: &mut [Pair]) {
-    let (total, sum) = pairs.iter().fold((1e-6, 0.0), |(total, sum), pair| {
-        (total + pair.nearness, sum + pair.nearness * pair.louder)
-    });
+pub(super) fn level_gain(pairs: &mut [PeakPair]) {
+    let mut total = 1e-6;
+    let mut sum = 0.0;
+    for pair in &*pairs {
+        total += pair.nearness;
+        sum += pair.nearness * pair.louder;
+    }
     pairs.iter_mut().for_each(|pair| pair.gain = sum / total);
 }
 
 /// Gives each pair the gain that the *others* show at its pitch and time, so that no pair vouches
 /// for its own level.
-pub(super) fn follow_gain(pairs: &mut [Pair]) {
+pub(super) fn follow_gain(pairs: &mut [PeakPair]) {
     let mut weights: Vec<_> = pairs.iter().map(|pair| pair.nearness).collect();
     follow_weighted(pairs, &weights);
     weights.iter_mut().zip(&*pairs).for_each(|(weight, pair)| *weight = pair.credit());
     follow_weighted(pairs, &weights);
 }
 
-fn follow_weighted(pairs: &mut [Pair], weights: &[f32]) {
+fn follow_weighted(pairs: &mut [PeakPair], weights: &[f32]) {
     let total = weights.iter().sum::<f32>() + 1e-3;
     let sum: f32 = pairs.iter().zip(weights).map(|(pair, weight)| weight * pair.louder).sum();
     for (pair, weight) in pairs.iter_mut().zip(weights) {
@@ -107,29 +115,43 @@ fn follow_weighted(pairs: &mut [Pair], weights: &[f32]) {
     bend(pairs, weights, TIME_STIFFNESS, |pair| pair.time * (1.0 / KNOT_FRAMES));
 }
 
+/// Enough for the longest clip.
+const KNOTS: usize = 64;
+
+/// Weighted sums over the pairs on both sides of a knot.
+#[derive(Clone, Copy, Default)]
+struct Knot {
+    weight: f32,
+    error: f32,
+}
+
+/// The knot before `place`, its share of that place, and the next knot's share.
+#[inline]
+fn knot_shares(place: f32) -> (usize, f32, f32) {
+    let knot = (place as u32).min(KNOTS as u32 - 2);
+    let beyond = place - knot as f32;
+    (knot as usize, 1.0 - beyond, beyond)
+}
+
 /// Adds to the gains a line through knots at the whole numbers of `place`.
 #[inline]
-fn bend(pairs: &mut [Pair], weights: &[f32], stiffness: f32, place: impl Fn(&Pair) -> f32) {
-    /// Enough for the longest clip.
-    const KNOTS: usize = 64;
-    let shares = |pair: &Pair| {
-        let knot = (place(pair) as u32).min(KNOTS as u32 - 2);
-        let beyond = place(pair) - knot as f32;
-        (knot as usize, 1.0 - beyond, beyond)
-    };
-    let mut knots = [(0.0, 0.0); KNOTS];
+fn bend(pairs: &mut [PeakPair], weights: &[f32], stiffness: f32, place: impl Fn(&PeakPair) -> f32) {
+    let mut knots = [Knot::default(); KNOTS];
     for (pair, &weight) in pairs.iter().zip(weights) {
-        let ((knot, near, far), error) = (shares(pair), weight * (pair.louder - pair.gain));
+        let (knot, near, far) = knot_shares(place(pair));
+        let error = weight * (pair.louder - pair.gain);
         for (knot, share) in [(knot, near), (knot + 1, far)] {
-            knots[knot] = (knots[knot].0 + share * weight, knots[knot].1 + share * error);
+            knots[knot].weight += share * weight;
+            knots[knot].error += share * error;
         }
     }
     for (pair, &weight) in pairs.iter_mut().zip(weights) {
-        let (knot, near, far) = shares(pair);
+        let (knot, near, far) = knot_shares(place(pair));
+        let before = knots[knot];
+        let after = knots[knot + 1];
         let own = weight * (near * near + far * far);
-        let total = near * knots[knot].0 + far * knots[knot + 1].0 - own;
-        let error =
-            near * knots[knot].1 + far * knots[knot + 1].1 - own * (pair.louder - pair.gain);
+        let total = near * before.weight + far * after.weight - own;
+        let error = near * before.error + far * after.error - own * (pair.louder - pair.gain);
         pair.gain += error / (total + stiffness);
     }
 }

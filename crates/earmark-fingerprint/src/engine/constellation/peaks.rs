@@ -1,9 +1,9 @@
-//! The peaks of a stored fingerprint, for the jobs that compare them directly.
+//! The peaks of a fingerprint, for the jobs that look at them directly.
 
 use super::band::FRAMES_PER_SECOND;
-use super::reference;
-use crate::Fingerprint;
+use super::{clip, reference};
 use crate::dsp::rank::Peak;
+use crate::{Excerpt, Fingerprint};
 
 /// A stored peak.
 #[derive(Debug, Clone, Copy)]
@@ -14,17 +14,22 @@ pub struct StoredPeak {
     pub cents: f32,
     /// Nepers.
     pub strength: f32,
-    /// From 0, the strongest around, to 2.
+    /// From 0, the strongest around, to 2 in a track, or to 20 in a query.
     pub rank: u8,
 }
 
 /// The peaks of a fingerprint of either version, in time order.
 pub fn peaks(fingerprint: &Fingerprint) -> Vec<StoredPeak> {
-    let stored = |Peak { quarter, cents, strength, rank }| StoredPeak {
-        time: f64::from(quarter) / 4.0 / FRAMES_PER_SECOND,
-        cents,
-        strength,
-        rank,
-    };
-    reference::decode(&fingerprint.bytes).unwrap_or_default().into_iter().map(stored).collect()
+    reference::decode(&fingerprint.bytes).unwrap_or_default().into_iter().map(in_seconds).collect()
+}
+
+/// The peaks of an excerpt of either version, in time order.
+pub fn query_peaks(excerpt: &Excerpt) -> Vec<StoredPeak> {
+    let frames = (excerpt.duration * FRAMES_PER_SECOND) as f32;
+    let peaks = clip::unpack(&excerpt.bytes, frames, clip::FILLER as u8);
+    peaks.unwrap_or_default().into_iter().map(in_seconds).collect()
+}
+
+fn in_seconds(Peak { quarter, cents, strength, rank }: Peak) -> StoredPeak {
+    StoredPeak { time: f64::from(quarter) / 4.0 / FRAMES_PER_SECOND, cents, strength, rank }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::band::{TOP_CENTS, WEAKEST};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Malformed;
-use crate::index::prefetch;
+use crate::index::{Index, prefetch};
 
 /// A stored rank is lower than this.
 pub(super) const RANKS: u8 = 3;
@@ -28,9 +28,9 @@ const MAX_PER_BLOCK: usize = 255;
 
 /// One stored peak.
 #[derive(Clone, Copy)]
-pub(super) struct Packed([u8; 3]);
+pub(super) struct PackedPeak([u8; 3]);
 
-impl Packed {
+impl PackedPeak {
     /// Quarter frames into its block.
     #[inline(always)]
     pub fn quarter(self) -> u32 {
@@ -92,8 +92,8 @@ fn top_strength(top: u8) -> f32 {
 
 /// All the peaks, after a check of every byte's meaning.
 pub(super) fn decode(bytes: &[u8]) -> Result<Vec<Peak>, Malformed> {
-    let reference = Reference::new(bytes);
-    let index = |entry: &[u8; 4]| Reference::index(*entry);
+    let reference = TrackPeaks::new(bytes);
+    let index = |entry: &[u8; 4]| TrackPeaks::index(*entry);
     let counts =
         reference.directory.windows(2).map(|ends| index(&ends[1]).checked_sub(index(&ends[0])));
     let whole = reference.directory.first().map(index) == Some(0)
@@ -113,14 +113,35 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Vec<Peak>, Malformed> {
     Ok(peaks)
 }
 
+/// Starts loading the peaks of some frames of several fingerprints, if they seem to be on a disk.
+pub(super) fn request<'a>(index: &Index, parts: impl Iterator<Item = (&'a [u8], Range<f64>)>) {
+    if !index.is_cold() {
+        return;
+    }
+    let parts: Vec<_> = parts.collect();
+    // The directories come first, because they say where the peaks are.
+    let mut wanted = Vec::new();
+    for (fingerprint, frames) in &parts {
+        wanted.extend(TrackPeaks::directory_bytes(fingerprint, frames.start));
+        wanted.extend(TrackPeaks::directory_bytes(fingerprint, frames.end));
+    }
+    index.request(&wanted);
+    wanted.clear();
+    for (fingerprint, frames) in parts {
+        let reference = TrackPeaks::new(fingerprint);
+        wanted.push(reference.peak_bytes(reference.blocks_of(frames)));
+    }
+    index.request(&wanted);
+}
+
 /// Stored peaks, read in place. Damaged bytes give wrong peaks or none.
 #[derive(Clone, Copy)]
-pub(super) struct Reference<'a> {
+pub(super) struct TrackPeaks<'a> {
     directory: &'a [[u8; 4]],
     peaks: &'a [[u8; 3]],
 }
 
-impl<'a> Reference<'a> {
+impl<'a> TrackPeaks<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
         let parts = bytes.split_first_chunk().and_then(|(blocks, rest)| {
@@ -140,7 +161,7 @@ impl<'a> Reference<'a> {
     }
 
     /// The bytes of the directory that [`Self::new`] and a look-up of the blocks near `frame` read.
-    pub fn directory_bytes(bytes: &[u8], frame: f64) -> [&[u8]; 2] {
+    fn directory_bytes(bytes: &[u8], frame: f64) -> [&[u8]; 2] {
         const NEAR_BYTES: usize = 24;
         let at = (frame as usize / BLOCK_FRAMES as usize).saturating_mul(4).min(bytes.len());
         let near = at.saturating_sub(NEAR_BYTES)..(at + NEAR_BYTES).min(bytes.len());
@@ -148,7 +169,7 @@ impl<'a> Reference<'a> {
     }
 
     /// The bytes of the peaks of `blocks`.
-    pub fn peak_bytes(&self, blocks: Range<u32>) -> &'a [u8] {
+    fn peak_bytes(&self, blocks: Range<u32>) -> &'a [u8] {
         self.peaks.get(self.span(blocks)).unwrap_or_default().as_flattened()
     }
 
@@ -190,8 +211,12 @@ impl<'a> Reference<'a> {
     }
 
     #[inline]
-    pub fn block(&self, block: u32) -> impl Iterator<Item = Packed> + 'a {
-        self.peaks.get(self.span(block..block + 1)).unwrap_or_default().iter().map(|&p| Packed(p))
+    pub fn block(&self, block: u32) -> impl Iterator<Item = PackedPeak> + 'a {
+        self.peaks
+            .get(self.span(block..block + 1))
+            .unwrap_or_default()
+            .iter()
+            .map(|&p| PackedPeak(p))
     }
 
     /// The strength of a block's strongest peak.

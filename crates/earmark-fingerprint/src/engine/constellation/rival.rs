@@ -22,12 +22,16 @@ pub(super) fn best_unrelated(candidates: &[Candidate]) -> Option<&Candidate> {
 
 /// Whether two tracks expect the same peaks of the query, heard or not. Both are in time order.
 fn is_copy(a: &[Evidence], b: &[Evidence]) -> bool {
-    /// Seconds, and a share of the frequency.
-    const NEAR: (f32, f32) = (0.03, 0.006);
-    let shared = a.iter().filter(|peak| {
-        let from = b.partition_point(|other| other.time < peak.time - NEAR.0);
-        let mut near = b[from..].iter().take_while(|other| other.time <= peak.time + NEAR.0);
-        near.any(|other| (other.hertz - peak.hertz).abs() <= (NEAR.1 * peak.hertz).max(2.0))
-    });
-    shared.count() as f32 > SHARED_BY_COPIES * a.len().max(b.len()) as f32
+    let shared = a.iter().filter(|peak| has_peak_near(b, peak)).count();
+    shared as f32 > SHARED_BY_COPIES * a.len().max(b.len()) as f32
+}
+
+fn has_peak_near(peaks: &[Evidence], peak: &Evidence) -> bool {
+    const NEAR_SECONDS: f32 = 0.03;
+    /// About 10 cents, but low notes are placed no better than 2 Hz.
+    const NEAR_SHARE: f32 = 0.006;
+    const MIN_HERTZ: f32 = 2.0;
+    let from = peaks.partition_point(|other| other.time < peak.time - NEAR_SECONDS);
+    let mut near = peaks[from..].iter().take_while(|other| other.time <= peak.time + NEAR_SECONDS);
+    near.any(|other| (other.hertz - peak.hertz).abs() <= (NEAR_SHARE * peak.hertz).max(MIN_HERTZ))
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::key::{self, Arm, MAX_INTERVAL};
 use crate::dsp::rank::Peak;
-use crate::index::Entry;
+use crate::index::IndexEntry;
 
 /// Quarter frames after the anchor. A longer zone leaves a one-second clip few whole triplets.
 pub(super) const REFERENCE_ZONE: RangeInclusive<u32> = 8..=176;
@@ -50,13 +50,15 @@ impl<'a> Zones<'a> {
     /// Sorts the zone of peak number `anchor` into `best`, and returns its size. Counting the better
     /// members takes no branches, and is much quicker than a sort at this size.
     fn sort(&mut self, anchor: usize) -> usize {
-        let (Peak { quarter, cents, .. }, mut size) = (self.peaks[anchor], 0);
+        let Peak { quarter, cents, .. } = self.peaks[anchor];
+        let mut size = 0;
         for (number, peak) in self.peaks.iter().enumerate().skip(anchor) {
             let delay = peak.quarter - quarter;
             if delay > *self.delays.end() || size == MAX_MEMBERS {
                 break;
             }
-            (self.members[size], self.numbers[size]) = (self.orders[number] | size as i32, number);
+            self.members[size] = self.orders[number] | size as i32;
+            self.numbers[size] = number;
             size += usize::from(
                 (delay >= *self.delays.start()) & ((peak.cents - cents).abs() < MAX_INTERVAL),
             );
@@ -75,7 +77,9 @@ impl<'a> Zones<'a> {
     #[inline]
     pub fn pairs(&mut self, anchor: usize) -> impl Iterator<Item = [(usize, usize); 2]> {
         let size = self.sort(anchor).min(self.places);
-        let (best, peaks, quarter) = (&self.best[..size], self.peaks, self.peaks[anchor].quarter);
+        let best = &self.best[..size];
+        let peaks = self.peaks;
+        let quarter = self.peaks[anchor].quarter;
         let member = move |place: usize| (place, best[place]);
         (1..best.len())
             .flat_map(move |second| (0..second).map(move |first| [member(first), member(second)]))
@@ -94,7 +98,7 @@ pub(super) fn for_each_indexed(peaks: &[Peak], mut each: impl FnMut(&Peak, [Arm;
 }
 
 /// The index entries of a reference.
-pub(super) fn entries(peaks: &[Peak]) -> Vec<Entry> {
+pub(super) fn entries(peaks: &[Peak]) -> Vec<IndexEntry> {
     let mut entries = Vec::with_capacity(peaks.len() * PAIRS_PER_ANCHOR);
     for_each_indexed(peaks, |anchor, arms| entries.push(key::entry(anchor, arms)));
     entries

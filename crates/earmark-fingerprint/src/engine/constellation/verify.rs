@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::band::{FRAMES_PER_SECOND, TIME_TOLERANCE, TOP_CENTS};
-use super::change::{Change, Warp};
-use super::clip::{Clip, REACH};
-use super::pair::{self, Pair};
-use super::reference::{BLOCK_FRAMES, Reference};
+use super::change::{ChangeKind, Warp};
+use super::clip::{ClipPeaks, REACH};
+use super::pair::{self, PeakPair};
+use super::reference::{BLOCK_FRAMES, TrackPeaks};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Candidate;
 use crate::{Evidence, TrackId};
@@ -21,23 +21,23 @@ const WHOLE: f32 = f32::MAX;
 
 /// A fitted alignment.
 #[derive(Debug, Clone)]
-pub(super) struct Fit {
-    pub change: Change,
+pub(super) struct AlignmentFit {
+    pub change: ChangeKind,
     pub warp: Warp,
     /// The log-likelihood ratio, before any penalty.
     pub evidence: f32,
-    pub pairs: Vec<Pair>,
+    pub pairs: Vec<PeakPair>,
 }
 
-impl Fit {
+impl AlignmentFit {
     /// Its evidence, less the penalty for its change.
     pub fn net_evidence(&self) -> f32 {
         self.evidence - self.change.penalty(&self.warp)
     }
 
     /// As a candidate, with what each of the track's peaks says for and against it.
-    pub fn candidate(&self, track: TrackId, score: f32, clip: &Clip) -> Candidate {
-        let point = |pair: &Pair| Evidence {
+    pub fn candidate(&self, track: TrackId, score: f32, clip: &ClipPeaks) -> Candidate {
+        let point = |pair: &PeakPair| Evidence {
             time: pair.time / FRAMES_PER_SECOND as f32,
             hertz: clip.band.hertz(pair.cents),
             weight: pair.evidence,
@@ -48,7 +48,7 @@ impl Fit {
 
     /// The frame at the middle of what was compared, and the frames to each side of it. That is the
     /// whole clip, unless the track fills only a small part of it, as a sting does.
-    fn extent(&self, clip: &Clip) -> [f32; 2] {
+    fn extent(&self, clip: &ClipPeaks) -> [f32; 2] {
         match self.pairs.first().zip(self.pairs.last()) {
             Some((first, last)) if last.time - first.time < clip.frames / 3.0 => {
                 [(first.time + last.time) / 2.0, (last.time - first.time) / 2.0]
@@ -58,7 +58,7 @@ impl Fit {
     }
 
     /// Whether each third of the clip gives clear evidence, which a wrong tempo cannot.
-    fn holds_throughout(&self, clip: &Clip) -> bool {
+    fn holds_throughout(&self, clip: &ClipPeaks) -> bool {
         const CLEAR: f32 = 25.0;
         let mut thirds = [0.0; 3];
         for pair in &self.pairs {
@@ -77,18 +77,19 @@ impl Fit {
 }
 
 /// A clip beside the stretch of a track that it may be.
-pub(super) struct Comparison<'a, W> {
-    clip: &'a Clip,
+pub(super) struct PeakComparison<'a, W> {
+    clip: &'a ClipPeaks,
     weigh: W,
     /// The track's frame from which the times of `peaks` are counted.
     origin: f64,
     peaks: Vec<Peak>,
 }
 
-impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
+impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
     /// `weigh` gives pairs their evidence, and returns the log-likelihood ratio of all together.
-    pub fn new(clip: &'a Clip, fingerprint: &[u8], near: &Warp, weigh: W) -> Self {
-        let (reference, slack) = (Reference::new(fingerprint), 8.0 + 0.08 * clip.frames);
+    pub fn new(clip: &'a ClipPeaks, fingerprint: &[u8], near: &Warp, weigh: W) -> Self {
+        let reference = TrackPeaks::new(fingerprint);
+        let slack = 8.0 + 0.08 * clip.frames;
         let blocks =
             reference.blocks_of(near.track_frame(-slack)..near.track_frame(clip.frames + slack));
         let mut peaks = Vec::with_capacity(blocks.len() * 32);
@@ -97,15 +98,15 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
     }
 
     /// Fits a change of this kind, starting from `warp`, which is best known at `pivot`.
-    pub fn fit(&self, change: Change, warp: Warp, pivot: f32) -> Fit {
+    pub fn fit(&self, change: ChangeKind, warp: Warp, pivot: f32) -> AlignmentFit {
         // Frames either side of the pivot in each round: a rough tempo is right only near it.
         let rounds: &[f32] = match change {
-            Change::None => &[WHOLE; 2],
-            Change::Pitch | Change::Speed => &[150.0, WHOLE],
-            Change::Tempo | Change::Both => &[60.0, 150.0, WHOLE],
+            ChangeKind::None => &[WHOLE; 2],
+            ChangeKind::Pitch | ChangeKind::Speed => &[150.0, WHOLE],
+            ChangeKind::Tempo | ChangeKind::Both => &[60.0, 150.0, WHOLE],
         };
-        let (mut warp, mut pairs) =
-            (warp.constrained(change, pivot), Vec::with_capacity(self.peaks.len()));
+        let mut warp = warp.constrained(change, pivot);
+        let mut pairs = Vec::with_capacity(self.peaks.len());
         let nominal = warp.tempo;
         for reach in rounds {
             self.pair(&warp, pivot - reach..pivot + reach, &mut pairs);
@@ -116,27 +117,32 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
     }
 
     /// Weighs `warp` as it is. `pairs` only lends its memory.
-    pub fn weigh_at(&self, change: Change, warp: Warp, mut pairs: Vec<Pair>) -> Fit {
+    pub fn weigh_at(
+        &self,
+        change: ChangeKind,
+        warp: Warp,
+        mut pairs: Vec<PeakPair>,
+    ) -> AlignmentFit {
         self.pair(&warp, 0.0..WHOLE, &mut pairs);
         pair::follow_gain(&mut pairs);
-        Fit { change, warp, evidence: (self.weigh)(&mut pairs), pairs }
+        AlignmentFit { change, warp, evidence: (self.weigh)(&mut pairs), pairs }
     }
 
     /// The likeliest change near `warp`, which is where the track was expected.
-    pub fn follow(&self, warp: Warp) -> Fit {
-        self.simplest(self.fit(Change::Both, warp, self.clip.frames / 2.0))
+    pub fn follow(&self, warp: Warp) -> AlignmentFit {
+        self.simplest(self.fit(ChangeKind::Both, warp, self.clip.frames / 2.0))
     }
 
     /// The likeliest change near `warp`, which may have been proposed as the wrong kind, or with a
     /// tempo that fits only part of the clip.
-    pub fn polish(&self, warp: Warp) -> Fit {
+    pub fn polish(&self, warp: Warp) -> AlignmentFit {
         let frames = self.clip.frames;
-        let mut free = self.fit(Change::Both, warp, frames / 2.0);
+        let mut free = self.fit(ChangeKind::Both, warp, frames / 2.0);
         if !free.holds_throughout(self.clip) {
             for pivot in [0.2, 0.5, 0.8].map(|share| share * frames) {
                 for factor in [0.96, 1.0, 1.04] {
                     let other =
-                        self.fit(Change::Both, warp.turned(pivot, warp.tempo * factor), pivot);
+                        self.fit(ChangeKind::Both, warp.turned(pivot, warp.tempo * factor), pivot);
                     free = if other.evidence > free.evidence { other } else { free };
                 }
             }
@@ -145,21 +151,22 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
     }
 
     /// Of `free` and the simpler changes near it, the likeliest.
-    fn simplest(&self, free: Fit) -> Fit {
-        let ([centre, reach], warp) = (free.extent(self.clip), free.warp);
-        let is_near = |change: &Change| {
+    fn simplest(&self, free: AlignmentFit) -> AlignmentFit {
+        let [centre, reach] = free.extent(self.clip);
+        let warp = free.warp;
+        let is_near = |change: &ChangeKind| {
             let (tempo, shift) = change.constrain(warp.tempo, warp.shift);
-            *change != Change::Both
+            *change != ChangeKind::Both
                 && (tempo - warp.tempo).abs() * reach < REACH * TIME_TOLERANCE
                 && (shift - warp.shift).abs() < self.clip.band.tolerance(TOP_CENTS)
         };
         let mut best = free;
-        for change in Change::ALL.into_iter().filter(is_near) {
+        for change in ChangeKind::ALL.into_iter().filter(is_near) {
             let fit = self.fit(change, warp, centre);
             if fit.merit() > best.merit() {
                 best = fit;
             }
-            if best.change == Change::None && best.holds_throughout(self.clip) {
+            if best.change == ChangeKind::None && best.holds_throughout(self.clip) {
                 break;
             }
         }
@@ -167,13 +174,15 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
     }
 
     /// Pairs each of the track's peaks that falls within `frames` of the query, and within its band.
-    fn pair(&self, warp: &Warp, frames: Range<f32>, pairs: &mut Vec<Pair>) {
-        let (start, pace) = ((self.origin - warp.offset) as f32 / warp.tempo, 0.25 / warp.tempo);
+    fn pair(&self, warp: &Warp, frames: Range<f32>, pairs: &mut Vec<PeakPair>) {
+        let start = (self.origin - warp.offset) as f32 / warp.tempo;
+        let pace = 0.25 / warp.tempo;
         let time_of = |peak: &Peak| start + peak.quarter as f32 * pace;
         let first = self.peaks.partition_point(|peak| time_of(peak) < frames.start.max(0.0));
         pairs.clear();
         for peak in &self.peaks[first..] {
-            let (time, cents) = (time_of(peak), peak.cents + warp.shift);
+            let time = time_of(peak);
+            let cents = peak.cents + warp.shift;
             if time > frames.end.min(self.clip.frames) {
                 break;
             }
@@ -185,15 +194,19 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
     }
 
     #[inline]
-    fn nearest(&self, time: f32, cents: f32, &Peak { strength, rank, .. }: &Peak) -> Pair {
-        let (tolerance, mut least) = (self.clip.band.tolerance(cents), REACH * REACH);
-        let mut pair = Pair { time, cents, strength, rank, tolerance, ..Pair::default() };
+    fn nearest(&self, time: f32, cents: f32, &Peak { strength, rank, .. }: &Peak) -> PeakPair {
+        let tolerance = self.clip.band.tolerance(cents);
+        let mut least = REACH * REACH;
+        let mut pair = PeakPair { time, cents, strength, rank, tolerance, ..PeakPair::default() };
         for heard in self.clip.around(time, cents) {
             let after = (heard.time - time) * (1.0 / TIME_TOLERANCE);
             let above = (heard.cents - cents) / tolerance;
             let squared = after * after + above * above;
             if squared < least {
-                (least, pair.after, pair.above, pair.heard) = (squared, after, above, heard.number);
+                least = squared;
+                pair.after = after;
+                pair.above = above;
+                pair.heard = heard.number;
             }
         }
         if least < REACH * REACH {
@@ -207,11 +220,17 @@ impl<'a, W: Fn(&mut [Pair]) -> f32> Comparison<'a, W> {
 }
 
 /// Moves `warp` to where the pairs say, as far as `change` lets it.
-fn regress(pairs: &[Pair], change: Change, warp: Warp, nominal: f32) -> Warp {
-    let (mut total, mut time, mut early, mut squared, mut product) = (0.0, 0.0, 0.0, 0.0, 0.0);
-    let (mut pitch_total, mut pitch_error) = (0.0, 0.0);
+fn regress(pairs: &[PeakPair], change: ChangeKind, warp: Warp, nominal: f32) -> Warp {
+    let mut total = 0.0;
+    let mut time = 0.0;
+    let mut early = 0.0;
+    let mut squared = 0.0;
+    let mut product = 0.0;
+    let mut pitch_total = 0.0;
+    let mut pitch_error = 0.0;
     for pair in pairs {
-        let (weight, error) = (pair.credit(), -pair.after * TIME_TOLERANCE);
+        let weight = pair.credit();
+        let error = -pair.after * TIME_TOLERANCE;
         total += weight;
         time += weight * pair.time;
         early += weight * error;
@@ -224,7 +243,8 @@ fn regress(pairs: &[Pair], change: Change, warp: Warp, nominal: f32) -> Warp {
     if total == 0.0 {
         return warp;
     }
-    let (pivot, spread) = (time / total, (squared - time * time / total).max(0.0));
+    let pivot = time / total;
+    let spread = (squared - time * time / total).max(0.0);
     let slope = (product - pivot * early) * warp.tempo + RIDGE * (nominal - warp.tempo);
     let tempo = (warp.tempo + slope / (spread + RIDGE)).clamp(0.9 * nominal, 1.1 * nominal);
     let (tempo, shift) = change.constrain(tempo, warp.shift + pitch_error / pitch_total);

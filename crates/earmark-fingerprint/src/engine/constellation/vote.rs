@@ -1,9 +1,10 @@
 //! The vote: hits that imply the same alignment propose it together.
 
-use super::change::{Change, Warp};
+use super::best::{BestSoFar, Scored};
+use super::change::{ChangeKind, Warp};
 use super::company::{NEIGHBOURS, has_company};
-use super::hits::Hit;
-use super::plan::{Chosen, Plan};
+use super::hits::TripletHit;
+use super::plan::{LookupPlan, PlannedTriplet};
 use crate::index::{Index, StoredTrack};
 
 /// Two hits agree when they are this close.
@@ -22,7 +23,7 @@ const REPEAT: f32 = 0.3;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Hypothesis<'a> {
     pub track: StoredTrack<'a>,
-    pub change: Change,
+    pub change: ChangeKind,
     pub warp: Warp,
     /// The query's frame around which the votes came, where the warp is best known.
     pub pivot: f32,
@@ -32,15 +33,17 @@ pub(super) struct Hypothesis<'a> {
 impl Hypothesis<'_> {
     /// Whether it is at the same place and pitch as `other`, which is of the same track.
     pub fn is_at(&self, other: &Self) -> bool {
-        (self.warp.track_frame(other.pivot) - other.warp.track_frame(other.pivot)).abs() < 3.0
-            && (self.warp.shift - other.warp.shift).abs() < 15.0
+        const SAME_FRAMES: f64 = 3.0;
+        const SAME_CENTS: f32 = 15.0;
+        let frames = self.warp.track_frame(other.pivot) - other.warp.track_frame(other.pivot);
+        frames.abs() < SAME_FRAMES && (self.warp.shift - other.warp.shift).abs() < SAME_CENTS
     }
 }
 
 /// A hypothesis whose track has not been looked up: its warp counts from frame `start` of the
 /// index's timeline.
 #[derive(Clone, Copy)]
-struct Tally {
+struct AlignmentTally {
     promise: f32,
     start: u64,
     warp: Warp,
@@ -48,12 +51,30 @@ struct Tally {
     votes: f32,
 }
 
+impl AlignmentTally {
+    /// `None` if its track was removed.
+    fn hypothesis(self, change: ChangeKind, index: &Index) -> Option<Hypothesis<'_>> {
+        let Self { start, mut warp, pivot, votes, .. } = self;
+        let position = start.saturating_add_signed((warp.track_frame(pivot) + 0.5) as i64);
+        let (track, track_start) = index.track_on_timeline(position)?;
+        warp.offset += start as f64 - track_start as f64;
+        Some(Hypothesis { track, change, warp, pivot, votes })
+    }
+}
+
+impl Scored for AlignmentTally {
+    fn score(&self) -> f32 {
+        self.promise
+    }
+}
+
 /// Finds the most promising alignments of one plan.
 pub(super) struct OffsetVotes {
-    change: Change,
+    change: ChangeKind,
     /// The query's middle frame.
     centre: f32,
-    best: Best,
+    best: BestSoFar<AlignmentTally>,
+    most: usize,
     /// For each anchor, the last round in which it voted.
     voted: Vec<u32>,
     round: u32,
@@ -61,58 +82,56 @@ pub(super) struct OffsetVotes {
 
 impl OffsetVotes {
     /// It keeps the `most` promising alignments.
-    pub fn new(plan: &Plan, most: usize) -> Self {
-        let best = Best { most, tallies: Vec::new(), least: f32::MIN };
+    pub fn new(plan: &LookupPlan, most: usize) -> Self {
         Self {
             change: plan.reach.change,
             centre: plan.frames / 2.0,
-            best,
+            best: BestSoFar::new(most, f32::MIN),
+            most,
             voted: vec![0; plan.anchors()],
             round: 0,
         }
     }
 
     pub fn hypotheses(self, index: &Index) -> Vec<Hypothesis<'_>> {
-        let timeline: Vec<_> = index.timeline().collect();
-        let hypothesis = |Tally { start, mut warp, pivot, votes, .. }| {
-            let position = start.saturating_add_signed((warp.track_frame(pivot) + 0.5) as i64);
-            let after = timeline.partition_point(|&(first, _)| first <= position);
-            let (first, segment) = timeline[after.checked_sub(1)?];
-            let track = index.track_at(segment, u32::try_from(position - first).ok()?)?;
-            warp.offset += start as f64 - (first + u64::from(track.start)) as f64;
-            Some(Hypothesis { track, change: self.change, warp, pivot, votes })
-        };
-        self.best.finish().into_iter().filter_map(hypothesis).collect()
+        let tallies = self.best.finish().into_iter();
+        tallies.filter_map(|tally| tally.hypothesis(self.change, index)).collect()
     }
 
     /// The share of the time between two hits by which their tempos may mislead.
     fn drift(&self) -> f32 {
         match self.change {
-            Change::None | Change::Pitch => 0.0,
-            Change::Speed => SPEED_DRIFT,
-            Change::Tempo | Change::Both => TEMPO_DRIFT,
+            ChangeKind::None | ChangeKind::Pitch => 0.0,
+            ChangeKind::Speed => SPEED_DRIFT,
+            ChangeKind::Tempo | ChangeKind::Both => TEMPO_DRIFT,
         }
     }
 
     /// Counts the sorted hits of a stretch of the index's timeline, from frame `start`. Each hit
     /// that has not voted yet gathers those that agree with it.
-    pub fn count(&mut self, plan: &Plan, hits: &[Hit], start: u64) {
-        let (drift, mut spent) = (self.drift(), vec![false; hits.len()]);
+    pub fn count(&mut self, plan: &LookupPlan, hits: &[TripletHit], start: u64) {
+        let drift = self.drift();
+        let mut spent = vec![false; hits.len()];
         let window = AGREEING_FRAMES + 1.7 * drift * self.centre;
-        let triplet = |hit: &Hit| &plan.chosen[hit.triplet as usize];
-        let company = has_company(hits.iter().map(Hit::place), Hit::steps(window, AGREEING_CENTS));
+        let triplet = |hit: &TripletHit| &plan.chosen[hit.triplet as usize];
+        let company = has_company(
+            hits.iter().map(TripletHit::place),
+            TripletHit::steps(window, AGREEING_CENTS),
+        );
         for (at, (hit, has_company)) in hits.iter().zip(company).enumerate() {
-            if !has_company && triplet(hit).odds <= self.best.least || spent[at] {
+            if !has_company && !self.best.admits(triplet(hit).odds) || spent[at] {
                 continue;
             }
             let before = hits[..at].iter().rev().take(NEIGHBOURS);
             let first = at - before.take_while(|other| hit.after(other) <= window).count();
             let after = hits[at..].iter().take(NEIGHBOURS + 1);
             let end = at + after.take_while(|other| other.after(hit) <= window).count();
-            let in_tune = |other: &Hit| (other.shift() - hit.shift()).abs() <= AGREEING_CENTS;
+            let in_tune =
+                |other: &TripletHit| (other.shift() - hit.shift()).abs() <= AGREEING_CENTS;
 
             self.round += 1;
-            let (leader, mut votes) = (self.vote(triplet(hit), hit, hit), Votes::new());
+            let leader = self.vote(triplet(hit), hit, hit);
+            let mut votes = VoteSums::new();
             for other in (first..end).filter(|&other| in_tune(&hits[other])) {
                 let triplet = triplet(&hits[other]);
                 let vote = self.vote(triplet, &hits[other], hit);
@@ -123,32 +142,35 @@ impl OffsetVotes {
                     spent[other] = true;
                 }
             }
-            if votes.promise() > self.best.least {
+            if self.best.admits(votes.promise()) {
                 self.best.push(votes.tally(self.change, start, hit.centre()));
+                self.best.prune_at(2 * self.most);
             }
         }
     }
 
     #[inline]
-    fn vote(&self, triplet: &Chosen, hit: &Hit, leader: &Hit) -> Vote {
-        let (query, tempo) = (triplet.time, hit.tempo());
+    fn vote(&self, triplet: &PlannedTriplet, hit: &TripletHit, leader: &TripletHit) -> HitVote {
+        let query = triplet.time;
+        let tempo = hit.tempo();
         let track = hit.after(leader) + (query - self.centre) * tempo;
-        Vote { query, track, tempo, shift: hit.shift() }
+        HitVote { query, track, tempo, shift: hit.shift() }
     }
 }
 
 /// A hit as a pair of times. The track's is counted from the centre of the hit that leads.
-struct Vote {
+struct HitVote {
     query: f32,
     track: f32,
     tempo: f32,
     shift: f32,
 }
 
-impl Vote {
+impl HitVote {
     #[inline]
     fn agrees_with(&self, other: &Self, drift: f32) -> bool {
-        let (apart, tempo) = (other.query - self.query, 0.5 * (self.tempo + other.tempo));
+        let apart = other.query - self.query;
+        let tempo = 0.5 * (self.tempo + other.tempo);
         ((other.tempo - self.tempo).abs() <= AGREEING_TEMPO)
             & ((other.track - self.track - apart * tempo).abs()
                 <= AGREEING_FRAMES + drift * apart.abs())
@@ -157,7 +179,7 @@ impl Vote {
 
 /// Weighted sums over the votes for one alignment.
 #[derive(Default)]
-struct Votes {
+struct VoteSums {
     count: f32,
     best_odds: f32,
     query: f32,
@@ -168,13 +190,13 @@ struct Votes {
     product: f32,
 }
 
-impl Votes {
+impl VoteSums {
     fn new() -> Self {
         Self { best_odds: f32::MIN, ..Self::default() }
     }
 
     #[inline]
-    fn add(&mut self, vote: &Vote, weight: f32, odds: f32) {
+    fn add(&mut self, vote: &HitVote, weight: f32, odds: f32) {
         self.count += weight;
         self.best_odds = self.best_odds.max(odds);
         self.query += weight * vote.query;
@@ -191,45 +213,17 @@ impl Votes {
     }
 
     /// `origin` is the stretch's time from which the votes' are counted.
-    fn tally(&self, change: Change, start: u64, origin: f64) -> Tally {
+    fn tally(&self, change: ChangeKind, start: u64, origin: f64) -> AlignmentTally {
         /// Frames squared: how much the hits' own tempos count against the line through them.
         const RIDGE: f32 = 600.0;
-        let [pivot, track, tempo, shift] =
-            [self.query, self.track, self.tempo, self.shift].map(|sum| sum / self.count);
+        let pivot = self.query / self.count;
+        let track = self.track / self.count;
+        let tempo = self.tempo / self.count;
+        let shift = self.shift / self.count;
         let spread = (self.query_squared - self.query * pivot).max(0.0);
         let slope = (self.product - self.query * track + RIDGE * tempo) / (spread + RIDGE);
         let (tempo, shift) = change.constrain(slope.clamp(tempo - 0.1, tempo + 0.1), shift);
         let warp = Warp { offset: origin + f64::from(track - pivot * tempo), tempo, shift };
-        Tally { promise: self.promise(), start, warp, pivot, votes: self.count }
-    }
-}
-
-/// Keeps the `most` promising tallies.
-struct Best {
-    most: usize,
-    tallies: Vec<Tally>,
-    /// No tally that promises this little can be among them.
-    least: f32,
-}
-
-impl Best {
-    fn push(&mut self, tally: Tally) {
-        self.tallies.push(tally);
-        if self.tallies.len() >= 2 * self.most {
-            self.prune();
-        }
-    }
-
-    fn prune(&mut self) {
-        if self.tallies.len() > self.most {
-            let by_promise = |a: &Tally, b: &Tally| b.promise.total_cmp(&a.promise);
-            self.least = self.tallies.select_nth_unstable_by(self.most, by_promise).1.promise;
-            self.tallies.truncate(self.most);
-        }
-    }
-
-    fn finish(mut self) -> Vec<Tally> {
-        self.prune();
-        self.tallies
+        AlignmentTally { promise: self.promise(), start, warp, pivot, votes: self.count }
     }
 }

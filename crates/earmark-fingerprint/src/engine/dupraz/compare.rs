@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::peaks::{GRID, PLACES_PER_HERTZ};
 use crate::Alignment;
 use crate::engine::algorithm::Candidate;
-use crate::engine::shared::points::Point;
+use crate::engine::shared::points::GridPoint;
 use crate::engine::shared::verdict;
 use crate::index::StoredTrack;
 
@@ -15,16 +15,16 @@ pub(super) const TOLERANCE: f64 = 2.5 * PLACES_PER_HERTZ;
 const MAX_EQUAL: usize = 400;
 
 /// A query's peaks.
-pub(super) struct Clip {
+pub(super) struct DuprazClip {
     /// In the order of their frequencies.
-    pub peaks: Vec<Point>,
+    pub peaks: Vec<GridPoint>,
     pub seconds: f64,
     /// For each place, how many peaks are lower.
     below: Vec<u32>,
 }
 
-impl Clip {
-    pub fn new(mut peaks: Vec<Point>, seconds: f64) -> Self {
+impl DuprazClip {
+    pub fn new(mut peaks: Vec<GridPoint>, seconds: f64) -> Self {
         peaks.sort_by_key(|peak| peak.place);
         let mut below = Vec::with_capacity(usize::from(GRID.places) + 1);
         for (count, peak) in (0..).zip(&peaks) {
@@ -35,7 +35,7 @@ impl Clip {
     }
 
     /// The peaks at the frequency that `stored` has at `speed`.
-    fn equal(&self, stored: Point, speed: f64) -> &[Point] {
+    fn equal(&self, stored: GridPoint, speed: f64) -> &[GridPoint] {
         let below = |place: f64| self.below[(place as usize).min(self.below.len() - 1)] as usize;
         let place = f64::from(stored.place) * speed + 0.5;
         let equal = &self.peaks[below(place - TOLERANCE)..below(place + TOLERANCE + 1.0)];
@@ -64,9 +64,10 @@ impl Clip {
     /// The peaks of the track that agree and that do not, at an offset from [`Self::histogram`].
     pub fn candidate(&self, track: StoredTrack<'_>, offset: f64, speed: f64) -> Candidate {
         let stored = GRID.within(track.fingerprint, offset..offset + self.seconds * speed);
-        let (mut heard_sum, mut stored_sum) = (0.0, 0.0);
-        let mark = |&peak: &Point| {
-            let agrees = |heard: &&Point| {
+        let mut heard_sum = 0.0;
+        let mut stored_sum = 0.0;
+        let mark = |&peak: &GridPoint| {
+            let agrees = |heard: &&GridPoint| {
                 (difference(peak, **heard, speed) - offset * GRID.rate).abs() <= 0.5
             };
             let heard = self.equal(peak, speed).iter().find(agrees);
@@ -88,6 +89,6 @@ impl Clip {
 }
 
 /// In frames of the track.
-fn difference(stored: Point, heard: Point, speed: f64) -> f64 {
+fn difference(stored: GridPoint, heard: GridPoint, speed: f64) -> f64 {
     f64::from(stored.time) - f64::from(heard.time) * speed
 }

@@ -11,9 +11,9 @@ mod search;
 mod table;
 
 use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
+use super::settings::SettingsReader;
 use crate::Result;
-use crate::index::Entry;
+use crate::index::IndexEntry;
 use peaks::GRID;
 
 #[derive(Clone, Copy)]
@@ -28,7 +28,7 @@ struct Dupraz {
     threshold: u32,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Dupraz {
         speed: settings.number("speed", 5.5, 0.0..=10.0)?,
         preselection: settings.number("preselection", 0, 0..=100)?,
@@ -50,14 +50,14 @@ impl Algorithm for Dupraz {
     }
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(peaks::PeakExtractor::new(purpose))
+        Box::new(peaks::DuprazExtractor::new(purpose))
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         Ok(table::entries(&GRID.decode(reference)?))
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
-        Ok(Box::new(search::Searcher::new(*self, GRID.decode(bytes)?, seconds)))
+        Ok(Box::new(search::DuprazSearcher::new(*self, GRID.decode(bytes)?, seconds)))
     }
 }

@@ -6,7 +6,7 @@ use crate::dsp::math::{larger, ln};
 use crate::dsp::maxima::refine;
 use crate::dsp::stft::{Stft, hann};
 use crate::engine::algorithm::{Extractor, Purpose};
-use crate::engine::shared::points::{self, Grid, Point, keep_strongest};
+use crate::engine::shared::points::{self, Grid, GridPoint, keep_strongest};
 
 pub(super) const SAMPLE_RATE: u32 = 16_000;
 /// 64 ms.
@@ -35,7 +35,7 @@ const TILT: f32 = 0.5;
 const REPEAT_COST: i32 = 500;
 const STEPS_PER_NEPER: f32 = 1000.0;
 
-pub(super) struct PeakExtractor {
+pub(super) struct DuprazExtractor {
     stft: Stft,
     sink: Sink,
 }
@@ -44,11 +44,11 @@ struct Sink {
     per_group: usize,
     frames: u32,
     /// The current group's peaks, with their salience.
-    group: Vec<(i32, Point)>,
-    peaks: Vec<Point>,
+    group: Vec<(i32, GridPoint)>,
+    peaks: Vec<GridPoint>,
 }
 
-impl PeakExtractor {
+impl DuprazExtractor {
     pub fn new(purpose: Purpose) -> Self {
         let per_group = if purpose == Purpose::Query { QUERY_PEAKS } else { REFERENCE_PEAKS };
         let sink = Sink { per_group, frames: 0, group: Vec::new(), peaks: Vec::new() };
@@ -56,7 +56,7 @@ impl PeakExtractor {
     }
 }
 
-impl Extractor for PeakExtractor {
+impl Extractor for DuprazExtractor {
     fn push(&mut self, samples: &[f32]) {
         self.stft.push(samples, |power| self.sink.push(power));
     }
@@ -72,13 +72,15 @@ impl Sink {
         // The first frame's centre is one hop into the audio.
         self.frames += 1;
         for bin in BINS {
-            let [below, own, above] = [power[bin - 1], power[bin], power[bin + 1]];
+            let below = power[bin - 1];
+            let own = power[bin];
+            let above = power[bin + 1];
             if own > larger(larger(below, above), MIN_POWER) {
                 let peak = refine([own, own, own, below, above], bin);
-                let (place, level) =
-                    ((peak.bin * PLACES_PER_BIN + 0.5) as u16, points::level(peak.level));
+                let place = (peak.bin * PLACES_PER_BIN + 0.5) as u16;
+                let level = points::level(peak.level);
                 let salience = STEPS_PER_NEPER * (peak.level + TILT * ln(peak.bin));
-                self.group.push((salience as i32, Point { time: self.frames, place, level }));
+                self.group.push((salience as i32, GridPoint { time: self.frames, place, level }));
             }
         }
         if self.frames.is_multiple_of(GROUP_FRAMES) {

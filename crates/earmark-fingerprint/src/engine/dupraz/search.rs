@@ -1,10 +1,10 @@
 //! The speed unit, preselection and ranking, which choose the sections to compare.
 
 use super::Dupraz;
-use super::compare::Clip;
-use super::table::{Frequencies, STRETCH_SECONDS, Stretch};
+use super::compare::DuprazClip;
+use super::table::{Frequencies, STRETCH_SECONDS, TrackStretch};
 use crate::engine::algorithm::{Candidate, Query};
-use crate::engine::shared::points::{Point, keep_strongest};
+use crate::engine::shared::points::{GridPoint, keep_strongest};
 use crate::engine::shared::verdict;
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
@@ -17,15 +17,15 @@ const GOOD_MATCH: f64 = 26.0;
 const REACH: f64 = 0.2;
 const MAX_CANDIDATES: usize = 8;
 
-pub(super) struct Searcher {
+pub(super) struct DuprazSearcher {
     engine: Dupraz,
-    clip: Clip,
+    clip: DuprazClip,
     has_matched: bool,
 }
 
-impl Searcher {
-    pub fn new(engine: Dupraz, peaks: Vec<Point>, seconds: f64) -> Self {
-        Self { engine, clip: Clip::new(peaks, seconds), has_matched: false }
+impl DuprazSearcher {
+    pub fn new(engine: Dupraz, peaks: Vec<GridPoint>, seconds: f64) -> Self {
+        Self { engine, clip: DuprazClip::new(peaks, seconds), has_matched: false }
     }
 
     /// The sections to compare, each with a speed in steps from 1, the most promising first.
@@ -34,7 +34,7 @@ impl Searcher {
         steps: impl Iterator<Item = i32>,
         effort: Effort,
         index: &Index,
-    ) -> Vec<(Stretch, i32)> {
+    ) -> Vec<(TrackStretch, i32)> {
         let max = match effort {
             _ if !self.engine.ranking => usize::MAX,
             Effort::Fast => 50,
@@ -43,7 +43,8 @@ impl Searcher {
         };
         let frequencies = Frequencies::of(&self.clip.peaks);
         let share = self.clip.peaks.len() as u32 * self.engine.preselection;
-        let (mut min, mut list) = (share.div_ceil(100).max(1), Vec::new());
+        let mut min = share.div_ceil(100).max(1);
+        let mut list = Vec::new();
         for step in steps {
             let stretches = frequencies.in_common(index, speed(step), min);
             list.extend(stretches.into_iter().map(|stretch| (stretch, step)));
@@ -65,7 +66,7 @@ fn speed(step: i32) -> f64 {
     1.0 + f64::from(step) * SPEED_STEP
 }
 
-impl Query for Searcher {
+impl Query for DuprazSearcher {
     fn pass_count(&self, _effort: Effort) -> usize {
         if self.engine.speed > 0.0 { 2 } else { 1 }
     }

@@ -16,16 +16,16 @@ pub(super) const HOP: usize = 32;
 /// A frame's energy is that of eight runs under this window.
 const SMOOTHING: [f32; 8] = [0.0, 0.188, 0.611, 0.95, 0.95, 0.611, 0.188, 0.0];
 
-pub(super) type Frame = [f32; BANDS];
+pub(super) type BandLevels = [f32; BANDS];
 
-struct Design {
+struct BankDesign {
     /// A low-pass half a band wide, with its sign flipped in every second period.
     prototype: [f32; TAPS],
     /// For each sample of a period, every band's cosine and then every band's sine.
     carriers: [[f32; 2 * BANDS]; PERIOD],
 }
 
-static DESIGN: LazyLock<Design> = LazyLock::new(|| {
+static DESIGN: LazyLock<BankDesign> = LazyLock::new(|| {
     let window = hann(TAPS);
     let prototype = std::array::from_fn(|tap| {
         let angle = PI * (tap as f64 - TAPS as f64 / 2.0) / PERIOD as f64;
@@ -38,14 +38,14 @@ static DESIGN: LazyLock<Design> = LazyLock::new(|| {
             (if lane < BANDS { angle.cos() } else { angle.sin() }) as f32
         })
     });
-    Design { prototype, carriers }
+    BankDesign { prototype, carriers }
 });
 
 pub(super) struct FilterBank {
     /// Samples from the start of the next run.
     held: Vec<f32>,
     /// The energies of the runs from the start of the next frame.
-    runs: Vec<Frame>,
+    runs: Vec<BandLevels>,
 }
 
 impl FilterBank {
@@ -53,7 +53,7 @@ impl FilterBank {
         Self { held: Vec::new(), runs: Vec::new() }
     }
 
-    pub fn push(&mut self, samples: &[f32], mut each: impl FnMut(Frame)) {
+    pub fn push(&mut self, samples: &[f32], mut each: impl FnMut(BandLevels)) {
         self.held.extend_from_slice(samples);
         let before = self.runs.len();
         filter(&DESIGN, &self.held, &mut self.runs);
@@ -70,7 +70,7 @@ impl FilterBank {
 }
 
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
-fn filter(design: &Design, samples: &[f32], runs: &mut Vec<Frame>) {
+fn filter(design: &BankDesign, samples: &[f32], runs: &mut Vec<BandLevels>) {
     for samples in samples.windows(TAPS).step_by(BANDS) {
         let mut folded = [0.0f32; PERIOD];
         let periods = samples.as_chunks::<PERIOD>().0.iter();
@@ -101,8 +101,28 @@ mod tests {
             let mut frames = Vec::new();
             FilterBank::new().push(&tone, |frame| frames.push(frame));
             assert_eq!(frames.len(), 26);
-            let is_alone = |f: &Frame| (0..BANDS).all(|b| b == band || f[b] < 0.01 * f[band]);
+            let is_alone = |f: &BandLevels| (0..BANDS).all(|b| b == band || f[b] < 0.01 * f[band]);
             assert!(frames.iter().all(is_alone), "{frames:?}");
+        }
+    }
+
+    #[test]
+    fn the_folded_kernel_equals_a_plain_filter() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let samples: Vec<_> = (0..TAPS + 5 * BANDS).map(|_| rng.f32() - 0.5).collect();
+        let mut runs = Vec::new();
+        filter(&DESIGN, &samples, &mut runs);
+        assert_eq!(runs.len(), 6);
+        for (number, run) in runs.iter().enumerate() {
+            let tap =
+                |at: usize, lane: usize| DESIGN.prototype[at] * DESIGN.carriers[at % PERIOD][lane];
+            let output = |lane| {
+                (0..TAPS).map(|at| samples[number * BANDS + at] * tap(at, lane)).sum::<f32>()
+            };
+            for (band, fast) in run.iter().enumerate() {
+                let plain = output(band).powi(2) + output(BANDS + band).powi(2);
+                assert!((fast - plain).abs() < 1e-4);
+            }
         }
     }
 }

@@ -1,8 +1,8 @@
 //! From onsets to codes.
 
 use super::bands::BANDS;
-use crate::engine::shared::codes::Code;
-use crate::engine::shared::points::Point;
+use crate::engine::shared::codes::TimedCode;
+use crate::engine::shared::points::GridPoint;
 
 /// Frames in the unit that times are hashed and indexed in: 23 ms.
 pub(super) const QUANTUM: u32 = 8;
@@ -12,17 +12,18 @@ const SUCCESSORS: [(usize, usize); 6] = [(1, 2), (1, 3), (2, 3), (1, 4), (2, 4),
 const SEED: u32 = 0x9ea5_fa36;
 
 /// `onsets` are in time order.
-pub(super) fn codes(onsets: &[Point]) -> Vec<Code> {
+pub(super) fn codes(onsets: &[GridPoint]) -> Vec<TimedCode> {
     let mut codes = Vec::new();
     for band in 0..BANDS as u8 {
         let own = onsets.iter().filter(|onset| onset.place == u16::from(band));
         let times: Vec<_> = own.map(|onset| onset.time).collect();
         for (at, &time) in times.iter().enumerate() {
             codes.extend(SUCCESSORS.iter().filter_map(|(second, third)| {
-                let (second, third) = (*times.get(at + second)?, *times.get(at + third)?);
+                let second = *times.get(at + second)?;
+                let third = *times.get(at + third)?;
                 let [[a, b], [c, d]] = [second - time, third - second]
                     .map(|frames| (((frames + QUANTUM / 2) / QUANTUM) as u16).to_le_bytes());
-                Some(Code { hash: murmur2(&[a, b, c, d, band], SEED), time })
+                Some(TimedCode { hash: murmur2(&[a, b, c, d, band], SEED), time })
             }));
         }
     }
@@ -58,7 +59,7 @@ mod tests {
     fn an_onset_has_six_codes_and_three_survive_the_loss_of_a_successor() {
         let first_codes = |times: &[u32]| -> Vec<_> {
             let onsets: Vec<_> =
-                times.iter().map(|&time| Point { time, place: 3, level: 0 }).collect();
+                times.iter().map(|&time| GridPoint { time, place: 3, level: 0 }).collect();
             codes(&onsets).into_iter().filter(|code| code.time == 0).collect()
         };
         let whole = first_codes(&[0, 300, 700, 900, 1400, 2000]);

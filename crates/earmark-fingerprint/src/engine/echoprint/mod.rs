@@ -12,14 +12,14 @@ mod search;
 mod whiten;
 
 use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
+use super::settings::SettingsReader;
 use super::shared::points::Grid;
 use super::shared::words;
 use crate::Result;
-use crate::index::Entry;
+use crate::index::IndexEntry;
 use bands::{BANDS, FilterBank};
 use onsets::OnsetDetector;
-use whiten::Whitener;
+use whiten::PredictiveWhitener;
 
 const SAMPLE_RATE: u32 = 11_025;
 /// Onsets, by frame of 2.9 ms and by band.
@@ -35,7 +35,7 @@ struct Echoprint {
     threshold: u32,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Echoprint { threshold: settings.number("threshold", 80, 1..=1000)? }))
 }
 
@@ -52,22 +52,27 @@ impl Algorithm for Echoprint {
     }
 
     fn extractor(&self, _purpose: Purpose) -> Box<dyn Extractor> {
-        let (whitener, bank) = (Whitener::new(), FilterBank::new());
+        let whitener = PredictiveWhitener::new();
+        let bank = FilterBank::new();
         Box::new(OnsetExtractor { whitener, bank, detector: OnsetDetector::default() })
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         let codes = hashes::codes(&GRID.decode(reference)?).into_iter();
         Ok(codes.map(|code| words::entry(code.hash, code.time / hashes::QUANTUM)).collect())
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
-        Ok(Box::new(search::Searcher::new(*self, hashes::codes(&GRID.decode(bytes)?), seconds)))
+        Ok(Box::new(search::EchoprintSearcher::new(
+            *self,
+            hashes::codes(&GRID.decode(bytes)?),
+            seconds,
+        )))
     }
 }
 
 struct OnsetExtractor {
-    whitener: Whitener,
+    whitener: PredictiveWhitener,
     bank: FilterBank,
     detector: OnsetDetector,
 }

@@ -1,8 +1,8 @@
 //! Onsets: where a band rises over a threshold, whose decay adapts to give about one per second.
 
-use super::bands::{BANDS, Frame};
+use super::bands::{BANDS, BandLevels};
 use crate::dsp::math::exp;
-use crate::engine::shared::points::Point;
+use crate::engine::shared::points::GridPoint;
 
 /// Frames. Of onsets that are closer, only the last, which is the greatest, is kept.
 const DEAD_TIME: u32 = 128;
@@ -21,13 +21,13 @@ const MIN_RISE: f32 = 1e-5;
 #[derive(Default)]
 pub(super) struct OnsetDetector {
     /// The latest frames, newest first.
-    recent: [Frame; SPAN],
+    recent: [BandLevels; SPAN],
     frames: u32,
-    bands: [Band; BANDS],
+    bands: [BandOnsets; BANDS],
 }
 
 #[derive(Default)]
-struct Band {
+struct BandOnsets {
     envelope: f32,
     threshold: f32,
     /// Frames in which the threshold falls to 1/e, minus one.
@@ -37,7 +37,7 @@ struct Band {
 }
 
 impl OnsetDetector {
-    pub fn push(&mut self, frame: Frame) {
+    pub fn push(&mut self, frame: BandLevels) {
         if self.frames == 0 {
             self.recent = [frame; SPAN];
         }
@@ -51,15 +51,15 @@ impl OnsetDetector {
         self.frames += 1;
     }
 
-    pub fn finish(self) -> Vec<Point> {
-        let of_band = |(band, place): (Band, u16)| {
-            band.onsets.into_iter().map(move |time| Point { time, place, level: 0 })
+    pub fn finish(self) -> Vec<GridPoint> {
+        let of_band = |(band, place): (BandOnsets, u16)| {
+            band.onsets.into_iter().map(move |time| GridPoint { time, place, level: 0 })
         };
         self.bands.into_iter().zip(0..).flat_map(of_band).collect()
     }
 }
 
-impl Band {
+impl BandOnsets {
     fn push(&mut self, slope: f32, frame: u32) {
         self.envelope = slope + MEMORY * self.envelope;
         let was_rising = self.is_rising;

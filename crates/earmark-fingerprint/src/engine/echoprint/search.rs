@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use super::hashes::{self, QUANTUM};
 use super::{Echoprint, GRID};
 use crate::engine::algorithm::{Algorithm, Candidate, Query};
-use crate::engine::shared::codes::{Code, Codes};
+use crate::engine::shared::codes::{Codes, TimedCode};
 use crate::engine::shared::lookup::look_up;
 use crate::engine::shared::vote::densest;
 use crate::engine::shared::{verdict, words};
@@ -21,21 +21,21 @@ const SPREAD: i64 = 2 * QUANTUM as i64;
 /// The best track must have this many times the score of the next.
 const MARGIN: f64 = 2.0;
 
-pub(super) struct Searcher {
+pub(super) struct EchoprintSearcher {
     engine: Echoprint,
     codes: Codes,
 }
 
 /// A code that a segment and the query share.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Hit {
+struct CodeHit {
     segment: (TrackId, u32),
     hash: u32,
     offset: i64,
 }
 
-impl Searcher {
-    pub fn new(engine: Echoprint, codes: Vec<Code>, seconds: f64) -> Self {
+impl EchoprintSearcher {
+    pub fn new(engine: Echoprint, codes: Vec<TimedCode>, seconds: f64) -> Self {
         Self { engine, codes: Codes::new(codes, seconds, GRID.rate, SPREAD) }
     }
 
@@ -44,27 +44,29 @@ impl Searcher {
         f64::from(self.engine.threshold) * self.codes.seconds.max(5.0) / 30.0
     }
 
-    fn hits(&self, index: &Index) -> Vec<Hit> {
-        let (codes, mut hits) = (self.codes.all(), Vec::new());
+    fn hits(&self, index: &Index) -> Vec<CodeHit> {
+        let codes = self.codes.all();
+        let mut hits = Vec::new();
         let probes: Vec<_> = codes.iter().map(|code| words::probe(code.hash)).collect();
         look_up(index, &probes, |probe, track, entry| {
-            let (Code { hash, time }, own_time) = (codes[probe], entry.position * QUANTUM);
+            let TimedCode { hash, time } = codes[probe];
+            let own_time = entry.position * QUANTUM;
             let offset = i64::from(own_time) - i64::from(time);
             let last = (GRID.seconds(own_time) / SEGMENT_STEP_SECONDS) as u32;
             let segments = (last.saturating_sub(1)..=last).map(|number| (track.id, number));
-            hits.extend(segments.map(|segment| Hit { segment, hash, offset }));
+            hits.extend(segments.map(|segment| CodeHit { segment, hash, offset }));
         });
         hits.sort_unstable();
         hits
     }
 }
 
-impl Query for Searcher {
+impl Query for EchoprintSearcher {
     fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let hits = self.hits(index);
         let mut segments: Vec<_> = hits.chunk_by(|a, b| a.segment == b.segment).collect();
         segments.sort_by_cached_key(|hits| Reverse(hits.chunk_by(|a, b| a.hash == b.hash).count()));
-        let aligned = |hits: &[Hit]| {
+        let aligned = |hits: &[CodeHit]| {
             let mut offsets: Vec<_> = hits.iter().map(|hit| hit.offset).collect();
             offsets.sort_unstable();
             let offset = densest(&offsets, SPREAD)?.0 as f64 / GRID.rate;

@@ -11,14 +11,14 @@ const BLOCK_SHARE: f64 = 0.125;
 const NOISE: f64 = 1e-6;
 const LANES: usize = 32;
 
-pub(super) struct Whitener {
+pub(super) struct PredictiveWhitener {
     /// The last [`POLES`] samples of the block before, then those of the current one.
     held: Vec<f32>,
     correlations: [f64; POLES + 1],
     white: Vec<f32>,
 }
 
-impl Whitener {
+impl PredictiveWhitener {
     pub fn new() -> Self {
         Self { held: vec![0.0; POLES], correlations: [0.0; POLES + 1], white: Vec::new() }
     }
@@ -61,7 +61,8 @@ fn correlation(block: &[f32], lag: usize) -> f64 {
 
 /// The weights of the samples 1, 2, 3… before, by the Levinson-Durbin recursion.
 fn predictor(correlations: &[f64; POLES + 1]) -> [f32; POLES] {
-    let (mut weights, mut error) = ([0.0; POLES], correlations[0] * (1.0 + NOISE));
+    let mut weights = [0.0; POLES];
+    let mut error = correlations[0] * (1.0 + NOISE);
     for order in 0..POLES {
         let explained: f64 = (0..order).map(|at| weights[at] * correlations[order - at]).sum();
         let reflection = (correlations[order + 1] - explained) / error;
@@ -98,8 +99,26 @@ mod tests {
             Some(*last)
         });
         let mut white = Vec::new();
-        Whitener::new().push(&ringing.collect::<Vec<_>>(), |block| white.extend_from_slice(block));
+        PredictiveWhitener::new()
+            .push(&ringing.collect::<Vec<_>>(), |block| white.extend_from_slice(block));
         let left: Vec<_> = white.iter().zip(&source).map(|(white, own)| white - own).collect();
         assert!(correlation(&left, 0) < 0.01 * correlation(&source, 0));
+    }
+
+    #[test]
+    fn the_kernels_equal_plain_sums() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let held: Vec<_> = (0..333).map(|_| rng.f32() - 0.5).collect();
+        for lag in [0, 1, POLES, 400] {
+            let products = (lag..held.len()).map(|at| f64::from(held[at] * held[at - lag]));
+            assert!((correlation(&held, lag) - products.sum::<f64>()).abs() < 1e-9);
+        }
+        let weights = std::array::from_fn(|_| rng.f32() - 0.5);
+        let mut white = held[POLES..].to_vec();
+        subtract(&weights, &held, &mut white);
+        for (at, fast) in (POLES..).zip(white) {
+            let predicted: f32 = (1..=POLES).map(|lag| weights[lag - 1] * held[at - lag]).sum();
+            assert!((fast - (held[at] - predicted)).abs() < 1e-5);
+        }
     }
 }

@@ -10,14 +10,14 @@ mod pairs;
 mod peaks;
 
 use super::algorithm::{Algorithm, Candidate, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
-use super::shared::codes::{Code, Codes};
+use super::settings::SettingsReader;
+use super::shared::codes::{Codes, TimedCode};
 use super::shared::lookup::look_up;
 use super::shared::verdict;
-use super::shared::vote::{Vote, leaders};
-use crate::index::{DetailFilter, Entry, Index, Probe, StoredTrack};
+use super::shared::vote::{OffsetVote, leaders};
+use crate::index::{DetailFilter, Index, IndexEntry, Probe, StoredTrack};
 use crate::{Alignment, Effort, Result};
-use peaks::{GRID, PeakExtractor, SHIFTS};
+use peaks::{GRID, LandmarkExtractor, SHIFTS};
 
 /// A peak may fall in the frame before or after the one that the track has it in.
 const SPREAD: i64 = 2 * SHIFTS as i64;
@@ -34,7 +34,7 @@ struct Landmark {
     threshold: u32,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Landmark {
         density: settings.number("density", 7.0, 1.0..=100.0)?,
         query_density: settings.number("query-density", 20.0, 1.0..=100.0)?,
@@ -57,44 +57,48 @@ impl Algorithm for Landmark {
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
         Box::new(match purpose {
-            Purpose::Reference => PeakExtractor::new(self.density, 1),
-            Purpose::Query => PeakExtractor::new(self.query_density, SHIFTS),
+            Purpose::Reference => LandmarkExtractor::new(self.density, 1),
+            Purpose::Query => LandmarkExtractor::new(self.query_density, SHIFTS),
         })
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
-        let entry = |Code { hash, time }| Entry { key: hash, detail: 0, position: time / SHIFTS };
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
+        let entry =
+            |TimedCode { hash, time }| IndexEntry { key: hash, detail: 0, position: time / SHIFTS };
         Ok(pairs::codes(&GRID.decode(reference)?, self.fan_out).into_iter().map(entry).collect())
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
         let codes = pairs::codes(&GRID.decode(bytes)?, self.fan_out);
-        Ok(Box::new(Searcher {
+        Ok(Box::new(LandmarkSearcher {
             engine: *self,
             codes: Codes::new(codes, seconds, GRID.rate, SPREAD),
         }))
     }
 }
 
-struct Searcher {
+struct LandmarkSearcher {
     engine: Landmark,
     codes: Codes,
 }
 
-impl Query for Searcher {
+impl Query for LandmarkSearcher {
     fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         // A pair that several framings find has one vote.
         let mut codes = self.codes.all().to_vec();
         codes.dedup_by(|next, kept| next.hash == kept.hash && next.time - kept.time <= SHIFTS);
-        let probe =
-            |code: &Code| Probe { first: code.hash, last: code.hash, filter: DetailFilter::ANY };
+        let probe = |code: &TimedCode| Probe {
+            first: code.hash,
+            last: code.hash,
+            filter: DetailFilter::ANY,
+        };
         let mut votes = Vec::new();
         look_up(index, &codes.iter().map(probe).collect::<Vec<_>>(), |probe, track, entry| {
             let offset = i64::from(entry.position * SHIFTS) - i64::from(codes[probe].time);
-            votes.push(Vote { track: track.id, offset });
+            votes.push(OffsetVote { track: track.id, offset });
         });
         (leaders(votes, SPREAD, OFFSETS_PER_TRACK, MAX_CANDIDATES).into_iter())
-            .filter_map(|Vote { track, offset }| {
+            .filter_map(|OffsetVote { track, offset }| {
                 Some(
                     self.verify(index.track(track)?, verdict::unchanged(offset as f64 / GRID.rate)),
                 )

@@ -1,8 +1,8 @@
 //! From peaks to the hashes of their pairs.
 
 use super::peaks::SHIFTS;
-use crate::engine::shared::codes::Code;
-use crate::engine::shared::points::Point;
+use crate::engine::shared::codes::TimedCode;
+use crate::engine::shared::points::GridPoint;
 
 /// Of the difference in bins, and of that in frames.
 const DELTA_BITS: u32 = 6;
@@ -12,14 +12,14 @@ const MAX_BINS: u16 = 31;
 const FRAMES: std::ops::RangeInclusive<u32> = 2..=63;
 
 /// Pairs each peak with the next `fan_out` in its zone and of its own framing.
-pub(super) fn codes(peaks: &[Point], fan_out: usize) -> Vec<Code> {
+pub(super) fn codes(peaks: &[GridPoint], fan_out: usize) -> Vec<TimedCode> {
     let mut codes = Vec::new();
     for (at, first) in peaks.iter().enumerate() {
         let later = peaks[at + 1..].iter().map(|second| (second.place, second.time - first.time));
         let zone = (later.take_while(|(_, delay)| delay / SHIFTS <= *FRAMES.end()))
             .filter(|(_, delay)| delay % SHIFTS == 0 && FRAMES.contains(&(delay / SHIFTS)))
             .filter(|(bin, _)| bin.abs_diff(first.place) <= MAX_BINS);
-        codes.extend(zone.take(fan_out).map(|(bin, delay)| Code {
+        codes.extend(zone.take(fan_out).map(|(bin, delay)| TimedCode {
             hash: hash(first.place, bin, delay / SHIFTS),
             time: first.time,
         }));
@@ -32,7 +32,7 @@ fn hash(first_bin: u16, second_bin: u16, frames: u32) -> u32 {
     (u32::from(first_bin) << DELTA_BITS | fall) << DELTA_BITS | frames
 }
 
-pub(super) fn first_bin(code: Code) -> u32 {
+pub(super) fn first_bin(code: TimedCode) -> u32 {
     code.hash >> (2 * DELTA_BITS)
 }
 
@@ -40,14 +40,14 @@ pub(super) fn first_bin(code: Code) -> u32 {
 mod tests {
     use super::*;
 
-    fn peak((frame, place): (u32, u16)) -> Point {
-        Point { time: frame * SHIFTS, place, level: 0 }
+    fn peak((frame, place): (u32, u16)) -> GridPoint {
+        GridPoint { time: frame * SHIFTS, place, level: 0 }
     }
 
     #[test]
     fn porters_example_hashes_to_242638() {
         let codes = codes(&[(917, 59), (931, 44)].map(peak), 3);
-        assert_eq!(codes, [Code { hash: 242_638, time: 917 * SHIFTS }]);
+        assert_eq!(codes, [TimedCode { hash: 242_638, time: 917 * SHIFTS }]);
     }
 
     #[test]

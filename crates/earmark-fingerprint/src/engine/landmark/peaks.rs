@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use crate::dsp::math::{larger, ln};
 use crate::dsp::stft::{Stft, hamming};
 use crate::engine::algorithm::Extractor;
-use crate::engine::shared::points::{Grid, Point};
+use crate::engine::shared::points::{Grid, GridPoint};
 
 pub(super) const SAMPLE_RATE: u32 = 11_025;
 const WINDOW: usize = 512;
@@ -33,20 +33,20 @@ const MEMORY: f32 = 0.98;
 /// About the rounding noise of 16-bit audio.
 const MIN_POWER: f32 = 1e-8;
 
-type Levels = [f32; BINS];
+type BinLevels = [f32; BINS];
 
 pub(super) fn hertz(bin: u32) -> f64 {
     f64::from(bin * SAMPLE_RATE) / WINDOW as f64
 }
 
-pub(super) struct PeakExtractor {
+pub(super) struct LandmarkExtractor {
     stft: Stft,
     /// One for each framing. They take the frames in turn.
     pickers: Vec<Picker>,
     frames: usize,
 }
 
-impl PeakExtractor {
+impl LandmarkExtractor {
     pub fn new(density: f32, framings: u32) -> Self {
         let picker = || Picker { decay: 1.0 - density * DECAY_PER_DENSITY, ..Picker::default() };
         let stft = Stft::new(hamming(WINDOW), HOP / framings as usize);
@@ -54,7 +54,7 @@ impl PeakExtractor {
     }
 }
 
-impl Extractor for PeakExtractor {
+impl Extractor for LandmarkExtractor {
     fn push(&mut self, samples: &[f32]) {
         self.stft.push(samples, |power| {
             let turn = self.frames % self.pickers.len();
@@ -65,7 +65,7 @@ impl Extractor for PeakExtractor {
 
     fn finish(self: Box<Self>) -> Vec<u8> {
         let framings = self.pickers.into_iter().zip(0..).flat_map(|(picker, shift)| {
-            let point = move |peak: Peak| Point {
+            let point = move |peak: LandmarkPeak| GridPoint {
                 time: peak.frame * SHIFTS + shift,
                 place: peak.bin as u16,
                 level: 0,
@@ -77,7 +77,7 @@ impl Extractor for PeakExtractor {
 }
 
 #[derive(Clone, Copy)]
-struct Peak {
+struct LandmarkPeak {
     frame: u32,
     bin: usize,
     level: f32,
@@ -86,15 +86,15 @@ struct Peak {
 #[derive(Default)]
 struct Picker {
     decay: f32,
-    opening: Vec<Levels>,
+    opening: Vec<BinLevels>,
     /// Each bin's past, and the threshold, once the opening frames have set them.
-    state: Option<(Levels, Threshold)>,
+    state: Option<(BinLevels, Threshold)>,
     frames: u32,
-    peaks: Vec<Peak>,
+    peaks: Vec<LandmarkPeak>,
 }
 
 impl Picker {
-    fn push(&mut self, levels: Levels) {
+    fn push(&mut self, levels: BinLevels) {
         let Some((past, threshold)) = &mut self.state else {
             self.opening.push(levels);
             if self.opening.len() == OPENING_FRAMES {
@@ -105,7 +105,11 @@ impl Picker {
         let levels = above_past(&levels, past);
         let first = self.peaks.len();
         let above = local_maxima(&levels).filter(|&bin| levels[bin] > threshold.0[bin]);
-        self.peaks.extend(above.map(|bin| Peak { frame: self.frames, bin, level: levels[bin] }));
+        self.peaks.extend(above.map(|bin| LandmarkPeak {
+            frame: self.frames,
+            bin,
+            level: levels[bin],
+        }));
         self.peaks[first..].sort_by(|a, b| b.level.total_cmp(&a.level));
         self.peaks.truncate(first + MAX_PER_FRAME);
         self.peaks[first..].iter().for_each(|peak| threshold.raise(peak.bin, peak.level));
@@ -117,7 +121,8 @@ impl Picker {
     fn open(&mut self) {
         let opening = std::mem::take(&mut self.opening);
         let mean = opening.as_flattened().iter().sum::<f32>() / (BINS * opening.len()) as f32;
-        let (mut past, mut threshold) = ([mean; BINS], Threshold([0.0; BINS]));
+        let mut past = [mean; BINS];
+        let mut threshold = Threshold([0.0; BINS]);
         for levels in &opening {
             let levels = above_past(levels, &mut past);
             local_maxima(&levels).for_each(|bin| threshold.raise(bin, levels[bin]));
@@ -127,8 +132,10 @@ impl Picker {
     }
 
     /// The same rule, run backwards, drops each peak that a greater one closely follows.
-    fn finish(self) -> Vec<Peak> {
-        let (mut threshold, mut now, mut kept) = (Threshold([0.0; BINS]), self.frames, Vec::new());
+    fn finish(self) -> Vec<LandmarkPeak> {
+        let mut threshold = Threshold([0.0; BINS]);
+        let mut now = self.frames;
+        let mut kept = Vec::new();
         for frame in self.peaks.chunk_by(|a, b| a.frame == b.frame).rev() {
             (frame[0].frame..now).for_each(|_| threshold.scale(self.decay));
             now = frame[0].frame;
@@ -143,17 +150,17 @@ impl Picker {
     }
 }
 
-fn above_past(levels: &Levels, past: &mut Levels) -> Levels {
-    let above: Levels = std::array::from_fn(|bin| levels[bin] - past[bin]);
+fn above_past(levels: &BinLevels, past: &mut BinLevels) -> BinLevels {
+    let above: BinLevels = std::array::from_fn(|bin| levels[bin] - past[bin]);
     past.iter_mut().zip(&above).for_each(|(past, above)| *past += (1.0 - MEMORY) * above);
     above
 }
 
-fn local_maxima(levels: &Levels) -> impl Iterator<Item = usize> {
+fn local_maxima(levels: &BinLevels) -> impl Iterator<Item = usize> {
     (1..BINS - 1).filter(|&bin| (levels[bin] >= levels[bin - 1]) & (levels[bin] > levels[bin + 1]))
 }
 
-struct Threshold(Levels);
+struct Threshold(BinLevels);
 
 impl Threshold {
     /// A threshold that has decayed to nothing would mistake rounding errors for peaks.

@@ -4,8 +4,8 @@
 use std::ops::RangeInclusive;
 
 use super::algorithm::Algorithm;
-use super::settings::Settings;
-use super::shared::points::Point;
+use super::settings::SettingsReader;
+use super::shared::points::GridPoint;
 use super::shared::triplets::{self, Scheme, Triplet, is_within};
 use crate::Result;
 
@@ -18,11 +18,11 @@ const COARSE_BINS: i32 = 32;
 /// The paper has no filter on tempo. Beyond these, the steps leave no triplet in common anyway.
 const TEMPOS: RangeInclusive<f64> = 0.5..=2.0;
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     triplets::build(Scheme { may_follow, root_bins, tempos: TEMPOS }, settings)
 }
 
-fn may_follow(_root: Point, before: Point, peak: Point) -> bool {
+fn may_follow(_root: GridPoint, before: GridPoint, peak: GridPoint) -> bool {
     is_within(before, peak, STEP_FRAMES, STEP_BINS)
 }
 
@@ -30,7 +30,8 @@ fn may_follow(_root: Point, before: Point, peak: Point) -> bool {
 /// frequencies are those whose roots lie in one run of bins, and so in one run of keys.
 fn root_bins(heard: &Triplet) -> RangeInclusive<i32> {
     let [root, _, last] = heard.0.map(|peak| i32::from(peak.place));
-    let (root_up, last_up) = (root % COARSE_BINS, last % COARSE_BINS);
+    let root_up = root % COARSE_BINS;
+    let last_up = last % COARSE_BINS;
     root - root_up.min(last_up)..=root + COARSE_BINS - 1 - root_up.max(last_up)
 }
 
@@ -41,7 +42,8 @@ mod tests {
     #[test]
     fn a_triplet_finds_those_with_both_of_its_coarse_frequencies() {
         for (root, last) in [(100, 95), (64, 127), (31, 0), (200, 232)] {
-            let heard = Triplet([root, root, last].map(|place| Point { time: 0, place, level: 0 }));
+            let heard =
+                Triplet([root, root, last].map(|place| GridPoint { time: 0, place, level: 0 }));
             let band = |bin: u16, shift: i32| (i32::from(bin) + shift).div_euclid(COARSE_BINS);
             for shift in -40..40 {
                 let same = [root, last].iter().all(|&bin| band(bin, shift) == band(bin, 0));

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::{Philips, query};
+use super::Philips;
+use super::query::{self, SubFingerprints};
 use crate::dsp::stft::{Stft, hann};
 use crate::engine::algorithm::{Extractor, Purpose};
 use crate::engine::shared::words;
@@ -18,15 +19,6 @@ const MIN_HERTZ: f64 = 300.0;
 const MAX_HERTZ: f64 = 2000.0;
 const BITS: usize = u32::BITS as usize;
 const BANDS: usize = BITS + 1;
-
-/// The sub-fingerprints of some audio, as they would be if it were played at `1 / speed`.
-#[derive(Debug, Clone, PartialEq)]
-pub(super) struct Stream {
-    pub speed: f64,
-    pub words: Vec<u32>,
-    /// For each word of a query, its least reliable bits.
-    pub unreliable: Vec<u32>,
-}
 
 pub(super) struct BitExtractor {
     engine: Philips,
@@ -73,7 +65,7 @@ struct Coder {
     heard: (u64, Slopes),
     /// The same, of frames at the stream's own pace.
     scaled: (u64, Slopes),
-    stream: Stream,
+    stream: SubFingerprints,
 }
 
 impl Coder {
@@ -82,7 +74,7 @@ impl Coder {
             let rise = (MAX_HERTZ / MIN_HERTZ).powf(band as f64 / BANDS as f64);
             (speed * MIN_HERTZ * rise * FRAME as f64 / f64::from(SAMPLE_RATE)).round() as usize
         });
-        let stream = Stream { speed, words: Vec::new(), unreliable: Vec::new() };
+        let stream = SubFingerprints { speed, words: Vec::new(), unreliable: Vec::new() };
         let none = (0, [0.0; BITS]);
         Self { edges, toggles: toggles as usize, heard: none, scaled: none, stream }
     }

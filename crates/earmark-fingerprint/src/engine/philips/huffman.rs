@@ -18,10 +18,12 @@ impl Huffman {
         let lengths = lengths(weights);
         let mut order: Vec<_> = (0..SYMBOLS).collect();
         order.sort_by_key(|&byte| lengths[byte]);
-        let (mut codes, mut bytes, mut next) =
-            ([(0, 0); SYMBOLS], vec![0; 1 << MAX_CODE_BITS], 0u32);
+        let mut codes = [(0, 0); SYMBOLS];
+        let mut bytes = vec![0; 1 << MAX_CODE_BITS];
+        let mut next = 0u32;
         for byte in order {
-            let (code, length) = (next.reverse_bits(), lengths[byte]);
+            let code = next.reverse_bits();
+            let length = lengths[byte];
             codes[byte] = (code, length);
             bytes[code as usize..].iter_mut().step_by(1 << length).for_each(|b| *b = byte as u8);
             next = next.wrapping_add(1 << (u32::BITS - length));

@@ -14,10 +14,10 @@ mod search;
 mod tables;
 
 use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
+use super::settings::SettingsReader;
 use super::shared::words::{self, Words};
 use crate::Result;
-use crate::index::Entry;
+use crate::index::IndexEntry;
 
 /// The sub-fingerprint of digital silence. It carries no information about the recording.
 const SILENCE: u32 = 0;
@@ -34,7 +34,7 @@ struct Philips {
     threshold: f64,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Philips {
         subsample: settings.number("subsample", 4, 1..=chance::MAX_SUBSAMPLING)?,
         toggles: settings.number("toggles", 10, 0..=12)?,
@@ -71,12 +71,15 @@ impl Algorithm for Philips {
         Box::new(extract::BitExtractor::new(*self, purpose))
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         let informative = Words::checked(reference)?.iter().zip(0..).filter(|&(w, _)| w != SILENCE);
         Ok(informative.map(|(word, position)| words::entry(word, position)).collect())
     }
 
     fn query(&self, bytes: &[u8], _seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
-        Ok(Box::new(search::Searcher { engine: *self, streams: query::decode(bytes, self)? }))
+        Ok(Box::new(search::PhilipsSearcher {
+            engine: *self,
+            streams: query::decode(bytes, self)?,
+        }))
     }
 }

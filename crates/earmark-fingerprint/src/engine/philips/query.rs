@@ -7,10 +7,18 @@
 use std::sync::LazyLock;
 
 use super::Philips;
-use super::extract::Stream;
 use super::huffman::Huffman;
 use crate::engine::algorithm::Malformed;
 use crate::engine::shared::bits::{BitReader, BitWriter};
+
+/// The sub-fingerprints of some audio, as they would be if it were played at `1 / speed`.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct SubFingerprints {
+    pub speed: f64,
+    pub words: Vec<u32>,
+    /// For each word of a query, its least reliable bits.
+    pub unreliable: Vec<u32>,
+}
 
 /// How often one byte of a XOR, with from 0 to 8 bits set, occurs in a million. Measured on music.
 static WORD_CODE: LazyLock<Huffman> =
@@ -22,9 +30,9 @@ fn code(weights: [u64; 9]) -> Huffman {
     Huffman::new(std::array::from_fn(|byte| weights[byte.count_ones() as usize]))
 }
 
-pub(super) fn encode(streams: &[Stream]) -> Vec<u8> {
+pub(super) fn encode(streams: &[SubFingerprints]) -> Vec<u8> {
     let mut bits = BitWriter::default();
-    for Stream { words, unreliable, .. } in streams {
+    for SubFingerprints { words, unreliable, .. } in streams {
         bits.write(words.len() as u32, u32::BITS);
         write(words, &WORD_CODE, &mut bits);
         write(unreliable, &UNRELIABLE_CODE, &mut bits);
@@ -32,12 +40,16 @@ pub(super) fn encode(streams: &[Stream]) -> Vec<u8> {
     bits.finish()
 }
 
-pub(super) fn decode(bytes: &[u8], engine: &Philips) -> Result<Vec<Stream>, Malformed> {
+pub(super) fn decode(bytes: &[u8], engine: &Philips) -> Result<Vec<SubFingerprints>, Malformed> {
     let mut bits = BitReader::new(bytes);
     let stream = |speed| {
         let count = bits.read(u32::BITS)?;
         let words = read(count, &WORD_CODE, &mut bits)?;
-        Some(Stream { speed, words, unreliable: read(count, &UNRELIABLE_CODE, &mut bits)? })
+        Some(SubFingerprints {
+            speed,
+            words,
+            unreliable: read(count, &UNRELIABLE_CODE, &mut bits)?,
+        })
     };
     let streams: Vec<_> =
         engine.speeds().map(stream).collect::<Option<_>>().ok_or(Malformed("it is cut short"))?;
@@ -75,7 +87,7 @@ mod tests {
     fn any_words_round_trip() {
         let engine = Philips { subsample: 1, toggles: 10, speed: 1, threshold: 0.35 };
         let mut rng = fastrand::Rng::with_seed(1);
-        let stream = |(speed, count)| Stream {
+        let stream = |(speed, count)| SubFingerprints {
             speed,
             words: (0..count).map(|_| rng.u32(..)).collect(),
             unreliable: (0..count).map(|_| rng.u32(..1024).rotate_left(rng.u32(..32))).collect(),

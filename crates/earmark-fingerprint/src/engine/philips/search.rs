@@ -1,12 +1,13 @@
 //! Sub-fingerprints that are in the index propose offsets; the bit error rate decides.
 
 use super::chance::{BLOCK, significance};
-use super::extract::{CENTRE_SECONDS, FRAMES_PER_SECOND, Stream};
+use super::extract::{CENTRE_SECONDS, FRAMES_PER_SECOND};
+use super::query::SubFingerprints;
 use super::{Philips, SILENCE};
 use crate::engine::algorithm::{Candidate, Query};
 use crate::engine::shared::lookup::look_up;
 use crate::engine::shared::verdict;
-use crate::engine::shared::vote::{Vote, leaders};
+use crate::engine::shared::vote::{OffsetVote, leaders};
 use crate::engine::shared::words::{self, Words};
 use crate::index::{DetailFilter, Index, Probe, StoredTrack};
 use crate::{Alignment, Effort, Evidence};
@@ -22,13 +23,13 @@ const MAX_BLOCKS: usize = 40;
 /// The number of bit errors that is evidence neither for nor against a match.
 const NEUTRAL_ERRORS: f32 = 12.5;
 
-pub(super) struct Searcher {
+pub(super) struct PhilipsSearcher {
     pub engine: Philips,
     /// One for each of the engine's speeds.
-    pub streams: Vec<Stream>,
+    pub streams: Vec<SubFingerprints>,
 }
 
-impl Searcher {
+impl PhilipsSearcher {
     /// Whether each pass is for scaled streams, and whether it toggles bits.
     fn plan(&self, effort: Effort) -> impl Iterator<Item = (bool, bool)> {
         let can_toggle = self.engine.toggles > 0 && effort > Effort::Fast;
@@ -40,7 +41,7 @@ impl Searcher {
     }
 
     /// Offsets in frames, a block of the query at a time.
-    fn propose(&self, stream: &Stream, toggled: bool, index: &Index) -> Vec<Vote> {
+    fn propose(&self, stream: &SubFingerprints, toggled: bool, index: &Index) -> Vec<OffsetVote> {
         let mut proposals = Vec::new();
         for start in (0..stream.words.len()).step_by(BLOCK).take(MAX_BLOCKS) {
             let unreliable = |frame: usize| if toggled { stream.unreliable[frame] } else { 0 };
@@ -53,7 +54,7 @@ impl Searcher {
                 let frame = frames[probe];
                 if (entry.detail ^ stream.words[frame] as u8) & !(unreliable(frame) as u8) == 0 {
                     let stored = i64::from(entry.position) * i64::from(self.engine.subsample);
-                    votes.push(Vote { track: track.id, offset: stored - frame as i64 });
+                    votes.push(OffsetVote { track: track.id, offset: stored - frame as i64 });
                 }
             });
             proposals.extend(leaders(votes, PROPOSED_REACH, OFFSETS_PER_TRACK, MAX_CANDIDATES));
@@ -66,7 +67,7 @@ impl Searcher {
     /// For each stored sub-fingerprint that the stream covers: its frame there, and its bit errors.
     fn errors(
         &self,
-        stream: &Stream,
+        stream: &SubFingerprints,
         track: Words<'_>,
         offset: i64,
     ) -> impl Iterator<Item = (usize, u32)> {
@@ -81,7 +82,13 @@ impl Searcher {
         })
     }
 
-    fn compare(&self, stream: &Stream, track: StoredTrack<'_>, near: i64, reach: i64) -> Candidate {
+    fn compare(
+        &self,
+        stream: &SubFingerprints,
+        track: StoredTrack<'_>,
+        near: i64,
+        reach: i64,
+    ) -> Candidate {
         let stored = Words::new(track.fingerprint);
         let agreement = |&offset: &i64| {
             let errors = self.errors(stream, stored, offset);
@@ -125,7 +132,7 @@ fn probes(word: u32, unreliable: u32) -> impl Iterator<Item = Probe> {
     subsets.map(move |bits| Probe { filter: DetailFilter::ANY, ..words::probe(word ^ bits) })
 }
 
-impl Query for Searcher {
+impl Query for PhilipsSearcher {
     fn pass_count(&self, effort: Effort) -> usize {
         self.plan(effort).count()
     }
@@ -134,7 +141,7 @@ impl Query for Searcher {
         let Some((scaled, toggled)) = self.plan(effort).nth(pass) else { return Vec::new() };
         let mut candidates = Vec::new();
         for stream in self.streams.iter().filter(|stream| (stream.speed != 1.0) == scaled) {
-            for Vote { track, offset } in self.propose(stream, toggled, index) {
+            for OffsetVote { track, offset } in self.propose(stream, toggled, index) {
                 let compared = |track| self.compare(stream, track, offset, PROPOSED_REACH);
                 candidates.extend(index.track(track).map(compared));
             }

@@ -7,9 +7,10 @@ use std::process::Command;
 
 use earmark_audio::Audio;
 
+use super::Philips;
 use super::chance::BLOCK;
-use super::extract::{SAMPLE_RATE, Stream};
-use super::{Philips, query};
+use super::extract::SAMPLE_RATE;
+use super::query::{self, SubFingerprints};
 use crate::engine::algorithm::{Algorithm, Purpose};
 
 const ENGINE: Philips = Philips { subsample: 1, toggles: 10, speed: 0, threshold: 0.35 };
@@ -57,9 +58,10 @@ fn tracks(folder: &Path) -> Vec<PathBuf> {
     (1..=6).map(write).collect()
 }
 
-fn stream(path: &Path) -> Stream {
+fn stream(path: &Path) -> SubFingerprints {
     let mut samples = Audio::open(path).unwrap().at_rate(SAMPLE_RATE).unwrap();
-    let (mut extractor, mut count) = (ENGINE.extractor(Purpose::Query), 0);
+    let mut extractor = ENGINE.extractor(Purpose::Query);
+    let mut count = 0;
     while let Some(block) =
         samples.next_block().unwrap().filter(|_| count < SECONDS * SAMPLE_RATE as usize)
     {
@@ -130,9 +132,10 @@ fn a_block_survives_the_degradations_that_it_does_in_the_paper() {
 }
 
 /// At the best offset: a block's bit error rate, its exact hits, and its hits with toggling.
-fn compare(original: &[u32], degraded: &Stream) -> [f64; 3] {
+fn compare(original: &[u32], degraded: &SubFingerprints) -> [f64; 3] {
     const MARGIN: usize = 20;
-    let (words, unreliable) = (&degraded.words[MARGIN..], &degraded.unreliable[MARGIN..]);
+    let words = &degraded.words[MARGIN..];
+    let unreliable = &degraded.unreliable[MARGIN..];
     let rate = |start: usize| error_rate(&original[start..], words, 1);
     let start = (0..2 * MARGIN).min_by(|&a, &b| rate(a).total_cmp(&rate(b))).unwrap();
     let errors = || original[start..][..BLOCK].iter().zip(words).map(|(a, b)| a ^ b);

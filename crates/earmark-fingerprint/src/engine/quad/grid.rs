@@ -1,7 +1,7 @@
 //! The search within a radius among hashes, as a grid in the shared index. Each coordinate has five
 //! bits in the key and two more in the detail.
 
-use crate::index::{DetailFilter, Entry, Probe};
+use crate::index::{DetailFilter, IndexEntry, Probe};
 
 const CELL_BITS: u32 = 5;
 const FINE_BITS: u32 = 2;
@@ -15,13 +15,14 @@ fn step(coordinate: f32) -> u32 {
     ((coordinate * STEPS as f32) as u32).min(STEPS - 1)
 }
 
-pub(super) fn entry(hash: [f32; 4], position: u32) -> Entry {
-    let (mut key, mut detail) = (0, 0);
+pub(super) fn entry(hash: [f32; 4], position: u32) -> IndexEntry {
+    let mut key = 0;
+    let mut detail = 0;
     for (axis, step) in (0..).zip(hash.map(step)) {
         key |= step >> FINE_BITS << (axis * CELL_BITS);
         detail |= (step & FINE_MASK) << (axis * FINE_BITS);
     }
-    Entry { key, detail: detail as u8, position }
+    IndexEntry { key, detail: detail as u8, position }
 }
 
 /// Appends probes that find every hash near `hash`, and a few that are just too far.
@@ -29,7 +30,8 @@ pub(super) fn probes(hash: [f32; 4], probes: &mut Vec<Probe>) {
     let start = probes.len();
     probes.push(Probe { first: 0, last: 0, filter: DetailFilter::ANY });
     for (axis, coordinate) in (0..).zip(hash) {
-        let (low, high) = (step(coordinate - RADIUS), step(coordinate + RADIUS));
+        let low = step(coordinate - RADIUS);
+        let high = step(coordinate + RADIUS);
         let narrowed = |probe: Probe, from: u32, to: u32| {
             let key = probe.first | from >> FINE_BITS << (axis * CELL_BITS);
             let mask = (FINE_MASK << (axis * FINE_BITS)) as u8;
@@ -61,7 +63,8 @@ mod tests {
         for _ in 0..2000 {
             let stored = [(); 4].map(|()| (rng.f32() * 1.1 - 0.05).clamp(0.0, 1.0));
             let heard = stored.map(|x| (x + (rng.f32() * 2.0 - 1.0) * RADIUS).clamp(0.0, 1.0));
-            let (mut all, Entry { key, .. }) = (Vec::new(), entry(stored, 0));
+            let mut all = Vec::new();
+            let IndexEntry { key, .. } = entry(stored, 0);
             probes(heard, &mut all);
             assert_eq!(all.iter().filter(|probe| probe.first == key).count(), 1);
             assert!(key < 1 << KEY_BITS && all.len() <= 16);

@@ -5,6 +5,7 @@
 //! range search -> agreement on offset and scales -> the share of the track's peaks that are heard
 //! ```
 
+mod extract;
 mod grid;
 mod peaks;
 mod quads;
@@ -13,9 +14,9 @@ mod search;
 mod verify;
 
 use super::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use super::settings::Settings;
+use super::settings::SettingsReader;
 use crate::Result;
-use crate::index::Entry;
+use crate::index::IndexEntry;
 
 /// The greatest change of tempo or pitch, either way.
 const MAX_CHANGE: f64 = 0.31;
@@ -28,7 +29,7 @@ struct QuadEngine {
     threshold: u32,
 }
 
-pub(super) fn build(settings: &mut Settings<'_>) -> Result<Box<dyn Algorithm>> {
+pub(super) fn build(settings: &mut SettingsReader<'_>) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(QuadEngine {
         query_density: settings.number("query-density", 1500, 10..=3000)?,
         threshold: settings.number("threshold", 15, 1..=1000)?,
@@ -48,15 +49,15 @@ impl Algorithm for QuadEngine {
     }
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(peaks::PeakExtractor::new(purpose))
+        Box::new(extract::QuadExtractor::new(purpose))
     }
 
-    fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
-        let quads = reference::Reference::new(bytes).quads()?;
+    fn entries(&self, bytes: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
+        let quads = reference::QuadReference::new(bytes).quads()?;
         Ok(quads.iter().zip(0..).map(|(quad, number)| grid::entry(quad.hash(), number)).collect())
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
-        Ok(Box::new(search::Searcher::new(*self, peaks::GRID.decode(bytes)?, seconds)))
+        Ok(Box::new(search::QuadSearcher::new(*self, peaks::GRID.decode(bytes)?, seconds)))
     }
 }

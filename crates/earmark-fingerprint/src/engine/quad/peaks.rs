@@ -1,16 +1,11 @@
-//! From samples to peaks.
+//! The units of a peak's time and frequency.
 
-use super::reference;
-use crate::dsp::maxima::Maximum;
-use crate::dsp::stft::{Stft, hann};
-use crate::dsp::tiles::TilePicker;
-use crate::engine::algorithm::{Extractor, Purpose};
-use crate::engine::shared::points::{self, Grid, Point};
+use crate::engine::shared::points::Grid;
 
 pub(super) const SAMPLE_RATE: u32 = 8000;
-const WINDOW: usize = 1024;
-const HOP: usize = 32;
-const BINS: usize = WINDOW / 2 + 1;
+pub(super) const WINDOW: usize = 1024;
+pub(super) const HOP: usize = 32;
+pub(super) const BINS: usize = WINDOW / 2 + 1;
 /// A peak's frequency is measured in this many parts of a bin.
 pub(super) const PARTS: f64 = 16.0;
 pub(super) const GRID: Grid = Grid {
@@ -18,49 +13,7 @@ pub(super) const GRID: Grid = Grid {
     places: BINS as u16 * PARTS as u16,
     max_per_second: 60,
 };
-/// Frames and bins each way, for a tile of 151 by 75.
-const REFERENCE_REACH: (usize, usize) = (75, 37);
-/// A query's tile is that one, shrunk by the greatest change.
-const QUERY_REACH: (usize, usize) = (57, 25);
-/// Just above 16-bit dither.
-const MIN_POWER: f32 = 1e-6;
 
 pub(super) fn hertz(place: f64) -> f64 {
     place / PARTS * f64::from(SAMPLE_RATE) / WINDOW as f64
-}
-
-pub(super) struct PeakExtractor {
-    purpose: Purpose,
-    stft: Stft,
-    picker: TilePicker,
-    peaks: Vec<Point>,
-}
-
-impl PeakExtractor {
-    pub fn new(purpose: Purpose) -> Self {
-        let reach = if purpose == Purpose::Query { QUERY_REACH } else { REFERENCE_REACH };
-        let picker = TilePicker::new(BINS, reach, MIN_POWER);
-        Self { purpose, stft: Stft::new(hann(WINDOW), HOP), picker, peaks: Vec::new() }
-    }
-}
-
-impl Extractor for PeakExtractor {
-    fn push(&mut self, samples: &[f32]) {
-        let mut keep = |frame, peak| self.peaks.push(point(frame, peak));
-        self.stft.push(samples, |power| self.picker.push(power, &mut keep));
-    }
-
-    fn finish(mut self: Box<Self>) -> Vec<u8> {
-        self.picker.finish(|frame, peak| self.peaks.push(point(frame, peak)));
-        match self.purpose {
-            Purpose::Reference => reference::encode(self.peaks),
-            Purpose::Query => GRID.encode(self.peaks),
-        }
-    }
-}
-
-/// Its time is that of its frame's centre, which a change of tempo scales.
-fn point(frame: usize, Maximum { bin, level, .. }: Maximum) -> Point {
-    let (time, place) = (frame + WINDOW / 2 / HOP, (f64::from(bin) * PARTS).round());
-    Point { time: time as u32, place: place as u16, level: points::level(level) }
 }

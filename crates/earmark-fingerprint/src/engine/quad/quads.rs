@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::MAX_CHANGE;
 use super::peaks::GRID;
-use crate::engine::shared::points::{Point, keep_strongest};
+use crate::engine::shared::points::{GridPoint, keep_strongest};
 
 /// Seconds after the root: 0.8 wide, and centred on 1.3.
 pub(super) const REFERENCE_ZONE: RangeInclusive<f64> = 0.9..=1.7;
@@ -16,23 +16,23 @@ const MAX_IN_ZONE: usize = 48;
 
 /// The root A, the inner peaks C and D, and the far corner B, in time order.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Quad(pub [Point; 4]);
+pub(super) struct Quad(pub [GridPoint; 4]);
 
 /// A quad, by the numbers of its peaks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Choice {
+pub(super) struct QuadChoice {
     pub root: u32,
     /// How many peaks after the root the others come.
     pub steps: [u8; 3],
 }
 
-impl Choice {
+impl QuadChoice {
     /// `None` unless C and D lie in the rectangle from A up to B.
-    pub fn quad(self, peak: impl Fn(usize) -> Option<Point>) -> Option<Quad> {
+    pub fn quad(self, peak: impl Fn(usize) -> Option<GridPoint>) -> Option<Quad> {
         let after = |step: u8| peak(self.root as usize + usize::from(step));
         let [c, d, b] = self.steps.map(after);
         let [a, c, d, b] = [after(0)?, c?, d?, b?];
-        let is_inside = |p: Point| a.place < p.place && p.place <= b.place;
+        let is_inside = |p: GridPoint| a.place < p.place && p.place <= b.place;
         let in_order = a.time < c.time && c.time <= d.time && d.time <= b.time;
         (in_order && is_inside(c) && is_inside(d)).then_some(Quad([a, c, d, b]))
     }
@@ -42,21 +42,22 @@ impl Quad {
     /// Where C and D are, if A is at (0, 0) and B at (1, 1).
     pub fn hash(&self) -> [f32; 4] {
         let [a, c, d, b] = self.0;
-        let along = |p: Point| (p.time - a.time) as f32 / (b.time - a.time) as f32;
-        let up = |p: Point| f32::from(p.place - a.place) / f32::from(b.place - a.place);
+        let along = |p: GridPoint| (p.time - a.time) as f32 / (b.time - a.time) as f32;
+        let up = |p: GridPoint| f32::from(p.place - a.place) / f32::from(b.place - a.place);
         [along(c), up(c), along(d), up(d)]
     }
 }
 
 /// For each second, the `density` strongest quads with a root in it, the strongest first.
 pub(super) fn choose(
-    peaks: &[Point],
+    peaks: &[GridPoint],
     zone: RangeInclusive<f64>,
     density: usize,
-) -> Vec<Vec<Choice>> {
-    let second_of = |peak: &Point| GRID.seconds(peak.time) as u32;
-    let (mut first, mut all) = (0, Vec::new());
-    let of_second = |roots: &[Point]| {
+) -> Vec<Vec<QuadChoice>> {
+    let second_of = |peak: &GridPoint| GRID.seconds(peak.time) as u32;
+    let mut first = 0;
+    let mut all = Vec::new();
+    let of_second = |roots: &[GridPoint]| {
         all.clear();
         (first..first + roots.len()).for_each(|root| of_root(peaks, root, &zone, &mut all));
         first += roots.len();
@@ -66,9 +67,14 @@ pub(super) fn choose(
     peaks.chunk_by(|a, b| second_of(a) == second_of(b)).map(of_second).collect()
 }
 
-fn of_root(peaks: &[Point], root: usize, zone: &RangeInclusive<f64>, all: &mut Vec<(u16, Choice)>) {
+fn of_root(
+    peaks: &[GridPoint],
+    root: usize,
+    zone: &RangeInclusive<f64>,
+    all: &mut Vec<(u16, QuadChoice)>,
+) {
     let a = peaks[root];
-    let delay = |peak: &Point| GRID.seconds(peak.time - a.time);
+    let delay = |peak: &GridPoint| GRID.seconds(peak.time - a.time);
     let in_zone: Vec<_> = (peaks[root..].iter().zip(0..=u8::MAX))
         .take_while(|(peak, _)| delay(peak) <= *zone.end())
         .filter(|(peak, _)| delay(peak) >= *zone.start() && peak.place > a.place)
@@ -81,7 +87,7 @@ fn of_root(peaks: &[Point], root: usize, zone: &RangeInclusive<f64>, all: &mut V
         for (at, &&(d, d_step)) in inside.iter().enumerate() {
             all.extend(inside[..at].iter().map(|&&(c, c_step)| {
                 let strength = [&a, b, c, d].iter().map(|peak| u16::from(peak.level)).sum();
-                (strength, Choice { root: root as u32, steps: [c_step, d_step, b_step] })
+                (strength, QuadChoice { root: root as u32, steps: [c_step, d_step, b_step] })
             }));
         }
     }
@@ -93,8 +99,8 @@ mod tests {
 
     fn hashes(peaks: &[(u32, u16)], zone: RangeInclusive<f64>) -> Vec<[f32; 4]> {
         let peaks: Vec<_> =
-            peaks.iter().map(|&(time, place)| Point { time, place, level: 0 }).collect();
-        let quad = |choice: &Choice| choice.quad(|at| peaks.get(at).copied()).unwrap();
+            peaks.iter().map(|&(time, place)| GridPoint { time, place, level: 0 }).collect();
+        let quad = |choice: &QuadChoice| choice.quad(|at| peaks.get(at).copied()).unwrap();
         choose(&peaks, zone, 9).iter().flatten().map(|choice| quad(choice).hash()).collect()
     }
 

@@ -4,30 +4,30 @@
 //! peaks later the other three come (a byte each); and the peaks.
 
 use super::peaks::GRID;
-use super::quads::{self, Choice, Quad, REFERENCE_ZONE};
+use super::quads::{self, Quad, QuadChoice, REFERENCE_ZONE};
 use crate::engine::algorithm::Malformed;
-use crate::engine::shared::points::{self, Point};
+use crate::engine::shared::points::{self, GridPoint};
 
 const QUADS_PER_SECOND: usize = 9;
 const QUAD_BYTES: usize = 7;
 
-pub(super) fn encode(peaks: Vec<Point>) -> Vec<u8> {
+pub(super) fn encode(peaks: Vec<GridPoint>) -> Vec<u8> {
     let peaks = GRID.tidy(peaks);
     let choices = quads::choose(&peaks, REFERENCE_ZONE, QUADS_PER_SECOND).concat();
     let mut bytes = (choices.len() as u32).to_le_bytes().to_vec();
-    for Choice { root, steps } in choices {
+    for QuadChoice { root, steps } in choices {
         bytes.extend(root.to_le_bytes().into_iter().chain(steps));
     }
     bytes.extend(GRID.encode(peaks));
     bytes
 }
 
-pub(super) struct Reference<'a> {
+pub(super) struct QuadReference<'a> {
     choices: &'a [[u8; QUAD_BYTES]],
     pub peaks: &'a [u8],
 }
 
-impl<'a> Reference<'a> {
+impl<'a> QuadReference<'a> {
     /// Bytes that are truncated give a reference with no quads, and peaks that do not decode.
     pub fn new(bytes: &'a [u8]) -> Self {
         let parts = bytes.split_first_chunk().and_then(|(count, rest)| {
@@ -39,7 +39,7 @@ impl<'a> Reference<'a> {
 
     pub fn quad(&self, number: usize) -> Option<Quad> {
         let [a, b, c, d, steps @ ..] = *self.choices.get(number)?;
-        Choice { root: u32::from_le_bytes([a, b, c, d]), steps }
+        QuadChoice { root: u32::from_le_bytes([a, b, c, d]), steps }
             .quad(|at| points::nth(self.peaks, at))
     }
 

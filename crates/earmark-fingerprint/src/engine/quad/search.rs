@@ -1,18 +1,18 @@
 //! Quads that are near each other give both scales; those that agree propose an alignment.
 
 use super::peaks::{GRID, PARTS};
-use super::quads::{self, Choice, QUERY_ZONE, Quad};
-use super::reference::Reference;
+use super::quads::{self, QUERY_ZONE, Quad, QuadChoice};
+use super::reference::QuadReference;
 use super::{MAX_CHANGE, QuadEngine, grid, verify};
 use crate::engine::algorithm::{Candidate, Query};
-use crate::engine::shared::line::{Pairing, Tolerance};
+use crate::engine::shared::line::{LineTolerance, Pairing};
 use crate::engine::shared::lookup::look_up;
-use crate::engine::shared::points::Point;
+use crate::engine::shared::points::GridPoint;
 use crate::engine::shared::verdict;
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort, TrackId};
 
-const TOLERANCE: Tolerance = Tolerance { seconds: 0.05, tempo: 0.02, pitch: 0.01 };
+const TOLERANCE: LineTolerance = LineTolerance { seconds: 0.05, tempo: 0.02, pitch: 0.01 };
 /// Bins by which a root may miss the frequency that the far corner's change of pitch gives it.
 const ROOT_BINS: f64 = 1.8;
 /// A sequence of fewer quads is not worth verifying.
@@ -23,16 +23,16 @@ const FIRST_PASS_DIVISOR: usize = 10;
 /// The limit per excerpt. It bounds the memory that any input takes.
 const MAX_QUADS: usize = 270_000;
 
-pub(super) struct Searcher {
+pub(super) struct QuadSearcher {
     engine: QuadEngine,
-    peaks: Vec<Point>,
+    peaks: Vec<GridPoint>,
     seconds: f64,
     /// Each second's quads, once a search has needed them.
-    choices: Option<Vec<Vec<Choice>>>,
+    choices: Option<Vec<Vec<QuadChoice>>>,
 }
 
-impl Searcher {
-    pub fn new(engine: QuadEngine, peaks: Vec<Point>, seconds: f64) -> Self {
+impl QuadSearcher {
+    pub fn new(engine: QuadEngine, peaks: Vec<GridPoint>, seconds: f64) -> Self {
         Self { engine, peaks, seconds, choices: None }
     }
 
@@ -50,13 +50,15 @@ impl Searcher {
             .flat_map(|second| second.iter().take(max))
             .filter_map(|choice| choice.quad(|at| self.peaks.get(at).copied()))
             .collect();
-        let (mut probes, mut askers, mut hits) = (Vec::new(), Vec::new(), Vec::new());
+        let mut probes = Vec::new();
+        let mut askers = Vec::new();
+        let mut hits = Vec::new();
         for quad in &quads {
             grid::probes(quad.hash(), &mut probes);
             askers.resize(probes.len(), quad);
         }
         look_up(index, &probes, |probe, track, entry| {
-            let stored = Reference::new(track.fingerprint).quad(entry.position as usize);
+            let stored = QuadReference::new(track.fingerprint).quad(entry.position as usize);
             hits.extend(stored.and_then(|stored| Some((track.id, pair(askers[probe], &stored)?))));
         });
         hits
@@ -64,7 +66,8 @@ impl Searcher {
 }
 
 fn pair(heard: &Quad, stored: &Quad) -> Option<Pairing> {
-    let ([a, .., b], [stored_a, .., stored_b]) = (heard.0, stored.0);
+    let [a, .., b] = heard.0;
+    let [stored_a, .., stored_b] = stored.0;
     let tempo = f64::from(stored_b.time - stored_a.time) / f64::from(b.time - a.time);
     let pitch = f64::from(b.place) / f64::from(stored_b.place);
     let agrees = [tempo, pitch].iter().all(|change| (change - 1.0).abs() <= MAX_CHANGE)
@@ -78,7 +81,7 @@ fn pair(heard: &Quad, stored: &Quad) -> Option<Pairing> {
     })
 }
 
-impl Query for Searcher {
+impl Query for QuadSearcher {
     fn pass_count(&self, effort: Effort) -> usize {
         if effort == Effort::Fast { 1 } else { 2 }
     }

@@ -1,16 +1,17 @@
 //! Verification: the fraction of a track's peaks that the query has where an alignment puts them.
 
 use super::peaks::{GRID, PARTS, hertz};
-use super::reference::Reference;
+use super::reference::QuadReference;
 use crate::Alignment;
 use crate::engine::algorithm::Candidate;
-use crate::engine::shared::line::{Pairing, Tolerance};
-use crate::engine::shared::points::Point;
+use crate::engine::shared::line::{LineTolerance, Pairing};
+use crate::engine::shared::points::GridPoint;
 use crate::engine::shared::verdict;
 use crate::index::StoredTrack;
 
 /// A peak is found within a box of 18 frames…
-const TOLERANCE: Tolerance = Tolerance { seconds: 0.036, tempo: f64::INFINITY, pitch: 0.01 };
+const TOLERANCE: LineTolerance =
+    LineTolerance { seconds: 0.036, tempo: f64::INFINITY, pitch: 0.01 };
 /// …and this many bins each way.
 const BIN_REACH: f64 = 2.0;
 /// A peak that is found counts if, of the track's peaks within this many seconds…
@@ -19,14 +20,14 @@ const NEARBY_SECONDS: f64 = 1.8;
 const MIN_SHARE: f64 = 0.53;
 
 pub(super) fn verify(
-    heard: &[Point],
+    heard: &[GridPoint],
     seconds: f64,
     track: StoredTrack<'_>,
     expected: Alignment,
 ) -> Candidate {
-    let reach = Tolerance::reach(seconds);
+    let reach = LineTolerance::reach(seconds);
     let stretch = expected.offset - reach..expected.track_time(seconds) + reach;
-    let stored = GRID.within(Reference::new(track.fingerprint).peaks, stretch);
+    let stored = GRID.within(QuadReference::new(track.fingerprint).peaks, stretch);
     let near = stored.iter().flat_map(|&peak| pairings(heard, peak, expected, reach));
     let line = TOLERANCE.fit(&near.collect::<Vec<_>>(), expected, seconds);
 
@@ -46,18 +47,19 @@ pub(super) fn verify(
 }
 
 /// The query's time for a peak of the track.
-fn due(stored: Point, line: Alignment) -> f64 {
+fn due(stored: GridPoint, line: Alignment) -> f64 {
     (GRID.seconds(stored.time) - line.offset) / line.tempo
 }
 
 /// The peaks that are heard at the frequency of `stored`, and within `reach` seconds of its time.
 fn pairings(
-    heard: &[Point],
-    stored: Point,
+    heard: &[GridPoint],
+    stored: GridPoint,
     line: Alignment,
     reach: f64,
 ) -> impl Iterator<Item = Pairing> {
-    let (time, place) = (due(stored, line), f64::from(stored.place));
+    let time = due(stored, line);
+    let place = f64::from(stored.place);
     let first = heard.partition_point(|peak| GRID.seconds(peak.time) < time - reach);
     (heard[first..].iter().take(4 * GRID.max_per_second))
         .take_while(move |peak| GRID.seconds(peak.time) <= time + reach)

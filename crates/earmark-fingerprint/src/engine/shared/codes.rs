@@ -12,7 +12,7 @@ use crate::{Alignment, TrackId};
 const REACH: f64 = 0.25;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Code {
+pub struct TimedCode {
     pub hash: u32,
     pub time: u32,
 }
@@ -20,7 +20,7 @@ pub struct Code {
 /// A query's codes.
 pub struct Codes {
     /// Sorted.
-    codes: Vec<Code>,
+    codes: Vec<TimedCode>,
     pub seconds: f64,
     /// Units of time per second.
     rate: f64,
@@ -29,13 +29,13 @@ pub struct Codes {
 }
 
 impl Codes {
-    pub fn new(mut codes: Vec<Code>, seconds: f64, rate: f64, spread: i64) -> Self {
+    pub fn new(mut codes: Vec<TimedCode>, seconds: f64, rate: f64, spread: i64) -> Self {
         codes.sort_unstable();
         Self { codes, seconds, rate, spread }
     }
 
     /// In the order of their hashes.
-    pub fn all(&self) -> &[Code] {
+    pub fn all(&self) -> &[TimedCode] {
         &self.codes
     }
 
@@ -50,9 +50,9 @@ impl Codes {
     pub fn compare(
         &self,
         track: TrackId,
-        reference: &[Code],
+        reference: &[TimedCode],
         expected: Alignment,
-        hertz: impl Fn(Code) -> f64,
+        hertz: impl Fn(TimedCode) -> f64,
     ) -> Candidate {
         let near = (expected.offset * self.rate).round() as i64;
         let reach = (REACH * self.rate) as i64;
@@ -68,14 +68,15 @@ impl Codes {
             (found || (0.0..self.seconds).contains(&time))
                 .then(|| verdict::mark(time, hertz(code), found))
         });
-        let (marks, alignment) = (marks.collect(), verdict::unchanged(offset as f64 / self.rate));
+        let marks = marks.collect();
+        let alignment = verdict::unchanged(offset as f64 / self.rate);
         verdict::scored(track, alignment, hashes.len() as f64, marks)
     }
 
     /// The offsets within `reach` of `near` at which the query has a track's `code`.
-    fn offsets(&self, code: Code, near: i64, reach: i64) -> impl Iterator<Item = i64> {
+    fn offsets(&self, code: TimedCode, near: i64, reach: i64) -> impl Iterator<Item = i64> {
         let due = i64::from(code.time) - near;
-        let order = |own: &Code| (own.hash, i64::from(own.time));
+        let order = |own: &TimedCode| (own.hash, i64::from(own.time));
         let first = self.codes.partition_point(|own| order(own) < (code.hash, due - reach));
         (self.codes[first..].iter())
             .take_while(move |own| order(own) <= (code.hash, due + reach))

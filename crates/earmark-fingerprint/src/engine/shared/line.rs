@@ -34,13 +34,13 @@ pub struct Pairing {
 }
 
 /// How far the pairings of a true match stray from its alignment, in the units of [`Pairing`].
-pub struct Tolerance {
+pub struct LineTolerance {
     pub seconds: f64,
     pub tempo: f64,
     pub pitch: f64,
 }
 
-impl Tolerance {
+impl LineTolerance {
     /// A rough alignment for each of the `max` tracks with the most hits on one line, if at least `min`.
     pub fn propose(
         &self,
@@ -59,7 +59,8 @@ impl Tolerance {
     }
 
     fn vote(&self, hits: &[(TrackId, Pairing)], seconds: f64) -> Option<(usize, Alignment)> {
-        let (centre, pitch_step) = (seconds / 2.0, 2.0 * self.pitch);
+        let centre = seconds / 2.0;
+        let pitch_step = 2.0 * self.pitch;
         let cells = |value: f64, reach: f64, step: f64| {
             ((value - reach) / step).round() as i16..=((value + reach) / step).round() as i16
         };
@@ -82,7 +83,8 @@ impl Tolerance {
         });
         let ((tempo, pitch), (time, count)) =
             tallies.max_by_key(|&((tempo, _), (_, count))| (count, -tempo.abs()))?;
-        let (tempo, pitch) = (tempo_of(tempo), (f64::from(pitch) * pitch_step).exp());
+        let tempo = tempo_of(tempo);
+        let pitch = (f64::from(pitch) * pitch_step).exp();
         let offset = time as f64 / TICKS_PER_SECOND - centre * tempo;
         Some((count, Alignment { offset, tempo, pitch }))
     }
@@ -119,7 +121,8 @@ impl Tolerance {
 
     pub fn agrees_with(&self, line: Alignment) -> impl Fn(&Pairing) -> bool + use<> {
         let &Self { seconds, tempo, pitch } = self;
-        let (own_tempo, own_pitch) = (line.tempo.ln(), line.pitch.ln());
+        let own_tempo = line.tempo.ln();
+        let own_pitch = line.pitch.ln();
         move |pairing| {
             (pairing.track - line.track_time(pairing.query)).abs() <= seconds
                 && (pairing.tempo - own_tempo).abs() <= tempo
@@ -132,7 +135,8 @@ impl Tolerance {
         let mean = |of: &dyn Fn(&Pairing) -> f64| {
             pairings.iter().map(of).sum::<f64>() / pairings.len() as f64
         };
-        let (query, track) = (mean(&|p| p.query), mean(&|p| p.track));
+        let query = mean(&|p| p.query);
+        let track = mean(&|p| p.track);
         let variance = mean(&|p| (p.query - query).powi(2)) + OWN_TEMPO_WEIGHT;
         let covariance = mean(&|p| (p.query - query) * (p.track - track));
         let tempo = (covariance + OWN_TEMPO_WEIGHT * mean(&|p| p.tempo).exp()) / variance;
@@ -165,7 +169,7 @@ mod tests {
             };
             hits.push((TrackId(1), Pairing { query, track, tempo, pitch }));
         }
-        let tolerance = Tolerance { seconds: 0.05, tempo: 0.04, pitch: 0.01 };
+        let tolerance = LineTolerance { seconds: 0.05, tempo: 0.04, pitch: 0.01 };
         let pairings: Vec<_> = hits.iter().map(|hit| hit.1).collect();
         let [(_, rough)] = tolerance.propose(hits, 60.0, (3, 5))[..] else { panic!() };
         let Alignment { offset, tempo, pitch } = tolerance.fit(&pairings, rough, 60.0);

@@ -1,6 +1,6 @@
 //! Looks up keys in every segment of an index, at a bounded cost.
 
-use crate::index::{Entry, Index, Probe, StoredTrack};
+use crate::index::{Index, IndexEntry, Probe, StoredTrack};
 
 /// The maximum postings that one look-up reads. It bounds the time and memory of any query.
 const MAX_POSTINGS: usize = 4_000_000;
@@ -13,7 +13,7 @@ const MAX_POSTINGS: usize = 4_000_000;
 pub fn look_up<'a>(
     index: &'a Index,
     probes: &[Probe],
-    mut hit: impl FnMut(usize, StoredTrack<'a>, Entry),
+    mut hit: impl FnMut(usize, StoredTrack<'a>, IndexEntry),
 ) {
     let numbers = within_budget(index, probes);
     let probes: Vec<_> = numbers.iter().map(|&number| probes[number]).collect();
@@ -27,7 +27,7 @@ pub fn look_up<'a>(
                 && let Some(track) = index.track_at(segment, entry.position)
             {
                 let position = entry.position.saturating_sub(track.start);
-                hit(numbers[probe], track, Entry { position, ..entry });
+                hit(numbers[probe], track, IndexEntry { position, ..entry });
             }
         });
     }
@@ -35,7 +35,8 @@ pub fn look_up<'a>(
 
 /// The numbers of the probes that fit within [`MAX_POSTINGS`], in order.
 fn within_budget(index: &Index, probes: &[Probe]) -> Vec<usize> {
-    let (mut costs, mut counts) = (vec![0.0; probes.len()], Vec::new());
+    let mut costs = vec![0.0; probes.len()];
+    let mut counts = Vec::new();
     for segment in index.segments() {
         counts.clear();
         segment.estimate(probes, &mut counts);

@@ -10,7 +10,7 @@ const PLACE_BITS: u32 = 14;
 const BYTES: usize = 6;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Point {
+pub struct GridPoint {
     pub time: u32,
     /// Its frequency or band.
     pub place: u16,
@@ -39,23 +39,23 @@ impl Grid {
     }
 
     /// Sorts `points`, without any that are out of bounds.
-    pub fn tidy(&self, mut points: Vec<Point>) -> Vec<Point> {
+    pub fn tidy(&self, mut points: Vec<GridPoint>) -> Vec<GridPoint> {
         points.sort_unstable();
         self.is_in_bounds(points.into_iter())
     }
 
-    pub fn encode(&self, points: Vec<Point>) -> Vec<u8> {
+    pub fn encode(&self, points: Vec<GridPoint>) -> Vec<u8> {
         self.tidy(points).into_iter().flat_map(pack).collect()
     }
 
-    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<Point>, Malformed> {
+    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<GridPoint>, Malformed> {
         let points = self.is_in_bounds(bytes.as_chunks().0.iter().map(unpack));
         let whole = points.len() * BYTES == bytes.len();
         whole.then_some(points).ok_or(Malformed("its points are out of order or out of range"))
     }
 
     /// The stored points within these seconds.
-    pub fn within(&self, bytes: &[u8], seconds: Range<f64>) -> Vec<Point> {
+    pub fn within(&self, bytes: &[u8], seconds: Range<f64>) -> Vec<GridPoint> {
         let before = |points: &[[u8; BYTES]], seconds: f64| {
             points.partition_point(|point| self.seconds(unpack(point).time) < seconds)
         };
@@ -64,10 +64,10 @@ impl Grid {
         self.is_in_bounds(points[..before(points, seconds.end)].iter().map(unpack))
     }
 
-    fn is_in_bounds(&self, points: impl Iterator<Item = Point>) -> Vec<Point> {
+    fn is_in_bounds(&self, points: impl Iterator<Item = GridPoint>) -> Vec<GridPoint> {
         let last_time = (MAX_TRACK_SECONDS * self.rate) as u32;
         debug_assert!(last_time < 1 << TIME_BITS && self.places <= 1 << PLACE_BITS);
-        let mut kept: Vec<Point> = Vec::with_capacity(points.size_hint().0);
+        let mut kept: Vec<GridPoint> = Vec::with_capacity(points.size_hint().0);
         for point in points {
             let crowded = |at: usize| self.seconds(point.time - kept[at].time) < 1.0;
             if point.place < self.places
@@ -83,7 +83,7 @@ impl Grid {
 }
 
 /// Point `number` of stored points, which may be out of any bounds.
-pub fn nth(bytes: &[u8], number: usize) -> Option<Point> {
+pub fn nth(bytes: &[u8], number: usize) -> Option<GridPoint> {
     bytes.as_chunks().0.get(number).map(unpack)
 }
 
@@ -101,15 +101,15 @@ pub fn keep_strongest<T: Ord + Copy, S: Ord>(
     items.sort_unstable_by_key(order);
 }
 
-fn pack(Point { time, place, level }: Point) -> [u8; BYTES] {
+fn pack(GridPoint { time, place, level }: GridPoint) -> [u8; BYTES] {
     let bits = (u64::from(time) << PLACE_BITS | u64::from(place)) << u8::BITS | u64::from(level);
     let [bytes @ .., _, _] = bits.to_le_bytes();
     bytes
 }
 
-fn unpack(&[level, b, c, d, e, f]: &[u8; BYTES]) -> Point {
+fn unpack(&[level, b, c, d, e, f]: &[u8; BYTES]) -> GridPoint {
     let bits = u64::from_le_bytes([b, c, d, e, f, 0, 0, 0]);
-    Point { time: (bits >> PLACE_BITS) as u32, place: bits as u16 % (1 << PLACE_BITS), level }
+    GridPoint { time: (bits >> PLACE_BITS) as u32, place: bits as u16 % (1 << PLACE_BITS), level }
 }
 
 #[cfg(test)]
@@ -118,13 +118,13 @@ mod tests {
 
     const GRID: Grid = Grid { rate: 10.0, places: 100, max_per_second: 3 };
 
-    fn at(time: u32, place: u16) -> Point {
-        Point { time, place, level: 7 }
+    fn at(time: u32, place: u16) -> GridPoint {
+        GridPoint { time, place, level: 7 }
     }
 
     #[test]
     fn only_points_in_order_and_in_bounds_are_read() {
-        let read = |points: &[Point]| {
+        let read = |points: &[GridPoint]| {
             GRID.decode(&points.iter().copied().flat_map(pack).collect::<Vec<_>>())
         };
         let is_in_bounds = [at(0, 99), at(1, 0), at(1, 5), at(10, 5), at(1_728_000, 0)];

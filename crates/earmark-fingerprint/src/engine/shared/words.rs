@@ -3,18 +3,18 @@
 use std::ops::Range;
 
 use crate::engine::algorithm::Malformed;
-use crate::index::{DetailFilter, Entry, Probe};
+use crate::index::{DetailFilter, IndexEntry, Probe};
 
 /// A word's top bits are its key, and its low byte is its detail.
 pub const KEY_BITS: u32 = 24;
 
-pub fn entry(word: u32, position: u32) -> Entry {
-    Entry { key: word >> u8::BITS, detail: word as u8, position }
+pub fn entry(word: u32, position: u32) -> IndexEntry {
+    IndexEntry { key: word >> u8::BITS, detail: word as u8, position }
 }
 
 /// Finds exactly this word.
 pub fn probe(word: u32) -> Probe {
-    let Entry { key, detail, .. } = entry(word, 0);
+    let IndexEntry { key, detail, .. } = entry(word, 0);
     Probe { first: key, last: key, filter: DetailFilter::ANY.with(0, u8::MAX, detail..=detail) }
 }
 

@@ -16,14 +16,14 @@ static WINDOW: LazyLock<Arc<[f32]>> = LazyLock::new(|| hann(1024));
 const BINS: std::ops::Range<usize> = 15..474;
 const TILT: f32 = 0.35;
 
-pub(super) struct PeakExtractor {
+pub(super) struct V1Extractor {
     purpose: Purpose,
     spectrogram: Spectrogram,
     picker: MaximaPicker,
     collector: PeakCollector,
 }
 
-impl PeakExtractor {
+impl V1Extractor {
     pub fn new(purpose: Purpose) -> Self {
         let ranks = match purpose {
             Purpose::Reference => reference::RANKS,
@@ -38,7 +38,7 @@ impl PeakExtractor {
     }
 }
 
-impl Extractor for PeakExtractor {
+impl Extractor for V1Extractor {
     fn push(&mut self, samples: &[f32]) {
         let Self { spectrogram, picker, collector, .. } = self;
         spectrogram.push(samples, |power| picker.push(power, |maxima| collector.push(maxima)));

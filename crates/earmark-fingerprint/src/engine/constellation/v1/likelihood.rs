@@ -7,9 +7,9 @@
 //! clips of real music.
 
 use crate::dsp::math::{exp, ln};
-use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::pair::{self, Pair};
-use crate::engine::constellation::verify::Fit;
+use crate::engine::constellation::clip::ClipPeaks;
+use crate::engine::constellation::pair::{self, PeakPair};
+use crate::engine::constellation::verify::AlignmentFit;
 
 /// The chance that a peak well above the query's floor is heard, and one well below it.
 const MAX_SURVIVAL: f32 = 0.8;
@@ -45,19 +45,19 @@ const USUAL_PEAKS_PER_FRAME: f32 = 0.33;
 const PART_PENALTY: f32 = 35.0;
 
 /// Gives each pair its evidence, and returns the log-likelihood ratio of all together.
-pub(super) fn weigh(pairs: &mut [Pair], clip: &Clip) -> f32 {
+pub(super) fn weigh(pairs: &mut [PeakPair], clip: &ClipPeaks) -> f32 {
     let mut surplus = 0.0f32;
     for pair in &mut *pairs {
-        let [evidence, own_surplus] = evidence(pair, clip);
-        pair.evidence = evidence;
-        surplus += own_surplus;
+        let weighed = weigh_one(pair, clip);
+        pair.evidence = weighed.evidence;
+        surplus += weighed.surplus;
     }
     pair::total(pairs) + surplus.min(0.0)
 }
 
 /// The evidence of the whole clip, or of its best part, less the penalties.
-pub(super) fn score(fit: &Fit, clip: &Clip) -> f32 {
-    let shortfall = |pairs: &[Pair]| {
+pub(super) fn score(fit: &AlignmentFit, clip: &ClipPeaks) -> f32 {
+    let shortfall = |pairs: &[PeakPair]| {
         SHORTFALL_PENALTY
             * ln(USUAL_PEAKS_PER_FRAME * clip.frames / (pairs.len() + 1) as f32).max(0.0)
     };
@@ -66,16 +66,21 @@ pub(super) fn score(fit: &Fit, clip: &Clip) -> f32 {
     let mut best = pair::total(run) - shortfall(run) - PART_PENALTY;
     // The surplus can only lower it, so it is needed only when the part leads.
     if best > whole {
-        let surplus = run.iter().fold(0.0, |sum, pair| sum + evidence(pair, clip)[1]);
+        let surplus = run.iter().fold(0.0, |sum, pair| sum + weigh_one(pair, clip).surplus);
         best = pair::total(run) + surplus.min(0.0) - shortfall(run) - PART_PENALTY;
     }
     best.max(whole) - fit.change.penalty(&fit.warp)
 }
 
-/// The logarithm of a pair's likelihood ratio, and how far it takes the count of plain peaks heard
-/// above what is expected.
+struct PairLikelihood {
+    /// The logarithm of its likelihood ratio.
+    evidence: f32,
+    /// How far it takes the count of plain peaks heard above what is expected.
+    surplus: f32,
+}
+
 #[inline]
-fn evidence(pair: &Pair, clip: &Clip) -> [f32; 2] {
+fn weigh_one(pair: &PeakPair, clip: &ClipPeaks) -> PairLikelihood {
     let margin = pair.strength + pair.gain - clip.floor.at(pair.time, pair.cents);
     let above = |least: f32| 1.0 / (1.0 + exp((least - margin) * AUDIBLE_SLOPE));
     let survival = MIN_SURVIVAL + (MAX_SURVIVAL - MIN_SURVIVAL) * above(AUDIBLE_MARGIN);
@@ -85,7 +90,7 @@ fn evidence(pair: &Pair, clip: &Clip) -> [f32; 2] {
         ratio = closeness(pair.after, pair.above) * level / clip.chance(pair.cents);
     }
     let surplus = above(PLAIN_MARGIN) * (f32::from(ratio > 1.0) - PLAIN_SURVIVAL);
-    [ln(1.0 - survival + survival * ratio), surplus]
+    PairLikelihood { evidence: ln(1.0 - survival + survival * ratio), surplus }
 }
 
 #[inline(always)]

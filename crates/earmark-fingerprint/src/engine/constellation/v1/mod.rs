@@ -9,22 +9,22 @@ mod search;
 
 use std::sync::LazyLock;
 
-use super::band::Band;
-use super::clip::Clip;
+use super::band::PitchBand;
+use super::clip::ClipPeaks;
 use super::{key, reference, triplet};
 use crate::engine::algorithm::{
     Algorithm, Extractor, Malformed, Profile, Purpose, Query, require_search,
 };
-use crate::index::Entry;
+use crate::index::IndexEntry;
 
-static BAND: LazyLock<Band> = LazyLock::new(|| Band::new(110.0));
+static BAND: LazyLock<PitchBand> = LazyLock::new(|| PitchBand::new(110.0));
 /// A query keeps the peaks of a lower rank than this, about 145 a second, since noise pushes a
 /// reference's peaks down the order.
 const QUERY_RANKS: u8 = 20;
 
-pub(crate) struct Constellation;
+pub(crate) struct ConstellationV1;
 
-impl Algorithm for Constellation {
+impl Algorithm for ConstellationV1 {
     fn profile(&self) -> Profile {
         Profile {
             version: 1,
@@ -37,16 +37,21 @@ impl Algorithm for Constellation {
     }
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(extract::PeakExtractor::new(purpose))
+        Box::new(extract::V1Extractor::new(purpose))
     }
 
-    fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, bytes: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         require_search();
         Ok(triplet::entries(&reference::decode(bytes)?))
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
         require_search();
-        Ok(Box::new(search::Searcher::new(Clip::decode(bytes, seconds, &BAND, QUERY_RANKS)?)))
+        Ok(Box::new(search::V1Searcher::new(ClipPeaks::decode(
+            bytes,
+            seconds,
+            &BAND,
+            QUERY_RANKS,
+        )?)))
     }
 }

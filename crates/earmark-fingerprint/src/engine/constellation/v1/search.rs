@@ -3,19 +3,19 @@
 use std::cell::OnceCell;
 
 use super::passes::PASSES;
-use super::pool::{self, Depth};
+use super::pool::{self, V1PoolDepth};
 use super::{accept, likelihood};
 use crate::dsp::math::ln;
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
 use crate::engine::constellation::change::Warp;
-use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::hits::{self, Hit, MAX_HITS};
-use crate::engine::constellation::pair::Pair;
-use crate::engine::constellation::pass::Pass;
-use crate::engine::constellation::plan::{Plan, Triplet};
+use crate::engine::constellation::clip::ClipPeaks;
+use crate::engine::constellation::hits::{self, MAX_HITS, TripletHit};
+use crate::engine::constellation::pair::PeakPair;
+use crate::engine::constellation::pass::SearchPass;
+use crate::engine::constellation::plan::{LookupPlan, QueryTriplet};
 use crate::engine::constellation::quick::EvidenceMap;
-use crate::engine::constellation::verify::Comparison;
+use crate::engine::constellation::verify::PeakComparison;
 use crate::engine::constellation::vote::{Hypothesis, OffsetVotes};
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
@@ -31,37 +31,40 @@ const OVERRUN: f32 = 0.2;
 const BELL_HEIGHT: f32 = 0.4;
 const PER_RANK: f32 = 0.05;
 
-pub(super) struct Searcher {
-    clip: Clip,
-    pool: Option<(Depth, Vec<Triplet>)>,
+pub(super) struct V1Searcher {
+    clip: ClipPeaks,
+    pool: Option<(V1PoolDepth, Vec<QueryTriplet>)>,
     /// Painted only when a pass needs it, which the first does not.
     map: OnceCell<EvidenceMap>,
 }
 
-impl Searcher {
-    pub fn new(clip: Clip) -> Self {
+impl V1Searcher {
+    pub fn new(clip: ClipPeaks) -> Self {
         Self { clip, pool: None, map: OnceCell::new() }
     }
 
-    fn propose<'a>(&mut self, pass: &Pass<Depth>, index: &'a Index) -> Vec<Hypothesis<'a>> {
+    fn propose<'a>(
+        &mut self,
+        pass: &SearchPass<V1PoolDepth>,
+        index: &'a Index,
+    ) -> Vec<Hypothesis<'a>> {
         self.pool.take_if(|(depth, _)| *depth != pass.depth);
         let (_, triplets) = (self.pool)
             .get_or_insert_with(|| (pass.depth, pool::triplets(&self.clip, pass.depth, index)));
         let probe_cost = PROBE_COST * index.segments().len() as f32;
-        let mut plan = Plan::new(triplets, self.clip.frames, pass.reach, pass.budget, probe_cost);
+        let mut plan =
+            LookupPlan::new(triplets, self.clip.frames, pass.reach, pass.work.budget, probe_cost);
         index.request_postings(&plan.probes);
         let mut votes = OffsetVotes::new(&plan, pass.max_hypotheses());
-        let (mut hits, mut spare) = (Vec::new(), Vec::new());
+        let mut hits = Vec::new();
+        let mut spare = Vec::new();
         for (start, segment) in index.timeline() {
             let share = segment.postings() as f32 / index.postings() as f32;
             hits.clear();
             hits::scan(&plan, 0..plan.probes.len(), segment, &mut |found| {
-                let placed = found
-                    .iter()
-                    .map(|(position, hit)| hit.placed((*position).into(), WHOLE_SEGMENT_BITS).1);
-                hits.extend(placed.take(MAX_HITS - hits.len()));
+                hits.extend(found.iter().map(place_in_segment).take(MAX_HITS - hits.len()));
             });
-            economise(&mut plan, &hits, share, pass.budget);
+            economise(&mut plan, &hits, share, pass.work.budget);
             hits::sort_by_centre(&mut hits, &mut spare);
             votes.count(&plan, &hits, start);
         }
@@ -81,16 +84,20 @@ impl Searcher {
         &self,
         track: &StoredTrack<'_>,
         near: &Warp,
-    ) -> Comparison<'_, impl Fn(&mut [Pair]) -> f32> {
-        Comparison::new(&self.clip, track.fingerprint, near, |pairs: &mut [Pair]| {
+    ) -> PeakComparison<'_, impl Fn(&mut [PeakPair]) -> f32> {
+        PeakComparison::new(&self.clip, track.fingerprint, near, |pairs: &mut [PeakPair]| {
             likelihood::weigh(pairs, &self.clip)
         })
     }
 }
 
+fn place_in_segment(&(position, hit): &(u32, TripletHit)) -> TripletHit {
+    hit.placed(position.into(), WHOLE_SEGMENT_BITS).1
+}
+
 /// Gives up the last triplets if a segment, which is this `share` of the index, has shown them to
 /// cost far more than was estimated. `hits` are that segment's, in the order of the probes.
-fn economise(plan: &mut Plan, hits: &[Hit], share: f32, budget: f32) {
+fn economise(plan: &mut LookupPlan, hits: &[TripletHit], share: f32, budget: f32) {
     /// A smaller segment says too little about the others.
     const MIN_SHARE: f32 = 0.05;
     let affordable = share * (plan.hits + OVERRUN * budget);
@@ -99,9 +106,9 @@ fn economise(plan: &mut Plan, hits: &[Hit], share: f32, budget: f32) {
     }
 }
 
-impl Query for Searcher {
+impl Query for V1Searcher {
     fn pass_count(&self, effort: Effort) -> usize {
-        Pass::count(PASSES, effort)
+        SearchPass::count(PASSES, effort)
     }
 
     fn run_pass(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {

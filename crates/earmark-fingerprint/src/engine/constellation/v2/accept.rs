@@ -1,8 +1,8 @@
 //! From the odds of a candidate to its score, and from scores to matches.
 
-use super::network::{sigmoid, softplus};
 use crate::engine::algorithm::Candidate;
 use crate::engine::constellation::rival;
+use crate::network::{sigmoid, softplus};
 
 /// A score that chance does not reach.
 pub(super) const SURE: f32 = 48.0;

@@ -4,13 +4,13 @@
 
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::FRAMES_PER_SECOND;
-use crate::engine::constellation::change::{Change, Warp};
-use crate::engine::constellation::clip::Clip;
+use crate::engine::constellation::change::{ChangeKind, Warp};
+use crate::engine::constellation::clip::ClipPeaks;
 use crate::engine::constellation::key::{FIRST_SPARE_KEY, pitch_step};
-use crate::engine::constellation::pair::Pair;
-use crate::engine::constellation::verify::Fit;
+use crate::engine::constellation::pair::PeakPair;
+use crate::engine::constellation::verify::AlignmentFit;
 use crate::engine::constellation::vote::Hypothesis;
-use crate::index::{DetailFilter, Entry, Index, Probe};
+use crate::index::{DetailFilter, Index, IndexEntry, Probe, StoredTrack};
 
 /// One peak is one pure tone, which any other tone of its pitch would match.
 pub(super) const MIN_PEAKS: usize = 2;
@@ -37,9 +37,11 @@ const MISSED: f32 = 1.5;
 /// A clip that holds only part of a cue must hold this many of its peaks.
 const MIN_PART: usize = 4;
 /// Tolerances: how near its place a cue's peak must be heard.
-const NEAR: [f32; 2] = [1.3, 0.8];
+const NEAR_TIME: f32 = 1.3;
+const NEAR_PITCH: f32 = 0.8;
 /// Frames before and after a peak in which nothing else may be as loud.
-const CLEAR_FRAMES: [f32; 2] = [1.0, 10.0];
+const CLEAR_BEFORE: f32 = 1.0;
+const CLEAR_AFTER: f32 = 10.0;
 
 /// Leaves a cue only its tones. What else it holds would not be heard on air.
 pub(super) fn drop_background(peaks: &mut Vec<Peak>) {
@@ -52,11 +54,14 @@ pub(super) fn drop_background(peaks: &mut Vec<Peak>) {
 }
 
 /// The index entries of a cue's single peaks. Any other reference has none.
-pub(super) fn entries(peaks: &[Peak]) -> Vec<Entry> {
+pub(super) fn entries(peaks: &[Peak]) -> Vec<IndexEntry> {
     let mut peaks = if peaks.len() <= MAX_PEAKS { peaks.to_vec() } else { Vec::new() };
     peaks.sort_by(|a, b| b.strength.total_cmp(&a.strength));
-    let entry =
-        |peak: &Peak| Entry { key: key(peak.cents), detail: 0, position: (peak.quarter + 2) / 4 };
+    let entry = |peak: &Peak| IndexEntry {
+        key: key(peak.cents),
+        detail: 0,
+        position: (peak.quarter + 2) / 4,
+    };
     peaks.iter().take(INDEXED).map(entry).collect()
 }
 
@@ -64,59 +69,68 @@ fn key(cents: f32) -> u32 {
     FIRST_SPARE_KEY + pitch_step(cents)
 }
 
+/// A peak of the clip that has the pitch of one of a cue's.
+struct CueHit<'a> {
+    track: StoredTrack<'a>,
+    offset: f64,
+    /// The peak's frame in the clip.
+    time: f32,
+}
+
 /// The places where most of a cue's indexed peaks are in the clip.
-pub(super) fn propose<'a>(clip: &Clip, index: &'a Index) -> Vec<Hypothesis<'a>> {
-    let peaks: Vec<_> = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS).collect();
-    let probe = |peak: &&Peak| {
-        let error = clip.band.pitch_error(peak.cents);
-        Probe {
-            first: key(peak.cents - error),
-            last: key(peak.cents + error),
-            filter: DetailFilter::ANY,
-        }
-    };
-    let (probes, mut hits): (Vec<_>, _) = (peaks.iter().map(probe).collect(), Vec::new());
-    index.request_postings(&probes);
-    for segment in index.segments() {
-        segment.scan(&probes, |number, entry| {
-            if let Some(track) =
-                index.track_at(segment, entry.position).filter(|_| hits.len() < MAX_HITS)
-            {
-                let (time, position) = (peaks[number].time(), entry.position - track.start);
-                hits.push((track, f64::from(position) - f64::from(time), peaks[number]));
-            }
-        });
-    }
-    hits.sort_by(|a, b| a.0.id.cmp(&b.0.id).then(a.1.total_cmp(&b.1)));
-    let groups = hits.chunk_by(|a, b| a.0.id == b.0.id && b.1 - a.1 <= AGREEING_FRAMES);
-    let mut hypotheses: Vec<_> = (groups.filter(|group| group.len() >= MIN_PEAKS))
-        .map(|group| {
-            let (track, offset, peak) = group[group.len() / 2];
-            let warp = Warp { offset, tempo: 1.0, shift: 0.0 };
-            Hypothesis {
-                track,
-                change: Change::None,
-                warp,
-                pivot: peak.time(),
-                votes: group.len() as f32,
-            }
-        })
-        .collect();
+pub(super) fn propose<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<Hypothesis<'a>> {
+    let mut hits = look_up(clip, index);
+    hits.sort_by(|a, b| a.track.id.cmp(&b.track.id).then(a.offset.total_cmp(&b.offset)));
+    let groups =
+        hits.chunk_by(|a, b| a.track.id == b.track.id && b.offset - a.offset <= AGREEING_FRAMES);
+    let mut hypotheses: Vec<_> =
+        groups.filter(|group| group.len() >= MIN_PEAKS).map(hypothesis).collect();
     hypotheses.sort_by(|a, b| b.votes.total_cmp(&a.votes));
     hypotheses.truncate(MAX_HYPOTHESES);
     hypotheses
 }
 
+fn look_up<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<CueHit<'a>> {
+    let peaks: Vec<_> = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS).collect();
+    let probes: Vec<_> = peaks.iter().map(|peak| probe(peak.cents, clip)).collect();
+    index.request_postings(&probes);
+    let mut hits = Vec::new();
+    for segment in index.segments() {
+        segment.scan(&probes, |number, entry| {
+            if hits.len() < MAX_HITS
+                && let Some(track) = index.track_at(segment, entry.position)
+            {
+                let time = peaks[number].time();
+                let offset = f64::from(entry.position - track.start) - f64::from(time);
+                hits.push(CueHit { track, offset, time });
+            }
+        });
+    }
+    hits
+}
+
+fn probe(cents: f32, clip: &ClipPeaks) -> Probe {
+    let error = clip.band.pitch_error(cents);
+    Probe { first: key(cents - error), last: key(cents + error), filter: DetailFilter::ANY }
+}
+
+/// The alignment of the middle one of some hits that agree.
+fn hypothesis<'a>(hits: &[CueHit<'a>]) -> Hypothesis<'a> {
+    let CueHit { track, offset, time } = hits[hits.len() / 2];
+    let warp = Warp { offset, tempo: 1.0, shift: 0.0 };
+    Hypothesis { track, change: ChangeKind::None, warp, pivot: time, votes: hits.len() as f32 }
+}
+
 /// Adds to the evidence of a cue of this many `peaks`, if nearly all are heard with nothing else as
 /// loud. Returns how much it added.
-pub(super) fn reward(pairs: &mut [Pair], peaks: usize, clip: &Clip) -> f32 {
+pub(super) fn reward(pairs: &mut [PeakPair], peaks: usize, clip: &ClipPeaks) -> f32 {
     if peaks > MAX_PEAKS {
         return 0.0;
     }
     let share = WHOLE_EVIDENCE / peaks as f32;
     // The fewer peaks a cue has, the more easily other sound has them too.
     let clearance = 0.5 + 3.0 / peaks as f32;
-    let reward = |pair: &Pair| {
+    let reward = |pair: &PeakPair| {
         let is_clear = is_heard(pair) && lead(pair.time, pairs, clip) > clearance;
         share * if is_clear { 1.0 } else { -MISSED }
     };
@@ -139,8 +153,9 @@ pub(super) fn is_unchangeable(peaks: usize) -> bool {
 }
 
 /// The score of a cue of this many `peaks`. A change is easy for so few to fit by chance.
-pub(super) fn score(fit: &Fit, peaks: usize) -> f32 {
-    if fit.pairs.len() < peaks.min(MIN_PART) || is_unchangeable(peaks) && fit.change != Change::None
+pub(super) fn score(fit: &AlignmentFit, peaks: usize) -> f32 {
+    if fit.pairs.len() < peaks.min(MIN_PART)
+        || is_unchangeable(peaks) && fit.change != ChangeKind::None
     {
         return 0.0;
     }
@@ -148,19 +163,19 @@ pub(super) fn score(fit: &Fit, peaks: usize) -> f32 {
     fit.evidence - freedom * fit.change.penalty(&fit.warp)
 }
 
-fn is_heard(pair: &Pair) -> bool {
-    pair.nearness > 0.0 && pair.after.abs() < NEAR[0] && pair.above.abs() < NEAR[1]
+fn is_heard(pair: &PeakPair) -> bool {
+    pair.nearness > 0.0 && pair.after.abs() < NEAR_TIME && pair.above.abs() < NEAR_PITCH
 }
 
 /// Nepers by which, around `time`, the strongest peak at one of the cue's pitches leads all others.
-fn lead(time: f32, pairs: &[Pair], clip: &Clip) -> f32 {
-    let first = clip.peaks.partition_point(|peak| peak.time() < time - 2.0 * NEAR[0]);
-    let (mut own, mut other) = (f32::MIN, f32::MIN);
-    for peak in clip.peaks[first..].iter().take_while(|peak| peak.time() <= time + CLEAR_FRAMES[1])
-    {
+fn lead(time: f32, pairs: &[PeakPair], clip: &ClipPeaks) -> f32 {
+    let first = clip.peaks.partition_point(|peak| peak.time() < time - 2.0 * NEAR_TIME);
+    let mut own = f32::MIN;
+    let mut other = f32::MIN;
+    for peak in clip.peaks[first..].iter().take_while(|peak| peak.time() <= time + CLEAR_AFTER) {
         if pairs.iter().any(|pair| (pair.cents - peak.cents).abs() < 2.0 * pair.tolerance) {
             own = own.max(peak.strength);
-        } else if peak.time() >= time - CLEAR_FRAMES[0] {
+        } else if peak.time() >= time - CLEAR_BEFORE {
             other = other.max(peak.strength);
         }
     }
@@ -182,10 +197,14 @@ mod tests {
     fn reward_of(heard: usize, other: f32) -> f32 {
         let peaks =
             PITCHES[..heard].iter().map(|&cents| peak(cents, 5.0)).chain([peak(900.0, other)]);
-        let mut pairs =
-            PITCHES.map(|cents| Pair { time: 10.0, cents, tolerance: 8.0, ..Pair::default() });
+        let mut pairs = PITCHES.map(|cents| PeakPair {
+            time: 10.0,
+            cents,
+            tolerance: 8.0,
+            ..PeakPair::default()
+        });
         pairs[..heard].iter_mut().for_each(|pair| pair.nearness = 1.0);
-        reward(&mut pairs, 3, &Clip::new(peaks.collect(), 60.0, &BAND))
+        reward(&mut pairs, 3, &ClipPeaks::new(peaks.collect(), 60.0, &BAND))
     }
 
     #[test]

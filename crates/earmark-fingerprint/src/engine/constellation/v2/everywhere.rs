@@ -2,25 +2,24 @@
 
 use std::ops::Range;
 
-use super::evidence::Heard;
-use super::lookup::{self, Limits};
+use super::evidence::AnalysedClip;
+use super::lookup::{self, ScanLimits};
 use super::model::Model;
-use super::pool::{self, Depth};
+use super::pool::{self, PoolDepth};
 use crate::Effort;
 use crate::engine::constellation::band::FRAMES_PER_SECOND;
-use crate::engine::constellation::change::Change;
+use crate::engine::constellation::change::ChangeKind;
 use crate::engine::constellation::clip;
 use crate::engine::constellation::key::Reach;
-use crate::engine::constellation::pass::{NEAR_BOTH, Pass};
-use crate::engine::constellation::reference::{BLOCK_FRAMES, Reference};
+use crate::engine::constellation::pass::{NEAR_BOTH, PassWork, SearchPass};
+use crate::engine::constellation::reference::{BLOCK_FRAMES, TrackPeaks};
 use crate::engine::constellation::vote::Hypothesis;
 use crate::index::Index;
 
 /// About the triplets that a reference files.
-const DEPTH: Depth = Depth::new(25.0, 4, 1500);
-/// In hits. It leaves room for the true ones of hundreds of places.
-const BUDGET: usize = 60_000;
-const MAX_HYPOTHESES: usize = 10_000;
+const DEPTH: PoolDepth = PoolDepth { peaks: 25.0, places: 4, most: 1500, ..PoolDepth::PLAIN };
+/// The budget leaves room for the true hits of hundreds of places.
+const WORK: PassWork = PassWork { budget: 60_000.0, checked: 10_000, verified: 0 };
 /// Half a second of a true match gives more.
 const MIN_VOTES: f32 = 2.9;
 /// Bounds the work on a loop, which fits one track in many places.
@@ -31,10 +30,12 @@ const RANK_OF_TIER: [u8; 3] = [0, 1, 3];
 /// These seconds of a reference, in the form of a query.
 pub(super) fn query_of(reference: &[u8], seconds: Range<f64>) -> Vec<u8> {
     let frames = seconds.start * FRAMES_PER_SECOND..seconds.end * FRAMES_PER_SECOND;
-    let (reference, mut peaks) = (Reference::new(reference), Vec::new());
+    let reference = TrackPeaks::new(reference);
+    let mut peaks = Vec::new();
     let blocks = reference.blocks_of(frames.clone());
     let origin = f64::from(blocks.start) * f64::from(BLOCK_FRAMES);
-    let [first, end] = [frames.start, frames.end].map(|frame| (4.0 * (frame - origin)) as u32);
+    let first = (4.0 * (frames.start - origin)) as u32;
+    let end = (4.0 * (frames.end - origin)) as u32;
     reference.read(blocks, &mut peaks);
     peaks.retain(|peak| (first..end).contains(&peak.quarter));
     peaks.sort_by_key(|peak| peak.quarter);
@@ -47,16 +48,20 @@ pub(super) fn query_of(reference: &[u8], seconds: Range<f64>) -> Vec<u8> {
 
 /// The places in `index` that may hold some of the query, unchanged or changed as a broadcaster
 /// would.
-pub(super) fn propose<'i>(heard: &Heard, model: &Model, index: &'i Index) -> Vec<Hypothesis<'i>> {
+pub(super) fn propose<'i>(
+    heard: &AnalysedClip,
+    model: &Model,
+    index: &'i Index,
+) -> Vec<Hypothesis<'i>> {
     let triplets = pool::triplets(heard, DEPTH, index.postings(), model);
     let mut hypotheses = Vec::new();
-    for change in [Change::None, Change::Speed, Change::Pitch, Change::Tempo] {
-        let nepers = if change == Change::None { 0.0 } else { NEAR_BOTH.nepers };
-        let pass =
-            Pass::new(Effort::Fast, Reach { change, nepers }, DEPTH, [BUDGET, MAX_HYPOTHESES, 0]);
-        let Pass { reach, budget, checked, .. } = pass.scaled(index.postings());
-        let mut plan = lookup::plan(&triplets, heard.clip.frames, reach, budget, index);
-        let mut scan = lookup::scan(&mut plan, Limits { budget, survivors: f32::INFINITY }, index);
+    for change in [ChangeKind::None, ChangeKind::Speed, ChangeKind::Pitch, ChangeKind::Tempo] {
+        let nepers = if change == ChangeKind::None { 0.0 } else { NEAR_BOTH.nepers };
+        let pass = SearchPass::new(Effort::Fast, Reach { change, nepers }, DEPTH, WORK);
+        let PassWork { budget, checked, .. } = pass.scaled(index.postings()).work;
+        let mut plan = lookup::plan(&triplets, heard.clip.frames, pass.reach, budget, index);
+        let mut scan =
+            lookup::scan(&mut plan, ScanLimits { budget, survivors: f32::INFINITY }, index);
         let voted = lookup::vote(&plan, &mut scan, checked, index).into_iter();
         hypotheses.extend(voted.filter(|hypothesis| hypothesis.votes >= MIN_VOTES));
     }

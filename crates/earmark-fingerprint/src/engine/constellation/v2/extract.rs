@@ -10,19 +10,25 @@ use crate::dsp::rank::Peak;
 use crate::dsp::stft::hann;
 use crate::dsp::whiten::Whitener;
 use crate::engine::algorithm::{Extractor, Purpose};
+use crate::engine::constellation::band::HERTZ_PER_BIN;
 use crate::engine::constellation::extract::{MIN_MAGNITUDE, PeakCollector, Spectrogram};
 use crate::engine::constellation::{clip, reference};
+use crate::resample::{NARROW_PASS_BAND, NARROW_RATE_HZ};
 
 /// Hertz. In the hardest recordings, the music shows only above 2 kHz.
-pub(super) const SAMPLE_RATE: u32 = 12_000;
-pub(in crate::engine::constellation) static WINDOW: LazyLock<Arc<[f32]>> =
-    LazyLock::new(|| hann(1536));
+pub(super) const SAMPLE_RATE: u32 = NARROW_RATE_HZ;
+static WINDOW: LazyLock<Arc<[f32]>> = LazyLock::new(|| hann(1536));
 /// From just above 160 Hz to 5,340 Hz.
 const BINS: std::ops::Range<usize> = 21..684;
+const _: () = assert!(
+    (BINS.end - 1) as f64 * HERTZ_PER_BIN as f64 <= NARROW_PASS_BAND * SAMPLE_RATE as f64 / 2.0,
+    "the resampler must pass every bin"
+);
 /// The picker reads two bins more.
 const FILTERED_BINS: usize = (BINS.end + 2).next_multiple_of(8);
 /// A maximum that has risen less than this has no time of its own.
 const MIN_RISE: f32 = 1.02;
+/// Nepers of strength for each neper of pitch, since music falls off with frequency.
 const TILT: f32 = 0.3;
 /// A reference keeps the peaks of a lower rank than this: about 40 a second.
 const REFERENCE_RANKS: u8 = 5;
@@ -32,7 +38,7 @@ const MAX_PEAKS_PER_FRAME: usize = 3;
 const MIN_FRAMES: usize = 125;
 
 #[derive(Clone)]
-pub(super) struct PeakExtractor {
+pub(super) struct V2Extractor {
     purpose: Purpose,
     spectrogram: Spectrogram,
     dereverberator: Dereverberator,
@@ -47,7 +53,7 @@ struct PeakFinder {
     collector: PeakCollector,
 }
 
-impl PeakExtractor {
+impl V2Extractor {
     pub fn new(purpose: Purpose) -> Self {
         let ranks = match purpose {
             Purpose::Reference => REFERENCE_RANKS,
@@ -58,8 +64,8 @@ impl PeakExtractor {
             whitener: Whitener::new(FILTERED_BINS, BINS.start, MIN_MAGNITUDE),
             collector: PeakCollector::new(&BAND, TILT, mel_height, ranks),
         };
-        let (spectrogram, dereverberator) =
-            (Spectrogram::new(&WINDOW), Dereverberator::new(FILTERED_BINS));
+        let spectrogram = Spectrogram::new(&WINDOW);
+        let dereverberator = Dereverberator::new(FILTERED_BINS);
         Self { purpose, spectrogram, dereverberator, finder }
     }
 
@@ -75,7 +81,7 @@ impl PeakExtractor {
     }
 }
 
-impl Extractor for PeakExtractor {
+impl Extractor for V2Extractor {
     fn push(&mut self, samples: &[f32]) {
         let Self { spectrogram, dereverberator, finder, .. } = self;
         spectrogram.push(samples, |power| dereverberator.push(power, |power| finder.push(power)));

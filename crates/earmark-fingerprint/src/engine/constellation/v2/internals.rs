@@ -9,23 +9,21 @@ pub use super::accept::{MIN_LOG_ODDS, doubt};
 pub use super::evidence::PAIR_FEATURES;
 pub use super::judge::{CANDIDATE_FEATURES, size_penalty};
 pub use super::model::Model;
-pub use super::network::{HIDDEN, Network, sigmoid};
-use super::pool::{self, Depth};
+use super::pool::{self, PoolDepth};
 pub use super::salience::PEAK_FEATURES;
-use super::search::Searcher;
+use super::search::V2Searcher;
 pub use super::survival::{ROUGH_FEATURES, TRIPLET_FEATURES};
-use super::{BAND, accept, decode_clip, extract, indexed};
+use super::{BAND, decode_clip, indexed};
 use crate::dsp::rank::Peak;
-use crate::engine::algorithm::Query;
 use crate::engine::constellation::band::{FRAMES_PER_SECOND, TOP_CENTS};
-use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::extract::Spectrogram;
-use crate::engine::constellation::key::{INTERVAL_CELLS, SPAN_CELLS, Shape};
+use crate::engine::constellation::clip::ClipPeaks;
+use crate::engine::constellation::key::{INTERVAL_CELLS, SPAN_CELLS, TripletShape};
 pub use crate::engine::constellation::peaks::{StoredPeak, peaks};
-use crate::engine::constellation::plan::Plan;
+use crate::engine::constellation::plan::LookupPlan;
 use crate::engine::constellation::{pass, reference, triplet};
 use crate::index::Index;
-use crate::{Effort, Engine, Excerpt, Fingerprint, Result, TrackId};
+pub use crate::network::{HIDDEN, Network, sigmoid};
+use crate::{Engine, Excerpt, Fingerprint, Result, TrackId};
 pub use trial::{Placement, Trial};
 
 /// The fingerprint of those of `peaks` that are within the band.
@@ -42,31 +40,13 @@ pub fn fingerprint(engine: &Engine, peaks: &[StoredPeak], duration: f64) -> Fing
     Fingerprint { engine: engine.clone(), duration, bytes: reference::encode(&peaks) }
 }
 
-/// Computes the spectrogram alone, and returns the sum of one of its bins.
-pub fn spectrogram(samples: &[f32]) -> f32 {
-    let mut sum = 0.0;
-    Spectrogram::new(&extract::WINDOW).push(samples, |power| sum += power[100]);
-    sum
-}
-
-/// Runs the passes of a search, and tells `ended` the name of each stage of each as it ends.
-pub fn search(index: &Index, excerpt: &Excerpt, ended: &mut dyn FnMut(&'static str)) -> Result<()> {
-    let mut searcher = Searcher::new(clip(excerpt)?, Model::fitted());
-    for pass in 0..searcher.pass_count(Effort::Normal) {
-        if searcher.run(pass, index, ended).iter().any(|found| found.score >= accept::SURE.into()) {
-            break;
-        }
-    }
-    Ok(())
-}
-
 /// How many hits each track draws when the excerpt's best triplets are looked up at any pitch.
 pub fn hits(index: &Index, excerpt: &Excerpt) -> Result<HashMap<TrackId, u64>> {
     let model = Model::fitted();
-    let heard = Searcher::new(clip(excerpt)?, model).heard;
-    let depth = Depth::new(25.0, 3, usize::MAX);
+    let heard = V2Searcher::new(clip(excerpt)?, model).heard;
+    let depth = PoolDepth { peaks: 25.0, places: 3, most: usize::MAX, ..PoolDepth::PLAIN };
     let triplets = pool::triplets(&heard, depth, index.postings(), model);
-    let plan = Plan::new(&triplets, heard.clip.frames, pass::PITCH, f32::MAX, 1.0);
+    let plan = LookupPlan::new(&triplets, heard.clip.frames, pass::PITCH, f32::MAX, 1.0);
     let mut hits = HashMap::new();
     for segment in index.segments() {
         segment.scan(&plan.probes, |_, entry| {
@@ -95,7 +75,7 @@ pub fn cell_shares(fingerprints: &[Fingerprint]) -> [Vec<f32>; 2] {
         let peaks = indexed(&reference::decode(&fingerprint.bytes).unwrap_or_default());
         triplet::for_each_indexed(&peaks, |anchor, arms| {
             let errors = [BAND.pitch_error(anchor.cents); 3];
-            let [a, b, span] = Shape { cents: anchor.cents, errors, arms }.cells();
+            let [a, b, span] = TripletShape { cents: anchor.cents, errors, arms }.cells();
             counts[0][a] += 1;
             counts[0][b] += 1;
             counts[1][span] += 1;
@@ -107,7 +87,7 @@ pub fn cell_shares(fingerprints: &[Fingerprint]) -> [Vec<f32>; 2] {
     })
 }
 
-fn clip(excerpt: &Excerpt) -> Result<Clip> {
+fn clip(excerpt: &Excerpt) -> Result<ClipPeaks> {
     let clip = decode_clip(&excerpt.bytes, excerpt.duration);
     clip.map_err(|malformed| malformed.in_fingerprint_of("the query"))
 }

@@ -2,10 +2,10 @@
 //! and not on how they are divided into segments.
 
 use crate::dsp::math::ln;
-use crate::engine::constellation::hits::{self, Hit, MAX_HITS};
+use crate::engine::constellation::hits::{self, MAX_HITS, TripletHit};
 use crate::engine::constellation::key::Reach;
 use crate::engine::constellation::pass::BASE_POSTINGS;
-use crate::engine::constellation::plan::{Plan, Triplet};
+use crate::engine::constellation::plan::{LookupPlan, QueryTriplet};
 use crate::engine::constellation::vote::{Hypothesis, OffsetVotes};
 use crate::index::Index;
 
@@ -23,7 +23,7 @@ const STRETCH_BITS: u32 = 24;
 
 /// When a scan ends.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Limits {
+pub(super) struct ScanLimits {
     /// In hits.
     pub budget: f32,
     /// It has looked up so many triplets that this many of them should have survived.
@@ -31,16 +31,16 @@ pub(super) struct Limits {
 }
 
 /// What a scan found.
-pub(super) struct Scan {
+pub(super) struct ScannedHits {
     /// The hits in each stretch of the index's timeline.
-    stretches: Vec<Vec<Hit>>,
+    stretches: Vec<Vec<TripletHit>>,
     /// The share of its budget that it needed.
     pub share: f32,
 }
 
-impl Scan {
+impl ScannedHits {
     /// Each hit with its frame on the index's timeline. The vote leaves them in that order.
-    pub fn hits(&self) -> impl Iterator<Item = (u64, Hit)> {
+    pub fn hits(&self) -> impl Iterator<Item = (u64, TripletHit)> {
         (0u64..).zip(&self.stretches).flat_map(|(number, hits)| {
             let start = number << STRETCH_BITS;
             hits.iter().map(move |hit| (start.saturating_add_signed(hit.frame()), *hit))
@@ -53,21 +53,23 @@ fn probe_cost(index: &Index) -> f32 {
 }
 
 pub(super) fn plan(
-    triplets: &[Triplet],
+    triplets: &[QueryTriplet],
     frames: f32,
     reach: Reach,
     budget: f32,
     index: &Index,
-) -> Plan {
-    Plan::new(triplets, frames, reach, SLACK * budget, probe_cost(index))
+) -> LookupPlan {
+    LookupPlan::new(triplets, frames, reach, SLACK * budget, probe_cost(index))
 }
 
 /// Scans up to the `limits`, and gives each triplet the odds that its true hits call for.
-pub(super) fn scan(plan: &mut Plan, limits: Limits, index: &Index) -> Scan {
+pub(super) fn scan(plan: &mut LookupPlan, limits: ScanLimits, index: &Index) -> ScannedHits {
     // A hit's centre may be a little beyond the end. Only that of a damaged posting is further on.
     let mut stretches = vec![Vec::new(); (index.positions() >> STRETCH_BITS) as usize + 2];
-    let (mut counts, mut found) = (vec![0u32; plan.chosen.len()], 0);
-    let (mut first, mut share) = (0, 1.0);
+    let mut counts = vec![0u32; plan.chosen.len()];
+    let mut found = 0;
+    let mut first = 0;
+    let mut share = 1.0;
     for part in 1..=PARTS {
         let triplets = plan.chosen.len() * part / PARTS;
         let probes = first..plan.owners.partition_point(|&owner| owner < triplets as u32);
@@ -97,17 +99,18 @@ pub(super) fn scan(plan: &mut Plan, limits: Limits, index: &Index) -> Scan {
     for (triplet, count) in plan.chosen.iter_mut().zip(counts) {
         triplet.odds = ln(triplet.survival / (count as f32 + 1.0));
     }
-    Scan { stretches, share }
+    ScannedHits { stretches, share }
 }
 
 /// The `most` promising alignments.
 pub(super) fn vote<'a>(
-    plan: &Plan,
-    scan: &mut Scan,
+    plan: &LookupPlan,
+    scan: &mut ScannedHits,
     most: usize,
     index: &'a Index,
 ) -> Vec<Hypothesis<'a>> {
-    let (mut votes, mut spare) = (OffsetVotes::new(plan, most), Vec::new());
+    let mut votes = OffsetVotes::new(plan, most);
+    let mut spare = Vec::new();
     for (number, hits) in (0..).zip(&mut scan.stretches).filter(|(_, hits)| !hits.is_empty()) {
         hits::sort_fully(hits, &mut spare);
         votes.count(plan, hits, number << STRETCH_BITS);
@@ -124,23 +127,24 @@ pub(super) mod tests {
     use crate::TrackId;
     use crate::engine::algorithm::{Algorithm, Purpose};
     use crate::engine::constellation::pass::UNCHANGED;
-    use crate::engine::constellation::v2::evidence::Heard;
+    use crate::engine::constellation::v2::evidence::AnalysedClip;
     use crate::engine::constellation::v2::model::Model;
-    use crate::engine::constellation::v2::pool::{self, Depth};
-    use crate::engine::constellation::v2::{Constellation, decode_clip};
-    use crate::index::{Entry, IndexedTrack, MAX_POSITIONS, Segment, TrackSet, write_new};
+    use crate::engine::constellation::v2::pool::{self, PoolDepth};
+    use crate::engine::constellation::v2::{ConstellationV2, decode_clip};
+    use crate::index::{IndexEntry, IndexedTrack, MAX_POSITIONS, Segment, TrackSet, write_new};
 
     const RATE: usize = 12_000;
     const BUDGET: f32 = 1e5;
 
     fn extract(samples: &[f32], purpose: Purpose) -> Vec<u8> {
-        let mut extractor = Constellation.extractor(purpose);
+        let mut extractor = ConstellationV2.extractor(purpose);
         extractor.push(samples);
         extractor.finish()
     }
 
-    pub fn segment(id: u64, fingerprint: &[u8], entries: &[Entry]) -> Arc<Segment> {
-        let (mut file, keys) = (Cursor::new(Vec::new()), Constellation.profile().key_format());
+    pub fn segment(id: u64, fingerprint: &[u8], entries: &[IndexEntry]) -> Arc<Segment> {
+        let mut file = Cursor::new(Vec::new());
+        let keys = ConstellationV2.profile().key_format();
         let track = IndexedTrack { id: TrackId(id), fingerprint, entries };
         write_new(&mut file, keys, &[track], <[_]>::sort_unstable).unwrap();
         Arc::new(Segment::new("segment".as_ref(), Box::new(file.into_inner())).unwrap())
@@ -148,24 +152,31 @@ pub(super) mod tests {
 
     /// Track 9 comes after `fillers` segments that are full of time. The plan is for 4 s of it, from
     /// frame 125.
-    pub fn index_and_plan(fillers: u64) -> (Index, Plan) {
+    pub fn index_and_plan(fillers: u64) -> (Index, LookupPlan) {
         let samples = earmark_synth::music(1, 8.0).samples;
-        let (track, model) = (extract(&samples, Purpose::Reference), Model::fitted());
-        let end = [Entry { key: 0, detail: 0, position: MAX_POSITIONS as u32 - 1 }];
+        let track = extract(&samples, Purpose::Reference);
+        let model = Model::fitted();
+        let end = [IndexEntry { key: 0, detail: 0, position: MAX_POSITIONS as u32 - 1 }];
         let mut segments: Vec<_> = (1..=fillers).map(|id| segment(id, &[], &end)).collect();
-        segments.push(segment(9, &track, &Constellation.entries(&track).unwrap()));
+        segments.push(segment(9, &track, &ConstellationV2.entries(&track).unwrap()));
         let index = Index::new(segments, TrackSet::default());
         let clip = decode_clip(&extract(&samples[2 * RATE..6 * RATE], Purpose::Query), 4.0);
-        let heard = Heard::new(clip.unwrap(), &model.peak);
-        let triplets = pool::triplets(&heard, Depth::new(50.0, 8, 3000), index.postings(), model);
+        let heard = AnalysedClip::new(clip.unwrap(), &model.peak);
+        let triplets = pool::triplets(
+            &heard,
+            PoolDepth { peaks: 50.0, places: 8, most: 3000, ..PoolDepth::PLAIN },
+            index.postings(),
+            model,
+        );
         let plan = plan(&triplets, heard.clip.frames, UNCHANGED, BUDGET, &index);
         (index, plan)
     }
 
     /// The share of the budget that was needed, and the track and offset with the most votes.
-    fn search(index: &Index, plan: &mut Plan, survivors: f32) -> (f32, u64, f64) {
-        let mut scan = scan(plan, Limits { budget: BUDGET, survivors }, index);
-        let (share, hypotheses) = (scan.share, vote(plan, &mut scan, 10, index));
+    fn search(index: &Index, plan: &mut LookupPlan, survivors: f32) -> (f32, u64, f64) {
+        let mut scan = scan(plan, ScanLimits { budget: BUDGET, survivors }, index);
+        let share = scan.share;
+        let hypotheses = vote(plan, &mut scan, 10, index);
         let best = hypotheses.iter().max_by(|a, b| a.votes.total_cmp(&b.votes)).unwrap();
         (share, best.track.id.0, best.warp.offset.round())
     }

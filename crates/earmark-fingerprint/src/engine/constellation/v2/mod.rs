@@ -12,7 +12,6 @@ pub mod internals;
 mod judge;
 mod lookup;
 mod model;
-mod network;
 mod passes;
 mod pool;
 mod running;
@@ -24,27 +23,27 @@ mod survival;
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use super::band::Band;
-use super::clip::Clip;
-use super::reference::{self, Reference};
+use super::band::PitchBand;
+use super::clip::ClipPeaks;
+use super::reference::{self, TrackPeaks};
 use super::{key, triplet};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{
     Algorithm, Extractor, Malformed, Profile, Purpose, Query, RunningExtractor, require_search,
 };
-use crate::index::Entry;
+use crate::index::IndexEntry;
 use model::Model;
 
-static BAND: LazyLock<Band> = LazyLock::new(|| Band::new(160.0));
+static BAND: LazyLock<PitchBand> = LazyLock::new(|| PitchBand::new(160.0));
 /// A query keeps the peaks of a lower rank than this, about 180 a second, since noise pushes
 /// a reference's peaks down the order.
 const QUERY_RANKS: u8 = 21;
 /// A reference's peaks of a lower tier than this are indexed.
 const INDEXED_TIERS: u8 = 2;
 
-pub(crate) struct Constellation;
+pub(crate) struct ConstellationV2;
 
-impl Algorithm for Constellation {
+impl Algorithm for ConstellationV2 {
     fn profile(&self) -> Profile {
         Profile {
             version: 2,
@@ -57,14 +56,14 @@ impl Algorithm for Constellation {
     }
 
     fn extractor(&self, purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(extract::PeakExtractor::new(purpose))
+        Box::new(extract::V2Extractor::new(purpose))
     }
 
     fn running_extractor(&self) -> Option<Box<dyn RunningExtractor>> {
         Some(Box::new(running::RunningPeaks::new()))
     }
 
-    fn entries(&self, bytes: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, bytes: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         require_search();
         let peaks = reference::decode(bytes)?;
         let mut entries = triplet::entries(&indexed(&peaks));
@@ -73,7 +72,7 @@ impl Algorithm for Constellation {
     }
 
     fn is_findable(&self, bytes: &[u8]) -> bool {
-        Reference::new(bytes).len() >= cue::MIN_PEAKS
+        TrackPeaks::new(bytes).len() >= cue::MIN_PEAKS
     }
 
     fn query_of_reference(&self, reference: &[u8], seconds: Range<f64>) -> Option<Vec<u8>> {
@@ -86,7 +85,7 @@ impl Algorithm for Constellation {
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
         require_search();
-        Ok(Box::new(search::Searcher::new(decode_clip(bytes, seconds)?, Model::fitted())))
+        Ok(Box::new(search::V2Searcher::new(decode_clip(bytes, seconds)?, Model::fitted())))
     }
 }
 
@@ -94,6 +93,6 @@ fn indexed(peaks: &[Peak]) -> Vec<Peak> {
     peaks.iter().copied().filter(|peak| peak.rank < INDEXED_TIERS).collect()
 }
 
-fn decode_clip(bytes: &[u8], seconds: f64) -> Result<Clip, Malformed> {
-    Clip::decode(bytes, seconds, &BAND, QUERY_RANKS)
+fn decode_clip(bytes: &[u8], seconds: f64) -> Result<ClipPeaks, Malformed> {
+    ClipPeaks::decode(bytes, seconds, &BAND, QUERY_RANKS)
 }

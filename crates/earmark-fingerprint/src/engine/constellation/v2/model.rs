@@ -4,10 +4,16 @@
 use std::fmt;
 use std::sync::LazyLock;
 
-use super::network::Network;
-use super::survival::ROUGH_FEATURES;
+use super::evidence::PairFeatures;
+use super::judge::CandidateFeatures;
+use super::salience::PeakFeatures;
+use super::survival::{ROUGH_FEATURES, TripletFeatures};
+use crate::engine::constellation::key::{INTERVAL_CELLS, SPAN_CELLS};
+use crate::network::{ModelText, Network, write_line};
 
-/// The fitted numbers. As text, each line is a name and a list of numbers.
+const ROUGH_NAMES: &[&str] = TripletFeatures::NAMES.split_at(ROUGH_FEATURES).0;
+
+/// The fitted numbers. As text, each part names the features that it was fitted on.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Model {
     /// For a query's peak: that it is one of its track's indexed peaks.
@@ -34,70 +40,74 @@ impl Model {
     /// The one that searches use.
     pub fn fitted() -> &'static Self {
         static FITTED: LazyLock<Model> = LazyLock::new(|| {
-            Model::parse(include_str!("model.txt")).expect("the built-in model is valid")
+            Model::parse(include_str!("model.txt"))
+                .expect("the built-in model must be fitted again")
         });
         &FITTED
     }
 
-    fn parse(text: &str) -> Option<Self> {
-        let rows = |name: &str| -> Option<Vec<Vec<f32>>> {
-            let lines = text.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
-            lines.map(|line| line.split(' ').map(|number| number.parse().ok()).collect()).collect()
-        };
-        let row = |name: &str| rows(name)?.pop();
-        let network = |name: &str| {
-            let part = |part: &str| row(&format!("{name}.{part}"));
-            let hidden = rows(&format!("{name}.hidden"))?.into_iter();
-            Some(Network {
-                hidden: hidden.map(|weights| weights.try_into().ok()).collect::<Option<_>>()?,
-                biases: part("biases")?.try_into().ok()?,
-                outputs: part("outputs")?.try_into().ok()?,
-                direct: part("direct")?,
-                constant: part("constant")?.pop()?,
-            })
-        };
-        Some(Self {
-            peak: network("peak")?,
-            arm: network("arm")?,
-            triplet: network("triplet")?,
-            pair: network("pair")?,
-            candidate: network("candidate")?,
-            rough: row("rough")?.try_into().ok()?,
-            intervals: row("intervals")?,
-            spans: row("spans")?,
-            rival: row("rival")?.pop()?,
+    /// Fails if the model was fitted on other features than the code computes.
+    fn parse(text: &str) -> Result<Self, String> {
+        let text = ModelText(text);
+        text.check_features("rough", ROUGH_NAMES)?;
+        let [rival] = text.array("rival")?;
+        Ok(Self {
+            peak: Network::parse(text, "peak", PeakFeatures::NAMES)?,
+            arm: Network::parse(text, "arm", PeakFeatures::NAMES)?,
+            triplet: Network::parse(text, "triplet", TripletFeatures::NAMES)?,
+            pair: Network::parse(text, "pair", PairFeatures::NAMES)?,
+            candidate: Network::parse(text, "candidate", CandidateFeatures::NAMES)?,
+            rough: text.array("rough")?,
+            intervals: text.array::<{ INTERVAL_CELLS as usize }>("intervals")?.to_vec(),
+            spans: text.array::<{ SPAN_CELLS as usize }>("spans")?.to_vec(),
+            rival,
         })
     }
 }
 
 impl fmt::Display for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut line = |name: &str, numbers: &[f32]| {
-            f.write_str(name)?;
-            numbers.iter().try_for_each(|number| write!(f, " {number}"))?;
-            writeln!(f)
-        };
-        for (name, network) in [
-            ("peak", &self.peak),
-            ("arm", &self.arm),
-            ("triplet", &self.triplet),
-            ("pair", &self.pair),
-            ("candidate", &self.candidate),
-        ] {
-            network.hidden.iter().try_for_each(|row| line(&format!("{name}.hidden"), row))?;
-            line(&format!("{name}.biases"), &network.biases)?;
-            line(&format!("{name}.outputs"), &network.outputs)?;
-            line(&format!("{name}.direct"), &network.direct)?;
-            line(&format!("{name}.constant"), &[network.constant])?;
-        }
-        line("rough", &self.rough)?;
-        line("intervals", &self.intervals)?;
-        line("spans", &self.spans)?;
-        line("rival", &[self.rival])
+        self.peak.write(f, "peak", PeakFeatures::NAMES)?;
+        self.arm.write(f, "arm", PeakFeatures::NAMES)?;
+        self.triplet.write(f, "triplet", TripletFeatures::NAMES)?;
+        self.pair.write(f, "pair", PairFeatures::NAMES)?;
+        self.candidate.write(f, "candidate", CandidateFeatures::NAMES)?;
+        write_line(f, "rough.features", ROUGH_NAMES)?;
+        write_line(f, "rough", &self.rough)?;
+        write_line(f, "intervals", &self.intervals)?;
+        write_line(f, "spans", &self.spans)?;
+        write_line(f, "rival", &[self.rival])
     }
 }
 
-#[test]
-fn a_model_is_read_back_as_it_was_written() {
-    assert_eq!(Model::parse(&Model::fitted().to_string()).as_ref(), Some(Model::fitted()));
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn error_after_replacing(old: &str, new: &str) -> String {
+        Model::parse(&Model::fitted().to_string().replacen(old, new, 1)).unwrap_err()
+    }
+
+    #[test]
+    fn a_model_is_read_back_as_it_was_written() {
+        assert_eq!(Model::parse(&Model::fitted().to_string()).as_ref(), Ok(Model::fitted()));
+    }
+
+    #[test]
+    fn a_model_of_other_features_is_refused() {
+        let own = "pair.features margin rank ";
+        for other in ["loudness rank", "rank margin", "margin", "margin rank colour"] {
+            let error = error_after_replacing(own, &format!("pair.features {other} "));
+            assert!(error.starts_with(&format!("pair was fitted on `{other} ")), "{error}");
+        }
+        assert_eq!(error_after_replacing("rough.features", "old"), "rough.features is missing");
+    }
+
+    #[test]
+    fn a_model_with_too_few_or_too_many_weights_is_refused() {
+        let expected = "pair needs weights for 21 features";
+        assert_eq!(error_after_replacing("pair.hidden", "old"), expected);
+        assert_eq!(error_after_replacing("pair.direct", "pair.direct 1"), expected);
+        assert_eq!(error_after_replacing("spans", "spans 1"), "spans needs 12 numbers");
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::extract::{self, PeakExtractor};
+use super::extract::{self, V2Extractor};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Extractor, Purpose, RunningExtractor};
 
@@ -10,14 +10,14 @@ use crate::engine::algorithm::{Extractor, Purpose, RunningExtractor};
 const SAMPLES_PER_QUARTER: u64 = extract::SAMPLE_RATE as u64 / 250;
 
 pub(super) struct RunningPeaks {
-    extractor: PeakExtractor,
+    extractor: V2Extractor,
     /// The peaks that it would give if the source ended now, once they have been asked for.
     peaks: Option<Vec<Peak>>,
 }
 
 impl RunningPeaks {
     pub fn new() -> Self {
-        Self { extractor: PeakExtractor::new(Purpose::Query), peaks: None }
+        Self { extractor: V2Extractor::new(Purpose::Query), peaks: None }
     }
 }
 
@@ -30,7 +30,8 @@ impl RunningExtractor for RunningPeaks {
     fn cut(&mut self, span: Range<u64>, purpose: Purpose) -> Vec<u8> {
         // The last stages look two seconds ahead. Finishing a copy repeats only their work.
         let all = self.peaks.get_or_insert_with(|| self.extractor.clone().into_peaks());
-        let (start, length) = (quarter(span.start), quarter(span.end - span.start));
+        let start = quarter(span.start);
+        let length = quarter(span.end - span.start);
         let moved =
             all.iter().map(|peak| Peak { quarter: peak.quarter.wrapping_sub(start), ..*peak });
         let mut peaks: Vec<_> = moved.filter(|peak| peak.quarter < length).collect();
@@ -55,8 +56,8 @@ mod tests {
     #[test]
     fn cutting_and_forgetting_leave_the_peaks_of_one_long_extraction() {
         let samples = &earmark_synth::music(1, 12.0).samples[..240_000];
-        let (mut running, mut whole) =
-            (RunningPeaks::new(), PeakExtractor::new(Purpose::Reference));
+        let mut running = RunningPeaks::new();
+        let mut whole = V2Extractor::new(Purpose::Reference);
         for (number, block) in (0..).zip(samples.chunks(24_000)) {
             running.push(block);
             whole.push(block);

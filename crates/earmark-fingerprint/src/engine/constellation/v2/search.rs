@@ -2,24 +2,24 @@
 
 use std::cell::OnceCell;
 
-use super::correlate::Section;
-use super::evidence::Heard;
-use super::lookup::Limits;
+use super::correlate::TrackSection;
+use super::evidence::AnalysedClip;
+use super::lookup::ScanLimits;
 use super::model::Model;
 use super::passes::{self, PASSES};
-use super::pool::{self, Depth};
+use super::pool::{self, PoolDepth};
 use super::{accept, correlate, cue, everywhere, judge, lookup, sections};
 use crate::dsp::math::{exp, ln};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::{Candidate, Query};
-use crate::engine::constellation::change::{Change, Warp};
-use crate::engine::constellation::clip::Clip;
-use crate::engine::constellation::pair::{self, Pair};
-use crate::engine::constellation::pass::Pass;
-use crate::engine::constellation::plan::Triplet;
+use crate::engine::constellation::change::{ChangeKind, Warp};
+use crate::engine::constellation::clip::ClipPeaks;
+use crate::engine::constellation::pair::{self, PeakPair};
+use crate::engine::constellation::pass::{PassWork, SearchPass};
+use crate::engine::constellation::plan::QueryTriplet;
 use crate::engine::constellation::quick::EvidenceMap;
-use crate::engine::constellation::reference::Reference;
-use crate::engine::constellation::verify::{Comparison, Fit};
+use crate::engine::constellation::reference::{self, TrackPeaks};
+use crate::engine::constellation::verify::{AlignmentFit, PeakComparison};
 use crate::engine::constellation::vote::Hypothesis;
 use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort};
@@ -32,85 +32,88 @@ const CORRELATED_SHARE: usize = 12;
 const BELL_HEIGHT: f32 = 1.5;
 const SALIENCE_POWER: f32 = 0.8;
 
-pub(super) struct Searcher<'a> {
-    pub heard: Heard,
+/// Runs one stage of a search. With the feature `tracing`, it does so within a span of this name.
+macro_rules! stage {
+    ($name:literal, $work:expr) => {{
+        #[cfg(feature = "tracing")]
+        let _span = tracing::trace_span!($name).entered();
+        $work
+    }};
+}
+
+pub(super) struct V2Searcher<'a> {
+    pub heard: AnalysedClip,
     pub model: &'a Model,
-    pool: Option<(Depth, Vec<Triplet>)>,
+    pool: Option<(PoolDepth, Vec<QueryTriplet>)>,
     /// Painted only when a pass needs it, which the first does not.
     map: OnceCell<EvidenceMap>,
 }
 
-impl<'a> Searcher<'a> {
-    pub fn new(clip: Clip, model: &'a Model) -> Self {
-        Self { heard: Heard::new(clip, &model.peak), model, pool: None, map: OnceCell::new() }
+impl<'a> V2Searcher<'a> {
+    pub fn new(clip: ClipPeaks, model: &'a Model) -> Self {
+        Self {
+            heard: AnalysedClip::new(clip, &model.peak),
+            model,
+            pool: None,
+            map: OnceCell::new(),
+        }
     }
 
-    /// The hypotheses of pass `number` that are worth verifying. It tells `ended` the name of each
-    /// stage as it ends.
-    pub fn shortlist<'i>(
-        &mut self,
-        number: usize,
-        index: &'i Index,
-        ended: &mut dyn FnMut(&'static str),
-    ) -> Vec<Hypothesis<'i>> {
+    /// The hypotheses of pass `number` that are worth verifying.
+    pub fn shortlist<'i>(&mut self, number: usize, index: &'i Index) -> Vec<Hypothesis<'i>> {
         let Some(pass) = PASSES.get(number) else { return Vec::new() };
         let pass = pass.scaled(index.postings());
         let mut shortlist = if passes::correlates(&pass, index.postings()) {
-            let sections: Vec<_> = index.tracks().map(Section::whole).collect();
-            self.correlate(&pass, &sections, index, ended)
+            let sections: Vec<_> = index.tracks().map(TrackSection::whole).collect();
+            self.correlate(&pass, &sections, index)
         } else {
-            self.look_up(&pass, index, ended)
+            self.look_up(pass, index)
         };
         if number == 0 {
-            shortlist.extend(cue::propose(&self.heard.clip, index));
-            ended("quick check");
+            shortlist.extend(stage!("scan", cue::propose(&self.heard.clip, index)));
         }
         shortlist
     }
 
     fn correlate<'i>(
         &self,
-        pass: &Pass<Depth>,
-        sections: &[Section<'i>],
+        pass: &SearchPass<PoolDepth>,
+        sections: &[TrackSection<'i>],
         index: &Index,
-        ended: &mut dyn FnMut(&'static str),
     ) -> Vec<Hypothesis<'i>> {
-        let (frames, most) = (self.heard.clip.frames, pass.checked / CORRELATED_SHARE);
-        let hypotheses = correlate::propose(self.map(), frames, most, sections);
-        ended("correlate");
-        let shortlist = pass.shortlist(hypotheses, index, || self.map());
-        ended("quick check");
-        shortlist
+        let frames = self.heard.clip.frames;
+        let most = pass.work.checked / CORRELATED_SHARE;
+        let hypotheses =
+            stage!("correlate", correlate::propose(self.map(), frames, most, sections));
+        stage!("quick check", pass.shortlist(hypotheses, index, || self.map()))
     }
 
     fn look_up<'i>(
         &mut self,
-        pass: &Pass<Depth>,
+        mut pass: SearchPass<PoolDepth>,
         index: &'i Index,
-        ended: &mut dyn FnMut(&'static str),
     ) -> Vec<Hypothesis<'i>> {
-        let Pass { depth, reach, budget, .. } = *pass;
-        self.pool.take_if(|(known, _)| *known != depth);
-        let (_, triplets) = (self.pool).get_or_insert_with(|| {
-            (depth, pool::triplets(&self.heard, depth, index.postings(), self.model))
+        let PassWork { budget, checked, .. } = pass.work;
+        let frames = self.heard.clip.frames * pass.depth.undone.stretch();
+        let mut plan = stage!("plan", {
+            lookup::plan(self.triplets(pass.depth, index), frames, pass.reach, budget, index)
         });
-        let frames = self.heard.clip.frames * depth.undone.stretch();
-        let mut plan = lookup::plan(triplets, frames, reach, budget, index);
-        ended("plan");
-        let survivors = passes::enough_survivors(pass, index.postings());
-        let mut scan = lookup::scan(&mut plan, Limits { budget, survivors }, index);
-        ended("scan");
-        let pass = Pass { checked: (scan.share * pass.checked as f32) as usize, ..*pass };
-        let mut hypotheses = lookup::vote(&plan, &mut scan, pass.max_hypotheses(), index);
-        hypotheses.iter_mut().for_each(|hypothesis| depth.undone.redo(hypothesis));
-        ended("vote");
-        let mut shortlist = pass.shortlist(hypotheses, index, || self.map());
-        ended("quick check");
+        let limits =
+            ScanLimits { budget, survivors: passes::enough_survivors(&pass, index.postings()) };
+        let mut scan = stage!("scan", lookup::scan(&mut plan, limits, index));
+        // A scan that ends early leaves fewer hypotheses to check.
+        pass.work.checked = (scan.share * checked as f32) as usize;
+        let mut hypotheses =
+            stage!("vote", lookup::vote(&plan, &mut scan, pass.max_hypotheses(), index));
+        hypotheses.iter_mut().for_each(|hypothesis| pass.depth.undone.redo(hypothesis));
+        let mut shortlist = stage!("quick check", pass.shortlist(hypotheses, index, || self.map()));
+
         if let Some((most, second)) = passes::sections(&pass, frames) {
-            let sections = sections::likeliest(&plan, scan.hits(), most, index);
-            correlate::request(&sections, frames, index);
-            ended("vote");
-            let mut more = self.correlate(&second, &sections, index, ended);
+            let sections = stage!("vote", sections::likeliest(&plan, scan.hits(), most, index));
+            let parts =
+                sections.iter().map(|one| (one.track.fingerprint, one.frames_covered(frames)));
+            reference::request(index, parts);
+            let mut more = self.correlate(&second, &sections, index);
             more.retain(|new| {
                 !shortlist.iter().any(|old| old.track.id == new.track.id && old.is_at(new))
             });
@@ -119,8 +122,15 @@ impl<'a> Searcher<'a> {
         shortlist
     }
 
+    /// Successive passes often have one depth, so the last triplets are kept.
+    fn triplets(&mut self, depth: PoolDepth, index: &Index) -> &[QueryTriplet] {
+        self.pool.take_if(|(known, _)| *known != depth);
+        let make = || (depth, pool::triplets(&self.heard, depth, index.postings(), self.model));
+        &self.pool.get_or_insert_with(make).1
+    }
+
     fn map(&self) -> &EvidenceMap {
-        let Heard { clip, salience, .. } = &self.heard;
+        let AnalysedClip { clip, salience, .. } = &self.heard;
         let height = |(peak, salience): (&Peak, &f32)| {
             ln(1.0 + BELL_HEIGHT * exp(SALIENCE_POWER * salience) / clip.chance(peak.cents))
         };
@@ -133,42 +143,34 @@ impl<'a> Searcher<'a> {
         &self,
         track: &StoredTrack<'_>,
         near: &Warp,
-    ) -> Comparison<'_, impl Fn(&mut [Pair]) -> f32> {
-        let peaks = Reference::new(track.fingerprint).len();
-        Comparison::new(&self.heard.clip, track.fingerprint, near, move |pairs: &mut [Pair]| {
-            self.heard.weigh(pairs, &self.model.pair);
-            pair::total(pairs) + cue::reward(pairs, peaks, &self.heard.clip)
-        })
+    ) -> PeakComparison<'_, impl Fn(&mut [PeakPair]) -> f32> {
+        let peaks = TrackPeaks::new(track.fingerprint).len();
+        PeakComparison::new(
+            &self.heard.clip,
+            track.fingerprint,
+            near,
+            move |pairs: &mut [PeakPair]| {
+                self.heard.weigh(pairs, &self.model.pair);
+                pair::total(pairs) + cue::reward(pairs, peaks, &self.heard.clip)
+            },
+        )
     }
 
-    /// Runs a pass, and tells `ended` the name of each stage as it ends.
-    pub fn run(
-        &mut self,
-        number: usize,
-        index: &Index,
-        ended: &mut dyn FnMut(&'static str),
-    ) -> Vec<Candidate> {
-        let Some(pass) = PASSES.get(number) else { return Vec::new() };
-        let penalty = judge::size_penalty(index.postings(), pass.effort);
-        let shortlist = self.shortlist(number, index, ended);
-        let verify = |Hypothesis { track, change, warp, pivot, .. }| {
-            let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
-            fit.candidate(track.id, self.score(&fit, &track, penalty), &self.heard.clip)
-        };
-        let candidates = shortlist.into_iter().map(verify).collect();
-        ended("verify");
-        candidates
+    fn judge(&self, hypothesis: Hypothesis<'_>, size_penalty: f32) -> Candidate {
+        let Hypothesis { track, change, warp, pivot, .. } = hypothesis;
+        let fit = self.comparison(&track, &warp).fit(change, warp, pivot);
+        fit.candidate(track.id, self.score(&fit, &track, size_penalty), &self.heard.clip)
     }
 
     /// The only fit of a track whose change cannot be told.
-    fn unchanged(&self, track: &StoredTrack<'_>, warp: Warp) -> Option<Fit> {
-        cue::is_unchangeable(Reference::new(track.fingerprint).len()).then(|| {
-            self.comparison(track, &warp).fit(Change::None, warp, self.heard.clip.frames / 2.0)
+    fn unchanged(&self, track: &StoredTrack<'_>, warp: Warp) -> Option<AlignmentFit> {
+        cue::is_unchangeable(TrackPeaks::new(track.fingerprint).len()).then(|| {
+            self.comparison(track, &warp).fit(ChangeKind::None, warp, self.heard.clip.frames / 2.0)
         })
     }
 
-    fn score(&self, fit: &Fit, track: &StoredTrack<'_>, size_penalty: f32) -> f32 {
-        let peaks = Reference::new(track.fingerprint).len();
+    fn score(&self, fit: &AlignmentFit, track: &StoredTrack<'_>, size_penalty: f32) -> f32 {
+        let peaks = TrackPeaks::new(track.fingerprint).len();
         if peaks <= cue::MAX_PEAKS {
             return cue::score(fit, peaks);
         }
@@ -177,13 +179,16 @@ impl<'a> Searcher<'a> {
     }
 }
 
-impl Query for Searcher<'_> {
+impl Query for V2Searcher<'_> {
     fn pass_count(&self, effort: Effort) -> usize {
-        Pass::count(PASSES, effort)
+        SearchPass::count(PASSES, effort)
     }
 
     fn run_pass(&mut self, number: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
-        self.run(number, index, &mut |_| ())
+        let Some(pass) = PASSES.get(number) else { return Vec::new() };
+        let penalty = judge::size_penalty(index.postings(), pass.effort);
+        let shortlist = self.shortlist(number, index).into_iter();
+        stage!("verify", shortlist.map(|hypothesis| self.judge(hypothesis, penalty)).collect())
     }
 
     fn search_all(&mut self, index: &Index) -> Vec<Candidate> {
@@ -193,7 +198,8 @@ impl Query for Searcher<'_> {
             let is_heard =
                 pair::total(&fit.pairs[pair::best_run(&fit.pairs)]) >= accept::SURE / 2.0;
             // A change may have been proposed as the wrong kind.
-            let refit = || if change == Change::None { fit } else { comparison.follow(fit.warp) };
+            let refit =
+                || if change == ChangeKind::None { fit } else { comparison.follow(fit.warp) };
             let fit = is_heard.then(refit)?;
             Some(fit.candidate(track.id, fit.evidence, &self.heard.clip))
         };
@@ -214,7 +220,8 @@ impl Query for Searcher<'_> {
     }
 
     fn polish(&mut self, track: StoredTrack<'_>, accepted: Candidate) -> Candidate {
-        let (warp, score) = (Warp::from(accepted.alignment), accepted.score as f32);
+        let warp = Warp::from(accepted.alignment);
+        let score = accepted.score as f32;
         let fit = self
             .unchanged(&track, warp)
             .unwrap_or_else(|| self.comparison(&track, &warp).polish(warp));

@@ -1,10 +1,11 @@
 //! The vote by section of a track. Music repeats its notes and its bars, so the right minute draws
 //! more hits than chance gives, at any offset, even when none of them is at the right one.
 
-use super::correlate::Section;
+use super::correlate::TrackSection;
 use crate::dsp::math::exp;
-use crate::engine::constellation::hits::Hit;
-use crate::engine::constellation::plan::{self, Chosen, Plan};
+use crate::engine::constellation::best::BestSoFar;
+use crate::engine::constellation::hits::TripletHit;
+use crate::engine::constellation::plan::{LookupPlan, PlannedTriplet};
 use crate::index::Index;
 
 /// Each track is divided into sections of this many frames, about a minute. The last may be
@@ -17,23 +18,23 @@ const RECURRENCE: f32 = 0.03;
 /// The `most` likely sections. `hits` are those of `plan`, each with its frame on the index's
 /// timeline, in that order.
 pub(super) fn likeliest<'a>(
-    plan: &Plan,
-    hits: impl Iterator<Item = (u64, Hit)>,
+    plan: &LookupPlan,
+    hits: impl Iterator<Item = (u64, TripletHit)>,
     most: usize,
     index: &'a Index,
-) -> Vec<Section<'a>> {
-    let (mut tracks, mut track) = (index.track_spans(), 0..0);
-    let mut tally = Tally::new(plan, index.positions() as f32 / SECTION_FRAMES as f32);
-    let (mut section, mut best, mut least) = (0..0, Vec::new(), 1.0);
+) -> Vec<TrackSection<'a>> {
+    let mut tracks = index.track_spans();
+    let mut track = 0..0;
+    let mut tally = SectionTally::new(plan, index.positions() as f32 / SECTION_FRAMES as f32);
+    let mut section = 0..0;
+    // A ratio of 1 is what chance gives.
+    let mut best = BestSoFar::new(most, 1.0);
+    // This is quicker than a `for` loop, since `hits` is made of many parts.
     hits.for_each(|(frame, hit)| {
         if frame >= section.end {
-            let ratio = tally.take();
-            if ratio > least {
-                best.push((ratio, section.start));
-            }
-            if best.len() > 2 * most {
-                plan::keep_best(&mut best, most);
-                least = best.iter().map(|(ratio, _)| *ratio).fold(f32::INFINITY, f32::min);
+            best.push((tally.take(), section.start));
+            if best.prune_at(2 * most + 1) {
+                best.raise_floor_to_weakest();
             }
             if frame >= track.end {
                 track = tracks.find(|next| frame < next.end).unwrap_or(frame..u64::MAX);
@@ -43,17 +44,19 @@ pub(super) fn likeliest<'a>(
         }
         tally.add(&hit);
     });
-    best.extend(Some((tally.take(), section.start)).filter(|&(ratio, _)| ratio > least));
-    plan::keep_best(&mut best, most);
-    let section = |(_, start)| {
-        let (track, frame) = index.track_on_timeline(start)?;
-        Some(Section { track, frames: frame..frame.saturating_add(SECTION_FRAMES as u32) })
-    };
-    best.into_iter().filter_map(section).collect()
+    best.push((tally.take(), section.start));
+    best.finish().into_iter().filter_map(|(_, start)| section_at(start, index)).collect()
+}
+
+/// The section that starts at this frame of the timeline, unless its track was removed.
+fn section_at(start: u64, index: &Index) -> Option<TrackSection<'_>> {
+    let (track, track_start) = index.track_on_timeline(start)?;
+    let frame = start.saturating_sub(track_start) as u32;
+    Some(TrackSection { track, frames: frame..frame.saturating_add(SECTION_FRAMES as u32) })
 }
 
 /// The hits of one section. Triplets of one anchor stand or fall together, so only its best counts.
-struct Tally {
+struct SectionTally {
     /// For each triplet: its anchor, and how much likelier its hit is in the right section.
     triplets: Vec<(u32, f32)>,
     /// For each anchor, its best ratio so far, or 0.
@@ -61,18 +64,19 @@ struct Tally {
     voters: Vec<u32>,
 }
 
-impl Tally {
+impl SectionTally {
     /// For an index of this many `sections`.
-    fn new(plan: &Plan, sections: f32) -> Self {
+    fn new(plan: &LookupPlan, sections: f32) -> Self {
         // A triplet's odds are its survival over its hits.
-        let ratio =
-            |one: &Chosen| 1.0 + RECURRENCE * sections * exp(one.odds) / one.survival.sqrt();
+        let ratio = |one: &PlannedTriplet| {
+            1.0 + RECURRENCE * sections * exp(one.odds) / one.survival.sqrt()
+        };
         let triplets = plan.chosen.iter().map(|triplet| (triplet.anchor, ratio(triplet))).collect();
         Self { triplets, best: vec![0.0; plan.anchors()], voters: Vec::new() }
     }
 
     #[inline]
-    fn add(&mut self, hit: &Hit) {
+    fn add(&mut self, hit: &TripletHit) {
         let (anchor, ratio) = self.triplets[hit.triplet as usize];
         let best = &mut self.best[anchor as usize];
         if *best == 0.0 {
@@ -94,18 +98,18 @@ mod tests {
     use super::*;
     use crate::TrackId;
     use crate::engine::constellation::v2::lookup::tests::{index_and_plan, segment};
-    use crate::index::{Entry, TrackSet};
+    use crate::index::{IndexEntry, TrackSet};
 
     /// Tracks 1 and 2 have 10,000 frames each. A hit is a frame and the anchor of its triplet.
     fn likeliest_of(hits: &[(u64, u32)], most: usize, removed: &[u64]) -> Vec<(u64, u32)> {
-        let end = [Entry { key: 0, detail: 0, position: 9999 }];
+        let end = [IndexEntry { key: 0, detail: 0, position: 9999 }];
         let removed: TrackSet = removed.iter().copied().map(TrackId).collect();
         let index = Index::new(vec![segment(1, &[], &end), segment(2, &[], &end)], removed);
         let (_, mut plan) = index_and_plan(0);
-        let alike = Chosen { survival: 0.01, odds: 0.0, ..plan.chosen[0] };
-        plan.chosen = hits.iter().map(|&(_, anchor)| Chosen { anchor, ..alike }).collect();
+        let alike = PlannedTriplet { survival: 0.01, odds: 0.0, ..plan.chosen[0] };
+        plan.chosen = hits.iter().map(|&(_, anchor)| PlannedTriplet { anchor, ..alike }).collect();
         let hits = (0..).zip(hits).map(|(triplet, &(frame, _))| {
-            let mut hit = Hit::default();
+            let mut hit = TripletHit::default();
             hit.triplet = triplet;
             (frame, hit)
         });

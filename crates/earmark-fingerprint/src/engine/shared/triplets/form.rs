@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 
 use super::Scheme;
 use super::peaks::{GRID, QUARTERS};
-use crate::engine::shared::points::Point;
-use crate::index::Entry;
+use crate::engine::shared::points::GridPoint;
+use crate::index::IndexEntry;
 
 /// A hash of 17 bits, then the root's bin.
 pub(super) const KEY_BITS: u32 = 25;
@@ -21,13 +21,13 @@ const TRIPLETS_PER_ROOT: usize = 2;
 
 /// Three peaks in time order.
 #[derive(Debug, Clone, Copy)]
-pub struct Triplet(pub [Point; 3]);
+pub struct Triplet(pub [GridPoint; 3]);
 
 impl Triplet {
     /// Hunde's equation 4.11.
     pub(super) fn hash(&self) -> u32 {
         let [first, second, third] = self.0;
-        let step = |from: Point, to: Point, max: i32| {
+        let step = |from: GridPoint, to: GridPoint, max: i32| {
             (i32::from(from.place) - i32::from(to.place) + max) as u32
         };
         let steps = step(first, second, MAX_STEPS[0]) * (2 * MAX_STEPS[1] as u32 + 1)
@@ -39,10 +39,10 @@ impl Triplet {
         self.0[2].time - self.0[0].time
     }
 
-    pub(super) fn entry(&self) -> Entry {
-        let Point { time, place, .. } = self.0[0];
+    pub(super) fn entry(&self) -> IndexEntry {
+        let GridPoint { time, place, .. } = self.0[0];
         let key = self.hash() << u8::BITS | u32::from(place);
-        Entry { key, detail: self.span() as u8, position: time / QUARTERS }
+        IndexEntry { key, detail: self.span() as u8, position: time / QUARTERS }
     }
 
     fn strength(&self) -> u32 {
@@ -52,14 +52,20 @@ impl Triplet {
 
 /// Whether `peak` comes the given number of frames after `origin`, and within the given number of
 /// bins of it.
-pub fn is_within(origin: Point, peak: Point, frames: RangeInclusive<u32>, bins: u16) -> bool {
+pub fn is_within(
+    origin: GridPoint,
+    peak: GridPoint,
+    frames: RangeInclusive<u32>,
+    bins: u16,
+) -> bool {
     let quarters = frames.start() * QUARTERS..=frames.end() * QUARTERS;
     quarters.contains(&(peak.time - origin.time)) && peak.place.abs_diff(origin.place) <= bins
 }
 
 /// The triplets that are among the `density` strongest within half a second, in time order.
-pub(super) fn triplets(peaks: &[Point], scheme: &Scheme, density: usize) -> Vec<Triplet> {
-    let (mut all, mut own) = (Vec::new(), Vec::new());
+pub(super) fn triplets(peaks: &[GridPoint], scheme: &Scheme, density: usize) -> Vec<Triplet> {
+    let mut all = Vec::new();
+    let mut own = Vec::new();
     for (at, &root) in peaks.iter().enumerate() {
         let later = &peaks[at + 1..];
         let later = &later[..later.partition_point(|peak| peak.time - root.time <= MAX_SPAN)];
@@ -90,7 +96,7 @@ mod tests {
     use super::*;
 
     fn triplet(peaks: [(u32, u16); 3]) -> Triplet {
-        Triplet(peaks.map(|(time, place)| Point { time, place, level: 0 }))
+        Triplet(peaks.map(|(time, place)| GridPoint { time, place, level: 0 }))
     }
 
     #[test]

@@ -11,12 +11,12 @@ mod search;
 
 use std::ops::RangeInclusive;
 
-use super::points::Point;
+use super::points::GridPoint;
 use crate::Result;
 use crate::dsp::cqt;
 use crate::engine::algorithm::{Algorithm, Extractor, Malformed, Profile, Purpose, Query};
-use crate::engine::settings::Settings;
-use crate::index::Entry;
+use crate::engine::settings::SettingsReader;
+use crate::index::IndexEntry;
 pub use form::{Triplet, is_within};
 use peaks::GRID;
 
@@ -24,7 +24,7 @@ use peaks::GRID;
 pub struct Scheme {
     /// Whether `peak` may come next in a triplet of `root`, after `before`. A triplet must last
     /// under 64 frames, and take a first step of at most 32 bins and a second of at most 62.
-    pub may_follow: fn(root: Point, before: Point, peak: Point) -> bool,
+    pub may_follow: fn(root: GridPoint, before: GridPoint, peak: GridPoint) -> bool,
     /// Where the root of a stored triplet may lie, for it to match one of a query.
     pub root_bins: fn(heard: &Triplet) -> RangeInclusive<i32>,
     pub tempos: RangeInclusive<f64>,
@@ -41,7 +41,7 @@ struct Triplets {
 
 pub(in crate::engine) fn build(
     scheme: Scheme,
-    settings: &mut Settings<'_>,
+    settings: &mut SettingsReader<'_>,
 ) -> Result<Box<dyn Algorithm>> {
     Ok(Box::new(Triplets {
         scheme,
@@ -64,16 +64,16 @@ impl Algorithm for Triplets {
     }
 
     fn extractor(&self, _purpose: Purpose) -> Box<dyn Extractor> {
-        Box::new(peaks::PeakExtractor::new())
+        Box::new(peaks::TripletExtractor::new())
     }
 
-    fn entries(&self, reference: &[u8]) -> Result<Vec<Entry>, Malformed> {
+    fn entries(&self, reference: &[u8]) -> Result<Vec<IndexEntry>, Malformed> {
         let triplets = form::triplets(&GRID.decode(reference)?, &self.scheme, self.density);
         Ok(triplets.iter().map(Triplet::entry).collect())
     }
 
     fn query(&self, bytes: &[u8], seconds: f64) -> Result<Box<dyn Query + '_>, Malformed> {
         let triplets = form::triplets(&GRID.decode(bytes)?, &self.scheme, self.query_density);
-        Ok(Box::new(search::Searcher::new(self, triplets, seconds)))
+        Ok(Box::new(search::TripletSearcher::new(self, triplets, seconds)))
     }
 }

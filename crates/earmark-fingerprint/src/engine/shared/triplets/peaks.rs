@@ -4,7 +4,7 @@ use crate::dsp::cqt::{BINS, ConstantQ, HOP, SAMPLE_RATE};
 use crate::dsp::maxima::Maximum;
 use crate::dsp::tiles::TilePicker;
 use crate::engine::algorithm::Extractor;
-use crate::engine::shared::points::{self, Grid, Point};
+use crate::engine::shared::points::{self, Grid, GridPoint};
 
 /// Times are in quarters of a frame. In whole frames, their ratios would not survive a new tempo.
 pub(super) const QUARTERS: u32 = 4;
@@ -20,20 +20,20 @@ const MIN_POWER: f32 = 1e-10;
 /// Nepers. It brings magnitudes, which are at most 1, into the range of levels.
 const GAIN: f32 = 6.0;
 
-pub(super) struct PeakExtractor {
+pub(super) struct TripletExtractor {
     transform: ConstantQ,
     picker: TilePicker,
-    peaks: Vec<Point>,
+    peaks: Vec<GridPoint>,
 }
 
-impl PeakExtractor {
+impl TripletExtractor {
     pub fn new() -> Self {
         let picker = TilePicker::new(BINS, TILE_REACH, MIN_POWER);
         Self { transform: ConstantQ::new(), picker, peaks: Vec::new() }
     }
 }
 
-impl Extractor for PeakExtractor {
+impl Extractor for TripletExtractor {
     fn push(&mut self, samples: &[f32]) {
         let mut keep = |frame, peak| self.peaks.push(point(frame, peak));
         self.transform.push(samples, |power| self.picker.push(power, &mut keep));
@@ -47,7 +47,7 @@ impl Extractor for PeakExtractor {
     }
 }
 
-fn point(frame: usize, Maximum { delay, bin, level }: Maximum) -> Point {
+fn point(frame: usize, Maximum { delay, bin, level }: Maximum) -> GridPoint {
     let time = ((frame as f64 + f64::from(delay)) * f64::from(QUARTERS)).round() as u32;
-    Point { time, place: bin.round() as u16, level: points::level(level + GAIN) }
+    GridPoint { time, place: bin.round() as u16, level: points::level(level + GAIN) }
 }

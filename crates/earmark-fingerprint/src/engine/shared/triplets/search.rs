@@ -7,15 +7,16 @@ use super::form::{self, Triplet};
 use super::peaks::{GRID, QUARTERS};
 use crate::dsp::cqt::{self, BINS_PER_OCTAVE};
 use crate::engine::algorithm::{Candidate, Query};
-use crate::engine::shared::line::{Pairing, Tolerance};
+use crate::engine::shared::line::{LineTolerance, Pairing};
 use crate::engine::shared::lookup::look_up;
 use crate::engine::shared::verdict;
-use crate::index::{DetailFilter, Entry, Index, Probe, StoredTrack};
+use crate::index::{DetailFilter, Index, IndexEntry, Probe, StoredTrack};
 use crate::{Alignment, Effort};
 
 const NEPERS_PER_BIN: f64 = LN_2 / BINS_PER_OCTAVE as f64;
 /// A pitch between two bins moves some peaks to one bin and some to the other.
-const TOLERANCE: Tolerance = Tolerance { seconds: 0.06, tempo: 0.04, pitch: 0.9 * NEPERS_PER_BIN };
+const TOLERANCE: LineTolerance =
+    LineTolerance { seconds: 0.06, tempo: 0.04, pitch: 0.9 * NEPERS_PER_BIN };
 /// A track with fewer hits has them by chance.
 const MIN_HITS: usize = 3;
 const MAX_CANDIDATES: usize = 6;
@@ -24,14 +25,14 @@ const CONTEXT: f64 = 3.0;
 /// A loop repeats a triplet often, but only the nearest repeats can agree with an alignment.
 const MAX_REPEATS: usize = 64;
 
-pub(super) struct Searcher<'a> {
+pub(super) struct TripletSearcher<'a> {
     engine: &'a Triplets,
     /// With their hashes, in the order of those and then of time.
     triplets: Vec<(u32, Triplet)>,
     seconds: f64,
 }
 
-impl<'a> Searcher<'a> {
+impl<'a> TripletSearcher<'a> {
     pub fn new(engine: &'a Triplets, triplets: Vec<Triplet>, seconds: f64) -> Self {
         let mut triplets: Vec<_> = triplets.into_iter().map(|t| (t.hash(), t)).collect();
         triplets.sort_by_key(|(hash, _)| *hash);
@@ -45,8 +46,10 @@ impl<'a> Searcher<'a> {
     }
 
     /// Equations 4.12 and 4.13, for triplets of one hash, if the filter passes them.
-    fn pair(&self, heard: &Triplet, stored: Entry, track_time: u32) -> Option<Pairing> {
-        let (scheme, root, stored_bin) = (&self.engine.scheme, heard.0[0], stored.key as u8);
+    fn pair(&self, heard: &Triplet, stored: IndexEntry, track_time: u32) -> Option<Pairing> {
+        let scheme = &self.engine.scheme;
+        let root = heard.0[0];
+        let stored_bin = stored.key as u8;
         let tempo = f64::from(stored.detail) / f64::from(heard.span());
         let passes = scheme.tempos.contains(&tempo)
             && (scheme.root_bins)(heard).contains(&stored_bin.into());
@@ -60,7 +63,9 @@ impl<'a> Searcher<'a> {
 
     /// The pairings of a stored triplet with those of the query from `earliest` seconds on.
     fn pairings(&self, stored: &Triplet, earliest: f64) -> impl Iterator<Item = Pairing> {
-        let (hash, entry, time) = (stored.hash(), stored.entry(), stored.0[0].time);
+        let hash = stored.hash();
+        let entry = stored.entry();
+        let time = stored.0[0].time;
         let first = (self.triplets)
             .partition_point(|(own, t)| (*own, GRID.seconds(t.0[0].time)) < (hash, earliest));
         let equal = self.triplets[first..].iter().take_while(move |(own, _)| *own == hash);
@@ -68,7 +73,7 @@ impl<'a> Searcher<'a> {
     }
 }
 
-impl Query for Searcher<'_> {
+impl Query for TripletSearcher<'_> {
     fn run_pass(&mut self, _pass: usize, _effort: Effort, index: &Index) -> Vec<Candidate> {
         let probes: Vec<_> = self.triplets.iter().map(|(_, heard)| self.probe(heard)).collect();
         let mut hits = Vec::new();
@@ -82,7 +87,7 @@ impl Query for Searcher<'_> {
     }
 
     fn verify(&mut self, track: StoredTrack<'_>, expected: Alignment) -> Candidate {
-        let reach = Tolerance::reach(self.seconds);
+        let reach = LineTolerance::reach(self.seconds);
         let margin = reach + CONTEXT;
         let stretch = expected.offset - margin..expected.track_time(self.seconds) + margin;
         let peaks = GRID.within(track.fingerprint, stretch);

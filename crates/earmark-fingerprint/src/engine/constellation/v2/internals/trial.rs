@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::{CANDIDATE_FEATURES, Model, PAIR_FEATURES, PEAK_FEATURES, TRIPLET_FEATURES};
 use crate::dsp::rank::Peak;
 use crate::engine::algorithm::Query;
-use crate::engine::constellation::change::{Change, Warp};
-use crate::engine::constellation::reference::Reference;
-use crate::engine::constellation::v2::pool::{self, Depth};
-use crate::engine::constellation::v2::search::Searcher;
+use crate::engine::constellation::change::{ChangeKind, Warp};
+use crate::engine::constellation::reference::TrackPeaks;
+use crate::engine::constellation::v2::pool::{self, PoolDepth};
+use crate::engine::constellation::v2::search::V2Searcher;
 use crate::engine::constellation::v2::{INDEXED_TIERS, accept, judge};
-use crate::engine::constellation::verify::Fit;
+use crate::engine::constellation::verify::AlignmentFit;
 use crate::engine::constellation::vote::Hypothesis;
 use crate::engine::constellation::{key, plan, triplet};
 use crate::engine::passes;
@@ -18,7 +18,10 @@ use crate::index::{Index, StoredTrack};
 use crate::{Alignment, Effort, Excerpt, Result, TrackId};
 
 /// Tolerances of time and of pitch within which a query's peak is the track's.
-const SAME_PEAK: [f32; 2] = [0.9, 0.8];
+const SAME_TIME: f32 = 0.9;
+const SAME_PITCH: f32 = 0.8;
+/// Frames by which a codec or a room may delay a clip.
+const USUAL_DELAY: f64 = 3.0;
 
 /// The best peaks of a stretch of a track are arms of this many triplets or more.
 const OFTEN: usize = 3;
@@ -28,7 +31,7 @@ const OFTEN: usize = 3;
 pub struct Placement {
     /// The track.
     pub track: TrackId,
-    change: Change,
+    change: ChangeKind,
     warp: Warp,
 }
 
@@ -48,33 +51,35 @@ impl Placement {
 /// A clip, a catalogue, and a model that may be only partly fitted. Placements must be of the
 /// catalogue's tracks.
 pub struct Trial<'a> {
-    searcher: Searcher<'a>,
+    searcher: V2Searcher<'a>,
     index: Arc<Index>,
 }
 
 impl<'a> Trial<'a> {
     /// Fails if the excerpt is not version 2's.
     pub fn new(index: Arc<Index>, excerpt: &Excerpt, model: &'a Model) -> Result<Self> {
-        Ok(Self { searcher: Searcher::new(super::clip(excerpt)?, model), index })
+        Ok(Self { searcher: V2Searcher::new(super::clip(excerpt)?, model), index })
     }
 
     /// Refines the true alignment, which a codec or a room may have delayed a little.
     pub fn align(&self, track: TrackId, truth: Alignment) -> Placement {
         let change = match (truth.tempo == 1.0, truth.pitch == 1.0) {
-            (true, true) => Change::None,
-            (true, false) => Change::Pitch,
-            (false, true) => Change::Tempo,
-            (false, false) if (truth.tempo - truth.pitch).abs() < 1e-4 => Change::Speed,
-            (false, false) => Change::Both,
+            (true, true) => ChangeKind::None,
+            (true, false) => ChangeKind::Pitch,
+            (false, true) => ChangeKind::Tempo,
+            (false, false) if (truth.tempo - truth.pitch).abs() < 1e-4 => ChangeKind::Speed,
+            (false, false) => ChangeKind::Both,
         };
-        let (warp, centre) = (Warp::from(truth), self.searcher.heard.clip.frames / 2.0);
+        let warp = Warp::from(truth);
+        let centre = self.searcher.heard.clip.frames / 2.0;
         let stored = self.stored(track);
         let comparison = self.searcher.comparison(&stored, &warp);
         let fit = |delay: f64| {
             comparison.fit(change, Warp { offset: warp.offset - delay, ..warp }, centre)
         };
-        let credit = |fit: &Fit| fit.pairs.iter().map(|pair| pair.credit()).sum::<f32>();
-        let [prompt, late] = [0.0, 3.0].map(fit);
+        let credit = |fit: &AlignmentFit| fit.pairs.iter().map(|pair| pair.credit()).sum::<f32>();
+        let prompt = fit(0.0);
+        let late = fit(USUAL_DELAY);
         Placement {
             track,
             change,
@@ -105,9 +110,9 @@ impl<'a> Trial<'a> {
         let ordered = |[anchor, a, b]: [Option<usize>; 3]| [anchor, a.min(b), a.max(b)];
         let mut indexed: Vec<_> = self.indexed(truth).into_iter().map(ordered).collect();
         indexed.sort_unstable();
-        let depth = Depth::new(80.0, 11, usize::MAX);
-        let (members, mut rows) =
-            (pool::members(&self.searcher.heard, depth, self.searcher.model), Vec::new());
+        let depth = PoolDepth { peaks: 80.0, places: 11, most: usize::MAX, ..PoolDepth::PLAIN };
+        let members = pool::members(&self.searcher.heard, depth, self.searcher.model);
+        let mut rows = Vec::new();
         plan::for_each_choice(&members.peaks, depth.places, |choice| {
             let triplet = ordered(choice.peaks.map(|at| Some(members.numbers[at as usize])));
             rows.push((members.features(&choice), indexed.binary_search(&triplet).is_ok()));
@@ -120,7 +125,7 @@ impl<'a> Trial<'a> {
         let mut placements = Vec::new();
         for pass in 0..self.searcher.pass_count(effort) {
             for Hypothesis { track, change, warp, pivot, .. } in
-                self.searcher.shortlist(pass, &self.index, &mut |_| ())
+                self.searcher.shortlist(pass, &self.index)
             {
                 let fit = self.searcher.comparison(&track, &warp).fit(change, warp, pivot);
                 placements.push(Placement { track: track.id, change, warp: fit.warp });
@@ -143,8 +148,8 @@ impl<'a> Trial<'a> {
 
     /// A candidate's evidence less the penalty for its change, and its features.
     pub fn candidate(&self, placement: &Placement) -> (f32, [f32; CANDIDATE_FEATURES]) {
-        let (fit, peaks) =
-            (self.fit(placement), Reference::new(self.stored(placement.track).fingerprint).len());
+        let fit = self.fit(placement);
+        let peaks = TrackPeaks::new(self.stored(placement.track).fingerprint).len();
         (fit.net_evidence(), judge::features(&fit.pairs, &fit, peaks, &self.searcher.heard))
     }
 
@@ -152,14 +157,15 @@ impl<'a> Trial<'a> {
         self.index.track(track).expect("a placement's track is in the catalogue")
     }
 
-    fn fit(&self, &Placement { track, change, warp }: &Placement) -> Fit {
+    fn fit(&self, &Placement { track, change, warp }: &Placement) -> AlignmentFit {
         self.searcher.comparison(&self.stored(track), &warp).weigh_at(change, warp, Vec::new())
     }
 
     /// The track's triplets within the clip. Each of their peaks is the number of the clip's peak
     /// that it survives as.
     fn indexed(&self, truth: &Placement) -> Vec<[Option<usize>; 3]> {
-        let ((stored, heard), mut triplets) = (self.survivors(truth), Vec::new());
+        let (stored, heard) = self.survivors(truth);
+        let mut triplets = Vec::new();
         let number = |anchor: &Peak, arm: key::Arm| {
             let is_arm =
                 |peak: &Peak| peak.quarter >= anchor.quarter && key::Arm::new(anchor, peak) == arm;
@@ -176,7 +182,8 @@ impl<'a> Trial<'a> {
     fn survivors(&self, truth: &Placement) -> (Vec<Peak>, Vec<Option<usize>>) {
         let mut pairs = self.fit(truth).pairs;
         pairs.retain(|pair| pair.rank < INDEXED_TIERS);
-        let (mut peaks, mut heard) = (Vec::new(), Vec::new());
+        let mut peaks = Vec::new();
+        let mut heard = Vec::new();
         for pair in pairs {
             let quarter = (4.0 * pair.time * truth.warp.tempo + 0.5) as u32;
             peaks.push(Peak {
@@ -186,8 +193,8 @@ impl<'a> Trial<'a> {
                 rank: pair.rank,
             });
             let is_same = pair.nearness > 0.0
-                && pair.after.abs() < SAME_PEAK[0]
-                && pair.above.abs() < SAME_PEAK[1];
+                && pair.after.abs() < SAME_TIME
+                && pair.above.abs() < SAME_PITCH;
             heard.push(is_same.then_some(pair.heard as usize));
         }
         (peaks, heard)
