@@ -26,6 +26,6 @@ const { name, bytes } = await save("Export CSV");
 const [header, gap, second, first] = String(bytes).split("\n");
 assert.equal(name, "show.wav.csv");
 assert.match(header, /^source,type,start,end,seconds,id,path,duration,title,.*,advertiser,lyrics,coverage,gaps,complete,usage,music$/);
-assert.match(gap, /^show.wav,unidentified,0,[56]/);
-assert.match(second, /^show.wav,,[56].*,2.wav,20,/);
+assert.match(gap, /^show.wav,unidentified,0\.0,[56]/);
+assert.match(second, /^show.wav,,[56].*,2.wav,20\.0,.*,\[\],true,featured,$/);
 assert(first.includes(`,${HOSTILE_CELL},The Oscillators,`), first);
