@@ -91,7 +91,7 @@ fn names_are_found_however_their_accents_are_composed() {
     assert_eq!(studio.json(0, &["remove", "Café"]).len(), 2);
 }
 
-/// A workbook with a sheet of notes, and then a sheet of these rows.
+/// A workbook with a sheet of notes with a broken formula, and then a sheet of these rows.
 fn workbook(rows: &str) -> Vec<u8> {
     let sheet = |rows| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
     let parts = [
@@ -115,13 +115,13 @@ fn workbook(rows: &str) -> Vec<u8> {
         ),
         (
             "xl/styles.xml",
-            r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="00000"/></numFmts>
+            r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="&quot;ADV-&quot;00000"/></numFmts>
             <cellStyleXfs><xf numFmtId="14"/></cellStyleXfs><cellXfs><xf numFmtId="0"/>
             <xf numFmtId="14"><alignment/></xf><xf numFmtId="164"/></cellXfs></styleSheet>"#
                 .into(),
         ),
         ("xl/1.xml", sheet(rows)),
-        ("xl/2.xml", sheet(r#"<row><c t="str"><v>Notes</v></c></row>"#)),
+        ("xl/2.xml", sheet(r#"<row><c t="str"><v>Notes</v></c><c t="e"><v>#REF!</v></c></row>"#)),
     ];
     let mut bytes = Vec::new();
     let mut archive = rawzip::ZipArchiveWriter::new(&mut bytes);
@@ -161,5 +161,5 @@ fn a_workbook_gives_its_texts_dates_and_codes() {
     studio.run(&arguments).exits(0);
     let tracks = studio.json(0, &["list"]);
     assert_eq!(column(&tracks, "/title"), json!(["R & B\ré", "1999"]));
-    assert_eq!(column(&tracks, "/tags"), json!([{"date": "1999-12-31"}, {"cart": "00042"}]));
+    assert_eq!(column(&tracks, "/tags"), json!([{"date": "1999-12-31"}, {"cart": "ADV-00042"}]));
 }

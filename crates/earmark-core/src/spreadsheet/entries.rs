@@ -1,7 +1,7 @@
 //! Finds a spreadsheet's header, and reads each row after it as a path with tags.
 
 use super::columns::{TAG_PREFIX, TRACK_COLUMNS, unguard};
-use super::rows::{Row, Rows};
+use super::rows::{CsvRows, SheetRow};
 use super::xlsx;
 use crate::Tags;
 
@@ -10,52 +10,65 @@ const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 const MAX_ROWS_ABOVE_HEADER: usize = 20;
 
 #[derive(Debug)]
-pub struct Entry {
+pub struct TaggedPath {
     pub line: usize,
     pub path: String,
     pub tags: Tags,
 }
 
 /// The entries of the first sheet that has a `path` column.
-pub fn parse_workbook(bytes: &[u8]) -> Result<Vec<Entry>, String> {
+pub fn parse_workbook(bytes: &[u8]) -> Result<Vec<TaggedPath>, String> {
     let workbook = xlsx::Workbook::open(bytes)?;
     for sheet in workbook.sheets() {
         let mut rows = sheet?;
         let Some(header) = take_header(&mut rows)? else { continue };
-        // A workbook does not store the empty cells at the end of a row.
         let width = header.cells.len();
-        let padded = rows.map(|row| {
-            let mut row = row?;
-            if let Some(cell) = row.cells.iter().skip(width).find(|cell| !cell.is_empty()) {
-                return Err(format!("line {}: `{cell}` is in a column that has no name", row.line));
-            }
-            row.cells.resize(width, String::new());
-            Ok(row)
-        });
-        return entries(&header, padded);
+        return entries(
+            &without_fault(header)?,
+            rows.map(|row| padded(without_fault(row?)?, width)),
+        );
     }
     Err("no sheet has a column called `path`; the first row should name the columns".into())
 }
 
-fn take_header(rows: impl Iterator<Item = Result<Row, String>>) -> Result<Option<Row>, String> {
+/// A cell's fault matters only in the table that is read, and not in notes or on other sheets.
+fn without_fault(row: SheetRow) -> Result<SheetRow, String> {
+    match row.fault {
+        Some(fault) => Err(format!("line {}: {fault}", row.line)),
+        None => Ok(row),
+    }
+}
+
+/// A workbook does not store the empty cells at the end of a row.
+fn padded(mut row: SheetRow, width: usize) -> Result<SheetRow, String> {
+    if let Some(cell) = row.cells.iter().skip(width).find(|cell| !cell.is_empty()) {
+        return Err(format!("line {}: `{cell}` is in a column that has no name", row.line));
+    }
+    row.cells.resize(width, String::new());
+    Ok(row)
+}
+
+fn take_header(
+    rows: impl Iterator<Item = Result<SheetRow, String>>,
+) -> Result<Option<SheetRow>, String> {
     let mut rows = rows.take(MAX_ROWS_ABOVE_HEADER + 1);
     rows.find(|row| row.as_ref().map_or(true, is_header)).transpose()
 }
 
-fn is_header(row: &Row) -> bool {
+fn is_header(row: &SheetRow) -> bool {
     row.cells.iter().any(|cell| cell.eq_ignore_ascii_case("path"))
 }
 
-pub fn parse_csv(text: &str) -> Result<Vec<Entry>, String> {
+pub fn parse_csv(text: &str) -> Result<Vec<TaggedPath>, String> {
     let (header, rows) = find_header(text)?;
     entries(&header, rows)
 }
 
 fn entries(
-    header: &Row,
-    rows: impl Iterator<Item = Result<Row, String>>,
-) -> Result<Vec<Entry>, String> {
-    let columns = Columns::new(header)?;
+    header: &SheetRow,
+    rows: impl Iterator<Item = Result<SheetRow, String>>,
+) -> Result<Vec<TaggedPath>, String> {
+    let columns = ColumnRoles::new(header)?;
     let mut entries = Vec::new();
     for row in rows {
         let row = row?;
@@ -68,18 +81,18 @@ fn entries(
 }
 
 /// The first row with a `path` cell, under whichever separator gives one, and the rows after it.
-fn find_header(text: &str) -> Result<(Row, Rows<'_>), String> {
+fn find_header(text: &str) -> Result<(SheetRow, CsvRows<'_>), String> {
     let first_line = text.split(['\r', '\n']).next().unwrap_or("").trim_matches('"').to_lowercase();
     let declared = first_line.strip_prefix("sep=").and_then(|rest| rest.chars().next());
     let headers = declared.into_iter().chain(SEPARATORS).filter_map(|separator| {
-        let mut rows = Rows::new(text, separator);
+        let mut rows = CsvRows::new(text, separator);
         let header = rows.by_ref().take(MAX_ROWS_ABOVE_HEADER + 1).flatten().find(is_header)?;
         Some((header, rows))
     });
     if let Some(found) = headers.min_by_key(|(header, _)| header.line) {
         return Ok(found);
     }
-    let Some(first) = Rows::new(text, ',').next().transpose()? else {
+    let Some(first) = CsvRows::new(text, ',').next().transpose()? else {
         return Err("the file is empty".into());
     };
     Err(format!(
@@ -89,7 +102,7 @@ fn find_header(text: &str) -> Result<(Row, Rows<'_>), String> {
     ))
 }
 
-enum Column {
+enum ColumnRole {
     Path,
     Tag(String),
     /// The columns of `list` that are not tags.
@@ -97,10 +110,10 @@ enum Column {
     Unnamed,
 }
 
-struct Columns(Vec<Column>);
+struct ColumnRoles(Vec<ColumnRole>);
 
-impl Columns {
-    fn new(header: &Row) -> Result<Self, String> {
+impl ColumnRoles {
+    fn new(header: &SheetRow) -> Result<Self, String> {
         let names: Vec<_> = header.cells.iter().map(|cell| unguard(cell).to_lowercase()).collect();
         let is_from_list = names.starts_with(&TRACK_COLUMNS.map(String::from));
         let columns = names.iter().enumerate().map(|(number, name)| {
@@ -109,31 +122,34 @@ impl Columns {
                 return Err(format!("line {}: two columns are called `{name}`", header.line));
             }
             Ok(match name.as_str() {
-                "" => Column::Unnamed,
-                "path" => Column::Path,
-                "id" | "duration" if is_from_list => Column::Ignored,
-                _ => Column::Tag(name.strip_prefix(TAG_PREFIX).unwrap_or(name).to_owned()),
+                "" => ColumnRole::Unnamed,
+                "path" => ColumnRole::Path,
+                "id" | "duration" if is_from_list => ColumnRole::Ignored,
+                _ => ColumnRole::Tag(name.strip_prefix(TAG_PREFIX).unwrap_or(name).to_owned()),
             })
         });
         columns.collect::<Result<_, String>>().map(Self)
     }
 
-    fn entry(&self, Row { line, cells }: &Row) -> Result<Entry, String> {
+    fn entry(&self, SheetRow { line, cells, .. }: &SheetRow) -> Result<TaggedPath, String> {
         let advice = match cells.len() > self.0.len() {
             true => "put quotes around a value that contains the separator",
             false => "give every row a cell for each column, even an empty one",
         };
-        let (has, needs) = (count(cells.len(), "cell"), self.0.len());
+        let has = count(cells.len(), "cell");
+        let needs = self.0.len();
         if cells.len() != needs {
             return Err(format!("line {line}: {has}, but the header has {needs}; {advice}"));
         }
-        let mut entry = Entry { line: *line, path: String::new(), tags: Tags::new() };
+        let mut entry = TaggedPath { line: *line, path: String::new(), tags: Tags::new() };
         for (column, cell) in self.0.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
             match column {
-                Column::Path => entry.path = unguard(cell).to_owned(),
-                Column::Tag(name) => drop(entry.tags.insert(name.clone(), unguard(cell).into())),
-                Column::Ignored => {}
-                Column::Unnamed => {
+                ColumnRole::Path => entry.path = unguard(cell).to_owned(),
+                ColumnRole::Tag(name) => {
+                    drop(entry.tags.insert(name.clone(), unguard(cell).into()))
+                }
+                ColumnRole::Ignored => {}
+                ColumnRole::Unnamed => {
                     return Err(format!("line {line}: `{cell}` is in a column that has no name"));
                 }
             }

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use crate::text::composed;
 
 /// The files being added, by their numbers.
-pub struct Files<'a> {
+pub struct FileMatcher<'a> {
     sheet_folder: &'a Path,
     by_identity: HashMap<PathBuf, Vec<usize>>,
     /// `/a/b.wav` is under `b.wav`, `a/b.wav` and `/a/b.wav`, with accents composed.
     by_ending: HashMap<String, Vec<PathBuf>>,
 }
 
-impl<'a> Files<'a> {
+impl<'a> FileMatcher<'a> {
     pub fn new(paths: &[&Path], sheet_folder: &'a Path) -> Self {
         let mut files =
             Self { sheet_folder, by_identity: HashMap::new(), by_ending: HashMap::new() };

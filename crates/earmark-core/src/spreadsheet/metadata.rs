@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::entries::{Entry, count, parse_csv, parse_workbook};
-use super::matching::Files;
+use super::entries::{TaggedPath, count, parse_csv, parse_workbook};
+use super::matching::FileMatcher;
 use crate::text::CodePage;
 use crate::{Error, Result, Tags, text_file};
 
@@ -22,7 +22,7 @@ const MAX_WARNINGS: usize = 10;
 #[derive(Debug, Default)]
 pub struct Metadata {
     source: PathBuf,
-    entries: Vec<Entry>,
+    entries: Vec<TaggedPath>,
 }
 
 impl Metadata {
@@ -55,9 +55,9 @@ impl Metadata {
         if self.entries.is_empty() {
             return tags;
         }
-        let files = Files::new(paths, self.source.parent().unwrap_or(Path::new("")));
+        let files = FileMatcher::new(paths, self.source.parent().unwrap_or(Path::new("")));
         let mut warnings = Vec::new();
-        for Entry { line, path, tags: given } in self.entries {
+        for TaggedPath { line, path, tags: given } in self.entries {
             let mut warn = |problem| warnings.push(format!("line {line}: {path} {problem}"));
             for &file in files.named(&path).map_err(&mut warn).unwrap_or_default() {
                 for (name, value) in &given {

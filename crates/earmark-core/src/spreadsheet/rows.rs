@@ -7,20 +7,22 @@ use crate::text_file::line_ends;
 
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
-pub struct Row {
+pub struct SheetRow {
     /// Where it starts, counting from 1.
     pub line: usize,
     pub cells: Vec<String>,
+    /// Why a cell of a workbook has no value, such as a formula's error.
+    pub fault: Option<String>,
 }
 
 /// The rows that are not blank. After an error it continues with the next line.
-pub struct Rows<'a> {
+pub struct CsvRows<'a> {
     rest: &'a str,
     separator: char,
     line: usize,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> CsvRows<'a> {
     pub fn new(text: &'a str, separator: char) -> Self {
         Self { rest: text, separator, line: 1 }
     }
@@ -40,7 +42,8 @@ impl<'a> Rows<'a> {
             self.rest = &self.rest[start.len()..];
             return Ok(start.trim().to_owned());
         }
-        let (mut cell, mut rest) = (String::new(), &self.rest.trim_start()[1..]);
+        let mut cell = String::new();
+        let mut rest = &self.rest.trim_start()[1..];
         loop {
             let Some((text, after)) = rest.split_once('"') else {
                 return Err(format!("line {}: a quote is never closed", self.line));
@@ -68,18 +71,19 @@ impl<'a> Rows<'a> {
     }
 }
 
-impl Iterator for Rows<'_> {
-    type Item = Result<Row, String>;
+impl Iterator for CsvRows<'_> {
+    type Item = Result<SheetRow, String>;
 
     fn next(&mut self) -> Option<Self::Item> {
         while !self.rest.is_empty() {
-            let (start, line) = (self.rest, self.line);
+            let start = self.rest;
+            let line = self.line;
             let cells = self.cells();
             let line_end = self.rest.trim_start_matches(|c| !LINE_ENDS.contains(&c));
             self.rest = line_end.trim_start_matches(LINE_ENDS);
             self.line += line_ends(&start[..start.len() - self.rest.len()]);
             if !cells.as_ref().is_ok_and(|cells| cells.iter().all(String::is_empty)) {
-                return Some(cells.map(|cells| Row { line, cells }));
+                return Some(cells.map(|cells| SheetRow { line, cells, fault: None }));
             }
         }
         None

@@ -2,21 +2,25 @@
 //!
 //! Sheets are unpacked as they are read, and only their text is kept.
 
-mod numbers;
+mod format;
 mod xml;
 
+use std::collections::HashMap;
 use std::io::{self, BufReader, Read};
+use std::rc::Rc;
 
 use flate2::bufread::DeflateDecoder;
 use rawzip::{CompressionMethod, ZipArchive, ZipSliceArchive};
 
-use super::rows::Row;
+use super::rows::SheetRow;
 use crate::text_file::MAX_BYTES;
-use numbers::Format;
+use format::{CellFormat, DateSystem};
 use xml::{Element, Xml};
 
 /// Excel's own limit.
 const MAX_COLUMNS: usize = 16_384;
+/// A little more than Excel's limit on styles, and far more than that on number formats.
+const MAX_STYLES: usize = 1 << 16;
 /// XML takes several times the bytes of the same cells in CSV.
 const MAX_UNPACKED_BYTES: u64 = 4 * MAX_BYTES;
 
@@ -27,33 +31,23 @@ pub struct Workbook<'a> {
     /// The texts that cells refer to by number.
     strings: Vec<String>,
     /// The number format of each style.
-    formats: Vec<Format>,
-    counts_from_1904: bool,
+    formats: Vec<Rc<CellFormat>>,
+    dates: DateSystem,
 }
 
 impl<'a> Workbook<'a> {
     pub fn open(bytes: &'a [u8]) -> Result<Self, String> {
         let archive = ZipArchive::from_slice(bytes)
             .map_err(|cause| format!("the workbook is damaged or cut short: {cause}"))?;
-        let (sheets, strings, formats) = Default::default();
-        let mut book = Self { archive, sheets, strings, formats, counts_from_1904: false };
-        let Some(mut xml) = book.part("xl/workbook.xml")? else {
-            return Err("this is not an .xlsx workbook; save it as .xlsx or as CSV".into());
+        let mut book = Self {
+            archive,
+            sheets: Vec::new(),
+            strings: Vec::new(),
+            formats: Vec::new(),
+            dates: DateSystem::default(),
         };
-        let (links, mut sheets, mut counts_from_1904) = (book.links()?, Vec::new(), false);
-        while let Some(element) = xml.next_in("workbook")? {
-            if element.is("workbookPr") {
-                counts_from_1904 |=
-                    matches!(element.attribute("date1904").as_deref(), Some("1" | "true"));
-            } else if element.is("sheet")
-                && element.attribute("state").is_none_or(|s| s == "visible")
-            {
-                let link =
-                    links.iter().find(|link| link.attribute("Id") == element.attribute("id"));
-                sheets.extend(link.and_then(target));
-            }
-        }
-        drop(xml);
+        let links = book.links()?;
+        (book.sheets, book.dates) = book.read_tabs(&links)?;
         let part_of_type = |ending| {
             let has_type =
                 |link: &&Element| link.attribute("Type").is_some_and(|t| t.ends_with(ending));
@@ -61,13 +55,35 @@ impl<'a> Workbook<'a> {
         };
         book.strings = book.read_strings(&part_of_type("/sharedStrings"))?;
         book.formats = book.read_formats(&part_of_type("/styles"))?;
-        Ok(Self { sheets, counts_from_1904, ..book })
+        Ok(book)
+    }
+
+    /// The files of the visible sheets, and how their dates are counted.
+    fn read_tabs(&self, links: &[Element]) -> Result<(Vec<String>, DateSystem), String> {
+        let Some(mut xml) = self.part("xl/workbook.xml")? else {
+            return Err("this is not an .xlsx workbook; save it as .xlsx or as CSV".into());
+        };
+        let mut sheets = Vec::new();
+        let mut dates = DateSystem::From1900;
+        while let Some(element) = xml.next_in("workbook")? {
+            if element.is("workbookPr")
+                && matches!(element.attribute("date1904").as_deref(), Some("1" | "true"))
+            {
+                dates = DateSystem::From1904;
+            }
+            if element.is("sheet") && element.attribute("state").is_none_or(|s| s == "visible") {
+                let id = element.attribute("id");
+                sheets
+                    .extend(links.iter().find(|link| link.attribute("Id") == id).and_then(target));
+            }
+        }
+        Ok((sheets, dates))
     }
 
     /// For each sheet, its rows that are not blank.
     pub fn sheets(
         &self,
-    ) -> impl Iterator<Item = Result<impl Iterator<Item = Result<Row, String>>, String>> {
+    ) -> impl Iterator<Item = Result<impl Iterator<Item = Result<SheetRow, String>>, String>> {
         self.sheets.iter().map(|name| {
             let xml = self.part(name)?.ok_or_else(|| format!("the workbook lacks its {name}"))?;
             let mut sheet = Sheet { book: self, xml, line: 0, text_bytes: 0 };
@@ -108,7 +124,8 @@ impl<'a> Workbook<'a> {
     }
 
     fn read_strings(&self, name: &str) -> Result<Vec<String>, String> {
-        let (mut xml, mut strings) = (self.part_or_empty(name)?, Vec::new());
+        let mut xml = self.part_or_empty(name)?;
+        let mut strings = Vec::new();
         while let Some(element) = xml.next_in("")? {
             if element.is("si") {
                 strings.push(rich_text(&mut xml, "si")?);
@@ -120,24 +137,32 @@ impl<'a> Workbook<'a> {
         Ok(strings)
     }
 
-    fn read_formats(&self, name: &str) -> Result<Vec<Format>, String> {
-        let (mut xml, mut formats) = (self.part_or_empty(name)?, Vec::new());
-        let mut custom = std::collections::HashMap::new();
+    fn read_formats(&self, name: &str) -> Result<Vec<Rc<CellFormat>>, String> {
+        let mut xml = self.part_or_empty(name)?;
+        let mut formats = Vec::new();
+        let mut by_id = HashMap::new();
         while let Some(element) = xml.next_in("")? {
-            if element.is("numFmt") {
-                let code = element.attribute("formatCode").unwrap_or_default();
-                custom.insert(element.number("numFmtId"), Format::from_code(&code));
+            if element.is("numFmt") && by_id.len() < MAX_STYLES {
+                let format =
+                    CellFormat::from_code(&element.attribute("formatCode").unwrap_or_default());
+                by_id.extend(element.number("numFmtId").map(|id| (id, Rc::new(format))));
             } else if element.is("cellXfs") {
                 while let Some(style) = xml.next_in("cellXfs")? {
-                    let id = style.number("numFmtId");
-                    let format = custom.get(&id).copied().or(id.map(Format::built_in));
-                    formats.extend(style.is("xf").then_some(format.unwrap_or_default()));
+                    if style.is("xf") && formats.len() < MAX_STYLES {
+                        let id = style.number("numFmtId").unwrap_or(0);
+                        let format =
+                            by_id.entry(id).or_insert_with(|| CellFormat::built_in(id).into());
+                        formats.push(Rc::clone(format));
+                    }
                 }
             }
         }
         Ok(formats)
     }
 }
+
+/// What a cell shows, or the cause of its having no value.
+type CellText = Result<String, String>;
 
 struct Sheet<'a> {
     book: &'a Workbook<'a>,
@@ -148,23 +173,24 @@ struct Sheet<'a> {
 }
 
 impl Sheet<'_> {
-    fn next_row(&mut self) -> Result<Option<Row>, String> {
+    fn next_row(&mut self) -> Result<Option<SheetRow>, String> {
         while let Some(element) = self.xml.next_in("")? {
             if element.is("row") {
                 self.line = element.number("r").unwrap_or(self.line.saturating_add(1));
-                let (line, cells) = (self.line, self.cells());
-                let cells = cells.map_err(|cause| format!("line {line}: {cause}"))?;
-                if !cells.is_empty() {
-                    return Ok(Some(Row { line, cells }));
+                let row =
+                    self.read_row().map_err(|cause| format!("line {}: {cause}", self.line))?;
+                if !row.cells.is_empty() || row.fault.is_some() {
+                    return Ok(Some(row));
                 }
             }
         }
         Ok(None)
     }
 
-    /// The cells of a row, up to the last that is not empty.
-    fn cells(&mut self) -> Result<Vec<String>, String> {
-        let (mut cells, mut next_column) = (Vec::new(), 0);
+    /// Its cells go up to the last that is not empty.
+    fn read_row(&mut self) -> Result<SheetRow, String> {
+        let mut row = SheetRow { line: self.line, cells: Vec::new(), fault: None };
+        let mut next_column = 0;
         while let Some(cell) = self.xml.next_in("row")? {
             if !cell.is("c") {
                 continue;
@@ -174,49 +200,59 @@ impl Sheet<'_> {
                 return Err(format!("there are more than {MAX_COLUMNS} columns"));
             }
             next_column = column + 1;
-            let text = self.value(&cell)?.trim().to_owned();
-            if !text.is_empty() {
-                self.text_bytes += (text.len() + next_column.saturating_sub(cells.len())) as u64;
-                if self.text_bytes > MAX_BYTES {
-                    return Err(too_large());
-                }
-                cells.resize(cells.len().max(next_column), String::new());
-                cells[column] = text;
+            match self.read_cell(&cell)? {
+                Ok(text) => self.store(&mut row.cells, column, text.trim())?,
+                Err(fault) => _ = row.fault.get_or_insert(fault),
             }
         }
-        Ok(cells)
+        Ok(row)
     }
 
-    fn value(&mut self, cell: &Element) -> Result<String, String> {
-        let (mut value, mut has_formula) = (String::new(), false);
+    fn store(&mut self, cells: &mut Vec<String>, column: usize, text: &str) -> Result<(), String> {
+        if text.is_empty() {
+            return Ok(());
+        }
+        let new_cells = (column + 1).saturating_sub(cells.len());
+        self.text_bytes += (text.len() + new_cells) as u64;
+        if self.text_bytes > MAX_BYTES {
+            return Err(too_large());
+        }
+        cells.resize(cells.len() + new_cells, String::new());
+        cells[column] = text.to_owned();
+        Ok(())
+    }
+
+    fn read_cell(&mut self, cell: &Element) -> Result<CellText, String> {
+        let book = self.book;
+        let general = CellFormat::default();
+        let format = book.formats.get(cell.number("s").unwrap_or(0)).map_or(&general, Rc::as_ref);
+        let mut value = String::new();
+        let mut has_formula = false;
         while let Some(child) = self.xml.next_in("c")? {
             if child.is("v") {
                 value = self.xml.text_in("v")?;
             } else if child.is("is") {
-                return rich_text(&mut self.xml, "is");
+                return Ok(Ok(format.show_text(&rich_text(&mut self.xml, "is")?)));
             }
             has_formula |= child.is("f");
         }
-        let Workbook { strings, formats, counts_from_1904, .. } = self.book;
         Ok(match cell.attribute("t").as_deref() {
-            Some("str") => unescape(&value),
+            Some("str") => Ok(format.show_text(&unescape(&value))),
             _ if value.is_empty() && has_formula => {
-                return Err(
-                    "a formula has no result yet; open the workbook in Excel and save it".into()
-                );
+                Err("a formula has no result yet; open the workbook in Excel and save it".into())
             }
-            _ if value.is_empty() => value,
-            Some("s") => (value.trim().parse().ok().and_then(|at: usize| strings.get(at)))
-                .ok_or("a cell refers to a text that the workbook lacks")?
-                .clone(),
-            Some("e") => return Err(format!("a formula gives the error {value}")),
-            Some("b") => if value == "0" { "FALSE" } else { "TRUE" }.into(),
-            Some("d") => value.trim_end_matches('Z').trim_end_matches("T00:00:00").into(),
-            _ => {
-                let format = cell.number("s").and_then(|style| formats.get(style).copied());
-                let show = |number| format.unwrap_or_default().show(number, *counts_from_1904);
-                value.trim().parse().map(show).unwrap_or(value)
+            _ if value.is_empty() => Ok(value),
+            Some("s") => {
+                let text = value.trim().parse().ok().and_then(|at: usize| book.strings.get(at));
+                Ok(format.show_text(text.ok_or("a cell refers to a text that the workbook lacks")?))
             }
+            Some("e") => Err(format!("a formula gives the error {value}")),
+            Some("b") => Ok(if value == "0" { "FALSE" } else { "TRUE" }.into()),
+            Some("d") => Ok(value.trim_end_matches('Z').trim_end_matches("T00:00:00").into()),
+            _ => match value.trim().parse() {
+                Ok(number) => Ok(format.show_number(number, book.dates)),
+                Err(_) => Ok(value),
+            },
         })
     }
 }

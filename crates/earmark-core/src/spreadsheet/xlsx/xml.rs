@@ -14,7 +14,7 @@ pub struct Xml<'a> {
 /// A start tag. Names are compared without their namespaces.
 pub struct Element(BytesStart<'static>);
 
-enum Node {
+enum XmlNode {
     Start(Element),
     End(String),
     Text(String),
@@ -47,8 +47,8 @@ impl<'a> Xml<'a> {
     pub fn next_in(&mut self, parent: &str) -> Result<Option<Element>, String> {
         while let Some(node) = self.node()? {
             match node {
-                Node::Start(element) => return Ok(Some(element)),
-                Node::End(name) if name == parent => break,
+                XmlNode::Start(element) => return Ok(Some(element)),
+                XmlNode::End(name) if name == parent => break,
                 _ => {}
             }
         }
@@ -60,30 +60,30 @@ impl<'a> Xml<'a> {
         let mut text = String::new();
         loop {
             match self.node()?.ok_or("the workbook is cut short")? {
-                Node::Text(more) => text.push_str(&more),
-                Node::End(ended) if ended == name => return Ok(text),
+                XmlNode::Text(more) => text.push_str(&more),
+                XmlNode::End(ended) if ended == name => return Ok(text),
                 _ => {}
             }
         }
     }
 
-    fn node(&mut self) -> Result<Option<Node>, String> {
+    fn node(&mut self) -> Result<Option<XmlNode>, String> {
         let unreadable = |cause| format!("the workbook cannot be read: {cause}");
         self.buffer.clear();
         let event = self.reader.read_event_into(&mut self.buffer);
         Ok(Some(match event.map_err(unreadable)? {
             Event::Eof => return Ok(None),
-            Event::Start(tag) => Node::Start(Element(tag.into_owned())),
-            Event::End(tag) => Node::End(tag.local_name().into_inner().to_owned()),
-            Event::Text(text) => Node::Text(text.xml10_content().into()),
-            Event::CData(text) => Node::Text(text.xml10_content().into()),
+            Event::Start(tag) => XmlNode::Start(Element(tag.into_owned())),
+            Event::End(tag) => XmlNode::End(tag.local_name().into_inner().to_owned()),
+            Event::Text(text) => XmlNode::Text(text.xml10_content().into()),
+            Event::CData(text) => XmlNode::Text(text.xml10_content().into()),
             Event::GeneralRef(entity) => {
-                Node::Text(match entity.resolve_char_ref().map_err(unreadable)? {
+                XmlNode::Text(match entity.resolve_char_ref().map_err(unreadable)? {
                     Some(character) => character.into(),
                     None => resolve_predefined_entity(&entity).unwrap_or_default().into(),
                 })
             }
-            _ => Node::Text(String::new()),
+            _ => XmlNode::Text(String::new()),
         }))
     }
 }
