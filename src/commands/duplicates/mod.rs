@@ -33,6 +33,9 @@ pub struct Duplicates {
     /// Move the extra full copies into this folder, with a list of where they came from
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     move_to: Option<PathBuf>,
+    /// With --move-to: leave a symbolic link to the best copy in each moved file's place
+    #[arg(long, requires = "move_to", conflicts_with = "put_back")]
+    link: bool,
     /// Undo --move-to: put the files in this folder back where they came from
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     #[arg(conflicts_with_all = ["paths", "keep", "move_to", "exclude"])]
@@ -51,8 +54,11 @@ impl Duplicates {
         }
         let mut output = Output::new(options.format, &COLUMNS);
         let roots = self.roots();
-        let mover =
-            self.move_to.as_deref().map(|to| Mover::new(to, &roots, &self.keep)).transpose()?;
+        let mover = self
+            .move_to
+            .as_deref()
+            .map(|to| Mover::new(to, &roots, &self.keep, self.link))
+            .transpose()?;
         let (paths, not_audio) = self.files(&roots, &mut output)?;
 
         let mut settings = DuplicateOptions::default();

@@ -27,7 +27,7 @@ pub struct Mover<'a> {
 
 impl<'a> Mover<'a> {
     /// Opens the folder before the scan, so that a bad folder is reported immediately.
-    pub fn new(folder: &Path, roots: &'a [PathBuf], keep: &[PathBuf]) -> Result<Self> {
+    pub fn new(folder: &Path, roots: &'a [PathBuf], keep: &[PathBuf], link: bool) -> Result<Self> {
         let name = folder.display();
         for root in roots {
             ensure!(
@@ -39,7 +39,7 @@ impl<'a> Mover<'a> {
         for kept in keep {
             ensure!(!contains(kept, folder), "{name} is in {}, a folder to keep", kept.display());
         }
-        Ok(Self { folder: SpareFolder::create(folder)?, roots })
+        Ok(Self { folder: SpareFolder::create(folder)?.leaving_links(link), roots })
     }
 
     pub fn move_spares(mut self, groups: &[Group]) -> Moves {

@@ -1,19 +1,22 @@
-//! Moving extra copies aside, and putting them back. No file is overwritten or deleted.
+//! Moving extra copies aside, and putting them back.
+//!
+//! No file is overwritten. One is deleted only to finish a move, once its copy has been verified.
 
+mod link;
 mod list;
+mod put_back;
 mod transfer;
 
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
-use std::fs;
-use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
+use std::{fs, io};
 
 use super::FileCopy;
 use crate::catalogue::content_hash;
 use crate::files::absolute;
 use crate::{Error, Result};
-use list::{Entry, List};
-use transfer::Reservation;
+use list::{MoveList, MoveRecord};
 
 /// Files with these extensions may have a picture or more audio tracks, which were not compared.
 const VIDEO_EXTENSIONS: [&str; 18] = [
@@ -35,7 +38,12 @@ pub struct MovedFile {
 #[derive(Debug)]
 pub struct SpareFolder {
     folder: PathBuf,
-    list: List,
+    list: MoveList,
+    leaves_links: bool,
+    /// For each file that earlier runs began to move, its latest name in the folder.
+    earlier_names: HashMap<PathBuf, PathBuf>,
+    /// The files that the links of earlier runs lead to.
+    link_targets: HashSet<PathBuf>,
 }
 
 impl SpareFolder {
@@ -46,7 +54,7 @@ impl SpareFolder {
     pub fn create(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref().to_owned();
         fs::create_dir_all(&folder).map_err(|cause| Error::storage(&folder, cause))?;
-        Ok(Self { list: List::open(&folder, true)?, folder })
+        Self::with_list(MoveList::open(&folder, true)?, folder)
     }
 
     /// Opens a `folder` that files have been moved to.
@@ -55,7 +63,24 @@ impl SpareFolder {
     /// If it has no list, or another process has it open.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref().to_owned();
-        Ok(Self { list: List::open(&folder, false)?, folder })
+        Self::with_list(MoveList::open(&folder, false)?, folder)
+    }
+
+    fn with_list(mut list: MoveList, folder: PathBuf) -> Result<Self> {
+        let (records, _) = list.read()?;
+        let linked = records.iter().filter(|record| record.link_in_place().is_some());
+        let link_targets = linked.filter_map(|record| record.from.canonicalize().ok()).collect();
+        let earlier_names = records.into_iter().map(|record| (record.from, record.to)).collect();
+        Ok(Self { folder, list, leaves_links: false, earlier_names, link_targets })
+    }
+
+    /// Makes [`take`](Self::take) leave a symbolic link to the best copy in each moved file's
+    /// place, so that playlists keep working. [`put_back`](Self::put_back) removes the links.
+    ///
+    /// A file that an earlier link of this folder leads to always gets a link.
+    #[must_use]
+    pub fn leaving_links(self, leaves_links: bool) -> Self {
+        Self { leaves_links, ..self }
     }
 
     /// Whether `folder` has a list of moved files.
@@ -80,34 +105,29 @@ impl SpareFolder {
         if spare.kept || spare.path.is_symlink() || is_video && spare.content != best.content {
             return Ok(None);
         }
-        let refused =
-            |cause: String| Error::invalid(spare.path.display(), format!("not moved: {cause}"));
-        // A disk can fail without changing a file's times, so the cache is not enough here.
-        for FileCopy { path, content, .. } in [spare, best] {
-            match content_hash(path) {
-                Ok(now) if now == *content => {}
-                Ok(_) => {
-                    return Err(refused(format!(
-                        "{} has changed since it was compared",
-                        path.display()
-                    )));
-                }
-                Err(cause) => {
-                    return Err(refused(format!("cannot read {}: {cause}", path.display())));
-                }
-            }
-        }
-        let failed = |cause: std::io::Error| refused(cause.to_string());
-        if same_file::is_same_file(&spare.path, &best.path).map_err(failed)? {
-            return Err(refused("it is the best copy".into()));
-        }
-        let (name, place) = self.reserve(name)?;
-        let (from, best) =
-            (absolute(&spare.path).map_err(failed)?, absolute(&best.path).map_err(failed)?);
+        let refused = |cause| Error::invalid(spare.path.display(), format!("not moved: {cause}"));
+        expect_unchanged_copies(spare, best).map_err(refused)?;
+        let from = absolute(&spare.path).map_err(refused)?;
+        let unfinished = self.unfinished_move(&from);
+        let record = MoveRecord {
+            to: unfinished.clone().map_or_else(|| self.free_name(name), Ok)?,
+            best: absolute(&best.path).map_err(refused)?,
+            bytes: Some(spare.bytes),
+            link: self.link_for(&from, &best.path).map_err(refused)?.unwrap_or_default(),
+            from,
+        };
         // The list is written first, so that no crash leaves a moved file without its line.
-        self.list.append(&Entry { from, to: name.clone(), best })?;
-        place.fill_from(&spare.path).map_err(failed)?;
-        Ok(Some(MovedFile { from: spare.path.clone(), to: self.folder.join(name) }))
+        self.list.append(&record)?;
+        let to = self.folder.join(&record.to);
+        let has_link = !record.link.as_os_str().is_empty();
+        let moved = match (unfinished.is_some(), has_link) {
+            (false, false) => transfer::move_file(&record.from, &to),
+            (false, true) => transfer::move_and_link(&record.from, &to, &record.link),
+            (true, false) => fs::remove_file(&record.from),
+            (true, true) => transfer::replace_with_link(&record.from, &record.link),
+        };
+        moved.map_err(refused)?;
+        Ok(Some(MovedFile { from: spare.path.clone(), to }))
     }
 
     /// Puts back every file of the list that is not back yet. Each outcome comes with the path in
@@ -116,54 +136,66 @@ impl SpareFolder {
     /// # Errors
     /// If the list cannot be read.
     pub fn put_back(&mut self) -> Result<Vec<(PathBuf, Result<MovedFile>)>> {
-        let (entries, faults) = self.list.read()?;
+        let (records, faults) = self.list.read()?;
         let list = self.folder.join(list::FILE_NAME);
         let mut outcomes: Vec<_> =
             faults.into_iter().map(|fault| (list.clone(), Err(fault))).collect();
-        for Entry { from: home, to, .. } in entries {
-            let here = self.folder.join(to);
-            let refused =
-                |cause: String| Error::invalid(here.display(), format!("not put back: {cause}"));
-            let outcome = match (here.is_file(), home.exists()) {
-                (false, true) => continue,
-                (false, false) => Err(refused(format!(
-                    "it no longer exists, and neither does {}",
-                    home.display()
-                ))),
-                (true, _) => match Reservation::new(&home).and_then(|place| place.fill_from(&here))
-                {
-                    Ok(()) => Ok(MovedFile { from: here.clone(), to: home }),
-                    Err(cause) => Err(refused(format!("{}: {cause}", home.display()))),
-                },
+        for record in records {
+            let here = self.folder.join(&record.to);
+            let outcome = match put_back::put_back(&record, &here) {
+                Ok(false) => continue,
+                Ok(true) => Ok(MovedFile { from: here.clone(), to: record.from }),
+                Err(cause) => Err(Error::invalid(here.display(), format!("not put back: {cause}"))),
             };
             outcomes.push((here, outcome));
         }
         Ok(outcomes)
     }
 
+    /// The name of the copy of `file` that an interrupted run has already made in the folder.
+    fn unfinished_move(&self, file: &Path) -> Option<PathBuf> {
+        let name = self.earlier_names.get(file)?;
+        transfer::is_second_copy(file, &self.folder.join(name)).then(|| name.clone())
+    }
+
+    /// The text of the link to leave in the place of `file`, if it gets one.
+    fn link_for(&self, file: &Path, best: &Path) -> io::Result<Option<PathBuf>> {
+        let is_needed = self.leaves_links || self.link_targets.contains(&file.canonicalize()?);
+        is_needed.then(|| link::target_for(file, best)).transpose()
+    }
+
     /// The first free one of `name`, `name (2)` and so on.
-    fn reserve(&self, name: &Path) -> Result<(PathBuf, Reservation)> {
+    fn free_name(&self, name: &Path) -> Result<PathBuf> {
         let name: PathBuf =
             name.components().filter(|part| matches!(part, Component::Normal(_))).collect();
         let Some(stem) = name.file_stem() else {
             return Err(Error::invalid(self.folder.display(), "an extra copy needs a file name"));
         };
-        let (mut free, mut number) = (name.clone(), 1);
-        loop {
-            let path = self.folder.join(&free);
-            match Reservation::new(&path) {
-                Ok(place) => return Ok((free, place)),
-                Err(cause)
-                    if cause.kind() == ErrorKind::AlreadyExists
-                        && path.symlink_metadata().is_ok() => {}
-                Err(cause) => return Err(Error::storage(&path, cause)),
-            }
+        let extension = name.extension().unwrap_or_default();
+        let mut candidate = name.clone();
+        let mut number = 1;
+        while self.folder.join(&candidate).symlink_metadata().is_ok() {
             number += 1;
             let mut numbered = OsString::from(stem);
             numbered.push(format!(" ({number})"));
-            free = name
-                .with_file_name(numbered)
-                .with_added_extension(name.extension().unwrap_or_default());
+            candidate = name.with_file_name(numbered).with_added_extension(extension);
+        }
+        Ok(candidate)
+    }
+}
+
+/// A disk can fail without changing a file's times, so both files are read again.
+fn expect_unchanged_copies(spare: &FileCopy, best: &FileCopy) -> io::Result<()> {
+    for copy in [spare, best] {
+        let name = copy.path.display();
+        let content = content_hash(&copy.path)
+            .map_err(|cause| io::Error::other(format!("cannot read {name}: {cause}")))?;
+        if content != copy.content {
+            return Err(io::Error::other(format!("{name} has changed since it was compared")));
         }
     }
+    if same_file::is_same_file(&spare.path, &best.path)? {
+        return Err(io::Error::other("it is the best copy"));
+    }
+    Ok(())
 }

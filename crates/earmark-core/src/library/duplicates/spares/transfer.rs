@@ -1,102 +1,99 @@
-//! Moves a file to a name that is free, on any file system.
+//! Moves a file to a free name, on any file system.
+//!
+//! At every moment the whole file has one of its two names. A move that is interrupted may leave it
+//! with both, which [`is_second_copy`] recognises.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+use earmark_support::atomic_file::{
+    AtomicFile, folder_of, rename_to_free_name, sync_folder, unused_draft_path,
+};
 
 use crate::catalogue::content_hash;
+use crate::files::remove_or_warn;
 
-/// An empty file that reserves a name. `rename` overwrites its target, so it is used only on such a
-/// file. An unused reservation is deleted when it is dropped.
-pub(super) struct Reservation {
-    path: PathBuf,
-    is_filled: bool,
-}
-
-impl Reservation {
-    /// Fails if something has that name. It creates any missing folders.
-    pub fn new(path: &Path) -> io::Result<Self> {
-        fs::create_dir_all(folder_of(path))?;
-        File::create_new(path)?;
-        Ok(Self { path: path.to_owned(), is_filled: false })
-    }
-
-    /// Moves `source` here. After an error it is still where it was.
-    pub fn fill_from(mut self, source: &Path) -> io::Result<()> {
-        match fs::rename(source, &self.path) {
-            Err(error) if error.kind() == ErrorKind::CrossesDevices => {
-                copy_over(source, &self.path)?;
-                fs::remove_file(source)?;
-            }
-            renamed => renamed?,
+/// After an error, the file is still at `from`, and only there.
+pub(super) fn move_file(from: &Path, to: &Path) -> io::Result<()> {
+    create_folders(folder_of(to))?;
+    match rename_to_free_name(from, to) {
+        Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+            copy_verified(from, to)?;
+            fs::remove_file(from).inspect_err(|_| remove_or_warn(to))
         }
-        self.is_filled = true;
-        Ok(())
+        renamed => renamed,
     }
 }
 
-impl Drop for Reservation {
-    fn drop(&mut self) {
-        if !self.is_filled {
-            // An empty file that is left behind is harmless.
-            crate::files::remove_or_warn(&self.path);
-        }
+/// Like [`move_file`], and puts a symbolic link to `target` at `from`. That name is never vacant.
+pub(super) fn move_and_link(from: &Path, to: &Path, target: &Path) -> io::Result<()> {
+    create_folders(folder_of(to))?;
+    match fs::hard_link(from, to) {
+        Ok(()) => sync_folder(folder_of(to))?,
+        Err(_) => copy_verified(from, to)?,
     }
+    replace_with_link(from, target).inspect_err(|_| remove_or_warn(to))
 }
 
-/// Replaces `target` with a verified copy of `source` that has the same time and permissions.
-fn copy_over(source: &Path, target: &Path) -> io::Result<()> {
-    let mut copy = tempfile::Builder::new().prefix(".earmark-").tempfile_in(folder_of(target))?;
-    let about = source.metadata()?;
-    io::copy(&mut File::open(source)?, copy.as_file_mut())?;
-    // Not every file system can store these.
-    let dated = copy.as_file().set_modified(about.modified()?);
-    if let Err(cause) = dated.and(copy.as_file().set_permissions(about.permissions())) {
-        tracing::debug!("{} lacks the original's time or permissions: {cause}", target.display());
-    }
-    copy.as_file().sync_all()?;
-    if content_hash(copy.path())? != content_hash(source)? {
+pub(super) fn replace_with_link(path: &Path, target: &Path) -> io::Result<()> {
+    let draft = unused_draft_path(folder_of(path));
+    create_link(&draft, target)?;
+    fs::rename(&draft, path).inspect_err(|_| remove_or_warn(&draft))
+}
+
+pub(super) fn create_link(path: &Path, target: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    let created = std::os::unix::fs::symlink(target, path);
+    #[cfg(windows)]
+    let created = std::os::windows::fs::symlink_file(target, path);
+    created.map_err(|cause| io::Error::new(cause.kind(), format!("cannot make a link: {cause}")))
+}
+
+/// Whether `a` and `b` have the same bytes, and either would stay if the other were deleted.
+pub(super) fn is_second_copy(a: &Path, b: &Path) -> bool {
+    let length =
+        |path: &Path| path.symlink_metadata().ok().filter(|m| m.is_file()).map(|m| m.len());
+    // Through a link to a folder, or a mount, two paths can be one name.
+    let may_be_one_name = || same_file::is_same_file(folder_of(a), folder_of(b)).unwrap_or(true);
+    let has_same_bytes = || content_hash(a).is_ok_and(|hash| content_hash(b).ok() == Some(hash));
+    length(a).is_some() && length(a) == length(b) && !may_be_one_name() && has_same_bytes()
+}
+
+fn copy_verified(from: &Path, to: &Path) -> io::Result<()> {
+    let copy = AtomicFile::copy_of(from, to)?;
+    if content_hash(copy.draft_path())? != content_hash(from)? {
         return Err(io::Error::other("its copy on the other disk has different bytes"));
     }
-    copy.persist(target)?;
-    sync_folder_of(target);
-    Ok(())
+    copy.commit()
 }
 
-/// Makes a new name survive a power cut, on the systems that can sync a folder.
-pub(super) fn sync_folder_of(path: &Path) {
-    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+/// A new folder must survive a power cut too, before the original of a file in it is deleted.
+fn create_folders(folder: &Path) -> io::Result<()> {
+    let is_missing = |folder: &&Path| !folder.as_os_str().is_empty() && !folder.exists();
+    let missing: Vec<_> = folder.ancestors().take_while(is_missing).collect();
+    fs::create_dir_all(folder)?;
+    missing.into_iter().try_for_each(|new| sync_folder(folder_of(new)))
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests {
-    use std::time::{Duration, SystemTime};
-
     use super::*;
 
     #[test]
-    fn a_copy_for_another_disk_has_the_bytes_and_the_time() {
+    fn another_path_to_a_file_is_not_a_second_copy() {
         let folder = tempfile::tempdir().unwrap();
-        let [source, target] = ["a", "b"].map(|name| folder.path().join(name));
-        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000_000);
-        fs::write(&source, "bytes").unwrap();
-        File::options().write(true).open(&source).unwrap().set_modified(time).unwrap();
-        copy_over(&source, &target).unwrap();
-        assert_eq!(fs::read(&target).unwrap(), b"bytes");
-        assert_eq!(target.metadata().unwrap().modified().unwrap(), time);
-        assert_eq!(folder.path().read_dir().unwrap().count(), 2);
-    }
-
-    #[test]
-    fn a_move_that_fails_leaves_nothing_behind() {
-        let folder = tempfile::tempdir().unwrap();
-        let place = Reservation::new(&folder.path().join("b")).unwrap();
-        assert!(Reservation::new(&folder.path().join("b")).is_err());
-        assert!(place.fill_from(&folder.path().join("gone")).is_err());
-        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+        let path = |name| folder.path().join(name);
+        for name in ["a/song", "b/song"] {
+            create_folders(folder_of(&path(name))).unwrap();
+            fs::write(path(name), "bytes").unwrap();
+        }
+        fs::write(path("b/other"), "BYTES").unwrap();
+        create_link(&path("alias"), &path("a")).unwrap();
+        create_link(&path("b/link"), &path("a/song")).unwrap();
+        assert!(is_second_copy(&path("a/song"), &path("b/song")));
+        for other in ["b/other", "b/link", "b/gone", "alias/song"] {
+            assert!(!is_second_copy(&path("a/song"), &path(other)), "{other}");
+        }
     }
 }
