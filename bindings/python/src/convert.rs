@@ -10,10 +10,12 @@ use earmark_core::library::{
     Comparison, Duplicates, FileCopy, Group, Occurrence, Part, Relation, RepeatedItem, Stretch,
 };
 use earmark_core::monitor::{Event, Play};
-use earmark_core::{Engine, Error, Identification, Match, Outcome, Reason, Result, Tags, Track};
+use earmark_core::{
+    Engine, Error, Evidence, Identification, Match, Outcome, Reason, Result, Tags, Track,
+};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
+use pyo3::types::{PyDict, PyList, PyTuple};
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -92,7 +94,15 @@ dataclass!(|it: Engine| Engine {
     options: it.options().clone()
 });
 dataclass!(|it: Track| Track { id: it.id.0, path, duration, title, artist, album, tags });
-dataclass!(|it: Match| Match { track, offset, tempo, pitch, score, confidence });
+dataclass!(|it: Match| Match {
+    track,
+    offset,
+    tempo,
+    pitch,
+    score,
+    confidence,
+    evidence: EvidenceTuple(it.evidence)
+});
 dataclass!(|it: Identification| Identification {
     matches,
     reason: it.reason.map(sentence),
@@ -165,6 +175,18 @@ dataclass!(|it: Part| DuplicatePart {
 });
 
 dataclass!(|it: Occurrence| Occurrence { path, start, end, partial, offset, speed });
+
+/// A match has hundreds of points, so their class is looked up once.
+struct EvidenceTuple(Vec<Evidence>);
+
+impl ToPython for EvidenceTuple {
+    fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
+        let class = py.import("earmark")?.getattr("Evidence")?;
+        let points =
+            self.0.iter().map(|point| class.call1((point.time, point.hertz, point.weight)));
+        Ok(PyTuple::new(py, points.collect::<PyResult<Vec<_>>>()?)?.into_any())
+    }
+}
 
 /// An item, and its audio.
 pub struct Item(pub RepeatedItem, pub Option<Vec<u8>>);

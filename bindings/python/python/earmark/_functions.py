@@ -10,7 +10,7 @@ from ._inputs import (
     Audio,
     FilePath,
     Paths,
-    Progress,
+    as_optional_path,
     as_paths,
     as_source,
     as_tags,
@@ -18,6 +18,7 @@ from ._inputs import (
     is_array,
     warn_of_failures,
 )
+from ._progress import Progress, reporting
 from ._results import Comparison, Duplicates, Repeats
 from ._store import Store, native_store
 
@@ -70,9 +71,15 @@ def duplicates(
     The folders in `keep` are searched too, and their files rank first. `cache` is a folder that
     makes the next scan faster. The other arguments are those of `Catalogue.add`.
     """
-    found = _native.duplicates(
-        as_paths(paths), as_paths(keep), as_paths(exclude), cache, progress, as_threads(threads)
-    )
+    with reporting(progress) as report:
+        found = _native.duplicates(
+            as_paths(paths),
+            as_paths(keep),
+            as_paths(exclude),
+            as_optional_path(cache),
+            report,
+            as_threads(threads),
+        )
     warn_of_failures(found.failed.values())
     return found
 
@@ -98,9 +105,11 @@ def repeats(
     if max_seconds is not None and not max_seconds >= (min_seconds or 0):
         raise InvalidError(f"max_seconds is {max_seconds}, which is less than min_seconds")
     store = None if catalogue is None else native_store(catalogue)
+    cache = as_optional_path(cache)
     settings = (min_seconds, max_seconds, max(min_count, 0), cache, store, bool(extract))
-    found = _native.repeats(
-        as_paths(paths), as_paths(exclude), settings, progress, as_threads(threads)
-    )
+    with reporting(progress) as report:
+        found = _native.repeats(
+            as_paths(paths), as_paths(exclude), settings, report, as_threads(threads)
+        )
     warn_of_failures(found.failed.values())
     return found

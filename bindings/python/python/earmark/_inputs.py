@@ -2,7 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from numbers import Real
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -33,7 +35,6 @@ Paths: TypeAlias = FilePath | Iterable[FilePath]
 Samples: TypeAlias = Array | list[float]
 Audio: TypeAlias = FilePath | bytes | bytearray | memoryview | BinaryFile | Samples
 Effort: TypeAlias = Literal["fast"] | Literal["normal"] | Literal["thorough"]
-Progress: TypeAlias = Callable[[int, int], object]
 
 MAX_THREADS = 1024
 
@@ -46,7 +47,7 @@ def as_source(audio: Audio, rate: float | None) -> "_Source":
                 "for raw samples in bytes, use numpy.frombuffer"
             )
         if isinstance(audio, str | os.PathLike):
-            return os.fsdecode(audio)
+            return as_path(audio)
         data = audio.read() if isinstance(audio, BinaryFile) else audio
         if not isinstance(data, bytes | bytearray | memoryview):
             raise TypeError("an open file must be in binary mode, so that read() gives bytes")
@@ -77,21 +78,44 @@ def as_rate(rate: float) -> int:
 
 def as_paths(paths: Paths) -> list[str]:
     if isinstance(paths, str | os.PathLike):
-        return [os.fsdecode(paths)]
-    return [_as_path(path) for path in paths]
+        return [as_path(paths)]
+    return [as_path(path) for path in paths]
 
 
-def _as_path(path: object) -> str:
+def as_path(path: object) -> str:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(
             f"expected a path, not {type(path).__name__}; add_audio takes bytes and arrays"
         )
-    return os.fsdecode(path)
+    text = os.fsdecode(path)
+    # earmark 0.2 took the tilde literally, and may have made a catalogue there.
+    return os.path.expanduser(text) if text.startswith("~") and not os.path.exists(text) else text
+
+
+def as_optional_path(path: FilePath | None) -> str | None:
+    return None if path is None else as_path(path)
 
 
 def as_tags(tags: Mapping[str, object] | None) -> dict[str, str]:
-    """None becomes the empty value, which removes a tag."""
-    return {name: "" if value is None else str(value) for name, value in (tags or {}).items()}
+    """None becomes the empty value, which removes a tag. A table's missing cell changes nothing."""
+    items = () if tags is None else tags.items()
+    return {name: _as_text(value) for name, value in items if not _is_missing_cell(value)}
+
+
+def _as_text(value: object) -> str:
+    if value is None:
+        return ""
+    # One missing cell turns a column of years into floats.
+    return str(value).removesuffix(".0") if isinstance(value, Real) else str(value)
+
+
+def _is_missing_cell(value: object) -> bool:
+    if type(value).__name__ in ("NAType", "MaskedConstant"):
+        return True
+    # NaN and NaT differ from themselves. An array has no single answer.
+    with suppress(TypeError, ValueError):
+        return bool(value != value)
+    return False
 
 
 def as_threads(threads: int | None) -> int:

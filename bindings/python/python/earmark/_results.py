@@ -2,24 +2,23 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ._errors import Error
+from ._repr import short_repr
 
 ReasonCode = Literal["silent"] | Literal["too_short"] | Literal["too_simple"]
 
 
 class Result:
-    """The base of all results. Its `repr` rounds numbers, and leaves out fields that are None."""
+    """The base of all results. Its `repr` rounds numbers, cuts long lists and omits None."""
 
     __slots__ = ()
 
     def __repr__(self: Any) -> str:
         values = ((f.name, getattr(self, f.name)) for f in fields(self) if f.repr)
         shown = ", ".join(
-            f"{name}={round(value, 3) if isinstance(value, float) else value!r}"
-            for name, value in values
-            if value is not None
+            f"{name}={short_repr(value)}" for name, value in values if value is not None
         )
         return f"{type(self).__name__}({shown})"
 
@@ -44,6 +43,17 @@ class Track(Result):
         return f"{self.artist} \N{EN DASH} {title}" if self.artist else title
 
 
+class Evidence(NamedTuple):
+    """A feature of a track, such as a spectral peak, placed where the query should have it."""
+
+    time: float
+    """Seconds into the query."""
+    hertz: float
+    """Its frequency in the query, or 0 for a feature that has none."""
+    weight: float
+    """Its part in the score: positive if the query has the feature, and negative if not."""
+
+
 @dataclass(frozen=True, slots=True, repr=False)
 class Match(Result):
     """A track, and how a query lines up with it."""
@@ -59,6 +69,8 @@ class Match(Result):
     """The strength of the evidence, on the engine's own scale."""
     confidence: float
     """The chance, from 0 to 1, that the match is right."""
+    evidence: tuple[Evidence, ...] = field(default=(), repr=False, compare=False)
+    """In time order. For a long query, it covers the window in which the track was found."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -68,6 +68,6 @@ def _flatten(result: Any) -> Row:  # noqa: ANN401
         elif isinstance(result, Track) and name == "tags":
             # The prefix keeps a tag such as "tempo" apart from the field of that name.
             row |= {f"tag:{tag}": text for tag, text in value.items()}
-        elif name not in ("track", "play"):
+        elif name not in ("track", "play", "evidence"):
             row[name] = str(value) if isinstance(value, Path | Exception) else value
     return row

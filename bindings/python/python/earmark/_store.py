@@ -15,13 +15,15 @@ from ._inputs import (
     Effort,
     FilePath,
     Paths,
-    Progress,
+    as_path,
     as_paths,
     as_source,
     as_tags,
     as_threads,
     warn_of_failures,
 )
+from ._progress import Progress, reporting
+from ._repr import ResultList
 from ._results import Added, Identification, Play, Track
 
 
@@ -37,8 +39,7 @@ class Store:
     @property
     def _handle(self) -> _native.Store:
         if self._process != os.getpid() and not self._is_closed:
-            # A forked process must not use its parent's sockets or SQLite connection. SQLite
-            # forgets the parent's locks only if that connection is closed before the next opens.
+            # A forked process must not use its parent's sockets or locks.
             self._connection = None
             self._connection, self._process = self._connect(), os.getpid()
         if (connection := self._connection) is None:
@@ -60,13 +61,17 @@ class Store:
     ) -> list[Added]:
         """Adds audio files, portable fingerprints, and folders of them, on all cores.
 
-        `exclude` leaves out files and folders by patterns such as "*.wav". `progress(done, total)`
-        is called on this thread after each file. A bad file does not stop the others: its outcome
-        is "failed", and there is a warning. An interrupted call keeps what it had stored.
+        `exclude` leaves out files and folders by patterns such as "*.wav". `progress` is a tqdm
+        bar, or a function that gets `done` and `total` on this thread after each file. A bad file
+        does not stop the others: its outcome is "failed", and there is a warning. An interrupted
+        call keeps what it had stored.
         """
-        added = self._handle.add(as_paths(paths), as_paths(exclude), progress, as_threads(threads))
+        with reporting(progress) as report:
+            added = self._handle.add(
+                as_paths(paths), as_paths(exclude), report, as_threads(threads)
+            )
         warn_of_failures(one.error for one in added if one.error)
-        return added
+        return ResultList(added)
 
     def add_audio(
         self,
@@ -92,11 +97,11 @@ class Store:
         self, audio: Audio, rate: float | None = None, *, effort: Effort = "normal"
     ) -> list[Play]:
         """Finds every play in a long recording, in time order. For live audio, see `Monitor`."""
-        return self._handle.monitor(as_source(audio, rate), effort)
+        return ResultList(self._handle.monitor(as_source(audio, rate), effort))
 
     def tracks(self, words: str = "") -> list[Track]:
         """Lists the tracks by id: all, or those with each of these words in their tags or path."""
-        return self._handle.tracks(words)
+        return ResultList(self._handle.tracks(words))
 
     def track(self, id: SupportsIndex) -> Track:
         """The track with this id."""
@@ -111,7 +116,7 @@ class Store:
     ) -> list[Track]:
         """Removes tracks and returns them. If one of them does not exist, none is removed."""
         several = tracks if isinstance(tracks, Iterable) else [tracks]
-        return self._handle.remove([_as_id(track) for track in several])
+        return ResultList(self._handle.remove([_as_id(track) for track in several]))
 
     def close(self) -> None:
         """Releases its files or connections. Every change is already saved, so this is optional."""
@@ -135,7 +140,7 @@ class Catalogue(Store):
 
     def __init__(self, path: FilePath) -> None:
         """Opens a catalogue that exists."""
-        self.path = Path(path).absolute()
+        self.path = Path(as_path(path)).absolute()
         super().__init__(partial(_native.Store.open, self.path))
 
     @classmethod
@@ -146,7 +151,7 @@ class Catalogue(Store):
     @classmethod
     def open_or_create(cls, path: FilePath, engine: Engine | str | None = None) -> Self:
         """Opens a catalogue, or creates one. A catalogue that exists keeps its own engine."""
-        _native.Store.create(path, as_engine(engine))
+        _native.Store.create(as_path(path), as_engine(engine))
         return cls(path)
 
     def export(self, track: Track | SupportsIndex) -> bytes:
