@@ -53,7 +53,7 @@ impl Tag {
                         status = Status::Done;
                     }
                     changed += usize::from(!retagging.changes().is_empty());
-                    output.write(&Row {
+                    output.write(&RetaggedFile {
                         file: &input.path,
                         retagging: &retagging,
                         written: self.write,
@@ -93,17 +93,17 @@ impl Tag {
     }
 }
 
-struct Row<'a> {
+struct RetaggedFile<'a> {
     file: &'a Path,
     retagging: &'a Retagging,
     written: bool,
 }
 
-impl Row<'_> {
+impl RetaggedFile<'_> {
     fn outcome(&self) -> (&'static str, Option<&Track>) {
         match self.retagging.recognition() {
             Recognition::Whole(track) if self.retagging.changes().is_empty() => {
-                ("correct", Some(track))
+                (if self.retagging.has_tags() { "correct" } else { "untagged" }, Some(track))
             }
             Recognition::Whole(track) => {
                 (if self.written { "written" } else { "proposed" }, Some(track))
@@ -114,10 +114,13 @@ impl Row<'_> {
     }
 }
 
-impl Record for Row<'_> {
+impl Record for RetaggedFile<'_> {
     fn table(&self) -> Vec<String> {
         let changes = self.retagging.changes();
         let verdict = match self.retagging.recognition() {
+            Recognition::Whole(track) if changes.is_empty() && !self.retagging.has_tags() => {
+                format!("{track}: untagged, and the catalogue has no tags for it")
+            }
             Recognition::Whole(track) if changes.is_empty() => {
                 format!("{track}: its tags are correct")
             }

@@ -77,7 +77,18 @@ fn a_copy_without_the_track_s_silence_is_whole() {
     let studio = Studio::with_songs(1);
     studio.record("padded.wav", &silence(4.0).then(&song(1)).then(&silence(15.0)));
     studio.run(&["add", "padded.wav"]).exits(0);
-    assert_eq!(outcomes(&studio, 0, &["music"]), json!(["correct"]));
+    assert_eq!(outcomes(&studio, 0, &["music"]), json!(["untagged"]));
+}
+
+#[test]
+fn a_file_without_real_tags_is_not_called_correct() {
+    let studio = Studio::with_catalogue(1);
+    studio.write("rip.wav", tagged_wav(&song(1), &[("INAM", "Track 1"), ("ITRK", "1")]));
+    studio.write("named.wav", tagged_wav(&song(1), &[("INAM", "Song")]));
+    let files = ["music/1.wav", "rip.wav", "named.wav"];
+    assert_eq!(outcomes(&studio, 0, &files), json!(["untagged", "untagged", "correct"]));
+    assert_eq!(outcomes(&studio, 0, &["named.wav", "--tags=isrc"]), json!(["untagged"]));
+    assert!(!studio.run(&["tag", "music"]).prints("no tags for it").out.contains("correct"));
 }
 
 /// A WAV file with an INFO list of these items.

@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::Xxh3;
 use crate::{Audio, Error, Result, Search, Tags, Track};
 use recognise::Analysis;
 use source::{Proposal, Subject};
-use values::{DESCRIPTIVE, is_descriptive, is_same};
+use values::{DESCRIPTIVE, is_count, is_descriptive, is_same, meaningful};
 
 /// What a file was recognised as.
 #[derive(Debug, Clone, PartialEq)]
@@ -47,8 +47,11 @@ pub struct Retagging {
     path: PathBuf,
     recognition: Recognition,
     changes: Vec<TagChange>,
-    /// The rate that the file was decoded at, and the hash of those samples.
-    sound: (u32, u128),
+    has_tags: bool,
+    /// The rate that the file was decoded at.
+    sample_rate: u32,
+    /// The hash of those samples.
+    audio_hash: u128,
 }
 
 impl Retagging {
@@ -66,9 +69,10 @@ impl Retagging {
         let path = path.as_ref();
         let names: Vec<_> = names.iter().map(|name| name.trim().to_lowercase()).collect();
         let analysis = Analysis::of(search, path)?;
+        let tags = read_tags(path);
         let (recognition, changes) = match analysis.recognition.clone() {
             Recognition::Whole(best) => {
-                let (tags, entry) = (read_tags(path), analysis.own_entry()?);
+                let entry = analysis.own_entry()?;
                 let is_album_asked_for = names.iter().any(|name| name == "album");
                 let subject = Subject { path, tags: &tags, entry, is_album_asked_for };
                 let copies = match subject.needs_copies() {
@@ -80,8 +84,14 @@ impl Retagging {
             }
             other => (other, Vec::new()),
         };
-        let sound = (search.engine().sample_rate(), analysis.hash);
-        Ok(Self { path: path.to_owned(), recognition, changes, sound })
+        Ok(Self {
+            path: path.to_owned(),
+            recognition,
+            changes,
+            has_tags: has_any(&tags, &names),
+            sample_rate: search.engine().sample_rate(),
+            audio_hash: analysis.hash,
+        })
     }
 
     /// What the file is.
@@ -94,8 +104,15 @@ impl Retagging {
         &self.changes
     }
 
+    /// Whether the file has a real value for any of the tags that were compared. Placeholders such
+    /// as "Track 1" do not count. Unless tags were named, nor do the numbers that a ripper writes.
+    pub fn has_tags(&self) -> bool {
+        self.has_tags
+    }
+
     /// Makes the changes in a copy beside the file, checks that the copy has the same audio and
-    /// every other frame and chunk, byte for byte, and renames it over the file.
+    /// every other frame and chunk, byte for byte, and renames it over the file. The file keeps its
+    /// owner, permissions, access list and extended attributes.
     ///
     /// # Errors
     ///
@@ -133,7 +150,7 @@ impl Retagging {
         if let Some((name, value)) = new.iter().find(is_lost) {
             return Err(refused(format!("its format would not keep {name} as {value:?}")));
         }
-        if hash_of_audio(copy, self.sound.0).ok() != Some(self.sound.1) {
+        if hash_of_audio(copy, self.sample_rate).ok() != Some(self.audio_hash) {
             return Err(refused("its audio would not be the same".into()));
         }
         if stamp() != stamp_before {
@@ -141,6 +158,14 @@ impl Retagging {
         }
         replacement.commit().map_err(unusable)
     }
+}
+
+fn has_any(tags: &Tags, names: &[String]) -> bool {
+    let counts = |name: &String| match names {
+        [] => is_descriptive(name) && !is_count(name),
+        _ => names.contains(name),
+    };
+    meaningful(tags).keys().any(counts)
 }
 
 fn changes(current: &Tags, wanted: &Tags, names: &[String]) -> Vec<TagChange> {
@@ -164,7 +189,8 @@ fn changes(current: &Tags, wanted: &Tags, names: &[String]) -> Vec<TagChange> {
 }
 
 fn hash_of_audio(path: &Path, rate: u32) -> Result<u128> {
-    let (mut samples, mut hash) = (Audio::open(path)?.at_rate(rate)?, Xxh3::new());
+    let mut samples = Audio::open(path)?.at_rate(rate)?;
+    let mut hash = Xxh3::new();
     while let Some(block) = samples.next_block()? {
         hash.update(bytemuck::cast_slice(block));
     }

@@ -120,11 +120,15 @@ pub fn says_less(name: &str, old: &str, new: &str) -> bool {
             || new.split("; ").all(|value| old.split("; ").any(|known| known == value)))
 }
 
+/// Whether a tag is the number or the total of tracks or discs.
+pub fn is_count(name: &str) -> bool {
+    name.ends_with("number") && name != "catalognumber" || name.ends_with("total")
+}
+
 /// Some formats hold a track's or a disc's number as a number, so `03` comes back as `3`.
 pub fn is_same(name: &str, a: &str, b: &str) -> bool {
-    let is_count = name.ends_with("number") && name != "catalognumber" || name.ends_with("total");
     composed(a.trim()) == composed(b.trim())
-        || is_count && a.trim_start_matches('0') == b.trim_start_matches('0')
+        || is_count(name) && a.trim_start_matches('0') == b.trim_start_matches('0')
 }
 
 /// Whether two values name the same thing, ignoring case, accents and punctuation. A title may also
