@@ -1,3 +1,5 @@
+use std::path::Path;
+
 use anyhow::Result;
 use earmark_core::{Engine, Search, Track, UpgradeEvent, UpgradeOptions, UpgradeReport};
 use serde_json::{Value, json};
@@ -6,7 +8,7 @@ use super::Status;
 use crate::options::Options;
 use crate::output::{self, Output, Record, json, words};
 
-const COLUMNS: [&str; 11] = [
+const COLUMNS: [&str; 12] = [
     "type",
     "cause",
     "id",
@@ -18,6 +20,7 @@ const COLUMNS: [&str; 11] = [
     "from_version",
     "engine_version",
     "tracks",
+    "set_aside",
 ];
 
 /// Upgrade the catalogue to the newest version of its engine; this needs the audio files
@@ -27,7 +30,8 @@ const COLUMNS: [&str; 11] = [
 /// and exits with 2. earmark 0.1 cannot open an upgraded catalogue.
 #[derive(clap::Args)]
 pub struct Upgrade {
-    /// Remove the tracks whose files are gone or contain different audio, and upgrade the rest
+    /// Remove the tracks whose files are gone or contain different audio, and upgrade the rest.
+    /// They are saved in a subfolder of the catalogue
     #[arg(long)]
     drop_missing: bool,
 }
@@ -73,12 +77,12 @@ fn print(report: &UpgradeReport, is_newest: bool, output: &mut Output) -> Result
     let missing = if is_newest { "dropped" } else { "missing" };
     for (kind, tracks) in [(missing, &report.missing), ("unreadable", &report.unreadable)] {
         for (track, cause) in tracks {
-            output.write(&Row { kind, track, cause: cause.to_string() })?;
+            output.write(&TrackProblem { kind, track, cause: cause.to_string() })?;
         }
     }
     for (track, reason) in &report.unsearchable {
         let cause = format!("{}: {reason}", track.path.display());
-        output.write(&Row { kind: "unsearchable", track, cause })?;
+        output.write(&TrackProblem { kind: "unsearchable", track, cause })?;
     }
     if is_newest {
         output.write(report)?;
@@ -95,7 +99,10 @@ fn summary(report: &UpgradeReport, is_newest: bool) -> String {
         format!("the catalogue already has the newest version of its engine, version {to}")
     } else if is_newest {
         let tracks = words::count(report.upgraded as usize, "track");
-        let dropped = if report.missing.is_empty() { "" } else { &format!(", {missing} dropped") };
+        let dropped = match &report.set_aside {
+            Some(folder) => format!(", {missing} dropped and saved in {}", folder.display()),
+            None => String::new(),
+        };
         format!("{tracks} upgraded from version {from} to version {to}{dropped}")
     } else if report.unreadable.is_empty() {
         format!(
@@ -111,13 +118,13 @@ fn summary(report: &UpgradeReport, is_newest: bool) -> String {
     }
 }
 
-struct Row<'a> {
+struct TrackProblem<'a> {
     kind: &'static str,
     track: &'a Track,
     cause: String,
 }
 
-impl Record for Row<'_> {
+impl Record for TrackProblem<'_> {
     fn table(&self) -> Vec<String> {
         vec![format!("track {} is {}: {}", self.track.id, self.kind, self.cause)]
     }
@@ -138,6 +145,7 @@ impl Record for UpgradeReport {
             "from_version": self.from_version,
             "engine_version": self.to_version,
             "tracks": self.upgraded,
+        "set_aside": self.set_aside.as_deref().map(Path::to_string_lossy),
         })
     }
 }

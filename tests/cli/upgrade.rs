@@ -30,6 +30,27 @@ fn an_old_catalogue_works_until_it_is_upgraded_and_missing_audio_is_named() {
 }
 
 #[test]
+fn a_dropped_track_is_saved_and_its_audio_gets_its_edits_back() {
+    let studio = Studio::with_songs(2);
+    let first = Engine::with_version("constellation", 1, &EngineOptions::new()).unwrap();
+    Catalogue::open_or_create(studio.path("db"), &first).unwrap();
+    studio.run(&["add", "music"]).exits(0);
+    studio.run(&["edit", "1", "title=One"]).exits(0);
+    fs::rename(studio.path("music/1.wav"), studio.path("moved.wav")).unwrap();
+
+    studio.run(&["upgrade", "--drop-missing"]).exits(0).prints("damaged-1");
+
+    let list = fs::read_to_string(studio.path("db/damaged-1/dropped.jsonl")).unwrap();
+    assert!(list.contains("1.wav") && list.lines().count() == 1, "{list}");
+    studio.run(&["check", "--db", "db/damaged-1"]).exits(0);
+    let found = studio.json(0, &["identify", "moved.wav", "--db", "db/damaged-1"]);
+    assert_eq!(found[0]["matches"][0]["track"]["title"], "One");
+    studio.record("music/1.wav", &song(3));
+    let added = studio.json(0, &["add", "music/1.wav", "moved.wav"]);
+    assert_eq!(column(&added[..2], "/track/title"), json!([null, "One"]));
+}
+
+#[test]
 fn compacting_drops_removed_tracks_and_keeps_the_others() {
     let studio = Studio::with_catalogue(2);
     studio.run(&["remove", "1"]).exits(0);

@@ -1,16 +1,21 @@
-//! The list of tracks that a repair has dropped. `add` uses it to restore their edits.
+//! The list of tracks that a repair or an upgrade has dropped. `add` uses it to restore their edits.
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::cmp::Reverse;
+use std::fs;
+use std::io;
+use std::path::Path;
 
+use earmark_fingerprint::engine::Identity;
+use earmark_support::atomic_file;
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
 use super::rows::TrackRow;
-use crate::{Tags, TrackId};
+use crate::{Audio, Engine, Fingerprint, Tags, TrackId};
 
 const FILE_NAME: &str = "dropped.jsonl";
+/// Seconds. Two versions of an engine measure a recording's length at their own sample rates.
+const DURATION_TOLERANCE: f64 = 0.01;
 
 #[derive(Serialize, Deserialize)]
 struct DroppedTrack {
@@ -20,11 +25,14 @@ struct DroppedTrack {
     digest: String,
     tags: Tags,
     edits: Tags,
+    /// The engine that `digest` is from. earmark 0.2 did not write it.
+    engine: Option<Identity>,
 }
 
-/// Writes the list into the folder in which a repair keeps the damaged catalogue.
+/// Writes the list into the folder that holds the catalogue's earlier state.
 pub(super) fn write_list<'a>(
     folder: &Folder,
+    engine: &Engine,
     rows: impl Iterator<Item = &'a TrackRow>,
 ) -> io::Result<()> {
     let mut lines = Vec::new();
@@ -33,34 +41,65 @@ pub(super) fn write_list<'a>(
             id: row.id,
             path: row.path.to_string_lossy().into_owned(),
             duration: row.duration,
-            digest: format!("{:032x}", row.digest),
+            digest: hexadecimal(row.digest),
             tags: row.file_tags.clone(),
             edits: row.user_tags.clone(),
+            engine: Some(engine.identity().clone()),
         };
         serde_json::to_writer(&mut lines, &track)?;
         lines.push(b'\n');
     }
-    let mut file = File::create(folder.path().join(FILE_NAME))?;
-    file.write_all(&lines).and_then(|()| file.sync_all())
+    atomic_file::write(&folder.path().join(FILE_NAME), &lines)
 }
 
-/// The edits of the tracks that repairs of `catalogue` have dropped, by their fingerprints' digests.
-pub(super) fn edits_by_digest(catalogue: &Folder) -> HashMap<u128, Tags> {
-    let mut tracks = Vec::<DroppedTrack>::new();
-    for folder in catalogue.damaged_folders() {
-        let path = folder.join(FILE_NAME);
-        let list = fs::read_to_string(&path).unwrap_or_else(|cause| {
-            tracing::warn!(
-                "cannot read {}, so its edits are not restored: {cause}",
-                path.display()
-            );
-            String::new()
-        });
-        tracks.extend(list.lines().filter_map(|line| serde_json::from_str(line).ok()));
+/// All the tracks that a catalogue has dropped, the latest first.
+pub(super) struct DroppedTracks(Vec<DroppedTrack>);
+
+impl DroppedTracks {
+    pub fn read(catalogue: &Folder) -> Self {
+        let mut tracks = Vec::<DroppedTrack>::new();
+        for folder in catalogue.damaged_folders() {
+            let path = folder.join(FILE_NAME);
+            match fs::read_to_string(&path) {
+                Ok(list) => tracks.extend(list.lines().flat_map(serde_json::from_str)),
+                // The run was killed before it dropped anything.
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
+                Err(cause) => {
+                    let path = path.display();
+                    tracing::warn!("cannot read {path}, so its edits are not restored: {cause}");
+                }
+            }
+        }
+        tracks.sort_by_key(|track| Reverse(track.id));
+        Self(tracks)
     }
-    // A recording that was dropped twice had its latest edits under its latest id.
-    tracks.sort_by_key(|track| track.id);
-    let by_digest =
-        |track: DroppedTrack| Some((u128::from_str_radix(&track.digest, 16).ok()?, track.edits));
-    tracks.into_iter().filter_map(by_digest).collect()
+
+    /// The edits that the recording in `file` had when it was dropped.
+    pub fn edits_for(&self, file: &Path, fingerprint: &Fingerprint) -> Tags {
+        let is_as_long = |track: &&DroppedTrack| {
+            (track.duration - fingerprint.duration()).abs() <= DURATION_TOLERANCE
+        };
+        let candidates: Vec<_> = self.0.iter().filter(is_as_long).collect();
+        // Each version of the engine has its own digest, and each but ours needs another decoding.
+        let mut digests = vec![hexadecimal(fingerprint.digest())];
+        let mut engines = vec![fingerprint.engine.identity()];
+        let edited = candidates.iter().filter(|track| !track.edits.is_empty());
+        for engine in edited.filter_map(|track| track.engine.as_ref()) {
+            if !engines.contains(&engine) {
+                engines.push(engine);
+                digests.extend(digest_by(engine, file).map(hexadecimal));
+            }
+        }
+        let track = candidates.iter().find(|track| digests.contains(&track.digest));
+        track.map(|track| track.edits.clone()).unwrap_or_default()
+    }
+}
+
+fn digest_by(engine: &Identity, file: &Path) -> Option<u128> {
+    let engine = Engine::restore(engine, FILE_NAME).ok()?;
+    Some(engine.fingerprint(Audio::open(file).ok()?).ok()?.digest())
+}
+
+fn hexadecimal(digest: u128) -> String {
+    format!("{digest:032x}")
 }

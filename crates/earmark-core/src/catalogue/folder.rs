@@ -20,7 +20,7 @@ const DAMAGED_PREFIX: &str = "damaged-";
 pub(super) struct Folder(PathBuf);
 
 /// The write lock, held until it is dropped or its process ends.
-pub(super) struct Lock(#[expect(dead_code, reason = "closing it unlocks")] File);
+pub(super) struct Lock(File);
 
 impl Folder {
     pub fn new(path: &Path) -> Result<Self> {
@@ -106,7 +106,7 @@ impl Folder {
         file.commit().map_err(failed)
     }
 
-    /// Creates a folder for what a repair cannot restore. It is never cleaned up automatically.
+    /// Creates a folder for what a repair or an upgrade drops. It is never cleaned up automatically.
     pub fn new_damaged_folder(&self) -> Result<Self> {
         let names = (1..).map(|number| self.0.join(format!("{DAMAGED_PREFIX}{number}")));
         let path = names.into_iter().find(|name| !name.exists()).unwrap_or_default();
@@ -188,6 +188,13 @@ impl Folder {
             (path.extension()? == SEGMENT_EXTENSION).then_some((id, path))
         };
         Ok(entries.iter().map(fs::DirEntry::path).filter_map(with_id).collect())
+    }
+}
+
+impl Drop for Lock {
+    /// Closing the file is not enough if a process that was forked meanwhile has it open too.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
     }
 }
 

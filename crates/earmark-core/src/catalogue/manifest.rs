@@ -7,6 +7,7 @@ use earmark_support::sqlite::{self, OpenMode};
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, ErrorCode, MAIN_DB, Params, params_from_iter};
 
+use super::connection::{self, ManifestConnection};
 use super::folder::Folder;
 use super::rows::{Row, checksum};
 use super::schema::{FIRST_FORMAT, INDEX_TABLES, INDEXED_FORMAT, TABLES};
@@ -20,7 +21,7 @@ pub(super) const PAGE_BYTES: usize = 4096;
 
 pub(super) struct Manifest {
     path: PathBuf,
-    pub connection: Connection,
+    pub connection: ManifestConnection,
     /// The file's stamp at opening, if it was opened as immutable.
     immutable_stamp: Option<Stamp>,
 }
@@ -71,11 +72,14 @@ impl Manifest {
             let cause = io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only");
             return Err(Error::storage(&manifest.path, cause));
         }
+        connection::expect_none_inherited(&manifest.path)
+            .map_err(|cause| Error::storage(&manifest.path, cause))?;
         manifest.checked()
     }
 
     /// SQLite reads nothing, and creates no log, until the first statement.
     fn connect_existing(folder: &Folder) -> Result<Self> {
+        connection::close_inherited();
         let path = folder.manifest();
         match path.try_exists() {
             Ok(true) => {}
@@ -101,7 +105,8 @@ impl Manifest {
     }
 
     fn connect(path: &Path, mode: OpenMode) -> Result<Self> {
-        let connection = sqlite::open(path, mode).map_err(|error| failure(path, error))?;
+        let connection =
+            ManifestConnection::open(path, mode).map_err(|error| failure(path, error))?;
         Ok(Self { connection, path: path.to_owned(), immutable_stamp: None })
     }
 

@@ -3,6 +3,7 @@
 mod add;
 mod backup;
 pub mod check;
+mod connection;
 mod dropped;
 mod exact;
 mod folder;
@@ -19,6 +20,7 @@ mod replica;
 mod rows;
 mod schema;
 mod segment_file;
+mod set_aside;
 mod snapshot;
 mod stamp;
 mod store;
@@ -63,6 +65,9 @@ pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 /// Any number of threads and processes may use one catalogue. Changes are made one at a time, and
 /// are atomic even after a crash. A search sees every change committed before it, and never waits
 /// for a writer.
+///
+/// After a `fork`, the child may open the catalogue again or use the handle that it inherited. If
+/// another thread was using the catalogue at that moment, the child's changes may be refused.
 ///
 /// [`Search::engine`] changes when the catalogue is [upgraded](Self::upgrade), so take the sample
 /// rate and the excerpts of one query from one call of it.

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use earmark_fingerprint::unstable::index::{Index, Segment};
 
+use super::connection::{self, HoldsConnections};
 use super::folder::Folder;
 use super::manifest::Manifest;
 use super::rows::SegmentRow;
@@ -19,13 +20,28 @@ pub(super) struct View {
 
 pub(super) struct Reader {
     folder: Folder,
-    state: Mutex<State>,
-    /// Idle connections for [`Self::read_aside`].
-    spare: Mutex<Vec<Manifest>>,
+    connections: Arc<ReaderConnections>,
     engines: EngineList,
 }
 
-struct State {
+struct ReaderConnections {
+    state: Mutex<ReaderState>,
+    /// Idle connections for [`Reader::read_aside`].
+    spare: Mutex<Vec<Manifest>>,
+}
+
+impl HoldsConnections for ReaderConnections {
+    fn close_inherited(&self) {
+        if let Ok(mut state) = self.state.try_lock() {
+            state.manifest.connection.disconnect();
+        }
+        if let Ok(mut spare) = self.spare.try_lock() {
+            spare.clear();
+        }
+    }
+}
+
+struct ReaderState {
     manifest: Manifest,
     /// The manifest's version when `view` was read.
     version: Option<i64>,
@@ -47,19 +63,16 @@ impl Reader {
         }
         let engine = Engine::restore(&identity?, &folder.path().to_string_lossy())?;
         let view = View { engine: engine.clone(), index: Arc::default() };
-        let state = Mutex::new(State {
+        let state = Mutex::new(ReaderState {
             manifest,
             version: None,
             view,
             is_loaded: false,
             replaced: Vec::new(),
         });
-        Ok(Self {
-            folder: folder.clone(),
-            state,
-            spare: Mutex::default(),
-            engines: EngineList::new(engine),
-        })
+        let connections = Arc::new(ReaderConnections { state, spare: Mutex::default() });
+        connection::register(Arc::<ReaderConnections>::downgrade(&connections));
+        Ok(Self { folder: folder.clone(), connections, engines: EngineList::new(engine) })
     }
 
     /// Reads from the manifest. `read` runs again if the file has changed meanwhile.
@@ -69,7 +82,8 @@ impl Reader {
 
     /// [`Self::read`] on a connection of its own, so that searches do not wait for a long read.
     pub fn read_aside<T>(&self, read: impl Fn(&Manifest) -> Result<T>) -> Result<T> {
-        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        connection::close_inherited();
+        let spare = || self.connections.spare.lock().unwrap_or_else(PoisonError::into_inner);
         loop {
             let idle = spare().pop().filter(|manifest| !manifest.has_changed_since_open());
             let manifest = idle.map_or_else(|| Manifest::open(&self.folder), Ok)?;
@@ -120,8 +134,9 @@ impl Reader {
         self.engines.intern(&engine)
     }
 
-    fn with_state<T>(&self, run: impl Fn(&mut State) -> T) -> T {
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+    fn with_state<T>(&self, run: impl Fn(&mut ReaderState) -> T) -> T {
+        connection::close_inherited();
+        let mut state = self.connections.state.lock().unwrap_or_else(PoisonError::into_inner);
         state.reopen_if_changed(&self.folder);
         loop {
             let result = run(&mut state);
@@ -132,14 +147,14 @@ impl Reader {
     }
 }
 
-impl State {
+impl ReaderState {
     fn reopen_if_changed(&mut self, folder: &Folder) -> bool {
-        let Some(Ok(manifest)) =
-            self.manifest.has_changed_since_open().then(|| Manifest::open(folder))
-        else {
+        if !self.manifest.has_changed_since_open() && !self.manifest.connection.is_inherited() {
             return false;
-        };
-        (self.manifest, self.version) = (manifest, None);
+        }
+        let Ok(manifest) = Manifest::open(folder) else { return false };
+        self.manifest = manifest;
+        self.version = None;
         true
     }
 

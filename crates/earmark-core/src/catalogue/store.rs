@@ -1,19 +1,19 @@
 //! Committing fingerprints as tracks: each recording once, wherever its files are.
 
 use std::cell::OnceCell;
-use std::collections::HashMap;
 use std::path::PathBuf;
 
 use earmark_fingerprint::unstable::index::IndexEntry;
 use rayon::prelude::*;
 
+use super::Catalogue;
+use super::dropped::DroppedTracks;
 use super::indexing::{weight, write_in_segments};
 use super::merging::CAPACITY;
 use super::renames::SourceFile;
 use super::rows::{FileRow, TrackRow};
 use super::stamp::is_gone;
 use super::writer::Writer;
-use super::{Catalogue, dropped};
 use crate::portable::Reference;
 use crate::{Engine, Error, Fingerprint, Outcome, Result, Search, Tags, TrackId};
 
@@ -145,8 +145,8 @@ pub(super) struct Commit<'a> {
     fresh: Vec<(TrackId, &'a [u8], &'a [IndexEntry])>,
     /// Tracks that lost a file to other audio, each with that audio and the number of its outcome.
     displaced: Vec<(TrackId, &'a NewTrack, usize)>,
-    /// The edits of tracks that a repair has dropped, by digest.
-    dropped: OnceCell<HashMap<u128, Tags>>,
+    /// The tracks that a repair or an upgrade has dropped.
+    dropped: OnceCell<DroppedTracks>,
 }
 
 impl<'a> Commit<'a> {
@@ -171,7 +171,7 @@ impl<'a> Commit<'a> {
             None => {
                 let id = TrackId(manifest.next_id::<TrackRow>(new.min_id)?);
                 let (path, file_tags) = (new.path.clone(), new.file_tags.clone());
-                let (duration, user_tags) = (new.duration(), self.dropped_edits(new, digest));
+                let (duration, user_tags) = (new.duration(), self.dropped_edits(new));
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
                 row.edit(&new.user_tags);
                 self.writer.add_track(&row)?;
@@ -188,14 +188,14 @@ impl<'a> Commit<'a> {
         Ok(outcome)
     }
 
-    fn dropped_edits(&self, new: &NewTrack, digest: u128) -> Tags {
+    fn dropped_edits(&self, new: &NewTrack) -> Tags {
         // Replicas of one shard must agree, and they store no local files.
         if new.file.is_none() {
             return Tags::new();
         }
-        let edits =
-            self.dropped.get_or_init(|| dropped::edits_by_digest(&self.writer.catalogue.folder));
-        edits.get(&digest).cloned().unwrap_or_default()
+        let dropped =
+            self.dropped.get_or_init(|| DroppedTracks::read(&self.writer.catalogue.folder));
+        dropped.edits_for(&new.path, &new.fingerprint)
     }
 
     fn update_existing(&self, before: TrackRow, new: &NewTrack) -> Result<Outcome> {

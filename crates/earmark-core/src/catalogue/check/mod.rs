@@ -15,7 +15,6 @@
 
 mod contents;
 mod rebuild;
-mod set_aside;
 mod survey;
 
 use std::io::{self, ErrorKind::NotFound};
@@ -25,6 +24,7 @@ use serde::Serialize;
 
 use super::Catalogue;
 use super::folder::Folder;
+use super::set_aside::{SavedState, set_aside};
 use crate::files::is_catalogue;
 use crate::{Error, Result, Track};
 use contents::Contents;
@@ -138,7 +138,10 @@ pub fn repair_with_progress(
     // A track that has lost both its row and its fingerprint is not in the report.
     let may_lose_unlisted = !contents.faults.is_empty() && sources.has_unusable_files;
     if may_lose_unlisted || report.tracks.iter().any(|harmed| harmed.harm != Harm::Index) {
-        report.set_aside = Some(set_aside::set_aside(&folder, &contents, &survey)?);
+        let is_readable = contents.faults.is_empty();
+        let state = if is_readable { SavedState::AllSegments } else { SavedState::AllFiles };
+        let dropped = contents.tracks.values().filter(|row| !survey.kept.contains_key(&row.id));
+        report.set_aside = Some(set_aside(&folder, state, &engine, dropped)?);
     }
     rebuild::rebuild(&folder, &lock, &engine, &contents, &survey)?;
     drop(survey);

@@ -8,6 +8,7 @@ mod staging;
 mod switch;
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::manifest::Manifest;
@@ -71,6 +72,9 @@ pub struct UpgradeReport {
     pub unsearchable: Vec<(Track, Reason)>,
     /// Whether the engine was already the newest, and the catalogue only got its word index.
     pub indexed: bool,
+    /// The folder in which the earlier state was saved, if tracks were removed. While it exists,
+    /// adding a removed track's file restores its edits.
+    pub set_aside: Option<PathBuf>,
 }
 
 impl Catalogue {

@@ -9,6 +9,7 @@ use super::{Upgrade, UpgradeEvent};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::rows::{SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::schema::INDEXED_FORMAT;
+use crate::catalogue::set_aside::{SavedState, set_aside};
 use crate::catalogue::writer::Writer;
 use crate::{Fingerprint, Result, TrackId};
 
@@ -37,7 +38,14 @@ impl Upgrade<'_> {
         (self.progress)(UpgradeEvent::Indexing { done: total, total });
         manifest.replace_all(&rows)?;
         writer.totals.set(manifest.count_tracks()?);
-        manifest.set_format(INDEXED_FORMAT)
+        manifest.set_format(INDEXED_FORMAT)?;
+        if !dropped.is_empty() {
+            // It reads through its own connection, which sees the state before this commit.
+            let saved =
+                set_aside(&writer.catalogue.folder, SavedState::Commit, &self.old, dropped.iter());
+            self.report.set_aside = Some(saved?);
+        }
+        Ok(())
     }
 
     /// Gives `row` the length and digest of its new fingerprint, and returns the fingerprint.
