@@ -172,3 +172,56 @@ fn a_non_unicode_name_is_put_back_even_after_a_truncated_line() {
     studio.run(&["duplicates", "--put-back", "spare"]).exits(2).complains("line 1");
     assert!(studio.path(name).exists());
 }
+
+#[test]
+#[cfg(unix)]
+fn a_link_takes_a_moved_file_s_place_until_it_is_put_back() {
+    let studio = with_copies(&["m/best/z.wav"]);
+    let quiet = song().gain(0.5);
+    studio.record("m/a/a.wav", &quiet);
+    let arguments = ["duplicates", "m", "--keep", "m/best", "--move-to", "spare", "--link"];
+    studio.run(&arguments).exits(0).prints("1 file moved");
+    assert_eq!(studio.path("m/a/a.wav").read_link().unwrap().to_str(), Some("../best/z.wav"));
+    studio.run(&arguments).exits(1).prints("0 files moved");
+
+    // A better copy arrives, and the first link must not be left broken.
+    studio.record("new/z.wav", &song());
+    studio.run(&["duplicates", "m", "--keep", "new", "--move-to", "spare"]).prints("1 file moved");
+    let end = |name| studio.path(name).canonicalize().unwrap();
+    assert_eq!(end("m/a/a.wav"), end("new/z.wav"));
+
+    studio.run(&["duplicates", "--put-back", "spare"]).exits(0).prints("2 files put back");
+    assert!(!studio.path("m/a/a.wav").is_symlink() && !studio.path("m/best/z.wav").is_symlink());
+    assert!(fs::read(studio.path("m/a/a.wav")).unwrap() == quiet.wav_bytes());
+}
+
+#[test]
+#[cfg(unix)]
+fn a_link_stays_if_it_is_the_user_s_own_or_its_file_is_gone() {
+    let studio = with_copies(&["m/a.wav", "m/b.wav", "m/c.wav"]);
+    studio.run(&["duplicates", "m", "--move-to", "spare", "--link"]).prints("2 files moved");
+    fs::remove_file(studio.path("m/b.wav")).unwrap();
+    std::os::unix::fs::symlink("../spare/b.wav", studio.path("m/b.wav")).unwrap();
+    fs::remove_file(studio.path("spare/c.wav")).unwrap();
+    let run = studio.run(&["duplicates", "--put-back", "spare"]).exits(2);
+    run.prints("0 files put back").complains("b.wav: not put back").complains("its link stays");
+    for name in ["m/b.wav", "m/c.wav"] {
+        assert!(studio.path(name).is_symlink() && studio.path(name).exists(), "{name}");
+    }
+}
+
+#[test]
+fn a_list_of_0_2_is_put_back_with_the_empty_files_of_an_interrupted_run() {
+    let studio = with_copies(&["spare/a.wav", "spare/b.wav", "m/c.wav"]);
+    studio.write("m/b.wav", "");
+    studio.write("spare/c.wav", "");
+    let names = ["a.wav", "b.wav", "c.wav"];
+    let line = |name| json!({"from": studio.path("m").join(name), "to": name, "best": "/best.wav"});
+    studio
+        .write("spare/earmark-moved.jsonl", names.map(|name| format!("{}\n", line(name))).concat());
+    studio.run(&["duplicates", "--put-back", "spare"]).exits(0).prints("2 files put back");
+    for name in names {
+        assert!(fs::read(studio.path("m").join(name)).unwrap() == song().wav_bytes(), "{name}");
+    }
+    assert_eq!(studio.path("spare").read_dir().unwrap().count(), 1);
+}

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::Command;
 use std::time::Instant;
 
 use earmark_core::check::check;
 use earmark_core::{Catalogue, Error, Store};
 use earmark_synth::music;
 
+use super::faults::{Injection, fail_each_call};
 use crate::kit::studio::{Run, Studio};
 
 /// The file names of an intact catalogue's tracks.
@@ -63,54 +63,30 @@ fn with_jingles(count: u64) -> Studio {
     studio
 }
 
-/// Uses strace to inject a fault into each call that changes the disk, including SQLite's own.
+/// Runs `before`, and then fails each call of `change`, including SQLite's own.
 fn fail_every_call(before: &[&str], change: &[&str]) {
     let studio = with_jingles(3);
     if !before.is_empty() {
         studio.run(before).exits(0);
     }
     copy_folder(&studio.path("db"), &studio.path("start"));
-    let (old, change) = (held(&studio), [change, &["--format", "jsonl", "--jobs", "1"]].concat());
+    let old = held(&studio);
+    let change = [change, &["--format", "jsonl", "--jobs", "1"]].concat();
     studio.run(&change).exits(0);
-    let (new, mut points) = (held(&studio), 0);
-    for call in
-        ["write", "pwrite64", "ftruncate", "fsync", "fdatasync", "rename", "unlink", "mkdir"]
-    {
-        for fault in ["signal=KILL", "error=ENOSPC"] {
-            // A disk stays full, but `write` also carries the message that says so.
-            let onwards = if fault.starts_with("error") && call != "write" { "+" } else { "" };
-            for number in 1.. {
-                copy_folder(&studio.path("start"), &studio.path("db"));
-                let mut strace = Command::new("strace");
-                strace.args(["-o", "trace", &format!("--trace=/^{call}(at2?)?$")]);
-                strace.arg(format!("--inject=/^{call}(at2?)?$:{fault}:when={number}{onwards}"));
-                strace.arg(env!("CARGO_BIN_EXE_earmark")).args(&change).args(["--db", "db"]);
-                let run = Run::of(strace.current_dir(studio.path("")));
-                let trace = fs::read_to_string(studio.path("trace")).unwrap();
-                if !trace.contains("(INJECTED)") && !trace.contains("killed by SIGKILL") {
-                    assert_eq!((run.status, held(&studio)), (Some(0), new.clone()));
-                    break;
-                }
-                points += 1;
-                let (now, point) = (held(&studio), format!("{fault} at {call} {number}: {run:?}"));
-                assert!(now == old || now == new, "{point}");
-                assert!(
-                    now == new || reported(&run).is_empty() && run.status != Some(0),
-                    "{point}"
-                );
-                if run.status.is_some_and(|status| status != 0) {
-                    let is_clear =
-                        ["No space", "disk is full"].iter().any(|words| run.err.contains(words));
-                    assert!(run.status == Some(2) && is_clear, "{point}");
-                }
-                studio.run(if now == old { &change } else { &["edit", "1", "title="] }).exits(0);
-                assert_eq!(held(&studio), new, "{point}");
-                assert_clean(&studio);
-            }
-        }
-    }
-    println!("{points} fail points");
-    assert!(points > 50, "strace found only {points} calls");
+    let new = held(&studio);
+    let reset = || copy_folder(&studio.path("start"), &studio.path("db"));
+    let mut kills_after_commit = 0;
+    let faults = fail_each_call(&studio, &change, reset, |faulty| {
+        let now = held(&studio);
+        let claims_nothing = reported(&faulty.run).is_empty() && faulty.run.status != Some(0);
+        assert!(now == new || now == old && claims_nothing, "{faulty:?}");
+        kills_after_commit += usize::from(faulty.injection == Injection::Kill && now == new);
+        studio.run(if now == old { &change } else { &["edit", "1", "title="] }).exits(0);
+        assert_eq!(held(&studio), new, "{faulty:?}");
+        assert_clean(&studio);
+    });
+    assert!(faults > 50, "strace found only {faults} faults");
+    assert!(kills_after_commit > 0, "no kill came after the commit");
 }
 
 #[test]
@@ -131,13 +107,17 @@ fn a_removal_and_its_merge_survive_a_kill_or_a_full_disk_at_every_call() {
     fail_every_call(&["add", "0.wav", "1.wav", "2.wav"], &["remove", "1.wav", "2.wav"]);
 }
 
+/// It holds wherever the kills land. The tests above are those that reach every call.
 #[test]
 fn two_hundred_random_kills_lose_nothing() {
     const JINGLES: u64 = 12;
-    let (studio, mut rng) = (with_jingles(JINGLES), fastrand::Rng::with_seed(1));
+    let studio = with_jingles(JINGLES);
+    let mut rng = fastrand::Rng::with_seed(1);
     let started = Instant::now();
     studio.run(&["add", "0.wav"]).exits(0);
-    let (mut reach, mut before, mut kills, mut changes) = (started.elapsed(), held(&studio), 0, 0);
+    let mut reach = started.elapsed();
+    let mut before = held(&studio);
+    let mut kills = 0;
     while kills < 200 {
         let name = format!("{}.wav", rng.u64(1..JINGLES));
         let subcommand = if before.contains(&name) { "remove" } else { "add" };
@@ -149,7 +129,8 @@ fn two_hundred_random_kills_lose_nothing() {
         // Keeps the kills spread over the whole of a run, however busy the machine is.
         reach = reach.mul_f64(if was_killed { 1.05 } else { 0.8 });
 
-        let (run, now) = (Run::from(output), held(&studio));
+        let run = Run::from(output);
+        let now = held(&studio);
         assert!(was_killed || run.status == Some(0), "{run:?}");
         let changed: BTreeSet<_> = now.symmetric_difference(&before).cloned().collect();
         assert!(
@@ -157,10 +138,8 @@ fn two_hundred_random_kills_lose_nothing() {
             "{run:?}"
         );
         kills += usize::from(was_killed);
-        changes += usize::from(was_killed && !changed.is_empty());
         before = now;
     }
-    assert!(changes > 0, "no kill came after a commit");
     studio.run(&["add", "."]).exits(0);
     assert_eq!(held(&studio).len() as u64, JINGLES);
     assert_clean(&studio);

@@ -2,7 +2,10 @@
 
 mod check;
 mod crashes;
+mod faults;
 mod folders;
 mod limits;
 mod missing;
+#[cfg(target_os = "linux")]
+mod music_files;
 mod recordings;
