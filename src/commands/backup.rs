@@ -23,7 +23,8 @@ pub struct Backup {
 
 impl Backup {
     pub fn run(self, options: &Options) -> Result<Status> {
-        let (catalogue, mut output) = (options.catalogue()?, Output::new(options.format, &COLUMNS));
+        let catalogue = options.catalogue()?;
+        let mut output = Output::new(options.format, &COLUMNS);
         let progress = output.show_percentage("copying");
         let backup = catalogue.backup(&self.folder, |done, total| progress.set(done, total))?;
         output::unless_closed(output.finish().and_then(|()| output.write(&backup)))?;

@@ -45,7 +45,8 @@ impl Tag {
             progress.advance(0.0);
             retagging
         };
-        let (mut status, mut changed) = (Status::NoMatch, 0);
+        let mut status = Status::NoMatch;
+        let mut changed = 0;
         let printed = batch::in_order(&items, work, |input, retagging| {
             let printed = match retagging {
                 Ok(retagging) => {
@@ -139,8 +140,10 @@ impl Record for RetaggedFile<'_> {
     }
 
     fn json(&self) -> Value {
-        let ((outcome, track), changes) = (self.outcome(), self.retagging.changes());
-        let (file, track) = (self.file.to_string_lossy(), track.map(json::track));
+        let (outcome, track) = self.outcome();
+        let changes = self.retagging.changes();
+        let file = self.file.to_string_lossy();
+        let track = track.map(json::track);
         json!({"file": file, "outcome": outcome, "track": track, "changes": changes})
     }
 

@@ -57,7 +57,8 @@ impl Upgrade {
         let mut output = Output::new(options.format, &COLUMNS);
         let mut settings = UpgradeOptions::default();
         settings.drop_missing = self.drop_missing;
-        let (mut reading, mut indexing) = (None, None);
+        let mut reading = None;
+        let mut indexing = None;
         let report = upgrade(&settings, &mut |event| match event {
             UpgradeEvent::Reading(tracks) => reading = Some(output.show_progress(tracks)),
             UpgradeEvent::Read(seconds) => reading.iter().for_each(|bar| bar.advance(seconds)),
@@ -91,7 +92,8 @@ fn print(report: &UpgradeReport, is_newest: bool, output: &mut Output) -> Result
 }
 
 fn summary(report: &UpgradeReport, is_newest: bool) -> String {
-    let (from, to) = (report.from_version, report.to_version);
+    let from = report.from_version;
+    let to = report.to_version;
     let missing = words::count(report.missing.len(), "track");
     if report.indexed {
         "the catalogue now has a word index; its engine already had the newest version".to_owned()

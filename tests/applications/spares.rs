@@ -77,7 +77,8 @@ fn a_second_scan_decodes_only_what_has_changed() {
     let mut options = DuplicateOptions::default();
     options.cache = Some(studio.path("cache"));
     let scan = |names: [&str; 2]| {
-        let (paths, decoded) = (names.map(|name| studio.path(name)), Mutex::new(0.0));
+        let paths = names.map(|name| studio.path(name));
+        let decoded = Mutex::new(0.0);
         let count = |seconds| *decoded.lock().unwrap() += seconds;
         let found = duplicates_with(&Engine::default(), &paths, &options, count).unwrap();
         assert!(found.cache_error.is_none(), "{found:?}");
@@ -164,7 +165,8 @@ fn an_extra_copy_stays_if_the_best_copy_has_changed_since_the_scan() {
 #[cfg(target_os = "linux")]
 fn a_non_unicode_name_is_put_back_even_after_a_truncated_line() {
     use std::os::unix::ffi::OsStrExt;
-    let (studio, name) = (with_copies(&["m/a.wav"]), std::ffi::OsStr::from_bytes(b"m/b\xf6\n.wav"));
+    let studio = with_copies(&["m/a.wav"]);
+    let name = std::ffi::OsStr::from_bytes(b"m/b\xf6\n.wav");
     studio.record(name, &song());
     studio.write("spare/earmark-moved.jsonl", "{\"from\": \"/to");
     studio.run(&["duplicates", "m", "--move-to", "spare"]).exits(0);

@@ -31,7 +31,8 @@ fn outcomes(studio: &Studio, status: i32, arguments: &[&str]) -> Value {
 
 #[test]
 fn only_write_changes_a_file() {
-    let (studio, sound) = (studio(), silence(3.0).then(&song(1).gain(0.5)));
+    let studio = studio();
+    let sound = silence(3.0).then(&song(1).gain(0.5));
     studio.record("new/a.wav", &sound);
     let shown = studio.run(&["tag", "new"]).exits(0).prints("(none) → Björk’s").prints("--write");
     assert!(!shown.out.contains("encoder"));
@@ -197,7 +198,8 @@ fn every_format_keeps_its_audio_its_cover_and_its_other_tags() {
             )
             .out
         };
-        let (packets_before, tags_before) = (packets(), probe());
+        let packets_before = packets();
+        let tags_before = probe();
         assert_eq!(outcomes(&studio, 0, &["--write", name]), json!(["written"]));
         assert_eq!(packets(), packets_before, "{name}");
         let tags = probe();

@@ -48,7 +48,8 @@ pub fn copy_folder(from: &Path, to: &Path) {
     let _ = fs::remove_dir_all(to);
     for entry in from.read_dir().into_iter().flatten().map(Result::unwrap) {
         fs::create_dir_all(to).unwrap();
-        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        let from = entry.path();
+        let to = to.join(entry.file_name());
         if from.is_dir() {
             copy_folder(&from, &to)
         } else {

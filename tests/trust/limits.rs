@@ -20,7 +20,8 @@ fn wav_with(at: usize, field: &[u8]) -> Vec<u8> {
 
 #[test]
 fn a_header_that_lies_allocates_nothing() {
-    let (studio, huge) = (Studio::empty(), 0xFFFF_FFF0_u32.to_le_bytes());
+    let studio = Studio::empty();
+    let huge = 0xFFFF_FFF0_u32.to_le_bytes();
     studio.write("long.wav", wav_with(40, &huge));
     capped(&studio, "add long.wav").exits(0).prints("1 track added");
 
@@ -55,7 +56,8 @@ fn a_track_over_the_length_limit_is_rejected_before_it_is_decoded() {
     let studio = Studio::empty();
     // 1,000 samples a second of one byte each, for 49 hours. The file is sparse.
     let format = [1000_u32.to_le_bytes(), 1000_u32.to_le_bytes(), [1, 0, 8, 0]].concat();
-    let (mut header, length) = (wav_with(24, &format), 49 * 3600 * 1000_u32);
+    let mut header = wav_with(24, &format);
+    let length = 49 * 3600 * 1000_u32;
     header.truncate(40);
     studio.write("days.wav", [header, length.to_le_bytes().to_vec()].concat());
     let file = std::fs::File::options().write(true).open(studio.path("days.wav")).unwrap();

@@ -65,7 +65,8 @@ fn every_ordinary_file_is_found_at_the_right_offset() {
             Some(rest) => format!("{VIDEO}{rest}"),
             None => format!("-i clip.wav {recipe}"),
         };
-        let (mut ffmpeg, path) = (Command::new("ffmpeg"), studio.path("saved").join(name));
+        let mut ffmpeg = Command::new("ffmpeg");
+        let path = studio.path("saved").join(name);
         ffmpeg.args(["-v", "error"]).args(line.trim_end_matches('|').split_whitespace());
         match line.ends_with('|') {
             true => ffmpeg.arg("-").stdout(std::fs::File::create(path).unwrap()),

@@ -136,7 +136,8 @@ unsafe fn feed<T: Copy>(
     // SAFETY: the caller gives this many frames.
     let samples = unsafe { arguments::samples(samples, frames, *channels)? };
     samples.chunks(BLOCK_FRAMES * *channels).try_for_each(|block| {
-        let (block, mut mono) = (Vec::from_iter(block.iter().copied().map(&to_float)), Vec::new());
+        let block = Vec::from_iter(block.iter().copied().map(&to_float));
+        let mut mono = Vec::new();
         downmix.push_interleaved(&block, *channels, &mut mono);
         builder.push(&mono)
     })
@@ -155,7 +156,8 @@ pub unsafe extern "C" fn earmark_fingerprinter_finish(
         if bytes.is_null() || size.is_null() {
             return Err(null("bytes or size"));
         }
-        let (mut builder, mut rest) = (this.builder.take().ok_or_else(finished)?, Vec::new());
+        let mut builder = this.builder.take().ok_or_else(finished)?;
+        let mut rest = Vec::new();
         this.downmix.flush(&mut rest);
         builder.push(&rest)?;
         this.bytes = builder.finish()?;

@@ -75,7 +75,8 @@ macro_rules! dataclass {
     (|$it:ident: $type:ty| $class:ident { $($name:tt $(: $value:expr)?),* $(,)? }) => {
         impl ToPython for $type {
             fn to_python(self, py: Python<'_>) -> PyResult<Object<'_>> {
-                let ($it, fields) = (self, PyDict::new(py));
+                let $it = self;
+                let fields = PyDict::new(py);
                 $(
                     let value = dataclass!($it.$name $(, $value)?);
                     fields.set_item(stringify!($name), value.to_python(py)?)?;

@@ -50,7 +50,8 @@ pub fn duplicates<'py>(
     let duplicates = run_parallel(py, threads, progress, move |report| {
         let found = find_audio_except(paths.iter().chain(&keep), &Exclusions::new(exclude)?);
         let mut options = DuplicateOptions::default();
-        (options.keep, options.cache) = (keep, cache);
+        options.keep = keep;
+        options.cache = cache;
         let done = AtomicUsize::new(0);
         let count = |_| report(done.fetch_add(1, Ordering::Relaxed) + 1, found.files.len());
         let mut duplicates =
@@ -74,7 +75,8 @@ pub fn repeats<'py>(
     let mut options = RepeatOptions::default();
     options.min_seconds = min_seconds.unwrap_or(options.min_seconds);
     options.max_seconds = max_seconds.unwrap_or(options.max_seconds);
-    (options.min_count, options.cache) = (min_count, cache);
+    options.min_count = min_count;
+    options.cache = cache;
     let repeats = run_parallel(py, threads, progress, move |report| {
         let found = find_audio_except(&paths, &Exclusions::new(exclude)?);
         let report = |share: f64| report((share * PROGRESS_STEPS as f64) as usize, PROGRESS_STEPS);

@@ -76,7 +76,8 @@ impl Monitor {
 impl Monitor {
     #[new]
     fn new(py: Python<'_>, store: &Store, rate: u32, effort: String) -> PyResult<Self> {
-        let ((blocks, queued), (sender, events)) = (mpsc::channel(), mpsc::channel());
+        let (blocks, queued) = mpsc::channel();
+        let (sender, events) = mpsc::channel();
         let store = store.store.clone();
         let worker = run_parallel(py, 1, None, move |_| {
             let options = monitor_options(&*store, &effort)?;
@@ -85,7 +86,8 @@ impl Monitor {
             let stages = Some((Downmix::new(rate), converter, monitor));
             Ok(Worker { blocks: queued, stages, events: sender })
         })?;
-        let (events, worker) = (Mutex::new(events), Arc::new(Mutex::new(worker)));
+        let events = Mutex::new(events);
+        let worker = Arc::new(Mutex::new(worker));
         Ok(Self { rate: rate as usize, waiting: 0, blocks, events, worker })
     }
 

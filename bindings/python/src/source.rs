@@ -88,7 +88,8 @@ impl Source {
         path: Option<PathBuf>,
         tags: Tags,
     ) -> Result<Reference> {
-        let (name, is_file) = (self.name(), matches!(self, Self::File(_)));
+        let name = self.name();
+        let is_file = matches!(self, Self::File(_));
         let mut reference = match self.portable(engine)? {
             Some(portable) => portable.into_reference()?,
             None if is_file => Reference::of_file(name, engine.fingerprint(self.audio()?)?)?,

@@ -36,7 +36,8 @@ impl Store {
 
 pub fn monitor_options(store: &dyn earmark_core::Store, effort: &str) -> Result<MonitorOptions> {
     let mut options = MonitorOptions::default();
-    (options.effort, options.catalogue_seconds) = (effort.parse()?, store.totals()?.1);
+    options.effort = effort.parse()?;
+    options.catalogue_seconds = store.totals()?.1;
     Ok(options)
 }
 
@@ -160,7 +161,8 @@ impl Store {
     }
 
     fn export<'py>(&self, py: Python<'py>, id: u64) -> PyResult<Object<'py>> {
-        let (catalogue, id) = (self.catalogue.clone(), TrackId(id));
+        let catalogue = self.catalogue.clone();
+        let id = TrackId(id);
         run(py, move || catalogue.ok_or(Error::NoTrack(id))?.export(id)?.to_bytes())
     }
 }

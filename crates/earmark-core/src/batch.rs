@@ -28,7 +28,8 @@ pub fn with_workers<T, R: Send, U>(
     receive: impl FnOnce(Receiver<(usize, R)>) -> U,
 ) -> U {
     let threads = rayon::current_num_threads().min(items.size_hint().1.unwrap_or(usize::MAX));
-    let (items, work) = (&Mutex::new(items.enumerate()), &work);
+    let items = &Mutex::new(items.enumerate());
+    let work = &work;
     let token = &crate::cancel::CancellationToken::current();
     std::thread::scope(|scope| {
         let (sender, results) = mpsc::sync_channel(CHANNEL_CAPACITY);
@@ -36,8 +37,10 @@ pub fn with_workers<T, R: Send, U>(
             scope.spawn(move || {
                 token.set_for_this_thread();
                 let next = || items.lock().ok()?.next();
-                while next().is_some_and(|(number, item)| sender.send((number, work(item))).is_ok())
-                {
+                while let Some((number, item)) = next() {
+                    if sender.send((number, work(item))).is_err() {
+                        break;
+                    }
                 }
             });
         }
@@ -59,7 +62,8 @@ pub fn in_order<T: Sync, R: Send, E>(
         return report(only, work(only));
     }
     with_workers(items.iter(), work, |results| {
-        let (mut early, mut next) = (BTreeMap::new(), 0);
+        let mut early = BTreeMap::new();
+        let mut next = 0;
         for (number, result) in results {
             early.insert(number, result);
             while let Some(result) = early.remove(&next) {
@@ -102,7 +106,8 @@ pub fn run<T: Sync, R: Send, E>(
     let started = AtomicUsize::new(0);
     let counted = items.iter().inspect(|_| _ = started.fetch_add(1, Ordering::Relaxed));
     with_workers(counted, work, |results| {
-        let (mut queue, mut last_result) = (ReorderQueue::new(), Instant::now());
+        let mut queue = ReorderQueue::new();
+        let mut last_result = Instant::now();
         let mut due = last_result + GROUP_INTERVAL;
         loop {
             let received = results.recv_timeout(due.saturating_duration_since(Instant::now()));
@@ -133,7 +138,8 @@ pub fn run<T: Sync, R: Send, E>(
             // Time spent on the group is not time that an item has stalled.
             let pause = now.elapsed();
             queue.postpone(pause);
-            (last_result, due) = (last_result + pause, Instant::now() + GROUP_INTERVAL);
+            last_result += pause;
+            due = Instant::now() + GROUP_INTERVAL;
         }
     })
 }
@@ -152,8 +158,14 @@ struct ReorderQueue<R> {
 
 impl<R> ReorderQueue<R> {
     fn new() -> Self {
-        let (waiting, arrivals, ready) = Default::default();
-        Self { next: 0, waiting, waiting_seconds: 0.0, arrivals, ready, ready_seconds: 0.0 }
+        Self {
+            next: 0,
+            waiting: BTreeMap::new(),
+            waiting_seconds: 0.0,
+            arrivals: VecDeque::new(),
+            ready: VecDeque::new(),
+            ready_seconds: 0.0,
+        }
     }
 
     fn push(&mut self, number: usize, result: R, seconds: f64, now: Instant) {
@@ -196,7 +208,8 @@ impl<R> ReorderQueue<R> {
     }
 
     fn take_group(&mut self) -> Vec<(usize, R)> {
-        let (mut group, mut total) = (Vec::new(), 0.0);
+        let mut group = Vec::new();
+        let mut total = 0.0;
         while total < MAX_GROUP_SECONDS
             && let Some((number, result, seconds)) = self.ready.pop_front()
         {
@@ -238,7 +251,8 @@ mod tests {
 
     #[test]
     fn results_keep_their_order_until_an_item_stalls() {
-        let (mut queue, start) = (ReorderQueue::new(), Instant::now());
+        let mut queue = ReorderQueue::new();
+        let start = Instant::now();
         for number in [1, 0, 4, 3] {
             queue.push(number, (), 60.0, start);
         }
@@ -254,7 +268,8 @@ mod tests {
 
     #[test]
     fn what_waits_for_a_stalled_item_is_bounded_and_comes_in_bounded_groups() {
-        let (mut queue, now) = (ReorderQueue::new(), Instant::now());
+        let mut queue = ReorderQueue::new();
+        let now = Instant::now();
         for number in 1..=200 {
             queue.push(number, (), 3600.0, now);
             assert!(queue.waiting.len() <= 7 * 24);

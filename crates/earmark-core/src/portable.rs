@@ -63,7 +63,8 @@ impl Portable {
     /// # Errors
     /// [`Error::Read`] if `reader` fails. Otherwise as for [`Self::from_bytes`].
     pub fn from_reader(name: impl Into<String>, reader: impl Read) -> Result<Self> {
-        let (name, mut bytes) = (name.into(), Vec::new());
+        let name = name.into();
+        let mut bytes = Vec::new();
         let read = reader.take(format::MAX_BYTES as u64 + 1).read_to_end(&mut bytes);
         read.map_err(|cause| Error::read(&name, cause))?;
         Self::from_bytes(name, &bytes)
@@ -148,8 +149,13 @@ pub struct Reference {
 impl Reference {
     /// A recording with no tags.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint) -> Self {
-        let (tags, edits, other_versions) = Default::default();
-        Self { path: path.into(), tags, edits, fingerprint, other_versions }
+        Self {
+            path: path.into(),
+            tags: Tags::new(),
+            edits: Tags::new(),
+            fingerprint,
+            other_versions: Vec::new(),
+        }
     }
 
     /// Creates a reference for the local file at `path`, with that file's absolute path and its
@@ -197,7 +203,9 @@ impl From<format::Reference> for Reference {
 impl From<Reference> for format::Reference {
     fn from(Reference { path, tags, edits, fingerprint, other_versions }: Reference) -> Self {
         let mut reference = Self::new(path, fingerprint);
-        (reference.tags, reference.edits, reference.other_versions) = (tags, edits, other_versions);
+        reference.tags = tags;
+        reference.edits = edits;
+        reference.other_versions = other_versions;
         reference
     }
 }

@@ -97,7 +97,8 @@ impl Catalogue {
         mut report: impl FnMut(AddEvent<'_>),
     ) -> Result<()> {
         // Changed files go last, so that few of them have to wait for the others.
-        let (renames, mut files) = (RenameDetector::new(&self.reader), Vec::from_iter(files));
+        let renames = RenameDetector::new(&self.reader);
+        let mut files = Vec::from_iter(files);
         files.sort_by_cached_key(|(path, _)| absolute(path).is_ok_and(|path| renames.note(path)));
 
         let mut outdated = self.add_all(&files, &renames, &mut report)?;
@@ -123,7 +124,8 @@ impl Catalogue {
             let seconds = work.seconds();
             (work, seconds)
         };
-        let (mut deferred, mut outdated) = (Vec::new(), Vec::new());
+        let mut deferred = Vec::new();
+        let mut outdated = Vec::new();
         batch::run(files, read, |step| {
             crate::cancel::check()?;
             let (results, is_idle) = match step {
@@ -170,7 +172,7 @@ impl Catalogue {
             Some(stored) => stored,
             None => self.engine().fingerprint(Audio::open(given)?)?,
         };
-        let (file, timing) = renames.examine(&path, (stamp, content), fingerprint.digest())?;
+        let (file, timing) = renames.examine(&path, stamp, content, fingerprint.digest())?;
         let mut track = NewTrack::new(&path, fingerprint, read_tags(&path));
         track.file = Some(file);
         store(track, timing)
@@ -210,7 +212,8 @@ impl Catalogue {
         group: Vec<(&'a Input, Work)>,
         report: &mut dyn FnMut(AddEvent<'_>),
     ) -> Result<Vec<&'a Input>> {
-        let (mut files, mut tracks) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut tracks = Vec::new();
         for (input, work) in group {
             match work {
                 Work::Done(outcome) => files.push((input, Some(*outcome))),
@@ -221,7 +224,8 @@ impl Catalogue {
             }
         }
         let stored = if tracks.is_empty() { Vec::new() } else { self.store(&tracks)? };
-        let (mut stored, mut outdated) = (stored.into_iter().zip(&tracks), Vec::new());
+        let mut stored = stored.into_iter().zip(&tracks);
+        let mut outdated = Vec::new();
         for (input, outcome) in files {
             let outcome = match outcome.ok_or_else(|| stored.next()) {
                 Ok(outcome) => outcome,

@@ -61,7 +61,8 @@ impl Catalogue {
         target.mark_as_backup(&self.backup_name())?;
 
         let total = segments.iter().map(|segment| segment.as_bytes().len() as u64).sum();
-        let (mut done, mut copied_bytes) = (0, 0);
+        let mut done = 0;
+        let mut copied_bytes = 0;
         for (&row, segment) in snapshot.segments.iter().zip(&segments) {
             let length = segment.as_bytes().len() as u64;
             progress(done, total);
@@ -74,7 +75,8 @@ impl Catalogue {
         progress(done, total);
         snapshot.write_to(&target, &lock)?;
         target.delete_unused(&lock, |id, _| snapshot.segments.iter().any(|row| row.id == id));
-        let (path, tracks) = (target.path().to_owned(), snapshot.tracks.len() as u64);
+        let path = target.path().to_owned();
+        let tracks = snapshot.tracks.len() as u64;
         Ok(Backup { path, tracks, bytes: target.bytes(), copied_bytes })
     }
 

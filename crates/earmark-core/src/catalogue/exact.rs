@@ -39,7 +39,8 @@ impl Catalogue {
         let exact = self.reader.read(|manifest| manifest.track_with_digest(print.digest()))?;
         let exact = exact.map(|row| row.id);
         if let Some(at) = matches.iter().position(|found| Some(found.track.id) == exact) {
-            (matches[at].score, matches[at].confidence) = (best, matches[0].confidence);
+            matches[at].score = best;
+            matches[at].confidence = matches[0].confidence;
             matches[..=at].rotate_right(1);
         }
         Ok(())

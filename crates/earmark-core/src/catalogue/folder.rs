@@ -147,7 +147,8 @@ impl Folder {
         id: u64,
         write: impl FnOnce(&Path) -> io::Result<()>,
     ) -> Result<PathBuf> {
-        let (folder, path) = (self.segments(), self.segment(id));
+        let folder = self.segments();
+        let path = self.segment(id);
         // Copies and archives often drop an empty folder.
         let written = fs::create_dir_all(&folder).and_then(|()| write(&path));
         written.and_then(|()| sync_folder(&folder)).map_err(|e| Error::storage(&path, e))?;

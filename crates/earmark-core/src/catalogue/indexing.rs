@@ -37,7 +37,8 @@ pub(super) fn write_in_segments<B: AsRef<[u8]>, E: AsRef<[IndexEntry]>>(
         });
         if run.is_empty() { Ok(()) } else { write(&tracks.collect::<Vec<_>>()) }
     };
-    let (mut run, mut total) = (Vec::new(), 0);
+    let mut run = Vec::new();
+    let mut total = 0;
     for track in tracks {
         let track = track?;
         let weight = weight(track.2.as_ref());

@@ -41,7 +41,8 @@ impl Manifest {
     /// Opens it for reading. It works on a disk that is read-only or full, and creates no file that
     /// the catalogue's owner could not write.
     pub fn open(folder: &Folder) -> Result<Self> {
-        let (path, manifest) = (folder.manifest(), Self::connect_existing(folder)?);
+        let path = folder.manifest();
+        let manifest = Self::connect_existing(folder)?;
         if !manifest.is_read_only()? && wal::acts_as_owner(&path) {
             match manifest.checked() {
                 // A write-ahead log cannot be made there.
@@ -134,7 +135,8 @@ impl Manifest {
     /// Runs `read`, all of whose queries see the same commit.
     pub fn in_snapshot<T>(&self, read: impl FnOnce() -> Result<T>) -> Result<T> {
         self.batch("SAVEPOINT reading")?;
-        let (result, released) = (read(), self.batch("RELEASE reading"));
+        let result = read();
+        let released = self.batch("RELEASE reading");
         result.and_then(|value| released.map(|()| value))
     }
 

@@ -43,7 +43,8 @@ impl Storage for MappedFile {
         /// Requested pages can arrive before they are read, so some stages see no fault.
         const CALLS_AFTER_FAULT: u32 = 16;
         thread_local!(static LAST: std::cell::Cell<(i64, u32)> = const { std::cell::Cell::new((0, 0)) });
-        let ((known, calls_left), faults) = (LAST.get(), major_faults());
+        let (known, calls_left) = LAST.get();
+        let faults = major_faults();
         let calls_left = if faults > known { CALLS_AFTER_FAULT } else { calls_left };
         LAST.set((faults, calls_left.saturating_sub(1)));
         calls_left > 0

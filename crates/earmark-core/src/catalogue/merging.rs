@@ -54,7 +54,8 @@ impl Size {
     pub fn of(segment: &Segment, index: &Index) -> Self {
         let removed = index.removed().range(segment.ids()).filter_map(|id| segment.track(id));
         let dead: u64 = removed.map(|track| u64::from(track.positions)).sum();
-        let (weight, positions) = (weight(segment), u64::from(segment.positions()).max(1));
+        let weight = weight(segment);
+        let positions = u64::from(segment.positions()).max(1);
         Self { weight, live: weight * positions.saturating_sub(dead) / positions }
     }
 }
@@ -79,10 +80,13 @@ pub(super) fn due(sizes: &[Size], policy: Policy, changed: u64, most: u64) -> Op
     };
     let mut longest: Option<Range<usize>> = None;
     for start in 0..sizes.len() {
-        let (mut weight, mut live, mut largest) = (0, 0, 0);
+        let mut weight = 0;
+        let mut live = 0;
+        let mut largest = 0;
         for (end, size) in sizes.iter().enumerate().skip(start) {
-            (weight, live, largest) =
-                (weight + size.weight, live + size.live, size.live.max(largest));
+            weight += size.weight;
+            live += size.live;
+            largest = size.live.max(largest);
             if live > allowed.min(most) {
                 break;
             }
@@ -164,7 +168,8 @@ mod tests {
     #[test]
     fn jingles_added_one_at_a_time_do_not_each_rewrite_the_rest() {
         const JINGLE: u64 = 500;
-        let (mut sizes, mut work) = (Vec::new(), 0);
+        let mut sizes = Vec::new();
+        let mut work = 0;
         for _ in 0..4000 {
             sizes.push(Size { weight: JINGLE, live: JINGLE });
             work += merge(&mut sizes, Policy::Commit, JINGLE);

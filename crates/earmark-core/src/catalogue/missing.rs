@@ -66,7 +66,9 @@ impl Catalogue {
         let files = tracks.iter().flat_map(|(_, files)| files);
         let known_paths: HashSet<_> = files.map(|file| file.path.as_path()).collect();
 
-        let (mut absent, mut occupied, total) = (Vec::new(), HashSet::new(), tracks.len() as u64);
+        let mut absent = Vec::new();
+        let mut occupied = HashSet::new();
+        let total = tracks.len() as u64;
         for (done, (track, files)) in (1..).zip(&tracks) {
             progress(done, total);
             if !scope.is_empty() && !scope.iter().any(|folder| track.path.starts_with(folder)) {
@@ -82,7 +84,8 @@ impl Catalogue {
             }
         }
 
-        let (disks, mut missing) = (DiskCheck { roots, occupied }, MissingFiles::default());
+        let disks = DiskCheck { roots, occupied };
+        let mut missing = MissingFiles::default();
         for (track, paths) in absent {
             match paths.iter().find_map(|path| disks.unavailable_folder(path)) {
                 Some(folder) => *missing.unavailable.entry(folder.to_owned()).or_default() += 1,

@@ -123,8 +123,13 @@ impl Catalogue {
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = Folder::new(folder.as_ref())?;
         let reader = Reader::open(&folder)?;
-        let (changed, merge_failures, last_count) = Default::default();
-        Ok(Self { folder, reader, changed, merge_failures, last_count })
+        Ok(Self {
+            folder,
+            reader,
+            changed: AtomicU64::new(0),
+            merge_failures: Mutex::default(),
+            last_count: totals::LastCount::default(),
+        })
     }
 
     /// Opens the catalogue in `folder`, or creates one for `engine` if there is none. An existing
@@ -172,7 +177,8 @@ impl Catalogue {
     /// [`Error::NoTrack`] if there is no such track, [`Error::Damaged`] if its fingerprint fails
     /// its checksum, and [`Error::Storage`] if the catalogue cannot be read.
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
-        let (duration, View { engine, index }) = (self.track(id)?.duration, self.reader.view()?);
+        let duration = self.track(id)?.duration;
+        let View { engine, index } = self.reader.view()?;
         let stored = index.track(id).ok_or(Error::NoTrack(id))?;
         index.request(&[stored.fingerprint]);
         if !stored.is_intact() {
@@ -189,7 +195,8 @@ impl Catalogue {
     pub fn export(&self, id: TrackId) -> Result<Reference> {
         let row = self.track_row(id)?;
         let fingerprint = self.fingerprint(id)?;
-        let (tags, edits) = (row.file_tags, row.user_tags);
+        let tags = row.file_tags;
+        let edits = row.user_tags;
         Ok(Reference { tags, edits, ..Reference::new(row.path, fingerprint) })
     }
 
@@ -263,7 +270,8 @@ impl Search for Catalogue {
     }
 
     fn identify_with(&self, audio: Audio, options: &IdentifyOptions) -> Result<Identification> {
-        let (file, duration) = (audio.file().map(Path::to_owned), audio.info().duration);
+        let file = audio.file().map(Path::to_owned);
+        let duration = audio.info().duration;
         let mut answer = crate::search::identify(self, audio, options)?;
         if let Some(file) = file {
             self.rank_exact_copy_first(&mut answer.matches, &file, duration)?;

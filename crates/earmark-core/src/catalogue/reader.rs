@@ -116,7 +116,8 @@ impl Reader {
         if latest.engine == view.engine || last_id(&latest) <= last_id(view) {
             return Ok(());
         }
-        let (old, new) = (view.engine.version(), latest.engine.version());
+        let old = view.engine.version();
+        let new = latest.engine.version();
         let cause = format!(
             "it was made by version {old} of the engine, and the catalogue has had tracks added \
              since its upgrade to version {new}; start again, with an up-to-date earmark"

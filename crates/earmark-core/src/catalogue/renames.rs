@@ -81,7 +81,8 @@ impl<'a> RenameDetector<'a> {
     pub fn examine(
         &self,
         path: &Path,
-        (stamp, content): (Stamp, u128),
+        stamp: Stamp,
+        content: u128,
         digest: u128,
     ) -> Result<(SourceFile, Timing)> {
         let (track, before) = self
@@ -100,7 +101,8 @@ impl<'a> RenameDetector<'a> {
             // One known file has taken another's name, which does not show where that other file
             // went.
             (Some(_), Some(left)) => {
-                (file.renamed_from, file.keeps_displaced) = (Some(left), true);
+                file.renamed_from = Some(left);
+                file.keeps_displaced = true;
                 Timing::Now
             }
             (Some(displaced), None) => {

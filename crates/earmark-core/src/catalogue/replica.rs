@@ -141,7 +141,8 @@ impl Replica {
         if pass >= query.pass_count(effort) {
             return Ok(Vec::new());
         }
-        let (mut candidates, mut tracks) = (query.run_pass(pass, effort, &index), HashSet::new());
+        let mut candidates = query.run_pass(pass, effort, &index);
+        let mut tracks = HashSet::new();
         candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
         let with_match = |one: Candidate| {
             let is_due = one.score >= engine.profile().sure && tracks.insert(one.track);
@@ -161,7 +162,9 @@ impl Replica {
 
 fn origin(manifest: &Manifest) -> Result<Origin> {
     let next_id = manifest.counter(TrackRow::TABLE)?.unwrap_or(1);
-    let (mut tracks, mut digests, mut hash) = (Vec::new(), Vec::new(), Xxh3Default::new());
+    let mut tracks = Vec::new();
+    let mut digests = Vec::new();
+    let mut hash = Xxh3Default::new();
     hash.update(&next_id.to_le_bytes());
     manifest.scan::<TrackRow>("ORDER BY id", [], |values, checksum| {
         let row = TrackRow::from_checked(values, checksum);

@@ -18,7 +18,8 @@ pub(super) fn open(path: &Path) -> Result<Segment> {
 
 /// Writes and syncs a new segment of `tracks`.
 pub(super) fn write(path: &Path, engine: &Engine, tracks: &[IndexedTrack<'_>]) -> io::Result<()> {
-    let (mut file, keys) = (File::create_new(path)?, engine.profile().key_format());
+    let mut file = File::create_new(path)?;
+    let keys = engine.profile().key_format();
     index::write_new(&mut file, keys, tracks, |postings| postings.par_sort_unstable())?;
     file.sync_all()
 }

@@ -47,7 +47,8 @@ pub(super) fn may_have_been_renamed(_: &Path) -> bool {
 
 /// A hash of all of a file's bytes, which recognises it under another name.
 pub(crate) fn content_hash(path: &Path) -> io::Result<u128> {
-    let (mut file, mut hash) = (File::open(path)?, Xxh3Default::new());
+    let mut file = File::open(path)?;
+    let mut hash = Xxh3Default::new();
     let mut buffer = vec![0; 1 << 16];
     loop {
         match file.read(&mut buffer) {

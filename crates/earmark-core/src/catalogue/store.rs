@@ -39,7 +39,8 @@ impl NewTrack {
     /// Creates a track to store. `path` is stored as given, and need not exist. `tags` are the
     /// recording's own tags.
     pub fn new(path: impl Into<PathBuf>, fingerprint: Fingerprint, tags: Tags) -> Self {
-        let (path, user_tags) = (path.into(), Tags::new());
+        let path = path.into();
+        let user_tags = Tags::new();
         Self { path, fingerprint, file_tags: tags, user_tags, file: None, min_id: 1 }
     }
 
@@ -64,7 +65,8 @@ impl NewTrack {
 
     /// Its index entries, or why a catalogue of `engine` cannot store it.
     pub(crate) fn entries(&self, engine: &Engine) -> Result<Vec<IndexEntry>> {
-        let (name, fingerprint) = (self.path.display(), &self.fingerprint);
+        let name = self.path.display();
+        let fingerprint = &self.fingerprint;
         engine.expect_made(&name, &fingerprint.engine)?;
         if fingerprint.flaw().is_some() {
             return Ok(Vec::new());
@@ -86,18 +88,22 @@ impl NewTrack {
         let is_copy = row.path != self.path;
         if is_copy {
             // Tags given for a copy fill gaps, but do not rename the track.
-            let (known, mut missing) = (row.tags(), self.user_tags.clone());
+            let known = row.tags();
+            let mut missing = self.user_tags.clone();
             missing.retain(|name, _| !known.contains_key(name));
             row.edit(&missing);
         } else {
             row.file_tags.clone_from(&self.file_tags);
             row.edit(&self.user_tags);
         }
-        let outcome = match () {
-            () if moved => Outcome::Moved,
-            () if is_copy => Outcome::Duplicate,
-            () if row.tags() != before.tags() => Outcome::Retagged,
-            () => Outcome::Unchanged,
+        let outcome = if moved {
+            Outcome::Moved
+        } else if is_copy {
+            Outcome::Duplicate
+        } else if row.tags() != before.tags() {
+            Outcome::Retagged
+        } else {
+            Outcome::Unchanged
         };
         (row.clone(), outcome(row.into_track()))
     }
@@ -119,7 +125,8 @@ impl Catalogue {
                     // An upgrade came first.
                     return Ok(None);
                 }
-                let (mut commit, mut outcomes) = (Commit::new(writer), Vec::new());
+                let mut commit = Commit::new(writer);
+                let mut outcomes = Vec::new();
                 for (track, entries) in tracks.iter().zip(&entries) {
                     if let Ok(entries) = entries {
                         outcomes.push(commit.take(track, entries, outcomes.len())?);
@@ -170,8 +177,10 @@ impl<'a> Commit<'a> {
             Some(row) => (row.id, self.update_existing(row, new)?),
             None => {
                 let id = TrackId(manifest.next_id::<TrackRow>(new.min_id)?);
-                let (path, file_tags) = (new.path.clone(), new.file_tags.clone());
-                let (duration, user_tags) = (new.duration(), self.dropped_edits(new));
+                let path = new.path.clone();
+                let file_tags = new.file_tags.clone();
+                let duration = new.duration();
+                let user_tags = self.dropped_edits(new);
                 let mut row = TrackRow { id, path, duration, digest, file_tags, user_tags };
                 row.edit(&new.user_tags);
                 self.writer.add_track(&row)?;

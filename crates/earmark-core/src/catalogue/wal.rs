@@ -45,7 +45,8 @@ pub(super) fn is_foreign(file: &Path, manifest: &Path) -> bool {
 
 /// Deletes the log files that another user has left behind, unless they are in use or hold commits.
 pub(super) fn remove_foreign_files(manifest: &Path) {
-    let (log, log_index) = (log_of(manifest), with_ending(manifest, "-shm"));
+    let log = log_of(manifest);
+    let log_index = with_ending(manifest, "-shm");
     if !is_foreign(&log, manifest) && !is_foreign(&log_index, manifest) {
         return;
     }

@@ -176,7 +176,8 @@ impl Writer<'_> {
     fn merge_what_is_due(&self, policy: Policy, damaged: &mut HashSet<u64>) -> Result<()> {
         let most = self.engine()?.profile().key_format().max_merged_positions();
         loop {
-            let (index, changed) = (self.index()?, self.catalogue.changed.load(Ordering::Relaxed));
+            let index = self.index()?;
+            let changed = self.catalogue.changed.load(Ordering::Relaxed);
             let mut runs = index.segments().split(|segment| damaged.contains(&segment.checksum()));
             let due = runs.find_map(|run| {
                 let sizes: Vec<_> = run.iter().map(|segment| Size::of(segment, &index)).collect();
@@ -200,7 +201,8 @@ impl Writer<'_> {
     }
 
     fn merge(&self, inputs: &[Arc<Segment>], index: &Index) -> Result<()> {
-        let (removed, engine) = (index.removed(), self.engine()?);
+        let removed = index.removed();
+        let engine = self.engine()?;
         if inputs.iter().flat_map(|input| input.tracks()).any(|t| !removed.contains(&t.id)) {
             self.write_segment(|path| segment_file::merge(path, &engine, inputs, removed))?;
         }

@@ -36,7 +36,8 @@ pub(crate) fn with_ending(path: &Path, ending: &str) -> PathBuf {
 
 /// Copies a file and syncs the copy.
 pub(crate) fn copy_file(from: &Path, to: &Path) -> io::Result<()> {
-    let (mut from, mut to) = (File::open(from)?, File::create(to)?);
+    let mut from = File::open(from)?;
+    let mut to = File::create(to)?;
     io::copy(&mut from, &mut to).and_then(|_| to.sync_all())
 }
 

@@ -36,9 +36,10 @@ pub(super) struct Contents {
 
 impl Contents {
     pub fn read(folder: &Folder) -> Result<Self> {
-        let (mut contents, path) = (Self::default(), folder.manifest());
-        let sound = Manifest::open(folder).and_then(|m| m.check_structure().map(|()| m));
-        let errors = match sound {
+        let mut contents = Self::default();
+        let path = folder.manifest();
+        let intact = Manifest::open(folder).and_then(|m| m.check_structure().map(|()| m));
+        let errors = match intact {
             Ok(manifest) => contents.take_rows(&manifest),
             Err(error) => {
                 contents.faults.push(Fault::of(&path, error)?);
@@ -118,7 +119,8 @@ impl Reader<'_> {
 
     /// A table's intact rows. `corrupt` gets the others.
     fn rows<R: Row>(&mut self, mut corrupt: impl FnMut(&[ValueRef<'_>], Option<i64>)) -> Vec<R> {
-        let (mut rows, mut has_bad_rows) = (Vec::new(), false);
+        let mut rows = Vec::new();
+        let mut has_bad_rows = false;
         let mut take = |values: &[ValueRef<'_>], stored| {
             match R::from_checked(values, stored) {
                 Some(row) => rows.push(row),
@@ -152,7 +154,8 @@ fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity
 /// A copy of the manifest in `scratch` that SQLite will open even if its first page is destroyed,
 /// which holds only the header and the schema.
 fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
-    let (from, copy) = (folder.manifest(), scratch.manifest());
+    let from = folder.manifest();
+    let copy = scratch.manifest();
     scratch.create(|draft| Manifest::create(draft, |_| Ok(())))?;
     let graft = || -> io::Result<()> {
         let blank = fs::read(&copy)?;

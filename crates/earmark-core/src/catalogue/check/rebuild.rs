@@ -28,11 +28,11 @@ pub(super) fn rebuild(
         .map(|(id, _)| id)
         .chain(contents.segments.keys().copied());
     let next_segment = used.map(|id| id + 1).fold(counted(SegmentRow::TABLE), u64::max);
-    let segments = survey.sound.iter().map(|(row, _)| *row).collect();
+    let segments = survey.intact.iter().map(|(row, _)| *row).collect();
     let mut indexer = Indexer { folder, engine, segments, next_segment };
     survey.rescued.iter().try_for_each(|fingerprints| indexer.index(fingerprints))?;
 
-    let stored = || survey.sound.iter().flat_map(|(_, segment)| segment.tracks()).map(|t| t.id);
+    let stored = || survey.intact.iter().flat_map(|(_, segment)| segment.tracks()).map(|t| t.id);
     let known = contents.tracks.keys().chain(&contents.removed).chain(survey.kept.keys());
     let next_track =
         known.copied().chain(stored()).map(|id| id.0 + 1).fold(counted(TrackRow::TABLE), u64::max);
@@ -79,7 +79,8 @@ impl Indexer<'_> {
     }
 
     fn write(&mut self, tracks: &[IndexedTrack<'_>]) -> Result<()> {
-        let (id, engine) = (self.next_segment, &self.engine);
+        let id = self.next_segment;
+        let engine = &self.engine;
         let path =
             self.folder.write_segment(id, |path| segment_file::write(path, engine, tracks))?;
         self.segments

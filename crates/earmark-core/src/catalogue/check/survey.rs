@@ -33,8 +33,11 @@ pub(super) struct Sources {
 
 enum Source {
     Intact(SegmentRow, Box<Segment>),
-    /// The flag is true if the index is intact and only a fingerprint is damaged.
-    Damaged(MappedFile, bool),
+    Damaged {
+        file: MappedFile,
+        /// The index is intact, and only a fingerprint is damaged.
+        has_index: bool,
+    },
 }
 
 impl Sources {
@@ -45,11 +48,13 @@ impl Sources {
     ) -> Result<Self> {
         let mut sources = Self { manifest: folder.manifest(), ..Self::default() };
         let length = |id| folder.segment(id).metadata().map_or(0, |metadata| metadata.len());
-        let (mut done, total) = (0, contents.segments.keys().copied().map(length).sum());
+        let mut done = 0;
+        let total = contents.segments.keys().copied().map(length).sum();
         for &row in contents.segments.values() {
             progress(done, total);
             done += length(row.id);
-            let (path, opened) = (folder.segment(row.id), open_segment(folder, row));
+            let path = folder.segment(row.id);
+            let opened = open_segment(folder, row);
             let has_index = |segment: &Segment| segment.check_index().is_ok();
             let (error, has_index) = match opened.map(|segment| (segment.check(), segment)) {
                 Ok((Ok(()), segment)) => {
@@ -70,7 +75,7 @@ impl Sources {
     fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
         self.has_unusable_files = true;
         match MappedFile::open(path) {
-            Ok(file) => self.files.push(Source::Damaged(file, has_index)),
+            Ok(file) => self.files.push(Source::Damaged { file, has_index }),
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             Err(cause) => return Err(Error::storage(path, cause)),
         }
@@ -121,7 +126,7 @@ impl Source {
     fn ids(&self) -> Vec<TrackId> {
         match self {
             Self::Intact(_, segment) => segment.tracks().map(|track| track.id).collect(),
-            Self::Damaged(file, _) => {
+            Self::Damaged { file, .. } => {
                 recover_rows(file.sequential()).iter().map(|row| row.id).collect()
             }
         }
@@ -132,7 +137,7 @@ impl Source {
 #[derive(Default)]
 pub(super) struct Survey<'a> {
     faults: Vec<Fault>,
-    pub sound: Vec<(SegmentRow, &'a Segment)>,
+    pub intact: Vec<(SegmentRow, &'a Segment)>,
     /// The fingerprints of each damaged segment, which need a new index.
     pub rescued: Vec<BTreeMap<TrackId, &'a [u8]>>,
     pub kept: BTreeMap<TrackId, Kept>,
@@ -154,9 +159,9 @@ impl<'a> Survey<'a> {
                     for track in segment.tracks() {
                         survey.keep(contents, track.id, track.fingerprint, true);
                     }
-                    survey.sound.push((*row, segment));
+                    survey.intact.push((*row, segment));
                 }
-                Source::Damaged(file, has_index) => {
+                Source::Damaged { file, has_index } => {
                     damaged_files.push((recover_rows(file.sequential()), *has_index))
                 }
             }
@@ -192,7 +197,8 @@ impl<'a> Survey<'a> {
         recovered_rows: &[RecoveredRow<'a>],
         has_index: bool,
     ) {
-        let (mut rescued, mut last) = (BTreeMap::new(), TrackId(0));
+        let mut rescued = BTreeMap::new();
+        let mut last = TrackId(0);
         for recovered in recovered_rows {
             let owned_by = |row: &TrackRow| {
                 let mut guesses = recovered.guesses.iter().copied();

@@ -199,7 +199,9 @@ impl Upgrade<'_> {
 
     /// With `stop_when_blocked`, the tracks after one that prevents the upgrade are only checked.
     fn stage(&mut self, sources: &[Source], stop_when_blocked: bool) -> Result<()> {
-        let (old, new, drop_missing) = (self.old.clone(), self.new.clone(), self.drop_missing);
+        let old = self.old.clone();
+        let new = self.new.clone();
+        let drop_missing = self.drop_missing;
         let is_stopped = AtomicBool::new(false);
         let read = |source: &Source| {
             let read = source.read(&old, (!is_stopped.load(Ordering::Relaxed)).then_some(&new));

@@ -42,7 +42,8 @@ pub(super) struct Staging {
 impl Staging {
     /// Loads the fingerprints of `engine` that an earlier run has left in `folder`.
     pub fn open(folder: &Folder, engine: &Engine) -> Result<Self> {
-        let (path, engine) = (folder.path().join(FILE_NAME), engine.clone());
+        let path = folder.path().join(FILE_NAME);
+        let engine = engine.clone();
         let mut staging = Self { path, engine, file: None, offsets: HashMap::new(), end: 0 };
         if staging.path.exists() {
             staging.load().map(drop).map_err(|cause| Error::storage(&staging.path, cause))?;
@@ -102,8 +103,10 @@ impl Staging {
     }
 
     fn write_record(&mut self, row: &TrackRow, fingerprint: &Fingerprint) -> io::Result<()> {
-        let ((track, old_digest), Fingerprint { duration, bytes, .. }) = (key(row), fingerprint);
-        let (duration, length) = (*duration, bytes.len() as u64);
+        let (track, old_digest) = key(row);
+        let Fingerprint { duration, bytes, .. } = fingerprint;
+        let duration = *duration;
+        let length = bytes.len() as u64;
         let mut header = Header { track, old_digest, duration, length, checksum: 0 };
         header.checksum = self.checksum(&header, bytes);
         let mut file = match &self.file {
@@ -118,7 +121,8 @@ impl Staging {
 
     /// `None` at the end of the file, and for a record that is truncated or fails its checksum.
     fn read_record(&self, mut file: &File, offset: u64) -> io::Result<Option<(Header, Vec<u8>)>> {
-        let (mut header, header_bytes) = (Header::zeroed(), size_of::<Header>() as u64);
+        let mut header = Header::zeroed();
+        let header_bytes = size_of::<Header>() as u64;
         let Some(rest) = file.metadata()?.len().checked_sub(offset + header_bytes) else {
             return Ok(None);
         };

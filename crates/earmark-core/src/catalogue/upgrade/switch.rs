@@ -28,7 +28,8 @@ impl Upgrade<'_> {
         manifest.clear::<SegmentRow>()?;
         manifest.clear::<Tombstone>()?;
 
-        let (mut digests, total) = (HashSet::new(), rows.len() as u64);
+        let mut digests = HashSet::new();
+        let total = rows.len() as u64;
         let tracks = rows.chunks_mut(TRACKS_PER_CHUNK).flat_map(|rows| {
             (self.progress)(UpgradeEvent::Indexing { done: self.report.upgraded, total });
             let staged: Vec<_> = rows.iter_mut().map(|row| self.take(row, &mut digests)).collect();
@@ -61,7 +62,8 @@ impl Upgrade<'_> {
         while !digests.insert(fingerprint.digest()) {
             fingerprint.duration = fingerprint.duration.next_up();
         }
-        (row.duration, row.digest) = (fingerprint.duration, fingerprint.digest());
+        row.duration = fingerprint.duration;
+        row.digest = fingerprint.digest();
         self.report.upgraded += 1;
         self.report
             .unsearchable

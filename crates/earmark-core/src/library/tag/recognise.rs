@@ -44,40 +44,65 @@ struct Probe {
     samples: Vec<f32>,
 }
 
+/// Collects the probes of a file as its samples arrive.
+struct LoudestWindows<'a> {
+    engine: &'a Engine,
+    /// The loudest first.
+    probes: Vec<Probe>,
+    pending: Vec<f32>,
+    /// How many samples came before `pending`.
+    position: usize,
+}
+
+impl<'a> LoudestWindows<'a> {
+    fn new(engine: &'a Engine) -> Self {
+        Self { engine, probes: Vec::new(), pending: Vec::new(), position: 0 }
+    }
+
+    fn push(&mut self, block: &[f32]) {
+        self.pending.extend_from_slice(block);
+        while self.pending.len() >= window_len(self.engine) {
+            self.end_window(window_len(self.engine));
+        }
+    }
+
+    /// There is always at least one.
+    fn finish(mut self) -> Vec<Probe> {
+        self.end_window(self.pending.len());
+        self.probes
+    }
+
+    fn end_window(&mut self, length: usize) {
+        let samples: Vec<_> = self.pending.drain(..length).collect();
+        let energy = samples.iter().map(|sample| sample * sample).sum();
+        self.probes.push(Probe { start: self.engine.seconds(self.position), energy, samples });
+        self.probes.sort_by(|a, b| b.energy.total_cmp(&a.energy));
+        self.probes.truncate(PROBES);
+        self.position += length;
+    }
+}
+
 impl<'a> Analysis<'a> {
     pub fn of(search: &'a dyn Search, path: &'a Path) -> Result<Self> {
         let engine = search.engine();
-        let (mut outliner, mut hash) = (Outliner::new(engine.sample_rate()), Xxh3::new());
-        let (mut probes, mut window, mut count) = (Vec::new(), Vec::new(), 0);
-        let mut end_window = |samples: Vec<f32>| {
-            let start = engine.seconds(count);
-            count += samples.len();
-            let energy = samples.iter().map(|sample| sample * sample).sum();
-            probes.push(Probe { start, energy, samples });
-            probes.sort_by(|a, b| b.energy.total_cmp(&a.energy));
-            probes.truncate(PROBES);
-        };
+        let mut outliner = Outliner::new(engine.sample_rate());
+        let mut hash = Xxh3::new();
+        let mut windows = LoudestWindows::new(engine);
         let audio = Audio::open(path)?;
         let plays = monitor::plays_with(search, audio, &MonitorOptions::default(), |block| {
             outliner.push(block);
             hash.update(bytemuck::cast_slice(block));
-            window.extend_from_slice(block);
-            while window.len() >= window_len(engine) {
-                end_window(window.drain(..window_len(engine)).collect());
-            }
+            windows.push(block);
         })?;
-        end_window(window);
-        let (outline, hash, recognition) =
-            (outliner.finish(), hash.digest128(), Recognition::Unknown);
         let mut analysis = Self {
             search,
             path,
-            outline,
-            probes,
+            outline: outliner.finish(),
+            probes: windows.finish(),
             candidates: OnceCell::new(),
-            recognition,
+            recognition: Recognition::Unknown,
             score: 0.0,
-            hash,
+            hash: hash.digest128(),
         };
         if let Some(Play { track, .. }) = plays.iter().max_by(|a, b| a.score.total_cmp(&b.score)) {
             let own: Vec<_> = plays.iter().filter(|p| p.track.id == track.id).cloned().collect();
@@ -92,13 +117,7 @@ impl<'a> Analysis<'a> {
 
     /// What the catalogue has from this exact file, if the file was added and holds the same audio.
     pub fn own_entry(&self) -> Result<Option<Entry>> {
-        let is_file = |track: &Track| {
-            let canonical = self.path.canonicalize().ok();
-            absolute(self.path).is_ok_and(|path| path == track.path)
-                || track.path.is_absolute()
-                    && canonical.is_some()
-                    && canonical == track.path.canonicalize().ok()
-        };
+        let is_file = |track: &Track| is_file_of(track, self.path);
         let mut stored = self.search.added_file(self.path)?;
         if stored.is_none() {
             // The file may have been added under another spelling of its path, or to a server.
@@ -169,6 +188,12 @@ impl<'a> Analysis<'a> {
     }
 }
 
+fn is_file_of(track: &Track, path: &Path) -> bool {
+    let resolves_to = |real| track.path.canonicalize().is_ok_and(|own| own == real);
+    absolute(path).is_ok_and(|path| path == track.path)
+        || track.path.is_absolute() && path.canonicalize().is_ok_and(resolves_to)
+}
+
 fn window_len(engine: &Engine) -> usize {
     (engine.profile().window * f64::from(engine.sample_rate())) as usize
 }
@@ -216,7 +241,8 @@ fn covers_track(
     if missed.len() as f64 * SLICE > track.duration * (1.0 - MIN_SHARE) {
         return Ok(false);
     }
-    let (engine, window) = (search.engine(), search.engine().profile().window);
+    let engine = search.engine();
+    let window = search.engine().profile().window;
     let length = window_len(engine);
     let excerpt = engine.excerpt(&filler.iter().copied().cycle().take(length).collect::<Vec<_>>());
     let mut lost = 0.0;

@@ -67,7 +67,8 @@ impl Subject<'_> {
 
     /// `copies` are those that it [may use](Self::may_use).
     pub fn propose(&self, copies: Vec<WholeCopy>) -> Proposal {
-        let (known, mut tags) = (self.known(), self.own_tags());
+        let known = self.known();
+        let mut tags = self.own_tags();
         let copies = copies.into_iter().map(|copy| Candidate { tags: offered(&copy.track), copy });
         let candidates: Vec<_> = copies.collect();
         let Some((source, mut given)) = self.choose(&candidates, &known) else {
