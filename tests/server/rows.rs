@@ -200,7 +200,7 @@ fn the_classes_of_python_have_the_fields_of_openapi() {
     // Each class, its schema, and the fields that only one of the two has.
     let results: [(&str, &str, &[&str]); 6] = [
         ("Track", "Track", &[]),
-        ("Match", "Match", &["evidence"]),
+        ("Match", "Match", &[]),
         ("Play", "Play", &[]),
         ("Identification", "Answer", &["query", "duration", "partial"]),
         ("Added", "Added", &["file", "error"]),
