@@ -129,6 +129,30 @@ fn files_keep_what_windows_wrote() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg and mutagen"]
+fn a_list_is_written_as_several_values_and_a_title_as_one() {
+    let studio = studio();
+    let tags = ["title=Stop; Go", "artist=Ann; Bo", "musicbrainz_artistid=11; 22"];
+    studio.run(&[&["edit", "1"], &tags[..]].concat()).exits(0);
+    for (name, options, artists, ids) in [
+        ("a.flac", "", "['Ann', 'Bo']", "['11', '22']"),
+        ("a.opus", "", "['Ann', 'Bo']", "['11', '22']"),
+        ("a.mp3", "", "['Ann', 'Bo']", "['11', '22']"),
+        ("a.m4a", "", "['Ann', 'Bo']", "MP4FreeForm(b'22'"),
+        ("a.wv", "", r"'Ann\x00Bo'", r"'11\x0022'"),
+        ("old.mp3", "-id3v2_version 3", "['Ann; Bo']", "['11; 22']"),
+    ] {
+        encode(&studio, name, options);
+        studio.run(&["tag", "--write", name]).exits(0);
+        let seen: String = mutagen(&studio, name).into_values().collect();
+        for value in ["'Stop; Go'", artists, ids] {
+            assert!(seen.contains(value), "{name} lacks {value}: {seen}");
+        }
+        assert_eq!(studio.json(0, &["tag", name])[0]["outcome"], "correct", "{name}");
+    }
+}
+
+#[test]
 #[ignore = "needs ffmpeg"]
 fn the_forms_that_mutagen_cannot_tag_keep_what_ffmpeg_wrote() {
     let studio = studio();

@@ -100,6 +100,10 @@ impl Syntax for ApeTag {
         Some(key.map_or_else(|| name.to_uppercase(), str::to_owned))
     }
 
+    fn encode_list(&self, key: &str, values: &[&str]) -> io::Result<Vec<Vec<u8>>> {
+        Ok(vec![self.encode(key, &values.join("\0"))?])
+    }
+
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>> {
         let is_reserved = ["ID3", "TAG", "OGGS", "MP+"].contains(&&*key.to_uppercase());
         let is_ascii = key.bytes().all(|byte| (b' '..=b'~').contains(&byte));

@@ -5,9 +5,9 @@ use std::io;
 
 use earmark_fingerprint::Tags;
 
-use super::found::Found;
+use super::found::{Found, SEPARATOR};
 use super::inventory::Inventory;
-use super::names::{NUMBERS_AND_TOTALS, name_of_total};
+use super::names::{NUMBERS_AND_TOTALS, name_of_total, split_values};
 
 /// Real files have dozens. Whatever follows this many is treated as unknown bytes.
 pub const MAX_FIELDS: usize = 20_000;
@@ -38,6 +38,19 @@ pub trait Syntax {
 
     /// The bytes of a field. There are none for an obsolete key that the usual key replaces.
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>>;
+
+    /// The fields for a list of values. A format that has no lists joins them.
+    fn encode_list(&self, key: &str, values: &[&str]) -> io::Result<Vec<Vec<u8>>> {
+        Ok(vec![self.encode(key, &values.join(SEPARATOR))?])
+    }
+
+    /// The fields, under `key`, for the text of the tag `name`.
+    fn encode_tag(&self, name: &str, key: &str, text: &str) -> io::Result<Vec<Vec<u8>>> {
+        match &split_values(name, text)[..] {
+            [value] => Ok(vec![self.encode(key, value)?]),
+            values => self.encode_list(key, values),
+        }
+    }
 }
 
 /// The tags to set in a file.
@@ -91,10 +104,10 @@ impl Block {
         let mut old = Vec::new();
         let mut written = BTreeSet::new();
         for field in &self.fields {
-            match field.name.as_ref().and_then(|name| values.get(name)) {
+            match field.name.as_ref().and_then(|name| values.get_key_value(name)) {
                 None => old.push(field.raw.clone()),
-                Some(value) if written.insert(field.key.to_lowercase()) => {
-                    old.push(syntax.encode(&field.key, value)?);
+                Some((name, value)) if written.insert(field.key.to_lowercase()) => {
+                    old.extend(syntax.encode_tag(name, &field.key, value)?);
                 }
                 // The new value replaces all the old ones.
                 Some(_) => {}
@@ -103,7 +116,7 @@ impl Block {
         let mut fields = Vec::new();
         for (name, value) in &values {
             if let Some(key) = syntax.key(name).filter(|key| written.insert(key.to_lowercase())) {
-                fields.push(syntax.encode(&key, value)?);
+                fields.extend(syntax.encode_tag(name, &key, value)?);
             }
         }
         fields.append(&mut old);

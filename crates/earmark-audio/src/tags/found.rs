@@ -10,7 +10,8 @@ pub const MAX_VALUE_BYTES: usize = 64 << 10;
 /// A tag with a longer name is left out, as are tags beyond the maximum count.
 const MAX_NAME_BYTES: usize = 256;
 const MAX_TAGS: usize = 512;
-const SEPARATOR: &str = "; ";
+/// Joins the values of a tag that has several.
+pub const SEPARATOR: &str = "; ";
 
 /// A file may hold several blocks of tags, and the first to have a name wins.
 #[derive(Default)]

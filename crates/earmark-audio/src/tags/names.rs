@@ -3,7 +3,11 @@
 //! A name is the key's Vorbis comment in lower case, as MusicBrainz Picard writes it. So
 //! `ItemKey::from_key(TagType::VorbisComments, name)` leads from a name back to lofty's key.
 
+use std::collections::HashSet;
+
 use lofty::tag::{ItemKey, TagType};
+
+use super::found::SEPARATOR;
 
 /// Keys that Matroska, ASF and ffmpeg use for what Vorbis comments call something else.
 const ALIASES: [(&str, &str); 12] = [
@@ -28,6 +32,12 @@ pub const FALLBACKS: [(&str, &str); 3] =
 /// Tags that may share a field, as in `3/12`.
 pub const NUMBERS_AND_TOTALS: [(&str, &str); 3] =
     [("tracknumber", "tracktotal"), ("discnumber", "disctotal"), ("movement", "movementtotal")];
+
+/// Tags that are lists. In any other tag, such as a title, a semicolon is part of the text.
+const LISTS: &str = "artist artists artistsort albumartist albumartists albumartistsort composer \
+    composersort lyricist writer conductor performer arranger remixer producer engineer mixer \
+    djmixer genre style mood language label catalognumber isrc releasetype releasecountry";
+const ID_PREFIX: &str = "musicbrainz_";
 
 /// Pictures and other binary data that are stored as text.
 const NOT_TEXT: [&str; 3] = ["metadata_block_picture", "coverart", "coverartmime"];
@@ -67,6 +77,17 @@ pub fn name_of_known_key(format: TagType, key: &str) -> Option<String> {
 pub fn known_key(format: TagType, name: &str) -> Option<&'static str> {
     let key = ItemKey::from_key(TagType::VorbisComments, name)?.map_key(format)?;
     (name_of_known_key(format, key)? == name).then_some(key)
+}
+
+/// The values that reading would join to `text`.
+pub fn split_values<'a>(name: &str, text: &'a str) -> Vec<&'a str> {
+    let is_list = name.starts_with(ID_PREFIX) || LISTS.split(' ').any(|list| list == name);
+    let values: Vec<_> = text.split(SEPARATOR).collect();
+    // Reading trims values, and drops those that are empty or repeated.
+    let mut seen = HashSet::new();
+    let survives =
+        |&value: &&'a str| !value.is_empty() && value == value.trim() && seen.insert(value);
+    if is_list && values.iter().all(survives) { values } else { vec![text] }
 }
 
 /// The name for the 12 in a value such as `3/12`.

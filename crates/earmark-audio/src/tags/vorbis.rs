@@ -71,6 +71,10 @@ impl Syntax for Comments {
         Some(name.to_uppercase())
     }
 
+    fn encode_list(&self, key: &str, values: &[&str]) -> io::Result<Vec<Vec<u8>>> {
+        values.iter().map(|value| self.encode(key, value)).collect()
+    }
+
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>> {
         if !key.bytes().all(|byte| (b' '..=b'}').contains(&byte) && byte != b'=') {
             return Err(cannot_write(format!("a Vorbis comment cannot be named {key:?}")));

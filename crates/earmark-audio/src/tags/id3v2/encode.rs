@@ -8,6 +8,7 @@ use super::MUSICBRAINZ;
 use super::decode::{DATE_FRAMES, long_id};
 use super::layout::{FrameLayout, to_synchsafe, unsynchronise};
 use crate::tags::block::Syntax;
+use crate::tags::found::SEPARATOR;
 use crate::tags::names::known_key;
 use crate::tags::source::{cannot_write, length, too_large};
 
@@ -39,6 +40,12 @@ impl Syntax for Encoder {
             },
             (_, Some(description)) => custom(description),
         })
+    }
+
+    fn encode_list(&self, key: &str, values: &[&str]) -> io::Result<Vec<Vec<u8>>> {
+        // Before version 4, readers are to ignore what follows the first zero.
+        let has_lists = self.layout.version == 4 && key.starts_with('T');
+        Ok(vec![self.encode(key, &values.join(if has_lists { "\0" } else { SEPARATOR }))?])
     }
 
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>> {

@@ -10,6 +10,7 @@ use crate::input::big_endian;
 use crate::tags::block::{
     Block, Changes, Field, MAX_FIELDS, Syntax, from_utf16, latin1, to_latin1,
 };
+use crate::tags::found::SEPARATOR;
 use crate::tags::inventory::Inventory;
 use crate::tags::names::{known_key, name_of_known_key, name_of_text_key};
 use crate::tags::source::{cannot_write, length};
@@ -175,11 +176,19 @@ impl Syntax for ItemList {
         })
     }
 
+    fn encode_list(&self, key: &str, values: &[&str]) -> io::Result<Vec<Vec<u8>>> {
+        // Under QuickTime's keys, several values would be translations of one.
+        let separator = if self.keys.is_some() { SEPARATOR } else { "\0" };
+        Ok(vec![self.encode(key, &values.join(separator))?])
+    }
+
+    /// A zero in `value` separates several values.
     fn encode(&self, key: &str, value: &str) -> io::Result<Vec<u8>> {
         let data = |kind: u64, bytes: &[u8]| {
             Atom::new(b"data", [&(kind << 32).to_be_bytes(), bytes].concat()).bytes()
         };
-        let text = data(UTF8, value.as_bytes())?;
+        let texts = value.split('\0').map(|value| data(UTF8, value.as_bytes()));
+        let text = texts.collect::<io::Result<Vec<_>>>()?.concat();
         if let Some(at) = self.keys.iter().flatten().position(|own| own == key) {
             return Atom::new(&length(at + 1)?.to_be_bytes(), text).bytes();
         }
@@ -191,14 +200,18 @@ impl Syntax for ItemList {
         let body = match (key, INTEGER_ITEMS.iter().find(|(own, _)| *own == key)) {
             // The genre's name replaces its number.
             ("gnre", _) => return Ok(Vec::new()),
-            ("trkn" | "disk", _) => number_and_total(value, key == "trkn").map(|b| (IMPLICIT, b)),
+            ("trkn" | "disk", _) => {
+                let numbers = number_and_total(value, key == "trkn");
+                numbers.map(|bytes| data(IMPLICIT, &bytes)).transpose()?
+            }
             (_, Some(&(_, width))) => (value.parse::<u64>().ok())
                 .filter(|number| number >> (8 * width) == 0)
-                .map(|number| (INTEGER, number.to_be_bytes()[8 - width..].to_vec())),
-            _ => Some((UTF8, value.into())),
+                .map(|number| data(INTEGER, &number.to_be_bytes()[8 - width..]))
+                .transpose()?,
+            _ => Some(text),
         };
         match (body, to_latin1(key).try_into()) {
-            (Some((kind, bytes)), Ok(id)) => Atom::new(&id, data(kind, &bytes)?).bytes(),
+            (Some(body), Ok(id)) => Atom::new(&id, body).bytes(),
             // An item for a number cannot hold text, such as the `A1` of a record's side.
             _ => {
                 let name = name(key).unwrap_or_default().to_uppercase();
