@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import pytest
@@ -21,10 +22,11 @@ OPENERS: dict[str, Opener] = {
 
 def work(parent: earmark.Catalogue, opener: Opener, pipe: Connection) -> None:
     catalogue = opener(parent)
-    catalogue.add_audio(cut(2, 0, 3), RATE)
-    pipe.send("added")
-    pipe.recv()
-    catalogue.add_audio(cut(3, 0, 3), RATE)
+    len(catalogue)
+    pipe.send("opened")
+    for seed in iter(pipe.recv, None):
+        catalogue.add_audio(cut(seed, 0, 3), RATE)
+        pipe.send("added")
     # A pool ends its workers like this, without closing anything.
     os._exit(0)
 
@@ -38,10 +40,20 @@ def test_a_forked_worker_loses_no_commit(opener: str, empty: earmark.Catalogue) 
     worker = context.Process(target=work, args=[empty, OPENERS[opener], theirs])
     worker.start()
     theirs.close()
-    assert ours.recv() == "added"
-    del monitor
-    empty.close()
-    ours.send("closed")
-    worker.join()
-    assert worker.exitcode == 0
-    assert [track["id"] for track in command("list", "--db", empty.path)] == [1, 2, 3]
+    try:
+        assert ours.recv() == "opened"
+        del monitor
+        empty.close()
+        # Each process that closes the catalogue deletes its log, unless it sees the worker's lock.
+        command("edit", "1", "title=One", "--db", empty.path)
+        for seed in (2, 3):
+            ours.send(seed)
+            assert ours.recv() == "added"
+            assert len(command("list", "--db", empty.path)) == seed
+    finally:
+        with suppress(BrokenPipeError):
+            ours.send(None)
+        worker.join()
+    tracks = command("list", "--db", empty.path)
+    assert [track.get("title") for track in tracks] == ["One", None, None]
+    assert command("check", "--db", empty.path) == []
