@@ -44,16 +44,16 @@ def test_a_forked_worker_loses_no_commit(opener: str, empty: earmark.Catalogue) 
         assert ours.recv() == "opened"
         del monitor
         empty.close()
-        # Each process that closes the catalogue deletes its log, unless it sees the worker's lock.
-        command("edit", "1", "title=One", "--db", empty.path)
-        for seed in (2, 3):
+        # Closing deleted the log, unless the worker's lock was seen. Two logs would now be in use.
+        reopened = earmark.Catalogue(empty.path)
+        for seed in (2, 4):
             ours.send(seed)
             assert ours.recv() == "added"
-            assert len(command("list", "--db", empty.path)) == seed
+            reopened.add_audio(cut(seed + 1, 0, 3), RATE)
     finally:
         with suppress(BrokenPipeError):
             ours.send(None)
         worker.join()
-    tracks = command("list", "--db", empty.path)
-    assert [track.get("title") for track in tracks] == ["One", None, None]
+    reopened.close()
+    assert [track["id"] for track in command("list", "--db", empty.path)] == [1, 2, 3, 4, 5]
     assert command("check", "--db", empty.path) == []
