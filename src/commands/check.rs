@@ -32,7 +32,7 @@ impl Check {
         };
         report.faults.iter().try_for_each(|fault| output.write(fault))?;
         for harmed in &report.tracks {
-            output.write(&Row { harmed, is_repaired: self.repair })?;
+            output.write(&HarmedRow { harmed, is_repaired: self.repair })?;
         }
         output.finish()?;
         output.summarise(&self.summary(&report))?;
@@ -71,12 +71,12 @@ impl Record for Fault {
     }
 }
 
-struct Row<'a> {
+struct HarmedRow<'a> {
     harmed: &'a Harmed,
     is_repaired: bool,
 }
 
-impl Record for Row<'_> {
+impl Record for HarmedRow<'_> {
     fn table(&self) -> Vec<String> {
         let news = match (self.harmed.harm, self.is_repaired) {
             (Harm::Index, true) => return Vec::new(),

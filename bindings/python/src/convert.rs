@@ -298,13 +298,13 @@ impl<K: ToPython, V: ToPython> ToPython for BTreeMap<K, V> {
 
 /// The package's `Engine`, read by its attributes.
 #[derive(FromPyObject)]
-pub struct EngineChoice {
+pub struct EngineFields {
     name: String,
     version: Option<u32>,
     options: Tags,
 }
 
-impl EngineChoice {
+impl EngineFields {
     pub fn build(&self) -> Result<Engine> {
         match self.version {
             Some(version) => Engine::with_version(&self.name, version, &self.options),

@@ -8,23 +8,23 @@ use earmark_core::portable::Query;
 use earmark_core::{Engine, Exclusions, Tags, find_audio_except};
 use pyo3::prelude::*;
 
-use crate::convert::{EngineChoice, Item, Object, Repeats, ToPython};
+use crate::convert::{EngineFields, Item, Object, Repeats, ToPython};
 use crate::run::{run, run_parallel};
-use crate::source::Source;
+use crate::source::AudioInput;
 use crate::store::Store;
 
 const PROGRESS_STEPS: usize = 1000;
 
 #[pyfunction]
-pub fn query(py: Python<'_>, source: Source, engine: EngineChoice) -> PyResult<Object<'_>> {
+pub fn query(py: Python<'_>, source: AudioInput, engine: EngineFields) -> PyResult<Object<'_>> {
     run(py, move || Query::new(&engine.build()?, source.audio()?)?.to_bytes())
 }
 
 #[pyfunction]
 pub fn reference(
     py: Python<'_>,
-    source: Source,
-    engine: EngineChoice,
+    source: AudioInput,
+    engine: EngineFields,
     name: Option<PathBuf>,
     tags: Tags,
 ) -> PyResult<Object<'_>> {
@@ -32,7 +32,7 @@ pub fn reference(
 }
 
 #[pyfunction]
-pub fn compare(py: Python<'_>, a: Source, b: Source) -> PyResult<Object<'_>> {
+pub fn compare(py: Python<'_>, a: AudioInput, b: AudioInput) -> PyResult<Object<'_>> {
     run_parallel(py, 2, None, |_| library::compare(&Engine::default(), a.audio()?, b.audio()?))?
         .to_python(py)
 }

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 
 use crate::convert::{NamedEvent, Object, ToPython};
 use crate::run::{run, run_parallel};
-use crate::source::Frames;
+use crate::source::InterleavedFrames;
 use crate::store::{Store, monitor_options};
 
 /// Starting a thread costs more than monitoring a small block, so small blocks wait for others.
@@ -24,24 +24,24 @@ pub struct Monitor {
     rate: usize,
     /// How many frames have been queued since the last run.
     waiting: usize,
-    blocks: Sender<Frames>,
+    blocks: Sender<InterleavedFrames>,
     events: Mutex<Receiver<Event>>,
-    worker: Arc<Mutex<Worker>>,
+    worker: Arc<Mutex<MonitorWorker>>,
 }
 
-struct Worker {
-    blocks: Receiver<Frames>,
+struct MonitorWorker {
+    blocks: Receiver<InterleavedFrames>,
     /// `None` once it has finished.
     stages: Option<(Downmix, RateConverter, monitor::Monitor<'static>)>,
     events: Sender<Event>,
 }
 
-impl Worker {
+impl MonitorWorker {
     fn run(&mut self, is_last: bool) -> Result<()> {
         let Some((downmix, converter, monitor)) = &mut self.stages else { return Ok(()) };
         let send = |events: Vec<Event>| events.into_iter().for_each(|e| drop(self.events.send(e)));
         let mut push = |mono: &[f32]| converter.push(mono, |block| monitor.push(block).map(send));
-        for Frames { samples, channels } in self.blocks.try_iter() {
+        for InterleavedFrames { samples, channels } in self.blocks.try_iter() {
             let mut mono = Vec::new();
             downmix.push_interleaved(&samples, channels, &mut mono);
             push(&mono)?;
@@ -84,18 +84,18 @@ impl Monitor {
             let monitor = monitor::Monitor::owning(store, &options);
             let converter = RateConverter::new(rate, monitor.sample_rate())?;
             let stages = Some((Downmix::new(rate), converter, monitor));
-            Ok(Worker { blocks: queued, stages, events: sender })
+            Ok(MonitorWorker { blocks: queued, stages, events: sender })
         })?;
         let events = Mutex::new(events);
         let worker = Arc::new(Mutex::new(worker));
         Ok(Self { rate: rate as usize, waiting: 0, blocks, events, worker })
     }
 
-    fn push<'py>(&mut self, py: Python<'py>, frames: Frames) -> PyResult<Object<'py>> {
-        let Frames { samples, channels } = frames;
+    fn push<'py>(&mut self, py: Python<'py>, frames: InterleavedFrames) -> PyResult<Object<'py>> {
+        let InterleavedFrames { samples, channels } = frames;
         for second in samples.chunks(self.rate * channels) {
             // The worker keeps the receiver for as long as `self` lives.
-            drop(self.blocks.send(Frames { samples: second.to_vec(), channels }));
+            drop(self.blocks.send(InterleavedFrames { samples: second.to_vec(), channels }));
         }
         self.waiting += samples.len() / channels;
         self.run(py, false)

@@ -18,9 +18,9 @@ const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 const CLEAN_UP_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// Takes how many steps are done, and how many there are.
-pub type Report<'a> = &'a (dyn Fn(usize, usize) + Sync);
+pub type ProgressReport<'a> = &'a (dyn Fn(usize, usize) + Sync);
 
-enum Message<T> {
+enum WorkerMessage<T> {
     Progress(usize, usize),
     Done(std::thread::Result<Result<T>>),
 }
@@ -39,7 +39,7 @@ pub fn run_parallel<T: Send + 'static>(
     py: Python<'_>,
     threads: usize,
     progress: Option<Object<'_>>,
-    work: impl FnOnce(Report<'_>) -> Result<T> + Send + 'static,
+    work: impl FnOnce(ProgressReport<'_>) -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
     let token = CancellationToken::default();
     let shared = token.clone();
@@ -48,9 +48,9 @@ pub fn run_parallel<T: Send + 'static>(
     let (sender, mut messages) = mpsc::channel();
     pool.map_err(internal_error)?.spawn(move || {
         // Sending fails only if the caller has stopped waiting.
-        let report = |done, total| drop(sender.send(Message::Progress(done, total)));
+        let report = |done, total| drop(sender.send(WorkerMessage::Progress(done, total)));
         let result = catch_unwind(AssertUnwindSafe(|| work(&report)));
-        drop(sender.send(Message::Done(result)));
+        drop(sender.send(WorkerMessage::Done(result)));
     });
     match wait(py, &mut messages, progress) {
         Ok(Ok(result)) => result.map_err(exception),
@@ -70,7 +70,7 @@ pub fn run_parallel<T: Send + 'static>(
 
 fn wait<T: Send>(
     py: Python<'_>,
-    messages: &mut Receiver<Message<T>>,
+    messages: &mut Receiver<WorkerMessage<T>>,
     progress: Option<Object<'_>>,
 ) -> PyResult<std::thread::Result<Result<T>>> {
     // Reports from several threads may be out of order, or repeat.
@@ -80,8 +80,8 @@ fn wait<T: Send>(
         let message = py.detach(move || messages.recv_timeout(SIGNAL_INTERVAL));
         py.check_signals()?;
         match (message, &progress) {
-            (Ok(Message::Done(result)), _) => return Ok(result),
-            (Ok(Message::Progress(done, total)), Some(show)) if done > shown => {
+            (Ok(WorkerMessage::Done(result)), _) => return Ok(result),
+            (Ok(WorkerMessage::Progress(done, total)), Some(show)) if done > shown => {
                 shown = done;
                 show.call1((done, total))?;
             }

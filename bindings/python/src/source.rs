@@ -11,12 +11,12 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyTuple};
 
 /// Interleaved samples. They are a copy, since another thread may change the array.
-pub struct Frames {
+pub struct InterleavedFrames {
     pub samples: Vec<f32>,
     pub channels: usize,
 }
 
-impl FromPyObject<'_, '_> for Frames {
+impl FromPyObject<'_, '_> for InterleavedFrames {
     type Error = PyErr;
 
     fn extract(array: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
@@ -27,13 +27,13 @@ impl FromPyObject<'_, '_> for Frames {
 }
 
 /// A path, the bytes of a file, or a tuple of frames and their rate.
-pub enum Source {
+pub enum AudioInput {
     File(PathBuf),
     Encoded(Vec<u8>),
-    Samples(Frames, u32),
+    Samples(InterleavedFrames, u32),
 }
 
-impl FromPyObject<'_, '_> for Source {
+impl FromPyObject<'_, '_> for AudioInput {
     type Error = PyErr;
 
     fn extract(source: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
@@ -47,7 +47,7 @@ impl FromPyObject<'_, '_> for Source {
     }
 }
 
-impl Source {
+impl AudioInput {
     fn name(&self) -> PathBuf {
         match self {
             Self::File(path) => path.clone(),
@@ -61,7 +61,7 @@ impl Source {
         match self {
             Self::File(path) => Audio::open(path),
             Self::Encoded(bytes) => Audio::from_bytes(name, bytes),
-            Self::Samples(Frames { samples, channels }, rate) => {
+            Self::Samples(InterleavedFrames { samples, channels }, rate) => {
                 check_rate(rate)?;
                 let mono = if channels == 1 { samples } else { to_mono(&samples, channels, rate) };
                 Audio::from_samples(name, mono, rate)

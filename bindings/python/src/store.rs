@@ -11,9 +11,9 @@ use earmark_core::{
 };
 use pyo3::prelude::*;
 
-use crate::convert::{Added, EngineChoice, Object, ToPython};
+use crate::convert::{Added, EngineFields, Object, ToPython};
 use crate::run::{run, run_parallel};
-use crate::source::Source;
+use crate::source::AudioInput;
 
 #[pyclass(frozen, from_py_object, module = "earmark._native")]
 #[derive(Clone)]
@@ -44,7 +44,7 @@ pub fn monitor_options(store: &dyn earmark_core::Store, effort: &str) -> Result<
 #[pymethods]
 impl Store {
     #[staticmethod]
-    fn create(py: Python<'_>, path: PathBuf, engine: EngineChoice) -> PyResult<Object<'_>> {
+    fn create(py: Python<'_>, path: PathBuf, engine: EngineFields) -> PyResult<Object<'_>> {
         run(py, move || Catalogue::open_or_create(path, &engine.build()?).map(drop))
     }
 
@@ -101,7 +101,7 @@ impl Store {
     fn add_audio<'py>(
         &self,
         py: Python<'py>,
-        source: Source,
+        source: AudioInput,
         name: Option<PathBuf>,
         tags: Tags,
     ) -> PyResult<Object<'py>> {
@@ -116,7 +116,7 @@ impl Store {
     fn identify<'py>(
         &self,
         py: Python<'py>,
-        source: Source,
+        source: AudioInput,
         effort: String,
     ) -> PyResult<Object<'py>> {
         self.run(py, move |store| {
@@ -132,7 +132,7 @@ impl Store {
     fn monitor<'py>(
         &self,
         py: Python<'py>,
-        source: Source,
+        source: AudioInput,
         effort: String,
     ) -> PyResult<Object<'py>> {
         self.run(py, move |store| {

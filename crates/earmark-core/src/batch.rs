@@ -77,7 +77,7 @@ pub fn in_order<T: Sync, R: Send, E>(
 
 /// What [`run`] reports. Items are numbered from 0.
 #[derive(Debug)]
-pub enum Step<R> {
+pub enum BatchStep<R> {
     /// The work on an item has ended, and read this many seconds of audio.
     Finished(usize, f64),
     /// Results to be stored together. There may be none.
@@ -101,7 +101,7 @@ pub enum Step<R> {
 pub fn run<T: Sync, R: Send, E>(
     items: &[T],
     work: impl Fn(&T) -> (R, f64) + Sync,
-    mut report: impl FnMut(Step<R>) -> Result<(), E>,
+    mut report: impl FnMut(BatchStep<R>) -> Result<(), E>,
 ) -> Result<(), E> {
     let started = AtomicUsize::new(0);
     let counted = items.iter().inspect(|_| _ = started.fetch_add(1, Ordering::Relaxed));
@@ -114,7 +114,7 @@ pub fn run<T: Sync, R: Send, E>(
             let has_ended = matches!(received, Err(RecvTimeoutError::Disconnected));
             if let Ok((number, (result, seconds))) = received {
                 last_result = Instant::now();
-                report(Step::Finished(number, seconds))?;
+                report(BatchStep::Finished(number, seconds))?;
                 queue.push(number, result, seconds, last_result);
             }
             let now = Instant::now();
@@ -127,7 +127,10 @@ pub fn run<T: Sync, R: Send, E>(
             loop {
                 let results = queue.take_group();
                 let is_last = queue.ready.is_empty();
-                report(Step::Group { results, is_idle: is_last && (has_ended || is_stalled) })?;
+                report(BatchStep::Group {
+                    results,
+                    is_idle: is_last && (has_ended || is_stalled),
+                })?;
                 if is_last {
                     break;
                 }

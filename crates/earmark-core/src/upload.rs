@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::batch::{self, Step};
+use crate::batch::{self, BatchStep};
 use crate::cache::{Cache, Key};
 use crate::files::absolute;
 use crate::portable::{Portable, Reference};
@@ -36,18 +36,18 @@ struct Receipt {
 }
 
 /// A file, with the tags that override its own.
-type Input = (PathBuf, Tags);
+type FileToUpload = (PathBuf, Tags);
 
 /// A file's key in the cache, from before it was read; and its outcome if it need not be read.
 type Lookup = (Option<u128>, Option<Outcome>);
 
 /// What a worker thread made of a file.
-enum Work {
+enum PreparedUpload {
     Done(Result<Outcome>),
     Send(Option<u128>, Reference),
 }
 
-impl Work {
+impl PreparedUpload {
     fn reference(&self) -> Option<&Reference> {
         if let Self::Send(_, reference) = self { Some(reference) } else { None }
     }
@@ -81,12 +81,12 @@ impl<'a> Uploader<'a> {
         files: &[(PathBuf, Tags)],
         mut report: impl FnMut(AddEvent<'_>),
     ) -> Result<()> {
-        let work = |file: &Input| {
+        let work = |file: &FileToUpload| {
             let work = match self.look_up(file) {
-                (_, Some(outcome)) => Work::Done(Ok(outcome)),
+                (_, Some(outcome)) => PreparedUpload::Done(Ok(outcome)),
                 (key, None) => match read_reference(self.store.engine(), file) {
-                    Ok(reference) => Work::Send(key, reference),
-                    Err(error) => Work::Done(Err(error)),
+                    Ok(reference) => PreparedUpload::Send(key, reference),
+                    Err(error) => PreparedUpload::Done(Err(error)),
                 },
             };
             let seconds = work.reference().map_or(0.0, |one| one.fingerprint.duration());
@@ -95,8 +95,8 @@ impl<'a> Uploader<'a> {
         batch::run(files, work, |step| {
             crate::cancel::check()?;
             let results = match step {
-                Step::Group { results, .. } => results,
-                Step::Finished(number, seconds) => {
+                BatchStep::Group { results, .. } => results,
+                BatchStep::Finished(number, seconds) => {
                     report(AddEvent::Read { path: &files[number].0, seconds });
                     return Ok(());
                 }
@@ -108,8 +108,8 @@ impl<'a> Uploader<'a> {
             let mut stored = stored.into_iter();
             for (number, work) in results {
                 let outcome = match work {
-                    Work::Done(outcome) => outcome,
-                    Work::Send(key, _) => (stored.next())
+                    PreparedUpload::Done(outcome) => outcome,
+                    PreparedUpload::Send(key, _) => (stored.next())
                         .inspect(|outcome| self.remember(key, outcome))
                         .ok_or_else(|| Error::Remote("a file has no outcome".into()))?,
                 };
@@ -124,8 +124,8 @@ impl<'a> Uploader<'a> {
     #[doc(hidden)]
     pub fn add_files_with(
         &self,
-        files: &[Input],
-        add: impl FnOnce(&[Input], &mut dyn FnMut(usize, Result<Outcome>)) -> Result<()>,
+        files: &[FileToUpload],
+        add: impl FnOnce(&[FileToUpload], &mut dyn FnMut(usize, Result<Outcome>)) -> Result<()>,
         mut report: impl FnMut(usize, Result<Outcome>),
     ) -> Result<()> {
         let lookups: Vec<_> = files.par_iter().map(|file| self.look_up(file)).collect();
@@ -145,7 +145,7 @@ impl<'a> Uploader<'a> {
     }
 
     /// The store is asked too, since the track may have been edited or removed since.
-    fn look_up(&self, file: &Input) -> Lookup {
+    fn look_up(&self, file: &FileToUpload) -> Lookup {
         let key = self.key(file);
         let unchanged = || {
             let receipt: Receipt = self.cache.as_ref()?.get(Key("upload", &[key?]))?;
@@ -171,7 +171,7 @@ impl<'a> Uploader<'a> {
     }
 
     /// A pipe has none.
-    fn key(&self, (path, tags): &Input) -> Option<u128> {
+    fn key(&self, (path, tags): &FileToUpload) -> Option<u128> {
         let about = path.metadata().ok().filter(|about| about.is_file())?;
         // Two files of the same size and time may have swapped names.
         #[cfg(unix)]

@@ -8,7 +8,7 @@ use super::renames::{RenameDetector, Timing};
 use super::stamp::{Stamp, content_hash};
 use super::store::NewTrack;
 use super::{Catalogue, rows::TrackRow};
-use crate::batch::{self, MAX_GROUP_SECONDS, Step};
+use crate::batch::{self, BatchStep, MAX_GROUP_SECONDS};
 use crate::files::absolute;
 use crate::portable::Portable;
 use crate::{Audio, Engine, Error, Fingerprint, Outcome, Result, Search, Tags, find_audio};
@@ -40,15 +40,15 @@ pub enum AddEvent<'a> {
 }
 
 /// A file to add, with the tags that override its own.
-type Input = (PathBuf, Tags);
+type TaggedFilePath = (PathBuf, Tags);
 
 /// The result of a worker's processing of a file.
-enum Work {
+enum ReadOutcome {
     Store(Box<NewTrack>, Timing),
     Done(Box<Result<Outcome>>),
 }
 
-impl Work {
+impl ReadOutcome {
     fn seconds(&self) -> f64 {
         if let Self::Store(track, _) = self { track.duration() } else { 0.0 }
     }
@@ -115,12 +115,13 @@ impl Catalogue {
     /// Returns the files that must be read again, since an upgrade came before their commit.
     fn add_all<'a>(
         &self,
-        files: &[&'a Input],
+        files: &[&'a TaggedFilePath],
         renames: &RenameDetector<'_>,
         report: &mut dyn FnMut(AddEvent<'_>),
-    ) -> Result<Vec<&'a Input>> {
-        let read = |(path, tags): &&Input| {
-            let work = self.read(path, tags, renames).unwrap_or_else(|e| Work::Done(Err(e).into()));
+    ) -> Result<Vec<&'a TaggedFilePath>> {
+        let read = |(path, tags): &&TaggedFilePath| {
+            let work =
+                self.read(path, tags, renames).unwrap_or_else(|e| ReadOutcome::Done(Err(e).into()));
             let seconds = work.seconds();
             (work, seconds)
         };
@@ -129,8 +130,8 @@ impl Catalogue {
         batch::run(files, read, |step| {
             crate::cancel::check()?;
             let (results, is_idle) = match step {
-                Step::Group { results, is_idle } => (results, is_idle),
-                Step::Finished(number, seconds) => {
+                BatchStep::Group { results, is_idle } => (results, is_idle),
+                BatchStep::Finished(number, seconds) => {
                     report(AddEvent::Read { path: &files[number].0, seconds });
                     return Ok(());
                 }
@@ -150,10 +151,15 @@ impl Catalogue {
         Ok(outdated)
     }
 
-    fn read(&self, given: &Path, edits: &Tags, renames: &RenameDetector<'_>) -> Result<Work> {
+    fn read(
+        &self,
+        given: &Path,
+        edits: &Tags,
+        renames: &RenameDetector<'_>,
+    ) -> Result<ReadOutcome> {
         let unreadable = |cause| Error::read(given.display(), cause);
         let store = |track: NewTrack, timing| {
-            Ok(Work::Store(track.with_edits(edits.clone()).into(), timing))
+            Ok(ReadOutcome::Store(track.with_edits(edits.clone()).into(), timing))
         };
         let path = absolute(given).map_err(unreadable)?;
         let Some(stamp) = Stamp::of(&path) else {
@@ -162,7 +168,7 @@ impl Catalogue {
             return store(NewTrack::new(path, fingerprint, Tags::new()), Timing::Now);
         };
         if let Some(outcome) = self.unchanged(&path, edits, renames)? {
-            return Ok(Work::Done(Ok(outcome).into()));
+            return Ok(ReadOutcome::Done(Ok(outcome).into()));
         }
         if let Some(portable) = Portable::open(given)? {
             return store(portable.made_by(self.engine())?.into_reference()?.into(), Timing::Now);
@@ -209,15 +215,15 @@ impl Catalogue {
     /// Stores a group in one commit and reports it, except for the outdated files that it returns.
     fn commit<'a>(
         &self,
-        group: Vec<(&'a Input, Work)>,
+        group: Vec<(&'a TaggedFilePath, ReadOutcome)>,
         report: &mut dyn FnMut(AddEvent<'_>),
-    ) -> Result<Vec<&'a Input>> {
+    ) -> Result<Vec<&'a TaggedFilePath>> {
         let mut files = Vec::new();
         let mut tracks = Vec::new();
         for (input, work) in group {
             match work {
-                Work::Done(outcome) => files.push((input, Some(*outcome))),
-                Work::Store(track, _) => {
+                ReadOutcome::Done(outcome) => files.push((input, Some(*outcome))),
+                ReadOutcome::Store(track, _) => {
                     files.push((input, None));
                     tracks.push(*track);
                 }

@@ -9,10 +9,10 @@ use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
 
 use super::Catalogue;
-use super::folder::Folder;
+use super::folder::CatalogueFolder;
 use super::manifest::Manifest;
 use super::reader::open_segment;
-use super::rows::{Row, SegmentRow, TrackRow, path_bytes};
+use super::rows::{ManifestRow, SegmentRow, TrackRow, path_bytes};
 use super::snapshot::Snapshot;
 use crate::files::is_catalogue;
 use crate::{Error, Result};
@@ -52,7 +52,7 @@ impl Catalogue {
         folder: impl AsRef<Path>,
         mut progress: impl FnMut(u64, u64),
     ) -> Result<Backup> {
-        let target = Folder::new(folder.as_ref())?;
+        let target = CatalogueFolder::new(folder.as_ref())?;
         let (snapshot, segments) = self.pin_latest_commit()?;
         self.expect_backup_folder(&target, &snapshot)?;
         target.create_like(&self.folder)?;
@@ -106,7 +106,7 @@ impl Catalogue {
         path_bytes(&resolved(&self.folder))
     }
 
-    fn expect_backup_folder(&self, target: &Folder, snapshot: &Snapshot) -> Result<()> {
+    fn expect_backup_folder(&self, target: &CatalogueFolder, snapshot: &Snapshot) -> Result<()> {
         let reject = |cause| {
             let cause = format!("{cause}; name a new or empty folder for the backup");
             Err(Error::invalid(target.path().display(), cause))
@@ -139,13 +139,13 @@ impl Catalogue {
     }
 }
 
-fn resolved(folder: &Folder) -> PathBuf {
+fn resolved(folder: &CatalogueFolder) -> PathBuf {
     folder.path().canonicalize().unwrap_or_else(|_| folder.path().to_owned())
 }
 
 fn copy_segment(
     segment: &Segment,
-    target: &Folder,
+    target: &CatalogueFolder,
     row: SegmentRow,
     mut progress: impl FnMut(u64),
 ) -> Result<()> {

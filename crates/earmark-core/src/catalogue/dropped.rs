@@ -9,7 +9,7 @@ use earmark_fingerprint::engine::Identity;
 use earmark_support::atomic_file;
 use serde::{Deserialize, Serialize};
 
-use super::folder::Folder;
+use super::folder::CatalogueFolder;
 use super::rows::TrackRow;
 use crate::{Audio, Engine, Fingerprint, Tags, TrackId};
 
@@ -31,7 +31,7 @@ struct DroppedTrack {
 
 /// Writes the list into the folder that holds the catalogue's earlier state.
 pub(super) fn write_list<'a>(
-    folder: &Folder,
+    folder: &CatalogueFolder,
     engine: &Engine,
     rows: impl Iterator<Item = &'a TrackRow>,
 ) -> io::Result<()> {
@@ -56,7 +56,7 @@ pub(super) fn write_list<'a>(
 pub(super) struct DroppedTracks(Vec<DroppedTrack>);
 
 impl DroppedTracks {
-    pub fn read(catalogue: &Folder) -> Self {
+    pub fn read(catalogue: &CatalogueFolder) -> Self {
         let mut tracks = Vec::<DroppedTrack>::new();
         for folder in catalogue.damaged_folders() {
             let path = folder.join(FILE_NAME);

@@ -17,12 +17,12 @@ const BACKUP_MARKER: &str = "earmark.backup";
 const DAMAGED_PREFIX: &str = "damaged-";
 
 #[derive(Clone)]
-pub(super) struct Folder(PathBuf);
+pub(super) struct CatalogueFolder(PathBuf);
 
 /// The write lock, held until it is dropped or its process ends.
-pub(super) struct Lock(File);
+pub(super) struct WriteLock(File);
 
-impl Folder {
+impl CatalogueFolder {
     pub fn new(path: &Path) -> Result<Self> {
         crate::files::absolute(path).map(Self).map_err(|cause| Error::storage(path, cause))
     }
@@ -87,7 +87,7 @@ impl Folder {
     /// Calls `write` to write a draft, which then atomically replaces the manifest.
     pub fn replace_manifest(
         &self,
-        _lock: &Lock,
+        _lock: &WriteLock,
         write: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<()> {
         let manifest = self.manifest();
@@ -122,23 +122,23 @@ impl Folder {
     }
 
     /// Waits for any other writer to finish its commit.
-    pub fn lock(&self) -> Result<Lock> {
+    pub fn lock(&self) -> Result<WriteLock> {
         let path = self.0.join(LOCK);
         let file = match File::options().create(true).truncate(false).write(true).open(&path) {
             // Another user created it, and locking does not need write permission.
             Err(_) if wal::is_foreign(&path, &self.manifest()) => File::open(&path),
             file => file,
         };
-        file.and_then(Lock::wait_for).map_err(|cause| Error::storage(&path, cause))
+        file.and_then(WriteLock::wait_for).map_err(|cause| Error::storage(&path, cause))
     }
 
     /// Locks out writers without needing write permission. If the lock file is missing or cannot be
     /// locked, there has been no writer.
-    pub fn lock_to_read(&self) -> Option<Lock> {
+    pub fn lock_to_read(&self) -> Option<WriteLock> {
         let path = self.0.join(LOCK);
         // NFS locks only files that are open for writing.
         let file = File::options().write(true).open(&path).or_else(|_| File::open(&path));
-        file.and_then(Lock::wait_for).ok()
+        file.and_then(WriteLock::wait_for).ok()
     }
 
     /// Calls `write` to create the segment file `id`, and syncs the folder.
@@ -156,7 +156,7 @@ impl Folder {
     }
 
     /// Deletes the segment files that are not needed: merged ones, and those of a failed commit.
-    pub fn delete_unused(&self, _lock: &Lock, is_needed: impl Fn(u64, &Path) -> bool) {
+    pub fn delete_unused(&self, _lock: &WriteLock, is_needed: impl Fn(u64, &Path) -> bool) {
         for (_, path) in self.segment_files().filter(|(id, path)| !is_needed(*id, path)) {
             match cfg!(windows) {
                 // It keeps a file that a reader has mapped. A later sweep gets it.
@@ -192,14 +192,14 @@ impl Folder {
     }
 }
 
-impl Drop for Lock {
+impl Drop for WriteLock {
     /// Closing the file is not enough if a process that was forked meanwhile has it open too.
     fn drop(&mut self) {
         let _ = self.0.unlock();
     }
 }
 
-impl Lock {
+impl WriteLock {
     fn wait_for(file: File) -> io::Result<Self> {
         file.lock().map(|()| Self(file))
     }

@@ -8,8 +8,8 @@ use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, ErrorCode, MAIN_DB, Params, params_from_iter};
 
 use super::connection::{self, ManifestConnection};
-use super::folder::Folder;
-use super::rows::{Row, checksum};
+use super::folder::CatalogueFolder;
+use super::rows::{ManifestRow, checksum};
 use super::schema::{FIRST_FORMAT, INDEX_TABLES, INDEXED_FORMAT, TABLES};
 use super::stamp::Stamp;
 use super::wal::{self, has_log};
@@ -40,7 +40,7 @@ impl Manifest {
 
     /// Opens it for reading. It works on a disk that is read-only or full, and creates no file that
     /// the catalogue's owner could not write.
-    pub fn open(folder: &Folder) -> Result<Self> {
+    pub fn open(folder: &CatalogueFolder) -> Result<Self> {
         let path = folder.manifest();
         let manifest = Self::connect_existing(folder)?;
         if !manifest.is_read_only()? && wal::acts_as_owner(&path) {
@@ -67,7 +67,7 @@ impl Manifest {
         }
     }
 
-    pub fn open_to_write(folder: &Folder) -> Result<Self> {
+    pub fn open_to_write(folder: &CatalogueFolder) -> Result<Self> {
         let manifest = Self::connect_existing(folder)?;
         if manifest.is_read_only()? {
             let cause = io::Error::new(io::ErrorKind::PermissionDenied, "it is read-only");
@@ -79,7 +79,7 @@ impl Manifest {
     }
 
     /// SQLite reads nothing, and creates no log, until the first statement.
-    fn connect_existing(folder: &Folder) -> Result<Self> {
+    fn connect_existing(folder: &CatalogueFolder) -> Result<Self> {
         connection::close_inherited();
         let path = folder.manifest();
         match path.try_exists() {
@@ -155,7 +155,7 @@ impl Manifest {
         result
     }
 
-    pub fn put<R: Row>(&self, row: &R) -> Result<()> {
+    pub fn put<R: ManifestRow>(&self, row: &R) -> Result<()> {
         let mut values = row.values();
         values.push(checksum(values.iter().map(ValueRef::from)).into());
         let blanks = vec!["?"; values.len()].join(", ");
@@ -163,15 +163,15 @@ impl Manifest {
         self.execute(&sql, params_from_iter(values))
     }
 
-    pub fn delete<R: Row>(&self, column: &'static str, value: Value) -> Result<()> {
+    pub fn delete<R: ManifestRow>(&self, column: &'static str, value: Value) -> Result<()> {
         self.execute(&format!("DELETE FROM {} WHERE {column} = ?", R::TABLE), [value])
     }
 
-    pub fn clear<R: Row>(&self) -> Result<()> {
+    pub fn clear<R: ManifestRow>(&self) -> Result<()> {
         self.execute(&format!("DELETE FROM {}", R::TABLE), [])
     }
 
-    pub fn replace_all<'r, R: Row + 'r>(
+    pub fn replace_all<'r, R: ManifestRow + 'r>(
         &self,
         rows: impl IntoIterator<Item = &'r R>,
     ) -> Result<()> {
@@ -179,11 +179,19 @@ impl Manifest {
         rows.into_iter().try_for_each(|row| self.put(row))
     }
 
-    pub fn first<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Option<R>> {
+    pub fn first<R: ManifestRow>(
+        &self,
+        clause: &'static str,
+        values: impl Params,
+    ) -> Result<Option<R>> {
         Ok(self.select(clause, values)?.into_iter().next())
     }
 
-    pub fn select<R: Row>(&self, clause: &'static str, values: impl Params) -> Result<Vec<R>> {
+    pub fn select<R: ManifestRow>(
+        &self,
+        clause: &'static str,
+        values: impl Params,
+    ) -> Result<Vec<R>> {
         let mut selected = Vec::new();
         self.for_each(clause, values, |row| {
             selected.push(row);
@@ -192,7 +200,7 @@ impl Manifest {
         Ok(selected)
     }
 
-    pub fn for_each<R: Row>(
+    pub fn for_each<R: ManifestRow>(
         &self,
         clause: &'static str,
         values: impl Params,
@@ -203,7 +211,7 @@ impl Manifest {
         })
     }
 
-    pub fn bad_row<R: Row>(&self) -> Error {
+    pub fn bad_row<R: ManifestRow>(&self) -> Error {
         self.damaged(format!("a row of {} fails its checksum", R::TABLE))
     }
 
@@ -212,7 +220,7 @@ impl Manifest {
     }
 
     /// Gives `each` the values of every row, unchecked, and the checksum that is stored with them.
-    pub fn scan<R: Row>(
+    pub fn scan<R: ManifestRow>(
         &self,
         clause: &'static str,
         values: impl Params,

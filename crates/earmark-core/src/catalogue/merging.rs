@@ -29,7 +29,7 @@ const WORTH_COMPACTING: u64 = 16;
 
 /// Which merges a writer does.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Policy {
+pub(super) enum MergePolicy {
     /// Those that keep the cost of adding constant.
     Commit,
     /// Those of large segments, as far as the writer's own changes pay for them.
@@ -44,13 +44,13 @@ pub(super) fn weight(segment: &Segment) -> u64 {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Size {
+pub(super) struct SegmentSize {
     weight: u64,
     /// The part of the weight that is not removed tracks.
     live: u64,
 }
 
-impl Size {
+impl SegmentSize {
     pub fn of(segment: &Segment, index: &Index) -> Self {
         let removed = index.removed().range(segment.ids()).filter_map(|id| segment.track(id));
         let dead: u64 = removed.map(|track| u64::from(track.positions)).sum();
@@ -60,7 +60,7 @@ impl Size {
     }
 }
 
-/// Whether a writer that has `changed` this much could do a merge by [`Policy::AfterAdding`].
+/// Whether a writer that has `changed` this much could do a merge by [`MergePolicy::AfterAdding`].
 pub(super) fn may_compact(changed: u64) -> bool {
     earned(changed) > SMALL
 }
@@ -71,12 +71,17 @@ fn earned(changed: u64) -> u64 {
 
 /// The longest run of segments that should become one, for a writer that has `changed` this much.
 /// The format lets a segment have a weight of `most`.
-pub(super) fn due(sizes: &[Size], policy: Policy, changed: u64, most: u64) -> Option<Range<usize>> {
+pub(super) fn due(
+    sizes: &[SegmentSize],
+    policy: MergePolicy,
+    changed: u64,
+    most: u64,
+) -> Option<Range<usize>> {
     let unfilled = sizes.iter().filter(|size| size.live < FULL).count();
     let allowed = match policy {
-        Policy::Commit if unfilled > MAX_UNFILLED => earned(changed).max(CAPACITY),
-        Policy::Commit | Policy::AfterAdding => earned(changed),
-        Policy::Compact => most,
+        MergePolicy::Commit if unfilled > MAX_UNFILLED => earned(changed).max(CAPACITY),
+        MergePolicy::Commit | MergePolicy::AfterAdding => earned(changed),
+        MergePolicy::Compact => most,
     };
     let mut longest: Option<Range<usize>> = None;
     for start in 0..sizes.len() {
@@ -92,10 +97,10 @@ pub(super) fn due(sizes: &[Size], policy: Policy, changed: u64, most: u64) -> Op
             }
             let run = start..end + 1;
             let due = match (policy, run.len()) {
-                (Policy::Compact, count) => count > 1 || live < weight,
+                (MergePolicy::Compact, count) => count > 1 || live < weight,
                 (_, 1) => live < weight && (live * 4 <= weight * 3 || weight <= TINY),
-                (Policy::Commit, _) => live <= CAPACITY && is_worth_joining(live, largest),
-                (Policy::AfterAdding, _) => {
+                (MergePolicy::Commit, _) => live <= CAPACITY && is_worth_joining(live, largest),
+                (MergePolicy::AfterAdding, _) => {
                     live > SMALL && (live - largest) * WORTH_COMPACTING >= largest
                 }
             };
@@ -124,16 +129,16 @@ mod tests {
     const MOST: u64 = 8 * CAPACITY;
 
     /// Commits `songs`, merges what is due, and returns the weight that was rewritten.
-    fn commit(sizes: &mut Vec<Size>, songs: u64, changed: u64) -> u64 {
-        sizes.push(Size { weight: songs * SONG, live: songs * SONG });
-        merge(sizes, Policy::Commit, changed)
+    fn commit(sizes: &mut Vec<SegmentSize>, songs: u64, changed: u64) -> u64 {
+        sizes.push(SegmentSize { weight: songs * SONG, live: songs * SONG });
+        merge(sizes, MergePolicy::Commit, changed)
     }
 
-    fn merge(sizes: &mut Vec<Size>, policy: Policy, changed: u64) -> u64 {
+    fn merge(sizes: &mut Vec<SegmentSize>, policy: MergePolicy, changed: u64) -> u64 {
         let mut work = 0;
         while let Some(run) = due(sizes, policy, changed, MOST) {
             let live = sizes[run.clone()].iter().map(|size| size.live).sum();
-            sizes.splice(run, [Size { weight: live, live }]);
+            sizes.splice(run, [SegmentSize { weight: live, live }]);
             work += live;
         }
         work
@@ -151,7 +156,7 @@ mod tests {
 
     #[test]
     fn adding_one_song_does_not_start_a_large_merge() {
-        let mut sizes = vec![Size { weight: 1 << 25, live: 1 << 25 }; 4];
+        let mut sizes = vec![SegmentSize { weight: 1 << 25, live: 1 << 25 }; 4];
         assert_eq!(commit(&mut sizes, 1, SONG), 0);
         assert!(commit(&mut sizes, 500, 500 * SONG) >= 1 << 27);
     }
@@ -171,8 +176,8 @@ mod tests {
         let mut sizes = Vec::new();
         let mut work = 0;
         for _ in 0..4000 {
-            sizes.push(Size { weight: JINGLE, live: JINGLE });
-            work += merge(&mut sizes, Policy::Commit, JINGLE);
+            sizes.push(SegmentSize { weight: JINGLE, live: JINGLE });
+            work += merge(&mut sizes, MergePolicy::Commit, JINGLE);
         }
         assert!(work < 4000 * JINGLE * 100 && sizes.len() <= 3, "{work} {sizes:?}");
     }
@@ -180,7 +185,8 @@ mod tests {
     #[test]
     fn a_segment_is_rewritten_once_a_quarter_of_it_is_removed() {
         for weight in [CAPACITY, MOST] {
-            let with_live = |live| due(&[Size { weight, live }], Policy::Commit, weight / 4, MOST);
+            let with_live =
+                |live| due(&[SegmentSize { weight, live }], MergePolicy::Commit, weight / 4, MOST);
             assert_eq!(with_live(weight / 10 * 8), None);
             assert_eq!(with_live(weight / 10 * 7), Some(0..1));
         }
@@ -193,18 +199,18 @@ mod tests {
             commit(&mut sizes, 100, n * 100 * SONG);
         }
         let all = 100_000 * SONG;
-        assert_eq!((merge(&mut sizes, Policy::AfterAdding, all), sizes.len()), (all, 1));
+        assert_eq!((merge(&mut sizes, MergePolicy::AfterAdding, all), sizes.len()), (all, 1));
 
         commit(&mut sizes, 3000, 3000 * SONG);
-        assert_eq!(merge(&mut sizes, Policy::AfterAdding, 3000 * SONG), 0);
-        assert_eq!(merge(&mut sizes, Policy::Compact, 0), all + 3000 * SONG);
+        assert_eq!(merge(&mut sizes, MergePolicy::AfterAdding, 3000 * SONG), 0);
+        assert_eq!(merge(&mut sizes, MergePolicy::Compact, 0), all + 3000 * SONG);
     }
 
     #[test]
     fn compacting_fills_segments_as_far_as_the_format_allows() {
-        let mut sizes = vec![Size { weight: CAPACITY, live: CAPACITY }; 17];
+        let mut sizes = vec![SegmentSize { weight: CAPACITY, live: CAPACITY }; 17];
         sizes[16].live -= 1;
-        merge(&mut sizes, Policy::Compact, 0);
+        merge(&mut sizes, MergePolicy::Compact, 0);
         assert_eq!(
             Vec::from_iter(sizes.iter().map(|size| size.weight)),
             [MOST, MOST, CAPACITY - 1]

@@ -50,10 +50,10 @@ use crate::{
 };
 pub use add::{AddEvent, Added};
 pub use backup::Backup;
-use folder::Folder;
+use folder::CatalogueFolder;
 use manifest::Manifest;
 pub use missing::MissingFiles;
-use reader::{Reader, View};
+use reader::{CatalogueReader, IndexView};
 pub use replica::{Change, Origin, Preview, Replica};
 pub use rows::LogPosition;
 pub(crate) use stamp::content_hash;
@@ -74,8 +74,8 @@ pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
 ///
 /// A merge that fails after a commit does not fail the change. It is a `tracing` warning.
 pub struct Catalogue {
-    folder: Folder,
-    reader: Reader,
+    folder: CatalogueFolder,
+    reader: CatalogueReader,
     /// How much this handle has added or removed, which bounds the merging that it does.
     changed: AtomicU64,
     merge_failures: Mutex<writer::MergeFailures>,
@@ -121,8 +121,8 @@ impl Catalogue {
     /// earmark wrote it, and [`Error::Storage`] or [`Error::Damaged`] if its manifest cannot be
     /// read.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        let folder = Folder::new(folder.as_ref())?;
-        let reader = Reader::open(&folder)?;
+        let folder = CatalogueFolder::new(folder.as_ref())?;
+        let reader = CatalogueReader::open(&folder)?;
         Ok(Self {
             folder,
             reader,
@@ -139,7 +139,7 @@ impl Catalogue {
     /// [`Error::Storage`] if the folder cannot be created, and [`Error::Damaged`] if it has
     /// segments but no manifest. Otherwise as for [`Self::open`].
     pub fn open_or_create(folder: impl AsRef<Path>, engine: &Engine) -> Result<Self> {
-        let folder = Folder::new(folder.as_ref())?;
+        let folder = CatalogueFolder::new(folder.as_ref())?;
         if !is_catalogue(folder.path()) {
             let fill = |new: &Manifest| {
                 new.put(engine.identity())?;
@@ -156,7 +156,7 @@ impl Catalogue {
     /// [`Error::Storage`] or [`Error::Damaged`] if the manifest or a segment's header cannot be
     /// read.
     pub fn info(&self) -> Result<Info> {
-        let View { engine, index } = self.reader.view()?;
+        let IndexView { engine, index } = self.reader.view()?;
         let (tracks, duration) = self.totals()?;
         Ok(Info {
             path: self.folder.path().to_owned(),
@@ -178,7 +178,7 @@ impl Catalogue {
     /// its checksum, and [`Error::Storage`] if the catalogue cannot be read.
     pub fn fingerprint(&self, id: TrackId) -> Result<Fingerprint> {
         let duration = self.track(id)?.duration;
-        let View { engine, index } = self.reader.view()?;
+        let IndexView { engine, index } = self.reader.view()?;
         let stored = index.track(id).ok_or(Error::NoTrack(id))?;
         index.request(&[stored.fingerprint]);
         if !stored.is_intact() {
@@ -206,7 +206,7 @@ impl Catalogue {
         if excerpt.flaw().is_some() {
             return Ok(Vec::new());
         }
-        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let IndexView { engine, index } = self.reader.view_for(&excerpt.engine)?;
         let candidates = engine.query(excerpt)?.search_all(&index);
         self.with_tracks(&engine, candidates)
     }
@@ -226,7 +226,7 @@ impl Catalogue {
             return Ok(Vec::new());
         }
         let view = self.reader.view_for(&excerpt.engine)?;
-        let View { engine, index } = view.clone();
+        let IndexView { engine, index } = view.clone();
         let mut query = engine.query(excerpt)?;
         let pass = |query: &mut dyn Query, number| Ok(query.run_pass(number, effort, &index));
         let accepted = passes::run(&mut *query, effort, enough, pass)?;
@@ -257,7 +257,7 @@ impl Search for Catalogue {
     }
 
     fn verify(&self, excerpt: &Excerpt, expected: &[(TrackId, Alignment)]) -> Result<Vec<Match>> {
-        let View { engine, index } = self.reader.view_for(&excerpt.engine)?;
+        let IndexView { engine, index } = self.reader.view_for(&excerpt.engine)?;
         let mut query = excerpt.flaw().is_none().then(|| engine.query(excerpt)).transpose()?;
         let verified = expected.iter().filter_map(|&(track, alignment)| {
             let stored = index.track(track)?;

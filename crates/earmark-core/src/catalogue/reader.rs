@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use earmark_fingerprint::unstable::index::{Index, Segment};
 
 use super::connection::{self, HoldsConnections};
-use super::folder::Folder;
+use super::folder::CatalogueFolder;
 use super::manifest::Manifest;
 use super::rows::SegmentRow;
 use crate::catalogue::segment_file;
@@ -13,20 +13,20 @@ use crate::{Engine, Error, Result};
 
 /// The segments of one commit, and the engine that made them.
 #[derive(Clone)]
-pub(super) struct View {
+pub(super) struct IndexView {
     pub engine: Engine,
     pub index: Arc<Index>,
 }
 
-pub(super) struct Reader {
-    folder: Folder,
+pub(super) struct CatalogueReader {
+    folder: CatalogueFolder,
     connections: Arc<ReaderConnections>,
     engines: EngineList,
 }
 
 struct ReaderConnections {
     state: Mutex<ReaderState>,
-    /// Idle connections for [`Reader::read_aside`].
+    /// Idle connections for [`CatalogueReader::read_aside`].
     spare: Mutex<Vec<Manifest>>,
 }
 
@@ -45,16 +45,16 @@ struct ReaderState {
     manifest: Manifest,
     /// The manifest's version when `view` was read.
     version: Option<i64>,
-    view: View,
+    view: IndexView,
     /// Whether `view` has its segments. They are not opened until they are needed.
     is_loaded: bool,
     /// The last view of each engine that an upgrade has replaced. Searches and monitors that began
     /// before the upgrade continue with it.
-    replaced: Vec<View>,
+    replaced: Vec<IndexView>,
 }
 
-impl Reader {
-    pub fn open(folder: &Folder) -> Result<Self> {
+impl CatalogueReader {
+    pub fn open(folder: &CatalogueFolder) -> Result<Self> {
         let mut manifest = Manifest::open(folder)?;
         let mut identity = manifest.engine();
         while manifest.has_changed_since_open() {
@@ -62,7 +62,7 @@ impl Reader {
             identity = manifest.engine();
         }
         let engine = Engine::restore(&identity?, &folder.path().to_string_lossy())?;
-        let view = View { engine: engine.clone(), index: Arc::default() };
+        let view = IndexView { engine: engine.clone(), index: Arc::default() };
         let state = Mutex::new(ReaderState {
             manifest,
             version: None,
@@ -96,12 +96,12 @@ impl Reader {
     }
 
     /// The latest commit.
-    pub fn view(&self) -> Result<View> {
+    pub fn view(&self) -> Result<IndexView> {
         self.with_state(|state| state.refresh(&self.folder).map(|()| state.view.clone()))
     }
 
     /// The view in which to search for an excerpt that `engine` made.
-    pub fn view_for(&self, engine: &Engine) -> Result<View> {
+    pub fn view_for(&self, engine: &Engine) -> Result<IndexView> {
         self.with_state(|state| {
             state.refresh(&self.folder)?;
             let mut views = std::iter::once(&state.view).chain(state.replaced.iter().rev());
@@ -110,9 +110,9 @@ impl Reader {
     }
 
     /// Fails if an upgrade has replaced `view`, and the catalogue has tracks that it lacks.
-    pub fn expect_complete(&self, view: &View) -> Result<()> {
+    pub fn expect_complete(&self, view: &IndexView) -> Result<()> {
         let latest = self.with_state(|state| state.view.clone());
-        let last_id = |view: &View| view.index.segments().last().map(|last| *last.ids().end());
+        let last_id = |view: &IndexView| view.index.segments().last().map(|last| *last.ids().end());
         if latest.engine == view.engine || last_id(&latest) <= last_id(view) {
             return Ok(());
         }
@@ -149,7 +149,7 @@ impl Reader {
 }
 
 impl ReaderState {
-    fn reopen_if_changed(&mut self, folder: &Folder) -> bool {
+    fn reopen_if_changed(&mut self, folder: &CatalogueFolder) -> bool {
         if !self.manifest.has_changed_since_open() && !self.manifest.connection.is_inherited() {
             return false;
         }
@@ -159,7 +159,7 @@ impl ReaderState {
         true
     }
 
-    fn refresh(&mut self, folder: &Folder) -> Result<()> {
+    fn refresh(&mut self, folder: &CatalogueFolder) -> Result<()> {
         loop {
             let version = Some(self.manifest.version()?);
             if version == self.version {
@@ -180,12 +180,15 @@ impl ReaderState {
         }
     }
 
-    fn load_view(&self, folder: &Folder) -> Result<View> {
+    fn load_view(&self, folder: &CatalogueFolder) -> Result<IndexView> {
         let engine = match self.manifest.engine()? {
             identity if identity == *self.view.engine.identity() => self.view.engine.clone(),
             identity => Engine::restore(&identity, &folder.path().to_string_lossy())?,
         };
-        Ok(View { engine, index: load_index(folder, &self.manifest, &self.view.index)?.into() })
+        Ok(IndexView {
+            engine,
+            index: load_index(folder, &self.manifest, &self.view.index)?.into(),
+        })
     }
 }
 
@@ -209,7 +212,11 @@ impl EngineList {
 }
 
 /// Opens the segments that `manifest` lists, except those that `known` has open already.
-pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) -> Result<Index> {
+pub(super) fn load_index(
+    folder: &CatalogueFolder,
+    manifest: &Manifest,
+    known: &Index,
+) -> Result<Index> {
     let (rows, removed) =
         manifest.in_snapshot(|| Ok((manifest.segments()?, manifest.tombstones()?)))?;
     let open = |row: SegmentRow| {
@@ -225,7 +232,7 @@ pub(super) fn load_index(folder: &Folder, manifest: &Manifest, known: &Index) ->
     Ok(Index::new(rows.into_iter().map(open).collect::<Result<_>>()?, removed))
 }
 
-pub(super) fn open_segment(folder: &Folder, row: SegmentRow) -> Result<Segment> {
+pub(super) fn open_segment(folder: &CatalogueFolder, row: SegmentRow) -> Result<Segment> {
     let segment = segment_file::open(&folder.segment(row.id))?;
     if segment.checksum() != row.header_checksum {
         return Err(Error::damaged(segment.path(), "it is not the segment that was committed"));

@@ -6,7 +6,7 @@ use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use earmark_fingerprint::unstable::engine::Identity;
 
 use super::manifest::Manifest;
-use super::rows::{CounterRow, FileRow, Row, SegmentRow, TrackRow, integer, path_bytes};
+use super::rows::{CounterRow, FileRow, ManifestRow, SegmentRow, TrackRow, integer, path_bytes};
 use super::schema::INDEX_TABLES;
 use super::stamp::Stamp;
 use crate::{Result, TrackId};
@@ -35,7 +35,7 @@ impl Manifest {
     }
 
     /// Takes the next number, starting at `min`, of the sequence that numbers the rows of `R`.
-    pub fn next_id<R: Row>(&self, min: u64) -> Result<u64> {
+    pub fn next_id<R: ManifestRow>(&self, min: u64) -> Result<u64> {
         let id = self.counter(R::TABLE)?.unwrap_or(0).max(min);
         if self.first::<R>("WHERE id >= ? LIMIT 1", [integer(id)])?.is_some() {
             return Err(self.damaged(format!("its counter of {} is missing", R::TABLE)));

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::reader::Reader;
+use super::reader::CatalogueReader;
 use super::rows::{FileRow, TrackRow};
 use super::stamp::{Stamp, content_hash, may_have_been_renamed};
 use crate::Result;
@@ -40,7 +40,7 @@ pub(super) enum Timing {
 
 /// What one run of `add` knows about the files on disk.
 pub(super) struct RenameDetector<'a> {
-    reader: &'a Reader,
+    reader: &'a CatalogueReader,
     on_disk: Mutex<StampIndex>,
     ambiguous_stamps: OnceLock<HashSet<Stamp>>,
 }
@@ -53,7 +53,7 @@ struct StampIndex {
 }
 
 impl<'a> RenameDetector<'a> {
-    pub fn new(reader: &'a Reader) -> Self {
+    pub fn new(reader: &'a CatalogueReader) -> Self {
         Self { reader, on_disk: Mutex::default(), ambiguous_stamps: OnceLock::new() }
     }
 

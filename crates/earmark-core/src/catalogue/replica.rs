@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::manifest::Manifest;
-use super::reader::View;
-use super::rows::{LogPosition, Row, TrackRow};
+use super::reader::IndexView;
+use super::rows::{LogPosition, ManifestRow, TrackRow};
 use super::store::Commit;
-use super::writer::Writer;
+use super::writer::CatalogueWriter;
 use super::{Catalogue, NewTrack};
 use crate::portable::Reference;
 use crate::{Effort, Error, Excerpt, Match, Outcome, Result, Search, Tags, TrackId};
@@ -45,7 +45,7 @@ pub struct Preview {
     pub changes_something: bool,
 }
 
-impl Writer<'_> {
+impl CatalogueWriter<'_> {
     pub(super) fn log_position(&self) -> Result<Option<LogPosition>> {
         self.manifest.first("", [])
     }
@@ -136,7 +136,7 @@ impl Replica {
         effort: Effort,
         pass: usize,
     ) -> Result<Vec<(Candidate, Option<Match>)>> {
-        let View { engine, index } = self.0.reader.view()?;
+        let IndexView { engine, index } = self.0.reader.view()?;
         let mut query = engine.query(excerpt)?;
         if pass >= query.pass_count(effort) {
             return Ok(Vec::new());
@@ -153,7 +153,7 @@ impl Replica {
     }
 
     pub fn polish(&self, excerpt: &Excerpt, mut accepted: Vec<Candidate>) -> Result<Vec<Match>> {
-        let View { engine, index } = self.0.reader.view()?;
+        let IndexView { engine, index } = self.0.reader.view()?;
         let mut query = engine.query(excerpt)?;
         accepted.retain(|candidate| candidate.alignment.is_plausible());
         self.0.with_tracks(&engine, passes::polish(&mut *query, &index, accepted))

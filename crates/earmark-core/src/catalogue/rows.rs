@@ -11,7 +11,7 @@ use super::stamp::Stamp;
 use crate::{Tags, Track, TrackId};
 
 /// A row of one table. The table's columns are the row's values and then their checksum.
-pub(super) trait Row: Sized {
+pub(super) trait ManifestRow: Sized {
     const TABLE: &'static str;
 
     fn values(&self) -> Vec<Value>;
@@ -88,7 +88,7 @@ impl TrackRow {
     }
 }
 
-impl Row for TrackRow {
+impl ManifestRow for TrackRow {
     const TABLE: &'static str = "tracks";
 
     fn values(&self) -> Vec<Value> {
@@ -129,7 +129,7 @@ impl FileRow {
     pub const FOLDER: TrackId = TrackId(0);
 }
 
-impl Row for FileRow {
+impl ManifestRow for FileRow {
     const TABLE: &'static str = "files";
 
     fn values(&self) -> Vec<Value> {
@@ -159,7 +159,7 @@ pub(super) struct SegmentRow {
     pub header_checksum: u64,
 }
 
-impl Row for SegmentRow {
+impl ManifestRow for SegmentRow {
     const TABLE: &'static str = "segments";
 
     fn values(&self) -> Vec<Value> {
@@ -175,7 +175,7 @@ impl Row for SegmentRow {
 /// A tombstone: a removed track whose postings are still in a segment.
 pub(super) struct Tombstone(pub TrackId);
 
-impl Row for Tombstone {
+impl ManifestRow for Tombstone {
     const TABLE: &'static str = "removed";
 
     fn values(&self) -> Vec<Value> {
@@ -190,7 +190,7 @@ impl Row for Tombstone {
 /// A block of the bitmap of removed tracks, after its number.
 pub(super) struct TombstoneBlock(pub u64, pub TrackBitmap);
 
-impl Row for TombstoneBlock {
+impl ManifestRow for TombstoneBlock {
     const TABLE: &'static str = "removed_blocks";
 
     fn values(&self) -> Vec<Value> {
@@ -209,7 +209,7 @@ pub(super) struct CounterRow {
     pub next: u64,
 }
 
-impl Row for CounterRow {
+impl ManifestRow for CounterRow {
     const TABLE: &'static str = "counters";
 
     fn values(&self) -> Vec<Value> {
@@ -233,7 +233,7 @@ pub struct LogPosition {
     pub witness: u64,
 }
 
-impl Row for LogPosition {
+impl ManifestRow for LogPosition {
     const TABLE: &'static str = "replica";
 
     fn values(&self) -> Vec<Value> {
@@ -252,7 +252,7 @@ impl Row for LogPosition {
     }
 }
 
-impl Row for Identity {
+impl ManifestRow for Identity {
     const TABLE: &'static str = "engine";
 
     fn values(&self) -> Vec<Value> {

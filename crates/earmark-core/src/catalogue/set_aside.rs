@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use earmark_support::atomic_file::sync_folder;
 
 use super::dropped;
-use super::folder::Folder;
+use super::folder::CatalogueFolder;
 use super::manifest::Manifest;
 use super::rows::TrackRow;
 use super::snapshot::Snapshot;
@@ -28,7 +28,7 @@ pub(super) enum SavedState {
 /// Copies `catalogue` into a new subfolder with a list of the `dropped` tracks, and returns that
 /// folder. The caller holds the write lock.
 pub(super) fn set_aside<'a>(
-    catalogue: &Folder,
+    catalogue: &CatalogueFolder,
     state: SavedState,
     engine: &Engine,
     dropped: impl Iterator<Item = &'a TrackRow>,
@@ -48,7 +48,7 @@ pub(super) fn set_aside<'a>(
     copied.map(|()| copy.path().to_owned())
 }
 
-fn copy_catalogue(from: &Folder, to: &Folder, state: SavedState) -> Result<()> {
+fn copy_catalogue(from: &CatalogueFolder, to: &CatalogueFolder, state: SavedState) -> Result<()> {
     let mut segments = from.list_segments()?;
     if let SavedState::AllFiles = state {
         link_segments(&segments, to)?;
@@ -66,7 +66,7 @@ fn copy_catalogue(from: &Folder, to: &Folder, state: SavedState) -> Result<()> {
 }
 
 /// Segments never change, so a hard link is as good as a copy, and takes no space.
-fn link_segments(segments: &[(u64, PathBuf)], to: &Folder) -> Result<()> {
+fn link_segments(segments: &[(u64, PathBuf)], to: &CatalogueFolder) -> Result<()> {
     for (id, path) in segments {
         to.write_segment(*id, |copy| fs::hard_link(path, copy).or_else(|_| copy_file(path, copy)))?;
     }

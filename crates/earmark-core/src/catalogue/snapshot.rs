@@ -2,9 +2,9 @@
 
 use earmark_fingerprint::unstable::engine::Identity;
 
-use super::folder::{Folder, Lock};
+use super::folder::{CatalogueFolder, WriteLock};
 use super::manifest::Manifest;
-use super::rows::{CounterRow, FileRow, LogPosition, Row, SegmentRow, Tombstone, TrackRow};
+use super::rows::{CounterRow, FileRow, LogPosition, ManifestRow, SegmentRow, Tombstone, TrackRow};
 use crate::Result;
 
 pub(super) struct Snapshot {
@@ -40,7 +40,7 @@ impl Snapshot {
     }
 
     /// Atomically replaces the rows of the manifest in `folder` with these.
-    pub fn write_to(&self, folder: &Folder, lock: &Lock) -> Result<()> {
+    pub fn write_to(&self, folder: &CatalogueFolder, lock: &WriteLock) -> Result<()> {
         let fill = |manifest: &Manifest| {
             manifest.replace_all([&self.engine])?;
             manifest.replace_all(&self.mark)?;

@@ -13,7 +13,7 @@ use super::merging::CAPACITY;
 use super::renames::SourceFile;
 use super::rows::{FileRow, TrackRow};
 use super::stamp::is_gone;
-use super::writer::Writer;
+use super::writer::CatalogueWriter;
 use crate::portable::Reference;
 use crate::{Engine, Error, Fingerprint, Outcome, Result, Search, Tags, TrackId};
 
@@ -148,7 +148,7 @@ impl Catalogue {
 }
 
 pub(super) struct Commit<'a> {
-    writer: &'a Writer<'a>,
+    writer: &'a CatalogueWriter<'a>,
     fresh: Vec<(TrackId, &'a [u8], &'a [IndexEntry])>,
     /// Tracks that lost a file to other audio, each with that audio and the number of its outcome.
     displaced: Vec<(TrackId, &'a NewTrack, usize)>,
@@ -157,7 +157,7 @@ pub(super) struct Commit<'a> {
 }
 
 impl<'a> Commit<'a> {
-    pub fn new(writer: &'a Writer<'a>) -> Self {
+    pub fn new(writer: &'a CatalogueWriter<'a>) -> Self {
         Self { writer, fresh: Vec::new(), displaced: Vec::new(), dropped: OnceCell::new() }
     }
 

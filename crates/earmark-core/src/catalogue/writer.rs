@@ -10,22 +10,22 @@ use std::sync::{Arc, PoisonError};
 use earmark_fingerprint::unstable::index::{Index, IndexedTrack, Segment};
 
 use super::Catalogue;
-use super::folder::{Folder, Lock};
+use super::folder::{CatalogueFolder, WriteLock};
 use super::manifest::Manifest;
-use super::merging::{self, Policy, Size};
+use super::merging::{self, MergePolicy, SegmentSize};
 use super::reader::load_index;
-use super::rows::{LogPosition, Row, SegmentRow, TrackRow, integer};
+use super::rows::{LogPosition, ManifestRow, SegmentRow, TrackRow, integer};
 use super::totals::Totals;
 use crate::catalogue::segment_file;
 use crate::files::remove_or_warn;
 use crate::{Engine, Error, Result, Tags, TrackId};
 
-pub(super) struct Writer<'a> {
+pub(super) struct CatalogueWriter<'a> {
     pub catalogue: &'a Catalogue,
     pub manifest: Manifest,
     /// As they are after the changes so far.
     pub totals: Cell<Totals>,
-    lock: Lock,
+    lock: WriteLock,
 }
 
 /// What a handle has learned from merges that failed, so that it reports each cause once.
@@ -38,7 +38,10 @@ pub(super) struct MergeFailures {
 
 impl Catalogue {
     /// Runs `change` as one commit, while no other writer runs.
-    pub(super) fn write<T>(&self, change: impl FnOnce(&Writer<'_>) -> Result<T>) -> Result<T> {
+    pub(super) fn write<T>(
+        &self,
+        change: impl FnOnce(&CatalogueWriter<'_>) -> Result<T>,
+    ) -> Result<T> {
         self.write_as_replica(|writer| {
             reject_replica(&writer.manifest, &self.folder).and_then(|()| change(writer))
         })
@@ -59,13 +62,13 @@ impl Catalogue {
     /// # Errors
     /// [`Error::Storage`] or [`Error::Damaged`] if the catalogue cannot be written. No track is lost.
     pub fn compact(&self) -> Result<()> {
-        self.write_and_merge(Policy::Compact, |_| Ok(()))
+        self.write_and_merge(MergePolicy::Compact, |_| Ok(()))
     }
 
     /// Compacts as far as this handle's changes pay for it.
     pub(super) fn compact_after_adding(&self) -> Result<()> {
         if merging::may_compact(self.changed.load(Ordering::Relaxed)) {
-            self.write_and_merge(Policy::AfterAdding, |_| Ok(()))?;
+            self.write_and_merge(MergePolicy::AfterAdding, |_| Ok(()))?;
         }
         Ok(())
     }
@@ -73,22 +76,22 @@ impl Catalogue {
     /// [`Self::write`], even to a catalogue that follows a shard's log.
     pub(super) fn write_as_replica<T>(
         &self,
-        change: impl FnOnce(&Writer<'_>) -> Result<T>,
+        change: impl FnOnce(&CatalogueWriter<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.write_and_merge(Policy::Commit, change)
+        self.write_and_merge(MergePolicy::Commit, change)
     }
 
     fn write_and_merge<T>(
         &self,
-        policy: Policy,
-        change: impl FnOnce(&Writer<'_>) -> Result<T>,
+        policy: MergePolicy,
+        change: impl FnOnce(&CatalogueWriter<'_>) -> Result<T>,
     ) -> Result<T> {
         let lock = self.folder.lock()?;
         // The caller may have given up while it waited for the lock.
         crate::cancel::check()?;
         let manifest = Manifest::open_to_write(&self.folder)?;
         let totals = Cell::new(manifest.totals(&self.last_count)?);
-        let writer = Writer { catalogue: self, manifest, totals, lock };
+        let writer = CatalogueWriter { catalogue: self, manifest, totals, lock };
         writer.delete_unused()?;
         let result = writer.commit(|| change(&writer)).and_then(|value| {
             // A later backup must not overwrite this change.
@@ -102,7 +105,7 @@ impl Catalogue {
     }
 }
 
-impl Writer<'_> {
+impl CatalogueWriter<'_> {
     fn commit<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
         self.manifest.transaction(|| {
             let value = change()?;
@@ -157,11 +160,11 @@ impl Writer<'_> {
 
     /// A commit is kept even if its merges fail, and the next commit retries them. A merge needs
     /// more free disk than the change itself. So only a failure to compact is an error.
-    fn merge_by(&self, policy: Policy) -> Result<()> {
+    fn merge_by(&self, policy: MergePolicy) -> Result<()> {
         let failures = self.catalogue.merge_failures.lock();
         let mut failures = failures.unwrap_or_else(PoisonError::into_inner);
         let merged = self.merge_what_is_due(policy, &mut failures.damaged);
-        if matches!(policy, Policy::Compact) {
+        if matches!(policy, MergePolicy::Compact) {
             return merged;
         }
         if let Err(error) = &merged
@@ -173,14 +176,15 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn merge_what_is_due(&self, policy: Policy, damaged: &mut HashSet<u64>) -> Result<()> {
+    fn merge_what_is_due(&self, policy: MergePolicy, damaged: &mut HashSet<u64>) -> Result<()> {
         let most = self.engine()?.profile().key_format().max_merged_positions();
         loop {
             let index = self.index()?;
             let changed = self.catalogue.changed.load(Ordering::Relaxed);
             let mut runs = index.segments().split(|segment| damaged.contains(&segment.checksum()));
             let due = runs.find_map(|run| {
-                let sizes: Vec<_> = run.iter().map(|segment| Size::of(segment, &index)).collect();
+                let sizes: Vec<_> =
+                    run.iter().map(|segment| SegmentSize::of(segment, &index)).collect();
                 merging::due(&sizes, policy, changed, most).map(|due| &run[due])
             });
             let Some(inputs) = due else { return Ok(()) };
@@ -193,7 +197,7 @@ impl Writer<'_> {
                 None => self.commit(|| self.merge(inputs, &index))?,
             }
             // Otherwise compacting would need the disk for a second copy of everything.
-            if !matches!(policy, Policy::Commit) {
+            if !matches!(policy, MergePolicy::Commit) {
                 drop(index);
                 self.delete_unused()?;
             }
@@ -253,7 +257,7 @@ impl Writer<'_> {
     }
 }
 
-fn reject_replica(manifest: &Manifest, folder: &Folder) -> Result<()> {
+fn reject_replica(manifest: &Manifest, folder: &CatalogueFolder) -> Result<()> {
     let Some(LogPosition { shard, .. }) = manifest.first("", [])? else { return Ok(()) };
     let cause =
         format!("it is a replica of the shard {shard}, so it is changed through its cluster");

@@ -8,10 +8,10 @@ use earmark_fingerprint::unstable::engine::Identity;
 use rusqlite::types::ValueRef;
 
 use super::Fault;
-use crate::catalogue::folder::Folder;
+use crate::catalogue::folder::CatalogueFolder;
 use crate::catalogue::manifest::{Manifest, PAGE_BYTES};
 use crate::catalogue::rows::{
-    CounterRow, FileRow, LogPosition, Row, SegmentRow, Tombstone, TrackRow, checksum,
+    CounterRow, FileRow, LogPosition, ManifestRow, SegmentRow, Tombstone, TrackRow, checksum,
 };
 use crate::catalogue::wal::copy_log;
 use crate::{Engine, EngineOptions, Error, Result, TrackId};
@@ -20,7 +20,7 @@ use crate::{Engine, EngineOptions, Error, Result, TrackId};
 const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct ManifestContents {
     pub faults: Vec<Fault>,
     pub format: u32,
     engine: Option<Identity>,
@@ -34,8 +34,8 @@ pub(super) struct Contents {
     pub files: Vec<FileRow>,
 }
 
-impl Contents {
-    pub fn read(folder: &Folder) -> Result<Self> {
+impl ManifestContents {
+    pub fn read(folder: &CatalogueFolder) -> Result<Self> {
         let mut contents = Self::default();
         let path = folder.manifest();
         let intact = Manifest::open(folder).and_then(|m| m.check_structure().map(|()| m));
@@ -44,10 +44,11 @@ impl Contents {
             Err(error) => {
                 contents.faults.push(Fault::of(&path, error)?);
                 let scratch = tempfile::tempdir().map_err(|e| Error::storage(&path, e))?;
-                let errors = match with_new_first_page(folder, &Folder::new(scratch.path())?) {
-                    Ok(copy) => contents.take_rows(&copy),
-                    Err(error) => vec![error],
-                };
+                let errors =
+                    match with_new_first_page(folder, &CatalogueFolder::new(scratch.path())?) {
+                        Ok(copy) => contents.take_rows(&copy),
+                        Err(error) => vec![error],
+                    };
                 // The first fault already describes the damage, but rows that failed to read for
                 // another reason must not count as lost.
                 errors.into_iter().try_for_each(|error| Fault::of(&path, error).map(drop))?;
@@ -67,7 +68,7 @@ impl Contents {
         self.engine.as_ref().map(|identity| identity.version)
     }
 
-    pub fn engine(&self, folder: &Folder) -> Result<Engine> {
+    pub fn engine(&self, folder: &CatalogueFolder) -> Result<Engine> {
         let engine = self.engine.as_ref().and_then(|identity| Engine::restore(identity, "").ok());
         engine.ok_or_else(|| {
             let cause = "too little is left of it for a repair; restore it from a backup";
@@ -76,7 +77,7 @@ impl Contents {
     }
 
     fn take_rows(&mut self, manifest: &Manifest) -> Vec<Error> {
-        let mut reader = Reader { manifest, errors: Vec::new() };
+        let mut reader = RowSalvager { manifest, errors: Vec::new() };
         self.format = manifest.format().unwrap_or(0);
         let mut guessed = None;
         let engines = reader.rows(|values, stored| guessed = guess_engine(values, stored));
@@ -107,18 +108,21 @@ impl Contents {
     }
 }
 
-struct Reader<'a> {
+struct RowSalvager<'a> {
     manifest: &'a Manifest,
     errors: Vec<Error>,
 }
 
-impl Reader<'_> {
-    fn intact<R: Row>(&mut self) -> Vec<R> {
+impl RowSalvager<'_> {
+    fn intact<R: ManifestRow>(&mut self) -> Vec<R> {
         self.rows(|_, _| ())
     }
 
     /// A table's intact rows. `corrupt` gets the others.
-    fn rows<R: Row>(&mut self, mut corrupt: impl FnMut(&[ValueRef<'_>], Option<i64>)) -> Vec<R> {
+    fn rows<R: ManifestRow>(
+        &mut self,
+        mut corrupt: impl FnMut(&[ValueRef<'_>], Option<i64>),
+    ) -> Vec<R> {
         let mut rows = Vec::new();
         let mut has_bad_rows = false;
         let mut take = |values: &[ValueRef<'_>], stored| {
@@ -153,7 +157,7 @@ fn guess_engine(values: &[ValueRef<'_>], stored: Option<i64>) -> Option<Identity
 
 /// A copy of the manifest in `scratch` that SQLite will open even if its first page is destroyed,
 /// which holds only the header and the schema.
-fn with_new_first_page(folder: &Folder, scratch: &Folder) -> Result<Manifest> {
+fn with_new_first_page(folder: &CatalogueFolder, scratch: &CatalogueFolder) -> Result<Manifest> {
     let from = folder.manifest();
     let copy = scratch.manifest();
     scratch.create(|draft| Manifest::create(draft, |_| Ok(())))?;

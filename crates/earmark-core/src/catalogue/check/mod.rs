@@ -23,12 +23,12 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::Catalogue;
-use super::folder::Folder;
+use super::folder::CatalogueFolder;
 use super::set_aside::{SavedState, set_aside};
 use crate::files::is_catalogue;
 use crate::{Error, Result, Track};
-use contents::Contents;
-use survey::{Sources, Survey};
+use contents::ManifestContents;
+use survey::{SegmentFiles, Survey};
 
 /// The result of a check or a repair.
 #[derive(Debug, Clone, Default)]
@@ -98,8 +98,8 @@ pub fn check_with_progress(
 ) -> Result<Report> {
     let folder = existing(folder.as_ref())?;
     let _lock = folder.lock_to_read();
-    let contents = Contents::read(&folder)?;
-    let sources = Sources::open(&folder, &contents, &mut progress)?;
+    let contents = ManifestContents::read(&folder)?;
+    let sources = SegmentFiles::open(&folder, &contents, &mut progress)?;
     Ok(Survey::of(&contents, &sources).report(&contents))
 }
 
@@ -123,12 +123,12 @@ pub fn repair_with_progress(
 ) -> Result<Report> {
     let folder = existing(folder.as_ref())?;
     let lock = folder.lock()?;
-    let contents = Contents::read(&folder)?;
+    let contents = ManifestContents::read(&folder)?;
     if !contents.segments.is_empty() && !folder.segments().is_dir() {
         let cause = "the folder is missing; put it back, or create an empty one to drop its tracks";
         return Err(Error::storage(&folder.segments(), io::Error::new(NotFound, cause)));
     }
-    let sources = Sources::open(&folder, &contents, &mut progress)?;
+    let sources = SegmentFiles::open(&folder, &contents, &mut progress)?;
     let survey = Survey::of(&contents, &sources);
     let mut report = survey.report(&contents);
     if report.faults.is_empty() {
@@ -150,8 +150,8 @@ pub fn repair_with_progress(
     Ok(report)
 }
 
-fn existing(path: &Path) -> Result<Folder> {
-    let folder = Folder::new(path)?;
+fn existing(path: &Path) -> Result<CatalogueFolder> {
+    let folder = CatalogueFolder::new(path)?;
     match is_catalogue(folder.path()) {
         true => Ok(folder),
         false => Err(Error::NoCatalogue(folder.path().to_owned())),

@@ -4,21 +4,21 @@ use std::collections::BTreeMap;
 
 use earmark_fingerprint::unstable::index::IndexedTrack;
 
-use super::contents::Contents;
+use super::contents::ManifestContents;
 use super::survey::Survey;
-use crate::catalogue::folder::{Folder, Lock};
+use crate::catalogue::folder::{CatalogueFolder, WriteLock};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::Manifest;
-use crate::catalogue::rows::{CounterRow, FileRow, Row, SegmentRow, Tombstone, TrackRow};
+use crate::catalogue::rows::{CounterRow, FileRow, ManifestRow, SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::schema::format_for;
 use crate::catalogue::segment_file;
 use crate::{Engine, Result, TrackId};
 
 pub(super) fn rebuild(
-    folder: &Folder,
-    lock: &Lock,
+    folder: &CatalogueFolder,
+    lock: &WriteLock,
     engine: &Engine,
-    contents: &Contents,
+    contents: &ManifestContents,
     survey: &Survey<'_>,
 ) -> Result<()> {
     let counted = |table: &str| contents.counters.get(table).copied().unwrap_or(1);
@@ -65,7 +65,7 @@ pub(super) fn rebuild(
 }
 
 struct Indexer<'a> {
-    folder: &'a Folder,
+    folder: &'a CatalogueFolder,
     engine: &'a Engine,
     segments: Vec<SegmentRow>,
     next_segment: u64,

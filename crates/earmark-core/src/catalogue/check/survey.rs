@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use earmark_fingerprint::unstable::index::{RecoveredRow, Segment, Storage, recover_rows};
 
-use super::contents::Contents;
+use super::contents::ManifestContents;
 use super::{Fault, Harm, Harmed, Report};
-use crate::catalogue::folder::Folder;
+use crate::catalogue::folder::CatalogueFolder;
 use crate::catalogue::mapping::MappedFile;
 use crate::catalogue::reader::open_segment;
 use crate::catalogue::rows::{SegmentRow, TrackRow};
@@ -23,15 +23,15 @@ const BYTES_PER_SECOND: f64 = 80.0;
 
 /// The segment files, opened.
 #[derive(Default)]
-pub(super) struct Sources {
+pub(super) struct SegmentFiles {
     manifest: PathBuf,
-    files: Vec<Source>,
+    files: Vec<SegmentFile>,
     faults: Vec<Fault>,
     /// Whether any file, named by the manifest or not, fails its checks.
     pub has_unusable_files: bool,
 }
 
-enum Source {
+enum SegmentFile {
     Intact(SegmentRow, Box<Segment>),
     Damaged {
         file: MappedFile,
@@ -40,10 +40,10 @@ enum Source {
     },
 }
 
-impl Sources {
+impl SegmentFiles {
     pub fn open(
-        folder: &Folder,
-        contents: &Contents,
+        folder: &CatalogueFolder,
+        contents: &ManifestContents,
         progress: &mut dyn FnMut(u64, u64),
     ) -> Result<Self> {
         let mut sources = Self { manifest: folder.manifest(), ..Self::default() };
@@ -58,7 +58,7 @@ impl Sources {
             let has_index = |segment: &Segment| segment.check_index().is_ok();
             let (error, has_index) = match opened.map(|segment| (segment.check(), segment)) {
                 Ok((Ok(()), segment)) => {
-                    sources.files.push(Source::Intact(row, segment.into()));
+                    sources.files.push(SegmentFile::Intact(row, segment.into()));
                     continue;
                 }
                 Ok((Err(error), segment)) => (error, has_index(&segment)),
@@ -75,7 +75,7 @@ impl Sources {
     fn salvage(&mut self, path: &Path, has_index: bool) -> Result<()> {
         self.has_unusable_files = true;
         match MappedFile::open(path) {
-            Ok(file) => self.files.push(Source::Damaged { file, has_index }),
+            Ok(file) => self.files.push(SegmentFile::Damaged { file, has_index }),
             Err(cause) if cause.kind() == ErrorKind::NotFound => {}
             Err(cause) => return Err(Error::storage(path, cause)),
         }
@@ -85,7 +85,11 @@ impl Sources {
     /// Adds the segment files whose rows the manifest has lost. This is safe: a file left by a
     /// failed commit has no committed tracks, and one left by a merge has only tracks that are also
     /// elsewhere.
-    fn take_unnamed(&mut self, folder: &Folder, contents: &Contents) -> Result<()> {
+    fn take_unnamed(
+        &mut self,
+        folder: &CatalogueFolder,
+        contents: &ManifestContents,
+    ) -> Result<()> {
         let mut files = folder.list_segments()?;
         files.retain(|(id, _)| !contents.segments.contains_key(id));
         files.sort_by_key(|(id, _)| std::cmp::Reverse(*id));
@@ -105,7 +109,7 @@ impl Sources {
                 continue;
             }
             let overlaps =
-                |source: &Source| source.ids().iter().any(|id| segment.ids().contains(id));
+                |source: &SegmentFile| source.ids().iter().any(|id| segment.ids().contains(id));
             let is_listed = contents.tracks.range(segment.ids()).next().is_some();
             if (is_listed || !contents.faults.is_empty()) && !self.files.iter().any(overlaps) {
                 let cause = format!("it does not list {}", path.display());
@@ -113,7 +117,7 @@ impl Sources {
                     .extend(contents.faults.is_empty().then(|| Fault::new(&self.manifest, cause)));
                 let row = SegmentRow { id, header_checksum: segment.checksum() };
                 match segment.check() {
-                    Ok(()) => self.files.push(Source::Intact(row, segment.into())),
+                    Ok(()) => self.files.push(SegmentFile::Intact(row, segment.into())),
                     Err(_) => self.salvage(&path, false)?,
                 }
             }
@@ -122,7 +126,7 @@ impl Sources {
     }
 }
 
-impl Source {
+impl SegmentFile {
     fn ids(&self) -> Vec<TrackId> {
         match self {
             Self::Intact(_, segment) => segment.tracks().map(|track| track.id).collect(),
@@ -140,28 +144,28 @@ pub(super) struct Survey<'a> {
     pub intact: Vec<(SegmentRow, &'a Segment)>,
     /// The fingerprints of each damaged segment, which need a new index.
     pub rescued: Vec<BTreeMap<TrackId, &'a [u8]>>,
-    pub kept: BTreeMap<TrackId, Kept>,
+    pub kept: BTreeMap<TrackId, KeptTrack>,
 }
 
-pub(super) struct Kept {
+pub(super) struct KeptTrack {
     /// Replaces a row that is damaged or lost.
     pub new_row: Option<TrackRow>,
     is_indexed: bool,
 }
 
 impl<'a> Survey<'a> {
-    pub fn of(contents: &Contents, sources: &'a Sources) -> Self {
+    pub fn of(contents: &ManifestContents, sources: &'a SegmentFiles) -> Self {
         let mut survey = Self { faults: sources.faults.clone(), ..Self::default() };
         let mut damaged_files = Vec::new();
         for source in &sources.files {
             match source {
-                Source::Intact(row, segment) => {
+                SegmentFile::Intact(row, segment) => {
                     for track in segment.tracks() {
                         survey.keep(contents, track.id, track.fingerprint, true);
                     }
                     survey.intact.push((*row, segment));
                 }
-                Source::Damaged { file, has_index } => {
+                SegmentFile::Damaged { file, has_index } => {
                     damaged_files.push((recover_rows(file.sequential()), *has_index))
                 }
             }
@@ -180,20 +184,26 @@ impl<'a> Survey<'a> {
     }
 
     /// Keeps the track unless it was removed, and returns whether it was kept.
-    fn keep(&mut self, contents: &Contents, id: TrackId, bytes: &[u8], is_indexed: bool) -> bool {
+    fn keep(
+        &mut self,
+        contents: &ManifestContents,
+        id: TrackId,
+        bytes: &[u8],
+        is_indexed: bool,
+    ) -> bool {
         let has_row = contents.tracks.contains_key(&id);
         if self.kept.contains_key(&id) || !has_row && contents.removed.contains(&id) {
             return false;
         }
         let new_row = (!has_row).then(|| best_row(contents, id, bytes));
-        self.kept.insert(id, Kept { new_row, is_indexed });
+        self.kept.insert(id, KeptTrack { new_row, is_indexed });
         true
     }
 
     /// The manifest's digests decide which bytes are whose, since they lie outside the damaged file.
     fn rescue(
         &mut self,
-        contents: &Contents,
+        contents: &ManifestContents,
         recovered_rows: &[RecoveredRow<'a>],
         has_index: bool,
     ) {
@@ -225,7 +235,7 @@ impl<'a> Survey<'a> {
         self.rescued.push(rescued);
     }
 
-    pub fn report(&self, contents: &Contents) -> Report {
+    pub fn report(&self, contents: &ManifestContents) -> Report {
         let mut harmed = BTreeMap::new();
         let mut note = |row: &TrackRow, harm| {
             harmed.insert(row.id, Harmed { track: row.clone().into_track(), harm });
@@ -249,7 +259,7 @@ impl<'a> Survey<'a> {
 }
 
 /// A row for a fingerprint that has no intact one.
-fn best_row(contents: &Contents, id: TrackId, bytes: &[u8]) -> TrackRow {
+fn best_row(contents: &ManifestContents, id: TrackId, bytes: &[u8]) -> TrackRow {
     let holds_it = |row: &&TrackRow| Fingerprint::digest_of(bytes, row.duration) == row.digest;
     let by_id = contents.corrupt.iter().find(|row| row.id == id);
     let mut row =

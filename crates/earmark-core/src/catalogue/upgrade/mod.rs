@@ -14,9 +14,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::manifest::Manifest;
 use super::schema::INDEXED_FORMAT;
 use super::{Catalogue, LogPosition, rows::TrackRow};
-use crate::batch::{self, Step};
+use crate::batch::{self, BatchStep};
 use crate::{Engine, Error, Reason, Result, Search, Track, TrackId};
-use source::{Failure, Source};
+use source::{AudioFailure, TrackFiles};
 use staging::Staging;
 
 /// Tracks that are added during a pass need another. The last pass makes writers wait, so it comes
@@ -102,7 +102,7 @@ impl Catalogue {
     ) -> Result<UpgradeReport> {
         let old = self.reader.view()?.engine;
         let new = old.newest();
-        let mut upgrade = Upgrade {
+        let mut upgrade = UpgradeRun {
             staging: Staging::open(&self.folder, &new)?,
             report: UpgradeReport { from_version: old.version(), ..UpgradeReport::default() },
             failures: BTreeMap::new(),
@@ -127,18 +127,18 @@ impl Catalogue {
     }
 }
 
-struct Upgrade<'a> {
+struct UpgradeRun<'a> {
     old: Engine,
     new: Engine,
     drop_missing: bool,
     allow_replica: bool,
     staging: Staging,
-    failures: BTreeMap<TrackId, (TrackRow, Failure)>,
+    failures: BTreeMap<TrackId, (TrackRow, AudioFailure)>,
     report: UpgradeReport,
     progress: &'a mut dyn FnMut(UpgradeEvent),
 }
 
-impl Upgrade<'_> {
+impl UpgradeRun<'_> {
     fn run(&mut self, catalogue: &Catalogue) -> Result<()> {
         for _ in 0..MAX_PASSES {
             let pending = catalogue.reader.read(|manifest| self.pending(manifest))?;
@@ -172,38 +172,38 @@ impl Upgrade<'_> {
     }
 
     /// The tracks that have not been tried yet. There are none if another process has upgraded.
-    fn pending(&self, manifest: &Manifest) -> Result<Vec<Source>> {
+    fn pending(&self, manifest: &Manifest) -> Result<Vec<TrackFiles>> {
         manifest.in_snapshot(|| {
             let mut tracks = manifest.tracks_with_files()?;
             let is_outdated = manifest.engine()? == *self.old.identity();
             tracks.retain(|(row, _)| {
                 is_outdated && !self.staging.contains(row) && !self.failures.contains_key(&row.id)
             });
-            Ok(tracks.into_iter().map(|(row, files)| Source { row, files }).collect())
+            Ok(tracks.into_iter().map(|(row, files)| TrackFiles { row, files }).collect())
         })
     }
 
     /// Files that are gone or changed come first, so that the user learns about them in seconds,
     /// and not after hours of work on the rest.
-    fn pass(&mut self, sources: Vec<Source>) -> Result<()> {
+    fn pass(&mut self, sources: Vec<TrackFiles>) -> Result<()> {
         if sources.is_empty() {
             return Ok(());
         }
         (self.progress)(UpgradeEvent::Reading(sources.len()));
         let (intact, mut corrupt): (Vec<_>, Vec<_>) =
-            sources.into_iter().partition(Source::looks_unchanged);
-        corrupt.sort_by_cached_key(Source::exists);
+            sources.into_iter().partition(TrackFiles::looks_unchanged);
+        corrupt.sort_by_cached_key(TrackFiles::exists);
         self.stage(&corrupt, true)?;
         if self.is_blocked() { Ok(()) } else { self.stage(&intact, false) }
     }
 
     /// With `stop_when_blocked`, the tracks after one that prevents the upgrade are only checked.
-    fn stage(&mut self, sources: &[Source], stop_when_blocked: bool) -> Result<()> {
+    fn stage(&mut self, sources: &[TrackFiles], stop_when_blocked: bool) -> Result<()> {
         let old = self.old.clone();
         let new = self.new.clone();
         let drop_missing = self.drop_missing;
         let is_stopped = AtomicBool::new(false);
-        let read = |source: &Source| {
+        let read = |source: &TrackFiles| {
             let read = source.read(&old, (!is_stopped.load(Ordering::Relaxed)).then_some(&new));
             if stop_when_blocked && read.as_ref().is_err_and(|one| one.blocks(drop_missing)) {
                 is_stopped.store(true, Ordering::Relaxed);
@@ -214,8 +214,8 @@ impl Upgrade<'_> {
         };
         batch::run(sources, read, |step| {
             let results = match step {
-                Step::Group { results, .. } => results,
-                Step::Finished(_, seconds) => {
+                BatchStep::Group { results, .. } => results,
+                BatchStep::Finished(_, seconds) => {
                     (self.progress)(UpgradeEvent::Read(seconds));
                     return Ok(());
                 }
@@ -245,8 +245,8 @@ impl Upgrade<'_> {
         self.report.to_version = engine.version();
         for (row, failure) in self.failures.into_values() {
             match failure {
-                Failure::Missing(cause) => self.report.missing.push((row.into_track(), cause)),
-                Failure::Unreadable(cause) => {
+                AudioFailure::Missing(cause) => self.report.missing.push((row.into_track(), cause)),
+                AudioFailure::Unreadable(cause) => {
                     self.report.unreadable.push((row.into_track(), cause))
                 }
             }

@@ -1,6 +1,6 @@
 //! The file in which an upgrade collects new fingerprints, so that it can be resumed.
 //!
-//! It is a sequence of records, each a [`Header`] and a fingerprint. Nothing is synced: whatever
+//! It is a sequence of records, each a [`StagingHeader`] and a fingerprint. Nothing is synced: whatever
 //! follows the first record that fails its checksum is cut off, and is made again.
 
 use std::collections::HashMap;
@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use bytemuck::{Pod, Zeroable};
 use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::catalogue::folder::Folder;
+use crate::catalogue::folder::CatalogueFolder;
 use crate::catalogue::rows::TrackRow;
 use crate::{Engine, Error, Fingerprint, Result};
 
@@ -19,7 +19,7 @@ const FILE_NAME: &str = "earmark.upgrade";
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Header {
+struct StagingHeader {
     track: u64,
     /// The digest of the fingerprint that this one replaces.
     old_digest: [u8; 16],
@@ -41,7 +41,7 @@ pub(super) struct Staging {
 
 impl Staging {
     /// Loads the fingerprints of `engine` that an earlier run has left in `folder`.
-    pub fn open(folder: &Folder, engine: &Engine) -> Result<Self> {
+    pub fn open(folder: &CatalogueFolder, engine: &Engine) -> Result<Self> {
         let path = folder.path().join(FILE_NAME);
         let engine = engine.clone();
         let mut staging = Self { path, engine, file: None, offsets: HashMap::new(), end: 0 };
@@ -97,9 +97,9 @@ impl Staging {
         Ok(self.file.insert(file))
     }
 
-    fn note(&mut self, header: &Header) {
+    fn note(&mut self, header: &StagingHeader) {
         self.offsets.insert((header.track, header.old_digest), self.end);
-        self.end += size_of::<Header>() as u64 + header.length;
+        self.end += size_of::<StagingHeader>() as u64 + header.length;
     }
 
     fn write_record(&mut self, row: &TrackRow, fingerprint: &Fingerprint) -> io::Result<()> {
@@ -107,7 +107,7 @@ impl Staging {
         let Fingerprint { duration, bytes, .. } = fingerprint;
         let duration = *duration;
         let length = bytes.len() as u64;
-        let mut header = Header { track, old_digest, duration, length, checksum: 0 };
+        let mut header = StagingHeader { track, old_digest, duration, length, checksum: 0 };
         header.checksum = self.checksum(&header, bytes);
         let mut file = match &self.file {
             Some(file) => file,
@@ -120,9 +120,13 @@ impl Staging {
     }
 
     /// `None` at the end of the file, and for a record that is truncated or fails its checksum.
-    fn read_record(&self, mut file: &File, offset: u64) -> io::Result<Option<(Header, Vec<u8>)>> {
-        let mut header = Header::zeroed();
-        let header_bytes = size_of::<Header>() as u64;
+    fn read_record(
+        &self,
+        mut file: &File,
+        offset: u64,
+    ) -> io::Result<Option<(StagingHeader, Vec<u8>)>> {
+        let mut header = StagingHeader::zeroed();
+        let header_bytes = size_of::<StagingHeader>() as u64;
         let Some(rest) = file.metadata()?.len().checked_sub(offset + header_bytes) else {
             return Ok(None);
         };
@@ -136,10 +140,10 @@ impl Staging {
         Ok((header.checksum == self.checksum(&header, &bytes)).then_some((header, bytes)))
     }
 
-    fn checksum(&self, header: &Header, bytes: &[u8]) -> u64 {
+    fn checksum(&self, header: &StagingHeader, bytes: &[u8]) -> u64 {
         let mut hash = Xxh3Default::new();
         hash.update(serde_json::json!(self.engine.identity()).to_string().as_bytes());
-        hash.update(bytemuck::bytes_of(&Header { checksum: 0, ..*header }));
+        hash.update(bytemuck::bytes_of(&StagingHeader { checksum: 0, ..*header }));
         hash.update(bytes);
         hash.digest()
     }

@@ -5,20 +5,20 @@ use std::collections::HashSet;
 use earmark_fingerprint::unstable::index::IndexEntry;
 use rayon::prelude::*;
 
-use super::{Upgrade, UpgradeEvent};
+use super::{UpgradeEvent, UpgradeRun};
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::rows::{SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::schema::INDEXED_FORMAT;
 use crate::catalogue::set_aside::{SavedState, set_aside};
-use crate::catalogue::writer::Writer;
+use crate::catalogue::writer::CatalogueWriter;
 use crate::{Fingerprint, Result, TrackId};
 
 /// How many tracks get their index entries in parallel.
 const TRACKS_PER_CHUNK: usize = 64;
 
-impl Upgrade<'_> {
+impl UpgradeRun<'_> {
     /// Every track is either staged, or missing and to be dropped.
-    pub(super) fn switch(&mut self, writer: &Writer<'_>) -> Result<()> {
+    pub(super) fn switch(&mut self, writer: &CatalogueWriter<'_>) -> Result<()> {
         let manifest = &writer.manifest;
         let (dropped, mut rows): (Vec<TrackRow>, Vec<TrackRow>) =
             (manifest.select("ORDER BY id", [])?.into_iter())

@@ -13,8 +13,8 @@ use serde::Serialize;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::{Audio, Error, Result, Search, Tags, Track};
-use recognise::Analysis;
-use source::{Proposal, Subject};
+use recognise::FileAnalysis;
+use source::{FileToTag, Proposal};
 use values::{DESCRIPTIVE, is_count, is_descriptive, is_same, meaningful};
 
 /// What a file was recognised as.
@@ -68,13 +68,13 @@ impl Retagging {
     pub fn plan(search: &dyn Search, path: impl AsRef<Path>, names: &[String]) -> Result<Self> {
         let path = path.as_ref();
         let names: Vec<_> = names.iter().map(|name| name.trim().to_lowercase()).collect();
-        let analysis = Analysis::of(search, path)?;
+        let analysis = FileAnalysis::of(search, path)?;
         let tags = read_tags(path);
         let (recognition, changes) = match analysis.recognition.clone() {
             Recognition::Whole(best) => {
                 let entry = analysis.own_entry()?;
                 let is_album_asked_for = names.iter().any(|name| name == "album");
-                let subject = Subject { path, tags: &tags, entry, is_album_asked_for };
+                let subject = FileToTag { path, tags: &tags, entry, is_album_asked_for };
                 let copies = match subject.needs_copies() {
                     true => analysis.copies(|track| subject.may_use(track))?,
                     false => Vec::new(),

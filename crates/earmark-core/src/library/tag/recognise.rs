@@ -7,7 +7,7 @@ use std::path::Path;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::Recognition;
-use super::source::{Entry, WholeCopy};
+use super::source::{CatalogueEntry, WholeCopy};
 use crate::files::absolute;
 use crate::library::outline::{Outline, Outliner, is_unedited, is_whole, passages};
 use crate::library::versions::is_overlaid;
@@ -24,11 +24,11 @@ const PROBES: usize = 3;
 const MAX_COPIES: usize = 12;
 
 /// A file, and what it was recognised as.
-pub(super) struct Analysis<'a> {
+pub(super) struct FileAnalysis<'a> {
     search: &'a dyn Search,
     path: &'a Path,
     outline: Outline,
-    probes: Vec<Probe>,
+    probes: Vec<LoudWindow>,
     candidates: OnceCell<Vec<Track>>,
     pub recognition: Recognition,
     /// The score of the track in `recognition`.
@@ -38,7 +38,7 @@ pub(super) struct Analysis<'a> {
 }
 
 /// One of the loudest windows of a file.
-struct Probe {
+struct LoudWindow {
     start: f64,
     energy: f32,
     samples: Vec<f32>,
@@ -48,7 +48,7 @@ struct Probe {
 struct LoudestWindows<'a> {
     engine: &'a Engine,
     /// The loudest first.
-    probes: Vec<Probe>,
+    probes: Vec<LoudWindow>,
     pending: Vec<f32>,
     /// How many samples came before `pending`.
     position: usize,
@@ -67,7 +67,7 @@ impl<'a> LoudestWindows<'a> {
     }
 
     /// There is always at least one.
-    fn finish(mut self) -> Vec<Probe> {
+    fn finish(mut self) -> Vec<LoudWindow> {
         self.end_window(self.pending.len());
         self.probes
     }
@@ -75,14 +75,14 @@ impl<'a> LoudestWindows<'a> {
     fn end_window(&mut self, length: usize) {
         let samples: Vec<_> = self.pending.drain(..length).collect();
         let energy = samples.iter().map(|sample| sample * sample).sum();
-        self.probes.push(Probe { start: self.engine.seconds(self.position), energy, samples });
+        self.probes.push(LoudWindow { start: self.engine.seconds(self.position), energy, samples });
         self.probes.sort_by(|a, b| b.energy.total_cmp(&a.energy));
         self.probes.truncate(PROBES);
         self.position += length;
     }
 }
 
-impl<'a> Analysis<'a> {
+impl<'a> FileAnalysis<'a> {
     pub fn of(search: &'a dyn Search, path: &'a Path) -> Result<Self> {
         let engine = search.engine();
         let mut outliner = Outliner::new(engine.sample_rate());
@@ -116,7 +116,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// What the catalogue has from this exact file, if the file was added and holds the same audio.
-    pub fn own_entry(&self) -> Result<Option<Entry>> {
+    pub fn own_entry(&self) -> Result<Option<CatalogueEntry>> {
         let is_file = |track: &Track| is_file_of(track, self.path);
         let mut stored = self.search.added_file(self.path)?;
         if stored.is_none() {
@@ -125,13 +125,13 @@ impl<'a> Analysis<'a> {
             stored = own.map(|track| (track, Default::default()));
         }
         let Some((track, edits)) = stored else { return Ok(None) };
-        let Probe { start, samples, .. } = &self.probes[0];
+        let LoudWindow { start, samples, .. } = &self.probes[0];
         let place = [(track.id, Alignment { offset: *start, tempo: 1.0, pitch: 1.0 })];
         let engine = self.search.engine();
         let is_same_audio = self.best().is_some_and(|best| best.id == track.id)
             || (self.search.verify(&engine.excerpt(samples), &place)?.iter())
                 .any(|fit| fit.score >= engine.profile().sure);
-        Ok(is_same_audio.then(|| Entry { is_own: is_file(&track), track, edits }))
+        Ok(is_same_audio.then(|| CatalogueEntry { is_own: is_file(&track), track, edits }))
     }
 
     /// The tracks that the file is a whole copy of, among those that are `useful`.

@@ -14,7 +14,7 @@ const FOLDER_DEPTH: usize = 2;
 const NAMES: [&str; 3] = ["title", "artist", "album"];
 
 /// What the catalogue has from a file that was added to it.
-pub struct Entry {
+pub struct CatalogueEntry {
     pub track: Track,
     /// The track's tags were read from this file, and not from another with the same audio.
     pub is_own: bool,
@@ -29,10 +29,10 @@ pub struct WholeCopy {
 }
 
 /// The file to be tagged.
-pub struct Subject<'a> {
+pub struct FileToTag<'a> {
     pub path: &'a Path,
     pub tags: &'a Tags,
-    pub entry: Option<Entry>,
+    pub entry: Option<CatalogueEntry>,
     /// The user named `album`, so a file that was not added may change its release.
     pub is_album_asked_for: bool,
 }
@@ -44,12 +44,12 @@ pub struct Proposal {
 }
 
 /// A copy with its meaningful tags.
-struct Candidate {
+struct TagDonor {
     copy: WholeCopy,
     tags: Tags,
 }
 
-impl Subject<'_> {
+impl FileToTag<'_> {
     /// A catalogued file with a title and an artist is as good as any other copy.
     pub fn needs_copies(&self) -> bool {
         self.entry.is_none() || title_and_artist(&self.known()) < 2
@@ -69,7 +69,7 @@ impl Subject<'_> {
     pub fn propose(&self, copies: Vec<WholeCopy>) -> Proposal {
         let known = self.known();
         let mut tags = self.own_tags();
-        let copies = copies.into_iter().map(|copy| Candidate { tags: offered(&copy.track), copy });
+        let copies = copies.into_iter().map(|copy| TagDonor { tags: offered(&copy.track), copy });
         let candidates: Vec<_> = copies.collect();
         let Some((source, mut given)) = self.choose(&candidates, &known) else {
             return Proposal { track: self.entry.as_ref().map(|entry| entry.track.clone()), tags };
@@ -106,10 +106,10 @@ impl Subject<'_> {
 
     /// The user's edits apply to every file of the track, unless that is from another release.
     fn edits(&self) -> Tags {
-        let applies = |entry: &&Entry| {
+        let applies = |entry: &&CatalogueEntry| {
             entry.is_own || !releases_differ(&meaningful(self.tags), &offered(&entry.track))
         };
-        let Some(Entry { edits, .. }) = self.entry.as_ref().filter(applies) else {
+        let Some(CatalogueEntry { edits, .. }) = self.entry.as_ref().filter(applies) else {
             return Tags::new();
         };
         let mut tags = edits.clone();
@@ -126,11 +126,10 @@ impl Subject<'_> {
     }
 
     /// The best source, and those of its tags that are certain.
-    fn choose<'a>(&self, all: &'a [Candidate], known: &Tags) -> Option<(&'a Candidate, Tags)> {
+    fn choose<'a>(&self, all: &'a [TagDonor], known: &Tags) -> Option<(&'a TagDonor, Tags)> {
         let mut best: Vec<_> = all.iter().collect();
         // Each hint counts only among the copies that the earlier ones have left.
-        let agrees =
-            |name: &str, copy: &Candidate| agreement(name, known, &copy.tags) == Some(true);
+        let agrees = |name: &str, copy: &TagDonor| agreement(name, known, &copy.tags) == Some(true);
         keep_best(&mut best, |copy| agrees("musicbrainz_albumid", copy));
         keep_best(&mut best, |copy| agrees("album", copy));
         keep_best(&mut best, |copy| title_and_artist(&copy.tags));
@@ -143,14 +142,14 @@ impl Subject<'_> {
 
         let first = *best.first()?;
         // A copy with the same tags and more is the better source, whatever its score.
-        let says_as_much = |copy: &&Candidate| {
+        let says_as_much = |copy: &&TagDonor| {
             let has = |name| agreement(name, &first.tags, &copy.tags) == Some(true);
             NAMES.into_iter().filter(|name| first.tags.contains_key(*name)).all(has)
                 && first.tags.get("title") == copy.tags.get("title")
                 && !conflict(&first.tags, &copy.tags)
         };
         let fuller: Vec<_> = all.iter().filter(says_as_much).collect();
-        let count = |copy: &Candidate| copy.tags.keys().filter(|name| is_descriptive(name)).count();
+        let count = |copy: &TagDonor| copy.tags.keys().filter(|name| is_descriptive(name)).count();
         let source = fuller.iter().fold(first, |a, &b| if count(b) > count(a) { b } else { a });
 
         // If nothing shows which release the file is from, it gets what they have in common.
@@ -174,7 +173,7 @@ impl Subject<'_> {
 
     /// Whether a file that is not in the catalogue is correctly tagged for a release that the
     /// catalogue lacks. If its title is wrong as well, it is simply tagged wrongly.
-    fn is_other_release(&self, known: &Tags, source: &Candidate, all: &[Candidate]) -> bool {
+    fn is_other_release(&self, known: &Tags, source: &TagDonor, all: &[TagDonor]) -> bool {
         let has_place =
             known.contains_key("tracknumber") || known.contains_key("musicbrainz_albumid");
         let has_several = all.iter().any(|copy| releases_differ(&copy.tags, &source.tags));
@@ -215,7 +214,7 @@ fn conflict(a: &Tags, b: &Tags) -> bool {
     releases_differ(a, b) || ["title", "artist"].iter().any(|n| agreement(n, a, b) == Some(false))
 }
 
-fn keep_best<K: Ord>(candidates: &mut Vec<&Candidate>, merit: impl Fn(&Candidate) -> K) {
+fn keep_best<K: Ord>(candidates: &mut Vec<&TagDonor>, merit: impl Fn(&TagDonor) -> K) {
     let best = candidates.iter().map(|candidate| merit(candidate)).max();
     candidates.retain(|candidate| Some(merit(candidate)) == best);
 }

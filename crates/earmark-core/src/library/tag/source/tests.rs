@@ -15,14 +15,15 @@ fn track(id: u64, text: &str) -> Track {
     Track::new(TrackId(id), "elsewhere".into(), 60.0, tags(text))
 }
 
-fn own(text: &str) -> Option<Entry> {
-    Some(Entry { track: track(0, text), is_own: true, edits: Tags::new() })
+fn own(text: &str) -> Option<CatalogueEntry> {
+    Some(CatalogueEntry { track: track(0, text), is_own: true, edits: Tags::new() })
 }
 
 /// The file's tags after it has been tagged from `copies`, which are tags and scores.
-fn tagged(path: &str, file: &str, entry: Option<Entry>, copies: &[(&str, f64)]) -> Tags {
+fn tagged(path: &str, file: &str, entry: Option<CatalogueEntry>, copies: &[(&str, f64)]) -> Tags {
     let mut current = tags(file);
-    let subject = Subject { path: path.as_ref(), tags: &current, entry, is_album_asked_for: false };
+    let subject =
+        FileToTag { path: path.as_ref(), tags: &current, entry, is_album_asked_for: false };
     let copies =
         (1..).zip(copies).map(|(id, &(text, score))| WholeCopy { track: track(id, text), score });
     let usable = copies.filter(|copy| subject.needs_copies() && subject.may_use(&copy.track));
@@ -51,7 +52,7 @@ fn a_rip_gives_nothing_to_any_file() {
 #[test]
 fn a_file_keeps_its_release() {
     let duplicate =
-        || Some(Entry { track: track(1, ALBUM), is_own: false, edits: tags("date=1998") });
+        || Some(CatalogueEntry { track: track(1, ALBUM), is_own: false, edits: tags("date=1998") });
     for entry in [own(COMPILATION), duplicate(), None] {
         assert_eq!(tagged("/a.mp3", COMPILATION, entry, &[(ALBUM, 1000.0)]), tags(COMPILATION));
     }
@@ -80,8 +81,11 @@ fn the_release_of_an_untagged_file_is_chosen_only_on_evidence() {
 
 #[test]
 fn edits_reach_the_file_and_override_other_copies() {
-    let edited =
-        Some(Entry { track: track(0, "genre=Jazz"), is_own: true, edits: tags("genre=Jazz") });
+    let edited = Some(CatalogueEntry {
+        track: track(0, "genre=Jazz"),
+        is_own: true,
+        edits: tags("genre=Jazz"),
+    });
     let expected = tags(&ALBUM.replace("Folk", "Jazz"));
     assert_eq!(tagged("/a.mp3", "", edited, &[(ALBUM, 1000.0)]), expected);
 }
