@@ -5,7 +5,6 @@
 use earmark_core::Metadata;
 use earmark_core::chromaprint::RawFingerprint;
 use earmark_core::library::Policy;
-use earmark_core::unstable::text_file;
 use earmark_eval::Experiment;
 use libfuzzer_sys::fuzz_target;
 
@@ -14,7 +13,7 @@ fuzz_target!(|bytes: &[u8]| {
     std::fs::write(&file, bytes).unwrap();
     let _ = Metadata::read(file.path(), None);
     let _ = Policy::read(&file);
-    let Ok(text) = text_file::decode(bytes) else { return };
+    let Ok(text) = earmark_support::text_encoding::decode(bytes) else { return };
     let _ = Experiment::parse(&text, "input.toml");
     let _ = text.parse::<RawFingerprint>();
 });

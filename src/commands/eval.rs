@@ -144,7 +144,7 @@ impl Run {
                 let names = SHIPPED.map(|(name, _)| name).join(", ");
                 bail!("there is no experiment {}; name a file, or one of {names}", file.display())
             }
-            _ => earmark_core::unstable::text_file::read(file)?,
+            _ => earmark_core::text_file::read(file)?,
         };
         let mut experiment = Experiment::parse(&text, file)?;
         // Leaving a folder out can remove the only conditions that name another.

@@ -1,8 +1,8 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use earmark_core::unstable::spreadsheet::{TRACK_COLUMNS, tag_column};
 use earmark_core::{Store, Track, TrackId};
+use earmark_support::columns::{TRACK_COLUMNS, tag_column};
 use serde_json::Value;
 
 use super::Status;

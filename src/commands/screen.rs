@@ -2,8 +2,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use earmark_core::Effort;
+use earmark_core::batch;
 use earmark_core::library::{Policy, Screening, Use, Verdict};
-use earmark_core::unstable::batch;
 use earmark_rows::PlayRow;
 use serde_json::{Value, json};
 

@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use earmark_core::batch;
 use earmark_core::library::{Recognition, Retagging, TagChange};
-use earmark_core::unstable::batch;
 use earmark_core::{Search, Track};
 use serde_json::{Value, json};
 

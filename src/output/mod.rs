@@ -10,7 +10,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use earmark_core::unstable::spreadsheet::csv;
+use earmark_rows::csv;
 use earmark_support::atomic_file::{self, AtomicFile};
 use serde_json::{Value, json};
 

@@ -190,9 +190,9 @@ impl ToPython for EvidenceTuple {
 }
 
 /// An item, and its audio.
-pub struct Item(pub RepeatedItem, pub Option<Vec<u8>>);
+pub struct ItemWithAudio(pub RepeatedItem, pub Option<Vec<u8>>);
 
-dataclass!(|it: Item| RepeatedItem {
+dataclass!(|it: ItemWithAudio| RepeatedItem {
     duration: it.0.duration,
     occurrences: it.0.occurrences,
     track: it.0.track,
@@ -200,26 +200,29 @@ dataclass!(|it: Item| RepeatedItem {
 });
 
 /// The items, and the files that failed.
-pub struct Repeats(pub Vec<Item>, pub BTreeMap<PathBuf, Error>);
+pub struct RepeatsAndFailures(pub Vec<ItemWithAudio>, pub BTreeMap<PathBuf, Error>);
 
-dataclass!(|it: Repeats| Repeats { items: it.0, failed: it.1 });
+dataclass!(|it: RepeatsAndFailures| Repeats { items: it.0, failed: it.1 });
 
 /// A file, and what happened to it.
-pub struct Added(pub PathBuf, pub Result<Outcome>);
+pub struct AddedFile {
+    pub file: PathBuf,
+    pub outcome: Result<Outcome>,
+}
 
-impl Added {
+impl AddedFile {
     fn reason(&self) -> Option<Reason> {
-        if let Ok(Outcome::Skipped(reason)) = self.1 { Some(reason) } else { None }
+        if let Ok(Outcome::Skipped(reason)) = self.outcome { Some(reason) } else { None }
     }
 }
 
-dataclass!(|it: Added| Added {
-    file: it.0.clone(),
-    outcome: it.1.as_ref().map_or("failed", Outcome::name),
-    track: it.1.as_ref().ok().and_then(Outcome::track).cloned(),
+dataclass!(|it: AddedFile| Added {
+    file: it.file.clone(),
+    outcome: it.outcome.as_ref().map_or("failed", Outcome::name),
+    track: it.outcome.as_ref().ok().and_then(Outcome::track).cloned(),
     reason: it.reason().map(sentence),
     reason_code: it.reason(),
-    error: it.1.err(),
+    error: it.outcome.err(),
 });
 
 pub struct NamedEvent {

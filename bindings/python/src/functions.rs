@@ -8,7 +8,7 @@ use earmark_core::portable::Query;
 use earmark_core::{Engine, Exclusions, Tags, find_audio_except};
 use pyo3::prelude::*;
 
-use crate::convert::{EngineFields, Item, Object, Repeats, ToPython};
+use crate::convert::{EngineFields, ItemWithAudio, Object, RepeatsAndFailures, ToPython};
 use crate::run::{run, run_parallel};
 use crate::source::AudioInput;
 use crate::store::Store;
@@ -86,9 +86,10 @@ pub fn repeats<'py>(
         }
         let clips = if extract { repeats.extract(|_, wav| wav.to_vec()) } else { Vec::new() };
         report(1.0);
-        let mut items = Vec::from_iter(repeats.items.into_iter().map(|item| Item(item, None)));
+        let mut items =
+            Vec::from_iter(repeats.items.into_iter().map(|item| ItemWithAudio(item, None)));
         clips.into_iter().for_each(|(index, wav)| items[index].1 = Some(wav));
-        Ok(Repeats(items, repeats.failed.into_iter().chain(found.unreadable).collect()))
+        Ok(RepeatsAndFailures(items, repeats.failed.into_iter().chain(found.unreadable).collect()))
     });
     repeats?.to_python(py)
 }

@@ -11,7 +11,7 @@ use earmark_core::{
 };
 use pyo3::prelude::*;
 
-use crate::convert::{Added, EngineFields, Object, ToPython};
+use crate::convert::{AddedFile, EngineFields, Object, ToPython};
 use crate::run::{run, run_parallel};
 use crate::source::AudioInput;
 
@@ -77,14 +77,18 @@ impl Store {
             let found = find_audio_except(&paths, &Exclusions::new(exclude)?);
             let files = Vec::from_iter(found.files.into_iter().map(|path| (path, Tags::new())));
             let unreadable = found.unreadable.into_iter();
-            let mut added = Vec::from_iter(unreadable.map(|(path, error)| Added(path, Err(error))));
+            let mut added = Vec::from_iter(
+                unreadable.map(|(file, error)| AddedFile { file, outcome: Err(error) }),
+            );
             let mut read = 0;
             let note = |event: AddEvent<'_>| match event {
                 AddEvent::Read { .. } => {
                     read += 1;
                     report(read, files.len());
                 }
-                AddEvent::Done(done) => added.push(Added(done.path, done.outcome)),
+                AddEvent::Done(done) => {
+                    added.push(AddedFile { file: done.path, outcome: done.outcome })
+                }
                 _ => {}
             };
             if let Some(catalogue) = catalogue {
@@ -109,7 +113,7 @@ impl Store {
             let reference = source.reference(store.engine(), name, tags)?;
             let path = reference.path.clone();
             let outcome = store.put(vec![reference])?.remove(0)?;
-            Ok(Added(path, Ok(outcome)))
+            Ok(AddedFile { file: path, outcome: Ok(outcome) })
         })
     }
 

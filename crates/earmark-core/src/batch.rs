@@ -1,4 +1,14 @@
-//! Work on all cores, whose results one thread receives. It is not part of the API.
+//! Work on all cores, whose results one thread receives.
+//!
+//! ```
+//! let mut lengths = Vec::new();
+//! earmark_core::batch::in_order(&["a.wav", "bc.wav"], |name| name.len(), |_name, length| {
+//!     lengths.push(length);
+//!     Ok::<(), std::io::Error>(())
+//! })?;
+//! assert_eq!(lengths, [5, 6]);
+//! # Ok::<(), std::io::Error>(())
+//! ```
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Mutex;
@@ -50,8 +60,10 @@ pub fn with_workers<T, R: Send, U>(
 
 /// Does `work` on every item, and reports each result as soon as all before it are reported.
 ///
-/// Results that are early wait in memory, so a slow item stops no worker. An error from `report`
-/// ends the batch once the items in progress are done.
+/// Results that are early wait in memory, so a slow item stops no worker.
+///
+/// # Errors
+/// The first error from `report`. It ends the batch once the items in progress are done.
 pub fn in_order<T: Sync, R: Send, E>(
     items: &[T],
     work: impl Fn(&T) -> R + Sync,
@@ -77,7 +89,7 @@ pub fn in_order<T: Sync, R: Send, E>(
 
 /// What [`run`] reports. Items are numbered from 0.
 #[derive(Debug)]
-pub enum BatchStep<R> {
+pub(crate) enum BatchStep<R> {
     /// The work on an item has ended, and read this many seconds of audio.
     Finished(usize, f64),
     /// Results to be stored together. There may be none.
@@ -98,7 +110,7 @@ pub enum BatchStep<R> {
 ///
 /// # Errors
 /// The first error that `report` returns.
-pub fn run<T: Sync, R: Send, E>(
+pub(crate) fn run<T: Sync, R: Send, E>(
     items: &[T],
     work: impl Fn(&T) -> (R, f64) + Sync,
     mut report: impl FnMut(BatchStep<R>) -> Result<(), E>,

@@ -26,7 +26,7 @@
 //! any release.
 
 #[allow(missing_docs, clippy::missing_errors_doc)]
-mod batch;
+pub mod batch;
 mod cache;
 mod catalogue;
 #[cfg(feature = "papers")]
@@ -51,7 +51,7 @@ mod spreadsheet;
 mod store;
 mod text;
 #[allow(missing_docs, clippy::missing_errors_doc)]
-mod text_file;
+pub mod text_file;
 #[doc(hidden)]
 pub mod unstable;
 mod upload;

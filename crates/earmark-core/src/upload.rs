@@ -119,13 +119,18 @@ impl<'a> Uploader<'a> {
         })
     }
 
-    /// Has `add` read and store the files that have changed. It and `report` give each file's
-    /// place in their list, and its outcome.
-    #[doc(hidden)]
+    /// Like [`Self::add_files`], for files that something else reads, such as a cluster's workers.
+    ///
+    /// `add` gets the files that have changed. It must store them, and call its second argument
+    /// with each one's place in that list and its outcome. `report` gets the place in `files` and
+    /// the outcome of every file.
+    ///
+    /// # Errors
+    /// The error of `add`.
     pub fn add_files_with(
         &self,
-        files: &[FileToUpload],
-        add: impl FnOnce(&[FileToUpload], &mut dyn FnMut(usize, Result<Outcome>)) -> Result<()>,
+        files: &[(PathBuf, Tags)],
+        add: impl FnOnce(&[(PathBuf, Tags)], &mut dyn FnMut(usize, Result<Outcome>)) -> Result<()>,
         mut report: impl FnMut(usize, Result<Outcome>),
     ) -> Result<()> {
         let lookups: Vec<_> = files.par_iter().map(|file| self.look_up(file)).collect();

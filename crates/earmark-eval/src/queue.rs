@@ -1,6 +1,6 @@
 //! Jobs on all cores, whose results one thread records.
 
-use earmark_core::unstable::batch::with_workers;
+use earmark_core::batch::with_workers;
 
 use crate::Result;
 

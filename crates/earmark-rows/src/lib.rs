@@ -6,6 +6,7 @@
 
 mod added;
 mod answer;
+pub mod csv;
 pub mod messages;
 mod monitor;
 mod play;

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use earmark_core::Track;
 use earmark_core::monitor::Play;
-use earmark_core::unstable::spreadsheet::tag_column;
+use earmark_support::columns::tag_column;
 use serde::Serialize;
 use serde_json::{Value, json};
 

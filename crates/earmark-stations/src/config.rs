@@ -7,8 +7,8 @@ use std::path::Path;
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use earmark_core::live::{Headers, is_url, without_password};
-use earmark_core::unstable::text_file;
 use earmark_core::{Error, Result};
+use earmark_support::text_encoding::line_ends;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
@@ -156,7 +156,7 @@ impl Config {
             (error.span().map_or(0, |span| span.start), without_quotes(error.message()))
         });
         file.and_then(StationsFile::checked).map_err(|(at, cause)| {
-            let line = text_file::line_ends(text.get(..at).unwrap_or(text)) + 1;
+            let line = line_ends(text.get(..at).unwrap_or(text)) + 1;
             Error::invalid(path.display(), format!("line {line}: {cause}"))
         })
     }

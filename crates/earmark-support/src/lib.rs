@@ -3,9 +3,11 @@
 
 #[cfg(feature = "files")]
 pub mod atomic_file;
+pub mod columns;
 pub mod markup;
 pub mod span;
 #[cfg(feature = "sqlite")]
 pub mod sqlite;
 pub mod statistics;
+pub mod text_encoding;
 pub mod wav;

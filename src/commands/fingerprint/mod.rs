@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use earmark_core::Engine;
+use earmark_core::batch;
 use earmark_core::portable::EXTENSION;
-use earmark_core::unstable::batch;
 use serde_json::{Value, json};
 
 use super::Status;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use earmark_core::batch;
 use earmark_core::live::{self, Kind};
-use earmark_core::unstable::batch;
 use earmark_core::{Audio, Effort, Identification, IdentifyOptions, Search};
 use earmark_rows::AnswerRow;
 use serde_json::{Value, json};

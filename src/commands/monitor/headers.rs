@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use earmark_core::live::Headers;
-use earmark_core::unstable::text_file;
+use earmark_core::text_file;
 
 #[derive(clap::Args)]
 pub struct HeaderArgs {

@@ -5,7 +5,7 @@ use std::fs;
 use std::io;
 use std::path::Path;
 
-use earmark_fingerprint::engine::Identity;
+use earmark_fingerprint::unstable::engine::Identity;
 use earmark_support::atomic_file;
 use serde::{Deserialize, Serialize};
 

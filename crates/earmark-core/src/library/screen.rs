@@ -130,7 +130,7 @@ impl Policy {
         let (text, name) = (text_file::read(path.as_ref())?, path.as_ref().display());
         let policy: Self = toml::from_str(&text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-            let line = text_file::line_ends(before) + 1;
+            let line = earmark_support::text_encoding::line_ends(before) + 1;
             Error::invalid(&name, format!("line {line}: {}", error.message()))
         })?;
         policy.check().map_err(|cause| Error::invalid(&name, cause))?;

@@ -1,6 +1,7 @@
 //! Finds a spreadsheet's header, and reads each row after it as a path with tags.
 
-use super::columns::{TAG_PREFIX, TRACK_COLUMNS, unguard};
+use earmark_support::columns::{TAG_PREFIX, TRACK_COLUMNS, unguard};
+
 use super::rows::{CsvRows, SheetRow};
 use super::xlsx;
 use crate::Tags;

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use earmark_support::text_encoding;
+
 use super::entries::{TaggedPath, count, parse_csv, parse_workbook};
 use super::matching::FileMatcher;
 use crate::text::CodePage;
@@ -80,10 +82,10 @@ impl Metadata {
 }
 
 fn decode(source: &Path, bytes: &[u8], code_page: Option<CodePage>) -> Result<String, String> {
-    let unicode = text_file::decode(bytes);
+    let unicode = text_encoding::decode(bytes);
     let code_page = match code_page {
         Some(named) if unicode.is_err() => named,
-        None if text_file::is_legacy(bytes) => {
+        None if text_encoding::is_legacy(bytes) => {
             let guess = CodePage::guess_for_spreadsheet(bytes);
             tracing::warn!(
                 "{}: this is not UTF-8, so it is read as {guess}; if that is wrong, name its code \
@@ -98,8 +100,8 @@ fn decode(source: &Path, bytes: &[u8], code_page: Option<CodePage>) -> Result<St
     if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
         return Err(format!(
             "line {}: this is not {code_page}",
-            text_file::line_ends(&text[..at]) + 1
+            text_encoding::line_ends(&text[..at]) + 1
         ));
     }
-    text_file::decode(text.as_bytes())
+    text_encoding::decode(text.as_bytes())
 }

@@ -3,7 +3,7 @@
 //! The `csv` crate reads on through a quote that is never closed, and keeps the quotes of a cell
 //! that starts with a space. Either would silently store wrong tags.
 
-use crate::text_file::line_ends;
+use earmark_support::text_encoding::line_ends;
 
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 

@@ -3,7 +3,7 @@
 use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use earmark_core::unstable::spreadsheet::csv;
+use earmark_rows::csv;
 use serde::Serialize;
 use serde_json::json;
 

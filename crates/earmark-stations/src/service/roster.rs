@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use earmark_core::unstable::text_file;
+use earmark_core::text_file;
 use earmark_core::{Error, Result};
 use serde::Serialize;
 

@@ -1,4 +1,4 @@
-//! The columns and cells that earmark writes, in a form that it can read back.
+//! The columns and cells that earmark writes in spreadsheets, in a form that it can read back.
 
 use std::borrow::Cow;
 

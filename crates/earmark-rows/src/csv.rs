@@ -2,9 +2,8 @@
 
 use std::borrow::Cow;
 
+use earmark_support::columns::{TAG_PREFIX, guard};
 use serde_json::Value;
-
-use super::columns::{TAG_PREFIX, guard};
 
 /// The line that names the columns.
 pub fn header(columns: &[String]) -> Vec<u8> {
