@@ -216,7 +216,7 @@ impl ServerConnection {
             .max_idle_connections_per_host(10)
             .timeout_connect(Some(CONNECT_TIMEOUT));
         Ok(Self {
-            agent: earmark_core::live::http_agent(config),
+            agent: earmark_core::unstable::http_agent(config),
             url,
             token: token.map(str::to_owned),
         })

@@ -7,6 +7,10 @@ use earmark_fingerprint::unstable::index::Index;
 
 use crate::{Catalogue, Result};
 
+pub mod music {
+    pub use crate::monitor::music::fitting::*;
+}
+
 pub fn index(catalogue: &Catalogue) -> Result<Arc<Index>> {
     catalogue.index()
 }

@@ -1,6 +1,8 @@
 //! All that earmark's other crates use beyond the API. **It promises nothing**: any release may
 //! change it.
 
+#[cfg(feature = "live")]
+pub use earmark_audio::unstable::http_agent;
 pub use earmark_fingerprint::unstable::MAX_TRACK_SECONDS;
 
 /// What a cluster's shards need of a catalogue.

@@ -26,7 +26,5 @@ mod report;
 pub use earmark_audio::live::{
     Chunk, Headers, Kind, Source, StreamOptions, is_url, read_url, without_password,
 };
-#[doc(hidden)]
-pub use earmark_audio::unstable::http_agent;
 pub use listener::{ListenOptions, listen};
 pub use report::{Event, Report};

@@ -26,6 +26,7 @@ mod alignment;
 mod detection;
 mod history;
 mod loops;
+pub(crate) mod music;
 mod options;
 mod parameters;
 mod play;

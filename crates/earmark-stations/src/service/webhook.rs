@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
-use earmark_core::live::{http_agent, without_password};
+use earmark_core::live::without_password;
+use earmark_core::unstable::http_agent;
 use earmark_core::{Error, Result};
 use ring::hmac;
 use ring::rand::{self, SystemRandom};

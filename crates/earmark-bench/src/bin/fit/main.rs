@@ -3,6 +3,7 @@
 
 mod experiment;
 mod layered;
+mod music;
 mod report;
 mod set;
 mod stages;
@@ -19,13 +20,16 @@ use set::Set;
 
 /// Fits the default engine's model on two thirds of each experiment's tracks, and judges it on the rest
 #[derive(Parser)]
+#[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
 struct Options {
+    #[command(subcommand)]
+    other_model: Option<OtherModel>,
     /// Experiment files, which name the music and the damage. The first alone teaches which triplets survive
     #[arg(required = true)]
     experiments: Vec<PathBuf>,
     /// A folder for each experiment's catalogue and clips. Those that it holds already are used again
-    #[arg(long, value_name = "DIR")]
-    work: PathBuf,
+    #[arg(long, value_name = "DIR", required = true)]
+    work: Option<PathBuf>,
     /// The place of a folder that the experiments name, as for `earmark eval run`
     #[arg(long, value_name = "NAME=DIR", value_parser = named::<String>)]
     folder: Vec<(String, String)>,
@@ -43,18 +47,29 @@ struct Options {
     effort: Effort,
 }
 
+#[derive(clap::Subcommand)]
+enum OtherModel {
+    Music(music::MusicOptions),
+}
+
 fn main() -> Result<()> {
     let options = Options::parse();
+    match &options.other_model {
+        Some(OtherModel::Music(options)) => music::run(options),
+        None => fit_engine(&options),
+    }
+}
+
+fn fit_engine(options: &Options) -> Result<()> {
+    let work = options.work.as_deref().context("--work is required")?;
     let mut sets = Vec::new();
     for file in &options.experiments {
         let make =
             |catalogue: &_| experiment::make(&experiment::read(file, &options.folder)?, catalogue);
-        sets.push(Set::open(file, &options.work, make)?);
+        sets.push(Set::open(file, work, make)?);
     }
     if let Some(music) = &options.layers {
-        let set = Set::open("layered".as_ref(), &options.work, |catalogue| {
-            layered::make(music, catalogue)
-        })?;
+        let set = Set::open("layered".as_ref(), work, |catalogue| layered::make(music, catalogue))?;
         sets.push(Set { weight: layered::WEIGHT, ..set });
     }
     for (name, factor) in &options.caution {
