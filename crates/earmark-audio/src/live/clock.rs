@@ -16,8 +16,8 @@ const MAX_CORRECTION: f64 = 0.02;
 const MAX_DELAY_SECONDS: f64 = 2.0;
 /// The system's clock has been set if it moves this many seconds against the monotonic one.
 const MIN_CLOCK_STEP_SECONDS: f64 = 0.5;
-/// At one anchor a window, these last four hours. A steady stream needs a few an hour.
-const MAX_ANCHORS: usize = 1024;
+/// At one anchor a window, these last 17 hours. A steady stream needs far fewer.
+const MAX_ANCHORS: usize = 4096;
 
 /// A moment by both of the machine's clocks, in seconds.
 #[derive(Debug, Clone, Copy)]
@@ -74,6 +74,14 @@ impl AirClock {
         self.latest = time;
         self.window = None;
         self.add(aired, 1.0);
+    }
+
+    /// No audio follows for a while, so there is nothing to correct.
+    pub fn pause(&mut self) {
+        self.window = None;
+        if self.current().pace != 1.0 {
+            self.add(self.current().aired_at(self.latest), 1.0);
+        }
     }
 
     /// How many seconds too early the audio up to `time` is, if it arrives `now`.
@@ -176,7 +184,7 @@ mod tests {
     #[test]
     fn a_pause_that_is_never_made_up_moves_only_what_follows_it() {
         let clock = clock(100, |time| at(if time > 50.0 { time + 10.0 } else { time }));
-        assert_eq!((clock.wall(50.0), clock.wall(70.0)), (50.0, 80.0));
+        assert_eq!((clock.wall(50.0), clock.wall(85.0)), (50.0, 95.0));
     }
 
     #[test]
@@ -186,6 +194,13 @@ mod tests {
             (1..900).map(f64::from).all(|time| clock.wall(time + 1.0) > clock.wall(time) + 0.97)
         );
         assert!((clock.wall(900.0) - 895.0).abs() < 2.0 * TOLERANCE_SECONDS);
+    }
+
+    #[test]
+    fn a_correction_does_not_run_on_through_an_outage() {
+        let mut clock = clock(60, |time| at(time + 1.0));
+        clock.pause();
+        assert!((clock.wall(3660.0) - clock.wall(60.0) - 3600.0).abs() < 1e-6);
     }
 
     #[test]

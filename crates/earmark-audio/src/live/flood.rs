@@ -8,8 +8,9 @@ const MEASURED_SECONDS: f64 = 1.0;
 /// …audio arrives at less than this multiple of real time.
 const MAX_NORMAL_SPEED: f64 = 1.5;
 
-/// Audio is being dropped. It is dropped in long pieces, so that what is kept can be recognised.
 pub(super) struct Flood {
+    /// Audio is dropped and kept in long pieces, so that what is kept can be recognised.
+    pub is_dropping: bool,
     /// When the present measurement of its speed began, by the monotonic clock.
     measured_from: f64,
     measured_audio_seconds: f64,
@@ -17,18 +18,20 @@ pub(super) struct Flood {
 
 impl Flood {
     pub fn new(now: f64) -> Self {
-        Self { measured_from: now, measured_audio_seconds: 0.0 }
+        Self { is_dropping: true, measured_from: now, measured_audio_seconds: 0.0 }
     }
 
-    /// Whether it goes on, now that `seconds` more of audio have arrived.
-    pub fn continues(&mut self, seconds: f64, now: f64) -> bool {
+    /// Whether it goes on, now that `seconds` more of audio have arrived, `lead` seconds early.
+    pub fn continues(&mut self, seconds: f64, lead: f64, now: f64) -> bool {
+        self.is_dropping = lead > if self.is_dropping { 0.0 } else { MAX_LEAD_SECONDS };
         self.measured_audio_seconds += seconds;
         let elapsed = now - self.measured_from;
         if elapsed < MEASURED_SECONDS {
             return true;
         }
         let speed = self.measured_audio_seconds / elapsed;
-        *self = Self::new(now);
+        self.measured_from = now;
+        self.measured_audio_seconds = 0.0;
         speed > MAX_NORMAL_SPEED
     }
 }

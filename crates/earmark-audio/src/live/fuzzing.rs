@@ -38,8 +38,8 @@ pub fn read_playlists<'a>(versions: impl Iterator<Item = &'a [u8]>) {
             Ok(HlsPlaylist::Master(master)) => drop(hls::choose_streams(&master, <_>::default())),
             Ok(HlsPlaylist::Media(media)) => {
                 let now = Instant::now();
-                let next =
-                    position.resume(&media).unwrap_or_else(|| position.next(&media, now).index());
+                position.resume(&media);
+                let next = position.next(&media, now).index();
                 for (index, segment) in media.segments.iter().enumerate().skip(next) {
                     hls::segment_title(&String::from_utf8_lossy(&segment.title));
                     position.pass(&media, index, now);

@@ -141,6 +141,7 @@ impl Timeline {
     pub fn disconnect(&mut self, cause: &str) {
         self.release_burst();
         self.burst = None;
+        self.clock.pause();
         self.outage.get_or_insert_with(|| cause.to_owned());
     }
 
@@ -214,9 +215,10 @@ impl Timeline {
         {
             self.watch_lead(arrived, self.seconds(samples.len() as u64));
         }
+        let is_dropping = self.flood.as_ref().is_some_and(|flood| flood.is_dropping);
         match message {
-            Message::Samples(_) if self.flood.is_some() => {}
-            Message::Bytes(_) if self.flood.is_some() => self.has_dropped_bytes = true,
+            Message::Samples(_) if is_dropping => {}
+            Message::Bytes(_) if is_dropping => self.has_dropped_bytes = true,
             message => self.place(arrived, message),
         }
     }
@@ -227,7 +229,7 @@ impl Timeline {
         let time = self.seconds(self.position);
         let lead = self.clock.lead(time + seconds, now);
         let is_on_air_now = match &mut self.flood {
-            Some(flood) => lead <= 0.0 || !flood.continues(seconds, now.monotonic),
+            Some(flood) => !flood.continues(seconds, lead, now.monotonic),
             None if lead > MAX_LEAD_SECONDS && self.drops_floods => {
                 tracing::debug!("a station sends audio faster than it plays; some is left out");
                 self.flood = Some(Flood::new(now.monotonic));
@@ -278,6 +280,7 @@ impl Timeline {
     /// Adds an outage of a known length, within a connection.
     fn lose(&mut self, lost: LostAudio) {
         self.aired_position = self.position;
+        self.clock.pause();
         self.outage = Some(lost.cause);
         self.end_outage(lost.seconds);
     }

@@ -122,7 +122,9 @@ impl SegmentFeed {
         }
         // A later connection may be using the position by now.
         if !self.sender.is_closed() {
-            lock(&self.position).pass(&self.playlist, self.next, Instant::now());
+            let mut position = lock(&self.position);
+            position.pass(&self.playlist, self.next, Instant::now());
+            position.is_heard = self.pending_break.is_none();
         }
         self.next += 1;
         Ok(())

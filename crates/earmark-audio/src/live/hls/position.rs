@@ -20,6 +20,8 @@ pub(crate) struct PlaylistPosition {
     passed: VecDeque<PassedSegment>,
     /// The first number of the playlist that listed the latest of them.
     first_number: u64,
+    /// Whether the latest of them gave audio.
+    pub(super) is_heard: bool,
 }
 
 struct PassedSegment {
@@ -62,15 +64,17 @@ impl PlaylistPosition {
         self.first_number = playlist.segments[0].number;
     }
 
-    /// Where a new connection can continue an earlier one exactly, if it can.
+    /// Where a new connection can continue an earlier one exactly, if it can. After a segment that
+    /// gave no audio it cannot, since that loss has not been reported.
     pub(crate) fn resume(&self, playlist: &MediaPlaylist) -> Option<usize> {
-        self.find(playlist).filter(|&next| playlist.seconds_from(next) <= MAX_CATCH_UP_SECONDS)
+        self.find(playlist)
+            .filter(|&next| self.is_heard && playlist.seconds_from(next) <= MAX_CATCH_UP_SECONDS)
     }
 
     /// Starts afresh, near the end of a live playlist.
     pub(crate) fn join(&mut self, playlist: &MediaPlaylist, now: Instant) -> usize {
         let start = playlist.segments.len().saturating_sub(JOINED_SEGMENTS);
-        self.passed.clear();
+        *self = Self::default();
         for index in start.saturating_sub(REMEMBERED_SEGMENTS)..start {
             self.pass(playlist, index, now);
         }
@@ -191,7 +195,9 @@ mod tests {
 
     #[test]
     fn a_new_connection_resumes_only_at_a_segment_that_it_knows() {
-        let position = position(Instant::now());
+        let mut position = position(Instant::now());
+        assert_eq!(position.resume(&playlist(101, "b c d")), None);
+        position.is_heard = true;
         assert_eq!(position.resume(&playlist(101, "b c d")), Some(2));
         assert_eq!(position.resume(&playlist(101, "x y z")), None);
         assert_eq!(position.resume(&playlist(102, &["c", &" d".repeat(21)].concat())), None);
