@@ -211,9 +211,10 @@ fn restarted_numbers_lose_nothing_and_skipped_segments_are_an_outage() {
         version(4, &segments[7..]) + END,
     ];
     let reports = listen_to_event(&studio, &live_server(&studio, versions));
-    assert_eq!(plays(&reports), [(1, 20.0)]);
-    // A slow machine may add one at the restart, whose length only the time can tell.
-    assert!(matches!(outages(&reports).last(), Some(3.0 | 4.0)), "{:?}", outages(&reports));
+    let heard = samples(Audio::from_bytes("proof", recorded_bytes(&reports).0).unwrap()).unwrap();
+    assert_eq!((heard.len() as f64 / 8000.0).round(), 16.0);
+    // A slow machine may add an outage at the restart, whose length only the time can tell.
+    assert_eq!(outages(&reports).last(), Some(&4.0));
 }
 
 #[test]
@@ -228,8 +229,9 @@ fn a_new_connection_fetches_each_segment_once_and_an_ended_event_is_not_played_a
     let catalogue = catalogue(&studio, &Engine::default());
     let reports = reports(&catalogue, &server.url("/live"), |report| has_failed(report, 2));
     assert_eq!(plays(&reports), [(1, 20.0)]);
-    let requests = server.requests();
-    assert_eq!(requests.iter().filter(|request| request.path() == "/a1.ts").count(), 1);
+    let paths: Vec<_> = server.requests().iter().map(|it| it.path().to_owned()).collect();
+    let fetched: Vec<_> = paths.iter().filter(|path| path.ends_with(".ts")).take(4).collect();
+    assert_eq!(fetched, ["/a0.ts", "/a1.ts", "/a2.ts", "/a3.ts"]);
     let (bytes, media_type) = recorded_bytes(&reports);
     let seconds = samples(Audio::from_bytes("proof", bytes).unwrap()).unwrap().len() / 8000;
     assert_eq!((media_type, seconds), ("audio/aac", 20));

@@ -61,7 +61,10 @@ impl Exchange<'_> {
         match self.request.header("range").and_then(|it| it.strip_prefix("bytes=")?.split_once('-'))
         {
             Some((first, last)) => {
-                self.reply("206 Partial", &body[first.parse().unwrap()..=last.parse().unwrap()])
+                let last = last.parse().unwrap_or(body.len() - 1);
+                let status =
+                    format!("206 Partial\r\nContent-Range: bytes {first}-{last}/{}", body.len());
+                self.reply(&status, &body[first.parse().unwrap()..=last])
             }
             None => self.reply("200 OK", body),
         }

@@ -32,7 +32,7 @@ const MAX_DIFFERENCE: f64 = 0.02;
 pub(super) struct Burst {
     rate: f64,
     pub messages: Vec<(Instant, Message)>,
-    samples: Vec<f32>,
+    pub samples: Vec<f32>,
     /// When the first samples arrived.
     pub began: Option<Instant>,
     /// When it last gained on real time.

@@ -15,6 +15,7 @@ mod ffmpeg;
 mod flood;
 #[cfg(feature = "fuzzing")]
 pub(crate) mod fuzzing;
+mod greeting;
 mod headers;
 mod hls;
 mod http;

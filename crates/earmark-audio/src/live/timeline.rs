@@ -10,6 +10,7 @@ use super::chunker::Chunk;
 use super::clock::{AirClock, ClockReading};
 use super::connection::{LostAudio, Message};
 use super::flood::{Flood, MAX_LEAD_SECONDS};
+use super::greeting::GreetingDetector;
 use crate::Result;
 
 /// Seconds. The last of an outage may yet be filled by the next burst, so its gap is given so late.
@@ -74,6 +75,7 @@ pub(super) struct Timeline {
     /// The cause of the outage, during one.
     outage: Option<String>,
     burst: Option<Burst>,
+    greetings: GreetingDetector,
     pub events: VecDeque<(Range<f64>, StreamEvent)>,
 }
 
@@ -95,6 +97,7 @@ impl Timeline {
             title: String::new(),
             outage: None,
             burst: None,
+            greetings: GreetingDetector::default(),
             events: VecDeque::new(),
         }
     }
@@ -174,13 +177,17 @@ impl Timeline {
         let away = (began - self.aired_at).as_secs_f64();
         let tail = self.tail.make_contiguous();
         let repeated = self.has_played.then(|| burst.repeated(tail)).flatten();
-        let lost = away - burst.seconds + self.seconds(repeated.unwrap_or(0) as u64);
+        let repeated_seconds = self.seconds(repeated.unwrap_or(0) as u64);
+        let greeting_seconds =
+            self.greetings.add_opening(&burst.samples, self.rate).min(burst.seconds);
+        // A greeting comes before any audio that is repeated.
+        let lost = away - burst.seconds + repeated_seconds.max(greeting_seconds);
         self.end_outage(match repeated {
             Some(_) if lost < MAX_JITTER => 0.0,
             None if lost < -MAX_UNSEEN_OVERLAP && self.has_played => away,
             _ => lost,
         });
-        let new_seconds = burst.seconds - self.seconds(repeated.unwrap_or(0) as u64);
+        let new_seconds = burst.seconds - repeated_seconds;
         self.clock.set(self.seconds(self.position), self.reading(began).plus(-new_seconds));
         self.place_without(repeated.unwrap_or(0), burst.messages);
     }

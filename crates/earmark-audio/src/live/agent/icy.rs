@@ -25,6 +25,8 @@ impl Transport for IcyAsHttp {
     }
 
     fn transmit_output(&mut self, amount: usize, timeout: NextTimeout) -> Result<(), Error> {
+        // A connection may be used for several requests.
+        self.has_answered = false;
         self.transport.transmit_output(amount, timeout)
     }
 

@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
+use earmark_support::statistics::median;
 use m3u8_rs::{
     ByteRange, Key, KeyMethod, MasterPlaylist, MediaPlaylistType, MediaSegment, Playlist,
 };
@@ -159,6 +160,11 @@ impl MediaPlaylist {
         }
         let has_ended = parsed.end_list || parsed.playlist_type == Some(MediaPlaylistType::Vod);
         Self { target: Duration::from_secs_f64(target), segments, has_ended }
+    }
+
+    /// The median length of its segments. Those before a splice or the end are shorter.
+    pub fn usual_seconds(&self) -> f64 {
+        median(self.segments.iter().map(|segment| segment.seconds)).unwrap_or_default()
     }
 
     /// The length of its segments from the one at `index` on.

@@ -95,7 +95,7 @@ impl PlaylistPosition {
         let listed = playlist.seconds_from(0);
         if first.number > latest.number {
             let skipped = first.number - latest.number - 1;
-            let lost = skipped as f64 * listed / segments.len() as f64;
+            let lost = skipped as f64 * playlist.usual_seconds();
             if skipped == 0 {
                 return NextSegment::Follows(0);
             }

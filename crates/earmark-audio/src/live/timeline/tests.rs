@@ -70,6 +70,16 @@ fn a_burst_of_other_audio_is_kept_and_fills_no_outage() {
 }
 
 #[test]
+fn a_greeting_for_each_listener_fills_no_part_of_a_long_outage() {
+    let greeting = air(2, 15);
+    let air = air(1, 70);
+    let first = [&greeting, cut(&air, 0..10)].concat();
+    let second = [&greeting, cut(&air, 56..70)].concat();
+    let (_, outages) = joined(&[(&first, 15.0, 0.0), (&second, 19.0, 60.0)]);
+    assert_eq!(outages, vec![25.0..71.0; 1]);
+}
+
+#[test]
 fn a_stalled_station_that_resends_its_last_audio_is_heard_once_and_was_down() {
     let air = air(1, 20);
     let (samples, outages) = joined(&[(cut(&air, 0..10), 0.0, 0.0), (cut(&air, 6..20), 4.0, 35.0)]);
