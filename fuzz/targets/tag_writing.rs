@@ -1,4 +1,4 @@
-//! Any bytes as a file whose tags are written. It must be refused, or else have the new tags.
+//! Any bytes as a file whose tags are written. It must be refused, or else keep its other tags.
 
 #![no_main]
 
@@ -17,9 +17,13 @@ fuzz_target!(init: abort_only_on_our_own_panics(), |bytes: &[u8]| {
     std::fs::write(&path, bytes).unwrap();
     // Its length varies, so that the new tags sometimes fit in the old ones' room.
     let title = "Naïve".repeat(1 + bytes.len() % 64);
-    let tags = [("title", &*title), ("artist", "A; B"), ("tracknumber", "3"), ("mood", "calm")];
+    let tags = [("title", &*title), ("genre", "A; B"), ("tracknumber", "3"), ("mood", "calm")];
     let tags: Tags = tags.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
     if write_tags(&path, &copy, &tags).is_ok() {
-        assert_eq!(read_tags(&copy).get("title"), Some(&title));
+        let written = read_tags(&copy);
+        // `tag` also refuses a copy that does not give back the new tags.
+        if written.get("title") == Some(&title) {
+            assert_eq!(written.get("artist"), read_tags(&path).get("artist"));
+        }
     }
 });

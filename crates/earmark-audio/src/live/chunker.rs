@@ -15,6 +15,9 @@ use crate::tags::stream_tags;
 
 /// A stream that has shown no known format after this many bytes is passed on as it comes.
 const MAX_SNIFFED_BYTES: usize = 32 << 10;
+/// The format is looked for again when the bytes have grown by one part in this many. Doing so at
+/// every read would take quadratic time on a stream that arrives in tiny pieces.
+const SNIFF_GROWTH_DIVISOR: usize = 16;
 /// Ogg's headers may hold a picture.
 const MAX_HEADER_BYTES: usize = 4 << 20;
 
@@ -54,6 +57,8 @@ enum StreamFormat {
 pub(super) struct Chunker {
     keep_bytes: bool,
     format: Option<StreamFormat>,
+    /// The length of `buffer` at which the format is next looked for.
+    next_sniff: usize,
     /// What has not been passed on yet.
     buffer: Vec<u8>,
     header: Arc<[u8]>,
@@ -79,7 +84,10 @@ impl Chunker {
             return Vec::new();
         }
         self.buffer.extend_from_slice(bytes);
-        self.format = self.format.or_else(|| self.sniff());
+        if self.format.is_none() && self.buffer.len() >= self.next_sniff {
+            self.next_sniff = self.buffer.len() + self.buffer.len() / SNIFF_GROWTH_DIVISOR;
+            self.format = self.sniff();
+        }
         let whole = match self.format {
             None => 0,
             Some(StreamFormat::Ogg) => return self.take_pages(),
