@@ -16,7 +16,7 @@ type Flags = &'static [&'static [&'static str]];
 
 /// For each command: its name, the arguments of its examples, and the common flags that it uses.
 const HELP: &[(&str, &[&str], Flags)] = &[
-    ("demo", &[""], &[FORMAT]),
+    ("demo", &["", "--out examples/"], &[FORMAT]),
     ("add", &["~/Music", "jingles/ --metadata tags.csv"], ALL),
     ("identify", &["clip.m4a", "clips/ --format csv"], ALL),
     (

@@ -4,6 +4,7 @@ mod applications;
 mod cli;
 #[cfg(unix)]
 mod cluster;
+mod docs;
 mod kit;
 mod server;
 mod stations;

@@ -20,6 +20,14 @@ fn the_demo_needs_nothing_and_leaves_nothing() {
 }
 
 #[test]
+fn the_demo_writes_no_example_into_a_folder_that_is_in_use() {
+    let studio = Studio::empty();
+    studio.write("mine/radio.wav", "mine");
+    studio.run(&["demo", "--out", "mine"]).exits(2).complains("mine is not empty");
+    assert_eq!(std::fs::read(studio.path("mine/radio.wav")).unwrap(), b"mine");
+}
+
+#[test]
 fn a_missing_catalogue_says_how_to_make_one_and_is_not_made() {
     let studio = Studio::with_songs(1);
     for subcommand in ["identify music", "list", "info", "edit 1 a=b", "remove 1"] {

@@ -1,4 +1,6 @@
-use std::path::Path;
+mod files;
+
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use earmark_core::{Alignment, Audio, Catalogue, Engine, Identification, NewTrack, Search, Tags};
@@ -40,21 +42,29 @@ const FACTOR_TOLERANCE: f64 = 0.015;
 ///
 /// It needs no files and no other program, and does not touch your catalogue.
 #[derive(clap::Args)]
-pub struct Demo {}
+pub struct Demo {
+    /// Instead, write the example files of the guide into this new or empty folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
 
 impl Demo {
     pub fn run(self, options: &Options) -> Result<Status> {
+        if let Some(folder) = &self.out {
+            return write_examples(folder, options);
+        }
         let mut output = Output::new(options.format, &COLUMNS);
         let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
         let catalogue = catalogue_pieces(folder.path())?;
-        let (pieces, length) = (TITLES.len(), words::clock(PIECE_SECONDS));
+        let pieces = TITLES.len();
+        let length = words::clock(PIECE_SECONDS);
         output.say(&format!("Made {pieces} pieces of {length} each, and a catalogue of them."))?;
 
         let mut all_correct = true;
         for clip in clips() {
             let noisy = clip.sound.with_noise(1, SNR_DB);
             let answer = catalogue.identify(audio(clip.name, noisy)?)?;
-            let trial = Trial { clip, answer };
+            let trial = DemoTrial { clip, answer };
             all_correct &= trial.is_correct();
             output.write(&trial)?;
         }
@@ -63,6 +73,27 @@ impl Demo {
         output
             .say("Now try your own: `earmark add MUSIC_FOLDER`, then `earmark identify CLIP`.")?;
         Ok(Status::Done)
+    }
+}
+
+fn write_examples(folder: &Path, options: &Options) -> Result<Status> {
+    let mut output = Output::new(options.format, &["path"]);
+    for name in files::write(folder)? {
+        output.write(&ExampleFile(name))?;
+    }
+    Ok(Status::Done)
+}
+
+/// A file's path within the folder of `--out`.
+struct ExampleFile(String);
+
+impl Record for ExampleFile {
+    fn table(&self) -> Vec<String> {
+        vec![self.0.clone()]
+    }
+
+    fn json(&self) -> Value {
+        json!({"path": self.0})
     }
 }
 
@@ -83,27 +114,30 @@ fn audio(name: &str, sound: Sound) -> Result<Audio> {
     Ok(Audio::from_samples(name, sound.samples, sound.rate)?)
 }
 
-struct Clip {
+struct DemoClip {
     name: &'static str,
     sound: Sound,
     /// The title that it was cut from, if that is in the catalogue, and its true alignment.
     truth: Option<(&'static str, Alignment)>,
 }
 
-fn clips() -> [Clip; 3] {
-    let (offset, speed) = (41.0, 1.06);
-    let sped_up = Clip {
+fn clips() -> [DemoClip; 3] {
+    let offset = 41.0;
+    let speed = 1.06;
+    let sped_up = DemoClip {
         name: "sped up",
         sound: music(3, PIECE_SECONDS).cut(offset, CLIP_SECONDS * speed).speed(speed),
         truth: Some((TITLES[3], Alignment { offset, tempo: speed, pitch: speed })),
     };
-    let (offset, tempo, pitch) = (17.0, 0.9, (2.0f64 / 12.0).exp2());
-    let transposed = Clip {
+    let offset = 17.0;
+    let tempo = 0.9;
+    let pitch = (2.0f64 / 12.0).exp2();
+    let transposed = DemoClip {
         name: "played slower in a higher key",
         sound: performed(1, PIECE_SECONDS, tempo, pitch).cut(offset / tempo, CLIP_SECONDS),
         truth: Some((TITLES[1], Alignment { offset, tempo, pitch })),
     };
-    let unknown = Clip {
+    let unknown = DemoClip {
         name: "from a piece that is not in the catalogue",
         sound: music(TITLES.len() as u64, CLIP_SECONDS),
         truth: None,
@@ -111,12 +145,12 @@ fn clips() -> [Clip; 3] {
     [sped_up, transposed, unknown]
 }
 
-struct Trial {
-    clip: Clip,
+struct DemoTrial {
+    clip: DemoClip,
     answer: Identification,
 }
 
-impl Trial {
+impl DemoTrial {
     fn is_correct(&self) -> bool {
         match (self.clip.truth, self.answer.matches.first()) {
             (Some((title, truth)), Some(found)) => {
@@ -143,7 +177,7 @@ impl Trial {
     }
 }
 
-impl Record for Trial {
+impl Record for DemoTrial {
     fn table(&self) -> Vec<String> {
         let truth = match self.clip.truth {
             Some((title, Alignment { offset, tempo, pitch })) => {
