@@ -5,6 +5,8 @@ began=$(date +%s)
 tools="$PWD/target/ci-tools"
 mkdir -p "$tools"
 export CARGO_INCREMENTAL=0 CARGO_TERM_PROGRESS_WHEN=never
+# Nothing is compiled twice here, and one codegen unit costs less CPU time than several.
+export CARGO_PROFILE_DEV_CODEGEN_UNITS=1
 
 step() {
     printf '\n== %s (%s s in)\n' "$1" "$(($(date +%s) - began))"
