@@ -1,10 +1,11 @@
 use anyhow::Result;
 use earmark_core::check::{self, Fault, Harm, Harmed, Report};
+use earmark_rows::round;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::options::Options;
-use crate::output::{Output, Record, json, words};
+use crate::output::{Output, Record, words};
 
 const COLUMNS: [&str; 10] =
     ["type", "file", "cause", "harm", "id", "path", "duration", "title", "artist", "album"];
@@ -89,6 +90,6 @@ impl Record for HarmedRow<'_> {
     }
 
     fn json(&self) -> Value {
-        json!({"type": "track", "harm": self.harmed.harm, "track": json::track(&self.harmed.track)})
+        json!({"type": "track", "harm": self.harmed.harm, "track": round::track(&self.harmed.track)})
     }
 }

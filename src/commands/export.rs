@@ -2,12 +2,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use earmark_core::{Catalogue, Error, Store, Track};
+use earmark_rows::round;
 use serde_json::{Value, json};
 
 use super::Status;
 use super::fingerprint::folder;
 use crate::options::Options;
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Record, words};
 
 const COLUMNS: [&str; 9] =
     ["fingerprint", "bytes", "id", "path", "duration", "title", "artist", "album", "error"];
@@ -72,6 +73,6 @@ impl Record for ExportRecord<'_> {
 
     fn json(&self) -> Value {
         let fingerprint = self.fingerprint.to_string_lossy();
-        json!({"fingerprint": fingerprint, "bytes": self.bytes, "track": json::track(self.track)})
+        json!({"fingerprint": fingerprint, "bytes": self.bytes, "track": round::track(self.track)})
     }
 }

@@ -1,12 +1,13 @@
 use anyhow::Result;
 use earmark_core::{Engine, Store};
+use earmark_rows::round;
 use indicatif::DecimalBytes;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::options::Options;
 use crate::output::table::Column;
-use crate::output::{Output, Record, json, words};
+use crate::output::{Output, Record, words};
 
 const COLUMNS: [&str; 10] = [
     "path",
@@ -94,7 +95,7 @@ impl Record for About {
         };
         object["engine_version"] = self.engine.version().into();
         object["newest_engine_version"] = self.engine.newest().version().into();
-        object["duration"] = json::seconds(self.duration).into();
+        object["duration"] = round::seconds(self.duration).into();
         object
     }
 }

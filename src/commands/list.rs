@@ -2,13 +2,14 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use earmark_core::{Store, Track, TrackId};
+use earmark_rows::round;
 use earmark_support::columns::{TRACK_COLUMNS, tag_column};
 use serde_json::Value;
 
 use super::Status;
 use crate::options::Options;
 use crate::output::table::Column;
-use crate::output::{Format, Output, Record, json, words};
+use crate::output::{Format, Output, Record, words};
 
 /// List the catalogue's tracks
 ///
@@ -101,6 +102,6 @@ impl Record for TrackRecord<'_> {
     }
 
     fn json(&self) -> Value {
-        serde_json::json!(json::track(self.track))
+        serde_json::json!(round::track(self.track))
     }
 }

@@ -4,14 +4,14 @@ use anyhow::Result;
 use earmark_core::Effort;
 use earmark_core::batch;
 use earmark_core::library::{Policy, Screening, Use, Verdict};
-use earmark_rows::PlayRow;
+use earmark_rows::{PlayRow, round};
 use serde_json::{Value, json};
 
 use super::Status;
 use super::identify::efforts;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::{Options, SoundTrack};
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Record, words};
 use crate::plays;
 
 const COLUMNS: [&str; 14] = [
@@ -103,10 +103,10 @@ impl ScreeningRecord<'_> {
 
 fn measures(found: &Use) -> Value {
     json!({
-        "track": json::track(&found.track),
-        "seconds": json::seconds(found.seconds),
-        "share": json::factor(found.share),
-        "track_share": json::factor(found.track_share),
+        "track": round::track(&found.track),
+        "seconds": round::seconds(found.seconds),
+        "share": round::factor(found.share),
+        "track_share": round::factor(found.track_share),
     })
 }
 
@@ -133,9 +133,9 @@ impl Record for ScreeningRecord<'_> {
         let evidence = json!({
             "plays": plays,
             "uses": uses,
-            "duration": json::seconds(*duration),
-            "total_seconds": json::seconds(*total_seconds),
-            "total_share": json::factor(*total_share),
+            "duration": round::seconds(*duration),
+            "total_seconds": round::seconds(*total_seconds),
+            "total_share": round::factor(*total_share),
         });
         plays::merged([self.heading(), evidence])
     }

@@ -4,13 +4,14 @@ use anyhow::{Result, ensure};
 use earmark_core::batch;
 use earmark_core::library::{Recognition, Retagging, TagChange};
 use earmark_core::{Search, Track};
+use earmark_rows::round;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Input, Inputs};
 use crate::options::Options;
 use crate::output::table::Column;
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Record, words};
 use crate::plays::merged;
 
 const COLUMNS: [&str; 8] = ["file", "outcome", "id", "path", "tag", "old", "new", "error"];
@@ -143,7 +144,7 @@ impl Record for RetaggedFile<'_> {
         let (outcome, track) = self.outcome();
         let changes = self.retagging.changes();
         let file = self.file.to_string_lossy();
-        let track = track.map(json::track);
+        let track = track.map(round::track);
         json!({"file": file, "outcome": outcome, "track": track, "changes": changes})
     }
 

@@ -2,11 +2,12 @@ use std::path::Path;
 
 use anyhow::Result;
 use earmark_core::{Engine, Search, Track, UpgradeEvent, UpgradeOptions, UpgradeReport};
+use earmark_rows::round;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::options::Options;
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Record, words};
 
 const COLUMNS: [&str; 12] = [
     "type",
@@ -132,7 +133,7 @@ impl Record for TrackProblem<'_> {
     }
 
     fn json(&self) -> Value {
-        json!({"type": self.kind, "cause": self.cause, "track": json::track(self.track)})
+        json!({"type": self.kind, "cause": self.cause, "track": round::track(self.track)})
     }
 }
 

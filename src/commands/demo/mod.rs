@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use earmark_core::{Alignment, Audio, Catalogue, Engine, Identification, NewTrack, Search, Tags};
+use earmark_rows::round;
 use earmark_synth::{Sound, music, performed};
 use serde_json::{Value, json};
 
@@ -169,7 +170,7 @@ impl DemoTrial {
 
     fn with_truth(&self, mut object: Value) -> Value {
         object["truth"] = json!(self.clip.truth.map(|(title, truth)| {
-            let pitch = crate::output::json::factor(truth.pitch);
+            let pitch = round::factor(truth.pitch);
             json!({"title": title, "offset": truth.offset, "tempo": truth.tempo, "pitch": pitch})
         }));
         object["correct"] = self.is_correct().into();
