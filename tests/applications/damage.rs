@@ -141,6 +141,31 @@ fn a_change_of_gain_polarity_speed_or_silence_makes_no_difference() {
 }
 
 #[test]
+fn other_equalisation_or_compression_is_a_remaster() {
+    let mut bass = 0.0;
+    let mut boost = |sample: &f32| {
+        bass += 0.06 * (sample - bass);
+        0.4 * (sample + 1.5 * bass)
+    };
+    let equalised = Sound { samples: song().samples.iter().map(&mut boost).collect(), ..song() };
+    let mut power = 0.0;
+    let mut compress = |sample: &f32| {
+        power += 0.002 * (sample * sample - power);
+        0.1 * sample / f32::powf(power + 1e-4, 0.35)
+    };
+    let compressed =
+        Sound { samples: song().samples.iter().map(&mut compress).collect(), ..song() };
+    for remaster in [equalised, compressed] {
+        let studio = Studio::empty();
+        studio.record("m/original.wav", &song());
+        studio.record("m/remaster.wav", &remaster);
+        let groups = studio.json(0, &["duplicates", "m"]);
+        assert_eq!(groups[0]["parts"][0]["path"], "m/remaster.wav");
+        assert_eq!(groups[0]["parts"][0]["relation"], "remaster");
+    }
+}
+
+#[test]
 fn tag_skips_a_copy_with_speech_over_it_but_accepts_a_noisy_one() {
     let studio = Studio::empty();
     studio.record("song.wav", &song());

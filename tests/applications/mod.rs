@@ -1,9 +1,11 @@
 //! `monitor`, `compare`, `duplicates`, `tag` and `screen`, as their users run them.
 
+mod best_copy;
 mod compare;
 mod cue_sheets;
 mod damage;
 mod duplicates;
+mod duplicates_report;
 mod hls;
 mod listener;
 mod live;

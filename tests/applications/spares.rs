@@ -129,17 +129,6 @@ fn only_extra_full_copies_are_moved_and_they_can_be_put_back() {
 }
 
 #[test]
-fn a_video_is_moved_only_for_one_with_equal_bytes() {
-    let studio = with_copies(&["m/a.mkv", "m/b.mkv"]);
-    studio.record("m/c.MKV", &song().gain(0.5));
-    studio
-        .run(&["duplicates", "m", "--move-to", "spare"])
-        .prints("2 duplicates")
-        .prints("1 file moved");
-    assert!(studio.path("m/c.MKV").exists());
-}
-
-#[test]
 fn extra_copies_cannot_be_moved_among_the_files_that_stay() {
     let studio = with_copies(&["m/a.wav", "m/b.wav"]);
     studio.run(&["duplicates", "m", "--move-to", "."]).exits(2).complains("contains m");

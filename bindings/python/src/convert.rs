@@ -168,6 +168,7 @@ dataclass!(|it: Part| DuplicatePart {
     relation: match it.relation {
         Relation::Clip => "clip",
         Relation::Differs => "differs",
+        Relation::Remaster => "remaster",
         _ => "edit",
     },
     offset,

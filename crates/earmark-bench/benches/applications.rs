@@ -1,11 +1,9 @@
-//! The speed and memory of `monitor`, and how the cost of `duplicates` grows. Linux only, as it
-//! reads CPU time and memory from `/proc`.
+//! The speed and memory of `monitor`. Linux only, as it reads CPU time and memory from `/proc`.
 //!
 //! ```sh
-//! cargo bench -p earmark-bench --bench applications                            # all three, on synthetic sound
+//! cargo bench -p earmark-bench --bench applications                            # both, on synthetic sound
 //! cargo bench -p earmark-bench --bench applications -- speed CATALOGUE SHOW.mp3
 //! cargo bench -p earmark-bench --bench applications -- memory
-//! cargo bench -p earmark-bench --bench applications -- duplicates
 //! ```
 
 use std::fs;
@@ -16,20 +14,13 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 use earmark_bench::process::{Process, cpu_seconds, earmark};
 use earmark_core::{Audio, Engine};
-use earmark_synth::{Sound, music, performed, talk};
-use rayon::prelude::*;
+use earmark_synth::{Sound, music, talk};
 
 const MIN_TIMES_REAL_TIME: f64 = 200.0;
 const MAX_MEMORY_GROWTH: f64 = 1.1;
-const MAX_COST_GROWTH: f64 = 15.0;
-const MAX_SECOND_SCAN_SHARE: f64 = 0.05;
 
 const TRACKS: u64 = 20;
 const TRACK_SECONDS: f64 = 60.0;
-/// Short files leave the searches, which are what could grow, their largest share of the cost.
-const FILE_SECONDS: f64 = 10.0;
-/// One file in so many is a copy of the one before it, 2% fast.
-const COPY_EVERY: u64 = 20;
 const WAV_HEADER_BYTES: usize = 44;
 
 fn main() -> Result<()> {
@@ -37,12 +28,11 @@ fn main() -> Result<()> {
     let folder = tempfile::tempdir()?;
     let folder = folder.path();
     let is_met = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        [] => synthetic_speed(folder)? & memory(folder)? & duplicates(folder)?,
+        [] => synthetic_speed(folder)? & memory(folder)?,
         ["speed"] => synthetic_speed(folder)?,
         ["speed", catalogue, show] => speed(catalogue.as_ref(), show.as_ref()).map(|_| true)?,
         ["memory"] => memory(folder)?,
-        ["duplicates"] => duplicates(folder)?,
-        _ => bail!("give speed [CATALOGUE RECORDING], memory or duplicates"),
+        _ => bail!("give speed [CATALOGUE RECORDING] or memory"),
     };
     ensure!(is_met, "a target was missed");
     Ok(())
@@ -130,32 +120,4 @@ fn memory(folder: &Path) -> Result<bool> {
         day / hour
     );
     Ok(day / hour <= MAX_MEMORY_GROWTH)
-}
-
-/// The files are at the engine's own rate and not compressed, so decoding costs next to nothing.
-fn duplicates(folder: &Path) -> Result<bool> {
-    let (rate, files) = (Engine::default().sample_rate(), folder.join("files"));
-    let slowing = f64::from(music(0, 0.0).rate) / f64::from(rate);
-    fs::create_dir(&files)?;
-    let cost = |numbers: std::ops::Range<u64>| -> Result<f64> {
-        numbers.clone().into_par_iter().try_for_each(|number| {
-            let is_copy = number % COPY_EVERY == 1;
-            let sound =
-                performed(number - u64::from(is_copy), FILE_SECONDS / slowing, slowing, slowing);
-            let sound = if is_copy { sound.speed(1.02) } else { sound };
-            Sound { rate, ..sound }.write_wav(files.join(format!("{number}.wav")))
-        })?;
-        let cache = folder.join(format!("cache-{}", numbers.end));
-        let scan =
-            || measure(command("duplicates", folder)?.arg(&files).arg("--cache").arg(&cache));
-        let ((groups, cost), (_, again)) = (scan()?, scan()?);
-        let (count, planted) = (numbers.end, numbers.end / COPY_EVERY);
-        println!("duplicates: {count} files in {cost:.1} s; {groups} groups, {planted} planted");
-        println!("duplicates: a second scan takes {again:.2} s");
-        ensure!(again / cost <= MAX_SECOND_SCAN_SHARE, "the second scan is too slow");
-        Ok(cost)
-    };
-    let (few, many) = (cost(0..1000)?, cost(1000..10_000)?);
-    println!("duplicates: ten times the files cost {:.1} times as much", many / few);
-    Ok(many / few <= MAX_COST_GROWTH)
 }

@@ -2,15 +2,16 @@ mod plot;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use earmark_core::Engine;
 use earmark_core::library::{Stretch, compare};
+use earmark_rows::round;
 use serde_json::{Value, json};
 
 use super::Status;
 use crate::input::{Exclude, Inputs};
 use crate::options::{Options, SoundTrack};
-use crate::output::{self, Output, Record, json, words};
+use crate::output::{self, Output, Record, words};
 use crate::plays::refuse_to_overwrite;
 
 const COLUMNS: [&str; 9] =
@@ -53,14 +54,15 @@ impl Compare {
         let comparison = compare(&Engine::default(), a.open()?, b.open()?)?;
         if let Some(plot) = &self.plot {
             let names = paths.each_ref().map(|path| file_name(path));
-            let written = std::fs::write(plot, plot::draw(&comparison, &names));
-            written.with_context(|| format!("cannot write {}", plot.display()))?;
+            output::write_file(plot, plot::draw(&comparison, &names).as_bytes(), true)?;
         }
 
         let printed = match (&comparison.stretches[..], comparison.reason) {
             ([], None) => output.say("nothing in common"),
             ([], Some(reason)) => output.summarise(&format!("nothing in common: {reason}")),
-            (stretches, _) => stretches.iter().try_for_each(|stretch| output.write(&Row(stretch))),
+            (stretches, _) => {
+                stretches.iter().try_for_each(|stretch| output.write(&StretchRow(stretch)))
+            }
         };
         output::unless_closed(printed.and_then(|()| output.finish()))?;
         Ok(if comparison.stretches.is_empty() { Status::NoMatch } else { Status::Done })
@@ -71,13 +73,13 @@ fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
-struct Row<'a>(&'a Stretch);
+struct StretchRow<'a>(&'a Stretch);
 
-impl Record for Row<'_> {
+impl Record for StretchRow<'_> {
     fn table(&self) -> Vec<String> {
         let Stretch { a_start, a_end, b_start, b_end, tempo, pitch, .. } = *self.0;
         let span = |start, end| format!("{:>7} to {:<7}", words::clock(start), words::clock(end));
-        let later = json::seconds(b_start - a_start);
+        let later = round::seconds(b_start - a_start);
         let timing = match later {
             0.0 => "at the same time".to_owned(),
             _ => format!("{:.3} s {}", later.abs(), if later > 0.0 { "later" } else { "earlier" }),
@@ -94,16 +96,16 @@ impl Record for Row<'_> {
     fn json(&self) -> Value {
         let Stretch { a_start, a_end, b_start, b_end, tempo, pitch, score, .. } = *self.0;
         json!({
-            "a_start": json::seconds(a_start),
-            "a_end": json::seconds(a_end),
-            "b_start": json::seconds(b_start),
-            "b_end": json::seconds(b_end),
+            "a_start": round::seconds(a_start),
+            "a_end": round::seconds(a_end),
+            "b_start": round::seconds(b_start),
+            "b_end": round::seconds(b_end),
             // Over an hour, the fourth decimal place is a third of a second.
             "tempo": (tempo * 1e6).round() / 1e6,
-            "pitch": json::factor(pitch),
-            "score": json::score(score),
-            "confidence": json::confidence(self.0.confidence),
-            "offset": json::seconds(a_start - b_start),
+            "pitch": round::factor(pitch),
+            "score": round::score(score),
+            "confidence": round::confidence(self.0.confidence),
+            "offset": round::seconds(a_start - b_start),
         })
     }
 }

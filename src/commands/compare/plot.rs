@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use earmark_core::library::Comparison;
+use earmark_support::markup::escape;
 
 use crate::output::table::printable;
 use crate::output::words;
@@ -23,7 +24,9 @@ pub fn draw(comparison: &Comparison, [a_name, b_name]: &[String; 2]) -> String {
     let y = |time: f64| {
         (MARGIN + SIDE * (1.0 - time / comparison.b_duration.max(f64::EPSILON))).round()
     };
-    let (size, middle, bottom) = (SIDE + 2.0 * MARGIN, MARGIN + SIDE / 2.0, MARGIN + SIDE);
+    let size = SIDE + 2.0 * MARGIN;
+    let middle = MARGIN + SIDE / 2.0;
+    let bottom = MARGIN + SIDE;
     let mut svg = format!(
         "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {size} {size}' width='{size}' \
          height='{size}' font-family='sans-serif' font-size='13' text-anchor='middle'>\n\
@@ -31,12 +34,14 @@ pub fn draw(comparison: &Comparison, [a_name, b_name]: &[String; 2]) -> String {
     );
     let mut put = |element: String| _ = writeln!(svg, "{element}");
     for time in ticks(comparison.a_duration) {
-        let (x, label) = (x(time), words::clock(time));
+        let x = x(time);
+        let label = words::clock(time);
         put(format!("<path d='M{x} {MARGIN}v{SIDE}' stroke='#ddd'/>"));
         put(format!("<text x='{x}' y='{}'>{label}</text>", bottom + 20.0));
     }
     for time in ticks(comparison.b_duration) {
-        let (y, label) = (y(time), words::clock(time));
+        let y = y(time);
+        let label = words::clock(time);
         put(format!("<path d='M{MARGIN} {y}h{SIDE}' stroke='#ddd'/>"));
         put(format!("<text x='{}' y='{}' text-anchor='end'>{label}</text>", MARGIN - 6.0, y + 4.0));
     }
@@ -68,6 +73,5 @@ fn ticks(duration: f64) -> impl Iterator<Item = f64> {
 }
 
 fn escaped(text: &str) -> String {
-    let text = printable(text).replace(['\u{FFFE}', '\u{FFFF}'], "");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    escape(&printable(text))
 }

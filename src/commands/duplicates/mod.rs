@@ -1,23 +1,27 @@
 mod moving;
+mod notes;
+mod report;
 mod rows;
 
-use std::path::PathBuf;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::ValueHint;
 use earmark_core::Engine;
-use earmark_core::library::{DuplicateOptions, Group, duplicates_with};
+use earmark_core::library::{self, DuplicateOptions, Group, duplicates_with};
 
 use super::Status;
 use crate::input::{Exclude, Inputs};
 use crate::options::{CacheChoice, Options};
 use crate::output::{self, Output, words};
+use crate::plays::refuse_to_overwrite;
 use moving::{Mover, Moves};
-use rows::{COLUMNS, Row};
+use rows::{COLUMNS, GroupRow};
 
 /// Group the files that contain the same recording, and mark the best copy
 ///
-/// Needs no catalogue, and never changes or deletes a file. A file is `same` only if it is
+/// Needs no catalogue, and touches no file without --move-to. A file is `same` only if it is
 /// interchangeable with the best copy. Exits with 0 if there is a group, 1 if none, and 2 on an
 /// error.
 #[derive(clap::Args)]
@@ -40,6 +44,16 @@ pub struct Duplicates {
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     #[arg(conflicts_with_all = ["paths", "keep", "move_to", "exclude"])]
     put_back: Option<PathBuf>,
+    /// Also move a track whose album is then incomplete
+    #[arg(long, conflicts_with = "put_back")]
+    break_albums: bool,
+    /// Also move a file whose video or other tracks were not compared
+    #[arg(long, conflicts_with = "put_back")]
+    move_videos: bool,
+    /// Write one HTML page on which to look at the groups and listen to their differences
+    #[arg(long, value_name = "FILE.html", value_hint = ValueHint::FilePath)]
+    #[arg(conflicts_with = "put_back")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     cache: CacheChoice,
 }
@@ -61,47 +75,68 @@ impl Duplicates {
             .transpose()?;
         let (paths, not_audio) = self.files(&roots, &mut output)?;
 
-        let mut settings = DuplicateOptions::default();
-        (settings.cache, settings.keep) = (self.cache.folder(), self.keep);
+        if let Some(report) = &self.report {
+            refuse_to_overwrite(report, paths.iter().map(PathBuf::as_path))?;
+            let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
+            let is_missing = folder.is_some_and(|folder| !folder.is_dir());
+            ensure!(!is_missing, "cannot write {}: its folder does not exist", report.display());
+        }
+
         let progress = output.show_progress(paths.len());
-        let found = duplicates_with(&Engine::default(), &paths, &settings, |seconds| {
-            progress.advance(seconds)
-        })?;
+        let advance = |seconds| progress.advance(seconds);
+        let mut found = duplicates_with(&Engine::default(), &paths, &self.settings(), advance)?;
         output.finish()?;
         // All moves come before any output, so that a closed pipe cannot stop them half way.
         let moves = mover.map(|mover| mover.move_spares(&found.groups));
         let Moves { moved, failed: not_moved } = moves.unwrap_or_default();
+        found.failed.extend(not_moved);
+        let reported = self.report.as_ref().map(|path| write_report(path, &mut found, &moved));
 
-        let status = match (found.failed.len() + not_moved.len(), found.groups.len()) {
+        let status = match (found.failed.len(), found.groups.len()) {
             (1.., _) => Status::Failed,
             (0, 0) => Status::NoMatch,
             (0, 1..) => Status::Done,
         };
-        let print = || {
-            for (number, group) in (1..).zip(&found.groups) {
-                output.write(&Row { number, group, moved: &moved })?;
-            }
-            for (path, error) in found.failed.into_iter().chain(not_moved) {
-                output.fail("path", &path, &error.into())?;
-            }
-            for (path, reason) in &found.skipped {
-                output::note(format_args!("{} is skipped: {reason}", path.display()));
-            }
-            if let Some(error) = &found.cache_error {
-                output::warn(format_args!("the next scan will be slower: {error}"));
-            }
-            if not_audio > 0 {
-                output::note(words::not_audio(not_audio));
-            }
-            output.summarise(&summary(found.file_count, &found.groups))?;
-            let Some(folder) = self.move_to.as_deref().map(|folder| folder.display()) else {
-                return Ok(());
-            };
-            let moved = words::count(moved.len(), "file");
-            output.summarise(&format!("{moved} moved to {folder}; --put-back {folder} undoes that"))
-        };
-        output::unless_closed(print())?;
+        output::unless_closed(self.print(found, &moved, not_audio, &mut output))?;
+        reported.transpose()?;
         Ok(status.unless_failed(&output))
+    }
+
+    fn settings(&self) -> DuplicateOptions {
+        let mut settings = DuplicateOptions::default();
+        settings.cache = self.cache.folder();
+        settings.keep = self.keep.clone();
+        settings.break_albums = self.break_albums;
+        settings.move_videos = self.move_videos;
+        settings
+    }
+
+    fn print(
+        &self,
+        found: library::Duplicates,
+        moved: &HashMap<PathBuf, PathBuf>,
+        not_audio: usize,
+        output: &mut Output,
+    ) -> Result<()> {
+        for (number, group) in (1..).zip(&found.groups) {
+            output.write(&GroupRow { number, group, moved })?;
+        }
+        for (path, error) in found.failed {
+            output.fail("path", &path, &error.into())?;
+        }
+        for (path, reason) in &found.skipped {
+            output::note(format_args!("{} is skipped: {reason}", path.display()));
+        }
+        if let Some(error) = &found.cache_error {
+            output::warn(format_args!("the next scan will be slower: {error}"));
+        }
+        if not_audio > 0 {
+            output::note(words::not_audio(not_audio));
+        }
+        output.summarise(&summary(found.file_count, &found.groups))?;
+        let Some(folder) = self.move_to.as_deref().map(Path::display) else { return Ok(()) };
+        let moved = words::count(moved.len(), "file");
+        output.summarise(&format!("{moved} moved to {folder}; --put-back {folder} undoes that"))
     }
 
     /// The paths, plus the `--keep` folders that are not inside them.
@@ -113,7 +148,8 @@ impl Duplicates {
 
     /// The files to compare, and how many others are not audio.
     fn files(&self, roots: &[PathBuf], output: &mut Output) -> Result<(Vec<PathBuf>, usize)> {
-        let (mut paths, mut not_audio) = (Vec::new(), 0);
+        let mut paths = Vec::new();
+        let mut not_audio = 0;
         for root in roots {
             let inputs = Inputs::find(std::slice::from_ref(root), &self.exclude)?;
             not_audio += inputs.not_audio;
@@ -124,9 +160,21 @@ impl Duplicates {
     }
 }
 
+/// A file whose audio cannot be read for the report is added to those that failed.
+fn write_report(
+    path: &Path,
+    found: &mut library::Duplicates,
+    moved: &HashMap<PathBuf, PathBuf>,
+) -> Result<()> {
+    let report = report::render(&found.groups, moved, &summary(found.file_count, &found.groups));
+    found.failed.extend(report.failed);
+    output::write_file(path, report.html.as_bytes(), true)
+}
+
 fn summary(files: usize, groups: &[Group]) -> String {
     let spare: Vec<_> = groups.iter().flat_map(|group| &group.files[1..]).collect();
     let megabytes = spare.iter().map(|copy| copy.bytes).sum::<u64>() as f64 / 1e6;
-    let (files, spare) = (words::count(files, "file"), words::count(spare.len(), "duplicate"));
+    let files = words::count(files, "file");
+    let spare = words::count(spare.len(), "duplicate");
     format!("{files}, {spare} taking {megabytes:.1} MB")
 }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use earmark_support::span::Span;
 use serde::{Deserialize, Serialize};
 
-use super::scratch::{Scratch, Spool};
-use super::waveform::{self, Line, Segment};
-use crate::monitor::{self, MonitorOptions, Play};
+use super::scratch::{ScratchCatalogue, SpooledAudio};
+use super::waveform::{self, AlignedSpan, TimeMap};
+use crate::monitor::{self, MonitorOptions, Passage, Play};
 use crate::{Audio, Engine, Fingerprint, Reason, Result};
 
 /// A section of a recording counts as paired if this fraction of it is.
@@ -73,39 +74,62 @@ pub struct Stretch {
 /// `Error::Read`, `Error::Decode` or `Error::Limit` if either recording cannot be decoded or is too
 /// long, and `Error::Storage` if the temporary files cannot be written.
 pub fn compare(engine: &Engine, a: Audio, b: Audio) -> Result<Comparison> {
-    let read = |audio| {
-        let mut spool = Spool::new(audio, engine.sample_rate(), |_| ())?;
-        spool.replay(|audio| engine.fingerprint(audio)).map(|fingerprint| (spool, fingerprint))
-    };
-    let (a, b) = rayon::join(|| read(a), || read(b));
-    let ((mut a_audio, a), (mut b_audio, b)) = (a?, b?);
-    let (in_b, in_a) = rayon::join(|| find(&a, &mut b_audio), || find(&b, &mut a_audio));
-
+    let (a, b) = rayon::join(|| read(engine, a), || read(engine, b));
+    let (mut a_audio, a) = a?;
+    let (mut b_audio, b) = b?;
     // Looking both ways finds what one recording holds once and the other twice.
-    let mut found: Vec<_> =
-        in_b?.into_iter().chain(in_a?.into_iter().map(Stretch::mirrored)).collect();
-    found.sort_by(|one, other| other.score.total_cmp(&one.score));
-    let mut stretches: Vec<Stretch> = Vec::new();
-    for stretch in found {
-        if stretch.adds_to(&stretches) {
-            stretches.push(stretch);
-        }
-    }
+    let (in_b, in_a) = rayon::join(|| find(&a, &mut b_audio), || find(&b, &mut a_audio));
+    let found = in_b?.into_iter().chain(in_a?.into_iter().map(Stretch::mirrored));
+    let mut stretches = strongest(found.collect());
     if !stretches.is_empty() {
-        let resample =
-            |sound: &mut Spool| sound.replay(|audio| Spool::new(audio, waveform::RATE, |_| ()));
-        let (a, b) = rayon::join(|| resample(&mut a_audio), || resample(&mut b_audio));
-        let (a, b) = (a?, b?);
-        let pieces = stretches.into_iter().map(|stretch| stretch.refined(&a, &b));
-        stretches = without_overlaps(pieces.collect::<Result<Vec<_>>>()?.concat());
+        stretches = refined(stretches, &mut a_audio, &mut b_audio)?;
     }
     stretches.sort_by(|x, y| x.a_start.total_cmp(&y.a_start).then(x.b_start.total_cmp(&y.b_start)));
     let reason = a.flaw().or(b.flaw());
     Ok(Comparison { a_duration: a.duration(), b_duration: b.duration(), stretches, reason })
 }
 
-fn find(a: &Fingerprint, b: &mut Spool) -> Result<Vec<Stretch>> {
-    let (scratch, options) = (Scratch::of(a)?, MonitorOptions { unbroken: true, ..<_>::default() });
+fn read(engine: &Engine, audio: Audio) -> Result<(SpooledAudio, Fingerprint)> {
+    let mut spool = SpooledAudio::new(audio, engine.sample_rate(), |_| Ok(()))?;
+    let fingerprint = spool.replay(|audio| engine.fingerprint(audio))?;
+    Ok((spool, fingerprint))
+}
+
+/// Leaves out the sections that add nothing to stronger ones.
+fn strongest(mut found: Vec<Stretch>) -> Vec<Stretch> {
+    found.sort_by(|one, other| other.score.total_cmp(&one.score));
+    let mut kept = Vec::new();
+    for stretch in found {
+        if stretch.adds_to(&kept) {
+            kept.push(stretch);
+        }
+    }
+    kept
+}
+
+fn refined(
+    stretches: Vec<Stretch>,
+    a: &mut SpooledAudio,
+    b: &mut SpooledAudio,
+) -> Result<Vec<Stretch>> {
+    let resample = |audio| SpooledAudio::new(audio, waveform::RATE, |_| Ok(()));
+    let (a, b) = rayon::join(|| a.replay(resample), || b.replay(resample));
+    let a = a?;
+    let b = b?;
+    let pieces = stretches.into_iter().map(|stretch| stretch.refined(&a, &b));
+    Ok(without_overlaps(pieces.collect::<Result<Vec<_>>>()?.concat()))
+}
+
+/// The times in the track and in the source of the features that were heard in a passage.
+fn paired_times(passage: &Passage) -> impl Iterator<Item = (f64, f64)> {
+    let speed = passage.track.length() / passage.source.length().max(f64::EPSILON);
+    let line = TimeMap::through(passage.track.start, passage.source.start, speed);
+    passage.heard.iter().map(move |&time| (line.a_time(time), time))
+}
+
+fn find(a: &Fingerprint, b: &mut SpooledAudio) -> Result<Vec<Stretch>> {
+    let scratch = ScratchCatalogue::of(a)?;
+    let options = MonitorOptions { unbroken: true, ..<_>::default() };
     let plays =
         b.replay(|audio| monitor::plays_with(&scratch.catalogue, audio, &options, |_| ()))?;
     Ok(plays.iter().map(Stretch::of).collect())
@@ -116,15 +140,12 @@ fn without_overlaps(mut stretches: Vec<Stretch>) -> Vec<Stretch> {
     stretches.sort_by(|x, y| x.b_start.total_cmp(&y.b_start));
     let mut distinct: Vec<Stretch> = Vec::new();
     for next in stretches {
-        let is_same = |known: &&mut Stretch| {
-            let middle = next.b_start.midpoint(known.b_end.min(next.b_end));
-            next.b_start < known.b_end
-                && (known.line().a_time(middle) - next.line().a_time(middle)).abs() < SAME_ALIGNMENT
-        };
-        match distinct.iter_mut().rev().find(is_same) {
+        match distinct.iter_mut().rev().find(|known| known.runs_into(&next)) {
             Some(known) if next.b_end > known.b_end => {
-                let rest = next.part(&Segment { span: known.b_end..next.b_end, line: next.line() });
-                (known.a_end, known.b_end) = (rest.a_end, rest.b_end);
+                let rest =
+                    next.part(&AlignedSpan { span: known.b_end..next.b_end, line: next.line() });
+                known.a_end = rest.a_end;
+                known.b_end = rest.b_end;
                 known.score += rest.score;
                 known.peaks.extend(rest.peaks);
             }
@@ -136,42 +157,49 @@ fn without_overlaps(mut stretches: Vec<Stretch>) -> Vec<Stretch> {
 }
 
 impl Stretch {
-    fn line(&self) -> Line {
-        let speed = (self.a_end - self.a_start) / (self.b_end - self.b_start).max(f64::EPSILON);
-        Line { offset: self.a_start - self.b_start * speed, speed }
+    fn in_a(&self) -> Range<f64> {
+        self.a_start..self.a_end
+    }
+
+    fn in_b(&self) -> Range<f64> {
+        self.b_start..self.b_end
+    }
+
+    fn line(&self) -> TimeMap {
+        let speed = self.in_a().length() / self.in_b().length().max(f64::EPSILON);
+        TimeMap::through(self.a_start, self.b_start, speed)
     }
 
     /// Aligns it by the waveforms, and splits it at every cut. Fingerprints are too coarse for
     /// that: they mistake a small cut for a slow drift.
-    fn refined(self, a: &Spool, b: &Spool) -> Result<Vec<Self>> {
+    fn refined(self, a: &SpooledAudio, b: &SpooledAudio) -> Result<Vec<Self>> {
         if (self.tempo / self.pitch - 1.0).abs() > MAX_TIME_STRETCH {
             return Ok(vec![self]);
         }
-        let guess = Line { offset: self.a_start - self.b_start * self.tempo, speed: self.tempo };
-        let aligned = waveform::align(a, b, guess, self.b_start..self.b_end)?;
+        let guess = TimeMap::through(self.a_start, self.b_start, self.tempo);
+        let aligned = waveform::align(a, b, guess, self.in_b())?;
         let steps = aligned.segments.len().saturating_sub(1) as f64;
-        if aligned.found < MIN_FOUND_SHARE
-            || steps * MIN_MEAN_STEP_INTERVAL > self.b_end - self.b_start
+        if aligned.found < MIN_FOUND_SHARE || steps * MIN_MEAN_STEP_INTERVAL > self.in_b().length()
         {
             return Ok(vec![self]);
         }
         let mut parts: Vec<Self> = Vec::new();
-        for Segment { span, line } in aligned.segments {
+        for AlignedSpan { span, line } in aligned.segments {
             // What B has inserted belongs to no section.
             let a_start = parts.last().map_or(0.0, |before| before.a_end);
             let span =
                 span.start.max(line.b_time(a_start))..span.end.min(line.b_time(a.duration()));
-            parts.extend((!span.is_empty()).then(|| self.part(&Segment { span, line })));
+            parts.extend((!span.is_empty()).then(|| self.part(&AlignedSpan { span, line })));
         }
         Ok(parts)
     }
 
     /// A part of it, with that part's peaks and their share of the score.
-    fn part(&self, Segment { span, line }: &Segment) -> Self {
+    fn part(&self, AlignedSpan { span, line }: &AlignedSpan) -> Self {
         let peaks = self.peaks.iter().filter(|(_, in_b)| span.contains(in_b));
         let peaks: Vec<_> = peaks.map(|&(_, in_b)| (line.a_time(in_b), in_b)).collect();
         let share = match self.peaks.len() {
-            0 => (span.end - span.start) / (self.b_end - self.b_start),
+            0 => span.length() / self.in_b().length(),
             all => peaks.len() as f64 / all as f64,
         };
         Self {
@@ -189,14 +217,7 @@ impl Stretch {
     }
 
     fn of(play: &Play) -> Self {
-        let peaks = play.passages.iter().flat_map(|passage| {
-            let Range { start, end } = passage.source;
-            let pace = (passage.track.end - passage.track.start) / (end - start).max(f64::EPSILON);
-            passage
-                .heard
-                .iter()
-                .map(move |&time| (passage.track.start + (time - start) * pace, time))
-        });
+        let peaks = play.passages.iter().flat_map(paired_times);
         Self {
             a_start: play.offset,
             a_end: play.passages.last().map_or(play.offset, |passage| passage.track.end),
@@ -227,25 +248,30 @@ impl Stretch {
     /// Whether it adds anything to the `stronger` sections. If one recording's side of it is
     /// already paired, it must match about as well there; otherwise it is only similar music.
     fn adds_to(&self, stronger: &[Self]) -> bool {
-        let fit_over = |side: fn(&Self) -> Range<f64>| {
-            let own = side(self);
-            let overlap = |other: &Self| {
-                (side(other).end.min(own.end) - side(other).start.max(own.start)).max(0.0)
-            };
-            let taken: f64 = stronger.iter().map(overlap).sum();
-            let fit = stronger.iter().map(|other| overlap(other) * other.fit()).sum::<f64>();
-            (taken > (own.end - own.start) * MOSTLY).then_some(fit / taken)
-        };
-        let in_a = fit_over(|stretch| stretch.a_start..stretch.a_end);
-        match (in_a, fit_over(|stretch| stretch.b_start..stretch.b_end)) {
+        match (self.paired_fit(stronger, Self::in_a), self.paired_fit(stronger, Self::in_b)) {
             (None, None) => true,
             (Some(fit), None) | (None, Some(fit)) => self.fit() >= fit * FIT_OF_A_REPEAT,
             (Some(_), Some(_)) => false,
         }
     }
 
+    /// The mean fit of the `stronger` sections that cover one `side` of it, if they cover most.
+    fn paired_fit(&self, stronger: &[Self], side: fn(&Self) -> Range<f64>) -> Option<f64> {
+        let overlap = |other: &Self| side(self).overlap(&side(other));
+        let taken: f64 = stronger.iter().map(overlap).sum();
+        let fit: f64 = stronger.iter().map(|other| overlap(other) * other.fit()).sum();
+        (taken > side(self).length() * MOSTLY).then_some(fit / taken)
+    }
+
+    /// Whether `next` starts within it, and has the same alignment.
+    fn runs_into(&self, next: &Self) -> bool {
+        let middle = next.b_start.midpoint(self.b_end.min(next.b_end));
+        let distance = self.line().a_time(middle) - next.line().a_time(middle);
+        next.b_start < self.b_end && distance.abs() < SAME_ALIGNMENT
+    }
+
     /// Its score per second.
     fn fit(&self) -> f64 {
-        self.score / (self.b_end - self.b_start)
+        self.score / self.in_b().length()
     }
 }

@@ -13,8 +13,8 @@ mod waveform;
 
 pub use compare::{Comparison, Stretch, compare};
 pub use duplicates::{
-    DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, Relation, Source, SpareFolder,
-    duplicates, duplicates_with,
+    DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, RankReason, Relation,
+    SampleArray, Source, SpareFolder, StayReason, duplicates, duplicates_among, duplicates_with,
 };
 #[doc(hidden)]
 pub use earmark_fingerprint::unstable::engine::{StoredPeak, peaks};

@@ -9,10 +9,14 @@ const BLOCK: f64 = 0.1;
 /// A block with less than this fraction of the recording's mean power, 30 dB down, is silence or
 /// the end of a fade, which tools that trim silence remove.
 const MIN_POWER: f32 = 1e-3;
-/// A copy may lack this fraction of a recording's audio…
+/// A copy may lack this fraction of a recording's audio.
 const LOST_SHARE: f64 = 0.02;
-/// …kept within these seconds. Adverts that differ in three seconds are different adverts.
-const LOST_SECONDS: (f64, f64) = (1.0, 3.0);
+/// It may always lack this many seconds.
+const MIN_LOST_SECONDS: f64 = 1.0;
+/// It may never lack more. Adverts that differ in three seconds are different adverts.
+const MAX_LOST_SECONDS: f64 = 3.0;
+/// Nor may a very short recording lack more than this fraction.
+const MAX_LOST_SHARE: f64 = 1.0 / 3.0;
 /// Seconds. Passages that are this far out of step with each other have a cut between them.
 const CUT: f64 = 0.3;
 /// Film shown on PAL television is 4% fast, and turntables are no less accurate.
@@ -59,7 +63,7 @@ pub(super) struct Outline(Vec<bool>);
 impl Outline {
     /// The middle of each block that has audio.
     pub fn moments(&self) -> impl Iterator<Item = f64> {
-        let blocks = self.0.iter().enumerate().filter(|(_, has_sound)| **has_sound);
+        let blocks = self.0.iter().enumerate().filter(|(_, has_audio)| **has_audio);
         blocks.map(|(number, _)| (number as f64 + 0.5) * BLOCK)
     }
 
@@ -77,7 +81,8 @@ impl Outline {
 
 /// Whether a recording with `seconds` of audio is still whole without `lost` of them.
 pub(super) fn is_whole(seconds: f64, lost: f64) -> bool {
-    lost <= (seconds * LOST_SHARE).clamp(LOST_SECONDS.0, LOST_SECONDS.1).min(seconds / 3.0)
+    let allowed = (seconds * LOST_SHARE).clamp(MIN_LOST_SECONDS, MAX_LOST_SECONDS);
+    lost <= allowed.min(seconds * MAX_LOST_SHARE)
 }
 
 pub(super) fn passages(plays: &[Play]) -> impl Iterator<Item = &Passage> + Clone {

@@ -9,7 +9,8 @@ use tempfile::TempDir;
 
 use crate::{Audio, Catalogue, Engine, Error, Fingerprint, NewTrack, Result, Tags, TrackId};
 
-const FULL_SCALE: f32 = i16::MAX as f32;
+/// Audio is stored in 16 bits, and this is the distance between two values.
+pub(super) const SAMPLE_STEP: f32 = 1.0 / 32_768.0;
 const BYTES_PER_SAMPLE: usize = size_of::<i16>();
 const SAMPLES_PER_READ: usize = 1 << 15;
 
@@ -18,12 +19,12 @@ fn unusable(cause: io::Error) -> Error {
 }
 
 /// A catalogue that is deleted when it is dropped.
-pub(super) struct Scratch {
+pub(super) struct ScratchCatalogue {
     pub catalogue: Catalogue,
     _folder: TempDir,
 }
 
-impl Scratch {
+impl ScratchCatalogue {
     pub fn new(engine: &Engine) -> Result<Self> {
         let folder = TempDir::with_prefix("earmark-").map_err(unusable)?;
         Ok(Self { catalogue: Catalogue::open_or_create(folder.path(), engine)?, _folder: folder })
@@ -44,7 +45,7 @@ impl Scratch {
 }
 
 /// Decoded audio that can be read again, even if it came through a pipe.
-pub(super) struct Spool {
+pub(super) struct SpooledAudio {
     name: String,
     rate: u32,
     file: File,
@@ -53,17 +54,21 @@ pub(super) struct Spool {
     damaged_seconds: f64,
 }
 
-impl Spool {
+impl SpooledAudio {
     /// Decodes all of `audio`, and passes each block to `observe`.
-    pub fn new(audio: Audio, rate: u32, mut observe: impl FnMut(&[f32])) -> Result<Self> {
+    pub fn new(
+        audio: Audio,
+        rate: u32,
+        mut observe: impl FnMut(&[f32]) -> Result<()>,
+    ) -> Result<Self> {
         let name = audio.name().to_owned();
         let mut samples = audio.at_rate(rate)?;
         let mut file = BufWriter::new(tempfile::tempfile().map_err(unusable)?);
         let mut length = 0;
         while let Some(block) = samples.next_block()? {
-            observe(block);
+            observe(block)?;
             length += block.len() as u64;
-            let block: Vec<_> = block.iter().map(|sample| (sample * FULL_SCALE) as i16).collect();
+            let block: Vec<_> = block.iter().map(|&sample| quantised(sample)).collect();
             file.write_all(bytemuck::cast_slice(&block)).map_err(unusable)?;
         }
         let file = file.into_inner().map_err(|error| unusable(error.into_error()))?;
@@ -82,7 +87,8 @@ impl Spool {
     /// Passes the audio to `listener`, from its start.
     pub fn replay<T>(&mut self, listener: impl FnOnce(Audio) -> Result<T>) -> Result<T> {
         self.file.rewind().map_err(unusable)?;
-        let (file, (errors, error)) = (self.file.try_clone().map_err(unusable)?, mpsc::channel());
+        let file = self.file.try_clone().map_err(unusable)?;
+        let (errors, error) = mpsc::channel();
         let blocks = std::iter::from_fn(move || {
             let block = read(&file, SAMPLES_PER_READ).map_err(|error| errors.send(error));
             block.ok().filter(|block| !block.is_empty())
@@ -92,10 +98,10 @@ impl Spool {
     }
 
     /// Reads `seconds` from `start`, or less at the end.
-    pub fn cut(&mut self, start: f64, seconds: f64) -> Result<Vec<f32>> {
-        let [first, count] = [start, seconds].map(|time| (time * f64::from(self.rate)) as usize);
-        self.file.seek(SeekFrom::Start((first * BYTES_PER_SAMPLE) as u64)).map_err(unusable)?;
-        read(&self.file, count).map_err(unusable)
+    pub fn cut(&self, start: f64, seconds: f64) -> Result<Vec<f32>> {
+        let first = (start * f64::from(self.rate)) as u64;
+        let count = (seconds * f64::from(self.rate)) as u64;
+        self.read(first as i64, count.min(self.length.saturating_sub(first)) as usize)
     }
 
     /// Exactly `count` samples from number `first` on, with silence beyond both ends. It moves the
@@ -111,9 +117,14 @@ impl Spool {
     }
 }
 
+/// The nearest step. Unlike `round`, this compiles to vector instructions on every processor.
+fn quantised(sample: f32) -> i16 {
+    (sample / SAMPLE_STEP + 0.5_f32.copysign(sample)) as i16
+}
+
 fn read(file: &File, samples: usize) -> io::Result<Vec<f32>> {
     let mut bytes = Vec::with_capacity(samples * BYTES_PER_SAMPLE);
     file.take((samples * BYTES_PER_SAMPLE) as u64).read_to_end(&mut bytes)?;
     let samples = bytes.as_chunks().0.iter().map(|&pair| i16::from_ne_bytes(pair));
-    Ok(samples.map(|sample| f32::from(sample) / FULL_SCALE).collect())
+    Ok(samples.map(|sample| f32::from(sample) * SAMPLE_STEP).collect())
 }

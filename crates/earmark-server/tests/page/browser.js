@@ -42,6 +42,7 @@ context.on("dialog", (dialog) => {
 });
 context.on("console", (line) => /Content.Security/.test(line.text()) && faults.push(line.text()));
 context.on("request", (request) => {
+  if (request.url().startsWith("file:")) return;
   if (new URL(new URL(request.url()).origin).port !== new URL(SERVER_URL).port) faults.push(`it fetched ${request.url()}`);
 });
 

@@ -1,16 +1,22 @@
 //! Groups of files that contain the same recording.
 //!
-//! Each distinct content is read once ([`scan`]), and a few seconds of it are searched for among
-//! the others ([`links`]). Only pairs that this finds are compared in full ([`relationship`]), and
-//! [`grouping`] gives each file its role. The first three steps keep their results in a [`cache`].
+//! Each distinct content is read once ([`scan`]), and cheap clues pair it with others
+//! ([`candidates`]). Only those pairs are compared in full ([`relationship`]). [`grouping`] then gives
+//! each file its role, with [`ranking`] to choose among full copies, and [`staying`] marks the extra
+//! copies that must not be moved. The first three steps keep their results in the [`Cache`].
 
+mod candidates;
+mod content;
+mod fidelity;
+mod file_copy;
 mod grouping;
-mod links;
-mod quality;
-mod recording;
+mod input;
+mod ranking;
 mod relationship;
 mod scan;
+mod signature;
 mod spares;
+mod staying;
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -19,8 +25,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::cache::Cache;
 use crate::{Engine, Error, Reason, Result};
-pub use quality::FileCopy;
+pub use file_copy::FileCopy;
+pub use input::SampleArray;
+pub use ranking::RankReason;
 pub use spares::{MovedFile, SpareFolder};
+pub use staying::StayReason;
 
 /// Options for [`duplicates_with`].
 #[derive(Debug, Clone, Default)]
@@ -30,6 +39,10 @@ pub struct DuplicateOptions {
     pub keep: Vec<PathBuf>,
     /// A folder for a cache, which makes the next scan faster.
     pub cache: Option<PathBuf>,
+    /// Lets [`SpareFolder`] move a track whose album is then incomplete.
+    pub break_albums: bool,
+    /// Lets [`SpareFolder`] move a file whose video or other tracks were not compared.
+    pub move_videos: bool,
 }
 
 /// The result of [`duplicates`].
@@ -72,11 +85,17 @@ pub struct Part {
     pub relation: Relation,
     /// The best copy's time, in seconds, at the first audio that the two share.
     pub offset: f64,
+    /// The same moment as `offset`, in the file itself.
+    #[serde(skip)]
+    pub start: f64,
     /// How many seconds of the file's audio come from the recording.
     pub shared: f64,
     /// For [`Relation::Differs`], the file's times at which it differs from the best copy.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub differences: Vec<Range<f64>>,
+    /// The same moments as `differences`, in the best copy.
+    #[serde(skip)]
+    pub differences_in_source: Vec<Range<f64>>,
 }
 
 /// The recording that a whole [`Group`] is derived from. The other fields are those that the
@@ -91,11 +110,17 @@ pub struct Source {
     pub relation: Relation,
     /// See [`Part::offset`].
     pub offset: f64,
+    /// See [`Part::start`].
+    #[serde(skip)]
+    pub start: f64,
     /// See [`Part::shared`].
     pub shared: f64,
     /// See [`Part::differences`].
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub differences: Vec<Range<f64>>,
+    /// See [`Part::differences_in_source`].
+    #[serde(skip)]
+    pub differences_in_source: Vec<Range<f64>>,
 }
 
 /// How a [`Part`] was derived from a recording.
@@ -109,6 +134,8 @@ pub enum Relation {
     Edit,
     /// It is the whole recording, but with dropouts, muted words, speech, hum, clicks or the like.
     Differs,
+    /// It is the whole recording, with other equalisation or compression.
+    Remaster,
 }
 
 /// Finds the files that contain the same recording, even if they differ in codec, in silence at the
@@ -137,13 +164,33 @@ pub fn duplicates_with(
     options: &DuplicateOptions,
     progress: impl Fn(f64) + Sync,
 ) -> Result<Duplicates> {
+    duplicates_among(engine, paths, &[], options, progress)
+}
+
+/// Like [`duplicates_with`], for files and for audio in memory together.
+///
+/// # Errors
+/// As for [`duplicates_with`].
+pub fn duplicates_among(
+    engine: &Engine,
+    paths: &[PathBuf],
+    arrays: &[SampleArray],
+    options: &DuplicateOptions,
+    progress: impl Fn(f64) + Sync,
+) -> Result<Duplicates> {
     let (cache, cache_error) = Cache::open(options.cache.as_deref(), engine)?;
     let mut result = Duplicates::default();
-    let recordings = scan::scan(engine, paths, &options.keep, &cache, &progress, &mut result)?;
-    let links = links::find(engine, &recordings, &cache, &mut result.failed)?;
-    let comparer = relationship::Comparer::new(engine, &recordings, &cache);
-    result.groups = grouping::groups(&recordings, &links, &comparer);
+    let mut inputs = scan::distinct_files(paths, &options.keep, &mut result.failed)?;
+    (inputs.len()..paths.len()).for_each(|_| progress(0.0));
+    inputs.extend(arrays.iter().map(input::ScanInput::of_array));
+    result.file_count = inputs.len() + result.failed.len();
+
+    let contents = scan::contents(engine, inputs, &cache, &progress, &mut result);
+    let pairs = candidates::find(engine, &contents, &cache, &mut result.failed)?;
+    let comparer = relationship::Comparer::new(engine, &contents, &cache);
+    result.groups = grouping::groups(&comparer, &pairs);
     result.failed.extend(comparer.into_failures());
+    staying::mark(&mut result.groups, options);
     result.cache_error = cache_error.or(cache.close());
     Ok(result)
 }

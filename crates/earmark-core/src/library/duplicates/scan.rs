@@ -1,151 +1,179 @@
-//! From paths to recordings: each file once, and each distinct content decoded once.
+//! From paths to contents: each file once, and each distinct content decoded once.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::recording::{File, Recording, Summary, analyse};
+use super::content::{AudioSummary, DistinctContent, analyse};
+use super::input::{InputData, ScanInput};
 use super::{Duplicates, SpareFolder};
 use crate::cache::{Cache, StampedFile};
 use crate::files::{absolute, is_system_folder};
 use crate::{Engine, Error, Reason, Result};
 
-/// The recordings, the longest first. Skipped and failed files go to `result`.
-pub(super) fn scan(
-    engine: &Engine,
+/// One name for each file, in the order of `paths`. Links and hard links take no extra space.
+pub(super) fn distinct_files(
     paths: &[PathBuf],
     keep: &[PathBuf],
-    cache: &Cache,
-    progress: &(impl Fn(f64) + Sync),
-    result: &mut Duplicates,
-) -> Result<Vec<Recording>> {
-    let files = distinct_files(paths, &KeptFolders::new(keep)?, &mut result.failed);
-    result.file_count = files.len() + result.failed.len();
-    (files.len()..paths.len()).for_each(|_| progress(0.0));
-
-    let summarise = |file: &File, content| match Summary::cached(content, cache) {
-        Some(summary) => Ok((summary, 0.0)),
-        None => analyse(engine, file, content, cache).map(|(new, _)| (new.clone(), new.duration)),
-    };
-    // Decoding follows hashing at once, while the bytes are still in the system's cache.
-    let read = |file: &File| {
-        let read = cache
-            .content(&file.stamped)
-            .and_then(|content| Ok((content, summarise(file, content)?)));
-        progress(read.as_ref().map_or(0.0, |(_, (_, decoded_seconds))| *decoded_seconds));
-        read.map(|(content, (summary, _))| (content, summary))
-    };
-    let read: Vec<_> = files.par_iter().map(read).collect();
-    let mut by_content = BTreeMap::new();
-    for (file, read) in files.into_iter().zip(read) {
-        match read {
-            Ok((content, summary)) => {
-                let new = Recording { content, files: Vec::new(), summary };
-                by_content.entry(content).or_insert(new).files.push(file);
-            }
-            Err(error) => result.failed.push((file.path, error)),
-        }
-    }
-
-    let mut recordings = drop_unmatchable(by_content.into_values().collect(), &mut result.skipped);
-    for recording in &mut recordings {
-        recording.files.sort_by(|a, b| precedence(a).cmp(&precedence(b)));
-    }
-    recordings.sort_by(|a, b| b.summary.sound.total_cmp(&a.summary.sound));
-    Ok(recordings)
-}
-
-/// Of files with equal bytes, or names of one file, the one to keep has the lowest value.
-fn precedence(file: &File) -> impl Ord {
-    (!file.is_kept, file.is_discarded, file.is_link, &file.path)
-}
-
-/// One name for each file, in the order of `paths`. Links and hard links take no extra space.
-fn distinct_files(
-    paths: &[PathBuf],
-    places: &KeptFolders,
     failed: &mut Vec<(PathBuf, Error)>,
-) -> Vec<File> {
-    let look = |path: &PathBuf| -> Result<_> {
-        let unreadable = |cause| Error::read(path.display(), cause);
-        let stamped = StampedFile::new(path)?;
-        Ok((stamped, absolute(path).map_err(unreadable)?, path.canonicalize().map_err(unreadable)?))
-    };
-    let (mut files, mut numbers, mut discarded) =
-        (Vec::<File>::new(), HashMap::new(), HashMap::new());
-    for (path, looked) in paths.iter().zip(paths.par_iter().map(look).collect::<Vec<_>>()) {
-        let (stamped, spelt, real) = match looked {
-            Ok(looked) => looked,
+) -> Result<Vec<ScanInput>> {
+    let mut folders = SpecialFolders::new(keep)?;
+    let looked_at: Vec<_> = paths.par_iter().map(|path| LocatedFile::new(path)).collect();
+    let mut inputs = Vec::<ScanInput>::new();
+    let mut numbers = HashMap::new();
+    for (path, located) in paths.iter().zip(looked_at) {
+        let located = match located {
+            Ok(located) => located,
             Err(error) => {
                 failed.push((path.clone(), error));
                 continue;
             }
         };
-        let mut is_discarded = |folder: &Path| {
-            let is_discarded = || is_system_folder(folder) || SpareFolder::is_one(folder);
-            *discarded.entry(folder.to_owned()).or_insert_with(is_discarded)
-        };
-        let identity = stamped.identity;
-        let file = File {
-            path: path.clone(),
-            bytes: identity.bytes,
-            stamped,
-            is_kept: places.keeps(&spelt) || places.keeps(&real),
-            is_discarded: real.ancestors().skip(1).any(&mut is_discarded),
+        let number = *numbers.entry(located.file.identity).or_insert(inputs.len());
+        let input = ScanInput {
+            is_kept: folders.keep(&located.spelt) || folders.keep(&located.real),
+            is_discarded: folders.discard(&located.real),
             is_link: path.is_symlink(),
+            data: InputData::File(located.file),
         };
-        let number = *numbers.entry(identity).or_insert(files.len());
-        match files.get_mut(number) {
-            Some(known) if precedence(&file) < precedence(known) => *known = file,
+        match inputs.get_mut(number) {
+            Some(known) if input.precedence() < known.precedence() => *known = input,
             Some(_) => {}
-            None => files.push(file),
+            None => inputs.push(input),
         }
     }
-    files
+    Ok(inputs)
 }
 
-/// The folders to keep, each as it is spelt and with its links resolved.
-struct KeptFolders(HashSet<PathBuf>);
+struct LocatedFile {
+    file: StampedFile,
+    /// Its absolute path, as it was given.
+    spelt: PathBuf,
+    /// The same, with links resolved.
+    real: PathBuf,
+}
 
-impl KeptFolders {
+impl LocatedFile {
+    fn new(path: &Path) -> Result<Self> {
+        Ok(Self {
+            file: StampedFile::new(path)?,
+            spelt: absolute(path).map_err(unreadable(path))?,
+            real: path.canonicalize().map_err(unreadable(path))?,
+        })
+    }
+}
+
+fn unreadable(path: &Path) -> impl Fn(io::Error) -> Error {
+    |cause| Error::read(path.display(), cause)
+}
+
+/// The folders whose files rank first or last.
+struct SpecialFolders {
+    /// Each as it is spelt, and with its links resolved.
+    kept: HashSet<PathBuf>,
+    is_discarding: HashMap<PathBuf, bool>,
+}
+
+impl SpecialFolders {
     fn new(keep: &[PathBuf]) -> Result<Self> {
-        let mut places = HashSet::new();
+        let mut kept = HashSet::new();
         for folder in keep {
-            for spelling in [folder.canonicalize(), absolute(folder)] {
-                places.insert(spelling.map_err(|cause| Error::read(folder.display(), cause))?);
-            }
+            kept.insert(folder.canonicalize().map_err(unreadable(folder))?);
+            kept.insert(absolute(folder).map_err(unreadable(folder))?);
         }
-        Ok(Self(places))
+        Ok(Self { kept, is_discarding: HashMap::new() })
     }
 
-    fn keeps(&self, path: &Path) -> bool {
-        path.ancestors().any(|folder| self.0.contains(folder))
+    fn keep(&self, path: &Path) -> bool {
+        path.ancestors().any(|folder| self.kept.contains(folder))
     }
+
+    fn discard(&mut self, path: &Path) -> bool {
+        path.ancestors().skip(1).any(|folder| {
+            let is_discarding = || is_system_folder(folder) || SpareFolder::is_one(folder);
+            *self.is_discarding.entry(folder.to_owned()).or_insert_with(is_discarding)
+        })
+    }
+}
+
+/// The contents, the longest first. Skipped and failed inputs go to `result`.
+pub(super) fn contents(
+    engine: &Engine,
+    inputs: Vec<ScanInput>,
+    cache: &Cache,
+    progress: &(impl Fn(f64) + Sync),
+    result: &mut Duplicates,
+) -> Vec<DistinctContent> {
+    let read: Vec<_> = inputs.par_iter().map(|it| summarise(engine, it, cache, progress)).collect();
+    let mut by_hash = BTreeMap::new();
+    for (input, read) in inputs.into_iter().zip(read) {
+        match read {
+            Ok((hash, summary)) => {
+                let new = DistinctContent { hash, inputs: Vec::new(), summary };
+                by_hash.entry(hash).or_insert(new).inputs.push(input);
+            }
+            Err(error) => result.failed.push((input.path().to_owned(), error)),
+        }
+    }
+    let mut contents: Vec<_> = by_hash.into_values().collect();
+    drop_unmatchable(&mut contents, &mut result.skipped);
+    equalise_bit_rates(&mut contents);
+    for content in &mut contents {
+        content.inputs.sort_by(|a, b| a.precedence().cmp(&b.precedence()));
+    }
+    contents.sort_by(|a, b| b.summary.audible_seconds.total_cmp(&a.summary.audible_seconds));
+    contents
+}
+
+/// Decoding follows hashing at once, while the bytes are still in the system's cache.
+fn summarise(
+    engine: &Engine,
+    input: &ScanInput,
+    cache: &Cache,
+    progress: &impl Fn(f64),
+) -> Result<(u128, AudioSummary)> {
+    let mut decoded_seconds = 0.0;
+    let read = input.content(cache).and_then(|hash| {
+        if let Some(summary) = AudioSummary::cached(hash, cache) {
+            return Ok((hash, summary));
+        }
+        let (summary, _) = analyse(engine, input, hash, cache)?;
+        decoded_seconds = summary.duration;
+        Ok((hash, summary))
+    });
+    progress(decoded_seconds);
+    read
 }
 
 /// Skips silence, and what is too short to search for unless another file has exactly the same
 /// samples.
-fn drop_unmatchable(
-    mut recordings: Vec<Recording>,
-    skipped: &mut Vec<(PathBuf, Reason)>,
-) -> Vec<Recording> {
-    let (mut counts, mut bit_rates) = (HashMap::<_, usize>::new(), HashMap::new());
-    for Recording { files, summary, .. } in &recordings {
-        *counts.entry(summary.samples).or_default() += files.len();
-        let stream = (summary.samples, summary.format.codec.clone());
-        let lowest = bit_rates.entry(stream).or_insert(u32::MAX);
-        *lowest = summary.format.bit_rate.min(*lowest);
+fn drop_unmatchable(contents: &mut Vec<DistinctContent>, skipped: &mut Vec<(PathBuf, Reason)>) {
+    let mut counts = HashMap::<_, usize>::new();
+    for DistinctContent { inputs, summary, .. } in &*contents {
+        *counts.entry(summary.samples_hash).or_default() += inputs.len();
     }
-    recordings.retain_mut(|Recording { files, summary, .. }| {
-        // Tags can move the estimate of a bit rate, and must not decide between equal streams.
-        if !summary.format.lossless {
-            summary.format.bit_rate = bit_rates[&(summary.samples, summary.format.codec.clone())];
-        }
-        let reason = summary.flaw.filter(|_| summary.is_silent || counts[&summary.samples] == 1);
-        skipped.extend(files.iter().filter_map(|file| Some((file.path.clone(), reason?))));
-        reason.is_none()
+    contents.retain(|DistinctContent { inputs, summary, .. }| {
+        let is_hopeless = summary.is_silent || counts[&summary.samples_hash] == 1;
+        let Some(reason) = summary.flaw.filter(|_| is_hopeless) else { return true };
+        skipped.extend(inputs.iter().map(|input| (input.path().to_owned(), reason)));
+        false
     });
     skipped.sort_by(|a, b| a.0.cmp(&b.0));
-    recordings
+}
+
+/// Tags can move the estimate of a bit rate, and must not decide between equal streams.
+fn equalise_bit_rates(contents: &mut [DistinctContent]) {
+    let stream = |summary: &AudioSummary| (summary.samples_hash, summary.format.codec.clone());
+    let mut lowest = HashMap::new();
+    for DistinctContent { summary, .. } in &*contents {
+        let rate = lowest.entry(stream(summary)).or_insert(u32::MAX);
+        *rate = summary.format.bit_rate.min(*rate);
+    }
+    for DistinctContent { summary, .. } in contents {
+        if !summary.format.lossless {
+            summary.format.bit_rate = lowest[&stream(summary)];
+        }
+    }
 }

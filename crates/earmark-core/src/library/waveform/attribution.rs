@@ -3,7 +3,9 @@
 
 use std::ops::Range;
 
-use super::{Side, energy, median};
+use earmark_support::statistics::median;
+
+use super::{Side, energy, mean};
 
 /// Samples: 3 ms.
 const SLICE: usize = 48;
@@ -34,26 +36,19 @@ impl Attribution {
 
     /// Judges the differences in `spans` of `a` and `b`, which are at the same level.
     pub fn weigh(&mut self, a: &[f32], b: &[f32], spans: &[Range<usize>]) {
-        let [a, b] =
-            [a, b].map(|samples| -> Vec<f32> { samples.chunks(SLICE).map(energy).collect() });
+        let a: Vec<_> = a.chunks(SLICE).map(energy).collect();
+        let b: Vec<_> = b.chunks(SLICE).map(energy).collect();
         for span in spans {
             let slices = span.start / SLICE..span.end.div_ceil(SLICE).min(a.len());
-            let around = slices.start.saturating_sub(CONTEXT)..(slices.end + CONTEXT).min(a.len());
-            let context =
-                around.filter(|at| !slices.contains(at)).map(|at| a[at].min(b[at]).into());
-            let context = median(context).map_or(f32::MAX, |energy| energy as f32);
-            for (side, own, other) in [(Side::A, &a, &b), (Side::B, &b, &a)] {
-                let is_dropout = |&at: &usize| own[at] < DROPOUT_SHARE * other[at].min(context);
-                self.vote(side, DROPOUT_WEIGHT * slices.clone().filter(is_dropout).count() as f32);
-            }
-            let [in_a, in_b] =
-                [&a, &b].map(|all| all[slices.clone()].iter().sum::<f32>() / slices.len() as f32);
+            let context = context_energy(&a, &b, &slices);
+            let in_a = &a[slices.clone()];
+            let in_b = &b[slices];
+            self.vote(Side::A, DROPOUT_WEIGHT * dropout_count(in_a, in_b, context));
+            self.vote(Side::B, DROPOUT_WEIGHT * dropout_count(in_b, in_a, context));
             // Audio is more often added than taken away, unless a word leaves a hole.
-            let is_hole = WORD.contains(&slices.len())
-                && in_a.min(in_b) < HOLE_SHARE * context
-                && in_a * in_b < context * context;
-            let louder = Side::with_more(in_a, in_b);
-            self.vote(if is_hole { louder.other() } else { louder }, slices.len() as f32);
+            let louder = Side::with_more(mean(in_a), mean(in_b));
+            let altered = if is_hole(in_a, in_b, context) { louder.other() } else { louder };
+            self.vote(altered, in_a.len() as f32);
         }
     }
 
@@ -67,5 +62,74 @@ impl Attribution {
             Side::A => self.on_a += weight,
             Side::B => self.on_b += weight,
         }
+    }
+}
+
+/// The usual energy of a slice on both sides of `slices`.
+fn context_energy(a: &[f32], b: &[f32], slices: &Range<usize>) -> f32 {
+    let around = slices.start.saturating_sub(CONTEXT)..(slices.end + CONTEXT).min(a.len());
+    let energies = around.filter(|at| !slices.contains(at)).map(|at| a[at].min(b[at]).into());
+    median(energies).map_or(f32::MAX, |energy| energy as f32)
+}
+
+fn dropout_count(own: &[f32], other: &[f32], context: f32) -> f32 {
+    let is_dropout = |&(own, other): &(&f32, &f32)| *own < DROPOUT_SHARE * other.min(context);
+    own.iter().zip(other).filter(is_dropout).count() as f32
+}
+
+/// Whether the quieter side is further below the context than the louder side is above it.
+fn is_hole(a: &[f32], b: &[f32], context: f32) -> bool {
+    WORD.contains(&a.len())
+        && mean(a).min(mean(b)) < HOLE_SHARE * context
+        && mean(a) * mean(b) < context * context
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The verdict on audio of level 1, which has these levels in A and in B for some `slices`.
+    fn verdict(in_a: f32, in_b: f32, slices: usize) -> Option<Side> {
+        let with =
+            |level| [vec![1.0; 100 * SLICE], vec![level; slices * SLICE], vec![1.0; 100 * SLICE]];
+        let span = 100 * SLICE..(100 + slices) * SLICE;
+        let mut attribution = Attribution::default();
+        attribution.weigh(&with(in_a).concat(), &with(in_b).concat(), &[span]);
+        attribution.verdict()
+    }
+
+    #[test]
+    fn the_louder_side_has_added_audio() {
+        assert_eq!(verdict(1.0, 2.0, 10), Some(Side::B));
+    }
+
+    #[test]
+    fn the_silent_side_has_a_dropout() {
+        assert_eq!(verdict(1.0, 0.0, 10), Some(Side::B));
+    }
+
+    #[test]
+    fn music_beside_a_loud_bang_is_no_dropout() {
+        assert_eq!(verdict(1.0, 30.0, 10), Some(Side::B));
+    }
+
+    #[test]
+    fn a_hole_as_long_as_a_word_is_a_muted_word() {
+        assert_eq!(verdict(1.0, 0.5, 100), Some(Side::B));
+    }
+
+    #[test]
+    fn a_long_quiet_passage_is_no_hole() {
+        assert_eq!(verdict(1.0, 0.5, 400), Some(Side::A));
+    }
+
+    #[test]
+    fn a_slight_dip_is_no_hole() {
+        assert_eq!(verdict(1.0, 0.8, 100), Some(Side::A));
+    }
+
+    #[test]
+    fn a_loud_word_in_a_quiet_moment_was_added() {
+        assert_eq!(verdict(3.0, 0.5, 100), Some(Side::A));
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use earmark_fingerprint::unstable::dsp::stft::{Stft, hann};
 
-use super::{RATE, Side};
+use super::{RATE, Side, Subtraction};
 
 /// Samples in a frame: half a second, in bins of 2 Hz.
 const FRAME: usize = 8192;
@@ -21,46 +21,109 @@ const BINS: Range<usize> = 45 * FRAME / RATE as usize..7300 * FRAME / RATE as us
 const SHOULDER: Range<usize> = 3..11;
 /// A line is never less than this many times (7 dB) the mean of its shoulders.
 const MIN_PROMINENCE: f32 = 5.0;
-/// A codec's error in a held note is a line too, but stays this far (-7 dB) under the note…
+/// A codec's error in a held note is a line too, but stays this far (-7 dB) under the note.
 const MIN_RATIO: f32 = 0.2;
-/// …or it wavers. A line never falls below this fraction of its mean.
+/// A line never falls below this fraction of its mean, whereas a codec's error wavers.
 const MIN_STEADINESS: f32 = 0.55;
 /// The lines together have at least this fraction (-42 dB) of the recording's mean power.
 const FLOOR: f32 = 6e-5;
 
-/// The samples that have such lines, and the recording that has them. `a` and `b` are at the same
-/// level, and `power` is their mean square.
-pub(super) fn find([a, b, residual]: [&[f32]; 3], power: f32) -> Vec<(Range<usize>, Side)> {
-    let window = hann(FRAME);
-    let [a, b, residual] = [a, b, residual].map(|samples| {
-        let mut frames = Vec::new();
-        Stft::new(window.clone(), HOP).push(samples, |powers| frames.push(powers.to_vec()));
-        frames
-    });
+/// The power of each bin in each frame.
+type Spectrogram = [Vec<f32>];
+
+/// The samples that have such lines, and the recording that has them.
+pub(super) fn find(signals: Subtraction<'_>) -> Vec<(Range<usize>, Side)> {
+    let a = spectrogram(signals.a);
+    let b = spectrogram(signals.b);
+    let residual = spectrogram(signals.residual);
     // Parseval's theorem, for one side of the spectrum and a Hann window.
-    let frame_power = power * (FRAME * FRAME) as f32 * 3.0 / 16.0;
-    let hum = |first: usize| {
-        let run = first..first + STEADY_FRAMES;
-        let mean = |frames: &[Vec<f32>], bin: usize| {
-            frames[run.clone()].iter().map(|frame| frame[bin]).sum::<f32>() / STEADY_FRAMES as f32
-        };
-        let means: Vec<_> = (0..BINS.end + SHOULDER.end).map(|bin| mean(&residual, bin)).collect();
-        let (mut total, mut in_a, mut in_b) = (0.0, 0.0, 0.0);
-        for bin in BINS {
-            let steady =
-                residual[run.clone()].iter().map(|frame| frame[bin]).fold(f32::MAX, f32::min);
-            let shoulders = SHOULDER.map(|away| means[bin - away] + means[bin + away]);
-            if steady > MIN_STEADINESS * means[bin]
-                && steady * (2 * SHOULDER.len()) as f32 > MIN_PROMINENCE * shoulders.sum::<f32>()
-            {
-                let (a, b) = (mean(&a, bin), mean(&b, bin));
-                if steady > MIN_RATIO * a.min(b) {
-                    (total, in_a, in_b) = (total + steady, in_a + a, in_b + b);
-                }
-            }
+    let frame_power = signals.mean_square * (FRAME * FRAME) as f32 * 3.0 / 16.0;
+    let mut found = Vec::new();
+    for (first, run) in residual[..residual.len().min(a.len())].windows(STEADY_FRAMES).enumerate() {
+        let frames = first..first + STEADY_FRAMES;
+        let lines = line_powers(&a[frames.clone()], &b[frames], run);
+        if lines.residual > FLOOR * frame_power {
+            found.push((first * HOP..first * HOP + MIN_LENGTH, Side::with_more(lines.a, lines.b)));
         }
-        let samples = first * HOP..first * HOP + MIN_LENGTH;
-        (total > FLOOR * frame_power).then(|| (samples, Side::with_more(in_a, in_b)))
-    };
-    (0..(residual.len().min(a.len()) + 1).saturating_sub(STEADY_FRAMES)).filter_map(hum).collect()
+    }
+    found
+}
+
+fn spectrogram(samples: &[f32]) -> Vec<Vec<f32>> {
+    let mut frames = Vec::new();
+    Stft::new(hann(FRAME), HOP).push(samples, |powers| frames.push(powers.to_vec()));
+    frames
+}
+
+/// The power at the frequencies of all lines together.
+#[derive(Default)]
+struct LinePowers {
+    a: f32,
+    b: f32,
+    residual: f32,
+}
+
+fn line_powers(a: &Spectrogram, b: &Spectrogram, residual: &Spectrogram) -> LinePowers {
+    let means: Vec<_> = (0..BINS.end + SHOULDER.end).map(|bin| mean_of(residual, bin)).collect();
+    let mut lines = LinePowers::default();
+    for bin in BINS {
+        let steady = residual.iter().map(|frame| frame[bin]).fold(f32::MAX, f32::min);
+        if steady > MIN_STEADINESS * means[bin]
+            && steady > MIN_PROMINENCE * shoulder_mean(&means, bin)
+            && steady > MIN_RATIO * mean_of(a, bin).min(mean_of(b, bin))
+        {
+            lines.residual += steady;
+            lines.a += mean_of(a, bin);
+            lines.b += mean_of(b, bin);
+        }
+    }
+    lines
+}
+
+fn mean_of(frames: &Spectrogram, bin: usize) -> f32 {
+    frames.iter().map(|frame| frame[bin]).sum::<f32>() / frames.len() as f32
+}
+
+fn shoulder_mean(powers: &[f32], bin: usize) -> f32 {
+    let sum: f32 = SHOULDER.map(|away| powers[bin - away] + powers[bin + away]).sum();
+    sum / (2 * SHOULDER.len()) as f32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::library::waveform::test_signals::{shaped, sum, tone};
+
+    fn note(peak: f32) -> Vec<f32> {
+        tone(500.0, 1.8, peak)
+    }
+
+    /// What is found if B is `a` plus `residual`, in a recording whose mean square is 0.01.
+    fn hum(a: &[f32], residual: &[f32]) -> Vec<(Range<usize>, Side)> {
+        find(Subtraction { a, b: &sum(a, residual), residual, mean_square: 0.01 })
+    }
+
+    #[test]
+    fn a_steady_tone_is_hum_unless_it_is_faint() {
+        assert_eq!(hum(&note(0.0), &note(0.01)), [(0..MIN_LENGTH, Side::B)]);
+        assert_eq!(hum(&note(0.0), &note(0.0003)), []);
+    }
+
+    #[test]
+    fn an_error_under_a_held_note_is_no_hum() {
+        assert_eq!(hum(&note(0.1), &note(0.01)), []);
+    }
+
+    #[test]
+    fn a_tone_that_wavers_is_no_hum() {
+        let wavering = shaped(&note(0.01), |time| if time < 0.9 { 1.0 } else { 3.0 });
+        assert_eq!(hum(&note(0.0), &wavering), []);
+    }
+
+    #[test]
+    fn a_steady_residual_with_a_flat_spectrum_is_no_hum() {
+        let mut ticks = note(0.0);
+        ticks.iter_mut().step_by(HOP).for_each(|sample| *sample = 1.0);
+        assert_eq!(hum(&note(0.0), &ticks), []);
+    }
 }

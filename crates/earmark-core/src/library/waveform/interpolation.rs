@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::{Line, RATE};
+use super::{RATE, TimeMap};
 use crate::Result;
-use crate::library::scratch::Spool;
+use crate::library::scratch::SpooledAudio;
 
 const TAPS: usize = 32;
 /// Positions are rounded to this fraction of a sample, for an error 55 dB down at 7 kHz.
@@ -16,23 +16,29 @@ const PHASES: usize = 512;
 const FRACTION_BITS: u32 = 40;
 const LANES: usize = 8;
 
-static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
-    let kernel = |phase: usize| {
-        std::array::from_fn(|tap| {
-            let distance = (tap + 1) as f64 - (TAPS / 2) as f64 - phase as f64 / PHASES as f64;
-            let sinc = if distance == 0.0 { 1.0 } else { (PI * distance).sin() / (PI * distance) };
-            (sinc * (PI * distance / TAPS as f64).cos().powi(2)) as f32
-        })
-    };
-    (0..=PHASES).map(kernel).collect()
-});
+static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| (0..=PHASES).map(kernel).collect());
+
+fn kernel(phase: usize) -> [f32; TAPS] {
+    std::array::from_fn(|tap| {
+        let distance = (tap + 1) as f64 - (TAPS / 2) as f64 - phase as f64 / PHASES as f64;
+        let sinc = if distance == 0.0 { 1.0 } else { (PI * distance).sin() / (PI * distance) };
+        (sinc * (PI * distance / TAPS as f64).cos().powi(2)) as f32
+    })
+}
 
 /// The `count` samples of A that `line` puts beside B's samples from number `first` on.
-pub(super) fn read_beside(a: &Spool, line: Line, first: i64, count: usize) -> Result<Vec<f32>> {
+pub(super) fn read_beside(
+    a: &SpooledAudio,
+    line: TimeMap,
+    first: i64,
+    count: usize,
+) -> Result<Vec<f32>> {
     let position = line.offset * f64::from(RATE) + first as f64 * line.speed;
-    let (start, fraction) = (position.floor() as i64, position - position.floor());
+    let start = position.floor() as i64;
+    let fraction = position - position.floor();
     let length = (count as f64 * line.speed) as usize + TAPS + 2;
-    let (samples, mut out) = (a.read(start + 1 - TAPS as i64 / 2, length)?, vec![0.0; count]);
+    let samples = a.read(start + 1 - TAPS as i64 / 2, length)?;
+    let mut out = vec![0.0; count];
     if line.speed == 1.0 {
         delay(&samples, &KERNELS[(fraction * PHASES as f64).round() as usize], &mut out);
     } else {
@@ -75,16 +81,14 @@ fn resample(samples: &[f32], kernels: &[[f32; TAPS]], start: u64, step: u64, out
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Audio;
+    use crate::library::waveform::test_signals::spooled;
 
     #[test]
     fn a_tone_is_read_between_its_samples() {
         let tone = |sample: f64| 0.5 * (sample * 1.3).sin() as f32;
-        let samples = (0..8000).map(|number| tone(number.into())).collect();
-        let spool =
-            Spool::new(Audio::from_samples("", samples, RATE).unwrap(), RATE, |_| ()).unwrap();
+        let spool = spooled(&(0..8000).map(|number| tone(number.into())).collect::<Vec<_>>());
         for speed in [1.0, 0.97, 1.0601] {
-            let line = Line { offset: 0.012_34, speed };
+            let line = TimeMap { offset: 0.012_34, speed };
             for (number, sample) in (100..).zip(read_beside(&spool, line, 100, 5000).unwrap()) {
                 let position = line.offset * f64::from(RATE) + f64::from(number) * speed;
                 assert!((sample - tone(position)).abs() < 2e-3, "{speed} {number}");

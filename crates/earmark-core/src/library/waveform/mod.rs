@@ -1,27 +1,33 @@
 //! Compares two recordings sample by sample.
 //!
 //! Fingerprints show that two recordings share audio, and roughly where. They are built to ignore
-//! damage, so the exact [`alignment`] and the [`differences`] are measured on the waveforms.
+//! damage, so the rest is measured on the waveforms: the exact [`alignment`], the [`differences`],
+//! a change of [`mastering`], and which copy was made from the other ([`lineage`]).
 
 mod alignment;
 mod attribution;
 mod bands;
-mod channel;
 mod clicks;
 mod correlation;
 mod differences;
+mod filter;
 mod hum;
 mod interpolation;
-mod line;
+mod lineage;
+mod mastering;
 mod overlay;
 mod stft;
+#[cfg(test)]
+pub(super) mod test_signals;
+mod time_map;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use alignment::{Segment, align};
+pub(super) use alignment::{AlignedSpan, align};
 pub(super) use differences::{Differences, differences};
-pub(super) use line::Line;
+pub(super) use lineage::{Lineage, lineage};
 pub(super) use overlay::overlaid_seconds;
+pub(super) use time_map::TimeMap;
 
 /// Hertz. Above the 7 kHz that this rate keeps, codecs replace the waveform with similar noise.
 pub(super) const RATE: u32 = 16_000;
@@ -46,6 +52,16 @@ impl Side {
     }
 }
 
+/// The same samples of both recordings at one level, and what is left of B when A is subtracted.
+#[derive(Clone, Copy)]
+struct Subtraction<'a> {
+    a: &'a [f32],
+    b: &'a [f32],
+    residual: &'a [f32],
+    /// Of the whole recording, not only of these samples.
+    mean_square: f32,
+}
+
 fn seconds(samples: usize) -> f64 {
     samples as f64 / f64::from(RATE)
 }
@@ -58,18 +74,11 @@ fn energy(samples: &[f32]) -> f32 {
     samples.iter().map(|sample| sample * sample).sum()
 }
 
+fn mean(values: &[f32]) -> f32 {
+    values.iter().sum::<f32>() / values.len() as f32
+}
+
 /// The differences between samples, which remove the bass.
 fn pre_emphasised(samples: &[f32]) -> Vec<f32> {
     samples.windows(2).map(|pair| pair[1] - pair[0]).collect()
-}
-
-/// The value that `share` of `values` are below, or `None` if there are none.
-fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
-    let mut values: Vec<_> = values.into_iter().collect();
-    let rank = (values.len().checked_sub(1)? as f64 * share).round() as usize;
-    Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
-}
-
-fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    quantile(values, 0.5)
 }

@@ -18,12 +18,6 @@ use crate::files::absolute;
 use crate::{Error, Result};
 use list::{MoveList, MoveRecord};
 
-/// Files with these extensions may have a picture or more audio tracks, which were not compared.
-const VIDEO_EXTENSIONS: [&str; 18] = [
-    "3g2", "3gp", "asf", "avi", "flv", "m2ts", "m4v", "mkv", "mov", "mp4", "mpeg", "mpg", "mts",
-    "ogv", "ts", "vob", "webm", "wmv",
-];
-
 /// A file that was moved.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -89,8 +83,8 @@ impl SpareFolder {
     }
 
     /// Moves `spare`, a full copy of `best`, to the relative path `name` in the folder. A number is
-    /// added to a name that is taken. It returns `None` for the files that always stay: those to
-    /// keep, symbolic links, and videos that are not byte-identical to `best`.
+    /// added to a name that is taken. It returns `None` for the files that always stay: see
+    /// [`FileCopy::stays`].
     ///
     /// # Errors
     /// If either file has changed since it was compared, or the move fails. `spare` then stays.
@@ -100,9 +94,7 @@ impl SpareFolder {
         best: &FileCopy,
         name: &Path,
     ) -> Result<Option<MovedFile>> {
-        let extension = spare.path.extension().unwrap_or_default();
-        let is_video = VIDEO_EXTENSIONS.iter().any(|video| extension.eq_ignore_ascii_case(video));
-        if spare.kept || spare.path.is_symlink() || is_video && spare.content != best.content {
+        if spare.stays.is_some() || spare.kept || spare.path.is_symlink() {
             return Ok(None);
         }
         let refused = |cause| Error::invalid(spare.path.display(), format!("not moved: {cause}"));
