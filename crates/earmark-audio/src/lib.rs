@@ -5,9 +5,11 @@
 // Bytes (`input`) are recognised (`sniff`), decoded (`decode`), mixed to one channel and
 // resampled (`mixer`).
 
+mod chapters;
 mod code_page;
 mod decode;
 mod fault;
+mod ffmetadata;
 mod ffmpeg;
 mod folder;
 mod headers;

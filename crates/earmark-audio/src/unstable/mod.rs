@@ -4,6 +4,7 @@
 use std::path::Path;
 
 use crate::Audio;
+pub use crate::chapters::{Chapter, read_chapters};
 pub use crate::code_page::CodePage;
 pub use crate::folder::is_clearly_not_audio;
 #[cfg(feature = "live")]
