@@ -176,7 +176,17 @@ dataclass!(|it: Part| DuplicatePart {
     differences: Vec::from_iter(it.differences.iter().map(|span| (span.start, span.end))),
 });
 
-dataclass!(|it: Occurrence| Occurrence { path, start, end, partial, offset, speed });
+dataclass!(|it: Occurrence| Occurrence {
+    path,
+    start,
+    end,
+    partial,
+    offset,
+    speed,
+    buried,
+    original,
+    copy
+});
 
 /// A match has hundreds of points, so their class is looked up once.
 struct EvidenceTuple(Vec<Evidence>);
@@ -197,7 +207,8 @@ dataclass!(|it: ItemWithAudio| RepeatedItem {
     duration: it.0.duration,
     occurrences: it.0.occurrences,
     track: it.0.track,
-    wav: it.1
+    wav: it.1,
+    kind: it.0.kind.name()
 });
 
 /// The items, and the files that failed.

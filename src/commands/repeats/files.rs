@@ -1,113 +1,85 @@
-//! The files that `repeats` writes: each item's audio, and cut lists.
+//! Saves each item's audio, and guards every file that `repeats` writes.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Error, Result, anyhow, ensure};
-use clap::ValueHint;
-use earmark_core::library::{CutList, Repeats};
+use anyhow::{Context, Error, Result, ensure};
+use earmark_core::library::Repeats;
 
 use crate::output::write_file;
 
 /// Characters of an input's name that go into the name of an item's file, which has a limit too.
 const MAX_NAME_LENGTH: usize = 50;
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Files to write")]
-pub struct FileArgs {
-    /// Write each item's cleanest occurrence into this folder, as a WAV file for `add`
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub extract: Option<PathBuf>,
-    /// Beside each input, write NAME.edl, by which Kodi and Jellyfin skip the items
-    #[arg(long)]
-    edl: bool,
-    /// Beside each input, write NAME.ffmetadata, with chapters for ffmpeg
-    #[arg(long)]
-    chapters: bool,
-    /// Beside each input, write NAME.labels.txt, with labels for Audacity
-    #[arg(long)]
-    labels: bool,
-    /// Replace such files if they exist
-    #[arg(long)]
-    overwrite: bool,
-}
-
+/// Writes files, and keeps what went wrong until the results are printed.
 #[derive(Default)]
-pub struct Written {
-    /// By the index of the item.
-    pub clips: HashMap<usize, PathBuf>,
+pub struct FileWriter {
+    overwrite: bool,
+    /// The real paths of the inputs, which are never replaced.
+    inputs: HashSet<PathBuf>,
     pub failed: Vec<(PathBuf, Error)>,
+    /// Lines for standard error.
+    pub notes: Vec<String>,
 }
 
-impl FileArgs {
-    /// Makes the folder for `--extract`. If that is inside one of the `roots`, the items that an
-    /// earlier run put there are taken out of `paths`.
-    pub fn prepare(&self, roots: &[PathBuf], paths: &mut Vec<PathBuf>) -> Result<()> {
-        let Some(folder) = &self.extract else { return Ok(()) };
-        let real = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
-        let real = real.with_context(|| format!("cannot make the folder {}", folder.display()))?;
-        let is_inside = |path: &PathBuf| path.canonicalize().is_ok_and(|it| it.starts_with(&real));
-        if !roots.iter().any(is_inside) {
-            paths.retain(|path| !is_inside(path));
-        }
-        Ok(())
-    }
-
-    pub fn write(&self, found: &mut Repeats) -> Written {
-        let inputs: HashSet<_> =
-            found.files.iter().filter_map(|(path, _)| path.canonicalize().ok()).collect();
-        let mut written = Written::default();
-        if let Some(folder) = &self.extract {
-            let names = found.items.iter().enumerate().map(|(index, item)| {
-                let cleanest = &item.occurrences[item.cleanest];
-                let name = cleanest.path.file_stem().unwrap_or_default().to_string_lossy();
-                folder.join(clip_name(index, &name))
-            });
-            let paths: Vec<_> = names.collect();
-            for (index, saved) in found.extract(|index, wav| self.save(&paths[index], wav, &inputs))
-            {
-                match saved {
-                    Ok(()) => drop(written.clips.insert(index, paths[index].clone())),
-                    Err(error) => written.failed.push((paths[index].clone(), error)),
-                }
-            }
-        }
-        let formats = [
-            (self.edl, CutList::Edl),
-            (self.chapters, CutList::Chapters),
-            (self.labels, CutList::Labels),
-        ];
-        let mut owners = HashMap::new();
-        for (_, format) in formats.into_iter().filter(|(is_wanted, _)| *is_wanted) {
-            for (file, duration) in &found.files {
-                let Some(text) = format.text(&found.items, file, *duration) else { continue };
-                let path = format.path_beside(file);
-                let saved = match *owners.entry(path.clone()).or_insert(file) {
-                    owner if owner == file => self.save(&path, text.as_bytes(), &inputs),
-                    owner => {
-                        let [path, owner, file] = [&path, owner, file].map(|it| it.display());
-                        Err(anyhow!("{path} is the list for {owner}, so {file} gets none"))
-                    }
-                };
-                written.failed.extend(saved.err().map(|error| (path, error)));
-            }
-        }
-        written
+impl FileWriter {
+    pub fn new(overwrite: bool, inputs: &[PathBuf]) -> Self {
+        let inputs = inputs.iter().filter_map(|path| path.canonicalize().ok()).collect();
+        Self { overwrite, inputs, ..Self::default() }
     }
 
     /// A file that already has these bytes is left as it is, so that a command can be run again.
-    pub fn save(&self, path: &Path, bytes: &[u8], inputs: &HashSet<PathBuf>) -> Result<()> {
-        let name = path.display();
-        if let Ok(about) = path.symlink_metadata() {
-            if about.len() == bytes.len() as u64 && fs::read(path).is_ok_and(|old| old == bytes) {
-                return Ok(());
-            }
+    pub fn save(&self, path: &Path, bytes: &[u8]) -> Result<()> {
+        if holds(path, bytes) {
+            return Ok(());
+        }
+        if path.symlink_metadata().is_ok() {
+            let name = path.display();
             ensure!(self.overwrite, "{name} exists; give --overwrite to replace it");
-            let is_input = path.canonicalize().is_ok_and(|real| inputs.contains(&real));
+            let is_input = path.canonicalize().is_ok_and(|real| self.inputs.contains(&real));
             ensure!(!is_input, "{name} is an input, so it is not overwritten");
         }
         write_file(path, bytes, self.overwrite)
+    }
+
+    /// Saves each item's cleanest occurrence, and returns the paths by the items' indexes.
+    pub fn extract(&mut self, found: &mut Repeats, folder: &Path) -> HashMap<usize, PathBuf> {
+        let mut paths = Vec::new();
+        for (index, item) in found.items.iter().enumerate() {
+            let source = item.occurrences[item.cleanest].path.file_stem().unwrap_or_default();
+            paths.push(folder.join(clip_name(index, &source.to_string_lossy())));
+        }
+        let mut saved = HashMap::new();
+        for (index, outcome) in found.extract(|index, wav| self.save(&paths[index], wav)) {
+            match outcome {
+                Ok(()) => _ = saved.insert(index, paths[index].clone()),
+                Err(error) => self.failed.push((paths[index].clone(), error)),
+            }
+        }
+        saved
+    }
+}
+
+/// Whether `path` is an ordinary file with exactly these bytes.
+pub fn holds(path: &Path, bytes: &[u8]) -> bool {
+    let may_hold = |about: fs::Metadata| about.is_file() && about.len() == bytes.len() as u64;
+    path.symlink_metadata().is_ok_and(may_hold) && fs::read(path).is_ok_and(|old| old == bytes)
+}
+
+/// Makes `folder` if it is missing, and returns its real path.
+pub fn make_folder(folder: &Path) -> Result<PathBuf> {
+    let real = fs::create_dir_all(folder).and_then(|()| folder.canonicalize());
+    real.with_context(|| format!("cannot make the folder {}", folder.display()))
+}
+
+/// Takes the items that an earlier run saved in `real_folder` out of `paths`, unless one of the
+/// `roots` asks for them.
+pub fn leave_out_extracted(real_folder: &Path, roots: &[PathBuf], paths: &mut Vec<PathBuf>) {
+    let is_inside =
+        |path: &PathBuf| path.canonicalize().is_ok_and(|it| it.starts_with(real_folder));
+    if !roots.iter().any(is_inside) {
+        paths.retain(|path| !is_inside(path));
     }
 }
 

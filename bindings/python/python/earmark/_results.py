@@ -241,6 +241,12 @@ class Occurrence(Result):
     """The time in the item at `start`."""
     speed: float
     """Above 1, it plays faster than the item."""
+    buried: bool = False
+    """Whether other audio, such as dialogue, is louder than the item."""
+    original: bool = False
+    """Whether it is the scene itself, which a recap shows again."""
+    copy: bool = False
+    """Whether it repeats only because its file is a copy of another, or is all of its file."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -253,6 +259,8 @@ class RepeatedItem(Result):
     """The track that it is, if a catalogue was given and has it."""
     wav: bytes | None = field(repr=False)
     """With `extract=True`: its cleanest occurrence as a WAV file, which `add_audio` takes."""
+    kind: str = "unknown"
+    """`intro`, `credits`, `recap`, `advert` or `unknown`, by where and how it recurs."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)

@@ -40,7 +40,7 @@ def rows(results: Result | Iterable[Result]) -> list[Row]:
             return rows(results.items)
         case RepeatedItem():
             name = None if results.track is None else str(results.track)
-            item = {"duration": results.duration, "track": name}
+            item = {"duration": results.duration, "kind": results.kind, "track": name}
             return [item | row for row in rows(results.occurrences)]
         case Result():
             return [_flatten(results)]

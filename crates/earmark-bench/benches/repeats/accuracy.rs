@@ -1,81 +1,71 @@
-//! Scores the command's answer against what was planted.
+//! Scores the items that are found against what was planted.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use serde::Deserialize;
+use anyhow::{Result, bail};
+use earmark_core::find_audio;
+use earmark_core::library::{Occurrence, RepeatOptions, RepeatedItem, repeats};
 
-use crate::programme::Airing;
+use crate::planted::PlantedAiring;
 
-const MAX_EDGE_ERROR: f64 = 0.5;
-/// An occurrence that shares this many seconds with an airing claims it.
-const MIN_OVERLAP: f64 = 1.5;
+const MAX_EDGE_ERROR_SECONDS: f64 = 0.5;
 
-#[derive(Deserialize)]
-struct Item {
-    occurrences: Vec<Occurrence>,
-}
-
-#[derive(Debug, Deserialize)]
-struct Occurrence {
-    path: PathBuf,
-    start: f64,
-    end: f64,
-}
-
-impl Occurrence {
-    fn claims(&self, airing: &Airing) -> bool {
-        let overlap = self.end.min(airing.end) - self.start.max(airing.start);
-        self.path.file_name() == airing.path.file_name() && overlap >= MIN_OVERLAP
+pub fn check(folder: &Path, airings: &[PlantedAiring]) -> Result<()> {
+    let found = repeats(&find_audio([folder]).files, &RepeatOptions::default(), |_| ())?;
+    if let Some((_, error)) = found.failed.first() {
+        bail!("{error}");
     }
-}
-
-pub fn check(folder: &Path, airings: &[Airing]) -> Result<()> {
-    let mut command = earmark_bench::process::earmark()?;
-    command
-        .args(["repeats", "--json", "--cache"])
-        .arg(folder.join("cache"))
-        .arg(folder.join("audio"));
-    let output = command.output().context("cannot run earmark")?;
-    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let items: Vec<Item> = serde_json::from_slice(&output.stdout)?;
-
-    let mut errors = Vec::new();
-    for airing @ Airing { item, path, start, end } in airings {
-        let claims = items.iter().flat_map(|it| &it.occurrences).filter(|it| it.claims(airing));
-        let offs: Vec<_> = claims.map(|it| [it.start - start, it.end - end]).collect();
-        match offs.iter().find(|off| off.iter().all(|off| off.abs() <= MAX_EDGE_ERROR)) {
-            Some(off) => errors.extend(off.map(f64::abs)),
-            None => println!(
-                "missed: item {item} in {} at {start:.1} s, off by {offs:.1?}",
-                path.display()
-            ),
-        }
-    }
-    let (mut reported_as, mut merged, mut false_items) = (BTreeMap::new(), 0, 0);
-    for Item { occurrences } in &items {
-        let claimed =
-            airings.iter().filter(|airing| occurrences.iter().any(|it| it.claims(airing)));
-        let planted: BTreeSet<_> = claimed.map(|airing| airing.item).collect();
-        planted.iter().for_each(|&item| *reported_as.entry(item).or_insert(0) += 1);
-        match planted.len() {
-            0 => println!("false: {occurrences:.1?}"),
-            1 => {}
-            _ => println!("merged: items {planted:?}"),
-        }
-        false_items += usize::from(planted.is_empty());
-        merged += usize::from(planted.len() > 1);
-    }
-    reported_as.retain(|_, count| *count > 1);
-    reported_as.iter().for_each(|(item, count)| println!("split: item {item} in {count}"));
-
-    let planted: BTreeSet<_> = airings.iter().map(|airing| airing.item).collect();
-    let (found, all) = (errors.len() / 2, airings.len());
-    let (share, error) =
-        (found as f64 / all as f64, errors.iter().sum::<f64>() / errors.len() as f64);
-    println!("{} items planted, {} reported", planted.len(), items.len());
-    println!("{found} of {all} airings ({:.1}%), mean error {error:.2} s", 100.0 * share);
-    println!("{} split, {merged} merged, {false_items} false", reported_as.len());
+    score_edges(&found.items, airings);
+    score_items(&found.items, airings);
     Ok(())
+}
+
+fn score_edges(items: &[RepeatedItem], airings: &[PlantedAiring]) {
+    let mut as_planted = 0;
+    let mut as_audible = 0;
+    for airing in airings {
+        let occurrences = items.iter().flat_map(|item| &item.occurrences);
+        let claims: Vec<_> = occurrences.filter(|it| airing.is_claimed_by(it)).collect();
+        let is_within = |error: fn(&PlantedAiring, &Occurrence) -> f64| {
+            claims.iter().any(|claim| error(airing, claim) <= MAX_EDGE_ERROR_SECONDS)
+        };
+        as_audible += usize::from(is_within(PlantedAiring::audible_edge_error));
+        if is_within(PlantedAiring::edge_error) {
+            as_planted += 1;
+            continue;
+        }
+        let PlantedAiring { item, path, start, end, .. } = airing;
+        let errors: Vec<_> = claims.iter().map(|it| [it.start - start, it.end - end]).collect();
+        println!("missed: item {item} in {} at {start:.1} s, off by {errors:.1?}", path.display());
+    }
+    println!("{as_planted} of {} airings have both edges within 0.5 s", airings.len());
+    println!("{as_audible} do, if an edge may be anywhere in the silence at an item's end");
+}
+
+fn score_items(items: &[RepeatedItem], airings: &[PlantedAiring]) {
+    // For each planted item, how many items it is reported as.
+    let mut reports = BTreeMap::<usize, usize>::new();
+    let mut merged = 0;
+    let mut false_items = 0;
+    for RepeatedItem { occurrences, .. } in items {
+        let claimed =
+            airings.iter().filter(|airing| occurrences.iter().any(|it| airing.is_claimed_by(it)));
+        let planted: BTreeSet<_> = claimed.map(|airing| airing.item).collect();
+        planted.iter().for_each(|&item| *reports.entry(item).or_default() += 1);
+        if planted.is_empty() {
+            false_items += 1;
+            println!("false: {occurrences:.1?}");
+        } else if planted.len() > 1 {
+            merged += 1;
+            println!("merged: items {planted:?}");
+        }
+    }
+    reports.retain(|_, count| *count > 1);
+    reports.iter().for_each(|(item, count)| println!("split: item {item} in {count}"));
+    println!(
+        "{} items: {} split, {merged} merged, {false_items} false",
+        items.len(),
+        reports.len()
+    );
 }

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use earmark_bench::{samples, timed};
-use earmark_core::internals::{StoredPeak, peaks};
-use earmark_core::library::{RepeatOptions, Timeline, repeats_in};
+use earmark_core::internals::{self, StoredPeak};
+use earmark_core::library::{FingerprintPiece, RepeatFinder, RepeatOptions};
 use earmark_core::{Audio, Engine, Fingerprinter, find_audio};
 use fastrand::Rng;
 use peak_alloc::PeakAlloc;
@@ -23,83 +23,109 @@ const ADVERTS: usize = 40;
 const ADVERT_SECONDS: f64 = 15.0;
 /// A codec moves this share of the peaks elsewhere.
 const MOVED_SHARE: f32 = 0.15;
+/// A little under the top of the engine's band.
+const BAND_CENTS: f32 = 6000.0;
 
-struct Song {
+struct SongPeaks {
     peaks: Vec<StoredPeak>,
     seconds: f64,
 }
 
+/// Seconds of CPU.
+struct RepeatsCost {
+    fingerprints: f64,
+    search: f64,
+}
+
 pub fn measure(folder: &Path, hours: usize) -> Result<()> {
-    let (engine, mut songs, mut fingerprinting) = (Engine::default(), Vec::new(), 0.0);
-    for path in find_audio([folder]).files {
-        let audio = Audio::open(path)?;
-        let rate = audio.info().sample_rate;
-        let (samples, mut fingerprinter) =
-            (samples(audio, rate)?, Fingerprinter::new(&engine, rate)?);
-        let fingerprint = timed(&mut fingerprinting, || {
-            samples
-                .chunks(4096)
-                .try_for_each(|it| fingerprinter.push(it))
-                .map(|()| fingerprinter.finish())
-        })?;
-        songs.push(Song { peaks: peaks(&fingerprint), seconds: fingerprint.duration() });
-    }
+    let mut fingerprinting = 0.0;
+    let paths = find_audio([folder]).files;
+    let songs = paths.iter().map(|path| read_song(path, &mut fingerprinting));
+    let mut songs = songs.collect::<Result<Vec<_>>>()?;
     let per_hour = 3600.0 * fingerprinting / songs.iter().map(|song| song.seconds).sum::<f64>();
     Rng::with_seed(1).shuffle(&mut songs);
 
     println!("hours  fingerprints s  search s  times real time  heap MB  adverts  airings found");
-    let mut costs = Vec::new();
-    for hours in [hours.div_ceil(10), hours] {
-        let (mut search, before) = (0.0, HEAP.current_usage_as_mb());
-        HEAP.reset_peak_usage();
-        let (timeline, airings) = timeline(&songs, hours, &mut search)?;
-        let mut items = timed(&mut search, || repeats_in(&timeline, &RepeatOptions::default()))?;
-        items.retain(|item| (item.duration - ADVERT_SECONDS).abs() < 1.0);
-        let found: usize = items.iter().map(|item| item.occurrences.len()).sum();
-        let (fingerprints, heap) = (per_hour * hours as f64, HEAP.peak_usage_as_mb() - before);
-        let (speed, items) = (3600.0 * hours as f64 / (fingerprints + search), items.len());
-        println!(
-            "{hours:5} {fingerprints:15.1} {search:9.2} {speed:16.0} {heap:8.0} {items:8}  {found} of {airings}"
-        );
-        costs.push([fingerprints + search, search]);
-    }
-    let [all, search] = [0, 1].map(|part| costs[1][part] / costs[0][part]);
+    let small = search_hours(&songs, hours.div_ceil(10), per_hour)?;
+    let large = search_hours(&songs, hours, per_hour)?;
+    let all = (large.fingerprints + large.search) / (small.fingerprints + small.search);
+    let search = large.search / small.search;
     println!("the larger costs {all:.1} times as much, and its search alone {search:.1} times");
     Ok(())
 }
 
+/// Adds the time that its fingerprint takes to `cost`.
+fn read_song(path: &Path, cost: &mut f64) -> Result<SongPeaks> {
+    let audio = Audio::open(path)?;
+    let rate = audio.info().sample_rate;
+    let samples = samples(audio, rate)?;
+    let mut fingerprinter = Fingerprinter::new(&Engine::default(), rate)?;
+    timed(cost, || samples.chunks(4096).try_for_each(|block| fingerprinter.push(block)))?;
+    let fingerprint = timed(cost, || fingerprinter.finish());
+    Ok(SongPeaks { peaks: internals::peaks(&fingerprint), seconds: fingerprint.duration() })
+}
+
+/// Prints one row. `per_hour` is the cost of an hour's fingerprints.
+fn search_hours(songs: &[SongPeaks], hours: usize, per_hour: f64) -> Result<RepeatsCost> {
+    let heap_before = HEAP.current_usage_as_mb();
+    HEAP.reset_peak_usage();
+    let mut search = 0.0;
+    let (finder, airings) = recordings(songs, hours, &mut search)?;
+    let mut items = timed(&mut search, || finder.find(&RepeatOptions::default()))?;
+    items.retain(|item| (item.duration - ADVERT_SECONDS).abs() < 1.0);
+    let adverts = items.len();
+    let found: usize = items.iter().map(|item| item.occurrences.len()).sum();
+    let fingerprints = per_hour * hours as f64;
+    let heap = HEAP.peak_usage_as_mb() - heap_before;
+    let speed = 3600.0 * hours as f64 / (fingerprints + search);
+    println!(
+        "{hours:5} {fingerprints:15.1} {search:9.2} {speed:16.0} {heap:8.0} {adverts:8}  {found} of {airings}"
+    );
+    Ok(RepeatsCost { fingerprints, search })
+}
+
 /// Recordings of an hour, with an advert after every song, and how many adverts that makes.
-fn timeline(songs: &[Song], hours: usize, cost: &mut f64) -> Result<(Timeline, usize)> {
+fn recordings(songs: &[SongPeaks], hours: usize, cost: &mut f64) -> Result<(RepeatFinder, usize)> {
     let (adverts, songs) = songs.split_at_checked(ADVERTS).context("there are too few songs")?;
     let changes =
         STRETCHES.iter().flat_map(|stretch| SEMITONES.map(|steps| (*stretch, 100.0 * steps)));
     let mut fillers = changes.flat_map(|change| songs.iter().map(move |song| (song, change)));
-    let (mut timeline, mut rng, mut airings) = (Timeline::default(), Rng::with_seed(1), 0);
+    let mut finder = RepeatFinder::default();
+    let mut rng = Rng::with_seed(1);
+    let mut airings = 0;
     for hour in 0..hours {
-        let (mut peaks, mut end) = (Vec::new(), 0.0);
-        while end < 3600.0 {
+        let mut all = SongPeaks { peaks: Vec::new(), seconds: 0.0 };
+        while all.seconds < 3600.0 {
             let (song, (stretch, shift)) = fillers.next().context("there are too few songs")?;
-            let (first, length) = (peaks.len(), song.seconds * stretch.abs());
-            let origin = if stretch < 0.0 { end + length } else { end };
-            let changed = |it: &StoredPeak| StoredPeak {
-                time: origin + it.time * stretch,
-                cents: it.cents + shift,
-                ..*it
-            };
-            peaks.extend(
-                song.peaks.iter().map(changed).filter(|it| (0.0..6000.0).contains(&it.cents)),
-            );
-            peaks[first..].sort_by(|a, b| a.time.total_cmp(&b.time));
-            end += length;
+            all.append_changed(song, stretch, shift);
             // The first few adverts are aired far more often than the rest.
-            let advert = &adverts[(rng.f64().powi(2) * ADVERTS as f64) as usize];
-            for peak in advert.peaks.iter().take_while(|peak| peak.time < ADVERT_SECONDS) {
-                let cents = if rng.f32() < MOVED_SHARE { 6000.0 * rng.f32() } else { peak.cents };
-                peaks.push(StoredPeak { time: end + peak.time, cents, ..*peak });
-            }
-            (end, airings) = (end + ADVERT_SECONDS, airings + 1);
+            all.append_advert(&adverts[(rng.f64().powi(2) * ADVERTS as f64) as usize], &mut rng);
+            airings += 1;
         }
-        timed(cost, || timeline.push(hour.to_string().into(), end, &peaks))?;
+        let fingerprint = internals::fingerprint(&Engine::default(), &all.peaks, all.seconds);
+        let piece = FingerprintPiece::new(fingerprint, 0.0);
+        timed(cost, || finder.add(hour.to_string(), all.seconds, &[piece]))?;
     }
-    Ok((timeline, airings))
+    Ok((finder, airings))
+}
+
+impl SongPeaks {
+    fn append_changed(&mut self, song: &Self, stretch: f64, shift: f32) {
+        let length = song.seconds * stretch.abs();
+        let origin = if stretch < 0.0 { self.seconds + length } else { self.seconds };
+        self.peaks.extend(song.peaks.iter().map(|peak| StoredPeak {
+            time: origin + peak.time * stretch,
+            cents: peak.cents + shift,
+            ..*peak
+        }));
+        self.seconds += length;
+    }
+
+    fn append_advert(&mut self, song: &Self, rng: &mut Rng) {
+        for peak in song.peaks.iter().take_while(|peak| peak.time < ADVERT_SECONDS) {
+            let cents = if rng.f32() < MOVED_SHARE { BAND_CENTS * rng.f32() } else { peak.cents };
+            self.peaks.push(StoredPeak { time: self.seconds + peak.time, cents, ..*peak });
+        }
+        self.seconds += ADVERT_SECONDS;
+    }
 }

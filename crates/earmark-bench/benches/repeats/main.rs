@@ -1,8 +1,11 @@
 //! The accuracy and the cost of finding repeats. `docs/repeats.md` says how to run it.
 
 mod accuracy;
+mod buried;
 mod cost;
+mod planted;
 mod programme;
+mod supply;
 
 use std::path::PathBuf;
 
@@ -11,7 +14,7 @@ use clap::Parser;
 
 #[derive(Parser)]
 enum Benchmark {
-    /// Plant items in programmes, encode those with ffmpeg, and score what `earmark repeats` finds
+    /// Plant items in programmes, encode those with ffmpeg, and score what is found in them
     Accuracy {
         songs: PathBuf,
         speech: PathBuf,
@@ -23,7 +26,14 @@ enum Benchmark {
         #[arg(long)]
         keep: Option<PathBuf>,
     },
-    /// Time the search on some hours of sound, and on a tenth of that
+    /// Mix music with talk of several loudnesses, and count how often it is called buried
+    Buried {
+        songs: PathBuf,
+        speech: PathBuf,
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+    },
+    /// Time the search on some hours of audio, and on a tenth of that
     Cost {
         songs: PathBuf,
         #[arg(long, default_value_t = 100)]
@@ -43,8 +53,10 @@ fn main() -> Result<()> {
                 let airings = programme::make(&songs, &speech, seed, hours, &folder.join("audio"))?;
                 std::fs::write(&truth, serde_json::to_vec(&airings)?)?;
             }
-            accuracy::check(&folder, &serde_json::from_slice::<Vec<_>>(&std::fs::read(truth)?)?)
+            let airings: Vec<_> = serde_json::from_slice(&std::fs::read(truth)?)?;
+            accuracy::check(&folder.join("audio"), &airings)
         }
+        Benchmark::Buried { songs, speech, seed } => buried::measure(&songs, &speech, seed),
         Benchmark::Cost { songs, hours } => cost::measure(&songs, hours),
     }
 }

@@ -2,24 +2,27 @@
 
 use std::io::Write;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use earmark_core::{Audio, find_audio};
 use earmark_synth::{Sound, silence};
 use fastrand::Rng;
-use serde::{Deserialize, Serialize};
 
-const RATE: u32 = 22_050;
+use crate::planted::PlantedAiring;
+use crate::supply::{AudioSupply, RATE};
+
 const PROGRAMME_SECONDS: f64 = 900.0;
 /// Each is planted as music, as speech, and as speech over music.
 const ITEM_SECONDS: [f64; 12] = [3.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 15.0, 15.0, 20.0, 20.0, 30.0];
 /// The starts and lengths of what three cut-downs keep of 30 s.
 const CUT_DOWNS: [&[(f64, f64)]; 3] =
     [&[(0.0, 15.0)], &[(15.0, 15.0)], &[(0.0, 10.0), (25.0, 5.0)]];
-/// When a folder is used up, it is played again at a speed at which it is no repeat.
-const SPEEDS: [f64; 5] = [1.0, 0.8, 1.25, 0.64, 1.56];
+/// The numbers of items: a frequent ident, pairs that are sometimes aired together, and adverts that
+/// are sometimes aired twice in a row.
+const IDENT: usize = 6;
+const PAIRS: [[usize; 2]; 3] = [[21, 27], [22, 28], [18, 26]];
+const DOUBLED: [usize; 3] = [24, 25, 32];
 const CODECS: [(&str, &str); 6] = [
     ("mp3", "-b:a 64k"),
     ("opus", "-b:a 24k -compression_level 2"),
@@ -29,61 +32,13 @@ const CODECS: [(&str, &str); 6] = [
     ("flac", ""),
 ];
 
-#[derive(Serialize, Deserialize)]
-pub struct Airing {
-    pub item: usize,
-    pub path: PathBuf,
-    pub start: f64,
-    pub end: f64,
-}
-
-/// Gives out each part of a folder's audio once, all at one loudness.
-struct Supply {
-    files: Vec<PathBuf>,
-    used: usize,
-    rest: Sound,
-}
-
-impl Supply {
-    fn new(folder: &Path, rng: &mut Rng) -> Self {
-        let mut files = find_audio([folder]).files;
-        rng.shuffle(&mut files);
-        Self { files, used: 0, rest: silence(0.0) }
-    }
-
-    fn file(&mut self) -> Result<Sound> {
-        let speed = self.used.checked_div(self.files.len()).and_then(|round| SPEEDS.get(round));
-        let rate = f64::from(RATE) / speed.context("a folder has too little audio")?;
-        let audio = Audio::open(&self.files[self.used % self.files.len()])?;
-        self.used += 1;
-        let sound = Sound { samples: earmark_bench::samples(audio, rate as u32)?, rate: RATE };
-        let power = sound.samples.iter().map(|it| f64::from(it * it)).sum::<f64>();
-        Ok(sound.gain(0.08 / (power / sound.samples.len() as f64).sqrt().max(1e-6)))
-    }
-
-    /// The next seconds, from as many files as that takes.
-    fn take(&mut self, seconds: f64) -> Result<Sound> {
-        while self.rest.seconds() < seconds {
-            self.rest = self.file().map(|file| self.rest.then(&file))?;
-        }
-        let taken = self.rest.cut(0.0, seconds);
-        self.rest.samples.drain(..taken.samples.len());
-        Ok(taken)
-    }
-
-    fn middle_of_file(&mut self, seconds: f64) -> Result<Sound> {
-        let file = self.file()?;
-        Ok(file.cut((file.seconds() - seconds).max(0.0) / 2.0, seconds))
-    }
-}
-
-/// Items, each with the sound to air, that follow each other without a gap.
+/// Items, each with the audio to air, that follow each other without a gap.
 type Slot = Vec<(usize, Sound)>;
 
-struct Maker {
+struct ProgrammeMaker {
     rng: Rng,
-    songs: Supply,
-    speech: Supply,
+    songs: AudioSupply,
+    speech: AudioSupply,
 }
 
 /// Writes the programmes into `folder`, and returns what is planted in them.
@@ -93,15 +48,18 @@ pub fn make(
     seed: u64,
     hours: f64,
     folder: &Path,
-) -> Result<Vec<Airing>> {
+) -> Result<Vec<PlantedAiring>> {
     let mut rng = Rng::with_seed(seed);
-    let (songs, speech) = (Supply::new(songs, &mut rng), Supply::new(speech, &mut rng));
-    let mut maker = Maker { rng, songs, speech };
-    let (slots, mut airings) = (maker.slots(hours)?, Vec::new());
+    let songs = AudioSupply::new(songs, &mut rng);
+    let speech = AudioSupply::new(speech, &mut rng);
+    let mut maker = ProgrammeMaker { rng, songs, speech };
+    let slots = maker.slots(hours)?;
+    let mut airings = Vec::new();
     let count = (hours * 3600.0 / PROGRAMME_SECONDS).ceil() as usize;
     std::fs::create_dir_all(folder)?;
     for (number, (extension, flags)) in (0..count).zip(CODECS.iter().cycle()) {
-        let (path, mut sound) = (folder.join(format!("{number:03}.{extension}")), silence(0.0));
+        let path = folder.join(format!("{number:03}.{extension}"));
+        let mut sound = silence(0.0);
         let own: Vec<_> = slots.iter().skip(number).step_by(count).collect();
         for (done, slot) in (1..).zip(&own) {
             let due = PROGRAMME_SECONDS * f64::from(done) / own.len() as f64;
@@ -112,12 +70,7 @@ pub fn make(
             for (item, clean) in *slot {
                 let start = sound.seconds();
                 sound.samples.extend(maker.aired(clean)?.samples);
-                airings.push(Airing {
-                    item: *item,
-                    path: path.clone(),
-                    start,
-                    end: sound.seconds(),
-                });
+                airings.push(PlantedAiring::new(*item, &path, start..sound.seconds(), clean));
             }
         }
         sound.samples.extend(maker.filler()?.samples);
@@ -126,7 +79,7 @@ pub fn make(
     Ok(airings)
 }
 
-impl Maker {
+impl ProgrammeMaker {
     fn slots(&mut self, hours: f64) -> Result<Vec<Slot>> {
         let mut items = Vec::new();
         for seconds in ITEM_SECONDS {
@@ -136,16 +89,20 @@ impl Maker {
             items.push(self.speech.take(seconds)?.mix(&bed, 0.0));
         }
         let whole = |item: usize| (item, items[item].clone());
-        let (mut slots, mut cut_downs) = (Vec::new(), CUT_DOWNS);
+        let mut slots = Vec::new();
         for item in 0..items.len() {
             slots.extend(vec![vec![whole(item)]; self.rng.usize(2..=6)]);
         }
-        // An ident, three pairs that are sometimes aired together, and a song that is aired twice.
-        slots.extend(vec![vec![whole(6)]; (20.0 * hours) as usize]);
-        for pair in [[21, 27], [22, 28], [18, 26]] {
+        slots.extend(vec![vec![whole(IDENT)]; (20.0 * hours) as usize]);
+        for pair in PAIRS {
             slots.extend(vec![pair.map(whole).to_vec(); 3]);
         }
+        for item in DOUBLED {
+            slots.extend(vec![vec![whole(item); 2]; 2]);
+        }
+        // A song that is aired twice.
         slots.extend(vec![vec![(items.len(), self.song_with_chorus()?)]; 2]);
+        let mut cut_downs = CUT_DOWNS;
         self.rng.shuffle(&mut cut_downs);
         for (item, parts) in (items.len() - cut_downs.len()..).zip(cut_downs) {
             let add =

@@ -16,10 +16,9 @@ pub use duplicates::{
     DuplicateOptions, Duplicates, FileCopy, Group, MovedFile, Part, RankReason, Relation,
     SampleArray, Source, SpareFolder, StayReason, duplicates, duplicates_among, duplicates_with,
 };
-#[doc(hidden)]
-pub use earmark_fingerprint::unstable::engine::{StoredPeak, peaks};
-pub use repeats::{CutList, Occurrence, RepeatOptions, RepeatedItem, Repeats, repeats};
-#[doc(hidden)]
-pub use repeats::{Timeline, cut_as_wav, repeats_in};
+pub use repeats::{
+    CutList, CutOptions, FingerprintPiece, ItemKind, Occurrence, RepeatFinder, RepeatOptions,
+    RepeatedItem, Repeats, excerpt_as_wav, repeats,
+};
 pub use screen::{Policy, Rule, Screening, Use, Verdict};
 pub use tag::{Recognition, Retagging, TagChange};

@@ -20,6 +20,7 @@ use crate::parameters::{Parameters, Segment};
 
 /// One request searches this much air at most, in some 20 s and 400 MB.
 const MAX_HOURS: u32 = 100;
+/// Seconds or a count. It is far more than that much air can hold.
 const MAX_PARAMETER: u64 = 1_000_000;
 
 #[derive(Deserialize)]
@@ -51,7 +52,8 @@ pub(super) async fn name(
     Segment(id): Segment,
     request: Request,
 ) -> Result<(StatusCode, Json<AddedRow>)> {
-    let (service, permit) = (app.stations()?, app.concurrency.writes.acquire()?);
+    let service = app.stations()?;
+    let permit = app.concurrency.writes.acquire()?;
     let Naming { tags } = body::json(&body::read_all(request, EDIT_BYTES, &app.limits).await?)?;
     check_tags(&tags)?;
     if tags.get("title").is_none_or(|title| title.trim().is_empty()) {

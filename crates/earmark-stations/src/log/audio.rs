@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::Path;
 
-use earmark_core::library::cut_as_wav;
+use earmark_core::library::excerpt_as_wav;
 use earmark_core::{Audio, Error, Result};
 use earmark_support::span::Span;
 use jiff::Timestamp;
@@ -22,7 +22,7 @@ use crate::update::AudioFile;
 
 /// A clip is held in memory.
 const MAX_CLIP_LENGTH: Millis = 3600 * SECOND;
-/// The header that [`cut_as_wav`] writes. It ends with the size of the samples.
+/// The header that [`excerpt_as_wav`] writes. It ends with the size of the samples.
 const WAV_HEADER_BYTES: usize = 44;
 const WAV_FORMAT: Range<usize> = 8..36;
 /// So many equal bytes are the same audio.
@@ -198,7 +198,7 @@ impl Cutter {
         let start = wanted.start.max(file.span.start);
         let from = time::seconds(start - file.span.start);
         let to = time::seconds(wanted.end - file.span.start);
-        let wav = cut_as_wav(Audio::open(path)?, from..to)?;
+        let wav = excerpt_as_wav(Audio::open(path)?, from..to)?;
         if self.first.is_none() {
             self.first = Some((file.clone(), start));
             self.bytes = wav;

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use earmark_core::library::{
-    Occurrence, RepeatOptions, RepeatedItem, StoredPeak, Timeline, cut_as_wav, peaks, repeats_in,
+    FingerprintPiece, ItemKind, Occurrence, RepeatFinder, RepeatOptions, RepeatedItem,
+    excerpt_as_wav,
 };
-use earmark_core::{Audio, Error, Result};
+use earmark_core::{Audio, Result};
+use earmark_support::span::Span;
 use jiff::{Timestamp, ZonedDateTime};
 use serde::Serialize;
 
@@ -18,6 +20,8 @@ use crate::time::{self, Millis, SECOND, Time};
 const MAX_OUTAGE: Millis = 60 * SECOND;
 /// Audio is decoded from this long before an item, since a codec's first frames are incomplete.
 const LEAD_IN: Millis = SECOND;
+/// An occurrence counts as kept if its audio lacks no more than this at the start.
+const MAX_MISSING_AUDIO: Millis = SECOND / 2;
 
 /// The result of [`Log::repeats`].
 #[derive(Debug, Clone, Serialize)]
@@ -29,7 +33,7 @@ pub struct UnknownItems {
     pub truncated: bool,
 }
 
-/// Sound that was aired more than once, and is no track of the catalogue.
+/// Audio that was aired more than once, and is no track of the catalogue.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct UnknownItem {
@@ -37,6 +41,8 @@ pub struct UnknownItem {
     pub id: String,
     /// Its length in seconds.
     pub duration: f64,
+    /// `Advert` if it has the length of one, and otherwise `Unknown`.
+    pub kind: ItemKind,
     /// Whether the audio of any whole occurrence is kept.
     pub has_audio: bool,
     /// By station, and then by time.
@@ -63,6 +69,22 @@ pub struct Airing {
     pub end_time: ZonedDateTime,
     /// Whether it is only a part of the item, such as a cut-down.
     pub partial: bool,
+    /// Whether other audio, such as talk, is louder than the item.
+    pub buried: bool,
+}
+
+/// Some time on a station.
+struct StationSpan<'a> {
+    station: &'a Selected,
+    span: Range<Millis>,
+}
+
+impl StationSpan<'_> {
+    /// The part that an occurrence in this air has.
+    fn part(&self, occurrence: &Occurrence) -> Self {
+        let at = |seconds| self.span.start + time::millis(seconds);
+        Self { station: self.station, span: at(occurrence.start)..at(occurrence.end) }
+    }
 }
 
 impl Log {
@@ -78,27 +100,30 @@ impl Log {
         max_hours: Option<u32>,
     ) -> Result<UnknownItems> {
         let stations = self.read(|db| filter.select(db))?;
-        let (mut timeline, mut origins, mut truncated) = (Timeline::default(), Vec::new(), false);
+        let share = max_hours
+            .map(|hours| Millis::from(hours) * 3600 * SECOND / stations.len().max(1) as Millis);
+        let mut finder = RepeatFinder::default();
+        let mut recordings = Vec::new();
+        let mut truncated = false;
         for station in &stations {
             let mut own = Filter { stations: vec![station.name.clone()], ..filter.clone() };
-            let share = max_hours
-                .map(|hours| Millis::from(hours) * 3600 * SECOND / stations.len() as Millis);
-            if let Some(from) =
-                share.map(|it| self.start_of_newest(station, it)).transpose()?.flatten()
+            if let Some(share) = share
+                && let Some(from) = self.start_of_newest(station, share)?
             {
-                (own.from, truncated) = (Some(Time::Exact(time::timestamp(from))), true);
+                own.from = Some(Time::Exact(time::timestamp(from)));
+                truncated = true;
             }
             let unidentified = self.unidentified(&own)?;
             let is_unbroken = |a: &Air, b: &Air| since(a.end, b.start) < MAX_OUTAGE;
             for run in self.air(&own)?.chunk_by(is_unbroken) {
-                let (start, end) = (run[0].start, run[run.len() - 1].end);
-                let peaks = self.peaks_of(run, &unidentified)?;
-                timeline.push((&station.name).into(), time::seconds(since(start, end)), &peaks)?;
-                origins.push((station, start.as_millisecond()));
+                let span = run[0].start.as_millisecond()..run[run.len() - 1].end.as_millisecond();
+                let pieces = self.unidentified_pieces(run, &unidentified)?;
+                finder.add(&station.name, time::seconds(span.length()), &pieces)?;
+                recordings.push(StationSpan { station, span });
             }
         }
-        let items = repeats_in(&timeline, options)?;
-        let items = items.iter().map(|item| self.unknown_item(item, &origins));
+        let items = finder.find(options)?;
+        let items = items.iter().map(|item| self.unknown_item(item, &recordings));
         Ok(UnknownItems { items: items.collect::<Result<_>>()?, truncated })
     }
 
@@ -113,12 +138,12 @@ impl Log {
         let Some(station) = self.read(|db| db.value::<String>(sql, [station]))? else {
             return Ok(None);
         };
-        let [lead_in, start, end] =
-            [start.saturating_sub(LEAD_IN), start, end].map(time::timestamp);
-        let Some(clip) = self.audio(&station, lead_in..end)? else { return Ok(None) };
-        let [start, end] = [start, end].map(|time| time::seconds(since(clip.start, time)).max(0.0));
+        let with_lead_in = time::timestamp(start.saturating_sub(LEAD_IN))..time::timestamp(end);
+        let Some(clip) = self.audio(&station, with_lead_in)? else { return Ok(None) };
+        let in_clip = |at| time::seconds(since(clip.start, time::timestamp(at))).max(0.0);
+        let span = in_clip(start)..in_clip(end);
         let audio = Audio::from_bytes(clip.file_name, clip.bytes)?;
-        (start < end).then(|| cut_as_wav(audio, start..end)).transpose()
+        (!span.is_empty()).then(|| excerpt_as_wav(audio, span)).transpose()
     }
 
     /// When the last `length` of the station's air in its period starts, if there is more than that.
@@ -130,80 +155,78 @@ impl Log {
         self.read(|db| db.value(sql, [station.id, start, end, length]))
     }
 
-    /// The peaks of successive pieces that are in the `unidentified` stretches, from the first piece on.
-    fn peaks_of(&self, run: &[Air], unidentified: &[Stretch]) -> Result<Vec<StoredPeak>> {
+    /// The fingerprints of a run of air, to be searched only in the `unidentified` stretches.
+    fn unidentified_pieces(
+        &self,
+        run: &[Air],
+        unidentified: &[Stretch],
+    ) -> Result<Vec<FingerprintPiece>> {
         let seconds = |time| time::seconds(since(run[0].start, time));
-        let mut kept = Vec::<StoredPeak>::new();
+        let mut pieces = Vec::new();
         for air in run {
             let rest = &unidentified[unidentified.partition_point(|it| it.end <= air.start)..];
             let stretches = rest.iter().take_while(|stretch| stretch.start < air.end);
             let spans: Vec<_> = stretches.map(|it| seconds(it.start)..seconds(it.end)).collect();
-            let fingerprint = if spans.is_empty() { None } else { self.fingerprint(air)? };
-            let Some(fingerprint) = fingerprint else { continue };
-            if fingerprint.engine.name() != "constellation" {
-                let cause = "finding repeats needs air that was kept by the engine constellation";
-                return Err(Error::invalid(&air.station, cause));
+            if !spans.is_empty()
+                && let Some(fingerprint) = self.fingerprint(air)?
+            {
+                let mut piece = FingerprintPiece::new(fingerprint, seconds(air.start));
+                piece.searched = spans;
+                pieces.push(piece);
             }
-            // After a restart, two pieces may hold the same seconds.
-            let last = kept.last().map_or(0.0, |peak| peak.time);
-            let moved =
-                |peak: StoredPeak| StoredPeak { time: seconds(air.start) + peak.time, ..peak };
-            let is_kept = |time: f64| time >= last && spans.iter().any(|span| span.contains(&time));
-            kept.extend(peaks(&fingerprint).into_iter().map(moved).filter(|it| is_kept(it.time)));
         }
-        Ok(kept)
+        Ok(pieces)
     }
 
-    /// `origins` has the station and the start of each recording of the timeline.
-    fn unknown_item(
-        &self,
-        item: &RepeatedItem,
-        origins: &[(&Selected, Millis)],
-    ) -> Result<UnknownItem> {
-        let place = |occurrence: &Occurrence| {
-            let (station, origin) = origins[occurrence.recording];
-            (
-                station,
-                origin + time::millis(occurrence.start),
-                origin + time::millis(occurrence.end),
-            )
-        };
+    /// `recordings` are those that the item was found in.
+    fn unknown_item(&self, item: &RepeatedItem, recordings: &[StationSpan]) -> Result<UnknownItem> {
+        let place = |occurrence: &Occurrence| recordings[occurrence.recording].part(occurrence);
         let cleanest = &item.occurrences[item.cleanest];
-        let newest_first = item.occurrences.iter().rev().filter(|it| !it.partial);
-        self.read(|db| {
-            let mut with_audio = None;
-            for (station, start, end) in [cleanest].into_iter().chain(newest_first).map(place) {
-                let sql = "SELECT start <= ?2 + 500 FROM recordings WHERE station = ?1 AND end > ?2
-                    ORDER BY end LIMIT 1";
-                if db.value(sql, [station.id, start])? == Some(true) {
-                    with_audio = Some((station, start, end));
-                    break;
-                }
+        let newest_first = item.occurrences.iter().rev().filter(|it| !it.partial && !it.buried);
+        let kept = self.first_with_audio([cleanest].into_iter().chain(newest_first).map(place))?;
+        let has_audio = kept.is_some();
+        let StationSpan { station, span } = kept.unwrap_or_else(|| place(cleanest));
+        let occurrences = item.occurrences.iter().map(|it| self.airing(it, place(it)));
+        Ok(UnknownItem {
+            id: format!("{}_{}_{}", station.id, span.start, span.end),
+            duration: time::seconds(time::millis(item.duration)),
+            kind: item.kind,
+            has_audio,
+            occurrences: occurrences.collect::<Result<_>>()?,
+        })
+    }
+
+    fn first_with_audio<'a>(
+        &self,
+        places: impl Iterator<Item = StationSpan<'a>>,
+    ) -> Result<Option<StationSpan<'a>>> {
+        let sql = "SELECT start <= ?2 + ?3 FROM recordings WHERE station = ?1 AND end > ?2
+            ORDER BY end LIMIT 1";
+        for place in places {
+            let values = [place.station.id, place.span.start, MAX_MISSING_AUDIO];
+            if self.read(|db| db.value(sql, values))? == Some(true) {
+                return Ok(Some(place));
             }
-            let mut occurrences = Vec::new();
-            for occurrence in &item.occurrences {
-                let (station, start, end) = place(occurrence);
-                let sql = "SELECT source, start FROM sessions WHERE station = ? AND start < ?
-                    ORDER BY start DESC LIMIT 1";
-                let mut session = db.rows(sql, [station.id, end], |row| row.try_into())?;
-                let (path, zero): (String, Millis) = session.pop().unwrap_or_default();
-                occurrences.push(Airing {
-                    station: station.name.clone(),
-                    path,
-                    start: time::seconds(start - zero),
-                    end: time::seconds(end - zero),
-                    start_time: time::zoned(start, &station.zone),
-                    end_time: time::zoned(end, &station.zone),
-                    partial: occurrence.partial,
-                });
-            }
-            let (station, start, end) = with_audio.unwrap_or(place(cleanest));
-            Ok(UnknownItem {
-                id: format!("{}_{start}_{end}", station.id),
-                duration: time::seconds(time::millis(item.duration)),
-                has_audio: with_audio.is_some(),
-                occurrences,
-            })
+        }
+        Ok(None)
+    }
+
+    fn airing(&self, occurrence: &Occurrence, place: StationSpan) -> Result<Airing> {
+        let StationSpan { station, span } = place;
+        let sql = "SELECT source, start FROM sessions WHERE station = ? AND start < ?
+            ORDER BY start DESC LIMIT 1";
+        let mut session =
+            self.read(|db| db.rows(sql, [station.id, span.end], |row| row.try_into()))?;
+        let (path, session_start): (String, Millis) = session.pop().unwrap_or_default();
+        Ok(Airing {
+            station: station.name.clone(),
+            path,
+            start: time::seconds(span.start - session_start),
+            end: time::seconds(span.end - session_start),
+            start_time: time::zoned(span.start, &station.zone),
+            end_time: time::zoned(span.end, &station.zone),
+            partial: occurrence.partial,
+            buried: occurrence.buried,
         })
     }
 }

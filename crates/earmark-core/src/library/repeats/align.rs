@@ -1,171 +1,202 @@
 //! Follows a guess at a repeat outwards, peak by peak, to the edges of what is the same.
 
+use earmark_support::span::Span;
+
 use super::link::Link;
-use super::timeline::{Peak, TICKS_PER_SECOND, Timeline};
+use super::timeline::{PeakTimeline, TICKS_PER_SECOND, TimelinePeak};
+use super::vote::LinkGuess;
 
 /// How far a peak moves between two airings: one standard deviation.
 const TIME_ERROR_SECONDS: f64 = 0.009;
 const MIN_PITCH_ERROR_CENTS: f32 = 3.6;
 /// Low peaks are placed to 0.9 Hz, which is this many cents at the bottom of the band.
 const MAX_PITCH_ERROR_CENTS: f32 = 9.7;
-/// Scores are log odds that the sound is the same. A peak in exactly the right place gains this.
+/// Scores are log odds that the audio is the same. A peak in exactly the right place gains this.
 const MATCH_GAIN: f32 = 3.8;
-/// A peak with no partner costs this much in clear sound…
+/// A peak that is farther than this from the right place gains nothing.
+const REACH_SECONDS: f64 = 3.0 * TIME_ERROR_SECONDS;
+/// A peak with no partner costs this much in clear audio…
 const CLEAR_MISS_COST: f32 = 0.8;
 /// …and this much under talk, which hides most peaks.
 const MASKED_MISS_COST: f32 = 0.2;
-/// The gain that shows that sound goes on under talk. One lucky peak cannot reach it.
+/// The gain that shows that audio goes on under talk. One lucky peak cannot reach it.
 const MIN_MASKED_GAIN: f32 = 5.0;
 /// A link ends where it gains nothing for this long. So it never spans two different items.
 const MAX_GAP_SECONDS: f64 = 3.0;
-/// The sound goes on for about this long beyond the last peak that matches.
+/// The audio goes on for about this long beyond the last peak that matches.
 const MARGIN_SECONDS: f64 = 0.14;
-/// The weight of the guessed stretch in the fit, in square seconds.
+/// In the fit, a guess counts as this many pairs of peaks…
+const GUESS_PAIRS: f64 = 2.0;
+/// …and its stretch has this weight, in square seconds.
 const GUESS_WEIGHT: f64 = 0.1;
 /// The best share is that of this many peaks in a row, about 2.5 s.
 const BEST_PEAKS: usize = 100;
-/// Fewer peaks than this prove nothing, even if all of them match.
-const MIN_PEAKS: usize = 50;
 
-/// The sound at `time` may also be at `other`, `stretch` times as long and `shift` cents higher.
-pub(super) struct Guess {
-    pub time: f64,
-    pub other: f64,
-    pub stretch: f64,
-    pub shift: f32,
+/// The link from the later span to the earlier one, however poor it is.
+pub(super) fn align(timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
+    let (before, after) = timeline.peaks.split_at(timeline.position(guess.time));
+    let mut aligner = PeakAligner::new(timeline, guess);
+    let forwards = aligner.extend(guess.time, after.iter());
+    aligner.cursor = timeline.position(guess.other);
+    let backwards = aligner.extend(guess.time, before.iter().rev());
+
+    let matches: Vec<_> = backwards.matches.into_iter().rev().chain(forwards.matches).collect();
+    let matched = matches.iter().filter(|&&is_match| is_match).count();
+    let from = (backwards.edge..forwards.edge).widened(MARGIN_SECONDS);
+    Link {
+        to: aligner.fit.other(from.start)..aligner.fit.other(from.end),
+        from,
+        shift: aligner.fit.shift,
+        share: matched as f64 / matches.len().max(1) as f64,
+        best_share: best_share(&matches),
+    }
 }
 
-/// The link from the later stretch to the earlier one, however poor it is.
-pub(super) fn align(timeline: &Timeline, guess: Guess) -> Link {
-    let (before, after) = timeline.peaks.split_at(timeline.position(guess.time));
-    let cursor = timeline.position(guess.other);
-    let mut aligner = Aligner { peaks: &timeline.peaks, cursor, fit: Fit::new(&guess) };
-    let ([clear_end, end], later_matches) = aligner.extend(guess.time, after.iter());
-    aligner.cursor = cursor;
-    let ([clear_start, start], mut matches) = aligner.extend(guess.time, before.iter().rev());
-    matches.reverse();
-    matches.extend(later_matches);
-
-    let (mut count, mut best) = (0, 0);
+/// The highest share of matches among [`BEST_PEAKS`] in a row.
+fn best_share(matches: &[bool]) -> f64 {
+    let mut count = 0;
+    let mut best = 0;
     for (number, &is_match) in matches.iter().enumerate() {
         count += usize::from(is_match);
         count -= usize::from(number >= BEST_PEAKS && matches[number - BEST_PEAKS]);
         best = count.max(best);
     }
-    let matched = matches.iter().filter(|&&is_match| is_match).count();
-    let from = start - MARGIN_SECONDS..end + MARGIN_SECONDS;
-    Link {
-        to: aligner.fit.other(from.start)..aligner.fit.other(from.end),
-        from,
-        clear: clear_start..clear_end,
-        shift: aligner.fit.shift,
-        share: matched as f64 / matches.len().max(MIN_PEAKS) as f64,
-        best_share: best as f64 / matches.len().clamp(MIN_PEAKS, BEST_PEAKS) as f64,
-    }
+    best as f64 / matches.len().clamp(1, BEST_PEAKS) as f64
 }
 
-/// Whether each of `peaks`, which follow the time of the guess, has a partner.
-pub(super) fn partners(timeline: &Timeline, peaks: &[Peak], guess: &Guess) -> Vec<bool> {
-    let cursor = timeline.position(guess.other);
-    let mut aligner = Aligner { peaks: &timeline.peaks, cursor, fit: Fit::new(guess) };
-    peaks.iter().map(|peak| aligner.find(peak).is_some()).collect()
+/// The partner of each of `peaks`, which follow the time of the guess.
+pub(super) fn partners<'a>(
+    timeline: &'a PeakTimeline,
+    peaks: &[TimelinePeak],
+    guess: &LinkGuess,
+) -> Vec<Option<&'a TimelinePeak>> {
+    let mut aligner = PeakAligner::new(timeline, guess);
+    peaks.iter().map(|peak| aligner.find(peak).map(|(_, partner)| partner)).collect()
 }
 
-struct Aligner<'a> {
-    peaks: &'a [Peak],
+/// How far a link goes in one direction.
+struct LinkExtension {
+    /// Where the audio ends, even under talk.
+    edge: f64,
+    /// Which of the peaks up to there match, from the guess outwards.
+    matches: Vec<bool>,
+}
+
+/// The scores of a link if it ended at one peak.
+#[derive(Clone, Copy)]
+struct EdgeScore {
+    time: f64,
+    peaks: usize,
+    if_clear: f32,
+    if_masked: f32,
+}
+
+struct PeakAligner<'a> {
+    peaks: &'a [TimelinePeak],
     /// The number of a peak near the last one that was looked for.
     cursor: usize,
-    fit: Fit,
+    fit: RunningFit,
 }
 
-impl Aligner<'_> {
-    /// Where the clear sound ends in the direction of `peaks`, where all of it does, and which of the
-    /// peaks up to there match.
-    fn extend<'a>(
+impl<'a> PeakAligner<'a> {
+    fn new(timeline: &'a PeakTimeline, guess: &LinkGuess) -> Self {
+        let cursor = timeline.position(guess.other);
+        Self { peaks: &timeline.peaks, cursor, fit: RunningFit::new(guess) }
+    }
+
+    /// Goes from `time` through `peaks`, and ends where the score is highest.
+    fn extend(
         &mut self,
         time: f64,
-        peaks: impl Iterator<Item = &'a Peak>,
-    ) -> ([f64; 2], Vec<bool>) {
-        #[derive(Clone, Copy)]
-        struct Edge {
-            time: f64,
-            peaks: usize,
-            clear: f32,
-            masked: f32,
-        }
-        let mut here = Edge { time, peaks: 0, clear: 0.0, masked: 0.0 };
-        let (mut clear, mut masked, mut matches) = (here, here, Vec::new());
-        let (mut last_gain, mut has_just_matched) = (time, false);
+        peaks: impl Iterator<Item = &'a TimelinePeak>,
+    ) -> LinkExtension {
+        let mut here = EdgeScore { time, peaks: 0, if_clear: 0.0, if_masked: 0.0 };
+        let mut best_clear = here;
+        let mut best_masked = here;
+        let mut matches = Vec::new();
+        let mut last_progress = time;
+        let mut has_just_matched = false;
         for peak in peaks {
-            if (peak.time() - last_gain).abs() > MAX_GAP_SECONDS {
+            if (peak.time() - last_progress).abs() > MAX_GAP_SECONDS {
                 break;
             }
-            let gain = self.find(peak);
+            let gain = self.find(peak).map(|(gain, _)| gain);
             if peak.is_steady() {
                 // It proves nothing, but a link may pass through it if it is the same.
-                last_gain =
-                    if has_just_matched && gain.is_some() { peak.time() } else { last_gain };
+                if has_just_matched && gain.is_some() {
+                    last_progress = peak.time();
+                }
                 has_just_matched = gain.is_some();
                 continue;
             }
             matches.push(gain.is_some());
-            here = Edge {
+            here = EdgeScore {
                 time: peak.time(),
                 peaks: matches.len(),
-                clear: here.clear + gain.unwrap_or(-CLEAR_MISS_COST),
-                masked: here.masked + gain.unwrap_or(-MASKED_MISS_COST),
+                if_clear: here.if_clear + gain.unwrap_or(-CLEAR_MISS_COST),
+                if_masked: here.if_masked + gain.unwrap_or(-MASKED_MISS_COST),
             };
-            clear = if here.clear > clear.clear { here } else { clear };
-            if here.masked > masked.masked {
-                (masked, last_gain) = (here, here.time);
+            if here.if_clear > best_clear.if_clear {
+                best_clear = here;
+            }
+            if here.if_masked > best_masked.if_masked {
+                best_masked = here;
+                last_progress = here.time;
             }
         }
-        let edge = if masked.masked - clear.masked > MIN_MASKED_GAIN { masked } else { clear };
+        let goes_on_under_talk = best_masked.if_masked - best_clear.if_masked > MIN_MASKED_GAIN;
+        let edge = if goes_on_under_talk { best_masked } else { best_clear };
         matches.truncate(edge.peaks);
-        ([clear.time, edge.time], matches)
+        LinkExtension { edge: edge.time, matches }
     }
 
-    /// What the partner of `peak` gains, if it has one. That pair then improves the fit.
-    fn find(&mut self, peak: &Peak) -> Option<f32> {
-        let (time, cents) = (self.fit.other(peak.time()), f32::from(peak.cents));
-        let tick = |errors: f64| ((time + errors * TIME_ERROR_SECONDS) * TICKS_PER_SECOND) as u32;
-        let (first, last) = (tick(-3.0), tick(3.0));
-        while self.cursor > 0 && self.peaks[self.cursor - 1].tick >= first {
-            self.cursor -= 1;
-        }
-        while self.peaks.get(self.cursor).is_some_and(|other| other.tick < first) {
-            self.cursor += 1;
-        }
+    /// The partner of `peak`, if it has one, and what that gains. The pair then improves the fit.
+    fn find(&mut self, peak: &TimelinePeak) -> Option<(f32, &'a TimelinePeak)> {
+        let time = self.fit.other(peak.time());
+        let cents = f32::from(peak.cents);
         let pitch_error =
             (MAX_PITCH_ERROR_CENTS * (-cents / 1200.0).exp2()).max(MIN_PITCH_ERROR_CENTS);
-        let gain = |other: &Peak| {
+        let near = self.peaks_near(time);
+        let gain = |other: &TimelinePeak| {
             let in_time = ((other.time() - time) / TIME_ERROR_SECONDS) as f32;
             let in_pitch = (f32::from(other.cents) - cents - self.fit.shift) / pitch_error;
             MATCH_GAIN - (in_time * in_time + in_pitch * in_pitch) / 2.0
         };
-        let near = self.peaks[self.cursor..].iter().take_while(|other| other.tick <= last);
         let best = near.map(|other| (gain(other), other)).max_by(|a, b| a.0.total_cmp(&b.0));
-        let (gain, other) = best.filter(|(gain, _)| *gain > 0.0)?;
-        self.fit.add(peak.time(), other.time(), f32::from(other.cents) - cents);
-        Some(gain)
+        let (gain, partner) = best.filter(|(gain, _)| *gain > 0.0)?;
+        self.fit.add(peak.time(), partner.time(), f32::from(partner.cents) - cents);
+        Some((gain, partner))
+    }
+
+    fn peaks_near(&mut self, time: f64) -> impl Iterator<Item = &'a TimelinePeak> + use<'a> {
+        let first = ((time - REACH_SECONDS) * TICKS_PER_SECOND) as u32;
+        let last = ((time + REACH_SECONDS) * TICKS_PER_SECOND) as u32;
+        while self.cursor > 0 && self.peaks[self.cursor - 1].tick >= first {
+            self.cursor -= 1;
+        }
+        while self.peaks.get(self.cursor).is_some_and(|peak| peak.tick < first) {
+            self.cursor += 1;
+        }
+        self.peaks[self.cursor..].iter().take_while(move |peak| peak.tick <= last)
     }
 }
 
-/// The least-squares line through pairs of times, and their mean shift of pitch.
-struct Fit {
+/// The least-squares line through the pairs of times so far, and their mean shift of pitch.
+struct RunningFit {
     pairs: f64,
-    /// The means of the times on each side.
-    centre: (f64, f64),
+    mean_time: f64,
+    mean_other: f64,
     variance: f64,
     covariance: f64,
     shift: f32,
 }
 
-impl Fit {
-    fn new(guess: &Guess) -> Self {
+impl RunningFit {
+    fn new(guess: &LinkGuess) -> Self {
         Self {
-            pairs: 2.0,
-            centre: (guess.time, guess.other),
+            pairs: GUESS_PAIRS,
+            mean_time: guess.time,
+            mean_other: guess.other,
             variance: GUESS_WEIGHT,
             covariance: GUESS_WEIGHT * guess.stretch,
             shift: guess.shift,
@@ -173,16 +204,71 @@ impl Fit {
     }
 
     fn add(&mut self, time: f64, other: f64, shift: f32) {
-        let distance = time - self.centre.0;
+        let distance = time - self.mean_time;
         self.pairs += 1.0;
-        self.centre.0 += distance / self.pairs;
-        self.centre.1 += (other - self.centre.1) / self.pairs;
-        self.variance += distance * (time - self.centre.0);
-        self.covariance += distance * (other - self.centre.1);
+        self.mean_time += distance / self.pairs;
+        self.mean_other += (other - self.mean_other) / self.pairs;
+        self.variance += distance * (time - self.mean_time);
+        self.covariance += distance * (other - self.mean_other);
         self.shift += (shift - self.shift) / self.pairs as f32;
     }
 
     fn other(&self, time: f64) -> f64 {
-        self.centre.1 + (time - self.centre.0) * self.covariance / self.variance
+        self.mean_other + (time - self.mean_time) * self.covariance / self.variance
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::made_up::{MadeUpAudio, hum, in_turn, rounded, speech, timeline};
+    use super::*;
+
+    /// The link from `later` to `earlier`, which are the same at 2 s. Its `to` is in their seconds.
+    fn link_of(earlier: &MadeUpAudio, later: &MadeUpAudio) -> Link {
+        let guess = LinkGuess { time: 1002.0, other: 2.0, stretch: 1.0, shift: 0.0 };
+        align(&timeline(&[earlier, later]), &guess)
+    }
+
+    #[test]
+    fn a_link_ends_a_little_after_its_last_matching_peak() {
+        let link = link_of(&speech(1, 9.0), &in_turn(&[&speech(1, 5.0), &speech(2, 4.0)]));
+        assert!((5.1..5.2).contains(&link.to.end), "{link:?}");
+        assert_eq!(link.share, 1.0);
+    }
+
+    #[test]
+    fn a_link_goes_on_under_talk() {
+        let advert = speech(1, 9.0);
+        let mut talked_over = advert.under(&speech(2, 9.0), 8);
+        talked_over.peaks[..200].copy_from_slice(&advert.peaks[..200]);
+        assert_eq!(rounded(&link_of(&advert, &talked_over).to), 0..9);
+    }
+
+    #[test]
+    fn one_lucky_peak_does_not_lengthen_a_link() {
+        let advert = speech(1, 9.0);
+        let mut shorter = in_turn(&[&speech(1, 5.0), &speech(2, 4.0)]);
+        shorter.peaks[214] = advert.peaks[214];
+        assert!(link_of(&advert, &shorter).to.end < 5.2);
+    }
+
+    #[test]
+    fn a_link_passes_through_hum_but_does_not_end_in_it() {
+        let advert = in_turn(&[&speech(1, 5.0), &hum(8.0), &speech(2, 5.0), &hum(8.0)]);
+        assert_eq!(rounded(&link_of(&advert, &advert).to), 0..18);
+    }
+
+    #[test]
+    fn low_peaks_may_be_farther_apart_in_pitch() {
+        let bass = speech(1, 5.0).with(|_, peak| peak.cents = 50.0);
+        let wobble = |number: usize| if number.is_multiple_of(2) { 15.0 } else { -15.0 };
+        let wobbly = bass.with(|number, peak| peak.cents += wobble(number));
+        assert!(link_of(&bass, &wobbly).share > 0.9);
+    }
+
+    #[test]
+    fn the_best_share_is_that_of_the_best_hundred_peaks() {
+        let matches = [vec![false; 100], vec![true; 60], vec![false; 100]].concat();
+        assert_eq!(best_share(&matches), 0.6);
     }
 }

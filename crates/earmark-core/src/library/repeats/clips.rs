@@ -4,13 +4,17 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use earmark_support::span::Span;
+use earmark_support::wav;
 use rayon::prelude::*;
 
 use super::item::RepeatedItem;
 use crate::{Audio, AudioOptions, Effort, Error, Result, Search, Track};
 
 const FULL_SCALE: f32 = i16::MAX as f32;
-/// An item is searched for in three places, each a third of it long but within these limits.
+/// An item is searched for near its start, its middle and its end…
+const EXCERPT_PLACES: [f64; 3] = [0.125, 0.5, 0.875];
+/// …in excerpts that are a third of it long, but within these limits.
 const MIN_EXCERPT_SECONDS: usize = 3;
 const MAX_EXCERPT_SECONDS: usize = 6;
 
@@ -23,85 +27,87 @@ pub(super) fn for_each<T: Send>(
     failed: &mut Vec<(PathBuf, Error)>,
     each: impl Fn(usize, &[i16], u32) -> T + Sync,
 ) -> Vec<(usize, T)> {
-    let mut files = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
-    for (number, item) in items.iter().enumerate() {
+    let mut by_file = BTreeMap::<_, Vec<_>>::new();
+    for (index, item) in items.iter().enumerate() {
         let cleanest = &item.occurrences[item.cleanest];
-        let (numbers, spans) = files.entry(&cleanest.path).or_default();
-        numbers.push(number);
-        spans.push(cleanest.start..cleanest.end);
+        by_file.entry(&cleanest.path).or_default().push((index, cleanest.start..cleanest.end));
     }
-    let read = files.into_par_iter().map(|(path, (numbers, spans))| {
+    let read = by_file.into_par_iter().map(|(path, spans)| {
         let mut results = Vec::new();
-        let read = options.open(path).and_then(|audio| {
-            let rate = rate.unwrap_or(audio.info().sample_rate);
-            cut(audio, rate, &spans, |span, samples| {
-                results.push((numbers[span], each(numbers[span], samples, rate)));
-            })
-        });
-        (results, read.err().map(|error| (path.clone(), error)))
+        let keep = |index, samples: &[i16], rate| results.push((index, each(index, samples, rate)));
+        let outcome = options.open(path).and_then(|audio| cut(audio, rate, &spans, keep));
+        (results, outcome.err().map(|error| (path.clone(), error)))
     });
     let (results, errors): (Vec<_>, Vec<_>) = read.unzip();
     failed.extend(errors.into_iter().flatten());
     results.into_iter().flatten().collect()
 }
 
-/// Calls `each` with the index and the samples of every span, as soon as it has been read.
+/// A span whose samples are still being read.
+struct OpenClip {
+    index: usize,
+    /// In samples of the file.
+    span: Range<usize>,
+    samples: Vec<i16>,
+}
+
+/// Calls `each` with the index, the samples and the rate of every span, as soon as it has been read.
 fn cut(
     audio: Audio,
-    rate: u32,
-    spans: &[Range<f64>],
-    mut each: impl FnMut(usize, &[i16]),
+    rate: Option<u32>,
+    spans: &[(usize, Range<f64>)],
+    mut each: impl FnMut(usize, &[i16], u32),
 ) -> Result<()> {
-    let sample = |time: f64| (time * f64::from(rate)) as usize;
-    let mut open: Vec<_> = (spans.iter().enumerate())
-        .map(|(number, span)| (number, sample(span.start)..sample(span.end), Vec::<i16>::new()))
-        .collect();
-    let (mut samples, mut position) = (audio.at_rate(rate)?, 0);
-    while !open.is_empty() {
-        let block = samples.next_block()?;
-        let (has_ended, block) = (block.is_none(), block.unwrap_or_default());
-        open.retain_mut(|(number, span, clip)| {
-            let [first, end] =
-                [span.start, span.end].map(|at| at.saturating_sub(position).min(block.len()));
-            clip.extend(
-                block[first..end].iter().map(|sample| (sample * FULL_SCALE).round() as i16),
-            );
-            let is_complete = has_ended || span.end <= position + block.len();
-            if is_complete {
-                each(*number, clip);
-            }
-            !is_complete
-        });
-        position += block.len();
+    let rate = rate.unwrap_or(audio.info().sample_rate);
+    let sample_at = |time: f64| (time * f64::from(rate)) as usize;
+    let mut open = Vec::new();
+    for (index, seconds) in spans {
+        let span = sample_at(seconds.start)..sample_at(seconds.end);
+        open.push(OpenClip { index: *index, span, samples: Vec::new() });
     }
+    let mut samples = audio.at_rate(rate)?;
+    let mut position = 0;
+    while !open.is_empty()
+        && let Some(block) = samples.next_block()?
+    {
+        let block_span = position..position + block.len();
+        for clip in &mut open {
+            let shared = clip.span.intersection(&block_span);
+            clip.samples
+                .extend(shared.map(|at| (block[at - position] * FULL_SCALE).round() as i16));
+        }
+        position = block_span.end;
+        for clip in open.extract_if(.., |clip| clip.span.end <= position) {
+            each(clip.index, &clip.samples, rate);
+        }
+    }
+    open.iter().for_each(|clip| each(clip.index, &clip.samples, rate));
     Ok(())
 }
 
-/// A span of `audio`, in seconds, as a mono WAV file.
+/// Some `seconds` of `audio`, such as an occurrence, as a mono WAV file at the audio's own rate. It
+/// is shorter if the audio ends first.
 ///
 /// # Errors
 /// If the audio cannot be decoded.
-pub fn cut_as_wav(audio: Audio, span: Range<f64>) -> Result<Vec<u8>> {
-    let (rate, mut bytes) = (audio.info().sample_rate, Vec::new());
-    cut(audio, rate, &[span], |_, samples| bytes = wav(samples, rate))?;
+pub fn excerpt_as_wav(audio: Audio, seconds: Range<f64>) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    cut(audio, None, &[(0, seconds)], |_, samples, rate| bytes = wav::mono_file(samples, rate))?;
     Ok(bytes)
-}
-
-pub(super) fn wav(samples: &[i16], rate: u32) -> Vec<u8> {
-    earmark_support::wav::mono_file(samples, rate)
 }
 
 /// The track that most of `samples` is. A known jingle at one end of an advert does not name it.
 pub(super) fn identify(catalogue: &dyn Search, samples: &[i16]) -> Result<Option<Track>> {
     let engine = catalogue.engine();
-    let [min, max] =
-        [MIN_EXCERPT_SECONDS, MAX_EXCERPT_SECONDS].map(|it| it * engine.sample_rate() as usize);
-    let length = (samples.len() / 3).clamp(min, max).min(samples.len());
+    let rate = engine.sample_rate() as usize;
+    let third = samples.len() / EXCERPT_PLACES.len();
+    let length =
+        third.clamp(MIN_EXCERPT_SECONDS * rate, MAX_EXCERPT_SECONDS * rate).min(samples.len());
     let mut seen = Vec::new();
-    for eighths in [1, 4, 7] {
-        let excerpt = &samples[(samples.len() - length) * eighths / 8..][..length];
+    for place in EXCERPT_PLACES {
+        let first = ((samples.len() - length) as f64 * place) as usize;
         let excerpt: Vec<_> =
-            excerpt.iter().map(|&sample| f32::from(sample) / FULL_SCALE).collect();
+            samples[first..][..length].iter().map(|&it| f32::from(it) / FULL_SCALE).collect();
         for found in catalogue.search(&engine.excerpt(&excerpt), Effort::Normal)? {
             if seen.contains(&found.track.id) {
                 return Ok(Some(found.track));

@@ -1,25 +1,62 @@
 //! The repeats in one file, in formats that players and editors read.
 
+use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::item::RepeatedItem;
+use earmark_audio::unstable::read_chapters;
+use earmark_support::span::{Span, union};
+
+use super::chapters::{TitledSpan, ffmetadata, merge};
+use super::item::{ItemKind, RepeatedItem};
+use crate::Result;
 
 /// A shorter gap between two repeats is not worth playing, or a chapter of its own.
-const MIN_GAP_SECONDS: f64 = 1.0;
+pub(super) const MIN_GAP_SECONDS: f64 = 1.0;
 /// In an EDL, the action of a commercial break, which is skipped but can still be watched.
 const COMMERCIAL_BREAK: u8 = 3;
 
-/// A format for the list of the repeats in one file.
+/// A format for the list of the repeats in one file. A list holds only the occurrences that are
+/// [skippable](super::Occurrence::is_skippable).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum CutList {
-    /// An edit decision list, by which Kodi and Jellyfin skip them.
+    /// An edit decision list, by which Kodi skips them.
     Edl,
     /// Chapters, in ffmpeg's metadata format.
     Chapters,
     /// Labels that Audacity imports.
     Labels,
+}
+
+/// What a [`CutList`] holds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct CutOptions {
+    /// The kinds of items. The default is all of them.
+    pub kinds: Vec<ItemKind>,
+    /// Seconds to leave uncut at each end of a break, which is a run of repeats. The default is 0.
+    pub margin: f64,
+    own_chapters: Vec<TitledSpan>,
+}
+
+impl Default for CutOptions {
+    fn default() -> Self {
+        Self { kinds: ItemKind::ALL.to_vec(), margin: 0.0, own_chapters: Vec::new() }
+    }
+}
+
+impl CutOptions {
+    /// Reads the chapters that `file` already has, so that [`CutList::Chapters`] keeps them.
+    ///
+    /// # Errors
+    /// `Error::Decode` if ffmpeg is missing, or cannot read the file.
+    pub fn keep_chapters_of(&mut self, file: &Path) -> Result<()> {
+        let chapters = read_chapters(file)?.into_iter();
+        self.own_chapters =
+            chapters.map(|it| TitledSpan { span: it.span, title: it.title }).collect();
+        Ok(())
+    }
 }
 
 impl CutList {
@@ -32,61 +69,109 @@ impl CutList {
         })
     }
 
-    /// The list for `file`, which lasts `duration` seconds, or `None` if no item occurs in it. Items
-    /// are called by their tracks, or else by their places in `items`, from 1.
+    /// The list for `file`, which lasts `duration` seconds, or `None` if it has nothing to skip.
+    /// Items are called by their tracks, or else by their places in `items`, from 1.
     pub fn text(self, items: &[RepeatedItem], file: &Path, duration: f64) -> Option<String> {
-        let mut cuts = Vec::new();
-        for (number, item) in (1..).zip(items) {
-            for occurrence in item.occurrences.iter().filter(|it| it.path == file) {
-                let title =
-                    item.track.as_ref().map_or(format!("Repeat {number}"), |it| it.to_string());
-                cuts.push((occurrence.start..occurrence.end, title.replace(char::is_control, " ")));
-            }
+        self.text_with(items, file, duration, &CutOptions::default())
+    }
+
+    /// Like [`Self::text`], with options.
+    pub fn text_with(
+        self,
+        items: &[RepeatedItem],
+        file: &Path,
+        duration: f64,
+        options: &CutOptions,
+    ) -> Option<String> {
+        let repeats = skippable(items, file, &options.kinds);
+        let breaks = breaks(&repeats, &programme(items, file), options.margin);
+        if breaks.is_empty() {
+            return None;
         }
-        cuts.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
-        (!cuts.is_empty()).then(|| match self {
-            Self::Edl => edl(cuts),
-            Self::Chapters => chapters(cuts, duration),
-            Self::Labels => cuts.iter().map(|(span, title)| line(span, title)).collect(),
+        let cuts: Vec<_> = repeats.iter().flat_map(|repeat| repeat.parts_in(&breaks)).collect();
+        Some(match self {
+            Self::Edl => breaks.iter().map(|span| line(span, COMMERCIAL_BREAK)).collect(),
+            Self::Chapters => ffmetadata(&merge(&options.own_chapters, &cuts, duration)),
+            Self::Labels => cuts.iter().map(|cut| line(&cut.span, &cut.title)).collect(),
         })
     }
 }
 
-fn line(span: &Range<f64>, last_field: impl std::fmt::Display) -> String {
-    format!("{:.3}\t{:.3}\t{last_field}\n", span.start, span.end)
+/// The occurrences in `file` that may be skipped, in time order.
+fn skippable(items: &[RepeatedItem], file: &Path, kinds: &[ItemKind]) -> Vec<TitledSpan> {
+    let mut repeats = Vec::new();
+    for (number, item) in (1..).zip(items).filter(|(_, item)| kinds.contains(&item.kind)) {
+        for occurrence in item.occurrences.iter().filter(|it| it.path == file && it.is_skippable())
+        {
+            let title = item.track.as_ref().map_or(format!("Repeat {number}"), |it| it.to_string());
+            let title = title.replace(char::is_control, " ");
+            repeats.push(TitledSpan { span: occurrence.start..occurrence.end, title });
+        }
+    }
+    repeats.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+    repeats
+}
+
+/// The occurrences in `file` that must be played, even where another item overlaps them.
+fn programme(items: &[RepeatedItem], file: &Path) -> Vec<Range<f64>> {
+    let occurrences = items.iter().flat_map(|item| &item.occurrences);
+    let kept = occurrences.filter(|it| it.path == file && !it.is_skippable());
+    kept.map(|it| it.start..it.end).collect()
 }
 
 /// Repeats that follow each other are one break, since Kodi drops entries that overlap.
-fn edl(mut cuts: Vec<(Range<f64>, String)>) -> String {
-    cuts.dedup_by(|(next, _), (last, _)| {
-        let is_joined = next.start < last.end + MIN_GAP_SECONDS;
-        last.end = if is_joined { last.end.max(next.end) } else { last.end };
-        is_joined
-    });
-    cuts.iter().map(|(span, _)| line(span, COMMERCIAL_BREAK)).collect()
+fn breaks(repeats: &[TitledSpan], programme: &[Range<f64>], margin: f64) -> Vec<Range<f64>> {
+    let joined = union(repeats.iter().map(|repeat| &repeat.span), MIN_GAP_SECONDS);
+    let parts = joined.iter().flat_map(|span| span.without(programme));
+    let narrowed = parts.map(|span| span.widened(-margin.max(0.0)));
+    narrowed.filter(|span| span.length() >= MIN_GAP_SECONDS).collect()
 }
 
-/// The chapters cover the whole file, and do not overlap.
-fn chapters(cuts: Vec<(Range<f64>, String)>, duration: f64) -> String {
-    const OTHER: &str = "Programme";
-    let (mut starts, mut end) = (Vec::new(), 0.0);
-    for (span, title) in &cuts {
-        if span.start - end >= MIN_GAP_SECONDS {
-            starts.push((end, OTHER));
-            end = span.start;
-        }
-        if span.end > end {
-            starts.push((end, title.as_str()));
-            end = span.end;
+fn line(span: &Range<f64>, last_field: impl Display) -> String {
+    format!("{:.3}\t{:.3}\t{last_field}\n", span.start, span.end)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Occurrence;
+    use super::super::made_up::{item, occurrence};
+    use super::*;
+
+    fn edl(items: &[RepeatedItem], options: &CutOptions) -> Option<String> {
+        CutList::Edl.text_with(items, Path::new("0"), 100.0, options)
+    }
+
+    fn of_kind(kind: ItemKind, span: Range<f64>) -> RepeatedItem {
+        RepeatedItem { kind, ..item(vec![occurrence(0, span)]) }
+    }
+
+    #[test]
+    fn a_margin_is_left_at_the_ends_of_a_break_and_not_inside_it() {
+        let items = [of_kind(ItemKind::Advert, 10.0..20.0), of_kind(ItemKind::Advert, 20.5..30.0)];
+        let options = CutOptions { margin: 2.0, ..CutOptions::default() };
+        assert_eq!(edl(&items, &options).unwrap(), "12.000\t28.000\t3\n");
+        let labels = CutList::Labels.text_with(&items, Path::new("0"), 100.0, &options).unwrap();
+        assert_eq!(labels, "12.000\t20.000\tRepeat 1\n20.500\t28.000\tRepeat 2\n");
+        assert_eq!(edl(&items, &CutOptions { margin: 10.0, ..options }), None);
+    }
+
+    #[test]
+    fn only_the_chosen_kinds_are_listed() {
+        let items = [of_kind(ItemKind::Intro, 10.0..20.0), of_kind(ItemKind::Advert, 20.0..30.0)];
+        let options = CutOptions { kinds: vec![ItemKind::Advert], ..CutOptions::default() };
+        assert_eq!(edl(&items, &options).unwrap(), "20.000\t30.000\t3\n");
+    }
+
+    #[test]
+    fn the_programme_is_not_cut_even_where_another_item_overlaps_it() {
+        let scene = occurrence(0, 18.0..40.0);
+        for scene in [
+            Occurrence { buried: true, ..scene.clone() },
+            Occurrence { original: true, ..scene.clone() },
+            Occurrence { copy: true, ..scene },
+        ] {
+            let items = [of_kind(ItemKind::Intro, 10.0..20.0), item(vec![scene])];
+            assert_eq!(edl(&items, &CutOptions::default()).unwrap(), "10.000\t18.000\t3\n");
         }
     }
-    starts.extend((duration - end >= MIN_GAP_SECONDS).then_some((end, OTHER)));
-    let ends = starts.iter().skip(1).map(|(start, _)| *start).chain([duration]);
-    let chapters = starts.iter().zip(ends).map(|((start, title), end)| {
-        let escape = |title: String, special: char| title.replace(special, &format!("\\{special}"));
-        let title = ['\\', '=', ';', '#'].into_iter().fold((*title).to_owned(), escape);
-        let [start, end] = [*start, end].map(|time| (time * 1e3).round());
-        format!("[CHAPTER]\nTIMEBASE=1/1000\nSTART={start}\nEND={end}\ntitle={title}\n")
-    });
-    [";FFMETADATA1\n".to_owned()].into_iter().chain(chapters).collect()
 }

@@ -1,27 +1,31 @@
-//! All copies of one moment of sound, found by following links.
+//! All copies of one moment of audio, found by following links.
 
 use std::collections::{BTreeMap, BinaryHeap};
 use std::ops::Range;
 
-use super::link::{Link, LinkTable, length, milliseconds};
+use earmark_support::span::Span;
+
+use super::link::{Link, LinkTable, milliseconds};
 use super::songs::is_one_piece;
-use super::timeline::Timeline;
 
 /// A link is followed only this far inside its edges, where it cannot belong to a neighbour.
-const MARGIN_SECONDS: f64 = 0.4;
+const INSET_SECONDS: f64 = 0.4;
 /// Two ways to one place end this near to each other.
-const MAX_ERROR_SECONDS: f64 = 0.3;
+const SAME_PLACE_SECONDS: f64 = 0.3;
 /// Links that end within this of each other end at one edge, which talk hides in some airings.
 const MAX_EDGE_STEP_SECONDS: f64 = 2.0;
 
+#[derive(Default)]
 pub(super) struct Family {
-    pub members: Vec<Member>,
-    /// The two members that each link joins, and its span relative to the moment.
-    links: Vec<([usize; 2], Range<f64>)>,
+    pub members: Vec<FamilyMember>,
+    /// The number of each member, by its time in milliseconds.
+    numbers: BTreeMap<i64, usize>,
+    ties: Vec<FamilyTie>,
 }
 
+/// One copy of the moment.
 #[derive(Clone, Copy)]
-pub(super) struct Member {
+pub(super) struct FamilyMember {
     pub time: f64,
     /// Its seconds for a second of the first member.
     pub stretch: f64,
@@ -29,99 +33,178 @@ pub(super) struct Member {
     pub shift: f32,
 }
 
-impl Member {
+/// A link between two members.
+struct FamilyTie {
+    members: [usize; 2],
+    /// Where the two are the same, in seconds from the moment.
+    span: Range<f64>,
+}
+
+impl FamilyMember {
+    /// A span around it, in the first member's seconds from the moment.
     pub fn relative(&self, span: &Range<f64>) -> Range<f64> {
         (span.start - self.time) / self.stretch..(span.end - self.time) / self.stretch
     }
 
+    /// The opposite of [`Self::relative`].
+    pub fn absolute(&self, span: &Range<f64>) -> Range<f64> {
+        self.time + span.start * self.stretch..self.time + span.end * self.stretch
+    }
+
     fn across(&self, link: &Link) -> Self {
-        let stretch = self.stretch * length(&link.to) / link.seconds();
+        let stretch = self.stretch * link.to.length() / link.seconds();
         Self { time: link.map(self.time), stretch, shift: self.shift + link.shift }
     }
 }
 
-impl Family {
-    /// Long links are followed first, so that they decide which bar of a loop is the member.
-    pub fn of(time: f64, timeline: &Timeline, table: &LinkTable) -> Self {
-        let mut family = Self { members: Vec::new(), links: Vec::new() };
-        let (mut numbers, mut ways, mut queue) = (BTreeMap::new(), Vec::new(), BinaryHeap::new());
-        let mut new = Some(Member { time, stretch: 1.0, shift: 0.0 });
-        loop {
-            if let Some(member @ Member { time, .. }) = new.take() {
-                let is_inside = |link: &&Link| {
-                    let margin = (time - link.from.start).min(link.from.end - time);
-                    margin >= MARGIN_SECONDS && link.clear.contains(&time)
-                };
-                for link in table.at(time).filter(is_inside) {
-                    queue.push((milliseconds(link.seconds()), ways.len()));
-                    ways.push((family.members.len(), link));
-                }
-                numbers.insert(milliseconds(time), family.members.len());
-                family.members.push(member);
+/// The links that are still to be followed, each from a member. Long ones come first, so that they
+/// decide which bar of a loop is the member.
+#[derive(Default)]
+struct LinkQueue<'a> {
+    links: Vec<(usize, &'a Link)>,
+    by_length: BinaryHeap<(i64, usize)>,
+}
+
+impl<'a> LinkQueue<'a> {
+    fn add(&mut self, member: usize, time: f64, table: &'a LinkTable) {
+        for link in table.at(time) {
+            if link.from.widened(-INSET_SECONDS).contains(&time) {
+                self.by_length.push((milliseconds(link.seconds()), self.links.len()));
+                self.links.push((member, link));
             }
-            let Some((_, way)) = queue.pop() else { return family };
-            let (from, link): (usize, &Link) = ways[way];
-            let target = family.members[from].across(link);
-            let at = milliseconds(target.time);
-            let nearest = [numbers.range(..at).next_back(), numbers.range(at..).next()];
-            let nearest = nearest.into_iter().flatten().map(|(_, &number)| number);
-            let time_of = |number: usize| family.members[number].time;
-            let is_target =
-                |&number: &usize| (time_of(number) - target.time).abs() <= MAX_ERROR_SECONDS;
-            let is_loop =
-                |number| is_one_piece(timeline, table, &link.to, target.time, time_of(number));
-            let to = match nearest.clone().find(is_target) {
-                Some(number) => number,
-                None if nearest.clone().any(is_loop) => continue,
-                None => {
-                    new = Some(target);
-                    family.members.len()
-                }
-            };
-            let source = family.members[from];
-            family.links.push(([from, to], source.relative(&own_span(table, link, source.time))));
         }
     }
 
-    /// How far all members stay the same, in the direction in which `reach` measures a span.
-    pub fn reach(&self, reach: impl Fn(&Range<f64>) -> f64) -> f64 {
-        let mut links: Vec<_> =
-            self.links.iter().map(|(ends, span)| (*ends, reach(span))).collect();
-        links.sort_by(|a, b| b.1.total_cmp(&a.1));
-        // The links of a maximum spanning tree end just where the family falls apart.
-        let mut parents: Vec<_> = (0..self.members.len()).collect();
-        links.retain(|(ends, _)| {
-            let [a, b] = ends.map(|mut member| {
-                while parents[member] != member {
-                    parents[member] = parents[parents[member]];
-                    member = parents[member];
-                }
-                member
-            });
-            parents[a] = b;
-            a != b
-        });
-        let nearest = links.chunk_by(|a, b| a.1 - b.1 < MAX_EDGE_STEP_SECONDS).next_back();
-        let ends: Vec<f64> = nearest.unwrap_or_default().iter().map(|link| link.1).collect();
-        // Talk shortens many links, and chance lengthens a few: take the farthest common end.
-        let support = |first: usize| {
-            ends[first..].partition_point(|end| ends[first] - end <= MAX_ERROR_SECONDS)
-        };
-        let most = (0..ends.len()).map(support).max().unwrap_or(0);
-        let common = (0..ends.len()).find(|&first| 2 * support(first) >= most);
-        common.map_or(0.0, |first| ends[first + support(first) / 4])
+    fn pop(&mut self) -> Option<(usize, &'a Link)> {
+        self.by_length.pop().map(|(_, number)| self.links[number])
     }
 }
 
-/// The `from` of a link around `time`, without an unclear end that is clearly another item. When two
-/// adverts are aired together at slightly different speeds, the first one's link runs on a little.
-fn own_span(table: &LinkTable, link: &Link, time: f64) -> Range<f64> {
-    let edge = |edge: f64, clear: f64| {
-        let beyond = edge.midpoint(clear);
-        let is_neighbour =
-            |other: &Link| other.clear.contains(&beyond) && !other.from.contains(&time);
-        let runs_on = (edge - clear).abs() > MARGIN_SECONDS && table.at(beyond).any(is_neighbour);
-        if runs_on { clear } else { edge }
-    };
-    edge(link.from.start, link.clear.start)..edge(link.from.end, link.clear.end)
+impl Family {
+    pub fn of(time: f64, table: &LinkTable) -> Self {
+        let mut family = Self::default();
+        let mut queue = LinkQueue::default();
+        queue.add(family.add(FamilyMember { time, stretch: 1.0, shift: 0.0 }), time, table);
+        while let Some((from, link)) = queue.pop() {
+            let source = family.members[from];
+            let target = source.across(link);
+            let is_target =
+                |&(_, time): &(usize, f64)| (time - target.time).abs() <= SAME_PLACE_SECONDS;
+            let is_loop = |(_, time)| is_one_piece(table, target.time, time);
+            let known = family.neighbours(target.time).find(is_target);
+            let to = match known {
+                Some((number, _)) => number,
+                None if family.neighbours(target.time).any(is_loop) => continue,
+                None => {
+                    let number = family.add(target);
+                    queue.add(number, target.time, table);
+                    number
+                }
+            };
+            let span = source.relative(&link.from);
+            family.ties.push(FamilyTie { members: [from, to], span });
+        }
+        family
+    }
+
+    /// Where all members are the same, in seconds from the moment.
+    pub fn common_span(&self) -> Range<f64> {
+        -self.reach(|span| -span.start)..self.reach(|span| span.end)
+    }
+
+    fn add(&mut self, member: FamilyMember) -> usize {
+        self.numbers.insert(milliseconds(member.time), self.members.len());
+        self.members.push(member);
+        self.members.len() - 1
+    }
+
+    /// The numbers and times of the members just before and just after `time`.
+    fn neighbours(&self, time: f64) -> impl Iterator<Item = (usize, f64)> {
+        let before = self.numbers.range(..milliseconds(time)).next_back();
+        let after = self.numbers.range(milliseconds(time)..).next();
+        before.into_iter().chain(after).map(|(_, &number)| (number, self.members[number].time))
+    }
+
+    /// How far all members stay the same, in the direction in which `reach` measures a span.
+    fn reach(&self, reach: impl Fn(&Range<f64>) -> f64) -> f64 {
+        let mut ties: Vec<_> = self.ties.iter().collect();
+        ties.sort_by(|a, b| reach(&b.span).total_cmp(&reach(&a.span)));
+        // The ties of a maximum spanning tree end just where the family falls apart.
+        let mut parents: Vec<_> = (0..self.members.len()).collect();
+        ties.retain(|tie| join_trees(&mut parents, tie.members));
+        let ends: Vec<_> = ties.iter().map(|tie| reach(&tie.span)).collect();
+        let nearest_edge = ends.chunk_by(|a, b| a - b < MAX_EDGE_STEP_SECONDS).next_back();
+        nearest_edge.map_or(0.0, common_end)
+    }
+}
+
+/// Joins the trees of two members, and says whether they were apart.
+fn join_trees(parents: &mut [usize], members: [usize; 2]) -> bool {
+    let first = root(parents, members[0]);
+    let second = root(parents, members[1]);
+    parents[first] = second;
+    first != second
+}
+
+fn root(parents: &mut [usize], mut member: usize) -> usize {
+    while parents[member] != member {
+        parents[member] = parents[parents[member]];
+        member = parents[member];
+    }
+    member
+}
+
+/// The edge that `ends` show, which are in falling order. Talk shortens many links and chance
+/// lengthens a few, so it is the farthest end that has half as much support as any.
+fn common_end(ends: &[f64]) -> f64 {
+    let support =
+        |first: usize| ends[first..].partition_point(|end| ends[first] - end <= SAME_PLACE_SECONDS);
+    let most = (0..ends.len()).map(support).max().unwrap_or(0);
+    let common = (0..ends.len()).find(|&first| 2 * support(first) >= most);
+    common.map_or(0.0, |first| ends[first + support(first) / 4])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::made_up::{link, rounded};
+    use super::*;
+
+    fn family(time: f64, links: &[Link]) -> Family {
+        Family::of(time, &LinkTable::both_ways(links))
+    }
+
+    fn times(family: &Family) -> Vec<i64> {
+        family.numbers.keys().map(|milliseconds| (milliseconds + 500) / 1000).collect()
+    }
+
+    #[test]
+    fn links_are_followed_from_copy_to_copy_but_not_at_their_very_edges() {
+        let links = [link(1000.0, 0.0, 10.0), link(2000.0, 1000.0, 10.0)];
+        assert_eq!(times(&family(5.0, &links)), [5, 1005, 2005]);
+        assert_eq!(times(&family(9.8, &links)), [10]);
+    }
+
+    #[test]
+    fn the_longest_link_decides_which_bar_of_a_loop_is_the_copy() {
+        let links = [link(1000.0, 0.0, 20.0), link(1004.0, 0.0, 16.0)];
+        assert_eq!(times(&family(5.0, &links)), [5, 1005]);
+    }
+
+    #[test]
+    fn the_common_span_ends_where_a_copy_parts_from_the_rest() {
+        let links = [link(1000.0, 0.0, 30.0), link(2000.0, 0.0, 15.0)];
+        assert_eq!(rounded(&family(5.0, &links).common_span()), -5..10);
+    }
+
+    #[test]
+    fn an_end_that_talk_hides_in_one_copy_is_not_lost() {
+        let links = [link(1000.0, 0.0, 10.0), link(2000.0, 0.0, 9.0)];
+        assert_eq!(rounded(&family(5.0, &links).common_span()), -5..5);
+    }
+
+    #[test]
+    fn an_edge_is_the_farthest_end_that_is_not_rare() {
+        assert_eq!(common_end(&[10.8, 10.0, 10.0, 10.0]), 10.0);
+        assert_eq!(common_end(&[10.0, 10.0, 9.2, 9.2, 9.2]), 10.0);
+    }
 }

@@ -2,179 +2,205 @@
 //!
 //! Two that always come together are. If each also comes alone, they are two items. If only one
 //! comes alone, it is either a cut-down of both or an item of its own, such as an ident that happened
-//! to precede every airing of an advert. Their sound, lengths and counts decide that.
+//! to precede every airing of an advert. Their audio, lengths and counts decide that.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::harmony::{CONTEXT_SECONDS, self_similarity, similarity};
-use super::link::{length, map, median};
-use super::segments::Placement;
-use super::timeline::Timeline;
+use earmark_support::span::Span;
 
-/// Pieces of an item follow each other within this…
-pub(super) const MAX_GAP_SECONDS: f64 = 3.0;
-/// …and always after the same time, to within this.
-const MAX_GAP_ERROR_SECONDS: f64 = 0.2;
-/// A copy that ends this near to the end of its recording may have been cut off.
-const CUT_OFF_SECONDS: f64 = 1.0;
+use super::episodes::{EpisodeCopies, holders};
+use super::harmony::{CONTEXT_SECONDS, MIN_MUSIC_SIMILARITY, self_similarity, similarity};
+use super::link::map;
+use super::neighbours::{FIRST, SECOND, SegmentPair, pairs};
+use super::segments::Segments;
+use super::timeline::PeakTimeline;
+
 /// Of different songs, 0.2% are more similar than this, and 70% of the halves of one.
 const SAME_MUSIC_SIMILARITY: f32 = 0.55;
-/// Speech is less similar to itself than this.
-const MIN_MUSIC_SIMILARITY: f32 = 0.4;
 /// Unless the music shows it, a cut-down has at least this share of the length of what was cut…
 const MIN_CUT_DOWN_SHARE: f64 = 0.2;
 /// …and is aired at most this many times as often as the whole.
 const MAX_CUT_DOWN_RATIO: usize = 3;
 
-/// For each segment: the number of its item, and its span on that item's own axis of time.
-pub(super) type Places = Vec<(usize, Range<f64>)>;
-
-/// Two segments that follow each other.
-struct Pair<'a> {
-    /// One place where they do.
-    example: [&'a Placement; 2],
-    /// How often they do.
-    together: usize,
-    /// How often each comes without the other.
-    alone: [usize; 2],
+/// Where a segment belongs.
+#[derive(Debug, Clone)]
+pub(super) struct PlaceInItem {
+    pub item: usize,
+    /// On the item's own axis of time.
+    pub span: Range<f64>,
 }
 
-pub(super) fn places(timeline: &Timeline, placements: &[Placement]) -> Places {
-    let segments = placements.iter().map(|it| it.segment + 1).max().unwrap_or(0);
-    let mut copies = vec![Vec::new(); segments];
-    placements.iter().for_each(|it| copies[it.segment].push(it));
-    let mut groups = Groups {
-        places: (0..).zip(&copies).map(|(item, it)| (item, it[0].span.clone())).collect(),
-        members: (0..segments).map(|segment| vec![segment]).collect(),
-    };
+/// The place of each segment.
+pub(super) fn places(
+    timeline: &PeakTimeline,
+    segments: &Segments,
+    episodes: &EpisodeCopies,
+) -> Vec<PlaceInItem> {
+    let mut groups = SegmentGroups::new(segments);
+    let mut pairs = pairs(timeline, segments);
+    // An intro is no cut-down of an episode that is there twice.
+    let is_copy = |segment| episodes.are_copies(&holders(timeline, segments, segment));
+    pairs.retain(|pair| is_copy(pair.segment(FIRST)) == is_copy(pair.segment(SECOND)));
 
-    let mut cut_downs = BTreeMap::<_, Vec<_>>::new();
-    let neighbours = neighbours(placements, &copies);
-    for examples in neighbours.values() {
-        let pair = Pair::new(timeline, examples, &copies);
-        let is_always = pair.example.iter().all(|it| copies[it.segment].len() == pair.together);
+    // By the segment that also comes alone, and its side.
+    let mut one_sided = BTreeMap::<_, Vec<_>>::new();
+    for pair in &pairs {
         match pair.alone {
-            [0, 0] if is_always || pair.is_same_music(timeline) != Some(false) => {
-                groups.join(&pair)
-            }
-            [(1..), 0] => cut_downs.entry((pair.example[0].segment, 0)).or_default().push(pair),
-            [0, (1..)] => cut_downs.entry((pair.example[1].segment, 1)).or_default().push(pair),
+            [0, 0] => groups.join(pair),
+            [(1..), 0] => one_sided.entry((pair.segment(FIRST), FIRST)).or_default().push(pair),
+            [0, (1..)] => one_sided.entry((pair.segment(SECOND), SECOND)).or_default().push(pair),
             _ => {}
         }
     }
-    for ((_, side), pairs) in cut_downs {
+    for ((_, side), candidates) in one_sided {
         // What leads into several things is a piece of none of them.
-        let [pair] = &pairs[..] else { continue };
-        let [kept, cut] = [side, 1 - side].map(|side| groups.seconds(pair.example[side].segment));
-        let is_likely = kept >= MIN_CUT_DOWN_SHARE * cut
-            && pair.alone[side] <= MAX_CUT_DOWN_RATIO * pair.together;
-        // A cut-down often joins the start of an advert to its end, however short that is.
-        let [own, other] = [side, 1 - side].map(|side| pair.example[side].segment);
-        let is_spliced = neighbours.iter().any(|(segments, examples)| {
-            let beside = segments[1 - side];
-            (segments[side] == own && examples.len() >= pair.alone[side])
-                && (beside != other && groups.places[beside].0 == groups.places[other].0)
-        });
-        if is_spliced || pair.is_same_music(timeline).unwrap_or(is_likely) {
+        let [pair] = candidates[..] else { continue };
+        let is_cut_down = groups.is_spliced(pair, side, &pairs)
+            || is_same_music(timeline, pair).unwrap_or_else(|| groups.is_likely_cut(pair, side));
+        if is_cut_down {
             groups.join(pair);
         }
     }
     groups.places
 }
 
-/// The places where one segment follows another, by those segments. It may follow after others
-/// that are more frequent, as the verses of a song do around a chorus that a trailer also uses.
-fn neighbours<'a>(
-    placements: &'a [Placement],
-    copies: &[Vec<&Placement>],
-) -> BTreeMap<[usize; 2], Vec<[&'a Placement; 2]>> {
-    let count = |placement: &Placement| copies[placement.segment].len();
-    let mut neighbours = BTreeMap::<_, Vec<_>>::new();
-    for run in placements.chunk_by(|a, b| b.span.start - a.span.end <= MAX_GAP_SECONDS) {
-        for (number, first) in run.iter().enumerate() {
-            let rest = &run[number + 1..];
-            let peer = rest.iter().position(|it| count(it) <= count(first));
-            let peer = peer.filter(|&at| at > 0 && count(&rest[at]) == count(first));
-            for second in rest.first().into_iter().chain(peer.map(|at| &rest[at])) {
-                if first.segment != second.segment {
-                    let segments = [first.segment, second.segment];
-                    neighbours.entry(segments).or_default().push([first, second]);
-                }
-            }
-        }
+/// `None` if their audio does not tell.
+fn is_same_music(timeline: &PeakTimeline, pair: &SegmentPair) -> Option<bool> {
+    let [first, second] = pair.example;
+    let around_join = (first.span.end..second.span.start).widened(CONTEXT_SECONDS);
+    let first = timeline.within(&first.span.intersection(&around_join));
+    let second = timeline.within(&second.span.intersection(&around_join));
+    let across = similarity(first, second);
+    if across >= SAME_MUSIC_SIMILARITY {
+        return Some(true);
     }
-    neighbours
+    let within = self_similarity(first).min(self_similarity(second));
+    (within >= MIN_MUSIC_SIMILARITY && across < within / 2.0).then_some(false)
 }
 
-impl<'a> Pair<'a> {
-    fn new(
-        timeline: &Timeline,
-        examples: &[[&'a Placement; 2]],
-        copies: &[Vec<&Placement>],
-    ) -> Self {
-        let gap = |[first, second]: &[&Placement; 2]| {
-            let standard = &copies[first.segment][0].span;
-            map(second.span.start, &first.span, standard) - standard.end
-        };
-        let usual = median(examples.iter().map(gap));
-        let mut examples = examples.to_vec();
-        examples.retain(|it| (gap(it) - usual).abs() <= MAX_GAP_ERROR_SECONDS);
-        let (example, together) = (examples[0], examples.len());
-        let alone = [0, 1].map(|side| {
-            let copies = &copies[example[side].segment];
-            let alone = copies.len() - together;
-            if together < 2 || alone >= together {
-                return alone;
-            }
-            let is_cut_off = |Placement { span, .. }: &Placement| {
-                let recording = timeline.span_at(span.start);
-                [recording.end - span.end, span.start - recording.start][side] < CUT_OFF_SECONDS
-            };
-            alone.saturating_sub(copies.iter().filter(|it| is_cut_off(it)).count())
-        });
-        Self { example, together, alone }
-    }
-
-    /// `None` if their sound does not tell.
-    fn is_same_music(&self, timeline: &Timeline) -> Option<bool> {
-        let [first, second] = self.example.map(|it| &it.span);
-        let first = timeline.within(first.start.max(first.end - CONTEXT_SECONDS)..first.end);
-        let second = timeline.within(second.start..second.end.min(second.start + CONTEXT_SECONDS));
-        let (across, within) =
-            (similarity(first, second), self_similarity(first).min(self_similarity(second)));
-        if across >= SAME_MUSIC_SIMILARITY {
-            return Some(true);
-        }
-        (within >= MIN_MUSIC_SIMILARITY && across < within / 2.0).then_some(false)
-    }
-}
-
-struct Groups {
-    places: Places,
+struct SegmentGroups {
+    places: Vec<PlaceInItem>,
     /// The segments of each item.
     members: Vec<Vec<usize>>,
 }
 
-impl Groups {
+impl SegmentGroups {
+    /// Each segment starts as an item of its own.
+    fn new(segments: &Segments) -> Self {
+        let firsts = segments.by_segment.iter().map(|copies| &copies[0]);
+        let places = firsts.map(|it| PlaceInItem { item: it.segment, span: it.span.clone() });
+        let members = (0..segments.by_segment.len()).map(|segment| vec![segment]);
+        Self { places: places.collect(), members: members.collect() }
+    }
+
+    /// Whether the segment on one `side` of `pair`, where it lacks the other, is beside another piece
+    /// of the other's item. A cut-down often joins the start of an advert to its end, however short.
+    fn is_spliced(&self, pair: &SegmentPair, side: usize, all: &[SegmentPair]) -> bool {
+        let other = pair.segment(1 - side);
+        let own_pairs = all.iter().filter(|it| it.segment(side) == pair.segment(side));
+        let mut beside =
+            own_pairs.filter(|it| it.together >= pair.alone[side]).map(|it| it.segment(1 - side));
+        beside.any(|it| it != other && self.places[it].item == self.places[other].item)
+    }
+
+    /// Whether lengths and counts make the segment on one `side` of `pair` a cut-down of both.
+    fn is_likely_cut(&self, pair: &SegmentPair, side: usize) -> bool {
+        let kept = self.seconds(pair.segment(side));
+        let cut = self.seconds(pair.segment(1 - side));
+        kept >= MIN_CUT_DOWN_SHARE * cut && pair.alone[side] <= MAX_CUT_DOWN_RATIO * pair.together
+    }
+
     /// The length of all the pieces of the item that has `segment`.
     fn seconds(&self, segment: usize) -> f64 {
-        let members = &self.members[self.places[segment].0];
-        members.iter().map(|&member| length(&self.places[member].1)).sum()
+        let members = &self.members[self.places[segment].item];
+        members.iter().map(|&member| self.places[member].span.length()).sum()
     }
 
     /// Moves the pieces of the second one's item onto the axis of the first one's.
-    fn join(&mut self, pair: &Pair) {
+    fn join(&mut self, pair: &SegmentPair) {
         let [first, second] = pair.example;
-        let [(item, to), (other, from)] = pair.example.map(|it| self.places[it.segment].clone());
-        if item == other {
+        let to = self.places[first.segment].clone();
+        let from = self.places[second.segment].clone();
+        if to.item == from.item {
             return;
         }
-        let moved = |time| map(map(time, &from, &second.span), &first.span, &to);
-        for member in std::mem::take(&mut self.members[other]) {
-            let span = &self.places[member].1;
-            self.places[member] = (item, moved(span.start)..moved(span.end));
-            self.members[item].push(member);
+        let moved = |time| map(map(time, &from.span, &second.span), &first.span, &to.span);
+        for member in std::mem::take(&mut self.members[from.item]) {
+            let span = &self.places[member].span;
+            let span = moved(span.start)..moved(span.end);
+            self.places[member] = PlaceInItem { item: to.item, span };
+            self.members[to.item].push(member);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::made_up::{MadeUpAudio, in_turn, music, segments, silence, speech, timeline};
+    use super::*;
+
+    /// The item of each segment. Each of the recordings holds `audio`, and then silence.
+    fn items(audio: &MadeUpAudio, all: &[(f64, &[f64])]) -> Vec<usize> {
+        let timeline = timeline(&[&in_turn(&[audio, &silence(500.0)]); 3]);
+        let places = places(&timeline, &segments(all), &EpisodeCopies::default());
+        places.iter().map(|place| place.item).collect()
+    }
+
+    /// Whether `first` and `second` are one item, if they are aired together twice, and `first` is
+    /// also aired `alone` times without `second`.
+    fn is_cut_down(first: &MadeUpAudio, second: &MadeUpAudio, alone: u8) -> bool {
+        let mut starts = vec![0.0, 1000.0];
+        starts.extend((0..alone).map(|number| 2100.0 + 40.0 * f64::from(number)));
+        let seconds = first.seconds;
+        let all: [(_, &[_]); 2] =
+            [(seconds, &starts), (second.seconds, &[seconds, 1000.0 + seconds])];
+        items(&in_turn(&[first, second]), &all) == [0, 0]
+    }
+
+    #[test]
+    fn segments_that_always_come_together_are_one_item() {
+        assert!(is_cut_down(&music(0, 1, 10.0), &music(1, 2, 10.0), 0));
+    }
+
+    #[test]
+    fn speech_is_a_cut_down_unless_it_is_much_shorter_or_much_more_frequent() {
+        assert!(is_cut_down(&speech(1, 10.0), &speech(2, 20.0), 6));
+        assert!(!is_cut_down(&speech(1, 10.0), &speech(2, 20.0), 7));
+        assert!(!is_cut_down(&speech(1, 3.0), &speech(2, 20.0), 1));
+    }
+
+    #[test]
+    fn music_is_a_cut_down_of_the_same_music_only() {
+        assert!(is_cut_down(&music(0, 1, 10.0), &music(0, 2, 20.0), 7));
+        assert!(!is_cut_down(&music(0, 1, 10.0), &music(1, 2, 20.0), 1));
+    }
+
+    #[test]
+    fn what_leads_into_several_things_is_a_piece_of_none() {
+        let all: [(_, &[_]); 3] = [
+            (10.0, &[100.0, 200.0, 1100.0, 1200.0]),
+            (10.0, &[110.0, 1110.0]),
+            (10.0, &[210.0, 1210.0]),
+        ];
+        assert_eq!(items(&silence(0.0), &all), [0, 1, 2]);
+    }
+
+    #[test]
+    fn a_short_ending_belongs_to_the_advert_whose_cut_down_shares_it() {
+        let all: [(_, &[_]); 3] = [
+            (10.0, &[100.0, 1100.0, 2100.0]),
+            (18.0, &[110.0, 1110.0]),
+            (2.0, &[128.0, 1128.0, 2110.0]),
+        ];
+        assert_eq!(items(&silence(0.0), &all), [0, 0, 0]);
+    }
+
+    #[test]
+    fn an_intro_is_no_cut_down_of_an_episode_that_is_there_twice() {
+        let timeline = timeline(&[&silence(40.0); 3]);
+        let segments = segments(&[(10.0, &[0.0, 1000.0, 2005.0]), (30.0, &[10.0, 1010.0])]);
+        let places = places(&timeline, &segments, &EpisodeCopies::find(&timeline, &segments));
+        assert_ne!(places[0].item, places[1].item);
     }
 }

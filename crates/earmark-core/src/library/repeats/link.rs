@@ -1,45 +1,54 @@
-//! Two stretches of the timeline that hold the same sound.
+//! Two spans of the timeline that hold the same audio.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
+use earmark_support::span::Span;
 use serde::{Deserialize, Serialize};
 
 /// A table files its links by cells of this length.
 const CELL_SECONDS: f64 = 8.0;
+/// In a link's merit, this is added to its share, so that its length counts for most.
+const MERIT_OF_LENGTH: f64 = 3.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Link {
     pub from: Range<f64>,
     pub to: Range<f64>,
-    /// The part of `from` that is surely the same. The rest may be under talk, or only similar.
-    pub clear: Range<f64>,
     /// The pitch of `to`, in cents above that of `from`.
     pub shift: f32,
-    /// The share of the peaks that both stretches have.
+    /// The share of the peaks that both spans have.
     pub share: f64,
     /// The same, for the seconds in which they agree best.
     pub best_share: f64,
 }
 
 impl Link {
-    /// The time in `to` of the sound at `time` in `from`.
+    /// The time in `to` of the audio at `time` in `from`.
     pub fn map(&self, time: f64) -> f64 {
         map(time, &self.from, &self.to)
     }
 
+    pub fn map_span(&self, span: &Range<f64>) -> Range<f64> {
+        self.map(span.start)..self.map(span.end)
+    }
+
     pub fn seconds(&self) -> f64 {
-        length(&self.from)
+        self.from.length()
     }
 
     pub fn reversed(&self) -> Self {
-        let clear = self.map(self.clear.start)..self.map(self.clear.end);
-        Self { from: self.to.clone(), to: self.from.clone(), clear, shift: -self.shift, ..*self }
+        Self { from: self.to.clone(), to: self.from.clone(), shift: -self.shift, ..*self }
+    }
+
+    /// The link for a part of `from`.
+    pub fn part(&self, from: Range<f64>) -> Self {
+        Self { to: self.map_span(&from), from, ..*self }
     }
 
     /// Music with loops also matches itself a few bars off, as well but for a shorter time.
     pub fn merit(&self) -> f64 {
-        (length(&self.from) + length(&self.to)) * (3.0 + self.share)
+        (self.from.length() + self.to.length()) * (MERIT_OF_LENGTH + self.share)
     }
 }
 
@@ -52,9 +61,12 @@ pub(super) struct LinkTable {
 
 impl LinkTable {
     /// A table that holds each link in both directions.
-    pub fn both_ways<'a>(links: impl Iterator<Item = &'a Link>) -> Self {
+    pub fn both_ways<'a>(links: impl IntoIterator<Item = &'a Link>) -> Self {
         let mut table = Self::default();
-        links.flat_map(|link| [link.clone(), link.reversed()]).for_each(|link| table.insert(link));
+        for link in links {
+            table.insert(link.clone());
+            table.insert(link.reversed());
+        }
         table
     }
 
@@ -76,12 +88,9 @@ fn cell(time: f64) -> u32 {
     (time / CELL_SECONDS) as u32
 }
 
+/// A time as a key that can be sorted.
 pub(super) fn milliseconds(time: f64) -> i64 {
     (time * 1e3) as i64
-}
-
-pub(super) fn length(span: &Range<f64>) -> f64 {
-    span.end - span.start
 }
 
 pub(super) fn middle(span: &Range<f64>) -> f64 {
@@ -90,12 +99,5 @@ pub(super) fn middle(span: &Range<f64>) -> f64 {
 
 /// Follows the straight line that takes `from` to `to`, also beyond their ends.
 pub(super) fn map(time: f64, from: &Range<f64>, to: &Range<f64>) -> f64 {
-    to.start + (time - from.start) * length(to) / length(from)
-}
-
-/// The lower of the two in the middle, if there are two. It is 0 for no values.
-pub(super) fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len().saturating_sub(1) / 2).copied().unwrap_or_default()
+    to.start + (time - from.start) * to.length() / from.length()
 }

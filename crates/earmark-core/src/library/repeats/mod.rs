@@ -1,46 +1,62 @@
-//! Sound that occurs more than once, within files and across them.
+//! Audio that occurs more than once, within files and across them.
 //!
 //! ```text
-//! files -> timeline -> index -> search -> links -> segments -> groups -> items
+//! files -> timeline -> index -> vote -> align -> links -> segments -> groups -> items -> kinds
 //! ```
 //!
-//! A link says that two stretches are the same. Links are cut into segments wherever copies part
-//! from each other, and segments that belong together make an item. Fingerprints and links are cached.
+//! A link says that two spans are the same. Links are cut into segments wherever copies part from
+//! each other, and segments that belong together make an item. Fingerprints and links are cached.
 
 mod align;
 mod assemble;
-mod cleanest;
+mod chapters;
 mod clips;
 mod cut_list;
+mod episodes;
 mod family;
 mod files;
+mod finder;
 mod groups;
 mod harmony;
 mod index;
 mod item;
+mod kinds;
 mod link;
+#[cfg(test)]
+mod made_up;
+mod mixture;
+mod neighbours;
+mod seams;
 mod search;
 mod segments;
 mod songs;
+mod stages;
+mod steady;
 mod timeline;
+mod vote;
 
 use std::cmp::Reverse;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use earmark_support::wav;
 use rayon::prelude::*;
 
 use crate::cache::{Cache, Key};
 use crate::{AudioOptions, Engine, Error, Result, Search, cancel};
-pub use clips::cut_as_wav;
-pub use cut_list::CutList;
-use index::Index;
-pub use item::{Occurrence, RepeatedItem};
+pub use clips::excerpt_as_wav;
+pub use cut_list::{CutList, CutOptions};
+pub use finder::{FingerprintPiece, RepeatFinder};
+use index::TripletIndex;
+pub use item::{ItemKind, Occurrence, RepeatedItem};
 use link::Link;
-pub use timeline::Timeline;
+use stages::RecordingKind;
+use timeline::{PeakTimeline, TimelineRecording};
 
 /// Reading the files is about this share of the work.
 const READING_SHARE: f64 = 0.95;
+/// The kind of the cache's entries that hold a recording's links.
+const LINKS_KEY: &str = "links";
 
 /// How to find repeats.
 #[derive(Debug, Clone)]
@@ -80,7 +96,7 @@ pub struct Repeats {
     audio: AudioOptions,
 }
 
-/// Finds the sound that occurs more than once in some files, such as adverts, jingles and intros.
+/// Finds the audio that occurs more than once in some files, such as adverts, jingles and intros.
 /// It needs no catalogue, and changes no file.
 ///
 /// It works on the current rayon pool, and often calls `progress` with the share that is done.
@@ -112,17 +128,22 @@ pub fn repeats(
     options: &RepeatOptions,
     progress: impl Fn(f64) + Sync,
 ) -> Result<Repeats> {
-    let (engine, audio) = (Engine::default(), options.audio);
+    let engine = Engine::default();
+    let audio = options.audio;
     let (cache, cache_error) = Cache::open(options.cache.as_deref(), &engine)?;
-    let reader = files::Reader { engine: &engine, audio, cache: &cache };
+    let reader = files::FileReader { engine: &engine, audio, cache: &cache };
     let (read, failed) = reader.read_all(paths, &|done| progress(done * READING_SHARE));
     cancel::check()?;
-    let files = read.iter().map(|file| (file.path.clone(), file.fingerprint.duration())).collect();
+    let files = read.iter().map(|it| (it.file.path.clone(), it.fingerprint.duration())).collect();
     let (timeline, order) = files::oldest_first(read)?;
     let links = links(&timeline, Some(&cache), &|done| {
         progress(READING_SHARE + done * (1.0 - READING_SHARE));
     })?;
-    let items = items(&timeline, &links, options, |recording| order[recording]);
+    let mut items = stages::items(&timeline, &links, RecordingKind::Episodes);
+    for occurrence in items.iter_mut().flat_map(|item| &mut item.occurrences) {
+        occurrence.recording = order[occurrence.recording];
+    }
+    select_and_sort(&mut items, options);
     Ok(Repeats { items, files, failed, cache_error: cache_error.or(cache.close()), audio })
 }
 
@@ -145,63 +166,56 @@ impl Repeats {
     /// Calls `save` with the index of each item and its cleanest occurrence as a mono WAV file, and
     /// returns the results with those indexes. A file that fails now is added to [`Self::failed`].
     pub fn extract<T: Send>(&mut self, save: impl Fn(usize, &[u8]) -> T + Sync) -> Vec<(usize, T)> {
-        let save = |item, samples: &[i16], rate| save(item, &clips::wav(samples, rate));
+        let save = |item, samples: &[i16], rate| save(item, &wav::mono_file(samples, rate));
         clips::for_each(&self.items, self.audio, None, &mut self.failed, save)
     }
 }
 
-/// [`repeats`], for recordings whose peaks are at hand.
-///
-/// # Errors
-/// Only if it is cancelled.
-pub fn repeats_in(timeline: &Timeline, options: &RepeatOptions) -> Result<Vec<RepeatedItem>> {
-    Ok(items(timeline, &links(timeline, None, &|_| ())?, options, |recording| recording))
-}
-
+/// The links of all recordings.
 fn links(
-    timeline: &Timeline,
+    timeline: &PeakTimeline,
     cache: Option<&Cache>,
     progress: &(impl Fn(f64) + Sync),
 ) -> Result<Vec<Link>> {
+    let recordings = &timeline.recordings;
     let cached: Vec<Option<Vec<Link>>> =
-        timeline.recordings.iter().map(|it| cache?.get(Key("links", &[it.digest]))).collect();
-    let index = Index::new(if cached.iter().all(Option::is_some) { &[] } else { &timeline.peaks });
+        recordings.iter().map(|it| cache?.get(Key(LINKS_KEY, &[it.digest]))).collect();
+    let needs_index = cached.iter().any(Option::is_none);
+    let index = TripletIndex::new(if needs_index { &timeline.peaks } else { &[] });
     let done = AtomicUsize::new(0);
-    let links = timeline.recordings.par_iter().zip(cached).map(|(recording, cached)| {
+    let links = recordings.par_iter().zip(cached).map(|(recording, cached)| {
         cancel::check()?;
-        let links = cached.unwrap_or_else(|| {
-            let links = search::links(timeline, &index, &recording.span);
-            if let Some(cache) = cache {
-                cache.put(Key("links", &[recording.digest]), &links);
-            }
-            links
-        });
-        let done = done.fetch_add(1, Ordering::Relaxed) + 1;
-        progress(done as f64 / timeline.recordings.len() as f64);
+        let links = cached.unwrap_or_else(|| search_and_cache(timeline, &index, recording, cache));
+        progress((done.fetch_add(1, Ordering::Relaxed) + 1) as f64 / recordings.len() as f64);
         Ok(links)
     });
     Ok(links.collect::<Result<Vec<_>>>()?.concat())
 }
 
-/// `order` gives each recording its place in the result.
-fn items(
-    timeline: &Timeline,
-    links: &[Link],
-    options: &RepeatOptions,
-    order: impl Fn(usize) -> usize,
-) -> Vec<RepeatedItem> {
-    let placements = segments::placements(timeline, links);
-    let mut items = assemble::items(timeline, &placements, &groups::places(timeline, &placements));
+fn search_and_cache(
+    timeline: &PeakTimeline,
+    index: &TripletIndex,
+    recording: &TimelineRecording,
+    cache: Option<&Cache>,
+) -> Vec<Link> {
+    let links = search::links(timeline, index, &recording.span);
+    if let Some(cache) = cache {
+        cache.put(Key(LINKS_KEY, &[recording.digest]), &links);
+    }
+    links
+}
+
+/// Keeps the items that `options` ask for, and puts them and their occurrences in order.
+fn select_and_sort(items: &mut Vec<RepeatedItem>, options: &RepeatOptions) {
     items.retain(|item| {
-        item.occurrences.len() >= options.min_count.max(2)
+        item.occurrences.len() >= options.min_count
             && (options.min_seconds..=options.max_seconds).contains(&item.duration)
     });
-    let place = |it: &Occurrence| (order(it.recording), it.start.to_bits());
-    for item in &mut items {
+    let place = |it: &Occurrence| (it.recording, link::milliseconds(it.start));
+    for item in items.iter_mut() {
         let cleanest = place(&item.occurrences[item.cleanest]);
         item.occurrences.sort_by_key(place);
         item.cleanest = item.occurrences.partition_point(|it| place(it) < cleanest);
     }
     items.sort_by_key(|item| (Reverse(item.occurrences.len()), place(&item.occurrences[0])));
-    items
 }
