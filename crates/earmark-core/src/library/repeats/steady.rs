@@ -45,7 +45,6 @@ fn mean_change(cell: &[TimelinePeak], levels: &mut [f32; BANDS]) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::super::made_up::{MadeUpAudio, hum, speech, timeline};
-    use super::*;
 
     fn steady_peaks(audio: &MadeUpAudio) -> usize {
         timeline(&[audio]).peaks.iter().filter(|peak| peak.is_steady()).count()
