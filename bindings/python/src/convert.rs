@@ -161,7 +161,13 @@ dataclass!(|it: FileCopy| DuplicateFile {
     bits_per_sample,
     bit_rate,
     bytes,
-    kept
+    kept,
+    bandwidth,
+    real_channels,
+    real_bits,
+    has_cover,
+    reason: json_name(serde_json::to_value(it.reason)),
+    stays: json_name(serde_json::to_value(it.stays))
 });
 dataclass!(|it: Part| DuplicatePart {
     file,
@@ -270,6 +276,11 @@ impl NamedEvent {
 }
 
 dataclass!(|it: NamedEvent| Event { kind, start: it.span.start, end: it.span.end, play, music });
+
+/// The name that a variant has in the command's JSON.
+fn json_name(variant: serde_json::Result<serde_json::Value>) -> Option<String> {
+    variant.ok()?.as_str().map(str::to_owned)
+}
 
 fn sentence(reason: Reason) -> String {
     reason.to_string()

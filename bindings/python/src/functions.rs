@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use earmark_core::library::{self, DuplicateOptions, RepeatOptions};
 use earmark_core::portable::Query;
-use earmark_core::{Engine, Exclusions, Tags, find_audio_except};
+use earmark_core::{Engine, Exclusions, Result, Tags, find_audio_except};
 use pyo3::prelude::*;
 
 use crate::convert::{EngineFields, ItemWithAudio, Object, RepeatsAndFailures, ToPython};
@@ -40,7 +40,7 @@ pub fn compare(py: Python<'_>, a: AudioInput, b: AudioInput) -> PyResult<Object<
 #[pyfunction]
 pub fn duplicates<'py>(
     py: Python<'py>,
-    paths: Vec<PathBuf>,
+    recordings: (Vec<PathBuf>, Vec<(PathBuf, AudioInput)>),
     keep: Vec<PathBuf>,
     exclude: Vec<String>,
     cache: Option<PathBuf>,
@@ -48,14 +48,18 @@ pub fn duplicates<'py>(
     threads: usize,
 ) -> PyResult<Object<'py>> {
     let duplicates = run_parallel(py, threads, progress, move |report| {
+        let (paths, arrays) = recordings;
+        let arrays = arrays.into_iter().map(|(name, array)| array.into_array(name));
+        let arrays = arrays.collect::<Result<Vec<_>>>()?;
         let found = find_audio_except(paths.iter().chain(&keep), &Exclusions::new(exclude)?);
         let mut options = DuplicateOptions::default();
         options.keep = keep;
         options.cache = cache;
+        let total = found.files.len() + arrays.len();
         let done = AtomicUsize::new(0);
-        let count = |_| report(done.fetch_add(1, Ordering::Relaxed) + 1, found.files.len());
+        let count = |_| report(done.fetch_add(1, Ordering::Relaxed) + 1, total);
         let mut duplicates =
-            library::duplicates_with(&Engine::default(), &found.files, &options, count)?;
+            library::duplicates_among(&Engine::default(), &found.files, &arrays, &options, count)?;
         duplicates.failed.extend(found.unreadable);
         Ok(duplicates)
     });

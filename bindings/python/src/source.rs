@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use earmark_core::library::SampleArray;
 use earmark_core::portable::{Portable, Reference, SIGNATURE};
-use earmark_core::{Audio, Engine, Result, Tags};
+use earmark_core::{Audio, Engine, Error, Result, Tags};
 use earmark_fingerprint::unstable::downmix::to_mono;
 use earmark_fingerprint::unstable::resample::check_rate;
 use pyo3::buffer::PyBuffer;
@@ -14,6 +15,17 @@ use pyo3::types::{PyBytes, PyTuple};
 pub struct InterleavedFrames {
     pub samples: Vec<f32>,
     pub channels: usize,
+}
+
+impl InterleavedFrames {
+    fn into_mono(self, rate: u32) -> Result<Vec<f32>> {
+        check_rate(rate)?;
+        Ok(if self.channels == 1 {
+            self.samples
+        } else {
+            to_mono(&self.samples, self.channels, rate)
+        })
+    }
 }
 
 impl FromPyObject<'_, '_> for InterleavedFrames {
@@ -61,12 +73,15 @@ impl AudioInput {
         match self {
             Self::File(path) => Audio::open(path),
             Self::Encoded(bytes) => Audio::from_bytes(name, bytes),
-            Self::Samples(InterleavedFrames { samples, channels }, rate) => {
-                check_rate(rate)?;
-                let mono = if channels == 1 { samples } else { to_mono(&samples, channels, rate) };
-                Audio::from_samples(name, mono, rate)
-            }
+            Self::Samples(frames, rate) => Audio::from_samples(name, frames.into_mono(rate)?, rate),
         }
+    }
+
+    pub fn into_array(self, name: PathBuf) -> Result<SampleArray> {
+        let Self::Samples(frames, rate) = self else {
+            return Err(Error::invalid(name.display(), "it is not an array"));
+        };
+        Ok(SampleArray::new(name, frames.into_mono(rate)?, rate))
     }
 
     /// The portable fingerprint that it is, if it is one. `engine` must have made it.

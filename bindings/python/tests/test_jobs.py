@@ -95,3 +95,23 @@ def test_results_print_pickle_and_go_into_pandas(catalogue: earmark.Catalogue) -
     assert table["id"].fillna(0).tolist() == [2, 0, 1]
     assert table["offset"][0] == answers[0].matches[0].offset
     assert pd.DataFrame(catalogue.tracks())["duration"].tolist() == [20, 20, 20]
+
+
+def test_duplicates_finds_leaks_among_arrays_and_files(music: Path) -> None:
+    def groups(found: earmark.Duplicates) -> list[set[str]]:
+        return [
+            {str(file.path) for file in group.files + [part.file for part in group.parts]}
+            for group in found.groups
+        ]
+
+    stereo = np.stack([cut(1, 4, 8), cut(1, 4, 8)])
+    half_rate = (song(4)[::2] + song(4)[1::2]) / 2
+    sets = {"train/1": song(1), "train/4": song(4), "test/a": stereo, "test/b": song(5)}
+    found = earmark.duplicates({**sets, "test/c": (half_rate, RATE // 2)}, RATE)
+    assert groups(found) == [{"train/1", "test/a"}, {"train/4", "test/c"}]
+    found = earmark.duplicates([music, song(6), song(2) / 2], RATE)
+    assert groups(found) == [{str(music / "song 2.wav"), "<array 2>"}]
+    batch = np.stack([cut(1, 0, 6), cut(2, 0, 6), cut(1, 0, 6)])
+    assert groups(earmark.duplicates(batch, RATE)) == [{"<array 0>", "<array 2>"}]
+    with pytest.raises(earmark.InvalidError, match=r"<array 0>.*rate"):
+        earmark.duplicates(batch)

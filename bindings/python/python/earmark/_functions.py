@@ -19,6 +19,7 @@ from ._inputs import (
     warn_of_failures,
 )
 from ._progress import Progress, reporting
+from ._recordings import Recordings, as_paths_and_arrays
 from ._results import Comparison, Duplicates, Repeats
 from ._store import Store, native_store
 
@@ -58,7 +59,8 @@ def compare(
 
 
 def duplicates(
-    paths: Paths,
+    paths: Recordings,
+    rate: float | None = None,
     *,
     keep: Paths = (),
     exclude: str | Iterable[str] = (),
@@ -68,12 +70,16 @@ def duplicates(
 ) -> Duplicates:
     """Groups the files that hold the same recording, and ranks the copies. No file is changed.
 
+    `paths` may also hold arrays with this `rate`, or pairs of an array and its rate. In the result,
+    an array's `path` is its key if `paths` is a dict, and otherwise "<array N>" for position N.
+
     The folders in `keep` are searched too, and their files rank first. `cache` is a folder that
     makes the next scan faster. The other arguments are those of `Catalogue.add`.
     """
+    recordings = as_paths_and_arrays(paths, rate)
     with reporting(progress) as report:
         found = _native.duplicates(
-            as_paths(paths),
+            recordings,
             as_paths(keep),
             as_paths(exclude),
             as_optional_path(cache),

@@ -59,7 +59,7 @@ def reference(
 ) -> bytes: ...
 def compare(a: _Source, b: _Source) -> Comparison: ...
 def duplicates(
-    paths: list[str],
+    recordings: tuple[list[str], list[tuple[str, _Source]]],
     keep: list[str],
     exclude: list[str],
     cache: _Path | None,

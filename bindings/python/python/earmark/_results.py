@@ -190,6 +190,17 @@ class DuplicateFile(Result):
     bytes: int
     kept: bool
     """Whether it is in one of the folders to keep."""
+    bandwidth: int | None = None
+    """The frequency in hertz at which its audio is cut off."""
+    real_channels: int | None = None
+    """How many of its channels are neither silent nor a mix of the others."""
+    real_bits: int | None = None
+    """The bit depth that the samples of a lossless file really use."""
+    has_cover: bool = False
+    reason: str | None = None
+    """Why the best copy is better than this one, or than the next one, as the command names it."""
+    stays: str | None = None
+    """Why the command's `--move-to` would not move this extra copy."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -197,7 +208,7 @@ class DuplicatePart(Result):
     """A file that is made from a recording, but cannot replace it."""
 
     file: DuplicateFile
-    relation: Literal["clip", "edit", "differs"]
+    relation: Literal["clip", "edit", "differs", "remaster"]
     offset: float
     """The time in the best copy at the first audio that the two share."""
     shared: float
