@@ -38,7 +38,11 @@ pub trait Algorithm: Send + Sync {
 
     /// Some seconds of a reference in the form of a query, for [`Query::search_all`]. Most engines
     /// cannot make one.
-    fn query_of_reference(&self, _reference: &[u8], _seconds: Range<f64>) -> Option<Vec<u8>> {
+    fn query_of_references(
+        &self,
+        _pieces: &[(f64, &[u8])],
+        _seconds: Range<f64>,
+    ) -> Option<Vec<u8>> {
         None
     }
 
@@ -115,7 +119,7 @@ pub trait Query {
     fn run_pass(&mut self, pass: usize, effort: Effort, index: &Index) -> Vec<Candidate>;
 
     /// Every place that seems to hold some of a clean excerpt, even several in one track, scored as
-    /// by [`Self::verify`]. Only an engine that has [`Algorithm::query_of_reference`] finds any.
+    /// by [`Self::verify`]. Only an engine that has [`Algorithm::query_of_references`] finds any.
     fn search_all(&mut self, _index: &Index) -> Vec<Candidate> {
         Vec::new()
     }

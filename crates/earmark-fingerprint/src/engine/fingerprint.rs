@@ -40,9 +40,18 @@ impl Fingerprint {
 
     /// Some of its seconds as a query, if its engine can make one without the audio.
     pub fn excerpt(&self, seconds: Range<f64>) -> Option<Excerpt> {
+        Self::excerpt_of_pieces(&[(0.0, self)], seconds)
+    }
+
+    /// [`Self::excerpt`] of a recording that is stored in `pieces`, each with its start in seconds.
+    #[doc(hidden)]
+    pub fn excerpt_of_pieces(pieces: &[(f64, &Self)], seconds: Range<f64>) -> Option<Excerpt> {
+        let engine = pieces.first()?.1.engine.clone();
         let duration = seconds.end - seconds.start;
-        let bytes = self.engine.algorithm().query_of_reference(&self.bytes, seconds)?;
-        Some(Excerpt { engine: self.engine.clone(), duration, bytes })
+        let pieces: Vec<_> =
+            pieces.iter().map(|(start, piece)| (*start, &piece.bytes[..])).collect();
+        let bytes = engine.algorithm().query_of_references(&pieces, seconds)?;
+        Some(Excerpt { engine, duration, bytes })
     }
 
     /// Equal for recordings that decode to the same samples.

@@ -1,7 +1,10 @@
-//! Chimes, pips and other sounds of a few steady tones. They have too few peaks for triplets, or for
+//! Chimes, pips, sweeps and other audio of a few tones. They have too few peaks for triplets, or for
 //! a sure score, so they are looked up by single peaks, and believed when they are heard whole with
 //! nothing else as loud.
 
+use std::ops::RangeInclusive;
+
+use super::glide::{self, GlideStep};
 use crate::dsp::rank::Peak;
 use crate::engine::constellation::band::FRAMES_PER_SECOND;
 use crate::engine::constellation::change::{ChangeKind, Warp};
@@ -42,6 +45,8 @@ const NEAR_PITCH: f32 = 0.8;
 /// Frames before and after a peak in which nothing else may be as loud.
 const CLEAR_BEFORE: f32 = 1.0;
 const CLEAR_AFTER: f32 = 10.0;
+/// A cue must follow a sliding tone for this long to be a sweep.
+const MIN_SWEEP_FRAMES: f32 = 12.0;
 
 /// Leaves a cue only its tones. What else it holds would not be heard on air.
 pub(super) fn drop_background(peaks: &mut Vec<Peak>) {
@@ -91,8 +96,11 @@ pub(super) fn propose<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<Hypothesis<
 }
 
 fn look_up<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<CueHit<'a>> {
-    let peaks: Vec<_> = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS).collect();
-    let probes: Vec<_> = peaks.iter().map(|peak| probe(peak.cents, clip)).collect();
+    let peaks = clip.peaks.iter().filter(|peak| peak.rank < PROBED_RANKS);
+    let tones = peaks.map(|peak| (peak.time(), probe(peak.cents..=peak.cents, clip)));
+    let glides = glide::steps(&clip.peaks);
+    let glides = glides.iter().map(|step| (step.middle_frame(), probe(step.cents(), clip)));
+    let (times, probes): (Vec<_>, Vec<_>) = tones.chain(glides).unzip();
     index.request_postings(&probes);
     let mut hits = Vec::new();
     for segment in index.segments() {
@@ -100,7 +108,7 @@ fn look_up<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<CueHit<'a>> {
             if hits.len() < MAX_HITS
                 && let Some(track) = index.track_at(segment, entry.position)
             {
-                let time = peaks[number].time();
+                let time = times[number];
                 let offset = f64::from(entry.position - track.start) - f64::from(time);
                 hits.push(CueHit { track, offset, time });
             }
@@ -109,9 +117,13 @@ fn look_up<'a>(clip: &ClipPeaks, index: &'a Index) -> Vec<CueHit<'a>> {
     hits
 }
 
-fn probe(cents: f32, clip: &ClipPeaks) -> Probe {
-    let error = clip.band.pitch_error(cents);
-    Probe { first: key(cents - error), last: key(cents + error), filter: DetailFilter::ANY }
+fn probe(cents: RangeInclusive<f32>, clip: &ClipPeaks) -> Probe {
+    let error = clip.band.pitch_error(*cents.start());
+    Probe {
+        first: key(cents.start() - error),
+        last: key(cents.end() + error),
+        filter: DetailFilter::ANY,
+    }
 }
 
 /// The alignment of the middle one of some hits that agree.
@@ -130,8 +142,9 @@ pub(super) fn reward(pairs: &mut [PeakPair], peaks: usize, clip: &ClipPeaks) -> 
     let share = WHOLE_EVIDENCE / peaks as f32;
     // The fewer peaks a cue has, the more easily other sound has them too.
     let clearance = 0.5 + 3.0 / peaks as f32;
+    let is_sweep = is_sweep(pairs, &glide::steps(&clip.peaks));
     let reward = |pair: &PeakPair| {
-        let is_clear = is_heard(pair) && lead(pair.time, pairs, clip) > clearance;
+        let is_clear = is_sweep || is_heard(pair) && lead(pair.time, pairs, clip) > clearance;
         share * if is_clear { 1.0 } else { -MISSED }
     };
     let rewards: Vec<_> = pairs.iter().map(reward).collect();
@@ -161,6 +174,19 @@ pub(super) fn score(fit: &AlignmentFit, peaks: usize) -> f32 {
     }
     let freedom = MAX_PEAKS as f32 / peaks.max(1) as f32;
     fit.evidence - freedom * fit.change.penalty(&fit.warp)
+}
+
+/// Whether the cue's peaks lie along the clip's `glides`. Those at a sweep's two ends are clicks, and
+/// need not.
+fn is_sweep(pairs: &[PeakPair], glides: &[GlideStep]) -> bool {
+    let is_on_glide =
+        |pair: &&PeakPair| glides.iter().any(|step| step.passes(pair.time, pair.cents, NEAR_TIME));
+    let on_glides: Vec<_> = pairs.iter().filter(is_on_glide).collect();
+    let [first, .., last] = on_glides[..] else { return false };
+    let heard = pairs.iter().filter(|pair| is_heard(pair) || is_on_glide(pair)).count();
+    last.time - first.time >= MIN_SWEEP_FRAMES
+        && on_glides.len() >= MIN_PART
+        && 2 * heard > pairs.len()
 }
 
 fn is_heard(pair: &PeakPair) -> bool {

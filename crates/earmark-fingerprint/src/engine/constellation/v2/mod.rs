@@ -7,6 +7,7 @@ mod cue;
 mod everywhere;
 mod evidence;
 mod extract;
+mod glide;
 #[cfg(feature = "internals")]
 pub mod internals;
 mod judge;
@@ -75,8 +76,8 @@ impl Algorithm for ConstellationV2 {
         TrackPeaks::new(bytes).len() >= cue::MIN_PEAKS
     }
 
-    fn query_of_reference(&self, reference: &[u8], seconds: Range<f64>) -> Option<Vec<u8>> {
-        Some(everywhere::query_of(reference, seconds))
+    fn query_of_references(&self, pieces: &[(f64, &[u8])], seconds: Range<f64>) -> Option<Vec<u8>> {
+        Some(everywhere::query_of(pieces, seconds))
     }
 
     fn confidence(&self, score: f64) -> f64 {

@@ -196,7 +196,7 @@ impl Query for V2Searcher<'_> {
             let comparison = self.comparison(&track, &warp);
             let fit = comparison.fit(change, warp, pivot);
             let is_heard =
-                pair::total(&fit.pairs[pair::best_run(&fit.pairs)]) >= accept::SURE / 2.0;
+                pair::total(&fit.pairs[pair::best_run(&fit.pairs)]) >= accept::SURE / 3.0;
             // A change may have been proposed as the wrong kind.
             let refit =
                 || if change == ChangeKind::None { fit } else { comparison.follow(fit.warp) };
