@@ -181,8 +181,10 @@ fn a_play_is_announced_once_within_five_seconds_and_logged_soon_after_its_end() 
         let [
             (announced, Event::Started(_)),
             (_, Event::Unidentified(before)),
+            (_, Event::Classified { is_music: false, .. }),
             (logged, Event::Ended(play)),
             (_, Event::Unidentified(after)),
+            (_, Event::Classified { is_music: false, .. }),
         ] = &events[..]
         else {
             panic!("{events:?}")
@@ -234,4 +236,83 @@ fn a_loop_that_a_dj_holds_is_part_of_one_play() {
         let set = in_turn(&[&song.cut(0.0, 25.0), &held, &held, &song.cut(25.0, 20.0)]);
         station.logs(&set, 0.3, &[(1, 0.0, set.seconds())]);
     }
+}
+
+#[test]
+fn a_loop_of_two_seconds_that_is_held_for_eight_rounds_is_part_of_one_play() {
+    let song = music(1, 45.0);
+    let bar = song.cut(23.0, 2.0);
+    let held = Sound { samples: bar.samples.repeat(8), ..bar };
+    let set = in_turn(&[&song.cut(0.0, 25.0), &held, &song.cut(25.0, 20.0)]);
+    Station::new(&[&song]).logs(&set, 0.3, &[(1, 0.0, 61.0)]);
+}
+
+#[test]
+fn a_song_that_fades_into_its_own_start_is_two_plays() {
+    let song = music(1, 40.0);
+    let twice = song.fade(0.0, 4.0).mix(&song.fade(4.0, 0.0), 36.0);
+    Station::new(&[&song]).logs(&twice, 2.0, &[(1, 0.0, 40.0), (1, 36.0, 76.0)]);
+}
+
+#[test]
+fn a_song_whose_first_seconds_are_under_talk_starts_where_it_started() {
+    let song = music(1, 30.0);
+    let ducked = song.cut(0.0, 7.0).gain(0.15).then(&song.cut(7.0, 23.0));
+    Station::new(&[&song]).logs(&talk(1, 12.0).mix(&ducked, 5.0), 0.1, &[(1, 5.0, 35.0)]);
+}
+
+#[test]
+fn only_an_intact_advert_is_complete() {
+    let bed = music(1, 20.0).gain(0.5);
+    let voice = talk(1, 20.0);
+    let advert = bed.mix(&voice, 0.0);
+    let station = Station::new(&[&advert]);
+    let completes = |airing: &Sound| {
+        let air = talk(2, 4.0).mix(airing, 3.5).then(&talk(3, 4.0));
+        let plays = monitor::plays(&station.0, audio(&air)).unwrap();
+        plays.iter().filter(|play| play.complete).count()
+    };
+    assert_eq!(completes(&advert.fade(0.5, 0.5).with_noise(1, 25.0)), 1);
+    let other_ending = voice.cut(0.0, 16.0).then(&talk(4, 4.0));
+    let holed = in_turn(&[&advert.cut(0.0, 9.0), &silence(1.0), &advert.cut(10.0, 10.0)]);
+    let spoiled = [
+        bed.clone(),
+        bed.mix(&talk(4, 20.0), 0.0),
+        bed.mix(&other_ending, 0.0),
+        holed,
+        advert.cut(0.0, 18.0),
+    ];
+    assert_eq!(spoiled.each_ref().map(completes), [0; 5]);
+}
+
+#[test]
+fn pips_and_a_sweep_are_logged_between_talk() {
+    let rate = silence(0.0).rate;
+    let tone = |seconds: f64, cycles: fn(f64) -> f64| {
+        let times =
+            (0..(seconds * f64::from(rate)) as u32).map(|at| f64::from(at) / f64::from(rate));
+        let samples = times.map(|time| 0.2 * (std::f64::consts::TAU * cycles(time)).sin() as f32);
+        Sound { samples: samples.collect(), rate }.fade(0.005, 0.005)
+    };
+    let pip = tone(0.1, |time| 1000.0 * time).then(&silence(0.9));
+    let pips = in_turn(&[&pip, &pip, &pip, &pip, &pip, &tone(0.5, |time| 1000.0 * time)]);
+    let sweep = tone(1.0, |time| 300.0 * 10f64.powf(time) / 10f64.ln());
+    let station = Station::new(&[&pips, &sweep]);
+    // The frames of the air fall at other places in the sweep each time.
+    for at in [5.0, 5.404, 6.808, 7.212] {
+        let air = in_turn(&[&talk(1, at), &sweep, &talk(2, 5.0), &pips, &talk(3, 3.0)]);
+        station.logs(&air, 0.1, &[(2, at, at + 1.0), (1, at + 6.0, at + 11.5)]);
+    }
+}
+
+#[test]
+fn unidentified_air_is_divided_into_music_and_the_rest() {
+    let station = Station::new(&[&music(1, 10.0)]);
+    let events = station.events(&in_turn(&[&talk(1, 20.0), &music(2, 25.0), &talk(2, 20.0)]), 4096);
+    let classified = |(_, event): (f64, Event)| match event {
+        Event::Classified { span, is_music } => Some(((span.start / 5.0).round(), is_music)),
+        _ => None,
+    };
+    let parts: Vec<_> = events.into_iter().filter_map(classified).collect();
+    assert_eq!(parts, [(0.0, false), (4.0, true), (9.0, false)]);
 }

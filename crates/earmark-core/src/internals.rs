@@ -5,6 +5,7 @@ use std::sync::Arc;
 pub use earmark_fingerprint::unstable::engine::internals::*;
 use earmark_fingerprint::unstable::index::Index;
 
+pub use crate::monitor::fitting::*;
 use crate::{Catalogue, Result};
 
 pub mod music {

@@ -14,3 +14,8 @@ pub mod sharding {
 pub mod text {
     pub use crate::text::*;
 }
+
+/// Finding plays in stored fingerprints of the air.
+pub mod stored_air {
+    pub use crate::monitor::stored::{Sighting, StoredPiece, plays_in_stored_air, sightings};
+}

@@ -70,7 +70,7 @@ pub enum Finding {
     /// Audio that no play covers.
     Unidentified {
         /// Whether it is music.
-        is_music: Option<bool>,
+        is_music: bool,
     },
     /// A stream was down, for this cause.
     Outage(String),
@@ -138,7 +138,7 @@ impl MonitorRow {
             }
             Finding::Unidentified { is_music } => {
                 row.kind = Some("unidentified");
-                row.music = *is_music;
+                row.music = Some(*is_music);
             }
             Finding::Outage(cause) => {
                 row.kind = Some("outage");

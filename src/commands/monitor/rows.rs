@@ -78,7 +78,7 @@ impl Record for FindingRecord<'_> {
         let text = match &self.timed.finding {
             Finding::Play(play) => self.ended_play(play),
             Finding::Started(play) => format!("now playing: {}", plays::in_words(play)),
-            Finding::Unidentified { is_music: Some(true) } => "(unidentified)  music".to_owned(),
+            Finding::Unidentified { is_music: true } => "(unidentified)  music".to_owned(),
             Finding::Unidentified { .. } => "(unidentified)".to_owned(),
             Finding::Outage(cause) => format!("(outage: {cause})"),
             Finding::Title(title) => format!("(stream title: {title})"),

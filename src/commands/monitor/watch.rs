@@ -59,8 +59,6 @@ pub struct Watch<'a> {
     failure: Option<anyhow::Error>,
     is_given_up: bool,
     session: Option<Session>,
-    /// It is printed as it is if no `Classified` follows.
-    unclassified: Option<TimedFinding>,
 }
 
 impl<'a> Watch<'a> {
@@ -85,7 +83,6 @@ impl<'a> Watch<'a> {
             failure: None,
             is_given_up: false,
             session,
-            unclassified: None,
         });
         let source = match source {
             MonitoredSource::Url(url) => {
@@ -105,9 +102,7 @@ impl<'a> Watch<'a> {
             &mut |report| watch.borrow_mut().take(report),
         );
         let mut watch = watch.into_inner();
-        if let Some(timed) = watch.unclassified.take() {
-            watch.send(WatchEvent::Finding(timed.into()));
-        }
+
         watch.set_working(false);
         settings.progress.advance(0.0);
         let result = watch.failure.take().map_or(result.map_err(Into::into), Err);
@@ -115,10 +110,6 @@ impl<'a> Watch<'a> {
     }
 
     fn take(&mut self, report: Report) {
-        let is_classified = matches!(report.event, Event::Classified { .. });
-        if let Some(timed) = self.unclassified.take().filter(|_| !is_classified) {
-            self.send(WatchEvent::Finding(timed.into()));
-        }
         if let Some(session) = &mut self.session {
             session.record(&report);
             // Only now is it known that a URL or a pipe gives a recording.
@@ -131,8 +122,8 @@ impl<'a> Watch<'a> {
         let finding = match event {
             Event::PlayStarted(_, play) => Finding::Started(play),
             Event::PlayEnded(_, play) => Finding::Play(play),
-            Event::Unidentified => Finding::Unidentified { is_music: None },
-            Event::Classified { is_music } => Finding::Unidentified { is_music: Some(is_music) },
+
+            Event::Classified { is_music } => Finding::Unidentified { is_music },
             Event::Title(title) => Finding::Title(title),
             Event::Outage { cause } => Finding::Outage(cause),
             Event::Down { cause, attempts, has_played } => {
@@ -146,10 +137,7 @@ impl<'a> Watch<'a> {
         };
         let wall = wall.and_then(|wall| clock::rounded(wall.start).zip(clock::rounded(wall.end)));
         let timed = TimedFinding { span, wall, is_live, finding };
-        match timed.finding {
-            Finding::Unidentified { is_music: None } => self.unclassified = Some(timed),
-            _ => self.send(WatchEvent::Finding(timed.into())),
-        }
+        self.send(WatchEvent::Finding(timed.into()));
     }
 
     fn up(&mut self, is_live: bool) {

@@ -21,15 +21,18 @@ impl Anchor {
     /// For a match in an excerpt that begins at `start`.
     pub fn new(found: &Match, start: f64) -> Self {
         let heard = found.evidence.iter().filter(|point| point.weight > 0.0);
-        let (moment, total) = heard.fold((0.0, 0.0), |(moment, total), point| {
-            (moment + point.time * point.weight, total + point.weight)
-        });
+        let moment: f32 = heard.clone().map(|point| point.time * point.weight).sum();
+        let total: f32 = heard.map(|point| point.weight).sum();
         let time = start + f64::from(moment / total.max(f32::MIN_POSITIVE));
-        let weight = found.score.max(f64::EPSILON);
-        Self { time, alignment: found.alignment().advanced(-start), weight }
+        Self::at(time, found.alignment().advanced(-start), found.score)
     }
 
-    fn position(&self) -> f64 {
+    pub fn at(time: f64, alignment: Alignment, score: f64) -> Self {
+        Self { time, alignment, weight: score.max(f64::EPSILON) }
+    }
+
+    /// The track's time.
+    pub fn position(&self) -> f64 {
         self.alignment.track_time(self.time)
     }
 }
@@ -40,7 +43,8 @@ pub(super) fn line(anchors: &[Anchor]) -> Alignment {
     let mean = |of: &dyn Fn(&Anchor) -> f64| {
         anchors.iter().map(|anchor| anchor.weight * of(anchor)).sum::<f64>() / total
     };
-    let (time, position) = (mean(&|anchor| anchor.time), mean(&Anchor::position));
+    let time = mean(&|anchor| anchor.time);
+    let position = mean(&Anchor::position);
     let spread = mean(&|anchor| (anchor.time - time).powi(2));
     let rise = mean(&|anchor| (anchor.time - time) * (anchor.position() - position));
     let own_tempo = mean(&|anchor| anchor.alignment.tempo);
@@ -57,4 +61,11 @@ pub(super) fn position(anchors: &[Anchor], line: Alignment, time: f64) -> f64 {
     let deviates =
         (local.track_time(near[0].time) - line.track_time(near[0].time)).abs() > STRAIGHT;
     if deviates { local } else { line }.track_time(time)
+}
+
+/// The source's time at which the track is at `track_time`, given `anchors` in time order.
+pub(super) fn source_time(anchors: &[Anchor], track_time: f64) -> f64 {
+    let line = line(anchors);
+    let guess = (track_time - line.offset) / line.tempo;
+    guess + (track_time - position(anchors, line, guess)) / line.tempo
 }

@@ -1,283 +1,205 @@
-//! Decides which trackers are plays. The strongest claims its audio first, and the others keep what
-//! is left: nothing for a repeated chorus or another version, and everything for a track in a mix.
+//! The detector of plays: a pure function of the evidence along alignments.
+//!
+//! Each track's best path gives its candidates. The strongest candidate claims its audio first, and
+//! the other tracks keep what is left: nothing for another version of the same recording, and
+//! everything for a track in a mix. A fitted model then gives each candidate its odds.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use earmark_support::span;
+use earmark_support::span::Span;
 
-use super::alignment;
+use super::candidate::{self, Candidate};
+use super::evidence::{self, Point, Trace};
+use super::features::{Features, Rivals};
+use super::judge;
 use super::parameters::Parameters;
-use super::play::{Passage, Play};
-use super::runs::{self, Point, Run, common, length, within};
-use super::tracker::Tracker;
+use super::path::{self, PathLimits};
+use super::play::Play;
+use super::summary;
 use crate::TrackId;
 
 /// Two tracks that have this share of their heard features in common are versions of each other.
 const SHARED_BY_VERSIONS: f64 = 0.2;
 /// Of versions that fit equally, the one that is heard whole gets this much more priority.
 const WHOLE_TRACK_BONUS: f64 = 0.1;
-/// What is left of a weaker version, or lies under another play, needs this many times the score.
-const DOUBTFUL_FACTOR: f64 = 3.0;
-/// Music that is only similar gathers a score slowly, and misses many features. So a weak play
-/// needs the minimum score, plus this many times the evidence against it.
-const MISSED_WEIGHT: f64 = 1.0;
-/// Seconds: the error of a run's edges.
-const EDGE: f64 = 0.25;
-/// A DJ's loop, of up to eight slow bars, jumps back by at most this many windows.
-const MAX_LOOP: f64 = 3.0;
-/// A play that comes within this many windows of an end of its track reaches that end.
-const SNAP: f64 = 0.2;
 
-/// Audio that one tracker explains.
+/// Audio that a play explains.
+#[derive(Clone)]
 pub(super) struct Claim {
     pub track: TrackId,
     pub span: Range<f64>,
-    runs: Vec<Range<f64>>,
+    segments: Vec<Range<f64>>,
     points: Vec<Point>,
 }
 
 impl Claim {
-    /// Whether `tracker`, which has the runs `heard`, is another explanation of the same audio.
-    pub fn conflicts_with(&self, tracker: &Tracker, heard: &[Run], params: Parameters) -> bool {
-        let span = self.span.start - EDGE..self.span.end + EDGE;
-        let touching =
-            heard.iter().filter(|run| run.span.start < span.end && span.start < run.span.end);
-        let overlaps: Vec<_> = touching.map(|run| common(&run.span, &span)).collect();
-        let overlap: f64 = overlaps.iter().map(length).sum();
-        let own: f64 = heard.iter().map(|run| length(&run.span)).sum();
-        if tracker.track.id == self.track {
-            return !overlaps.is_empty() && overlap >= own.min(params.shortest);
+    pub fn new(candidate: &Candidate<'_>) -> Self {
+        Self {
+            track: candidate.track().id,
+            span: candidate.span(),
+            segments: candidate.segments.iter().map(|segment| segment.span.clone()).collect(),
+            points: candidate.points(),
         }
+    }
+
+    /// What `trace` would claim if there were no other.
+    pub fn of_trace(trace: &Trace, now: f64, params: Parameters) -> Vec<Self> {
+        let traces = [trace];
+        let limits = PathLimits { period: 0.0..now, excluded: &[] };
+        let path = path::best_path(&traces, &[0], &limits, params);
+        candidate::candidates(&traces, path, params).iter().map(Self::new).collect()
+    }
+
+    /// Whether `other` is another explanation of the same audio.
+    pub fn conflicts_with(&self, other: &Self, params: Parameters) -> bool {
+        let common = self.span.intersection(&other.span);
+        let shorter = self.span.length().min(other.span.length());
         // Where one play fades into the next, too little is heard of either to tell.
-        let half = own.min(length(&self.span)).min(params.window) / 2.0;
-        if overlap < half.max(params.shortest) {
+        if common.is_empty() || common.length() < shorter.min(params.window) / 2.0 {
             return false;
         }
-        let points = overlaps.iter().flat_map(|span| within(&tracker.points, span)).copied();
-        runs::shared(&points.collect::<Vec<_>>(), &self.points) >= SHARED_BY_VERSIONS
-    }
-
-    fn covers(&self, time: f64) -> bool {
-        let next = self.runs.partition_point(|run| run.end + EDGE < time);
-        self.runs.get(next).is_some_and(|run| run.start - EDGE <= time)
+        let points = evidence::within(&other.points, &common);
+        self.track == other.track || evidence::shared(points, &self.points) >= SHARED_BY_VERSIONS
     }
 }
 
-/// A play, and the evidence for it.
+/// A candidate that has been judged.
+#[derive(Clone)]
 pub(super) struct Detection {
     pub play: Play,
-    /// The numbers of its trackers.
-    pub trackers: Vec<usize>,
-    pub claims: Vec<Claim>,
-    /// The spans of the same track's stronger claims that its tracker is heard in too.
-    overlapped: Vec<Range<f64>>,
-    /// Those of its trackers.
-    outages: Vec<Range<f64>>,
+    /// Whether its odds are enough for a log.
+    pub is_accepted: bool,
+    /// The numbers of its traces.
+    pub traces: Vec<usize>,
+    pub claim: Claim,
+    #[cfg_attr(not(feature = "internals"), expect(dead_code, reason = "only fitting reads them"))]
+    pub features: Features,
 }
 
-/// The plays in `trackers`, in the order of their starts, given the claims of those `logged` already.
+/// The candidates in `traces` up to `now`, in the order of their starts, given the claims of the plays
+/// that are `logged` already.
 pub(super) fn detect(
-    trackers: &[Tracker],
+    traces: &[&Trace],
     logged: &[Claim],
     now: f64,
     params: Parameters,
 ) -> Vec<Detection> {
-    let heard: Vec<_> =
-        trackers.iter().map(|tracker| runs::runs(&tracker.points, params)).collect();
-    let priorities: Vec<_> =
-        trackers.iter().zip(&heard).map(|(tracker, runs)| priority(tracker, runs)).collect();
-    let mut order: Vec<_> = (0..trackers.len()).collect();
-    order.sort_by(|&a, &b| priorities[b].total_cmp(&priorities[a]));
-
-    let mut detections: Vec<Detection> = Vec::new();
-    for number in order {
-        let stronger =
-            logged.iter().chain(detections.iter().flat_map(|detection| &detection.claims));
-        let stronger: Vec<_> = stronger.collect();
-        let own = remainder(&trackers[number], number, &heard[number], &stronger, now, params);
-        detections.extend(own);
+    let mut tracks = group_by_track(traces, logged);
+    tracks.iter_mut().for_each(|track| track.find_candidates(traces, now, params));
+    let mut detections = Vec::<Detection>::new();
+    while let Some((track, mut candidate)) = take_strongest(&mut tracks) {
+        let accepted = detections.iter().filter(|detection| detection.is_accepted);
+        let stronger: Vec<_> =
+            logged.iter().chain(accepted.map(|detection| &detection.claim)).collect();
+        if track.yield_to_version(&Claim::new(&candidate), &stronger, params) {
+            track.find_candidates(traces, now, params);
+            continue;
+        }
+        track.excluded.extend(candidate.segments.iter().map(|segment| segment.span.clone()));
+        let explained: Vec<_> = stronger.iter().map(|claim| &claim.points[..]).collect();
+        candidate.reach_track_edges(&explained, params);
+        detections.push(judge_candidate(&candidate, track, &stronger, params));
     }
     detections.sort_by(|a, b| a.play.start.total_cmp(&b.play.start));
-    if params.unbroken { detections } else { join(detections, params) }
+    detections
 }
 
-fn priority(tracker: &Tracker, runs: &[Run]) -> f64 {
-    let seconds: f64 = runs.iter().map(|run| length(&run.span)).sum();
-    let whole = (seconds / tracker.track.duration).min(1.0);
-    runs.iter().map(|run| run.score).sum::<f64>() * (1.0 + WHOLE_TRACK_BONUS * whole)
+/// What the detector knows of one track.
+#[derive(Default)]
+struct TrackState<'a> {
+    /// The numbers of its traces.
+    traces: Vec<usize>,
+    /// The audio that its path may not use.
+    excluded: Vec<Range<f64>>,
+    /// The spans of the other versions that it has given way to.
+    versions: Vec<Range<f64>>,
+    /// Those that have not been judged, each with its priority.
+    candidates: Vec<(f64, Candidate<'a>)>,
 }
 
-/// The plays in what `stronger` claims leave of a tracker.
-fn remainder(
-    tracker: &Tracker,
-    number: usize,
-    heard: &[Run],
-    stronger: &[&Claim],
-    now: f64,
-    params: Parameters,
-) -> Vec<Detection> {
-    let (conflicts, others): (Vec<&Claim>, Vec<_>) =
-        stronger.iter().partition(|claim| claim.conflicts_with(tracker, heard, params));
-    let is_free = |point: &&Point| !conflicts.iter().any(|claim| claim.covers(point.time));
-    let free: Vec<_> = tracker.points.iter().filter(is_free).copied().collect();
-    let mut runs = Vec::new();
-    // No run may reach across a run of a conflicting claim.
-    let is_parted = |a: &Point, b: &Point| {
-        let mut taken = conflicts.iter().flat_map(|claim| &claim.runs);
-        b.time - a.time > 2.0 * EDGE && taken.any(|run| (a.time..b.time).contains(&run.start))
-    };
-    free.chunk_by(|a, b| !is_parted(a, b)).for_each(|part| runs.extend(runs::runs(part, params)));
-
-    let is_version = conflicts.iter().any(|claim| claim.track != tracker.track.id);
-    let is_credible = |chain: &&[Run]| {
-        let span = span_of(chain);
-        let hidden: f64 = others.iter().map(|claim| length(&common(&claim.span, &span))).sum();
-        let is_doubtful = !conflicts.is_empty() || hidden > length(&span) / 2.0;
-        let score: f64 = chain.iter().map(|run| runs::total(within(&free, &run.span))).sum();
-        let missed = chain.iter().flat_map(|run| within(&free, &run.span));
-        let missed: f64 = missed.map(|point| f64::from(-point.weight.min(0.0))).sum();
-        let minimum = params.min_play_score();
-        score
-            >= if is_doubtful {
-                minimum * DOUBTFUL_FACTOR
-            } else {
-                (minimum + missed * MISSED_WEIGHT).min(minimum * DOUBTFUL_FACTOR)
-            }
-            && (!is_version || length(&span) >= params.window)
-    };
-    let overlapped = conflicts.iter().filter(|claim| claim.track == tracker.track.id);
-    let overlapped: Vec<_> = overlapped.map(|claim| claim.span.clone()).collect();
-    let chains =
-        runs.chunk_by(|a, b| is_short_break(a.span.end..b.span.start, &tracker.outages, params));
-    let detection = |chain: &[Run]| {
-        let (span, runs) = (span_of(chain), chain.iter().map(|run| run.span.clone()).collect());
-        let points = within(&free, &span).to_vec();
-        let claims = vec![Claim { track: tracker.track.id, span, runs, points }];
-        let play = play(tracker, chain, now, params);
-        Detection {
-            play,
-            trackers: vec![number],
-            claims,
-            overlapped: overlapped.clone(),
-            outages: tracker.outages.clone(),
+fn group_by_track<'a>(traces: &[&Trace], logged: &[Claim]) -> Vec<TrackState<'a>> {
+    let mut tracks = BTreeMap::<TrackId, TrackState<'a>>::new();
+    for (number, trace) in traces.iter().enumerate() {
+        tracks.entry(trace.track.id).or_default().traces.push(number);
+    }
+    for claim in logged {
+        if let Some(track) = tracks.get_mut(&claim.track) {
+            track.excluded.extend_from_slice(&claim.segments);
         }
-    };
-    chains.map(|chain| without_outliers(chain, params)).filter(is_credible).map(detection).collect()
+    }
+    tracks.into_values().collect()
 }
 
-/// Chance makes a weak run now and then, so one that stands apart cannot start or end a play.
-fn without_outliers(mut chain: &[Run], params: Parameters) -> &[Run] {
-    let is_outlier =
-        |run: &Run, gap: f64| run.score < params.min_play_score() && gap > params.shortest;
-    loop {
-        chain = match chain {
-            [first, next, ..] if is_outlier(first, next.span.start - first.span.end) => &chain[1..],
-            [.., before, last] if is_outlier(last, last.span.start - before.span.end) => {
-                &chain[..chain.len() - 1]
+impl<'a> TrackState<'a> {
+    fn find_candidates(&mut self, traces: &'a [&'a Trace], now: f64, params: Parameters) {
+        let limits = PathLimits { period: 0.0..now, excluded: &self.excluded };
+        let path = path::best_path(traces, &self.traces, &limits, params);
+        let candidates = candidate::candidates(traces, path, params).into_iter();
+        self.candidates = candidates.map(|one| (priority(&one, params), one)).collect();
+    }
+
+    /// If another version among the `stronger` claims explains the audio of `own`, takes that audio
+    /// from this track, and returns `true`.
+    fn yield_to_version(&mut self, own: &Claim, stronger: &[&Claim], params: Parameters) -> bool {
+        let is_new_version = |claim: &&&Claim| {
+            claim.track != own.track
+                && !self.versions.contains(&claim.span)
+                && claim.conflicts_with(own, params)
+        };
+        let Some(version) = stronger.iter().find(is_new_version) else { return false };
+        self.excluded.extend_from_slice(&version.segments);
+        self.versions.push(version.span.clone());
+        true
+    }
+}
+
+fn priority(candidate: &Candidate<'_>, params: Parameters) -> f64 {
+    let whole = (candidate.seconds() / candidate.track().duration).min(1.0);
+    candidate.presence(params) * (1.0 + WHOLE_TRACK_BONUS * whole)
+}
+
+/// Ties go to the older track.
+fn take_strongest<'t, 'a>(
+    tracks: &'t mut [TrackState<'a>],
+) -> Option<(&'t mut TrackState<'a>, Candidate<'a>)> {
+    let mut strongest = None;
+    let mut highest = f64::NEG_INFINITY;
+    for (track_number, track) in tracks.iter().enumerate() {
+        for (place, &(priority, _)) in track.candidates.iter().enumerate() {
+            if priority > highest {
+                highest = priority;
+                strongest = Some((track_number, place));
             }
-            _ => return chain,
-        };
+        }
     }
+    let (track_number, place) = strongest?;
+    let track = &mut tracks[track_number];
+    let (_, candidate) = track.candidates.remove(place);
+    Some((track, candidate))
 }
 
-fn span_of(chain: &[Run]) -> Range<f64> {
-    chain[0].span.start..chain[chain.len() - 1].span.end
-}
-
-fn play(tracker: &Tracker, chain: &[Run], now: f64, params: Parameters) -> Play {
-    let (span, duration) = (span_of(chain), tracker.track.duration);
-    let mut anchors = tracker.anchors.clone();
-    anchors.retain(|anchor| (span.start..=span.end).contains(&anchor.time));
-    anchors.sort_by(|a, b| a.time.total_cmp(&b.time));
-    let anchors = if anchors.is_empty() { &[*tracker.latest()] } else { &anchors[..] };
-    let line = alignment::line(anchors);
-    let position = |time| alignment::position(anchors, line, time).clamp(0.0, duration);
-
-    // A track's first and last moments are often too quiet to have features.
-    let may_reach = |edge: Range<f64>| {
-        length(&edge) <= SNAP * params.window
-            && runs::total(within(&tracker.points, &edge)) > -params.min_run_score()
+fn judge_candidate(
+    candidate: &Candidate<'_>,
+    track: &TrackState<'_>,
+    stronger: &[&Claim],
+    params: Parameters,
+) -> Detection {
+    let span = candidate.span();
+    let near = span.widened(params.shortest);
+    let rivals = Rivals {
+        hidden_share: span.length_covered_by(stronger.iter().map(|claim| &claim.span))
+            / span.length(),
+        is_left_by_version: track.versions.iter().any(|version| version.overlap(&near) > 0.0),
     };
-    let first = (span.start - position(span.start) / line.tempo).max(0.0);
-    let last = (span.end + (duration - position(span.end)) / line.tempo).min(now);
-    let start = if may_reach(first..span.start) { first } else { span.start };
-    let end = if may_reach(span.end..last) { last } else { span.end };
-
-    let passage = |run: &Run| {
-        let from = if run.span.start == span.start { start } else { run.span.start };
-        let to = if run.span.end == span.end { end } else { run.span.end };
-        let heard = within(&tracker.points, &run.span).iter().filter(|point| point.weight > 0.0);
-        let heard = heard.map(|point| point.time).collect();
-        Passage { source: from..to, track: position(from)..position(to), heard }
-    };
-    let passages: Vec<_> = chain.iter().map(passage).collect();
-    let heard = span::union(passages.iter().map(|passage| &passage.track), params.shortest);
-    let gaps: Vec<_> = heard.windows(2).map(|pair| [pair[0].end, pair[1].start]).collect();
-    let coverage = span::covered(&heard) / duration;
-    let points = within(&tracker.points, &span);
-    let found = points.iter().filter(|point| point.weight > 0.0).count();
-    Play {
-        complete: gaps.is_empty() && (1.0 - coverage) * duration < params.shortest,
-        featured: 2 * found > points.len(),
-        coverage,
-        gaps,
-        track: tracker.track.clone(),
-        start,
-        end,
-        offset: position(start),
-        tempo: line.tempo,
-        pitch: line.pitch,
-        score: chain.iter().map(|run| runs::total(within(&tracker.points, &run.span))).sum(),
-        confidence: 0.0,
-        passages,
+    let claim = Claim::new(candidate);
+    let features = Features::new(candidate, &claim.points, rivals, params);
+    let verdict = judge::verdict(&features, params);
+    Detection {
+        play: summary::play(candidate, &verdict, params),
+        is_accepted: verdict.is_play,
+        traces: candidate.segments.iter().map(|segment| segment.trace).collect(),
+        claim,
+        features,
     }
-}
-
-/// Joins the plays that continue each other. `detections` are in the order of their starts.
-fn join(detections: Vec<Detection>, params: Parameters) -> Vec<Detection> {
-    let mut joined: Vec<Detection> = Vec::new();
-    for next in detections {
-        let Some(known) = joined.iter_mut().rev().find(|known| continues(known, &next, params))
-        else {
-            joined.push(next);
-            continue;
-        };
-        let (play, more) = (&mut known.play, next.play);
-        let share = more.score / (play.score + more.score);
-        play.tempo += share * (more.tempo - play.tempo);
-        play.pitch += share * (more.pitch - play.pitch);
-        (play.end, play.score) = (play.end.max(more.end), play.score + more.score);
-        play.passages.extend(more.passages);
-        play.passages.sort_by(|a, b| a.source.start.total_cmp(&b.source.start));
-        known.trackers.extend(next.trackers);
-        known.claims.extend(next.claims);
-        known.overlapped.extend(next.overlapped);
-        known.outages = next.outages;
-    }
-    joined
-}
-
-/// A track that goes on after a pause, a cut or a loop is one play. One that starts again is two.
-fn continues(known: &Detection, next: &Detection, params: Parameters) -> bool {
-    let (before, after) = (&known.play, &next.play);
-    let pause = before.end..after.start;
-    if before.track.id != after.track.id || !is_short_break(pause.clone(), &known.outages, params) {
-        return false;
-    }
-    let reached = before.passages.last().map_or(before.offset, |passage| passage.track.end);
-    // A stream that reconnects may send its last few seconds again.
-    let replayed = ((reached - before.offset) / 2.0).min(params.window / 2.0);
-    let is_loop = length(&pause) < params.shortest
-        && reached < before.track.duration - params.shortest
-        && after.offset
-            > (before.offset + SNAP * params.window).max(reached - MAX_LOOP * params.window);
-    let is_tied = |a: &Detection, b: &Detection| {
-        b.claims.iter().any(|claim| a.overlapped.contains(&claim.span))
-    };
-    after.offset >= reached - replayed || is_loop || is_tied(known, next) || is_tied(next, known)
-}
-
-/// An outage does not count, since the track may have gone on playing.
-fn is_short_break(pause: Range<f64>, outages: &[Range<f64>], params: Parameters) -> bool {
-    runs::length_without(&pause, outages) <= params.max_break()
 }

@@ -17,38 +17,55 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// samples -> history -> search -> trackers -> verify -> runs -> detections -> reporter
-//                         ^--- what no tracker explains ---'
+// Finding:   samples -> history -> scheduler -> searcher -> trackers -> evidence
+// Deciding:  evidence -> path -> candidates -> features -> judge -> summary      (detection.rs)
+// Reporting: the reporter runs the detector, and tells each play once it cannot change.
 
 #![cfg_attr(not(feature = "live"), allow(dead_code, reason = "some parts serve only `live`"))]
 
 mod alignment;
+mod candidate;
 mod detection;
+mod evidence;
+mod features;
+#[cfg(feature = "internals")]
+pub(crate) mod fitting;
 mod history;
+mod judge;
 mod loops;
+mod model;
 pub(crate) mod music;
 mod options;
 mod parameters;
+mod path;
 mod play;
 mod reporter;
-mod runs;
 mod scheduler;
 mod searcher;
+pub(crate) mod stored;
+mod summary;
+#[cfg(test)]
+mod tests;
 mod tracker;
 
 use std::fmt;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
+use earmark_support::span::{self, Span};
+
 use crate::{Audio, Engine, Error, Fingerprint, Result, Search};
 use history::History;
+use judge::Judge;
+use music::{MusicDetector, MusicSpan};
 pub use options::MonitorOptions;
 use parameters::Parameters;
 pub(crate) use play::Passage;
 pub use play::{Event, Play};
 use reporter::Reporter;
-use scheduler::SearchScheduler;
+use scheduler::GapScheduler;
 use searcher::Searcher;
+use stored::SightingScheduler;
 use tracker::Tracker;
 
 /// Every play in `audio`, in the order of their starts.
@@ -69,16 +86,23 @@ pub fn plays_with(
     options: &MonitorOptions,
     mut observe: impl FnMut(&[f32]),
 ) -> Result<Vec<Play>> {
-    let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
-    let (mut monitor, mut plays) = (Monitor::new(search, options), Vec::new());
+    let mut monitor = Monitor::new(search, options);
+    let mut events = Vec::new();
     let mut samples = audio.at_rate(monitor.sample_rate())?;
     while let Some(block) = samples.next_block()? {
         observe(block);
-        plays.extend(monitor.push(block)?.into_iter().filter_map(ended));
+        events.extend(monitor.push(block)?);
     }
-    plays.extend(monitor.finish()?.into_iter().filter_map(ended));
+    events.extend(monitor.finish()?);
+    Ok(ended_plays(events))
+}
+
+/// The plays that `events` log, in the order of their starts.
+fn ended_plays(events: Vec<Event>) -> Vec<Play> {
+    let ended = |event| if let Event::Ended(play) = event { Some(play) } else { None };
+    let mut plays: Vec<_> = events.into_iter().filter_map(ended).collect();
     plays.sort_by(|a, b| a.start.total_cmp(&b.start));
-    Ok(plays)
+    plays
 }
 
 /// Turns audio into plays as it arrives. Its memory does not grow with the length of the source.
@@ -88,9 +112,32 @@ pub struct Monitor<'a> {
     search: SearchHandle<'a>,
     params: Parameters,
     history: History,
-    scheduler: SearchScheduler,
+    scheduler: Scheduler,
     trackers: Vec<Tracker>,
     reporter: Reporter,
+    /// `None` for stored air, of which only the plays are wanted.
+    music: Option<MusicDetector>,
+    events: Vec<Event>,
+}
+
+/// Chooses where to search.
+enum Scheduler {
+    Gaps(GapScheduler),
+    Sighted(SightingScheduler),
+}
+
+impl Scheduler {
+    fn run(&mut self, searcher: &mut Searcher<'_>, music: Option<&MusicDetector>) -> Result<()> {
+        match self {
+            Self::Gaps(scheduler) => {
+                let now = searcher.history.now();
+                let recent = now - searcher.params.window..now;
+                scheduler.music_log_odds = music.and_then(|music| music.mean_log_odds(&recent));
+                scheduler.run(searcher)
+            }
+            Self::Sighted(scheduler) => scheduler.run(searcher),
+        }
+    }
 }
 
 enum SearchHandle<'a> {
@@ -131,10 +178,12 @@ impl<'a> Monitor<'a> {
         Self {
             search,
             params,
-            history: History::new(&engine, params, options.with_pieces),
-            scheduler: SearchScheduler::new(options, params),
+            history: History::new(&engine, engine.running_extractor(), params, options.with_pieces),
+            scheduler: Scheduler::Gaps(GapScheduler::new(options, params)),
             trackers: Vec::new(),
             reporter: Reporter::new(params),
+            music: Some(MusicDetector::new(&engine)),
+            events: Vec::new(),
         }
     }
 
@@ -185,7 +234,11 @@ impl<'a> Monitor<'a> {
 
     pub(crate) fn push_retrying(&mut self, mut samples: &[f32], retry: Retry<'_>) -> Result<()> {
         while !samples.is_empty() {
-            samples = self.history.push(samples);
+            let rest = self.history.push(samples);
+            if let Some(music) = &mut self.music {
+                music.push(&samples[..samples.len() - rest.len()]);
+            }
+            samples = rest;
             if self.history.is_step_complete() {
                 self.step(retry)?;
             }
@@ -194,12 +247,17 @@ impl<'a> Monitor<'a> {
     }
 
     pub(crate) fn skip_retrying(&mut self, seconds: f64, retry: Retry<'_>) -> Result<()> {
-        const SILENCE: &[f32] = &[0.0; 4096];
         let outage = self.seconds()..self.seconds() + seconds.max(0.0);
         for tracker in &mut self.trackers {
-            runs::append(&mut tracker.outages, outage.clone(), self.params.shortest);
+            span::append(&mut tracker.trace.outages, outage.clone(), 0.0);
         }
+        self.history.add_outage(outage.clone());
         self.reporter.exclude(outage);
+        self.push_silence(seconds, retry)
+    }
+
+    fn push_silence(&mut self, seconds: f64, retry: Retry<'_>) -> Result<()> {
+        const SILENCE: &[f32] = &[0.0; 4096];
         let mut count = self.history.count(seconds);
         while count > 0 {
             let block = &SILENCE[..count.min(SILENCE.len() as u64) as usize];
@@ -211,13 +269,20 @@ impl<'a> Monitor<'a> {
 
     /// Tells it how many seconds of a live source are waiting, so that it can search less.
     pub(crate) fn set_behind(&mut self, seconds: f64) {
-        self.scheduler.behind = seconds;
+        if let Scheduler::Gaps(scheduler) = &mut self.scheduler {
+            scheduler.behind = seconds;
+        }
+    }
+
+    fn set_judge(&mut self, judge: Judge) {
+        self.params.judge = judge;
+        self.reporter = Reporter::new(self.params);
     }
 
     /// The plays that have not ended, as they stand.
     pub(crate) fn open_plays(&self) -> Vec<Play> {
         let mut plays = self.reporter.open_plays(&self.trackers, self.seconds());
-        plays.iter_mut().for_each(|play| play.confidence = self.engine().confidence(play.score));
+        plays.iter_mut().for_each(|play| self.fill_confidence(play));
         plays
     }
 
@@ -227,7 +292,10 @@ impl<'a> Monitor<'a> {
     }
 
     pub(crate) fn search_rest(&mut self) -> Result<()> {
-        self.scheduler.is_last = true;
+        match &mut self.scheduler {
+            Scheduler::Gaps(scheduler) => scheduler.is_last = true,
+            Scheduler::Sighted(scheduler) => scheduler.is_last = true,
+        }
         self.step(&mut |_| false)
     }
 
@@ -235,30 +303,57 @@ impl<'a> Monitor<'a> {
         self.trackers.iter_mut().for_each(|tracker| tracker.is_over = true);
         self.reporter.settle(&mut self.trackers, self.history.now());
         self.reporter.close(self.history.now());
+        self.collect_events();
     }
 
-    /// The new events. A play gets its confidence here, where its score is final.
     pub(crate) fn take_events(&mut self) -> Vec<Event> {
-        let mut events = self.reporter.take_events();
-        for event in &mut events {
-            if let Event::Started(play) | Event::Ended(play) = event {
-                play.confidence = self.engine().confidence(play.score);
+        std::mem::take(&mut self.events)
+    }
+
+    fn collect_events(&mut self) {
+        for mut event in self.reporter.take_events() {
+            if let Event::Started(play) | Event::Ended(play) = &mut event {
+                self.fill_confidence(play);
+            }
+            let (Event::Unidentified(span), Some(music)) = (&event, &mut self.music) else {
+                self.events.push(event);
+                continue;
+            };
+            for MusicSpan { span, music } in music.split(span.clone()) {
+                self.events.push(Event::Unidentified(span.clone()));
+                self.events.push(Event::Classified { span, is_music: music });
             }
         }
-        events
+    }
+
+    /// Without a fitted model, a play has the confidence of a match with its score.
+    fn fill_confidence(&self, play: &mut Play) {
+        if !matches!(self.params.judge, Judge::Fitted(_)) {
+            play.confidence = self.engine().confidence(play.score);
+        }
     }
 
     fn step(&mut self, retry: Retry<'_>) -> Result<()> {
-        let Self { history, trackers, scheduler, reporter, .. } = self;
-        let (search, params) = (&*self.search, self.params);
-        if history.add_frame()
-            && let Some(frame) = history.frames().back()
-        {
+        let Self { history, trackers, scheduler, reporter, music, .. } = self;
+        let search = &*self.search;
+        let params = self.params;
+        let is_new_frame = history.add_frame();
+        if is_new_frame && let Some(frame) = history.frames().back() {
             retrying(retry, || tracker::follow(trackers, frame, search, params))?;
         }
-        retrying(retry, || scheduler.run(&mut Searcher { history, trackers, search, params }))?;
+        let mut searcher = Searcher { history, trackers, search, params };
+        if is_new_frame
+            && let Some(music) = music
+            && let Some(frame) = searcher.history.frames().back()
+        {
+            let is_identified =
+                searcher.gaps().iter().all(|gap| gap.overlap(&(frame.start..frame.end())) == 0.0);
+            music.add_frame(frame.start, &frame.excerpt, is_identified);
+        }
+        retrying(retry, || scheduler.run(&mut searcher, music.as_ref()))?;
         reporter.announce(trackers, history.now());
         reporter.settle(trackers, history.now());
+        self.collect_events();
         Ok(())
     }
 }

@@ -79,6 +79,11 @@ impl MusicDetector {
         }
     }
 
+    /// How much the unidentified audio in `span` sounds like music, if there is any.
+    pub fn mean_log_odds(&self, span: &Range<f64>) -> Option<f32> {
+        self.timeline.mean_log_odds(span)
+    }
+
     /// Divides `span` into parts that are music and parts that are not, in order and with no gap.
     /// What came before its end is then forgotten.
     pub fn split(&mut self, span: Range<f64>) -> Vec<MusicSpan> {

@@ -1,6 +1,17 @@
-//! The monitor's lengths and thresholds, as multiples of an engine's window and its sure score.
+//! The monitor's lengths and scores, as multiples of an engine's window and its sure score.
 
+use super::judge::Judge;
 use crate::Engine;
+
+/// The sure score of `constellation`, whose scores are in nepers.
+const SURE_NEPERS: f64 = 48.0;
+/// The papers' engines count only what they find, so chance alone gives them up to this many nepers
+/// in a slot.
+const COUNTED_BY_CHANCE: f64 = 0.5;
+/// Talk and fades hide more of a track than `constellation` expects. So the first nepers of a missing
+/// feature's weight lose this share, and only a feature that is plainly missing counts in full.
+const FAINT_MISS: f32 = 1.3;
+const FAINT_MISS_DISCOUNT: f32 = 0.8;
 
 /// The figures in the comments are for `constellation`, whose window is 10 s.
 #[derive(Debug, Clone, Copy)]
@@ -11,6 +22,7 @@ pub(super) struct Parameters {
     pub shortest: f64,
     /// A score that chance does not reach in one search.
     pub sure: f64,
+    pub judge: Judge,
     /// Every unbroken stretch is a play of its own.
     pub unbroken: bool,
 }
@@ -18,8 +30,35 @@ pub(super) struct Parameters {
 impl Parameters {
     pub fn new(engine: &Engine, unbroken: bool) -> Self {
         let profile = engine.profile();
-        let (window, sure) = (profile.window, profile.sure);
-        Self { window, shortest: (window / 10.0).max(profile.shortest), sure, unbroken }
+        Self {
+            window: profile.window,
+            shortest: (profile.window / 10.0).max(profile.shortest),
+            sure: profile.sure,
+            judge: Judge::of(engine),
+            unbroken,
+        }
+    }
+
+    /// A score on the scale of `constellation`.
+    pub fn nepers(self, score: f64) -> f64 {
+        score * SURE_NEPERS / self.sure
+    }
+
+    /// What the weight of one feature says about whether its track is playing.
+    pub fn presence(self, weight: f32) -> f64 {
+        let doubtful =
+            if self.judge == Judge::Papers { 0.0 } else { weight.clamp(-FAINT_MISS, 0.0) };
+        f64::from(weight - FAINT_MISS_DISCOUNT * doubtful)
+    }
+
+    /// The nepers of a slot that are no evidence.
+    pub fn chance_per_slot(self) -> f64 {
+        if self.judge == Judge::Papers { COUNTED_BY_CHANCE } else { 0.0 }
+    }
+
+    /// A quarter of a second: the unit of time of a path.
+    pub fn slot(self) -> f64 {
+        self.window / 40.0
     }
 
     /// 2.5 s between frames. A frame is two steps long, so one of them holds all of a jingle.
@@ -30,6 +69,11 @@ impl Parameters {
     /// 15 s: a play that is not heard for longer has ended. Unbroken stretches allow 2 s.
     pub fn max_break(self) -> f64 {
         self.window * if self.unbroken { 0.2 } else { 1.5 }
+    }
+
+    /// 30 s: how far a DJ's loop, of up to eight slow bars, jumps back.
+    pub fn max_loop(self) -> f64 {
+        self.window * 3.0
     }
 
     /// 20 s for which a lost track is still verified: a break, and the time to hear what follows.
@@ -45,15 +89,5 @@ impl Parameters {
     /// The score of a frame whose alignment is reliable enough to predict the next.
     pub fn min_anchor_score(self) -> f64 {
         self.sure / 4.0
-    }
-
-    /// The score of a run that may lengthen a play.
-    pub fn min_run_score(self) -> f64 {
-        self.sure / 2.0
-    }
-
-    /// The score of a play. A day of audio needs tens of thousands of searches, so it is above sure.
-    pub fn min_play_score(self) -> f64 {
-        self.sure * 1.25
     }
 }

@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
+use earmark_support::span::Span;
+
 use super::options::MonitorOptions;
 use super::parameters::Parameters;
-use super::runs::length;
 use super::searcher::Searcher;
 use crate::{Effort, Result};
 
@@ -21,12 +22,15 @@ const LARGE_CATALOGUE: f64 = 7e6;
 /// So each one that finds nothing lengthens the wait by this share, up to so many windows.
 const BACK_OFF: f64 = 0.5;
 const MAX_BACKED_OFF_WINDOWS: f64 = 2.2;
+/// The log odds of music in most television backgrounds, and in a quarter of plain talk. The wait does
+/// not grow there.
+const FAINT_MUSIC: Range<f32> = -2.6..3.0;
 /// Seconds. A live source that is this far behind gets no full searches…
 const BUSY: f64 = 0.75;
 /// …and from here on, fewer fast ones too.
 const OVERLOADED: f64 = 3.0;
 
-pub(super) struct SearchScheduler {
+pub(super) struct GapScheduler {
     effort: Effort,
     params: Parameters,
     /// Seconds between full searches of an open gap.
@@ -40,11 +44,13 @@ pub(super) struct SearchScheduler {
     closed: f64,
     /// The seconds of a live source that wait to be searched.
     pub behind: f64,
+    /// How much the latest unidentified audio sounds like music.
+    pub music_log_odds: Option<f32>,
     /// The next step is the last, so nothing can be left for later.
     pub is_last: bool,
 }
 
-impl SearchScheduler {
+impl GapScheduler {
     pub fn new(options: &MonitorOptions, params: Parameters) -> Self {
         let size = (options.catalogue_seconds / SMALL_CATALOGUE).max(1.0);
         let largeness = size.log(LARGE_CATALOGUE / SMALL_CATALOGUE).min(1.0);
@@ -64,6 +70,7 @@ impl SearchScheduler {
             fully_searched: 0.0,
             closed: 0.0,
             behind: 0.0,
+            music_log_odds: None,
             is_last: false,
         }
     }
@@ -73,13 +80,14 @@ impl SearchScheduler {
         let Some(start) = searcher.history.frames().back().map(|frame| frame.start) else {
             return Ok(());
         };
-        let (params, now) = (self.params, searcher.history.now());
+        let params = self.params;
+        let now = searcher.history.now();
         let span = match searcher.open_gap() {
             Some(gap) if gap.start > start => Some(gap),
             // Frames overlap, so every other one still covers a long gap.
             Some(gap) => {
                 let is_covered = self.searched > start + params.shortest;
-                let is_long = length(&gap) > 3.0 * params.step();
+                let is_long = gap.length() > 3.0 * params.step();
                 (!(self.is_economical() && is_long && is_covered)).then_some(start..now)
             }
             // Something may be playing over what is known.
@@ -102,6 +110,12 @@ impl SearchScheduler {
         self.spacing > self.params.window || self.behind >= OVERLOADED
     }
 
+    /// Clear music is found by a fast search, and plain talk holds none. In between, only a full
+    /// search can tell.
+    fn may_hide_music(&self) -> bool {
+        self.music_log_odds.is_some_and(|log_odds| FAINT_MUSIC.contains(&log_odds))
+    }
+
     fn full_effort(&self) -> Effort {
         if self.behind < BUSY { self.effort } else { Effort::Fast }
     }
@@ -119,11 +133,11 @@ impl SearchScheduler {
     fn is_due(&self, gap: &Range<f64>) -> bool {
         let Parameters { window, shortest, .. } = self.params;
         // Gaps are known for only two windows, so one that seems as long may be much longer.
-        let is_new = gap.start > self.fully_searched && length(gap) < 1.5 * window;
+        let is_new = gap.start > self.fully_searched && gap.length() < 1.5 * window;
         let wait = match self.misses {
             _ if self.full_effort() == Effort::Fast => return false,
             _ if self.is_last => shortest,
-            Some(misses) if !is_new => {
+            Some(misses) if !is_new && !self.may_hide_music() => {
                 let wait = self.spacing * (1.0 + BACK_OFF * f64::from(misses));
                 return gap.end - self.fully_searched >= wait.min(MAX_BACKED_OFF_WINDOWS * window);
             }

@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
+use earmark_support::span::Span;
+
 use super::alignment::Anchor;
+use super::evidence::SearchResult;
 use super::history::History;
 use super::parameters::Parameters;
-use super::runs::length;
 use super::tracker::Tracker;
-use crate::{Effort, Match, Result, Search};
+use crate::{Effort, Match, Result, Search, Track, TrackId};
 
 /// A match of a track that is being followed gets a tracker of its own only if the existing tracker
 /// has less than this share of its score. Music that repeats matches in many places.
@@ -29,16 +31,12 @@ pub(super) struct Searcher<'a> {
 impl Searcher<'_> {
     /// The recent stretches that no tracker explains, if they are long enough to search.
     pub fn gaps(&self) -> Vec<Range<f64>> {
-        let (mut from, now) = (self.history.earliest(), self.history.now());
-        let heard = self.trackers.iter().flat_map(|tracker| tracker.heard_since(from, self.params));
-        let mut heard: Vec<_> = heard.collect();
-        heard.sort_by(|a, b| a.start.total_cmp(&b.start));
-        let mut gaps = Vec::new();
-        for span in heard.into_iter().chain(std::iter::once(now..now)) {
-            gaps.push(from..span.start);
-            from = from.max(span.end);
-        }
-        gaps.retain(|gap| length(gap) >= self.params.shortest);
+        let recent = self.history.earliest()..self.history.now();
+        let certain = self.trackers.iter().filter(|tracker| tracker.is_certain(self.params));
+        let heard =
+            certain.flat_map(|tracker| tracker.heard_since(recent.start, recent.end, self.params));
+        let mut gaps = recent.without(heard);
+        gaps.retain(|gap| gap.length() >= self.params.shortest);
         gaps
     }
 
@@ -59,7 +57,7 @@ impl Searcher<'_> {
     /// The seconds between searches while a long loop is playing, and otherwise 0.
     pub fn wait_for_loop(&self) -> f64 {
         let wait = |tracker: &Tracker| {
-            tracker.loops.wait(tracker.track.duration, tracker.latest_score, self.params)
+            tracker.loops.wait(tracker.trace.track.duration, tracker.latest_score, self.params)
         };
         self.open_trackers().map(wait).fold(0.0, f64::max)
     }
@@ -72,32 +70,56 @@ impl Searcher<'_> {
         }
         let known = self.trackers.len();
         for found in self.search.search(&excerpt, effort)? {
-            if self.open_trackers().count() < MAX_OPEN_TRACKERS && !self.is_known(&found, start) {
-                let tracker = Tracker::trace(found, start, self.history, self.search, self.params)?;
-                self.trackers.push(tracker);
+            let anchor = Anchor::new(&found, start);
+            let result =
+                SearchResult { excerpt: start..start + excerpt.duration(), score: found.score };
+            if let Some(tracker) = self.tracker_at(found.track.id, &anchor) {
+                tracker.loops.note(false, tracker.latest_score);
+                tracker.trace.search_results.push(result);
+            } else if let Some(tracker) = self.tracker_as_good(&found, &anchor) {
+                tracker.loops.note(true, tracker.latest_score);
+            } else if let Some(tracker) = self.start_tracker(found.track, anchor)? {
+                tracker.trace.search_results.push(result);
             }
         }
         Ok(self.trackers.len() > known)
+    }
+
+    /// The tracker that follows `track` at the place of `anchor`.
+    pub fn tracker_at(&mut self, track: TrackId, anchor: &Anchor) -> Option<&mut Tracker> {
+        let is_same_place = |tracker: &&mut Tracker| {
+            let expected = tracker.latest().alignment.track_time(anchor.time);
+            (expected - anchor.position()).abs() < SAME_PLACE
+        };
+        self.open_trackers_of(track).find(is_same_place)
+    }
+
+    /// Starts to follow `track` at the place of `anchor`, unless too many are followed already.
+    pub fn start_tracker(&mut self, track: Track, anchor: Anchor) -> Result<Option<&mut Tracker>> {
+        if self.open_trackers().count() >= MAX_OPEN_TRACKERS {
+            return Ok(None);
+        }
+        self.trackers.push(Tracker::start(track, anchor, self.history, self.search, self.params)?);
+        Ok(self.trackers.last_mut())
+    }
+
+    /// A tracker at another place in the same track, which explains the audio about as well.
+    fn tracker_as_good(&mut self, found: &Match, anchor: &Anchor) -> Option<&mut Tracker> {
+        let now = self.history.now();
+        let params = self.params;
+        self.open_trackers_of(found.track.id).find(|tracker| {
+            let heard = tracker.heard_since(anchor.time, now, params);
+            tracker.latest_score >= GOOD_ENOUGH * found.score
+                && heard.iter().any(|span| span.contains(&anchor.time))
+        })
     }
 
     fn open_trackers(&self) -> impl Iterator<Item = &Tracker> {
         self.trackers.iter().filter(|tracker| !tracker.is_over)
     }
 
-    /// Whether a tracker accounts for `found`. That tracker counts it if it is elsewhere in the track.
-    fn is_known(&mut self, found: &Match, start: f64) -> bool {
-        let (Anchor { time, alignment, .. }, params) = (Anchor::new(found, start), self.params);
-        let same_track = |one: &&mut Tracker| !one.is_over && one.track.id == found.track.id;
-        self.trackers.iter_mut().filter(same_track).any(|tracker| {
-            let apart = tracker.latest().alignment.track_time(time) - alignment.track_time(time);
-            let is_elsewhere = apart.abs() >= SAME_PLACE;
-            let is_heard = tracker.heard_since(time, params).any(|span| span.contains(&time));
-            let is_known =
-                is_heard && (!is_elsewhere || tracker.latest_score >= GOOD_ENOUGH * found.score);
-            if is_known {
-                tracker.loops.note(is_elsewhere, tracker.latest_score);
-            }
-            is_known
-        })
+    fn open_trackers_of(&mut self, track: TrackId) -> impl Iterator<Item = &mut Tracker> {
+        let trackers = self.trackers.iter_mut();
+        trackers.filter(move |tracker| !tracker.is_over && tracker.trace.track.id == track)
     }
 }

@@ -2,11 +2,14 @@
 
 use std::ops::Range;
 
+use earmark_support::span::Span;
+
 use super::alignment::{self, Anchor};
+use super::evidence::{self, SearchResult, Trace};
 use super::history::{Frame, History};
 use super::loops::LoopDetector;
 use super::parameters::Parameters;
-use super::runs::{self, Point};
+use super::path::{self, PathLimits};
 use crate::{Alignment, Match, Result, Search, Track, TrackId};
 
 /// This many of the latest anchors give the tempo that carries a tracker across a break.
@@ -14,102 +17,115 @@ const STEADY_ANCHORS: usize = 12;
 /// Seconds. Two predictions that are closer than this need only one verification.
 const SAME_PREDICTION: f64 = 0.01;
 
-/// One alignment of one track, with all that was heard for and against it.
+/// Gathers the evidence along one alignment of one track.
 pub(super) struct Tracker {
-    pub track: Track,
-    /// In time order, and never empty.
-    pub anchors: Vec<Anchor>,
-    /// In time order.
-    pub points: Vec<Point>,
+    pub trace: Trace,
     /// Its score in the latest frame.
     pub latest_score: f64,
     /// It is no longer verified.
     pub is_over: bool,
+    /// It is part of a play that has been announced, or another explanation of such a play.
     pub is_announced: bool,
     pub loops: LoopDetector,
-    /// The times without audio since it was started.
-    pub outages: Vec<Range<f64>>,
 }
 
 impl Tracker {
-    /// Traces a match, in an excerpt that began at `start`, back to where it is first heard and on
-    /// to the latest frame.
-    pub fn trace(
-        found: Match,
-        start: f64,
+    /// Follows `track` from the place `first` back to where it is first heard, and on to the latest
+    /// frame.
+    pub fn start(
+        track: Track,
+        first: Anchor,
         history: &History,
         search: &dyn Search,
         params: Parameters,
     ) -> Result<Self> {
-        let first = Anchor::new(&found, start);
-        let mut tracker = Self {
-            track: found.track,
+        let trace = Trace {
+            track,
             anchors: vec![first],
             points: Vec::new(),
-            latest_score: 0.0,
-            is_over: false,
-            is_announced: false,
-            loops: LoopDetector::default(),
-            outages: Vec::new(),
+            verified: first.time..first.time,
+            search_results: Vec::new(),
+            outages: history.outages().to_vec(),
         };
-        // Going back, the anchors and points are in reverse order.
+        let loops = LoopDetector::default();
+        let mut tracker =
+            Self { trace, latest_score: 0.0, is_over: false, is_announced: false, loops };
         let turn = history.frames().partition_point(|frame| frame.end() <= first.time);
+        let mut fits = Vec::new();
         for frame in history.frames().range(..turn).rev() {
             let is_before_track = tracker.latest().alignment.track_time(frame.end()) < 0.0;
             if is_before_track || tracker.latest().time - frame.end() > params.timeout() {
                 break;
             }
-            let known = tracker.points.len();
-            tracker.add_fits(
-                frame,
-                &search.verify(&frame.excerpt, &tracker.expected(frame))?,
-                params,
-            );
-            tracker.points[known..].reverse();
+            fits.push((frame, tracker.verify(frame, search, params)?));
         }
-        tracker.points.reverse();
-        tracker.anchors.reverse();
+        fits.reverse();
+        tracker.trace.anchors.reverse();
         for frame in history.frames().range(turn..) {
-            tracker.add_fits(
-                frame,
-                &search.verify(&frame.excerpt, &tracker.expected(frame))?,
-                params,
-            );
+            fits.push((frame, tracker.verify(frame, search, params)?));
         }
-        tracker.anchors.sort_by(|a, b| a.time.total_cmp(&b.time));
+        tracker.trace.anchors.sort_by(|a, b| a.time.total_cmp(&b.time));
+        fits.iter().for_each(|(frame, fit)| tracker.add_points(frame, fit.as_ref()));
         Ok(tracker)
     }
 
     /// The latest anchor that was added.
     pub fn latest(&self) -> &Anchor {
-        &self.anchors[self.anchors.len() - 1]
+        &self.trace.anchors[self.trace.anchors.len() - 1]
     }
 
-    /// The stretches from `since` on in which it is heard.
-    pub fn heard_since(&self, since: f64, params: Parameters) -> impl Iterator<Item = Range<f64>> {
-        let recent = runs::within(&self.points, &(since - params.window..f64::MAX));
-        runs::runs(recent, params).into_iter().map(|run| run.span)
+    /// The stretches in which it is heard, from some time before `since` until `now`.
+    pub fn heard_since(&self, since: f64, now: f64, params: Parameters) -> Vec<Range<f64>> {
+        let limits = PathLimits { period: (since - params.window).max(0.0)..now, excluded: &[] };
+        let path = path::best_path(&[&self.trace], &[0], &limits, params);
+        path.into_iter().map(|segment| segment.span).collect()
+    }
+
+    /// Whether there is no need to search for a better explanation of the audio that it is heard in.
+    pub fn is_certain(&self, params: Parameters) -> bool {
+        let is_sure = |result: &SearchResult| result.score >= params.sure;
+        self.is_announced || self.trace.search_results.iter().any(is_sure)
     }
 
     /// The alignments to verify in `frame`: that of the latest fit, which follows a drifting tempo,
     /// and that of many fits, which is steadier under talk.
     fn expected(&self, frame: &Frame) -> Vec<(TrackId, Alignment)> {
-        let recent = &self.anchors[self.anchors.len().saturating_sub(STEADY_ANCHORS)..];
-        let (steady, latest) = (alignment::line(recent), self.latest().alignment);
-        let differ = |time| (steady.track_time(time) - latest.track_time(time)).abs();
-        let both = differ(frame.start).max(differ(frame.end())) > SAME_PREDICTION;
-        let alignments = [steady].into_iter().chain(both.then_some(latest));
-        alignments.map(|alignment| (self.track.id, alignment.advanced(frame.start))).collect()
+        let anchors = &self.trace.anchors;
+        let steady = alignment::line(&anchors[anchors.len().saturating_sub(STEADY_ANCHORS)..]);
+        let latest = self.latest().alignment;
+        let difference = |time| (steady.track_time(time) - latest.track_time(time)).abs();
+        let differ = difference(frame.start).max(difference(frame.end())) > SAME_PREDICTION;
+        let alignments = [steady].into_iter().chain(differ.then_some(latest));
+        alignments.map(|alignment| (self.trace.track.id, alignment.advanced(frame.start))).collect()
     }
 
-    fn add_fits(&mut self, frame: &Frame, fits: &[Match], params: Parameters) {
-        let best = fits.iter().max_by(|a, b| a.score.total_cmp(&b.score));
-        self.latest_score = best.map_or(0.0, |best| best.score);
-        let Some(best) = best else { return };
-        self.points.extend(runs::points(best, frame.start, frame.fresh));
+    fn verify(
+        &mut self,
+        frame: &Frame,
+        search: &dyn Search,
+        params: Parameters,
+    ) -> Result<Option<Match>> {
+        let fits = search.verify(&frame.excerpt, &self.expected(frame))?;
+        Ok(self.take_best(frame, fits, params))
+    }
+
+    /// The best of a frame's `fits`, which becomes an anchor if it is good enough.
+    fn take_best(&mut self, frame: &Frame, fits: Vec<Match>, params: Parameters) -> Option<Match> {
+        let best = fits.into_iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
         if best.score >= params.min_anchor_score() {
-            self.anchors.push(Anchor::new(best, frame.start));
+            self.trace.anchors.push(Anchor::new(&best, frame.start));
         }
+        Some(best)
+    }
+
+    /// Frames must come in time order.
+    fn add_points(&mut self, frame: &Frame, fit: Option<&Match>) {
+        self.latest_score = fit.map_or(0.0, |fit| fit.score);
+        let Some(fit) = fit else { return };
+        let Trace { points, verified, .. } = &mut self.trace;
+        points.truncate(points.partition_point(|point| point.time < frame.fresh));
+        points.extend(evidence::points(fit, frame.start).filter(|point| point.time >= frame.fresh));
+        *verified = verified.hull(&(frame.fresh..frame.end()));
     }
 }
 
@@ -129,12 +145,13 @@ pub(super) fn follow(
     for (tracker, expected) in open.into_iter().zip(expected) {
         // A track that has been removed from the catalogue gets no answer.
         let own = expected.iter().filter_map(|(id, _)| fits.next_if(|fit| fit.track.id == *id));
-        tracker.add_fits(frame, &own.collect::<Vec<_>>(), params);
+        let best = tracker.take_best(frame, own.collect(), params);
+        tracker.add_points(frame, best.as_ref());
         // It lasts one frame past the track's end, in which a longer version can be found.
         let latest = tracker.latest();
-        tracker.is_over = runs::length_without(&(latest.time..frame.end()), &tracker.outages)
-            > params.timeout()
-            || latest.alignment.track_time(frame.start) > tracker.track.duration;
+        let unheard = (latest.time..frame.end()).length_without(&tracker.trace.outages);
+        tracker.is_over = unheard > params.timeout()
+            || latest.alignment.track_time(frame.start) > tracker.trace.track.duration;
     }
     Ok(())
 }

@@ -130,12 +130,8 @@ fn findings(events: Vec<Event>) -> Vec<(Range<f64>, Finding)> {
     for event in events {
         match event {
             Event::Ended(play) => findings.push((play.start..play.end, Finding::Play(play))),
-            Event::Unidentified(span) => {
-                findings.push((span, Finding::Unidentified { is_music: None }))
-            }
             Event::Classified { span, is_music } => {
-                findings.pop();
-                findings.push((span, Finding::Unidentified { is_music: Some(is_music) }));
+                findings.push((span, Finding::Unidentified { is_music }));
             }
             _ => {}
         }

@@ -49,6 +49,13 @@ impl MusicTimeline {
         }
     }
 
+    /// The mean of the readings that start in `span`, which must reach the latest.
+    pub fn mean_log_odds(&self, span: &Range<f64>) -> Option<f32> {
+        let recent = self.0.iter().rev().take_while(|reading| reading.span.start >= span.start);
+        let count = recent.clone().count();
+        (count > 0).then(|| recent.map(|reading| reading.log_odds).sum::<f32>() / count as f32)
+    }
+
     /// Drops the readings that end by second `until`.
     pub fn forget(&mut self, until: f64) {
         self.0.drain(..self.0.partition_point(|reading| reading.span.end <= until));

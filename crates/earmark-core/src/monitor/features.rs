@@ -1,0 +1,112 @@
+//! The numbers by which a candidate is judged.
+
+use earmark_support::span::Span;
+
+use super::candidate::Candidate;
+use super::evidence::{self, Point};
+use super::parameters::Parameters;
+
+/// Nepers. Evidence counts in full up to about this much, and logarithmically beyond.
+const KNEE: f64 = 40.0;
+/// Nepers. A feature that is heard makes up for no more than this, so that an advert's music
+/// cannot make up for its missing words.
+const MAX_CREDIT: f32 = 1.5;
+
+/// How a candidate stands to the plays that are stronger.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Rivals {
+    /// The share of its time in which one of them is heard.
+    pub hidden_share: f64,
+    /// It is what another version of the recording has left over.
+    pub is_left_by_version: bool,
+}
+
+/// What is known about a candidate. Scores are in nepers.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Features {
+    /// Seconds.
+    pub length: f64,
+    /// The best score that a search gave it, or 0.
+    pub search_score: f64,
+    /// Its score, as the engine would give it.
+    pub score: f64,
+    /// The evidence that its track is playing.
+    pub presence: f64,
+    /// The weights of the features that were missed, as a positive sum.
+    pub missed: f64,
+    /// That evidence outside the audio of that search. Chance does not last.
+    pub confirmation: f64,
+    /// The share of the track's features that were heard.
+    pub heard_share: f64,
+    /// The share of the track that it lasts.
+    pub track_share: f64,
+    /// The most evidence against the track in any stretch of it, from its start to its end. It
+    /// comes from features that are missing where nothing could have hidden them.
+    pub deficit: f64,
+    pub rivals: Rivals,
+}
+
+/// Computes one input of a model.
+type Input = fn(&Features) -> f64;
+
+/// The inputs of the fitted models, under the names that `model.txt` knows them by.
+pub(super) const INPUTS: [(&str, Input); 10] = [
+    ("constant", |_| 1.0),
+    // Up to the sure score of 48, five points are a neper of the search's odds.
+    ("search", |features| features.search_score.min(48.0) / 5.0),
+    ("presence", |features| compress(features.presence)),
+    ("missed", |features| compress(features.missed)),
+    ("confirmation", |features| compress(features.confirmation)),
+    ("length", |features| features.length.ln_1p()),
+    ("heard_share", |features| features.heard_share),
+    ("track_share", |features| features.track_share),
+    ("hidden_share", |features| features.rivals.hidden_share),
+    ("deficit", |features| compress(features.deficit)),
+];
+
+impl Features {
+    /// `points` are those of `candidate`.
+    pub fn new(
+        candidate: &Candidate<'_>,
+        points: &[Point],
+        rivals: Rivals,
+        params: Parameters,
+    ) -> Self {
+        let presence = evidence::presence(points, params);
+        let search = candidate.best_search();
+        let searched = search.map_or(&[][..], |search| evidence::within(points, &search.excerpt));
+        let missed = points.iter().map(|point| f64::from(-point.weight.min(0.0))).sum();
+        let heard = points.iter().filter(|point| point.is_heard()).count();
+        Self {
+            length: candidate.span().length(),
+            search_score: params.nepers(search.map_or(0.0, |search| search.score)),
+            score: params.nepers(evidence::score(points)),
+            presence,
+            missed: params.nepers(missed),
+            confirmation: presence - evidence::presence(searched, params),
+            heard_share: heard as f64 / points.len().max(1) as f64,
+            track_share: (candidate.seconds() / candidate.track().duration).min(1.0),
+            deficit: worst_deficit(&candidate.points_of_whole_track()),
+            rivals,
+        }
+    }
+
+    /// The values of [`INPUTS`].
+    pub fn inputs(&self) -> [f64; INPUTS.len()] {
+        INPUTS.map(|(_, input)| input(self))
+    }
+}
+
+fn worst_deficit(points: &[Point]) -> f64 {
+    let mut deficit = 0.0;
+    let mut worst = 0.0;
+    for point in points {
+        deficit = f64::max(deficit - f64::from(point.weight.min(MAX_CREDIT)), 0.0);
+        worst = deficit.max(worst);
+    }
+    worst
+}
+
+fn compress(nepers: f64) -> f64 {
+    (nepers.abs() / KNEE).ln_1p().copysign(nepers)
+}

@@ -1,0 +1,94 @@
+//! Describes a candidate as a play: where it lies, how it was changed, and how much of it aired.
+
+use std::ops::Range;
+
+use earmark_support::span::{self, Span};
+
+use super::alignment;
+use super::candidate::Candidate;
+
+use super::judge::Verdict;
+use super::parameters::Parameters;
+use super::path::Segment;
+use super::play::{Passage, Play};
+use crate::Alignment;
+
+/// In slots, which last a quarter of a second for `constellation`. A shorter gap is only the error
+/// of two edges.
+const MIN_GAP: f64 = 1.0;
+/// In slots. A complete play may lack this much at each end, which a cross-fade of a second hides…
+const MAX_LOST_EDGE: f64 = 3.6;
+/// …but no more than this share of a short track.
+const MAX_LOST_SHARE: f64 = 0.2;
+
+pub(super) fn play(candidate: &Candidate<'_>, verdict: &Verdict, params: Parameters) -> Play {
+    let track = candidate.track();
+    let span = candidate.span();
+    let passages: Vec<_> =
+        candidate.segments.iter().map(|segment| passage(candidate, segment)).collect();
+    let heard = heard_track_spans(candidate, params);
+    let gaps: Vec<_> = heard.windows(2).map(|pair| [pair[0].end, pair[1].start]).collect();
+    let max_lost = (MAX_LOST_EDGE * params.slot()).min(MAX_LOST_SHARE * track.duration);
+    let is_whole = matches!(&heard[..],
+        [only] if only.start <= max_lost && track.duration - only.end <= max_lost);
+    Play {
+        track: track.clone(),
+        start: span.start,
+        end: span.end,
+        offset: passages[0].track.start,
+        tempo: mean_change(candidate, |line| line.tempo),
+        pitch: mean_change(candidate, |line| line.pitch),
+        score: candidate.score().max(candidate.best_search().map_or(0.0, |search| search.score)),
+        confidence: verdict.confidence.unwrap_or_default(),
+        coverage: (span::covered(&heard) / track.duration).min(1.0),
+        gaps,
+        complete: is_whole && verdict.is_unaltered,
+        featured: verdict.is_featured,
+        passages,
+    }
+}
+
+fn passage(candidate: &Candidate<'_>, segment: &Segment) -> Passage {
+    let heard = candidate.points_of(segment).iter().filter(|point| point.is_heard());
+    Passage {
+        source: segment.span.clone(),
+        track: candidate.track_span(segment),
+        heard: heard.map(|point| point.time).collect(),
+    }
+}
+
+/// The mean of the segments' tempo or pitch, by the features that each has heard.
+fn mean_change(candidate: &Candidate<'_>, factor: fn(Alignment) -> f64) -> f64 {
+    let mut sum = 0.0;
+    let mut total_weight = 0.0;
+    for segment in &candidate.segments {
+        let weight =
+            candidate.points_of(segment).iter().filter(|point| point.is_heard()).count().max(1)
+                as f64;
+        sum += weight * factor(alignment::line(candidate.anchors(segment)));
+        total_weight += weight;
+    }
+    sum / total_weight
+}
+
+/// The parts of the track that aired, in order.
+fn heard_track_spans(candidate: &Candidate<'_>, params: Parameters) -> Vec<Range<f64>> {
+    let mut heard = Vec::new();
+    for segment in &candidate.segments {
+        let outages = &candidate.trace(segment).outages;
+        for span in with_silence_around(candidate, segment).without(outages) {
+            heard.push(candidate.track_span(&Segment { span, trace: segment.trace }));
+        }
+    }
+    span::union(heard, MIN_GAP * params.slot())
+}
+
+/// A segment's span, widened over the track's own silence. Nothing can be missing from that.
+fn with_silence_around(candidate: &Candidate<'_>, segment: &Segment) -> Range<f64> {
+    let trace = candidate.trace(segment);
+    let before = trace.points_in(&(f64::MIN..segment.span.start.next_down())).last();
+    let after = trace.points_in(&(segment.span.end.next_up()..f64::MAX)).first();
+    let start = before.map_or(trace.verified.start, |point| point.time);
+    let end = after.map_or(trace.verified.end, |point| point.time);
+    (start..end).hull(&segment.span)
+}
