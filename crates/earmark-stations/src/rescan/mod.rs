@@ -1,11 +1,9 @@
-//! Finds the past plays of tracks that were added later. The track is the query, and the air is the
-//! catalogue, so nothing is decoded.
+//! Finds the past plays of tracks that were added later. It needs only the air's stored
+//! fingerprints, so nothing is decoded.
 
-mod airings;
+mod replay;
 
-use std::collections::{HashMap, HashSet};
-
-use earmark_core::{Catalogue, Error, Excerpt, Result, Search, Store, Track, TrackId};
+use earmark_core::{Catalogue, Error, Result, Search, Store, Track, TrackId};
 use earmark_support::span::Span;
 
 use crate::log::{Log, LoggedPlay};
@@ -16,8 +14,8 @@ use crate::update::TimedPlay;
 pub(crate) const BATCH: usize = 100;
 /// Plays in one commit, so that those of the live stations never wait long.
 const STORED_AT_ONCE: usize = 1000;
-/// Seconds of a track that are searched for at a time.
-const WINDOW: f64 = 10.0;
+/// Two plays that have this share of their time in common are of the same audio.
+const SAME_SPAN: f64 = 0.75;
 /// A play of this share of its track is whole.
 const WHOLE: f64 = 0.9;
 
@@ -66,51 +64,28 @@ impl Log {
     ) -> Result<Vec<i64>> {
         self.index_air()?;
         let air = self.air_catalogues(catalogue.engine(), since)?;
-        let (mut found, mut versions) = (Vec::new(), HashMap::<_, HashSet<_>>::new());
-        for track in tracks.iter().filter(|_| !air.is_empty()) {
-            let windows = windows(catalogue, track)?;
-            let plays = airings::find(self, &air, track, &windows)?;
-            for (_, excerpt) in windows.iter().filter(|_| !plays.is_empty()) {
-                let copies = catalogue.search_all(excerpt)?.into_iter();
-                let copies = copies.filter(|copy| copy.score >= airings::MIN_PLAY_SCORE);
-                versions.entry(track.id).or_default().extend(copies.map(|copy| copy.track.id));
-            }
-            found.extend(plays);
+        if air.is_empty() {
+            return Ok(Vec::new());
         }
-        // A cut-down and its advert score alike where the cut-down aired, but only one is whole.
-        let merit = |play: &TimedPlay| play.score * if is_whole(play) { 1.5 } else { 1.0 };
-        found.sort_by(|a, b| merit(&b.1).total_cmp(&merit(&a.1)));
-        let explains = |logged: &TimedPlay, new: &TimedPlay| {
-            // A track that was removed has most likely been replaced by this one.
-            let is_removed = matches!(catalogue.track(logged.track.id), Err(Error::NoTrack(_)));
-            let is_version =
-                versions.get(&new.track.id).is_some_and(|ids| ids.contains(&logged.track.id));
-            let fits_better = is_whole(new)
-                && !is_whole(logged)
-                && new.span.length() as f64 > WHOLE * logged.span.length() as f64;
-            is_removed || is_version && !fits_better
-        };
-        let stored = found.chunks(STORED_AT_ONCE).map(|plays| self.put_found(plays, explains));
-        Ok(stored.collect::<Result<Vec<_>>>()?.concat())
+        let found = replay::find(self, &air, catalogue, tracks)?;
+        let store = |plays| self.put_found(plays, |logged, new| explains(logged, new, catalogue));
+        Ok(found.chunks(STORED_AT_ONCE).map(store).collect::<Result<Vec<_>>>()?.concat())
     }
 }
 
-fn is_whole(play: &TimedPlay) -> bool {
-    play.span.length() as f64 >= WHOLE * play.full_length() as f64
+/// Whether a `logged` play, which covers most of a `new` one, is of a copy or an earlier version of the
+/// same recording. The detector prefers whichever fits a little better, and that is no second airing.
+fn explains(logged: &TimedPlay, new: &TimedPlay, catalogue: &Catalogue) -> bool {
+    let is_same_audio =
+        logged.span.overlap(&new.span) as f64 > SAME_SPAN * logged.span.length() as f64;
+    // A track that was removed has most likely been replaced by this one.
+    let is_removed = || matches!(catalogue.track(logged.track.id), Err(Error::NoTrack(_)));
+    let fits_better = is_complete(new) && !is_complete(logged);
+    is_same_audio && (!fits_better || is_removed())
 }
 
-/// The track as queries of equal length, each with its start. A track that is gone has none.
-fn windows(catalogue: &Catalogue, track: &Track) -> Result<Vec<(f64, Excerpt)>> {
-    let fingerprint = match catalogue.fingerprint(track.id) {
-        Err(Error::NoTrack(_)) => return Ok(Vec::new()),
-        fingerprint => fingerprint?,
-    };
-    let count = (track.duration / WINDOW).round().max(1.0);
-    let window = |number: u32| {
-        let [start, end] = [number, number + 1].map(|at| f64::from(at) * track.duration / count);
-        let cause = "only version 2 of the default engine can find past plays";
-        let excerpt = fingerprint.excerpt(start..end);
-        Ok((start, excerpt.ok_or_else(|| Error::invalid("the catalogue", cause))?))
-    };
-    (0..count as u32).map(window).collect()
+/// A play that earmark 0.2 logged has only its length to go by.
+fn is_complete(play: &TimedPlay) -> bool {
+    let is_long_enough = || play.span.length() as f64 >= WHOLE * play.full_length() as f64;
+    play.completeness.as_ref().map_or_else(is_long_enough, |heard| heard.complete)
 }
