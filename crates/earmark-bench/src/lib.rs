@@ -6,6 +6,7 @@
 pub mod made_up;
 mod material;
 pub mod process;
+pub mod programmes;
 
 use std::path::Path;
 use std::time::Instant;

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use anyhow::Result;
+use earmark_bench::programmes::is_fitted;
 use earmark_core::{Alignment, Audio, Catalogue, NewTrack, Search, Tags, TrackId};
 use earmark_eval::Experiment;
 use earmark_eval::clips::{ClipSet, ClipTrack};
 use rayon::prelude::*;
 
-use crate::set::{Clip, Made, is_fitted};
+use crate::set::{Clip, Made};
 
 /// Reads an experiment, with the places of those `folders` that it names. An empty place leaves the
 /// folder out.

@@ -4,13 +4,14 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use earmark_bench::programmes::is_fitted;
 use earmark_bench::samples;
 use earmark_core::{Alignment, Audio, Catalogue, NewTrack, Search, Tags, TrackId, find_audio};
 use earmark_synth::Sound;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use crate::set::{Clip, Made, is_fitted};
+use crate::set::{Clip, Made};
 
 /// Few real clips are like these, and a model that expects many doubts every noisy one.
 pub const WEIGHT: f32 = 0.03;

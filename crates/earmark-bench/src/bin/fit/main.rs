@@ -4,6 +4,7 @@
 mod experiment;
 mod layered;
 mod music;
+mod plays;
 mod report;
 mod set;
 mod stages;
@@ -50,12 +51,14 @@ struct Options {
 #[derive(clap::Subcommand)]
 enum OtherModel {
     Music(music::MusicOptions),
+    Plays(plays::PlayOptions),
 }
 
 fn main() -> Result<()> {
     let options = Options::parse();
     match &options.other_model {
         Some(OtherModel::Music(options)) => music::run(options),
+        Some(OtherModel::Plays(options)) => plays::run(options),
         None => fit_engine(&options),
     }
 }

@@ -54,13 +54,6 @@ impl Clip {
     }
 }
 
-/// Two thirds of all tracks are, by their file names alone, so a track is on the same side in every
-/// experiment.
-pub fn is_fitted(track: &Path) -> bool {
-    let name = track.file_stem().unwrap_or_default().as_encoded_bytes();
-    !xxhash_rust::xxh3::xxh3_64(name).is_multiple_of(3)
-}
-
 impl Set {
     /// Opens the set that is called as `source` is. If `work` does not hold it, `make` fills its catalogue.
     pub fn open(

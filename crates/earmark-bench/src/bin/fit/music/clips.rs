@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use earmark_bench::programmes::is_fitted;
 use earmark_bench::samples;
 use earmark_core::internals::music::frames_of;
 use earmark_core::{Audio, Engine, Excerpt, find_audio};
@@ -13,7 +14,6 @@ use rayon::prelude::*;
 
 use super::MusicOptions;
 use super::effects::{at_level, broadcast, in_room, narrowed, noise, over, uniform};
-use crate::set::is_fitted;
 
 pub const CLIP_SECONDS: f64 = 10.0;
 /// Talk and noise come in far fewer files than music, so each gives several clips.
