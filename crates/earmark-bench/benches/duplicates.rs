@@ -14,8 +14,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
-use earmark_bench::material::spread;
 use earmark_bench::process::{cpu_seconds, earmark};
+use earmark_bench::spread;
 use earmark_core::{Engine, find_audio};
 use earmark_synth::{Sound, music, performed};
 use rayon::prelude::*;
