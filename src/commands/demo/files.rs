@@ -11,7 +11,7 @@ use super::{ARTIST, PIECE_SECONDS, SNR_DB, TITLES};
 // The seeds of audio that is not one of the pieces.
 const UNKNOWN_SEED: u64 = 10;
 const ADVERT_SEED: u64 = 11;
-const INTRO_SEED: u64 = 12;
+const PODCAST_ADVERT_SEED: u64 = 12;
 
 const POLICY: &str = "[[rule]]\nname = \"long use\"\nverdict = \"block\"\nmin_seconds = 20\n";
 
@@ -61,9 +61,11 @@ fn audio_files() -> Vec<(String, Sound)> {
     pieces.chain(others.map(|(name, audio)| (name.to_owned(), audio))).collect()
 }
 
-/// Talk, with the same intro in every episode.
-fn episode(number: u64, intro_at: f64) -> Sound {
-    talk(100 + number, intro_at).then(&music(INTRO_SEED, 12.0)).then(&talk(200 + number, 20.0))
+/// Talk, with the same advert in every episode.
+fn episode(number: u64, advert_at: f64) -> Sound {
+    talk(100 + number, advert_at)
+        .then(&music(PODCAST_ADVERT_SEED, 12.0))
+        .then(&talk(200 + number, 20.0))
 }
 
 fn piece_path(title: &str) -> String {
