@@ -29,7 +29,7 @@ use earmark_audio::unstable::read_tags;
 use earmark_fingerprint::portable::{self as format, Portable as Content};
 pub use earmark_fingerprint::portable::{EXTENSION, QueryBuilder, SIGNATURE};
 use earmark_fingerprint::unstable::source::AudioSource;
-use earmark_fingerprint::unstable::windows::Window;
+use earmark_fingerprint::unstable::windows::{Window, WindowKind};
 
 use crate::files::absolute;
 use crate::search::identify_windows;
@@ -255,7 +255,7 @@ impl Query {
     ) -> Result<Identification> {
         let query = self.0.for_engine(search.engine());
         search.engine().expect_made("the query", query.engine())?;
-        let window = |(start, excerpt)| Ok(Window { start, excerpt, provisional: false });
+        let window = |(start, excerpt)| Ok(Window { start, excerpt, kind: WindowKind::Final });
         identify_windows(search, query.into_excerpts().into_iter().map(window), options)
     }
 

@@ -54,5 +54,5 @@ pub mod text {
 
 /// Splitting a long query.
 pub mod windows {
-    pub use crate::windows::{Window, WindowSplitter};
+    pub use crate::windows::{Window, WindowKind, WindowSplitter};
 }

@@ -1,10 +1,16 @@
 //! Splits a query of any length into successive excerpts.
 
+use std::ops::Range;
+
 use crate::{Engine, Excerpt};
 
 /// A remainder shorter than this share of a window is too short to search for alone, so it is added
 /// to the window before it.
 const MIN_REMAINDER: f64 = 0.5;
+
+/// Live audio may start with talk or noise, which would dilute the music after it for many seconds.
+/// So its latest audio, this share of a window, is also searched alone.
+const LATEST_SHARE: f64 = 0.2;
 
 /// An excerpt, and its position in the query.
 #[derive(Debug)]
@@ -12,8 +18,17 @@ pub struct Window {
     /// Seconds.
     pub start: f64,
     pub excerpt: Excerpt,
-    /// More audio is on its way, and a later window will include this one's audio again.
-    pub provisional: bool,
+    pub kind: WindowKind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WindowKind {
+    /// No later window holds its audio.
+    Final,
+    /// The start of a window, while more audio is on its way.
+    Provisional,
+    /// The latest seconds of the provisional window before it.
+    Latest,
 }
 
 #[derive(Debug)]
@@ -27,10 +42,12 @@ pub struct WindowSplitter {
     passed: usize,
     /// For live audio: how many buffered samples the next provisional window needs.
     next_provisional: Option<usize>,
+    /// The buffered samples of a [`WindowKind::Latest`] that is due.
+    latest: Option<Range<usize>>,
 }
 
 impl WindowSplitter {
-    /// With `live`, each second of audio gives a provisional window.
+    /// With `live`, each second of audio gives a provisional window, and then its latest part.
     pub fn new(engine: &Engine, live: bool) -> Self {
         let rate = engine.sample_rate();
         let length = (engine.profile().window * f64::from(rate)) as usize;
@@ -40,6 +57,7 @@ impl WindowSplitter {
             buffer: Vec::with_capacity(Self::max_length(length) + rate as usize),
             passed: 0,
             next_provisional: live.then_some(rate as usize),
+            latest: None,
         }
     }
 
@@ -54,12 +72,17 @@ impl WindowSplitter {
 
     /// The next window, or `None` if it needs more samples.
     pub fn next_window(&mut self) -> Option<Window> {
+        if let Some(latest) = self.latest.take() {
+            return Some(self.window(latest, WindowKind::Latest));
+        }
         if self.buffer.len() >= Self::max_length(self.length) {
             return Some(self.take(self.length));
         }
         let length = self.next_provisional.filter(|&length| length <= self.buffer.len())?;
         self.next_provisional = Some(length + self.engine.sample_rate() as usize);
-        Some(self.window(length, true))
+        let start = length.saturating_sub((self.length as f64 * LATEST_SHARE) as usize);
+        self.latest = (start > 0).then_some(start..length);
+        Some(self.window(0..length, WindowKind::Provisional))
     }
 
     /// The samples that are left at the end of the query, if there are any.
@@ -67,13 +90,13 @@ impl WindowSplitter {
         (!self.buffer.is_empty()).then(|| self.take(self.buffer.len()))
     }
 
-    fn window(&self, length: usize, provisional: bool) -> Window {
-        let excerpt = self.engine.excerpt(&self.buffer[..length]);
-        Window { start: self.engine.seconds(self.passed), excerpt, provisional }
+    fn window(&self, samples: Range<usize>, kind: WindowKind) -> Window {
+        let start = self.engine.seconds(self.passed + samples.start);
+        Window { start, excerpt: self.engine.excerpt(&self.buffer[samples]), kind }
     }
 
     fn take(&mut self, length: usize) -> Window {
-        let window = self.window(length, false);
+        let window = self.window(0..length, WindowKind::Final);
         self.buffer.drain(..length);
         self.passed += length;
         self.next_provisional = self.next_provisional.map(|next| next.saturating_sub(length));

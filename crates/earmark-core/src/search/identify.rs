@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use earmark_fingerprint::unstable::windows::Window;
+use earmark_fingerprint::unstable::windows::{Window, WindowKind};
 
 use super::windows::Windows;
 use super::{Identification, IdentifyOptions, Search};
@@ -72,8 +72,11 @@ struct QueryFollower<'a, S: ?Sized> {
 impl<S: Search + ?Sized> QueryFollower<'_, S> {
     /// Processes the next window, and returns whether the answer is final.
     fn push_window(&mut self, window: &Window) -> Result<bool> {
-        if window.provisional {
-            return self.try_provisional(window);
+        match window.kind {
+            WindowKind::Final => {}
+            WindowKind::Provisional => return self.try_provisional(window, self.options.effort),
+            // Audio that needs more effort than this is not sure in so few seconds.
+            WindowKind::Latest => return self.try_provisional(window, Effort::Fast),
         }
         self.follow(window)?;
         if !self.is_sure() {
@@ -88,9 +91,8 @@ impl<S: Search + ?Sized> QueryFollower<'_, S> {
     }
 
     /// A provisional window will be searched again, so it counts only if it makes the answer final.
-    fn try_provisional(&mut self, window: &Window) -> Result<bool> {
-        let matches =
-            self.even_partial(self.source.search(&window.excerpt, self.options.effort))?;
+    fn try_provisional(&mut self, window: &Window, effort: Effort) -> Result<bool> {
+        let matches = self.even_partial(self.source.search(&window.excerpt, effort))?;
         let settled = matches.first().is_some_and(|best| best.score >= self.sure);
         if settled {
             self.add_hypotheses(matches, window);

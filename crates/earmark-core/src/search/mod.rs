@@ -1,5 +1,7 @@
 //! The [`Search`] trait, which identifies audio in a catalogue, a server or a cluster.
 
+#[cfg(test)]
+mod accuracy_tests;
 mod answer;
 mod identify;
 mod windows;

@@ -17,6 +17,8 @@ const RIDGE: f32 = 200.0;
 const HALF_NEAR: f32 = 0.5;
 /// A peak of this rank has half the say of the strongest.
 const HALF_RANK: f32 = 15.0;
+/// A track that is heard for less than this share of a clip starts late, or ends early.
+const MOST_OF_A_CLIP: f32 = 0.8;
 const WHOLE: f32 = f32::MAX;
 
 /// A fitted alignment.
@@ -46,39 +48,74 @@ impl AlignmentFit {
         Candidate { track, alignment: self.warp.into(), score: score.into(), evidence }
     }
 
-    /// The frame at the middle of what was compared, and the frames to each side of it. That is the
-    /// whole clip, unless the track fills only a small part of it, as a sting does.
-    fn extent(&self, clip: &ClipPeaks) -> [f32; 2] {
-        match self.pairs.first().zip(self.pairs.last()) {
-            Some((first, last)) if last.time - first.time < clip.frames / 3.0 => {
-                [(first.time + last.time) / 2.0, (last.time - first.time) / 2.0]
-            }
-            _ => [clip.frames / 2.0; 2],
+    /// What was compared of these `frames` of the clip. That is all, unless the track fills only a
+    /// small part of them, as a sting does.
+    fn extent(&self, frames: &Range<f32>) -> Range<f32> {
+        match span_of(&self.pairs) {
+            Some(span) if length(&span) < length(frames) / 3.0 => span,
+            _ => frames.clone(),
         }
     }
 
-    /// Whether each third of the clip gives clear evidence, which a wrong tempo cannot.
-    fn holds_throughout(&self, clip: &ClipPeaks) -> bool {
+    /// Whether each third of these `frames` gives clear evidence, which a wrong tempo cannot.
+    fn holds_throughout(&self, frames: &Range<f32>) -> bool {
         const CLEAR: f32 = 25.0;
         let mut thirds = [0.0; 3];
         for pair in &self.pairs {
-            thirds[((3.0 * pair.time / clip.frames) as usize).min(2)] += pair.evidence;
+            let third = 3.0 * (pair.time - frames.start) / length(frames);
+            thirds[(third as usize).min(2)] += pair.evidence;
         }
         let most = thirds.into_iter().fold(0.0, f32::max);
         thirds.into_iter().all(|third| third > (0.5 * most).max(CLEAR))
     }
 
+    /// The frames of the run of pairs with the most evidence.
+    fn heard(&self) -> Option<Range<f32>> {
+        span_of(&self.pairs[pair::best_run(&self.pairs)])
+    }
+
+    /// Damaged audio has a best run too, but only by chance, and all of it is needed for the tempo.
+    fn is_clear_where_heard(&self) -> bool {
+        /// The mean evidence of a pair in audio that is little damaged is above this.
+        const CLEAR_EVIDENCE: f32 = 1.2;
+        let run = &self.pairs[pair::best_run(&self.pairs)];
+        pair::total(run) > CLEAR_EVIDENCE * run.len() as f32
+    }
+
+    fn merit_where_heard(&self) -> f32 {
+        self.merit_of(pair::total(&self.pairs[pair::best_run(&self.pairs)]))
+    }
+
+    fn merit(&self) -> f32 {
+        self.merit_of(self.evidence)
+    }
+
     /// Strong matches differ by more than the penalties for no better reason than rounding, so
     /// there the penalties grow with the evidence.
-    fn merit(&self) -> f32 {
+    fn merit_of(&self, evidence: f32) -> f32 {
         const STRONG: f32 = 300.0;
-        self.evidence - self.change.penalty(&self.warp) * (self.evidence / STRONG).max(1.0)
+        evidence - self.change.penalty(&self.warp) * (evidence / STRONG).max(1.0)
     }
+}
+
+/// The frames from the first of `pairs` to the last.
+fn span_of(pairs: &[PeakPair]) -> Option<Range<f32>> {
+    Some(pairs.first()?.time..pairs.last()?.time)
+}
+
+fn length(frames: &Range<f32>) -> f32 {
+    frames.end - frames.start
+}
+
+fn middle(frames: &Range<f32>) -> f32 {
+    (frames.start + frames.end) / 2.0
 }
 
 /// A clip beside the stretch of a track that it may be.
 pub(super) struct PeakComparison<'a, W> {
     clip: &'a ClipPeaks,
+    /// The frames of the clip that are compared.
+    frames: Range<f32>,
     weigh: W,
     /// The track's frame from which the times of `peaks` are counted.
     origin: f64,
@@ -94,7 +131,13 @@ impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
             reference.blocks_of(near.track_frame(-slack)..near.track_frame(clip.frames + slack));
         let mut peaks = Vec::with_capacity(blocks.len() * 32);
         reference.read(blocks.clone(), &mut peaks);
-        Self { clip, weigh, origin: f64::from(blocks.start) * f64::from(BLOCK_FRAMES), peaks }
+        Self {
+            clip,
+            frames: 0.0..clip.frames,
+            weigh,
+            origin: f64::from(blocks.start) * f64::from(BLOCK_FRAMES),
+            peaks,
+        }
     }
 
     /// Fits a change of this kind, starting from `warp`, which is best known at `pivot`.
@@ -130,16 +173,17 @@ impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
 
     /// The likeliest change near `warp`, which is where the track was expected.
     pub fn follow(&self, warp: Warp) -> AlignmentFit {
-        self.simplest(self.fit(ChangeKind::Both, warp, self.clip.frames / 2.0))
+        self.simplest(self.fit(ChangeKind::Both, warp, middle(&self.frames)))
     }
 
     /// The likeliest change near `warp`, which may have been proposed as the wrong kind, or with a
     /// tempo that fits only part of the clip.
     pub fn polish(&self, warp: Warp) -> AlignmentFit {
-        let frames = self.clip.frames;
-        let mut free = self.fit(ChangeKind::Both, warp, frames / 2.0);
-        if !free.holds_throughout(self.clip) {
-            for pivot in [0.2, 0.5, 0.8].map(|share| share * frames) {
+        let mut free = self.fit(ChangeKind::Both, warp, middle(&self.frames));
+        if !free.holds_throughout(&self.frames) {
+            for pivot in
+                [0.2, 0.5, 0.8].map(|share| self.frames.start + share * length(&self.frames))
+            {
                 for factor in [0.96, 1.0, 1.04] {
                     let other =
                         self.fit(ChangeKind::Both, warp.turned(pivot, warp.tempo * factor), pivot);
@@ -150,9 +194,44 @@ impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
         self.simplest(free)
     }
 
+    /// [`Self::polish`], for a track that may be heard in only part of the clip. The rest cannot
+    /// tell the change, and would only reward a fit that expects less there.
+    pub fn polish_where_heard(mut self, warp: Warp) -> AlignmentFit {
+        let whole = self.polish(warp);
+        if whole.heard().is_none_or(|heard| length(&heard) >= MOST_OF_A_CLIP * self.clip.frames) {
+            return whole;
+        }
+        // The rest may have pulled that fit away, so `warp` itself is a second start.
+        let given = self.weigh_at(ChangeKind::Both, warp, Vec::new());
+        let from_given = self.polish_heard_part(given);
+        let from_whole = self.polish_heard_part(whole.clone());
+        let is_given_better = from_given.merit_where_heard() > from_whole.merit_where_heard();
+        let part = if is_given_better { from_given } else { from_whole };
+        if part.is_clear_where_heard() { part } else { whole }
+    }
+
+    /// Fits the part in which `fit` is heard, and weighs the result on the whole clip.
+    fn polish_heard_part(&mut self, mut fit: AlignmentFit) -> AlignmentFit {
+        /// A better fit may be heard for longer, which allows a still better one.
+        const ROUNDS: usize = 2;
+        /// Frames by which a fit may move the first and the last peak.
+        const MARGIN: f32 = REACH * TIME_TOLERANCE;
+        for _ in 0..ROUNDS {
+            let Some(heard) = fit.heard() else { break };
+            self.frames =
+                (heard.start - MARGIN).max(0.0)..(heard.end + MARGIN).min(self.clip.frames);
+            let part = self.polish(fit.warp);
+            self.frames = 0.0..self.clip.frames;
+            fit = self.weigh_at(part.change, part.warp, part.pairs);
+        }
+        fit
+    }
+
     /// Of `free` and the simpler changes near it, the likeliest.
     fn simplest(&self, free: AlignmentFit) -> AlignmentFit {
-        let [centre, reach] = free.extent(self.clip);
+        let extent = free.extent(&self.frames);
+        let centre = middle(&extent);
+        let reach = length(&extent) / 2.0;
         let warp = free.warp;
         let is_near = |change: &ChangeKind| {
             let (tempo, shift) = change.constrain(warp.tempo, warp.shift);
@@ -166,7 +245,7 @@ impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
             if fit.merit() > best.merit() {
                 best = fit;
             }
-            if best.change == ChangeKind::None && best.holds_throughout(self.clip) {
+            if best.change == ChangeKind::None && best.holds_throughout(&self.frames) {
                 break;
             }
         }
@@ -178,12 +257,13 @@ impl<'a, W: Fn(&mut [PeakPair]) -> f32> PeakComparison<'a, W> {
         let start = (self.origin - warp.offset) as f32 / warp.tempo;
         let pace = 0.25 / warp.tempo;
         let time_of = |peak: &Peak| start + peak.quarter as f32 * pace;
-        let first = self.peaks.partition_point(|peak| time_of(peak) < frames.start.max(0.0));
+        let first =
+            self.peaks.partition_point(|peak| time_of(peak) < frames.start.max(self.frames.start));
         pairs.clear();
         for peak in &self.peaks[first..] {
             let time = time_of(peak);
             let cents = peak.cents + warp.shift;
-            if time > frames.end.min(self.clip.frames) {
+            if time > frames.end.min(self.frames.end) {
                 break;
             }
             // Damaged bytes may put peaks out of order.

@@ -224,7 +224,7 @@ impl Query for V2Searcher<'_> {
         let score = accepted.score as f32;
         let fit = self
             .unchanged(&track, warp)
-            .unwrap_or_else(|| self.comparison(&track, &warp).polish(warp));
+            .unwrap_or_else(|| self.comparison(&track, &warp).polish_where_heard(warp));
         // A score that is not sure stands for odds, which a better fit of the same peaks leaves alone.
         let score = if score < accept::SURE { score } else { score.max(fit.net_evidence()) };
         fit.candidate(track.id, score, &self.heard.clip)
