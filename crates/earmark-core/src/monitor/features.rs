@@ -10,7 +10,7 @@ use super::parameters::Parameters;
 const KNEE: f64 = 40.0;
 /// Nepers. A feature that is heard makes up for no more than this, so that an advert's music
 /// cannot make up for its missing words.
-const MAX_CREDIT: f32 = 1.5;
+const MAX_CREDIT: f32 = 1.0;
 
 /// How a candidate stands to the plays that are stronger.
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,17 +50,15 @@ pub(super) struct Features {
 type Input = fn(&Features) -> f64;
 
 /// The inputs of the fitted models, under the names that `model.txt` knows them by.
-pub(super) const INPUTS: [(&str, Input); 10] = [
+pub(super) const INPUTS: [(&str, Input); 8] = [
     ("constant", |_| 1.0),
     // Up to the sure score of 48, five points are a neper of the search's odds.
     ("search", |features| features.search_score.min(48.0) / 5.0),
     ("presence", |features| compress(features.presence)),
     ("missed", |features| compress(features.missed)),
     ("confirmation", |features| compress(features.confirmation)),
-    ("length", |features| features.length.ln_1p()),
     ("heard_share", |features| features.heard_share),
     ("track_share", |features| features.track_share),
-    ("hidden_share", |features| features.rivals.hidden_share),
     ("deficit", |features| compress(features.deficit)),
 ];
 

@@ -49,11 +49,10 @@ const PLAY: Question = Question {
         ("missed", Negative),
         ("confirmation", Positive),
         ("track_share", Positive),
-        ("hidden_share", Negative),
     ],
     truth: |one| Some(one.item.is_some()),
     // These programmes have many more faint plays for each unknown hour than real air has.
-    weight_of_no: 4.0,
+    weight_of_no: 20.0,
     threshold: MIN_PLAY_LOG_ODDS,
 };
 
@@ -61,10 +60,13 @@ const UNALTERED: Question = Question {
     name: "unaltered",
     terms: &[("constant", Any), ("deficit", Negative)],
     truth: |one| one.item.as_ref()?.is_unaltered(),
-    // To bill for a spoiled advert is worse than to ask about an intact one.
-    weight_of_no: 4.0,
+    weight_of_no: 1.0,
     threshold: 0.0,
 };
+
+/// Stored peaks leave more doubt, and to bill for a spoiled advert is worse than to ask about an
+/// intact one.
+const STORED_UNALTERED: Question = Question { weight_of_no: 4.0, ..UNALTERED };
 
 const FEATURED: Question = Question {
     name: "featured",
@@ -92,11 +94,12 @@ pub fn run(options: &PlayOptions) -> Result<()> {
     // A search lets few false candidates through, so a rescan's, which are not judged first, help.
     let play = PLAY.fit(fitted.live.iter().chain(&fitted.stored))?;
     writeln!(model, "play{}", as_text(&play))?;
-    for (kind, training, testing) in
-        [("live", &fitted.live, &held_out.live), ("stored", &fitted.stored, &held_out.stored)]
-    {
+    for (kind, unaltered, training, testing) in [
+        ("live", UNALTERED, &fitted.live, &held_out.live),
+        ("stored", STORED_UNALTERED, &fitted.stored, &held_out.stored),
+    ] {
         PLAY.report(kind, &play, training, testing);
-        for question in [UNALTERED, FEATURED] {
+        for question in [unaltered, FEATURED] {
             let regression = question.fit(training)?;
             writeln!(model, "{kind}.{}{}", question.name, as_text(&regression))?;
             question.report(kind, &regression, training, testing);
