@@ -61,6 +61,15 @@ fn the_commands_print_the_same_through_a_server_and_send_no_audio() {
 }
 
 #[test]
+fn a_play_log_in_csv_has_the_columns_of_the_servers_tags() {
+    let studio = Studio::with_catalogue(1);
+    studio.run(&["edit", "1", "advertiser=Corner Shop"]).exits(0);
+    let host = Host::start(&studio, &[]);
+    let arguments = ["monitor", "music/1.wav", "--format", "csv", "--server", &host.url];
+    assert_eq!(studio.run(&arguments).exits(0).csv()[0]["advertiser"], "Corner Shop");
+}
+
+#[test]
 fn a_rejection_or_a_missing_server_is_an_error_and_never_no_match() {
     let studio = Studio::with_songs(1);
     let host = Host::start(&studio, &TOKENS);

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
 
 use anyhow::Result;
-use earmark_core::Store;
 use earmark_core::TrackId;
 use earmark_rows::{Finding, MonitorRow, SummaryRow};
 
@@ -155,9 +154,9 @@ impl<'a> Printer<'a> {
 fn tags_for_csv(options: &Options) -> Result<BTreeSet<String>> {
     let mut tags = BTreeSet::new();
     if options.format == Format::Csv
-        && let Ok(catalogue) = options.catalogue()
+        && let Ok(store) = options.store()
     {
-        for track in catalogue.tracks() {
+        for track in store.tracks() {
             tags.extend(track?.tags.into_keys());
         }
     }
