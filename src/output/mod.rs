@@ -14,7 +14,6 @@ use earmark_rows::csv;
 use earmark_support::atomic_file::{self, AtomicFile};
 use serde_json::{Value, json};
 
-pub use earmark_rows::round as json;
 pub use progress::Progress;
 pub use warnings::show_library_warnings;
 

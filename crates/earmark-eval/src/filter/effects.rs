@@ -184,8 +184,8 @@ fn compress(clip: &mut QueryClip<'_>, step: &FilterStep) -> Attempt<()> {
     let mut output = -HEADROOM_DB - 12.0;
     let mut curve = format!("{input},{output},0,{}", output + HEADROOM_DB / ratio);
     for (width, ratio) in segments {
-        input = input - width;
-        output = output - width / ratio;
+        input -= width;
+        output -= width / ratio;
         curve = format!("{input:.2},{output:.2},{curve}");
     }
     let gain = 10f64.powf(-HEADROOM_DB / 20.0) as f32;

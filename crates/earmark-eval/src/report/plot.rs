@@ -183,7 +183,7 @@ impl Plot {
             let width = 34.0 + series.name.chars().count() as f64 * LETTER * 0.9;
             if x > LEFT && x + width > WIDTH {
                 x = LEFT;
-                y = y + LINE_HEIGHT;
+                y += LINE_HEIGHT;
             }
             let along = |distance: f64| format!("{:.1} {:.1}", x + distance, y - 4.0);
             svg += &stroke(number, &[along(0.0), along(18.0)], &[along(9.0)]);

@@ -139,7 +139,7 @@ impl Whitener {
         self.means.fill(0.0);
         for block in self.blocks.iter().take(self.emitted + BLOCK_REACH + 1) {
             add(&block.sums, &mut self.means);
-            measured = measured + block.measured;
+            measured += block.measured;
             loudest = loudest.max(block.loudest);
         }
         let scale = 1.0 / measured.max(1.0);

@@ -127,7 +127,7 @@ async fn feed(
         let (samples, rest) = bytes.as_chunks();
         let sample = |&pair| f32::from(i16::from_le_bytes(pair)) / 32768.0;
         let block: Vec<_> = samples.iter().take(wanted).map(sample).collect();
-        wanted = wanted - block.len();
+        wanted -= block.len();
         bytes = rest.to_vec();
         if !block.is_empty() && blocks.send(block).await.is_err() {
             break;

@@ -151,7 +151,7 @@ impl FlacFrameReader {
                 if FlacFrameHeader::parse(&bytes[at..], stream).is_some() {
                     crc.process_buf_bytes(&bytes[summed..at]);
                     summed = at;
-                    false_headers = false_headers + 1;
+                    false_headers += 1;
                     if crc.crc() == 0 {
                         return Ok(Some(at));
                     } else if false_headers == MAX_FALSE_HEADERS {

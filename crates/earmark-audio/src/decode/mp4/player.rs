@@ -182,7 +182,7 @@ impl Mp4Decoder {
         if self.current + 1 == self.edits.len() {
             return self.codec.end();
         }
-        self.current = self.current + 1;
+        self.current += 1;
         self.clock = PacketClock::default();
         self.packets.rewind();
         self.codec.reset();

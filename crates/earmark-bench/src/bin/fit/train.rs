@@ -115,8 +115,8 @@ fn standardise<const N: usize>(examples: &mut [Example<N>]) -> [(f32, f32); N] {
     let mut sums = [(0.0, 0.0); N];
     for example in &*examples {
         for ((sum, squares), &feature) in sums.iter_mut().zip(&example.features) {
-            *sum = *sum + f64::from(feature);
-            *squares = *squares + f64::from(feature * feature);
+            *sum += f64::from(feature);
+            *squares += f64::from(feature * feature);
         }
     }
     let count = examples.len().max(1) as f64;
