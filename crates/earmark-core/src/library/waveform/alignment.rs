@@ -13,15 +13,13 @@ use crate::library::scratch::SpooledAudio;
 
 /// Seconds. Peaks that are this close to a line are on it.
 const TOLERANCE: f64 = 0.001;
-/// The tolerance grows by this fraction of the time since the last peak, as the speed is an
-/// estimate.
-const SPEED_ERROR: f64 = 2e-4;
 /// An alignment is kept while it has this fraction of the best one's strength. In a room, or in
 /// music made of loops, several alignments fit.
 const RIVAL_SHARE: f64 = 0.5;
 /// The number of places at which the speed is measured.
 const SPEED_PROBES: usize = 12;
-/// A better speed gives sharper peaks, and those give a better speed, up to this many times.
+/// A better speed gives sharper peaks, and those give a better speed, up to this many times. With a
+/// rough speed, the line is lost in a long pause, which then looks like a cut.
 const SPEED_ROUNDS: usize = 3;
 /// A speed that changes by less than this in a round is final.
 const SETTLED_SPEED: f64 = 5e-5;
@@ -161,7 +159,7 @@ impl Aligner<'_> {
                 speed = measured.speed;
             }
         }
-        Ok(rounded_speed(best.speed, 1.0))
+        Ok(best.speed)
     }
 
     /// The median of local slopes, which a few steps do not move.
@@ -279,8 +277,7 @@ fn continuation(
     best: CorrelationPeak,
     speed: f64,
 ) -> Option<CorrelationPeak> {
-    let tolerance = TOLERANCE + SPEED_ERROR * (best.b_time - last.b_time);
-    let peak = correlation.best_within(last.line(speed), tolerance);
+    let peak = correlation.best_within(last.line(speed), TOLERANCE);
     (peak.is_clear() && peak.strength >= RIVAL_SHARE * best.strength).then_some(peak)
 }
 
@@ -345,6 +342,15 @@ mod tests {
     }
 
     #[test]
+    fn a_long_pause_is_no_step_even_if_the_speed_was_guessed_badly() {
+        let a = [noise(1, 15.0, 0.1), vec![0.0; sample_count(30.0)], noise(2, 15.0, 0.1)].concat();
+        let line = TimeMap { speed: 1.03, ..UNCHANGED };
+        let count = sample_count(line.b_time(seconds(a.len())));
+        let b = read_beside(&spooled(&a), line, 0, count).unwrap();
+        assert_eq!(aligned(&a, &b, 1.033).len(), 1);
+    }
+
+    #[test]
     fn one_block_from_elsewhere_is_no_step() {
         let mut b = music();
         b.copy_within(65_000..73_000, 64_000);
@@ -370,5 +376,23 @@ mod tests {
         let mut peaks = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0].map(peak);
         peaks[0].a_time += 0.001;
         assert!((fit(&peaks, 1.0).speed - 1.01).abs() < 1e-9);
+    }
+
+    #[test]
+    fn two_blocks_that_share_their_only_burst_measure_no_speed() {
+        let has_slope = |samples: &[f32]| {
+            let audio = spooled(samples);
+            let aligner = Aligner { a: &audio, b: &audio, guess: UNCHANGED, span: 0.6..1.4 };
+            aligner.slope(UNCHANGED, 0.9, 0.2).unwrap().is_some()
+        };
+        assert!(has_slope(&music()));
+        assert!(!has_slope(&shaped(&music(), |time| f32::from((0.99..1.01).contains(&time)))));
+    }
+
+    #[test]
+    fn peaks_less_than_a_block_apart_keep_the_usual_speed() {
+        let early = CorrelationPeak { a_time: 0.0, b_time: 0.0, strength: 9.0 };
+        let late = CorrelationPeak { a_time: 0.2005, b_time: 0.2, strength: 9.0 };
+        assert_eq!(fit(&[early, late], 1.0).speed, 1.0);
     }
 }

@@ -159,6 +159,7 @@ mod tests {
 
     const SILENCE: BandPowers =
         BandPowers { a: [0.0; BANDS], b: [0.0; BANDS], residual: [0.0; BANDS] };
+    const FAINT: BandPowers = BandPowers { a: [1e-5; BANDS], b: [1e-5; BANDS], ..SILENCE };
     /// Bands that only the test for brief defects looks at.
     const TREBLE: Range<usize> = 13..BANDS;
 
@@ -236,5 +237,17 @@ mod tests {
     fn pauses_do_not_lower_the_usual_noise() {
         let sections = [vec![SILENCE; 200], vec![music(0..BANDS, 0.01); 20]];
         assert!(NoiseAllowance::fit(&sections).exceeded(&[music(0..BANDS, 0.1); 20]).is_empty());
+    }
+
+    #[test]
+    fn faint_passages_do_not_lower_the_usual_noise() {
+        let sections = [vec![FAINT; 200], vec![music(0..BANDS, 0.01); 20]];
+        assert!(NoiseAllowance::fit(&sections).exceeded(&[music(0..BANDS, 0.1); 20]).is_empty());
+    }
+
+    #[test]
+    fn a_faint_frame_has_no_noise_ratio() {
+        assert_eq!(music(0..BANDS, 0.5).noise_ratio(), Some(0.5));
+        assert_eq!(FAINT.noise_ratio(), None);
     }
 }

@@ -271,4 +271,29 @@ mod tests {
         assert_eq!(altered_with(vec![0.0; 1600]), Side::B);
         assert_eq!(altered_with(noise(2, 0.1, 0.1)), Side::A);
     }
+
+    #[test]
+    fn loud_hum_in_one_file_is_no_loss_of_bass_in_the_other() {
+        let a = noise(1, 8.0, 0.1);
+        let b = sum(&a, &shaped(&tone(60.0, 8.0, 0.03), |time| f32::from(time > 2.0)));
+        let found = differences(&spooled(&a), &spooled(&b), &[whole(&b)]).unwrap();
+        assert!(found.spans[0].start > 0.5, "{found:?}");
+    }
+
+    #[test]
+    fn dips_that_are_close_together_are_one_muted_word() {
+        // Each is too short for a word, so alone it would count as audio that was added to A.
+        let dips = [1.0..1.15, 1.18..1.33, 1.36..1.51];
+        let gain = |time| if dips.iter().any(|dip| dip.contains(&time)) { 0.2 } else { 1.0 };
+        // In a clean pair, the test for faint voices would join the dips by itself.
+        let noisy = sum(&music(), &noise(2, 3.0, 0.03));
+        assert_eq!(differences_from(&shaped(&noisy, gain)).altered, Some(Side::B));
+    }
+
+    #[test]
+    fn a_click_too_faint_to_show_in_the_bands_still_marks_its_file_as_altered() {
+        let mut b = music();
+        b[20_008] += 0.06_f32.copysign(b[20_008]);
+        assert_eq!(differences_from(&b).altered, Some(Side::B));
+    }
 }

@@ -82,4 +82,11 @@ mod tests {
     fn distortion_that_adds_little_to_a_loud_passage_is_no_overlay() {
         assert_eq!(overlaid(3.0, 0.8, 2.1), 0.0);
     }
+
+    #[test]
+    fn a_filter_that_adds_treble_and_shifts_the_phase_is_no_overlay() {
+        let a = noise(1, 4.0, 0.1);
+        let b = sum(&a[2..], &shaped(&a[1..], |_| -0.25));
+        assert_eq!(overlaid_seconds(&spooled(&a), &spooled(&b), &[whole(&b)]).unwrap(), 0.0);
+    }
 }
