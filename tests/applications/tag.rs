@@ -165,6 +165,22 @@ fn a_link_and_permissions_are_kept_and_a_read_only_file_is_left_alone() {
     assert_eq!(studio.path("a.wav").metadata().unwrap().permissions().mode() & 0o777, 0o664);
 }
 
+#[cfg(unix)]
+#[test]
+fn a_link_in_the_place_of_a_moved_copy_does_not_give_its_tags_to_the_best_copy() {
+    let studio = Studio::empty();
+    studio.record("m/best.wav", &song(1));
+    studio.record("m/spare.wav", &song(1).with_noise(1, 30.0));
+    studio.write("tags.csv", "path,title\nbest.wav,Best\nspare.wav,Spare\n");
+    studio.run(&["add", "m", "--metadata", "tags.csv"]).exits(0);
+    studio.run(&["tag", "--write", "m/best.wav"]).exits(0);
+    let tagged = fs::read(studio.path("m/best.wav")).unwrap();
+    fs::remove_file(studio.path("m/spare.wav")).unwrap();
+    std::os::unix::fs::symlink("best.wav", studio.path("m/spare.wav")).unwrap();
+    studio.run(&["tag", "--write", "m/spare.wav"]).exits(0);
+    assert!(fs::read(studio.path("m/best.wav")).unwrap() == tagged);
+}
+
 #[test]
 #[ignore = "needs ffmpeg"]
 fn every_format_keeps_its_audio_its_cover_and_its_other_tags() {

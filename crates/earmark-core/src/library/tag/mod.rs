@@ -66,7 +66,10 @@ impl Retagging {
     ///
     /// If the file cannot be read or decoded, or the search fails.
     pub fn plan(search: &dyn Search, path: impl AsRef<Path>, names: &[String]) -> Result<Self> {
-        let path = path.as_ref();
+        let given = path.as_ref();
+        // A link may stand where a moved copy was, whose tags are not those of the link's target.
+        let target = given.is_symlink().then(|| given.canonicalize().ok()).flatten();
+        let path = target.as_deref().unwrap_or(given);
         let names: Vec<_> = names.iter().map(|name| name.trim().to_lowercase()).collect();
         let analysis = FileAnalysis::of(search, path)?;
         let tags = read_tags(path);
@@ -85,7 +88,7 @@ impl Retagging {
             other => (other, Vec::new()),
         };
         Ok(Self {
-            path: path.to_owned(),
+            path: given.to_owned(),
             recognition,
             changes,
             has_tags: has_any(&tags, &names),
