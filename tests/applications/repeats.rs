@@ -311,6 +311,23 @@ fn items_have_kinds_and_no_list_skips_a_scene() {
 }
 
 #[test]
+fn one_seasons_lists_do_not_replace_those_of_another_with_the_same_names() {
+    let studio = Studio::empty();
+    for (season, before) in [("one", 5.0), ("two", 9.0)] {
+        for number in 1..=2 {
+            let episode =
+                in_turn(&[&talk(number, before), &music(1, 8.0), &talk(number + 10, 25.0)]);
+            studio.record(format!("{season}/{number}.wav"), &episode);
+        }
+    }
+    studio.run(&["repeats", "one", "--edl", "--lists-to", "lists"]).exits(0);
+    studio.run(&["repeats", "two", "--edl", "--lists-to", "lists"]).exits(2).complains("exists");
+    assert_eq!(list(&studio, "lists/1.edl"), ["5 13 3"]);
+    studio.run(&["repeats", "one", "--edl", "--lists-to", "lists", "--margin", "1"]).exits(0);
+    assert_eq!(list(&studio, "lists/1.edl"), ["6 12 3"]);
+}
+
+#[test]
 fn the_list_of_an_episode_that_is_there_twice_skips_only_its_intro() {
     let studio = Studio::empty();
     let episode = |seed| in_turn(&[&talk(seed, 5.0), &music(1, 8.0), &talk(seed + 10, 25.0)]);

@@ -1,18 +1,29 @@
 //! Remembers which lists in a folder this program wrote. An EDL has no room for such a mark.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use earmark_support::atomic_file::folder_of;
+use serde::{Deserialize, Serialize};
 
 use super::files::holds;
 use crate::output::write_file;
 
 const FILE_NAME: &str = ".earmark-lists.json";
 
-/// The text that was last written to each list, by the list's name.
-type ListTexts = BTreeMap<String, String>;
+/// By the list's name.
+type ListTexts = BTreeMap<String, WrittenList>;
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct WrittenList {
+    text: String,
+    /// The real path of its input, if the list is in another folder. Two seasons may both have an
+    /// `e01.mkv`.
+    input: Option<String>,
+}
 
 pub struct ListLedger {
     pub path: PathBuf,
@@ -30,13 +41,15 @@ impl ListLedger {
         Self { path, current: saved.clone(), saved }
     }
 
-    /// Whether we wrote the list, and nobody has changed it since.
-    pub fn is_ours(&self, list: &Path) -> bool {
-        self.current.get(&name(list)).is_some_and(|text| holds(list, text.as_bytes()))
+    /// Whether we wrote the list for this `input`, and nobody has changed it since.
+    pub fn is_ours(&self, list: &Path, input: &Path) -> bool {
+        self.current.get(&name(list)).is_some_and(|written| {
+            written.input == distant_input(list, input) && holds(list, written.text.as_bytes())
+        })
     }
 
-    pub fn remember(&mut self, list: &Path, text: String) {
-        self.current.insert(name(list), text);
+    pub fn remember(&mut self, list: &Path, input: &Path, text: String) {
+        self.current.insert(name(list), WrittenList { text, input: distant_input(list, input) });
     }
 
     pub fn forget(&mut self, list: &Path) {
@@ -56,5 +69,16 @@ impl ListLedger {
 }
 
 fn name(list: &Path) -> String {
-    list.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    exact_text(list.file_name().unwrap_or_default())
+}
+
+fn distant_input(list: &Path, input: &Path) -> Option<String> {
+    let real_folder = |path| folder_of(path).canonicalize().unwrap_or_default();
+    let real = real_folder(input).join(input.file_name().unwrap_or_default());
+    (real_folder(list) != real_folder(input)).then(|| exact_text(real.as_os_str()))
+}
+
+/// Names that are not UTF-8 must stay distinct.
+fn exact_text(name: &OsStr) -> String {
+    name.as_encoded_bytes().escape_ascii().to_string()
 }

@@ -60,7 +60,7 @@ impl ListArgs {
             let folder = path.parent().unwrap_or(Path::new("")).to_owned();
             let ledger = ledgers.entry(folder).or_insert_with_key(|folder| ListLedger::of(folder));
             let outcome = match list.text {
-                Some(text) => save(&path, text, ledger, writer),
+                Some(text) => save(&path, list.file, text, ledger, writer),
                 None => remove(&path, list.file, ledger, writer),
             };
             writer.failed.extend(outcome.err().map(|error| (path, error)));
@@ -137,16 +137,22 @@ fn name_is_taken(list: &Path, owner: &Path, file: &Path) -> anyhow::Error {
     )
 }
 
-fn save(path: &Path, text: String, ledger: &mut ListLedger, writer: &FileWriter) -> Result<()> {
+fn save(
+    path: &Path,
+    file: &Path,
+    text: String,
+    ledger: &mut ListLedger,
+    writer: &FileWriter,
+) -> Result<()> {
     if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
         make_folder(folder)?;
     }
-    if ledger.is_ours(path) && !holds(path, text.as_bytes()) {
+    if ledger.is_ours(path, file) && !holds(path, text.as_bytes()) {
         write_file(path, text.as_bytes(), true)?;
     } else {
         writer.save(path, text.as_bytes())?;
     }
-    ledger.remember(path, text);
+    ledger.remember(path, file, text);
     Ok(())
 }
 
@@ -159,13 +165,15 @@ fn remove(
 ) -> Result<()> {
     let list = path.display();
     let reason = format!("{} has nothing to skip", file.display());
-    if ledger.is_ours(path) {
+    if ledger.is_ours(path, file) {
         fs::remove_file(path).with_context(|| format!("cannot remove {list}, though {reason}"))?;
+        ledger.forget(path);
         writer.notes.push(format!("removed {list}, because {reason}"));
     } else if path.exists() {
         writer.notes.push(format!("warning: {reason}, but {list} is kept, as it may be your own"));
+    } else {
+        ledger.forget(path);
     }
-    ledger.forget(path);
     Ok(())
 }
 
