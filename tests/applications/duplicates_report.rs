@@ -34,6 +34,11 @@ fn a_report_keeps_names_and_tags_as_text_and_overwrites_no_recording() {
         .run(&["duplicates", "m", "--report", "m/copy.wav"])
         .exits(2)
         .complains("not overwritten");
+    studio.write("notes.txt", "mine");
+    studio
+        .run(&["duplicates", "m", "--report", "notes.txt"])
+        .exits(2)
+        .complains("not an HTML page");
     studio.run(&["duplicates", "m", "--report", "gone/r.html"]).exits(2).complains("gone/r.html");
     studio.run(&["duplicates", "m", "--report", "r.html", "--move-to", "out"]).exits(0);
     let html = fs::read_to_string(studio.path("r.html")).unwrap();

@@ -77,6 +77,11 @@ impl Duplicates {
 
         if let Some(report) = &self.report {
             refuse_to_overwrite(report, paths.iter().map(PathBuf::as_path))?;
+            ensure!(
+                is_free_or_a_page(report),
+                "{} is not an HTML page, so it is not overwritten",
+                report.display()
+            );
             let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
             let is_missing = folder.is_some_and(|folder| !folder.is_dir());
             ensure!(!is_missing, "cannot write {}: its folder does not exist", report.display());
@@ -161,6 +166,13 @@ impl Duplicates {
 }
 
 /// A file whose audio cannot be read for the report is added to those that failed.
+/// A slip must not replace another file, such as the list of moved files.
+fn is_free_or_a_page(path: &Path) -> bool {
+    let is_page =
+        |name: &std::ffi::OsStr| ["html", "htm"].iter().any(|it| name.eq_ignore_ascii_case(it));
+    !path.is_file() || path.extension().is_some_and(is_page)
+}
+
 fn write_report(
     path: &Path,
     found: &mut library::Duplicates,
