@@ -134,14 +134,19 @@ impl<'a> Candidate<'a> {
             || !params.unbroken && (!self.starts_again(next, params) || self.repeats(next, params))
     }
 
-    /// Whether `next` goes back to where this began, or further than a loop does, or at all once the
-    /// track has ended.
+    /// Whether `next` goes back to where this began, or further than a loop does.
     fn starts_again(&self, next: &Segment, params: Parameters) -> bool {
         let played = self.track_span(self.first()).start..self.track_span(self.last()).end;
         let resumed = self.track_span(next).start;
         let beginning = played.start + (played.length() / 2.0).min(2.0 * params.shortest);
         let has_ended = self.track().duration - played.end < params.shortest;
-        let max_rewind = if has_ended { params.shortest } else { params.max_loop() };
+        let is_paused = next.span.start - self.last().span.end > params.shortest;
+        let max_rewind = match (has_ended, is_paused) {
+            (true, _) => params.shortest,
+            // A stream that reconnects may send its last few seconds again.
+            (false, true) => params.window / 2.0,
+            (false, false) => params.max_loop().min(self.track().duration / 2.0),
+        };
         resumed < beginning || played.end - resumed > max_rewind
     }
 

@@ -36,6 +36,7 @@ pub(super) struct Trace {
 pub(super) struct SearchResult {
     pub excerpt: Range<f64>,
     pub score: f64,
+    pub confidence: f64,
 }
 
 /// A [`crate::Evidence`] in the source's time.

@@ -1,6 +1,7 @@
 //! The numbers by which a candidate is judged.
 
 use earmark_support::span::Span;
+use earmark_support::statistics::median;
 
 use super::candidate::Candidate;
 use super::evidence::{self, Point};
@@ -9,8 +10,13 @@ use super::parameters::Parameters;
 /// Nepers. Evidence counts in full up to about this much, and logarithmically beyond.
 const KNEE: f64 = 40.0;
 /// Nepers. A feature that is heard makes up for no more than this, so that an advert's music
-/// cannot make up for its missing words.
-const MAX_CREDIT: f32 = 1.0;
+/// cannot make up for its missing words…
+const MAX_CREDIT: f64 = 1.0;
+/// …and on clean air for less: this much, plus so many times what a feature usually loses there.
+const MIN_CREDIT: f64 = 0.1;
+const CREDIT_PER_USUAL_LOSS: f64 = 5.0;
+/// The usual loss is a median over groups of this many features: about a second each.
+const GROUP: usize = 40;
 
 /// How a candidate stands to the plays that are stronger.
 #[derive(Debug, Clone, Copy, Default)]
@@ -73,14 +79,13 @@ impl Features {
         let presence = evidence::presence(points, params);
         let search = candidate.best_search();
         let searched = search.map_or(&[][..], |search| evidence::within(points, &search.excerpt));
-        let missed = points.iter().map(|point| f64::from(-point.weight.min(0.0))).sum();
         let heard = points.iter().filter(|point| point.is_heard()).count();
         Self {
             length: candidate.span().length(),
             search_score: params.nepers(search.map_or(0.0, |search| search.score)),
             score: params.nepers(evidence::score(points)),
             presence,
-            missed: params.nepers(missed),
+            missed: params.nepers(missed(points)),
             confirmation: presence - evidence::presence(searched, params),
             heard_share: heard as f64 / points.len().max(1) as f64,
             track_share: (candidate.seconds() / candidate.track().duration).min(1.0),
@@ -96,13 +101,26 @@ impl Features {
 }
 
 fn worst_deficit(points: &[Point]) -> f64 {
+    let credit = credit(points);
     let mut deficit = 0.0;
     let mut worst = 0.0;
     for point in points {
-        deficit = f64::max(deficit - f64::from(point.weight.min(MAX_CREDIT)), 0.0);
+        let weight = f64::from(point.weight.min(1.0));
+        deficit = f64::max(deficit - if weight > 0.0 { weight * credit } else { weight }, 0.0);
         worst = deficit.max(worst);
     }
     worst
+}
+
+/// How much of a deficit one clearly heard feature makes up for.
+fn credit(points: &[Point]) -> f64 {
+    let losses = points.chunks_exact(GROUP).map(|group| missed(group) / GROUP as f64);
+    let usual_loss = median(losses).unwrap_or(f64::INFINITY);
+    (MIN_CREDIT + CREDIT_PER_USUAL_LOSS * usual_loss).min(MAX_CREDIT)
+}
+
+fn missed(points: &[Point]) -> f64 {
+    points.iter().map(|point| f64::from(-point.weight.min(0.0))).sum()
 }
 
 fn compress(nepers: f64) -> f64 {

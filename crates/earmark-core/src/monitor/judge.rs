@@ -6,7 +6,7 @@ use super::parameters::Parameters;
 use crate::Engine;
 
 /// A play needs these log odds. They are set by the false plays in an hour of unknown audio.
-pub(super) const MIN_LOG_ODDS: f64 = 1.5;
+pub(super) const MIN_LOG_ODDS: f64 = 0.8;
 
 /// Nepers. Without a fitted model, a play needs this score, plus the evidence against it…
 const MIN_SCORE: f64 = 60.0;

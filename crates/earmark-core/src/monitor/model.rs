@@ -59,7 +59,7 @@ impl PlayModel {
     fn parse(text: &str, kind: &str) -> Result<Self, String> {
         let regression = |name| Regression::parse(text, &format!("{kind}.{name}"));
         Ok(Self {
-            play: Regression::parse(text, "play")?,
+            play: regression("play")?,
             unaltered: regression("unaltered")?,
             featured: regression("featured")?,
         })

@@ -71,8 +71,11 @@ impl Searcher<'_> {
         let known = self.trackers.len();
         for found in self.search.search(&excerpt, effort)? {
             let anchor = Anchor::new(&found, start);
-            let result =
-                SearchResult { excerpt: start..start + excerpt.duration(), score: found.score };
+            let result = SearchResult {
+                excerpt: start..start + excerpt.duration(),
+                score: found.score,
+                confidence: found.confidence,
+            };
             if let Some(tracker) = self.tracker_at(found.track.id, &anchor) {
                 tracker.loops.note(false, tracker.latest_score);
                 tracker.trace.search_results.push(result);

@@ -7,6 +7,7 @@ use earmark_support::span::{self, Span};
 use super::alignment;
 use super::candidate::Candidate;
 
+use super::evidence::Trace;
 use super::judge::Verdict;
 use super::parameters::Parameters;
 use super::path::Segment;
@@ -20,15 +21,20 @@ const MIN_GAP: f64 = 1.0;
 const MAX_LOST_EDGE: f64 = 3.6;
 /// …but no more than this share of a short track.
 const MAX_LOST_SHARE: f64 = 0.2;
+/// The last seconds of a long track's fade-out are too faint to hear. So it may lack this share, up to
+/// so many slots.
+const FADE_SHARE: f64 = 0.015;
+const MAX_FADE: f64 = 12.0;
 
 pub(super) fn play(candidate: &Candidate<'_>, verdict: &Verdict, params: Parameters) -> Play {
     let track = candidate.track();
     let span = candidate.span();
+    let search = candidate.best_search();
     let passages: Vec<_> =
         candidate.segments.iter().map(|segment| passage(candidate, segment)).collect();
     let heard = heard_track_spans(candidate, params);
     let gaps: Vec<_> = heard.windows(2).map(|pair| [pair[0].end, pair[1].start]).collect();
-    let max_lost = (MAX_LOST_EDGE * params.slot()).min(MAX_LOST_SHARE * track.duration);
+    let max_lost = max_lost_edge(track.duration, params);
     let is_whole = matches!(&heard[..],
         [only] if only.start <= max_lost && track.duration - only.end <= max_lost);
     Play {
@@ -38,14 +44,23 @@ pub(super) fn play(candidate: &Candidate<'_>, verdict: &Verdict, params: Paramet
         offset: passages[0].track.start,
         tempo: mean_change(candidate, |line| line.tempo),
         pitch: mean_change(candidate, |line| line.pitch),
-        score: candidate.score().max(candidate.best_search().map_or(0.0, |search| search.score)),
-        confidence: verdict.confidence.unwrap_or_default(),
+        score: candidate.score().max(search.map_or(0.0, |search| search.score)),
+        // The model is cautious, so a short play may be surer by its search.
+        confidence: verdict
+            .confidence
+            .unwrap_or_default()
+            .max(search.map_or(0.0, |search| search.confidence)),
         coverage: (span::covered(&heard) / track.duration).min(1.0),
         gaps,
         complete: is_whole && verdict.is_unaltered,
         featured: verdict.is_featured,
         passages,
     }
+}
+
+fn max_lost_edge(duration: f64, params: Parameters) -> f64 {
+    let slots = (FADE_SHARE * duration / params.slot()).clamp(MAX_LOST_EDGE, MAX_FADE);
+    (slots * params.slot()).min(MAX_LOST_SHARE * duration)
 }
 
 fn passage(candidate: &Candidate<'_>, segment: &Segment) -> Passage {
@@ -76,7 +91,7 @@ fn heard_track_spans(candidate: &Candidate<'_>, params: Parameters) -> Vec<Range
     let mut heard = Vec::new();
     for segment in &candidate.segments {
         let outages = &candidate.trace(segment).outages;
-        for span in with_silence_around(candidate, segment).without(outages) {
+        for span in with_silence_around(candidate, segment, params).without(outages) {
             heard.push(candidate.track_span(&Segment { span, trace: segment.trace }));
         }
     }
@@ -84,11 +99,24 @@ fn heard_track_spans(candidate: &Candidate<'_>, params: Parameters) -> Vec<Range
 }
 
 /// A segment's span, widened over the track's own silence. Nothing can be missing from that.
-fn with_silence_around(candidate: &Candidate<'_>, segment: &Segment) -> Range<f64> {
+fn with_silence_around(
+    candidate: &Candidate<'_>,
+    segment: &Segment,
+    params: Parameters,
+) -> Range<f64> {
     let trace = candidate.trace(segment);
-    let before = trace.points_in(&(f64::MIN..segment.span.start.next_down())).last();
-    let after = trace.points_in(&(segment.span.end.next_up()..f64::MAX)).first();
-    let start = before.map_or(trace.verified.start, |point| point.time);
-    let end = after.map_or(trace.verified.end, |point| point.time);
+    let own = featureless_around(trace, &segment.span);
+    // The last faint features before a long silence may have been missed.
+    let wider = featureless_around(trace, &segment.span.widened(params.slot()));
+    let start = if own.start - wider.start > params.shortest { wider.start } else { own.start };
+    let end = if wider.end - own.end > params.shortest { wider.end } else { own.end };
     (start..end).hull(&segment.span)
+}
+
+/// From the last feature before `span` to the first one after it.
+fn featureless_around(trace: &Trace, span: &Range<f64>) -> Range<f64> {
+    let before = trace.points_in(&(f64::MIN..span.start.next_down())).last();
+    let after = trace.points_in(&(span.end.next_up()..f64::MAX)).first();
+    let start = before.map_or(trace.verified.start, |point| point.time);
+    start..after.map_or(trace.verified.end, |point| point.time)
 }

@@ -43,7 +43,7 @@ fn trace(id: u64, duration: f64, origin: f64, heard: &[(Range<f64>, Pattern)]) -
         anchors: vec![Anchor::at(first.start, alignment, 100.0)],
         points: points.collect(),
         verified: 0.0..NOW,
-        search_results: vec![SearchResult { excerpt, score: 48.0 }],
+        search_results: vec![SearchResult { excerpt, score: 48.0, confidence: 0.9 }],
         outages: Vec::new(),
     }
 }
@@ -207,4 +207,39 @@ fn a_few_seconds_that_a_version_leaves_over_are_no_play() {
     let aired = trace(1, 60.0, 10.0, &[(10.0..70.0, CLEAR)]);
     let longer = with_audio_of(trace(2, 60.0, 14.0, &[(40.0..74.0, CLEAR)]), &aired);
     assert_eq!(log(&[aired, longer]), [(1, 10.0, 70.0, true)]);
+}
+
+#[test]
+fn two_cut_airings_are_not_one_complete_play() {
+    for second_start in [28.0, 34.0] {
+        let first = trace(1, 20.0, 10.0, &[(10.0..28.0, CLEAR)]);
+        let rest = second_start..second_start + 17.0;
+        let second = trace(1, 20.0, second_start - 3.0, &[(rest.clone(), CLEAR)]);
+        assert_eq!(
+            log(&[first, second]),
+            [(1, 10.0, 28.0, false), (1, rest.start, rest.end, false)]
+        );
+    }
+}
+
+#[test]
+fn after_a_pause_a_track_may_go_back_only_a_few_seconds() {
+    let count = |rewind: f64| {
+        let before = trace(1, 100.0, 0.0, &[(0.0..40.0, CLEAR)]);
+        plays(&[before, trace(1, 100.0, 6.0 + rewind, &[(46.0..70.0, CLEAR)])]).len()
+    };
+    assert_eq!([count(3.0), count(12.0)], [1, 2]);
+}
+
+#[test]
+fn a_long_track_is_complete_without_the_end_of_its_fade() {
+    let faded = trace(1, 180.0, 10.0, &[(10.0..188.0, CLEAR), (188.0..190.0, [-0.6; 10])]);
+    assert!(plays(&[faded])[0].complete);
+}
+
+#[test]
+fn a_few_missing_words_show_on_clean_air() {
+    let few_missing = [3.0, 3.0, -2.5, 3.0, 3.0, -2.5, 3.0, 3.0, -2.5, 3.0];
+    let other_ending = trace(1, 30.0, 10.0, &[(10.0..36.0, [3.0; 10]), (36.0..40.0, few_missing)]);
+    assert_eq!(log(&[other_ending]), [(1, 10.0, 40.0, false)]);
 }

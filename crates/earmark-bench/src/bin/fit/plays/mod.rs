@@ -91,19 +91,19 @@ pub fn run(options: &PlayOptions) -> Result<()> {
         fitted.unknown_hours, held_out.unknown_hours
     );
     let mut model = String::new();
-    // A search lets few false candidates through, so a rescan's, which are not judged first, help.
-    let play = PLAY.fit(fitted.live.iter().chain(&fitted.stored))?;
-    writeln!(model, "play{}", as_text(&play))?;
-    for (kind, unaltered, training, testing) in [
-        ("live", UNALTERED, &fitted.live, &held_out.live),
-        ("stored", STORED_UNALTERED, &fitted.stored, &held_out.stored),
-    ] {
-        PLAY.report(kind, &play, training, testing);
-        for question in [unaltered, FEATURED] {
-            let regression = question.fit(training)?;
-            writeln!(model, "{kind}.{}{}", question.name, as_text(&regression))?;
-            question.report(kind, &regression, training, testing);
-        }
+    // A search lets few false candidates through, so those of a rescan are added.
+    let live = fitted.live.iter().chain(fitted.stored.iter().filter(|one| one.item.is_none()));
+    for question in [PLAY, UNALTERED, FEATURED] {
+        let is_play = question.name == PLAY.name;
+        let regression =
+            if is_play { question.fit(live.clone())? } else { question.fit(&fitted.live)? };
+        writeln!(model, "live.{}{}", question.name, as_text(&regression))?;
+        question.report("live", &regression, &fitted.live, &held_out.live);
+    }
+    for question in [PLAY, STORED_UNALTERED, FEATURED] {
+        let regression = question.fit(&fitted.stored)?;
+        writeln!(model, "stored.{}{}", question.name, as_text(&regression))?;
+        question.report("stored", &regression, &fitted.stored, &held_out.stored);
     }
     std::fs::write(&options.out, model)
         .with_context(|| format!("cannot write {}", options.out.display()))
