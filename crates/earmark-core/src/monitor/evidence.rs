@@ -97,7 +97,7 @@ pub(super) fn within<'a>(points: &'a [Point], span: &Range<f64>) -> &'a [Point] 
 
 /// The nepers by which `points` say that their track is playing.
 pub(super) fn presence(points: &[Point], params: Parameters) -> f64 {
-    params.nepers(points.iter().map(|point| params.presence(point.weight)).sum())
+    params.nepers(points.iter().map(|point| params.presence(point)).sum())
 }
 
 /// The score of `points`, on the scale of the engine's matches.

@@ -1,5 +1,6 @@
 //! The monitor's lengths and scores, as multiples of an engine's window and its sure score.
 
+use super::evidence::Point;
 use super::judge::Judge;
 use crate::Engine;
 
@@ -12,6 +13,8 @@ const COUNTED_BY_CHANCE: f64 = 0.5;
 /// feature's weight lose this share, and only a feature that is plainly missing counts in full.
 const FAINT_MISS: f32 = 1.3;
 const FAINT_MISS_DISCOUNT: f32 = 0.8;
+/// For version 1, every missing feature counts this share.
+const VERSION_1_MISS_SHARE: f32 = 0.8;
 
 /// The figures in the comments are for `constellation`, whose window is 10 s.
 #[derive(Debug, Clone, Copy)]
@@ -44,11 +47,17 @@ impl Parameters {
         score * SURE_NEPERS / self.sure
     }
 
-    /// What the weight of one feature says about whether its track is playing.
-    pub fn presence(self, weight: f32) -> f64 {
-        let doubtful =
-            if self.judge == Judge::Papers { 0.0 } else { weight.clamp(-FAINT_MISS, 0.0) };
-        f64::from(weight - FAINT_MISS_DISCOUNT * doubtful)
+    /// What one feature says about whether its track is playing.
+    pub fn presence(self, point: &Point) -> f64 {
+        f64::from(match self.judge {
+            Judge::Fitted(_) => {
+                point.weight - FAINT_MISS_DISCOUNT * point.weight.clamp(-FAINT_MISS, 0.0)
+            }
+            // Its weights favour held notes by chance, which only its score allows for.
+            Judge::Version1 if point.is_heard() => point.score,
+            Judge::Version1 => VERSION_1_MISS_SHARE * point.weight,
+            Judge::Papers => point.weight,
+        })
     }
 
     /// The nepers of a slot that are no evidence.

@@ -140,7 +140,7 @@ fn turning_point<'a>(points: impl Iterator<Item = &'a Point>, params: Parameters
     let mut highest = 0.0;
     let mut time = None;
     for point in points {
-        sum += params.presence(point.weight);
+        sum += params.presence(point);
         if sum > highest {
             highest = sum;
             time = Some(point.time);

@@ -243,3 +243,14 @@ fn a_few_missing_words_show_on_clean_air() {
     let other_ending = trace(1, 30.0, 10.0, &[(10.0..36.0, [3.0; 10]), (36.0..40.0, few_missing)]);
     assert_eq!(log(&[other_ending]), [(1, 10.0, 40.0, false)]);
 }
+
+#[test]
+fn version_1_does_not_lengthen_a_play_by_features_that_its_score_discounts() {
+    let held_notes = [2.0, -0.5, -0.5, -0.5, -0.5, 2.0, -0.5, -0.5, -0.5, -0.5];
+    let mut song = trace(1, 90.0, 10.0, &[(20.0..50.0, CLEAR), (50.0..60.0, held_notes)]);
+    let after = song.points.iter_mut().filter(|point| point.time > 50.0 && point.is_heard());
+    after.for_each(|point| point.score = 0.5);
+    let engine = Engine::with_version("constellation", 1, &Default::default()).unwrap();
+    let found = detect(&[&song], &[], NOW, Parameters::new(&engine, false));
+    assert_eq!(found[0].play.end.round(), 50.0);
+}
