@@ -9,7 +9,6 @@ use base64::engine::general_purpose::STANDARD;
 use earmark_core::live::{Headers, is_url, without_password};
 use earmark_core::{Error, Result};
 use earmark_support::text_encoding::line_ends;
-use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use ureq::http::Uri;
@@ -266,7 +265,10 @@ pub(crate) fn check_name(name: &str) -> Check {
 }
 
 fn check_zone(zone: &str) -> Check {
-    ensure(TimeZone::get(zone).is_ok(), "the time zone is unknown; use a name like Europe/Berlin")
+    ensure(
+        crate::time::zone(Some(zone)).is_ok(),
+        "the time zone is unknown; use a name like Europe/Berlin",
+    )
 }
 
 fn check_dead_air(seconds: f64) -> Check {

@@ -18,6 +18,7 @@
 // listener -> session -> update -> logger -> log -> reports, webhooks
 //                `-> recorder -> audio files   `-> index of the air -> rescan
 
+mod clock;
 mod completeness;
 mod config;
 mod disk;

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use earmark_core::{Error, Result};
 
+use crate::clock::Clock;
 use crate::lock;
 use crate::update::Update;
 
@@ -20,6 +21,7 @@ const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 pub struct Logger {
     state: Arc<Mutex<LoggerState>>,
     thread: Mutex<Option<WriterThread>>,
+    clock: Clock,
 }
 
 /// It ends when the sender is dropped.
@@ -52,7 +54,7 @@ impl Logger {
             }
             commit(&shared, &store)
         });
-        Ok(Self { state, thread: Mutex::new(Some((running, thread))) })
+        Ok(Self { state, thread: Mutex::new(Some((running, thread))), clock: Clock::default() })
     }
 
     /// Stores what is left. Drop every session first.
@@ -63,6 +65,10 @@ impl Logger {
         let Some((running, thread)) = lock(&self.thread).take() else { return Ok(()) };
         drop(running);
         thread.join().unwrap_or_else(|_| Err(Error::invalid("the log", "its writer has failed")))
+    }
+
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
     }
 
     pub(crate) fn register(&self, update: Update) -> Arc<Mutex<Update>> {

@@ -54,7 +54,8 @@ impl Log {
         let plays = self.all_plays(filter).map(|play| play.map(play_cells));
         let gaps = coverage.iter().flat_map(|coverage| &coverage.gaps).map(gap_cells);
 
-        let mut page = summary(&subject(filter, self)?, head, &totals);
+        let issued = time::zoned(self.clock().now(), &time::zone(None)?);
+        let mut page = summary(&subject(filter, self)?, head, &totals, &issued);
         page += &table("Stations", STATION_HEADINGS, stations);
         page += &table("Airings", PLAY_HEADINGS, plays.collect::<Result<Vec<_>>>()?);
         page += &table("Gaps in coverage", GAP_HEADINGS, gaps);
@@ -74,12 +75,12 @@ fn subject(filter: &Filter, log: &Log) -> Result<String> {
     Ok(if parts.is_empty() { "all recordings".to_owned() } else { parts.join(", ") })
 }
 
-fn summary(subject: &str, head: &str, totals: &[Total]) -> String {
+fn summary(subject: &str, head: &str, totals: &[Total], issued: &ZonedDateTime) -> String {
     let subject = escape(subject);
     let airings: u64 = totals.iter().map(|total| total.plays).sum();
     let complete = complete_plays(totals);
     let airtime = clock(totals.iter().map(|total| total.seconds).sum());
-    let issued = shown(&time::zoned(time::now(), &time::zone(None)));
+    let issued = shown(issued);
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width\">\n\

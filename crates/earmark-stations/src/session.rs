@@ -46,7 +46,7 @@ impl Session {
         station.check().map_err(|cause| Error::invalid("the station", cause))?;
         let update = Update {
             station: station.name.clone(),
-            began: began.map_or_else(time::now, time::of_system),
+            began: began.map_or_else(|| logger.clock().now(), time::of_system),
             source: without_password(&station.url),
             timezone: station.timezone.clone(),
             is_live: began.is_none(),

@@ -164,11 +164,6 @@ impl Update {
 
     /// Moves the changes out. An outage that goes on stays, to be sent again with a later end.
     pub(crate) fn take(&mut self) -> Self {
-        let is_down = |outage: &&mut TimedOutage| outage.ongoing && outage.kind == OutageKind::Down;
-        for outage in self.outages.values_mut().filter(is_down) {
-            outage.span.end = outage.span.end.max(time::now());
-            self.span.iter_mut().for_each(|span| span.end = span.end.max(outage.span.end));
-        }
         let taken = self.clone();
         self.plays.clear();
         self.outages.retain(|_, outage| outage.ongoing);

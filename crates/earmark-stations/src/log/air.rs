@@ -186,7 +186,7 @@ impl Log {
     /// After a kill between the two commits, the catalogue knows the pieces when they come again.
     fn index_pieces(&self, pieces: &[(i64, Fingerprint)]) -> Result<()> {
         let engine = &pieces[0].1.engine;
-        let key = (time::now() / DAY, format!("{engine:#}"));
+        let key = (self.clock().now() / DAY, format!("{engine:#}"));
         let id = self.write(|db| {
             let known = db
                 .value("SELECT id FROM air_catalogues WHERE day = ? AND engine = ?", key.clone())?;
@@ -238,7 +238,7 @@ impl Log {
     pub(crate) fn prune_air(&self, age: Millis) -> Result<()> {
         let old = "SELECT id FROM air_catalogues WHERE day < ?";
         let rows = "DELETE FROM air WHERE id IN (SELECT id FROM air WHERE catalogue = ? LIMIT ?)";
-        for id in self.read(|db| db.values(old, [(time::now() - age) / DAY]))? {
+        for id in self.read(|db| db.values(old, [(self.clock().now() - age) / DAY]))? {
             while self.write(|db| db.run(rows, [id, DELETED_AT_ONCE]))? > 0 {}
             match fs::remove_dir_all(self.air_folder(id)) {
                 Err(cause) if cause.kind() != ErrorKind::NotFound => {

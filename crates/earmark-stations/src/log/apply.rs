@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use earmark_core::Result;
 use earmark_support::span::Span;
-use rusqlite::{Connection, params};
+use rusqlite::params;
 
-use super::database::{Log, Sql, Statements, session_deadline};
+use super::database::{Log, Sql, Statements, Transaction};
 use super::store_play::{self, PlayKey, SessionId};
 use super::{air, audio, outages, outbox};
 use crate::config::Station;
@@ -41,10 +41,10 @@ impl Log {
         const OUTAGES: &str = "SELECT o.id FROM outages o INDEXED BY ongoing_outages
             CROSS JOIN sessions s ON s.id = session WHERE ongoing AND updated < ?";
         self.write(|db| {
-            for play in db.values(PLAYS, [session_deadline()])? {
+            for play in db.values(PLAYS, [db.session_deadline()])? {
                 store_play::end(db, play)?;
             }
-            for outage in db.values(OUTAGES, [session_deadline()])? {
+            for outage in db.values(OUTAGES, [db.session_deadline()])? {
                 db.run("UPDATE outages SET ongoing = 0 WHERE id = ?", [outage])?;
                 outbox::put(db, "outage.ended", || outages::by_id(db, outage))?;
             }
@@ -74,7 +74,7 @@ fn air_with_spans(update: &Update) -> Result<AirWithSpans<'_>> {
     Ok(air)
 }
 
-fn put_update(db: &Connection, update: &Update, air: AirWithSpans<'_>) -> Sql<()> {
+fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<()> {
     let Some(span) = &update.span else { return Ok(()) };
     let session = put_session(db, update, span)?;
     for (&number, outage) in &update.outages {
@@ -89,11 +89,11 @@ fn put_update(db: &Connection, update: &Update, air: AirWithSpans<'_>) -> Sql<()
     air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))
 }
 
-fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<SessionId> {
+fn put_session(db: &Transaction, update: &Update, span: &Range<Millis>) -> Sql<SessionId> {
     let Update { station: name, began, source, is_live, lag, stream_title, .. } = update;
     db.run("INSERT OR IGNORE INTO stations (name) VALUES (?)", [name])?;
     let station = db.value("SELECT id FROM stations WHERE name = ?", [name])?.unwrap_or_default();
-    let updated = if update.is_over || !is_live { 0 } else { time::now() };
+    let updated = if update.is_over || !is_live { 0 } else { db.now() };
     let known = db.value(
         "UPDATE sessions SET end = max(end, ?), updated = ?, lag = ?, stream_title = ?
          WHERE station = ? AND began = ? RETURNING id",
@@ -122,7 +122,7 @@ fn put_session(db: &Connection, update: &Update, span: &Range<Millis>) -> Sql<Se
     Ok(session)
 }
 
-fn put_outage(db: &Connection, session: SessionId, number: u32, outage: &TimedOutage) -> Sql<()> {
+fn put_outage(db: &Transaction, session: SessionId, number: u32, outage: &TimedOutage) -> Sql<()> {
     let TimedOutage { kind, cause, span, ongoing } = outage;
     let known = "SELECT ongoing FROM outages WHERE session = ? AND number = ?";
     let was_ongoing: Option<bool> = db.value(known, params![session.id, number])?;

@@ -120,7 +120,9 @@ impl Log {
         loop {
             let (total, oldest) = self.read(|db| {
                 let oldest =
-                    db.rows(sql, [time::now() - MIN_AGE, DELETED_AT_ONCE], |row| row.try_into())?;
+                    db.rows(sql, [self.clock().now() - MIN_AGE, DELETED_AT_ONCE], |row| {
+                        row.try_into()
+                    })?;
                 Ok((db.value("SELECT audio_bytes FROM counters", [])?, oldest))
             })?;
             // The margin is for what is recorded until the next look.
@@ -128,7 +130,7 @@ impl Log {
                 total.unwrap_or(0) - (retention.audio_bytes - retention.audio_bytes / 10);
             let mut deleted = Vec::<i64>::new();
             for (row, path, end, bytes) in oldest as Vec<(i64, String, Millis, i64)> {
-                if excess <= 0 && end >= time::now() - retention.audio {
+                if excess <= 0 && end >= self.clock().now() - retention.audio {
                     break;
                 }
                 let path = self.folder().join(path);

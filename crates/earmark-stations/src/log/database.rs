@@ -2,18 +2,22 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use earmark_core::{Error, Result};
 use earmark_support::atomic_file::AtomicFile;
 use earmark_support::sqlite::{self, OpenMode};
+use jiff::tz::TimeZone;
 use rusqlite::config::DbConfig;
 use rusqlite::types::{FromSql, Type};
 use rusqlite::{Connection, Params, Row, TransactionBehavior};
 use serde::de::DeserializeOwned;
 
-use super::migration;
+use super::migration::{self, MigratedCopy};
+use super::schema;
+use crate::clock::Clock;
 use crate::time::{self, Millis, SECOND};
 use crate::{disk, lock};
 
@@ -43,6 +47,34 @@ pub struct Log {
     idle: Mutex<Vec<Connection>>,
     /// SQLite would make writers poll for their turn.
     writing: Mutex<()>,
+    /// What is read while the log has format 1.
+    migrated: Mutex<Option<MigratedCopy>>,
+    clock: Clock,
+}
+
+/// A connection during one transaction, and the time of day at which that began.
+pub(super) struct Transaction<'a> {
+    connection: &'a Connection,
+    now: Millis,
+}
+
+impl Transaction<'_> {
+    pub fn now(&self) -> Millis {
+        self.now
+    }
+
+    /// A session whose listener reported after this time is still running.
+    pub fn session_deadline(&self) -> Millis {
+        self.now - SESSION_TIMEOUT
+    }
+}
+
+impl Deref for Transaction<'_> {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        self.connection
+    }
 }
 
 impl Log {
@@ -55,10 +87,10 @@ impl Log {
         if !log.path().try_exists().map_err(|cause| Error::storage(&log.folder, cause))? {
             return Err(Error::invalid(log.folder.display(), "there is no log in this folder"));
         }
-        let pragmas = |db: &Connection| {
+        let pragmas = |db: &Transaction| {
             Ok((db.value("PRAGMA application_id", [])?, db.value("PRAGMA user_version", [])?))
         };
-        match log.read(pragmas)? {
+        match log.transaction(TransactionBehavior::Deferred, pragmas)? {
             (Some(APPLICATION_ID), Some(1..=FORMAT)) => Ok(log),
             (Some(APPLICATION_ID), Some(format)) if format > FORMAT => {
                 Err(Error::too_new(log.path().display(), format!("format {format}")))
@@ -87,7 +119,13 @@ impl Log {
     }
 
     fn at(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), idle: Mutex::default(), writing: Mutex::default() }
+        Self {
+            folder: folder.to_owned(),
+            idle: Mutex::default(),
+            writing: Mutex::default(),
+            migrated: Mutex::default(),
+            clock: Clock::default(),
+        }
     }
 
     /// The file appears whole or not at all.
@@ -97,7 +135,7 @@ impl Log {
         let script = format!(
             "BEGIN; {} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
              COMMIT; PRAGMA journal_mode = WAL",
-            include_str!("schema.sql")
+            schema::PARTS.concat()
         );
         sqlite::open(file.draft_path(), OpenMode::Existing)
             .and_then(|db| db.execute_batch(&script))
@@ -112,20 +150,38 @@ impl Log {
         &self.folder
     }
 
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
     fn path(&self) -> PathBuf {
         self.folder.join(FILE_NAME)
     }
 
-    /// All queries of `read` see the same commit.
-    pub(super) fn read<T>(&self, read: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
-        self.transaction(TransactionBehavior::Deferred, read)
+    /// All queries of `read` see the same commit. It must not start another transaction.
+    pub(super) fn read<T>(&self, read: impl FnOnce(&Transaction) -> Sql<T>) -> Result<T> {
+        self.transaction(TransactionBehavior::Deferred, |db| {
+            if !migration::is_format_1(db)? {
+                return read(db);
+            }
+            let mut kept = lock(&self.migrated);
+            let migrated = match kept.take() {
+                Some(migrated) if migrated.is_current()? => migrated,
+                _ => MigratedCopy::new(&self.path())?,
+            };
+            read(&Transaction { connection: &kept.insert(migrated).copy, now: db.now })
+        })
     }
 
     /// Commits all of `change` or none.
-    pub(super) fn write<T>(&self, change: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
+    pub(super) fn write<T>(&self, change: impl FnOnce(&Transaction) -> Sql<T>) -> Result<T> {
         let _turn = lock(&self.writing);
         let written = self.transaction(TransactionBehavior::Immediate, |db| {
-            migration::run(db).and_then(|()| change(db))
+            if migration::is_format_1(db)? {
+                lock(&self.migrated).take();
+                migration::run(db)?;
+            }
+            change(db)
         });
         if written.is_err() && !disk::has_room(&self.folder) {
             disk::release_reserve(&self.folder);
@@ -136,23 +192,30 @@ impl Log {
     fn transaction<T>(
         &self,
         behavior: TransactionBehavior,
-        run: impl FnOnce(&Connection) -> Sql<T>,
+        run: impl FnOnce(&Transaction) -> Sql<T>,
     ) -> Result<T> {
         let idle = lock(&self.idle).pop();
         let result = idle.map_or_else(|| self.connect(), Ok).and_then(|mut connection| {
             let transaction = connection.transaction_with_behavior(behavior)?;
-            let value = run(&transaction)?;
+            let value = run(&Transaction { connection: &transaction, now: self.clock.now() })?;
             transaction.commit()?;
             lock(&self.idle).push(connection);
             Ok(value)
         });
-        result.map_err(|error| {
-            if sqlite::is_damage(&error) || error.sqlite_error_code().is_none() {
+        result.map_err(|error| self.explain(error))
+    }
+
+    fn explain(&self, error: rusqlite::Error) -> Error {
+        match error {
+            rusqlite::Error::ToSqlConversionFailure(cause) => match cause.downcast() {
+                Ok(refusal) => *refusal,
+                Err(cause) => Error::damaged(&self.path(), cause),
+            },
+            _ if sqlite::is_damage(&error) || error.sqlite_error_code().is_none() => {
                 Error::damaged(&self.path(), error)
-            } else {
-                Error::storage(&self.path(), sqlite::io_error(error))
             }
-        })
+            _ => Error::storage(&self.path(), sqlite::io_error(error)),
+        }
     }
 
     fn connect(&self) -> Sql<Connection> {
@@ -173,9 +236,9 @@ impl Drop for Log {
     }
 }
 
-/// A session whose listener reported after this time is still running.
-pub(super) fn session_deadline() -> Millis {
-    time::now() - SESSION_TIMEOUT
+/// Ends a transaction with an error that is not the database's. The caller gets it unchanged.
+pub(super) fn refusal(error: Error) -> rusqlite::Error {
+    rusqlite::Error::ToSqlConversionFailure(Box::new(error))
 }
 
 /// Short forms of cached statements.
@@ -217,6 +280,10 @@ impl Statements for Connection {
 pub(super) fn json_column<T: DeserializeOwned>(row: &Row<'_>, name: &str) -> Sql<T> {
     serde_json::from_str(&row.get::<_, String>(name)?)
         .map_err(|cause| rusqlite::Error::FromSqlConversionFailure(0, Type::Text, cause.into()))
+}
+
+pub(super) fn zone_column(row: &Row<'_>) -> Sql<TimeZone> {
+    time::zone(row.get::<_, Option<String>>("timezone")?.as_deref()).map_err(refusal)
 }
 
 pub(super) fn span_columns(row: &Row<'_>) -> Sql<std::ops::Range<Millis>> {

@@ -8,8 +8,8 @@ use earmark_core::{Error, Result, TrackId};
 use jiff::tz::TimeZone;
 use rusqlite::{Connection, params_from_iter};
 
-use super::database::{Log, Sql, Statements};
-use crate::time::{self, ALL_TIME, Millis, Time};
+use super::database::{Log, Sql, Statements, zone_column};
+use crate::time::{ALL_TIME, Millis, Time};
 
 /// The plays of more tracks than this are so common that it is faster to read all in time order.
 const MAX_TRACKS_BY_INDEX: usize = 2000;
@@ -62,7 +62,7 @@ impl Filter {
     pub(super) fn select(&self, db: &Connection) -> Sql<Vec<Selected>> {
         let sql = "SELECT id, name, timezone FROM stations ORDER BY name";
         let mut stations = db.rows(sql, [], |row| {
-            let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
+            let zone = zone_column(row)?;
             let start =
                 self.from.map_or(ALL_TIME.start, |time| time.in_zone(&zone).as_millisecond());
             let end = self.to.map_or(ALL_TIME.end, |time| time.in_zone(&zone).as_millisecond());

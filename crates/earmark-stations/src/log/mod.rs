@@ -10,6 +10,7 @@ mod outages;
 mod outbox;
 mod plays;
 mod repeats;
+mod schema;
 mod status;
 mod store_play;
 #[cfg(test)]

@@ -6,10 +6,10 @@ use earmark_core::Result;
 use earmark_support::span::Span;
 use jiff::ZonedDateTime;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ValueRef};
-use rusqlite::{Connection, Row, ToSql, params};
+use rusqlite::{Row, ToSql, params};
 use serde::Serialize;
 
-use super::database::{Log, Sql, Statements, session_deadline, span_columns};
+use super::database::{Log, Sql, Statements, Transaction, span_columns, zone_column};
 use super::filter::{Filter, Selected};
 use crate::time::{self, ALL_TIME, Millis, SECOND};
 use crate::update::OutageKind;
@@ -110,7 +110,7 @@ impl Log {
         self.read(|db| {
             let mut outages = Vec::new();
             for Selected { id, period, .. } in filter.select(db)? {
-                outages.extend(db.rows(&sql, [id, period.start, period.end], read)?);
+                outages.extend(db.rows(&sql, [id, period.start, period.end], |row| read(db, row))?);
             }
             outages.sort_by_key(|outage| (outage.start_time.timestamp(), outage.id));
             Ok(outages)
@@ -134,25 +134,25 @@ impl Log {
     }
 }
 
-fn with_closed_period(db: &Connection, mut station: Selected) -> Sql<Selected> {
+fn with_closed_period(db: &Transaction, mut station: Selected) -> Sql<Selected> {
     let logged = logged_span(db, station.id)?;
     let Range { start, end } = station.period;
     let start = if start == ALL_TIME.start { logged.start } else { start };
     let end = if end == ALL_TIME.end { logged.end } else { end };
     // The last seconds of a live station are not stored yet, but are no gap.
-    let now = if logged.end >= session_deadline() { logged.end } else { time::now() };
+    let now = if logged.end >= db.session_deadline() { logged.end } else { db.now() };
     station.period = start..end.min(now);
     Ok(station)
 }
 
 /// From the start of a station's first session to the end of its last.
-pub(super) fn logged_span(db: &Connection, station: i64) -> Sql<Range<Millis>> {
+pub(super) fn logged_span(db: &Transaction, station: i64) -> Sql<Range<Millis>> {
     let sql = "SELECT coalesce(min(start), ?2) AS start, coalesce(max(end), ?2) AS end
         FROM sessions WHERE station = ?1";
-    db.prepare_cached(sql)?.query_row([station, time::now()], span_columns)
+    db.prepare_cached(sql)?.query_row([station, db.now()], span_columns)
 }
 
-pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<StationCoverage> {
+pub(super) fn coverage(db: &Transaction, station: Selected) -> Sql<StationCoverage> {
     let Range { start, end } = station.period;
     let within = "WHERE station = ? AND end > ? AND start < ?";
     let sql = format!("SELECT start, end FROM sessions {within} ORDER BY start");
@@ -172,12 +172,12 @@ pub(super) fn coverage(db: &Connection, station: Selected) -> Sql<StationCoverag
     Ok(StationCoverage { station, gaps })
 }
 
-pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<Outage>> {
-    Ok(db.rows(&format!("{OUTAGES} WHERE o.id = ?"), [id], read)?.pop())
+pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<Outage>> {
+    Ok(db.rows(&format!("{OUTAGES} WHERE o.id = ?"), [id], |row| read(db, row))?.pop())
 }
 
-fn read(row: &Row<'_>) -> Sql<Outage> {
-    let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
+fn read(db: &Transaction, row: &Row<'_>) -> Sql<Outage> {
+    let zone = zone_column(row)?;
     let span = span_columns(row)?;
     Ok(Outage {
         id: row.get::<_, i64>("id")?.cast_unsigned(),
@@ -187,7 +187,7 @@ fn read(row: &Row<'_>) -> Sql<Outage> {
         start_time: time::zoned(span.start, &zone),
         end_time: time::zoned(span.end, &zone),
         seconds: time::seconds(span.length()),
-        ongoing: row.get("ongoing")? && row.get::<_, Millis>("updated")? >= session_deadline(),
+        ongoing: row.get("ongoing")? && row.get::<_, Millis>("updated")? >= db.session_deadline(),
     })
 }
 

@@ -2,12 +2,11 @@
 //! it is delivered.
 
 use earmark_core::Result;
-use jiff::Timestamp;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Row, params};
 use serde::Serialize;
 use serde_json::json;
 
-use super::database::{Log, Sql, Statements};
+use super::database::{Log, Sql, Statements, Transaction};
 use crate::time::{self, Millis};
 
 pub(crate) struct WebhookMessage {
@@ -31,14 +30,14 @@ impl WebhookMessage {
 
 /// Queues a message for each webhook that wants `event`.
 pub(super) fn put<T: Serialize>(
-    db: &Connection,
+    db: &Transaction,
     event: &str,
     data: impl FnOnce() -> Sql<T>,
 ) -> Sql<()> {
     if db.value::<i64>("SELECT 1 FROM subscriptions WHERE event = ? LIMIT 1", [event])?.is_none() {
         return Ok(());
     }
-    let timestamp = format!("{:.3}", Timestamp::now());
+    let timestamp = format!("{:.3}", time::timestamp(db.now()));
     let body = json!({"type": event, "timestamp": timestamp, "data": data()?}).to_string();
     let sql = "INSERT INTO outbox (webhook, message_id, body)
         SELECT webhook, 'msg_' || lower(hex(randomblob(16))), ? FROM subscriptions WHERE event = ?";
@@ -71,7 +70,7 @@ impl Log {
     pub(crate) fn next_message(&self, webhook: i64) -> Result<Option<WebhookMessage>> {
         let sql = "SELECT id, message_id, body, attempts FROM outbox
             WHERE webhook = ? AND due <= ? ORDER BY due, id LIMIT 1";
-        self.read(|db| Ok(db.rows(sql, [webhook, time::now()], WebhookMessage::read)?.pop()))
+        self.read(|db| Ok(db.rows(sql, [webhook, db.now()], WebhookMessage::read)?.pop()))
     }
 
     pub(crate) fn remove_message(&self, message: &WebhookMessage) -> Result<()> {
@@ -80,7 +79,7 @@ impl Log {
 
     pub(crate) fn postpone_message(&self, message: &WebhookMessage, wait: Millis) -> Result<()> {
         let sql = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
-        self.write(|db| db.run(sql, [time::now() + wait, message.row]).map(drop))
+        self.write(|db| db.run(sql, [db.now() + wait, message.row]).map(drop))
     }
 
     pub(crate) fn waiting_messages(&self) -> Result<u64> {

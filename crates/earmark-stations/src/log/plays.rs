@@ -7,10 +7,10 @@ use earmark_core::{Error, Result, Track};
 use earmark_rows::round;
 use earmark_support::span::Span;
 use jiff::ZonedDateTime;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Row, params};
 use serde::Serialize;
 
-use super::database::{Log, Sql, Statements, json_column, session_deadline, span_columns};
+use super::database::{Log, Sql, Statements, Transaction, json_column, span_columns, zone_column};
 use super::filter::Filter;
 use crate::completeness::Completeness;
 use crate::time::{self, ALL_TIME, Millis};
@@ -223,7 +223,7 @@ impl Log {
     }
 }
 
-pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<LoggedPlay>> {
+pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<LoggedPlay>> {
     const SQL: &str = "SELECT p.*, name, timezone, json, s.source, s.start AS session_start,
             coalesce((SELECT updated >= ?2 FROM sessions WHERE id = listener), 0) AS ongoing,
             coalesce((SELECT r.start < p.end FROM recordings r WHERE r.station = p.station
@@ -231,11 +231,11 @@ pub(super) fn by_id(db: &Connection, id: i64) -> Sql<Option<LoggedPlay>> {
         FROM plays p JOIN stations ON stations.id = p.station JOIN tracks t ON t.id = track
             JOIN sessions s ON s.id = session
         WHERE p.id = ?1";
-    Ok(db.rows(SQL, params![id, session_deadline()], read)?.pop())
+    Ok(db.rows(SQL, params![id, db.session_deadline()], read)?.pop())
 }
 
 fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
-    let zone = time::zone(row.get::<_, Option<String>>("timezone")?.as_deref());
+    let zone = zone_column(row)?;
     let span = span_columns(row)?;
     let zero: Millis = row.get("session_start")?;
     let heard = completeness_columns(row)?;
@@ -270,12 +270,7 @@ pub(super) fn track_column(row: &Row<'_>) -> Sql<Track> {
 }
 
 pub(super) fn completeness_columns(row: &Row<'_>) -> Sql<Option<Completeness>> {
-    let complete = match row.get("complete") {
-        // A log of format 1 has no such columns.
-        Ok(None) | Err(rusqlite::Error::InvalidColumnName(_)) => return Ok(None),
-        Ok(Some(complete)) => complete,
-        Err(error) => return Err(error),
-    };
+    let Some(complete) = row.get("complete")? else { return Ok(None) };
     Ok(Some(Completeness {
         coverage: row.get("coverage")?,
         gaps: json_column(row, "gaps")?,

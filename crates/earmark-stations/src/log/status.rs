@@ -3,10 +3,9 @@
 use earmark_core::Result;
 use earmark_rows::round;
 use jiff::ZonedDateTime;
-use rusqlite::Connection;
 use serde::Serialize;
 
-use super::database::{Log, Sql, Statements, session_deadline, span_columns};
+use super::database::{Log, Sql, Statements, Transaction, span_columns};
 use super::filter::{Filter, Selected};
 use super::plays::LoggedPlay;
 use super::{outages, plays};
@@ -72,7 +71,7 @@ impl Log {
     }
 }
 
-fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
+fn status(db: &Transaction, mut station: Selected) -> Sql<Status> {
     let id = station.id;
     let zone = station.zone.clone();
     let zoned = |time| Some(time::zoned(time, &zone));
@@ -93,7 +92,7 @@ fn status(db: &Connection, mut station: Selected) -> Sql<Status> {
     };
     let sql = "SELECT id, start, lag, stream_title FROM sessions
         WHERE station = ? AND updated >= ? ORDER BY updated DESC LIMIT 1";
-    let latest = db.rows(sql, [id, session_deadline()], |row| row.try_into())?.pop();
+    let latest = db.rows(sql, [id, db.session_deadline()], |row| row.try_into())?.pop();
     let Some((session, start, lag, stream_title)): Option<(i64, Millis, Millis, _)> = latest else {
         return Ok(status);
     };

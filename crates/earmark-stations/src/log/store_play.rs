@@ -4,11 +4,11 @@
 use earmark_core::unstable::text::folded;
 use earmark_core::{Result, Track};
 use earmark_support::span::Span;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Row, params};
 use serde_json::json;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::database::{Log, Sql, Statements, json_column, span_columns};
+use super::database::{Log, Sql, Statements, Transaction, json_column, span_columns};
 use super::{outbox, plays};
 use crate::completeness::Completeness;
 use crate::time::{self, Millis, SECOND};
@@ -84,13 +84,13 @@ impl PlayKey {
     }
 
     /// The row that holds this play while it goes on.
-    fn open_row(self, db: &Connection) -> Sql<Option<StoredPlay>> {
+    fn open_row(self, db: &Transaction) -> Sql<Option<StoredPlay>> {
         let sql = format!("{SELECT_PLAYS} WHERE listener = ? AND listener_number = ?");
         Ok(db.rows(&sql, params![self.session.id, self.number], StoredPlay::read)?.pop())
     }
 
     /// The row in which `play` belongs: another report of the same airing, or else its own.
-    fn row_for(self, db: &Connection, play: &TimedPlay) -> Sql<Option<StoredPlay>> {
+    fn row_for(self, db: &Transaction, play: &TimedPlay) -> Sql<Option<StoredPlay>> {
         let is_other_report = |row: &StoredPlay| {
             let may_be_parts = self.is_live || row.session != self.session.id;
             !self.has_same_listener(row) && is_same_airing(&row.play, play, may_be_parts)
@@ -103,7 +103,7 @@ impl PlayKey {
 }
 
 /// Stores the latest state of a session's play, or withdraws it.
-pub(super) fn put(db: &Connection, key: PlayKey, play: Option<&TimedPlay>) -> Sql<()> {
+pub(super) fn put(db: &Transaction, key: PlayKey, play: Option<&TimedPlay>) -> Sql<()> {
     let open = key.open_row(db)?;
     let Some(play) = play else {
         return open.map_or(Ok(()), |open| withdraw(db, key.session, &open));
@@ -125,7 +125,7 @@ pub(super) fn put(db: &Connection, key: PlayKey, play: Option<&TimedPlay>) -> Sq
     if extend(db, &row, play)? { go_on_or_end(db, key, row.id, play) } else { Ok(()) }
 }
 
-fn go_on_or_end(db: &Connection, key: PlayKey, id: i64, play: &TimedPlay) -> Sql<()> {
+fn go_on_or_end(db: &Transaction, key: PlayKey, id: i64, play: &TimedPlay) -> Sql<()> {
     if !play.ongoing {
         return end(db, id);
     }
@@ -153,7 +153,7 @@ impl Log {
 
 /// The play's id, if it is new.
 fn put_found_play(
-    db: &Connection,
+    db: &Transaction,
     session: SessionId,
     play: &TimedPlay,
     explains: impl Fn(&TimedPlay, &TimedPlay) -> bool,
@@ -174,7 +174,7 @@ fn put_found_play(
 }
 
 /// The station's plays that may overlap `play`, or be another part of it.
-fn nearby(db: &Connection, station: i64, play: &TimedPlay) -> Sql<Vec<StoredPlay>> {
+fn nearby(db: &Transaction, station: i64, play: &TimedPlay) -> Sql<Vec<StoredPlay>> {
     let earliest_end = play.origin() - play.full_length();
     let earliest_start = earliest_end - MAX_OVERRUN;
     let latest_start = play.span.end.max(play.origin() + play.full_length());
@@ -205,7 +205,7 @@ fn line_up(a: &TimedPlay, b: &TimedPlay) -> bool {
 }
 
 /// Widens a row to hold `play` too. Returns whether it was written, as one that goes on always is.
-fn extend(db: &Connection, row: &StoredPlay, play: &TimedPlay) -> Sql<bool> {
+fn extend(db: &Transaction, row: &StoredPlay, play: &TimedPlay) -> Sql<bool> {
     let old = &row.play;
     let joined = TimedPlay {
         span: old.span.hull(&play.span),
@@ -230,7 +230,7 @@ fn growth(old: &TimedPlay, new: &TimedPlay) -> Millis {
     (new.span.length() - old.span.length()).max(time::millis(more_heard))
 }
 
-fn rewrite(db: &Connection, id: i64, play: &TimedPlay) -> Sql<()> {
+fn rewrite(db: &Transaction, id: i64, play: &TimedPlay) -> Sql<()> {
     let sql = "UPDATE plays SET
         (track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
         = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?";
@@ -254,7 +254,7 @@ fn rewrite(db: &Connection, id: i64, play: &TimedPlay) -> Sql<()> {
 }
 
 /// A play without a `number` in its session was found by a rescan.
-fn insert(db: &Connection, session: SessionId, play: &TimedPlay, number: Option<u32>) -> Sql<i64> {
+fn insert(db: &Transaction, session: SessionId, play: &TimedPlay, number: Option<u32>) -> Sql<i64> {
     let sql = "INSERT INTO plays (station, session, listener, number, listener_number,
         track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
         VALUES (?1, ?2, ?2, ?3, ?3, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
@@ -286,12 +286,12 @@ fn insert(db: &Connection, session: SessionId, play: &TimedPlay, number: Option<
 }
 
 /// What another session heard of the play, or what was already announced, stays.
-fn withdraw(db: &Connection, session: SessionId, row: &StoredPlay) -> Sql<()> {
+fn withdraw(db: &Transaction, session: SessionId, row: &StoredPlay) -> Sql<()> {
     let delete = "DELETE FROM plays WHERE id = ? AND session = ? AND NOT has_ended_once";
     if db.run(delete, [row.id, session.id])? == 0 { end(db, row.id) } else { Ok(()) }
 }
 
-pub(super) fn end(db: &Connection, id: i64) -> Sql<()> {
+pub(super) fn end(db: &Transaction, id: i64) -> Sql<()> {
     let is_first = db.run(
         "UPDATE stations SET ended_plays = ended_plays + 1
          WHERE id = (SELECT station FROM plays WHERE id = ? AND NOT has_ended_once)",
@@ -302,7 +302,7 @@ pub(super) fn end(db: &Connection, id: i64) -> Sql<()> {
 }
 
 /// The row that holds the track as it is now.
-fn track_row(db: &Connection, track: &Track) -> Sql<i64> {
+fn track_row(db: &Transaction, track: &Track) -> Sql<i64> {
     let json = json!(track).to_string();
     let digest = xxh3_128(json.as_bytes()).to_le_bytes();
     if let Some(id) = db.value("SELECT id FROM tracks WHERE digest = ?", [digest])? {

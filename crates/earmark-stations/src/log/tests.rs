@@ -4,7 +4,6 @@ use earmark_core::{Tags, Track, TrackId};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::database::Statements;
 use super::*;
 use crate::completeness::Completeness;
 use crate::config::Retention;
@@ -174,39 +173,6 @@ fn totals_and_the_proof_tell_complete_incomplete_and_unchecked_plays_apart() {
     }
 }
 
-/// The columns of every table and index.
-fn layout(log: &Log) -> Vec<String> {
-    let sql = "SELECT s.name || ' ' || c.name || ' ' || c.type FROM sqlite_schema s, pragma_table_info(s.name) c
-        UNION ALL SELECT s.name || ' ' || i.seqno || ' ' || i.name FROM sqlite_schema s, pragma_index_info(s.name) i
-        ORDER BY 1";
-    log.read(|db| db.values(sql, [])).unwrap()
-}
-
-#[test]
-fn format_1_is_read_as_it_is_and_migrated_whole_by_the_first_commit() {
-    let folder = tempfile::tempdir().unwrap();
-    let fixture =
-        concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/stations/fixtures/log-1/log.sqlite");
-    std::fs::write(folder.path().join("log.sqlite"), std::fs::read(fixture).unwrap()).unwrap();
-    let log = Log::open(folder.path()).unwrap();
-    let old_layout = layout(&log);
-    let reports = || {
-        let plays: Vec<_> = log.all_plays(&Filter::default()).map(Result::unwrap).collect();
-        (plays, log.totals(&Filter::default(), &[Group::Track]).unwrap())
-    };
-    let before = reports();
-    assert_eq!(heard(&log), json!([null, null, null]));
-
-    log.write(|db| db.run("no statement", [])).unwrap_err();
-    assert!(log.read(migration::is_format_1).unwrap());
-    assert_eq!(layout(&log), old_layout);
-
-    log.apply(&[]).unwrap();
-    assert!(!log.read(migration::is_format_1).unwrap());
-    assert_eq!(layout(&log), layout(&new_log().1));
-    assert_eq!(reports(), before);
-}
-
 #[test]
 fn an_open_play_can_be_revised_withdrawn_or_abandoned() {
     let (_folder, log) = new_log();
@@ -325,7 +291,7 @@ fn the_proof_lists_the_gaps_and_keeps_names_as_text() {
 fn audio_is_cut_at_seek_points_and_the_oldest_is_deleted_first() {
     let (folder, log) = new_log();
     let mut heard = update(0..1, []);
-    let now = time::now();
+    let now = log.clock().now();
     // Three files of 3 s, each with a header and a byte for each second.
     let starts = [now - 2 * DAY, now - 60 * SECOND, now - 57 * SECOND];
     for (start, content) in starts.into_iter().zip(["Habc", "Hdef", "Hghi"]) {

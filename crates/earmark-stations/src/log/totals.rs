@@ -11,7 +11,6 @@ use serde::Serialize;
 
 use super::database::{Log, Sql, Statements};
 use super::filter::{Filter, Selected};
-use super::migration;
 use super::plays::track_column;
 use crate::time::{self, ALL_TIME, Millis};
 
@@ -178,9 +177,8 @@ fn count(
     let by_station = groups.contains(&Group::Station);
     let by_day = groups.contains(&Group::Day);
     let plays = filter.plays_sql(db, stations, ALL_TIME)?;
-    let complete = if migration::is_format_1(db)? { "NULL" } else { "complete" };
     let mut statement =
-        db.prepare(&format!("SELECT track, station, start, end, {complete} {plays}"))?;
+        db.prepare(&format!("SELECT track, station, start, end, complete {plays}"))?;
     let mut rows = statement.query([])?;
     let mut counts = HashMap::<CountKey, PlayCount>::new();
     while let Some(row) = rows.next()? {

@@ -9,7 +9,7 @@ use earmark_core::{Catalogue, Result, Store, Track, TrackId};
 use super::task::BackgroundTask;
 use super::watch::ServiceContext;
 use crate::rescan::BATCH;
-use crate::time::{self, ALL_TIME, Millis, SECOND};
+use crate::time::{ALL_TIME, Millis, SECOND};
 use crate::{Log, disk};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
@@ -40,11 +40,13 @@ pub(super) fn start(
     let searched = context.log.rescanned_track()?;
     let mut look_back =
         catalogue.map(|catalogue| LookBack { catalogue, searched, recent: VecDeque::new() });
-    let mut indexed = time::now();
+    let mut indexed = context.log.clock().steady();
     Ok(BackgroundTask::repeat("cannot look back".to_owned(), POLL_INTERVAL, move |stop| {
-        if (time::now() - indexed).abs() >= INDEX_INTERVAL && disk::has_room(context.log.folder()) {
+        if context.log.clock().steady() - indexed >= INDEX_INTERVAL
+            && disk::has_room(context.log.folder())
+        {
             context.log.index_air()?;
-            indexed = time::now();
+            indexed = context.log.clock().steady();
         }
         while let Some(look_back) = look_back.as_mut().filter(|_| !stop.is_set())
             && look_back.step(&context.log)?
@@ -59,12 +61,12 @@ impl LookBack {
         let tracks = self.catalogue.tracks_after(self.searched, BATCH)?;
         let newest = tracks.last().map(|track| track.id);
         if let Some(newest) = newest {
-            let mut batch = NewTracks { tracks, seen: time::now(), air: 0 };
+            let mut batch = NewTracks { tracks, seen: log.clock().now(), air: 0 };
             batch.search(log, &self.catalogue, ALL_TIME.start)?;
             self.recent.push_back(batch);
             self.searched = newest;
         }
-        let now = time::now();
+        let now = log.clock().now();
         let is_settled = |batch: &NewTracks| now - batch.seen >= SETTLING_TIME;
         // During a large addition, each batch gets only its last search.
         for batch in self.recent.iter_mut().filter(|batch| newest.is_none() || is_settled(batch)) {

@@ -21,7 +21,7 @@ use super::watch::ServiceContext;
 use crate::config::{SECRET_PREFIX, Webhook, decode_secret};
 use crate::disk;
 use crate::log::WebhookMessage;
-use crate::time::{self, Millis, SECOND};
+use crate::time::{Millis, SECOND};
 
 const SECRET_FILE: &str = "webhook-secret";
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
@@ -49,7 +49,9 @@ pub(super) fn start(context: &Arc<ServiceContext>, webhook: &Webhook) -> Backgro
         let log = &context.log;
         let secret = webhook.secret.clone().map_or_else(|| own_secret(log.folder()), Ok)?;
         while let Some(message) = log.next_message(key(&webhook))?.filter(|_| !stop.is_set()) {
-            let Err((cause, asked)) = send(&agent, &webhook.url, &secret, &message) else {
+            let Err((cause, asked)) =
+                send(&agent, &webhook.url, &secret, &message, log.clock().now())
+            else {
                 log.remove_message(&message)?;
                 failures = 0;
                 continue;
@@ -73,8 +75,9 @@ fn send(
     url: &str,
     secret: &[u8],
     message: &WebhookMessage,
+    now: Millis,
 ) -> Result<(), (String, Millis)> {
-    let timestamp = time::now() / SECOND;
+    let timestamp = now / SECOND;
     let request = (agent.post(url).content_type("application/json"))
         .header("webhook-id", &message.id)
         .header("webhook-timestamp", timestamp.to_string())

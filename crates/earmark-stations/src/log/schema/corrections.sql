@@ -1,0 +1,1 @@
+-- What users have changed in the log by hand.

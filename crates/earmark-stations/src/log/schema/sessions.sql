@@ -1,0 +1,44 @@
+-- Times are milliseconds since 1970 in UTC.
+
+-- audio_bytes: the size of the recordings. rescanned_track: the air has been searched for all
+-- tracks up to this id.
+CREATE TABLE counters (audio_bytes INTEGER NOT NULL, rescanned_track INTEGER NOT NULL) STRICT;
+INSERT INTO counters VALUES (0, 0);
+
+CREATE TABLE stations (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    timezone TEXT,
+    ended_plays INTEGER NOT NULL DEFAULT 0
+) STRICT;
+
+-- One unbroken time of listening to a station, or one imported recording.
+CREATE TABLE sessions (
+    id INTEGER PRIMARY KEY,
+    station INTEGER NOT NULL REFERENCES stations,
+    began INTEGER NOT NULL,
+    source TEXT NOT NULL,
+    is_live INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    end INTEGER NOT NULL,
+    -- When its listener last reported, or 0 if that has ended.
+    updated INTEGER NOT NULL,
+    lag INTEGER NOT NULL,
+    stream_title TEXT,
+    UNIQUE (station, began)
+) STRICT;
+
+CREATE TABLE outages (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    station INTEGER NOT NULL REFERENCES stations,
+    session INTEGER NOT NULL REFERENCES sessions,
+    number INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    cause TEXT NOT NULL,
+    start INTEGER NOT NULL,
+    end INTEGER NOT NULL,
+    ongoing INTEGER NOT NULL,
+    UNIQUE (session, number)
+) STRICT;
+CREATE INDEX outages_by_station ON outages (station, end);
+CREATE INDEX ongoing_outages ON outages (session) WHERE ongoing;
