@@ -67,8 +67,15 @@ fn stations_follow_their_file_and_outlast_a_mistake_in_it() {
         health["recording_error"].is_string() && health["stations"][0]["state"] == "up",
         "{health}"
     );
+    let fault = &health["faults"][0];
+    assert_eq!(fault["kind"], "recording", "{health}");
+    assert_eq!(fault["station"], health["stations"][0]["name"]);
+    assert!(host.get("/metrics").text.contains("earmark_faults{kind=\"recording\"} 1"));
     fs::remove_file(studio.path("air/audio")).unwrap();
     wait_for(&host, "/recording_error", Value::is_null);
+    let metrics = host.get("/metrics").text;
+    assert!(metrics.contains("earmark_faults{kind=\"recording\"} 0"), "{metrics}");
+    assert!(metrics.contains("earmark_faults_total{kind=\"recording\"} 1"), "{metrics}");
 
     studio.write("s.toml", format!("{first}[[station]]\nname = 'B'\nurl = \"{quiet}\n"));
     wait_for(&host, "/file_error", |error| {

@@ -1,6 +1,6 @@
 //! The numbers behind `/metrics`.
 
-use earmark_stations::{Health, State};
+use earmark_stations::{FaultKind, Health, Service, State};
 use prometheus::core::Collector;
 use prometheus::{
     GaugeVec, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder,
@@ -108,6 +108,20 @@ pub(crate) fn add_stations(registry: &Registry, health: &Health) {
     );
     gauge("earmark_log_error", "1 if the log cannot be written.", log_error.is_some().into());
     gauge("earmark_webhooks_waiting", "Events not yet delivered.", waiting_webhooks.cast_signed());
+}
+
+/// Adds the service's faults. Every kind has a value, so that an alert needs no default.
+pub(crate) fn add_faults(registry: &Registry, service: &Service) {
+    let current = opts!("earmark_faults", "Faults that go on, and losses of the last hour.");
+    let current = register(registry, IntGaugeVec::new(current, &["kind"]));
+    let begun = opts!("earmark_faults_total", "Faults that have begun.");
+    let begun = register(registry, IntCounterVec::new(begun, &["kind"]));
+    let faults = service.faults();
+    for &kind in FaultKind::ALL {
+        let count = faults.iter().filter(|fault| fault.kind == kind).count();
+        current.with_label_values(&[kind.name()]).set(count as i64);
+        begun.with_label_values(&[kind.name()]).inc_by(service.faults_begun(kind));
+    }
 }
 
 pub(crate) fn register<M: Collector + Clone + 'static>(

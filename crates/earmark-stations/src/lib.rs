@@ -22,6 +22,7 @@ mod clock;
 mod completeness;
 mod config;
 mod disk;
+mod faults;
 mod log;
 mod logger;
 mod proof;
@@ -29,10 +30,12 @@ mod recorder;
 mod rescan;
 mod service;
 mod session;
+mod task;
 mod time;
 mod update;
 
 pub use config::Station;
+pub use faults::{Fault, FaultKind};
 pub use log::{
     Air, Airing, Clip, Cursor, Filter, Gap, Group, Log, LoggedPlay, Order, Outage, Page, State,
     Status, Stretch, Total, UnknownItem, UnknownItems,

@@ -2,15 +2,15 @@
 //! disk or a network.
 
 use std::fmt;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
-use std::thread::JoinHandle;
 use std::time::Duration;
 
-use earmark_core::{Error, Result};
+use earmark_core::Result;
 
 use crate::clock::Clock;
+use crate::faults::{FaultKey, FaultKind, Faults};
 use crate::lock;
+use crate::task::BackgroundTask;
 use crate::update::Update;
 
 /// A kill loses at most this much of what the listeners have reported.
@@ -20,17 +20,16 @@ const COMMIT_INTERVAL: Duration = Duration::from_secs(1);
 /// memory and tried again.
 pub struct Logger {
     state: Arc<Mutex<LoggerState>>,
-    thread: Mutex<Option<WriterThread>>,
+    store: Arc<Mutex<StoreUpdates>>,
+    task: Mutex<Option<BackgroundTask>>,
     clock: Clock,
 }
 
-/// It ends when the sender is dropped.
-type WriterThread = (Sender<()>, JoinHandle<Result<()>>);
+type StoreUpdates = dyn Fn(&[Update]) -> Result<()> + Send;
 
 #[derive(Default)]
 struct LoggerState {
     sessions: Vec<Arc<Mutex<Update>>>,
-    error: Option<String>,
 }
 
 impl Logger {
@@ -39,22 +38,23 @@ impl Logger {
     /// # Errors
     /// `store` is tried at once with no updates, and its error is returned.
     pub fn start(store: impl Fn(&[Update]) -> Result<()> + Send + 'static) -> Result<Self> {
+        Self::reporting_to(&Faults::default(), store)
+    }
+
+    pub(crate) fn reporting_to(
+        faults: &Faults,
+        store: impl Fn(&[Update]) -> Result<()> + Send + 'static,
+    ) -> Result<Self> {
         store(&[])?;
         let state = Arc::<Mutex<LoggerState>>::default();
-        let (running, stopped) = mpsc::channel();
-        let shared = Arc::clone(&state);
-        let thread = std::thread::spawn(move || {
-            while stopped.recv_timeout(COMMIT_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let error = commit(&shared, &store).err().map(|error| error.to_string());
-                let mut state = lock(&shared);
-                if let (Some(error), None) = (&error, &state.error) {
-                    tracing::warn!("plays wait in memory until the log can be written: {error}");
-                }
-                state.error = error;
-            }
-            commit(&shared, &store)
-        });
-        Ok(Self { state, thread: Mutex::new(Some((running, thread))), clock: Clock::default() })
+        let store: Arc<Mutex<StoreUpdates>> = Arc::new(Mutex::new(store));
+        let task =
+            BackgroundTask::repeat(faults, FaultKey::new(FaultKind::Log), COMMIT_INTERVAL, {
+                let state = Arc::clone(&state);
+                let store = Arc::clone(&store);
+                move |_| commit(&state, &*lock(&store))
+            });
+        Ok(Self { state, store, task: Mutex::new(Some(task)), clock: Clock::default() })
     }
 
     /// Stores what is left. Drop every session first.
@@ -62,9 +62,9 @@ impl Logger {
     /// # Errors
     /// The last updates could not be stored, and are lost.
     pub fn finish(&self) -> Result<()> {
-        let Some((running, thread)) = lock(&self.thread).take() else { return Ok(()) };
-        drop(running);
-        thread.join().unwrap_or_else(|_| Err(Error::invalid("the log", "its writer has failed")))
+        let Some(task) = lock(&self.task).take() else { return Ok(()) };
+        task.join();
+        commit(&self.state, &*lock(&self.store))
     }
 
     pub(crate) fn clock(&self) -> &Clock {
@@ -76,10 +76,13 @@ impl Logger {
         lock(&self.state).sessions.push(Arc::clone(&update));
         update
     }
+}
 
-    /// Why the latest commit failed, if it did.
-    pub(crate) fn error(&self) -> Option<String> {
-        lock(&self.state).error.clone()
+impl Drop for Logger {
+    fn drop(&mut self) {
+        if let Err(error) = self.finish() {
+            tracing::error!("the last plays are lost: {error}");
+        }
     }
 }
 
@@ -106,13 +109,15 @@ impl fmt::Debug for Logger {
 
 #[cfg(test)]
 mod tests {
+    use earmark_core::Error;
+
     use super::*;
 
     #[test]
     fn changes_outlast_a_failed_commit_and_are_stored_once() {
         let update = Update { plays: [(1, None)].into(), is_over: true, ..Update::default() };
         let session = Arc::new(Mutex::new(update));
-        let state = Mutex::new(LoggerState { sessions: vec![Arc::clone(&session)], error: None });
+        let state = Mutex::new(LoggerState { sessions: vec![Arc::clone(&session)] });
         commit(&state, |_| Err(Error::invalid("the disk", "it is full"))).unwrap_err();
         lock(&session).plays.insert(2, None);
         let stored = Mutex::new(Vec::<u32>::new());

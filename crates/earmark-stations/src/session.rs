@@ -104,6 +104,7 @@ impl Session {
                     self.epoch = span.start - elapsed;
                 }
                 let piece = EncodedFingerprint::new(fingerprint.clone()).ok();
+                update.lost_air += u32::from(piece.is_none());
                 update.air.extend(piece.map(|piece| (self.epoch + elapsed, piece)));
                 self.cover(update, &span);
             }

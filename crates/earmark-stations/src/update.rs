@@ -36,6 +36,8 @@ pub struct Update {
     pub(crate) outages: BTreeMap<u32, TimedOutage>,
     /// By their starts.
     pub(crate) air: BTreeMap<Millis, EncodedFingerprint>,
+    /// How many pieces of air the listener has had to drop.
+    pub(crate) lost_air: u32,
     /// By their starts. They name local files, so they never come from the network.
     #[serde(skip)]
     pub(crate) recordings: BTreeMap<Millis, AudioFile>,
@@ -168,6 +170,7 @@ impl Update {
         self.plays.clear();
         self.outages.retain(|_, outage| outage.ongoing);
         self.air.clear();
+        self.lost_air = 0;
         self.recordings.clear();
         taken
     }
@@ -184,8 +187,10 @@ impl Update {
         merge(&mut self.outages, older.outages);
         merge(&mut self.recordings, older.recordings);
         merge(&mut self.air, older.air);
+        self.lost_air += older.lost_air;
         while self.is_live && self.air.len() > MAX_WAITING_AIR {
             self.air.pop_first();
+            self.lost_air += 1;
         }
     }
 }

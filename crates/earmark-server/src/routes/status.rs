@@ -13,7 +13,7 @@ use serde_json::json;
 use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Result};
-use crate::metrics::{add_stations, gauges};
+use crate::metrics::{add_faults, add_stations, gauges};
 
 pub(super) const OPENAPI: &str = include_str!("../../openapi.json");
 
@@ -47,8 +47,15 @@ pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<
 pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
     let gauges = gauges(totals(&app).await?.0, &app.concurrency.occupancy());
     if let Ok(service) = app.stations() {
-        let health = app.concurrency.log.acquire()?.run(move |_| Ok(service.health()?));
-        add_stations(&gauges, &health.await?);
+        let read_health = {
+            let service = Arc::clone(&service);
+            move |_: &_| Ok(service.health())
+        };
+        // A log that cannot be read is one of the faults, which must still be served.
+        if let Ok(health) = app.concurrency.log.acquire()?.run(read_health).await? {
+            add_stations(&gauges, &health);
+        }
+        add_faults(&gauges, &service);
     }
     let text = app.metrics.text(&gauges).map_err(ApiError::internal)?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))

@@ -14,6 +14,7 @@ use rusqlite::{Connection, Row, params};
 use super::database::{Log, Sql, Statements, span_columns};
 use super::filter::{Filter, Selected};
 use super::store_play::{MAX_PLAY_LENGTH, SessionId};
+use crate::faults::{FaultKey, FaultKind};
 use crate::time::{self, DAY, Millis, SECOND};
 use crate::update::EncodedFingerprint;
 
@@ -196,6 +197,9 @@ impl Log {
         let track = |(_, piece): &(_, Fingerprint)| NewTrack::new("", piece.clone(), Tags::new());
         let catalogue = Catalogue::open_or_create(self.air_folder(id), engine)?;
         let outcomes = catalogue.store(&pieces.iter().map(track).collect::<Vec<_>>())?;
+        for cause in outcomes.iter().filter_map(|outcome| outcome.as_ref().err()) {
+            self.faults().note_loss(&FaultKey::new(FaultKind::Fingerprints).about("piece"), cause);
+        }
         self.write(|db| {
             for ((air, _), outcome) in pieces.iter().zip(outcomes) {
                 let track =

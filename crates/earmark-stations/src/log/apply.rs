@@ -11,6 +11,7 @@ use super::store_play::{self, PlayKey, SessionId};
 use super::{air, audio, outages, outbox};
 use crate::config::Station;
 use crate::disk;
+use crate::faults::{FaultKey, FaultKind};
 use crate::time::{self, Millis, SECOND};
 use crate::update::{EncodedFingerprint, OutageKind, TimedOutage, Update};
 
@@ -31,7 +32,18 @@ impl Log {
         }
         self.write(|db| {
             updates.iter().zip(air).try_for_each(|(update, air)| put_update(db, update, air))
-        })
+        })?;
+        updates.iter().for_each(|update| self.note_lost_air(update, has_room));
+        Ok(())
+    }
+
+    fn note_lost_air(&self, update: &Update, has_room: bool) {
+        let fault = || FaultKey::new(FaultKind::Fingerprints).of_station(&update.station);
+        if !has_room && !update.air.is_empty() {
+            self.faults().note_loss(&fault(), "the disk is too full to keep its fingerprints");
+        } else if update.lost_air > 0 {
+            self.faults().note_loss(&fault(), "its fingerprints could not be stored in time");
+        }
     }
 
     /// Ends the plays and outages whose listeners were killed, or can no longer reach this log.

@@ -18,6 +18,7 @@ use serde::de::DeserializeOwned;
 use super::migration::{self, MigratedCopy};
 use super::schema;
 use crate::clock::Clock;
+use crate::faults::Faults;
 use crate::time::{self, Millis, SECOND};
 use crate::{disk, lock};
 
@@ -50,6 +51,7 @@ pub struct Log {
     /// What is read while the log has format 1.
     migrated: Mutex<Option<MigratedCopy>>,
     clock: Clock,
+    faults: Faults,
 }
 
 /// A connection during one transaction, and the time of day at which that began.
@@ -125,6 +127,7 @@ impl Log {
             writing: Mutex::default(),
             migrated: Mutex::default(),
             clock: Clock::default(),
+            faults: Faults::default(),
         }
     }
 
@@ -152,6 +155,11 @@ impl Log {
 
     pub(crate) fn clock(&self) -> &Clock {
         &self.clock
+    }
+
+    /// What is going wrong in this process's work on the log.
+    pub(crate) fn faults(&self) -> &Faults {
+        &self.faults
     }
 
     fn path(&self) -> PathBuf {

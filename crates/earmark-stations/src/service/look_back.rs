@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use earmark_core::{Catalogue, Result, Store, Track, TrackId};
 
-use super::task::BackgroundTask;
 use super::watch::ServiceContext;
+use crate::faults::{FaultKey, FaultKind};
 use crate::rescan::BATCH;
+use crate::task::BackgroundTask;
 use crate::time::{ALL_TIME, Millis, SECOND};
 use crate::{Log, disk};
 
@@ -41,7 +42,9 @@ pub(super) fn start(
     let mut look_back =
         catalogue.map(|catalogue| LookBack { catalogue, searched, recent: VecDeque::new() });
     let mut indexed = context.log.clock().steady();
-    Ok(BackgroundTask::repeat("cannot look back".to_owned(), POLL_INTERVAL, move |stop| {
+    let faults = context.log.faults().clone();
+    let fault = FaultKey::new(FaultKind::LookBack);
+    Ok(BackgroundTask::repeat(&faults, fault, POLL_INTERVAL, move |stop| {
         if context.log.clock().steady() - indexed >= INDEX_INTERVAL
             && disk::has_room(context.log.folder())
         {

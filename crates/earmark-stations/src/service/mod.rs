@@ -2,7 +2,6 @@
 
 mod look_back;
 mod roster;
-mod task;
 mod watch;
 mod webhook;
 
@@ -10,23 +9,25 @@ use std::fmt;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use earmark_core::live::without_password;
 use earmark_core::{Catalogue, Effort, Error, Result, Store};
 use serde::Serialize;
 
 use crate::config::{Retention, Station, checked_url};
+use crate::faults::{Fault, FaultKey, FaultKind};
+use crate::task::BackgroundTask;
+use crate::time::{Millis, SECOND};
 use crate::{Log, Logger, State, Status, disk, lock};
 use roster::Roster;
-use task::BackgroundTask;
 use watch::ServiceContext;
 
 const LOCK_FILE: &str = "service.lock";
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
 const TIDY_INTERVAL: Duration = Duration::from_secs(2);
 /// After a start, the stations have this long to recognise the plays that a kill interrupted.
-const RESUME_TIME: Duration = Duration::from_secs(10);
+const RESUME_TIME: Millis = 10 * SECOND;
 
 /// How to run a [`Service`].
 #[derive(Debug, Clone, Default)]
@@ -48,7 +49,7 @@ pub struct Service {
     roster: Arc<Mutex<Roster>>,
     allows_changes: bool,
     reloader: Mutex<Option<BackgroundTask>>,
-    _chores: [BackgroundTask; 2],
+    _chores: [BackgroundTask; 3],
     _lock: File,
 }
 
@@ -84,6 +85,8 @@ pub struct StationStatus {
 pub struct Health {
     /// In the order of their names.
     pub stations: Vec<StationStatus>,
+    /// All that is going wrong, oldest first. It includes the three errors below.
+    pub faults: Vec<Fault>,
     /// Why no audio is being kept.
     pub recording_error: Option<String>,
     /// Why the stations file, as it is now, is not in use.
@@ -106,19 +109,19 @@ impl Service {
         let lock_file = take_lock(folder)?;
         log.note_known_tracks(&*store)?;
         let writer = Arc::clone(&log);
-        let logger = Logger::start(move |updates| writer.apply(updates))?;
+        let logger = Logger::reporting_to(log.faults(), move |updates| writer.apply(updates))?;
         let context =
             Arc::new(ServiceContext { log, logger, store, effort, recording: Mutex::default() });
         let roster = Arc::new(Mutex::new(Roster::read(&context, stations.as_deref())?));
         lock(&roster).apply()?;
 
-        let shared = Arc::clone(&roster);
-        let failure = "cannot apply the stations file".to_owned();
-        let reloader =
-            BackgroundTask::repeat(failure, RELOAD_INTERVAL, move |_| lock(&shared).reload());
-        let tidier = start_tidying(Arc::clone(&context), Arc::clone(&roster));
+        let reloader = start_reloading(&context, Arc::clone(&roster));
         Ok(Self {
-            _chores: [tidier, look_back::start(&context, catalogue)?],
+            _chores: [
+                start_pruning(&context, Arc::clone(&roster)),
+                start_ending_abandoned(&context),
+                look_back::start(&context, catalogue)?,
+            ],
             context,
             roster,
             allows_changes,
@@ -142,18 +145,32 @@ impl Service {
     /// # Errors
     /// The log cannot be read.
     pub fn health(&self) -> Result<Health> {
-        let logged = self.log().stations()?;
+        let faults = self.log().faults();
+        let logged = self.log().stations();
+        faults.note(&FaultKey::new(FaultKind::Log).about("reading"), &logged);
+        let logged = logged?;
         let waiting_webhooks = self.log().waiting_messages()?;
         let roster = lock(&self.roster);
         let wanted = roster.wanted();
         let describe = |status| station_status(status, &roster, &wanted);
         Ok(Health {
             stations: logged.into_iter().map(describe).collect(),
-            recording_error: lock(&self.context.recording).error.clone(),
-            file_error: roster.file_error(),
-            log_error: self.context.logger.error(),
+            faults: faults.current(),
+            recording_error: faults.cause(FaultKind::Recording),
+            file_error: faults.cause(FaultKind::StationsFile),
+            log_error: faults.cause(FaultKind::Log),
             waiting_webhooks,
         })
+    }
+
+    /// What is going wrong, oldest first. Unlike [`Self::health`], it needs no readable log.
+    pub fn faults(&self) -> Vec<Fault> {
+        self.log().faults().current()
+    }
+
+    /// How many faults of this kind have begun since the service started.
+    pub fn faults_begun(&self, kind: FaultKind) -> u64 {
+        self.log().faults().begun(kind)
     }
 
     /// The station of this name that [`Self::put_station`] has stored, with its whole URL.
@@ -232,13 +249,28 @@ fn station_status(mut status: Status, roster: &Roster, watched: &[Station]) -> S
     StationStatus { status, url: own.map(|own| without_password(&own.url)), origin }
 }
 
-fn start_tidying(context: Arc<ServiceContext>, roster: Arc<Mutex<Roster>>) -> BackgroundTask {
-    let started = Instant::now();
-    BackgroundTask::repeat("cannot tidy the log".to_owned(), TIDY_INTERVAL, move |_| {
-        let log = &context.log;
+fn start_reloading(context: &ServiceContext, roster: Arc<Mutex<Roster>>) -> BackgroundTask {
+    let fault = FaultKey::new(FaultKind::StationsFile).about("applying");
+    BackgroundTask::repeat(context.log.faults(), fault, RELOAD_INTERVAL, move |_| {
+        lock(&roster).reload()
+    })
+}
+
+fn start_pruning(context: &ServiceContext, roster: Arc<Mutex<Roster>>) -> BackgroundTask {
+    let log = Arc::clone(&context.log);
+    let fault = FaultKey::new(FaultKind::Retention);
+    BackgroundTask::repeat(context.log.faults(), fault, TIDY_INTERVAL, move |_| {
         let retention = lock(&roster).retention();
-        let pruned = retention.map_or(Ok(()), |retention| prune(log, retention));
-        pruned.and(if started.elapsed() > RESUME_TIME { log.end_abandoned() } else { Ok(()) })
+        retention.map_or(Ok(()), |retention| prune(&log, retention))
+    })
+}
+
+fn start_ending_abandoned(context: &ServiceContext) -> BackgroundTask {
+    let log = Arc::clone(&context.log);
+    let resumed = log.clock().steady() + RESUME_TIME;
+    let fault = FaultKey::new(FaultKind::Log).about("abandoned plays");
+    BackgroundTask::repeat(context.log.faults(), fault, TIDY_INTERVAL, move |_| {
+        if log.clock().steady() > resumed { log.end_abandoned() } else { Ok(()) }
     })
 }
 

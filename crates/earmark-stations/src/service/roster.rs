@@ -7,10 +7,11 @@ use earmark_core::text_file;
 use earmark_core::{Error, Result};
 use serde::Serialize;
 
-use super::task::BackgroundTask;
 use super::watch::{self, ServiceContext};
 use super::webhook;
 use crate::config::{Config, Retention, Station, Webhook};
+use crate::faults::{FaultKey, FaultKind};
+use crate::task::BackgroundTask;
 use crate::{disk, lock};
 
 /// In the log's folder. Only its owner can read it, since URLs may hold passwords.
@@ -33,7 +34,6 @@ struct StationsFile {
     /// Its text or why it cannot be read: at the last look, and when it was last acted on.
     seen: Result<String, String>,
     applied: Result<String, String>,
-    error: Option<String>,
 }
 
 impl Roster {
@@ -50,15 +50,9 @@ impl Roster {
             path: path.to_owned(),
             seen: Ok(text.clone()),
             applied: Ok(text),
-            error: None,
         });
         let (stations, webhooks, leaving) = Default::default();
         Ok(Self { context: Arc::clone(context), file, config, added, stations, webhooks, leaving })
-    }
-
-    /// Why the stations file, as it is now, is not in use.
-    pub fn file_error(&self) -> Option<String> {
-        self.file.as_ref()?.error.clone()
     }
 
     /// A service that only shows a log must not apply the default limits to it.
@@ -79,14 +73,9 @@ impl Roster {
         file.applied = text.clone();
         let config =
             text.and_then(|text| Config::parse(&file.path, &text).map_err(|e| e.to_string()));
-        file.error = config.as_ref().err().cloned();
-        match config {
-            Ok(config) => self.config = config,
-            Err(error) => {
-                tracing::error!("{error}; the stations go on as they were");
-                return Ok(());
-            }
-        }
+        self.context.log.faults().note(&FaultKey::new(FaultKind::StationsFile), &config);
+        let Ok(config) = config else { return Ok(()) };
+        self.config = config;
         tracing::info!(stations = self.config.stations.len(), "the stations file was read again");
         self.apply()
     }

@@ -6,15 +6,18 @@ use std::time::Duration;
 use earmark_core::live::{self, Chunk, Event, ListenOptions, Report, Source};
 use earmark_core::{Effort, Result, Store};
 
-use super::task::{BackgroundTask, Stop};
 use crate::config::{Retention, Station};
+use crate::faults::{FaultKey, FaultKind};
 use crate::recorder::Recorder;
+use crate::task::{BackgroundTask, Stop};
 use crate::time::{self, Millis};
 use crate::{Log, Logger, Session, lock};
 
 /// The files that are being written may together take this part of the limit on audio.
 const OPEN_SHARE: i64 = 10;
 const MIN_FILE_BYTES: i64 = 32 << 10;
+/// A listener reconnects by itself, so it is started again only after an error.
+const RESTART_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What all stations share.
 pub(super) struct ServiceContext {
@@ -29,8 +32,6 @@ pub(super) struct ServiceContext {
 pub(super) struct RecordingState {
     /// `None` turns recording off.
     max_file_bytes: Option<i64>,
-    /// Why audio could not be written the last time.
-    pub error: Option<String>,
 }
 
 impl RecordingState {
@@ -38,68 +39,58 @@ impl RecordingState {
         let share = retention.audio_bytes / OPEN_SHARE / stations.max(1) as i64;
         let is_on = retention.audio > 0 && retention.audio_bytes > 0;
         self.max_file_bytes = is_on.then_some(share.max(MIN_FILE_BYTES));
-        self.error = self.error.take().filter(|_| is_on);
-    }
-
-    fn note(&mut self, written: std::io::Result<()>) {
-        let error = written.err().map(|cause| cause.to_string());
-        match (&self.error, &error) {
-            (None, Some(cause)) => {
-                tracing::warn!("recording has stopped, and the log goes on: {cause}")
-            }
-            (Some(_), None) => tracing::info!("recording goes on again"),
-            _ => {}
-        }
-        self.error = error;
     }
 }
 
 pub(super) fn start(context: &Arc<ServiceContext>, station: &Station) -> BackgroundTask {
+    let faults = context.log.faults();
+    let fault = FaultKey::new(FaultKind::Listening).of_station(&station.name);
     let context = Arc::clone(context);
     let station = station.clone();
-    let failure = format!("cannot watch the station {}", station.name);
-    BackgroundTask::repeat(failure, Duration::from_secs(1), move |stop| {
+    BackgroundTask::repeat(faults, fault, RESTART_INTERVAL, move |stop| {
         watch(&context, &station, stop)
     })
 }
 
-fn watch(context: &ServiceContext, station: &Station, stop: &Stop) -> Result<()> {
+fn watch(context: &Arc<ServiceContext>, station: &Station, stop: &Stop) -> Result<()> {
     let mut options = ListenOptions::default();
     options.monitor.effort = context.effort;
     options.monitor.catalogue_seconds = context.store.totals()?.1;
     options.stream.keep_bytes = true;
     Session::prepare(&mut options);
 
-    let mut watch = StationWatch {
-        context,
-        name: &station.name,
-        stop,
-        session: Session::new(&context.logger, station, None)?,
-        recorder: Recorder::new(context.log.folder().to_owned(), &station.name),
-        is_down: false,
-    };
     let source = Source::station(&station.url).with_headers(station.http_headers()?);
+    let mut watch = StationWatch::new(context, station, stop)?;
     let mut take = |report| watch.take(&report);
-    let listened = live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take);
-    if let Err(cause) = watch.recorder.close(&watch.session) {
-        lock(&context.recording).note(Err(cause));
-    }
-    listened
+    live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take)
 }
 
-struct StationWatch<'a> {
-    context: &'a ServiceContext,
-    name: &'a str,
-    stop: &'a Stop,
+/// Takes the reports of one listener. Dropping it ends the session.
+pub(crate) struct StationWatch {
+    context: Arc<ServiceContext>,
+    name: String,
+    stop: Stop,
     session: Session,
     recorder: Recorder,
     is_down: bool,
 }
 
-impl StationWatch<'_> {
-    fn take(&mut self, report: &Report) {
+impl StationWatch {
+    fn new(context: &Arc<ServiceContext>, station: &Station, stop: &Stop) -> Result<Self> {
+        Ok(Self {
+            context: Arc::clone(context),
+            name: station.name.clone(),
+            stop: stop.clone(),
+            session: Session::new(&context.logger, station, None)?,
+            recorder: Recorder::new(context.log.folder().to_owned(), &station.name),
+            is_down: false,
+        })
+    }
+
+    pub fn take(&mut self, report: &Report) {
         self.session.record(report);
-        let station = self.name;
+        let faults = self.context.log.faults();
+        let station = self.name.as_str();
         match (&report.event, &report.wall) {
             (Event::Bytes(chunk), Some(wall)) => self.keep(chunk, time::of_system(wall.start)),
             (Event::Down { cause, .. }, _) if !self.is_down => {
@@ -110,7 +101,9 @@ impl StationWatch<'_> {
                 self.is_down = false;
                 tracing::info!(station, "the station is back");
             }
-            (Event::SearchDown(cause), _) => tracing::warn!(station, cause, "cannot search"),
+            (Event::SearchDown(cause), _) => faults.raise(&self.fault(FaultKind::Search), cause),
+            (Event::SearchUp, _) => faults.clear(&self.fault(FaultKind::Search)),
+            (Event::Progress { .. }, _) => faults.clear(&self.fault(FaultKind::Listening)),
             _ => {}
         }
     }
@@ -119,10 +112,26 @@ impl StationWatch<'_> {
         let max_file_bytes = lock(&self.context.recording).max_file_bytes;
         let written = match max_file_bytes {
             Some(max) => self.recorder.push(chunk, aired, max, &self.session),
-            None => self.recorder.close(&self.session).map(|()| false),
+            None => self.recorder.close(&self.session).map(|()| true),
         };
+        // A chunk that is only buffered does not show that the disk works again.
         if !matches!(written, Ok(false)) {
-            lock(&self.context.recording).note(written.map(drop));
+            self.context.log.faults().note(&self.fault(FaultKind::Recording), &written);
+        }
+    }
+
+    fn fault(&self, kind: FaultKind) -> FaultKey {
+        FaultKey::new(kind).of_station(&self.name)
+    }
+}
+
+impl Drop for StationWatch {
+    fn drop(&mut self) {
+        let faults = self.context.log.faults();
+        faults.clear(&self.fault(FaultKind::Search));
+        faults.clear(&self.fault(FaultKind::Recording));
+        if let Err(cause) = self.recorder.close(&self.session) {
+            faults.note_loss(&self.fault(FaultKind::Recording), cause);
         }
     }
 }

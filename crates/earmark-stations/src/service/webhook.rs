@@ -16,11 +16,12 @@ use ring::rand::{self, SystemRandom};
 use ureq::Agent;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::task::BackgroundTask;
 use super::watch::ServiceContext;
 use crate::config::{SECRET_PREFIX, Webhook, decode_secret};
 use crate::disk;
+use crate::faults::{FaultKey, FaultKind};
 use crate::log::WebhookMessage;
+use crate::task::BackgroundTask;
 use crate::time::{Millis, SECOND};
 
 const SECRET_FILE: &str = "webhook-secret";
@@ -45,27 +46,33 @@ pub(super) fn start(context: &Arc<ServiceContext>, webhook: &Webhook) -> Backgro
     let config = Agent::config_builder().http_status_as_error(false).max_redirects(0);
     let agent = http_agent(config.timeout_global(Some(REQUEST_TIMEOUT)));
     let mut failures = 0;
-    BackgroundTask::repeat(format!("cannot send webhooks to {host}"), POLL_INTERVAL, move |stop| {
+    let mut not_before = 0;
+    let mut refusal = None;
+    let faults = context.log.faults().clone();
+    let fault = FaultKey::new(FaultKind::Webhook).about(key(&webhook));
+    BackgroundTask::repeat(&faults, fault, POLL_INTERVAL, move |stop| {
         let log = &context.log;
         let secret = webhook.secret.clone().map_or_else(|| own_secret(log.folder()), Ok)?;
-        while let Some(message) = log.next_message(key(&webhook))?.filter(|_| !stop.is_set()) {
+        while !stop.is_set()
+            && log.clock().steady() >= not_before
+            && let Some(message) = log.next_message(key(&webhook))?
+        {
             let Err((cause, asked)) =
                 send(&agent, &webhook.url, &secret, &message, log.clock().now())
             else {
                 log.remove_message(&message)?;
                 failures = 0;
+                refusal = None;
                 continue;
             };
-            if failures == 0 {
-                tracing::warn!(host, cause, "a webhook failed, and will be tried again");
-            }
+            refusal = Some(cause);
             let wait =
                 |failures: u32, max: Millis| (SECOND << failures.min(20)).min(max).max(asked);
             log.postpone_message(&message, wait(message.attempts, MAX_MESSAGE_WAIT))?;
-            stop.sleep(Duration::from_millis(wait(failures, MAX_RECEIVER_WAIT).unsigned_abs()));
+            not_before = log.clock().steady() + wait(failures, MAX_RECEIVER_WAIT);
             failures = failures.saturating_add(1);
         }
-        Ok(())
+        refusal.as_ref().map_or(Ok(()), |cause| Err(Error::invalid(&host, cause)))
     })
 }
 
