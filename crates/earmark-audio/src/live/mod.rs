@@ -21,6 +21,7 @@ mod hls;
 mod http;
 mod icy;
 mod playlist;
+pub(crate) mod scripted;
 mod source;
 mod stream;
 mod timeline;

@@ -65,6 +65,8 @@ pub(super) struct Timeline {
     has_dropped_bytes: bool,
     /// The zero of the clock's monotonic time.
     started: Instant,
+    /// The Unix time of `started`, in place of the system's clock.
+    pub own_clock: Option<f64>,
     clock: AirClock,
     /// When the latest sample aired, and the position after it.
     aired_at: Instant,
@@ -90,6 +92,7 @@ impl Timeline {
             flood: None,
             has_dropped_bytes: false,
             started: now,
+            own_clock: None,
             clock: AirClock::new(ClockReading { monotonic: 0.0, unix: unix(now) }),
             aired_at: now,
             aired_position: 0,
@@ -100,6 +103,12 @@ impl Timeline {
             greetings: GreetingDetector::default(),
             events: VecDeque::new(),
         }
+    }
+
+    /// Of a live source, on a clock that shows `unix` now.
+    pub fn with_own_clock(rate: u32, now: Instant, unix: f64) -> Self {
+        let clock = AirClock::new(ClockReading { monotonic: 0.0, unix });
+        Self { clock, own_clock: Some(unix), ..Self::new(rate, true, now) }
     }
 
     /// When the source's `time` aired, if the source is live.
@@ -318,7 +327,9 @@ impl Timeline {
     }
 
     fn reading(&self, moment: Instant) -> ClockReading {
-        ClockReading { monotonic: (moment - self.started).as_secs_f64(), unix: unix(moment) }
+        let monotonic = (moment - self.started).as_secs_f64();
+        let unix = self.own_clock.map_or_else(|| unix(moment), |started| started + monotonic);
+        ClockReading { monotonic, unix }
     }
 
     fn seconds(&self, samples: u64) -> f64 {

@@ -11,6 +11,8 @@ pub use crate::folder::is_clearly_not_audio;
 pub use crate::live::agent::http_agent;
 #[cfg(feature = "fuzzing")]
 pub use crate::live::fuzzing::{read_icecast, read_playlists, read_segments};
+#[cfg(feature = "live")]
+pub use crate::live::scripted::ScriptedStream;
 pub use crate::tags::{bit_rate, has_cover, read_tags, write_tags};
 
 pub mod cancel;

@@ -22,6 +22,14 @@ pub struct Report {
     pub event: Event,
 }
 
+/// Like the module `unstable`, this serves earmark's own crates.
+#[doc(hidden)]
+impl Report {
+    pub fn new(span: Range<f64>, wall: Range<SystemTime>, is_live: bool, event: Event) -> Self {
+        Self { span, wall: Some(wall), is_live, event }
+    }
+}
+
 /// What can happen on a source.
 ///
 /// Plays are numbered from 1. Each one starts, is updated any number of times, and then either ends
