@@ -40,10 +40,14 @@ impl ScriptedStream {
         self.timeline.connect();
     }
 
-    /// Some MP3 frames arrive, and the samples that they decode to.
-    pub fn receive(&mut self, bytes: Vec<u8>, is_first: bool, samples: Vec<f32>) {
-        let header = Arc::default();
-        let chunk = Chunk { bytes, media_type: "audio/mpeg", extension: "mp3", header, is_first };
+    /// An empty chunk of a stream in this format, to be filled.
+    pub fn chunk(media_type: &'static str, extension: &'static str, header: &[u8]) -> Chunk {
+        let header = Arc::from(header);
+        Chunk { bytes: Vec::new(), media_type, extension, header, is_first: false }
+    }
+
+    /// Some bytes arrive, and the samples that they decode to.
+    pub fn receive(&mut self, chunk: Chunk, samples: Vec<f32>) {
         self.timeline.push(self.now, Message::Bytes(chunk));
         self.timeline.push(self.now, Message::Samples(samples));
     }
