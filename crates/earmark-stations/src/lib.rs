@@ -47,6 +47,6 @@ pub use time::{Time, rfc3339};
 pub use update::{OutageKind, Update};
 
 /// No lock in this crate guards data that a panic could leave half changed.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
