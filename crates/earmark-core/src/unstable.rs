@@ -10,6 +10,21 @@ pub mod sharding {
     pub use crate::sharding::*;
 }
 
+/// The table in a CSV file or a workbook.
+pub mod spreadsheet {
+    pub use crate::spreadsheet::{
+        ExpectedHeader, SheetRow, SheetTable, TAGS_HEADER, TaggedPath, read_table, tagged_paths,
+    };
+
+    /// The bytes of a spreadsheet's file.
+    ///
+    /// # Errors
+    /// It cannot be read, or is over 250 MiB.
+    pub fn read_file(path: &std::path::Path) -> crate::Result<Vec<u8>> {
+        crate::text_file::read_bytes(path)
+    }
+}
+
 /// Text as users store it.
 pub mod text {
     pub use crate::text::*;

@@ -2,11 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use earmark_support::text_encoding;
-
-use super::entries::{TaggedPath, count, parse_csv, parse_workbook};
+use super::entries::{HEADER, TaggedPath, entries};
 use super::matching::FileMatcher;
-use crate::text::CodePage;
+use super::table::{count, read_table};
 use crate::{Error, Result, Tags, text_file};
 
 /// A sheet for a whole library, used on one folder, should not fill the screen.
@@ -40,13 +38,16 @@ impl Metadata {
         let code_page = |name: &str| name.parse().map_err(|cause| Error::invalid(name, cause));
         let code_page = encoding.map(code_page).transpose()?;
         let bytes = text_file::read_bytes(source)?;
-        let entries = match &bytes[..] {
-            [b'P', b'K', 3, 4, ..] => parse_workbook(&bytes),
-            [0xD0, 0xCF, 0x11, 0xE0, ..] => Err("this is an .xls workbook, or one with a \
-                password; save it as .xlsx with no password, or as CSV"
-                .into()),
-            _ => decode(source, &bytes, code_page).and_then(|text| parse_csv(&text)),
-        };
+        let entries = read_table(&bytes, code_page, HEADER, |table| {
+            if let Some(guess) = table.guessed_code_page {
+                tracing::warn!(
+                    "{}: this is not UTF-8, so it is read as {guess}; if that is wrong, name its \
+                     code page with --metadata-encoding",
+                    source.display()
+                );
+            }
+            entries(table)
+        });
         let entries = entries.map_err(|cause| Error::invalid(source.display(), cause))?;
         Ok(Self { source: source.to_owned(), entries })
     }
@@ -79,29 +80,4 @@ impl Metadata {
         }
         tags
     }
-}
-
-fn decode(source: &Path, bytes: &[u8], code_page: Option<CodePage>) -> Result<String, String> {
-    let unicode = text_encoding::decode(bytes);
-    let code_page = match code_page {
-        Some(named) if unicode.is_err() => named,
-        None if text_encoding::is_legacy(bytes) => {
-            let guess = CodePage::guess_for_spreadsheet(bytes);
-            tracing::warn!(
-                "{}: this is not UTF-8, so it is read as {guess}; if that is wrong, name its code \
-                 page with --metadata-encoding",
-                source.display()
-            );
-            guess
-        }
-        _ => return unicode,
-    };
-    let text = code_page.decode(bytes);
-    if let Some(at) = text.find(char::REPLACEMENT_CHARACTER) {
-        return Err(format!(
-            "line {}: this is not {code_page}",
-            text_encoding::line_ends(&text[..at]) + 1
-        ));
-    }
-    text_encoding::decode(text.as_bytes())
 }

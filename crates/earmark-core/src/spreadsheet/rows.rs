@@ -3,16 +3,34 @@
 //! The `csv` crate reads on through a quote that is never closed, and keeps the quotes of a cell
 //! that starts with a space. Either would silently store wrong tags.
 
+use std::collections::BTreeMap;
+
 use earmark_support::text_encoding::line_ends;
 
 const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
+/// A row that is not blank.
+#[derive(Debug, Default)]
 pub struct SheetRow {
     /// Where it starts, counting from 1.
     pub line: usize,
+    /// Each as a spreadsheet shows it, trimmed.
     pub cells: Vec<String>,
-    /// Why a cell of a workbook has no value, such as a formula's error.
+    /// The date and time cells of a workbook, by their columns, with all that their formats may
+    /// hide: `2026-03-01`, `2026-03-01T06:00:00`, or `06:00:00`, whose hours may pass 24.
+    pub times: BTreeMap<usize, String>,
+    /// Why it cannot be used, such as a formula's error.
     pub fault: Option<String>,
+}
+
+impl SheetRow {
+    /// A fault matters only in the table that is read, and not in notes or on other sheets.
+    pub(super) fn without_fault(self) -> Result<Self, String> {
+        match self.fault {
+            Some(fault) => Err(format!("line {}: {fault}", self.line)),
+            None => Ok(self),
+        }
+    }
 }
 
 /// The rows that are not blank. After an error it continues with the next line.
@@ -83,7 +101,7 @@ impl Iterator for CsvRows<'_> {
             self.rest = line_end.trim_start_matches(LINE_ENDS);
             self.line += line_ends(&start[..start.len() - self.rest.len()]);
             if !cells.as_ref().is_ok_and(|cells| cells.iter().all(String::is_empty)) {
-                return Some(cells.map(|cells| SheetRow { line, cells, fault: None }));
+                return Some(cells.map(|cells| SheetRow { line, cells, ..SheetRow::default() }));
             }
         }
         None

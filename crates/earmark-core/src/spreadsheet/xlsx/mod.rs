@@ -161,8 +161,15 @@ impl<'a> Workbook<'a> {
     }
 }
 
-/// What a cell shows, or the cause of its having no value.
-type CellText = Result<String, String>;
+enum CellValue {
+    Text(String),
+    Time {
+        shown: String,
+        exact: String,
+    },
+    /// Why it has no value.
+    Fault(String),
+}
 
 struct Sheet<'a> {
     book: &'a Workbook<'a>,
@@ -189,7 +196,7 @@ impl Sheet<'_> {
 
     /// Its cells go up to the last that is not empty.
     fn read_row(&mut self) -> Result<SheetRow, String> {
-        let mut row = SheetRow { line: self.line, cells: Vec::new(), fault: None };
+        let mut row = SheetRow { line: self.line, ..SheetRow::default() };
         let mut next_column = 0;
         while let Some(cell) = self.xml.next_in("row")? {
             if !cell.is("c") {
@@ -201,8 +208,12 @@ impl Sheet<'_> {
             }
             next_column = column + 1;
             match self.read_cell(&cell)? {
-                Ok(text) => self.store(&mut row.cells, column, text.trim())?,
-                Err(fault) => _ = row.fault.get_or_insert(fault),
+                CellValue::Text(text) => self.store(&mut row.cells, column, text.trim())?,
+                CellValue::Time { shown, exact } => {
+                    self.store(&mut row.cells, column, shown.trim())?;
+                    row.times.insert(column, exact);
+                }
+                CellValue::Fault(fault) => _ = row.fault.get_or_insert(fault),
             }
         }
         Ok(row)
@@ -222,7 +233,8 @@ impl Sheet<'_> {
         Ok(())
     }
 
-    fn read_cell(&mut self, cell: &Element) -> Result<CellText, String> {
+    fn read_cell(&mut self, cell: &Element) -> Result<CellValue, String> {
+        use CellValue::{Fault, Text, Time};
         let book = self.book;
         let general = CellFormat::default();
         let format = book.formats.get(cell.number("s").unwrap_or(0)).map_or(&general, Rc::as_ref);
@@ -232,28 +244,44 @@ impl Sheet<'_> {
             if child.is("v") {
                 value = self.xml.text_in("v")?;
             } else if child.is("is") {
-                return Ok(Ok(format.show_text(&rich_text(&mut self.xml, "is")?)));
+                return Ok(Text(format.show_text(&rich_text(&mut self.xml, "is")?)));
             }
             has_formula |= child.is("f");
         }
         Ok(match cell.attribute("t").as_deref() {
-            Some("str") => Ok(format.show_text(&unescape(&value))),
+            Some("str") => Text(format.show_text(&unescape(&value))),
             _ if value.is_empty() && has_formula => {
-                Err("a formula has no result yet; open the workbook in Excel and save it".into())
+                Fault("a formula has no result yet; open the workbook in Excel and save it".into())
             }
-            _ if value.is_empty() => Ok(value),
+            _ if value.is_empty() => Text(value),
             Some("s") => {
                 let text = value.trim().parse().ok().and_then(|at: usize| book.strings.get(at));
-                Ok(format.show_text(text.ok_or("a cell refers to a text that the workbook lacks")?))
+                Text(
+                    format
+                        .show_text(text.ok_or("a cell refers to a text that the workbook lacks")?),
+                )
             }
-            Some("e") => Err(format!("a formula gives the error {value}")),
-            Some("b") => Ok(if value == "0" { "FALSE" } else { "TRUE" }.into()),
-            Some("d") => Ok(value.trim_end_matches('Z').trim_end_matches("T00:00:00").into()),
+            Some("e") => Fault(format!("a formula gives the error {value}")),
+            Some("b") => Text(if value == "0" { "FALSE" } else { "TRUE" }.into()),
+            Some("d") => {
+                let exact = value.trim_end_matches('Z');
+                let shown = exact.trim_end_matches("T00:00:00");
+                let exact = if format.shows_time_of_day() { exact } else { shown };
+                Time { shown: shown.into(), exact: exact.into() }
+            }
             _ => match value.trim().parse() {
-                Ok(number) => Ok(format.show_number(number, book.dates)),
-                Err(_) => Ok(value),
+                Ok(number) => number_cell(number, format, book.dates),
+                Err(_) => Text(value),
             },
         })
+    }
+}
+
+fn number_cell(number: f64, format: &CellFormat, dates: DateSystem) -> CellValue {
+    let shown = format.show_number(number, dates);
+    match format.exact_time(number, dates) {
+        Some(exact) => CellValue::Time { shown, exact },
+        None => CellValue::Text(shown),
     }
 }
 

@@ -10,6 +10,8 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 const MAX_DECIMALS: usize = 3;
 /// Excel counts a 29 February 1900 that did not exist, and gives it this number.
 const FALSE_LEAP_DAY: f64 = 60.0;
+/// A smaller number is a time without a date, such as 24:00 or 25:30.
+const MAX_DAYS_OF_TIME: f64 = 2.0;
 /// `mmm` and `ddd` are the shortest codes that give names.
 const NAME_LETTERS: usize = 3;
 
@@ -41,6 +43,18 @@ pub fn show(section: &Section, days: f64, system: DateSystem) -> Option<String> 
         return Some(moment.iso_8601());
     }
     Some(moment.through(&tokens, decimals))
+}
+
+/// As in ISO 8601, to the second. Only its format tells a date from the midnight at its start.
+pub fn exact(days: f64, system: DateSystem, shows_time_of_day: bool) -> Option<String> {
+    let moment = Moment::new(days, system, 0)?;
+    Some(if days < MAX_DAYS_OF_TIME {
+        format!("{:02}:{}", moment.total('h'), moment.calendar.strftime("%M:%S"))
+    } else if shows_time_of_day {
+        moment.calendar.to_string()
+    } else {
+        moment.iso_8601()
+    })
 }
 
 /// Gives the letter `n` to each `m` that means minutes: one after hours, or before seconds.

@@ -42,13 +42,14 @@ impl CellFormat {
             10 => "0.00%",
             12 => "# ?/?",
             13 => "# ??/??",
-            14 | 15 | 22 | 27..=31 | 34..=36 | 50..=58 => "yyyy-mm-dd",
+            14 | 15 | 27..=31 | 34..=36 | 50..=58 => "yyyy-mm-dd",
             16 => "d-mmm",
             17 => "mmm-yy",
             18 => "h:mm AM/PM",
             19 => "h:mm:ss AM/PM",
             20 | 32 => "h:mm",
             21 | 33 => "h:mm:ss",
+            22 => "yyyy-mm-dd h:mm",
             37 | 38 | 41 | 42 => "#,##0;(#,##0)",
             39 | 40 | 43 | 44 => "#,##0.00;(#,##0.00)",
             45 => "mm:ss",
@@ -66,6 +67,19 @@ impl CellFormat {
             return dates::show(section, number, dates).unwrap_or_else(|| digits::general(number));
         }
         digits::show(&section.tokens, if shows_sign { number } else { number.abs() })
+    }
+
+    /// All of the date and time that `number` means, if this is a format for those.
+    pub fn exact_time(&self, number: f64, dates: DateSystem) -> Option<String> {
+        let (section, _) = self.section_for(number)?;
+        let is_time = section.tokens.iter().any(Token::is_date_or_time);
+        is_time.then(|| dates::exact(number, dates, self.shows_time_of_day()))?
+    }
+
+    pub fn shows_time_of_day(&self) -> bool {
+        let is_hours =
+            |token: &Token| matches!(token, Token::DatePart('h', _) | Token::Elapsed(..));
+        self.sections.iter().flat_map(|section| &section.tokens).any(is_hours)
     }
 
     pub fn show_text(&self, text: &str) -> String {
