@@ -31,12 +31,24 @@ pub struct Serve {
     #[arg(long, value_name = "ADDR", value_parser = address)]
     #[arg(default_value_t = Settings::default().address)]
     listen: SocketAddr,
-    /// The token for identifying and browsing; if either token is set, every request needs one
+    /// The token for identifying and browsing; if any token is set, every request needs one
     #[arg(long, value_name = "TOKEN", env = "EARMARK_READ_TOKEN", hide_env_values = true)]
     read_token: Option<String>,
     /// The token that also allows adding, editing and removing tracks
     #[arg(long, value_name = "TOKEN", env = "EARMARK_WRITE_TOKEN", hide_env_values = true)]
     write_token: Option<String>,
+    /// A token that can only identify, for a public app
+    #[arg(long, value_name = "TOKEN", env = "EARMARK_IDENTIFY_TOKEN", hide_env_values = true)]
+    identify_token: Option<String>,
+    /// A token that sees only the plays of tracks with this tag; may be repeated, or hold several
+    /// lines
+    #[arg(long, value_name = "'TOKEN NAME=VALUE'")]
+    #[arg(env = "EARMARK_CLIENT_TOKENS", hide_env_values = true)]
+    client_token: Vec<String>,
+    /// More tokens, one a line as `TOKEN identify` or `TOKEN NAME=VALUE`; delete a line to revoke
+    /// its token at once
+    #[arg(long, value_name = "FILE", env = "EARMARK_TOKEN_FILE")]
+    token_file: Option<PathBuf>,
     /// The public name of a reverse proxy in front of this server; may be repeated
     #[arg(long, value_name = "NAME")]
     allow_host: Vec<String>,
@@ -115,6 +127,9 @@ impl Serve {
         settings.address = self.listen;
         settings.read_token.clone_from(&self.read_token);
         settings.write_token.clone_from(&self.write_token);
+        settings.identify_token.clone_from(&self.identify_token);
+        settings.client_tokens.clone_from(&self.client_token);
+        settings.token_file.clone_from(&self.token_file);
         settings.allowed_hosts.clone_from(&self.allow_host);
         settings.allowed_origins.clone_from(&self.allow_origin);
         settings.workers = workers;

@@ -20,7 +20,7 @@ pub fn chromaprint_catalogue() -> Studio {
     studio
 }
 
-fn fingerprint(studio: &Studio, seed: u64) -> String {
+pub fn fingerprint(studio: &Studio, seed: u64) -> String {
     studio.record("query.wav", &song(seed));
     studio.run(&["fpcalc", "-plain", "query.wav"]).exits(0).out.trim().to_owned()
 }

@@ -11,7 +11,7 @@ use crate::kit::studio::{Studio, assert_near, song};
 use crate::kit::wait::TIMEOUT;
 
 /// Opens a socket as a browser does.
-fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {
+pub fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {
     let url = format!("ws://{}/v1/live?rate=22050", host.address());
     let request = ClientRequestBuilder::new(url.parse().unwrap())
         .with_sub_protocol("earmark")
@@ -22,13 +22,13 @@ fn open(host: &Host, token_in_base64: &str) -> Option<WebSocket<TcpStream>> {
 }
 
 /// In messages that end within a sample.
-fn play(socket: &mut WebSocket<TcpStream>, sound: &Sound) {
+pub fn play(socket: &mut WebSocket<TcpStream>, sound: &Sound) {
     for bytes in sound.wav_bytes()[44..].chunks(4001) {
         socket.send(Message::binary(bytes.to_vec())).unwrap();
     }
 }
 
-fn answer(socket: &mut WebSocket<TcpStream>) -> Value {
+pub fn answer(socket: &mut WebSocket<TcpStream>) -> Value {
     let answer = socket.read().unwrap().to_text().unwrap().parse().unwrap();
     assert!(socket.read().unwrap().is_close());
     answer

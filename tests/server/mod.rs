@@ -12,4 +12,5 @@ mod portable;
 mod proxies;
 mod remote;
 mod rows;
+mod tokens;
 mod versions;

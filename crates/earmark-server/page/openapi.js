@@ -95,10 +95,10 @@ export function example(original) {
 
 /**
  * @param {Route} route
- * @returns {string} "read", "write", or "" if it needs no token.
+ * @returns {string} Such as "write" or "read or client", or "" if it needs no token.
  */
 export function token({ security }) {
-  return Object.keys(security[0] ?? {})[0]?.replace("Token", "") ?? "";
+  return security.flatMap(Object.keys).map((scheme) => scheme.replace("Token", "")).join(" or ");
 }
 
 /**

@@ -6,51 +6,17 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, Uri, header};
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use subtle::ConstantTimeEq;
 
 use crate::error::{Code, Result};
-use crate::start_error::TOKEN_BYTES;
+use crate::grant::Grant;
+use crate::tokens::Tokens;
 use crate::{Settings, StartError};
 
 /// Browsers cannot set headers on a WebSocket, so the token is sent as a subprotocol.
 const TOKEN_PROTOCOL: &str = "earmark.token.";
 
-/// The permission that a route requires.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Need {
-    /// The route reveals nothing about the catalogue, so any site may link to it.
-    Nothing,
-    /// The route reads the token from its own parameters.
-    Parameter,
-    Read,
-    Write,
-}
-
-struct Token {
-    padded: [u8; TOKEN_BYTES],
-    length: usize,
-}
-
-impl Token {
-    fn new(bytes: &[u8]) -> Option<Self> {
-        let mut padded = [0; TOKEN_BYTES];
-        padded.get_mut(..bytes.len())?.copy_from_slice(bytes);
-        Some(Self { padded, length: bytes.len() })
-    }
-
-    fn configured(text: &str) -> Result<Self, StartError> {
-        let fits_a_header = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
-        Self::new(text.as_bytes()).filter(|_| fits_a_header).ok_or(StartError::BadToken)
-    }
-
-    fn is(&self, other: &Self) -> bool {
-        (self.padded.ct_eq(&other.padded) & self.length.ct_eq(&other.length)).into()
-    }
-}
-
 pub(crate) struct Access {
-    read: Option<Token>,
-    write: Option<Token>,
+    pub tokens: Tokens,
     allowed_hosts: Vec<String>,
     allowed_origins: Vec<String>,
     is_on_loopback: bool,
@@ -58,7 +24,6 @@ pub(crate) struct Access {
 
 impl Access {
     pub fn new(settings: &Settings) -> Result<Self, StartError> {
-        let token = |text: &Option<String>| text.as_deref().map(Token::configured).transpose();
         let allowed = |name: &String| {
             let address = name.split_once("://").map_or(&**name, |(_, address)| address);
             host_of(address.trim_end_matches('/')).ok_or_else(|| StartError::BadHost(name.clone()))
@@ -67,47 +32,28 @@ impl Access {
             |url: &String| origin_of(url).ok_or_else(|| StartError::BadOrigin(url.clone()));
         let origins = settings.allowed_origins.iter().map(origin);
         let access = Self {
-            read: token(&settings.read_token)?,
-            write: token(&settings.write_token)?,
+            tokens: Tokens::new(settings)?,
             allowed_hosts: settings.allowed_hosts.iter().map(allowed).collect::<Result<_, _>>()?,
             allowed_origins: origins.collect::<Result<_, _>>()?,
             is_on_loopback: settings.address.ip().to_canonical().is_loopback(),
         };
-        if access.is_open() && !access.is_on_loopback {
+        if !access.tokens.are_required() && !access.is_on_loopback {
             return Err(StartError::NeedsToken(settings.address));
-        }
-        if !access.is_open() && settings.read_token == settings.write_token {
-            return Err(StartError::SameTokens);
         }
         Ok(access)
     }
 
-    fn is_open(&self) -> bool {
-        self.read.is_none() && self.write.is_none()
+    /// What `token` allows. Fails if the server needs a token, and this is not one.
+    pub fn grant_of(&self, token: Option<&[u8]>) -> Result<Grant> {
+        if !self.tokens.are_required() {
+            return Ok(Grant::Write);
+        }
+        let token = token.ok_or_else(|| Code::Unauthorized.because("this server needs a token"))?;
+        self.tokens.grant_of(token).ok_or_else(|| Code::Unauthorized.because("the token is wrong"))
     }
 
-    /// Fails unless `token` grants `need`.
-    pub fn check_token(&self, token: Option<&[u8]>, need: Need) -> Result<()> {
-        if self.is_open() || matches!(need, Need::Nothing | Need::Parameter) {
-            return Ok(());
-        }
-        let Some(token) = token else {
-            return Err(Code::Unauthorized.because("this server needs a token"));
-        };
-        let token = Token::new(token);
-        let is =
-            |own: &Option<Token>| own.as_ref().zip(token.as_ref()).is_some_and(|(a, b)| a.is(b));
-        match (is(&self.read), is(&self.write)) {
-            (false, false) => Err(Code::Unauthorized.because("the token is wrong")),
-            (true, false) if need == Need::Write => {
-                Err(Code::ReadOnly.because("this token may read but not write"))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    pub fn check_bearer(&self, headers: &HeaderMap, need: Need) -> Result<()> {
-        self.check_token(bearer(headers).as_deref(), need)
+    pub fn grant_of_bearer(&self, headers: &HeaderMap) -> Result<Grant> {
+        self.grant_of(bearer(headers).as_deref())
     }
 
     /// Stops DNS rebinding: a page whose host name resolves to this machine counts as the same

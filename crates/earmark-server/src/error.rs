@@ -17,6 +17,7 @@ pub(crate) enum Code {
     TooNew,
     Unauthorized,
     ReadOnly,
+    Forbidden,
     ForeignOrigin,
     NotFound,
     MethodNotAllowed,
@@ -37,7 +38,7 @@ impl Code {
         match self {
             Self::Invalid | Self::TooNew => StatusCode::BAD_REQUEST,
             Self::Unauthorized => StatusCode::UNAUTHORIZED,
-            Self::ReadOnly | Self::ForeignOrigin => StatusCode::FORBIDDEN,
+            Self::ReadOnly | Self::Forbidden | Self::ForeignOrigin => StatusCode::FORBIDDEN,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::RequestTimeout => StatusCode::REQUEST_TIMEOUT,

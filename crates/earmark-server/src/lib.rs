@@ -27,14 +27,17 @@ mod bounded;
 mod concurrency;
 mod cors;
 mod error;
+mod grant;
 mod metrics;
 mod observe;
 mod parameters;
 mod routes;
+mod scope;
 mod server;
 mod settings;
 mod spool;
 mod start_error;
+mod tokens;
 mod upload;
 mod work_queue;
 

@@ -32,6 +32,8 @@ const BACKLOG: u32 = 1024;
 const BUFFER_BYTES: usize = 128 << 10;
 /// The pause after a failure to accept, which is nearly always a lack of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+/// How often the tokens file is read. A change is used at its second reading.
+const TOKEN_FILE_INTERVAL: Duration = Duration::from_millis(400);
 /// Async threads only move bytes, so one keeps up with this many workers.
 const WORKERS_PER_ASYNC_THREAD: usize = 4;
 
@@ -97,6 +99,7 @@ impl Server {
         runtime.block_on(async {
             tracing::info!(%address, "listening");
             let accepting = tokio::spawn(accept(listener, Arc::clone(&app)));
+            tokio::spawn(follow_token_file(Arc::clone(&app)));
             stop.await;
             tracing::info!("stopping");
             accepting.abort();
@@ -134,6 +137,15 @@ fn signal() -> io::Result<BoxFuture<'static, ()>> {
 fn signal() -> io::Result<BoxFuture<'static, ()>> {
     let mut interrupt = tokio::signal::windows::ctrl_c()?;
     Ok(Box::pin(async move { interrupt.recv().map(drop).await }))
+}
+
+async fn follow_token_file(app: Arc<App>) {
+    while app.access.tokens.has_file() {
+        tokio::time::sleep(TOKEN_FILE_INTERVAL).await;
+        let app = Arc::clone(&app);
+        // It fails only when the server is stopping.
+        let _ = tokio::task::spawn_blocking(move || app.access.tokens.reload()).await;
+    }
 }
 
 async fn accept(listener: TcpListener, app: Arc<App>) {

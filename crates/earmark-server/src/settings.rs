@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// "EARM" on a telephone's keys.
@@ -16,10 +17,18 @@ const LONG_TIMEOUTS: u32 = 60;
 pub struct Settings {
     /// Where to listen. Any address other than loopback needs a token.
     pub address: SocketAddr,
-    /// The token for identifying and browsing. If either token is set, every request needs one.
+    /// The token for identifying and browsing. If any token is set, every request needs one.
     pub read_token: Option<String>,
     /// The token that also allows adding, editing and removing tracks.
     pub write_token: Option<String>,
+    /// A token that can only identify, for a public app.
+    pub identify_token: Option<String>,
+    /// Tokens that see only the plays of the tracks with a tag. Each is written with that tag, as
+    /// in `TOKEN advertiser=Corner Shop`. One text may hold several, one a line.
+    pub client_tokens: Vec<String>,
+    /// A file with a line for each further token: `TOKEN identify`, or `TOKEN NAME=VALUE` for a
+    /// client. It is read again when it changes, so deleting a line revokes its token.
+    pub token_file: Option<PathBuf>,
     /// The public host names of a reverse proxy in front of this server.
     pub allowed_hosts: Vec<String>,
     /// The origins, such as `https://app.example`, whose web pages may use the API (CORS).
@@ -47,6 +56,9 @@ impl Default for Settings {
             address: (Ipv4Addr::LOCALHOST, DEFAULT_PORT).into(),
             read_token: None,
             write_token: None,
+            identify_token: None,
+            client_tokens: Vec::new(),
+            token_file: None,
             allowed_hosts: Vec::new(),
             allowed_origins: Vec::new(),
             workers: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),

@@ -22,6 +22,17 @@ pub enum StartError {
     /// The read and write tokens are equal, so every reader could also write.
     #[error("the read token and the write token must differ")]
     SameTokens,
+    /// One token would allow two different things.
+    #[error("a token is given twice; each must differ from all the others")]
+    RepeatedToken,
+    /// One of [`crate::Settings::client_tokens`] lacks its token or its tag.
+    #[error(
+        "a client's token must be followed by a space and a tag, as in `TOKEN advertiser=Acme`"
+    )]
+    BadClientToken,
+    /// The tokens file cannot be read, or has a mistake. The text names the file and the line.
+    #[error("{0}")]
+    BadTokenFile(String),
     /// An allowed host is not a valid host name.
     #[error("{0:?} is not a host name")]
     BadHost(String),

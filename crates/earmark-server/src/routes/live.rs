@@ -19,7 +19,9 @@ use crate::app::{App, Shared};
 use crate::bounded::CancellableSearch;
 use crate::concurrency::Permit;
 use crate::error::{Code, Result};
+use crate::grant::Grant;
 use crate::parameters::Parameters;
+use crate::scope::ScopedSearch;
 
 const PROTOCOL: &str = "earmark";
 const NAME: &str = "live";
@@ -36,6 +38,7 @@ const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 struct Session {
     app: Arc<App>,
+    grant: Grant,
     rate: u32,
     options: IdentifyOptions,
     with_evidence: bool,
@@ -43,6 +46,7 @@ struct Session {
 
 pub(super) async fn listen(
     State(app): Shared,
+    grant: Grant,
     parameters: Parameters,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Result<Response> {
@@ -56,22 +60,22 @@ pub(super) async fn listen(
     options.live = true;
     let with_evidence = parameters.flag("evidence")?;
     let permit = app.concurrency.listeners.acquire()?;
-    let session = Session { app, rate, options, with_evidence };
+    let session = Session { app, grant, rate, options, with_evidence };
     let upgrade = upgrade.max_message_size(MAX_MESSAGE_BYTES).max_frame_size(MAX_MESSAGE_BYTES);
     Ok(upgrade.protocols([PROTOCOL]).on_upgrade(|socket| session.run(permit, socket)))
 }
 
 impl Session {
     async fn run(self, permit: Permit, mut socket: WebSocket) {
-        let Self { app, rate, options, with_evidence } = self;
+        let Self { app, grant, rate, options, with_evidence } = self;
         let mut stopping = app.stopping.subscribe();
         let pause = app.limits.timeout;
         let (sender, mut blocks) = mpsc::channel(MAX_WAITING);
         let answer = permit.run(move |cancellation| {
             let blocks = std::iter::from_fn(move || blocks.blocking_recv());
             let audio = Audio::from_blocks(NAME, rate, blocks)?;
-            let answer =
-                CancellableSearch(&*app.store, cancellation).identify_with(audio, &options)?;
+            let store = ScopedSearch::new(&*app.store, &grant);
+            let answer = CancellableSearch(&store, cancellation).identify_with(audio, &options)?;
             app.metrics.count_answer(!answer.matches.is_empty());
             Ok(AnswerRow::new(NAME, &answer, with_evidence))
         });

@@ -20,6 +20,7 @@ use super::csv;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Code, Result};
 use crate::parameters::{Parameters, Segment};
+use crate::scope::Scope;
 
 const DEFAULT_PAGE_SIZE: u64 = 100;
 /// The seconds of audio before and after a play.
@@ -33,7 +34,8 @@ pub(super) struct LogFilter(pub Filter);
 impl<S: Sync> FromRequestParts<S> for LogFilter {
     type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let scope = Scope::from_request_parts(parts, state).await?;
         let query = parts.uri.query().unwrap_or_default();
         let mut filter = Filter::default();
         for (name, value) in form_urlencoded::parse(query.as_bytes()).filter(|(_, v)| !v.is_empty())
@@ -55,6 +57,7 @@ impl<S: Sync> FromRequestParts<S> for LogFilter {
                 _ => {}
             }
         }
+        filter.tags.extend(scope.0);
         Ok(Self(filter))
     }
 }
@@ -70,6 +73,7 @@ pub(super) async fn with_log<T: Send + 'static>(
 
 pub(super) async fn plays(
     State(app): Shared,
+    scope: Scope,
     LogFilter(filter): LogFilter,
     parameters: Parameters,
 ) -> Result<Response> {
@@ -80,7 +84,7 @@ pub(super) async fn plays(
     };
     let after = parameters.text("after").map(str::parse).transpose()?;
     let limit = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE_SIZE);
-    let query = PlayQuery { app, filter: Arc::new(filter), order };
+    let query = PlayQuery { app, scope, filter: Arc::new(filter), order };
     match csv_columns(&parameters, LoggedPlay::COLUMNS)? {
         Some(columns) => query.all_as_csv(after, columns).await,
         None => Ok(Json(query.page(after, limit).await?).into_response()),
@@ -90,14 +94,18 @@ pub(super) async fn plays(
 #[derive(Clone)]
 struct PlayQuery {
     app: Arc<App>,
+    scope: Scope,
     filter: Arc<Filter>,
     order: Order,
 }
 
 impl PlayQuery {
     async fn page(self, after: Option<Cursor>, limit: u64) -> Result<Page> {
-        let Self { app, filter, order } = self;
-        with_log(&app, move |log| Ok(log.plays(&filter, order, after, limit as usize)?)).await
+        let Self { app, scope, filter, order } = self;
+        let read = move |log: &Log| Ok(log.plays(&filter, order, after, limit as usize)?);
+        let mut page = with_log(&app, read).await?;
+        page.plays.iter_mut().for_each(|play| scope.redact_play(play));
+        Ok(page)
     }
 
     async fn all_as_csv(self, after: Option<Cursor>, columns: Vec<String>) -> Result<Response> {
@@ -124,25 +132,37 @@ impl PlayQuery {
     }
 }
 
-pub(super) async fn play(State(app): Shared, Segment(id): Segment) -> Result<Json<LoggedPlay>> {
-    with_log(&app, move |log| find_play(log, &id)).await.map(Json)
+pub(super) async fn play(
+    State(app): Shared,
+    scope: Scope,
+    Segment(id): Segment,
+) -> Result<Json<LoggedPlay>> {
+    with_log(&app, move |log| find_play(log, &scope, &id)).await.map(Json)
 }
 
-fn find_play(log: &Log, id: &str) -> Result<LoggedPlay> {
+/// Another client's play gets the same answer as one that does not exist.
+fn find_play(log: &Log, scope: &Scope, id: &str) -> Result<LoggedPlay> {
     let play = id.parse().ok().map(|id| log.play(id)).transpose()?.flatten();
-    play.ok_or_else(|| Code::NotFound.because("there is no such play"))
+    let play = play.filter(|play| scope.includes(&play.track));
+    let mut play = play.ok_or_else(|| Code::NotFound.because("there is no such play"))?;
+    scope.redact_play(&mut play);
+    Ok(play)
 }
 
 pub(super) async fn play_audio(
     State(app): Shared,
+    scope: Scope,
     Segment(id): Segment,
     parameters: Parameters,
 ) -> Result<Response> {
     let margin = parameters.number("margin", 0..=MAX_MARGIN)?.unwrap_or(DEFAULT_MARGIN);
+    // The air around an advert is other adverts.
+    let margin = if scope.is_client() { 0 } else { margin };
     let margin = SignedDuration::from_secs(margin.cast_signed());
     let read = move |log: &Log| {
-        let LoggedPlay { station, start_time, end_time, .. } = find_play(log, &id)?;
+        let LoggedPlay { station, start_time, end_time, .. } = find_play(log, &scope, &id)?;
         audio(log, &station, start_time.timestamp() - margin..end_time.timestamp() + margin)
+            .map_err(|error| scope.redact_error(error))
     };
     with_log(&app, read).await
 }
@@ -171,26 +191,38 @@ fn audio(log: &Log, station: &str, span: Range<Timestamp>) -> Result<Response> {
 
 pub(super) async fn totals(
     State(app): Shared,
+    scope: Scope,
     LogFilter(filter): LogFilter,
     parameters: Parameters,
 ) -> Result<Response> {
     let groups = parameters.text("by").unwrap_or("track").split(',').map(str::parse);
     let groups = groups.collect::<Result<Vec<Group>, _>>()?;
     let columns = csv_columns(&parameters, &Total::columns(&groups))?;
-    with_log(&app, move |log| Ok(list("totals", columns, &log.totals(&filter, &groups)?))).await
+    let mut totals = with_log(&app, move |log| Ok(log.totals(&filter, &groups)?)).await?;
+    totals.iter_mut().flat_map(|total| &mut total.track).for_each(|it| scope.redact_track(it));
+    Ok(list("totals", columns, &totals))
 }
 
 pub(super) async fn outages(
     State(app): Shared,
+    scope: Scope,
     LogFilter(filter): LogFilter,
     parameters: Parameters,
 ) -> Result<Response> {
     let columns = csv_columns(&parameters, Outage::COLUMNS)?;
-    with_log(&app, move |log| Ok(list("outages", columns, &log.outages(&filter)?))).await
+    let mut outages = with_log(&app, move |log| Ok(log.outages(&filter)?)).await?;
+    outages.iter_mut().for_each(|outage| scope.redact_cause(outage.kind, &mut outage.cause));
+    Ok(list("outages", columns, &outages))
 }
 
-pub(super) async fn gaps(State(app): Shared, LogFilter(filter): LogFilter) -> Result<Response> {
-    with_log(&app, move |log| Ok(list("gaps", None, &log.gaps(&filter)?))).await
+pub(super) async fn gaps(
+    State(app): Shared,
+    scope: Scope,
+    LogFilter(filter): LogFilter,
+) -> Result<Response> {
+    let mut gaps = with_log(&app, move |log| Ok(log.gaps(&filter)?)).await?;
+    gaps.iter_mut().for_each(|gap| scope.redact_cause(gap.kind, &mut gap.cause));
+    Ok(list("gaps", None, &gaps))
 }
 
 pub(super) async fn proof(

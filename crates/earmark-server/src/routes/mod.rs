@@ -3,6 +3,7 @@
 mod acoustid;
 mod csv;
 mod guard;
+mod info;
 mod live;
 mod log;
 mod monitor;
@@ -23,9 +24,9 @@ use axum::middleware::{from_fn_with_state, map_request, map_response};
 use axum::response::Response;
 use axum::routing::{MethodRouter, on};
 
-use crate::access::Need;
 use crate::app::App;
 use crate::error::Code;
+use crate::grant::Need;
 use crate::{body, cors, observe};
 
 /// The page may load only its own files and reach only its own server, and nothing may frame it.
@@ -66,11 +67,11 @@ fn route<T: 'static>(
 
 fn api() -> Vec<Route> {
     vec![
-        route(Method::POST, "/v1/identify", Need::Read, search::identify),
-        route(Method::POST, "/v1/monitor", Need::Read, monitor::play_log),
-        route(Method::POST, "/v1/search", Need::Read, search::search),
-        route(Method::POST, "/v1/verify", Need::Read, search::verify),
-        route(Method::GET, "/v1/live", Need::Read, live::listen),
+        route(Method::POST, "/v1/identify", Need::Identify, search::identify),
+        route(Method::POST, "/v1/monitor", Need::Identify, monitor::play_log),
+        route(Method::POST, "/v1/search", Need::Identify, search::search),
+        route(Method::POST, "/v1/verify", Need::Identify, search::verify),
+        route(Method::GET, "/v1/live", Need::Identify, live::listen),
         route(Method::GET, "/v1/tracks", Need::Read, tracks::list),
         route(Method::POST, "/v1/tracks", Need::Write, tracks::add),
         route(Method::GET, "/v1/tracks/{id}", Need::Read, tracks::show),
@@ -82,17 +83,17 @@ fn api() -> Vec<Route> {
         route(Method::DELETE, "/v1/stations/{name}", Need::Write, stations::remove),
         route(Method::GET, "/v1/stations/{name}/audio", Need::Read, log::station_audio),
         route(Method::POST, "/v1/updates", Need::Write, stations::update),
-        route(Method::GET, "/v1/plays", Need::Read, log::plays),
-        route(Method::GET, "/v1/plays/{id}", Need::Read, log::play),
-        route(Method::GET, "/v1/plays/{id}/audio", Need::Read, log::play_audio),
-        route(Method::GET, "/v1/totals", Need::Read, log::totals),
-        route(Method::GET, "/v1/outages", Need::Read, log::outages),
-        route(Method::GET, "/v1/gaps", Need::Read, log::gaps),
-        route(Method::GET, "/v1/proof", Need::Read, log::proof),
+        route(Method::GET, "/v1/plays", Need::Plays, log::plays),
+        route(Method::GET, "/v1/plays/{id}", Need::Plays, log::play),
+        route(Method::GET, "/v1/plays/{id}/audio", Need::Plays, log::play_audio),
+        route(Method::GET, "/v1/totals", Need::Plays, log::totals),
+        route(Method::GET, "/v1/outages", Need::Plays, log::outages),
+        route(Method::GET, "/v1/gaps", Need::Plays, log::gaps),
+        route(Method::GET, "/v1/proof", Need::Plays, log::proof),
         route(Method::GET, "/v1/repeats", Need::Read, repeats::list),
         route(Method::POST, "/v1/repeats/{id}", Need::Write, repeats::name),
         route(Method::GET, "/v1/repeats/{id}/audio", Need::Read, repeats::audio),
-        route(Method::GET, "/v1/info", Need::Read, status::info),
+        route(Method::GET, "/v1/info", Need::AnyToken, info::info),
         route(Method::GET, "/v2/lookup", Need::Parameter, acoustid::look_up),
         route(Method::POST, "/v2/lookup", Need::Parameter, acoustid::look_up),
         route(Method::GET, "/metrics", Need::Read, status::metrics),
@@ -136,24 +137,31 @@ mod tests {
 
     use super::*;
 
+    fn security_schemes(need: Need) -> Vec<&'static str> {
+        match need {
+            Need::Nothing | Need::Parameter => vec![],
+            Need::AnyToken => vec!["readToken", "identifyToken", "clientToken"],
+            Need::Identify => vec!["readToken", "identifyToken"],
+            Need::Plays => vec!["readToken", "clientToken"],
+            Need::Read => vec!["readToken"],
+            Need::Write => vec!["writeToken"],
+        }
+    }
+
     #[test]
     fn the_description_has_exactly_these_routes_and_their_tokens() {
         let description: Value = serde_json::from_str(status::OPENAPI).unwrap();
         let mut described = BTreeSet::new();
         for (path, item) in description["paths"].as_object().unwrap() {
             for (method, operation) in item.as_object().unwrap() {
-                let token = operation["security"][0].as_object().and_then(|any| any.keys().next());
-                described.insert((method.to_uppercase(), &**path, token.map(String::as_str)));
+                let choices = operation["security"].as_array().unwrap().iter();
+                let tokens = choices.flat_map(|choice| choice.as_object().unwrap().keys());
+                let tokens: Vec<_> = tokens.map(String::as_str).collect();
+                described.insert((method.to_uppercase(), &**path, tokens));
             }
         }
-        let served = api().into_iter().map(|Route { method, path, need, .. }| {
-            let token = match need {
-                Need::Read => Some("readToken"),
-                Need::Write => Some("writeToken"),
-                Need::Nothing | Need::Parameter => None,
-            };
-            (method.to_string(), path, token)
-        });
+        let served = api().into_iter();
+        let served = served.map(|it| (it.method.to_string(), it.path, security_schemes(it.need)));
         assert_eq!(described, served.collect());
         assert_eq!(description["info"]["version"], env!("CARGO_PKG_VERSION"));
     }

@@ -15,7 +15,9 @@ use crate::app::{App, Shared};
 use crate::bounded::within_limits;
 use crate::concurrency::CancellationToken;
 use crate::error::{Code, Result};
+use crate::grant::Grant;
 use crate::parameters::Parameters;
+use crate::scope::ScopedSearch;
 use crate::upload::{Upload, UploadContent};
 
 /// What was found in an upload, in the order of its starts.
@@ -39,6 +41,7 @@ struct PlayLogJson {
 
 pub(super) async fn play_log(
     State(app): Shared,
+    grant: Grant,
     parameters: Parameters,
     request: Request,
 ) -> Result<Response> {
@@ -50,7 +53,7 @@ pub(super) async fn play_log(
     let permit = app.concurrency.play_logs.acquire()?;
     let upload = Upload::receive(&app, request, parameters.text("name")).await?;
     let log = permit.run(move |cancellation| {
-        upload.work(|upload| PlayLog::of(&app, cancellation, upload, options))
+        upload.work(|upload| PlayLog::of(&app, &grant, cancellation, upload, options))
     });
     let mut log = log.await?;
     if !with_unidentified {
@@ -72,6 +75,7 @@ pub(super) async fn play_log(
 impl PlayLog {
     fn of(
         app: &App,
+        grant: &Grant,
         cancellation: &CancellationToken,
         upload: &mut Upload,
         mut options: MonitorOptions,
@@ -81,7 +85,8 @@ impl PlayLog {
             return Err(Code::Invalid.because(advice));
         };
         options.catalogue_seconds = app.store.totals()?.1;
-        let listen = |audio| events(&*app.store, audio, &options);
+        let store = ScopedSearch::new(&*app.store, grant);
+        let listen = |audio| events(&store, audio, &options);
         let (events, duration) = within_limits(app, cancellation, audio, listen)?;
         Ok(Self { source: upload.name().to_owned(), duration, findings: findings(events) })
     }

@@ -3,7 +3,7 @@
 use axum::http::{Method, header};
 
 use super::{Route, route};
-use crate::access::Need;
+use crate::grant::Need;
 
 macro_rules! files {
     ($($name:literal)*) => {

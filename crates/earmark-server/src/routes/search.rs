@@ -13,7 +13,9 @@ use crate::app::{App, Shared};
 use crate::body;
 use crate::bounded::{CancellableSearch, check_duration, within_limits};
 use crate::error::{Code, Result};
+use crate::grant::Grant;
 use crate::parameters::Parameters;
+use crate::scope::ScopedSearch;
 use crate::upload::{Upload, UploadContent};
 
 /// The maximum size of a request for one excerpt. The default engine needs about 6,000 bytes.
@@ -21,6 +23,7 @@ const EXCERPT_BYTES: u64 = 2 << 20;
 
 pub(super) async fn identify(
     State(app): Shared,
+    grant: Grant,
     parameters: Parameters,
     request: Request,
 ) -> Result<Json<AnswerRow>> {
@@ -31,7 +34,8 @@ pub(super) async fn identify(
     let upload = Upload::receive(&app, request, parameters.text("name")).await?;
     let answer = permit.run(move |cancellation| {
         upload.work(|upload| {
-            let search = CancellableSearch(&*app.store, cancellation);
+            let store = ScopedSearch::new(&*app.store, &grant);
+            let search = CancellableSearch(&store, cancellation);
             let (answer, duration) = match upload.open()? {
                 UploadContent::Audio(audio) => {
                     let identify = |audio| search.identify_with(audio, &options);
@@ -55,6 +59,7 @@ pub(super) async fn identify(
 
 pub(super) async fn search(
     State(app): Shared,
+    grant: Grant,
     parameters: Parameters,
     request: Request,
 ) -> Result<Json<ExactMatches>> {
@@ -62,14 +67,19 @@ pub(super) async fn search(
     let permit = app.concurrency.queries.acquire()?;
     let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = permit.run(move |_| {
-        let matches = ExactMatches::of(app.store.search(&excerpt(&app, &bytes)?, effort))?;
+        let store = ScopedSearch::new(&*app.store, &grant);
+        let matches = ExactMatches::of(store.search(&excerpt(&app, &bytes)?, effort))?;
         app.metrics.count_answer(!matches.is_empty());
         Ok(matches)
     });
     matches.await.map(Json)
 }
 
-pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<ExactMatches>> {
+pub(super) async fn verify(
+    State(app): Shared,
+    grant: Grant,
+    request: Request,
+) -> Result<Json<ExactMatches>> {
     let permit = app.concurrency.queries.acquire()?;
     let bytes = body::read_all(request, EXCERPT_BYTES, &app.limits).await?;
     let matches = permit.run(move |_| {
@@ -81,7 +91,8 @@ pub(super) async fn verify(State(app): Shared, request: Request) -> Result<Json<
         let bytes = STANDARD.decode(fingerprint);
         let bytes = bytes.map_err(|_| Code::Invalid.because("the fingerprint is not base64"))?;
         let expected: Vec<_> = expected.iter().map(|one| (one.track, one.alignment)).collect();
-        Ok(ExactMatches::of(app.store.verify(&excerpt(&app, &bytes)?, &expected))?)
+        let store = ScopedSearch::new(&*app.store, &grant);
+        Ok(ExactMatches::of(store.verify(&excerpt(&app, &bytes)?, &expected))?)
     });
     matches.await.map(Json)
 }

@@ -4,13 +4,10 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::{HeaderMap, header};
+use axum::http::header;
 use axum::response::IntoResponse;
-use earmark_rows::messages::ServerInfo;
-use earmark_rows::round;
 use serde_json::json;
 
-use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Result};
 use crate::metrics::{add_faults, add_stations, gauges};
@@ -23,25 +20,6 @@ pub(super) async fn description() -> impl IntoResponse {
 
 pub(super) async fn health() -> impl IntoResponse {
     Json(json!({"status": "ok"}))
-}
-
-pub(super) async fn info(State(app): Shared, headers: HeaderMap) -> Result<Json<ServerInfo>> {
-    let (tracks, duration) = totals(&app).await?;
-    let engine = app.store.engine();
-    let writable = app.access.check_bearer(&headers, Need::Write).is_ok();
-    let stations = app.stations.get();
-    Ok(Json(ServerInfo {
-        version: env!("CARGO_PKG_VERSION").to_owned(),
-        engine: engine.name().to_owned(),
-        engine_version: engine.version(),
-        engine_options: engine.options().clone(),
-        tracks,
-        duration: round::seconds(duration),
-        writable,
-        max_upload_bytes: app.limits.upload_bytes,
-        log: stations.is_some(),
-        manages_stations: writable && stations.is_some_and(|service| service.allows_changes()),
-    }))
 }
 
 pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
@@ -61,7 +39,7 @@ pub(super) async fn metrics(State(app): Shared) -> Result<impl IntoResponse> {
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 
-async fn totals(app: &Arc<App>) -> Result<(u64, f64)> {
+pub(super) async fn totals(app: &Arc<App>) -> Result<(u64, f64)> {
     let permit = app.concurrency.status.acquire()?;
     let app = Arc::clone(app);
     permit.run(move |_| Ok(app.store.totals()?)).await

@@ -15,13 +15,14 @@ use earmark_core::{Error, Track};
 use flate2::read::GzDecoder;
 use serde_json::{Value, json};
 
-use crate::access::Need;
 use crate::app::{App, Shared};
 use crate::body;
 use crate::bounded::CancellableSearch;
 use crate::concurrency::CancellationToken;
 use crate::error::{ApiError, Code};
+use crate::grant::{Grant, Need};
 use crate::parameters::Parameters;
+use crate::scope::ScopedSearch;
 use reply::{LookUpFailure, LookUpFault, ReplyFormat};
 
 /// The maximum size of a form, before and after decompression.
@@ -81,8 +82,9 @@ fn answer(
     parameters: &Parameters,
 ) -> Result<Value, LookUpFailure> {
     let client = required(parameters, "client")?;
-    let allowed = app.access.check_token(Some(client.as_bytes()), Need::Read);
-    allowed.map_err(|_| LookUpFault::Key.because("invalid API key"))?;
+    let grant = app.access.grant_of(Some(client.as_bytes())).ok();
+    let grant = grant.filter(|grant| grant.check(Need::Identify).is_ok());
+    let grant = grant.ok_or_else(|| LookUpFault::Key.because("invalid API key"))?;
     if app.store.engine().name() != "chromaprint" {
         let advice = "this route needs a catalogue that was made with --engine chromaprint";
         return Err(LookUpFault::NotAllowed.because(advice));
@@ -91,7 +93,7 @@ fn answer(
     let difference =
         difference.map_err(|why| LookUpFault::DurationDifference.because(why.message))?;
     let difference = difference.unwrap_or(DEFAULT_DURATION_DIFFERENCE) as f64;
-    let identifier = Identifier { app, cancellation, parameters, difference };
+    let identifier = Identifier { app, grant, cancellation, parameters, difference };
 
     let indices = indices(parameters);
     if parameters.text("batch").is_none_or(|batch| ["", "0"].contains(&batch)) {
@@ -127,6 +129,7 @@ fn required<'a>(parameters: &'a Parameters, name: &str) -> Result<&'a str, LookU
 
 struct Identifier<'a> {
     app: &'a App,
+    grant: Grant,
     cancellation: &'a CancellationToken,
     parameters: &'a Parameters,
     difference: f64,
@@ -144,6 +147,10 @@ impl Identifier<'_> {
     }
 
     fn by_uuid(&self, uuid: &str) -> Result<Vec<(Track, f64)>, LookUpFailure> {
+        // The UUIDs are numbered, so they would list the catalogue.
+        if self.grant.check(Need::Read).is_err() {
+            return Err(LookUpFault::NotAllowed.because("this key cannot look up a trackid"));
+        }
         if !recording::is_uuid(uuid) {
             return Err(LookUpFault::Uuid.because("trackid is not a UUID"));
         }
@@ -158,7 +165,8 @@ impl Identifier<'_> {
         let duration = required(self.parameters, &format!("duration{suffix}"))?.parse::<f64>().ok();
         let duration = duration.filter(|seconds| seconds.is_finite() && *seconds > 0.0);
         let duration = duration.ok_or_else(|| LookUpFault::Duration.because("invalid duration"))?;
-        let search = CancellableSearch(&*self.app.store, self.cancellation);
+        let store = ScopedSearch::new(&*self.app.store, &self.grant);
+        let search = CancellableSearch(&store, self.cancellation);
         let similar = (fingerprint.parse::<RawFingerprint>())
             .and_then(|fingerprint| chromaprint::look_up(&search, &fingerprint));
         let similar = similar.map_err(|error| match error {
