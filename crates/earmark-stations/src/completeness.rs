@@ -6,10 +6,13 @@ use earmark_core::monitor::Play;
 use earmark_support::span::{self, Span};
 use serde::{Deserialize, Serialize};
 
+use crate::time;
 use crate::update::TimedPlay;
 
 /// Seconds. Two reports that are this close in the track meet, since their edges are estimates.
 const MAX_SEAM: f64 = 0.25;
+/// Seconds. Two versions of the detector may place a play's edges this far apart.
+const MAX_EDGE_ERROR: f64 = 2.0;
 
 /// The fields of these names in a [`Play`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -36,9 +39,14 @@ impl Completeness {
     /// other words, which only a listener that heard it whole has ruled out.
     pub fn joined(stored: &TimedPlay, new: &TimedPlay) -> Option<Self> {
         let if_complete = |play: &TimedPlay| play.completeness.clone().filter(|it| it.complete);
-        // A report that goes on may yet be revised, and the join cannot be undone.
+        // A report that goes on may yet be revised.
         if let Some(whole) = if_complete(stored).or(if_complete(new).filter(|_| !new.ongoing)) {
             return Some(whole);
+        }
+        // earmark 0.2 did not check its plays, but a later report of all of one does.
+        if stored.completeness.is_none() && !new.ongoing {
+            let unchecked = time::seconds(stored.span.length_without([&new.span]));
+            return new.completeness.clone().filter(|_| unchecked < MAX_EDGE_ERROR);
         }
         let heard = span::union([heard_spans(stored)?, heard_spans(new)?].concat(), MAX_SEAM);
         let is_mostly_new = 2 * new.span.length() > stored.span.hull(&new.span).length();

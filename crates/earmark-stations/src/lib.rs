@@ -30,6 +30,7 @@ mod recorder;
 mod rescan;
 mod service;
 mod session;
+mod stream_url;
 mod task;
 mod time;
 mod update;
@@ -45,6 +46,13 @@ pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};
 pub use session::Session;
 pub use time::{Time, rfc3339};
 pub use update::{OutageKind, Update};
+
+/// What earmark's own crates need. It may change in any release.
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::stream_url::default_station_name;
+    pub use crate::time::zone;
+}
 
 /// No lock in this crate guards data that a panic could leave half changed.
 fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

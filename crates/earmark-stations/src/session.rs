@@ -1,23 +1,28 @@
 //! Turns a listener's reports into updates for the log.
 
+use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, BufRead, BufReader};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
-use earmark_core::live::{Event, ListenOptions, Report, without_password};
+use earmark_core::live::{Event, ListenOptions, Report};
 use earmark_core::{Error, Result};
 use earmark_support::span::Span;
+use xxhash_rust::xxh3::Xxh3;
 
 use crate::config::Station;
+use crate::stream_url::without_secrets;
 use crate::time::{self, Millis};
 use crate::update::{AudioFile, EncodedFingerprint, OutageKind, TimedOutage, TimedPlay, Update};
 use crate::{Logger, lock};
 
 /// The air is fingerprinted in pieces of this length, and can be searched once a piece is complete.
 const AIR_PIECE: Duration = Duration::from_secs(15);
-/// Pieces of air follow each other exactly, until they are this far from the wall clock.
-const MAX_DRIFT: Millis = 500;
+/// The log's times may be this far from the listener's. A station's clock drifts so far in an hour.
+const MAX_DRIFT: Millis = 250;
 /// In dBFS. Programmes are well above this, and the hiss of an idle line is below it.
 const SILENCE_LEVEL: f32 = -50.0;
 
@@ -28,10 +33,10 @@ pub struct Session {
     dead_air: Millis,
     /// The user's file that is being imported.
     import: Option<AudioFile>,
-    /// The wall time of the source's second 0, as the pieces of air count it.
-    epoch: Millis,
-    /// The start of the first audio or outage that the listener reported.
-    first_report: Option<Millis>,
+    /// The position of the source's second 0.
+    began: Millis,
+    /// The position up to which the anchors agree with the listener's times.
+    dated: Millis,
     silent_since: Option<Millis>,
     /// The number of the latest outage.
     outage: u32,
@@ -41,24 +46,35 @@ impl Session {
     /// Starts a session of `station`. `began` is when a recording began, and `None` if it is live.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if the station's name or time zone is not valid.
+    /// [`Error::Invalid`] if the station's name or time zone is not valid, and [`Error::Storage`] if
+    /// a recording cannot be read.
     pub fn new(logger: &Logger, station: &Station, began: Option<SystemTime>) -> Result<Self> {
         station.check().map_err(|cause| Error::invalid("the station", cause))?;
+        let first_position = began.map_or_else(|| logger.clock().now(), time::of_system);
+        let path = Path::new(&station.url);
+        let import = began.and_then(|_| imported(path, first_position));
+        let identity = match (began, &import) {
+            (None, _) => Some(random_identity()),
+            (_, Some(_)) => Some(digest(path).map_err(|cause| Error::storage(path, cause))?),
+            (_, None) => None,
+        };
         let update = Update {
             station: station.name.clone(),
-            began: began.map_or_else(|| logger.clock().now(), time::of_system),
-            source: without_password(&station.url),
+            began: first_position,
+            identity,
+            clock: Some(logger.clock().clone()),
+            source: without_secrets(&station.url),
             timezone: station.timezone.clone(),
             is_live: began.is_none(),
             ..Update::default()
         };
         update.check()?;
         Ok(Self {
-            import: began.and_then(|_| imported(Path::new(&station.url), update.began)),
+            import,
             update: logger.register(update),
             dead_air: time::millis(station.dead_air_seconds),
-            epoch: 0,
-            first_report: None,
+            began: first_position,
+            dated: first_position,
             silent_since: None,
             outage: 0,
         })
@@ -72,10 +88,22 @@ impl Session {
     /// Takes the listener's next report. One without wall-clock times is ignored.
     pub fn record(&mut self, report: &Report) {
         let Some(wall) = &report.wall else { return };
-        let span = time::of_system(wall.start)..time::of_system(wall.end.max(wall.start));
+        let start = self.position(report.span.start);
+        let span = start..self.position(report.span.end).max(start);
         let update = Arc::clone(&self.update);
         let update = &mut *lock(&update);
         let is_live = update.is_live;
+        if is_live && update.anchors.is_empty() {
+            update.anchors.insert(self.began, time::of_system(wall.start) - span.start);
+        }
+        // Other events look back, or ahead to time that a reconnection may yet fill.
+        let is_latest =
+            matches!(report.event, Event::Progress { .. } | Event::Bytes(_) | Event::Outage { .. });
+        if is_live && is_latest {
+            self.follow_clock(update, span.start, time::of_system(wall.start));
+            self.follow_clock(update, span.end, time::of_system(wall.end));
+            self.cover(update, &span);
+        }
         let mut put_play = |number: u64, play| {
             // Plays are at least a second apart, so this takes more than a century to overflow.
             update.plays.insert(number.try_into().unwrap_or(u32::MAX), play);
@@ -99,17 +127,19 @@ impl Session {
                 self.measure(update, *level, span);
             }
             Event::Fingerprint(fingerprint) => {
-                let elapsed = time::millis(report.span.start);
-                if (self.epoch + elapsed - span.start).abs() > MAX_DRIFT {
-                    self.epoch = span.start - elapsed;
-                }
                 let piece = EncodedFingerprint::new(fingerprint.clone()).ok();
                 update.lost_air += u32::from(piece.is_none());
-                update.air.extend(piece.map(|piece| (self.epoch + elapsed, piece)));
+                update.air.extend(piece.map(|piece| (span.start, piece)));
                 self.cover(update, &span);
             }
+            Event::Classified { is_music: true } => _ = update.music.insert(span.start, span.end),
             _ => {}
         }
+    }
+
+    /// Where a time of the source, in seconds, lies on the session's timeline.
+    pub(crate) fn position(&self, seconds: f64) -> Millis {
+        self.began.saturating_add(time::millis(seconds))
     }
 
     pub(crate) fn add_recording(&self, recording: AudioFile) {
@@ -117,7 +147,7 @@ impl Session {
     }
 
     fn cover(&mut self, update: &mut Update, span: &Range<Millis>) {
-        let covered = update.span.get_or_insert(span.start.min(update.began)..span.end);
+        let covered = update.span.get_or_insert(self.began..span.end);
         covered.end = covered.end.max(span.end);
         if let Some(import) = &mut self.import {
             import.span.end = covered.end;
@@ -125,15 +155,22 @@ impl Session {
         }
     }
 
-    /// The listener starts a moment after the session, and that moment belongs to its first report.
-    /// Otherwise a station that was never heard would have some uptime.
-    fn since_start(&mut self, update: &Update, span: Range<Millis>) -> Range<Millis> {
-        let is_first = span.start <= *self.first_report.get_or_insert(span.start);
-        if is_first { span.start.min(update.began)..span.end } else { span }
+    /// Adds an anchor if `position` did not air at the `time` that the last one gives.
+    fn follow_clock(&mut self, update: &mut Update, position: Millis, time: Millis) {
+        let shift = time - position;
+        match update.anchors.last_key_value() {
+            // The change came after the last position that was right, as when a connection began.
+            Some((&last, &known))
+                if position >= self.dated && (shift - known).abs() > MAX_DRIFT =>
+            {
+                update.anchors.insert(self.dated.max(last + 1), shift);
+            }
+            _ => {}
+        }
+        self.dated = self.dated.max(position);
     }
 
     fn set_down(&mut self, update: &mut Update, cause: &str, span: Range<Millis>, ongoing: bool) {
-        let span = self.since_start(update, span);
         self.end_dead_air(update);
         self.cover(update, &span);
         let cause = cause.to_owned();
@@ -141,7 +178,6 @@ impl Session {
     }
 
     fn measure(&mut self, update: &mut Update, level: f32, span: Range<Millis>) {
-        let span = self.since_start(update, span);
         if level > SILENCE_LEVEL {
             return self.end_dead_air(update);
         }
@@ -176,38 +212,25 @@ impl Drop for Session {
     }
 }
 
+fn random_identity() -> String {
+    format!("{:016x}", RandomState::new().hash_one(()))
+}
+
+/// A file is known by its content, so it may be moved, and another may take its name.
+fn digest(path: &Path) -> io::Result<String> {
+    let mut hasher = Xxh3::new();
+    let mut file = BufReader::new(File::open(path)?);
+    while let block @ [_, ..] = file.fill_buf()? {
+        hasher.update(block);
+        let length = block.len();
+        file.consume(length);
+    }
+    Ok(format!("{:032x}", hasher.digest128()))
+}
+
 /// An imported file is not copied. The log only notes where it is.
 fn imported(path: &Path, began: Millis) -> Option<AudioFile> {
     let bytes = path.metadata().ok().filter(|about| about.is_file())?.len().try_into().ok()?;
     let path = path.canonicalize().ok()?.to_str()?.to_owned();
     Some(AudioFile { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The spans of the outages after `report`, in milliseconds since the session began.
-    fn outages(report: impl Fn(&mut Session, &mut Update)) -> Vec<(Millis, Millis)> {
-        let logger = Logger::start(|_| Ok(())).unwrap();
-        let station = Station::new("One", "http://127.0.0.1/one");
-        let mut session = Session::new(&logger, &station, None).unwrap();
-        let mut update = Update::default();
-        report(&mut session, &mut update);
-        update.outages.values().map(|outage| (outage.span.start, outage.span.end)).collect()
-    }
-
-    #[test]
-    fn an_outage_from_the_first_report_on_starts_with_the_session() {
-        let down = outages(|session, update| {
-            session.set_down(update, "refused", 3..1000, true);
-            session.set_down(update, "refused", 3..2000, true);
-        });
-        let silent = outages(|session, update| session.measure(update, -90.0, 3..20_000));
-        let later = outages(|session, update| {
-            session.measure(update, -20.0, 3..1000);
-            session.set_down(update, "refused", 1000..2000, true);
-        });
-        assert_eq!([down, silent, later], [[(0, 2000)], [(0, 20_000)], [(1000, 2000)]]);
-    }
 }

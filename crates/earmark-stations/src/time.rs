@@ -73,7 +73,10 @@ pub(crate) fn serialize_option<S: Serializer>(
 }
 
 /// The zone of this name. A station that has no zone of its own is in the zone of this machine.
-pub(crate) fn zone(name: Option<&str>) -> Result<TimeZone> {
+///
+/// # Errors
+/// [`Error::Invalid`] if neither this machine nor this program knows the zone.
+pub fn zone(name: Option<&str>) -> Result<TimeZone> {
     let Some(name) = name else { return machine_zone() };
     // The machine's rules come first, since they may be newer than this program.
     let known = TimeZone::get(name).ok().or_else(|| bundled_zone(name));

@@ -11,29 +11,43 @@ use earmark_core::unstable::MAX_TRACK_SECONDS;
 use earmark_core::{Error, Fingerprint, Result, Track};
 use serde::{Deserialize, Serialize};
 
+use crate::clock::Clock;
 use crate::completeness::Completeness;
 use crate::config::check_name;
 use crate::time::{self, ALL_TIME, Millis};
 
 /// What one [`crate::Session`] has heard since its last update. Applying it twice does no harm.
+// Its spans are positions on the session's timeline. earmark 0.2 sends times of day and no anchors,
+// which is the same as a session whose clock never differs from its positions.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Update {
     pub(crate) station: String,
-    /// When listening began. With the station, it identifies the session.
+    /// When listening began, which is the position of the source's start.
     pub(crate) began: Millis,
+    /// Tells apart two sessions of a station that began at the same time.
+    pub(crate) identity: Option<String>,
     pub(crate) source: String,
     pub(crate) timezone: Option<String>,
     pub(crate) is_live: bool,
     pub(crate) is_over: bool,
     /// The air that the session has accounted for so far, by hearing it or as an outage.
     pub(crate) span: Option<Range<Millis>>,
+    /// From each of these positions on, the time of day is the position plus this.
+    pub(crate) anchors: BTreeMap<Millis, Millis>,
+    /// The listener's time of day when it sent this.
+    pub(crate) sent: Option<Millis>,
+    /// The listener's clock. An update from the network has none.
+    #[serde(skip)]
+    pub(crate) clock: Option<Clock>,
     pub(crate) lag: Millis,
     pub(crate) stream_title: Option<String>,
     /// By their numbers in the session. `None` withdraws a play.
     pub(crate) plays: BTreeMap<u32, Option<TimedPlay>>,
     /// By their numbers in the session, from 1.
     pub(crate) outages: BTreeMap<u32, TimedOutage>,
+    /// The starts and ends of music that no play explains.
+    pub(crate) music: BTreeMap<Millis, Millis>,
     /// By their starts.
     pub(crate) air: BTreeMap<Millis, EncodedFingerprint>,
     /// How many pieces of air the listener has had to drop.
@@ -43,7 +57,7 @@ pub struct Update {
     pub(crate) recordings: BTreeMap<Millis, AudioFile>,
 }
 
-/// A play on the wall clock.
+/// A play on a session's timeline.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TimedPlay {
     pub track: Track,
@@ -58,7 +72,7 @@ pub(crate) struct TimedPlay {
     pub completeness: Option<Completeness>,
 }
 
-/// An outage on the wall clock.
+/// An outage on a session's timeline.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TimedOutage {
     pub kind: OutageKind,
@@ -155,7 +169,13 @@ impl Update {
     /// Refuses values that no listener would send.
     pub(crate) fn check(&self) -> Result<()> {
         check_name(&self.station).map_err(|cause| Error::invalid("station", cause))?;
-        let is_valid = self.air.keys().chain([&self.began]).all(|time| ALL_TIME.contains(time))
+        let mut times = self.air.keys().chain([&self.began]).chain(&self.sent);
+        let is_valid_anchor = |(position, shift): (&Millis, &Millis)| {
+            ALL_TIME.contains(position) && ALL_TIME.contains(&position.saturating_add(*shift))
+        };
+        let is_valid = times.all(|time| ALL_TIME.contains(time))
+            && self.anchors.iter().all(is_valid_anchor)
+            && self.music.iter().all(|(&start, &end)| is_valid_span(&(start..end)))
             && self.span.iter().all(is_valid_span)
             && self.outages.values().all(|outage| is_valid_span(&outage.span))
             && self.plays.values().flatten().all(TimedPlay::is_valid);
@@ -164,9 +184,25 @@ impl Update {
         is_valid.then_some(()).ok_or_else(invalid)
     }
 
-    /// Moves the changes out. An outage that goes on stays, to be sent again with a later end.
+    /// Its anchors, of which there is at least one once it has a span.
+    pub(crate) fn anchors(&self) -> BTreeMap<Millis, Millis> {
+        match &self.span {
+            Some(span) if self.anchors.is_empty() => [(span.start, 0)].into(),
+            _ => self.anchors.clone(),
+        }
+    }
+
+    /// How far the clock of a live remote site is ahead, if this arrives `now`.
+    pub(crate) fn clock_error(&self, now: Millis) -> Option<Millis> {
+        self.sent.filter(|_| self.is_live && self.clock.is_none()).map(|sent| sent - now)
+    }
+
+    /// Moves the changes out. The last anchor, and an outage that goes on, stay to be sent again.
     pub(crate) fn take(&mut self) -> Self {
+        self.sent = self.clock.as_ref().map(Clock::now);
         let taken = self.clone();
+        self.anchors = self.anchors.pop_last().into_iter().collect();
+        self.music.clear();
         self.plays.clear();
         self.outages.retain(|_, outage| outage.ongoing);
         self.air.clear();
@@ -183,6 +219,8 @@ impl Update {
         }
         /// An hour's pieces. Plays are small and are never dropped, but these would fill memory.
         const MAX_WAITING_AIR: usize = 240;
+        merge(&mut self.anchors, older.anchors);
+        merge(&mut self.music, older.music);
         merge(&mut self.plays, older.plays);
         merge(&mut self.outages, older.outages);
         merge(&mut self.recordings, older.recordings);

@@ -13,7 +13,8 @@ use rusqlite::{Connection, Row, params};
 
 use super::database::{Log, Sql, Statements, span_columns};
 use super::filter::{Filter, Selected};
-use super::store_play::{MAX_PLAY_LENGTH, SessionId};
+use super::sessions::SessionId;
+use super::store_play::MAX_PLAY_LENGTH;
 use crate::faults::{FaultKey, FaultKind};
 use crate::time::{self, DAY, Millis, SECOND};
 use crate::update::EncodedFingerprint;

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use earmark_core::Result;
-use earmark_support::span::Span;
+use earmark_support::span::{self, Span};
 use rusqlite::params;
 
 use super::database::{Log, Sql, Statements, Transaction};
-use super::store_play::{self, PlayKey, SessionId};
-use super::{air, audio, outages, outbox};
+use super::sessions::{self, SessionId};
+use super::store_play::{self, PlayKey};
+use super::timeline::{self, SessionSpan};
+use super::{air, anchors, audio, outages, outbox};
 use crate::config::Station;
 use crate::disk;
 use crate::faults::{FaultKey, FaultKind};
@@ -17,6 +19,8 @@ use crate::update::{EncodedFingerprint, OutageKind, TimedOutage, Update};
 
 /// A shorter outage is not stored while it goes on, since a reconnection's burst may yet cover it.
 const MIN_ONGOING_OUTAGE: Millis = 2 * SECOND;
+/// Recordings that follow each other may overlap by less than this.
+const MIN_REPORTED_OVERLAP: Millis = 5 * SECOND;
 
 impl Log {
     /// Stores `updates` in one commit. The air's fingerprints are left out if the disk is full.
@@ -31,7 +35,13 @@ impl Log {
             air.push(if has_room { air_with_spans(update)? } else { Vec::new() });
         }
         self.write(|db| {
-            updates.iter().zip(air).try_for_each(|(update, air)| put_update(db, update, air))
+            for (update, air) in updates.iter().zip(air) {
+                let session = put_update(db, update, air)?;
+                if let Some(import) = session.filter(|_| update.is_over && !update.is_live) {
+                    warn_of_overlap(db, import, update)?;
+                }
+            }
+            Ok(())
         })?;
         updates.iter().for_each(|update| self.note_lost_air(update, has_room));
         Ok(())
@@ -52,6 +62,10 @@ impl Log {
             CROSS JOIN sessions s ON s.id = listener WHERE listener IS NOT NULL AND updated < ?";
         const OUTAGES: &str = "SELECT o.id FROM outages o INDEXED BY ongoing_outages
             CROSS JOIN sessions s ON s.id = session WHERE ongoing AND updated < ?";
+        // After a step of the clock, every listener seems to be gone until it next reports.
+        if self.has_clock_stepped() {
+            return Ok(());
+        }
         self.write(|db| {
             for play in db.values(PLAYS, [db.session_deadline()])? {
                 store_play::end(db, play)?;
@@ -86,82 +100,118 @@ fn air_with_spans(update: &Update) -> Result<AirWithSpans<'_>> {
     Ok(air)
 }
 
-fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<()> {
-    let Some(span) = &update.span else { return Ok(()) };
-    let session = put_session(db, update, span)?;
-    for (&number, outage) in &update.outages {
-        put_outage(db, session, number, outage)?;
-    }
+/// Returns the update's session, unless it has nothing to store yet.
+fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<Option<SessionId>> {
+    let Some(span) = &update.span else { return Ok(None) };
+    let session = sessions::put(db, update, span)?;
+    put_timeline(db, session, update, span)?;
     for (&number, play) in &update.plays {
-        store_play::put(db, PlayKey { session, is_live: update.is_live, number }, play.as_ref())?;
+        let key = PlayKey { session, is_live: update.is_live, number: Some(number) };
+        store_play::put(db, key, play.as_ref())?;
+    }
+    for (&start, &end) in &update.music {
+        db.run(
+            "INSERT OR REPLACE INTO unidentified_music VALUES (?, ?, ?)",
+            [session.id, start, end],
+        )?;
     }
     for recording in update.recordings.values() {
         audio::put(db, session.station, recording)?;
     }
-    air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))
+    air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))?;
+    Ok(Some(session))
 }
 
-fn put_session(db: &Transaction, update: &Update, span: &Range<Millis>) -> Sql<SessionId> {
-    let Update { station: name, began, source, is_live, lag, stream_title, .. } = update;
-    db.run("INSERT OR IGNORE INTO stations (name) VALUES (?)", [name])?;
-    let station = db.value("SELECT id FROM stations WHERE name = ?", [name])?.unwrap_or_default();
-    let updated = if update.is_over || !is_live { 0 } else { db.now() };
-    let known = db.value(
-        "UPDATE sessions SET end = max(end, ?), updated = ?, lag = ?, stream_title = ?
-         WHERE station = ? AND began = ? RETURNING id",
-        params![span.end, updated, lag, stream_title, station, began],
-    )?;
-    if let Some(id) = known {
-        return Ok(SessionId { id, station });
+/// Stores what the session has heard and missed, and applies that to the plays of later sessions.
+fn put_timeline(
+    db: &Transaction,
+    session: SessionId,
+    update: &Update,
+    span: &Range<Millis>,
+) -> Sql<()> {
+    let mut changed_from =
+        anchors::last(db, session.id)?.map_or(span.end, |last| last.positions.end);
+    for anchor in anchors::put(db, session, update, span.end)? {
+        if update.is_live {
+            put_unmonitored_time(db, &anchor, span.start)?;
+        }
     }
-    let last_heard: Option<Millis> =
-        db.value("SELECT max(end) FROM sessions WHERE station = ? AND is_live", [station])?;
-    db.run(
-        "INSERT INTO sessions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        params![station, began, source, is_live, span.start, span.end, updated, lag, stream_title],
-    )?;
-    let session = SessionId { id: db.last_insert_rowid(), station };
-    db.run(
-        "UPDATE stations SET timezone = coalesce(?, timezone) WHERE id = ?",
-        params![update.timezone, station],
-    )?;
-    if let Some(since) = last_heard.filter(|&since| *is_live && since < span.start) {
-        let kind = OutageKind::NotMonitored;
-        let cause = outages::NOT_MONITORED.to_owned();
-        let gap = TimedOutage { kind, cause, span: since..span.start, ongoing: false };
-        put_outage(db, session, 0, &gap)?;
+    for (&number, outage) in &update.outages {
+        let shift = anchors::at(db, session.id, outage.span.start)?.shift;
+        if put_outage(db, session, number.into(), outage, shift)? {
+            changed_from = changed_from.min(outage.span.start);
+        }
     }
-    Ok(session)
+    let changed =
+        anchors::shifted(&(changed_from..span.end), anchors::at(db, session.id, span.end)?.shift);
+    let is_later = |other: &SessionSpan| other.session.id > session.id;
+    if !changed.is_empty()
+        && anchors::overlapping(db, session.station, &changed)?.iter().any(is_later)
+    {
+        store_play::review(db, session, changed)?;
+    }
+    Ok(())
 }
 
-fn put_outage(db: &Transaction, session: SessionId, number: u32, outage: &TimedOutage) -> Sql<()> {
+/// Logs the time before a live `anchor` in which nobody listened, or over which the clock leapt.
+fn put_unmonitored_time(db: &Transaction, anchor: &SessionSpan, first_position: Millis) -> Sql<()> {
+    let Some(since) = anchors::end_of_live_air_before(db, anchor)? else { return Ok(()) };
+    let span = since - anchor.shift..anchor.positions.start;
+    let number = first_position - anchor.positions.start;
+    if span.is_empty() || number < 0 && span.length() < timeline::MAX_ROUNDING {
+        return Ok(());
+    }
+    let cause = outages::NOT_MONITORED.to_owned();
+    let outage = TimedOutage { kind: OutageKind::NotMonitored, cause, span, ongoing: false };
+    put_outage(db, anchor.session, number, &outage, anchor.shift).map(drop)
+}
+
+/// Returns whether the outage is new to the log, or has ended.
+fn put_outage(
+    db: &Transaction,
+    session: SessionId,
+    number: i64,
+    outage: &TimedOutage,
+    shift: Millis,
+) -> Sql<bool> {
     let TimedOutage { kind, cause, span, ongoing } = outage;
     let known = "SELECT ongoing FROM outages WHERE session = ? AND number = ?";
-    let was_ongoing: Option<bool> = db.value(known, params![session.id, number])?;
-    let id = match was_ongoing {
-        None if span.is_empty() || *ongoing && span.length() < MIN_ONGOING_OUTAGE => None,
-        None => db.value(
-            "INSERT INTO outages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING id",
-            params![
-                session.station,
-                session.id,
-                number,
-                kind,
-                cause,
-                span.start,
-                span.end,
-                ongoing
-            ],
-        )?,
-        Some(_) => db.value(
-            "UPDATE outages SET cause = ?, start = ?, end = ?, ongoing = ?
-             WHERE session = ? AND number = ? RETURNING id",
-            params![cause, span.start, span.end, ongoing, session.id, number],
-        )?,
+    let was_ongoing: Option<bool> = db.value(known, [session.id, number])?;
+    let is_too_short = span.is_empty() || *ongoing && span.length() < MIN_ONGOING_OUTAGE;
+    let sql = match was_ongoing {
+        None if is_too_short => return Ok(false),
+        None => {
+            "INSERT INTO outages (station, session, number, kind, cause, start, end, ongoing, shift)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) RETURNING id"
+        }
+        Some(_) => {
+            "UPDATE outages SET (cause, start, end, ongoing, shift) = (?5, ?6, ?7, ?8, ?9)
+             WHERE session = ?2 AND number = ?3 RETURNING id"
+        }
     };
-    let Some(id) = id.filter(|_| was_ongoing != Some(*ongoing)) else { return Ok(()) };
+    let Range { start, end } = anchors::shifted(span, shift);
+    let values =
+        params![session.station, session.id, number, kind, cause, start, end, ongoing, shift];
+    let id = db.value(sql, values)?;
+    let Some(id) = id.filter(|_| was_ongoing != Some(*ongoing)) else { return Ok(false) };
     let event = if *ongoing { "outage.started" } else { "outage.ended" };
     outbox::put(db, event, || outages::by_id(db, id))?;
     // If the next connection's burst has made up for all of it, nothing was missed.
-    db.run("DELETE FROM outages WHERE id = ? AND start = end", [id]).map(drop)
+    db.run("DELETE FROM outages WHERE id = ? AND start = end", [id]).map(|_| true)
+}
+
+/// Tells the user of an import if other sessions cover some of its time.
+fn warn_of_overlap(db: &Transaction, session: SessionId, update: &Update) -> Sql<()> {
+    let Some(span) = update.span.clone() else { return Ok(()) };
+    let mut others = timeline::covering(db, session.station, span)?;
+    others.retain(|other| other.session.id < session.id);
+    let covered = span::covered(others.iter().map(SessionSpan::times));
+    if covered >= MIN_REPORTED_OVERLAP {
+        let Update { source, station, .. } = update;
+        let seconds = covered / SECOND;
+        tracing::warn!(
+            "the log already covers {seconds} s of {source} on {station}, so no play is added for that time"
+        );
+    }
+    Ok(())
 }

@@ -51,6 +51,8 @@ pub struct Log {
     /// What is read while the log has format 1.
     migrated: Mutex<Option<MigratedCopy>>,
     clock: Clock,
+    /// The time of day less the steady time, when it was last looked at.
+    clock_offset: Mutex<Option<Millis>>,
     faults: Faults,
 }
 
@@ -127,6 +129,7 @@ impl Log {
             writing: Mutex::default(),
             migrated: Mutex::default(),
             clock: Clock::default(),
+            clock_offset: Mutex::default(),
             faults: Faults::default(),
         }
     }
@@ -160,6 +163,12 @@ impl Log {
     /// What is going wrong in this process's work on the log.
     pub(crate) fn faults(&self) -> &Faults {
         &self.faults
+    }
+
+    /// Whether the clock has been set since the last call.
+    pub(super) fn has_clock_stepped(&self) -> bool {
+        let offset = self.clock.now() - self.clock.steady();
+        lock(&self.clock_offset).replace(offset).is_some_and(|last| (offset - last).abs() > SECOND)
     }
 
     fn path(&self) -> PathBuf {

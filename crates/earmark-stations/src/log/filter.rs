@@ -92,8 +92,9 @@ impl Filter {
         }
         let start = by_period.keys().map(|period| period.0).min().unwrap_or(0).max(within.start);
         let end = by_period.keys().map(|period| period.1).max().unwrap_or(0).min(within.end);
-        let mut sql =
-            format!("FROM plays INDEXED BY {index} WHERE start >= {start} AND start < {end}");
+        let mut sql = format!(
+            "FROM plays INDEXED BY {index} WHERE excluded = 0 AND start >= {start} AND start < {end}"
+        );
         if !self.stations.is_empty() {
             sql += &format!(" AND station IN ({})", list(stations.iter().map(|one| &one.id)));
         }

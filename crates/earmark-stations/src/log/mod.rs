@@ -1,6 +1,7 @@
 //! The log: a SQLite file, and the folders of audio and fingerprints that it names.
 
 mod air;
+mod anchors;
 mod apply;
 mod audio;
 mod database;
@@ -8,13 +9,16 @@ mod filter;
 mod migration;
 mod outages;
 mod outbox;
+mod play_reports;
 mod plays;
 mod repeats;
 mod schema;
+mod sessions;
 mod status;
 mod store_play;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod totals;
 
 pub use air::{Air, Stretch};
@@ -27,6 +31,6 @@ pub use outages::{Gap, Outage};
 pub(crate) use outbox::WebhookMessage;
 pub use plays::{Cursor, LoggedPlay, Order, Page};
 pub use repeats::{Airing, UnknownItem, UnknownItems};
+pub(crate) use sessions::SessionId;
 pub use status::{State, Status};
-pub(crate) use store_play::SessionId;
 pub use totals::{Group, Total};

@@ -11,12 +11,11 @@ use serde::Serialize;
 
 use super::database::{Log, Sql, Statements, Transaction, span_columns, zone_column};
 use super::filter::{Filter, Selected};
-use crate::time::{self, ALL_TIME, Millis, SECOND};
+use super::timeline::{self, MAX_ROUNDING, SessionSpan};
+use crate::time::{self, ALL_TIME, Millis};
 use crate::update::OutageKind;
 
 pub(super) const NOT_MONITORED: &str = "the station was not monitored";
-/// A shorter gap between two sessions is only rounding.
-const MIN_GAP: Millis = SECOND;
 
 /// A time in which no play of a station could be recognised.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -106,7 +105,9 @@ impl Log {
     /// # Errors
     /// The log cannot be read.
     pub fn outages(&self, filter: &Filter) -> Result<Vec<Outage>> {
-        let sql = format!("{OUTAGES} WHERE o.station = ? AND o.end > ? AND o.start < ?");
+        let sql = format!(
+            "{OUTAGES} WHERE o.station = ? AND o.end > ? AND o.start < ? AND undone IS NULL"
+        );
         self.read(|db| {
             let mut outages = Vec::new();
             for Selected { id, period, .. } in filter.select(db)? {
@@ -145,29 +146,41 @@ fn with_closed_period(db: &Transaction, mut station: Selected) -> Sql<Selected> 
     Ok(station)
 }
 
-/// From the start of a station's first session to the end of its last.
+/// From the earliest time of day in a station's log to the latest.
 pub(super) fn logged_span(db: &Transaction, station: i64) -> Sql<Range<Millis>> {
-    let sql = "SELECT coalesce(min(start), ?2) AS start, coalesce(max(end), ?2) AS end
-        FROM sessions WHERE station = ?1";
-    db.prepare_cached(sql)?.query_row([station, db.now()], span_columns)
+    let edge = |column: &str, direction: &str| {
+        let sql = format!(
+            "SELECT a.{column} FROM anchors a CROSS JOIN sessions s ON s.id = session
+             WHERE a.station = ? AND undone IS NULL ORDER BY a.{column} {direction} LIMIT 1"
+        );
+        db.value(&sql, [station]).map(|time| time.unwrap_or(db.now()))
+    };
+    Ok(edge("start", "ASC")?..edge("end", "DESC")?)
 }
 
+/// The gaps are the time that no session heard. Outages give their causes.
 pub(super) fn coverage(db: &Transaction, station: Selected) -> Sql<StationCoverage> {
+    let heard = timeline::heard(db, station.id, &station.period)?;
+    let mut unheard = station.period.without(heard.iter().map(SessionSpan::times));
+    let sql = "SELECT o.* FROM outages o CROSS JOIN sessions s ON s.id = session
+        WHERE o.station = ? AND o.end > ? AND o.start < ? AND kind != ? AND undone IS NULL
+        ORDER BY o.id";
     let Range { start, end } = station.period;
-    let within = "WHERE station = ? AND end > ? AND start < ?";
-    let sql = format!("SELECT start, end FROM sessions {within} ORDER BY start");
-    let sessions = db.rows(&sql, [station.id, start, end], span_columns)?;
-    let gap = |span, kind, cause| Gap::new(&station, span, kind, cause);
-    // Rows of that kind tell only of gaps between live sessions, which an import may have filled.
-    let sql = format!("SELECT start, end, kind, cause FROM outages {within} AND kind != ?");
-    let mut gaps =
-        db.rows(&sql, params![station.id, start, end, OutageKind::NotMonitored], |row| {
-            let span = span_columns(row)?;
-            Ok(gap(span.start.max(start)..span.end.min(end), row.get("kind")?, row.get("cause")?))
-        })?;
-    let unwatched = (start..end).without(&sessions).into_iter();
-    let unwatched = unwatched.filter(|gap| gap.length() >= MIN_GAP);
-    gaps.extend(unwatched.map(|span| gap(span, OutageKind::NotMonitored, NOT_MONITORED.into())));
+    let values = params![station.id, start, end, OutageKind::NotMonitored];
+    let read = |row: &Row<'_>| Ok((span_columns(row)?, row.get("kind")?, row.get("cause")?));
+    let mut gaps = Vec::new();
+    for (outage, kind, cause) in db.rows(sql, values, read)? {
+        let first = unheard.partition_point(|span| span.end <= outage.start);
+        let count = unheard[first..].partition_point(|span| span.start < outage.end);
+        let touched = &unheard[first..first + count];
+        let gap = |span| Gap::new(&station, outage.intersection(span), kind, String::clone(&cause));
+        gaps.extend(touched.iter().map(gap).filter(|gap| !gap.span.is_empty()));
+        let rest: Vec<_> = touched.iter().flat_map(|span| span.without([&outage])).collect();
+        unheard.splice(first..first + count, rest);
+    }
+    unheard.retain(|span| span.length() >= MAX_ROUNDING);
+    let gap = |span| Gap::new(&station, span, OutageKind::NotMonitored, NOT_MONITORED.into());
+    gaps.extend(unheard.into_iter().map(gap));
     gaps.sort_by_key(|gap| gap.span.start);
     Ok(StationCoverage { station, gaps })
 }

@@ -224,7 +224,8 @@ impl Log {
 }
 
 pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<LoggedPlay>> {
-    const SQL: &str = "SELECT p.*, name, timezone, json, s.source, s.start AS session_start,
+    const SQL: &str =
+        "SELECT p.*, name, timezone, json, s.source, s.start + p.shift AS session_start,
             coalesce((SELECT updated >= ?2 FROM sessions WHERE id = listener), 0) AS ongoing,
             coalesce((SELECT r.start < p.end FROM recordings r WHERE r.station = p.station
                 AND r.end > p.start ORDER BY r.end LIMIT 1), 0) AS has_audio

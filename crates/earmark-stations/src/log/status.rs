@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::database::{Log, Sql, Statements, Transaction, span_columns};
 use super::filter::{Filter, Selected};
 use super::plays::LoggedPlay;
-use super::{outages, plays};
+use super::{anchors, outages, plays, timeline};
 use crate::time::{self, DAY, Millis};
 use crate::update::OutageKind;
 
@@ -96,6 +96,10 @@ fn status(db: &Transaction, mut station: Selected) -> Sql<Status> {
     let Some((session, start, lag, stream_title)): Option<(i64, Millis, Millis, _)> = latest else {
         return Ok(status);
     };
+    let start = timeline::time_of(db, session, start)?;
+    // After the clock was set back, this is not the latest time in the log.
+    let heard_until = anchors::last(db, session)?.map_or(start, |last| last.times().end);
+    status.last_heard = status.last_heard.and(zoned(heard_until));
     status.state = State::Up;
     status.since = zoned(start);
     status.lag = Some(time::seconds(lag));
@@ -120,12 +124,14 @@ fn status(db: &Transaction, mut station: Selected) -> Sql<Status> {
         Some((span, ..)) => status.since = zoned(span.end),
         None => {}
     }
-    let sql = "SELECT id FROM plays INDEXED BY ongoing_plays WHERE listener = ? ORDER BY end DESC LIMIT 1";
+    let sql = "SELECT id FROM plays INDEXED BY ongoing_plays WHERE listener = ? AND excluded = 0 ORDER BY end DESC LIMIT 1";
     status.play =
         db.value(sql, [session])?.map(|play| plays::by_id(db, play)).transpose()?.flatten();
 
-    let first = db.value("SELECT min(start) FROM sessions WHERE station = ? AND is_live", [id])?;
-    station.period = first.unwrap_or(start).max(logged.end - DAY)..logged.end;
+    let sql =
+        "SELECT start FROM anchors WHERE station = ? AND era IS NOT NULL ORDER BY start LIMIT 1";
+    let first = db.value(sql, [id])?;
+    station.period = first.unwrap_or(start).max(heard_until - DAY)..heard_until;
     status.uptime = outages::coverage(db, station)?.share().map(round::factor);
     Ok(status)
 }

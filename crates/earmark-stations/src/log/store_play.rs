@@ -1,141 +1,92 @@
-//! Stores a play so that one airing is one row, however often and in whatever parts it is reported:
-//! before and after a restart, by an import that is run again, or by a rescan.
+//! Stores plays so that one airing is one row, however often and in whatever parts it is reported.
+//!
+//! A report is put into the row of its airing. The row is then joined again from its reports, and
+//! counts unless other sessions cover its time.
+
+use std::ops::Range;
 
 use earmark_core::unstable::text::folded;
 use earmark_core::{Result, Track};
 use earmark_support::span::Span;
-use rusqlite::{Row, params};
+use rusqlite::params;
 use serde_json::json;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::database::{Log, Sql, Statements, Transaction, json_column, span_columns};
-use super::{outbox, plays};
-use crate::completeness::Completeness;
-use crate::time::{self, Millis, SECOND};
+use super::anchors::{self, Era, shifted};
+use super::database::{Log, Sql, Statements, Transaction};
+use super::play_reports::{self, PlayReport, StoredPlay, line_up, mostly_overlap};
+use super::sessions::SessionId;
+use super::{outbox, plays, timeline};
+use crate::time::{Millis, SECOND};
 use crate::update::TimedPlay;
 
-/// Two listeners' clocks may differ by this much.
-const CLOCK_TOLERANCE: Millis = 3 * SECOND;
-/// Seconds. A play that starts further into its track than this has begun before it was heard.
-const MAX_START_OFFSET: f64 = 2.0;
-/// Another report of a play must add this much airtime, or heard audio, to change a row that has ended.
-const MIN_GROWTH: Millis = SECOND;
 /// Loops and pauses can make a play this much longer than its track.
-const MAX_OVERRUN: Millis = 600 * SECOND;
+pub(super) const MAX_OVERRUN: Millis = 600 * SECOND;
 /// No play is looked for that started longer before a time than this.
 pub(super) const MAX_PLAY_LENGTH: Millis = 6 * 3600 * SECOND;
+/// The bit of `plays.excluded` which says that another session covers the play's time, or that its
+/// import was undone.
+pub(super) const NOT_COVERING: i64 = 2;
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct SessionId {
-    pub id: i64,
-    pub station: i64,
-}
-
-/// A row of `plays`.
-struct StoredPlay {
-    id: i64,
-    /// The session that first heard it, and its number there.
-    session: i64,
-    number: Option<u32>,
-    play: TimedPlay,
-}
-
-const SELECT_PLAYS: &str = "SELECT p.*, json FROM plays p CROSS JOIN tracks t ON t.id = track";
-
-impl StoredPlay {
-    fn read(row: &Row<'_>) -> Sql<Self> {
-        let play = TimedPlay {
-            track: json_column(row, "json")?,
-            span: span_columns(row)?,
-            offset: row.get("offset")?,
-            tempo: row.get("tempo")?,
-            pitch: row.get("pitch")?,
-            score: row.get("score")?,
-            confidence: row.get("confidence")?,
-            ongoing: row.get::<_, Option<i64>>("listener")?.is_some(),
-            completeness: plays::completeness_columns(row)?,
-        };
-        Ok(Self {
-            id: row.get("id")?,
-            session: row.get("session")?,
-            number: row.get("number")?,
-            play,
-        })
-    }
-}
-
-/// Who reports a play, and its number there.
+/// Who reports a play, and its number there. A rescan gives no numbers.
 #[derive(Clone, Copy)]
 pub(super) struct PlayKey {
     pub session: SessionId,
+    /// Whether the number stays with the play. An import that is run again may count otherwise.
     pub is_live: bool,
-    pub number: u32,
+    pub number: Option<u32>,
 }
 
 impl PlayKey {
-    /// What one listener tells apart stays apart. An import that is run again may count otherwise.
-    fn has_same_listener(self, row: &StoredPlay) -> bool {
-        self.is_live && row.session == self.session.id && row.number.is_some()
-    }
-
-    /// Whether the row began as this very play.
-    fn owns(self, row: &StoredPlay) -> bool {
-        self.has_same_listener(row) && row.number == Some(self.number)
+    /// Whether `report` is an earlier state of this very play.
+    fn owns(self, report: &PlayReport) -> bool {
+        self.is_live && report.session == self.session.id && report.number == self.number
     }
 
     /// The row that holds this play while it goes on.
     fn open_row(self, db: &Transaction) -> Sql<Option<StoredPlay>> {
-        let sql = format!("{SELECT_PLAYS} WHERE listener = ? AND listener_number = ?");
-        Ok(db.rows(&sql, params![self.session.id, self.number], StoredPlay::read)?.pop())
+        let condition = "listener = ? AND listener_number = ?";
+        Ok(StoredPlay::select(db, condition, params![self.session.id, self.number])?.pop())
     }
+}
 
-    /// The row in which `play` belongs: another report of the same airing, or else its own.
-    fn row_for(self, db: &Transaction, play: &TimedPlay) -> Sql<Option<StoredPlay>> {
-        let is_other_report = |row: &StoredPlay| {
-            let may_be_parts = self.is_live || row.session != self.session.id;
-            !self.has_same_listener(row) && is_same_airing(&row.play, play, may_be_parts)
-        };
-        let mut rows = nearby(db, self.session.station, play)?;
-        let other = rows.iter().position(is_other_report);
-        let place = other.or_else(|| rows.iter().position(|row| self.owns(row)));
-        Ok(place.map(|place| rows.swap_remove(place)))
-    }
+/// A row near a new report, and that report with its time by the row's clock.
+struct Neighbour {
+    row: StoredPlay,
+    report: PlayReport,
 }
 
 /// Stores the latest state of a session's play, or withdraws it.
 pub(super) fn put(db: &Transaction, key: PlayKey, play: Option<&TimedPlay>) -> Sql<()> {
     let open = key.open_row(db)?;
     let Some(play) = play else {
-        return open.map_or(Ok(()), |open| withdraw(db, key.session, &open));
+        return open.map_or(Ok(()), |row| withdraw(db, key, row));
     };
-    let row = key.row_for(db, play)?;
-    if let Some(open) = open {
-        // No other report has a share in the row, so the new state replaces the old.
-        if key.owns(&open) && row.as_ref().is_none_or(|row| key.owns(row)) {
-            rewrite(db, open.id, play)?;
-            return go_on_or_end(db, key, open.id, play);
+    let mut neighbours = neighbours(db, key, play)?;
+    let same_airing = take_same_airing(key, &mut neighbours);
+    let holds_it = |row: &StoredPlay| row.reports.iter().any(|report| key.owns(report));
+    let own = open.or_else(|| neighbours.into_iter().map(|near| near.row).find(holds_it));
+    let report = report(db, key, play)?;
+    match (own, same_airing) {
+        (Some(own), Some(other)) if own.id == other.row.id => add(db, key, own, other.report),
+        // Nothing else is in the row, so the new state replaces the old. Once the row has been
+        // announced, it has to stay.
+        (Some(own), other) if own.reports.len() == 1 && (other.is_none() || own.has_ended_once) => {
+            add(db, key, own, report)
         }
-        if row.as_ref().is_none_or(|row| row.id != open.id) {
-            withdraw(db, key.session, &open)?;
+        (own, other) => {
+            own.map(|row| withdraw(db, key, row)).transpose()?;
+            match other {
+                Some(other) => add(db, key, other.row, other.report),
+                None => insert(db, key, report).map(drop),
+            }
         }
     }
-    let Some(row) = row else {
-        return insert(db, key.session, play, Some(key.number)).map(drop);
-    };
-    if extend(db, &row, play)? { go_on_or_end(db, key, row.id, play) } else { Ok(()) }
-}
-
-fn go_on_or_end(db: &Transaction, key: PlayKey, id: i64, play: &TimedPlay) -> Sql<()> {
-    if !play.ongoing {
-        return end(db, id);
-    }
-    let sql = "UPDATE plays SET listener = ?, listener_number = ? WHERE id = ?";
-    db.run(sql, params![key.session.id, key.number, id]).map(drop)
 }
 
 impl Log {
-    /// Stores plays that a rescan found, and returns the ids of those that are new. One is left out
-    /// if a logged play mostly covers it, and `explains` it.
+    /// Stores plays that a rescan found, and returns the ids of those that are new and count. One is
+    /// left out if a logged play mostly covers it, and `explains` it.
     pub(crate) fn put_found(
         &self,
         found: &[(SessionId, TimedPlay)],
@@ -144,50 +95,121 @@ impl Log {
         self.write(|db| {
             let mut ids = Vec::new();
             for (session, play) in found {
-                ids.extend(put_found_play(db, *session, play, &explains)?);
+                let key = PlayKey { session: *session, is_live: false, number: None };
+                ids.extend(put_found_play(db, key, play, &explains)?);
             }
             Ok(ids)
         })
     }
 }
 
-/// The play's id, if it is new.
 fn put_found_play(
     db: &Transaction,
-    session: SessionId,
+    key: PlayKey,
     play: &TimedPlay,
     explains: impl Fn(&TimedPlay, &TimedPlay) -> bool,
 ) -> Sql<Option<i64>> {
-    let rows = nearby(db, session.station, play)?;
-    if let Some(row) = rows.iter().find(|row| is_same_airing(&row.play, play, true)) {
-        if !row.play.ongoing && extend(db, row, play)? {
-            end(db, row.id)?;
+    let mut neighbours = neighbours(db, key, play)?;
+    if let Some(Neighbour { row, mut report }) = take_same_airing(key, &mut neighbours) {
+        // A rescan has too few peaks to show that a play which was never checked is incomplete.
+        if row.joined.completeness.is_none() && !report.is_complete() {
+            report.play.completeness = None;
         }
-        return Ok(None);
+        // A listener that is still hearing it knows better.
+        return if row.joined.ongoing {
+            Ok(None)
+        } else {
+            add(db, key, row, report).map(|()| None)
+        };
     }
-    let mostly_covers =
-        |logged: &TimedPlay| 4 * logged.span.overlap(&play.span) > 3 * play.span.length();
-    if rows.iter().any(|row| mostly_covers(&row.play) && explains(&row.play, play)) {
-        return Ok(None);
+    for Neighbour { row, report } in &neighbours {
+        let found = report.dated();
+        let is_mostly_covered = 4 * row.times.overlap(&found.span) > 3 * found.span.length();
+        let is_same_air =
+            row.is_counted || row.reports.iter().any(|it| it.session == report.session);
+        if is_mostly_covered && is_same_air && explains(&row.joined, &found) {
+            return Ok(None);
+        }
     }
-    insert(db, session, play, None).map(Some)
+    let id = insert(db, key, report(db, key, play)?)?;
+    db.value("SELECT id FROM plays WHERE id = ? AND excluded = 0", [id])
 }
 
-/// The station's plays that may overlap `play`, or be another part of it.
-fn nearby(db: &Transaction, station: i64, play: &TimedPlay) -> Sql<Vec<StoredPlay>> {
-    let earliest_end = play.origin() - play.full_length();
-    let earliest_start = earliest_end - MAX_OVERRUN;
-    let latest_start = play.span.end.max(play.origin() + play.full_length());
-    let sql = format!("{SELECT_PLAYS} WHERE station = ? AND start BETWEEN ? AND ? AND end >= ?");
-    db.rows(&sql, params![station, earliest_start, latest_start, earliest_end], StoredPlay::read)
+fn report(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<PlayReport> {
+    let shift = anchors::of_play(db, key.session.id, &play.span)?.shift;
+    Ok(PlayReport { session: key.session.id, number: key.number, shift, play: play.clone() })
 }
 
-/// Whether two plays are of one airing: they overlap, or if `may_be_parts`, they lie at places in
-/// their track that fit the time between them.
-fn is_same_airing(a: &TimedPlay, b: &TimedPlay, may_be_parts: bool) -> bool {
-    let shorter = a.span.length().min(b.span.length());
-    let mostly_overlap = 2 * a.span.overlap(&b.span) > shorter;
-    is_same_track(&a.track, &b.track) && (mostly_overlap || may_be_parts && line_up(a, b))
+/// The heard plays that may be of the same air as `play`, or be another part of it.
+fn neighbours(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<Vec<Neighbour>> {
+    let whole = play.origin()..play.origin() + play.full_length();
+    let starts = whole.start - play.full_length() - MAX_OVERRUN..whole.end.max(play.span.end);
+    let mut found = Vec::<Neighbour>::new();
+    for (shift, era) in possible_clocks(db, key.session, play)? {
+        let Range { start, end } = shifted(&starts, shift);
+        let condition = "station = ? AND start BETWEEN ? AND ? AND end >= ?";
+        let values = [key.session.station, start, end, start + MAX_OVERRUN];
+        for row in StoredPlay::select(db, condition, values)? {
+            let own = row.reports.iter().find(|report| report.session == key.session.id);
+            let shift = match (own, row.reports.first()) {
+                // Within a session, positions decide, whatever the clock did.
+                (Some(own), _) => own.shift,
+                (None, Some(first)) if era_of(db, first)?.agrees_with(era) => shift,
+                _ => continue,
+            };
+            let session = key.session.id;
+            let report = PlayReport { session, number: key.number, shift, play: play.clone() };
+            found.push(Neighbour { row, report });
+        }
+    }
+    Ok(found)
+}
+
+fn era_of(db: &Transaction, report: &PlayReport) -> Sql<Era> {
+    Ok(anchors::of_play(db, report.session, &report.play.span)?.era)
+}
+
+/// The shift and era that date `play`. If a listener's clock was set while the track was on air, an
+/// earlier part of the play was dated by the old clock, so that follows.
+fn possible_clocks(
+    db: &Transaction,
+    session: SessionId,
+    play: &TimedPlay,
+) -> Sql<Vec<(Millis, Era)>> {
+    let own = anchors::of_play(db, session.id, &play.span)?;
+    let mut clocks = vec![(own.shift, own.era)];
+    let unheard = shifted(&(play.origin()..play.span.start), own.shift);
+    for after in anchors::overlapping(db, session.station, &unheard)? {
+        if after.era == own.era && after.era.is_live() && unheard.contains(&after.times().start) {
+            let before = anchors::at(db, after.session.id, after.positions.start - 1)?;
+            if before.shift != after.shift {
+                clocks.push((own.shift + before.shift - after.shift, before.era));
+            }
+        }
+    }
+    Ok(clocks)
+}
+
+/// Removes the row that best fits as another report of the same airing.
+fn take_same_airing(key: PlayKey, neighbours: &mut Vec<Neighbour>) -> Option<Neighbour> {
+    let distance = |Neighbour { row, report }: &Neighbour| {
+        let new = report.dated();
+        let others = row.reports.iter().filter(|other| !key.owns(other));
+        let is_same_listener = |other: &&PlayReport| {
+            other.session == report.session && other.number.is_some() && key.number.is_some()
+        };
+        // What one listener tells apart stays apart, but an import may be run again.
+        let is_same = match others.clone().find(is_same_listener) {
+            Some(earlier) => !key.is_live && mostly_overlap(&earlier.dated(), &new),
+            None => others
+                .map(PlayReport::dated)
+                .any(|other| mostly_overlap(&other, &new) || line_up(&other, &new)),
+        };
+        (is_same && is_same_track(&row.joined.track, &new.track))
+            .then(|| (row.joined.origin() - new.origin()).abs())
+    };
+    let fitting = neighbours.iter().enumerate().filter_map(|(at, it)| Some((distance(it)?, at)));
+    fitting.min().map(|(_, at)| neighbours.swap_remove(at))
 }
 
 /// A catalogue that was made again has other ids.
@@ -195,110 +217,153 @@ fn is_same_track(a: &Track, b: &Track) -> bool {
     a.id == b.id || a.path == b.path && a.duration == b.duration
 }
 
-/// Whether the track would have started at the same time in both.
-fn line_up(a: &TimedPlay, b: &TimedPlay) -> bool {
-    let later = if a.span.start > b.span.start { a } else { b };
-    let half_track = a.full_length() / 2;
-    let began_unheard = later.offset > MAX_START_OFFSET;
-    let tolerance = if began_unheard { half_track } else { CLOCK_TOLERANCE.min(half_track) };
-    (a.origin() - b.origin()).abs() < tolerance
-}
-
-/// Widens a row to hold `play` too. Returns whether it was written, as one that goes on always is.
-fn extend(db: &Transaction, row: &StoredPlay, play: &TimedPlay) -> Sql<bool> {
-    let old = &row.play;
-    let joined = TimedPlay {
-        span: old.span.hull(&play.span),
-        offset: if play.span.start < old.span.start { play.offset } else { old.offset },
-        score: old.score.max(play.score),
-        confidence: old.confidence.max(play.confidence),
-        completeness: Completeness::joined(old, play),
-        ..old.clone()
-    };
-    if !old.ongoing && growth(old, &joined) < MIN_GROWTH {
-        return Ok(false);
-    }
-    rewrite(db, row.id, &joined).map(|()| true)
-}
-
-/// How much longer a play has become, or how much more of it is heard, as when an import fills a gap.
-fn growth(old: &TimedPlay, new: &TimedPlay) -> Millis {
-    let more_heard = match (&old.completeness, &new.completeness) {
-        (Some(before), Some(after)) => (after.coverage - before.coverage) * old.track.duration,
-        _ => 0.0,
-    };
-    (new.span.length() - old.span.length()).max(time::millis(more_heard))
-}
-
-fn rewrite(db: &Transaction, id: i64, play: &TimedPlay) -> Sql<()> {
-    let sql = "UPDATE plays SET
-        (track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
-        = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?";
-    let heard = play.completeness.as_ref();
-    let values = params![
-        track_row(db, &play.track)?,
-        play.span.start,
-        play.span.end,
-        play.offset,
-        play.tempo,
-        play.pitch,
-        play.score,
-        play.confidence,
-        heard.map(|heard| heard.coverage),
-        heard.map(|heard| json!(heard.gaps).to_string()),
-        heard.map(|heard| heard.complete),
-        heard.map(|heard| heard.featured),
-        id
-    ];
-    db.run(sql, values).map(drop)
-}
-
-/// A play without a `number` in its session was found by a rescan.
-fn insert(db: &Transaction, session: SessionId, play: &TimedPlay, number: Option<u32>) -> Sql<i64> {
-    let sql = "INSERT INTO plays (station, session, listener, number, listener_number,
-        track, start, end, offset, tempo, pitch, score, confidence, coverage, gaps, complete, featured)
-        VALUES (?1, ?2, ?2, ?3, ?3, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
-    let heard = play.completeness.as_ref();
-    let values = params![
-        session.station,
-        session.id,
-        number,
-        track_row(db, &play.track)?,
-        play.span.start,
-        play.span.end,
-        play.offset,
-        play.tempo,
-        play.pitch,
-        play.score,
-        play.confidence,
-        heard.map(|heard| heard.coverage),
-        heard.map(|heard| json!(heard.gaps).to_string()),
-        heard.map(|heard| heard.complete),
-        heard.map(|heard| heard.featured)
-    ];
-    db.run(sql, values)?;
+fn insert(db: &Transaction, key: PlayKey, report: PlayReport) -> Sql<i64> {
+    let sql =
+        "INSERT INTO plays (station, track, start, end, offset, tempo, pitch, score, confidence)
+        VALUES (?1, ?2, ?3, ?3, 0, 1, 1, 0, 0)";
+    db.run(sql, [key.session.station, track_row(db, &report.play.track)?, report.times().start])?;
     let id = db.last_insert_rowid();
-    match play.ongoing {
-        true => outbox::put(db, "play.started", || plays::by_id(db, id))?,
-        false => end(db, id)?,
+    let is_ongoing = report.play.ongoing;
+    let row = StoredPlay {
+        id,
+        station: key.session.station,
+        times: report.times(),
+        joined: report.dated(),
+        reports: vec![report],
+        is_counted: true,
+        has_ended_once: false,
+    };
+    save(db, &row)?;
+    if is_ongoing {
+        set_listener(db, id, key)?;
+        announce(db, id, "play.started")?;
+    } else {
+        end(db, id)?;
     }
     Ok(id)
 }
 
-/// What another session heard of the play, or what was already announced, stays.
-fn withdraw(db: &Transaction, session: SessionId, row: &StoredPlay) -> Sql<()> {
-    let delete = "DELETE FROM plays WHERE id = ? AND session = ? AND NOT has_ended_once";
-    if db.run(delete, [row.id, session.id])? == 0 { end(db, row.id) } else { Ok(()) }
+/// Puts `report` into the row, in place of an earlier state of it.
+fn add(db: &Transaction, key: PlayKey, mut row: StoredPlay, report: PlayReport) -> Sql<()> {
+    let is_ongoing = report.play.ongoing;
+    let is_repeated = row.reports.iter().any(|other| other.session == report.session)
+        && play_reports::join(&row.joined, report.dated()).is_none();
+    match row.reports.iter().position(|earlier| key.owns(earlier)) {
+        Some(at) => {
+            if row.reports.len() == 1 {
+                let track = track_row(db, &report.play.track)?;
+                db.run("UPDATE plays SET track = ? WHERE id = ?", [track, row.id])?;
+            }
+            row.reports[at] = report;
+        }
+        None if is_repeated => return Ok(()),
+        None => row.reports.push(report),
+    }
+    let has_changed = save(db, &row)?;
+    match (row.joined.ongoing || has_changed, is_ongoing) {
+        (false, _) => Ok(()),
+        (true, true) => set_listener(db, row.id, key),
+        (true, false) => end(db, row.id),
+    }
+}
+
+/// Takes a listener's report out of its row. A row that has been announced as ended stays.
+fn withdraw(db: &Transaction, key: PlayKey, mut row: StoredPlay) -> Sql<()> {
+    row.reports.retain(|report| !key.owns(report));
+    if !row.reports.is_empty() {
+        save(db, &row)?;
+    } else if !row.has_ended_once {
+        return db.run("DELETE FROM plays WHERE id = ?", [row.id]).map(drop);
+    }
+    end(db, row.id)
+}
+
+/// Joins and judges again the plays in `period` that a change to what `session` heard may affect.
+pub(super) fn review(db: &Transaction, session: SessionId, period: Range<Millis>) -> Sql<()> {
+    let condition = "station = ? AND start BETWEEN ? AND ? AND end >= ?
+        AND (session >= ? OR reports IS NOT NULL)";
+    let earliest = period.start - MAX_PLAY_LENGTH;
+    let values = [session.station, earliest, period.end, period.start, session.id];
+    for row in StoredPlay::select(db, condition, values)? {
+        if save(db, &row)? && !row.joined.ongoing {
+            announce(db, row.id, "play.updated")?;
+        }
+    }
+    Ok(())
+}
+
+/// Writes the row as its reports now make it. Returns whether a play that counted has changed.
+fn save(db: &Transaction, row: &StoredPlay) -> Sql<bool> {
+    let reports = row.valid_reports(db)?;
+    let Some((first, rest)) = reports.split_first() else { return Ok(false) };
+    let join = |old, new: &&PlayReport| play_reports::join(&old, new.dated()).unwrap_or(old);
+    let play = rest.iter().fold(first.dated(), join);
+    let heard = play.completeness.as_ref();
+    db.run(
+        "UPDATE plays SET (session, number, shift, reports, start, end, offset, tempo, pitch, score,
+            confidence, coverage, gaps, complete, featured)
+         = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) WHERE id = ?",
+        params![
+            first.session,
+            first.number,
+            first.shift,
+            (row.reports.len() > 1).then(|| json!(row.reports).to_string()),
+            play.span.start,
+            play.span.end,
+            play.offset,
+            play.tempo,
+            play.pitch,
+            play.score,
+            play.confidence,
+            heard.map(|heard| heard.coverage),
+            heard.map(|heard| json!(heard.gaps).to_string()),
+            heard.map(|heard| heard.complete),
+            heard.map(|heard| heard.featured),
+            row.id
+        ],
+    )?;
+    let mut is_covering = false;
+    for report in reports {
+        is_covering = is_covering
+            || !play_reports::is_undone(db, report.session)?
+                && !timeline::is_covered_by_others(db, row.station, report)?;
+    }
+    set_excluded(db, row.id, NOT_COVERING, !is_covering)?;
+    Ok(row.is_counted && play_reports::differ(&row.joined, &play))
+}
+
+/// Sets or clears one reason why a play does not count, and tells the webhooks if that decides it.
+pub(super) fn set_excluded(db: &Transaction, id: i64, bit: i64, is_set: bool) -> Sql<()> {
+    let sql =
+        "UPDATE plays SET excluded = excluded & ~?2 | ?3 WHERE id = ?1 AND excluded & ?2 != ?3
+        RETURNING has_ended_once AND excluded & ~?2 = 0";
+    if db.value(sql, [id, bit, if is_set { bit } else { 0 }])? != Some(true) {
+        return Ok(());
+    }
+    outbox::put(db, if is_set { "play.withdrawn" } else { "play.ended" }, || plays::by_id(db, id))
+}
+
+fn set_listener(db: &Transaction, id: i64, key: PlayKey) -> Sql<()> {
+    let sql = "UPDATE plays SET listener = ?, listener_number = ? WHERE id = ?";
+    db.run(sql, params![key.session.id, key.number, id]).map(drop)
 }
 
 pub(super) fn end(db: &Transaction, id: i64) -> Sql<()> {
     let is_first = db.run(
-        "UPDATE stations SET ended_plays = ended_plays + 1
-         WHERE id = (SELECT station FROM plays WHERE id = ? AND NOT has_ended_once)",
+        "UPDATE stations SET ended_plays = ended_plays + 1 WHERE id =
+            (SELECT station FROM plays WHERE id = ? AND NOT has_ended_once AND excluded = 0)",
         [id],
     )? > 0;
     db.run("UPDATE plays SET listener = NULL, has_ended_once = 1 WHERE id = ?", [id])?;
-    outbox::put(db, if is_first { "play.ended" } else { "play.updated" }, || plays::by_id(db, id))
+    announce(db, id, if is_first { "play.ended" } else { "play.updated" })
+}
+
+/// Webhooks hear only of plays that count.
+fn announce(db: &Transaction, id: i64, event: &str) -> Sql<()> {
+    if db.value("SELECT excluded FROM plays WHERE id = ?", [id])? != Some(0) {
+        return Ok(());
+    }
+    outbox::put(db, event, || plays::by_id(db, id))
 }
 
 /// The row that holds the track as it is now.

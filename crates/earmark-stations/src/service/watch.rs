@@ -10,7 +10,7 @@ use crate::config::{Retention, Station};
 use crate::faults::{FaultKey, FaultKind};
 use crate::recorder::Recorder;
 use crate::task::{BackgroundTask, Stop};
-use crate::time::{self, Millis};
+use crate::time::Millis;
 use crate::{Log, Logger, Session, lock};
 
 /// The files that are being written may together take this part of the limit on audio.
@@ -92,7 +92,9 @@ impl StationWatch {
         let faults = self.context.log.faults();
         let station = self.name.as_str();
         match (&report.event, &report.wall) {
-            (Event::Bytes(chunk), Some(wall)) => self.keep(chunk, time::of_system(wall.start)),
+            (Event::Bytes(chunk), Some(_)) => {
+                self.keep(chunk, self.session.position(report.span.start))
+            }
             (Event::Down { cause, .. }, _) if !self.is_down => {
                 self.is_down = true;
                 tracing::warn!(station, cause, "the station is down");

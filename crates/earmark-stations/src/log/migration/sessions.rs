@@ -5,7 +5,22 @@ use rusqlite::Connection;
 use crate::log::database::{Sql, Statements};
 use crate::log::schema;
 
+/// Format 1 has only times of day. They become the positions too, so each session has one anchor.
+const FILL_TIMELINE: &str = "
+    INSERT INTO sessions (id, station, began, source, is_live, start, end, updated, lag, stream_title)
+        SELECT * FROM old_sessions;
+    DROP TABLE old_sessions;
+    INSERT INTO anchors (session, position, station, start, end, era)
+        SELECT id, start, station, start, end, iif(is_live, 0, NULL) FROM sessions;
+    ALTER TABLE outages ADD COLUMN shift INTEGER NOT NULL DEFAULT 0;
+    CREATE INDEX outages_by_position ON outages (session, end - shift);";
+
 pub(super) fn run(db: &Connection) -> Sql<()> {
+    db.execute_batch(
+        "CREATE TEMP TABLE old_sessions AS SELECT * FROM sessions; DROP TABLE sessions",
+    )?;
+    db.execute_batch(schema::TIMELINE)?;
+    db.execute_batch(FILL_TIMELINE)?;
     redefine_plays(db)
 }
 

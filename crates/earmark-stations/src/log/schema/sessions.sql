@@ -12,22 +12,7 @@ CREATE TABLE stations (
     ended_plays INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
--- One unbroken time of listening to a station, or one imported recording.
-CREATE TABLE sessions (
-    id INTEGER PRIMARY KEY,
-    station INTEGER NOT NULL REFERENCES stations,
-    began INTEGER NOT NULL,
-    source TEXT NOT NULL,
-    is_live INTEGER NOT NULL,
-    start INTEGER NOT NULL,
-    end INTEGER NOT NULL,
-    -- When its listener last reported, or 0 if that has ended.
-    updated INTEGER NOT NULL,
-    lag INTEGER NOT NULL,
-    stream_title TEXT,
-    UNIQUE (station, began)
-) STRICT;
-
+-- A listener numbers its outages from 1. The log's own, of the kind not_monitored, have lower numbers.
 CREATE TABLE outages (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     station INTEGER NOT NULL REFERENCES stations,
@@ -38,7 +23,10 @@ CREATE TABLE outages (
     start INTEGER NOT NULL,
     end INTEGER NOT NULL,
     ongoing INTEGER NOT NULL,
+    -- Its time of day, less its position in its session.
+    shift INTEGER NOT NULL DEFAULT 0,
     UNIQUE (session, number)
 ) STRICT;
 CREATE INDEX outages_by_station ON outages (station, end);
 CREATE INDEX ongoing_outages ON outages (session) WHERE ongoing;
+CREATE INDEX outages_by_position ON outages (session, end - shift);
