@@ -17,6 +17,7 @@ mod input;
 #[cfg(feature = "live")]
 pub mod live;
 mod mixer;
+mod mp3_frames;
 mod pipe;
 mod samples;
 mod sniff;

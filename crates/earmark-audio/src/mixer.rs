@@ -17,7 +17,7 @@ pub(crate) type FrameHook = Box<dyn FnMut(&mut [f32], usize, u32) + Send>;
 
 pub(crate) struct Mixer {
     /// Sees the frames before they are mixed.
-    hook: Option<FrameHook>,
+    pub hook: Option<FrameHook>,
     from_rate: u32,
     to_rate: u32,
     downmix: Downmix,

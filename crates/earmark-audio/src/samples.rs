@@ -104,6 +104,21 @@ impl Samples {
     }
 }
 
+#[cfg(feature = "live")]
+impl Samples {
+    pub(crate) fn uses_ffmpeg(&self) -> bool {
+        self.audio.decoder.uses_ffmpeg()
+    }
+
+    pub(crate) fn source_rate(&self) -> u32 {
+        self.audio.info.sample_rate
+    }
+
+    pub(crate) fn set_frame_hook(&mut self, hook: Option<crate::mixer::FrameHook>) {
+        self.mixer.hook = hook;
+    }
+}
+
 impl fmt::Debug for Samples {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Samples").field("audio", &self.audio).finish_non_exhaustive()

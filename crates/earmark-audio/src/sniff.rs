@@ -8,6 +8,7 @@ use super::input::{Input, little_endian};
 const SIGNATURE_BYTES: usize = 16;
 /// Enough to tell text from binary, and to see four packets of a transport stream.
 const SAMPLE_BYTES: usize = 1024;
+pub(crate) const TRANSPORT_STREAM: &str = "an MPEG transport stream";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Format {
@@ -107,7 +108,7 @@ pub(crate) fn sniff(input: &mut Input) -> io::Result<Format> {
     } else if is_text(head) {
         NotAudio(kind_of_text(head))
     } else if is_transport_stream(head) {
-        Foreign("an MPEG transport stream")
+        Foreign(TRANSPORT_STREAM)
     } else if head.get(257..262) == Some(b"ustar") {
         NotAudio("an archive")
     } else {

@@ -3,6 +3,7 @@
 
 #[cfg(feature = "live")]
 pub use earmark_audio::unstable::http_agent;
+pub use earmark_audio::unstable::{Mp3Layout, constant_rate_mp3};
 pub use earmark_fingerprint::unstable::MAX_TRACK_SECONDS;
 
 /// What a cluster's shards need of a catalogue.

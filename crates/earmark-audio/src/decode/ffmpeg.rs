@@ -117,6 +117,11 @@ impl Decoder for FfmpegDecoder {
         }
     }
 
+    #[cfg(feature = "live")]
+    fn uses_ffmpeg(&self) -> bool {
+        true
+    }
+
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {
         if let Some((time, samples)) = self.output.next()? {
             if self.about.has_video && !self.clock.has_started() {

@@ -32,7 +32,7 @@ impl FrameFormat {
         parameters
     }
 
-    pub(super) fn frame_seconds(&self) -> f64 {
+    pub(crate) fn frame_seconds(&self) -> f64 {
         f64::from(self.frame_len) / f64::from(self.rate)
     }
 }
@@ -48,7 +48,7 @@ pub(crate) struct FrameHeader {
 
 /// The information that an MP3 encoder stores in a first, silent frame.
 #[derive(Default)]
-pub(super) struct EncoderSummary {
+pub(crate) struct EncoderSummary {
     pub frames: Option<u64>,
     /// Samples to drop at the start and at the end.
     pub delay: u64,
@@ -118,7 +118,7 @@ impl FrameHeader {
     }
 
     /// The Xing, Info or VBRI header in `frame`, if it holds one instead of audio.
-    pub(super) fn summary(&self, frame: &[u8]) -> Option<EncoderSummary> {
+    pub(crate) fn summary(&self, frame: &[u8]) -> Option<EncoderSummary> {
         if self.stream.codec != CODEC_ID_MP3 {
             return None;
         }

@@ -10,7 +10,7 @@ const EBML: u32 = 0x1a45_dfa3;
 pub const SEGMENT: u32 = 0x1853_8067;
 pub const INFO: u32 = 0x1549_a966;
 const TRACKS: u32 = 0x1654_ae6b;
-pub(super) const CLUSTER: u32 = 0x1f43_b675;
+pub const CLUSTER: u32 = 0x1f43_b675;
 const TRACK_ENTRY: u32 = 0xae;
 const TRACK_NUMBER: u32 = 0xd7;
 const TRACK_TYPE: u32 = 0x83;
@@ -55,7 +55,7 @@ impl Element {
 
 /// Reads up to the first cluster. Returns a header with only what decoding needs, which any
 /// cluster of the file may follow.
-pub(super) fn read_preamble(input: &mut Input) -> io::Result<Vec<u8>> {
+pub(crate) fn read_preamble(input: &mut Input) -> io::Result<Vec<u8>> {
     let mut preamble = Vec::new();
     while let Some(Element { id, header_bytes, body_bytes }) = Element::peek(input)? {
         match (id, body_bytes) {

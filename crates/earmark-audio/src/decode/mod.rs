@@ -8,7 +8,7 @@ mod container;
 mod demuxer;
 mod ffmpeg;
 mod ffmpeg_output;
-mod flac;
+pub(crate) mod flac;
 pub(crate) mod frame_header;
 mod frames;
 pub(super) mod matroska;
@@ -33,6 +33,12 @@ pub(super) trait Decoder: Send {
 
     /// Gives the mixer about a packet of audio, or returns `false` at the end.
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool>;
+
+    /// Whether another process decodes, which reads its input far ahead.
+    #[cfg(feature = "live")]
+    fn uses_ffmpeg(&self) -> bool {
+        false
+    }
 }
 
 /// The result of trying to decode without ffmpeg.

@@ -78,6 +78,18 @@ struct Queue {
     is_receiver_waiting: bool,
     is_closed: bool,
     child: Option<FfmpegProcess>,
+    tap: TapState,
+}
+
+/// Whether the bytes that the current decoder reads are being kept.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum TapState {
+    /// Not so far, since their format is not known.
+    #[default]
+    Sniffing,
+    Keeping,
+    /// They are not wanted, since their times would be wrong.
+    Off,
 }
 
 impl Connection {
@@ -143,6 +155,24 @@ impl Sender {
         }
         queue.messages.push_back((Instant::now(), message));
         !queue.is_closed
+    }
+
+    pub fn tap_state(&self) -> TapState {
+        self.queue().tap
+    }
+
+    pub fn set_tap_state(&self, state: TapState) {
+        self.queue().tap = state;
+    }
+
+    /// Sends a chunk of the bytes that the decoder reads, unless they are not wanted.
+    pub fn send_tapped(&self, chunk: Chunk) {
+        let mut queue = self.queue();
+        if queue.tap != TapState::Off {
+            queue.tap = TapState::Keeping;
+            drop(queue);
+            self.send(Message::Bytes(chunk));
+        }
     }
 
     pub fn is_closed(&self) -> bool {

@@ -1,7 +1,6 @@
 //! DASH, other protocols and rare kinds of HLS, through the user's ffmpeg.
 
-use std::io::{self, PipeReader, Read};
-use std::process::ChildStdout;
+use std::io::{self, Read};
 use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
@@ -14,24 +13,32 @@ use crate::ffmpeg::{FfmpegProcess, log_lines, url_command};
 /// Writes the undecoded audio in the one of these formats that accepts its codec, if any does.
 /// Standard input is the only other pipe that a child can be given on every system.
 const COPY_OUTPUTS: &str = "[f=adts:onfail=ignore:flush_packets=1]pipe\\:0|\
-    [f=mp3:onfail=ignore:flush_packets=1:id3v2_version=0:write_xing=0]pipe\\:0|\
-    [f=ogg:onfail=ignore:flush_packets=1]pipe\\:0|[f=null]-";
+    [f=mp3:onfail=ignore:flush_packets=1:id3v2_version=0:write_xing=0]pipe\\:0|[f=null]-";
+/// How ffmpeg's log names the codecs that those formats accept.
+const COPIED_CODECS: [&str; 3] = ["aac (LC)", "aac (HE-AAC", "mp3"];
 
 /// An ffmpeg that has opened its input.
 pub(super) struct FfmpegStream {
     pub kind: Kind,
-    /// The decoded audio, as WAV.
-    pub audio: ChildStdout,
-    /// The undecoded audio, if it was asked for. It must be read, or ffmpeg waits.
-    pub copy: Option<PipeReader>,
+    pub audio: Box<dyn Read + Send>,
+    /// Whether `audio` is the stream's own AAC or MP3 frames. Otherwise it is decoded, as WAV.
+    pub is_copy: bool,
     pub log: LogThread,
+}
+
+/// What ffmpeg says about its input.
+#[derive(Clone, Copy)]
+struct StreamDescription {
+    kind: Kind,
+    can_be_copied: bool,
 }
 
 /// The thread that reads ffmpeg's log, and returns its last error.
 pub(super) struct LogThread(JoinHandle<String>);
 
 impl FfmpegStream {
-    /// Starts ffmpeg, which is killed when the connection of `sender` is closed.
+    /// Starts ffmpeg, which is killed when the connection of `sender` is closed. With
+    /// `with_copy`, it gives the undecoded audio if it can.
     pub fn open(
         url: &str,
         timeout: Duration,
@@ -51,14 +58,25 @@ impl FfmpegStream {
         let (process, pipes) = FfmpegProcess::start(command, "it").map_err(io::Error::other)?;
         sender.adopt(process);
 
-        let (kinds, kind) = mpsc::channel();
+        let (described, description) = mpsc::channel();
         let url = url.to_owned();
-        let log =
-            LogThread(thread::spawn(move || without_passwords(&read_log(pipes.log, &kinds), &url)));
-        match kind.recv() {
-            Ok(kind) => Ok(Self { kind, audio: pipes.output, copy, log }),
-            Err(_) => Err(log.into_error()),
+        let log = LogThread(thread::spawn(move || {
+            without_passwords(&read_log(pipes.log, &described), &url)
+        }));
+        let Ok(StreamDescription { kind, can_be_copied }) = description.recv() else {
+            return Err(log.into_error());
+        };
+        let is_copy = can_be_copied && with_copy;
+        let mut audio: Box<dyn Read + Send> = Box::new(pipes.output);
+        if let Some(copy) = copy {
+            let mut unused: Box<dyn Read + Send> = Box::new(copy);
+            if is_copy {
+                std::mem::swap(&mut audio, &mut unused);
+            }
+            // ffmpeg waits unless both are read.
+            thread::Builder::new().spawn(move || io::copy(&mut unused, &mut io::sink()))?;
         }
+        Ok(Self { kind, audio, is_copy, log })
     }
 }
 
@@ -74,18 +92,20 @@ impl LogThread {
     }
 }
 
-/// Sends the kind of the input once ffmpeg has described it, and returns ffmpeg's last error.
-fn read_log(log: impl Read, kinds: &mpsc::Sender<Kind>) -> String {
+/// Sends a description of the input once ffmpeg has given it, and returns ffmpeg's last error.
+fn read_log(log: impl Read, described: &mpsc::Sender<StreamDescription>) -> String {
     let mut last_error = String::new();
-    let mut kind = Kind::Radio;
+    let mut description = StreamDescription { kind: Kind::Radio, can_be_copied: true };
     for line in log_lines(log) {
         if let Some(error) = line.error() {
             error.clone_into(&mut last_error);
         } else if line.after("  Duration: ").is_some_and(|length| !length.starts_with("N/A")) {
-            kind = Kind::Recording;
+            description.kind = Kind::Recording;
+        } else if let Some(codec) = line.after(": Audio: ") {
+            description.can_be_copied &= COPIED_CODECS.iter().any(|name| codec.starts_with(name));
         } else if line.after("Output #0").is_some() {
             // Nobody waits for a second one.
-            let _ = kinds.send(kind);
+            let _ = described.send(description);
         }
     }
     last_error

@@ -3,7 +3,7 @@
 //! [`read_url`] opens a URL once. A [`Stream`] stays connected, and keeps time while it is not.
 
 // bytes -> decoder -> connection's queue -> timeline -> stream
-//   '----> chunker ------^
+//   '-> chunker, or a decoded copy -^
 
 pub(crate) mod agent;
 mod burst;
@@ -11,6 +11,7 @@ mod chunker;
 mod client;
 mod clock;
 mod connection;
+mod decoded_copy;
 mod ffmpeg;
 mod flood;
 #[cfg(feature = "fuzzing")]

@@ -203,23 +203,26 @@ impl Timeline {
 
     /// Places `messages`, without their first `repeated` samples and the bytes of those.
     fn place_without(&mut self, mut repeated: usize, messages: Vec<(Instant, Message)>) {
+        // The chunk in which the new audio starts, and how many of its samples are repeated.
         let mut last_chunk = None;
         for (arrived, mut message) in messages {
-            match &mut message {
+            match message {
                 Message::Bytes(chunk) if repeated > 0 => {
-                    chunk.is_first = true;
-                    last_chunk = Some(message);
+                    last_chunk = Some((Chunk { is_first: true, ..chunk }, repeated as u64));
                     continue;
                 }
-                Message::Samples(samples) if samples.len() <= repeated => {
+                Message::Samples(ref samples) if samples.len() <= repeated => {
                     repeated -= samples.len();
                     continue;
                 }
-                Message::Samples(samples) => drop(samples.drain(..std::mem::take(&mut repeated))),
+                Message::Samples(ref mut samples) => {
+                    samples.drain(..std::mem::take(&mut repeated));
+                }
                 _ => {}
             }
-            if let Some(chunk) = last_chunk.take_if(|_| repeated == 0) {
-                self.place(arrived, chunk);
+            if let Some((chunk, early)) = last_chunk.take_if(|_| repeated == 0) {
+                let start = self.seconds(self.position.saturating_sub(early));
+                self.events.push_back((start..start, StreamEvent::Bytes(chunk)));
             }
             self.place(arrived, message);
         }

@@ -13,6 +13,7 @@ pub use crate::live::agent::http_agent;
 pub use crate::live::fuzzing::{read_icecast, read_playlists, read_segments};
 #[cfg(feature = "live")]
 pub use crate::live::scripted::ScriptedStream;
+pub use crate::mp3_frames::{Mp3Layout, constant_rate_mp3};
 pub use crate::tags::{bit_rate, has_cover, read_tags, write_tags};
 
 pub mod cancel;

@@ -7,26 +7,26 @@ use symphonia::core::io::Monitor;
 
 use crate::input::big_endian;
 
-pub(super) const MAX_HEADER_BYTES: usize = 16;
-pub(super) const STREAM_INFO_BYTES: usize = 34;
+pub(crate) const MAX_HEADER_BYTES: usize = 16;
+pub(crate) const STREAM_INFO_BYTES: usize = 34;
 
 /// The parameters that need a new decoder when they change.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct FlacFormat {
+pub(crate) struct FlacFormat {
     pub rate: u32,
     pub channels: u32,
     pub bits: u32,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct StreamInfo {
+pub(crate) struct StreamInfo {
     pub format: FlacFormat,
     /// Samples in each channel, or 0 if the encoder did not know.
     pub length: u64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct FlacFrameHeader {
+pub(crate) struct FlacFrameHeader {
     pub format: FlacFormat,
     /// Samples in each channel.
     pub block_len: u32,

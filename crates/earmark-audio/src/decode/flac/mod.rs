@@ -3,7 +3,7 @@
 //! Symphonia decodes the frames. They are found here, since its reader accepts only those that
 //! agree with the header at the start of the file.
 
-mod header;
+pub(crate) mod header;
 
 use std::io;
 

@@ -44,6 +44,16 @@ impl From<Fault> for DemuxError {
     }
 }
 
+impl From<DemuxError> for io::Error {
+    /// For a stream that has begun, and can no longer be handed to ffmpeg.
+    fn from(error: DemuxError) -> Self {
+        match error {
+            DemuxError::Failed(cause) => cause,
+            DemuxError::NeedsFfmpeg => Self::other("it changes to a format that needs ffmpeg"),
+        }
+    }
+}
+
 impl SegmentPart {
     /// Takes a whole ID3 tag off the start of `bytes`, if there is one, and gives its title.
     pub(super) fn take_tag(bytes: &mut &[u8]) -> Option<Option<Self>> {

@@ -7,6 +7,7 @@ mod download;
 mod feed;
 mod playlist;
 mod position;
+mod transport_reader;
 mod transport_stream;
 mod variants;
 
@@ -34,6 +35,7 @@ use feed::{FeedItem, SegmentFeed};
 pub(super) use playlist::segment_title;
 pub(super) use playlist::{HlsPlaylist, MediaPlaylist, is_hls};
 pub(super) use position::PlaylistPosition;
+pub(super) use transport_reader::unwrap_transport_stream;
 pub(super) use variants::choose_streams;
 
 /// A stream whose first segment has been read.
@@ -108,7 +110,7 @@ impl HlsStream {
     /// Returns the seconds of silence that must stand for that.
     fn take_break(&self) -> Outcome<f64> {
         let mut feed = lock(&self.feed);
-        fill(&mut feed)?;
+        feed.fill().map_err(io::Error::from)?;
         let next = feed.items.pop_front_if(|item| matches!(item, FeedItem::Break(_)));
         let Some(FeedItem::Break(Some(lost))) = next else { return Ok(0.0) };
         if !self.attempt.reports_outages {
@@ -133,13 +135,6 @@ impl HlsStream {
     }
 }
 
-fn fill(feed: &mut SegmentFeed) -> io::Result<()> {
-    feed.fill().map_err(|error| match error {
-        DemuxError::Failed(cause) => cause,
-        DemuxError::NeedsFfmpeg => io::Error::other("it changes to a format that needs ffmpeg"),
-    })
-}
-
 /// The frames up to the next break. Titles are sent on as it passes them.
 struct RunReader {
     feed: Arc<Mutex<SegmentFeed>>,
@@ -151,7 +146,7 @@ impl Read for RunReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         while self.audio.position() == self.audio.get_ref().len() as u64 {
             let mut feed = lock(&self.feed);
-            fill(&mut feed)?;
+            feed.fill()?;
             match feed.items.pop_front_if(|item| !matches!(item, FeedItem::Break(_))) {
                 Some(FeedItem::Audio(bytes)) => self.audio = Cursor::new(bytes),
                 Some(FeedItem::Title(title)) => _ = self.sender.send(Message::Title(title)),
@@ -183,6 +178,10 @@ impl HlsDecoder {
 impl Decoder for HlsDecoder {
     fn info(&self) -> AudioInfo {
         self.info.clone()
+    }
+
+    fn uses_ffmpeg(&self) -> bool {
+        self.run.uses_ffmpeg()
     }
 
     fn decode(&mut self, mixer: &mut Mixer) -> Outcome<bool> {

@@ -7,7 +7,7 @@ use crate::AudioOptions;
 use crate::decode::choose_track;
 use crate::input::big_endian;
 
-const PACKET_BYTES: usize = 188;
+pub(super) const PACKET_BYTES: usize = 188;
 const SYNC_BYTE: u8 = 0x47;
 /// Other data does not have this many sync bytes at the right distances.
 const PACKETS_TO_RECOGNISE: usize = 5;

@@ -1,5 +1,8 @@
 //! Cuts a stream's bytes where a player could start, and finds the titles in Ogg's headers.
 
+mod flac;
+mod matroska;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -7,27 +10,32 @@ use symphonia::core::codecs::audio::well_known::CODEC_ID_AAC;
 
 use super::title;
 use crate::decode::find_first_frame;
+use crate::decode::flac::header::FlacFormat;
 use crate::decode::frame_header::{FrameHeader, HEADER_BYTES};
 use crate::headers::ogg::{self, PageHeader};
 use crate::headers::riff::Dialect;
 use crate::input::{Input, little_endian};
+use crate::sniff::{Format, sniff};
 use crate::tags::stream_tags;
+use matroska::MatroskaCutter;
 
-/// A stream that has shown no known format after this many bytes is passed on as it comes.
+/// A stream that has shown no known format after this many bytes cannot be cut.
 const MAX_SNIFFED_BYTES: usize = 32 << 10;
 /// The format is looked for again when the bytes have grown by one part in this many. Doing so at
 /// every read would take quadratic time on a stream that arrives in tiny pieces.
 const SNIFF_GROWTH_DIVISOR: usize = 16;
-/// Ogg's headers may hold a picture.
+/// A header may hold a picture. Also bounds what waits for the end of a frame.
 const MAX_HEADER_BYTES: usize = 4 << 20;
 
 /// Some bytes of a broadcast, as they came. `header`, followed by any run of chunks, is a file.
+///
+/// A stream that only ffmpeg decodes, or that cannot be cut, comes as decoded audio in WAV.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Chunk {
-    /// Whole frames or pages.
+    /// Whole frames, pages or blocks.
     pub bytes: Vec<u8>,
-    /// Such as `audio/mpeg`, or `application/octet-stream` if the format is not known.
+    /// Such as `audio/mpeg`.
     pub media_type: &'static str,
     /// The usual ending of a file in this format, such as `mp3`.
     pub extension: &'static str,
@@ -43,14 +51,16 @@ pub(super) enum ChunkerOutput {
     Title(String),
 }
 
-#[derive(Clone, Copy, PartialEq)]
 enum StreamFormat {
     Mp3,
     Aac,
     Ogg,
     /// With the size of one sample of every channel.
     Wav(usize),
-    Unknown,
+    Flac(FlacFormat),
+    Matroska(MatroskaCutter),
+    /// It cannot be cut, and gives no chunks.
+    Other,
 }
 
 #[derive(Default)]
@@ -80,7 +90,7 @@ impl Chunker {
     }
 
     pub fn push(&mut self, bytes: &[u8]) -> Vec<ChunkerOutput> {
-        if !self.keep_bytes && self.format.is_some_and(|format| format != StreamFormat::Ogg) {
+        if !self.keep_bytes && !matches!(self.format, None | Some(StreamFormat::Ogg)) {
             return Vec::new();
         }
         self.buffer.extend_from_slice(bytes);
@@ -88,12 +98,19 @@ impl Chunker {
             self.next_sniff = self.buffer.len() + self.buffer.len() / SNIFF_GROWTH_DIVISOR;
             self.format = self.sniff();
         }
-        let whole = match self.format {
+        let whole = match &mut self.format {
             None => 0,
             Some(StreamFormat::Ogg) => return self.take_pages(),
+            Some(_) if self.buffer.len() > MAX_HEADER_BYTES => self.buffer.len(),
             Some(StreamFormat::Mp3 | StreamFormat::Aac) => whole_frames(&self.buffer),
-            Some(StreamFormat::Wav(block)) => self.buffer.len() / block * block,
-            Some(StreamFormat::Unknown) => self.buffer.len(),
+            Some(StreamFormat::Wav(block)) => self.buffer.len() / *block * *block,
+            Some(StreamFormat::Flac(format)) => flac::whole_frames(&self.buffer, *format),
+            Some(StreamFormat::Matroska(cutter)) => {
+                let (whole, header) = cutter.cut(&self.buffer);
+                self.header = header;
+                whole
+            }
+            Some(StreamFormat::Other) => self.buffer.len(),
         };
         let bytes = self.buffer.drain(..whole).collect();
         self.chunk(bytes).into_iter().collect()
@@ -101,20 +118,42 @@ impl Chunker {
 
     /// Also takes whatever precedes the audio out of the buffer.
     fn sniff(&mut self) -> Option<StreamFormat> {
-        let undecided = (self.buffer.len() > MAX_SNIFFED_BYTES).then_some(StreamFormat::Unknown);
-        if self.buffer.starts_with(b"OggS") {
-            return Some(StreamFormat::Ogg);
-        } else if self.buffer.starts_with(b"RIFF") {
-            return self.take_wav_header().or(undecided);
-        }
         let mut input = Input::from_bytes(self.buffer.clone());
-        let Ok(Some(header)) = find_first_frame(&mut input) else { return undecided };
+        let format = sniff(&mut input).ok()?;
+        let tag_bytes = input.position() as usize;
+        let (found, max_bytes) = match format {
+            Format::Ogg => return Some(StreamFormat::Ogg),
+            Format::Chunked if self.buffer.starts_with(b"RIFF") => {
+                (self.take_wav_header(), MAX_HEADER_BYTES)
+            }
+            Format::Flac => {
+                self.buffer.drain(..tag_bytes);
+                (self.take_flac_header(), MAX_HEADER_BYTES)
+            }
+            Format::Matroska => {
+                let cutter = MatroskaCutter::take_header(&mut self.buffer);
+                (cutter.map(StreamFormat::Matroska), MAX_HEADER_BYTES)
+            }
+            Format::Chunked | Format::Mp4 | Format::Foreign(_) => return Some(StreamFormat::Other),
+            Format::Unknown | Format::NotAudio(_) | Format::Empty => {
+                (self.skip_to_frames(input), MAX_HEADER_BYTES.min(tag_bytes + MAX_SNIFFED_BYTES))
+            }
+        };
+        found.or((self.buffer.len() > max_bytes).then_some(StreamFormat::Other))
+    }
+
+    /// `input` holds the same bytes as the buffer.
+    fn skip_to_frames(&mut self, mut input: Input) -> Option<StreamFormat> {
+        let header = find_first_frame(&mut input).ok()??;
         self.buffer.drain(..input.position() as usize);
-        Some(if header.stream.codec == CODEC_ID_AAC {
-            StreamFormat::Aac
-        } else {
-            StreamFormat::Mp3
-        })
+        let is_aac = header.stream.codec == CODEC_ID_AAC;
+        Some(if is_aac { StreamFormat::Aac } else { StreamFormat::Mp3 })
+    }
+
+    fn take_flac_header(&mut self) -> Option<StreamFormat> {
+        let (header, format) = flac::take_header(&mut self.buffer)?;
+        self.header = header.into();
+        Some(StreamFormat::Flac(format))
     }
 
     fn take_wav_header(&mut self) -> Option<StreamFormat> {
@@ -173,13 +212,15 @@ impl Chunker {
     }
 
     fn chunk(&mut self, bytes: Vec<u8>) -> Option<ChunkerOutput> {
-        let (media_type, extension) = match self.format? {
+        let (media_type, extension) = match self.format.as_ref()? {
             _ if bytes.is_empty() || !self.keep_bytes => return None,
             StreamFormat::Mp3 => ("audio/mpeg", "mp3"),
             StreamFormat::Aac => ("audio/aac", "aac"),
             StreamFormat::Ogg => ("audio/ogg", "ogg"),
             StreamFormat::Wav(_) => ("audio/wav", "wav"),
-            StreamFormat::Unknown => ("application/octet-stream", "bin"),
+            StreamFormat::Flac(_) => ("audio/flac", "flac"),
+            StreamFormat::Matroska(_) => ("audio/matroska", "mka"),
+            StreamFormat::Other => return None,
         };
         let is_first = !std::mem::replace(&mut self.is_continued, true);
         let header = Arc::clone(&self.header);
