@@ -34,9 +34,29 @@ const HELP: &[(&str, &[&str], Flags)] = &[
         &[
             "--log log/ --station One --from 2026-03-01",
             "--log log/ --tag advertiser=Acme --by day",
+            "--log log/ --daypart Breakfast=06:00-10:00 --daypart Night=22:00-06:00",
         ],
         &[FORMAT],
     ),
+    (
+        "bookings",
+        &[
+            "march.xlsx --log log/",
+            "march.csv --log log/ --tolerance 5 --date-order dmy --format csv",
+        ],
+        &[FORMAT, DB],
+    ),
+    ("corrections", &["list --log log/"], &[]),
+    ("corrections strike", &["17 --log log/ --reason Misheard"], &[FORMAT]),
+    (
+        "corrections enter",
+        &["--station One --track 5 --time 2026-03-02T07:30:10 --log log/ --reason Confirmed"],
+        ALL_BUT_JOBS,
+    ),
+    ("corrections undo-import", &["3 --log log/ --reason Misdated"], &[FORMAT]),
+    ("corrections revert", &["1 --log log/ --reason Mistaken"], &[FORMAT]),
+    ("corrections list", &["--log log/ --from 2026-03-01"], &[FORMAT]),
+    ("corrections imports", &["--log log/ --station One"], &[FORMAT]),
     ("rescan", &["--log log/"], &[FORMAT, JOBS, DB]),
     ("compare", &["board.wav camera.mp4 --plot shared.svg"], &[FORMAT, JOBS]),
     (

@@ -3,11 +3,13 @@
 
 mod add;
 mod backup;
+mod bookings;
 mod check;
 mod cluster;
 mod compact;
 mod compare;
 mod completions;
+mod corrections;
 mod demo;
 mod duplicates;
 mod edit;
@@ -59,6 +61,8 @@ commands! {
     identify::Identify,
     monitor::Monitor,
     plays::Plays,
+    bookings::Bookings,
+    corrections::Corrections,
     rescan::Rescan,
     compare::Compare,
     duplicates::Duplicates,

@@ -3,8 +3,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::ValueHint;
 use earmark_core::TrackId;
-use earmark_stations::{Filter, Group, Log, LoggedPlay, Outage, Time, Total};
+use earmark_rows::csv;
+use earmark_stations::{
+    Daypart, Filter, Group, Log, LoggedPlay, Outage, Time, Total, UnidentifiedMusic,
+};
 use jiff::ZonedDateTime;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Status;
@@ -15,6 +19,7 @@ use crate::output::{self, Output, Record, words};
 const PROOF_STYLE: &str =
     "<style>body { font: 11pt sans-serif; margin: 2em } dt { font-weight: bold }
 table { border-collapse: collapse; width: 100% } .number { text-align: right }
+.number, .time { white-space: nowrap } .marked { font-weight: bold; background: #fff4d6 }
 th, td { border-bottom: 1px solid #bbb; padding: 0.2em 0.5em; text-align: left }</style>";
 
 /// List or total the plays in a stations' log
@@ -37,9 +42,31 @@ pub struct Plays {
     /// Only the track with this id
     #[arg(long, value_name = "ID")]
     track: Option<TrackId>,
-    /// Total by track, station, day or the name of a tag, or by several, as in station,day
+    /// Only plays of the whole track; --complete=false takes only those of a part
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    complete: Option<bool>,
+    /// Only plays of a part of the track; the same as --complete=false
+    #[arg(long, conflicts_with = "complete")]
+    incomplete: bool,
+    /// Only plays with at least this airtime
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    min_seconds: Option<f64>,
+    /// Only plays with at most this airtime
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    max_seconds: Option<f64>,
+    /// The plays that are struck out, in place of those that count
+    #[arg(long, conflicts_with = "proof")]
+    struck: bool,
+    /// Total by track, station, day, hour, daypart or the name of a tag, or by several, as in
+    /// station,day
     #[arg(long, value_name = "GROUP", value_delimiter = ',', group = "report")]
     by: Vec<Group>,
+    /// Total by this part of the day, as in Night=22:00-06:00; may be repeated
+    #[arg(long, value_name = "NAME=FROM-TO", conflicts_with_all = ["outages", "unidentified", "proof"])]
+    daypart: Vec<Daypart>,
+    /// List the music that was not identified, and not the plays
+    #[arg(long, group = "report", conflicts_with_all = ["words", "tag", "track"])]
+    unidentified: bool,
     /// List the outages, and not the plays
     #[arg(long, group = "report")]
     outages: bool,
@@ -77,51 +104,87 @@ impl FilterArgs {
     }
 }
 
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds: &f64| seconds.is_finite() && *seconds >= 0.0);
+    seconds.ok_or("it must be a number of seconds")
+}
+
 impl Plays {
     pub fn run(self, options: &Options) -> Result<Status> {
         let log = Log::open(&self.log)?;
-        let mut filter = self.filter.filter(&log);
-        filter.words = self.words.join(" ");
-        filter.tags = self.tag.clone();
-        filter.track = self.track;
+        let filter = self.filter(&log);
+        let groups = Group::with_dayparts(self.by.clone(), self.daypart.clone());
+        let grouped_tags: Vec<_> = groups.iter().filter_map(Group::tag).cloned().collect();
+        // `FilterArgs` has warned of the stations.
+        let mut on_any_station = filter.clone();
+        on_any_station.stations.clear();
+        log.unknown_names(&on_any_station, &grouped_tags)?.into_iter().for_each(output::warn);
+
         if self.proof {
-            return output::print(log.proof(&filter, PROOF_STYLE)?.as_bytes())
-                .map(|()| Status::Done);
-        }
-        let names = station_column(&log)?;
-        if self.outages {
-            let outages = log.outages(&filter)?.into_iter();
-            self.print(options, Outage::COLUMNS, outages.map(|outage| Ok(LogRecord(names, outage))))
-        } else if self.by.is_empty() {
-            let plays = log.all_plays(&filter).map(|play| Ok(LogRecord(names, play?)));
-            self.print(options, LoggedPlay::COLUMNS, plays)
+            output::print(log.proof(&filter, PROOF_STYLE)?.as_bytes()).map(|()| Status::Done)
+        } else if self.outages {
+            self.print(options, &log, Outage::COLUMNS, log.outages(&filter)?.into_iter().map(Ok))
+        } else if self.unidentified {
+            let music = log.unidentified_music(&filter, usize::MAX)?.into_iter().map(Ok);
+            self.print(options, &log, UnidentifiedMusic::COLUMNS, music)
+        } else if groups.is_empty() {
+            self.print(options, &log, LoggedPlay::COLUMNS, log.all_plays(&filter))
         } else {
-            let totals = log.totals(&filter, &self.by)?.into_iter();
-            self.print(
-                options,
-                &Total::columns(&self.by),
-                totals.map(|total| Ok(LogRecord(names, total))),
-            )
+            let totals = log.totals(&filter, &groups)?.into_iter().map(Ok);
+            self.print(options, &log, &Total::columns(&groups), totals)
         }
     }
 
-    fn print(
+    fn filter(&self, log: &Log) -> Filter {
+        let mut filter = self.filter.filter(log);
+        filter.words = self.words.join(" ");
+        filter.tags = self.tag.clone();
+        filter.track = self.track;
+        filter.complete = if self.incomplete { Some(false) } else { self.complete };
+        filter.min_seconds = self.min_seconds;
+        filter.max_seconds = self.max_seconds;
+        filter.struck = self.struck;
+        filter
+    }
+
+    fn print<T: Serialize>(
         &self,
         options: &Options,
-        columns: &[impl AsRef<str>],
-        rows: impl Iterator<Item = Result<impl Record>>,
-    ) -> Result<Status> {
-        let mut output = match self.columns.is_empty() {
-            true => Output::new(options.format, columns),
-            false => Output::new(options.format, &self.columns),
-        };
-        let mut status = Status::NoMatch;
-        for row in rows {
-            output.write(&row?)?;
-            status = Status::Done;
+        log: &Log,
+        usual_columns: &[impl AsRef<str>],
+        rows: impl Iterator<Item = earmark_core::Result<T>>,
+    ) -> Result<Status>
+    where
+        LogRecord<T>: Record,
+    {
+        if self.columns.is_empty() {
+            return print_rows(Output::new(options.format, usual_columns), log, rows);
         }
-        output.finish().map(|()| status)
+        let mut rows = rows.peekable();
+        if let Some(Ok(first)) = rows.peek() {
+            let tags = csv::tag_names(&self.columns, usual_columns, &json!(first));
+            log.unknown_names(&Filter::default(), &tags)?.into_iter().for_each(output::warn);
+        }
+        print_rows(Output::new(options.format, &self.columns), log, rows)
     }
+}
+
+/// The status tells whether there was a row.
+pub(super) fn print_rows<T>(
+    mut output: Output,
+    log: &Log,
+    rows: impl Iterator<Item = earmark_core::Result<T>>,
+) -> Result<Status>
+where
+    LogRecord<T>: Record,
+{
+    let names = station_column(log)?;
+    let mut status = Status::NoMatch;
+    for row in rows {
+        output.write(&LogRecord(names, row?))?;
+        status = Status::Done;
+    }
+    output.finish().map(|()| status)
 }
 
 pub(super) fn station_column(log: &Log) -> Result<Column> {
@@ -133,7 +196,12 @@ pub(super) fn station_column(log: &Log) -> Result<Column> {
 /// A row of the log, after the table's column of stations.
 pub(super) struct LogRecord<T>(pub Column, pub T);
 
-fn line(station: String, start: &ZonedDateTime, seconds: f64, text: &str) -> Vec<String> {
+pub(super) fn line(
+    station: String,
+    start: &ZonedDateTime,
+    seconds: f64,
+    text: &str,
+) -> Vec<String> {
     vec![format!("{station}{}  {:>7}  {text}", start.strftime("%F %T %:z"), words::clock(seconds))]
 }
 
@@ -151,6 +219,8 @@ impl Record for LogRecord<LoggedPlay> {
             words::change(play.tempo, play.pitch),
             if play.ongoing { Some("(on air)".to_owned()) } else { incomplete(play) },
             (play.featured == Some(false)).then(|| "(background)".to_owned()),
+            play.entered.then(|| "(entered by hand)".to_owned()),
+            play.struck.then(|| "(struck out)".to_owned()),
         ]);
         line(names.cell(&play.station), &play.start_time, play.seconds, &text)
     }
@@ -171,20 +241,32 @@ impl Record for LogRecord<Outage> {
     }
 }
 
+impl Record for LogRecord<UnidentifiedMusic> {
+    fn table(&self) -> Vec<String> {
+        let Self(names, music) = self;
+        line(names.cell(&music.station), &music.start_time, music.seconds, "")
+    }
+
+    fn json(&self) -> Value {
+        json!(self.1)
+    }
+}
+
 impl Record for LogRecord<Total> {
     fn table(&self) -> Vec<String> {
         let Self(names, total) = self;
         let plays = words::count(total.plays as usize, "play");
         let airtime = words::clock(total.seconds);
         let day = total.day.as_ref().map(|day| format!("{day}  ")).unwrap_or_default();
+        let hour = total.hour.map(|hour| format!("{hour:02}:00  ")).unwrap_or_default();
         let station = total.station.as_ref().map(|name| names.cell(name)).unwrap_or_default();
         let tags =
             total.tags.iter().map(|(name, value)| value.clone().or(Some(format!("(no {name})"))));
-        let text = words::joined(tags.chain([
+        let text = words::joined([total.daypart.clone()].into_iter().chain(tags).chain([
             total.track.as_ref().map(ToString::to_string),
             words::complete_plays(total.complete_plays, total.incomplete_plays),
         ]));
-        vec![format!("{day}{station}{plays:>11}  {airtime:>8}  {text}")]
+        vec![format!("{day}{hour}{station}{plays:>11}  {airtime:>8}  {text}")]
     }
 
     fn json(&self) -> Value {

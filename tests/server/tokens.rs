@@ -71,6 +71,11 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("GET /v1/outages", "", CLIENTS, 200),
     ("GET /v1/gaps", "", CLIENTS, 200),
     ("GET /v1/proof", "", CLIENTS, 200),
+    ("POST /v1/bookings", "bookings.csv", CLIENTS, 200),
+    ("POST /v1/bookings?format=csv&columns=play", "bookings.csv", CLIENTS, 200),
+    ("GET /v1/corrections", "", CLIENTS, 200),
+    ("GET /v1/unidentified", "", STAFF, 200),
+    ("GET /v1/imports", "", STAFF, 200),
     ("GET /v1/tracks", "", STAFF, 200),
     ("GET /v1/tracks/{id}", "", STAFF, 200),
     ("GET /v1/stations", "", STAFF, 200),
@@ -83,6 +88,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("POST /v1/stations", "", WRITERS, 400),
     ("PATCH /v1/stations/{name}", "object.json", WRITERS, 404),
     ("DELETE /v1/stations/{name}", "", WRITERS, 404),
+    ("POST /v1/corrections", "object.json", WRITERS, 400),
     ("POST /v1/updates", "list.json", WRITERS, 200),
     ("POST /v1/repeats/{id}", "", WRITERS, 400),
     ("DELETE /v1/tracks/{id}", "", WRITERS, 200),
@@ -130,6 +136,7 @@ fn write_bodies(studio: &Studio) {
     studio.write("clip.emfp", query);
     studio.write("verify.json", verify.to_string());
     studio.write("object.json", "{}");
+    studio.write("bookings.csv", "station,time,title\nOne,2026-03-01T06:00Z,Sale\n");
     studio.write("list.json", "[]");
 }
 

@@ -20,6 +20,17 @@ pub fn row(columns: &[String], object: &Value) -> Vec<u8> {
     }))
 }
 
+/// The tags that `columns` name: those that are neither `usual` nor a field of `sample`, a row.
+pub fn tag_names(columns: &[String], usual: &[impl AsRef<str>], sample: &Value) -> Vec<String> {
+    let is_usual = |column: &str| usual.iter().any(|name| name.as_ref() == column);
+    let tags = columns.iter().filter(|column| !is_usual(column) && find(sample, column).is_none());
+    // A field's own fields are missing wherever it is null.
+    let tags = tags.filter(|column| {
+        column.split_once('.').is_none_or(|(field, _)| sample.get(field).is_none())
+    });
+    tags.map(|column| column.trim_start_matches(TAG_PREFIX).to_owned()).collect()
+}
+
 fn find<'a>(object: &'a Value, column: &str) -> Option<&'a Value> {
     let track = object.get("track").unwrap_or(object);
     if let Some(tag) = column.strip_prefix(TAG_PREFIX) {

@@ -97,6 +97,9 @@ export interface LoggedPlay extends Alignment, Airtime {
   seconds: number;
   ongoing: boolean;
   found_later: boolean;
+  timezone: string;
+  entered: boolean;
+  struck: boolean;
   has_audio: boolean;
 }
 
@@ -116,6 +119,8 @@ export interface Total {
   station?: string;
   day?: string;
   tags?: Record<string, string | null>;
+  hour?: number;
+  daypart?: string;
   plays: number;
   seconds: number;
   complete_plays: number;

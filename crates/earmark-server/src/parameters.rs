@@ -19,6 +19,15 @@ impl Parameters {
         self.0.extend(form_urlencoded::parse(form).into_owned());
     }
 
+    /// Refuses a parameter that is not `known`. Names that start with `_` are left to clients, which
+    /// use them to get past caches.
+    pub fn expect_only(&self, known: &[&str]) -> Result<()> {
+        let is_unknown = |name: &&String| !known.contains(&name.as_str()) && !name.starts_with('_');
+        let Some(name) = self.0.keys().find(is_unknown) else { return Ok(()) };
+        let known = known.join(", ");
+        Err(Code::Invalid.because(format!("there is no parameter `{name}`; there are {known}")))
+    }
+
     pub fn text(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(String::as_str)
     }

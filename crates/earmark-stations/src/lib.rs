@@ -21,6 +21,7 @@
 mod clock;
 mod completeness;
 mod config;
+mod daypart;
 mod disk;
 mod faults;
 mod log;
@@ -36,10 +37,13 @@ mod time;
 mod update;
 
 pub use config::Station;
+pub use daypart::Daypart;
 pub use faults::{Fault, FaultKind};
 pub use log::{
-    Air, Airing, Clip, Cursor, Filter, Gap, Group, Log, LoggedPlay, Order, Outage, Page, State,
-    Status, Stretch, Total, UnknownItem, UnknownItems,
+    Air, Airing, BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary,
+    BookingsError, CheckedBooking, Clip, Correction, CorrectionAction, Cursor, DateOrder, Filter,
+    Gap, Group, Import, Log, LoggedPlay, NewEntry, Order, Outage, Page, Reversal, State, Status,
+    Stretch, Total, UnidentifiedMusic, UnknownItem, UnknownItems,
 };
 pub use logger::Logger;
 pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};

@@ -100,6 +100,12 @@ fn bundled_zone(name: &str) -> Option<TimeZone> {
     lock(&PARSED).entry(name).or_insert_with(|| TimeZone::tzif(name, rules).ok()).clone()
 }
 
+/// A zone that has no name, as that of some machines, is called by its offset at `time`.
+pub(crate) fn zone_name(zone: &TimeZone, time: Millis) -> String {
+    let by_offset = || zoned(time, zone).strftime("UTC%:z").to_string();
+    zone.iana_name().map_or_else(by_offset, str::to_owned)
+}
+
 pub(crate) fn of_system(time: SystemTime) -> Millis {
     let seconds = time.duration_since(UNIX_EPOCH).map(|after| after.as_secs_f64());
     millis(seconds.unwrap_or_else(|before| -before.duration().as_secs_f64()))

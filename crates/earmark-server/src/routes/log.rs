@@ -5,18 +5,20 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::{FromRequestParts, State};
+use axum::extract::{FromRequestParts, RawQuery, State};
 use axum::http::header;
 use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse, Response};
 use earmark_rows::messages::MAX_PAGE_SIZE;
-use earmark_stations::{Cursor, Filter, Group, Log, LoggedPlay, Order, Outage, Page, Total};
+use earmark_stations::{
+    Cursor, Filter, Group, Log, LoggedPlay, Order, Outage, Page, Total, UnidentifiedMusic,
+};
 use futures_util::{StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
-use serde::Serialize;
 use serde_json::json;
 
 use super::csv;
+use super::listing::Listing;
 use crate::app::{App, Shared};
 use crate::error::{ApiError, Code, Result};
 use crate::parameters::{Parameters, Segment};
@@ -27,6 +29,33 @@ const DEFAULT_PAGE_SIZE: u64 = 100;
 const DEFAULT_MARGIN: u64 = 3;
 const MAX_MARGIN: u64 = 600;
 const PROOF_HEAD: &str = r#"<link rel="stylesheet" href="../page/proof.css">"#;
+/// The stretches of unidentified music in a JSON answer.
+const DEFAULT_MUSIC_LIMIT: u64 = 1000;
+const MAX_MUSIC_LIMIT: u64 = 100_000;
+/// The parameters of all routes that take a filter. Each route accepts those of the others, so that
+/// one query can be used for several reports. Any other name is a typing mistake, and to ignore it
+/// would give a report about other plays than were asked for.
+const PARAMETERS: &[&str] = &[
+    "station",
+    "from",
+    "to",
+    "q",
+    "tag",
+    "track",
+    "complete",
+    "min_seconds",
+    "max_seconds",
+    "struck",
+    "order",
+    "after",
+    "limit",
+    "by",
+    "daypart",
+    "format",
+    "columns",
+    "margin",
+    "min_count",
+];
 
 /// The filter in a URL's parameters. An empty one counts as left out, as a form sends it.
 pub(super) struct LogFilter(pub Filter);
@@ -36,6 +65,8 @@ impl<S: Sync> FromRequestParts<S> for LogFilter {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
         let scope = Scope::from_request_parts(parts, state).await?;
+        let Ok(parameters) = Parameters::from_request_parts(parts, state).await;
+        parameters.expect_only(PARAMETERS)?;
         let query = parts.uri.query().unwrap_or_default();
         let mut filter = Filter::default();
         for (name, value) in form_urlencoded::parse(query.as_bytes()).filter(|(_, v)| !v.is_empty())
@@ -54,12 +85,21 @@ impl<S: Sync> FromRequestParts<S> for LogFilter {
                     let invalid = |_| Code::Invalid.because("track must be a track's id");
                     filter.track = Some(value.parse().map_err(invalid)?);
                 }
+                "complete" => filter.complete = Some(parameters.flag(&name)?),
+                "struck" => filter.struck = parameters.flag(&name)?,
+                "min_seconds" => filter.min_seconds = Some(seconds(&name, &value)?),
+                "max_seconds" => filter.max_seconds = Some(seconds(&name, &value)?),
                 _ => {}
             }
         }
-        filter.tags.extend(scope.0);
+        filter.scope = scope.0;
         Ok(Self(filter))
     }
+}
+
+fn seconds(name: &str, text: &str) -> Result<f64> {
+    let seconds = text.parse().ok().filter(|seconds: &f64| seconds.is_finite() && *seconds >= 0.0);
+    seconds.ok_or_else(|| Code::Invalid.because(format!("{name} must be a number of seconds")))
 }
 
 /// Runs `work` on a blocking thread.
@@ -84,10 +124,11 @@ pub(super) async fn plays(
     };
     let after = parameters.text("after").map(str::parse).transpose()?;
     let limit = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE_SIZE);
-    let query = PlayQuery { app, scope, filter: Arc::new(filter), order };
-    match csv_columns(&parameters, LoggedPlay::COLUMNS)? {
-        Some(columns) => query.all_as_csv(after, columns).await,
-        None => Ok(Json(query.page(after, limit).await?).into_response()),
+    let listing = Listing::new("plays", &parameters, LoggedPlay::COLUMNS)?;
+    let query = PlayQuery { app: Arc::clone(&app), scope, filter: Arc::new(filter), order };
+    match listing.columns.clone() {
+        Some(columns) => query.all_as_csv(after, listing, columns).await,
+        None => with_log(&app, move |log| query.page_as_json(log, after, limit, listing)).await,
     }
 }
 
@@ -100,22 +141,42 @@ struct PlayQuery {
 }
 
 impl PlayQuery {
-    async fn page(self, after: Option<Cursor>, limit: u64) -> Result<Page> {
-        let Self { app, scope, filter, order } = self;
-        let read = move |log: &Log| Ok(log.plays(&filter, order, after, limit as usize)?);
-        let mut page = with_log(&app, read).await?;
-        page.plays.iter_mut().for_each(|play| scope.redact_play(play));
+    fn page(&self, log: &Log, after: Option<Cursor>, limit: u64) -> Result<Page> {
+        let mut page = log.plays(&self.filter, self.order, after, limit as usize)?;
+        page.plays.iter_mut().for_each(|play| self.scope.redact_play(play));
         Ok(page)
     }
 
-    async fn all_as_csv(self, after: Option<Cursor>, columns: Vec<String>) -> Result<Response> {
+    fn page_as_json(
+        &self,
+        log: &Log,
+        after: Option<Cursor>,
+        limit: u64,
+        mut listing: Listing,
+    ) -> Result<Response> {
+        let page = self.page(log, after, limit)?;
+        listing.fields["next"] = json!(page.next);
+        listing.answer(log, &self.filter, &page.plays)
+    }
+
+    async fn all_as_csv(
+        self,
+        after: Option<Cursor>,
+        listing: Listing,
+        columns: Vec<String>,
+    ) -> Result<Response> {
         // The first page is read before the answer starts, so that its error gets a status.
-        let first = self.clone().page(after, MAX_PAGE_SIZE).await?;
+        let query = self.clone();
+        let read_first = move |log: &Log| {
+            let page = query.page(log, after, MAX_PAGE_SIZE)?;
+            Ok((listing.warnings(log, &query.filter, &page.plays)?, page))
+        };
+        let (warnings, first) = with_log(&self.app, read_first).await?;
         let start = csv::header_and_rows(&columns, &first.plays);
         let rest = stream::try_unfold(first.next, move |after| {
             self.clone().next_csv_rows(after, columns.clone())
         });
-        Ok(csv::file("plays", Body::from_stream(stream::iter([Ok(start)]).chain(rest))))
+        Ok(csv::file("plays", Body::from_stream(stream::iter([Ok(start)]).chain(rest)), &warnings))
     }
 
     /// The rows of the page `after` another and its own cursor, or `None` after the last page.
@@ -127,7 +188,8 @@ impl PlayQuery {
         if after.is_none() {
             return Ok(None);
         }
-        let page = self.page(after, MAX_PAGE_SIZE).await?;
+        let app = Arc::clone(&self.app);
+        let page = with_log(&app, move |log| self.page(log, after, MAX_PAGE_SIZE)).await?;
         Ok(Some((csv::rows(&columns, &page.plays), page.next)))
     }
 }
@@ -193,14 +255,27 @@ pub(super) async fn totals(
     State(app): Shared,
     scope: Scope,
     LogFilter(filter): LogFilter,
+    RawQuery(query): RawQuery,
     parameters: Parameters,
 ) -> Result<Response> {
-    let groups = parameters.text("by").unwrap_or("track").split(',').map(str::parse);
-    let groups = groups.collect::<Result<Vec<Group>, _>>()?;
-    let columns = csv_columns(&parameters, &Total::columns(&groups))?;
-    let mut totals = with_log(&app, move |log| Ok(log.totals(&filter, &groups)?)).await?;
-    totals.iter_mut().flat_map(|total| &mut total.track).for_each(|it| scope.redact_track(it));
-    Ok(list("totals", columns, &totals))
+    let groups = groups(&parameters, &query.unwrap_or_default())?;
+    let mut listing = Listing::new("totals", &parameters, &Total::columns(&groups))?;
+    listing.tags = groups.iter().filter_map(Group::tag).cloned().collect();
+    let answer = move |log: &Log| {
+        let mut totals = log.totals(&filter, &groups)?;
+        totals.iter_mut().flat_map(|total| &mut total.track).for_each(|it| scope.redact_track(it));
+        listing.answer(log, &filter, &totals)
+    };
+    with_log(&app, answer).await
+}
+
+fn groups(parameters: &Parameters, query: &str) -> earmark_core::Result<Vec<Group>> {
+    let dayparts = form_urlencoded::parse(query.as_bytes())
+        .filter(|(name, value)| name == "daypart" && !value.is_empty());
+    let dayparts = dayparts.map(|(_, value)| value.parse()).collect::<Result<Vec<_>, _>>()?;
+    let default = if dayparts.is_empty() { "track" } else { "daypart" };
+    let groups = parameters.text("by").unwrap_or(default).split(',').map(str::parse);
+    Ok(Group::with_dayparts(groups.collect::<Result<_, _>>()?, dayparts))
 }
 
 pub(super) async fn outages(
@@ -209,10 +284,13 @@ pub(super) async fn outages(
     LogFilter(filter): LogFilter,
     parameters: Parameters,
 ) -> Result<Response> {
-    let columns = csv_columns(&parameters, Outage::COLUMNS)?;
-    let mut outages = with_log(&app, move |log| Ok(log.outages(&filter)?)).await?;
-    outages.iter_mut().for_each(|outage| scope.redact_cause(outage.kind, &mut outage.cause));
-    Ok(list("outages", columns, &outages))
+    let listing = Listing::new("outages", &parameters, Outage::COLUMNS)?;
+    let answer = move |log: &Log| {
+        let mut outages = log.outages(&filter)?;
+        outages.iter_mut().for_each(|outage| scope.redact_cause(outage.kind, &mut outage.cause));
+        listing.answer(log, &filter, &outages)
+    };
+    with_log(&app, answer).await
 }
 
 pub(super) async fn gaps(
@@ -220,9 +298,30 @@ pub(super) async fn gaps(
     scope: Scope,
     LogFilter(filter): LogFilter,
 ) -> Result<Response> {
-    let mut gaps = with_log(&app, move |log| Ok(log.gaps(&filter)?)).await?;
-    gaps.iter_mut().for_each(|gap| scope.redact_cause(gap.kind, &mut gap.cause));
-    Ok(list("gaps", None, &gaps))
+    let answer = move |log: &Log| {
+        let mut gaps = log.gaps(&filter)?;
+        gaps.iter_mut().for_each(|gap| scope.redact_cause(gap.kind, &mut gap.cause));
+        Listing::json("gaps").answer(log, &filter, &gaps)
+    };
+    with_log(&app, answer).await
+}
+
+pub(super) async fn unidentified(
+    State(app): Shared,
+    LogFilter(filter): LogFilter,
+    parameters: Parameters,
+) -> Result<Response> {
+    let mut listing = Listing::new("unidentified", &parameters, UnidentifiedMusic::COLUMNS)?;
+    let limit = parameters.number("limit", 1..=MAX_MUSIC_LIMIT)?.unwrap_or(DEFAULT_MUSIC_LIMIT);
+    let limit = if listing.columns.is_some() { usize::MAX } else { limit as usize };
+    let answer = move |log: &Log| {
+        // One more tells whether any are left out.
+        let music = log.unidentified_music(&filter, limit.saturating_add(1))?;
+        let left_out = music.len().saturating_sub(limit);
+        listing.fields["truncated"] = json!(left_out > 0);
+        listing.answer(log, &filter, &music[left_out..])
+    };
+    with_log(&app, answer).await
 }
 
 pub(super) async fn proof(
@@ -230,16 +329,4 @@ pub(super) async fn proof(
     LogFilter(filter): LogFilter,
 ) -> Result<Html<String>> {
     with_log(&app, move |log| Ok(Html(log.proof(&filter, PROOF_HEAD)?))).await
-}
-
-/// The columns of the CSV file that is asked for, or `None` for JSON.
-fn csv_columns(parameters: &Parameters, default: &[impl ToString]) -> Result<Option<Vec<String>>> {
-    Ok(csv::is_wanted(parameters)?.then(|| csv::columns(parameters, default)))
-}
-
-fn list(name: &str, columns: Option<Vec<String>>, rows: &[impl Serialize]) -> Response {
-    match columns {
-        Some(columns) => csv::file(name, csv::header_and_rows(&columns, rows).into()),
-        None => Json(json!({name: rows})).into_response(),
-    }
 }

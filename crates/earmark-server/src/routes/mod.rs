@@ -1,9 +1,12 @@
 //! Every route and the permission that it requires. A test checks `openapi.json` against this list.
 
 mod acoustid;
+mod bookings;
+mod corrections;
 mod csv;
 mod guard;
 mod info;
+mod listing;
 mod live;
 mod log;
 mod monitor;
@@ -90,6 +93,11 @@ fn api() -> Vec<Route> {
         route(Method::GET, "/v1/outages", Need::Plays, log::outages),
         route(Method::GET, "/v1/gaps", Need::Plays, log::gaps),
         route(Method::GET, "/v1/proof", Need::Plays, log::proof),
+        route(Method::GET, "/v1/unidentified", Need::Read, log::unidentified),
+        route(Method::POST, "/v1/bookings", Need::Plays, bookings::check),
+        route(Method::GET, "/v1/corrections", Need::Plays, corrections::list),
+        route(Method::POST, "/v1/corrections", Need::Write, corrections::make),
+        route(Method::GET, "/v1/imports", Need::Read, corrections::imports),
         route(Method::GET, "/v1/repeats", Need::Read, repeats::list),
         route(Method::POST, "/v1/repeats/{id}", Need::Write, repeats::name),
         route(Method::GET, "/v1/repeats/{id}/audio", Need::Read, repeats::audio),

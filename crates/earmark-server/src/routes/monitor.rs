@@ -60,7 +60,7 @@ pub(super) async fn play_log(
         log.findings.retain(|(_, finding)| matches!(finding, Finding::Play(_)));
     }
     if is_csv {
-        return Ok(csv::file("plays", log.csv(&parameters).into()));
+        return Ok(csv::file("plays", log.csv(&parameters).into(), &[]));
     }
     let json = PlayLogJson {
         duration: round::seconds(log.duration),

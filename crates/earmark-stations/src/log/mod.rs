@@ -4,9 +4,14 @@ mod air;
 mod anchors;
 mod apply;
 mod audio;
+mod bookings;
+mod corrections;
 mod database;
+mod entries;
 mod filter;
+mod imports;
 mod migration;
+mod music;
 mod outages;
 mod outbox;
 mod play_reports;
@@ -24,8 +29,16 @@ mod totals;
 pub use air::{Air, Stretch};
 pub(crate) use air::{AirCatalogue, Piece};
 pub use audio::Clip;
+pub use bookings::{
+    BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary, BookingsError,
+    CheckedBooking, DateOrder,
+};
+pub use corrections::{Correction, CorrectionAction, Reversal};
 pub use database::Log;
+pub use entries::NewEntry;
 pub use filter::Filter;
+pub use imports::Import;
+pub use music::UnidentifiedMusic;
 pub(crate) use outages::StationCoverage;
 pub use outages::{Gap, Outage};
 pub(crate) use outbox::WebhookMessage;

@@ -10,6 +10,7 @@ use jiff::ZonedDateTime;
 use rusqlite::{Row, params};
 use serde::Serialize;
 
+use super::corrections::STRUCK;
 use super::database::{Log, Sql, Statements, Transaction, json_column, span_columns, zone_column};
 use super::filter::Filter;
 use crate::completeness::Completeness;
@@ -66,6 +67,12 @@ pub struct LoggedPlay {
     /// Whether the track was the main audio, rather than a background. It serialises as `usage`.
     #[serde(rename = "usage", serialize_with = "serialize_usage")]
     pub featured: Option<bool>,
+    /// The name of the station's zone.
+    pub timezone: String,
+    /// Whether a user entered it by hand. It then has no `source`, and its `score` is 0.
+    pub entered: bool,
+    /// Whether a user has struck it out, or has taken back its entry. No report counts it then.
+    pub struck: bool,
 }
 
 fn serialize_usage<S: serde::Serializer>(
@@ -103,6 +110,7 @@ impl LoggedPlay {
         "gaps",
         "complete",
         "usage",
+        "entered",
     ];
 }
 
@@ -230,7 +238,7 @@ pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<LoggedPlay>> {
             coalesce((SELECT r.start < p.end FROM recordings r WHERE r.station = p.station
                 AND r.end > p.start ORDER BY r.end LIMIT 1), 0) AS has_audio
         FROM plays p JOIN stations ON stations.id = p.station JOIN tracks t ON t.id = track
-            JOIN sessions s ON s.id = session
+            LEFT JOIN sessions s ON s.id = session
         WHERE p.id = ?1";
     Ok(db.rows(SQL, params![id, db.session_deadline()], read)?.pop())
 }
@@ -238,13 +246,15 @@ pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<LoggedPlay>> {
 fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
     let zone = zone_column(row)?;
     let span = span_columns(row)?;
-    let zero: Millis = row.get("session_start")?;
+    let session_start: Option<Millis> = row.get("session_start")?;
+    let zero = session_start.unwrap_or(span.start);
+    let entered = session_start.is_none();
     let heard = completeness_columns(row)?;
     let heard = heard.as_ref();
     Ok(LoggedPlay {
         id: row.get::<_, i64>("id")?.cast_unsigned(),
         station: row.get("name")?,
-        source: row.get("source")?,
+        source: row.get::<_, Option<_>>("source")?.unwrap_or_default(),
         track: track_column(row)?,
         start: time::seconds(span.start - zero),
         end: time::seconds(span.end - zero),
@@ -257,12 +267,15 @@ fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
         start_time: time::zoned(span.start, &zone),
         end_time: time::zoned(span.end, &zone),
         ongoing: row.get("ongoing")?,
-        found_later: row.get::<_, Option<u32>>("number")?.is_none(),
+        found_later: !entered && row.get::<_, Option<u32>>("number")?.is_none(),
         has_audio: row.get("has_audio")?,
         coverage: heard.map(|heard| round::factor(heard.coverage)),
         gaps: heard.map(|heard| round::gaps(&heard.gaps)),
         complete: heard.map(|heard| heard.complete),
         featured: heard.map(|heard| heard.featured),
+        timezone: time::zone_name(&zone, span.start),
+        entered,
+        struck: row.get::<_, i64>("excluded")? & STRUCK != 0,
     })
 }
 

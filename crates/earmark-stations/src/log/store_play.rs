@@ -16,7 +16,7 @@ use super::anchors::{self, Era, shifted};
 use super::database::{Log, Sql, Statements, Transaction};
 use super::play_reports::{self, PlayReport, StoredPlay, line_up, mostly_overlap};
 use super::sessions::SessionId;
-use super::{outbox, plays, timeline};
+use super::{entries, outbox, plays, timeline};
 use crate::time::{Millis, SECOND};
 use crate::update::TimedPlay;
 
@@ -329,6 +329,7 @@ fn save(db: &Transaction, row: &StoredPlay) -> Sql<bool> {
                 && !timeline::is_covered_by_others(db, row.station, report)?;
     }
     set_excluded(db, row.id, NOT_COVERING, !is_covering)?;
+    entries::settle_play(db, row.id)?;
     Ok(row.is_counted && play_reports::differ(&row.joined, &play))
 }
 
@@ -367,7 +368,7 @@ fn announce(db: &Transaction, id: i64, event: &str) -> Sql<()> {
 }
 
 /// The row that holds the track as it is now.
-fn track_row(db: &Transaction, track: &Track) -> Sql<i64> {
+pub(super) fn track_row(db: &Transaction, track: &Track) -> Sql<i64> {
     let json = json!(track).to_string();
     let digest = xxh3_128(json.as_bytes()).to_le_bytes();
     if let Some(id) = db.value("SELECT id FROM tracks WHERE digest = ?", [digest])? {

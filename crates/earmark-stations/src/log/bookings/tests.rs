@@ -1,0 +1,1 @@
+//! Bookings against a small log.
