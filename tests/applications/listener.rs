@@ -159,3 +159,30 @@ fn a_track_that_is_added_after_an_upgrade_is_found_without_a_restart() {
     });
     assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
 }
+
+#[test]
+fn an_upgrade_in_the_middle_of_a_play_cuts_nothing_and_later_air_is_of_the_new_engine() {
+    let studio = Studio::with_songs(2);
+    let old = Engine::with_version("constellation", 1, &EngineOptions::new()).unwrap();
+    let catalogue = catalogue(&studio, &old);
+    let url = station(vec![talk(1, 5.0).then(&song(1)).then(&song(2)).then(&talk(2, 20.0))]);
+    let reports = reports(&catalogue, &url, |report| {
+        if matches!(report.event, Event::PlayStarted(..)) && *catalogue.engine() == old {
+            catalogue.upgrade(&UpgradeOptions::default(), drop).unwrap();
+        }
+        has_failed(report, 1)
+    });
+    assert_eq!(plays(&reports), [(1, 20.0), (2, 20.0)]);
+    let mut new_air = 0.0;
+    for report in &reports {
+        match &report.event {
+            Event::PlayEnded(_, play) => {
+                let start = if play.track.id == TrackId(1) { 5.0 } else { 25.0 };
+                assert!((play.start - start).abs() < 0.5, "{}", play.start);
+            }
+            Event::Fingerprint(piece) if piece.engine != old => new_air += piece.duration(),
+            _ => {}
+        }
+    }
+    assert!(new_air > 45.0, "{new_air}");
+}

@@ -6,6 +6,7 @@ use std::time::Duration;
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use earmark_core::portable::{Query, Reference};
+use earmark_core::unstable::identity::IdentifiedTrack;
 use earmark_core::{
     Alignment, Effort, Engine, Error, Excerpt, Match, Outcome, Result, Search, Store, Tags, Track,
     TrackId,
@@ -157,6 +158,24 @@ impl Store for Client {
                 self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
             after = page.next.filter(|&next| next > id);
             tracks.extend(page.tracks);
+        }
+        Ok(tracks)
+    }
+
+    fn identified_tracks(&self, after: TrackId, max: usize) -> Result<Vec<IdentifiedTrack>> {
+        let mut tracks = Vec::new();
+        let mut after = Some(after);
+        while let Some(id) = after.filter(|_| tracks.len() < max) {
+            let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
+            let path = format!("/v1/tracks?after={id}&limit={limit}&identified=true");
+            let page: TrackPage =
+                self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
+            after = page.next.filter(|&next| next > id);
+            match page.identified {
+                Some(identified) => tracks.extend(identified),
+                // A server of an earlier release ignores the parameter.
+                None => tracks.extend(page.tracks.into_iter().map(IdentifiedTrack::from)),
+            }
         }
         Ok(tracks)
     }

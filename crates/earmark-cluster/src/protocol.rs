@@ -1,5 +1,6 @@
 //! Requests to a replica, and its replies. Ids are local to the shard.
 
+use earmark_core::unstable::identity::IdentifiedTrack;
 use earmark_core::unstable::sharding::{Candidate, new_match};
 use earmark_core::{Alignment, Effort, Engine, Evidence, Match, Outcome, Reason, Track, TrackId};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -41,15 +42,30 @@ pub(crate) enum Operation {
         id: TrackId,
         max: usize,
         /// earmark 0.1 does not send these, and ignores them, as they end the message.
-        #[serde(deserialize_with = "empty_if_absent")]
+        #[serde(deserialize_with = "default_if_absent")]
         words: String,
+        /// Asks for an [`IdentifiedPage`]. earmark 0.2 ignores it in the same way.
+        #[serde(deserialize_with = "default_if_absent")]
+        identified: bool,
     },
     Track(TrackId),
     Preview(Vec<u8>),
 }
 
-fn empty_if_absent<'de, D: Deserializer<'de>>(input: D) -> Result<String, D::Error> {
-    Ok(String::deserialize(input).unwrap_or_default())
+/// A shard of an earlier release sends only the first field, and any other fills only the second.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct IdentifiedPage {
+    pub tracks: Vec<Track>,
+    #[serde(deserialize_with = "default_if_absent")]
+    pub identified: Vec<IdentifiedTrack>,
+}
+
+fn default_if_absent<'de, D, T>(input: D) -> Result<T, D::Error>
+where
+    D: Deserializer<'de>,
+    T: Deserialize<'de> + Default,
+{
+    Ok(T::deserialize(input).unwrap_or_default())
 }
 
 impl Operation {
@@ -152,11 +168,20 @@ mod tests {
     #[test]
     fn a_request_for_tracks_is_understood_across_releases() {
         let released = b"\x01\x04\x07\x09";
-        let Operation::TracksAfter { id, max, words } = decode(released).unwrap() else { panic!() };
-        assert_eq!((id, max, &*words), (TrackId(7), 9, ""));
-        let newer = encode(&Operation::TracksAfter { id, max, words: "a".into() }).unwrap();
-        assert_eq!(newer, [released, &b"\x01a"[..]].concat());
+        let Operation::TracksAfter { id, max, words, identified } = decode(released).unwrap()
+        else {
+            panic!()
+        };
+        assert_eq!((id, max, &*words, identified), (TrackId(7), 9, "", false));
+        let newer =
+            encode(&Operation::TracksAfter { id, max, words: "a".into(), identified: true })
+                .unwrap();
+        assert_eq!(newer, [released, &b"\x01a\x01"[..]].concat());
         assert_eq!(decode::<(u32, TrackId, usize)>(&newer).unwrap(), (4, id, max));
+
+        let tracks = vec![Track::new(id, "p".into(), 60.0, earmark_core::Tags::new())];
+        let page: IdentifiedPage = decode(&encode(&tracks).unwrap()).unwrap();
+        assert_eq!((page.tracks, page.identified), (tracks, Vec::new()));
     }
 
     #[test]

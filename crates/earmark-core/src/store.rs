@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::catalogue::IdentifiedTrack;
 use crate::portable::Reference;
 use crate::text::composed;
 use crate::{Error, Outcome, Result, Search, Tags, Track, TrackId};
@@ -64,6 +65,12 @@ pub trait Store: Search {
             })
         });
         Box::new(pages.flatten())
+    }
+
+    /// [`Self::tracks_after`], with what identifies each recording, as far as the store knows it.
+    #[doc(hidden)]
+    fn identified_tracks(&self, after: TrackId, max: usize) -> Result<Vec<IdentifiedTrack>> {
+        Ok(self.tracks_after(after, max)?.into_iter().map(IdentifiedTrack::from).collect())
     }
 
     /// [`Self::tracks_after`], but only the tracks that [have the words](Track::has_words).

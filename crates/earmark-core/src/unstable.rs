@@ -6,6 +6,13 @@ pub use earmark_audio::unstable::http_agent;
 pub use earmark_audio::unstable::{Mp3Layout, constant_rate_mp3};
 pub use earmark_fingerprint::unstable::MAX_TRACK_SECONDS;
 
+pub use crate::catalogue::belongs_to_this_user;
+
+/// What catalogues and recordings are known by.
+pub mod identity {
+    pub use crate::catalogue::{FingerprintDigest, IdentifiedTrack, Revision};
+}
+
 /// What a cluster's shards need of a catalogue.
 pub mod sharding {
     pub use crate::sharding::*;

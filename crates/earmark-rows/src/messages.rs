@@ -1,5 +1,6 @@
 //! The JSON that only the server and its client exchange.
 
+use earmark_core::unstable::identity::IdentifiedTrack;
 use earmark_core::{Alignment, Engine, EngineOptions, Error, Evidence, Match, Track, TrackId};
 use serde::{Deserialize, Serialize};
 
@@ -137,6 +138,9 @@ pub struct TrackPage {
     pub tracks: Vec<Track>,
     /// The `after` of the next page, if there is one.
     pub next: Option<TrackId>,
+    /// The same tracks, with what identifies their recordings, if that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identified: Option<Vec<IdentifiedTrack>>,
 }
 
 /// The body of `/v1/verify`.

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use earmark_core::portable::Reference;
+use earmark_core::unstable::identity::IdentifiedTrack;
 use earmark_core::unstable::sharding::{filter_pages, identity};
 use earmark_core::{Engine, Error, Outcome, Result, Store, Tags, Track, TrackId};
 use futures_util::StreamExt;
@@ -16,7 +17,7 @@ use futures_util::future::{join_all, try_join_all};
 
 use crate::broker::{Broker, Link};
 use crate::log::{IDS_PER_SHARD, LogRecord};
-use crate::protocol::Operation;
+use crate::protocol::{IdentifiedPage, Operation};
 use crate::registry::common_engine;
 use crate::streams::SHARDS;
 use crate::{failure, log};
@@ -179,11 +180,35 @@ impl Store for Cluster {
             if peer.listing.number >= after.0 / IDS_PER_SHARD {
                 let after = peer.listing.inner_id(after).unwrap_or(TrackId(0));
                 let own = filter_pages(words, after, max - tracks.len(), |id, max| {
-                    let operation = Operation::TracksAfter { id, max, words: words.to_owned() };
+                    let operation = Operation::TracksAfter {
+                        id,
+                        max,
+                        words: words.to_owned(),
+                        identified: false,
+                    };
                     self.broker.wait(peer.require(operation))
                 })?;
                 tracks.extend(own.into_iter().map(|track| peer.outer(track)));
             }
+        }
+        Ok(tracks)
+    }
+
+    fn identified_tracks(&self, after: TrackId, max: usize) -> Result<Vec<IdentifiedTrack>> {
+        let mut tracks = Vec::new();
+        for peer in self.shard_list.peers() {
+            if peer.listing.number < after.0 / IDS_PER_SHARD || tracks.len() == max {
+                continue;
+            }
+            let operation = Operation::TracksAfter {
+                id: peer.listing.inner_id(after).unwrap_or(TrackId(0)),
+                max: max - tracks.len(),
+                words: String::new(),
+                identified: true,
+            };
+            let page: IdentifiedPage = self.broker.wait(peer.require(operation))?;
+            let own = page.tracks.into_iter().map(IdentifiedTrack::from).chain(page.identified);
+            tracks.extend(own.map(|one| IdentifiedTrack { track: peer.outer(one.track), ..one }));
         }
         Ok(tracks)
     }

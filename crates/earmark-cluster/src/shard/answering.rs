@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use super::member::Member;
 use crate::failure;
 use crate::payload::encode;
-use crate::protocol::{self, Operation, Reply, Request, ShardMatch, StoreOutcome};
+use crate::protocol::{self, IdentifiedPage, Operation, Reply, Request, ShardMatch, StoreOutcome};
 use crate::streams::{SHARDS, TEMPORARY_OBJECTS};
 
 /// How long a request waits for a change that its sender has seen.
@@ -132,7 +132,11 @@ fn execute(replica: &Replica, operation: Operation) -> Result<Vec<u8>> {
             found(catalogue.verify(&excerpt(&query)?, &expected)?)
         }
         Operation::Totals => encode(&catalogue.totals()?),
-        Operation::TracksAfter { id, max, words } => {
+        Operation::TracksAfter { id, max, identified: true, .. } => {
+            let identified = catalogue.identified_tracks(id, max)?;
+            encode(&IdentifiedPage { tracks: Vec::new(), identified })
+        }
+        Operation::TracksAfter { id, max, words, identified: false } => {
             encode(&catalogue.tracks_with_words(&words, id, max)?)
         }
         Operation::Track(id) => match catalogue.track(id) {

@@ -1,7 +1,6 @@
 //! Copying one commit to another folder, without blocking readers or writers.
 
-use std::fs;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use earmark_fingerprint::unstable::index::Segment;
@@ -9,18 +8,16 @@ use earmark_support::atomic_file::AtomicFile;
 use serde::Serialize;
 
 use super::Catalogue;
+use super::backup_target::{backup_name, expect_replaceable};
 use super::folder::CatalogueFolder;
 use super::manifest::Manifest;
 use super::reader::open_segment;
-use super::rows::{ManifestRow, SegmentRow, TrackRow, path_bytes};
+use super::rows::SegmentRow;
 use super::snapshot::Snapshot;
-use crate::files::is_catalogue;
-use crate::{Error, Result};
+use crate::Result;
 
 /// Bytes copied between reports of progress.
 const CHUNK_BYTES: usize = 4 << 20;
-/// Entries that an empty disk, or a backup that was interrupted at its start, may contain.
-const IGNORED_NAMES: [&str; 3] = ["lost+found", ".DS_Store", "earmark.lock"];
 
 /// What [`Catalogue::backup`] wrote.
 #[derive(Debug, Clone, Serialize)]
@@ -45,8 +42,10 @@ impl Catalogue {
     /// After an error or a crash, an earlier backup is still valid.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if `folder` holds anything else, [`Error::Damaged`] if the catalogue
-    /// fails a checksum, and [`Error::Storage`] if the copy cannot be written.
+    /// [`Error::Invalid`](crate::Error::Invalid) if `folder` holds anything else, such as a backup
+    /// with changes that a restored catalogue lacks. [`Error::Damaged`](crate::Error::Damaged) if the
+    /// catalogue fails a checksum, and [`Error::Storage`](crate::Error::Storage) if the copy cannot
+    /// be written.
     pub fn backup(
         &self,
         folder: impl AsRef<Path>,
@@ -54,11 +53,11 @@ impl Catalogue {
     ) -> Result<Backup> {
         let target = CatalogueFolder::new(folder.as_ref())?;
         let (snapshot, segments) = self.pin_latest_commit()?;
-        self.expect_backup_folder(&target, &snapshot)?;
+        expect_replaceable(&target, &self.folder, &snapshot)?;
         target.create_like(&self.folder)?;
         let lock = target.lock()?;
-        self.expect_backup_folder(&target, &snapshot)?;
-        target.mark_as_backup(&self.backup_name())?;
+        expect_replaceable(&target, &self.folder, &snapshot)?;
+        target.mark_as_backup(&backup_name(&self.folder))?;
 
         let total = segments.iter().map(|segment| segment.as_bytes().len() as u64).sum();
         let mut done = 0;
@@ -100,47 +99,6 @@ impl Catalogue {
             }
         }
     }
-
-    /// The name by which a backup identifies its catalogue.
-    fn backup_name(&self) -> Vec<u8> {
-        path_bytes(&resolved(&self.folder))
-    }
-
-    fn expect_backup_folder(&self, target: &CatalogueFolder, snapshot: &Snapshot) -> Result<()> {
-        let reject = |cause| {
-            let cause = format!("{cause}; name a new or empty folder for the backup");
-            Err(Error::invalid(target.path().display(), cause))
-        };
-        if resolved(target) == resolved(&self.folder) {
-            return reject("it is the catalogue itself");
-        }
-        if fs::read(target.backup_marker()).is_ok_and(|name| name == self.backup_name()) {
-            // A catalogue that was lost and begun again must not replace its own backup.
-            let next_id = Manifest::open(target).and_then(|m| m.counter(TrackRow::TABLE));
-            return match next_id {
-                Ok(Some(next_id)) if next_id > snapshot.next_track_id() => {
-                    reject("it holds tracks that this catalogue never had")
-                }
-                _ => Ok(()),
-            };
-        }
-        if is_catalogue(target.path()) {
-            return reject("it holds another catalogue, or a backup that has been changed");
-        }
-        let mut entries = match fs::read_dir(target.path()) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(()),
-            entries => entries.map_err(|cause| Error::storage(target.path(), cause))?.flatten(),
-        };
-        let is_ignored = |entry: fs::DirEntry| {
-            entry.path() == target.backup_marker()
-                || IGNORED_NAMES.iter().any(|name| entry.file_name() == *name)
-        };
-        if entries.all(is_ignored) { Ok(()) } else { reject("it is not empty") }
-    }
-}
-
-fn resolved(folder: &CatalogueFolder) -> PathBuf {
-    folder.path().canonicalize().unwrap_or_else(|_| folder.path().to_owned())
 }
 
 fn copy_segment(

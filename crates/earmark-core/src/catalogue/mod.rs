@@ -2,11 +2,14 @@
 
 mod add;
 mod backup;
+mod backup_target;
 pub mod check;
 mod connection;
 mod dropped;
 mod exact;
 mod folder;
+mod history;
+mod identified;
 mod indexing;
 mod manifest;
 mod mapping;
@@ -51,6 +54,8 @@ use crate::{
 pub use add::{AddEvent, Added};
 pub use backup::Backup;
 use folder::CatalogueFolder;
+pub use history::Revision;
+pub use identified::{FingerprintDigest, IdentifiedTrack};
 use manifest::Manifest;
 pub use missing::MissingFiles;
 use reader::{CatalogueReader, IndexView};
@@ -59,6 +64,7 @@ pub use rows::LogPosition;
 pub(crate) use stamp::content_hash;
 pub use store::NewTrack;
 pub use upgrade::{UpgradeEvent, UpgradeOptions, UpgradeReport};
+pub use wal::belongs_to_this_user;
 
 /// Recordings that can be searched, kept in a folder. It is a [`Search`] and a [`Store`].
 ///
@@ -95,6 +101,9 @@ pub struct Info {
     /// Its folder.
     #[serde(serialize_with = "earmark_fingerprint::unstable::path_as_text")]
     pub path: PathBuf,
+    /// A random name that it shares only with its backups and copies. A catalogue from earmark 0.2
+    /// or earlier has none until it is changed.
+    pub identity: Option<String>,
     /// The version of its format.
     pub format: u32,
     /// Its engine's name.
@@ -143,6 +152,7 @@ impl Catalogue {
         if !is_catalogue(folder.path()) {
             let fill = |new: &Manifest| {
                 new.put(engine.identity())?;
+                new.record_creation()?;
                 new.set_format(schema::format_for(engine))
             };
             folder.create(|draft| Manifest::create(draft, fill))?;
@@ -160,6 +170,7 @@ impl Catalogue {
         let (tracks, duration) = self.totals()?;
         Ok(Info {
             path: self.folder.path().to_owned(),
+            identity: self.reader.read(Manifest::identity)?.map(|number| format!("{number:016x}")),
             format: self.reader.read(Manifest::format)?,
             engine: engine.name().to_owned(),
             engine_version: engine.version(),
@@ -312,6 +323,11 @@ impl Store for Catalogue {
     fn tracks_after(&self, id: TrackId, max: usize) -> Result<Vec<Track>> {
         let rows = self.reader.read_aside(|manifest| manifest.tracks_after(id, max))?;
         Ok(rows.into_iter().map(rows::TrackRow::into_track).collect())
+    }
+
+    fn identified_tracks(&self, after: TrackId, max: usize) -> Result<Vec<IdentifiedTrack>> {
+        self.reader
+            .read_aside(|manifest| manifest.in_snapshot(|| manifest.identified_tracks(after, max)))
     }
 
     fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {

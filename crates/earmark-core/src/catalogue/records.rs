@@ -1,6 +1,6 @@
 //! The catalogue's queries on its manifest.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use earmark_fingerprint::unstable::engine::Identity;
@@ -46,6 +46,13 @@ impl Manifest {
 
     pub fn counter(&self, name: &str) -> Result<Option<u64>> {
         Ok(self.first::<CounterRow>("WHERE name = ?", [name])?.map(|row| row.next))
+    }
+
+    pub fn replace_counters(&self, counters: &BTreeMap<String, u64>) -> Result<()> {
+        self.clear::<CounterRow>()?;
+        counters
+            .iter()
+            .try_for_each(|(name, &next)| self.put(&CounterRow { name: name.clone(), next }))
     }
 
     /// Stores a new or changed track.

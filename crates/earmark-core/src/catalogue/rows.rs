@@ -203,7 +203,8 @@ impl ManifestRow for TombstoneBlock {
     }
 }
 
-/// The next number of a sequence, so that none is used twice; or one of the catalogue's totals.
+/// The next number of a sequence, so that none is used twice; one of the catalogue's totals; or a
+/// part of its history.
 pub(super) struct CounterRow {
     pub name: String,
     pub next: u64,
@@ -299,11 +300,11 @@ pub(super) fn path_bytes(path: &Path) -> Vec<u8> {
 }
 
 #[cfg(unix)]
-fn path_from(bytes: &[u8]) -> PathBuf {
+pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
     <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
 }
 
 #[cfg(not(unix))]
-fn path_from(bytes: &[u8]) -> PathBuf {
+pub(super) fn path_from(bytes: &[u8]) -> PathBuf {
     String::from_utf8_lossy(bytes).into_owned().into()
 }

@@ -1,17 +1,19 @@
 //! Every row of a manifest as of one commit, to be written to another.
 
+use std::collections::BTreeMap;
+
 use earmark_fingerprint::unstable::engine::Identity;
 
 use super::folder::{CatalogueFolder, WriteLock};
 use super::manifest::Manifest;
-use super::rows::{CounterRow, FileRow, LogPosition, ManifestRow, SegmentRow, Tombstone, TrackRow};
+use super::rows::{CounterRow, FileRow, LogPosition, SegmentRow, Tombstone, TrackRow};
 use crate::Result;
 
 pub(super) struct Snapshot {
     format: u32,
-    engine: Identity,
+    pub engine: Identity,
     mark: Vec<LogPosition>,
-    counters: Vec<CounterRow>,
+    pub counters: BTreeMap<String, u64>,
     pub segments: Vec<SegmentRow>,
     removed: Vec<Tombstone>,
     pub tracks: Vec<TrackRow>,
@@ -22,11 +24,12 @@ impl Snapshot {
     /// Checks every row as it reads it.
     pub fn of(manifest: &Manifest) -> Result<Self> {
         manifest.in_snapshot(|| {
+            let counters = manifest.select::<CounterRow>("", [])?;
             Ok(Self {
                 format: manifest.format()?,
                 engine: manifest.engine()?,
                 mark: manifest.select("", [])?,
-                counters: manifest.select("", [])?,
+                counters: counters.into_iter().map(|row| (row.name, row.next)).collect(),
                 segments: manifest.select("", [])?,
                 removed: manifest.select("", [])?,
                 tracks: manifest.select("", [])?,
@@ -35,16 +38,12 @@ impl Snapshot {
         })
     }
 
-    pub fn next_track_id(&self) -> u64 {
-        self.counters.iter().find(|row| row.name == TrackRow::TABLE).map_or(1, |row| row.next)
-    }
-
     /// Atomically replaces the rows of the manifest in `folder` with these.
     pub fn write_to(&self, folder: &CatalogueFolder, lock: &WriteLock) -> Result<()> {
         let fill = |manifest: &Manifest| {
             manifest.replace_all([&self.engine])?;
             manifest.replace_all(&self.mark)?;
-            manifest.replace_all(&self.counters)?;
+            manifest.replace_counters(&self.counters)?;
             manifest.replace_all(&self.segments)?;
             manifest.replace_all(&self.removed)?;
             manifest.replace_all(&self.tracks)?;

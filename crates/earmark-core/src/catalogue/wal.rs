@@ -38,6 +38,11 @@ pub(super) fn acts_as_owner(manifest: &Path) -> bool {
     current_user().is_none_or(|user| user == 0 || owner(manifest) == Some(user))
 }
 
+/// Whether `file` belongs to the user that this process runs as, on a system that has users.
+pub fn belongs_to_this_user(file: &Path) -> bool {
+    current_user().is_none_or(|user| owner(file) == Some(user))
+}
+
 /// Whether `file` exists, and belongs to another user than `manifest` does.
 pub(super) fn is_foreign(file: &Path, manifest: &Path) -> bool {
     owner(file).is_some_and(|user| Some(user) != owner(manifest))

@@ -108,7 +108,11 @@ impl Catalogue {
 impl CatalogueWriter<'_> {
     fn commit<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
         self.manifest.transaction(|| {
+            let changes_before = self.manifest.connection.total_changes();
             let value = change()?;
+            if self.manifest.connection.total_changes() != changes_before {
+                self.manifest.record_commit()?;
+            }
             self.manifest.store_totals(self.totals.get()).map(|()| value)
         })
     }

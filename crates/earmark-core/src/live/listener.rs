@@ -5,9 +5,10 @@ use std::time::{Duration, SystemTime};
 
 use earmark_audio::live::{Source, Stream, StreamEvent, StreamOptions};
 
+use super::handover::UpgradingMonitor;
 use super::open_plays::OpenPlays;
 use super::report::{Event, Report};
-use crate::monitor::{self, Monitor, MonitorOptions, Play};
+use crate::monitor::{self, MonitorOptions};
 use crate::{Error, Result, Search};
 
 /// Seconds between the updates of a live source's open plays.
@@ -36,7 +37,8 @@ pub struct ListenOptions {
 /// Reports on `source` until it ends or `is_stopped`, which is asked several times a second.
 ///
 /// A live URL is reconnected for ever. If a server or cluster stops answering, up to ten minutes
-/// of a live source wait for it. A live source that falls behind is searched less.
+/// of a live source wait for it. A live source that falls behind is searched less. If a
+/// catalogue is upgraded, a URL goes on with the new engine.
 ///
 /// # Errors
 /// Those of reading a recording or a pipe, and those of `search`. The open plays are ended first.
@@ -49,35 +51,25 @@ pub fn listen(
 ) -> Result<()> {
     let with_pieces = options.fingerprint_every.is_some();
     let settings = MonitorOptions { back_off: true, with_pieces, ..options.monitor.clone() };
-    let (mut origin, mut plays) = (0.0, OpenPlays::default());
-    loop {
-        let monitor = Monitor::new(search, &settings);
-        let stream = Stream::new(source.clone(), monitor.sample_rate(), options.stream);
-        let mut listener = Listener {
-            monitor,
-            output: Output { stream, began: options.began, origin, report: &mut *report },
-            plays: &mut plays,
-            is_stopped,
-            piece_seconds: options.fingerprint_every.map_or(f64::INFINITY, |all| all.as_secs_f64()),
-            piece_start: 0.0,
-            updated: 0.0,
-            second: (0, 0.0),
-        };
-        let result = listener.run();
-        // After an upgrade the old engine works until a track is added. Then start again.
-        let is_upgraded = listener.monitor.engine() != search.engine();
-        if !(result.is_err() && is_upgraded && source.is_url() && listener.output.stream.is_live())
-        {
-            return result;
-        }
-        origin += listener.monitor.seconds();
-    }
+    let monitor = UpgradingMonitor::new(search, settings, source.is_url());
+    let stream = Stream::new(source, monitor.sample_rate(), options.stream);
+    let mut listener = Listener {
+        monitor,
+        output: Output { stream, began: options.began, report },
+        plays: OpenPlays::default(),
+        is_stopped,
+        piece_seconds: options.fingerprint_every.map_or(f64::INFINITY, |all| all.as_secs_f64()),
+        piece_start: 0.0,
+        updated: 0.0,
+        second: (0, 0.0),
+    };
+    listener.run()
 }
 
 struct Listener<'a> {
-    monitor: Monitor<'a>,
+    monitor: UpgradingMonitor<'a>,
     output: Output<'a>,
-    plays: &'a mut OpenPlays,
+    plays: OpenPlays,
     is_stopped: &'a dyn Fn() -> bool,
     piece_seconds: f64,
     piece_start: f64,
@@ -90,8 +82,6 @@ struct Listener<'a> {
 struct Output<'a> {
     stream: Stream,
     began: Option<SystemTime>,
-    /// The source's time at which the stream and the monitor started.
-    origin: f64,
     report: &'a mut dyn FnMut(Report),
 }
 
@@ -171,7 +161,7 @@ impl Listener<'_> {
     /// Runs `work`, which moves the monitor on, and waits for a server that is away.
     fn advance(
         &mut self,
-        work: impl FnOnce(&mut Monitor<'_>, monitor::Retry<'_>) -> Result<()>,
+        work: impl FnOnce(&mut UpgradingMonitor<'_>, monitor::Retry<'_>) -> Result<()>,
     ) -> Result<()> {
         let (now, mut is_down) = (self.monitor.seconds(), false);
         work(&mut self.monitor, &mut |error| {
@@ -225,10 +215,10 @@ impl Listener<'_> {
 }
 
 impl Output<'_> {
-    fn send(&mut self, span: Range<f64>, mut event: Event) {
-        let (origin, is_live) = (self.origin, self.stream.is_live());
+    fn send(&mut self, span: Range<f64>, event: Event) {
+        let is_live = self.stream.is_live();
         let wall = |time: f64| match self.began {
-            Some(began) => began.checked_add(Duration::try_from_secs_f64(origin + time).ok()?),
+            Some(began) => began.checked_add(Duration::try_from_secs_f64(time).ok()?),
             None => self.stream.wall(time),
         };
         // Where two connections meet, a time is the end of the first and the start of the second.
@@ -237,18 +227,6 @@ impl Output<'_> {
         let wall = wall(start)
             .zip(wall(if span.is_empty() { start } else { span.end }))
             .map(|(start, end)| start..end.max(start));
-        if let Event::PlayStarted(_, play)
-        | Event::PlayUpdated(_, play)
-        | Event::PlayEnded(_, play) = &mut event
-        {
-            let Play { start, end, .. } = play;
-            (*start, *end) = (origin + *start, origin + *end);
-        }
-        (self.report)(Report {
-            span: origin + span.start..origin + span.end,
-            wall,
-            is_live,
-            event,
-        });
+        (self.report)(Report { span, wall, is_live, event });
     }
 }

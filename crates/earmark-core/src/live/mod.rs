@@ -18,6 +18,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod handover;
 mod listener;
 mod open_plays;
 mod report;

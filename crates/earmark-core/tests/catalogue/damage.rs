@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use earmark_core::check::{Harm, check, repair};
 use earmark_core::{
-    Catalogue, Effort, Engine, Excerpt, Fingerprint, Search, Store, Track, TrackId,
+    Catalogue, Effort, Engine, EngineOptions, Excerpt, Fingerprint, NewTrack, Search, Store, Tags,
+    Track, TrackId,
 };
 use earmark_synth::music;
 
@@ -171,4 +172,28 @@ fn a_writer_does_not_delete_a_segment_that_the_manifest_has_lost() {
     shelf.store("second", &music(2, 4.0));
     assert_eq!(repair(shelf.path("db")).unwrap().faults.len(), 1);
     assert_eq!(shelf.best_id(&music(1, 4.0)), Some(TrackId(1)));
+}
+
+#[test]
+fn a_repair_works_out_a_damaged_length_with_every_engine() {
+    let engines = Engine::names().map(|name| Engine::new(name, &EngineOptions::new()).unwrap());
+    for engine in engines.flat_map(|engine| engine.all_versions()) {
+        let folder = tempfile::tempdir().unwrap();
+        let fingerprint = engine.fingerprint(audio(&music(1, 40.3))).unwrap();
+        let length = fingerprint.duration();
+        let track = NewTrack::new("song", fingerprint, Tags::new());
+        Catalogue::open_or_create(&folder, &engine).unwrap().store(&[track]).unwrap();
+        let length_after = |damage: &str| {
+            let manifest = rusqlite::Connection::open(folder.path().join(MANIFEST)).unwrap();
+            manifest.execute_batch(damage).unwrap();
+            drop(manifest);
+            repair(&folder).unwrap();
+            Catalogue::open(&folder).unwrap().track(TrackId(1)).unwrap().duration
+        };
+        assert_eq!(length_after("UPDATE tracks SET duration = 2 * duration"), length, "{engine:#}");
+        let estimate = length_after("DELETE FROM tracks");
+        // One of these counts time in steps of 10 s, and the other in quads.
+        let tolerance = if ["dupraz", "quad"].contains(&engine.name()) { 8.0 } else { 2.0 };
+        assert!((estimate - length).abs() < tolerance, "{engine:#}: {estimate}");
+    }
 }

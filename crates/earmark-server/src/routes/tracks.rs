@@ -42,10 +42,22 @@ pub(super) async fn list(State(app): Shared, parameters: Parameters) -> Result<J
     let max = parameters.number("limit", 1..=MAX_PAGE_SIZE)?.unwrap_or(DEFAULT_PAGE) as usize;
     let after = parameters.number("after", 0..=i64::MAX.unsigned_abs())?.unwrap_or(0);
     let words = parameters.text("q").unwrap_or_default().to_owned();
+    let is_identified = parameters.flag("identified")?;
+    if is_identified && !words.is_empty() {
+        return Err(Code::Invalid.because("give only one of q and identified"));
+    }
     let page = app.concurrency.queries.acquire()?.run(move |_| {
-        let tracks = app.store.tracks_with_words(&words, TrackId(after), max + 1)?;
+        let after = TrackId(after);
+        let mut identified =
+            is_identified.then(|| app.store.identified_tracks(after, max + 1)).transpose()?;
+        let tracks = match &identified {
+            Some(identified) => identified.iter().map(|one| one.track.clone()).collect(),
+            None => app.store.tracks_with_words(&words, after, max + 1)?,
+        };
+        identified.iter_mut().for_each(|identified| identified.truncate(max));
         let next = (tracks.len() > max).then(|| tracks[max - 1].id);
-        Ok(TrackPage { tracks: tracks.iter().take(max).map(round::track).collect(), next })
+        let tracks = tracks.iter().take(max).map(round::track).collect();
+        Ok(TrackPage { tracks, next, identified })
     });
     page.await.map(Json)
 }

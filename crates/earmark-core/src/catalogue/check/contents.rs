@@ -20,7 +20,7 @@ use crate::{Engine, EngineOptions, Error, Result, TrackId};
 const PAGE_COUNT: std::ops::Range<usize> = 28..32;
 
 #[derive(Default)]
-pub(super) struct ManifestContents {
+pub(in crate::catalogue) struct ManifestContents {
     pub faults: Vec<Fault>,
     pub format: u32,
     engine: Option<Identity>,
@@ -68,9 +68,12 @@ impl ManifestContents {
         self.engine.as_ref().map(|identity| identity.version)
     }
 
+    pub fn known_engine(&self) -> Option<Engine> {
+        Engine::restore(self.engine.as_ref()?, "").ok()
+    }
+
     pub fn engine(&self, folder: &CatalogueFolder) -> Result<Engine> {
-        let engine = self.engine.as_ref().and_then(|identity| Engine::restore(identity, "").ok());
-        engine.ok_or_else(|| {
+        self.known_engine().ok_or_else(|| {
             let cause = "too little is left of it for a repair; restore it from a backup";
             Error::damaged(&folder.manifest(), cause)
         })

@@ -14,6 +14,7 @@
 //! ```
 
 mod contents;
+mod duration;
 mod rebuild;
 mod survey;
 
@@ -27,7 +28,7 @@ use super::folder::CatalogueFolder;
 use super::set_aside::{SavedState, set_aside};
 use crate::files::is_catalogue;
 use crate::{Error, Result, Track};
-use contents::ManifestContents;
+pub(super) use contents::ManifestContents;
 use survey::{SegmentFiles, Survey};
 
 /// The result of a check or a repair.

@@ -7,9 +7,10 @@ use earmark_fingerprint::unstable::index::IndexedTrack;
 use super::contents::ManifestContents;
 use super::survey::Survey;
 use crate::catalogue::folder::{CatalogueFolder, WriteLock};
+use crate::catalogue::history::is_history;
 use crate::catalogue::indexing::{stored_entries, write_in_segments};
 use crate::catalogue::manifest::Manifest;
-use crate::catalogue::rows::{CounterRow, FileRow, ManifestRow, SegmentRow, Tombstone, TrackRow};
+use crate::catalogue::rows::{FileRow, ManifestRow, SegmentRow, Tombstone, TrackRow};
 use crate::catalogue::schema::format_for;
 use crate::catalogue::segment_file;
 use crate::{Engine, Result, TrackId};
@@ -36,10 +37,13 @@ pub(super) fn rebuild(
     let known = contents.tracks.keys().chain(&contents.removed).chain(survey.kept.keys());
     let next_track =
         known.copied().chain(stored()).map(|id| id.0 + 1).fold(counted(TrackRow::TABLE), u64::max);
+    let mut counters = contents.counters.clone();
+    counters.retain(|name, _| is_history(name));
+    counters.insert(TrackRow::TABLE.to_owned(), next_track);
+    counters.insert(SegmentRow::TABLE.to_owned(), indexer.next_segment);
     let fill = |manifest: &Manifest| {
-        let counters = [(TrackRow::TABLE, next_track), (SegmentRow::TABLE, indexer.next_segment)];
-        manifest
-            .replace_all(&counters.map(|(name, next)| CounterRow { name: name.into(), next }))?;
+        manifest.replace_counters(&counters)?;
+        manifest.record_commit()?;
         manifest.replace_all([engine.identity()])?;
         manifest.replace_all(&contents.mark)?;
         manifest.replace_all(&indexer.segments)?;

@@ -1,5 +1,6 @@
 //! Which tracks the segment files still hold, and in what state.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 use earmark_fingerprint::unstable::index::{RecoveredRow, Segment, Storage, recover_rows};
 
 use super::contents::ManifestContents;
+use super::duration::DurationEstimator;
 use super::{Fault, Harm, Harmed, Report};
 use crate::catalogue::folder::CatalogueFolder;
 use crate::catalogue::mapping::MappedFile;
@@ -18,8 +20,8 @@ use crate::{Error, Fingerprint, Result, Tags, TrackId};
 /// A fingerprint whose row has lost its id is compared with this many of the missing tracks.
 const MAX_SUSPECTS: usize = 8;
 const PLAUSIBLE_SECONDS: std::ops::Range<f64> = 0.1..48.0 * 3600.0;
-/// The data rate of the default engine's fingerprints, used to estimate a lost duration.
-const BYTES_PER_SECOND: f64 = 80.0;
+/// The length of a track about which nothing is known.
+const UNKNOWN_SECONDS: f64 = 1.0;
 
 /// The segment files, opened.
 #[derive(Default)]
@@ -145,6 +147,8 @@ pub(super) struct Survey<'a> {
     /// The fingerprints of each damaged segment, which need a new index.
     pub rescued: Vec<BTreeMap<TrackId, &'a [u8]>>,
     pub kept: BTreeMap<TrackId, KeptTrack>,
+    /// It is made when a length is first needed.
+    estimator: OnceCell<Option<DurationEstimator>>,
 }
 
 pub(super) struct KeptTrack {
@@ -195,7 +199,7 @@ impl<'a> Survey<'a> {
         if self.kept.contains_key(&id) || !has_row && contents.removed.contains(&id) {
             return false;
         }
-        let new_row = (!has_row).then(|| best_row(contents, id, bytes));
+        let new_row = (!has_row).then(|| best_row(contents, id, bytes, &self.estimator));
         self.kept.insert(id, KeptTrack { new_row, is_indexed });
         true
     }
@@ -259,7 +263,12 @@ impl<'a> Survey<'a> {
 }
 
 /// A row for a fingerprint that has no intact one.
-fn best_row(contents: &ManifestContents, id: TrackId, bytes: &[u8]) -> TrackRow {
+fn best_row(
+    contents: &ManifestContents,
+    id: TrackId,
+    bytes: &[u8],
+    estimator: &OnceCell<Option<DurationEstimator>>,
+) -> TrackRow {
     let holds_it = |row: &&TrackRow| Fingerprint::digest_of(bytes, row.duration) == row.digest;
     let by_id = contents.corrupt.iter().find(|row| row.id == id);
     let mut row =
@@ -274,8 +283,11 @@ fn best_row(contents: &ManifestContents, id: TrackId, bytes: &[u8]) -> TrackRow 
     if let Some(file) = contents.files.iter().find(|file| file.track == id) {
         row.path.clone_from(&file.path);
     }
-    if !PLAUSIBLE_SECONDS.contains(&row.duration) {
-        row.duration = (bytes.len() as f64 / BYTES_PER_SECOND).max(1.0);
+    if !holds_it(&&row) {
+        let estimator = estimator.get_or_init(|| DurationEstimator::new(contents.known_engine()?));
+        let estimate = estimator.as_ref().and_then(|estimator| estimator.duration(&row, bytes));
+        let stored = PLAUSIBLE_SECONDS.contains(&row.duration).then_some(row.duration);
+        row.duration = estimate.or(stored).unwrap_or(UNKNOWN_SECONDS);
     }
     TrackRow { id, digest: Fingerprint::digest_of(bytes, row.duration), ..row }
 }
