@@ -1,8 +1,7 @@
-use std::io::Write;
-
 use serde_json::json;
 
 use crate::kit::studio::{Studio, column, song};
+use crate::kit::workbook::workbook;
 
 #[test]
 fn a_path_may_be_spelled_in_many_ways() {
@@ -89,54 +88,6 @@ fn names_are_found_however_their_accents_are_composed() {
     assert_eq!(titles("CAFÉ früh"), json!(["One"]));
     assert_eq!(titles("zwo\u{308}lf"), json!(["Zwölf"]));
     assert_eq!(studio.json(0, &["remove", "Café"]).len(), 2);
-}
-
-/// A workbook with a sheet of notes with a broken formula, and then a sheet of these rows.
-fn workbook(rows: &str) -> Vec<u8> {
-    let sheet = |rows| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
-    let parts = [
-        (
-            "xl/workbook.xml",
-            r#"<workbook><sheets><sheet r:id="b"/><sheet r:id="a"/></sheets></workbook>"#.into(),
-        ),
-        (
-            "xl/_rels/workbook.xml.rels",
-            r#"<Relationships><Relationship Id="a" Target="/xl/1.xml"/>
-            <Relationship Id="b" Target="2.xml"/>
-            <Relationship Id="c" Type="x/sharedStrings" Target="strings.xml"/>
-            <Relationship Id="d" Type="x/styles" Target="styles.xml"/></Relationships>"#
-                .into(),
-        ),
-        (
-            "xl/strings.xml",
-            "<sst><si><t>Path</t></si><si><r><t>R &amp; </t></r><r><t>B_x000D_&#233;</t></r>\
-            <rPh><t>reading</t></rPh></si></sst>"
-                .into(),
-        ),
-        (
-            "xl/styles.xml",
-            r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="&quot;ADV-&quot;00000"/></numFmts>
-            <cellStyleXfs><xf numFmtId="14"/></cellStyleXfs><cellXfs><xf numFmtId="0"/>
-            <xf numFmtId="14"><alignment/></xf><xf numFmtId="164"/></cellXfs></styleSheet>"#
-                .into(),
-        ),
-        ("xl/1.xml", sheet(rows)),
-        ("xl/2.xml", sheet(r#"<row><c t="str"><v>Notes</v></c><c t="e"><v>#REF!</v></c></row>"#)),
-    ];
-    let mut bytes = Vec::new();
-    let mut archive = rawzip::ZipArchiveWriter::new(&mut bytes);
-    for (name, xml) in parts {
-        let file = archive.new_file(name).compression_method(rawzip::CompressionMethod::DEFLATE);
-        let (mut entry, config) = file.start().unwrap();
-        let packer = flate2::write::DeflateEncoder::new(&mut entry, Default::default());
-        let mut writer = config.wrap(packer);
-        writer.write_all(xml.as_bytes()).unwrap();
-        let (packer, descriptor) = writer.finish().unwrap();
-        packer.finish().unwrap();
-        entry.finish(descriptor).unwrap();
-    }
-    archive.finish().unwrap();
-    bytes
 }
 
 #[test]

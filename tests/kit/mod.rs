@@ -7,3 +7,4 @@ pub mod icecast;
 pub mod playout;
 pub mod studio;
 pub mod wait;
+pub mod workbook;

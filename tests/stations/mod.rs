@@ -3,4 +3,5 @@
 mod imports;
 #[cfg(unix)]
 mod on_air;
+mod reports;
 mod service;

@@ -5,6 +5,8 @@ mod anchors;
 mod apply;
 mod audio;
 mod bookings;
+#[cfg(test)]
+mod correction_tests;
 mod corrections;
 mod database;
 mod entries;

@@ -11,21 +11,21 @@ use crate::time::{self, DAY, Millis, SECOND};
 use crate::update::{AudioFile, OutageKind, TimedOutage, TimedPlay, Update};
 
 /// 2026-03-28 at 22:00 UTC. Berlin changes to summer time three hours later.
-const ZERO: Millis = 1_774_735_200_000;
-const HOUR: i64 = 3600;
+pub(super) const ZERO: Millis = 1_774_735_200_000;
+pub(super) const HOUR: i64 = 3600;
 
-fn new_log() -> (TempDir, Log) {
+pub(super) fn new_log() -> (TempDir, Log) {
     let folder = tempfile::tempdir().unwrap();
     let log = Log::open_or_create(folder.path()).unwrap();
     (folder, log)
 }
 
-fn at(seconds: Range<i64>) -> Range<Millis> {
+pub(super) fn at(seconds: Range<i64>) -> Range<Millis> {
     ZERO + seconds.start * SECOND..ZERO + seconds.end * SECOND
 }
 
 /// Of a track of 30 s.
-fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> TimedPlay {
+pub(super) fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> TimedPlay {
     let tags =
         [("title", format!("Advert {track}")), ("advertiser", format!("Shop {}", track / 10))];
     let tags: Tags = tags.map(|(name, value)| (name.to_owned(), value)).into();
@@ -49,7 +49,10 @@ fn play(track: u64, seconds: Range<i64>, offset: f64, ongoing: bool) -> TimedPla
     }
 }
 
-fn update(session: Range<i64>, plays: impl IntoIterator<Item = (u32, TimedPlay)>) -> Update {
+pub(super) fn update(
+    session: Range<i64>,
+    plays: impl IntoIterator<Item = (u32, TimedPlay)>,
+) -> Update {
     Update {
         station: "One".into(),
         timezone: Some("Europe/Berlin".into()),
@@ -62,7 +65,7 @@ fn update(session: Range<i64>, plays: impl IntoIterator<Item = (u32, TimedPlay)>
 }
 
 /// The id, the track and the seconds of each play.
-fn rows(log: &Log, filter: &Filter) -> Vec<(u64, u64, Range<i64>)> {
+pub(super) fn rows(log: &Log, filter: &Filter) -> Vec<(u64, u64, Range<i64>)> {
     let second = |time: &jiff::ZonedDateTime| (time.timestamp().as_millisecond() - ZERO) / SECOND;
     let row = |play: LoggedPlay| {
         (play.id, play.track.id.0, second(&play.start_time)..second(&play.end_time))
@@ -70,7 +73,7 @@ fn rows(log: &Log, filter: &Filter) -> Vec<(u64, u64, Range<i64>)> {
     log.all_plays(filter).map(|play| row(play.unwrap())).collect()
 }
 
-fn take_events(log: &Log) -> Vec<String> {
+pub(super) fn take_events(log: &Log) -> Vec<String> {
     let next = || {
         let message = log.next_message(7).unwrap()?;
         log.remove_message(&message).unwrap();
