@@ -282,7 +282,7 @@ fn the_proof_lists_the_gaps_and_keeps_names_as_text() {
     let page = log.proof(&Filter { words: "advert".into(), ..filter }, "").unwrap();
     for text in [
         "2026-03-28 23:01:00 +01:00</td><td>&lt;b&gt;One",
-        "a &amp; b",
+        "the station could not be received",
         "not monitored",
         ">25.00%<",
     ] {
