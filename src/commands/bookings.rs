@@ -105,13 +105,13 @@ fn summary(summary: BookingSummary) -> String {
     )
 }
 
-/// `2026-03-02 06:00`, and the end if there is one.
+/// `2026-03-02 06:00:00`, and the end if there is one.
 fn booked_time(row: &CheckedBooking) -> String {
     let from = row.from.as_ref().unwrap_or(&row.listen_from);
-    let start = from.strftime("%F %R");
+    let start = from.strftime("%F %T");
     match &row.to {
-        Some(to) if to.date() != from.date() => format!("{start} to {}", to.strftime("%F %R")),
-        Some(to) if to != from => format!("{start} to {}", to.strftime("%R")),
+        Some(to) if to.date() != from.date() => format!("{start} to {}", to.strftime("%F %T")),
+        Some(to) if to != from => format!("{start} to {}", to.strftime("%T")),
         _ => start.to_string(),
     }
 }

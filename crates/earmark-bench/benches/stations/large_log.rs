@@ -45,11 +45,15 @@ pub fn fill(folder: &Path, plays: i64) -> Result<()> {
 /// It lasts until `end`, and has one play of each of its share of the tracks.
 fn session(station: i64, end: i64) -> Result<Update> {
     let share = TRACKS / STATIONS;
-    let plays: Map<_, _> = (1..=share).map(|at| (at.to_string(), play(station * share + at, at))).collect();
+    let plays: Map<_, _> =
+        (1..=share).map(|at| (at.to_string(), play(station * share + at, at))).collect();
     let outage = |number: i64| {
         let start = FIRST + number * OUTAGE_INTERVAL - station * INTERVAL;
         let span = json!({"start": start, "end": start + 60_000});
-        (number.to_string(), json!({"kind": "down", "cause": "no answer", "span": span, "ongoing": false}))
+        (
+            number.to_string(),
+            json!({"kind": "down", "cause": "no answer", "span": span, "ongoing": false}),
+        )
     };
     let outages: Map<_, _> = (1..=(end - FIRST) / OUTAGE_INTERVAL).map(outage).collect();
     let zone = ["Europe/Berlin", "America/New_York"][station as usize % 2];

@@ -1,5 +1,7 @@
-//! Watching stations, looking back, and reports on a large log. `docs/stations.md` has the commands.
+//! Watching stations, looking back, and reports on a large log. `docs/stations.md` and
+//! `docs/reports.md` have the commands.
 
+mod large_log;
 mod programme;
 mod reports;
 mod rescan;
@@ -33,10 +35,13 @@ enum Benchmark {
         #[arg(long, default_value_t = 100)]
         hours: u64,
     },
-    /// Read pages and totals from a large log
+    /// Time reports and bookings on a large log
     Reports {
         #[arg(long, default_value_t = 10_000_000)]
         plays: i64,
+        /// Keep the log in this folder, and use it again if it is there
+        #[arg(long)]
+        log: Option<PathBuf>,
     },
 }
 
@@ -48,6 +53,8 @@ fn main() -> Result<()> {
             watch::run(scratch.path(), &db, &unknown, stations, seconds)
         }
         Benchmark::Rescan { db, hours } => rescan::run(scratch.path(), &db, hours),
-        Benchmark::Reports { plays } => reports::run(scratch.path(), plays),
+        Benchmark::Reports { plays, log } => {
+            reports::run(log.as_deref().unwrap_or(scratch.path()), plays)
+        }
     }
 }

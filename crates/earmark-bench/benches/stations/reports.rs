@@ -94,7 +94,8 @@ impl ReportBench<'_> {
             ("a day of all stations", one_day, &["station"]),
         ] {
             for &by in groups {
-                let group = if by == "daypart" { Group::Daypart(dayparts.clone()) } else { by.parse()? };
+                let group =
+                    if by == "daypart" { Group::Daypart(dayparts.clone()) } else { by.parse()? };
                 self.measure(&format!("totals for {name}, by {by}"), |log| {
                     Ok(log.totals(&filter, &[group])?.len())
                 })?;
@@ -135,7 +136,11 @@ impl ReportBench<'_> {
         let mut seconds = 0.0;
         let report = timed(&mut seconds, || {
             let options = BookingOptions::default();
-            anyhow::Ok(Log::open(self.folder)?.check_bookings(schedule.as_bytes(), &options, None)?)
+            anyhow::Ok(Log::open(self.folder)?.check_bookings(
+                schedule.as_bytes(),
+                &options,
+                None,
+            )?)
         })?;
         let name = format!("{} bookings {name}: {:?}", plays.len(), report.summary);
         self.report(&name, seconds, BOOKINGS_TARGET);

@@ -51,11 +51,12 @@ pub(super) fn put(db: &Transaction, update: &Update, span: &Range<Millis>) -> Sq
 }
 
 /// A session of earmark 0.2, and an import from a pipe or a URL, are known only by their source.
+/// An import that was undone is found too, so that running it again does not bring it back.
 fn find(db: &Transaction, station: i64, update: &Update) -> Sql<Option<i64>> {
     let Update { began, identity, source, is_live, .. } = update;
     db.value(
         "SELECT min(id) FROM sessions WHERE station = ? AND began = ? AND is_live = ?
-            AND undone IS NULL AND (identity = ? OR identity IS NULL AND source = ?)",
+            AND (identity = ? OR identity IS NULL AND source = ?)",
         params![station, began, is_live, identity, source],
     )
 }

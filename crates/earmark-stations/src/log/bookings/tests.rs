@@ -102,8 +102,9 @@ fn a_booking_for_any_advert_of_a_client_leaves_a_play_to_one_that_names_it() {
 
 #[test]
 fn nothing_is_missed_that_could_have_aired_in_a_gap() {
-    let verdict =
-        |outages: &[Range<i64>]| verdicts(&log_with(&[whole(1, 500)], outages).1, &advert_at(&["23:00"]));
+    let verdict = |outages: &[Range<i64>]| {
+        verdicts(&log_with(&[whole(1, 500)], outages).1, &advert_at(&["23:00"]))
+    };
     assert_eq!(verdict(&[0..14]), ["missed"]);
     assert_eq!(verdict(&[0..15]), ["not monitored"]);
     assert_eq!(verdict(&[0..8, 10..18]), ["not monitored"]);
