@@ -82,6 +82,16 @@ impl Client {
             .map(drop)
     }
 
+    /// The name of the time zone that the server's log has for `station`, if it knows one.
+    #[doc(hidden)]
+    pub fn station_zone(&self, station: &str) -> Result<Option<String>> {
+        let health: serde_json::Value =
+            self.connection.request(Method::GET, "/v1/stations", None, QUERY_TIMEOUT)?;
+        let mut stations = health["stations"].as_array().into_iter().flatten();
+        let found = stations.find(|one| one["name"] == station);
+        Ok(found.and_then(|one| one["timezone"].as_str()).map(str::to_owned))
+    }
+
     fn add(&self, reference: Reference) -> Result<Outcome> {
         let body = Some((BYTES, &*reference.for_engine(&self.engine).to_bytes()?));
         let added: AddedRow =

@@ -142,6 +142,11 @@ impl Session {
         self.began.saturating_add(time::millis(seconds))
     }
 
+    #[cfg(test)]
+    pub(crate) fn update(&self) -> Arc<Mutex<Update>> {
+        Arc::clone(&self.update)
+    }
+
     pub(crate) fn add_recording(&self, recording: AudioFile) {
         lock(&self.update).recordings.insert(recording.span.start, recording);
     }

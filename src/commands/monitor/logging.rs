@@ -5,10 +5,12 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueHint;
+use earmark_client::Client;
 use earmark_core::Store;
 use earmark_core::live::ListenOptions;
-use earmark_stations::{Log, Logger, Session, Station};
+use earmark_stations::{Filter, Log, Logger, Order, Session, Station, Time, unstable};
 
+use super::clock;
 use super::source::MonitoredSource;
 use crate::options::Options;
 
@@ -27,10 +29,16 @@ pub struct LogArgs {
     timezone: Option<String>,
 }
 
-pub struct Logging<'a> {
-    arguments: &'a LogArgs,
+pub struct Logging {
+    /// One for each source, in their order.
+    stations: Vec<Station>,
     logger: Logger,
     began: Option<SystemTime>,
+}
+
+enum Destination {
+    Folder(Log),
+    Server(Client),
 }
 
 impl LogArgs {
@@ -40,45 +48,93 @@ impl LogArgs {
         options: &Options,
         store: &dyn Store,
         sources: &[MonitoredSource],
-        listen: &mut ListenOptions,
-    ) -> Result<Option<Logging<'_>>> {
+        began: Option<Time>,
+    ) -> Result<Option<Logging>> {
         if self.log.is_none() && self.station.is_none() {
             ensure!(self.timezone.is_none(), "--timezone needs --log or --station");
             return Ok(None);
         }
-        Session::prepare(listen);
-        let began = listen.began;
         ensure!(began.is_some() || !sources.iter().any(MonitoredSource::can_wait), NEEDS_BEGAN);
         ensure!(self.station.is_none() || sources.len() == 1, "--station needs a single source");
-        let logger = match &self.log {
-            Some(folder) => {
-                let log = Log::open_or_create(folder)?;
+        let destination = match &self.log {
+            Some(folder) => Destination::Folder(Log::open_or_create(folder)?),
+            None => {
+                Destination::Server(options.client()?.context("--station needs --log or --server")?)
+            }
+        };
+        let station = |source| self.station(source, sources, &destination);
+        let stations = sources.iter().map(station).collect::<Result<Vec<_>>>()?;
+        let zone = || stations.first().map_or(Ok(None), |station| destination.zone_of(station));
+        let began = began.map(|time| clock::resolve(time, zone)).transpose()?;
+        let logger = match destination {
+            Destination::Folder(log) => {
                 log.note_known_tracks(store)?;
                 Logger::start(move |updates| log.apply(updates))?
             }
-            None => {
-                let client = options.client()?.context("--station needs --log or --server")?;
+            Destination::Server(client) => {
                 Logger::start(move |updates| client.update_log(updates))?
             }
         };
-        Ok(Some(Logging { arguments: self, logger, began }))
+        Ok(Some(Logging { stations, logger, began }))
+    }
+
+    fn station(
+        &self,
+        source: &MonitoredSource,
+        all: &[MonitoredSource],
+        destination: &Destination,
+    ) -> Result<Station> {
+        let name = match (&self.station, source) {
+            (Some(name), _) => name.clone(),
+            (None, MonitoredSource::Local(input)) => {
+                input.path.file_stem().unwrap_or_default().display().to_string()
+            }
+            (None, MonitoredSource::Url(_)) => destination.name_of_stream(&source.name(), all)?,
+        };
+        let mut station = Station::new(name, source.name());
+        station.timezone.clone_from(&self.timezone);
+        Ok(station)
     }
 }
 
-impl Logging<'_> {
-    pub fn session(&self, source: &MonitoredSource) -> Result<Session> {
-        let name = self.arguments.station.clone().unwrap_or_else(|| match source {
-            MonitoredSource::Local(input) => {
-                input.path.file_stem().unwrap_or_default().display().to_string()
+impl Destination {
+    /// The name of the station's own zone, or else of the one that the log has for it.
+    fn zone_of(&self, station: &Station) -> Result<Option<String>> {
+        Ok(match self {
+            _ if station.timezone.is_some() => station.timezone.clone(),
+            Self::Folder(log) => {
+                let logged = log.stations()?.into_iter().find(|one| one.name == station.name);
+                logged.and_then(|logged| logged.timezone)
             }
-            // A query is often a long key that changes.
-            MonitoredSource::Url(_) => {
-                source.name().split('?').next().unwrap_or_default().to_owned()
-            }
-        });
-        let mut station = Station::new(name, source.name());
-        station.timezone.clone_from(&self.arguments.timezone);
-        Ok(Session::new(&self.logger, &station, self.began)?)
+            Self::Server(client) => client.station_zone(&station.name)?,
+        })
+    }
+
+    fn name_of_stream(&self, url: &str, all: &[MonitoredSource]) -> Result<String> {
+        let others: Vec<_> = all.iter().map(MonitoredSource::name).collect();
+        let others: Vec<_> = others.iter().map(String::as_str).collect();
+        let name = unstable::default_station_name(url, &others);
+        let Self::Folder(log) = self else { return Ok(name) };
+        // earmark 0.2 named a stream without its query. If that was this stream, its history goes on.
+        let address = url.split('?').next().unwrap_or_default();
+        let mut filter = Filter::default();
+        filter.stations.push(address.to_owned());
+        let latest = log.plays(&filter, Order::Newest, None, 1)?.plays.pop();
+        let is_same_stream =
+            latest.is_some_and(|play| unstable::default_station_name(&play.source, &[]) == name);
+        Ok(if is_same_stream { address.to_owned() } else { name })
+    }
+}
+
+impl Logging {
+    pub fn prepare(&self, listen: &mut ListenOptions) {
+        Session::prepare(listen);
+        listen.began = self.began;
+    }
+
+    /// For the source that has this `number`.
+    pub fn session(&self, number: usize) -> Result<Session> {
+        Ok(Session::new(&self.logger, &self.stations[number], self.began)?)
     }
 
     pub fn finish(&self) -> Result<()> {

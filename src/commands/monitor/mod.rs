@@ -17,7 +17,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use earmark_core::Effort;
 use earmark_core::live::{self, ListenOptions};
-use jiff::Timestamp;
+use earmark_stations::Time;
 
 use super::Status;
 use super::identify::efforts;
@@ -54,9 +54,9 @@ pub struct Monitor {
     /// How hard to search audio that has not been identified
     #[arg(long, default_value_t, value_parser = efforts())]
     effort: Effort,
-    /// When a recording began, as in 2026-03-01T06:00, to give its plays wall-clock times
+    /// When a recording began, as in 2026-03-01T06:00, to give its plays wall-clock times. Without an offset, it is in the station's zone
     #[arg(long, value_name = "TIME", value_parser = clock::parse)]
-    began: Option<Timestamp>,
+    began: Option<Time>,
     /// Reconnect to a stream that has sent no audio for this long
     #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = duration)]
     stall: Duration,
@@ -92,8 +92,14 @@ impl Monitor {
         listen.monitor = plays::monitor_options(&*store, self.effort)?;
         listen.stream.stall = self.stall;
         listen.stream.audio = self.sound_track.options();
-        listen.began = self.began.map(TryInto::try_into).transpose()?;
-        let logging = self.log.start(options, &*store, &sources, &mut listen)?;
+        let logging = self.log.start(options, &*store, &sources, self.began)?;
+        match &logging {
+            Some(logging) => logging.prepare(&mut listen),
+            None => {
+                listen.began =
+                    self.began.map(|time| clock::resolve(time, || Ok(None))).transpose()?
+            }
+        }
         let search = Tolerant::new(&*store);
         let streams = sources.iter().filter(|source| !source.can_wait()).count();
         let settings = &WatchSettings {

@@ -23,7 +23,7 @@ const FIRST_ATTEMPTS: u32 = 3;
 pub struct WatchSettings<'a> {
     pub search: &'a dyn Search,
     pub listen: ListenOptions,
-    pub logging: Option<&'a Logging<'a>>,
+    pub logging: Option<&'a Logging>,
     pub give_up: Option<Duration>,
     pub headers: live::Headers,
     pub progress: Progress,
@@ -69,7 +69,7 @@ impl<'a> Watch<'a> {
         settings: &'a WatchSettings<'a>,
         entries: &'a SyncSender<(usize, WatchEvent)>,
     ) {
-        let session = match settings.logging.map(|log| log.session(source)).transpose() {
+        let session = match settings.logging.map(|log| log.session(number)).transpose() {
             Ok(session) => session,
             Err(error) => return drop(entries.send((number, WatchEvent::Done(Err(error))))),
         };

@@ -172,3 +172,6 @@ pub(super) fn set_import_undone(db: &Transaction, session: i64, is_undone: bool)
     // A play that it continued may have ended a while before it.
     store_play::review(db, span.session, span.times().widened(store_play::MAX_OVERRUN))
 }
+
+#[cfg(test)]
+mod tests;
