@@ -95,6 +95,19 @@ fn a_recording_is_imported_once_and_can_be_reported_on() {
 }
 
 #[test]
+fn a_second_recording_of_logged_time_is_reported_and_adds_no_play() {
+    let studio = Studio::with_catalogue(1);
+    studio.record("show.wav", &talk(1, 4.0).then(&song(1)).then(&talk(2, 20.0)));
+    import(&studio, 0);
+    // This recorder's clock is 15 s ahead, and its time is in the zone that the log has.
+    fs::copy(studio.path("show.wav"), studio.path("spare.wav")).unwrap();
+    let spare =
+        ["monitor", "spare.wav", "--log=air", "--station=One", "--began=2026-03-29T03:00:05"];
+    studio.run(&spare).exits(0).complains("already covers 29 s of spare.wav");
+    assert_spans(&plays(&studio, &[]), &[(1, 4.0, 24.0)]);
+}
+
+#[test]
 fn a_rescan_finds_each_past_play_once_without_any_audio() {
     let studio = Studio::with_catalogue(1);
     let (advert, sting) = (music(7, 24.0), music(8, 3.0));

@@ -5,6 +5,7 @@ mod crashes;
 mod faults;
 mod folders;
 mod limits;
+mod log_migration;
 mod missing;
 #[cfg(target_os = "linux")]
 mod music_files;

@@ -5,9 +5,9 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueHint;
-use earmark_client::Client;
 use earmark_core::Store;
 use earmark_core::live::ListenOptions;
+use earmark_server::Client;
 use earmark_stations::{Filter, Log, Logger, Order, Session, Station, Time, unstable};
 
 use super::clock;

@@ -1,0 +1,52 @@
+//! Whatever stops the migration of a stations' log, the log reads the same, and can be migrated again.
+
+use std::path::Path;
+
+use earmark_stations::{Filter, Log};
+
+use super::crashes::copy_folder;
+use super::faults::{Injection, fail_each_call};
+use crate::kit::studio::Studio;
+
+/// Its plays, its gaps and the lengths of its air's fingerprints.
+fn contents(folder: &Path) -> String {
+    let log = Log::open(folder).unwrap();
+    let all = Filter::default();
+    let plays: Vec<_> = log.all_plays(&all).map(Result::unwrap).collect();
+    let length = |air| log.fingerprint(air).unwrap().unwrap().duration();
+    let air = log.air(&all).unwrap();
+    let air: Vec<_> = air.iter().map(length).collect();
+    assert_eq!((plays.len(), air.len()), (1, 5));
+    format!("{plays:?} {:?} {air:?}", log.gaps(&all).unwrap())
+}
+
+fn format(folder: &Path) -> i64 {
+    let db = rusqlite::Connection::open(folder.join("log.sqlite")).unwrap();
+    let check: String = db.query_row("PRAGMA integrity_check", [], |row| row.get(0)).unwrap();
+    assert_eq!(check, "ok");
+    db.query_row("PRAGMA user_version", [], |row| row.get(0)).unwrap()
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn the_migration_survives_a_kill_or_a_full_disk_at_every_call() {
+    let studio = Studio::empty();
+    earmark_core::Catalogue::open_or_create(studio.path("db"), &Default::default()).unwrap();
+    let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stations/fixtures/log-1");
+    let folder = studio.path("log");
+    let reset = || copy_folder(&released, &folder);
+    reset();
+    let expected = contents(&folder);
+    let mut formats_after_kills = Vec::new();
+    // The catalogue is empty, so it has nothing to do but to migrate the log.
+    let migrate = ["rescan", "--log=log"];
+    fail_each_call(&studio, &migrate, reset, |faulty| {
+        assert_eq!(contents(&folder), expected, "{faulty:?}");
+        if faulty.injection == Injection::Kill {
+            formats_after_kills.push(format(&folder));
+        }
+        Log::open(&folder).unwrap().apply(&[]).unwrap();
+        assert_eq!(contents(&folder), expected, "{faulty:?}");
+    });
+    assert!(formats_after_kills.contains(&1) && formats_after_kills.contains(&2));
+}
