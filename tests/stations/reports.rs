@@ -29,18 +29,18 @@ fn studio_with_log() -> Studio {
     let update = json!({"station": "One", "timezone": "Europe/Berlin", "began": MIDNIGHT,
         "source": "/srv/monday.mp3", "span": span(0, 600 * MINUTE),
         "plays": {"0": play(391), "1": play(540)}});
-    let log = earmark_stations::Log::open_or_create(studio.path("log")).unwrap();
+    let log = earmark_stations::Log::open_or_create(studio.path("air")).unwrap();
     log.apply(&[serde_json::from_value(update).unwrap()]).unwrap();
     studio.write("march.csv", SCHEDULE);
     studio
 }
 
 fn run(studio: &Studio, line: &str) -> Run {
-    studio.run(&line.split(' ').chain(["--log=log"]).collect::<Vec<_>>())
+    studio.run(&line.split(' ').chain(["--log=air"]).collect::<Vec<_>>())
 }
 
 fn statuses(studio: &Studio) -> Value {
-    column(&run(studio, "bookings march.csv --ignore=order --json").exits(0).json(), "/status")
+    column(&run(studio, "bookings march.csv --ignore=order --format=jsonl").exits(0).json(), "/status")
 }
 
 #[test]
@@ -63,7 +63,7 @@ fn bookings_follow_the_corrections() {
         run(&studio, &format!("corrections revert {id} --reason=slip")).exits(0);
     }
     assert_eq!(statuses(&studio), json!(["aired", "missed", "missed", "extra"]));
-    let listed = run(&studio, "corrections list --json").exits(0).json();
+    let listed = run(&studio, "corrections list --format=jsonl").exits(0).json();
     assert_eq!(column(&listed, "/reason"), json!(["parody", "heard", "misdated"]));
 }
 
@@ -80,7 +80,7 @@ fn a_schedule_gives_safe_csv_or_all_of_its_mistakes() {
     run(&studio, "bookings march.csv").exits(2).complains("a tag called `order`");
 
     studio.write("bad.csv", "station,time,title\nUno,2026-03-02 06:30,A\nOne,03/02/2026 06:30,B\n");
-    let refused = run(&studio, "bookings bad.csv --json").exits(2);
+    let refused = run(&studio, "bookings bad.csv --format=jsonl").exits(2);
     assert_eq!(refused.out, "");
     refused.complains("bad.csv: row 2: the log has no station").complains("bad.csv: row 3:");
     studio.write("typo.csv", "station,time,title\nOne,03/02/2026 06:30,Sael\n");
@@ -107,7 +107,7 @@ fn a_workbooks_cells_give_their_whole_times_whatever_they_show() {
         row(["<c/>".into(), date_and_time(46_083.0)]),
     ];
     studio.write("march.xlsx", workbook(&(header + &rows.concat())));
-    let rows = run(&studio, "bookings march.xlsx --json").exits(0).json();
+    let rows = run(&studio, "bookings march.xlsx --format=jsonl").exits(0).json();
     let times = ["06:30", "09:00", "00:00"].map(|time| format!("2026-03-02T{time}:00.000+01:00"));
     assert_eq!(column(&rows, "/to"), json!(times));
 }
@@ -115,7 +115,7 @@ fn a_workbooks_cells_give_their_whole_times_whatever_they_show() {
 #[test]
 fn the_routes_check_correct_and_warn() {
     let studio = studio_with_log();
-    let host = Host::start(&studio, &[&TOKENS[..], &["--log=log"]].concat());
+    let host = Host::start(&studio, &[&TOKENS[..], &["--log=air"]].concat());
     let get = |path: &str| host.ask(&format!("GET /v1/{path}"), &[READER], &[]);
     let check = |query: &str, file: &str| {
         host.ask(&format!("POST /v1/bookings?{query}"), &[READER], file.as_bytes())
