@@ -18,8 +18,9 @@ use crate::output::{self, Output, Record, words};
 
 const PROOF_STYLE: &str =
     "<style>body { font: 11pt sans-serif; margin: 2em } dt { font-weight: bold }
+dl { display: grid; grid-template-columns: max-content 1fr }
 table { border-collapse: collapse; width: 100% } .number { text-align: right }
-.number, .time { white-space: nowrap } .marked { font-weight: bold; background: #fff4d6 }
+.number, .unbroken { white-space: nowrap } .marked { font-weight: bold; background: #fff4d6 }
 th, td { border-bottom: 1px solid #bbb; padding: 0.2em 0.5em; text-align: left }</style>";
 
 /// List or total the plays in a stations' log

@@ -40,7 +40,10 @@ fn run(studio: &Studio, line: &str) -> Run {
 }
 
 fn statuses(studio: &Studio) -> Value {
-    column(&run(studio, "bookings march.csv --ignore=order --format=jsonl").exits(0).json(), "/status")
+    column(
+        &run(studio, "bookings march.csv --ignore=order --format=jsonl").exits(0).json(),
+        "/status",
+    )
 }
 
 #[test]
@@ -59,6 +62,8 @@ fn bookings_follow_the_corrections() {
     run(&studio, "corrections undo-import 1 --reason=misdated").exits(0);
     run(&studio, "corrections imports").exits(0).prints("monday.mp3  2 plays  (undone)");
     assert_eq!(statuses(&studio), json!(["not_monitored", "partial", "not_monitored"]));
+    let import = "monitor music/2.wav --station=One --began=2026-03-02T00:00";
+    run(&studio, import).exits(0).complains("import 1 of monday.mp3 at this time was undone");
     for id in 1..=3 {
         run(&studio, &format!("corrections revert {id} --reason=slip")).exits(0);
     }

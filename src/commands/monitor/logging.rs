@@ -13,6 +13,7 @@ use earmark_stations::{Filter, Log, Logger, Order, Session, Station, Time, unsta
 use super::clock;
 use super::source::MonitoredSource;
 use crate::options::Options;
+use crate::output;
 
 pub const NEEDS_BEGAN: &str = "a recording needs --began TIME to go into a log";
 
@@ -69,6 +70,7 @@ impl LogArgs {
         let logger = match destination {
             Destination::Folder(log) => {
                 log.note_known_tracks(store)?;
+                warn_of_undone_imports(&log, &stations, began)?;
                 Logger::start(move |updates| log.apply(updates))?
             }
             Destination::Server(client) => {
@@ -95,6 +97,28 @@ impl LogArgs {
         station.timezone.clone_from(&self.timezone);
         Ok(station)
     }
+}
+
+/// The log keeps such a recording undone, so its plays would be printed and yet not count.
+fn warn_of_undone_imports(
+    log: &Log,
+    stations: &[Station],
+    began: Option<SystemTime>,
+) -> Result<()> {
+    let Some(began) = began.map(jiff::Timestamp::try_from).transpose()? else { return Ok(()) };
+    let mut filter = Filter::default();
+    filter.stations = stations.iter().map(|station| station.name.clone()).collect();
+    filter.from = Some(Time::Exact(began));
+    for import in log.imports(&filter)? {
+        if import.undone && import.start_time.timestamp() == began {
+            output::warn(format_args!(
+                "import {} of {} at this time was undone, and that recording stays undone; see \
+                 `earmark corrections list`",
+                import.id, import.file
+            ));
+        }
+    }
+    Ok(())
 }
 
 impl Destination {

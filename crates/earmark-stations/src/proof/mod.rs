@@ -9,7 +9,7 @@ use earmark_support::markup::escape;
 use earmark_support::span::Span;
 use jiff::ZonedDateTime;
 
-use self::table::Heading::{self, Moment, Number, Text};
+use self::table::Heading::{self, Number, Text, Unbroken};
 use self::table::{TableRow, section};
 use crate::log::{
     Correction, CorrectionAction, Filter, Gap, Group, Log, LoggedPlay, StationCoverage, Total,
@@ -30,7 +30,7 @@ const SUMMARY_HEADINGS: [Heading; 6] = [
 ];
 const STATION_HEADINGS: [Heading; 8] = [
     Text("Station"),
-    Text("Time zone"),
+    Unbroken("Time zone"),
     Text("From"),
     Text("To"),
     Number("Airings"),
@@ -39,7 +39,7 @@ const STATION_HEADINGS: [Heading; 8] = [
     Number("Complete"),
 ];
 const PLAY_HEADINGS: [Heading; 7] = [
-    Moment("Start"),
+    Unbroken("Start"),
     Text("Station"),
     Text("Recording"),
     Number("Airtime"),
@@ -48,9 +48,9 @@ const PLAY_HEADINGS: [Heading; 7] = [
     Text("Complete"),
 ];
 const CORRECTION_HEADINGS: [Heading; 5] =
-    [Moment("Start"), Text("Station"), Text("Correction"), Text("Reason"), Text("Made")];
+    [Unbroken("Start"), Text("Station"), Text("Correction"), Text("Reason"), Text("Made")];
 const GAP_HEADINGS: [Heading; 5] =
-    [Text("Station"), Moment("From"), Moment("To"), Text("Cause"), Number("Length")];
+    [Text("Station"), Unbroken("From"), Unbroken("To"), Text("Cause"), Number("Length")];
 
 impl OutageKind {
     /// What happened, without the technical cause, which may name a stream or a file.

@@ -9,10 +9,10 @@ pub(super) enum Heading {
     /// It is aligned to the right.
     Number(&'static str),
     /// It is not broken across lines.
-    Moment(&'static str),
+    Unbroken(&'static str),
 }
 
-use Heading::{Moment, Number, Text};
+use Heading::{Number, Text, Unbroken};
 
 pub(super) struct TableRow<const N: usize> {
     pub cells: [String; N],
@@ -36,7 +36,7 @@ pub(super) fn section<const N: usize>(
     if body.is_empty() {
         return format!("<h2>{title}</h2>\n<p>None.</p>\n");
     }
-    let names = headings.map(|(Text(name) | Number(name) | Moment(name))| name.to_owned());
+    let names = headings.map(|(Text(name) | Number(name) | Unbroken(name))| name.to_owned());
     let head = html("th", headings, &names.into());
     format!("<h2>{title}</h2>\n<table>\n<thead>{head}</thead>\n<tbody>\n{body}</tbody>\n</table>\n")
 }
@@ -47,7 +47,7 @@ fn html<const N: usize>(tag: &str, headings: [Heading; N], row: &TableRow<N>) ->
         let class = match heading {
             Text(_) => "",
             Number(_) => " class=\"number\"",
-            Moment(_) => " class=\"time\"",
+            Unbroken(_) => " class=\"unbroken\"",
         };
         html += &format!("<{tag}{class}>{}</{tag}>", escape(cell));
     }

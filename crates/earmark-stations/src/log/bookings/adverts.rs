@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use earmark_core::unstable::text::folded;
 use earmark_core::{Store, Tags, Track};
 
-use super::schedule::Schedule;
+use super::schedule::{Schedule, comparable};
 use super::{BookingsError, queries};
 use crate::log::{Filter, Log};
 use crate::time::{self, Millis, SECOND};
@@ -15,7 +14,7 @@ const UNKNOWN_LENGTH: Millis = 10 * SECOND;
 /// A warning lists no more rows than this.
 const MAX_LISTED_ROWS: usize = 10;
 
-/// Names and values in lower case.
+/// Names and values that are [`comparable`].
 type FoldedTags = BTreeSet<(String, String)>;
 
 pub(super) struct Adverts {
@@ -69,7 +68,7 @@ impl Adverts {
             && !adverts.list.iter().all(Advert::is_known)
         {
             let names = adverts.look_in_catalogue(catalogue, scope)?;
-            unknown_names.retain(|name| !names.contains(&folded(name)));
+            unknown_names.retain(|name| !names.contains(&comparable(name)));
         }
         if unknown_names.is_empty() {
             return Ok(adverts);
@@ -105,9 +104,13 @@ impl Adverts {
     ) -> earmark_core::Result<()> {
         log.read(|db| {
             for advert in &mut self.list {
-                let tags = advert.tags.clone().into_iter().collect();
-                let filter = Filter { tags, scope: scope.cloned(), ..Filter::default() };
-                let tracks = queries::track_lengths(db, &filter)?;
+                let with = |tags| Filter { tags, scope: scope.cloned(), ..Filter::default() };
+                let as_written = with(advert.tags.clone().into_iter().collect());
+                let mut tracks = queries::track_lengths(db, &as_written)?;
+                if tracks.is_empty() {
+                    let plain = with(folded_tags(&advert.tags).into_iter().collect());
+                    tracks = queries::track_lengths(db, &plain)?;
+                }
                 advert.tracks = tracks.iter().map(|&(row, _)| row).collect();
                 advert.shortest = tracks.iter().map(|&(_, length)| length).min();
                 self.track_lengths.extend(tracks);
@@ -174,7 +177,7 @@ fn listed(rows: &[usize]) -> String {
 }
 
 fn folded_tag(name: &str, value: &str) -> (String, String) {
-    (folded(name.trim()), folded(value.trim()))
+    (comparable(name), comparable(value))
 }
 
 fn folded_tags(tags: &Tags) -> FoldedTags {

@@ -98,7 +98,7 @@ struct ScheduleColumns {
 
 impl ScheduleColumns {
     fn new(names: &[String], ignored: &[String]) -> Result<Self, String> {
-        let is_ignored = |name: &str| ignored.iter().any(|own| folded(own.trim()) == folded(name));
+        let is_ignored = |name: &str| ignored.iter().any(|own| comparable(own) == comparable(name));
         let mut columns = Self::default();
         for (number, name) in names.iter().enumerate() {
             match name.as_str() {
@@ -156,10 +156,10 @@ impl RowReader<'_> {
         if let Some(exact) = self.stations.iter().position(|station| station.name == name) {
             return Ok(exact);
         }
-        let wanted = folded(name);
+        let wanted = comparable(name);
         let places = 0..self.stations.len();
         let similar: Vec<_> =
-            places.filter(|&at| folded(&self.stations[at].name) == wanted).collect();
+            places.filter(|&at| comparable(&self.stations[at].name) == wanted).collect();
         match similar[..] {
             [only] => Ok(only),
             _ if name.is_empty() => Err("the station is empty".into()),
@@ -194,6 +194,11 @@ impl RowReader<'_> {
         let written = written.map_err(|complaint| format!("`{text}` {complaint}"))?;
         Ok(Some(TimeCell { text, written }))
     }
+}
+
+/// In lower case and with plain spaces. Text that is pasted into a cell often has others.
+pub(super) fn comparable(text: &str) -> String {
+    folded(text).split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 fn text(row: &SheetRow, column: Option<usize>) -> Option<&str> {

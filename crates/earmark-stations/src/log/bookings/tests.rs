@@ -96,7 +96,7 @@ fn a_booking_for_any_advert_of_a_client_leaves_a_play_to_one_that_names_it() {
     let (_folder, log) = log_with(&[whole(1, 0), whole(2, 12), whole(10, 1)], &[]);
     let schedule = "station,time,title,advertiser\n\
         one,2026-03-28 23:00,,SHOP 0\n\
-        One,2026-03-28 23:05,advert 1,Shop 0\n";
+        One,2026-03-28 23:05,advert\u{a0}1,Shop 0\n";
     assert_eq!(verdicts(&log, schedule), ["aired 23:12", "aired 23:00"]);
 }
 
