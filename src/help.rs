@@ -57,6 +57,7 @@ const HELP: &[(&str, &[&str], Flags)] = &[
     ("corrections revert", &["1 --log log/ --reason Mistaken"], &[FORMAT]),
     ("corrections list", &["--log log/ --from 2026-03-01"], &[FORMAT]),
     ("corrections imports", &["--log log/ --station One"], &[FORMAT]),
+    ("edits", &["--log log/ spring sale"], &[FORMAT]),
     ("rescan", &["--log log/"], &[FORMAT, JOBS, DB]),
     ("compare", &["board.wav camera.mp4 --plot shared.svg"], &[FORMAT, JOBS]),
     (
@@ -77,7 +78,7 @@ const HELP: &[(&str, &[&str], Flags)] = &[
     ("info", &["", "--server https://music.example"], ALL_BUT_JOBS),
     ("check", &["", "--repair"], &[FORMAT, JOBS, DB]),
     ("compact", &[""], &[FORMAT, DB]),
-    ("backup", &["/backups/earmark"], &[FORMAT, DB]),
+    ("backup", &["/backups/earmark", "--log log/ /backups/log"], &[FORMAT, DB]),
     ("upgrade", &[""], &[FORMAT, JOBS, DB]),
     ("export", &["--out fingerprints/"], &[FORMAT, DB]),
     (

@@ -13,6 +13,7 @@ mod corrections;
 mod demo;
 mod duplicates;
 mod edit;
+mod edits;
 mod eval;
 mod export;
 mod fingerprint;
@@ -63,6 +64,7 @@ commands! {
     plays::Plays,
     bookings::Bookings,
     corrections::Corrections,
+    edits::Edits,
     rescan::Rescan,
     compare::Compare,
     duplicates::Duplicates,

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::ValueHint;
 use earmark_core::TrackId;
 use earmark_stations::{Log, LoggedPlay};
@@ -13,13 +13,14 @@ use crate::output::{self, Output, words};
 /// Find the past plays of tracks that were added later
 ///
 /// It searches the fingerprints that a stations' log keeps of the air, so it needs no audio. Each
-/// play is logged once, however often it runs. `serve --log` does the same by itself.
+/// play is logged once, however often it runs. It also brings edits to tracks into their past plays.
+/// `serve --log` does both by itself.
 #[derive(clap::Args)]
 pub struct Rescan {
     /// The log's folder
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     log: PathBuf,
-    /// Search for every track, and not only for those added since the last rescan
+    /// Search for every track, also for those that the air has been searched for
     #[arg(long)]
     all: bool,
 }
@@ -27,6 +28,10 @@ pub struct Rescan {
 impl Rescan {
     pub fn run(self, options: &Options) -> Result<Status> {
         let log = Log::open(&self.log)?;
+        if options.is_remote() {
+            log.note_known_tracks(&*options.store()?)?;
+            bail!("edits have reached past plays, but searching the air needs a local catalogue");
+        }
         let catalogue = options.catalogue()?;
         let names = station_column(&log)?;
         let mut output = Output::new(options.format, LoggedPlay::COLUMNS);

@@ -146,3 +146,18 @@ pub fn assert_near(value: &Value, expected: f64, tolerance: f64) {
     let is_near = value.as_f64().is_some_and(|value| (value - expected).abs() <= tolerance);
     assert!(is_near, "{value} is not {expected} ± {tolerance}");
 }
+
+/// Replaces the folder `to` with a copy of `from`, which need not exist.
+pub fn copy_folder(from: &Path, to: &Path) {
+    let _ = fs::remove_dir_all(to);
+    for entry in from.read_dir().into_iter().flatten().map(Result::unwrap) {
+        fs::create_dir_all(to).unwrap();
+        let from = entry.path();
+        let to = to.join(entry.file_name());
+        if from.is_dir() {
+            copy_folder(&from, &to)
+        } else {
+            fs::copy(from, to).unwrap();
+        }
+    }
+}

@@ -75,6 +75,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("POST /v1/bookings?format=csv&columns=play", "bookings.csv", CLIENTS, 200),
     ("GET /v1/corrections", "", CLIENTS, 200),
     ("GET /v1/unidentified", "", STAFF, 200),
+    ("GET /v1/edits", "", STAFF, 200),
     ("GET /v1/imports", "", STAFF, 200),
     ("GET /v1/tracks", "", STAFF, 200),
     ("GET /v1/tracks/{id}", "", STAFF, 200),

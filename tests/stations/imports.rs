@@ -7,7 +7,7 @@ use earmark_synth::{Sound, music, talk};
 use serde_json::{Value, json};
 
 use crate::kit::host::{Host, READER, TOKENS, WRITER};
-use crate::kit::studio::{Studio, assert_near, column, song};
+use crate::kit::studio::{Studio, assert_near, column, copy_folder, song};
 
 /// Ten seconds before Berlin changes to summer time.
 const IMPORT: [&str; 5] = [
@@ -52,7 +52,7 @@ fn a_recording_is_imported_once_and_can_be_reported_on() {
     studio.run(&["monitor", "show.wav", "--log=air"]).exits(2).complains("--began");
     studio.run(&["plays", "--log=air"]).exits(2).complains("there is no log");
     import(&studio, 0);
-    studio.run(&["edit", "2", "advertiser=Another"]).exits(0);
+    studio.run(&["edit", "2", "note=An edit makes no other track"]).exits(0);
     import(&studio, 0);
 
     let rows = plays(&studio, &[]);
@@ -219,17 +219,5 @@ fn a_log_of_each_format_can_be_read_searched_and_added_to() {
         assert_spans(&found, &[(2, 26.0, 46.0), (2, 46.0, 66.0)]);
         assert_eq!(first(), before);
         fs::remove_dir_all(studio.path("air")).unwrap();
-    }
-}
-
-fn copy_folder(from: &Path, to: &Path) {
-    fs::create_dir_all(to).unwrap();
-    for entry in from.read_dir().unwrap().map(Result::unwrap) {
-        let target = to.join(entry.file_name());
-        if entry.path().is_dir() {
-            copy_folder(&entry.path(), &target);
-        } else {
-            fs::write(target, fs::read(entry.path()).unwrap()).unwrap();
-        }
     }
 }

@@ -4,4 +4,5 @@ mod imports;
 #[cfg(unix)]
 mod on_air;
 mod reports;
+mod restores;
 mod service;

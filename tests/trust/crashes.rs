@@ -1,9 +1,7 @@
 //! Whatever stops a writer, the catalogue opens, holds what was reported, and is left clean.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
 use std::time::Instant;
 
 use earmark_core::check::check;
@@ -11,7 +9,7 @@ use earmark_core::{Catalogue, Error, Store};
 use earmark_synth::music;
 
 use super::faults::{Injection, fail_each_call};
-use crate::kit::studio::{Run, Studio};
+use crate::kit::studio::{Run, Studio, copy_folder};
 
 /// The file names of an intact catalogue's tracks.
 #[track_caller]
@@ -42,20 +40,6 @@ fn assert_clean(studio: &Studio) {
     };
     assert_eq!(names("db"), ["earmark.lock", "earmark.sqlite", "segments"].map(Into::into).into());
     assert_eq!(names("db/segments").len(), segments);
-}
-
-pub fn copy_folder(from: &Path, to: &Path) {
-    let _ = fs::remove_dir_all(to);
-    for entry in from.read_dir().into_iter().flatten().map(Result::unwrap) {
-        fs::create_dir_all(to).unwrap();
-        let from = entry.path();
-        let to = to.join(entry.file_name());
-        if from.is_dir() {
-            copy_folder(&from, &to)
-        } else {
-            fs::copy(from, to).unwrap();
-        }
-    }
 }
 
 fn with_jingles(count: u64) -> Studio {

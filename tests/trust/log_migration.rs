@@ -4,9 +4,8 @@ use std::path::Path;
 
 use earmark_stations::{Filter, Log};
 
-use super::crashes::copy_folder;
 use super::faults::{Injection, fail_each_call};
-use crate::kit::studio::Studio;
+use crate::kit::studio::{Studio, copy_folder};
 
 /// Its plays, its gaps and the lengths of its air's fingerprints.
 fn contents(folder: &Path) -> String {

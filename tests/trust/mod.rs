@@ -5,6 +5,7 @@ mod crashes;
 mod faults;
 mod folders;
 mod limits;
+mod log_backups;
 mod log_migration;
 mod missing;
 #[cfg(target_os = "linux")]

@@ -42,8 +42,8 @@ pub use faults::{Fault, FaultKind};
 pub use log::{
     Air, Airing, BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary,
     BookingsError, CheckedBooking, Clip, Correction, CorrectionAction, Cursor, DateOrder, Filter,
-    Gap, Group, Import, Log, LoggedPlay, NewEntry, Order, Outage, Page, Reversal, State, Status,
-    Stretch, Total, UnidentifiedMusic, UnknownItem, UnknownItems,
+    Gap, Group, Import, Log, LogBackup, LoggedPlay, NewEntry, Order, Outage, Page, Reversal, State,
+    Status, Stretch, Total, TrackEdit, UnidentifiedMusic, UnknownItem, UnknownItems,
 };
 pub use logger::Logger;
 pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};

@@ -69,7 +69,13 @@ impl LogArgs {
         let began = began.map(|time| clock::resolve(time, zone)).transpose()?;
         let logger = match destination {
             Destination::Folder(log) => {
-                log.note_known_tracks(store)?;
+                match log.note_known_tracks(store) {
+                    // A shard may be down, or the token may only identify.
+                    Err(cause @ earmark_core::Error::Remote(_)) => crate::output::warn(format!(
+                        "cannot list the tracks, so the log knows them only by name: {cause}"
+                    )),
+                    noted => noted?,
+                }
                 warn_of_undone_imports(&log, &stations, began)?;
                 Logger::start(move |updates| log.apply(updates))?
             }

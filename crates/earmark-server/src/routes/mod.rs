@@ -4,6 +4,7 @@ mod acoustid;
 mod bookings;
 mod corrections;
 mod csv;
+mod edits;
 mod guard;
 mod info;
 mod listing;
@@ -97,6 +98,7 @@ fn api() -> Vec<Route> {
         route(Method::POST, "/v1/bookings", Need::Plays, bookings::check),
         route(Method::GET, "/v1/corrections", Need::Plays, corrections::list),
         route(Method::POST, "/v1/corrections", Need::Write, corrections::make),
+        route(Method::GET, "/v1/edits", Need::Read, edits::list),
         route(Method::GET, "/v1/imports", Need::Read, corrections::imports),
         route(Method::GET, "/v1/repeats", Need::Read, repeats::list),
         route(Method::POST, "/v1/repeats/{id}", Need::Write, repeats::name),

@@ -1,28 +1,23 @@
-//! The air's own fingerprints. Each piece becomes a track of a catalogue, of which there is one for
-//! each day of storing, so that old air is deleted as a whole folder.
+//! Which of the air has its fingerprints kept, and which of that no play covers.
 
-use std::fs;
-use std::io::ErrorKind;
+use std::collections::HashSet;
 use std::ops::Range;
-use std::path::PathBuf;
 
-use earmark_core::{Catalogue, Engine, Error, Fingerprint, NewTrack, Result, Tags, TrackId};
+use earmark_core::{Fingerprint, Result, TrackId};
 use earmark_support::span::Span;
 use jiff::Timestamp;
 use rusqlite::{Connection, Row, params};
 
-use super::database::{Log, Sql, Statements, span_columns};
+use super::air_index::AirReader;
+use super::anchors::shifted;
+use super::database::{Log, Sql, Statements, Transaction, span_columns};
 use super::filter::{Filter, Selected};
 use super::sessions::SessionId;
 use super::store_play::MAX_PLAY_LENGTH;
-use crate::faults::{FaultKey, FaultKind};
-use crate::time::{self, DAY, Millis, SECOND};
+use super::timeline::{self, SessionSpan};
+use crate::time::{self, Millis, SECOND};
 use crate::update::EncodedFingerprint;
 
-/// Pieces that are indexed in one commit: some 10 hours of air.
-const INDEXED_AT_ONCE: i64 = 2500;
-/// Rows that are deleted in one commit, so that plays never wait long.
-const DELETED_AT_ONCE: i64 = 10_000;
 /// No piece is longer.
 const MAX_PIECE: Millis = 60 * SECOND;
 /// A gap of this length between two pieces is only rounding.
@@ -39,7 +34,10 @@ pub struct Air {
     pub start: Timestamp,
     /// When it ends.
     pub end: Timestamp,
-    id: i64,
+    pub(super) id: i64,
+    pub(super) session: i64,
+    /// Its start in that session.
+    pub(super) position: Millis,
 }
 
 /// A time on a station.
@@ -54,60 +52,149 @@ pub struct Stretch {
     pub end: Timestamp,
 }
 
-/// One day's catalogue of air.
-pub(crate) struct AirCatalogue {
-    pub id: i64,
-    pub catalogue: Catalogue,
-}
-
-/// A piece of air that is a track of an [`AirCatalogue`].
-pub(crate) struct Piece {
+/// A row of `air`.
+pub(crate) struct AirPiece {
     pub session: SessionId,
-    pub span: Range<Millis>,
-    pub catalogue: i64,
-    pub track: TrackId,
+    pub positions: Range<Millis>,
+    pub(super) place: FingerprintPlace,
 }
 
+/// Where the fingerprint of a piece of air is.
+pub(super) enum FingerprintPlace {
+    Queue(EncodedFingerprint),
+    Catalogue {
+        id: i64,
+        track: TrackId,
+        digest: Option<i64>,
+    },
+    /// It held too little to be indexed.
+    Nowhere,
+}
+
+impl AirPiece {
+    pub(super) fn select(
+        db: &Connection,
+        condition: &str,
+        values: impl rusqlite::Params,
+    ) -> Sql<Vec<Self>> {
+        let sql = format!("SELECT * FROM air LEFT JOIN air_queue ON air = id WHERE {condition}");
+        db.rows(&sql, values, Self::read)
+    }
+
+    /// The pieces that overlap some `positions` of a session, in order.
+    pub(super) fn overlapping(
+        db: &Connection,
+        session: i64,
+        positions: &Range<Millis>,
+    ) -> Sql<Vec<Self>> {
+        let condition = format!("{OVERLAPS} ORDER BY start");
+        Self::select(db, &condition, [session, positions.start, positions.end, MAX_PIECE])
+    }
+
+    fn read(row: &Row<'_>) -> Sql<Self> {
+        let place = match (row.get("fingerprint")?, row.get::<_, Option<i64>>("track")?) {
+            (Some(text), _) => FingerprintPlace::Queue(EncodedFingerprint(text)),
+            (None, Some(track)) => FingerprintPlace::Catalogue {
+                id: row.get("catalogue")?,
+                track: TrackId(track.cast_unsigned()),
+                digest: row.get("digest")?,
+            },
+            (None, None) => FingerprintPlace::Nowhere,
+        };
+        Ok(Self {
+            session: SessionId { id: row.get("session")?, station: row.get("station")? },
+            positions: span_columns(row)?,
+            place,
+        })
+    }
+}
+
+const OVERLAPS: &str = "session = ?1 AND start > ?2 - ?4 AND start < ?3 AND end > ?2";
+
+/// It replaces an earlier report of the piece, so an import that is run again restores lost air.
 pub(super) fn put(
     db: &Connection,
     session: SessionId,
-    span: Range<Millis>,
+    positions: Range<Millis>,
     piece: &EncodedFingerprint,
 ) -> Sql<()> {
-    let sql = "INSERT OR IGNORE INTO air (station, session, start, end) VALUES (?, ?, ?, ?)";
-    if db.run(sql, [session.station, session.id, span.start, span.end])? > 0 {
-        db.run("INSERT INTO air_queue VALUES (?, ?)", params![db.last_insert_rowid(), piece.0])?;
+    let earlier = "DELETE FROM air WHERE session = ? AND start = ? RETURNING id";
+    if let Some(id) = db.value::<i64>(earlier, [session.id, positions.start])? {
+        db.run("DELETE FROM air_queue WHERE air = ?", [id])?;
     }
-    Ok(())
+    let sql = "INSERT INTO air (station, session, start, end) VALUES (?, ?, ?, ?)";
+    db.run(sql, [session.station, session.id, positions.start, positions.end])?;
+    db.run("INSERT INTO air_queue VALUES (?, ?)", params![db.last_insert_rowid(), piece.0])
+        .map(drop)
 }
 
-fn pieces_of(db: &Connection, station: &Selected) -> Sql<Vec<(i64, Range<Millis>)>> {
-    let sql = "SELECT id, start, end FROM air WHERE station = ?1 AND start > ?2 - ?4 AND start < ?3
-        AND end > ?2 ORDER BY start";
-    let Range { start, end } = station.period;
-    db.rows(sql, [station.id, start, end, MAX_PIECE], |row| Ok((row.get(0)?, span_columns(row)?)))
+/// The id of the piece that was stored last, or 0.
+pub(super) fn newest(db: &Connection) -> Sql<i64> {
+    Ok(db.value("SELECT max(id) FROM air", [])?.unwrap_or(0))
+}
+
+/// A listener has heard some air that it has not stored yet.
+pub(super) fn newest_if_nobody_listens(db: &Transaction) -> Sql<Option<i64>> {
+    let sql = "SELECT 1 FROM sessions WHERE updated >= ? LIMIT 1";
+    let listener: Option<i64> = db.value(sql, [db.session_deadline()])?;
+    listener.is_none().then(|| newest(db)).transpose()
+}
+
+/// The ids and positions of up to `max` pieces of `span`, the last first.
+pub(super) fn last_pieces(
+    db: &Connection,
+    span: &SessionSpan,
+    max: i64,
+) -> Sql<Vec<(i64, Range<Millis>)>> {
+    let sql =
+        format!("SELECT id, start, end FROM air WHERE {OVERLAPS} ORDER BY start DESC LIMIT ?5");
+    let values = [span.session.id, span.positions.start, span.positions.end, MAX_PIECE, max];
+    db.rows(&sql, values, |row| Ok((row.get("id")?, span_columns(row)?)))
+}
+
+/// The pieces of the sessions that cover the station's period.
+fn kept_air(db: &Connection, station: &Selected) -> Sql<Vec<Air>> {
+    let mut air = Vec::new();
+    let mut seen = HashSet::new();
+    for span in timeline::covering(db, station.id, station.period.clone())? {
+        for (id, positions) in last_pieces(db, &span, i64::MAX)?.into_iter().rev() {
+            let times = shifted(&positions, span.shift);
+            air.extend(seen.insert(id).then(|| Air {
+                station: station.name.clone(),
+                start: time::timestamp(times.start),
+                end: time::timestamp(times.end),
+                id,
+                session: span.session.id,
+                position: positions.start,
+            }));
+        }
+    }
+    Ok(air)
+}
+
+/// The time of day that pieces are kept of.
+fn kept_times(db: &Connection, station: &Selected) -> Sql<Vec<Range<Millis>>> {
+    let mut times = Vec::new();
+    for span in timeline::covering(db, station.id, station.period.clone())? {
+        let pieces = last_pieces(db, &span, i64::MAX)?.into_iter();
+        times.extend(
+            pieces.map(|(_, piece)| shifted(&piece.intersection(&span.positions), span.shift)),
+        );
+    }
+    Ok(earmark_support::span::union(times, MAX_ROUNDING))
 }
 
 fn unidentified_spans(db: &Connection, station: &Selected) -> Sql<Vec<Range<Millis>>> {
-    let air: Vec<_> = pieces_of(db, station)?.into_iter().map(|piece| piece.1).collect();
-    let Some(first) = air.first() else { return Ok(Vec::new()) };
+    let kept = kept_times(db, station)?;
+    let Some(first) = kept.first() else { return Ok(Vec::new()) };
     let period = &station.period;
-    let sql = "SELECT start, end FROM plays WHERE station = ? AND start BETWEEN ? AND ?";
+    let sql = "SELECT start, end FROM plays WHERE station = ? AND start BETWEEN ? AND ?
+        AND excluded = 0";
     let plays =
         db.rows(sql, [station.id, first.start - MAX_PLAY_LENGTH, period.end], span_columns)?;
-    let not_kept = period.without(&air).into_iter().filter(|gap| gap.length() > MAX_ROUNDING);
-    let mut spans = period.without(plays.into_iter().chain(not_kept));
+    let mut spans = period.without(plays.into_iter().chain(period.without(&kept)));
     spans.retain(|span| span.length() >= MIN_UNIDENTIFIED);
     Ok(spans)
-}
-
-fn read_piece(row: &Row<'_>) -> Sql<Piece> {
-    Ok(Piece {
-        session: SessionId { id: row.get("session")?, station: row.get("station")? },
-        span: span_columns(row)?,
-        catalogue: row.get("catalogue")?,
-        track: TrackId(row.get::<_, i64>("track")?.cast_unsigned()),
-    })
 }
 
 impl Log {
@@ -119,30 +206,19 @@ impl Log {
         self.read(|db| {
             let mut air = Vec::new();
             for station in filter.select(db)? {
-                air.extend(pieces_of(db, &station)?.into_iter().map(|(id, span)| {
-                    let start = time::timestamp(span.start);
-                    let end = time::timestamp(span.end);
-                    Air { station: station.name.clone(), start, end, id }
-                }));
+                air.append(&mut kept_air(db, &station)?);
             }
             Ok(air)
         })
     }
 
-    /// The fingerprint of a piece of air, unless it has been deleted or holds too little to keep.
+    /// The fingerprint of a piece of air, unless it has been deleted or lost, or holds too little
+    /// to keep.
     ///
     /// # Errors
     /// The log cannot be read.
     pub fn fingerprint(&self, air: &Air) -> Result<Option<Fingerprint>> {
-        let (queued, indexed) = self.read(|db| {
-            let queued = db.value("SELECT fingerprint FROM air_queue WHERE air = ?", [air.id])?;
-            let sql = "SELECT * FROM air WHERE id = ? AND track IS NOT NULL";
-            Ok((queued, db.rows(sql, [air.id], read_piece)?.pop()))
-        })?;
-        match indexed {
-            Some(piece) => self.open_air(piece.catalogue)?.fingerprint(piece.track).map(Some),
-            None => queued.map(|text| EncodedFingerprint(text).decode()).transpose(),
-        }
+        AirReader::new(self).fingerprint_of(air.id)
     }
 
     /// The kept air of the filter's stations and period that no play covers.
@@ -165,119 +241,13 @@ impl Log {
         })
     }
 
-    /// Moves the fingerprints that were stored lately into the index. A rescan does this first.
-    ///
-    /// # Errors
-    /// The log or the index cannot be written.
-    pub fn index_air(&self) -> Result<()> {
-        let sql = "SELECT air, fingerprint FROM air_queue ORDER BY air LIMIT ?";
-        let mut is_more = true;
-        while is_more {
-            let read = |row: &Row<'_>| Ok((row.get::<_, i64>(0)?, EncodedFingerprint(row.get(1)?)));
-            let queued = self.read(|db| db.rows(sql, [INDEXED_AT_ONCE], read))?;
-            is_more = queued.len() as i64 == INDEXED_AT_ONCE;
-            let decoded = queued.iter().map(|(id, piece)| Ok((*id, piece.decode()?)));
-            let decoded = decoded.collect::<Result<Vec<_>>>()?;
-            for pieces in decoded.chunk_by(|a, b| a.1.engine == b.1.engine) {
-                self.index_pieces(pieces)?;
-            }
-        }
-        Ok(())
+    /// The id of the piece of air that was stored last, or 0.
+    pub(crate) fn newest_air(&self) -> Result<i64> {
+        self.read(|db| newest(db))
     }
 
-    /// After a kill between the two commits, the catalogue knows the pieces when they come again.
-    fn index_pieces(&self, pieces: &[(i64, Fingerprint)]) -> Result<()> {
-        let engine = &pieces[0].1.engine;
-        let key = (self.clock().now() / DAY, format!("{engine:#}"));
-        let id = self.write(|db| {
-            let known = db
-                .value("SELECT id FROM air_catalogues WHERE day = ? AND engine = ?", key.clone())?;
-            let insert = || db.run("INSERT INTO air_catalogues VALUES (NULL, ?, ?)", key);
-            known.map_or_else(|| insert().map(|_| db.last_insert_rowid()), Ok)
-        })?;
-        let track = |(_, piece): &(_, Fingerprint)| NewTrack::new("", piece.clone(), Tags::new());
-        let catalogue = Catalogue::open_or_create(self.air_folder(id), engine)?;
-        let outcomes = catalogue.store(&pieces.iter().map(track).collect::<Vec<_>>())?;
-        for cause in outcomes.iter().filter_map(|outcome| outcome.as_ref().err()) {
-            self.faults().note_loss(&FaultKey::new(FaultKind::Fingerprints).about("piece"), cause);
-        }
-        self.write(|db| {
-            for ((air, _), outcome) in pieces.iter().zip(outcomes) {
-                let track =
-                    outcome.ok().and_then(|outcome| Some(outcome.track()?.id.0.cast_signed()));
-                db.run(
-                    "UPDATE air SET catalogue = ?, track = ? WHERE id = ?",
-                    params![id, track, air],
-                )?;
-                db.run("DELETE FROM air_queue WHERE air = ?", [air])?;
-            }
-            Ok(())
-        })
-    }
-
-    /// The catalogues of `engine` that were added to at or after `since`.
-    pub(crate) fn air_catalogues(
-        &self,
-        engine: &Engine,
-        since: Millis,
-    ) -> Result<Vec<AirCatalogue>> {
-        let sql = "SELECT id FROM air_catalogues c WHERE engine = ? AND day >= ?
-            AND EXISTS (SELECT 1 FROM air WHERE catalogue = c.id) ORDER BY day";
-        let ids = self.read(|db| db.values(sql, params![format!("{engine:#}"), since / DAY]))?;
-        ids.into_iter().map(|id| Ok(AirCatalogue { id, catalogue: self.open_air(id)? })).collect()
-    }
-
-    /// The pieces that a track stands for. There are several if stations carry the same stream.
-    pub(crate) fn pieces_with(&self, catalogue: i64, track: TrackId) -> Result<Vec<Piece>> {
-        let sql = "SELECT * FROM air WHERE catalogue = ? AND track = ?";
-        self.read(|db| db.rows(sql, [catalogue, track.0.cast_signed()], read_piece))
-    }
-
-    pub(crate) fn pieces_in(&self, station: i64, span: Range<Millis>) -> Result<Vec<Piece>> {
-        let sql = "SELECT * FROM air WHERE station = ?1 AND start > ?2 - ?4 AND start < ?3
-            AND end > ?2 AND track IS NOT NULL";
-        self.read(|db| db.rows(sql, [station, span.start, span.end, MAX_PIECE], read_piece))
-    }
-
-    /// Deletes the catalogues whose day ended more than `age` ago.
-    pub(crate) fn prune_air(&self, age: Millis) -> Result<()> {
-        let old = "SELECT id FROM air_catalogues WHERE day < ?";
-        let rows = "DELETE FROM air WHERE id IN (SELECT id FROM air WHERE catalogue = ? LIMIT ?)";
-        for id in self.read(|db| db.values(old, [(self.clock().now() - age) / DAY]))? {
-            while self.write(|db| db.run(rows, [id, DELETED_AT_ONCE]))? > 0 {}
-            match fs::remove_dir_all(self.air_folder(id)) {
-                Err(cause) if cause.kind() != ErrorKind::NotFound => {
-                    return Err(Error::storage(&self.air_folder(id), cause));
-                }
-                _ => self.write(|db| db.run("DELETE FROM air_catalogues WHERE id = ?", [id]))?,
-            };
-        }
-        Ok(())
-    }
-
-    /// The id of the newest piece that was stored `after` another, and aired `before` a time.
-    pub(crate) fn newest_air(&self, after: i64, before: Millis) -> Result<Option<i64>> {
-        let sql = "SELECT id FROM air WHERE id > ? AND start < ? ORDER BY id DESC LIMIT 1";
-        self.read(|db| db.value(sql, [after, before]))
-    }
-
-    /// The air has been searched for all tracks up to this one.
-    pub(crate) fn rescanned_track(&self) -> Result<TrackId> {
-        let id: Option<i64> =
-            self.read(|db| db.value("SELECT rescanned_track FROM counters", []))?;
-        Ok(TrackId(id.unwrap_or(0).cast_unsigned()))
-    }
-
-    pub(crate) fn set_rescanned_track(&self, id: TrackId) -> Result<()> {
-        let sql = "UPDATE counters SET rescanned_track = ?";
-        self.write(|db| db.run(sql, [id.0.cast_signed()]).map(drop))
-    }
-
-    fn open_air(&self, id: i64) -> Result<Catalogue> {
-        Catalogue::open(self.air_folder(id))
-    }
-
-    fn air_folder(&self, id: i64) -> PathBuf {
-        self.folder().join("air").join(id.to_string())
+    /// Whether a listener may have heard air that it has not stored yet.
+    pub(crate) fn has_listener(&self) -> Result<bool> {
+        self.read(|db| Ok(newest_if_nobody_listens(db)?.is_none()))
     }
 }

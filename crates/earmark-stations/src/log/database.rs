@@ -22,7 +22,9 @@ use crate::faults::Faults;
 use crate::time::{self, Millis, SECOND};
 use crate::{disk, lock};
 
-const FILE_NAME: &str = "log.sqlite";
+pub(super) const FILE_NAME: &str = "log.sqlite";
+/// A service holds it locked, and so does a backup that writes to the folder.
+pub(crate) const LOCK_FILE: &str = "service.lock";
 const FORMAT: i64 = 2;
 /// "EARL", which tells this database from any other.
 const APPLICATION_ID: i64 = 0x4541_524c;
@@ -171,7 +173,7 @@ impl Log {
         lock(&self.clock_offset).replace(offset).is_some_and(|last| (offset - last).abs() > SECOND)
     }
 
-    fn path(&self) -> PathBuf {
+    pub(super) fn path(&self) -> PathBuf {
         self.folder.join(FILE_NAME)
     }
 
@@ -188,6 +190,11 @@ impl Log {
             };
             read(&Transaction { connection: &kept.insert(migrated).copy, now: db.now })
         })
+    }
+
+    /// As [`Self::read`], but a log of format 1 is read as it is.
+    pub(super) fn read_as_stored<T>(&self, read: impl FnOnce(&Connection) -> Sql<T>) -> Result<T> {
+        self.transaction(TransactionBehavior::Deferred, |db| read(db))
     }
 
     /// Commits all of `change` or none.
@@ -235,7 +242,7 @@ impl Log {
         }
     }
 
-    fn connect(&self) -> Sql<Connection> {
+    pub(super) fn connect(&self) -> Sql<Connection> {
         let connection = sqlite::open(&self.path(), OpenMode::Existing)?;
         // The write-ahead log's files then stay, and a reader that cannot create them can read.
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;

@@ -12,6 +12,7 @@ use rusqlite::{Row, params};
 use super::corrections::STRUCK;
 use super::database::{Sql, Statements, Transaction, refusal, span_columns};
 use super::store_play::{self, MAX_PLAY_LENGTH, set_excluded};
+use super::tracks;
 use crate::time::{self, Millis, SECOND, Time};
 
 /// The bit of `plays.excluded` for a play that an entry stands for.
@@ -113,7 +114,7 @@ pub(super) fn insert(
             "a play can be entered only for a time that has passed, from 1970 on".into(),
         );
     }
-    let track = store_play::track_row(db, &entry.track)?;
+    let track = tracks::row(db, &entry.track)?;
     let logged = nearby(db, station, track, span)?;
     if let Some(play) = logged.iter().find(|play| play.excluded == 0 && play.mostly_overlaps(span))
     {

@@ -1,10 +1,15 @@
 //! The log: a SQLite file, and the folders of audio and fingerprints that it names.
 
 mod air;
+mod air_index;
+mod air_search;
 mod anchors;
 mod apply;
 mod audio;
+mod backup;
+mod backup_target;
 mod bookings;
+mod catalogue_tracks;
 #[cfg(test)]
 mod correction_tests;
 mod corrections;
@@ -27,15 +32,20 @@ mod store_play;
 mod tests;
 mod timeline;
 mod totals;
+mod track_edits;
+mod tracks;
 
 pub use air::{Air, Stretch};
-pub(crate) use air::{AirCatalogue, Piece};
+pub(crate) use air_search::AirSearch;
 pub use audio::Clip;
+pub use backup::LogBackup;
 pub use bookings::{
     BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary, BookingsError,
     CheckedBooking, DateOrder,
 };
+pub(crate) use catalogue_tracks::UnsearchedTrack;
 pub use corrections::{Correction, CorrectionAction, Reversal};
+pub(crate) use database::LOCK_FILE;
 pub use database::Log;
 pub use entries::NewEntry;
 pub use filter::Filter;
@@ -49,3 +59,5 @@ pub use repeats::{Airing, UnknownItem, UnknownItems};
 pub(crate) use sessions::SessionId;
 pub use status::{State, Status};
 pub use totals::{Group, Total};
+pub use track_edits::TrackEdit;
+pub(crate) use tracks::is_same_file;

@@ -53,6 +53,8 @@ impl PlayReport {
 pub(super) struct StoredPlay {
     pub id: i64,
     pub station: i64,
+    /// Its row of `tracks`.
+    pub track: i64,
     pub times: Range<Millis>,
     /// What the row says, with the time of day.
     pub joined: TimedPlay,
@@ -101,6 +103,7 @@ impl StoredPlay {
         Ok(Self {
             id: row.get("id")?,
             station: row.get("station")?,
+            track: row.get("track")?,
             times,
             joined,
             reports,

@@ -26,7 +26,7 @@ pub struct LoggedPlay {
     pub station: String,
     /// The URL or file in which it was heard.
     pub source: String,
-    /// The track, with the tags that it had then.
+    /// The track, with its latest tags.
     pub track: Track,
     /// Seconds from the start of the recording, or from when listening began.
     pub start: f64,

@@ -11,12 +11,14 @@ use earmark_support::span::Span;
 use jiff::{Timestamp, ZonedDateTime};
 use serde::Serialize;
 
-use super::air::{Air, Stretch};
+use super::air::{self, Air, Stretch};
+use super::air_index::AirReader;
 use super::database::{Log, Statements};
 use super::filter::{Filter, Selected};
+use super::timeline;
 use crate::time::{self, Millis, SECOND, Time};
 
-/// Air on both sides of a shorter outage is searched as one recording.
+/// A session's air on both sides of a shorter outage is searched as one recording.
 const MAX_OUTAGE: Millis = 60 * SECOND;
 /// Audio is decoded from this long before an item, since a codec's first frames are incomplete.
 const LEAD_IN: Millis = SECOND;
@@ -77,13 +79,17 @@ pub struct Airing {
 struct StationSpan<'a> {
     station: &'a Selected,
     span: Range<Millis>,
+    session: i64,
+    /// Its start in that session.
+    position: Millis,
 }
 
 impl StationSpan<'_> {
     /// The part that an occurrence in this air has.
     fn part(&self, occurrence: &Occurrence) -> Self {
         let at = |seconds| self.span.start + time::millis(seconds);
-        Self { station: self.station, span: at(occurrence.start)..at(occurrence.end) }
+        let position = self.position + time::millis(occurrence.start);
+        Self { span: at(occurrence.start)..at(occurrence.end), position, ..*self }
     }
 }
 
@@ -105,6 +111,7 @@ impl Log {
         let mut finder = RepeatFinder::default();
         let mut recordings = Vec::new();
         let mut truncated = false;
+        let mut reader = AirReader::new(self);
         for station in &stations {
             let mut own = Filter { stations: vec![station.name.clone()], ..filter.clone() };
             if let Some(share) = share
@@ -114,12 +121,19 @@ impl Log {
                 truncated = true;
             }
             let unidentified = self.unidentified(&own)?;
-            let is_unbroken = |a: &Air, b: &Air| since(a.end, b.start) < MAX_OUTAGE;
+            let is_unbroken = |a: &Air, b: &Air| {
+                a.session == b.session && a.start < b.start && since(a.end, b.start) < MAX_OUTAGE
+            };
             for run in self.air(&own)?.chunk_by(is_unbroken) {
                 let span = run[0].start.as_millisecond()..run[run.len() - 1].end.as_millisecond();
-                let pieces = self.unidentified_pieces(run, &unidentified)?;
+                let pieces = unidentified_pieces(&mut reader, run, &unidentified)?;
                 finder.add(&station.name, time::seconds(span.length()), &pieces)?;
-                recordings.push(StationSpan { station, span });
+                recordings.push(StationSpan {
+                    station,
+                    span,
+                    session: run[0].session,
+                    position: run[0].position,
+                });
             }
         }
         let items = finder.find(options)?;
@@ -148,34 +162,19 @@ impl Log {
 
     /// When the last `length` of the station's air in its period starts, if there is more than that.
     fn start_of_newest(&self, station: &Selected, length: Millis) -> Result<Option<Millis>> {
-        let sql =
-            "SELECT start FROM (SELECT start, sum(end - start) OVER (ORDER BY start DESC) AS newer
-            FROM air WHERE station = ? AND start >= ? AND start < ?) WHERE newer > ? LIMIT 1";
-        let Range { start, end } = station.period;
-        self.read(|db| db.value(sql, [station.id, start, end, length]))
-    }
-
-    /// The fingerprints of a run of air, to be searched only in the `unidentified` stretches.
-    fn unidentified_pieces(
-        &self,
-        run: &[Air],
-        unidentified: &[Stretch],
-    ) -> Result<Vec<FingerprintPiece>> {
-        let seconds = |time| time::seconds(since(run[0].start, time));
-        let mut pieces = Vec::new();
-        for air in run {
-            let rest = &unidentified[unidentified.partition_point(|it| it.end <= air.start)..];
-            let stretches = rest.iter().take_while(|stretch| stretch.start < air.end);
-            let spans: Vec<_> = stretches.map(|it| seconds(it.start)..seconds(it.end)).collect();
-            if !spans.is_empty()
-                && let Some(fingerprint) = self.fingerprint(air)?
-            {
-                let mut piece = FingerprintPiece::new(fingerprint, seconds(air.start));
-                piece.searched = spans;
-                pieces.push(piece);
+        self.read(|db| {
+            let mut newer = 0;
+            for span in timeline::covering(db, station.id, station.period.clone())?.iter().rev() {
+                // Few pieces are shorter than a second.
+                for (_, piece) in air::last_pieces(db, span, length / SECOND + 1)? {
+                    newer += piece.length();
+                    if newer > length {
+                        return Ok(Some(piece.start + span.shift));
+                    }
+                }
             }
-        }
-        Ok(pieces)
+            Ok(None)
+        })
     }
 
     /// `recordings` are those that the item was found in.
@@ -185,7 +184,7 @@ impl Log {
         let newest_first = item.occurrences.iter().rev().filter(|it| !it.partial && !it.buried);
         let kept = self.first_with_audio([cleanest].into_iter().chain(newest_first).map(place))?;
         let has_audio = kept.is_some();
-        let StationSpan { station, span } = kept.unwrap_or_else(|| place(cleanest));
+        let StationSpan { station, span, .. } = kept.unwrap_or_else(|| place(cleanest));
         let occurrences = item.occurrences.iter().map(|it| self.airing(it, place(it)));
         Ok(UnknownItem {
             id: format!("{}_{}_{}", station.id, span.start, span.end),
@@ -212,23 +211,44 @@ impl Log {
     }
 
     fn airing(&self, occurrence: &Occurrence, place: StationSpan) -> Result<Airing> {
-        let StationSpan { station, span } = place;
-        let sql = "SELECT source, start FROM sessions WHERE station = ? AND start < ?
-            ORDER BY start DESC LIMIT 1";
-        let mut session =
-            self.read(|db| db.rows(sql, [station.id, span.end], |row| row.try_into()))?;
+        let StationSpan { station, span, session, position } = place;
+        let sql = "SELECT source, start FROM sessions WHERE id = ?";
+        let mut session = self.read(|db| db.rows(sql, [session], |row| row.try_into()))?;
         let (path, session_start): (String, Millis) = session.pop().unwrap_or_default();
         Ok(Airing {
             station: station.name.clone(),
             path,
-            start: time::seconds(span.start - session_start),
-            end: time::seconds(span.end - session_start),
+            start: time::seconds(position - session_start),
+            end: time::seconds(position + span.length() - session_start),
             start_time: time::zoned(span.start, &station.zone),
             end_time: time::zoned(span.end, &station.zone),
             partial: occurrence.partial,
             buried: occurrence.buried,
         })
     }
+}
+
+/// The fingerprints of a run of air, to be searched only in the `unidentified` stretches.
+fn unidentified_pieces(
+    reader: &mut AirReader<'_>,
+    run: &[Air],
+    unidentified: &[Stretch],
+) -> Result<Vec<FingerprintPiece>> {
+    let seconds = |time| time::seconds(since(run[0].start, time));
+    let mut pieces = Vec::new();
+    for air in run {
+        let rest = &unidentified[unidentified.partition_point(|it| it.end <= air.start)..];
+        let stretches = rest.iter().take_while(|stretch| stretch.start < air.end);
+        let spans: Vec<_> = stretches.map(|it| seconds(it.start)..seconds(it.end)).collect();
+        if !spans.is_empty()
+            && let Some(fingerprint) = reader.fingerprint_of(air.id)?
+        {
+            let mut piece = FingerprintPiece::new(fingerprint, seconds(air.start));
+            piece.searched = spans;
+            pieces.push(piece);
+        }
+    }
+    Ok(pieces)
 }
 
 fn since(start: Timestamp, time: Timestamp) -> Millis {

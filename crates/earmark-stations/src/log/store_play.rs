@@ -5,17 +5,16 @@
 
 use std::ops::Range;
 
-use earmark_core::unstable::text::folded;
-use earmark_core::{Result, Track};
+use earmark_core::Result;
 use earmark_support::span::Span;
 use rusqlite::params;
 use serde_json::json;
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::anchors::{self, Era, shifted};
 use super::database::{Log, Sql, Statements, Transaction};
 use super::play_reports::{self, PlayReport, StoredPlay, line_up, mostly_overlap};
 use super::sessions::SessionId;
+use super::tracks::{self, is_same_file};
 use super::{entries, outbox, plays, timeline};
 use crate::time::{Millis, SECOND};
 use crate::update::TimedPlay;
@@ -54,6 +53,8 @@ impl PlayKey {
 struct Neighbour {
     row: StoredPlay,
     report: PlayReport,
+    /// Whether both are of one recording, or of two that the same file has held.
+    is_same_track: bool,
 }
 
 /// Stores the latest state of a session's play, or withdraws it.
@@ -110,7 +111,10 @@ fn put_found_play(
     explains: impl Fn(&TimedPlay, &TimedPlay) -> bool,
 ) -> Sql<Option<i64>> {
     let mut neighbours = neighbours(db, key, play)?;
-    if let Some(Neighbour { row, mut report }) = take_same_airing(key, &mut neighbours) {
+    if let Some(Neighbour { row, mut report, .. }) = take_same_airing(key, &mut neighbours) {
+        if report.is_complete() {
+            tracks::confirm(db, row.track, &play.track)?;
+        }
         // A rescan has too few peaks to show that a play which was never checked is incomplete.
         if row.joined.completeness.is_none() && !report.is_complete() {
             report.play.completeness = None;
@@ -122,7 +126,7 @@ fn put_found_play(
             add(db, key, row, report).map(|()| None)
         };
     }
-    for Neighbour { row, report } in &neighbours {
+    for Neighbour { row, report, .. } in &neighbours {
         let found = report.dated();
         let is_mostly_covered = 4 * row.times.overlap(&found.span) > 3 * found.span.length();
         let is_same_air =
@@ -144,6 +148,7 @@ fn report(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<PlayReport> {
 fn neighbours(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<Vec<Neighbour>> {
     let whole = play.origin()..play.origin() + play.full_length();
     let starts = whole.start - play.full_length() - MAX_OVERRUN..whole.end.max(play.span.end);
+    let track = tracks::find(db, &play.track)?;
     let mut found = Vec::<Neighbour>::new();
     for (shift, era) in possible_clocks(db, key.session, play)? {
         let Range { start, end } = shifted(&starts, shift);
@@ -159,7 +164,9 @@ fn neighbours(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<Vec<Neigh
             };
             let session = key.session.id;
             let report = PlayReport { session, number: key.number, shift, play: play.clone() };
-            found.push(Neighbour { row, report });
+            let is_same_track =
+                track == Some(row.track) || is_same_file(&row.joined.track, &play.track);
+            found.push(Neighbour { row, report, is_same_track });
         }
     }
     Ok(found)
@@ -192,7 +199,7 @@ fn possible_clocks(
 
 /// Removes the row that best fits as another report of the same airing.
 fn take_same_airing(key: PlayKey, neighbours: &mut Vec<Neighbour>) -> Option<Neighbour> {
-    let distance = |Neighbour { row, report }: &Neighbour| {
+    let distance = |Neighbour { row, report, is_same_track }: &Neighbour| {
         let new = report.dated();
         let others = row.reports.iter().filter(|other| !key.owns(other));
         let is_same_listener = |other: &&PlayReport| {
@@ -205,28 +212,24 @@ fn take_same_airing(key: PlayKey, neighbours: &mut Vec<Neighbour>) -> Option<Nei
                 .map(PlayReport::dated)
                 .any(|other| mostly_overlap(&other, &new) || line_up(&other, &new)),
         };
-        (is_same && is_same_track(&row.joined.track, &new.track))
-            .then(|| (row.joined.origin() - new.origin()).abs())
+        (is_same && *is_same_track).then(|| (row.joined.origin() - new.origin()).abs())
     };
     let fitting = neighbours.iter().enumerate().filter_map(|(at, it)| Some((distance(it)?, at)));
     fitting.min().map(|(_, at)| neighbours.swap_remove(at))
-}
-
-/// A catalogue that was made again has other ids.
-fn is_same_track(a: &Track, b: &Track) -> bool {
-    a.id == b.id || a.path == b.path && a.duration == b.duration
 }
 
 fn insert(db: &Transaction, key: PlayKey, report: PlayReport) -> Sql<i64> {
     let sql =
         "INSERT INTO plays (station, track, start, end, offset, tempo, pitch, score, confidence)
         VALUES (?1, ?2, ?3, ?3, 0, 1, 1, 0, 0)";
-    db.run(sql, [key.session.station, track_row(db, &report.play.track)?, report.times().start])?;
+    let track = tracks::row(db, &report.play.track)?;
+    db.run(sql, [key.session.station, track, report.times().start])?;
     let id = db.last_insert_rowid();
     let is_ongoing = report.play.ongoing;
     let row = StoredPlay {
         id,
         station: key.session.station,
+        track,
         times: report.times(),
         joined: report.dated(),
         reports: vec![report],
@@ -251,7 +254,7 @@ fn add(db: &Transaction, key: PlayKey, mut row: StoredPlay, report: PlayReport) 
     match row.reports.iter().position(|earlier| key.owns(earlier)) {
         Some(at) => {
             if row.reports.len() == 1 {
-                let track = track_row(db, &report.play.track)?;
+                let track = tracks::row(db, &report.play.track)?;
                 db.run("UPDATE plays SET track = ? WHERE id = ?", [track, row.id])?;
             }
             row.reports[at] = report;
@@ -365,29 +368,4 @@ fn announce(db: &Transaction, id: i64, event: &str) -> Sql<()> {
         return Ok(());
     }
     outbox::put(db, event, || plays::by_id(db, id))
-}
-
-/// The row that holds the track as it is now.
-pub(super) fn track_row(db: &Transaction, track: &Track) -> Sql<i64> {
-    let json = json!(track).to_string();
-    let digest = xxh3_128(json.as_bytes()).to_le_bytes();
-    if let Some(id) = db.value("SELECT id FROM tracks WHERE digest = ?", [digest])? {
-        return Ok(id);
-    }
-    let tags = track.all_tags();
-    let path = track.path.to_string_lossy();
-    let words: Vec<_> = tags.values().map(String::as_str).chain([&*path]).collect();
-    db.run(
-        "INSERT INTO tracks VALUES (NULL, ?, ?, ?, ?)",
-        params![digest, track.id.0.cast_signed(), folded(&words.join(" ")), json],
-    )?;
-    let id = db.last_insert_rowid();
-    for (name, whole) in &tags {
-        // A tag with several values has them joined by semicolons.
-        for value in whole.split(';').chain([whole.as_str()]) {
-            let row = params![folded(name), folded(value.trim()), id];
-            db.run("INSERT OR IGNORE INTO tags VALUES (?, ?, ?)", row)?;
-        }
-    }
-    Ok(id)
 }

@@ -241,7 +241,7 @@ fn days_are_those_of_each_station_across_a_change_to_summer_time() {
 }
 
 #[test]
-fn a_play_keeps_the_tags_that_its_track_had() {
+fn a_filter_takes_tracks_by_their_latest_tags_in_any_case() {
     let (_folder, log) = new_log();
     let mut sold = play(1, 100..130, 0.0, false);
     sold.track.tags.insert("advertiser".into(), "Émile; Shop 1".into());
@@ -254,13 +254,13 @@ fn a_play_keeps_the_tags_that_its_track_had() {
     };
     assert_eq!(
         [ids(tag("shop 0")), ids(tag("SHOP 1")), ids(tag("Shop"))],
-        [vec![1], vec![2, 3], vec![]]
+        [vec![], vec![1, 2, 3], vec![]]
     );
-    assert_eq!(ids(Filter { words: "ÉMILE advert".into(), ..Filter::default() }), [2]);
+    assert_eq!(ids(Filter { words: "ÉMILE advert".into(), ..Filter::default() }), [1, 2]);
     assert_eq!(ids(Filter { track: Some(TrackId(1)), ..Filter::default() }), [1, 2]);
     let totals = |by: &str| log.totals(&Filter::default(), &[by.parse().unwrap()]).unwrap();
     assert_eq!(totals("track").iter().map(|total| total.plays).collect::<Vec<_>>(), [2, 1]);
-    assert_eq!(totals("advertiser").len(), 3);
+    assert_eq!(totals("advertiser").len(), 2);
 }
 
 #[test]

@@ -3,11 +3,10 @@
 
 mod replay;
 
-use earmark_core::{Catalogue, Error, Result, Search, Store, Track, TrackId};
+use earmark_core::{Catalogue, Error, Result, Search, Store, TrackId};
 use earmark_support::span::Span;
 
-use crate::log::{Log, LoggedPlay};
-use crate::time::{ALL_TIME, Millis};
+use crate::log::{AirSearch, Log, LoggedPlay, UnsearchedTrack, is_same_file};
 use crate::update::TimedPlay;
 
 /// Tracks that are searched for together. Of two versions among them, the better fit is logged.
@@ -20,54 +19,48 @@ const SAME_SPAN: f64 = 0.75;
 const WHOLE: f64 = 0.9;
 
 impl Log {
-    /// Logs the past plays of the tracks that were added to `catalogue` since the last rescan, or
-    /// else of those `after` an id, and shows each new one to `found`. No play is logged twice.
+    /// Logs the past plays of the tracks of `catalogue` that the air has not been searched for, and
+    /// also of all those `after` an id, and shows each new one to `found`. No play is logged twice.
+    /// It begins with [`Self::note_known_tracks`], so edits reach past plays.
     ///
     /// # Errors
-    /// The log or the catalogue cannot be used, or the catalogue's engine cannot look back.
+    /// The log or the catalogue cannot be used, or the catalogue's engine cannot look back. If a
+    /// part of the air is damaged, the rest is searched first.
     pub fn rescan(
         &self,
         catalogue: &Catalogue,
         after: Option<TrackId>,
         mut found: impl FnMut(LoggedPlay),
     ) -> Result<()> {
-        let mut after = after.map_or_else(|| self.rescanned_track(), Ok)?;
-        loop {
-            let tracks = catalogue.tracks_after(after, BATCH)?;
-            let Some(last) = tracks.last() else { return Ok(()) };
-            for id in self.rescan_tracks(catalogue, &tracks, ALL_TIME.start)? {
-                self.play(id.cast_unsigned())?.into_iter().for_each(&mut found);
-            }
-            after = last.id;
-            self.set_rescanned_track(after)?;
-        }
-    }
-
-    /// Call this before listening. If no air is kept yet, no track of `store` needs a rescan.
-    ///
-    /// # Errors
-    /// The log or the store cannot be used.
-    pub fn note_known_tracks(&self, store: &dyn Store) -> Result<()> {
-        if self.newest_air(0, ALL_TIME.end)?.is_some() {
+        self.note_known_tracks(catalogue)?;
+        after.map(|id| self.forget_searches(id)).transpose()?;
+        let mut tracks = self.unsearched_tracks(None, BATCH)?;
+        if tracks.is_empty() {
             return Ok(());
         }
-        let newest = store.tracks().try_fold(TrackId(0), |_, track| track.map(|track| track.id))?;
-        self.set_rescanned_track(newest)
+        // A listener's last seconds are not stored yet, so the next rescan goes on from here.
+        let resume_after = self.has_listener()?.then(|| self.newest_air()).transpose()?;
+        let mut air = AirSearch::as_any_user(self, catalogue.engine())?;
+        while let Some(last) = tracks.last().map(|one| one.track.id) {
+            for id in self.rescan_tracks(&mut air, catalogue, &tracks)? {
+                self.play(id.cast_unsigned())?.into_iter().for_each(&mut found);
+            }
+            if air.failure.is_none() {
+                self.note_searched(&tracks, resume_after)?;
+            }
+            tracks = self.unsearched_tracks(Some(last), BATCH)?;
+        }
+        air.failure.map_or(Ok(()), Err)
     }
 
-    /// Searches at least the air that was stored at or after `since`. Returns the new plays' ids.
+    /// Returns the new plays' ids.
     pub(crate) fn rescan_tracks(
         &self,
+        air: &mut AirSearch<'_>,
         catalogue: &Catalogue,
-        tracks: &[Track],
-        since: Millis,
+        tracks: &[UnsearchedTrack],
     ) -> Result<Vec<i64>> {
-        self.index_air()?;
-        let air = self.air_catalogues(catalogue.engine(), since)?;
-        if air.is_empty() {
-            return Ok(Vec::new());
-        }
-        let found = replay::find(self, &air, catalogue, tracks)?;
+        let found = replay::find(air, catalogue, tracks)?;
         let store = |plays| self.put_found(plays, |logged, new| explains(logged, new, catalogue));
         Ok(found.chunks(STORED_AT_ONCE).map(store).collect::<Result<Vec<_>>>()?.concat())
     }
@@ -79,7 +72,10 @@ fn explains(logged: &TimedPlay, new: &TimedPlay, catalogue: &Catalogue) -> bool 
     let is_same_audio =
         logged.span.overlap(&new.span) as f64 > SAME_SPAN * logged.span.length() as f64;
     // A track that was removed has most likely been replaced by this one.
-    let is_removed = || matches!(catalogue.track(logged.track.id), Err(Error::NoTrack(_)));
+    let is_removed = || match catalogue.track(logged.track.id) {
+        Ok(listed) => !is_same_file(&listed, &logged.track),
+        Err(error) => matches!(error, Error::NoTrack(_)),
+    };
     let fits_better = is_complete(new) && !is_complete(logged);
     is_same_audio && (!fits_better || is_removed())
 }

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use earmark_core::unstable::stored_air::{self, Sighting, StoredPiece};
-use earmark_core::{Catalogue, Error, Result, Track};
+use earmark_core::{Catalogue, Error, Fingerprint, Result};
 use earmark_support::span::{self, Span};
 
-use crate::log::{AirCatalogue, Log, Piece, SessionId};
+use crate::log::{AirSearch, SessionId, UnsearchedTrack};
 use crate::time::{self, Millis, SECOND};
 use crate::update::TimedPlay;
 
@@ -21,9 +21,10 @@ const MAX_BREAK: Millis = 15 * SECOND;
 /// Pieces that overlap by more than this are two recordings of the same air.
 const MAX_OVERLAP: Millis = SECOND;
 
-/// A sighting on the wall clock.
+/// A sighting on a session's timeline.
 struct TimedSighting {
-    /// The time from which its seconds are counted.
+    session: SessionId,
+    /// The position from which its seconds are counted.
     origin: Millis,
     sighting: Sighting,
 }
@@ -41,69 +42,68 @@ impl TimedSighting {
 
 /// The plays in `air` of `tracks`, which are in `catalogue`.
 pub(super) fn find(
-    log: &Log,
-    air: &[AirCatalogue],
+    air: &mut AirSearch<'_>,
     catalogue: &Catalogue,
-    tracks: &[Track],
+    tracks: &[UnsearchedTrack],
 ) -> Result<Vec<(SessionId, TimedPlay)>> {
     let mut plays = Vec::new();
-    for (station, mut sightings) in sightings_by_station(log, air, catalogue, tracks)? {
+    for (session, mut sightings) in sightings_by_session(air, catalogue, tracks)? {
         sightings.sort_by_key(|sighting| sighting.period().start);
         let mut rest = &sightings[..];
         for period in span::union(sightings.iter().map(TimedSighting::period), MAX_BREAK) {
             let count = rest.partition_point(|sighting| sighting.period().start < period.end);
             let (inside, later) = rest.split_at(count);
-            plays.extend(replay(air, catalogue, log.pieces_in(station, period)?, inside)?);
+            let found = replay(catalogue, air.fingerprints(session, &period)?, inside)?;
+            plays.extend(found.into_iter().map(|play| (sightings[0].session, play)));
             rest = later;
         }
     }
-    plays.retain(|(_, play)| tracks.iter().any(|track| track.id == play.track.id));
+    plays.retain(|(_, play)| tracks.iter().any(|one| one.track.id == play.track.id));
     Ok(plays)
 }
 
-fn sightings_by_station(
-    log: &Log,
-    air: &[AirCatalogue],
+fn sightings_by_session(
+    air: &mut AirSearch<'_>,
     catalogue: &Catalogue,
-    tracks: &[Track],
+    tracks: &[UnsearchedTrack],
 ) -> Result<BTreeMap<i64, Vec<TimedSighting>>> {
-    let mut stations = BTreeMap::<_, Vec<_>>::new();
-    for track in tracks {
+    let mut sessions = BTreeMap::<_, Vec<_>>::new();
+    for unsearched in tracks {
+        let UnsearchedTrack { track, searched_air, .. } = unsearched;
+        if !air.has_air(*searched_air) {
+            continue;
+        }
         let fingerprint = match catalogue.fingerprint(track.id) {
             Err(Error::NoTrack(_)) => continue,
             fingerprint => fingerprint?,
         };
-        for day in air {
-            for (id, sighting) in stored_air::sightings(&day.catalogue, track, &fingerprint)? {
-                for piece in log.pieces_with(day.id, id)? {
-                    let timed =
-                        TimedSighting { origin: piece.span.start, sighting: sighting.clone() };
-                    stations.entry(piece.session.station).or_default().push(timed);
-                }
-            }
+        if !unsearched.has_fingerprint(&fingerprint) {
+            continue;
+        }
+        for (piece, sighting) in air.sightings(track, &fingerprint, *searched_air)? {
+            let session = piece.session;
+            let timed = TimedSighting { session, origin: piece.positions.start, sighting };
+            sessions.entry(session.id).or_default().push(timed);
         }
     }
-    Ok(stations)
+    Ok(sessions)
 }
 
-/// The plays in some `pieces` of one station.
+/// The plays in some `pieces` of one session, each of which comes with its start.
 fn replay(
-    air: &[AirCatalogue],
     catalogue: &Catalogue,
-    mut pieces: Vec<Piece>,
+    mut pieces: Vec<(Millis, Fingerprint)>,
     sightings: &[TimedSighting],
-) -> Result<Vec<(SessionId, TimedPlay)>> {
-    let day_of = |piece: &Piece| air.iter().find(|day| day.id == piece.catalogue);
-    pieces.retain(|piece| day_of(piece).is_some());
-    pieces.sort_by_key(|piece| piece.span.start);
-    pieces.dedup_by(|next, kept| kept.span.overlap(&next.span) > MAX_OVERLAP);
-    let Some(origin) = pieces.first().map(|first| first.span.start) else { return Ok(Vec::new()) };
-
-    let mut stored = Vec::new();
-    for (piece, day) in pieces.iter().zip(pieces.iter().filter_map(day_of)) {
-        let start = time::seconds(piece.span.start - origin);
-        stored.push(StoredPiece { start, fingerprint: day.catalogue.fingerprint(piece.track)? });
-    }
+) -> Result<Vec<TimedPlay>> {
+    pieces.dedup_by(|(next, _), (start, kept)| {
+        *start + time::millis(kept.duration()) - *next > MAX_OVERLAP
+    });
+    let Some(&(origin, _)) = pieces.first() else { return Ok(Vec::new()) };
+    let stored = |(start, fingerprint): (Millis, _)| StoredPiece {
+        start: time::seconds(start - origin),
+        fingerprint,
+    };
+    let stored = pieces.into_iter().map(stored).collect();
     let from_origin =
         |one: &TimedSighting| one.sighting.delayed(time::seconds(one.origin - origin));
     let sightings = sightings.iter().map(from_origin).collect();
@@ -111,9 +111,7 @@ fn replay(
     let mut plays = Vec::new();
     for play in stored_air::plays_in_stored_air(catalogue, stored, sightings)? {
         let span = origin + time::millis(play.start)..origin + time::millis(play.end);
-        let first_piece = pieces.partition_point(|piece| piece.span.start <= span.start);
-        let session = pieces[first_piece.saturating_sub(1)].session;
-        plays.push((session, TimedPlay::new(&play, span, false)));
+        plays.push(TimedPlay::new(&play, span, false));
     }
     Ok(plays)
 }

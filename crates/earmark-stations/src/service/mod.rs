@@ -17,13 +17,13 @@ use serde::Serialize;
 
 use crate::config::{Retention, Station, checked_url};
 use crate::faults::{Fault, FaultKey, FaultKind};
+use crate::log::LOCK_FILE;
 use crate::task::BackgroundTask;
 use crate::time::{Millis, SECOND};
 use crate::{Log, Logger, State, Status, disk, lock};
 use roster::Roster;
 use watch::ServiceContext;
 
-const LOCK_FILE: &str = "service.lock";
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
 const TIDY_INTERVAL: Duration = Duration::from_secs(2);
 /// After a start, the stations have this long to recognise the plays that a kill interrupted.
@@ -107,7 +107,11 @@ impl Service {
         let catalogue = catalogue.map(Catalogue::open).transpose()?;
         let log = Arc::new(Log::open_or_create(folder)?);
         let lock_file = take_lock(folder)?;
-        log.note_known_tracks(&*store)?;
+        match log.note_known_tracks(catalogue.as_ref().map_or(&*store, |own| own as &dyn Store)) {
+            // A shard may be down. Looking back tries again, and reports it.
+            Err(Error::Remote(_)) => {}
+            noted => noted?,
+        }
         let writer = Arc::clone(&log);
         let logger = Logger::reporting_to(log.faults(), move |updates| writer.apply(updates))?;
         let context =
@@ -120,7 +124,7 @@ impl Service {
             _chores: [
                 start_pruning(&context, Arc::clone(&roster)),
                 start_ending_abandoned(&context),
-                look_back::start(&context, catalogue)?,
+                look_back::start(&context, catalogue),
             ],
             context,
             roster,

@@ -28,8 +28,11 @@ pub(super) fn run(db: &Connection) -> Sql<()> {
     recordings::run(db)?;
     outbox::run(db)?;
     corrections::run(db)?;
+    db.execute_batch(super::schema::IDENTITY)?;
     db.execute_batch("PRAGMA user_version = 2")
 }
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod track_tests;

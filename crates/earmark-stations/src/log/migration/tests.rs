@@ -8,7 +8,7 @@ use crate::log::database::Statements;
 use crate::{Filter, Group, Log};
 
 /// A copy of the log that earmark 0.2 made.
-fn released_log() -> TempDir {
+pub(super) fn released_log() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/stations/fixtures/log-1");
     let bytes = std::fs::read(fixture.join("log.sqlite")).unwrap();
@@ -16,7 +16,7 @@ fn released_log() -> TempDir {
     folder
 }
 
-fn connect(folder: &TempDir) -> Connection {
+pub(super) fn connect(folder: &TempDir) -> Connection {
     Connection::open(folder.path().join("log.sqlite")).unwrap()
 }
 

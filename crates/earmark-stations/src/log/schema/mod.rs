@@ -1,12 +1,13 @@
 //! The tables of the current format.
 
 /// The statements that make a new log.
-pub(super) const PARTS: [&str; 8] = [
+pub(super) const PARTS: [&str; 9] = [
     include_str!("sessions.sql"),
     TIMELINE,
-    include_str!("tracks.sql"),
+    TRACKS,
     PLAYS,
-    include_str!("air.sql"),
+    AIR,
+    IDENTITY,
     include_str!("recordings.sql"),
     include_str!("outbox.sql"),
     include_str!("corrections.sql"),
@@ -14,3 +15,6 @@ pub(super) const PARTS: [&str; 8] = [
 
 pub(super) const TIMELINE: &str = include_str!("timeline.sql");
 pub(super) const PLAYS: &str = include_str!("plays.sql");
+pub(super) const TRACKS: &str = include_str!("tracks.sql");
+pub(super) const AIR: &str = include_str!("air.sql");
+pub(super) const IDENTITY: &str = include_str!("identity.sql");

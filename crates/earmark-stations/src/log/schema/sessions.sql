@@ -1,7 +1,7 @@
 -- Times are milliseconds since 1970 in UTC.
 
--- audio_bytes: the size of the recordings. rescanned_track: the air has been searched for all
--- tracks up to this id.
+-- audio_bytes: the size of the recordings. rescanned_track: in format 1, the air was searched for
+-- all tracks up to this id. It is 0 once catalogue_tracks has taken that over.
 CREATE TABLE counters (audio_bytes INTEGER NOT NULL, rescanned_track INTEGER NOT NULL) STRICT;
 INSERT INTO counters VALUES (0, 0);
 
