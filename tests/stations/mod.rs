@@ -3,6 +3,7 @@
 mod imports;
 #[cfg(unix)]
 mod on_air;
+mod proof;
 mod reports;
 mod restores;
 mod service;

@@ -101,6 +101,7 @@ export interface LoggedPlay extends Alignment, Airtime {
   entered: boolean;
   struck: boolean;
   has_audio: boolean;
+  missing_audio: { cause: string; message: string; seconds: number } | null;
 }
 
 export interface Gap extends Airtime {

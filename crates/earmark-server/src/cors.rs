@@ -14,7 +14,8 @@ use crate::error::Result;
 
 const METHODS: &str = "GET, POST, PATCH, DELETE";
 /// A script can read only a few standard headers of a response, and these.
-const EXPOSED_HEADERS: &str = "content-disposition, earmark-warning, retry-after, www-authenticate";
+const EXPOSED_HEADERS: &str = "content-disposition, retry-after, www-authenticate, \
+    accept-ranges, content-range, etag, earmark-audio-start, earmark-audio-missing, earmark-warning";
 /// How long a browser may reuse a preflight. Every request is still checked.
 const PREFLIGHT_SECONDS: &str = "600";
 

@@ -13,18 +13,23 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use ureq::http::Uri;
 
-use crate::time::{self, DAY, Millis};
+use crate::time::{DAY, Millis};
 
 const MAX_NAME_BYTES: usize = 200;
 const DEFAULT_DEAD_AIR_SECONDS: f64 = 15.0;
-const DEFAULT_AUDIO_DAYS: f64 = 30.0;
-const DEFAULT_AUDIO_GIGABYTES: f64 = 50.0;
-const DEFAULT_FINGERPRINT_DAYS: f64 = 90.0;
+const GIGABYTE: i64 = 1_000_000_000;
 /// A larger amount is a mistake, and could overflow.
 const MAX_AMOUNT: f64 = 1e6;
 pub(crate) const SECRET_PREFIX: &str = "whsec_";
-const EVENTS: [&str; 5] =
-    ["play.started", "play.ended", "play.updated", "outage.started", "outage.ended"];
+/// All but the first are sent by default.
+const EVENTS: &[&str] = &[
+    "play.started",
+    "play.ended",
+    "play.updated",
+    "play.withdrawn",
+    "outage.started",
+    "outage.ended",
+];
 
 type Check<T = ()> = Result<T, String>;
 
@@ -96,19 +101,32 @@ pub(crate) struct Webhook {
     pub events: Vec<String>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+/// How long audio and fingerprints are kept, and how much audio.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Retention {
     pub audio: Millis,
     pub audio_bytes: i64,
     pub fingerprints: Millis,
 }
 
-#[derive(Clone, PartialEq)]
+impl Default for Retention {
+    fn default() -> Self {
+        Self { audio: 30 * DAY, audio_bytes: 50 * GIGABYTE, fingerprints: 90 * DAY }
+    }
+}
+
+#[derive(Clone, Default)]
 pub(crate) struct Config {
     pub stations: Vec<Station>,
     pub webhooks: Vec<Webhook>,
-    pub retention: Retention,
     pub timezone: Option<String>,
+    /// It holds nothing but comments and white space.
+    pub is_blank: bool,
+    ends_within_line: bool,
+    /// The parts of [`Retention`] that it states.
+    keep_audio: Option<Millis>,
+    max_audio_bytes: Option<i64>,
+    keep_fingerprints: Option<Millis>,
 }
 
 #[derive(Deserialize)]
@@ -154,67 +172,116 @@ impl Config {
         let file = toml::from_str::<StationsFile>(text).map_err(|error| {
             (error.span().map_or(0, |span| span.start), without_quotes(error.message()))
         });
-        file.and_then(StationsFile::checked).map_err(|(at, cause)| {
+        let config = file.and_then(StationsFile::checked).map_err(|(at, cause)| {
             let line = line_ends(text.get(..at).unwrap_or(text)) + 1;
             Error::invalid(path.display(), format!("line {line}: {cause}"))
-        })
+        })?;
+        let is_blank = text.parse::<toml::Table>().is_ok_and(|keys| keys.is_empty());
+        Ok(Self { is_blank, ends_within_line: !text.ends_with('\n'), ..config })
+    }
+
+    /// The limits to keep from now on, given those in force.
+    ///
+    /// The limits come before the tables, so a file with a table has all that its author wrote. One
+    /// without may be cut off anywhere. It changes only the limits that it states on whole lines.
+    pub fn retention(&self, earlier: Option<Retention>) -> Check<Retention> {
+        ensure(!self.is_blank, "it is empty; to watch no station, write `station = []` in it")?;
+        let earlier = earlier.filter(|_| self.stations.is_empty() && self.webhooks.is_empty());
+        let unstated = earlier.unwrap_or_default();
+        let new = Retention {
+            audio: self.keep_audio.unwrap_or(unstated.audio),
+            audio_bytes: self.max_audio_bytes.unwrap_or(unstated.audio_bytes),
+            fingerprints: self.keep_fingerprints.unwrap_or(unstated.fingerprints),
+        };
+        let is_lower = earlier.is_some_and(|old| {
+            new.audio < old.audio
+                || new.audio_bytes < old.audio_bytes
+                || new.fingerprints < old.fingerprints
+        });
+        let advice = "it lowers a limit and may be cut off; end its last line with a line break";
+        ensure(!(is_lower && self.ends_within_line), advice).map(|()| new)
     }
 }
 
 impl StationsFile {
     fn checked(self) -> Result<Config, Mistake> {
-        let zone = |zone| optional(zone, |zone: &String| check_zone(zone).map(|()| zone.clone()));
-        let dead_air = |limit| optional(limit, |&limit| check_dead_air(limit).map(|()| limit));
-        let timezone = zone(&self.timezone)?;
-        let default_dead_air = dead_air(&self.dead_air_seconds)?;
-        let mut stations = Vec::<Station>::new();
+        let timezone = optional_zone(&self.timezone)?;
+        let dead_air = optional_dead_air(&self.dead_air_seconds)?;
+        let mut stations = Vec::new();
         for table in &self.station {
-            let name = at(&table.name, |name| {
-                check_name(name)?;
-                let is_new = stations.iter().all(|other| other.name != *name);
-                ensure(is_new, "another station has this name").map(|()| name.clone())
-            })?;
-            let mut station = Station::new(name, at(&table.url, |url| checked_url(url, false))?);
-            station.timezone = zone(&table.timezone)?.or_else(|| timezone.clone());
-            let limit = dead_air(&table.dead_air_seconds)?.or(default_dead_air);
-            station.dead_air_seconds = limit.unwrap_or(station.dead_air_seconds);
-            station.headers = checked_headers(&table.headers)?;
+            let mut station = table.checked(&stations, dead_air)?;
+            station.timezone = station.timezone.or_else(|| timezone.clone());
             stations.push(station);
         }
-        let mut webhooks = Vec::<Webhook>::new();
+        let mut webhooks = Vec::new();
         for table in &self.webhook {
-            let url = at(&table.url, |url| {
-                let url = checked_url(url, true)?;
-                let advice = "the URL is not valid; escape signs and spaces, as in %2F for /";
-                ensure(url.parse::<Uri>().is_ok(), advice)?;
-                let is_same =
-                    |other: &Webhook| without_password(&other.url) == without_password(&url);
-                ensure(!webhooks.iter().any(is_same), "another webhook has this URL").map(|()| url)
-            })?;
-            let secret = optional(&table.secret, |secret| decode_secret(secret))?;
-            let events = optional(&table.events, |events| {
-                let are_known = events.iter().all(|event| EVENTS.contains(&event.as_str()));
-                ensure(are_known, &format!("the events are {}", EVENTS.join(", ")))?;
-                Ok(events.clone())
-            })?;
-            let events = events.unwrap_or_else(|| EVENTS[1..].iter().map(|&e| e.into()).collect());
-            webhooks.push(Webhook { url, secret, events });
+            webhooks.push(table.checked(&webhooks)?);
         }
-        let amount = |value, default| {
-            let check = |&amount: &f64| {
-                ensure((0.0..=MAX_AMOUNT).contains(&amount), "it must be from 0 to 1000000")?;
-                Ok(amount)
-            };
-            optional(value, check).map(|amount| amount.unwrap_or(default))
-        };
-        let days = |days: f64| time::millis(days * time::seconds(DAY));
-        let retention = Retention {
-            audio: days(amount(&self.keep_audio_days, DEFAULT_AUDIO_DAYS)?),
-            audio_bytes: (amount(&self.max_audio_gigabytes, DEFAULT_AUDIO_GIGABYTES)? * 1e9) as i64,
-            fingerprints: days(amount(&self.keep_fingerprint_days, DEFAULT_FINGERPRINT_DAYS)?),
-        };
-        Ok(Config { stations, webhooks, retention, timezone })
+        Ok(Config {
+            stations,
+            webhooks,
+            timezone,
+            keep_audio: optional_amount(&self.keep_audio_days, DAY)?,
+            max_audio_bytes: optional_amount(&self.max_audio_gigabytes, GIGABYTE)?,
+            keep_fingerprints: optional_amount(&self.keep_fingerprint_days, DAY)?,
+            ..Config::default()
+        })
     }
+}
+
+impl StationTable {
+    /// `dead_air` is the file's default.
+    fn checked(&self, others: &[Station], dead_air: Option<f64>) -> Result<Station, Mistake> {
+        let name = at(&self.name, |name| {
+            check_name(name)?;
+            let is_new = others.iter().all(|other| other.name != *name);
+            ensure(is_new, "another station has this name").map(|()| name.clone())
+        })?;
+        let mut station = Station::new(name, at(&self.url, |url| checked_url(url, false))?);
+        station.timezone = optional_zone(&self.timezone)?;
+        let dead_air = optional_dead_air(&self.dead_air_seconds)?.or(dead_air);
+        station.dead_air_seconds = dead_air.unwrap_or(station.dead_air_seconds);
+        station.headers = checked_headers(&self.headers)?;
+        Ok(station)
+    }
+}
+
+impl WebhookTable {
+    fn checked(&self, others: &[Webhook]) -> Result<Webhook, Mistake> {
+        let url = at(&self.url, |url| checked_webhook_url(url, others))?;
+        let secret = optional(&self.secret, |secret| decode_secret(secret))?;
+        let events = optional(&self.events, |events| {
+            let are_known = events.iter().all(|event| EVENTS.contains(&event.as_str()));
+            ensure(are_known, &format!("the events are {}", EVENTS.join(", ")))?;
+            Ok(events.clone())
+        })?;
+        let events = events.unwrap_or_else(|| EVENTS[1..].iter().map(|&e| e.into()).collect());
+        Ok(Webhook { url, secret, events })
+    }
+}
+
+fn checked_webhook_url(url: &str, others: &[Webhook]) -> Check<String> {
+    let url = checked_url(url, true)?;
+    let advice = "the URL is not valid; escape signs and spaces, as in %2F for /";
+    ensure(url.parse::<Uri>().is_ok(), advice)?;
+    let is_same = |other: &Webhook| without_password(&other.url) == without_password(&url);
+    ensure(!others.iter().any(is_same), "another webhook has this URL").map(|()| url)
+}
+
+fn optional_zone(zone: &Option<Spanned<String>>) -> Result<Option<String>, Mistake> {
+    optional(zone, |zone| check_zone(zone).map(|()| zone.clone()))
+}
+
+fn optional_dead_air(seconds: &Option<Spanned<f64>>) -> Result<Option<f64>, Mistake> {
+    optional(seconds, |&seconds| check_dead_air(seconds).map(|()| seconds))
+}
+
+/// So many times `unit`.
+fn optional_amount(amount: &Option<Spanned<f64>>, unit: i64) -> Result<Option<i64>, Mistake> {
+    optional(amount, |&amount| {
+        ensure((0.0..=MAX_AMOUNT).contains(&amount), "it must be from 0 to 1000000")?;
+        Ok((amount * unit as f64).round() as i64)
+    })
 }
 
 fn at<T, U>(value: &Spanned<T>, check: impl FnOnce(&T) -> Check<U>) -> Result<U, Mistake> {
@@ -308,7 +375,24 @@ mod tests {
         let Ok(config) = Config::parse(Path::new("s.toml"), &text) else { panic!("{text}") };
         let Station { timezone, dead_air_seconds, .. } = &config.stations[0];
         assert_eq!((timezone.as_deref(), *dead_air_seconds), (Some("UTC"), 5.0));
-        assert_eq!(config.retention.audio, DAY / 2);
+        assert_eq!(config.retention(None).unwrap().audio, DAY / 2);
+    }
+
+    #[test]
+    fn no_start_of_a_file_lowers_its_limits() {
+        let limits =
+            "keep_audio_days = 365\nmax_audio_gigabytes = 900\nkeep_fingerprint_days = 400";
+        let text = format!("# Ours\ntimezone = 'UTC'\n{limits}\n{ONE}");
+        let retention =
+            |text, earlier| Config::parse(Path::new(""), text).ok()?.retention(earlier).ok();
+        let whole = retention(&text, None);
+        assert_eq!(whole.unwrap().audio, 365 * DAY);
+        for end in 0..text.len() {
+            let cut = retention(&text[..end], whole);
+            assert!(cut.is_none() || cut == whole, "{}", &text[..end]);
+        }
+        assert_eq!(retention(ONE, whole), Some(Retention::default()));
+        assert_eq!(retention("keep_audio_days = 1\n", whole).unwrap().audio, DAY);
     }
 
     #[test]

@@ -16,8 +16,10 @@
 //! ```
 
 // listener -> session -> update -> logger -> log -> reports, webhooks
-//                `-> recorder -> audio files   `-> index of the air -> rescan
+//                `-> recorder -> files -> clip `-> index of the air -> rescan
 
+mod audio_file;
+mod clip;
 mod clock;
 mod completeness;
 mod config;
@@ -26,6 +28,7 @@ mod disk;
 mod faults;
 mod log;
 mod logger;
+mod missing_audio;
 mod proof;
 mod recorder;
 mod rescan;
@@ -36,16 +39,18 @@ mod task;
 mod time;
 mod update;
 
+pub use clip::{Clip, ClipFile, ClipFormat, KeptAudio};
 pub use config::Station;
 pub use daypart::Daypart;
 pub use faults::{Fault, FaultKind};
 pub use log::{
     Air, Airing, BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary,
-    BookingsError, CheckedBooking, Clip, Correction, CorrectionAction, Cursor, DateOrder, Filter,
-    Gap, Group, Import, Log, LogBackup, LoggedPlay, NewEntry, Order, Outage, Page, Reversal, State,
+    BookingsError, CheckedBooking, Correction, CorrectionAction, Cursor, DateOrder, Filter, Gap,
+    Group, Import, Log, LogBackup, LoggedPlay, NewEntry, Order, Outage, Page, Reversal, State,
     Status, Stretch, Total, TrackEdit, UnidentifiedMusic, UnknownItem, UnknownItems,
 };
 pub use logger::Logger;
+pub use missing_audio::{AudioGap, MissingAudio, MissingCause};
 pub use service::{Health, Origin, Service, ServiceOptions, StationStatus};
 pub use session::Session;
 pub use time::{Time, rfc3339};

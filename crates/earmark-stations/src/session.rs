@@ -9,14 +9,16 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use earmark_core::live::{Event, ListenOptions, Report};
-use earmark_core::{Error, Result};
+use earmark_core::{AudioOptions, Error, Result};
 use earmark_support::span::Span;
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::audio_file::{AudioFile, AudioFileKind};
 use crate::config::Station;
+use crate::missing_audio::Absence;
 use crate::stream_url::without_secrets;
 use crate::time::{self, Millis};
-use crate::update::{AudioFile, EncodedFingerprint, OutageKind, TimedOutage, TimedPlay, Update};
+use crate::update::{EncodedFingerprint, OutageKind, TimedOutage, TimedPlay, Update};
 use crate::{Logger, lock};
 
 /// The air is fingerprinted in pieces of this length, and can be searched once a piece is complete.
@@ -52,7 +54,7 @@ impl Session {
         station.check().map_err(|cause| Error::invalid("the station", cause))?;
         let first_position = began.map_or_else(|| logger.clock().now(), time::of_system);
         let path = Path::new(&station.url);
-        let import = began.and_then(|_| imported(path, first_position));
+        let import = began.and_then(|_| AudioFile::imported(path, first_position));
         let identity = match (began, &import) {
             (None, _) => Some(random_identity()),
             (_, Some(_)) => Some(digest(path).map_err(|cause| Error::storage(path, cause))?),
@@ -78,6 +80,13 @@ impl Session {
             silent_since: None,
             outage: 0,
         })
+    }
+
+    /// Tells how a recording is being decoded, so that its plays' audio is that of the same track.
+    pub fn set_audio_options(&mut self, options: AudioOptions) {
+        if let Some(AudioFile { kind: AudioFileKind::Imported(import), .. }) = &mut self.import {
+            import.sound_track = options.sound_track;
+        }
     }
 
     /// Makes a listener report all that a log keeps.
@@ -149,6 +158,10 @@ impl Session {
 
     pub(crate) fn add_recording(&self, recording: AudioFile) {
         lock(&self.update).recordings.insert(recording.span.start, recording);
+    }
+
+    pub(crate) fn add_unrecorded(&self, span: Range<Millis>, absence: Absence) {
+        lock(&self.update).unrecorded.insert(span.start, (span, absence));
     }
 
     fn cover(&mut self, update: &mut Update, span: &Range<Millis>) {
@@ -231,11 +244,4 @@ fn digest(path: &Path) -> io::Result<String> {
         file.consume(length);
     }
     Ok(format!("{:032x}", hasher.digest128()))
-}
-
-/// An imported file is not copied. The log only notes where it is.
-fn imported(path: &Path, began: Millis) -> Option<AudioFile> {
-    let bytes = path.metadata().ok().filter(|about| about.is_file())?.len().try_into().ok()?;
-    let path = path.canonicalize().ok()?.to_str()?.to_owned();
-    Some(AudioFile { span: began..began, path, bytes, media_type: None, seek_points: Vec::new() })
 }

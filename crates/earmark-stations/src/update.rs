@@ -11,9 +11,11 @@ use earmark_core::unstable::MAX_TRACK_SECONDS;
 use earmark_core::{Error, Fingerprint, Result, Track};
 use serde::{Deserialize, Serialize};
 
+use crate::audio_file::AudioFile;
 use crate::clock::Clock;
 use crate::completeness::Completeness;
 use crate::config::check_name;
+use crate::missing_audio::Absence;
 use crate::time::{self, ALL_TIME, Millis};
 
 /// What one [`crate::Session`] has heard since its last update. Applying it twice does no harm.
@@ -55,6 +57,9 @@ pub struct Update {
     /// By their starts. They name local files, so they never come from the network.
     #[serde(skip)]
     pub(crate) recordings: BTreeMap<Millis, AudioFile>,
+    /// Audio that a recorder did not keep, by its start.
+    #[serde(skip)]
+    pub(crate) unrecorded: BTreeMap<Millis, (Range<Millis>, Absence)>,
 }
 
 /// A play on a session's timeline.
@@ -92,20 +97,6 @@ pub enum OutageKind {
     DeadAir,
     /// Nobody listened to it.
     NotMonitored,
-}
-
-/// A file that holds some of a station's audio.
-#[derive(Debug, Clone)]
-pub(crate) struct AudioFile {
-    pub span: Range<Millis>,
-    /// Within the log's folder. That of an imported file is absolute.
-    pub path: String,
-    pub bytes: i64,
-    /// `None` for an imported file, which belongs to the user.
-    pub media_type: Option<String>,
-    /// Where decoding can start: milliseconds after the start, and the byte. Before the first of
-    /// these is the file's header.
-    pub seek_points: Vec<(Millis, i64)>,
 }
 
 /// A portable fingerprint in base64.
@@ -208,6 +199,7 @@ impl Update {
         self.air.clear();
         self.lost_air = 0;
         self.recordings.clear();
+        self.unrecorded.clear();
         taken
     }
 
@@ -224,6 +216,7 @@ impl Update {
         merge(&mut self.plays, older.plays);
         merge(&mut self.outages, older.outages);
         merge(&mut self.recordings, older.recordings);
+        merge(&mut self.unrecorded, older.unrecorded);
         merge(&mut self.air, older.air);
         self.lost_air += older.lost_air;
         while self.is_live && self.air.len() > MAX_WAITING_AIR {

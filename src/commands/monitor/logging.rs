@@ -5,8 +5,8 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueHint;
-use earmark_core::Store;
 use earmark_core::live::ListenOptions;
+use earmark_core::{AudioOptions, Store};
 use earmark_server::Client;
 use earmark_stations::{Filter, Log, Logger, Order, Session, Station, Time, unstable};
 
@@ -163,8 +163,10 @@ impl Logging {
     }
 
     /// For the source that has this `number`.
-    pub fn session(&self, number: usize) -> Result<Session> {
-        Ok(Session::new(&self.logger, &self.stations[number], self.began)?)
+    pub fn session(&self, number: usize, audio: AudioOptions) -> Result<Session> {
+        let mut session = Session::new(&self.logger, &self.stations[number], self.began)?;
+        session.set_audio_options(audio);
+        Ok(session)
     }
 
     pub fn finish(&self) -> Result<()> {

@@ -69,7 +69,8 @@ impl<'a> Watch<'a> {
         settings: &'a WatchSettings<'a>,
         entries: &'a SyncSender<(usize, WatchEvent)>,
     ) {
-        let session = match settings.logging.map(|log| log.session(number)).transpose() {
+        let audio = settings.listen.stream.audio;
+        let session = match settings.logging.map(|log| log.session(number, audio)).transpose() {
             Ok(session) => session,
             Err(error) => return drop(entries.send((number, WatchEvent::Done(Err(error))))),
         };

@@ -1,20 +1,17 @@
 //! The routes that read the stations' log.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{FromRequestParts, RawQuery, State};
-use axum::http::header;
 use axum::http::request::Parts;
-use axum::response::{Html, IntoResponse, Response};
+use axum::response::{Html, Response};
 use earmark_rows::messages::MAX_PAGE_SIZE;
 use earmark_stations::{
     Cursor, Filter, Group, Log, LoggedPlay, Order, Outage, Page, Total, UnidentifiedMusic,
 };
 use futures_util::{StreamExt, stream};
-use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
 use super::csv;
@@ -25,9 +22,6 @@ use crate::parameters::{Parameters, Segment};
 use crate::scope::Scope;
 
 const DEFAULT_PAGE_SIZE: u64 = 100;
-/// The seconds of audio before and after a play.
-const DEFAULT_MARGIN: u64 = 3;
-const MAX_MARGIN: u64 = 600;
 const PROOF_HEAD: &str = r#"<link rel="stylesheet" href="../page/proof.css">"#;
 /// The stretches of unidentified music in a JSON answer.
 const DEFAULT_MUSIC_LIMIT: u64 = 1000;
@@ -203,52 +197,12 @@ pub(super) async fn play(
 }
 
 /// Another client's play gets the same answer as one that does not exist.
-fn find_play(log: &Log, scope: &Scope, id: &str) -> Result<LoggedPlay> {
+pub(super) fn find_play(log: &Log, scope: &Scope, id: &str) -> Result<LoggedPlay> {
     let play = id.parse().ok().map(|id| log.play(id)).transpose()?.flatten();
     let play = play.filter(|play| scope.includes(&play.track));
     let mut play = play.ok_or_else(|| Code::NotFound.because("there is no such play"))?;
     scope.redact_play(&mut play);
     Ok(play)
-}
-
-pub(super) async fn play_audio(
-    State(app): Shared,
-    scope: Scope,
-    Segment(id): Segment,
-    parameters: Parameters,
-) -> Result<Response> {
-    let margin = parameters.number("margin", 0..=MAX_MARGIN)?.unwrap_or(DEFAULT_MARGIN);
-    // The air around an advert is other adverts.
-    let margin = if scope.is_client() { 0 } else { margin };
-    let margin = SignedDuration::from_secs(margin.cast_signed());
-    let read = move |log: &Log| {
-        let LoggedPlay { station, start_time, end_time, .. } = find_play(log, &scope, &id)?;
-        audio(log, &station, start_time.timestamp() - margin..end_time.timestamp() + margin)
-            .map_err(|error| scope.redact_error(error))
-    };
-    with_log(&app, read).await
-}
-
-pub(super) async fn station_audio(
-    State(app): Shared,
-    Segment(station): Segment,
-    LogFilter(filter): LogFilter,
-) -> Result<Response> {
-    let read = move |log: &Log| {
-        let (from, to) =
-            (filter.from.zip(filter.to)).ok_or(Code::Invalid.because("give from and to"))?;
-        let zone = log.zone(&station)?;
-        audio(log, &station, from.in_zone(&zone)..to.in_zone(&zone))
-    };
-    with_log(&app, read).await
-}
-
-fn audio(log: &Log, station: &str, span: Range<Timestamp>) -> Result<Response> {
-    let clip = log.audio(station, span)?;
-    let clip = clip.ok_or_else(|| Code::NotFound.because("no audio of that time is kept"))?;
-    let name = format!("inline; filename=\"{}\"", clip.file_name);
-    let headers = [(header::CONTENT_TYPE, clip.media_type), (header::CONTENT_DISPOSITION, name)];
-    Ok((headers, clip.bytes).into_response())
 }
 
 pub(super) async fn totals(

@@ -1,6 +1,7 @@
 //! Every route and the permission that it requires. A test checks `openapi.json` against this list.
 
 mod acoustid;
+mod audio;
 mod bookings;
 mod corrections;
 mod csv;
@@ -85,11 +86,11 @@ fn api() -> Vec<Route> {
         route(Method::POST, "/v1/stations", Need::Write, stations::add),
         route(Method::PATCH, "/v1/stations/{name}", Need::Write, stations::edit),
         route(Method::DELETE, "/v1/stations/{name}", Need::Write, stations::remove),
-        route(Method::GET, "/v1/stations/{name}/audio", Need::Read, log::station_audio),
+        route(Method::GET, "/v1/stations/{name}/audio", Need::Read, audio::of_station),
         route(Method::POST, "/v1/updates", Need::Write, stations::update),
         route(Method::GET, "/v1/plays", Need::Plays, log::plays),
         route(Method::GET, "/v1/plays/{id}", Need::Plays, log::play),
-        route(Method::GET, "/v1/plays/{id}/audio", Need::Plays, log::play_audio),
+        route(Method::GET, "/v1/plays/{id}/audio", Need::Plays, audio::of_play),
         route(Method::GET, "/v1/totals", Need::Plays, log::totals),
         route(Method::GET, "/v1/outages", Need::Plays, log::outages),
         route(Method::GET, "/v1/gaps", Need::Plays, log::gaps),

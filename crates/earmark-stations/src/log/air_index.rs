@@ -16,9 +16,10 @@ use rusqlite::{Row, params};
 
 use super::air::{AirPiece, FingerprintPlace};
 use super::database::{Log, Sql, Statements};
+use super::retention::Expiry;
 use super::timeline;
 use crate::faults::{FaultKey, FaultKind};
-use crate::time::{self, DAY, Millis};
+use crate::time::{self, DAY};
 use crate::update::EncodedFingerprint;
 
 pub(super) const AIR_FOLDER: &str = "air";
@@ -160,11 +161,13 @@ impl Log {
         })
     }
 
-    /// Deletes the catalogues whose day ended more than `age` ago.
-    pub(crate) fn prune_air(&self, age: Millis) -> Result<()> {
-        let old = "SELECT id FROM air_catalogues WHERE day < ?";
+    /// Deletes the catalogues that nothing has been added to since the limit of `expiry`.
+    pub(super) fn prune_air(&self, expiry: Expiry) -> Result<()> {
+        let stamp = "UPDATE air_catalogues SET stored = ? WHERE stored IS NULL";
+        self.write(|db| db.run(stamp, [expiry.now]))?;
+        let old = "SELECT id FROM air_catalogues WHERE stored < ?";
         let rows = "DELETE FROM air WHERE id IN (SELECT id FROM air WHERE catalogue = ? LIMIT ?)";
-        for id in self.read(|db| db.values(old, [(self.clock().now() - age) / DAY]))? {
+        for id in self.read(|db| db.values(old, [expiry.limit]))? {
             while self.write(|db| db.run(rows, [id, DELETED_AT_ONCE]))? > 0 {}
             match fs::remove_dir_all(self.air_folder(id)) {
                 Err(cause) if cause.kind() != ErrorKind::NotFound => {

@@ -10,7 +10,7 @@ use super::database::{Log, Sql, Statements, Transaction};
 use super::sessions::{self, SessionId};
 use super::store_play::{self, PlayKey};
 use super::timeline::{self, SessionSpan};
-use super::{air, anchors, audio, outages, outbox};
+use super::{air, anchors, outages, outbox, recordings};
 use crate::config::Station;
 use crate::disk;
 use crate::faults::{FaultKey, FaultKind};
@@ -104,6 +104,13 @@ fn air_with_spans(update: &Update) -> Result<AirWithSpans<'_>> {
 fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<Option<SessionId>> {
     let Some(span) = &update.span else { return Ok(None) };
     let session = sessions::put(db, update, span)?;
+    // The events of plays tell whether their audio is kept.
+    for recording in update.recordings.values() {
+        recordings::put(db, session.id, recording)?;
+    }
+    for (span, absence) in update.unrecorded.values() {
+        recordings::put_absence(db, session.id, span, *absence)?;
+    }
     put_timeline(db, session, update, span)?;
     for (&number, play) in &update.plays {
         let key = PlayKey { session, is_live: update.is_live, number: Some(number) };
@@ -114,9 +121,6 @@ fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<O
             "INSERT OR REPLACE INTO unidentified_music VALUES (?, ?, ?)",
             [session.id, start, end],
         )?;
-    }
-    for recording in update.recordings.values() {
-        audio::put(db, session.station, recording)?;
     }
     air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))?;
     Ok(Some(session))

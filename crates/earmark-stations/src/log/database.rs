@@ -61,10 +61,16 @@ pub struct Log {
 /// A connection during one transaction, and the time of day at which that began.
 pub(super) struct Transaction<'a> {
     connection: &'a Connection,
+    folder: &'a Path,
     now: Millis,
 }
 
 impl Transaction<'_> {
+    /// The log's folder.
+    pub fn folder(&self) -> &Path {
+        self.folder
+    }
+
     pub fn now(&self) -> Millis {
         self.now
     }
@@ -188,7 +194,7 @@ impl Log {
                 Some(migrated) if migrated.is_current()? => migrated,
                 _ => MigratedCopy::new(&self.path())?,
             };
-            read(&Transaction { connection: &kept.insert(migrated).copy, now: db.now })
+            read(&Transaction { connection: &kept.insert(migrated).copy, ..*db })
         })
     }
 
@@ -221,7 +227,8 @@ impl Log {
         let idle = lock(&self.idle).pop();
         let result = idle.map_or_else(|| self.connect(), Ok).and_then(|mut connection| {
             let transaction = connection.transaction_with_behavior(behavior)?;
-            let value = run(&Transaction { connection: &transaction, now: self.clock.now() })?;
+            let now = self.clock.now();
+            let value = run(&Transaction { connection: &transaction, folder: &self.folder, now })?;
             transaction.commit()?;
             lock(&self.idle).push(connection);
             Ok(value)

@@ -23,7 +23,9 @@ mod outages;
 mod outbox;
 mod play_reports;
 mod plays;
+mod recordings;
 mod repeats;
+mod retention;
 mod schema;
 mod sessions;
 mod status;
@@ -37,7 +39,6 @@ mod tracks;
 
 pub use air::{Air, Stretch};
 pub(crate) use air_search::AirSearch;
-pub use audio::Clip;
 pub use backup::LogBackup;
 pub use bookings::{
     BookingMistake, BookingOptions, BookingReport, BookingStatus, BookingSummary, BookingsError,
@@ -56,6 +57,7 @@ pub use outages::{Gap, Outage};
 pub(crate) use outbox::WebhookMessage;
 pub use plays::{Cursor, LoggedPlay, Order, Page};
 pub use repeats::{Airing, UnknownItem, UnknownItems};
+pub(crate) use retention::Pruner;
 pub(crate) use sessions::SessionId;
 pub use status::{State, Status};
 pub use totals::{Group, Total};

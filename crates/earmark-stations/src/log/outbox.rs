@@ -11,7 +11,8 @@ use crate::time::{self, Millis};
 
 pub(crate) struct WebhookMessage {
     pub row: i64,
-    /// The same at every attempt, so that a receiver can tell a repeat.
+    /// The same at every attempt, so that a receiver can tell a repeat. It is random, so that a
+    /// restored log cannot give it to another event.
     pub id: String,
     pub body: String,
     pub attempts: u32,
@@ -45,46 +46,65 @@ pub(super) fn put<T: Serialize>(
 }
 
 impl Log {
-    /// Sets which webhooks want which events, and makes their waiting messages due. The messages of
-    /// a webhook that is left out stay, since it may come back.
+    /// Sets which events these webhooks want. Any other webhook keeps its own.
     pub(crate) fn subscribe<'a>(
         &self,
         webhooks: impl Iterator<Item = (i64, &'a [String])>,
     ) -> Result<()> {
+        const ADD: &str = "INSERT OR IGNORE INTO subscriptions VALUES (?, ?)";
         self.write(|db| {
-            db.run("DELETE FROM subscriptions", [])?;
             for (webhook, events) in webhooks {
-                db.run("UPDATE outbox SET due = 0 WHERE webhook = ? AND due > 0", [webhook])?;
+                db.run("DELETE FROM subscriptions WHERE webhook = ?", [webhook])?;
                 for event in events {
-                    db.run(
-                        "INSERT OR IGNORE INTO subscriptions VALUES (?, ?)",
-                        params![event, webhook],
-                    )?;
+                    db.run(ADD, params![event, webhook])?;
                 }
             }
             Ok(())
         })
     }
 
+    /// Queues no more events for any webhook but these. Waiting messages stay, since their webhook
+    /// may come back.
+    pub(crate) fn unsubscribe_others(&self, webhooks: &[i64]) -> Result<()> {
+        let sql = "DELETE FROM subscriptions WHERE webhook NOT IN (SELECT value FROM json_each(?))";
+        self.write(|db| db.run(sql, [json!(webhooks).to_string()]).map(drop))
+    }
+
     /// The oldest message that was never tried, or else the one that has been due the longest.
     pub(crate) fn next_message(&self, webhook: i64) -> Result<Option<WebhookMessage>> {
         let sql = "SELECT id, message_id, body, attempts FROM outbox
             WHERE webhook = ? AND due <= ? ORDER BY due, id LIMIT 1";
-        self.read(|db| Ok(db.rows(sql, [webhook, db.now()], WebhookMessage::read)?.pop()))
+        let now = self.clock().steady();
+        self.read(|db| Ok(db.rows(sql, [webhook, now], WebhookMessage::read)?.pop()))
     }
 
     pub(crate) fn remove_message(&self, message: &WebhookMessage) -> Result<()> {
         self.write(|db| db.run("DELETE FROM outbox WHERE id = ?", [message.row]).map(drop))
     }
 
-    pub(crate) fn postpone_message(&self, message: &WebhookMessage, wait: Millis) -> Result<()> {
+    /// `due` is a steady time.
+    pub(crate) fn postpone_message(&self, message: &WebhookMessage, due: Millis) -> Result<()> {
         let sql = "UPDATE outbox SET attempts = attempts + 1, due = ? WHERE id = ?";
-        self.write(|db| db.run(sql, [db.now() + wait, message.row]).map(drop))
+        self.write(|db| db.run(sql, [due, message.row]).map(drop))
     }
 
-    pub(crate) fn waiting_messages(&self) -> Result<u64> {
-        let sql =
-            "SELECT count(*) FROM outbox WHERE webhook IN (SELECT webhook FROM subscriptions)";
-        self.read(|db| Ok(db.value::<i64>(sql, [])?.unwrap_or(0).cast_unsigned()))
+    pub(crate) fn has_postponed_messages(&self, webhook: i64) -> Result<bool> {
+        let sql = "SELECT 1 FROM outbox WHERE webhook = ? AND due > 0 LIMIT 1";
+        self.read(|db| Ok(db.value::<i64>(sql, [webhook])?.is_some()))
+    }
+
+    pub(crate) fn make_messages_due(&self, webhook: i64) -> Result<()> {
+        let sql = "UPDATE outbox SET due = 0 WHERE webhook = ? AND due > 0";
+        self.write(|db| db.run(sql, [webhook]).map(drop))
+    }
+
+    pub(crate) fn waiting_messages(&self, webhook: i64) -> Result<u64> {
+        let sql = "SELECT count(*) FROM outbox WHERE webhook = ?";
+        self.read(|db| Ok(db.value::<i64>(sql, [webhook])?.unwrap_or(0).cast_unsigned()))
+    }
+
+    #[cfg(test)]
+    pub(crate) fn queue_test_event(&self, event: &str) {
+        self.write(|db| put(db, event, || Ok(()))).unwrap();
     }
 }

@@ -10,10 +10,12 @@ use jiff::ZonedDateTime;
 use rusqlite::{Row, params};
 use serde::Serialize;
 
+use super::audio;
 use super::corrections::STRUCK;
 use super::database::{Log, Sql, Statements, Transaction, json_column, span_columns, zone_column};
 use super::filter::Filter;
 use crate::completeness::Completeness;
+use crate::missing_audio::MissingAudio;
 use crate::time::{self, ALL_TIME, Millis};
 
 /// A play in the log. It serialises as a row of `earmark plays`, and its numbers are rounded.
@@ -54,8 +56,10 @@ pub struct LoggedPlay {
     pub ongoing: bool,
     /// Whether a rescan found it.
     pub found_later: bool,
-    /// Whether its audio is kept.
+    /// Whether any of its audio can be served.
     pub has_audio: bool,
+    /// How much of its audio is not kept, and why. `None` if all of it is.
+    pub missing_audio: Option<MissingAudio>,
     /// The share of the track that was heard, from 0 to 1. This and the next three are `None` for a
     /// play that earmark 0.2 heard.
     pub coverage: Option<f64>,
@@ -234,16 +238,14 @@ impl Log {
 pub(super) fn by_id(db: &Transaction, id: i64) -> Sql<Option<LoggedPlay>> {
     const SQL: &str =
         "SELECT p.*, name, timezone, json, s.source, s.start + p.shift AS session_start,
-            coalesce((SELECT updated >= ?2 FROM sessions WHERE id = listener), 0) AS ongoing,
-            coalesce((SELECT r.start < p.end FROM recordings r WHERE r.station = p.station
-                AND r.end > p.start ORDER BY r.end LIMIT 1), 0) AS has_audio
+            coalesce((SELECT updated >= ?2 FROM sessions WHERE id = listener), 0) AS ongoing
         FROM plays p JOIN stations ON stations.id = p.station JOIN tracks t ON t.id = track
             LEFT JOIN sessions s ON s.id = session
         WHERE p.id = ?1";
-    Ok(db.rows(SQL, params![id, db.session_deadline()], read)?.pop())
+    Ok(db.rows(SQL, params![id, db.session_deadline()], |row| read(db, row))?.pop())
 }
 
-fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
+fn read(db: &Transaction, row: &Row<'_>) -> Sql<LoggedPlay> {
     let zone = zone_column(row)?;
     let span = span_columns(row)?;
     let session_start: Option<Millis> = row.get("session_start")?;
@@ -251,6 +253,7 @@ fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
     let entered = session_start.is_none();
     let heard = completeness_columns(row)?;
     let heard = heard.as_ref();
+    let (has_audio, missing_audio) = audio::of_play(db, row.get("id")?, &span)?;
     Ok(LoggedPlay {
         id: row.get::<_, i64>("id")?.cast_unsigned(),
         station: row.get("name")?,
@@ -268,7 +271,8 @@ fn read(row: &Row<'_>) -> Sql<LoggedPlay> {
         end_time: time::zoned(span.end, &zone),
         ongoing: row.get("ongoing")?,
         found_later: !entered && row.get::<_, Option<u32>>("number")?.is_none(),
-        has_audio: row.get("has_audio")?,
+        has_audio,
+        missing_audio,
         coverage: heard.map(|heard| round::factor(heard.coverage)),
         gaps: heard.map(|heard| round::gaps(&heard.gaps)),
         complete: heard.map(|heard| heard.complete),

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
+use earmark_core::Result;
 use earmark_core::library::{
     FingerprintPiece, ItemKind, Occurrence, RepeatFinder, RepeatOptions, RepeatedItem,
-    excerpt_as_wav,
 };
-use earmark_core::{Audio, Result};
 use earmark_support::span::Span;
 use jiff::{Timestamp, ZonedDateTime};
 use serde::Serialize;
@@ -16,14 +15,11 @@ use super::air_index::AirReader;
 use super::database::{Log, Statements};
 use super::filter::{Filter, Selected};
 use super::timeline;
+use crate::ClipFormat;
 use crate::time::{self, Millis, SECOND, Time};
 
 /// A session's air on both sides of a shorter outage is searched as one recording.
 const MAX_OUTAGE: Millis = 60 * SECOND;
-/// Audio is decoded from this long before an item, since a codec's first frames are incomplete.
-const LEAD_IN: Millis = SECOND;
-/// An occurrence counts as kept if its audio lacks no more than this at the start.
-const MAX_MISSING_AUDIO: Millis = SECOND / 2;
 
 /// The result of [`Log::repeats`].
 #[derive(Debug, Clone, Serialize)]
@@ -152,12 +148,11 @@ impl Log {
         let Some(station) = self.read(|db| db.value::<String>(sql, [station]))? else {
             return Ok(None);
         };
-        let with_lead_in = time::timestamp(start.saturating_sub(LEAD_IN))..time::timestamp(end);
-        let Some(clip) = self.audio(&station, with_lead_in)? else { return Ok(None) };
-        let in_clip = |at| time::seconds(since(clip.start, time::timestamp(at))).max(0.0);
-        let span = in_clip(start)..in_clip(end);
-        let audio = Audio::from_bytes(clip.file_name, clip.bytes)?;
-        (!span.is_empty()).then(|| excerpt_as_wav(audio, span)).transpose()
+        let kept = self.station_audio(&station, time::timestamp(start)..time::timestamp(end))?;
+        if !kept.missing.is_empty() {
+            return Ok(None);
+        }
+        Ok(kept.into_clip(ClipFormat::Wav)?.map(|clip| clip.bytes))
     }
 
     /// When the last `length` of the station's air in its period starts, if there is more than that.
@@ -199,11 +194,11 @@ impl Log {
         &self,
         places: impl Iterator<Item = StationSpan<'a>>,
     ) -> Result<Option<StationSpan<'a>>> {
-        let sql = "SELECT start <= ?2 + ?3 FROM recordings WHERE station = ?1 AND end > ?2
-            ORDER BY end LIMIT 1";
         for place in places {
-            let values = [place.station.id, place.span.start, MAX_MISSING_AUDIO];
-            if self.read(|db| db.value(sql, values))? == Some(true) {
+            let span = time::timestamp(place.span.start)..time::timestamp(place.span.end);
+            // An item that is too long to be given has no audio either.
+            let kept = self.station_audio(&place.station.name, span);
+            if kept.is_ok_and(|kept| kept.missing.is_empty()) {
                 return Ok(Some(place));
             }
         }

@@ -6,9 +6,8 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::completeness::Completeness;
-use crate::config::Retention;
-use crate::time::{self, DAY, Millis, SECOND};
-use crate::update::{AudioFile, OutageKind, TimedOutage, TimedPlay, Update};
+use crate::time::{self, Millis, SECOND};
+use crate::update::{OutageKind, TimedOutage, TimedPlay, Update};
 
 /// 2026-03-28 at 22:00 UTC. Berlin changes to summer time three hours later.
 pub(super) const ZERO: Millis = 1_774_735_200_000;
@@ -288,38 +287,6 @@ fn the_proof_lists_the_gaps_and_keeps_names_as_text() {
     ] {
         assert!(page.contains(text), "{text} is not in {page}");
     }
-}
-
-#[test]
-fn audio_is_cut_at_seek_points_and_the_oldest_is_deleted_first() {
-    let (folder, log) = new_log();
-    let mut heard = update(0..1, []);
-    let now = log.clock().now();
-    // Three files of 3 s, each with a header and a byte for each second.
-    let starts = [now - 2 * DAY, now - 60 * SECOND, now - 57 * SECOND];
-    for (start, content) in starts.into_iter().zip(["Habc", "Hdef", "Hghi"]) {
-        std::fs::write(folder.path().join(content), content).unwrap();
-        let span = start..start + 3 * SECOND;
-        let media_type = Some("audio/ogg".into());
-        let seek_points = vec![(0, 1), (SECOND, 2), (2 * SECOND, 3)];
-        heard.recordings.insert(
-            start,
-            AudioFile { span, path: content.into(), bytes: 4, media_type, seek_points },
-        );
-    }
-    log.apply(&[heard]).unwrap();
-    let cut = |span: Range<Millis>| {
-        let clip =
-            log.audio("One", time::timestamp(span.start)..time::timestamp(span.end)).unwrap();
-        clip.map(|clip| String::from_utf8(clip.bytes).unwrap())
-    };
-    assert_eq!(cut(starts[1] + 1500..starts[2] + 1500).unwrap(), "Hefgh");
-
-    let kept = || ["Habc", "Hdef", "Hghi"].map(|name| folder.path().join(name).exists());
-    log.prune_audio(Retention { audio: DAY, audio_bytes: 100, fingerprints: 0 }).unwrap();
-    assert_eq!((kept(), cut(starts[0]..starts[0] + SECOND)), ([false, true, true], None));
-    log.prune_audio(Retention { audio: DAY, audio_bytes: 7, fingerprints: 0 }).unwrap();
-    assert_eq!(kept(), [false, false, true]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod look_back;
 mod roster;
+mod stations_file;
 mod watch;
 mod webhook;
 
@@ -15,12 +16,12 @@ use earmark_core::live::without_password;
 use earmark_core::{Catalogue, Effort, Error, Result, Store};
 use serde::Serialize;
 
-use crate::config::{Retention, Station, checked_url};
+use crate::config::{Station, checked_url};
 use crate::faults::{Fault, FaultKey, FaultKind};
-use crate::log::LOCK_FILE;
+use crate::log::{LOCK_FILE, Pruner};
 use crate::task::BackgroundTask;
 use crate::time::{Millis, SECOND};
-use crate::{Log, Logger, State, Status, disk, lock};
+use crate::{Log, Logger, State, Status, lock};
 use roster::Roster;
 use watch::ServiceContext;
 
@@ -153,7 +154,9 @@ impl Service {
         let logged = self.log().stations();
         faults.note(&FaultKey::new(FaultKind::Log).about("reading"), &logged);
         let logged = logged?;
-        let waiting_webhooks = self.log().waiting_messages()?;
+        let webhooks = lock(&self.roster).webhook_keys();
+        let waiting = webhooks.into_iter().map(|webhook| self.log().waiting_messages(webhook));
+        let waiting_webhooks = waiting.sum::<Result<u64>>()?;
         let roster = lock(&self.roster);
         let wanted = roster.wanted();
         let describe = |status| station_status(status, &roster, &wanted);
@@ -263,9 +266,10 @@ fn start_reloading(context: &ServiceContext, roster: Arc<Mutex<Roster>>) -> Back
 fn start_pruning(context: &ServiceContext, roster: Arc<Mutex<Roster>>) -> BackgroundTask {
     let log = Arc::clone(&context.log);
     let fault = FaultKey::new(FaultKind::Retention);
+    let mut pruner = Pruner::default();
     BackgroundTask::repeat(context.log.faults(), fault, TIDY_INTERVAL, move |_| {
         let retention = lock(&roster).retention();
-        retention.map_or(Ok(()), |retention| prune(&log, retention))
+        retention.map_or(Ok(()), |retention| pruner.step(&log, retention))
     })
 }
 
@@ -276,11 +280,6 @@ fn start_ending_abandoned(context: &ServiceContext) -> BackgroundTask {
     BackgroundTask::repeat(context.log.faults(), fault, TIDY_INTERVAL, move |_| {
         if log.clock().steady() > resumed { log.end_abandoned() } else { Ok(()) }
     })
-}
-
-fn prune(log: &Log, retention: Retention) -> Result<()> {
-    disk::make_reserve(log.folder());
-    log.prune_audio(retention).and(log.prune_air(retention.fingerprints))
 }
 
 /// Two services would record every station twice.

@@ -1,26 +1,37 @@
 //! Which stations and webhooks should run, and the threads that run them.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use earmark_core::text_file;
 use earmark_core::{Error, Result};
 use serde::Serialize;
 
+use super::stations_file::WatchedFile;
 use super::watch::{self, ServiceContext};
 use super::webhook;
 use crate::config::{Config, Retention, Station, Webhook};
 use crate::faults::{FaultKey, FaultKind};
 use crate::task::BackgroundTask;
+use crate::time::{Millis, SECOND};
 use crate::{disk, lock};
 
 /// In the log's folder. Only its owner can read it, since URLs may hold passwords.
 const ADDED_FILE: &str = "added-stations.toml";
+/// A webhook that is missing from the file still collects its events for this long, in case the
+/// file was only half written.
+const UNSUBSCRIBE_DELAY: Millis = 3600 * SECOND;
 
 pub(super) struct Roster {
     context: Arc<ServiceContext>,
-    file: Option<StationsFile>,
+    file: Option<WatchedFile>,
     config: Config,
+    /// `None` if nobody has said what to keep.
+    retention: Option<Retention>,
+    /// Whether the log has the stations and webhooks that are wanted.
+    is_stored: bool,
+    /// The steady time at which the webhooks that are not in the file stop collecting events.
+    unsubscribe_at: Option<Millis>,
     /// The stations that were added through the API.
     pub added: Vec<Station>,
     stations: Vec<(Station, BackgroundTask)>,
@@ -29,55 +40,88 @@ pub(super) struct Roster {
     leaving: Vec<BackgroundTask>,
 }
 
-struct StationsFile {
-    path: PathBuf,
-    /// Its text or why it cannot be read: at the last look, and when it was last acted on.
-    seen: Result<String, String>,
-    applied: Result<String, String>,
-}
-
 impl Roster {
     /// Reads the stations, and starts none yet.
     pub fn read(context: &Arc<ServiceContext>, file: Option<&Path>) -> Result<Self> {
-        let text = file.map_or(Ok(String::new()), text_file::read)?;
-        let config = Config::parse(file.unwrap_or(Path::new("")), &text)?;
-        let added_file = context.log.folder().join(ADDED_FILE);
-        let added = match added_file.exists() {
-            true => Config::parse(&added_file, &text_file::read(&added_file)?)?.stations,
-            false => Vec::new(),
+        let (file, config) = file.map(WatchedFile::open).transpose()?.unzip();
+        let log = &context.log;
+        let added_file = log.folder().join(ADDED_FILE);
+        let added = match added_file.try_exists() {
+            Ok(true) => Config::parse(&added_file, &text_file::read(&added_file)?)?.stations,
+            Ok(false) => Vec::new(),
+            Err(cause) => return Err(Error::storage(&added_file, cause)),
         };
-        let file = file.map(|path| StationsFile {
-            path: path.to_owned(),
-            seen: Ok(text.clone()),
-            applied: Ok(text),
-        });
-        let (stations, webhooks, leaving) = Default::default();
-        Ok(Self { context: Arc::clone(context), file, config, added, stations, webhooks, leaving })
+        let is_new = !log.has_sessions()?;
+        // The default limits must not reach a log whose file, with other limits, is empty just now.
+        let default = (is_new || file.is_none()).then(Retention::default);
+        let mut roster = Self {
+            context: Arc::clone(context),
+            file,
+            config: Config::default(),
+            retention: log.last_retention()?.or(default),
+            is_stored: false,
+            unsubscribe_at: None,
+            added,
+            stations: Vec::new(),
+            webhooks: Vec::new(),
+            leaving: Vec::new(),
+        };
+        // The empty file of a new installation is no fault.
+        if let Some(config) = config.filter(|config| !(config.is_blank && is_new)) {
+            let earlier = log.last_retention()?;
+            roster.adopt(Ok(config), earlier);
+        }
+        Ok(roster)
     }
 
-    /// A service that only shows a log must not apply the default limits to it.
+    /// The limits to delete by. A service that only shows a log deletes nothing.
     pub fn retention(&self) -> Option<Retention> {
-        (self.file.is_some() || !self.added.is_empty()).then_some(self.config.retention)
+        self.retention.filter(|_| self.file.is_some() || !self.added.is_empty())
+    }
+
+    /// Those of the webhooks in use.
+    pub fn webhook_keys(&self) -> Vec<i64> {
+        self.config.webhooks.iter().map(webhook::key).collect()
     }
 
     /// Acts on the stations file if it has changed. A mistake in it changes nothing.
     pub fn reload(&mut self) -> Result<()> {
         self.leaving.retain(|worker| !worker.is_finished());
-        let Some(file) = &mut self.file else { return Ok(()) };
-        let text = text_file::read(&file.path).map_err(|error| error.to_string());
-        // An editor may be halfway through saving it, so it must be the same at two looks.
-        let is_steady = std::mem::replace(&mut file.seen, text.clone()) == text;
-        if !is_steady || text == file.applied {
-            return Ok(());
+        let now = self.context.log.clock().steady();
+        if let Some(config) = self.file.as_mut().and_then(|file| file.poll(now))
+            && self.adopt(config, self.retention)
+        {
+            let stations = self.config.stations.len();
+            tracing::info!(stations, "the stations file was read again");
+            self.is_stored = false;
         }
-        file.applied = text.clone();
-        let config =
-            text.and_then(|text| Config::parse(&file.path, &text).map_err(|e| e.to_string()));
-        self.context.log.faults().note(&FaultKey::new(FaultKind::StationsFile), &config);
-        let Ok(config) = config else { return Ok(()) };
+        if !self.is_stored {
+            self.apply()?;
+        }
+        if self.unsubscribe_at.is_some_and(|time| time <= now) {
+            self.context.log.unsubscribe_others(&self.webhook_keys())?;
+            self.unsubscribe_at = None;
+        }
+        Ok(())
+    }
+
+    /// Takes the file's settings, or reports why not. `earlier` are the limits before it.
+    fn adopt(&mut self, config: Result<Config, String>, earlier: Option<Retention>) -> bool {
+        let Some(file) = &self.file else { return false };
+        let checked = config.and_then(|config| match config.retention(earlier) {
+            Ok(retention) => Ok((config, retention)),
+            Err(cause) => Err(file.describe(&cause)),
+        });
+        let log = &self.context.log;
+        log.faults().note(&FaultKey::new(FaultKind::StationsFile), &checked);
+        let Ok((config, retention)) = checked else {
+            self.unsubscribe_at = None;
+            return false;
+        };
         self.config = config;
-        tracing::info!(stations = self.config.stations.len(), "the stations file was read again");
-        self.apply()
+        self.retention = Some(retention);
+        self.unsubscribe_at = Some(log.clock().steady() + UNSUBSCRIBE_DELAY);
+        true
     }
 
     /// Saves these as the stations that were added through the API, and acts on them.
@@ -113,12 +157,11 @@ impl Roster {
         let context = &self.context;
         let wanted = self.wanted();
         let webhooks = &self.config.webhooks;
-        lock(&context.recording).configure(self.config.retention, wanted.len());
-        // A service without a file only shows the log, and leaves the webhooks' messages to pile up.
+        lock(&context.recording).configure(self.retention.unwrap_or_default(), wanted.len());
         let events = webhooks.iter().map(|hook| (webhook::key(hook), hook.events.as_slice()));
-        let stored = if self.file.is_some() { context.log.subscribe(events) } else { Ok(()) };
-        let stored = stored.and_then(|()| context.log.put_stations(&wanted));
-        reconcile(&mut self.webhooks, webhooks, |hook| webhook::start(context, hook));
+        let stored = context.log.subscribe(events).and_then(|()| context.log.put_stations(&wanted));
+        self.is_stored = stored.is_ok();
+        reconcile(&mut self.webhooks, webhooks, |hook| webhook::start(&context.log, hook));
         self.leaving
             .extend(reconcile(&mut self.stations, &wanted, |one| watch::start(context, one)));
         stored
@@ -147,4 +190,75 @@ fn reconcile<T: Clone + PartialEq>(
         }
     }
     stopped
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::sync::Mutex;
+
+    use earmark_core::{Catalogue, Effort, Engine};
+
+    use super::*;
+    use crate::clock::Clock;
+    use crate::log::Pruner;
+    use crate::time::DAY;
+    use crate::{Log, Logger, Update};
+
+    /// Of a log that has heard something.
+    fn context(folder: &Path) -> Arc<ServiceContext> {
+        Clock::manual(20_000 * DAY).set_for_thread();
+        let log = Arc::new(Log::open_or_create(folder.join("log")).unwrap());
+        let heard = Update { station: "One".to_owned(), span: Some(0..1), ..Update::default() };
+        log.apply(&[heard]).unwrap();
+        let store = Catalogue::open_or_create(folder.join("db"), &Engine::default()).unwrap();
+        Arc::new(ServiceContext {
+            log,
+            logger: Logger::start(|_| Ok(())).unwrap(),
+            store: Arc::new(store),
+            effort: Effort::Normal,
+            recording: Mutex::default(),
+        })
+    }
+
+    #[test]
+    fn an_empty_file_leaves_the_limits_as_they_were_also_at_a_start() {
+        let folder = tempfile::tempdir().unwrap();
+        let context = context(folder.path());
+        let path = folder.path().join("stations.toml");
+        let state = |roster: &Roster| {
+            let days = roster.retention().map(|retention| retention.audio / DAY);
+            (days, context.log.faults().cause(FaultKind::StationsFile).is_some())
+        };
+        let edit = |roster: &mut Roster, text| {
+            fs::write(&path, text).unwrap();
+            roster.reload().and_then(|()| roster.reload()).unwrap();
+            state(roster)
+        };
+        fs::write(&path, "# Exported on Monday\n").unwrap();
+        let mut roster = Roster::read(&context, Some(&path)).unwrap();
+        assert_eq!(state(&roster), (None, true));
+        assert_eq!(edit(&mut roster, "keep_audio_days = 365\n"), (Some(365), false));
+        Pruner::default().step(&context.log, roster.retention().unwrap()).unwrap();
+        assert_eq!(edit(&mut roster, ""), (Some(365), true));
+        assert_eq!(state(&Roster::read(&context, Some(&path)).unwrap()), (Some(365), true));
+        assert_eq!(Roster::read(&context, None).unwrap().retention(), None);
+    }
+
+    #[test]
+    fn a_webhook_that_is_not_in_the_file_collects_events_for_an_hour() {
+        let folder = tempfile::tempdir().unwrap();
+        let context = context(folder.path());
+        let log = &context.log;
+        log.subscribe([(7, &["play.ended".to_owned()][..])].into_iter()).unwrap();
+        let path = folder.path().join("stations.toml");
+        fs::write(&path, "station = []\n").unwrap();
+        let mut roster = Roster::read(&context, Some(&path)).unwrap();
+        for wait in [0, UNSUBSCRIBE_DELAY - 1, 1] {
+            log.clock().advance(wait);
+            roster.reload().unwrap();
+            log.queue_test_event("play.ended");
+        }
+        assert_eq!(log.waiting_messages(7).unwrap(), 2);
+    }
 }

@@ -3,14 +3,13 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use earmark_core::live::{self, Chunk, Event, ListenOptions, Report, Source};
+use earmark_core::live::{self, Event, ListenOptions, Report, Source};
 use earmark_core::{Effort, Result, Store};
 
 use crate::config::{Retention, Station};
 use crate::faults::{FaultKey, FaultKind};
 use crate::recorder::Recorder;
 use crate::task::{BackgroundTask, Stop};
-use crate::time::Millis;
 use crate::{Log, Logger, Session, lock};
 
 /// The files that are being written may together take this part of the limit on audio.
@@ -82,19 +81,17 @@ impl StationWatch {
             name: station.name.clone(),
             stop: stop.clone(),
             session: Session::new(&context.logger, station, None)?,
-            recorder: Recorder::new(context.log.folder().to_owned(), &station.name),
+            recorder: Recorder::new(&context.log, &station.name),
             is_down: false,
         })
     }
 
     pub fn take(&mut self, report: &Report) {
         self.session.record(report);
+        self.keep(report);
         let faults = self.context.log.faults();
         let station = self.name.as_str();
         match (&report.event, &report.wall) {
-            (Event::Bytes(chunk), Some(_)) => {
-                self.keep(chunk, self.session.position(report.span.start))
-            }
             (Event::Down { cause, .. }, _) if !self.is_down => {
                 self.is_down = true;
                 tracing::warn!(station, cause, "the station is down");
@@ -110,14 +107,12 @@ impl StationWatch {
         }
     }
 
-    fn keep(&mut self, chunk: &Chunk, aired: Millis) {
+    fn keep(&mut self, report: &Report) {
+        let span = self.session.position(report.span.start)..self.session.position(report.span.end);
         let max_file_bytes = lock(&self.context.recording).max_file_bytes;
-        let written = match max_file_bytes {
-            Some(max) => self.recorder.push(chunk, aired, max, &self.session),
-            None => self.recorder.close(&self.session).map(|()| true),
-        };
+        let written = self.recorder.record(&report.event, span, max_file_bytes, &self.session);
         // A chunk that is only buffered does not show that the disk works again.
-        if !matches!(written, Ok(false)) {
+        if let Some(written) = written {
             self.context.log.faults().note(&self.fault(FaultKind::Recording), &written);
         }
     }
@@ -132,7 +127,7 @@ impl Drop for StationWatch {
         let faults = self.context.log.faults();
         faults.clear(&self.fault(FaultKind::Search));
         faults.clear(&self.fault(FaultKind::Recording));
-        if let Err(cause) = self.recorder.close(&self.session) {
+        if let Some(Err(cause)) = self.recorder.close(&self.session) {
             faults.note_loss(&self.fault(FaultKind::Recording), cause);
         }
     }

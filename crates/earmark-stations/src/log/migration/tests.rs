@@ -83,3 +83,22 @@ fn a_reader_of_format_1_sees_what_an_old_server_goes_on_writing() {
     connect(&folder).run("INSERT INTO stations (name) VALUES ('Later')", []).unwrap();
     assert_eq!(log.stations().unwrap().len(), before + 1);
 }
+
+#[test]
+fn each_recording_goes_to_the_session_that_heard_it() {
+    let folder = released_log();
+    // The second session's burst repeats the end of the first.
+    let old = "
+        INSERT INTO sessions VALUES (2, 1, 100, 'url', 1, 100, 230, 0, 0, NULL),
+            (3, 1, 235, 'url', 1, 215, 300, 0, 0, NULL);
+        INSERT INTO recordings SELECT column1, 1, column2, column3, 10, 'audio/mpeg', '[[0,0]]'
+        FROM (VALUES ('a', 100, 160), ('b', 160, 220), ('c', 220, 230), ('d', 215, 275), ('e', 900, 960))";
+    connect(&folder).execute_batch(old).unwrap();
+    Log::open(folder.path()).unwrap().apply(&[]).unwrap();
+    let sql = "SELECT concat_ws(' ', session, substr(path, -1), continues, stored) FROM recordings
+        ORDER BY path";
+    let db = connect(&folder);
+    let rows: Vec<String> = db.values(sql, []).unwrap();
+    assert_eq!(rows, ["1 v 0", "2 a 0 160", "2 b 1 220", "2 c 1 230", "3 d 0 275", "e 0 960"]);
+    assert_eq!(db.value("SELECT audio_bytes FROM counters", []).unwrap(), Some(50));
+}

@@ -8,12 +8,13 @@ pub(super) const PARTS: [&str; 9] = [
     PLAYS,
     AIR,
     IDENTITY,
-    include_str!("recordings.sql"),
+    RECORDINGS,
     include_str!("outbox.sql"),
     include_str!("corrections.sql"),
 ];
 
 pub(super) const TIMELINE: &str = include_str!("timeline.sql");
+pub(super) const RECORDINGS: &str = include_str!("recordings.sql");
 pub(super) const PLAYS: &str = include_str!("plays.sql");
 pub(super) const TRACKS: &str = include_str!("tracks.sql");
 pub(super) const AIR: &str = include_str!("air.sql");

@@ -8,6 +8,7 @@ CREATE TABLE outbox (
     message_id TEXT NOT NULL,
     body TEXT NOT NULL,
     attempts INTEGER NOT NULL DEFAULT 0,
+    -- By the steady clock of the running service, which sets it to 0 when it starts.
     due INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 CREATE INDEX outbox_by_webhook ON outbox (webhook, due);
