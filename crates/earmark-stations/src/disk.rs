@@ -16,6 +16,10 @@ const RESERVE_BYTES: usize = 2 << 20;
 
 /// Whether more than the log itself may be written to `folder`.
 pub(crate) fn has_room(folder: &Path) -> bool {
+    #[cfg(test)]
+    if let Some(has_room) = crate::simulation::edges::has_room() {
+        return has_room;
+    }
     // Some file systems do not tell their size.
     let disk = fs4::statvfs(folder).ok().filter(|disk| disk.total_space() > 0);
     disk.is_none_or(|disk| {

@@ -34,6 +34,8 @@ mod recorder;
 mod rescan;
 mod service;
 mod session;
+#[cfg(test)]
+mod simulation;
 mod stream_url;
 mod task;
 mod time;

@@ -95,6 +95,10 @@ impl BackgroundTask {
             faults: faults.clone(),
             fault: fault.clone(),
         };
+        #[cfg(test)]
+        let Some(repeated) = crate::simulation::edges::spawn(repeated) else {
+            return Self { stop, thread: None };
+        };
         let thread = thread::Builder::new().spawn(move || repeated.run_until_stopped());
         Self { stop, thread: thread.inspect_err(|cause| faults.raise(&fault, cause)).ok() }
     }
@@ -110,6 +114,8 @@ impl BackgroundTask {
 
     pub fn join(mut self) {
         self.stop();
+        #[cfg(test)]
+        crate::simulation::edges::join();
         // Its panics are caught.
         let _ = self.thread.take().map(JoinHandle::join);
     }

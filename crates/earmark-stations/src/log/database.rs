@@ -205,6 +205,8 @@ impl Log {
 
     /// Commits all of `change` or none.
     pub(super) fn write<T>(&self, change: impl FnOnce(&Transaction) -> Sql<T>) -> Result<T> {
+        #[cfg(test)]
+        let change = |db: &Transaction| crate::simulation::edges::write(db, || change(db));
         let _turn = lock(&self.writing);
         let written = self.transaction(TransactionBehavior::Immediate, |db| {
             if migration::is_format_1(db)? {

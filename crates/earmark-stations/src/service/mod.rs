@@ -24,6 +24,8 @@ use crate::time::{Millis, SECOND};
 use crate::{Log, Logger, State, Status, lock};
 use roster::Roster;
 use watch::ServiceContext;
+#[cfg(test)]
+pub(crate) use watch::StationWatch;
 
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
 const TIDY_INTERVAL: Duration = Duration::from_secs(2);

@@ -59,7 +59,10 @@ fn watch(context: &Arc<ServiceContext>, station: &Station, stop: &Stop) -> Resul
     Session::prepare(&mut options);
 
     let source = Source::station(&station.url).with_headers(station.http_headers()?);
-    let mut watch = StationWatch::new(context, station, stop)?;
+    let watch = StationWatch::new(context, station, stop)?;
+    #[cfg(test)]
+    let Some(watch) = crate::simulation::edges::listen(watch) else { return Ok(()) };
+    let mut watch = watch;
     let mut take = |report| watch.take(&report);
     live::listen(&*context.store, source, &options, &|| stop.is_set(), &mut take)
 }
@@ -84,6 +87,11 @@ impl StationWatch {
             recorder: Recorder::new(&context.log, &station.name),
             is_down: false,
         })
+    }
+
+    #[cfg(test)]
+    pub fn station(&self) -> &str {
+        &self.name
     }
 
     pub fn take(&mut self, report: &Report) {

@@ -62,6 +62,10 @@ pub(crate) struct WebhookRequest<'a> {
 pub(crate) type WebhookAnswer = Result<Response<()>, String>;
 
 fn post(agent: &Agent, request: &WebhookRequest<'_>) -> WebhookAnswer {
+    #[cfg(test)]
+    if let Some(answer) = crate::simulation::edges::post(request.body) {
+        return answer;
+    }
     let mut builder = agent.post(request.url).content_type("application/json");
     for (name, value) in &request.headers {
         builder = builder.header(*name, value);
