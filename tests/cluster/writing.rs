@@ -88,3 +88,28 @@ fn what_is_larger_than_a_message_gets_through() {
     let _second = net.replica("a2");
     assert!(net.tracks_in("a2") == net.tracks_in("a1"));
 }
+
+#[test]
+#[ignore = "needs nats-server"]
+fn a_cluster_tells_a_log_what_identifies_the_recordings_of_all_its_shards() {
+    use earmark_core::{Catalogue, Store, TrackId};
+
+    let net = Net::new(Studio::with_songs(2));
+    let _a = net.replica("a");
+    net.run("add music/1.wav").exits(0);
+    let _b = net.replica("b");
+    net.run("add music/2.wav").exits(0);
+    net.run("edit 1000000001 advertiser=").exits(0);
+
+    let cluster = net.cluster();
+    let mut listed = cluster.identified_tracks(TrackId(0), 1).unwrap();
+    listed.extend(cluster.identified_tracks(listed[0].track.id, 9).unwrap());
+    assert_eq!(listed.len(), 2);
+    assert_eq!(listed[0].edited, ["advertiser"]);
+    for (listed, shard) in listed.iter().zip(["a", "b"]) {
+        let own = Catalogue::open(net.studio.path(shard)).unwrap();
+        let own = own.identified_tracks(TrackId(0), 1).unwrap().remove(0);
+        assert!(listed.digest.is_some() && listed.digest == own.digest);
+        assert_eq!(listed.track, cluster.track(listed.track.id).unwrap());
+    }
+}

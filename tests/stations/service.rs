@@ -180,3 +180,27 @@ fn a_station_s_headers_are_sent_saved_and_never_shown_or_sent_elsewhere() {
     ask(&host, "PATCH /v1/stations/A", json!({"url": other_url})).is(200);
     wait_for_key(&other, "/live", None);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_backup_of_a_running_service_has_its_audio_and_keeps_its_secret_private() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let studio = Studio::with_catalogue(1);
+    let (url, _server) = station(&song(1));
+    studio.write("s.toml", table("A", &url) + "[[webhook]]\nurl = 'http://127.0.0.1:1/'\n");
+    let host = Host::start(&studio, &["--log=air", "--stations=s.toml"]);
+    wait_for(&host, "/stations/0/play/has_audio", |has_audio| has_audio == true);
+    studio.run(&["backup", "--log=air", "saved"]).exits(0);
+    studio.run(&["backup", "--log=air", "saved"]).exits(0).prints("1 play backed up");
+    drop(host);
+    let secret = |folder: &str| studio.path(folder).join("webhook-secret");
+    assert_eq!(fs::read(secret("saved")).unwrap(), fs::read(secret("air")).unwrap());
+    assert_eq!(secret("saved").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+
+    fs::rename(studio.path("air"), studio.path("lost")).unwrap();
+    let host = Host::start(&studio, &["--log=saved"]);
+    let audio = host.get("/v1/plays/1/audio");
+    assert_eq!(host.post("/v1/identify", &audio.bytes).is(200)["matches"][0]["track"]["id"], 1);
+    studio.run(&["backup", "--log=lost", "saved"]).exits(2).complains("is using this folder");
+}

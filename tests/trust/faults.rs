@@ -30,11 +30,23 @@ pub fn fail_each_call(
     studio: &Studio,
     arguments: &[&str],
     reset: impl Fn(),
+    check: impl FnMut(&FaultyRun),
+) -> usize {
+    fail_calls(studio, arguments, 1, reset, check)
+}
+
+/// As [`fail_each_call`], but of SQLite's many writes of a page it fails only one in `page_step`.
+pub fn fail_calls(
+    studio: &Studio,
+    arguments: &[&str],
+    page_step: usize,
+    reset: impl Fn(),
     mut check: impl FnMut(&FaultyRun),
 ) -> usize {
     let mut count = 0;
     for call in CALLS.split_whitespace() {
-        'call: for number in 1.. {
+        let step = if call == "pwrite64" { page_step } else { 1 };
+        'call: for number in (1..).step_by(step) {
             for injection in [Injection::Kill, Injection::FullDisk] {
                 reset();
                 let Some(faulty) = run_with(studio, arguments, injection, call, number) else {

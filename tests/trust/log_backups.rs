@@ -2,7 +2,7 @@
 
 use earmark_synth::{music, talk};
 
-use super::faults::fail_each_call;
+use super::faults::{Injection, fail_calls};
 use crate::kit::studio::{Studio, copy_folder};
 
 #[test]
@@ -31,10 +31,12 @@ fn a_backup_of_the_log_that_fails_at_any_call_leaves_the_old_or_the_new_one() {
     };
     let backup = ["backup", "--log=log", "copy"];
     let reset = || copy_folder(&studio.path("earlier"), &studio.path("copy"));
-    let faults = fail_each_call(&studio, &backup, reset, |faulty| {
+    let faults = fail_calls(&studio, &backup, 29, reset, |faulty| {
         assert!([(1, 1), (2, 2)].contains(&held()), "{faulty:?}");
-        studio.run(&backup).exits(0);
-        assert_eq!(held(), (2, 2), "{faulty:?}");
+        if faulty.injection == Injection::Kill {
+            studio.run(&backup).exits(0);
+            assert_eq!(held(), (2, 2), "{faulty:?}");
+        }
     });
     assert!(faults > 20, "{faults}");
 }

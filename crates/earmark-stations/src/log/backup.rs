@@ -10,7 +10,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use earmark_core::{Catalogue, Error, Result, Store};
-use earmark_support::atomic_file::{self, AtomicFile, is_draft, sync_folder};
+use earmark_support::atomic_file::{self, AtomicFile, sync_folder};
 use earmark_support::sqlite::{self, OpenMode};
 use rusqlite::Connection;
 use serde::Serialize;
@@ -19,8 +19,8 @@ use super::air_index::AIR_FOLDER;
 use super::backup_target::{LogHistory, MARKER};
 use super::database::{FILE_NAME, LOCK_FILE, Log, Sql, Statements};
 use super::migration;
+use crate::recorder::AUDIO_FOLDER;
 
-const AUDIO_FOLDER: &str = "audio";
 /// The service's own settings. They hold secrets.
 const PRIVATE_FILES: [&str; 2] = ["added-stations.toml", "webhook-secret"];
 
@@ -85,9 +85,10 @@ impl Log {
         let draft = self.copy_database(target)?;
         let contents = sqlite::open(draft.draft_path(), OpenMode::Existing).and_then(|db| {
             let contents = DatabaseContents::read(&db)?;
-            db.execute_batch("PRAGMA journal_mode = WAL").map(|()| contents)
+            db.execute_batch("PRAGMA journal_mode = OFF; PRAGMA journal_mode = WAL")
+                .map(|()| contents)
         });
-        let contents = contents.map_err(|cause| failed(sqlite::io_error(cause)))?;
+        let contents = contents.map_err(|cause| failed(write_error(cause)))?;
 
         let mut copied_bytes = draft.draft_path().metadata().map_err(failed)?.len();
         let mut failure = None;
@@ -149,8 +150,7 @@ impl Log {
         let failed = |cause| Error::storage(&path, cause);
         let draft = AtomicFile::replace(&path).map_err(failed)?;
         let permissions = self.path().metadata().map_err(failed)?.permissions();
-        fs::set_permissions(draft.draft_path(), with_write_permission(permissions))
-            .map_err(failed)?;
+        set_permissions(draft.draft_path(), with_write_permission(permissions));
         // An absolute path is never taken for a URI. It need not be UTF-8.
         let name = std::path::absolute(draft.draft_path()).map_err(failed)?;
         let copied = self.connect().and_then(|db| {
@@ -159,8 +159,18 @@ impl Log {
         match copied {
             Ok(_) => Ok(draft),
             Err(cause) if sqlite::is_damage(&cause) => Err(Error::damaged(&self.path(), cause)),
-            Err(cause) => Err(failed(sqlite::io_error(cause))),
+            Err(cause) => Err(failed(write_error(cause))),
         }
+    }
+}
+
+/// SQLite says no more than "disk I/O error" if it cannot delete a journal.
+fn write_error(error: rusqlite::Error) -> io::Error {
+    match error.sqlite_error().map(|cause| cause.extended_code.get()) {
+        Some(rusqlite::ffi::SQLITE_IOERR_DELETE) => {
+            io::Error::new(ErrorKind::StorageFull, "the disk is full, or is failing")
+        }
+        _ => sqlite::io_error(error),
     }
 }
 
@@ -176,7 +186,7 @@ fn replace_database(draft: AtomicFile, target: &Path) -> Result<()> {
     if path.exists() {
         let checkpoint = |db: Connection| db.value("PRAGMA wal_checkpoint(TRUNCATE)", []);
         let is_busy = sqlite::open(&path, OpenMode::Existing).and_then(checkpoint);
-        if is_busy.map_err(|cause| failed(sqlite::io_error(cause)))? == Some(true) {
+        if is_busy.map_err(|cause| failed(write_error(cause)))? == Some(true) {
             return Err(Error::invalid(target.display(), "another program is using this backup"));
         }
     }
@@ -214,7 +224,7 @@ fn copy_file(source: &Path, target: &Path, path: &Path, freshness: Freshness) ->
         create_folders_like(source, target, path.parent().unwrap_or(path))?;
         let mut file = AtomicFile::replace_with_private(&to)?;
         let bytes = io::copy(&mut original, &mut file)?;
-        fs::set_permissions(file.draft_path(), about.permissions())?;
+        set_permissions(file.draft_path(), about.permissions());
         file.commit().map(|()| bytes)
     };
     copy().map_err(|cause| Error::storage(&to, cause))
@@ -233,7 +243,7 @@ fn copy_air(from: &Path, to: &Path) -> Result<u64> {
     original.backup(to, |_, _| ()).map(|backup| backup.copied_bytes)
 }
 
-/// Deletes the audio and the air that have expired in the log, and the drafts of runs that were killed.
+/// Deletes the audio and the air that have expired in the log.
 fn delete_unused(target: &Path, contents: &DatabaseContents) -> io::Result<()> {
     for file in files_under(&target.join(AUDIO_FOLDER))? {
         if file.strip_prefix(target).is_ok_and(|path| !contents.audio.contains(path)) {
@@ -248,7 +258,7 @@ fn delete_unused(target: &Path, contents: &DatabaseContents) -> io::Result<()> {
             fs::remove_dir_all(folder)?;
         }
     }
-    entries(target)?.iter().filter(|path| is_draft(path)).try_for_each(fs::remove_file)
+    Ok(())
 }
 
 fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
@@ -293,9 +303,16 @@ fn create_folder_like(model: &Path, folder: &Path) -> io::Result<()> {
     }
     fs::create_dir_all(folder)?;
     if let Ok(about) = model.metadata() {
-        fs::set_permissions(folder, with_write_permission(about.permissions()))?;
+        set_permissions(folder, with_write_permission(about.permissions()));
     }
     sync_folder(atomic_file::folder_of(folder))
+}
+
+/// Some disks that backups go to, such as those with exFAT, have no permissions.
+fn set_permissions(path: &Path, permissions: fs::Permissions) {
+    if let Err(cause) = fs::set_permissions(path, permissions) {
+        tracing::debug!("cannot set the permissions of {}: {cause}", path.display());
+    }
 }
 
 /// The log may be read-only, but its backup has to be written.
