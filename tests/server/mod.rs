@@ -12,5 +12,6 @@ mod portable;
 mod proxies;
 mod remote;
 mod rows;
+mod tag_sheet;
 mod tokens;
 mod versions;

@@ -89,6 +89,8 @@ fn the_stations_and_their_log_work_in_chromium() {
     let station = format!("name = 'Broken'\nurl = 'http://127.0.0.1:{port}/broken'");
     studio.write("stations.toml", format!("{keep}\n[[station]]\n{station}\n"));
     let flags = ["--log=air", "--stations=stations.toml", "--allow-station-changes"];
-    let host = Host::start(&studio, &[&TOKENS[..], &flags].concat());
-    browse(&studio, &host, port, &["stations", "log", "unknown"]);
+    let narrow = ["--identify-token=app", "--client-token=acme advertiser=Acme"];
+    let host = Host::start(&studio, &[&TOKENS[..], &flags, &narrow].concat());
+    let scripts = ["stations", "log", "reports", "bookings", "corrections", "unknown", "narrow"];
+    browse(&studio, &host, port, &scripts);
 }

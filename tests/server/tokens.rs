@@ -86,6 +86,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("GET /metrics", "", STAFF, 200),
     ("POST /v1/tracks", "music/1.wav", WRITERS, 200),
     ("PATCH /v1/tracks/{id}", "object.json", WRITERS, 200),
+    ("POST /v1/tags", "tags.csv", WRITERS, 200),
     ("POST /v1/stations", "", WRITERS, 400),
     ("PATCH /v1/stations/{name}", "object.json", WRITERS, 404),
     ("DELETE /v1/stations/{name}", "", WRITERS, 404),
@@ -139,6 +140,7 @@ fn write_bodies(studio: &Studio) {
     studio.write("object.json", "{}");
     studio.write("bookings.csv", "station,time,title\nOne,2026-03-01T06:00Z,Sale\n");
     studio.write("list.json", "[]");
+    studio.write("tags.csv", "path,album\n1.wav,Spring\n");
 }
 
 fn described_routes(host: &Host) -> BTreeSet<String> {

@@ -1,50 +1,45 @@
 // Requests to the server. Addresses are relative, so that a proxy may put the page under any path.
 
+import { recall, remember } from "./storage.js";
+
 /**
+ * @typedef {{error: string, code: string, mistakes?: {row: number, message: string}[]}} Refusal
  * @typedef {Record<string, string> | URLSearchParams} Query
  * @typedef {{file?: File, json?: unknown, progress?: (fraction: number) => void, signal?: AbortSignal}} Options
  */
 
-const TOKEN_KEY = "earmark token";
 export const WRONG_TOKEN = "That token is wrong.";
 const UNREACHABLE = "The server cannot be reached.";
 /** Polling waits at least this many times as long as the last answer took, to spare a busy server. */
 const MIN_PAUSE_RATIO = 5;
 
 export class ApiError extends Error {
-  /** @param {{error: string, code: string}} body */
-  constructor({ error, code }) {
+  /** @param {Refusal} body */
+  constructor({ error, code, mistakes = [] }) {
     super(error);
     this.code = code;
+    this.mistakes = mistakes;
   }
 }
 
-/** What the page knows about the server. */
-export const server = { token: "", maxUploadBytes: Infinity };
-
-try {
-  server.token = localStorage.getItem(TOKEN_KEY) ?? "";
-} catch {
-  // If the browser forbids storage, the page asks for the token on each visit.
-}
+/** What the page knows about the server, and about what its token allows. */
+export const server = { token: recall("token") ?? "", maxUploadBytes: Infinity, canWrite: false, isClient: false };
 
 /** @param {string} token */
 export function useToken(token) {
   server.token = token;
-  try {
-    localStorage.setItem(TOKEN_KEY, token);
-  } catch {
-    // It lasts until the page is closed.
-  }
+  remember("token", token);
+  document.dispatchEvent(new Event("token-changed"));
 }
 
 /**
  * Also makes the page ask for a token, if that is the problem.
- * @param {{error: string, code: string}} body
+ * @param {Refusal} body
  * @returns {ApiError}
  */
-function apiError({ error, code }) {
-  if (code !== "unauthorized") return new ApiError({ error, code });
+function apiError(body) {
+  const { code } = body;
+  if (code !== "unauthorized") return new ApiError(body);
   document.dispatchEvent(new Event("token-needed"));
   return new ApiError({ error: server.token ? WRONG_TOKEN : "This server needs a token.", code });
 }

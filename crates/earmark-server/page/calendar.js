@@ -1,6 +1,6 @@
 // Days, written as `2026-03-01`, in a station's time zone.
 
-/** @import { Station } from "./types.js" */
+/** @import { StationZone } from "./types.js" */
 
 export const HOUR_MS = 3_600_000;
 /** Every time zone's offset is a multiple of this. */
@@ -9,7 +9,7 @@ const QUARTER_MS = HOUR_MS / 4;
 const MAX_OFFSET_MS = 14 * HOUR_MS;
 
 /**
- * @param {Station} station
+ * @param {StationZone} station
  * @returns {string} Its latest offset from UTC, if the server does not know the zone's name.
  */
 export function zoneOf({ timezone, last_heard, since }) {

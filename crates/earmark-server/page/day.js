@@ -1,45 +1,41 @@
 // One station's day as a timeline, with a row for each hour.
 
-/** @import { Values } from "./filters.js" */
+/** @import { Report } from "./reports.js" */
 /** @import { Block } from "./timeline.js" */
-/** @import { Airtime, Gap, LoggedPlay, Station } from "./types.js" */
+/** @import { Airtime, Gap, LoggedPlay } from "./types.js" */
 import { request } from "./api.js";
 import { HOUR_MS, addDays, startOfDay, wallClock, zoneOf } from "./calendar.js";
 import { keyedRow, link, make, updateRows } from "./dom.js";
-import { logAddress, toQuery } from "./filters.js";
+import { logAddress, periodQuery, toQuery } from "./filters.js";
 import * as format from "./format.js";
 import { playLogged } from "./player.js";
-import { fetchPlays } from "./reports.js";
+import { fetchPlays } from "./plays.js";
 import { ruler, strip } from "./timeline.js";
 
 /** A play that began this long before midnight may still reach into the day. */
 const MAX_PLAY_MS = 3 * HOUR_MS;
-const LEGEND = [["play", "Play"], ["unidentified", "No play"], ...["down", "dead_air", "not_monitored"].map((kind) => [kind, format.state(kind)])];
+const LEGEND = [["play", "Play"], ["play entered", "Entered by hand"], ["unidentified", "No play"], ...["down", "dead_air", "not_monitored"].map((kind) => [kind, format.state(kind)])];
 
-/**
- * @param {HTMLElement} panel
- * @param {Values} values
- * @param {AbortSignal} signal
- * @param {Station | undefined} station
- * @returns {() => Promise<void>} Brings the panel up to date.
- */
-export function dayTimeline(panel, values, signal, station) {
+/** @type {Report} */
+export function dayTimeline(panel, { values, signal, station }) {
   if (!station) return async () => panel.replaceChildren(make("p", "empty quiet", "Choose a station."));
-  const [day, zone] = [values.day, zoneOf(station)];
+  const { day } = values;
+  const zone = zoneOf(station);
   const hours = Object.assign(make("ul", "hours"), { ariaHidden: "true" });
-  const [plays, outages] = ["plays", "outages"].map((show) => link(logAddress({ ...values, show }), show));
+  const tabLink = (/** @type {string} */ show) => link(logAddress({ ...values, show }), show);
   panel.append(
     make("ul", "legend", ...LEGEND.map(([kind, label]) => make("li", "", make("span", `swatch ${kind}`), label))),
     Object.assign(ruler([":00", ":15", ":30", ":45", ":60"]), { ariaHidden: "true" }),
     hours,
-    make("p", "footnote quiet", `Times are in ${zone}. Click a play to listen, or list this day’s `, plays, " or ", outages, "."),
+    make("p", "footnote quiet", `Times are in ${zone}. Click a play to listen, or list this day’s `, tabLink("plays"), " or ", tabLink("outages"), "."),
   );
   return async () => {
     const clock = wallClock(zone);
-    const [start, end] = [day, addDays(day, 1)].map((each) => startOfDay(each, zone));
+    const start = startOfDay(day, zone);
+    const end = startOfDay(addDays(day, 1), zone);
     const query = { ...toQuery(values), from: new Date(start - MAX_PLAY_MS).toISOString() };
     /** @type {Promise<{gaps: Gap[]}>} */
-    const coverage = request("GET", "v1/gaps", toQuery(values), { signal });
+    const coverage = request("GET", "v1/gaps", periodQuery(values), { signal });
     const [{ plays }, { gaps }] = await Promise.all([fetchPlays(query, Infinity, signal), coverage]);
     // A short play is drawn over a long one, as a jingle over its music bed.
     const blocks = [...gaps.map(gapBlock), ...plays.sort((a, b) => b.seconds - a.seconds).map(playBlock)];
@@ -64,8 +60,8 @@ function block({ start_time, end_time }, label, detail) {
 
 /** @type {(play: LoggedPlay) => Block} */
 const playBlock = (play) => ({
-  ...block(play, format.title(play.track), play.track.artist),
-  className: "play",
+  ...block(play, format.title(play.track), format.joined(play.track.artist, play.entered && "Entered by hand", format.whyNoAudio(play))),
+  className: play.entered ? "play entered" : "play",
   track: play.track,
   onClick: play.has_audio ? () => playLogged(play) : undefined,
 });

@@ -1,4 +1,4 @@
-// Dialogs that change something on the server. Each stays open, with the error, until that works.
+// Dialogs. One that changes something stays open, with the error, until that works.
 
 /** @import { Tags } from "./types.js" */
 import { make, showStatus } from "./dom.js";
@@ -15,14 +15,11 @@ import { capitalised } from "./format.js";
  * @param {Dialog<T>} options
  */
 export function showDialog({ heading, fields, action, submit, done }) {
-  const title = Object.assign(make("h2", "", heading), { id: "dialog-heading" });
   const status = Object.assign(make("p", "status"), { role: "status" });
   const cancel = Object.assign(make("button", "", "Cancel"), { type: "button" });
-  const form = make("form", "", title, ...fields, status, make("div", "tools", cancel, make("button", "main", action)));
-  const dialog = make("dialog", "", form);
+  const form = make("form", "", ...fields, status, make("div", "tools", cancel, make("button", "main", action)));
+  const dialog = makeDialog(heading, form);
   let isBusy = false;
-  dialog.setAttribute("aria-labelledby", title.id);
-  dialog.addEventListener("close", () => dialog.remove());
   cancel.addEventListener("click", () => dialog.close());
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
@@ -41,6 +38,34 @@ export function showDialog({ heading, fields, action, submit, done }) {
     isBusy = false;
   });
   document.body.appendChild(dialog).showModal();
+}
+
+/**
+ * A dialog that only shows something.
+ * @param {string} heading
+ * @param {() => Promise<HTMLElement[]>} load
+ */
+export function showReport(heading, load) {
+  const status = Object.assign(make("p", "status", "Loading…"), { role: "status" });
+  const close = Object.assign(make("button", "", "Close"), { type: "button" });
+  const dialog = makeDialog(heading, make("form", "", status, make("div", "tools", close)));
+  close.addEventListener("click", () => dialog.close());
+  document.body.appendChild(dialog).showModal();
+  load().then((content) => status.replaceWith(...content), (error) => showStatus(status, error));
+}
+
+/**
+ * @param {string} heading
+ * @param {HTMLFormElement} form
+ * @returns {HTMLDialogElement}
+ */
+function makeDialog(heading, form) {
+  const title = Object.assign(make("h2", "", heading), { id: "dialog-heading" });
+  const dialog = make("dialog", "", form);
+  form.prepend(title);
+  dialog.setAttribute("aria-labelledby", title.id);
+  dialog.addEventListener("close", () => dialog.remove());
+  return dialog;
 }
 
 /**
@@ -76,7 +101,8 @@ export function tagEditor(tags) {
   const list = make("div", "fields", ...rows.map(({ name, control }) => field(capitalised(name()), control)));
   const add = Object.assign(make("button", "link", "Add a tag"), { type: "button" });
   add.addEventListener("click", () => {
-    const [name, control] = [input({ placeholder: "advertiser", autocapitalize: "off" }), input({})];
+    const name = input({ placeholder: "campaign", autocapitalize: "off" });
+    const control = input({});
     control.addEventListener("input", () => (name.required = Boolean(control.value)));
     rows.push({ name: () => name.value.trim(), control, before: "" });
     list.append(make("div", "pair", field("Tag name", name), field("Value", control)));

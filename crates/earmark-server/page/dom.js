@@ -1,5 +1,7 @@
 // Helpers for elements. They only ever add text nodes, so no title or file name can become markup.
 
+const MAX_NOTES = 500;
+
 /**
  * @template {HTMLElement} T
  * @param {string} id
@@ -99,6 +101,16 @@ export function showStatus(status, message) {
 }
 
 /**
+ * Fills a list with short texts. Thousands would only slow the page, so the rest are counted.
+ * @param {HTMLElement} list
+ * @param {string[]} notes
+ */
+export function showNotes(list, notes) {
+  const rest = notes.length > MAX_NOTES ? [`And ${(notes.length - MAX_NOTES).toLocaleString("en")} more.`] : [];
+  list.replaceChildren(...[...notes.slice(0, MAX_NOTES), ...rest].map((note) => make("li", "", note)));
+}
+
+/**
  * @param {string} id Of a file input.
  * @param {(files: File[]) => void} openFiles
  */
@@ -134,7 +146,7 @@ export function keyedRow(key, ...cells) {
 /**
  * Replaces only the cells that have changed, so that a live list keeps the focus and any selection.
  * @param {HTMLElement} list
- * @param {HTMLElement[]} rows From `keyedRow`, all with the same number of cells.
+ * @param {HTMLElement[]} rows From `keyedRow` or `tableRow`, all with the same number of cells.
  */
 export function updateRows(list, rows) {
   const old = new Map([...list.children].map((row) => [row.getAttribute("data-key"), row]));

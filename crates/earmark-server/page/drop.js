@@ -33,7 +33,8 @@ export function onFilesDropped(receiver) {
     if (!event.dataTransfer?.files.length) return;
     event.preventDefault();
     const dropped = [...event.dataTransfer.items].map((item) => {
-      const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
+      const entry = item.webkitGetAsEntry();
+      const file = item.getAsFile();
       return entry?.isDirectory ? filesIn(entry) : Promise.resolve(file ? [file] : []);
     });
     receiver()?.((await Promise.all(dropped)).flat());

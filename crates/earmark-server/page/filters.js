@@ -1,7 +1,7 @@
 // The filter forms of the station log and the unknown items. Their values are kept in the page's
 // address, so that a view can be bookmarked and linked to.
 
-/** @import { Station, StationList, Visit } from "./types.js" */
+/** @import { StationList, StationZone, Visit } from "./types.js" */
 import { latestOnly, request } from "./api.js";
 import { addDays } from "./calendar.js";
 
@@ -29,26 +29,44 @@ export function setValues(form, values) {
 }
 
 /**
+ * @param {HTMLFormElement} form
+ * @returns {Values}
+ */
+export function formValues(form) {
+  return Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]));
+}
+
+/**
+ * @param {Visit} visit
+ * @returns {Promise<StationZone[]>}
+ */
+export async function fetchStations({ info, signal }) {
+  if (info.client) return info.client.stations;
+  /** @type {StationList} */
+  const { stations } = await request("GET", "v1/stations", {}, { signal });
+  return stations;
+}
+
+/**
  * Fills the form from the address. Calls `load` now, and after each change until the visit ends.
  * @param {HTMLFormElement} form
  * @param {Visit} visit
  * @param {Values} defaults For every control.
- * @param {(values: Values, stations: Station[], signal: AbortSignal) => void} load
+ * @param {(values: Values, stations: StationZone[], signal: AbortSignal) => void} load
  */
-export async function watchFilter(form, { parameters, signal }, defaults, load) {
-  /** @type {StationList} */
-  const { stations } = await request("GET", "v1/stations", {}, { signal });
+export async function watchFilter(form, visit, defaults, load) {
+  const { parameters, signal } = visit;
+  const stations = await fetchStations(visit);
   // A link may name a station that does not exist. That must not show all the others.
   const names = new Set(["", ...stations.map(({ name }) => name), parameters.get("station") ?? ""]);
   form.querySelector("[name=station]")?.replaceChildren(...[...names].map((name) => new Option(name || "All stations", name)));
   setValues(form, { ...defaults, ...Object.fromEntries(parameters) });
 
   const nextSignal = latestOnly();
-  const read = () => Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, String(value)]));
   const apply = () => {
     if (signal.aborted || !form.checkValidity()) return;
-    load(read(), stations, nextSignal());
-    const changed = new URLSearchParams(Object.entries(read()).filter(([name, value]) => value !== defaults[name]));
+    load(formValues(form), stations, nextSignal());
+    const changed = new URLSearchParams(Object.entries(formValues(form)).filter(([name, value]) => value !== defaults[name]));
     history.replaceState(null, "", location.hash.split("?")[0] + (changed.size ? `?${changed}` : ""));
   };
   let typing = 0;
@@ -65,7 +83,19 @@ export async function watchFilter(form, { parameters, signal }, defaults, load) 
  * @param {Values} values In which `to` is the last day that is included.
  * @returns {Values} The API's parameters, in which it is the first day that is not.
  */
-export function toQuery({ station, from, to, q, tag, value, track }) {
-  const all = { station, from, to: to && addDays(to, 1), q: q?.trim(), track, tag: value?.trim() && `${tag.trim()}=${value.trim()}` };
-  return Object.fromEntries(Object.entries(all).filter(([, each]) => each));
+export function periodQuery({ station, from, to }) {
+  return withoutEmpty({ station, from, to: to && addDays(to, 1) });
 }
+
+/**
+ * @param {Values} values
+ * @returns {Values} The API's parameters that select plays.
+ */
+export function toQuery(values) {
+  const { q, tag, value, track, complete, min_seconds, max_seconds } = values;
+  const ofTrack = { q: q?.trim(), track, tag: value?.trim() && `${tag.trim()}=${value.trim()}` };
+  return withoutEmpty({ ...periodQuery(values), ...ofTrack, complete, min_seconds, max_seconds });
+}
+
+/** @type {(values: Values) => Values} */
+const withoutEmpty = (values) => Object.fromEntries(Object.entries(values).filter(([, each]) => each));

@@ -23,7 +23,8 @@ const STATES = new Map([
  */
 export function clock(time) {
   const whole = Math.max(0, Math.round(time));
-  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const hours = Math.floor(whole / 3600);
+  const minutes = Math.floor(whole / 60) % 60;
   const seconds = String(whole % 60).padStart(2, "0");
   return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${seconds}` : `${minutes}:${seconds}`;
 }
@@ -70,7 +71,29 @@ export function timeOfDay(time) {
  * @returns {string}
  */
 export function dateTime(time) {
-  return `${date(time)}, ${timeOfDay(time)}`;
+  return `${date(time)}, ${timeOfDay(time)} ${zone(time)}`;
+}
+
+/**
+ * `UTC+2`, `UTC-3:30` or `UTC`. An offset stays exact in the hour that the end of summer time repeats.
+ * @param {string} time RFC 3339.
+ * @returns {string}
+ */
+export function zone(time) {
+  const [, sign, hours = "00", minutes = "00"] = /([+-])(\d\d):(\d\d)$/.exec(time) ?? [];
+  if (hours === "00" && minutes === "00") return "UTC";
+  return `UTC${sign}${Number(hours)}${minutes === "00" ? "" : `:${minutes}`}`;
+}
+
+/**
+ * @param {number} time Milliseconds since 1970.
+ * @param {string} other RFC 3339.
+ * @returns {string} `time` in RFC 3339, with the offset of `other`.
+ */
+export function withOffsetOf(time, other) {
+  const offset = /[+-]\d\d:\d\d$/.exec(other)?.[0] ?? "Z";
+  const ahead = Date.parse(other.replace(offset, "Z")) - Date.parse(other);
+  return new Date(time + ahead).toISOString().replace("Z", offset);
 }
 
 /**
@@ -90,6 +113,14 @@ export function capitalised(text) {
 }
 
 /**
+ * @param {string} message From the server, which does not write whole sentences.
+ * @returns {string}
+ */
+export function sentence(message) {
+  return capitalised(message).replace(/(?<![.?])$/, ".");
+}
+
+/**
  * @param {number} number
  * @param {string} noun
  * @returns {string}
@@ -103,7 +134,33 @@ export function count(number, noun) {
  * @returns {string}
  */
 export function title(track) {
-  return track.title ?? track.path.split(/[/\\]/).at(-1) ?? "";
+  return track.title ?? fileName(track);
+}
+
+/**
+ * The page never shows the server's folders.
+ * @param {Track} track
+ * @returns {string}
+ */
+export function fileName({ path }) {
+  return path.split(/[/\\]/).at(-1) ?? "";
+}
+
+/**
+ * @param {LoggedPlay} play
+ * @returns {string} What tells it from the other rows of a list.
+ */
+export function airing({ track, station, start_time }) {
+  return `${title(track)} on ${station} at ${timeOfDay(start_time)}`;
+}
+
+/**
+ * @param {LoggedPlay} play
+ * @returns {string} Empty if all of its audio is kept.
+ */
+export function whyNoAudio({ has_audio, missing_audio }) {
+  if (!missing_audio) return has_audio ? "" : "No audio";
+  return `${has_audio ? `${duration(missing_audio.seconds)} of audio missing` : "No audio"}: ${missing_audio.message}`;
 }
 
 /**

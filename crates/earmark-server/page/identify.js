@@ -110,7 +110,8 @@ function showAnswer({ query, matches, reason, missing_shards: missing }, clip) {
 function mayContainMore({ matches, duration }, clip) {
   const best = matches.at(0);
   if (!best) return false;
-  const [start, end] = [-best.offset / best.tempo, (best.track.duration - best.offset) / best.tempo];
+  const start = -best.offset / best.tempo;
+  const end = (best.track.duration - best.offset) / best.tempo;
   const seconds = duration ?? (clip ? clip.samples.length / clip.rate : 0);
   return Math.max(start, seconds - end) >= MIN_OTHER_SECONDS;
 }

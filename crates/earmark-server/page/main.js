@@ -2,9 +2,11 @@
 
 /** @import { Info, View } from "./types.js" */
 import { WRONG_TOKEN, latestOnly, request, server, useToken } from "./api.js";
+import * as bookings from "./bookings.js";
 import * as catalogue from "./catalogue.js";
 import { find, showStatus } from "./dom.js";
 import { onFilesDropped } from "./drop.js";
+import { showFaults, watchFaults } from "./faults.js";
 import * as format from "./format.js";
 import * as identify from "./identify.js";
 import * as log from "./log.js";
@@ -13,28 +15,34 @@ import * as recording from "./recording.js";
 import * as stations from "./stations.js";
 import * as unknown from "./unknown.js";
 
-/** These need a server that keeps a log of stations. */
-const STATION_VIEWS = { stations, plays: log, unknown };
 /** @type {Map<string, View>} */
-const VIEWS = new Map(Object.entries({ ...STATION_VIEWS, identify, log: recording, catalogue }));
+const VIEWS = new Map(Object.entries({ stations, plays: log, bookings, unknown, identify, log: recording, catalogue }));
+/** These need a server that keeps a log of stations. */
+const STATION_VIEWS = ["stations", "plays", "bookings", "unknown"];
+/** The views that a narrow token can use. */
+const NARROW_VIEWS = new Map([
+  ["identify", ["identify", "log"]],
+  ["client", ["plays", "bookings"]],
+]);
 const RETRY_MS = 5000;
 
 const errorNotice = find("error", HTMLElement);
 const tokenButton = find("change-token", HTMLElement);
 const tokenDialog = find("token-dialog", HTMLDialogElement);
 const nextSignal = latestOnly();
-let hasLog = false;
+/** The views that this server and this token allow. The first is the default. */
+let available = ["identify", "log", "catalogue"];
 let current = "";
 
 /** @returns {URLSearchParams} The view's parameters. */
 function selectView() {
-  const [, name, query] = /^#?([^?]*)\??(.*)/.exec(location.hash) ?? [];
-  const exists = (/** @type {string} */ name) => VIEWS.has(name) && (hasLog || !(name in STATION_VIEWS));
-  current = [name, "stations"].find(exists) ?? "identify";
+  const [, wanted, query] = /^#?([^?]*)\??(.*)/.exec(location.hash) ?? [];
+  current = available.includes(wanted) ? wanted : (available[0] ?? "");
   for (const name of VIEWS.keys()) {
     const link = find(`${name}-link`, HTMLAnchorElement);
     find(`${name}-view`, HTMLElement).hidden = name !== current;
-    [link.hidden, link.ariaCurrent] = [!exists(name), name === current ? "page" : null];
+    link.hidden = !available.includes(name);
+    link.ariaCurrent = name === current ? "page" : null;
     if (name === current) document.title = `${link.textContent} · earmark`;
   }
   return new URLSearchParams(query);
@@ -47,6 +55,8 @@ async function showView() {
   const info = await loadInfo();
   if (signal.aborted) return;
   const parameters = selectView();
+  if (!available.includes("stations")) showFaults([]);
+  else if (info && current !== "stations") watchFaults(signal);
   try {
     if (info) return await VIEWS.get(current)?.show?.({ info, parameters, signal });
   } catch (error) {
@@ -62,10 +72,14 @@ async function loadInfo() {
     const info = await request("GET", "v1/info");
     const length = info.tracks > 0 && format.clock(info.duration);
     find("catalogue-size", HTMLElement).textContent = format.joined(format.count(info.tracks, "track"), length);
-    find("empty", HTMLElement).hidden = info.tracks > 0;
-    showStatus(errorNotice, "");
+    find("empty", HTMLElement).hidden = info.tracks > 0 || NARROW_VIEWS.has(info.access);
+    available = (NARROW_VIEWS.get(info.access) ?? [...VIEWS.keys()]).filter((name) => info.log || !STATION_VIEWS.includes(name));
+    find("nothing-allowed", HTMLElement).hidden = available.length > 0;
+    showStatus(errorNotice, info.token_file_error ? new Error(`Some tokens are refused: ${info.token_file_error}`) : "");
     tokenButton.hidden = !server.token;
-    [server.maxUploadBytes, hasLog] = [info.max_upload_bytes, info.log];
+    server.maxUploadBytes = info.max_upload_bytes;
+    server.canWrite = info.writable;
+    server.isClient = Boolean(info.client);
     return info;
   } catch (error) {
     showStatus(errorNotice, error);

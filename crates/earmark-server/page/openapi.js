@@ -131,6 +131,7 @@ export function exampleRequest(route, base) {
   const bodies = {
     "application/json": () => [`-H 'Content-Type: ${type}'`, `-d ${quote(JSON.stringify(example(schema)))}`],
     "application/x-www-form-urlencoded": () => [`-d ${quote(form(fields(schema)))}`],
+    "text/csv": () => ["--data-binary @sheet.csv"],
     "application/octet-stream": () => [`--data-binary @${route.requestBody?.content?.["multipart/form-data"] ? "clip.mp3" : "query.emfp"}`],
   };
   const method = route.method === "GET" ? "" : `-X ${route.method} `;

@@ -32,10 +32,12 @@ async function analyse(file) {
     bar.removeAttribute("value");
     showStatus(status, `Analysing ${file.name}…`);
   };
-  [card.hidden, bar.hidden, bar.value] = [true, false, 0];
+  card.hidden = true;
+  bar.hidden = false;
+  bar.value = 0;
   showStatus(status, `Sending ${file.name}…`);
   try {
-    const query = { name: file.name, unidentified: "true", with_csv: "true" };
+    const query = { name: file.name, unidentified: "true", with_csv: "true", paths: "false" };
     showPlays(file, await request("POST", "v1/monitor", query, { file, progress, signal }));
     showStatus(status, "");
   } catch (error) {
@@ -54,8 +56,10 @@ function showPlays(file, { duration, plays, unidentified, csv }) {
   const stretches = [...unidentified, ...plays].sort((a, b) => a.start - b.start);
   const entries = stretches.map((stretch) => {
     const { start, end, track } = stretch;
-    const [label, times] = [track ? format.title(track) : "Unidentified", format.range(start, end)];
-    const [className, onClick] = [track ? "play" : "unidentified", () => playPart(file, stretch, label)];
+    const label = track ? format.title(track) : "Unidentified";
+    const times = format.range(start, end);
+    const className = track ? "play" : "unidentified";
+    const onClick = () => playPart(file, stretch, label);
     const detail = track ? format.joined(track.artist, ...format.playFacts(stretch)) : format.joined(format.duration(end - start), stretch.music && "music");
     const cells = [coloured(track, `swatch ${className}`), caption(label, detail), make("span", "time", times)];
     return {

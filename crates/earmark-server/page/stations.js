@@ -4,6 +4,7 @@
 import { poll, request } from "./api.js";
 import { field, input, showDialog } from "./dialogs.js";
 import { caption, find, keyedRow, link, make, rowButton, showStatus, updateRows } from "./dom.js";
+import { showFaults } from "./faults.js";
 import { logAddress } from "./filters.js";
 import * as format from "./format.js";
 
@@ -22,6 +23,8 @@ const addButton = find("add-station", HTMLButtonElement);
 const status = find("stations-status", HTMLElement);
 /** @type {Station[]} */
 let stations = [];
+/** @type {Set<string | null>} */
+let faultyStations = new Set();
 let canManage = false;
 
 export function start() {
@@ -46,18 +49,15 @@ export function show({ info, signal }) {
 async function load() {
   /** @type {StationList} */
   const answer = await request("GET", "v1/stations", {}, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  const warn = (/** @type {string} */ id, /** @type {string} */ effect, /** @type {string | null} */ cause) =>
-    showStatus(find(id, HTMLElement), cause ? new Error(`${effect}: ${cause}`) : "");
-  warn("log-error", "Plays cannot be written to the log", answer.log_error);
-  warn("recording-error", "Audio is not being recorded", answer.recording_error);
-  warn("file-error", "The stations file was not loaded", answer.file_error);
+  showFaults(answer.faults);
+  faultyStations = new Set(answer.faults.map(({ station }) => station));
   stations = answer.stations;
   draw();
 }
 
 function draw() {
   const words = search.value.trim().toLowerCase();
-  const hasProblem = (/** @type {Station} */ { state }) => !["up", "idle"].includes(state);
+  const hasProblem = (/** @type {Station} */ { name, state }) => !["up", "idle"].includes(state) || faultyStations.has(name);
   const shown = stations.filter((each) => each.name.toLowerCase().includes(words) && (!onlyProblems.checked || hasProblem(each)));
   updateRows(list, shown.map(row));
   const counts = ["up", "down", "dead_air", "connecting", "idle"].map((state) => {
@@ -75,14 +75,14 @@ function draw() {
  * @returns {HTMLElement}
  */
 function row(station) {
-  const { name, url, state, uptime } = station;
+  const { name, url, timezone, state, uptime } = station;
   // The buttons outlive this copy of the station.
   const latest = () => stations.find((each) => each.name === name);
   const buttons = [rowButton("Edit", name, () => edit(latest())), rowButton("Remove", name, () => remove(name))];
   return keyedRow(
     name,
-    caption(link(logAddress({ station: name, show: "timeline" }), name), url ?? "From the log"),
-    make("span", `state ${state}`, format.state(state)),
+    caption(link(logAddress({ station: name, show: "timeline" }), name), format.joined(timezone, url ?? "From the log")),
+    state === "up" && faultyStations.has(name) ? make("span", "state dead_air", "Has a fault") : make("span", `state ${state}`, format.state(state)),
     activity(station),
     // Rounded down, so that it never says 100% after an outage.
     uptime === null ? make("span", "") : caption(`${Math.floor(uptime * 1000) / 10}%`, "uptime, 24 h"),
@@ -100,7 +100,7 @@ function activity({ url, state, since, cause, play, lag, last_heard, stream_titl
   const problem = cause?.replace(`cannot read ${url}: `, "") ?? "";
   if (state !== "up") return caption(format.capitalised(problem), since ? `Since ${format.dateTime(since)}` : "");
   const delay = lag !== null && lag >= MIN_LAG_SECONDS && `${format.duration(lag)} behind`;
-  if (play) return caption(format.title(play.track), format.joined(delay, `Since ${format.timeOfDay(play.start_time)}`, play.track.artist));
+  if (play) return caption(format.title(play.track), format.joined(delay, `Since ${format.timeOfDay(play.start_time)} ${format.zone(play.start_time)}`, play.track.artist));
   return caption(make("span", "quiet", "No known track"), format.joined(delay, stream_title && `Stream title: ${stream_title}`));
 }
 

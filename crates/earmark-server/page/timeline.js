@@ -9,7 +9,8 @@ import { make } from "./dom.js";
  */
 
 /** Hues in degrees. They leave out red, which marks outages. */
-const [MIN_HUE, HUE_RANGE] = [70, 270];
+const MIN_HUE = 70;
+const HUE_RANGE = 270;
 /** The golden ratio keeps the hues of tracks with successive ids far apart. */
 const HUE_STEP = 0.618;
 

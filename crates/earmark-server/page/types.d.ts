@@ -75,7 +75,13 @@ export interface Info {
   max_upload_bytes: number;
   log: boolean;
   manages_stations: boolean;
+  access: "write" | "read" | "identify" | "client";
+  client: { tag: string; value: string; stations: StationZone[] } | null;
+  token_file_error: string | null;
 }
+
+/** All that a client's token learns of a station. Other tokens get the whole `Station`. */
+export type StationZone = Pick<Station, "name" | "timezone"> & Partial<Station>;
 
 /** Times are RFC 3339, with the station's own offset. */
 export interface Airtime {
@@ -144,11 +150,78 @@ export interface Station {
   total_plays: number;
 }
 
+export interface Fault {
+  kind: string;
+  station: string | null;
+  since: string;
+  message: string;
+}
+
 export interface StationList {
   stations: Station[];
-  log_error: string | null;
-  recording_error: string | null;
-  file_error: string | null;
+  faults: Fault[];
+}
+
+/** What an audio route says of its audio, with `format=json`. */
+export interface AudioDescription {
+  start_time: string | null;
+  missing: { start_time: string; end_time: string; message: string }[];
+}
+
+export interface UnidentifiedMusic extends Airtime {
+  seconds: number;
+}
+
+export type BookingStatus = "aired" | "partial" | "missed" | "not_monitored" | "extra";
+
+/** An extra play has no `row`, `from` or `to`. */
+export interface Booking {
+  row: number | null;
+  status: BookingStatus;
+  station: string;
+  timezone: string | null;
+  advert: Tags;
+  from: string | null;
+  to: string | null;
+  listen_from: string;
+  listen_to: string;
+  play: LoggedPlay | null;
+  deviation: number | null;
+  unknown_advert: boolean;
+  note: string | null;
+}
+
+export interface BookingCheck {
+  bookings: Booking[];
+  summary: Record<BookingStatus, number>;
+  warnings?: string[];
+}
+
+export interface Correction extends Airtime {
+  id: number;
+  action: "strike" | "enter" | "undo_import";
+  time: string;
+  reason: string;
+  play: LoggedPlay | null;
+  import: number | null;
+  reverted: { time: string; reason: string } | null;
+}
+
+export interface Import extends Airtime {
+  id: number;
+  file: string;
+  seconds: number;
+  plays: number;
+  undone: boolean;
+}
+
+export interface TagEdit {
+  time: string;
+  track: Track;
+  tag: string;
+  old: string | null;
+  new: string | null;
+  applied: boolean;
 }
 
 export interface RepeatedItem {
@@ -156,6 +229,15 @@ export interface RepeatedItem {
   duration: number;
   has_audio: boolean;
   occurrences: (Airtime & { partial: boolean })[];
+}
+
+/** A column of a table. `fields` are its columns in an export. */
+export interface Column<T> {
+  name: string;
+  label: string;
+  isDefault?: boolean;
+  fields: string[];
+  cell(row: T): Node | string;
 }
 
 /** One visit to a view. `signal` is aborted when the user leaves it. */

@@ -2,10 +2,10 @@
 
 /** @import { Values } from "./filters.js" */
 /** @import { RepeatedItem, Track, Visit } from "./types.js" */
-import { request } from "./api.js";
+import { request, server } from "./api.js";
 import { showDialog, tagEditor } from "./dialogs.js";
 import { caption, find, link, make, rowButton, showStatus } from "./dom.js";
-import { logAddress, toQuery, watchFilter } from "./filters.js";
+import { logAddress, periodQuery, watchFilter } from "./filters.js";
 import * as format from "./format.js";
 import { playRoute } from "./player.js";
 
@@ -13,7 +13,6 @@ const form = find("unknown-filter", HTMLFormElement);
 const list = find("items", HTMLElement);
 const status = find("unknown-status", HTMLElement);
 const bar = find("unknown-progress", HTMLProgressElement);
-let canWrite = false;
 
 export function start() {
   find("find-repeats", HTMLElement).addEventListener("click", () => form.dispatchEvent(new Event("input")));
@@ -21,7 +20,6 @@ export function start() {
 
 /** @param {Visit} visit */
 export async function show(visit) {
-  canWrite = visit.info.writable;
   await watchFilter(form, visit, { station: "", from: "", to: "" }, (values, _, signal) => void load(values, signal));
 }
 
@@ -35,12 +33,12 @@ async function load(values, signal) {
   showStatus(status, "Looking for repeats…");
   try {
     /** @type {{items: RepeatedItem[], truncated: boolean}} */
-    const { items, truncated } = await request("GET", "v1/repeats", toQuery(values), { signal });
+    const { items, truncated } = await request("GET", "v1/repeats", periodQuery(values), { signal });
     list.replaceChildren(...items.map(row));
     const sentences = [
       items.length ? `${format.count(items.length, "unknown item")}.` : "No unknown item was aired more than once.",
       truncated && "Only the newest audio was searched. To see more, choose a station or an earlier period.",
-      items.length > 0 && !canWrite && "Naming an item needs the write token.",
+      items.length > 0 && !server.canWrite && "Naming an item needs the write token.",
     ];
     showStatus(status, sentences.filter(Boolean).join(" "));
   } catch (error) {
@@ -56,7 +54,8 @@ async function load(values, signal) {
  * @returns {HTMLElement}
  */
 function row({ id, duration, has_audio, occurrences }, index) {
-  const [label, path] = [`Item ${index + 1}`, `v1/repeats/${encodeURIComponent(id)}`];
+  const label = `Item ${index + 1}`;
+  const path = `v1/repeats/${encodeURIComponent(id)}`;
   const stations = [...new Set(occurrences.map(({ station }) => station))];
   const aired = `${format.count(occurrences.length, "airing")} on ${stations.length > 1 ? format.count(stations.length, "station") : stations[0]}`;
   const times = occurrences.map(({ station, start_time, partial }) =>
@@ -67,7 +66,7 @@ function row({ id, duration, has_audio, occurrences }, index) {
   const element = make("li", "", caption(format.joined(label, format.duration(duration)), aired), actions, airings);
   if (!has_audio) actions.append(make("small", "quiet no-audio", "No audio"));
   if (has_audio) actions.append(rowButton("Listen", `to ${label}`, () => playRoute(`${path}/audio`, label, aired)));
-  if (has_audio && canWrite) actions.append(rowButton("Name", label, () => name(path, label, element), ""));
+  if (has_audio && server.canWrite) actions.append(rowButton("Name", label, () => name(path, label, element), ""));
   return element;
 }
 

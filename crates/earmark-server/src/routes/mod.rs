@@ -17,6 +17,7 @@ mod repeats;
 mod search;
 mod stations;
 mod status;
+mod tag_sheet;
 mod tracks;
 
 use std::sync::Arc;
@@ -82,6 +83,7 @@ fn api() -> Vec<Route> {
         route(Method::GET, "/v1/tracks/{id}", Need::Read, tracks::show),
         route(Method::PATCH, "/v1/tracks/{id}", Need::Write, tracks::edit),
         route(Method::DELETE, "/v1/tracks/{id}", Need::Write, tracks::remove),
+        route(Method::POST, "/v1/tags", Need::Write, tag_sheet::apply),
         route(Method::GET, "/v1/stations", Need::Read, stations::list),
         route(Method::POST, "/v1/stations", Need::Write, stations::add),
         route(Method::PATCH, "/v1/stations/{name}", Need::Write, stations::edit),

@@ -18,10 +18,12 @@ const PAGES: &[(&str, &str)] = &[
     ("/proof", include_str!("../../page/proof.html")),
 ];
 const FILES: &[(&str, &str)] = files! {
-    "api.js" "calendar.js" "capture.js" "catalogue.js" "day.js" "dialogs.js" "docs.css"
-    "docs.js" "dom.js" "drop.js" "filters.js" "format.js" "icon.svg" "identify.js" "log.js"
-    "main.js" "microphone.js" "openapi.js" "player.js" "proof.css" "proof.js" "recording.js"
-    "reports.js" "spectrogram.js" "stations.js" "style.css" "timeline.js" "unknown.js" "views.css"
+    "api.js" "booking-table.js" "bookings.js" "calendar.js" "capture.js" "catalogue.js" "columns.js"
+    "correct.js" "corrections.js" "csv.js" "day.js" "dialogs.js" "docs.css" "docs.js" "dom.js"
+    "drop.js" "edits.js" "faults.js" "filters.js" "format.js" "icon.svg" "identify.js" "lists.js"
+    "log.js" "main.js" "microphone.js" "openapi.js" "player.js" "plays.js" "proof.css" "proof.js"
+    "recording.js" "reports.js" "spectrogram.js" "stations.js" "storage.js" "style.css"
+    "timeline.js" "unknown.js" "upload.js" "views.css"
 };
 
 pub(super) fn routes() -> impl Iterator<Item = Route> {

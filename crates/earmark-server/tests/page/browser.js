@@ -8,7 +8,8 @@ import { chromium } from "playwright-core";
 export const { SERVER_URL = "", OTHER_PORT = "", READ_TOKEN = "", WRITE_TOKEN = "", HOSTILE = "" } = process.env;
 /** How a CSV file must hold it. */
 export const HOSTILE_CELL = `"'${HOSTILE.replaceAll('"', '""')}"`;
-export const [DESKTOP, PHONE] = [1100, 360].map((width) => ({ width, height: 800 }));
+export const DESKTOP = { width: 1100, height: 800 };
+export const PHONE = { width: 360, height: 800 };
 /** Only a test that fails waits this long. */
 const TIMEOUT_MS = 120_000;
 
@@ -59,6 +60,9 @@ export async function openView(name) {
   await page.getByRole("navigation").getByRole("link", { name, exact: true }).click();
   await shows("nav [aria-current]", name);
 }
+
+/** @type {(name: string) => Promise<void>} */
+export const openTab = (name) => page.locator(".tabs").getByRole("radio", { name }).check();
 
 /** @param {string} token */
 export async function enterToken(token) {

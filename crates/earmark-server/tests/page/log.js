@@ -1,10 +1,9 @@
 // The log of Archive, which played songs 1, 2 and 1 as Berlin changed to summer time.
 
 import assert from "node:assert/strict";
-import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, follow, page, playing, press, save, shows } from "./browser.js";
+import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, follow, openTab, page, playing, press, save, shows } from "./browser.js";
 
 const view = page.locator("#plays-view");
-const openTab = (/** @type {string} */ name) => view.getByRole("radio", { name }).check();
 const hour = (/** @type {string} */ time) => view.locator(".hours li").filter({ has: page.getByText(time, { exact: true }) });
 
 // A station leads to its last day, in its own time zone. That day has 23 hours.
@@ -32,8 +31,8 @@ await shows("#log-summary", /Plays3.*Outages1/);
 await follow("plays");
 await shows("#report .plays", "2.wav");
 await page.reload();
-await shows("#report .plays li:last-child", /01:59:5\d30 Mar 2025=1\+1/);
-assert.equal(await view.locator(".plays li").count(), 3);
+await shows("#report .plays tr:last-child", /01:59:5\d30 Mar 2025, UTC\+1=1\+1/);
+assert.equal(await view.locator(".plays tbody tr").count(), 3);
 await checkLayout("plays");
 await openTab("Outages");
 await shows("#report .outages", /03:00:4\d.*Dead air.*Archive/);
@@ -59,5 +58,5 @@ assert.equal(await tab.locator("table").first().evaluate((table) => getComputedS
 await tab.close();
 
 await view.getByLabel("Search").fill("no such words");
-await shows("#report", /^No plays match/);
+await shows("#report", /No plays match/);
 await shows("#log-summary", "Plays0");

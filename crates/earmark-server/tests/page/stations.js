@@ -32,7 +32,7 @@ assert.deepEqual(await (await fetch(coverage, { headers: { authorization: `Beare
 
 // A mistake in the file is shown.
 appendFileSync("stations.toml", "colour = 'red'\n");
-await shows("#file-error", "line 6");
+await shows("#faults", /line 6.*Since/s);
 await checkLayout("stations");
 
 // Editing sends no URL that the user has not changed, because the page does not know its password.

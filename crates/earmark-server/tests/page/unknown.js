@@ -17,7 +17,7 @@ await checkLayout("unknown");
 await press("Name Item 1");
 await submitDialog({ Title: `Sale ${HOSTILE}`, Advertiser: "Corner Shop" });
 await follow("See its plays");
-await shows("#report .plays li:nth-child(2)", /03:00:1\d.*Sale =1.*found later.*Archive/);
+await shows("#report .plays tr:nth-child(2)", /03:00:1\d.*Sale =1.*found later.*Archive/);
 await shows("#one-track", HOSTILE);
 await shows("#log-summary", "Plays2");
 await page.goto(address);
