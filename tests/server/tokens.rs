@@ -64,6 +64,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("POST /v2/lookup", "", APPS, 400),
     ("GET /v1/plays", "", CLIENTS, 200),
     ("GET /v1/plays?format=csv", "", CLIENTS, 200),
+    ("GET /v1/plays?struck=true&paths=true", "", CLIENTS, 200),
     ("GET /v1/plays/{id}", "", CLIENTS, 200),
     ("GET /v1/plays/{id}/audio", "", CLIENTS, 200),
     ("GET /v1/totals?by=track,station,advertiser,secret", "", CLIENTS, 200),
@@ -74,6 +75,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("POST /v1/bookings", "bookings.csv", CLIENTS, 200),
     ("POST /v1/bookings?format=csv&columns=play", "bookings.csv", CLIENTS, 200),
     ("GET /v1/corrections", "", CLIENTS, 200),
+    ("GET /v1/corrections?format=csv", "", CLIENTS, 200),
     ("GET /v1/unidentified", "", STAFF, 200),
     ("GET /v1/edits", "", STAFF, 200),
     ("GET /v1/imports", "", STAFF, 200),
@@ -127,6 +129,18 @@ fn ask(host: &Host, token: &str, line: &str, body: &[u8]) -> Reply {
     host.ask(line, header.as_slice(), body)
 }
 
+/// One for each client. Both reasons name Rival.
+fn make_corrections(host: &Host) {
+    let reason = "It was taken for Rival's";
+    let time = "2026-03-01T07:00Z";
+    for correction in [
+        json!({"action": "strike", "play": 3, "reason": reason}),
+        json!({"action": "enter", "station": "One", "track": 1, "time": time, "reason": reason}),
+    ] {
+        ask(host, Write.token(), "POST /v1/corrections", correction.to_string().as_bytes()).is(201);
+    }
+}
+
 fn write_bodies(studio: &Studio) {
     let clip = song(1).cut(3.0, 5.0);
     let audio = Audio::from_bytes("a clip", clip.wav_bytes()).unwrap();
@@ -169,6 +183,7 @@ fn every_route_admits_only_its_kinds_of_token_and_keeps_secrets_from_the_narrow_
     let studio = studio_with_two_clients();
     write_bodies(&studio);
     let host = start(&studio);
+    make_corrections(&host);
     let listed = ROUTES.iter().map(|row| row.0.split('?').next().unwrap().to_owned());
     assert_eq!(listed.collect::<BTreeSet<_>>(), described_routes(&host), "each route needs a row");
 
@@ -231,6 +246,15 @@ fn no_parameter_count_or_id_tells_a_client_of_another() {
         let masked = |text: String| text.replace(rivals, "*").replace(nobodys, "*");
         assert_eq!(masked(answer(rivals)), masked(answer(nobodys)), "{pattern}");
     }
+    for (column, rivals, nobodys) in
+        [("advertiser", "Rival", "Nobody"), ("secret", "hush-hush", "none")]
+    {
+        let check = |value: &str| {
+            let schedule = format!("station,time,{column}\nOne,2026-03-01T06:00Z,{value}\n");
+            ask(&host, "acme", "POST /v1/bookings", schedule.as_bytes()).text.replace(value, "*")
+        };
+        assert_eq!(check(rivals), check(nobodys));
+    }
     assert!(!get("proof?track=2").text.contains("Rival"));
 
     // Rival's advert starts where Acme's ends.
@@ -244,6 +268,24 @@ fn no_parameter_count_or_id_tells_a_client_of_another() {
     );
     let unreadable = get("plays/1/audio");
     assert!(unreadable.status >= 400 && !unreadable.text.contains("archive"), "{unreadable:?}");
+}
+
+#[test]
+fn the_staff_can_ask_for_a_report_without_paths() {
+    let studio = studio_with_two_clients();
+    let host = start(&studio);
+    for line in
+        ["GET /v1/plays?format=csv", "GET /v1/totals?by=track", "POST /v1/monitor?with_csv=1"]
+    {
+        let get =
+            |rest| ask(&host, Read.token(), &format!("{line}{rest}"), &song(1).wav_bytes()).text;
+        assert!(get("").contains("music/1.wav"), "{line}");
+        let text = get("&paths=false");
+        assert!(
+            text.contains("1.wav") && !text.contains("/1.wav") && !text.contains("archive/"),
+            "{text}"
+        );
+    }
 }
 
 #[test]

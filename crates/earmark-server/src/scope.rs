@@ -12,33 +12,39 @@ use earmark_stations::{LoggedPlay, OutageKind};
 
 use crate::error::{ApiError, Code, Result};
 use crate::grant::Grant;
+use crate::parameters::Parameters;
 
-/// The name and value of the tag to which a client's token is limited. Other tokens have none.
+/// What a request may see of the log.
 #[derive(Debug, Clone)]
-pub(crate) struct Scope(pub Option<(String, String)>);
+pub(crate) struct Scope {
+    /// The name and value of the tag to which a client's token is limited.
+    pub tag: Option<(String, String)>,
+    /// Always for a client. Others ask for it with `paths=false`, for a report that they pass on.
+    hides_paths: bool,
+}
 
 impl Scope {
     pub fn is_client(&self) -> bool {
-        self.0.is_some()
+        self.tag.is_some()
     }
 
     /// Tags are compared as the log's filter compares them. Semicolons separate several values.
     pub fn includes(&self, track: &Track) -> bool {
-        let Some((name, value)) = &self.0 else { return true };
+        let Some((name, value)) = &self.tag else { return true };
         let is_same = |own: &str, wanted: &str| folded(own.trim()) == folded(wanted);
         let has_value = |whole: &str| whole.split(';').chain([whole]).any(|it| is_same(it, value));
         track.all_tags().iter().any(|(own, whole)| is_same(own, name) && has_value(whole))
     }
 
     pub fn redact_track(&self, track: &mut Track) {
-        if self.is_client() {
+        if self.hides_paths {
             drop_folder(track);
         }
     }
 
     pub fn redact_play(&self, play: &mut LoggedPlay) {
         self.redact_track(&mut play.track);
-        if self.is_client() {
+        if self.hides_paths {
             play.source.clear();
         }
     }
@@ -55,13 +61,8 @@ impl Scope {
 
     /// An outage's own cause may name a stream or a file.
     pub fn redact_cause(&self, kind: OutageKind, cause: &mut String) {
-        let plain = match kind {
-            OutageKind::Down => "the station could not be received",
-            OutageKind::DeadAir => "the station was silent",
-            _ => "the station was not monitored",
-        };
-        if self.is_client() {
-            plain.clone_into(cause);
+        if self.hides_paths {
+            kind.in_clients_words().clone_into(cause);
         }
     }
 }
@@ -70,10 +71,13 @@ impl<S: Sync> FromRequestParts<S> for Scope {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
-        Ok(Self(match Grant::from_request_parts(parts, state).await? {
+        let tag = match Grant::from_request_parts(parts, state).await? {
             Grant::Client { name, value } => Some((name, value)),
             _ => None,
-        }))
+        };
+        let Ok(parameters) = Parameters::from_request_parts(parts, state).await;
+        let wants_paths = parameters.text("paths").is_none() || parameters.flag("paths")?;
+        Ok(Self { hides_paths: tag.is_some() || !wants_paths, tag })
     }
 }
 

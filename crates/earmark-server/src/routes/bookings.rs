@@ -15,7 +15,8 @@ use crate::scope::Scope;
 
 /// Enough for the 200,000 rows that a schedule may have.
 const MAX_SCHEDULE_BYTES: u64 = 32 << 20;
-const PARAMETERS: &[&str] = &["tolerance", "date_order", "ignore", "encoding", "format", "columns"];
+const PARAMETERS: &[&str] =
+    &["tolerance", "date_order", "ignore", "encoding", "format", "columns", "paths"];
 
 pub(super) async fn check(
     State(app): Shared,
@@ -50,7 +51,7 @@ fn options(parameters: &Parameters, scope: &Scope) -> Result<BookingOptions> {
     let ignored = given("ignore").into_iter().flat_map(|names| names.split(','));
     options.ignored_columns = ignored.map(str::to_owned).collect();
     options.encoding = given("encoding").map(str::to_owned);
-    options.scope.clone_from(&scope.0);
+    options.scope.clone_from(&scope.tag);
     Ok(options)
 }
 

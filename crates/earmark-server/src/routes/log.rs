@@ -47,6 +47,7 @@ const PARAMETERS: &[&str] = &[
     "daypart",
     "format",
     "columns",
+    "paths",
     "margin",
     "min_count",
 ];
@@ -86,7 +87,7 @@ impl<S: Sync> FromRequestParts<S> for LogFilter {
                 _ => {}
             }
         }
-        filter.scope = scope.0;
+        filter.scope = scope.tag;
         Ok(Self(filter))
     }
 }

@@ -17,7 +17,7 @@ use crate::concurrency::CancellationToken;
 use crate::error::{Code, Result};
 use crate::grant::Grant;
 use crate::parameters::Parameters;
-use crate::scope::ScopedSearch;
+use crate::scope::{Scope, ScopedSearch};
 use crate::upload::{Upload, UploadContent};
 
 /// What was found in an upload, in the order of its starts.
@@ -42,6 +42,7 @@ struct PlayLogJson {
 pub(super) async fn play_log(
     State(app): Shared,
     grant: Grant,
+    scope: Scope,
     parameters: Parameters,
     request: Request,
 ) -> Result<Response> {
@@ -56,6 +57,11 @@ pub(super) async fn play_log(
         upload.work(|upload| PlayLog::of(&app, &grant, cancellation, upload, options))
     });
     let mut log = log.await?;
+    for (_, finding) in &mut log.findings {
+        if let Finding::Play(play) = finding {
+            scope.redact_track(&mut play.track);
+        }
+    }
     if !with_unidentified {
         log.findings.retain(|(_, finding)| matches!(finding, Finding::Play(_)));
     }
