@@ -105,17 +105,19 @@ export function bookingTable(panel, shown, enter) {
 /**
  * @param {string} name
  * @param {Booking[]} bookings
- * @returns {File} With the chosen columns.
+ * @returns {File} With the chosen columns, and those of the schedule that were ignored, such as a price.
  */
 export function bookingsCsv(name, bookings) {
   const columns = chosenColumns(BOOKING_COLUMNS);
+  const ignored = [...new Set(bookings.flatMap((booking) => Object.keys(booking.ignored ?? {})))];
   const rows = bookings.map((booking) => {
     const { row, status, station, from, to, timezone, deviation, note, play } = booking;
     const ofPlay = { start_time: play?.start_time, seconds: play?.seconds, entered: play?.entered, play: play?.id };
     /** @type {Map<string, Cell>} */
     const cells = new Map(Object.entries({ row, status, advert: advertName(booking), station, from, to, timezone, deviation, note, ...ofPlay }));
     // A tag's column has one field, which is its text.
-    return columns.flatMap(({ fields, cell }) => fields.map((field) => (cells.has(field) ? cells.get(field) : String(cell(booking)))));
+    const chosen = columns.flatMap(({ fields, cell }) => fields.map((field) => (cells.has(field) ? cells.get(field) : String(cell(booking)))));
+    return [...chosen, ...ignored.map((name) => booking.ignored?.[name])];
   });
-  return csvFile(name, [columns.flatMap(({ fields }) => fields), ...rows]);
+  return csvFile(name, [[...columns.flatMap(({ fields }) => fields), ...ignored], ...rows]);
 }

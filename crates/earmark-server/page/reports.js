@@ -94,7 +94,7 @@ export function totalsQuery(values) {
   const query = new URLSearchParams({ ...toQuery(values), by: by === "tag" ? `tag:${tag.trim()}` : by });
   const parts = by === "daypart" ? dayparts.split(",").map((part) => part.trim()).filter(Boolean) : [];
   // The server explains a part that is not in this form.
-  for (const part of parts) query.append("daypart", part.replace(DAYPART, (_, name, from, to) => `${name}=${from.padStart(5, "0")}-${to.padStart(5, "0")}`));
+  for (const part of parts) query.append("daypart", part.replace(DAYPART, "$1=$2-$3"));
   return query;
 }
 

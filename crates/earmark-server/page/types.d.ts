@@ -179,7 +179,7 @@ export interface Booking {
   row: number | null;
   status: BookingStatus;
   station: string;
-  timezone: string | null;
+  timezone: string;
   advert: Tags;
   from: string | null;
   to: string | null;
@@ -189,6 +189,7 @@ export interface Booking {
   deviation: number | null;
   unknown_advert: boolean;
   note: string | null;
+  ignored?: Tags;
 }
 
 export interface BookingCheck {
