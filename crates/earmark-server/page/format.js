@@ -160,7 +160,7 @@ export function airing({ track, station, start_time }) {
  */
 export function whyNoAudio({ has_audio, missing_audio }) {
   if (!missing_audio) return has_audio ? "" : "No audio";
-  return `${has_audio ? `${duration(missing_audio.seconds)} of audio missing` : "No audio"}: ${missing_audio.message}`;
+  return has_audio ? `${duration(missing_audio.seconds)} of audio missing. ${missing_audio.message}` : missing_audio.message;
 }
 
 /**

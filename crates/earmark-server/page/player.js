@@ -146,7 +146,7 @@ async function missingParts(path, period, signal) {
   /** @type {AudioDescription} */
   const { missing } = await request("GET", path, { ...period, format: "json" }, { signal });
   const sentences = missing.map(({ start_time, end_time, message }) =>
-    format.sentence(`No audio from ${format.timeOfDay(start_time)} to ${format.timeOfDay(end_time)}: ${message}`),
+    `No audio from ${format.timeOfDay(start_time)} to ${format.timeOfDay(end_time)}. ${message}`,
   );
   return sentences.join(" ");
 }

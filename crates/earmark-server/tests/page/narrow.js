@@ -40,7 +40,7 @@ assert.equal(await page.getByRole("button", { name: "the air" }).count(), 0);
 // A play says why it has no audio.
 renameSync("show.wav", "moved.wav");
 await page.goto(`${SERVER_URL}/#plays?from=2025-03-30`);
-await shows("#report [data-column=recording]", /No audio: .*file/);
+await shows("#report [data-column=recording]", "has been moved");
 await checkLayout("no-audio");
 renameSync("moved.wav", "show.wav");
 
