@@ -67,6 +67,7 @@ const ROUTES: &[(&str, &str, &[TokenKind], u16)] = &[
     ("GET /v1/plays?struck=true&paths=true", "", CLIENTS, 200),
     ("GET /v1/plays/{id}", "", CLIENTS, 200),
     ("GET /v1/plays/{id}/audio", "", CLIENTS, 200),
+    ("GET /v1/plays/{id}/audio?format=json", "", CLIENTS, 200),
     ("GET /v1/totals?by=track,station,advertiser,secret", "", CLIENTS, 200),
     ("GET /v1/totals?format=csv", "", CLIENTS, 200),
     ("GET /v1/outages", "", CLIENTS, 200),
