@@ -98,7 +98,9 @@ function actions(booking, enter) {
  */
 export function bookingTable(panel, shown, enter) {
   const columns = chosenColumns(BOOKING_COLUMNS);
-  const row = (/** @type {Booking} */ booking) => tableRow(booking.row ?? `play ${booking.play?.id}`, columns, booking, actions(booking, enter));
+  // A row that is kept keeps its buttons, so the key has all that they play.
+  const key = (/** @type {Booking} */ { row, play, listen_from, listen_to }) => [row, play?.id, listen_from, listen_to].join();
+  const row = (/** @type {Booking} */ booking) => tableRow(key(booking), columns, booking, actions(booking, enter));
   return pagedList(panel, tableList("bookings", columns), ["No bookings match this filter."], firstRows(async () => shown(), row));
 }
 

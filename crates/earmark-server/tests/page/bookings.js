@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
-import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, drop, openView, page, playing, press, save, shows, submitDialog } from "./browser.js";
+import { HOSTILE, HOSTILE_CELL, assertNear, checkLayout, drop, openView, page, playing, press, recordingIsChosen, save, shows, submitDialog } from "./browser.js";
 
 const view = page.locator("#bookings-view");
 const rows = view.locator("tbody tr");
@@ -52,9 +52,10 @@ assert(missed.startsWith(`3,missed,${HOSTILE_CELL},`) && missed.includes(",Archi
 // One can listen to the air at a missed booking's time, and enter the play.
 await press("Listen to the air for row 3");
 await shows("#player", "03:00:24 UTC+2");
-assertNear((await playing()).duration, 12, 1);
+// The tolerance on both sides, and the advert's length.
+assertNear((await playing()).duration, 32, 1);
 await press("Enter a play for row 3");
-await shows("dialog option:checked", "=1+1");
+await recordingIsChosen("=1+1");
 await checkLayout("enter");
 await submitDialog({ Reason: "Heard <by> ear" });
 await shows("#count-aired", "2");

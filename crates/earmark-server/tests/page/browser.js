@@ -76,6 +76,12 @@ export async function submitDialog(fields) {
   await page.locator("dialog[open] .main").click();
 }
 
+/** @param {string} title Of the track that the dialog for entering a play has found. */
+export function recordingIsChosen(title) {
+  const choice = page.getByRole("dialog").getByRole("combobox", { name: "Recording" });
+  return choice.locator("option:checked", { hasText: title }).waitFor({ state: "attached" });
+}
+
 /** @param {string} name */
 export async function drop(name) {
   /** @type {(file: {name: string, base64: string}) => void} */

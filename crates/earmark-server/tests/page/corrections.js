@@ -1,7 +1,7 @@
 // Archive's three plays, and the one that was entered for a booking.
 
 import assert from "node:assert/strict";
-import { HOSTILE, SERVER_URL, checkLayout, openTab, page, press, shows, submitDialog } from "./browser.js";
+import { HOSTILE, SERVER_URL, checkLayout, openTab, page, press, recordingIsChosen, shows, submitDialog } from "./browser.js";
 
 await page.goto(`${SERVER_URL}/#plays?station=Archive&from=2025-03-30`);
 await shows("#report .plays tr", /03:00:30.*Entered by hand/);
@@ -24,7 +24,7 @@ await shows("#log-summary", "Plays4");
 // A refusal stays in the dialog.
 await press("Enter a play");
 await submitDialog({ "Search the catalogue": "2.wav" });
-await shows("dialog option:checked", "2.wav");
+await recordingIsChosen("2.wav");
 await submitDialog({ "Start, in the station’s time zone": "2999-01-01T10:00", Reason: "Too early" });
 await page.locator("dialog .status.bad").waitFor();
 await press("Cancel");

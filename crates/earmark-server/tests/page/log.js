@@ -52,7 +52,8 @@ const lines = String((await save("Export CSV")).bytes).trim().split("\n");
 assert.deepEqual(lines.map((line) => line.includes(HOSTILE_CELL)), [false, true, true]);
 const [tab] = await Promise.all([page.context().waitForEvent("page"), follow("Proof of play")]);
 await tab.getByRole("button", { name: "Print" }).waitFor();
-assert.equal(await tab.getByRole("cell", { name: HOSTILE }).count(), 2);
+// Its summary, and its two airings.
+assert.equal(await tab.getByRole("cell", { name: HOSTILE }).count(), 3);
 assert.equal(await tab.getByRole("cell", { name: "2.wav" }).count(), 0);
 assert.equal(await tab.locator("table").first().evaluate((table) => getComputedStyle(table).borderCollapse), "collapse");
 await tab.close();
