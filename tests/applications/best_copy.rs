@@ -42,8 +42,10 @@ fn with_master() -> Studio {
 #[ignore = "needs ffmpeg"]
 fn a_copy_never_beats_the_file_that_it_was_made_from() {
     let studio = with_master();
-    for lossy in ["a.mp3", "a.m4a", "a.opus"] {
-        convert(&studio, &format!("cd.wav -b:a 96k {lossy}"));
+    // With its treble kept, AAC at a low bit rate seems cleaner than its source.
+    let low = ("low.m4a", "64k -cutoff 20000");
+    for (lossy, rate) in [("a.mp3", "96k"), ("a.m4a", "96k"), ("a.opus", "96k"), low] {
+        convert(&studio, &format!("cd.wav -b:a {rate} {lossy}"));
         let copy = format!("{lossy}.flac");
         convert(&studio, &format!("{lossy} -sample_fmt s32 -metadata title=Song {copy}"));
         assert_eq!(ranked(&studio, &[&copy, "cd.wav"])[0], json!(["cd.wav", copy]));

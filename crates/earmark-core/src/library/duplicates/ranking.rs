@@ -18,9 +18,10 @@ const MIN_MUSIC_RATE: u32 = 22_050;
 const FAR_WIDER: f64 = 1.35;
 /// A smaller difference of bandwidth is one between two encoders' filters.
 const WIDER: f64 = 1.08;
-/// Log-odds of a [`Lineage`] that outweigh bandwidth and format.
-const SURE_ODDS: f64 = 3.0;
-/// Kilobits per second. Below this, AAC sets so much to zero that it seems cleaner than its source.
+/// Standard errors of a [`Lineage`] that outweigh bandwidth and format.
+const SURE_EVIDENCE: f64 = 3.0;
+/// Kilobits per second. Below this, AAC sets so much to zero that it can seem cleaner than a better
+/// copy with the same frames.
 const MIN_SOURCE_BIT_RATE: u32 = 96;
 /// Fewer extra bits than this can come from a change of gain.
 const MIN_EXTRA_BITS: u32 = 4;
@@ -124,7 +125,7 @@ fn claims(own: Contender<'_>, other: Contender<'_>, lineage: Lineage) -> [(RankR
     let theirs = other.summary;
     let reach = ours.fidelity.reach_beyond(&theirs.fidelity);
     let is_equal = lineage == Lineage::Equal;
-    let odds = if let Lineage::Odds(odds) = lineage { odds } else { 0.0 };
+    let evidence = if let Lineage::Evidence(evidence) = lineage { evidence } else { 0.0 };
     // A codec's output uses every bit, so depth means something only if no codec came between.
     let are_equal_pcm = is_equal && ours.format.lossless && theirs.format.lossless;
     let bits = ours.fidelity.bits.zip(theirs.fidelity.bits);
@@ -134,7 +135,10 @@ fn claims(own: Contender<'_>, other: Contender<'_>, lineage: Lineage) -> [(RankR
         (RankReason::Discarded, !own.input.is_discarded),
         (RankReason::Channels, ours.fidelity.sure_channels > theirs.fidelity.possible_channels),
         (RankReason::Bandwidth, reach >= FAR_WIDER),
-        (RankReason::CodecNoise, odds >= SURE_ODDS && may_be_source(&ours.format, &theirs.format)),
+        (
+            RankReason::CodecNoise,
+            evidence >= SURE_EVIDENCE && may_be_source(&ours.format, &theirs.format),
+        ),
         (RankReason::Bandwidth, reach >= WIDER),
         (RankReason::Decoded, is_equal && !ours.format.lossless),
         (
@@ -147,7 +151,7 @@ fn claims(own: Contender<'_>, other: Contender<'_>, lineage: Lineage) -> [(RankR
             RankReason::BitRate,
             ours.format.effective_bit_rate() > theirs.format.effective_bit_rate(),
         ),
-        (RankReason::CodecNoise, odds > 0.0),
+        (RankReason::CodecNoise, evidence > 0.0),
         (RankReason::Errors, !ours.is_damaged),
         (RankReason::Tags, ours.tagging.main_tags > theirs.tagging.main_tags),
         (RankReason::Cover, ours.tagging.has_cover),
@@ -155,7 +159,7 @@ fn claims(own: Contender<'_>, other: Contender<'_>, lineage: Lineage) -> [(RankR
     ]
 }
 
-/// Odds alone never put a lossy file above a lossless one: if they are wrong, a CD rip is moved.
+/// Codec noise alone never puts a lossy file above a lossless one: if it misleads, a CD rip is moved.
 fn may_be_source(source: &StoredFormat, copy: &StoredFormat) -> bool {
     source.lossless || !copy.lossless && source.bit_rate >= MIN_SOURCE_BIT_RATE
 }
@@ -193,11 +197,11 @@ mod tests {
         let mut mono = copy("flac", 20);
         mono.fidelity.sure_channels = 1;
         mono.fidelity.possible_channels = 1;
-        assert_wins(&mp3, &mono, Lineage::Odds(-9.0), RankReason::Channels);
-        assert_wins(&mp3, &copy("flac", 11), Lineage::Odds(-9.0), RankReason::Bandwidth);
-        assert_wins(&mp3, &copy("flac", 16), Lineage::Odds(0.0), RankReason::Bandwidth);
+        assert_wins(&mp3, &mono, Lineage::Evidence(-9.0), RankReason::Channels);
+        assert_wins(&mp3, &copy("flac", 11), Lineage::Evidence(-9.0), RankReason::Bandwidth);
+        assert_wins(&mp3, &copy("flac", 16), Lineage::Evidence(0.0), RankReason::Bandwidth);
         assert_wins(&mp3, &copy("flac", 20), Lineage::Equal, RankReason::Decoded);
-        assert_wins(&copy("flac", 20), &mp3, Lineage::Odds(-9.0), RankReason::Lossless);
+        assert_wins(&copy("flac", 20), &mp3, Lineage::Evidence(-9.0), RankReason::Lossless);
     }
 
     #[test]
@@ -207,17 +211,17 @@ mod tests {
             mp3.format.bit_rate = bit_rate;
             mp3
         };
-        assert_wins(&at(128), &at(320), Lineage::Odds(9.0), RankReason::CodecNoise);
-        assert_wins(&at(320), &at(64), Lineage::Odds(-9.0), RankReason::BitRate);
+        assert_wins(&at(128), &at(320), Lineage::Evidence(9.0), RankReason::CodecNoise);
+        assert_wins(&at(320), &at(64), Lineage::Evidence(-9.0), RankReason::BitRate);
     }
 
     #[test]
     fn a_copy_gains_nothing_by_noise_in_the_treble_or_by_a_larger_format() {
         let original = copy("flac", 16);
-        assert_wins(&original, &copy("flac", 20), Lineage::Odds(9.0), RankReason::CodecNoise);
+        assert_wins(&original, &copy("flac", 20), Lineage::Evidence(9.0), RankReason::CodecNoise);
         let mut deep = original.clone();
         deep.fidelity.bits = Some(24);
-        assert_wins(&original, &deep, Lineage::Odds(0.5), RankReason::CodecNoise);
+        assert_wins(&original, &deep, Lineage::Evidence(0.5), RankReason::CodecNoise);
         assert_wins(&deep, &original, Lineage::Equal, RankReason::Depth);
         deep.format.sample_rate = 96_000;
         assert_wins(&original, &deep, Lineage::Equal, RankReason::Upsampled);

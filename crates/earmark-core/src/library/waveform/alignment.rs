@@ -7,7 +7,7 @@ use earmark_support::statistics::median;
 
 use super::correlation::{BLOCK, Correlation, CorrelationPeak};
 use super::interpolation::read_beside;
-use super::{TimeMap, energy, pre_emphasised, sample_count, seconds};
+use super::{TimeMap, energy, sample_count, seconds};
 use crate::Result;
 use crate::library::scratch::SpooledAudio;
 
@@ -80,6 +80,9 @@ pub(crate) fn align(
     guess: TimeMap,
     span: Range<f64>,
 ) -> Result<Aligned> {
+    if span.is_empty() {
+        return Ok(Aligned { segments: Vec::new(), found: 0.0 });
+    }
     let aligner = Aligner { a, b, guess, span: span.clone() };
     let speed = aligner.speed()?;
     let (chains, blocks) = aligner.follow(speed)?;
@@ -92,7 +95,7 @@ pub(crate) fn align(
     }
     let mut segments: Vec<AlignedSpan> = Vec::new();
     for (number, run) in runs.iter().enumerate() {
-        let line = fit(run, speed);
+        let line = fit(run);
         let mut start = span.start;
         if let Some(before) = segments.last_mut() {
             let between = (last(&runs[number - 1]).b_time..run[0].b_time).widened(seconds(BLOCK));
@@ -182,9 +185,8 @@ impl Aligner<'_> {
         let Some(second) = self.correlate(line, time + apart)? else { return Ok(None) };
         let first = first.best();
         let second = second.best_within(first.line(line.speed), MAX_GUESS_ERROR * apart);
-        let elapsed = second.b_time - first.b_time;
-        let speed = (second.a_time - first.a_time) / elapsed;
-        let is_usable = first.is_clear() && second.is_clear() && elapsed > apart / 2.0;
+        let speed = (second.a_time - first.a_time) / apart;
+        let is_usable = first.is_clear() && second.is_clear();
         Ok(is_usable.then_some(SpeedEstimate { speed, strength: first.strength + second.strength }))
     }
 
@@ -259,9 +261,8 @@ impl Aligner<'_> {
 
     /// The squared correlation of each slice of B, from sample `first` on, with A along `line`.
     fn slice_correlations(&self, line: TimeMap, first: usize, count: usize) -> Result<Vec<f32>> {
-        // The bass is alike at nearby lags.
-        let a = pre_emphasised(&read_beside(self.a, line, first as i64, count)?);
-        let b = pre_emphasised(&self.b.read(first as i64, count)?);
+        let a = read_beside(self.a, line, first as i64, count)?;
+        let b = self.b.read(first as i64, count)?;
         let correlation = |(a, b): (&[f32], &[f32])| {
             let product: f32 = a.iter().zip(b).map(|(a, b)| a * b).sum();
             product * product / (energy(a) * energy(b)).max(f32::MIN_POSITIVE)
@@ -282,11 +283,10 @@ fn continuation(
 }
 
 /// The line through `peaks`, by medians, so that outliers have no effect.
-fn fit(peaks: &[CorrelationPeak], usual_speed: f64) -> TimeMap {
+fn fit(peaks: &[CorrelationPeak]) -> TimeMap {
     let pairs = peaks.iter().zip(&peaks[peaks.len().div_ceil(2)..]);
-    let pairs = pairs.filter(|(early, late)| late.b_time - early.b_time > seconds(BLOCK));
     let slopes = pairs.map(|(x, y)| (y.a_time - x.a_time) / (y.b_time - x.b_time));
-    let speed = median(slopes).unwrap_or(usual_speed);
+    let speed = median(slopes).unwrap_or(1.0);
     let speed = rounded_speed(speed, last(peaks).b_time - peaks[0].b_time);
     let offset = median(peaks.iter().map(|peak| peak.line(speed).offset)).unwrap_or_default();
     TimeMap { offset, speed }
@@ -300,7 +300,7 @@ fn rounded_speed(speed: f64, seconds: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::library::waveform::test_signals::{UNCHANGED, noise, shaped, spooled, sum, tone};
+    use crate::library::waveform::test_signals::{UNCHANGED, noise, shaped, spooled, sum};
 
     fn music() -> Vec<f32> {
         noise(1, 8.0, 0.1)
@@ -326,13 +326,6 @@ mod tests {
         let [before, after] = &aligned(&music(), &cut(&music()), 1.02)[..] else { panic!() };
         assert_eq!((before.line.speed, after.line.speed), (1.0, 1.0));
         assert!((after.line.offset - 0.04).abs() < 1e-4 && (after.span.start - 4.0).abs() < 0.02);
-    }
-
-    #[test]
-    fn a_cut_is_placed_under_bass_that_it_does_not_disturb() {
-        let a = sum(&shaped(&music(), |_| 0.1), &tone(50.0, 8.0, 0.5));
-        let b = sum(&cut(&a), &tone(31.0, 8.0, 0.3));
-        assert!((aligned(&a, &b, 1.0)[1].span.start - 4.0).abs() < 0.02);
     }
 
     #[test]
@@ -375,24 +368,6 @@ mod tests {
         let peak = |b_time: f64| CorrelationPeak { a_time: 1.01 * b_time, b_time, strength: 9.0 };
         let mut peaks = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0].map(peak);
         peaks[0].a_time += 0.001;
-        assert!((fit(&peaks, 1.0).speed - 1.01).abs() < 1e-9);
-    }
-
-    #[test]
-    fn two_blocks_that_share_their_only_burst_measure_no_speed() {
-        let has_slope = |samples: &[f32]| {
-            let audio = spooled(samples);
-            let aligner = Aligner { a: &audio, b: &audio, guess: UNCHANGED, span: 0.6..1.4 };
-            aligner.slope(UNCHANGED, 0.9, 0.2).unwrap().is_some()
-        };
-        assert!(has_slope(&music()));
-        assert!(!has_slope(&shaped(&music(), |time| f32::from((0.99..1.01).contains(&time)))));
-    }
-
-    #[test]
-    fn peaks_less_than_a_block_apart_keep_the_usual_speed() {
-        let early = CorrelationPeak { a_time: 0.0, b_time: 0.0, strength: 9.0 };
-        let late = CorrelationPeak { a_time: 0.2005, b_time: 0.2, strength: 9.0 };
-        assert_eq!(fit(&[early, late], 1.0).speed, 1.0);
+        assert!((fit(&peaks).speed - 1.01).abs() < 1e-9);
     }
 }

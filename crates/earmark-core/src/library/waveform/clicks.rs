@@ -1,6 +1,6 @@
 //! Finds clicks: a residual of a millisecond or two, far above the residual around it.
 
-use super::{Side, Subtraction, energy, mean, pre_emphasised};
+use super::{Side, Subtraction, energy, mean};
 
 /// Samples: 1 ms.
 const SLICE: usize = 16;
@@ -15,7 +15,8 @@ const MIN_PROMINENCE: f32 = 20.0;
 const HEADROOM: f32 = 3000.0;
 /// A click has at least this ratio to the signal (-17 dB), however clean the pair is.
 const MIN_RATIO: f32 = 0.02;
-/// This ratio is enough, however noisy the pair is.
+/// This ratio is enough, however noisy the pair is, except at an attack that both recordings have.
+/// There AAC can leave an error that is larger than the attack itself.
 const SURE_RATIO: f32 = 1.5;
 /// A click has at least this fraction (-17 dB) of the energy of an average millisecond.
 const FLOOR: f32 = 0.02;
@@ -27,30 +28,41 @@ pub(super) fn find(signals: Subtraction<'_>, noise_ratio: f32) -> Vec<(usize, Si
     let b = slice_energies(signals.b);
     let residual = slice_energies(signals.residual);
     let floor = FLOOR * signals.mean_square * SLICE as f32;
-    let min_ratio = (noise_ratio * HEADROOM).clamp(MIN_RATIO, SURE_RATIO);
+    let at_attacks = (noise_ratio * HEADROOM).max(MIN_RATIO);
+    let elsewhere = at_attacks.min(SURE_RATIO);
     let reach = GUARD + NEIGHBOURS;
     let judged = reach..residual.len().min(a.len()).saturating_sub(reach);
     let is_click = |&at: &usize| {
-        residual[at] > floor
-            && residual[at] > min_ratio * peak_near(&a, at).min(peak_near(&b, at))
+        let min_ratio = if is_attack(&a, at) && is_attack(&b, at) { at_attacks } else { elsewhere };
+        residual[at] > min_ratio * peak_near(&a, at).min(peak_near(&b, at))
             && residual[at] > MIN_PROMINENCE * background(&residual, at)
     };
-    judged.filter(is_click).map(|at| (at * SLICE, Side::with_more(a[at], b[at]))).collect()
+    let clicks = judged.filter(|&at| residual[at] > floor).filter(is_click);
+    clicks.map(|at| (at * SLICE, Side::with_more(a[at], b[at]))).collect()
 }
 
+/// Of the differences between samples, which remove the bass.
 fn slice_energies(samples: &[f32]) -> Vec<f32> {
-    pre_emphasised(samples).chunks_exact(SLICE).map(energy).collect()
+    let steps: Vec<_> = samples.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    steps.chunks_exact(SLICE).map(energy).collect()
 }
 
 fn peak_near(slices: &[f32], at: usize) -> f32 {
     slices[at - GUARD..=at + GUARD].iter().copied().fold(0.0, f32::max)
 }
 
+/// Whether the audio rises as suddenly as a click does.
+fn is_attack(slices: &[f32], at: usize) -> bool {
+    peak_near(slices, at) > MIN_PROMINENCE * mean_before(slices, at)
+}
+
+fn mean_before(slices: &[f32], at: usize) -> f32 {
+    mean(&slices[at - GUARD - NEIGHBOURS..][..NEIGHBOURS])
+}
+
 /// The mean of the neighbours on the louder side.
 fn background(slices: &[f32], at: usize) -> f32 {
-    let before = &slices[at - GUARD - NEIGHBOURS..][..NEIGHBOURS];
-    let after = &slices[at + GUARD + 1..][..NEIGHBOURS];
-    mean(before).max(mean(after))
+    mean_before(slices, at).max(mean(&slices[at + GUARD + 1..][..NEIGHBOURS]))
 }
 
 #[cfg(test)]
@@ -92,7 +104,12 @@ mod tests {
 
     #[test]
     fn a_spike_above_the_music_is_a_click_in_any_pair() {
-        assert_eq!(clicks(&spike(0.1), &spike(0.2), 0.1).len(), 1);
+        assert_eq!(clicks(&tone(3000.0, 0.1, 0.05), &spike(0.3), 0.1).len(), 1);
+    }
+
+    #[test]
+    fn a_noisy_pair_may_differ_by_more_than_an_attack_that_both_have() {
+        assert_eq!(clicks(&spike(0.1), &spike(0.2), 0.1), []);
     }
 
     #[test]

@@ -11,7 +11,7 @@ use num_complex::Complex32;
 
 use super::interpolation::read_beside;
 use super::stft::PackedSpectra;
-use super::{RATE, TimeMap, energy, pre_emphasised, sample_count, seconds};
+use super::{RATE, TimeMap, energy, sample_count, seconds};
 use crate::Result;
 use crate::library::scratch::SpooledAudio;
 
@@ -41,7 +41,7 @@ static PLAN: LazyLock<CorrelationPlan> = LazyLock::new(|| CorrelationPlan {
 
 /// How well a block of B fits A, at each lag from an expected alignment.
 pub(super) struct Correlation {
-    /// B's time at the centre of the block's energy.
+    /// B's time at the centre of the block.
     time: f64,
     expected: TimeMap,
     /// In standard deviations of chance, from `-REACH` on. Inverted polarity counts the same.
@@ -87,7 +87,6 @@ impl Correlation {
         if energy(&block) == 0.0 || energy(&around) == 0.0 {
             return Ok(None);
         }
-        let time = (first as f64 + centre_of_energy(&block)) / f64::from(RATE);
         block.resize(LENGTH, 0.0);
         Ok(Some(Self { time, expected, strengths: strengths(&around, &block) }))
     }
@@ -119,13 +118,6 @@ impl Correlation {
     }
 }
 
-/// The sample at which a block's lag is measured, if that drifts within the block.
-fn centre_of_energy(block: &[f32]) -> f64 {
-    let steps = pre_emphasised(block);
-    let moment: f32 = steps.iter().zip(0_u16..).map(|(step, at)| step * step * f32::from(at)).sum();
-    f64::from(moment / energy(&steps).max(f32::MIN_POSITIVE))
-}
-
 /// The fit of `block` at each lag in `around`. Both have [`LENGTH`] samples.
 fn strengths(around: &[f32], block: &[f32]) -> Vec<f32> {
     let mut both: Vec<_> = around.iter().zip(block).map(|(&a, &b)| Complex32::new(a, b)).collect();
@@ -150,7 +142,7 @@ fn vertex(before: f64, middle: f64, after: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::library::waveform::test_signals::{UNCHANGED, noise, shaped, spooled, sum, tone};
+    use crate::library::waveform::test_signals::{UNCHANGED, noise, spooled, sum, tone};
 
     fn best(a: &[f32], b: &[f32]) -> CorrelationPeak {
         Correlation::at(&spooled(a), &spooled(b), UNCHANGED, 1.0).unwrap().unwrap().best()
@@ -167,12 +159,6 @@ mod tests {
     #[test]
     fn other_audio_gives_no_clear_peak() {
         assert!(!best(&noise(1, 2.0, 0.1), &noise(2, 2.0, 0.1)).is_clear());
-    }
-
-    #[test]
-    fn a_peak_lies_where_the_block_has_its_energy() {
-        let burst = shaped(&noise(1, 2.0, 0.1), |time| f32::from((1.1..1.12).contains(&time)));
-        assert!((best(&burst, &burst).b_time - 1.11).abs() < 0.005);
     }
 
     #[test]

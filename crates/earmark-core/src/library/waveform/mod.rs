@@ -11,6 +11,8 @@ mod clicks;
 mod correlation;
 mod differences;
 mod filter;
+mod framing;
+mod gaps;
 mod hum;
 mod interpolation;
 mod lineage;
@@ -76,9 +78,4 @@ fn energy(samples: &[f32]) -> f32 {
 
 fn mean(values: &[f32]) -> f32 {
     values.iter().sum::<f32>() / values.len() as f32
-}
-
-/// The differences between samples, which remove the bass.
-fn pre_emphasised(samples: &[f32]) -> Vec<f32> {
-    samples.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
