@@ -33,7 +33,7 @@ const MIN_ORIGINALS_BEST: usize = 97;
 /// The excerpt starts between the frames of any codec that the song itself has been through.
 const EXCERPT: [&str; 4] = ["-ss", "10.013", "-t", "15"];
 /// Each song takes the next of these: a file's extension, and its encoder's options.
-const ENCODINGS: [(&str, &str); 9] = [
+const ENCODINGS: [(&str, &str); 11] = [
     ("mp3", "-b:a 128k"),
     ("m4a", "-b:a 128k"),
     ("opus", "-b:a 96k"),
@@ -43,6 +43,8 @@ const ENCODINGS: [(&str, &str); 9] = [
     ("mp3", "-b:a 320k"),
     ("m4a", "-b:a 256k"),
     ("opus", "-b:a 160k"),
+    ("m4a", "-b:a 64k"),
+    ("m4a", "-b:a 96k -ar 48000"),
 ];
 /// Every copy has better tags than its original, and most have a larger format too.
 const COPY_FORMATS: [&str; 4] = [
@@ -99,6 +101,7 @@ fn cost_with(folder: &Path, numbers: Range<u64>) -> Result<f64> {
     let found = groups.iter().filter(|group| group["files"][1].is_object()).count();
     println!("{count} files in {cost:.1} s, and again in {again:.2} s");
     println!("{} groups, {found} with a copy; {} planted", groups.len(), count / COPY_EVERY);
+    ensure!(found as u64 == count / COPY_EVERY, "not every planted copy was called one");
     ensure!(again / cost <= MAX_SECOND_SCAN_SHARE, "the second scan is too slow");
     Ok(cost)
 }

@@ -18,8 +18,6 @@ const DROPOUT_SHARE: f32 = 0.003;
 const DROPOUT_WEIGHT: f32 = 40.0;
 /// Slices: the lengths of a word.
 const WORD: Range<usize> = 70..330;
-/// A word that is muted leaves less than this fraction of the context's energy.
-const HOLE_SHARE: f32 = 0.4;
 
 /// Votes, each weighted by the number of slices behind it.
 #[derive(Default)]
@@ -79,9 +77,7 @@ fn dropout_count(own: &[f32], other: &[f32], context: f32) -> f32 {
 
 /// Whether the quieter side is further below the context than the louder side is above it.
 fn is_hole(a: &[f32], b: &[f32], context: f32) -> bool {
-    WORD.contains(&a.len())
-        && mean(a).min(mean(b)) < HOLE_SHARE * context
-        && mean(a) * mean(b) < context * context
+    WORD.contains(&a.len()) && mean(a) * mean(b) < context * context
 }
 
 #[cfg(test)]
@@ -121,11 +117,6 @@ mod tests {
     #[test]
     fn a_long_quiet_passage_is_no_hole() {
         assert_eq!(verdict(1.0, 0.5, 400), Some(Side::A));
-    }
-
-    #[test]
-    fn a_slight_dip_is_no_hole() {
-        assert_eq!(verdict(1.0, 0.8, 100), Some(Side::A));
     }
 
     #[test]

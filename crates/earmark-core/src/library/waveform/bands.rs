@@ -13,10 +13,6 @@ use super::stft::{BANDS, FramePair, Spectrum, band_bins, power_of};
 const FLOOR: f32 = 1e-4;
 /// A frame with less than this fraction of the mean power (-30 dB) says nothing about a codec.
 const SILENT_SHARE: f32 = 1e-3;
-/// How much of a band's power masks the next band up.
-const SPREAD_UP: f32 = 0.1;
-/// How much of it masks the next band down.
-const SPREAD_DOWN: f32 = 0.03;
 /// How much of a frame's power masks the frames around it, where codecs leave pre-echo.
 const SMEAR: [f32; 4] = [1.0, 0.25, 0.06, 0.03];
 /// The pair's usual noise is this quantile of the ratio of residual to mask.
@@ -136,19 +132,13 @@ fn average(run: &[BandPowers]) -> MaskedResidual {
     }
 }
 
-/// The middle one of `around`, with its mask spread in time and frequency as the ear spreads it.
+/// The middle one of `around`, with its mask spread in time as the ear spreads it.
 fn with_spread_mask(around: &[MaskedResidual]) -> MaskedResidual {
     let mut mask = [0.0_f32; BANDS];
     for (number, neighbour) in around.iter().enumerate() {
         for (own, other) in mask.iter_mut().zip(neighbour.mask) {
             *own = own.max(other * SMEAR[number.abs_diff(MARGIN)]);
         }
-    }
-    for band in 1..BANDS {
-        mask[band] = mask[band].max(mask[band - 1] * SPREAD_UP);
-    }
-    for band in (1..BANDS).rev() {
-        mask[band - 1] = mask[band - 1].max(mask[band] * SPREAD_DOWN);
     }
     MaskedResidual { residual: around[MARGIN].residual, mask }
 }
@@ -205,24 +195,6 @@ mod tests {
     fn a_faint_residual_differs_if_it_lasts_and_lies_where_voices_do() {
         assert!(differs(0.0, &[music(4..9, 0.02); 20]));
         assert!(!differs(0.0, &[music(TREBLE, 0.02); 20]));
-    }
-
-    #[test]
-    fn a_loud_band_masks_the_next_one_up() {
-        let note = in_bands(5..6, 1000.0);
-        assert!(!differs(
-            0.0,
-            &[BandPowers { a: note, b: note, residual: in_bands(6..7, 0.5) }; 20]
-        ));
-    }
-
-    #[test]
-    fn a_loud_band_masks_the_next_one_down() {
-        let note = in_bands(5..6, 1000.0);
-        assert!(!differs(
-            0.0,
-            &[BandPowers { a: note, b: note, residual: in_bands(4..5, 0.25) }; 20]
-        ));
     }
 
     #[test]

@@ -29,8 +29,6 @@ const EDGE: usize = (MARGIN + 1) * HOP;
 const MAX_NOISE_RATIO: f32 = 0.25;
 /// Seconds. Differences that are closer than this are reported as one.
 const MAX_GAP: f64 = 0.5;
-/// Samples. Frames that differ and are this close are one event, such as a word.
-const MAX_GAP_IN_EVENT: usize = 4 * HOP;
 /// Samples: the length that a click is reported with, 2 ms.
 const CLICK_LENGTH: usize = HOP / 8;
 /// In the vote on which recording is altered, a click counts as much as this many samples do.
@@ -172,7 +170,7 @@ impl DifferenceFinder {
 
         let middle = |frame: usize| frame * HOP + HOP / 2..frame * HOP + FRAME - HOP / 2;
         let frames = self.allowance.exceeded(&powers);
-        let mut spans = union(frames.into_iter().map(middle), MAX_GAP_IN_EVENT);
+        let mut spans = union(frames.into_iter().map(middle), 0);
         self.attribution.weigh(a, &b, &spans);
 
         let mean_square = self.filter.mean_square();
@@ -278,16 +276,6 @@ mod tests {
         let b = sum(&a, &shaped(&tone(60.0, 8.0, 0.03), |time| f32::from(time > 2.0)));
         let found = differences(&spooled(&a), &spooled(&b), &[whole(&b)]).unwrap();
         assert!(found.spans[0].start > 0.5, "{found:?}");
-    }
-
-    #[test]
-    fn dips_that_are_close_together_are_one_muted_word() {
-        // Each is too short for a word, so alone it would count as audio that was added to A.
-        let dips = [1.0..1.15, 1.18..1.33, 1.36..1.51];
-        let gain = |time| if dips.iter().any(|dip| dip.contains(&time)) { 0.2 } else { 1.0 };
-        // In a clean pair, the test for faint voices would join the dips by itself.
-        let noisy = sum(&music(), &noise(2, 3.0, 0.03));
-        assert_eq!(differences_from(&shaped(&noisy, gain)).altered, Some(Side::B));
     }
 
     #[test]

@@ -23,8 +23,6 @@ const SHOULDER: Range<usize> = 3..11;
 const MIN_PROMINENCE: f32 = 5.0;
 /// A codec's error in a held note is a line too, but stays this far (-7 dB) under the note.
 const MIN_RATIO: f32 = 0.2;
-/// A line never falls below this fraction of its mean, whereas a codec's error wavers.
-const MIN_STEADINESS: f32 = 0.55;
 /// The lines together have at least this fraction (-42 dB) of the recording's mean power.
 const FLOOR: f32 = 6e-5;
 
@@ -68,8 +66,7 @@ fn line_powers(a: &Spectrogram, b: &Spectrogram, residual: &Spectrogram) -> Line
     let mut lines = LinePowers::default();
     for bin in BINS {
         let steady = residual.iter().map(|frame| frame[bin]).fold(f32::MAX, f32::min);
-        if steady > MIN_STEADINESS * means[bin]
-            && steady > MIN_PROMINENCE * shoulder_mean(&means, bin)
+        if steady > MIN_PROMINENCE * shoulder_mean(&means, bin)
             && steady > MIN_RATIO * mean_of(a, bin).min(mean_of(b, bin))
         {
             lines.residual += steady;
@@ -92,7 +89,7 @@ fn shoulder_mean(powers: &[f32], bin: usize) -> f32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::library::waveform::test_signals::{shaped, sum, tone};
+    use crate::library::waveform::test_signals::{sum, tone};
 
     fn note(peak: f32) -> Vec<f32> {
         tone(500.0, 1.8, peak)
@@ -112,12 +109,6 @@ mod tests {
     #[test]
     fn an_error_under_a_held_note_is_no_hum() {
         assert_eq!(hum(&note(0.1), &note(0.01)), []);
-    }
-
-    #[test]
-    fn a_tone_that_wavers_is_no_hum() {
-        let wavering = shaped(&note(0.01), |time| if time < 0.9 { 1.0 } else { 3.0 });
-        assert_eq!(hum(&note(0.0), &wavering), []);
     }
 
     #[test]

@@ -79,9 +79,12 @@ fn shared_bands(blocks: &[Block]) -> Option<Vec<usize>> {
     let gain = |band: usize| decibels(sums[band].power_ratio());
     let usual = median(bands.iter().map(|&band| gain(band)))?;
     let is_filtered = |band: &usize| (gain(*band) - usual).abs() > MAX_TONE_CHANGE;
+    let is_treble = |band: usize| band_bins(band).start >= FIRST_TREBLE_BIN;
     if bands.iter().any(is_filtered) {
-        bands.retain(|&band| band_bins(band).start < FIRST_TREBLE_BIN);
+        bands.retain(|&band| !is_treble(band));
     }
+    // A cut-off within the highest band lowers it by only a few decibels, as an equaliser would.
+    bands.pop_if(|band| is_treble(*band));
     (!bands.iter().any(is_filtered)).then_some(bands)
 }
 
@@ -156,6 +159,18 @@ mod tests {
     fn bands_that_are_filtered_out_are_not_equalised() {
         assert_eq!(with_gain_in(MIDRANGE, 0.01), None);
         assert_eq!(with_gain_in(TREBLE, 0.01), None);
+    }
+
+    #[test]
+    fn a_cut_off_within_the_highest_band_is_not_equalisation() {
+        assert_eq!(with_gain_in(208..234, 0.5), None);
+        // Both recordings end at 4.4 kHz, as at a low sample rate.
+        let mut narrow = frames(&music(), &music(), 116..140, 0.5);
+        for frame in &mut narrow {
+            frame.a[TREBLE].fill(0.0.into());
+            frame.b[TREBLE].fill(0.0.into());
+        }
+        assert_eq!(remastering(&[narrow]), None);
     }
 
     #[test]

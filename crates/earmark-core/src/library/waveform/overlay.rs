@@ -1,7 +1,7 @@
 //! How much of a recording has other loud audio over it.
 
 use super::filter::CopyFilter;
-use super::stft::{self, BINS, FramePair, HOP, power_of};
+use super::stft::{self, BINS, FramePair, HOP};
 use super::{AlignedSpan, seconds};
 use crate::Result;
 use crate::library::scratch::SpooledAudio;
@@ -39,9 +39,9 @@ pub(crate) fn overlaid_seconds(
 }
 
 fn is_overlaid(frame: &mut FramePair, filter: &CopyFilter) -> bool {
-    let residual = power_of(&filter.apply(frame));
+    filter.apply(frame);
     let powers = frame.cross_power(0..BINS);
-    let added = residual.min(powers.b - powers.a);
+    let added = powers.b - powers.a;
     added > MIN_SHARE_OF_MEAN * filter.power
         && added > MIN_SHARE_OF_FRAME * powers.a
         && powers.coherence() < MAX_COHERENCE
@@ -81,12 +81,5 @@ mod tests {
     #[test]
     fn distortion_that_adds_little_to_a_loud_passage_is_no_overlay() {
         assert_eq!(overlaid(3.0, 0.8, 2.1), 0.0);
-    }
-
-    #[test]
-    fn a_filter_that_adds_treble_and_shifts_the_phase_is_no_overlay() {
-        let a = noise(1, 4.0, 0.1);
-        let b = sum(&a[2..], &shaped(&a[1..], |_| -0.25));
-        assert_eq!(overlaid_seconds(&spooled(&a), &spooled(&b), &[whole(&b)]).unwrap(), 0.0);
     }
 }
