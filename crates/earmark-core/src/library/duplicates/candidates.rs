@@ -11,7 +11,8 @@ use crate::cache::{Cache, Key};
 use crate::library::scratch::ScratchCatalogue;
 use crate::{Catalogue, Effort, Engine, Error, Excerpt, Result, Search, TrackId};
 
-/// Each kind of clue pairs a content with this many others at most, the likeliest ones.
+/// Each kind of clue pairs a content with this many others at most, the likeliest ones. Only other
+/// versions of the same audio compete for these places, so the library's size does not matter.
 const MAX_PAIRS: usize = 8;
 
 /// Two contents that may share audio, by their numbers.
@@ -68,7 +69,7 @@ pub(super) fn find(
     Ok(pairs)
 }
 
-/// Finds whole copies. It tries every pair, which for 100,000 files is still under 1% of the work.
+/// Finds whole copies. It tries every pair, so no other file can change what it finds.
 fn by_signature(contents: &[(usize, &DistinctContent)]) -> Vec<CandidatePair> {
     let signed = contents.iter().filter_map(|(number, it)| Some((*number, it.summary.signature?)));
     let signed: Vec<_> = signed.collect();
@@ -144,8 +145,31 @@ fn likeliest(pairs: impl Iterator<Item = CandidatePair>) -> Vec<CandidatePair> {
 mod tests {
     use earmark_synth::{Sound, music, talk};
 
-    use crate::Engine;
+    use super::*;
+    use crate::library::duplicates::content::AudioSummary;
+    use crate::library::duplicates::signature::Signer;
+    use crate::library::waveform::test_signals::noise;
     use crate::library::{DuplicateOptions, SampleArray, duplicates_among};
+
+    fn signed(samples: &[f32]) -> DistinctContent {
+        let mut signer = Signer::new(8000);
+        signer.push(samples);
+        let summary = AudioSummary { signature: signer.finish(), ..AudioSummary::default() };
+        DistinctContent { hash: 0, inputs: Vec::new(), summary }
+    }
+
+    #[test]
+    fn a_short_copy_is_paired_without_a_search_and_other_files_take_none_of_its_places() {
+        let clip = noise(0, 1.5, 0.1);
+        for others in [0, 1000] {
+            let mut contents = vec![signed(&clip)];
+            contents.extend((1..=others).map(|seed| signed(&noise(seed, 1.5, 0.1))));
+            contents.push(signed(&clip[2400..]));
+            let pairs = by_signature(&contents.iter().enumerate().collect::<Vec<_>>());
+            let numbers: Vec<_> = pairs.iter().map(|pair| (pair.longer, pair.shorter)).collect();
+            assert_eq!(numbers, [(0, contents.len() - 1)]);
+        }
+    }
 
     #[test]
     fn a_song_and_its_instrumental_are_one_group_whichever_is_longer() {

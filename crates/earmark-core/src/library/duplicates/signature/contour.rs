@@ -1,13 +1,12 @@
-//! A summary of a whole recording in 256 bits, by which any two can be compared in nanoseconds.
-//!
-//! A search of an index has a budget, so in a large library it can miss a copy that it finds in a
-//! small one. The distance between two signatures depends on those two files alone.
+//! How a recording's tone changes from its start to its end, in 256 bits.
 //!
 //! The recording is cut into slices of equal length. As in Haitsma and Kalker (2002), a bit says
 //! whether the balance of two neighbouring bands rises from one slice to the next.
 
 use earmark_fingerprint::unstable::dsp::stft::{Stft, hann};
 use serde::{Deserialize, Serialize};
+
+use super::distance;
 
 const SLICES: usize = 33;
 const BANDS: usize = 9;
@@ -19,40 +18,38 @@ const FRAME_SECONDS: f64 = 0.06;
 /// The slices leave out this fraction of the summed amplitude at each end. Silence and fades, which
 /// copies may lack, then hardly move them.
 const END_SHARE: f64 = 0.05;
-/// Unrelated recordings differ in 128 bits, with a standard deviation of about 12.
-const MAX_DISTANCE: u32 = 56;
+/// Of a thousand bits. Unrelated recordings differ in 500, with a standard deviation of about 47.
+const MAX_DISTANCE: u32 = 220;
 /// Copies differ in speed, and so in length, by less than this factor.
 const MAX_LENGTH_RATIO: f64 = 1.1;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Signature {
+pub(super) struct Contour {
     bits: [u64; 4],
     /// The frames that the slices cover.
     length: f64,
 }
 
-impl Signature {
-    /// The number of bits that differ, if the two may be copies of one recording.
+impl Contour {
     pub fn distance_if_close(&self, other: &Self) -> Option<u32> {
         if self.length.max(other.length) > self.length.min(other.length) * MAX_LENGTH_RATIO {
             return None;
         }
-        let distance = self.bits.iter().zip(other.bits).map(|(a, b)| (a ^ b).count_ones()).sum();
-        (distance <= MAX_DISTANCE).then_some(distance)
+        Some(distance(&self.bits, &other.bits)).filter(|&distance| distance <= MAX_DISTANCE)
     }
 }
 
 type BandEnergies = [f32; BANDS];
 
-/// Makes the [`Signature`] of samples.
-pub(super) struct Signer {
+/// Makes the [`Contour`] of samples.
+pub(super) struct ContourMeter {
     stft: Stft,
     /// In bins.
     edges: [usize; BANDS + 1],
     frames: Vec<BandEnergies>,
 }
 
-impl Signer {
+impl ContourMeter {
     pub fn new(rate: u32) -> Self {
         let length = ((FRAME_SECONDS * f64::from(rate)) as usize).next_power_of_two();
         let edges = std::array::from_fn(|edge| {
@@ -71,7 +68,7 @@ impl Signer {
     }
 
     /// `None` for silence.
-    pub fn finish(self) -> Option<Signature> {
+    pub fn finish(self) -> Option<Contour> {
         let start = self.position_of(END_SHARE)?;
         let length = self.position_of(1.0 - END_SHARE)? - start;
         let boundary = |slice: usize| start + length * slice as f64 / SLICES as f64;
@@ -85,7 +82,7 @@ impl Signer {
                 bits[number / 64] |= u64::from(rises) << (number % 64);
             }
         }
-        Some(Signature { bits, length })
+        Some(Contour { bits, length })
     }
 
     /// The position, in frames, that this `share` of the summed amplitude lies before.
@@ -113,30 +110,5 @@ impl Signer {
             }
         }
         sums.map(f32::ln)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use earmark_synth::{Sound, music, silence};
-
-    use super::*;
-
-    fn signature(audio: &Sound) -> Option<Signature> {
-        let mut signer = Signer::new(audio.rate);
-        signer.push(&audio.samples);
-        signer.finish()
-    }
-
-    #[test]
-    fn a_copy_is_close_and_other_music_is_not() {
-        let song = music(1, 6.0);
-        let own = signature(&song).unwrap();
-        let is_close = |other: &Sound| own.distance_if_close(&signature(other).unwrap()).is_some();
-        assert!(is_close(&silence(1.234).then(&song.gain(0.2))));
-        assert!(is_close(&song.with_noise(1, 25.0)));
-        assert!(is_close(&song.speed(1.02)));
-        assert!((2..10).all(|seed| !is_close(&music(seed, 6.0))));
-        assert!(signature(&silence(3.0)).is_none());
     }
 }
