@@ -175,15 +175,30 @@ fn a_link_takes_a_moved_file_s_place_until_it_is_put_back() {
     assert_eq!(studio.path("m/a/a.wav").read_link().unwrap().to_str(), Some("../best/z.wav"));
     studio.run(&arguments).exits(1).prints("0 files moved");
 
-    // A better copy arrives, and the first link must not be left broken.
+    // A better copy arrives, and the first link must not be left broken, though it is not scanned.
     studio.record("new/z.wav", &song());
-    studio.run(&["duplicates", "m", "--keep", "new", "--move-to", "spare"]).prints("1 file moved");
+    let arguments = ["duplicates", "m/best", "--keep", "new", "--move-to", "spare"];
+    studio.run(&arguments).prints("1 file moved");
     let end = |name| studio.path(name).canonicalize().unwrap();
     assert_eq!(end("m/a/a.wav"), end("new/z.wav"));
 
     studio.run(&["duplicates", "--put-back", "spare"]).exits(0).prints("2 files put back");
     assert!(!studio.path("m/a/a.wav").is_symlink() && !studio.path("m/best/z.wav").is_symlink());
     assert!(fs::read(studio.path("m/a/a.wav")).unwrap() == quiet.wav_bytes());
+}
+
+#[test]
+#[cfg(unix)]
+fn a_file_that_a_link_leads_to_moves_only_if_a_link_takes_its_place() {
+    let studio = with_copies(&["m/a.wav", "m/b.wav", "m/c.wav"]);
+    std::os::unix::fs::symlink("b.wav", studio.path("m/favourite.wav")).unwrap();
+    let run = studio.run(&["duplicates", "m", "--move-to", "spare"]).exits(0);
+    run.prints("stays, as a link leads to it").prints("1 file moved");
+    let end = |name| studio.path(name).canonicalize().unwrap();
+    assert_eq!(end("m/favourite.wav"), end("m/b.wav"));
+
+    studio.run(&["duplicates", "m", "--move-to", "spare", "--link"]).prints("1 file moved");
+    assert_eq!(end("m/favourite.wav"), end("m/a.wav"));
 }
 
 #[test]

@@ -113,6 +113,7 @@ impl Duplicates {
         settings.keep = self.keep.clone();
         settings.break_albums = self.break_albums;
         settings.move_videos = self.move_videos;
+        settings.move_link_targets = self.link;
         settings
     }
 
@@ -165,7 +166,6 @@ impl Duplicates {
     }
 }
 
-/// A file whose audio cannot be read for the report is added to those that failed.
 /// A slip must not replace another file, such as the list of moved files.
 fn is_free_or_a_page(path: &Path) -> bool {
     let is_page =
@@ -173,6 +173,7 @@ fn is_free_or_a_page(path: &Path) -> bool {
     !path.is_file() || path.extension().is_some_and(is_page)
 }
 
+/// A file whose audio cannot be read for the report is added to those that failed.
 fn write_report(
     path: &Path,
     found: &mut library::Duplicates,

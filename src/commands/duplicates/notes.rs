@@ -133,6 +133,7 @@ fn staying(reason: StayReason) -> &'static str {
     match reason {
         StayReason::Kept => "kept",
         StayReason::Link => "stays, as it is a link",
+        StayReason::LinkTarget => "stays, as a link leads to it",
         StayReason::OtherStreams => "stays, as its video or other tracks were not compared",
         StayReason::Album => "stays in its album",
         StayReason::Undecided => "stays, as no copy is better than all the others",

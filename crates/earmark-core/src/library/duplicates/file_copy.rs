@@ -64,6 +64,8 @@ pub struct FileCopy {
     pub(super) has_other_streams: bool,
     #[serde(skip)]
     pub(super) is_array: bool,
+    #[serde(skip)]
+    pub(super) is_link_target: bool,
 }
 
 impl FileCopy {
@@ -93,6 +95,7 @@ impl FileCopy {
             content: content.hash,
             has_other_streams: format.has_other_streams,
             is_array: input.file().is_none(),
+            is_link_target: input.is_link_target,
         }
     }
 

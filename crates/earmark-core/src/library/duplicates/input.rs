@@ -47,12 +47,14 @@ pub(super) struct ScanInput {
     /// It is in a trash folder, or has been moved aside as an extra copy.
     pub is_discarded: bool,
     pub is_link: bool,
+    /// A symbolic link among the scanned files leads to it.
+    pub is_link_target: bool,
 }
 
 impl ScanInput {
     pub fn of_array(array: &SampleArray) -> Self {
         let data = InputData::Array(array.clone());
-        Self { data, is_kept: false, is_discarded: false, is_link: false }
+        Self { data, is_kept: false, is_discarded: false, is_link: false, is_link_target: false }
     }
 
     pub fn path(&self) -> &Path {

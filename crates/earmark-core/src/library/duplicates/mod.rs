@@ -43,6 +43,9 @@ pub struct DuplicateOptions {
     pub break_albums: bool,
     /// Lets [`SpareFolder`] move a file whose video or other tracks were not compared.
     pub move_videos: bool,
+    /// Lets [`SpareFolder`] move a file that a symbolic link leads to. It leaves a link to the best
+    /// copy in its place.
+    pub move_link_targets: bool,
 }
 
 /// The result of [`duplicates`].

@@ -21,6 +21,8 @@ pub(super) fn distinct_files(
 ) -> Result<Vec<ScanInput>> {
     let mut folders = SpecialFolders::new(keep)?;
     let looked_at: Vec<_> = paths.par_iter().map(|path| LocatedFile::new(path)).collect();
+    let links = looked_at.iter().flatten().filter(|located| located.is_link);
+    let link_targets: HashSet<_> = links.map(|link| link.real.clone()).collect();
     let mut inputs = Vec::<ScanInput>::new();
     let mut numbers = HashMap::new();
     for (path, located) in paths.iter().zip(looked_at) {
@@ -35,7 +37,8 @@ pub(super) fn distinct_files(
         let input = ScanInput {
             is_kept: folders.keep(&located.spelt) || folders.keep(&located.real),
             is_discarded: folders.discard(&located.real),
-            is_link: path.is_symlink(),
+            is_link: located.is_link,
+            is_link_target: !located.is_link && link_targets.contains(&located.real),
             data: InputData::File(located.file),
         };
         match inputs.get_mut(number) {
@@ -53,6 +56,7 @@ struct LocatedFile {
     spelt: PathBuf,
     /// The same, with links resolved.
     real: PathBuf,
+    is_link: bool,
 }
 
 impl LocatedFile {
@@ -61,6 +65,7 @@ impl LocatedFile {
             file: StampedFile::new(path)?,
             spelt: absolute(path).map_err(unreadable(path))?,
             real: path.canonicalize().map_err(unreadable(path))?,
+            is_link: path.is_symlink(),
         })
     }
 }

@@ -19,6 +19,8 @@ pub enum StayReason {
     Kept,
     /// It is a symbolic link, which takes no space.
     Link,
+    /// A symbolic link among the scanned files leads to it, and would break.
+    LinkTarget,
     /// It also holds video or another track, which was not compared.
     OtherStreams,
     /// Its album would lose a track.
@@ -52,6 +54,8 @@ fn own_reason(spare: &FileCopy, best: &FileCopy, options: &DuplicateOptions) -> 
         Some(StayReason::Kept)
     } else if spare.path.is_symlink() {
         Some(StayReason::Link)
+    } else if spare.is_link_target && !options.move_link_targets {
+        Some(StayReason::LinkTarget)
     } else if spare.reason.is_none() {
         Some(StayReason::Undecided)
     } else {

@@ -105,7 +105,7 @@ impl SpareFolder {
             to: unfinished.clone().map_or_else(|| self.free_name(name), Ok)?,
             best: absolute(&best.path).map_err(refused)?,
             bytes: Some(spare.bytes),
-            link: self.link_for(&from, &best.path).map_err(refused)?.unwrap_or_default(),
+            link: self.link_for(spare, &best.path).map_err(refused)?.unwrap_or_default(),
             from,
         };
         // The list is written first, so that no crash leaves a moved file without its line.
@@ -150,10 +150,12 @@ impl SpareFolder {
         transfer::is_second_copy(file, &self.folder.join(name)).then(|| name.clone())
     }
 
-    /// The text of the link to leave in the place of `file`, if it gets one.
-    fn link_for(&self, file: &Path, best: &Path) -> io::Result<Option<PathBuf>> {
-        let is_needed = self.leaves_links || self.link_targets.contains(&file.canonicalize()?);
-        is_needed.then(|| link::target_for(file, best)).transpose()
+    /// The text of the link to leave in the place of `spare`, if it gets one.
+    fn link_for(&self, spare: &FileCopy, best: &Path) -> io::Result<Option<PathBuf>> {
+        let is_needed = self.leaves_links
+            || spare.is_link_target
+            || self.link_targets.contains(&spare.path.canonicalize()?);
+        is_needed.then(|| link::target_for(&absolute(&spare.path)?, best)).transpose()
     }
 
     /// The first free one of `name`, `name (2)` and so on.
