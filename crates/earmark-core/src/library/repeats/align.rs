@@ -2,7 +2,7 @@
 
 use earmark_support::span::Span;
 
-use super::link::Link;
+use super::link::{Link, LinkTable, middle};
 use super::timeline::{PeakTimeline, TICKS_PER_SECOND, TimelinePeak};
 use super::vote::LinkGuess;
 
@@ -15,16 +15,22 @@ const MAX_PITCH_ERROR_CENTS: f32 = 9.7;
 const MATCH_GAIN: f32 = 3.8;
 /// A peak that is farther than this from the right place gains nothing.
 const REACH_SECONDS: f64 = 3.0 * TIME_ERROR_SECONDS;
-/// A peak with no partner costs this much in clear audio…
+/// A peak with no partner costs this much in clear audio.
 const CLEAR_MISS_COST: f32 = 0.8;
-/// …and this much under talk, which hides most peaks.
-const MASKED_MISS_COST: f32 = 0.2;
-/// The gain that shows that audio goes on under talk. One lucky peak cannot reach it.
-const MIN_MASKED_GAIN: f32 = 5.0;
+/// How much a peak's level differs between two airings of equal volume: one standard deviation.
+const LEVEL_ERROR_NEPERS: f32 = 0.25;
+/// Under talk, a peak gains this much more if its level is right too, and loses up to this much if it
+/// is not. Talk leaves few peaks, but hardly changes those that it leaves.
+const LEVEL_GAIN: f32 = 1.5;
 /// A link ends where it gains nothing for this long. So it never spans two different items.
 const MAX_GAP_SECONDS: f64 = 3.0;
 /// The audio goes on for about this long beyond the last peak that matches.
 const MARGIN_SECONDS: f64 = 0.14;
+/// Nothing shows whether a pause at an edge belongs to the item, so the edge is put in its middle.
+/// A longer pause than this is left out, as even half of it would be a large error.
+const MAX_PAUSE_SECONDS: f64 = 0.95;
+/// Peaks that are this far below the mean of the matches are the noise of a pause.
+const PAUSE_NEPERS: f32 = 2.0;
 /// In the fit, a guess counts as this many pairs of peaks…
 const GUESS_PAIRS: f64 = 2.0;
 /// …and its stretch has this weight, in square seconds.
@@ -32,17 +38,54 @@ const GUESS_WEIGHT: f64 = 0.1;
 /// The best share is that of this many peaks in a row, about 2.5 s.
 const BEST_PEAKS: usize = 100;
 
+/// What shows that audio goes on under talk, which hides most peaks.
+#[derive(Clone, Copy)]
+struct TalkRule {
+    /// Of a peak with no partner.
+    miss_cost: f32,
+    min_gain: f32,
+}
+
+/// Among many airings, some two are clear at each edge, and some two have lucky peaks beyond it.
+const STRICT: TalkRule = TalkRule { miss_cost: 0.2, min_gain: 5.0 };
+/// An item that is aired twice has only one link, and so only one chance of either.
+const LENIENT: TalkRule = TalkRule { miss_cost: 0.1, min_gain: 4.0 };
+
 /// The link from the later span to the earlier one, however poor it is.
 pub(super) fn align(timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
+    align_by(STRICT, timeline, guess)
+}
+
+/// The `links`, of which those that are alone at both ends go on farther under talk.
+pub(super) fn with_lone_links_extended(timeline: &PeakTimeline, links: &[Link]) -> Vec<Link> {
+    let table = LinkTable::both_ways(links);
+    let is_alone = |span| table.at(middle(span)).count() == 1;
+    let mut extended = Vec::new();
+    for link in links {
+        let is_lone = is_alone(&link.from) && is_alone(&link.to);
+        extended.push(if is_lone { aligned_leniently(timeline, link) } else { link.clone() });
+    }
+    extended
+}
+
+fn aligned_leniently(timeline: &PeakTimeline, link: &Link) -> Link {
+    let time = middle(&link.from);
+    let stretch = link.to.length() / link.seconds();
+    let guess = LinkGuess { time, other: link.map(time), stretch, shift: link.shift };
+    link.part(link.from.hull(&align_by(LENIENT, timeline, &guess).from))
+}
+
+fn align_by(rule: TalkRule, timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
     let (before, after) = timeline.peaks.split_at(timeline.position(guess.time));
     let mut aligner = PeakAligner::new(timeline, guess);
-    let forwards = aligner.extend(guess.time, after.iter());
+    let forwards = aligner.extend(rule, guess.time, after.iter());
     aligner.cursor = timeline.position(guess.other);
-    let backwards = aligner.extend(guess.time, before.iter().rev());
+    let backwards = aligner.extend(rule, guess.time, before.iter().rev());
 
     let matches: Vec<_> = backwards.matches.into_iter().rev().chain(forwards.matches).collect();
     let matched = matches.iter().filter(|&&is_match| is_match).count();
-    let from = (backwards.edge..forwards.edge).widened(MARGIN_SECONDS);
+    let start = backwards.edge - margin(timeline, &aligner.fit, backwards.edge, -1.0);
+    let from = start..forwards.edge + margin(timeline, &aligner.fit, forwards.edge, 1.0);
     Link {
         to: aligner.fit.other(from.start)..aligner.fit.other(from.end),
         from,
@@ -50,6 +93,19 @@ pub(super) fn align(timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
         share: matched as f64 / matches.len().max(1) as f64,
         best_share: best_share(&matches),
     }
+}
+
+/// How far the audio goes on beyond the last match at `edge`, in `direction`, which is 1 or -1.
+fn margin(timeline: &PeakTimeline, fit: &RunningFit, edge: f64, direction: f64) -> f64 {
+    let pause_at = |time: f64, level: f32| {
+        let near = timeline.within(&(time..time).widened(MAX_PAUSE_SECONDS));
+        let audible = near.iter().filter(|peak| peak.nepers() > level - PAUSE_NEPERS);
+        let distances = audible.map(|peak| (peak.time() - time) * direction);
+        distances.filter(|&it| it > REACH_SECONDS).fold(f64::INFINITY, f64::min)
+    };
+    let in_earlier = pause_at(fit.other(edge), fit.level + fit.level_change);
+    let pause = pause_at(edge, fit.level).min(in_earlier);
+    if pause.is_finite() { MARGIN_SECONDS.max(pause / 2.0) } else { MARGIN_SECONDS }
 }
 
 /// The highest share of matches among [`BEST_PEAKS`] in a row.
@@ -107,6 +163,7 @@ impl<'a> PeakAligner<'a> {
     /// Goes from `time` through `peaks`, and ends where the score is highest.
     fn extend(
         &mut self,
+        rule: TalkRule,
         time: f64,
         peaks: impl Iterator<Item = &'a TimelinePeak>,
     ) -> LinkExtension {
@@ -120,7 +177,8 @@ impl<'a> PeakAligner<'a> {
             if (peak.time() - last_progress).abs() > MAX_GAP_SECONDS {
                 break;
             }
-            let gain = self.find(peak).map(|(gain, _)| gain);
+            let found = self.find(peak);
+            let gain = found.map(|(gain, _)| gain);
             if peak.is_steady() {
                 // It proves nothing, but a link may pass through it if it is the same.
                 if has_just_matched && gain.is_some() {
@@ -130,11 +188,12 @@ impl<'a> PeakAligner<'a> {
                 continue;
             }
             matches.push(gain.is_some());
+            let masked_gain = found.map(|(gain, partner)| gain + self.level_gain(peak, partner));
             here = EdgeScore {
                 time: peak.time(),
                 peaks: matches.len(),
                 if_clear: here.if_clear + gain.unwrap_or(-CLEAR_MISS_COST),
-                if_masked: here.if_masked + gain.unwrap_or(-MASKED_MISS_COST),
+                if_masked: here.if_masked + masked_gain.unwrap_or(-rule.miss_cost),
             };
             if here.if_clear > best_clear.if_clear {
                 best_clear = here;
@@ -144,10 +203,15 @@ impl<'a> PeakAligner<'a> {
                 last_progress = here.time;
             }
         }
-        let goes_on_under_talk = best_masked.if_masked - best_clear.if_masked > MIN_MASKED_GAIN;
+        let goes_on_under_talk = best_masked.if_masked - best_clear.if_masked > rule.min_gain;
         let edge = if goes_on_under_talk { best_masked } else { best_clear };
         matches.truncate(edge.peaks);
         LinkExtension { edge: edge.time, matches }
+    }
+
+    fn level_gain(&self, peak: &TimelinePeak, partner: &TimelinePeak) -> f32 {
+        let error = (partner.nepers() - peak.nepers() - self.fit.level_change) / LEVEL_ERROR_NEPERS;
+        (LEVEL_GAIN - error * error / 2.0).max(-LEVEL_GAIN)
     }
 
     /// The partner of `peak`, if it has one, and what that gains. The pair then improves the fit.
@@ -164,7 +228,7 @@ impl<'a> PeakAligner<'a> {
         };
         let best = near.map(|other| (gain(other), other)).max_by(|a, b| a.0.total_cmp(&b.0));
         let (gain, partner) = best.filter(|(gain, _)| *gain > 0.0)?;
-        self.fit.add(peak.time(), partner.time(), f32::from(partner.cents) - cents);
+        self.fit.add(peak, partner);
         Some((gain, partner))
     }
 
@@ -189,6 +253,9 @@ struct RunningFit {
     variance: f64,
     covariance: f64,
     shift: f32,
+    /// In nepers: the mean level of the peaks, and how much louder their partners are.
+    level: f32,
+    level_change: f32,
 }
 
 impl RunningFit {
@@ -200,10 +267,15 @@ impl RunningFit {
             variance: GUESS_WEIGHT,
             covariance: GUESS_WEIGHT * guess.stretch,
             shift: guess.shift,
+            level: 0.0,
+            level_change: 0.0,
         }
     }
 
-    fn add(&mut self, time: f64, other: f64, shift: f32) {
+    fn add(&mut self, peak: &TimelinePeak, partner: &TimelinePeak) {
+        let time = peak.time();
+        let other = partner.time();
+        let shift = f32::from(partner.cents) - f32::from(peak.cents);
         let distance = time - self.mean_time;
         self.pairs += 1.0;
         self.mean_time += distance / self.pairs;
@@ -211,6 +283,10 @@ impl RunningFit {
         self.variance += distance * (time - self.mean_time);
         self.covariance += distance * (other - self.mean_other);
         self.shift += (shift - self.shift) / self.pairs as f32;
+        // A guess says nothing about levels.
+        let measured = (self.pairs - GUESS_PAIRS) as f32;
+        self.level += (peak.nepers() - self.level) / measured;
+        self.level_change += (partner.nepers() - peak.nepers() - self.level_change) / measured;
     }
 
     fn other(&self, time: f64) -> f64 {
@@ -220,7 +296,7 @@ impl RunningFit {
 
 #[cfg(test)]
 mod tests {
-    use super::super::made_up::{MadeUpAudio, hum, in_turn, rounded, speech, timeline};
+    use super::super::made_up::{MadeUpAudio, hum, in_turn, rounded, silence, speech, timeline};
     use super::*;
 
     /// The link from `later` to `earlier`, which are the same at 2 s. Its `to` is in their seconds.
@@ -250,6 +326,42 @@ mod tests {
         let mut shorter = in_turn(&[&speech(1, 5.0), &speech(2, 4.0)]);
         shorter.peaks[214] = advert.peaks[214];
         assert!(link_of(&advert, &shorter).to.end < 5.2);
+    }
+
+    /// An advert of 8 s, and an airing in which talk leaves one peak in `step` of its last 3 s.
+    fn with_talk_at_the_end(step: usize) -> (MadeUpAudio, MadeUpAudio) {
+        let advert = speech(1, 8.0);
+        let mut talked_over = advert.under(&speech(2, 8.0), step);
+        talked_over.peaks[..200].copy_from_slice(&advert.peaks[..200]);
+        (advert, talked_over)
+    }
+
+    #[test]
+    fn peaks_under_talk_count_only_if_their_levels_are_right() {
+        let (advert, talked_over) = with_talk_at_the_end(15);
+        assert_eq!(rounded(&link_of(&advert, &talked_over).to), 0..8);
+        let louder = talked_over.with(|number, peak| peak.strength += f32::from(number >= 200));
+        assert_eq!(rounded(&link_of(&advert, &louder).to), 0..5);
+    }
+
+    #[test]
+    fn only_a_lone_link_goes_on_under_talk_that_leaves_very_few_peaks() {
+        let (advert, talked_over) = with_talk_at_the_end(35);
+        let timeline = timeline(&[&advert, &talked_over]);
+        let link = link_of(&advert, &talked_over);
+        let end_among = |links: &[Link]| with_lone_links_extended(&timeline, links)[0].to.end;
+        assert!(end_among(std::slice::from_ref(&link)) > 7.5);
+        assert!(end_among(&[link.clone(), link]) < 5.5);
+    }
+
+    #[test]
+    fn a_link_ends_in_the_middle_of_a_short_pause_but_leaves_out_a_long_one() {
+        let end_before = |seconds| {
+            let airing = |next| in_turn(&[&speech(1, 5.0), &silence(seconds), &speech(next, 4.0)]);
+            link_of(&airing(2), &airing(3)).to.end
+        };
+        assert!((end_before(0.8) - 5.4).abs() < 0.05);
+        assert!(end_before(2.0) < 5.2);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! From links to items.
 
+use super::align::with_lone_links_extended;
 use super::episodes::EpisodeCopies;
 use super::item::RepeatedItem;
 use super::kinds::{Seasons, kind_by_length};
@@ -24,7 +25,8 @@ pub(super) fn items(
     links: &[Link],
     kind: RecordingKind,
 ) -> Vec<RepeatedItem> {
-    let segments = Segments::find(&cut_at_seams(links));
+    let links = with_lone_links_extended(timeline, links);
+    let segments = Segments::find(&cut_at_seams(&links));
     let copies = EpisodeCopies::find(timeline, &segments);
     let places = groups::places(timeline, &segments, &copies);
     let mut items = assemble::items(timeline, &segments, &places);
