@@ -11,3 +11,5 @@ mod missing;
 #[cfg(target_os = "linux")]
 mod music_files;
 mod recordings;
+#[cfg(target_os = "linux")]
+mod skip_lists;

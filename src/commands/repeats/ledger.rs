@@ -14,8 +14,8 @@ use crate::output::write_file;
 
 const FILE_NAME: &str = ".earmark-lists.json";
 
-/// By the list's name.
-type ListTexts = BTreeMap<String, WrittenList>;
+/// By the list's name, the newest last. A list has several only while it is being replaced.
+type ListTexts = BTreeMap<String, Vec<WrittenList>>;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct WrittenList {
@@ -43,28 +43,40 @@ impl ListLedger {
 
     /// Whether we wrote the list for this `input`, and nobody has changed it since.
     pub fn is_ours(&self, list: &Path, input: &Path) -> bool {
-        self.current.get(&name(list)).is_some_and(|written| {
-            written.input == distant_input(list, input) && holds(list, written.text.as_bytes())
-        })
+        let input = distant_input(list, input);
+        let mut versions = self.current.get(&name(list)).into_iter().flatten();
+        versions.any(|version| version.input == input && holds(list, version.text.as_bytes()))
     }
 
-    pub fn remember(&mut self, list: &Path, input: &Path, text: String) {
-        self.current.insert(name(list), WrittenList { text, input: distant_input(list, input) });
+    /// Notes what a list is about to hold. Once that is saved, the list is ours whether or not a
+    /// crash keeps it from being written.
+    pub fn announce(&mut self, list: &Path, input: &Path, text: &str) {
+        let new = WrittenList { text: text.to_owned(), input: distant_input(list, input) };
+        let versions = self.current.entry(name(list)).or_default();
+        versions.retain(|version| *version != new);
+        versions.push(new);
     }
 
-    pub fn forget(&mut self, list: &Path) {
-        self.current.remove(&name(list));
+    /// Keeps only the version that the list now holds, if it holds one.
+    pub fn settle(&mut self, list: &Path) {
+        let versions = self.current.remove(&name(list)).unwrap_or_default();
+        if let Some(held) = versions.into_iter().rfind(|it| holds(list, it.text.as_bytes())) {
+            self.current.insert(name(list), vec![held]);
+        }
     }
 
-    pub fn save(&self) -> Result<()> {
+    pub fn save(&mut self) -> Result<()> {
         if self.current == self.saved {
             return Ok(());
         }
         if self.current.is_empty() {
             let removed = fs::remove_file(&self.path);
-            return removed.with_context(|| format!("cannot remove {}", self.path.display()));
+            removed.with_context(|| format!("cannot remove {}", self.path.display()))?;
+        } else {
+            write_file(&self.path, &serde_json::to_vec_pretty(&self.current)?, true)?;
         }
-        write_file(&self.path, &serde_json::to_vec_pretty(&self.current)?, true)
+        self.saved.clone_from(&self.current);
+        Ok(())
     }
 }
 

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, ValueHint};
 use earmark_core::library::{CutList, CutOptions, ItemKind, Repeats};
+use earmark_support::atomic_file::folder_of;
 
 use super::files::{FileWriter, holds, make_folder};
 use super::ledger::ListLedger;
@@ -55,18 +56,13 @@ struct PlannedList<'a> {
 impl ListArgs {
     /// `roots` are the paths that the user gave.
     pub fn write(&self, found: &Repeats, roots: &[PathBuf], writer: &mut FileWriter) {
-        let mut ledgers = BTreeMap::new();
+        let mut by_folder = BTreeMap::<_, Vec<_>>::new();
         for (path, list) in self.plan(found, roots, writer) {
-            let folder = path.parent().unwrap_or(Path::new("")).to_owned();
-            let ledger = ledgers.entry(folder).or_insert_with_key(|folder| ListLedger::of(folder));
-            let outcome = match list.text {
-                Some(text) => save(&path, list.file, text, ledger, writer),
-                None => remove(&path, list.file, ledger, writer),
-            };
-            writer.failed.extend(outcome.err().map(|error| (path, error)));
+            by_folder.entry(folder_of(&path).to_owned()).or_default().push((path, list));
         }
-        for ledger in ledgers.into_values() {
-            let outcome = ledger.save();
+        for (folder, lists) in by_folder {
+            let mut ledger = ListLedger::of(&folder);
+            let outcome = write_in_folder(&folder, &lists, &mut ledger, writer);
             writer.failed.extend(outcome.err().map(|error| (ledger.path, error)));
         }
     }
@@ -137,42 +133,49 @@ fn name_is_taken(list: &Path, owner: &Path, file: &Path) -> anyhow::Error {
     )
 }
 
-fn save(
-    path: &Path,
-    file: &Path,
-    text: String,
-    ledger: &mut ListLedger,
-    writer: &FileWriter,
-) -> Result<()> {
-    if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
-        make_folder(folder)?;
-    }
-    if ledger.is_ours(path, file) && !holds(path, text.as_bytes()) {
-        write_file(path, text.as_bytes(), true)?;
-    } else {
-        writer.save(path, text.as_bytes())?;
-    }
-    ledger.remember(path, file, text);
-    Ok(())
-}
-
-/// Removes the list of a `file` that has nothing to skip, if the list is ours.
-fn remove(
-    path: &Path,
-    file: &Path,
+/// The ledger is saved first, so that no crash leaves a list of ours that it does not know.
+fn write_in_folder(
+    folder: &Path,
+    lists: &[(PathBuf, PlannedList<'_>)],
     ledger: &mut ListLedger,
     writer: &mut FileWriter,
 ) -> Result<()> {
+    for (path, list) in lists {
+        if let Some(text) = &list.text {
+            make_folder(folder)?;
+            ledger.announce(path, list.file, text);
+        }
+    }
+    ledger.save()?;
+    for (path, list) in lists {
+        let is_ours = ledger.is_ours(path, list.file);
+        let outcome = match &list.text {
+            Some(text) => save(path, text.as_bytes(), is_ours, writer),
+            None => remove(path, list.file, is_ours, writer),
+        };
+        writer.failed.extend(outcome.err().map(|error| (path.clone(), error)));
+        ledger.settle(path);
+    }
+    ledger.save()
+}
+
+fn save(path: &Path, bytes: &[u8], is_ours: bool, writer: &FileWriter) -> Result<()> {
+    if is_ours && !holds(path, bytes) {
+        write_file(path, bytes, true)
+    } else {
+        writer.save(path, bytes)
+    }
+}
+
+/// Removes the list of a `file` that has nothing to skip, if the list is ours.
+fn remove(path: &Path, file: &Path, is_ours: bool, writer: &mut FileWriter) -> Result<()> {
     let list = path.display();
     let reason = format!("{} has nothing to skip", file.display());
-    if ledger.is_ours(path, file) {
+    if is_ours {
         fs::remove_file(path).with_context(|| format!("cannot remove {list}, though {reason}"))?;
-        ledger.forget(path);
         writer.notes.push(format!("removed {list}, because {reason}"));
     } else if path.exists() {
         writer.notes.push(format!("warning: {reason}, but {list} is kept, as it may be your own"));
-    } else {
-        ledger.forget(path);
     }
     Ok(())
 }
@@ -188,10 +191,10 @@ struct FolderMirror<'a> {
 
 impl<'a> FolderMirror<'a> {
     fn new(target: &'a Path, roots: &'a [PathBuf]) -> Self {
-        let folder_of =
+        let folder_of_root =
             |root: &'a PathBuf| if root.is_dir() { Some(&**root) } else { root.parent() };
         let with_real = |folder| Some((folder, Path::new(".").join(folder).canonicalize().ok()?));
-        let roots: Vec<_> = roots.iter().filter_map(folder_of).filter_map(with_real).collect();
+        let roots: Vec<_> = roots.iter().filter_map(folder_of_root).filter_map(with_real).collect();
         let mut common = roots.first().map(|(_, real)| real.clone()).unwrap_or_default();
         while !roots.iter().all(|(_, real)| real.starts_with(&common)) && common.pop() {}
         Self { target, roots, common }
