@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use earmark_core::unstable::clips::cut;
 use earmark_core::{AudioOptions, Error, Result};
 use earmark_support::span::Span;
-use earmark_synth::Sound;
+use earmark_support::wav;
 use rayon::prelude::*;
 
 /// The most samples in one page: 96 MB as text, which a browser opens in a few seconds.
@@ -26,20 +27,18 @@ pub struct Clip {
 /// that HTML treats specially. Clips that do not fit into the page are played from their files.
 pub fn addresses(clips: &[Clip], options: AudioOptions) -> (Vec<String>, Vec<(PathBuf, Error)>) {
     let (rate, embedded) = rate_and_count(clips);
-    let mut by_file = BTreeMap::<&Path, Vec<usize>>::new();
+    let mut by_file = BTreeMap::<&Path, Vec<_>>::new();
     for (number, clip) in clips[..embedded].iter().enumerate() {
-        by_file.entry(&clip.path).or_default().push(number);
+        by_file.entry(&clip.path).or_default().push((number, clip.seconds.clone()));
     }
-    let read = by_file.into_par_iter().map(|(path, numbers)| {
-        let spans: Vec<_> = numbers.iter().map(|&number| clips[number].seconds.clone()).collect();
-        (path, numbers, embed(path, &spans, rate, options))
-    });
+    let read =
+        by_file.into_par_iter().map(|(path, spans)| (path, embed(path, &spans, rate, options)));
 
     let mut addresses: Vec<_> = clips.iter().map(file_address).collect();
     let mut failed = Vec::new();
-    for (path, numbers, outcome) in read.collect::<Vec<_>>() {
+    for (path, outcome) in read.collect::<Vec<_>>() {
         match outcome {
-            Ok(own) => numbers.into_iter().zip(own).for_each(|(at, new)| addresses[at] = new),
+            Ok(own) => own.into_iter().for_each(|(number, address)| addresses[number] = address),
             Err(error) => failed.push((path.to_owned(), error)),
         }
     }
@@ -61,32 +60,19 @@ fn rate_and_count(clips: &[Clip]) -> (u32, usize) {
     (rate, count_at(rate))
 }
 
-/// Each of the `spans` of a file as a `data:` address. It decodes no further than it must.
+/// Each of the numbered `spans` of a file as a `data:` address.
 fn embed(
     path: &Path,
-    spans: &[Range<f64>],
+    spans: &[(usize, Range<f64>)],
     rate: u32,
     options: AudioOptions,
-) -> Result<Vec<String>> {
-    let sample = |time: f64| (time * f64::from(rate)) as usize;
-    let spans: Vec<_> = spans.iter().map(|span| sample(span.start)..sample(span.end)).collect();
-    let end = spans.iter().map(|span| span.end).max().unwrap_or(0);
-    let mut clips = vec![Vec::new(); spans.len()];
-    let mut samples = options.open(path)?.at_rate(rate)?;
-    let mut position = 0;
-    while position < end
-        && let Some(block) = samples.next_block()?
-    {
-        for (span, clip) in spans.iter().zip(&mut clips) {
-            let shared = span.intersection(&(position..position + block.len()));
-            clip.extend(shared.map(|number| block[number - position]));
-        }
-        position += block.len();
-    }
-    let address = |samples| {
-        format!("data:audio/wav;base64,{}", STANDARD.encode(Sound { samples, rate }.wav_bytes()))
-    };
-    Ok(clips.into_iter().map(address).collect())
+) -> Result<Vec<(usize, String)>> {
+    let mut addresses = Vec::new();
+    cut(options.open(path)?, Some(rate), spans, |number, samples, rate| {
+        let text = STANDARD.encode(wav::mono_file(samples, rate));
+        addresses.push((number, format!("data:audio/wav;base64,{text}")));
+    })?;
+    Ok(addresses)
 }
 
 /// `file:///music/a%20b.mp3#t=1.00,4.00`

@@ -31,6 +31,7 @@ mod cache;
 mod catalogue;
 #[cfg(feature = "papers")]
 pub mod chromaprint;
+mod clips;
 #[cfg(all(test, feature = "papers"))]
 mod engine_tests;
 mod files;

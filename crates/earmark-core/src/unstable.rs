@@ -13,6 +13,11 @@ pub mod identity {
     pub use crate::catalogue::{FingerprintDigest, IdentifiedTrack, Revision};
 }
 
+/// Cutting spans out of audio.
+pub mod clips {
+    pub use crate::clips::cut;
+}
+
 /// What a cluster's shards need of a catalogue.
 pub mod sharding {
     pub use crate::sharding::*;

@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use earmark_support::span::Span;
 use earmark_support::wav;
 use rayon::prelude::*;
 
 use super::item::RepeatedItem;
+use crate::clips::{FULL_SCALE, cut};
 use crate::{Audio, AudioOptions, Effort, Error, Result, Search, Track};
 
-const FULL_SCALE: f32 = i16::MAX as f32;
 /// An item is searched for near its start, its middle and its end…
 const EXCERPT_PLACES: [f64; 3] = [0.125, 0.5, 0.875];
 /// …in excerpts that are a third of it long, but within these limits.
@@ -41,48 +40,6 @@ pub(super) fn for_each<T: Send>(
     let (results, errors): (Vec<_>, Vec<_>) = read.unzip();
     failed.extend(errors.into_iter().flatten());
     results.into_iter().flatten().collect()
-}
-
-/// A span whose samples are still being read.
-struct OpenClip {
-    index: usize,
-    /// In samples of the file.
-    span: Range<usize>,
-    samples: Vec<i16>,
-}
-
-/// Calls `each` with the index, the samples and the rate of every span, as soon as it has been read.
-fn cut(
-    audio: Audio,
-    rate: Option<u32>,
-    spans: &[(usize, Range<f64>)],
-    mut each: impl FnMut(usize, &[i16], u32),
-) -> Result<()> {
-    let rate = rate.unwrap_or(audio.info().sample_rate);
-    let sample_at = |time: f64| (time * f64::from(rate)) as usize;
-    let mut open = Vec::new();
-    for (index, seconds) in spans {
-        let span = sample_at(seconds.start)..sample_at(seconds.end);
-        open.push(OpenClip { index: *index, span, samples: Vec::new() });
-    }
-    let mut samples = audio.at_rate(rate)?;
-    let mut position = 0;
-    while !open.is_empty()
-        && let Some(block) = samples.next_block()?
-    {
-        let block_span = position..position + block.len();
-        for clip in &mut open {
-            let shared = clip.span.intersection(&block_span);
-            clip.samples
-                .extend(shared.map(|at| (block[at - position] * FULL_SCALE).round() as i16));
-        }
-        position = block_span.end;
-        for clip in open.extract_if(.., |clip| clip.span.end <= position) {
-            each(clip.index, &clip.samples, rate);
-        }
-    }
-    open.iter().for_each(|clip| each(clip.index, &clip.samples, rate));
-    Ok(())
 }
 
 /// Some `seconds` of `audio`, such as an occurrence, as a mono WAV file at the audio's own rate. It
