@@ -6,16 +6,36 @@ use std::fmt::Write;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use anyhow::{Result, ensure};
 use earmark_core::{AudioOptions, Error};
+use earmark_support::atomic_file::folder_of;
 use earmark_support::markup::escape;
 
+use crate::plays::refuse_to_overwrite;
 use clips::Clip;
 
+pub const PAGE_EXTENSIONS: &[&str] = &["html", "htm"];
 const STYLE: &str = include_str!("report.css");
 const SCRIPT: &str = include_str!("report.js");
 /// Only the report's own script runs, and the page loads nothing from the network.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'nonce-report'; \
                       media-src data: file:";
+
+/// Checks, before the work, that a page or a plot may be written to `path`. It replaces only a file
+/// with one of these `extensions`: if its name is forgotten, the flag takes the first of the inputs.
+pub fn check_destination(path: &Path, extensions: &[&str], inputs: &[PathBuf]) -> Result<()> {
+    refuse_to_overwrite(path, inputs.iter().map(PathBuf::as_path))?;
+    let name = path.display();
+    let extension = path.extension().unwrap_or_default();
+    let is_of_its_kind = extensions.iter().any(|it| extension.eq_ignore_ascii_case(it));
+    let usual = extensions[0];
+    ensure!(
+        is_of_its_kind || !path.is_file(),
+        "{name} is no .{usual} file, so it is not overwritten"
+    );
+    ensure!(folder_of(path).is_dir(), "cannot write {name}: its folder does not exist");
+    Ok(())
+}
 
 /// A page of sections, which the reader can filter by their text.
 pub struct Report {

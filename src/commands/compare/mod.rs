@@ -12,7 +12,7 @@ use super::Status;
 use crate::input::{Exclude, Inputs};
 use crate::options::{Options, SoundTrack};
 use crate::output::{self, Output, Record, words};
-use crate::plays::refuse_to_overwrite;
+use crate::report::check_destination;
 
 const COLUMNS: [&str; 9] =
     ["a_start", "a_end", "b_start", "b_end", "tempo", "pitch", "score", "offset", "confidence"];
@@ -44,7 +44,7 @@ impl Compare {
             );
         }
         if let Some(plot) = &self.plot {
-            refuse_to_overwrite(plot, paths.iter().map(PathBuf::as_path))?;
+            check_destination(plot, &["svg"], &paths)?;
         }
         let Inputs { items, .. } =
             Inputs::find(&paths, &Exclude::default())?.with_sound_track(self.sound_track);

@@ -15,7 +15,7 @@ use super::Status;
 use crate::input::{Exclude, Inputs};
 use crate::options::{CacheChoice, Options};
 use crate::output::{self, Output, words};
-use crate::plays::refuse_to_overwrite;
+use crate::report::{PAGE_EXTENSIONS, check_destination};
 use moving::{Mover, Moves};
 use rows::{COLUMNS, GroupRow};
 
@@ -76,15 +76,7 @@ impl Duplicates {
         let (paths, not_audio) = self.files(&roots, &mut output)?;
 
         if let Some(report) = &self.report {
-            refuse_to_overwrite(report, paths.iter().map(PathBuf::as_path))?;
-            ensure!(
-                is_free_or_a_page(report),
-                "{} is not an HTML page, so it is not overwritten",
-                report.display()
-            );
-            let folder = report.parent().filter(|folder| !folder.as_os_str().is_empty());
-            let is_missing = folder.is_some_and(|folder| !folder.is_dir());
-            ensure!(!is_missing, "cannot write {}: its folder does not exist", report.display());
+            check_destination(report, PAGE_EXTENSIONS, &paths)?;
         }
 
         let progress = output.show_progress(paths.len());
@@ -164,13 +156,6 @@ impl Duplicates {
         }
         Ok((paths, not_audio))
     }
-}
-
-/// A slip must not replace another file, such as the list of moved files.
-fn is_free_or_a_page(path: &Path) -> bool {
-    let is_page =
-        |name: &std::ffi::OsStr| ["html", "htm"].iter().any(|it| name.eq_ignore_ascii_case(it));
-    !path.is_file() || path.extension().is_some_and(is_page)
 }
 
 /// A file whose audio cannot be read for the report is added to those that failed.

@@ -17,7 +17,7 @@ use super::plays::FilterArgs;
 use crate::input::{Exclude, Inputs};
 use crate::options::{CacheChoice, Options, SoundTrack};
 use crate::output::{self, Output, words};
-use crate::plays::refuse_to_overwrite;
+use crate::report::{PAGE_EXTENSIONS, check_destination};
 use files::{FileWriter, leave_out_extracted, make_folder};
 use lists::ListArgs;
 use rows::{FILE_COLUMNS, ItemRow};
@@ -93,7 +93,7 @@ impl Repeats {
             leave_out_extracted(&make_folder(folder)?, &self.paths, &mut paths);
         }
         if let Some(report) = &self.report {
-            refuse_to_overwrite(report, paths.iter().map(PathBuf::as_path))?;
+            check_destination(report, PAGE_EXTENSIONS, &paths)?;
         }
 
         let progress = output.show_percentage("searching");

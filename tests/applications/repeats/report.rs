@@ -13,6 +13,10 @@ const REPORT_SCRIPT: &str =
 fn a_report_holds_each_item_s_audio_once_and_overwrites_no_recording() {
     let studio = season();
     studio.run(&["repeats", "tv", "--report", "tv/1.wav"]).exits(2).complains("not overwritten");
+    studio.write("0.mkv", "an episode that cannot be decoded here");
+    studio.run(&["repeats", "--report", "0.mkv", "tv"]).exits(2).complains("not overwritten");
+    let plot = ["compare", "--plot", "0.mkv", "tv/1.wav", "tv/2.wav"];
+    studio.run(&plot).exits(2).complains("not overwritten");
     studio.run(&["repeats", "tv", "--report", "gone/r.html"]).exits(2).complains("gone/r.html");
     studio.run(&["repeats", "tv", "--report", "r.html"]).exits(0);
     let html = fs::read_to_string(studio.path("r.html")).unwrap();

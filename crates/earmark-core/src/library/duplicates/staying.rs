@@ -84,7 +84,7 @@ impl AlbumTrack {
     fn new(path: &Path, tags: &Tags) -> Option<Self> {
         let name = path.file_name()?;
         let title = tags.get("album").map(|title| title.to_lowercase());
-        if title.is_none() && !is_numbered(&name.to_string_lossy()) {
+        if title.is_none() && !is_numbered(&path.file_stem()?.to_string_lossy()) {
             return None;
         }
         let folder = std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?;
@@ -110,11 +110,12 @@ impl AlbumTrack {
     }
 }
 
-/// `01 Song.wav` and `Track 01.wav`, but not `1999.wav`.
-fn is_numbered(name: &str) -> bool {
-    let name = name.to_lowercase();
-    let rest = name.trim_start_matches("track").trim_start_matches([' ', '_', '-']);
-    rest.bytes().take_while(u8::is_ascii_digit).count() == 2
+/// Whether a name has a number of two digits, or starts with one of three, for a disc and a track.
+fn is_numbered(stem: &str) -> bool {
+    let words = stem.split(|letter: char| !letter.is_alphanumeric());
+    let digits_at_end = |word: &str| word.bytes().rev().take_while(u8::is_ascii_digit).count();
+    let digits_at_start = stem.bytes().take_while(u8::is_ascii_digit).count();
+    (2..=3).contains(&digits_at_start) || words.map(digits_at_end).any(|digits| digits == 2)
 }
 
 /// An extra copy in an album, which nothing else keeps from being moved.
@@ -175,4 +176,19 @@ fn is_kept_whole_elsewhere(album: &Album, leaving: &[LeavingTrack<'_>]) -> bool 
     let Some(AlbumTrack { album: other, .. }) = &leaving[0].best else { return false };
     (album.title.is_none() || album.title == other.title)
         && leaving.iter().all(|it| it.best.as_ref().is_some_and(|best| best.album == *other))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_track_number_may_be_anywhere_in_a_name_but_a_year_or_a_bit_rate_is_none() {
+        for stem in ["01Song", "Track01", "Artist - 03 - Title", "1-03 Title", "103 Title"] {
+            assert!(is_numbered(stem), "{stem}");
+        }
+        for stem in ["1999", "Song (1)", "Song 320", "Song 64k"] {
+            assert!(!is_numbered(stem), "{stem}");
+        }
+    }
 }
