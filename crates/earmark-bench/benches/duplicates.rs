@@ -112,7 +112,13 @@ fn library_file(number: u64) -> Sound {
     let slowing = f64::from(music(0, 0.0).rate) / f64::from(rate);
     let is_copy = number % COPY_EVERY == 1;
     let audio = performed(number - u64::from(is_copy), FILE_SECONDS / slowing, slowing, slowing);
-    Sound { rate, ..if is_copy { audio.speed(1.02) } else { audio } }
+    // Resampling removes the top of the band. Both of a pair lose it, or one would be a filtered copy.
+    let audio = match number % COPY_EVERY {
+        0 => audio.speed(0.99),
+        1 => audio.speed(1.01),
+        _ => audio,
+    };
+    Sound { rate, ..audio }
 }
 
 fn best_copy(songs: &Path, work: &Path) -> Result<bool> {
