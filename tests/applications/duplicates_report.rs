@@ -35,10 +35,7 @@ fn a_report_keeps_names_and_tags_as_text_and_overwrites_no_recording() {
         .exits(2)
         .complains("not overwritten");
     studio.write("notes.txt", "mine");
-    studio
-        .run(&["duplicates", "m", "--report", "notes.txt"])
-        .exits(2)
-        .complains("no .html file");
+    studio.run(&["duplicates", "m", "--report", "notes.txt"]).exits(2).complains("no .html file");
     studio.run(&["duplicates", "m", "--report", "gone/r.html"]).exits(2).complains("gone/r.html");
     studio.run(&["duplicates", "m", "--report", "r.html", "--move-to", "out"]).exits(0);
     let html = fs::read_to_string(studio.path("r.html")).unwrap();

@@ -19,9 +19,10 @@ const REACH_SECONDS: f64 = 3.0 * TIME_ERROR_SECONDS;
 const CLEAR_MISS_COST: f32 = 0.8;
 /// How much a peak's level differs between two airings of equal volume: one standard deviation.
 const LEVEL_ERROR_NEPERS: f32 = 0.25;
-/// Under talk, a peak gains this much more if its level is right too, and loses up to this much if it
-/// is not. Talk leaves few peaks, but hardly changes those that it leaves.
-const LEVEL_GAIN: f32 = 1.5;
+/// At a splice another link starts within this of the edge…
+const BESIDE_SECONDS: f64 = 0.5;
+/// …and leaves out no more than the length of an advert.
+const MAX_SPLICE_SECONDS: f64 = 60.0;
 /// A link ends where it gains nothing for this long. So it never spans two different items.
 const MAX_GAP_SECONDS: f64 = 3.0;
 /// The audio goes on for about this long beyond the last peak that matches.
@@ -43,13 +44,16 @@ const BEST_PEAKS: usize = 100;
 struct TalkRule {
     /// Of a peak with no partner.
     miss_cost: f32,
+    /// A peak gains this much more if its level is right too, and loses up to this much if it is not.
+    level_gain: f32,
     min_gain: f32,
 }
 
 /// Among many airings, some two are clear at each edge, and some two have lucky peaks beyond it.
-const STRICT: TalkRule = TalkRule { miss_cost: 0.2, min_gain: 5.0 };
-/// An item that is aired twice has only one link, and so only one chance of either.
-const LENIENT: TalkRule = TalkRule { miss_cost: 0.1, min_gain: 4.0 };
+const STRICT: TalkRule = TalkRule { miss_cost: 0.2, level_gain: 0.0, min_gain: 5.0 };
+/// An item that is aired twice has only one link, and so only one chance of either. Talk leaves
+/// few of its peaks, but hardly changes their levels.
+const LENIENT: TalkRule = TalkRule { miss_cost: 0.1, level_gain: 1.5, min_gain: 4.0 };
 
 /// The link from the later span to the earlier one, however poor it is.
 pub(super) fn align(timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
@@ -59,13 +63,24 @@ pub(super) fn align(timeline: &PeakTimeline, guess: &LinkGuess) -> Link {
 /// The `links`, of which those that are alone at both ends go on farther under talk.
 pub(super) fn with_lone_links_extended(timeline: &PeakTimeline, links: &[Link]) -> Vec<Link> {
     let table = LinkTable::both_ways(links);
-    let is_alone = |span| table.at(middle(span)).count() == 1;
     let mut extended = Vec::new();
     for link in links {
-        let is_lone = is_alone(&link.from) && is_alone(&link.to);
+        let is_lone = is_alone(&table, link) && is_alone(&table, &link.reversed());
         extended.push(if is_lone { aligned_leniently(timeline, link) } else { link.clone() });
     }
     extended
+}
+
+/// Whether the link's `from` has no other link, and no splice at an edge. There the rest of the same
+/// music would pass for the item under talk.
+fn is_alone(table: &LinkTable, link: &Link) -> bool {
+    let is_spliced = |time: f64| {
+        table.at(time).any(|other| (other.map(time) - link.map(time)).abs() <= MAX_SPLICE_SECONDS)
+    };
+    let around = link.from.widened(BESIDE_SECONDS);
+    table.at(middle(&link.from)).count() == 1
+        && !is_spliced(around.start)
+        && !is_spliced(around.end)
 }
 
 fn aligned_leniently(timeline: &PeakTimeline, link: &Link) -> Link {
@@ -188,7 +203,8 @@ impl<'a> PeakAligner<'a> {
                 continue;
             }
             matches.push(gain.is_some());
-            let masked_gain = found.map(|(gain, partner)| gain + self.level_gain(peak, partner));
+            let masked_gain =
+                found.map(|(gain, partner)| gain + self.level_gain(rule, peak, partner));
             here = EdgeScore {
                 time: peak.time(),
                 peaks: matches.len(),
@@ -209,9 +225,9 @@ impl<'a> PeakAligner<'a> {
         LinkExtension { edge: edge.time, matches }
     }
 
-    fn level_gain(&self, peak: &TimelinePeak, partner: &TimelinePeak) -> f32 {
+    fn level_gain(&self, rule: TalkRule, peak: &TimelinePeak, partner: &TimelinePeak) -> f32 {
         let error = (partner.nepers() - peak.nepers() - self.fit.level_change) / LEVEL_ERROR_NEPERS;
-        (LEVEL_GAIN - error * error / 2.0).max(-LEVEL_GAIN)
+        (rule.level_gain - error * error / 2.0).max(-rule.level_gain)
     }
 
     /// The partner of `peak`, if it has one, and what that gains. The pair then improves the fit.
@@ -296,7 +312,9 @@ impl RunningFit {
 
 #[cfg(test)]
 mod tests {
-    use super::super::made_up::{MadeUpAudio, hum, in_turn, rounded, silence, speech, timeline};
+    use super::super::made_up::{
+        MadeUpAudio, hum, in_turn, link, rounded, silence, speech, timeline,
+    };
     use super::*;
 
     /// The link from `later` to `earlier`, which are the same at 2 s. Its `to` is in their seconds.
@@ -328,30 +346,27 @@ mod tests {
         assert!(link_of(&advert, &shorter).to.end < 5.2);
     }
 
-    /// An advert of 8 s, and an airing in which talk leaves one peak in `step` of its last 3 s.
-    fn with_talk_at_the_end(step: usize) -> (MadeUpAudio, MadeUpAudio) {
+    /// Where a link among `others` ends in an advert of 8 s. In one airing, talk leaves three peaks of
+    /// its last 3 s, which are so many `nepers` too loud.
+    fn end_under_talk(nepers: f32, others: &[Link]) -> f64 {
         let advert = speech(1, 8.0);
-        let mut talked_over = advert.under(&speech(2, 8.0), step);
+        let mut talked_over = advert.under(&speech(2, 8.0), 35);
+        talked_over.peaks.iter_mut().for_each(|peak| peak.strength += nepers);
         talked_over.peaks[..200].copy_from_slice(&advert.peaks[..200]);
-        (advert, talked_over)
+        let links = [&[link_of(&advert, &talked_over)], others].concat();
+        with_lone_links_extended(&timeline(&[&advert, &talked_over]), &links)[0].to.end
     }
 
     #[test]
-    fn peaks_under_talk_count_only_if_their_levels_are_right() {
-        let (advert, talked_over) = with_talk_at_the_end(15);
-        assert_eq!(rounded(&link_of(&advert, &talked_over).to), 0..8);
-        let louder = talked_over.with(|number, peak| peak.strength += f32::from(number >= 200));
-        assert_eq!(rounded(&link_of(&advert, &louder).to), 0..5);
+    fn a_lone_link_goes_on_through_very_few_peaks_if_their_levels_are_right() {
+        assert!(end_under_talk(0.0, &[]) > 7.5);
+        assert!(end_under_talk(1.0, &[]) < 5.5);
     }
 
     #[test]
-    fn only_a_lone_link_goes_on_under_talk_that_leaves_very_few_peaks() {
-        let (advert, talked_over) = with_talk_at_the_end(35);
-        let timeline = timeline(&[&advert, &talked_over]);
-        let link = link_of(&advert, &talked_over);
-        let end_among = |links: &[Link]| with_lone_links_extended(&timeline, links)[0].to.end;
-        assert!(end_among(std::slice::from_ref(&link)) > 7.5);
-        assert!(end_among(&[link.clone(), link]) < 5.5);
+    fn a_link_is_not_alone_with_a_third_airing_or_beside_a_splice() {
+        assert!(end_under_talk(0.0, &[link(2000.0, 0.0, 5.0)]) < 5.5);
+        assert!(end_under_talk(0.0, &[link(1005.0, 20.0, 3.0)]) < 5.5);
     }
 
     #[test]
