@@ -70,7 +70,7 @@ impl Bookings {
     fn check(&self, options: &Options) -> Result<BookingReport> {
         let log = Log::open(&self.log)?;
         let bytes = spreadsheet::read_file(&self.file)?;
-        // The log is enough. A catalogue also knows the adverts that have never aired.
+        // The log is enough. A catalogue also knows the adverts that were added since it was written.
         let catalogue: Option<Box<dyn Store>> =
             if options.names_store() { Some(options.store()?) } else { options.store().ok() };
         let mut settings = BookingOptions::default();

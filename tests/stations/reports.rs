@@ -1,9 +1,10 @@
 //! `bookings`, `corrections` and the reports, as commands and as routes.
 
+use earmark_synth::talk;
 use serde_json::{Value, json};
 
 use crate::kit::host::{Host, READER, TOKENS, WRITER};
-use crate::kit::studio::{Run, Studio, column};
+use crate::kit::studio::{Run, Studio, column, song};
 use crate::kit::workbook::workbook;
 
 const SCHEDULE: &str = "Station;Time;Title;Order\n\
@@ -70,6 +71,21 @@ fn bookings_follow_the_corrections() {
     assert_eq!(statuses(&studio), json!(["aired", "missed", "missed", "extra"]));
     let listed = run(&studio, "corrections list --format=jsonl").exits(0).json();
     assert_eq!(column(&listed, "/reason"), json!(["parody", "heard", "misdated"]));
+}
+
+#[test]
+fn an_advert_that_was_added_late_is_not_missed_until_a_rescan_has_looked() {
+    let studio = Studio::with_catalogue(1);
+    studio.record("show.wav", &talk(1, 40.0));
+    run(&studio, "monitor show.wav --station=One --began=2026-03-02T06:00Z").exits(1);
+    studio.record("late.wav", &song(2));
+    studio.run(&["add", "late.wav"]).exits(0);
+    studio.run(&["edit", "2", "title=Late"]).exits(0);
+    studio.write("late.csv", "station,time,title\nOne,2026-03-02T06:00:10Z,Late\n");
+    let check = || run(&studio, "bookings late.csv --tolerance=0.1").exits(0);
+    check().prints("1 not monitored").prints("earmark rescan");
+    run(&studio, "rescan").exits(0);
+    check().prints("1 missed");
 }
 
 #[test]

@@ -33,6 +33,8 @@ pub(super) struct Advert {
     pub tracks: Vec<i64>,
     /// The length of the shortest track with these tags, in the log or else in the catalogue.
     shortest: Option<Millis>,
+    /// It was never heard, but it was added after some of the air, which is yet to be searched.
+    pub needs_rescan: bool,
 }
 
 impl Advert {
@@ -64,10 +66,8 @@ impl Adverts {
         adverts.look_in_log(log, scope)?;
         let scoped = Filter { scope: scope.cloned(), ..Filter::default() };
         let mut unknown_names = log.unknown_tag_names(&scoped, &schedule.used_tag_names())?;
-        if let Some(catalogue) = catalogue
-            && !adverts.list.iter().all(Advert::is_known)
-        {
-            let names = adverts.look_in_catalogue(catalogue, scope)?;
+        if !adverts.list.iter().all(Advert::is_known) {
+            let names = adverts.look_in_catalogue(log, catalogue, scope)?;
             unknown_names.retain(|name| !names.contains(&comparable(name)));
         }
         if unknown_names.is_empty() {
@@ -88,8 +88,12 @@ impl Adverts {
             *spelling = (*spelling).min(&booking.advert);
         }
         let places: HashMap<_, _> = spellings.keys().copied().zip(0..).collect();
-        let advert =
-            |tags: &Tags| Advert { tags: tags.clone(), tracks: Vec::new(), shortest: None };
+        let advert = |tags: &Tags| Advert {
+            tags: tags.clone(),
+            tracks: Vec::new(),
+            shortest: None,
+            needs_rescan: false,
+        };
         Self {
             list: spellings.into_values().map(advert).collect(),
             of_booking: keys.iter().map(|key| places[key]).collect(),
@@ -119,33 +123,31 @@ impl Adverts {
         })
     }
 
-    /// Finds the adverts that have never aired. Returns the names of the catalogue's tags.
+    /// Finds the adverts that were never heard: in the log's copy of the catalogue, and then among
+    /// the tracks that were added since. Returns the names of those tracks' tags.
     fn look_in_catalogue(
         &mut self,
-        catalogue: &dyn Store,
+        log: &Log,
+        catalogue: Option<&dyn Store>,
         scope: Option<&(String, String)>,
     ) -> earmark_core::Result<BTreeSet<String>> {
-        let scope = scope.map(|(name, value)| folded_tag(name, value));
-        let mut by_first_tag = HashMap::<_, Vec<_>>::new();
-        for advert in self.list.iter_mut().filter(|advert| !advert.is_known()) {
-            let tags = folded_tags(&advert.tags);
-            by_first_tag.entry(tags.first().cloned()).or_default().push((tags, advert));
-        }
-        let mut names = BTreeSet::new();
-        for track in catalogue.tracks() {
-            let track = track?;
-            let own = matchable_tags(&track);
-            if scope.as_ref().is_some_and(|scope| !own.contains(scope)) {
-                continue;
+        let mut search = AdvertSearch::new(&mut self.list, scope);
+        let mut has_copy = false;
+        log.read(|db| {
+            queries::listed_tracks(db, |track, needs_rescan| {
+                has_copy = true;
+                search.offer(track, needs_rescan);
+            })
+        })?;
+        let mut names = search.tag_names;
+        if let Some(catalogue) = catalogue
+            && !self.list.iter().all(Advert::is_known)
+        {
+            let mut search = AdvertSearch::new(&mut self.list, scope);
+            for track in catalogue.tracks() {
+                search.offer(&track?, has_copy);
             }
-            let length = time::millis(track.duration);
-            for tag in &own {
-                let adverts = by_first_tag.get_mut(&Some(tag.clone())).into_iter().flatten();
-                for (_, advert) in adverts.filter(|(tags, _)| tags.is_subset(&own)) {
-                    advert.shortest = Some(advert.shortest.unwrap_or(length).min(length));
-                }
-            }
-            names.extend(own.into_iter().map(|(name, _)| name));
+            names.extend(search.tag_names);
         }
         Ok(names)
     }
@@ -163,6 +165,43 @@ impl Adverts {
             format!("{}: no known track has {tags}, so no play can serve it", listed(&rows))
         };
         rows.into_iter().map(warning).collect()
+    }
+}
+
+/// Compares tracks with the adverts that are not known yet.
+struct AdvertSearch<'a> {
+    by_first_tag: HashMap<(String, String), Vec<(FoldedTags, &'a mut Advert)>>,
+    scope: Option<(String, String)>,
+    /// Of all tracks in the scope that it was offered.
+    tag_names: BTreeSet<String>,
+}
+
+impl<'a> AdvertSearch<'a> {
+    fn new(adverts: &'a mut [Advert], scope: Option<&(String, String)>) -> Self {
+        let mut by_first_tag = HashMap::<_, Vec<_>>::new();
+        for advert in adverts.iter_mut().filter(|advert| !advert.is_known()) {
+            let tags = folded_tags(&advert.tags);
+            let first = tags.first().cloned().unwrap_or_default();
+            by_first_tag.entry(first).or_default().push((tags, advert));
+        }
+        let scope = scope.map(|(name, value)| folded_tag(name, value));
+        Self { by_first_tag, scope, tag_names: BTreeSet::new() }
+    }
+
+    fn offer(&mut self, track: &Track, needs_rescan: bool) {
+        let own = matchable_tags(track);
+        if self.scope.as_ref().is_some_and(|scope| !own.contains(scope)) {
+            return;
+        }
+        let length = time::millis(track.duration);
+        for tag in &own {
+            let adverts = self.by_first_tag.get_mut(tag).into_iter().flatten();
+            for (_, advert) in adverts.filter(|(tags, _)| tags.is_subset(&own)) {
+                advert.shortest = Some(advert.shortest.unwrap_or(length).min(length));
+                advert.needs_rescan |= needs_rescan;
+            }
+        }
+        self.tag_names.extend(own.into_iter().map(|(name, _)| name));
     }
 }
 

@@ -72,7 +72,7 @@ impl Default for BookingOptions {
 
 impl Log {
     /// Checks the bookings in `file`, the bytes of a CSV file or an `.xlsx` workbook, against the
-    /// plays. `catalogue` tells an advert that has never aired from a typing mistake.
+    /// plays. `catalogue` tells an advert that is new to the log from a typing mistake.
     /// `docs/reports.md` has the columns and the rules. Nothing is changed.
     ///
     /// # Errors

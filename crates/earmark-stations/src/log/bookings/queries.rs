@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use earmark_core::Track;
 use rusqlite::Row;
 
-use crate::log::database::{Sql, Statements, Transaction};
+use crate::log::database::{Sql, Statements, Transaction, json_column};
 use crate::log::filter::{Filter, Selected, list};
 use crate::log::{LoggedPlay, outages, plays};
 use crate::time::{self, Millis};
@@ -33,6 +34,17 @@ pub(super) fn track_lengths(db: &Transaction, filter: &Filter) -> Sql<Vec<(i64, 
         lengths.push((row, time::millis(seconds.unwrap_or_default())));
     }
     Ok(lengths)
+}
+
+/// Gives `take` each track of the log's copy of the catalogue, and whether any air is yet to be
+/// searched for it.
+pub(super) fn listed_tracks(db: &Transaction, mut take: impl FnMut(&Track, bool)) -> Sql<()> {
+    let sql = "SELECT listing -> 'track' AS track, searched_air IS NOT NULL FROM catalogue_tracks";
+    let read = |row: &Row<'_>| {
+        take(&json_column(row, "track")?, row.get(1)?);
+        Ok(())
+    };
+    db.rows(sql, [], read).map(drop)
 }
 
 /// Gives `take` each play of `tracks` on `stations` that starts in one of `periods`.

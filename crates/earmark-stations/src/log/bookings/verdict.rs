@@ -219,6 +219,11 @@ impl StationCheck<'_> {
             let cause = if window.start > self.now { "has not come" } else { "is not over" };
             return Some(format!("its time {cause} yet"));
         }
+        if advert.needs_rescan {
+            return Some(
+                "it was added later, and `earmark rescan` has not looked for it yet".into(),
+            );
+        }
         let unheard = &self.booked.unheard;
         let last_start = (window.end - START_ERROR).max(window.start);
         let gaps = &unheard[unheard.partition_point(|gap| gap.end <= window.start)..];
