@@ -144,6 +144,29 @@ impl Search for Client {
     }
 }
 
+impl Client {
+    /// Up to `max` items from the pages of `/v1/tracks` with this `query`.
+    fn list<T>(
+        &self,
+        query: &str,
+        after: TrackId,
+        max: usize,
+        items_of: impl Fn(TrackPage) -> Vec<T>,
+    ) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        let mut after = Some(after);
+        while let Some(id) = after.filter(|_| items.len() < max) {
+            let limit = MAX_PAGE_SIZE.min((max - items.len()) as u64);
+            let path = format!("/v1/tracks?after={id}&limit={limit}&{query}");
+            let page: TrackPage =
+                self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
+            after = page.next.filter(|&next| next > id);
+            items.extend(items_of(page));
+        }
+        Ok(items)
+    }
+}
+
 impl Store for Client {
     fn totals(&self) -> Result<(u64, f64)> {
         self.connection.about().map(|about| (about.tracks, about.duration))
@@ -159,35 +182,15 @@ impl Store for Client {
 
     fn tracks_with_words(&self, words: &str, after: TrackId, max: usize) -> Result<Vec<Track>> {
         let words = String::from_iter(form_urlencoded::byte_serialize(words.as_bytes()));
-        let mut tracks = Vec::new();
-        let mut after = Some(after);
-        while let Some(id) = after.filter(|_| tracks.len() < max) {
-            let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
-            let path = format!("/v1/tracks?after={id}&limit={limit}&q={words}");
-            let page: TrackPage =
-                self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
-            after = page.next.filter(|&next| next > id);
-            tracks.extend(page.tracks);
-        }
-        Ok(tracks)
+        self.list(&format!("q={words}"), after, max, |page| page.tracks)
     }
 
     fn identified_tracks(&self, after: TrackId, max: usize) -> Result<Vec<IdentifiedTrack>> {
-        let mut tracks = Vec::new();
-        let mut after = Some(after);
-        while let Some(id) = after.filter(|_| tracks.len() < max) {
-            let limit = MAX_PAGE_SIZE.min((max - tracks.len()) as u64);
-            let path = format!("/v1/tracks?after={id}&limit={limit}&identified=true");
-            let page: TrackPage =
-                self.connection.request(Method::GET, &path, None, QUERY_TIMEOUT)?;
-            after = page.next.filter(|&next| next > id);
-            match page.identified {
-                Some(identified) => tracks.extend(identified),
-                // A server of an earlier release ignores the parameter.
-                None => tracks.extend(page.tracks.into_iter().map(IdentifiedTrack::from)),
-            }
-        }
-        Ok(tracks)
+        self.list("identified=true", after, max, |page| match page.identified {
+            Some(identified) => identified,
+            // A server of an earlier release ignores the parameter.
+            None => page.tracks.into_iter().map(IdentifiedTrack::from).collect(),
+        })
     }
 
     fn put(&self, references: Vec<Reference>) -> Result<Vec<Result<Outcome>>> {
