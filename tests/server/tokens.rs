@@ -269,6 +269,10 @@ fn no_parameter_count_or_id_tells_a_client_of_another() {
     );
     let unreadable = get("plays/1/audio");
     assert!(unreadable.status >= 400 && !unreadable.text.contains("archive"), "{unreadable:?}");
+
+    let strike = json!({"action": "strike", "play": 1, "reason": "It was Rival's"}).to_string();
+    ask(&host, Write.token(), "POST /v1/corrections", strike.as_bytes()).is(201);
+    get("plays/1/audio").refuses(403, "forbidden");
 }
 
 #[test]

@@ -46,7 +46,7 @@ function correctionRow(correction, onCorrected) {
     when(start_time),
     caption(play?.struck ? make("s", "", name) : name, [station, ...history].filter(Boolean).join("\n")),
     reverted ? make("span", "state", "Reverted") : make("span", `state ${className}`, label),
-    make("span", "actions", play ? listenButton(play) : "", revertButton),
+    make("span", "actions", play && !(play.struck && server.isClient) ? listenButton(play) : "", revertButton),
   );
 }
 

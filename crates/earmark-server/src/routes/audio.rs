@@ -43,6 +43,10 @@ pub(super) async fn of_play(
     let format = file_format(&parameters)?;
     let read = move |log: &Log| {
         let play = find_play(log, &scope, &id)?;
+        if scope.is_client() && play.struck {
+            // What really aired then may be another client's advert.
+            return Err(Code::Forbidden.because("this token gets no audio of a struck-out play"));
+        }
         if scope.is_client() && format == Some(ClipFormat::Original) {
             return Err(Code::Invalid.because("the original audio holds more than the play"));
         }

@@ -11,7 +11,7 @@ export const HOSTILE_CELL = `"'${HOSTILE.replaceAll('"', '""')}"`;
 export const DESKTOP = { width: 1100, height: 800 };
 export const PHONE = { width: 360, height: 800 };
 /** Only a test that fails waits this long. */
-const TIMEOUT_MS = 120_000;
+export const TIMEOUT_MS = 120_000;
 
 const onPath = (process.env.PATH ?? "").split(path.delimiter).map((at) => path.join(at, "chromium"));
 export const browser = await chromium.launch({

@@ -1,7 +1,7 @@
 // Archive's log again: filters, columns, totals by time of day, unidentified music and a track's history.
 
 import assert from "node:assert/strict";
-import { HOSTILE_CELL, SERVER_URL, assertNear, checkLayout, openTab, openView, page, playing, press, save, shows, submitDialog } from "./browser.js";
+import { HOSTILE_CELL, SERVER_URL, TIMEOUT_MS, assertNear, checkLayout, openTab, openView, page, playing, press, save, shows, submitDialog } from "./browser.js";
 
 const view = page.locator("#plays-view");
 const exported = async () => String((await save("Export CSV")).bytes).trim().split("\n");
@@ -69,7 +69,9 @@ await press("Edit 2.wav");
 await submitDialog({ Artist: "<b>Bo</b>" });
 await shows("#tracks", "<b>Bo</b>");
 // The log notices the edit within a few seconds.
+const deadline = Date.now() + TIMEOUT_MS;
 for (let history = ""; !history.includes("was set to “<b>Bo</b>”"); await page.keyboard.press("Escape")) {
+  assert(Date.now() < deadline, history);
   await press("History of 2.wav");
   await page.locator("dialog[open] .quiet").waitFor();
   history = await page.locator("dialog[open]").innerText();
