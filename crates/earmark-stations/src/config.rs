@@ -170,7 +170,8 @@ impl Config {
     /// Reads `text`, which is the content of the file at `path`.
     pub fn parse(path: &Path, text: &str) -> Result<Self> {
         let file = toml::from_str::<StationsFile>(text).map_err(|error| {
-            (error.span().map_or(0, |span| span.start), without_quotes(error.message()))
+            let at = error.span().map_or(0, |span| span.start);
+            (at, explain(error.message(), text.get(at..).unwrap_or_default()))
         });
         let config = file.and_then(StationsFile::checked).map_err(|(at, cause)| {
             let line = line_ends(text.get(..at).unwrap_or(text)) + 1;
@@ -315,6 +316,18 @@ fn ensure(holds: bool, otherwise: &str) -> Check {
     holds.then_some(()).ok_or_else(|| otherwise.to_owned())
 }
 
+/// The parser's `message` about the start of `rest`, in a user's words.
+fn explain(message: &str, rest: &str) -> String {
+    match rest.chars().next() {
+        // Word processors and web pages put these in, and they look like the right ones.
+        Some('\u{a0}') => "it has a non-breaking space; type a plain one".to_owned(),
+        Some('“' | '”' | '„' | '‘' | '’') => {
+            "it has curly quotes; type plain ones".to_owned()
+        }
+        _ => without_quotes(message).replace("expected f64", "expected a number without quotes"),
+    }
+}
+
 /// The parser quotes a value that has the wrong type.
 fn without_quotes(message: &str) -> String {
     match message.split_once(" \"").zip(message.rsplit_once('"')) {
@@ -413,6 +426,9 @@ mod tests {
             (format!("{ONE}headers = {{ X-Key = \"hunter2\\n:\" }}"), "line 4: the header x-key"),
             (format!("{ONE}[station.headers]\nX-Key = 2"), "line 5: a header's value must be"),
             (format!("{ONE}headers = 'X-Key: hunter2'"), "line 4: invalid type: string, expected"),
+            ("timezone =\u{a0}'UTC'".into(), "line 1: it has a non-breaking space"),
+            ("timezone = “UTC”".into(), "line 1: it has curly quotes"),
+            ("keep_audio_days = '7'".into(), "line 1: invalid type: string, expected a number"),
             ("max_audio_gigabytes = nan".into(), "line 1: it must be from 0"),
         ];
         for (text, expected) in cases {
