@@ -24,6 +24,9 @@ const MIN_SETBACK: Millis = 2 * SECOND;
 pub(super) struct Era(Option<i64>);
 
 impl Era {
+    /// For a span that is not compared with others.
+    pub const NONE: Self = Self(None);
+
     /// Whether the same time of day in both means the same air.
     pub fn agrees_with(self, other: Self) -> bool {
         self.0.zip(other.0).is_none_or(|(one, other)| one == other)

@@ -8,11 +8,13 @@ use earmark_core::{Error, Result};
 use earmark_support::span::Span;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use rusqlite::types::ValueRef;
 use rusqlite::{Row, params};
 
-use super::anchors::{self, shifted};
+use super::anchors::{self, Era, shifted};
 use super::database::{Log, Sql, Statements, Transaction, span_columns, zone_column};
 use super::recordings;
+use super::sessions::SessionId;
 use super::timeline::{self, SessionSpan};
 use crate::audio_file::AudioFile;
 use crate::clip::{AudioRun, Clip, ClipFormat, ClipSection, KeptAudio};
@@ -85,13 +87,20 @@ fn check_length(span: &Range<Millis>, max_hours: i64) -> Result<()> {
     Err(Error::invalid("the audio", cause))
 }
 
-/// Whether any audio of the play with this `id` and these `times` can be served, and what it lacks.
-pub(super) fn of_play(
-    db: &Transaction,
-    id: i64,
-    times: &Range<Millis>,
-) -> Sql<(bool, Option<MissingAudio>)> {
-    let (_, plan) = best_way(db, id, times)?;
+/// Whether any audio of a play can be served, and what it lacks. `play` is its row of `plays`.
+pub(super) fn of_play(db: &Transaction, play: &Row<'_>) -> Sql<(bool, Option<MissingAudio>)> {
+    let times = span_columns(play)?;
+    let is_joined = play.get_ref("reports")? != ValueRef::Null;
+    let plan = match play.get("session")? {
+        // Reports read many plays, and nearly all were heard once. Then the row tells the only way.
+        Some(id) if !is_joined => {
+            let session = SessionId { id, station: play.get("station")? };
+            let shift: Millis = play.get("shift")?;
+            let positions = shifted(&times, -shift);
+            AudioPlan::new(db, &[SessionSpan { session, positions, shift, era: Era::NONE }], times)?
+        }
+        _ => best_way(db, play.get("id")?, &times)?.1,
+    };
     let has_audio = plan.kept_length() > 0;
     let longest = plan.gaps().max_by_key(|(times, _)| times.length());
     let absence = longest.map(|(_, absence)| absence);

@@ -253,7 +253,7 @@ fn read(db: &Transaction, row: &Row<'_>) -> Sql<LoggedPlay> {
     let entered = session_start.is_none();
     let heard = completeness_columns(row)?;
     let heard = heard.as_ref();
-    let (has_audio, missing_audio) = audio::of_play(db, row.get("id")?, &span)?;
+    let (has_audio, missing_audio) = audio::of_play(db, row)?;
     Ok(LoggedPlay {
         id: row.get::<_, i64>("id")?.cast_unsigned(),
         station: row.get("name")?,
