@@ -77,11 +77,13 @@ impl<'a> Candidate<'a> {
         self.segments.iter().flat_map(|segment| self.points_of(segment)).copied().collect()
     }
 
-    /// Those points, and the points of the track before its first segment and after its last.
-    pub fn points_of_whole_track(&self) -> Vec<Point> {
+    /// The points of the whole track but its fades, also before the first segment and after the last.
+    pub fn points_between_fades(&self, params: Parameters) -> Vec<Point> {
+        let fade = params.fade(self.track().duration);
         let mut whole = self.clone();
-        whole.segments[0].span.start = f64::MIN;
-        whole.segments[self.segments.len() - 1].span.end = f64::MAX;
+        whole.segments[0].span.start = self.trace(self.first()).track_extent().start + fade;
+        let last = self.segments.len() - 1;
+        whole.segments[last].span.end = self.trace(self.last()).track_extent().end - fade;
         whole.points()
     }
 

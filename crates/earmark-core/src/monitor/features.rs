@@ -46,8 +46,8 @@ pub(super) struct Features {
     pub heard_share: f64,
     /// The share of the track that it lasts.
     pub track_share: f64,
-    /// The most evidence against the track in any stretch of it, from its start to its end. It
-    /// comes from features that are missing where nothing could have hidden them.
+    /// The most evidence against the track in any stretch of it between its fades. It comes
+    /// from features that are missing where nothing could have hidden them.
     pub deficit: f64,
     pub rivals: Rivals,
 }
@@ -89,7 +89,7 @@ impl Features {
             confirmation: presence - evidence::presence(searched, params),
             heard_share: heard as f64 / points.len().max(1) as f64,
             track_share: (candidate.seconds() / candidate.track().duration).min(1.0),
-            deficit: worst_deficit(&candidate.points_of_whole_track()),
+            deficit: worst_deficit(&candidate.points_between_fades(params)),
             rivals,
         }
     }

@@ -1,5 +1,7 @@
 //! Decides whether a candidate is a play, and what kind of play.
 
+use earmark_fingerprint::unstable::network::sigmoid;
+
 use super::features::Features;
 use super::model::PlayModel;
 use super::parameters::Parameters;
@@ -18,7 +20,7 @@ const CERTAIN_SCORE: f64 = 180.0;
 pub(super) enum Judge {
     /// Version 2 of `constellation`, on which the model was fitted.
     Fitted(&'static PlayModel),
-    /// Its weights mean what version 2's do, but the scores of its searches are no odds.
+    /// It weighs missing features too, but the scores of its searches are no odds.
     Version1,
     /// They count what was found, and say little about what is missing.
     Papers,
@@ -59,7 +61,7 @@ pub(super) fn verdict(features: &Features, params: Parameters) -> Verdict {
     let is_remnant = features.rivals.is_left_by_version && features.length < params.window;
     Verdict {
         is_play: has_aired && !is_remnant,
-        confidence: log_odds.map(|odds| 1.0 / (1.0 + (-odds).exp())),
+        confidence: log_odds.map(|odds| sigmoid(odds as f32).into()),
         is_unaltered: model.is_none_or(|model| model.unaltered.log_odds(features) >= 0.0),
         is_featured: model.is_none_or(|model| model.featured.log_odds(features) >= 0.0),
     }

@@ -175,14 +175,28 @@ impl<'a> Monitor<'a> {
     fn with_handle(search: SearchHandle<'a>, options: &MonitorOptions) -> Self {
         let engine = search.engine().clone();
         let params = Parameters::new(&engine, options.unbroken);
+        let history =
+            History::new(&engine, engine.running_extractor(), params, options.with_pieces);
+        let scheduler = Scheduler::Gaps(GapScheduler::new(options, params));
+        let music = Some(MusicDetector::new(&engine));
+        Self::from_parts(search, params, history, scheduler, music)
+    }
+
+    fn from_parts(
+        search: SearchHandle<'a>,
+        params: Parameters,
+        history: History,
+        scheduler: Scheduler,
+        music: Option<MusicDetector>,
+    ) -> Self {
         Self {
             search,
             params,
-            history: History::new(&engine, engine.running_extractor(), params, options.with_pieces),
-            scheduler: Scheduler::Gaps(GapScheduler::new(options, params)),
+            history,
+            scheduler,
             trackers: Vec::new(),
             reporter: Reporter::new(params),
-            music: Some(MusicDetector::new(&engine)),
+            music,
             events: Vec::new(),
         }
     }
@@ -272,11 +286,6 @@ impl<'a> Monitor<'a> {
         if let Scheduler::Gaps(scheduler) = &mut self.scheduler {
             scheduler.behind = seconds;
         }
-    }
-
-    fn set_judge(&mut self, judge: Judge) {
-        self.params.judge = judge;
-        self.reporter = Reporter::new(self.params);
     }
 
     /// The plays that have not ended, as they stand.

@@ -15,6 +15,9 @@ const FAINT_MISS: f32 = 1.3;
 const FAINT_MISS_DISCOUNT: f32 = 0.8;
 /// For version 1, every missing feature counts this share.
 const VERSION_1_MISS_SHARE: f32 = 0.8;
+/// A fade takes about this share of a track, up to so many slots.
+const FADE_SHARE: f64 = 0.015;
+const MAX_FADE: f64 = 12.0;
 
 /// The figures in the comments are for `constellation`, whose window is 10 s.
 #[derive(Debug, Clone, Copy)]
@@ -68,6 +71,12 @@ impl Parameters {
     /// A quarter of a second: the unit of time of a path.
     pub fn slot(self) -> f64 {
         self.window / 40.0
+    }
+
+    /// Up to 3 s at each end of a track of this `duration` may be a fade. Louder audio next to the
+    /// track hides a fade's features, so they prove nothing by being missing.
+    pub fn fade(self, duration: f64) -> f64 {
+        (FADE_SHARE * duration).min(MAX_FADE * self.slot())
     }
 
     /// 2.5 s between frames. A frame is two steps long, so one of them holds all of a jingle.

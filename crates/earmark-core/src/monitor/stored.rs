@@ -13,8 +13,9 @@ use super::evidence;
 use super::history::History;
 use super::judge::Judge;
 use super::model::PlayModel;
+use super::parameters::Parameters;
 use super::searcher::Searcher;
-use super::{Monitor, MonitorOptions, Play, Scheduler};
+use super::{Monitor, Play, Scheduler, SearchHandle};
 use crate::{
     Alignment, Catalogue, Effort, Error, Fingerprint, Match, Result, Search, Track, TrackId,
 };
@@ -115,14 +116,14 @@ pub(super) fn monitor(
     pieces: Vec<StoredPiece>,
     mut sightings: Vec<Sighting>,
 ) -> Monitor<'_> {
-    let mut monitor = Monitor::new(search, &MonitorOptions::default());
-    let extractor = StoredExtractor { pieces, rate: monitor.sample_rate().into() };
-    monitor.music = None;
-    monitor.set_judge(Judge::Fitted(PlayModel::stored()));
-    monitor.history = History::new(search.engine(), Box::new(extractor), monitor.params, false);
+    let engine = search.engine();
+    let judge = Judge::Fitted(PlayModel::stored());
+    let params = Parameters { judge, ..Parameters::new(engine, false) };
+    let extractor = StoredExtractor { pieces, rate: engine.sample_rate().into() };
+    let history = History::new(engine, Box::new(extractor), params, false);
     sightings.sort_by(|a, b| b.span.end.total_cmp(&a.span.end));
-    monitor.scheduler = Scheduler::Sighted(SightingScheduler { sightings, is_last: false });
-    monitor
+    let scheduler = Scheduler::Sighted(SightingScheduler { sightings, is_last: false });
+    Monitor::from_parts(SearchHandle::Borrowed(search), params, history, scheduler, None)
 }
 
 /// Lets the time of the pieces with these `spans` pass.

@@ -6,7 +6,6 @@ use earmark_support::span::{self, Span};
 
 use super::alignment;
 use super::candidate::Candidate;
-
 use super::evidence::Trace;
 use super::judge::Verdict;
 use super::parameters::Parameters;
@@ -21,10 +20,6 @@ const MIN_GAP: f64 = 1.0;
 const MAX_LOST_EDGE: f64 = 3.6;
 /// …but no more than this share of a short track.
 const MAX_LOST_SHARE: f64 = 0.2;
-/// The last seconds of a long track's fade-out are too faint to hear. So it may lack this share, up to
-/// so many slots.
-const FADE_SHARE: f64 = 0.015;
-const MAX_FADE: f64 = 12.0;
 
 pub(super) fn play(candidate: &Candidate<'_>, verdict: &Verdict, params: Parameters) -> Play {
     let track = candidate.track();
@@ -59,8 +54,8 @@ pub(super) fn play(candidate: &Candidate<'_>, verdict: &Verdict, params: Paramet
 }
 
 fn max_lost_edge(duration: f64, params: Parameters) -> f64 {
-    let slots = (FADE_SHARE * duration / params.slot()).clamp(MAX_LOST_EDGE, MAX_FADE);
-    (slots * params.slot()).min(MAX_LOST_SHARE * duration)
+    let cross_fade = (MAX_LOST_EDGE * params.slot()).min(MAX_LOST_SHARE * duration);
+    cross_fade.max(params.fade(duration))
 }
 
 fn passage(candidate: &Candidate<'_>, segment: &Segment) -> Passage {

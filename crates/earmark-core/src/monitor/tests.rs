@@ -233,8 +233,10 @@ fn after_a_pause_a_track_may_go_back_only_a_few_seconds() {
 
 #[test]
 fn a_long_track_is_complete_without_the_end_of_its_fade() {
-    let faded = trace(1, 180.0, 10.0, &[(10.0..188.0, CLEAR), (188.0..190.0, [-0.6; 10])]);
+    let faded = trace(1, 180.0, 10.0, &[(10.0..188.0, CLEAR), (188.0..190.0, ABSENT)]);
     assert!(plays(&[faded])[0].complete);
+    let cut = trace(1, 180.0, 10.0, &[(10.0..186.0, CLEAR)]);
+    assert!(!plays(&[cut])[0].complete);
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use earmark_fingerprint::unstable::engine::StoredPeak;
 use earmark_fingerprint::unstable::network::named_features;
+use earmark_support::statistics::quantile;
 
 /// Peaks of a lower rank than this are strong, and those from the second on are weak.
 const STRONG_RANKS: u8 = 4;
@@ -91,10 +92,11 @@ impl MusicFeatures {
         let strong = select(peaks, |peak| peak.rank < STRONG_RANKS);
         let weak = select(peaks, |peak| peak.rank >= WEAK_RANKS);
         let levels = slot_levels(peaks, seconds);
-        let mut sorted = levels.clone();
-        sorted.sort_by(f32::total_cmp);
-        let quantile = |share: f32| sorted[(share * sorted.len() as f32) as usize];
-        let quiet = select(peaks, |peak| levels[slot(peak, levels.len())] <= quantile(0.5));
+        let level_at = |share| {
+            quantile(levels.iter().map(|&level| level.into()), share).unwrap_or_default() as f32
+        };
+        let usual_level = level_at(0.5);
+        let quiet = select(peaks, |peak| levels[slot(peak, levels.len())] <= usual_level);
         let strong_levels = slot_levels(&strong, seconds);
         let pitches = PitchCounts::of(peaks);
         let onsets = onset_counts(peaks, seconds);
@@ -122,8 +124,8 @@ impl MusicFeatures {
             low_contrast: contrast(&low),
             middle_contrast: contrast(&middle),
             high_contrast: contrast(&high),
-            usual_depth: quantile(0.9) - quantile(0.5),
-            pause_depth: quantile(0.9) - quantile(0.1),
+            usual_depth: level_at(0.9) - usual_level,
+            pause_depth: level_at(0.9) - level_at(0.1),
             low_flutter: flutter(&low, seconds),
             middle_flutter: flutter(&middle, seconds),
             high_flutter: flutter(&high, seconds),
