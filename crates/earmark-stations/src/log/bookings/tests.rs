@@ -1,6 +1,9 @@
 //! Bookings against a small log. It starts at 23:00 on 28 March 2026 in Berlin, whose clocks skip
 //! from 02:00 to 03:00 that night.
 
+// A list of outages is a list of ranges, also if it has only one.
+#![allow(clippy::single_range_in_vec_init)]
+
 use std::ops::Range;
 
 use earmark_core::Tags;
