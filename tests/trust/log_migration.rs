@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use earmark_stations::{Filter, Log};
+use earmark_synth::music;
 
 use super::faults::{Injection, fail_each_call};
 use crate::kit::studio::{Studio, copy_folder};
@@ -30,14 +31,15 @@ fn format(folder: &Path) -> i64 {
 #[ignore = "needs strace"]
 fn the_migration_survives_a_kill_or_a_full_disk_at_every_call() {
     let studio = Studio::empty();
-    earmark_core::Catalogue::open_or_create(studio.path("db"), &Default::default()).unwrap();
+    studio.record("jingle.wav", &music(9, 2.0));
+    studio.run(&["add", "jingle.wav"]).exits(0);
     let released = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stations/fixtures/log-1");
     let folder = studio.path("log");
     let reset = || copy_folder(&released, &folder);
     reset();
     let expected = contents(&folder);
     let mut formats_after_kills = Vec::new();
-    // The catalogue is empty, so it has nothing to do but to migrate the log.
+    // It finds no play, but notes that it has looked, and that is a write.
     let migrate = ["rescan", "--log=log"];
     fail_each_call(&studio, &migrate, reset, |faulty| {
         assert_eq!(contents(&folder), expected, "{faulty:?}");
