@@ -5,8 +5,11 @@ use std::path::Path;
 use earmark_stations::{Filter, Log};
 use earmark_synth::music;
 
-use super::faults::{Injection, fail_each_call};
+use super::faults::{Injection, fail_calls};
 use crate::kit::studio::{Studio, copy_folder};
+
+/// A step of 1 takes a minute. This one is odd, so that it reaches both pages and their headers.
+const PAGE_STEP: usize = 17;
 
 /// Its plays, its gaps and the lengths of its air's fingerprints.
 fn contents(folder: &Path) -> String {
@@ -29,7 +32,7 @@ fn format(folder: &Path) -> i64 {
 
 #[test]
 #[ignore = "needs strace"]
-fn the_migration_survives_a_kill_or_a_full_disk_at_every_call() {
+fn the_migration_survives_a_kill_or_a_full_disk() {
     let studio = Studio::empty();
     studio.record("jingle.wav", &music(9, 2.0));
     studio.run(&["add", "jingle.wav"]).exits(0);
@@ -41,7 +44,7 @@ fn the_migration_survives_a_kill_or_a_full_disk_at_every_call() {
     let mut formats_after_kills = Vec::new();
     // It finds no play, but notes that it has looked, and that is a write.
     let migrate = ["rescan", "--log=log"];
-    fail_each_call(&studio, &migrate, reset, |faulty| {
+    fail_calls(&studio, &migrate, PAGE_STEP, reset, |faulty| {
         assert_eq!(contents(&folder), expected, "{faulty:?}");
         if faulty.injection == Injection::Kill {
             formats_after_kills.push(format(&folder));

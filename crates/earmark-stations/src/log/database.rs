@@ -31,6 +31,8 @@ const APPLICATION_ID: i64 = 0x4541_524c;
 /// A commit is synced. The write-ahead log stays small, so that it needs no room on a full disk.
 const SETTINGS: &str = "PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 200;
     PRAGMA journal_size_limit = 4000000; PRAGMA foreign_keys = OFF";
+/// To migrate a larger log takes more than a few seconds.
+const SLOW_MIGRATION_BYTES: u64 = 100 << 20;
 const CACHED_STATEMENTS: usize = 64;
 /// A listener that has not reported for this long is taken to be gone. It is long enough for a
 /// restarted service to recognise the plays that a kill interrupted.
@@ -192,7 +194,10 @@ impl Log {
             let mut kept = lock(&self.migrated);
             let migrated = match kept.take() {
                 Some(migrated) if migrated.is_current()? => migrated,
-                _ => MigratedCopy::new(&self.path())?,
+                _ => {
+                    self.warn_if_large("is read through a copy until a command writes to it");
+                    MigratedCopy::new(&self.path())?
+                }
             };
             read(&Transaction { connection: &kept.insert(migrated).copy, ..*db })
         })
@@ -211,6 +216,7 @@ impl Log {
         let written = self.transaction(TransactionBehavior::Immediate, |db| {
             if migration::is_format_1(db)? {
                 lock(&self.migrated).take();
+                self.warn_if_large("is being migrated");
                 migration::run(db)?;
             }
             change(db)
@@ -236,6 +242,14 @@ impl Log {
             Ok(value)
         });
         result.map_err(|error| self.explain(error))
+    }
+
+    fn warn_if_large(&self, consequence: &str) {
+        let path = self.path();
+        if path.metadata().is_ok_and(|about| about.len() > SLOW_MIGRATION_BYTES) {
+            let path = path.display();
+            tracing::warn!("{path} is from earmark 0.2 and {consequence}; this can take minutes");
+        }
     }
 
     fn explain(&self, error: rusqlite::Error) -> Error {

@@ -144,20 +144,22 @@ pub(super) fn of_play(db: &Connection, id: i64, margin: Millis) -> Sql<Vec<Vec<S
         let anchor = anchors::of_play(db, report.session, &report.play.span)?;
         let shift = report.shift + play_reports::clock_difference(&stored.joined, &report.dated());
         let whole = SessionSpan { positions: shifted(&wanted, -shift), shift, ..anchor };
-        if stored.times.length_without([shifted(&report.play.span, shift)]) < MAX_ROUNDING {
-            ways.push((!report.is_complete(), vec![whole.clone()]));
-        }
         let sql = "SELECT start, end FROM sessions WHERE id = ?";
         let session = db.prepare_cached(sql)?.query_row([report.session], span_columns)?;
+        let reported = shifted(&report.play.span.intersection(&session), shift);
+        if stored.times.length_without([reported]) < MAX_ROUNDING {
+            ways.push((!report.is_complete(), vec![whole.clone()]));
+        }
         parts.push(whole.during(&shifted(&session, shift)));
     }
     ways.sort_by_key(|&(is_incomplete, _)| is_incomplete);
     let mut ways: Vec<_> = ways.into_iter().map(|(_, way)| way).collect();
-    match parts.len() {
-        // A user entered it.
-        0 => ways.push(covering_once(db, stored.station, wanted)?),
-        1 => {}
-        _ => ways.push(without_overlaps(parts, |_, _| true)),
+    if parts.len() > 1 {
+        ways.push(without_overlaps(parts, |_, _| true));
+    } else if ways.is_empty() {
+        // A user entered it, or earmark 0.2 joined it and noted only its first session.
+        parts.extend(heard(db, stored.station, &wanted)?);
+        ways.push(without_overlaps(parts, |_, _| true));
     }
     Ok(ways)
 }

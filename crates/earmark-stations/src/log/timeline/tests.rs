@@ -414,6 +414,18 @@ fn an_import_checks_a_play_of_an_older_release_but_a_rescan_does_not_fail_it() {
 }
 
 #[test]
+fn a_play_that_an_older_release_joined_across_a_restart_has_the_audio_of_both_sessions() {
+    let world = World::new();
+    let mut first = world.listen(0);
+    first.play(1, 100..108, 0, false);
+    world.pass(108, &mut [&mut first]);
+    world.clock.advance(4 * SECOND);
+    world.pass(20, &mut [&mut world.listen(0)]);
+    world.log.write(|db| db.execute("UPDATE plays SET end = start + 20000", [])).unwrap();
+    assert_eq!(world.audio(1), [(1, 100..108), (2, 0..8)]);
+}
+
+#[test]
 fn a_station_that_was_never_heard_has_no_uptime() {
     let world = World::new();
     let mut one = Listener::new("http://127.0.0.1/one", None, 0);
