@@ -212,12 +212,15 @@ fn a_log_of_each_format_can_be_read_searched_and_added_to() {
     for (fixture, complete) in [("log-1", Value::Null), ("log-2", json!(true))] {
         copy_folder(&fixtures.join(fixture), &studio.path("air"));
         let first = || plays(&studio, &["--station=One", "--tag=title=First"]);
-        let before = first();
+        let mut before = first();
         assert_spans(&before, &[(1, 4.0, 24.0)]);
         assert_eq!(before[0]["complete"], complete);
         let found = studio.json(0, &["rescan", "--log=air"]);
         assert_spans(&found, &[(2, 26.0, 46.0), (2, 46.0, 66.0)]);
-        assert_eq!(first(), before);
+        // A log that knows a track's recording follows it to where the catalogue has it now.
+        let after = first();
+        before[0]["track"]["path"] = after[0]["track"]["path"].clone();
+        assert_eq!(after, before);
         fs::remove_dir_all(studio.path("air")).unwrap();
     }
 }

@@ -11,7 +11,9 @@ use crate::time::{self, Millis};
 
 /// The machine's two clocks, or those of a test. Clones show the same time.
 #[derive(Debug, Clone)]
+#[cfg_attr(not(test), derive(Default))]
 pub(crate) enum Clock {
+    #[cfg_attr(not(test), default)]
     System,
     #[cfg(test)]
     Manual(Arc<Mutex<ManualTime>>),
@@ -45,13 +47,10 @@ impl Clock {
     }
 }
 
+#[cfg(test)]
 impl Default for Clock {
     fn default() -> Self {
-        #[cfg(test)]
-        if let Some(clock) = THREAD_CLOCK.with_borrow(Clone::clone) {
-            return clock;
-        }
-        Self::System
+        THREAD_CLOCK.with_borrow(Clone::clone).unwrap_or(Self::System)
     }
 }
 

@@ -38,8 +38,8 @@ pub struct Logging {
 }
 
 enum Destination {
-    Folder(Log),
-    Server(Client),
+    Folder(Box<Log>),
+    Server(Box<Client>),
 }
 
 impl LogArgs {
@@ -58,10 +58,15 @@ impl LogArgs {
         ensure!(began.is_some() || !sources.iter().any(MonitoredSource::can_wait), NEEDS_BEGAN);
         ensure!(self.station.is_none() || sources.len() == 1, "--station needs a single source");
         let destination = match &self.log {
-            Some(folder) => Destination::Folder(Log::open_or_create(folder)?),
-            None => {
-                Destination::Server(options.client()?.context("--station needs --log or --server")?)
+            Some(folder) => {
+                let log = Log::open_or_create(folder)?;
+                // An older log is migrated by its first write, and is slow to read until then.
+                log.apply(&[])?;
+                Destination::Folder(log.into())
             }
+            None => Destination::Server(
+                options.client()?.context("--station needs --log or --server")?.into(),
+            ),
         };
         let station = |source| self.station(source, sources, &destination);
         let stations = sources.iter().map(station).collect::<Result<Vec<_>>>()?;

@@ -216,6 +216,7 @@ impl Log {
         let written = self.transaction(TransactionBehavior::Immediate, |db| {
             if migration::is_format_1(db)? {
                 lock(&self.migrated).take();
+                self.expect_no_service().map_err(refusal)?;
                 self.warn_if_large("is being migrated");
                 migration::run(db)?;
             }
@@ -242,6 +243,22 @@ impl Log {
             Ok(value)
         });
         result.map_err(|error| self.explain(error))
+    }
+
+    /// Migrates a log of format 1 now. A writer calls this before it reads, which would make a copy.
+    pub(crate) fn migrate(&self) -> Result<()> {
+        let is_old = self.read_as_stored(migration::is_format_1)?;
+        if is_old { self.write(|_| Ok(())) } else { Ok(()) }
+    }
+
+    /// A service that is using a log of format 1 is earmark 0.2, which could store no more plays.
+    fn expect_no_service(&self) -> Result<()> {
+        let locked = fs::File::open(self.folder.join(LOCK_FILE)).map(|file| file.try_lock_shared());
+        if let Ok(Err(fs::TryLockError::WouldBlock)) = locked {
+            let cause = "an older `earmark serve` is using this log; stop it, so that the log can be migrated";
+            return Err(Error::invalid(self.folder.display(), cause));
+        }
+        Ok(())
     }
 
     fn warn_if_large(&self, consequence: &str) {

@@ -32,6 +32,7 @@ impl Log {
         after: Option<TrackId>,
         mut found: impl FnMut(LoggedPlay),
     ) -> Result<()> {
+        self.migrate()?;
         self.note_known_tracks(catalogue)?;
         after.map(|id| self.forget_searches(id)).transpose()?;
         let mut tracks = self.unsearched_tracks(None, BATCH)?;

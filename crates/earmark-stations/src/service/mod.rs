@@ -109,6 +109,7 @@ impl Service {
         let ServiceOptions { stations, allows_changes, effort, catalogue } = options;
         let catalogue = catalogue.map(Catalogue::open).transpose()?;
         let log = Arc::new(Log::open_or_create(folder)?);
+        log.migrate()?;
         let lock_file = take_lock(folder)?;
         match log.note_known_tracks(catalogue.as_ref().map_or(&*store, |own| own as &dyn Store)) {
             // A shard may be down. Looking back tries again, and reports it.

@@ -102,3 +102,16 @@ fn each_recording_goes_to_the_session_that_heard_it() {
     assert_eq!(rows, ["1 v 0", "2 a 0 160", "2 b 1 220", "2 c 1 230", "3 d 0 275", "e 0 960"]);
     assert_eq!(db.value("SELECT audio_bytes FROM counters", []).unwrap(), Some(50));
 }
+
+#[test]
+fn a_log_is_not_migrated_while_an_old_server_uses_it() {
+    let folder = released_log();
+    let lock = std::fs::File::create(folder.path().join("service.lock")).unwrap();
+    lock.lock().unwrap();
+    let log = Log::open(folder.path()).unwrap();
+    assert!(log.apply(&[]).unwrap_err().to_string().contains("stop it"));
+    assert!(is_format_1(&connect(&folder)).unwrap());
+    lock.unlock().unwrap();
+    log.migrate().unwrap();
+    assert!(!is_format_1(&connect(&folder)).unwrap());
+}
