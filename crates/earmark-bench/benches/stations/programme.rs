@@ -18,37 +18,47 @@ const BYTES_PER_SECOND: f64 = 16_000.0;
 /// What Icecast sends a new listener at once.
 pub const BURST_SECONDS: f64 = 4.0;
 const SEND_INTERVAL: Duration = Duration::from_millis(250);
-/// The share of a programme's items that are not in the catalogue, and of its plays that are 2% fast.
+/// The share of a programme's items that are not in the catalogue, and of its plays that are too fast.
 const UNKNOWN_SHARE: f64 = 0.5;
 const FAST_SHARE: f64 = 0.25;
+/// Many stations play songs this much faster.
+const FAST_SPEED: f64 = 1.02;
 
 pub struct Programme {
     mp3: Vec<u8>,
-    pub plays: Vec<(TrackId, Range<f64>)>,
+    pub plays: Vec<ScheduledPlay>,
+}
+
+pub struct ScheduledPlay {
+    pub track: TrackId,
+    /// In the programme's seconds.
+    pub span: Range<f64>,
 }
 
 impl Programme {
     pub fn make(scratch: &Path, db: &Path, unknown: &Path, seconds: f64) -> Result<Self> {
         let tracks = Catalogue::open(db)?.tracks().collect::<Result<Vec<_>, _>>()?;
-        let (unknown, path) = (find_audio([unknown]).files, scratch.join("programme.mp3"));
+        let unknown = find_audio([unknown]).files;
+        let path = scratch.join("programme.mp3");
         let mut ffmpeg = Command::new("ffmpeg");
         ffmpeg.args(format!("-v error -f f32le -ar {RATE} -ac 1 -i - -ac 2 -b:a 128k").split(' '));
         ffmpeg.args("-compression_level 7 -write_xing 0 -id3v2_version 0".split(' ')).arg(&path);
         let mut ffmpeg = ffmpeg.stdin(Stdio::piped()).spawn().context("cannot start ffmpeg")?;
         let mut input = ffmpeg.stdin.take().context("ffmpeg has no input")?;
-        let (mut rng, mut plays, mut time) = (Rng::with_seed(1), Vec::new(), 0.0);
+        let mut rng = Rng::with_seed(1);
+        let mut plays = Vec::new();
+        let mut time = 0.0;
         while time < seconds {
             let track = rng.choice(&tracks).filter(|_| rng.f64() >= UNKNOWN_SHARE);
             let file = track.map(|track| &track.path).or_else(|| rng.choice(&unknown));
-            let speed = if track.is_some() && rng.f64() < FAST_SHARE { 1.02 } else { 1.0 };
+            let speed = if track.is_some() && rng.f64() < FAST_SHARE { FAST_SPEED } else { 1.0 };
             let audio = Audio::open(file.context("there is no audio")?)?;
             let item = samples(audio, (f64::from(RATE) / speed) as u32)?;
-            input.write_all(
-                &item.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<_>>(),
-            )?;
+            let bytes: Vec<_> = item.iter().flat_map(|sample| sample.to_le_bytes()).collect();
+            input.write_all(&bytes)?;
             let span = time..time + item.len() as f64 / f64::from(RATE);
             time = span.end;
-            plays.extend(track.map(|track| (track.id, span)));
+            plays.extend(track.map(|track| ScheduledPlay { track: track.id, span }));
         }
         drop(input);
         ensure!(ffmpeg.wait()?.success(), "ffmpeg failed");
