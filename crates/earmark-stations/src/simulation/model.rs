@@ -271,6 +271,17 @@ impl LogContent {
         })
     }
 
+    /// The recordings and the air's index are gone. Imported files are the user's, and stay.
+    pub fn lose_files(&mut self) {
+        for hearing in &mut self.hearings {
+            let is_import = hearing.is_import();
+            for second in hearing.seconds.values_mut() {
+                second.is_recorded &= is_import;
+                second.is_searchable = false;
+            }
+        }
+    }
+
     /// Changes the seconds that reached a running listener after `time`.
     fn doubt_after(&mut self, time: Second, change: impl Fn(&mut HeardSecond)) {
         let open = self.hearings.iter_mut().filter(|hearing| hearing.is_open);

@@ -64,13 +64,25 @@ pub enum Incident {
     RestoreCatalogue,
     NewCatalogue(CataloguePlan),
     BackUpLog,
-    RestoreLog,
+    RestoreLog(RestoredFiles),
+    /// `earmark rescan --all`.
+    Rescan,
     Import(ImportedFile),
     UndoImport(ImportedFile),
     /// Strikes out the play of this airing, if it has one.
     Strike(Slot),
     /// Enters a play for this airing, if it has none.
     Enter(Slot),
+}
+
+/// What a user takes from a backup of the log.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum RestoredFiles {
+    All,
+    /// It replaces the database in the log's folder, whose other files are newer.
+    Database,
+    /// It is put in an empty folder.
+    DatabaseAlone,
 }
 
 /// A user's recording of a station.
@@ -209,6 +221,7 @@ enum Theme {
     RestoreCatalogue,
     NewCatalogue,
     RestoreLog,
+    Rescan,
     Import,
     UndoImport,
     Strike,
@@ -216,7 +229,7 @@ enum Theme {
 }
 
 /// The commonest ones stand twice.
-const THEMES: [Theme; 23] = [
+const THEMES: [Theme; 24] = [
     Theme::Restart,
     Theme::Restart,
     Theme::LongStop,
@@ -235,6 +248,7 @@ const THEMES: [Theme; 23] = [
     Theme::RestoreCatalogue,
     Theme::NewCatalogue,
     Theme::RestoreLog,
+    Theme::Rescan,
     Theme::Import,
     Theme::Import,
     Theme::UndoImport,
@@ -340,7 +354,13 @@ impl StoryWriter {
                 let plan = self.plan_catalogue(2);
                 self.restart(Some(Incident::NewCatalogue(plan)));
             }
-            Theme::RestoreLog => self.restore(Incident::BackUpLog, Incident::RestoreLog),
+            Theme::RestoreLog => {
+                let choices =
+                    [RestoredFiles::All, RestoredFiles::Database, RestoredFiles::DatabaseAlone];
+                let files = choices[self.rng.usize(..choices.len())];
+                self.restore(Incident::BackUpLog, Incident::RestoreLog(files));
+            }
+            Theme::Rescan => self.push(Incident::Rescan),
             Theme::Import => {
                 let file = self.file_to_import(station);
                 self.push(Incident::Import(file));

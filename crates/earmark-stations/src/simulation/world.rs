@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
-use earmark_core::{Catalogue, Engine, Search, Store, Tags, Track, UpgradeOptions};
+use earmark_core::{Catalogue, Engine, Search, Store, Tags, Track, TrackId, UpgradeOptions};
 use fastrand::Rng;
 use tempfile::TempDir;
 
@@ -18,7 +18,7 @@ use super::fixtures::{Fixtures, OWNER_TAG, copy_folder, title};
 use super::listener::{self, Delivery, KnownTracks};
 use super::model::{CatalogueContent, LogContent, Model};
 use super::programme::{self, STATION_NAMES, Second, Slot};
-use super::story::{DiskSpace, ImportedFile, Incident, Story, StreamCondition};
+use super::story::{DiskSpace, ImportedFile, Incident, RestoredFiles, Story, StreamCondition};
 use crate::clock::Clock;
 use crate::time::{self, Millis, SECOND};
 use crate::{Filter, Log, Logger, NewEntry, Service, ServiceOptions, Session, Station, Time};
@@ -49,6 +49,7 @@ pub struct World<'a> {
     catalogue_backup: Option<CatalogueContent>,
     log_backup: Option<LogContent>,
     has_restored_log: bool,
+    has_lost_files: bool,
     folder: TempDir,
 }
 
@@ -100,6 +101,7 @@ impl<'a> World<'a> {
             catalogue_backup: None,
             log_backup: None,
             has_restored_log: false,
+            has_lost_files: false,
             folder: fixtures.scratch_folder()?,
         };
         fixtures.create_catalogue(&story.catalogue, &world.path("catalogue"))?;
@@ -211,9 +213,10 @@ impl<'a> World<'a> {
                 self.open_catalogue()?;
             }
             Incident::BackUpLog => self.back_up_log()?,
-            Incident::RestoreLog => self.restore_log()?,
+            Incident::RestoreLog(files) => self.restore_log(*files)?,
             // A command would fail, and say so.
             _ if self.model.disk == DiskSpace::Full => {}
+            Incident::Rescan => self.rescan()?,
             Incident::Import(file) => self.import(file)?,
             Incident::UndoImport(file) => self.undo_import(file)?,
             Incident::Strike(slot) => self.strike(*slot)?,
@@ -242,6 +245,9 @@ impl World<'_> {
         self.model.start_listening(self.servers.len());
         self.fault_watch = FaultWatch::default();
         self.fault_watch.note_disk(self.model.disk);
+        if self.has_lost_files {
+            self.fault_watch.note_lost_files();
+        }
         self.edges.receiver.borrow_mut().has_refused_latest = false;
         self.take_turn()
     }
@@ -405,11 +411,33 @@ impl World<'_> {
         Ok(())
     }
 
-    fn restore_log(&mut self) -> Verdict {
+    fn restore_log(&mut self, files: RestoredFiles) -> Verdict {
         let Some(content) = self.log_backup.take() else { return Ok(()) };
         self.model.log = content;
         self.has_restored_log = true;
-        self.replace("log", "log-backup")
+        let log = self.path("log");
+        match files {
+            RestoredFiles::All => return self.replace("log", "log-backup"),
+            RestoredFiles::Database => {
+                fs::remove_file(log.join("log.sqlite-wal"))?;
+                fs::remove_file(log.join("log.sqlite-shm"))?;
+            }
+            RestoredFiles::DatabaseAlone => {
+                fs::remove_dir_all(&log)?;
+                fs::create_dir(&log)?;
+                self.model.log.lose_files();
+                self.has_lost_files = true;
+            }
+        }
+        fs::rename(self.path("log-backup/log.sqlite"), log.join("log.sqlite"))?;
+        Ok(fs::remove_dir_all(self.path("log-backup"))?)
+    }
+
+    fn rescan(&mut self) -> Verdict {
+        if self.model.catalogue.version == 2 {
+            self.open_log()?.rescan(self.catalogue(), Some(TrackId(0)), drop)?;
+        }
+        Ok(())
     }
 
     fn import(&mut self, file: &ImportedFile) -> Verdict {

@@ -46,6 +46,10 @@ impl FaultWatch {
         }
     }
 
+    pub fn note_lost_files(&mut self) {
+        self.allowed.insert(FaultKind::Fingerprints);
+    }
+
     pub fn note_audio(&mut self, space: DiskSpace, station: usize) {
         self.unkept_seconds[station] += Second::from(space != DiskSpace::Ample);
     }
