@@ -6,6 +6,7 @@ use earmark_core::Result;
 use earmark_support::span::{self, Span};
 use rusqlite::params;
 
+use super::anchors::Era;
 use super::database::{Log, Sql, Statements, Transaction};
 use super::sessions::{self, SessionId};
 use super::store_play::{self, PlayKey};
@@ -35,6 +36,11 @@ impl Log {
             air.push(if has_room { air_with_spans(update)? } else { Vec::new() });
         }
         self.write(|db| {
+            // A logger starts with no updates. By its first audio, a clock that was set back may have
+            // caught up, and the old air would seem to cover the new.
+            if updates.is_empty() {
+                Era::note_clock(db)?;
+            }
             for (update, air) in updates.iter().zip(air) {
                 let session = put_update(db, update, air)?;
                 if let Some(import) = session.filter(|_| update.is_over && !update.is_live) {

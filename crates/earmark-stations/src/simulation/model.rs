@@ -223,12 +223,19 @@ impl Model {
     pub fn facts(&self, slot: Slot, now: Second) -> AiringFacts {
         let mut facts = AiringFacts::default();
         let hearings: Vec<_> = self.log.hearings_of(slot).collect();
+        let recognised = |hearing| self.recognised(hearing, slot, now);
+        let (finders, others): (Vec<&Hearing>, _) =
+            hearings.iter().partition(|hearing| !recognised(hearing).is_empty());
         for hearing in &hearings {
             facts.heard.extend(hearing.seconds.range(slot.seconds()).map(|(second, _)| second));
-            let recognised = self.recognised(hearing, slot, now);
-            facts.is_complete |=
-                recognised.len() == slot.seconds().count() && hearing.has_ended(slot);
-            facts.recognised.extend(recognised);
+        }
+        if finders.iter().any(|finder| !finder.is_overruled(&recognised(finder), &others)) {
+            for finder in finders {
+                let seconds = recognised(finder);
+                facts.is_complete |=
+                    seconds.len() == slot.seconds().count() && finder.has_ended(slot);
+                facts.recognised.extend(seconds);
+            }
         }
         // A clip comes from a stream or from a file, so it may lack what only the other one has.
         let has_one_source = hearings.len() == 1 || hearings.iter().all(|one| !one.is_import());
@@ -297,6 +304,16 @@ impl Hearing {
 
     fn is_certain(&self, second: Second, flag: impl Fn(&HeardSecond) -> bool) -> bool {
         self.seconds.get(&second).is_some_and(|heard| heard.is_logged && flag(heard))
+    }
+
+    /// An import may have been given a wrong time, so where it overlaps other air, only one of the two
+    /// decides what aired. That may be one of the `others`, which have not recognised these `seconds`.
+    fn is_overruled(&self, seconds: &[Second], others: &[&Self]) -> bool {
+        let is_covered = |second: &&Second| {
+            let mut rivals = others.iter().filter(|other| other.is_import() || self.is_import());
+            rivals.any(|rival| rival.seconds.contains_key(second))
+        };
+        2 * seconds.iter().filter(is_covered).count() > seconds.len()
     }
 
     /// Whether the listener went on to report the airing's end.

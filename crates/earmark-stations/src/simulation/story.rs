@@ -310,7 +310,8 @@ impl StoryWriter {
             Theme::Restart => self.restart(None),
             Theme::LongStop => {
                 let days = [40, 100][self.rng.usize(..2)];
-                self.restart_after(days * DAY, None);
+                let meanwhile = self.rng.bool().then_some(Incident::StationsFileIsEmpty(true));
+                self.restart_after(days * DAY, meanwhile);
             }
             Theme::Drop => {
                 self.push_lasting(

@@ -243,6 +243,18 @@ fn air_after_a_restart_counts_although_the_clock_was_set_back_in_between() {
 }
 
 #[test]
+fn a_setback_is_noticed_although_the_clock_has_caught_up_by_the_first_audio() {
+    let world = World::new();
+    world.pass(100, &mut [&mut world.listen(0)]);
+    world.step(-15, &mut []);
+    world.log.apply(&[]).unwrap();
+    let mut second = world.listen(8);
+    second.play(1, 0..20, 0, false);
+    world.pass(15, &mut [&mut second]);
+    assert_eq!(world.plays().len(), 1);
+}
+
+#[test]
 fn time_that_the_clock_leaps_over_is_a_gap_and_ends_no_play() {
     let world = World::new();
     let mut one = world.listen(0);
