@@ -108,7 +108,7 @@ fn air_with_spans(update: &Update) -> Result<AirWithSpans<'_>> {
 
 /// Returns the update's session, unless it has nothing to store yet.
 fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<Option<SessionId>> {
-    let Some(span) = &update.span else { return Ok(None) };
+    let Some(span) = &span_to_store(update) else { return Ok(None) };
     let session = sessions::put(db, update, span)?;
     // The events of plays tell whether their audio is kept.
     for recording in update.recordings.values() {
@@ -130,6 +130,19 @@ fn put_update(db: &Transaction, update: &Update, air: AirWithSpans<'_>) -> Sql<O
     }
     air.into_iter().try_for_each(|(span, piece)| air::put(db, session, span, piece))?;
     Ok(Some(session))
+}
+
+/// It ends before an outage that is still too short to be stored. If the listener were killed now,
+/// that time would otherwise count as heard.
+fn span_to_store(update: &Update) -> Option<Range<Millis>> {
+    let span = update.span.clone()?;
+    let waiting = update.outages.values().find(|outage| is_too_young(outage));
+    let end = waiting.map_or(span.end, |outage| outage.span.start.clamp(span.start, span.end));
+    Some(span.start..end)
+}
+
+fn is_too_young(outage: &TimedOutage) -> bool {
+    outage.ongoing && outage.kind == OutageKind::Down && outage.span.length() < MIN_ONGOING_OUTAGE
 }
 
 /// Stores what the session has heard and missed, and applies that to the plays of later sessions.
@@ -187,7 +200,7 @@ fn put_outage(
     let TimedOutage { kind, cause, span, ongoing } = outage;
     let known = "SELECT ongoing FROM outages WHERE session = ? AND number = ?";
     let was_ongoing: Option<bool> = db.value(known, [session.id, number])?;
-    let is_too_short = span.is_empty() || *ongoing && span.length() < MIN_ONGOING_OUTAGE;
+    let is_too_short = span.is_empty() || is_too_young(outage);
     let sql = match was_ongoing {
         None if is_too_short => return Ok(false),
         None => {

@@ -255,6 +255,16 @@ fn a_setback_is_noticed_although_the_clock_has_caught_up_by_the_first_audio() {
 }
 
 #[test]
+fn the_start_of_an_outage_is_not_heard_if_the_listener_is_killed_then() {
+    let world = World::new();
+    let mut killed = world.listen(0);
+    world.pass(50, &mut [&mut killed]);
+    killed.report(50..51, Event::Down { cause: "refused".into(), attempts: 1, has_played: true });
+    world.commit(&killed);
+    assert_eq!(world.covering(), [(1, 0..50)]);
+}
+
+#[test]
 fn time_that_the_clock_leaps_over_is_a_gap_and_ends_no_play() {
     let world = World::new();
     let mut one = world.listen(0);
