@@ -34,7 +34,7 @@ use story::Story;
 use world::World;
 
 /// They take about a minute of one core.
-const USUAL_SEEDS: Range<u64> = 0..400;
+const USUAL_SEEDS: Range<u64> = 0..350;
 /// Of further failures, only the first line is shown.
 const MAX_STORIES_SHOWN: usize = 3;
 

@@ -308,11 +308,7 @@ impl StoryWriter {
         let stream_is_up = Incident::Stream(station, StreamCondition::Up);
         match theme {
             Theme::Restart => self.restart(None),
-            Theme::LongStop => {
-                let days = [40, 100][self.rng.usize(..2)];
-                let meanwhile = self.rng.bool().then_some(Incident::StationsFileIsEmpty(true));
-                self.restart_after(days * DAY, meanwhile);
-            }
+            Theme::LongStop => self.stop_for_weeks(),
             Theme::Drop => {
                 self.push_lasting(
                     Incident::Stream(station, StreamCondition::Down),
@@ -336,10 +332,7 @@ impl StoryWriter {
                     Incident::ReceiverIsAway(false),
                 );
             }
-            Theme::StationsFile => {
-                let refill = Incident::StationsFileIsEmpty(false);
-                self.push_lasting(Incident::StationsFileIsEmpty(true), 20, refill);
-            }
+            Theme::StationsFile => self.empty_stations_file(),
             Theme::Add => self.push(Incident::AddAdvert(advert)),
             Theme::Remove => {
                 self.push_lasting(Incident::RemoveAdvert(advert), 40, Incident::AddAdvert(advert));
@@ -424,6 +417,24 @@ impl StoryWriter {
         meanwhile.into_iter().for_each(|incident| self.push(incident));
         self.now = (self.now + pause).max(self.latest_clock_change + CLOCK_QUIET_TIME);
         self.push(Incident::Start);
+    }
+
+    /// What was stored is then older than the default limits, which an empty file must not bring back.
+    fn stop_for_weeks(&mut self) {
+        // A recording starts to age only when it is closed and the service has seen that.
+        self.restart(None);
+        self.now += self.rng.i64(1..=10);
+        let days = [40, 100][self.rng.usize(..2)];
+        let meanwhile = self.rng.bool().then_some(Incident::StationsFileIsEmpty(true));
+        self.restart_after(days * DAY, meanwhile);
+        if self.rng.bool() {
+            self.empty_stations_file();
+        }
+    }
+
+    fn empty_stations_file(&mut self) {
+        let refill = Incident::StationsFileIsEmpty(false);
+        self.push_lasting(Incident::StationsFileIsEmpty(true), 20, refill);
     }
 
     fn restore(&mut self, back_up: Incident, restore: Incident) {
