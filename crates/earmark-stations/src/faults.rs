@@ -36,7 +36,7 @@ pub enum FaultKind {
     Webhook,
     /// The service cannot listen to a station. A stream that is down is an outage, not a fault.
     Listening,
-    /// The catalogue's server or cluster does not answer, so audio waits.
+    /// Audio waits, because the machine is too slow or the catalogue's server does not answer.
     Search,
 }
 
@@ -214,5 +214,33 @@ impl ListedFault {
             since: time::zoned(self.since, &jiff::tz::TimeZone::system()),
             message: key.message(&self.cause),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fault_keeps_its_start_until_it_is_cleared_and_a_loss_stays_for_an_hour() {
+        let clock = Clock::manual(0);
+        clock.set_for_thread();
+        let faults = Faults::default();
+        let fault = FaultKey::new(FaultKind::Recording).of_station("One");
+        let loss = FaultKey::new(FaultKind::Fingerprints);
+        faults.raise(&fault, "no such folder");
+        clock.advance(SECOND);
+        faults.note_loss(&loss, "a piece is damaged");
+        faults.raise(&fault, "the disk is full");
+        let oldest = &faults.current()[0];
+        assert_eq!(oldest.message, "audio is not being recorded: the disk is full");
+        assert_eq!(oldest.since.timestamp().as_millisecond(), 0);
+
+        faults.clear(&fault);
+        faults.clear(&loss);
+        assert_eq!(faults.current().len(), 1);
+        clock.advance(LOSS_LISTED_FOR);
+        assert_eq!(faults.current(), []);
+        assert_eq!(faults.begun(FaultKind::Recording), 1);
     }
 }

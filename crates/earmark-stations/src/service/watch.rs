@@ -7,7 +7,7 @@ use earmark_core::live::{self, Event, ListenOptions, Report, Source};
 use earmark_core::{Effort, Result, Store};
 
 use crate::config::{Retention, Station};
-use crate::faults::{FaultKey, FaultKind};
+use crate::faults::{FaultKey, FaultKind, Faults};
 use crate::recorder::Recorder;
 use crate::task::{BackgroundTask, Stop};
 use crate::{Log, Logger, Session, lock};
@@ -17,6 +17,10 @@ const OPEN_SHARE: i64 = 10;
 const MIN_FILE_BYTES: i64 = 32 << 10;
 /// A listener reconnects by itself, so it is started again only after an error.
 const RESTART_INTERVAL: Duration = Duration::from_secs(1);
+/// A listener that is behind searches less. This lag is more than a burst or a busy moment causes…
+const SERIOUS_LAG: Duration = Duration::from_secs(30);
+/// …and below this one, it searches as often as usual again.
+const USUAL_LAG: Duration = Duration::from_secs(3);
 
 /// What all stations share.
 pub(super) struct ServiceContext {
@@ -110,7 +114,10 @@ impl StationWatch {
             }
             (Event::SearchDown(cause), _) => faults.raise(&self.fault(FaultKind::Search), cause),
             (Event::SearchUp, _) => faults.clear(&self.fault(FaultKind::Search)),
-            (Event::Progress { .. }, _) => faults.clear(&self.fault(FaultKind::Listening)),
+            (Event::Progress { behind, .. }, _) => {
+                faults.clear(&self.fault(FaultKind::Listening));
+                note_lag(faults, &self.lag_fault(), *behind);
+            }
             _ => {}
         }
     }
@@ -125,6 +132,10 @@ impl StationWatch {
         }
     }
 
+    fn lag_fault(&self) -> FaultKey {
+        self.fault(FaultKind::Search).about("lag")
+    }
+
     fn fault(&self, kind: FaultKind) -> FaultKey {
         FaultKey::new(kind).of_station(&self.name)
     }
@@ -134,9 +145,34 @@ impl Drop for StationWatch {
     fn drop(&mut self) {
         let faults = self.context.log.faults();
         faults.clear(&self.fault(FaultKind::Search));
+        faults.clear(&self.lag_fault());
         faults.clear(&self.fault(FaultKind::Recording));
         if let Some(Err(cause)) = self.recorder.close(&self.session) {
             faults.note_loss(&self.fault(FaultKind::Recording), cause);
         }
+    }
+}
+
+fn note_lag(faults: &Faults, fault: &FaultKey, lag: Duration) {
+    if lag >= SERIOUS_LAG {
+        faults.raise(fault, "the machine cannot keep up, so short or faint plays may be missed");
+    } else if lag < USUAL_LAG {
+        faults.clear(fault);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_serious_lag_is_one_fault_until_the_listener_has_caught_up() {
+        let faults = Faults::default();
+        let listed = [10, 40, 10, 40, 1].map(|seconds| {
+            note_lag(&faults, &FaultKey::new(FaultKind::Search), Duration::from_secs(seconds));
+            faults.current().len()
+        });
+        assert_eq!(listed, [0, 1, 1, 1, 0]);
+        assert_eq!(faults.begun(FaultKind::Search), 1);
     }
 }
