@@ -17,7 +17,7 @@ use crate::update::Update;
 /// A remote site's clock is trusted up to this error, since a request may take as long to arrive.
 const MAX_CLOCK_ERROR: Millis = 30 * SECOND;
 /// If the clock is set back by less, two listeners' times of the same air still agree well enough.
-const MIN_SETBACK: Millis = 2 * SECOND;
+pub(super) const MIN_SETBACK: Millis = 2 * SECOND;
 
 /// How often the log's clock had been set back when live air was dated. Imports have none.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -128,8 +128,10 @@ pub(super) fn is_covered_by_others(
 /// The position up to which a session's plays are known, when a `later` one reports the same air.
 fn decided_until(db: &Transaction, session: i64, later: i64) -> Sql<Millis> {
     let sql = "SELECT s.end FROM sessions s, sessions later WHERE s.id = ? AND later.id = ?
-        AND s.is_live AND (s.updated < ? OR later.is_live AND s.updated <= later.began)";
-    let stopped_at: Option<Millis> = db.value(sql, [session, later, db.session_deadline()])?;
+        AND s.is_live AND (s.updated < ? OR later.is_live AND s.updated <= later.began + ?)";
+    // The clock may have been set back between the two by too little to be noticed.
+    let values = [session, later, db.session_deadline(), anchors::MIN_SETBACK];
+    let stopped_at: Option<Millis> = db.value(sql, values)?;
     Ok(stopped_at.map_or(Millis::MAX, |end| end - RECOGNITION_TIME))
 }
 

@@ -255,6 +255,17 @@ fn a_setback_is_noticed_although_the_clock_has_caught_up_by_the_first_audio() {
 }
 
 #[test]
+fn a_killed_listener_counts_as_stopped_after_a_setback_that_is_too_small_to_notice() {
+    let world = World::new();
+    world.pass(100, &mut [&mut world.listen(0)]);
+    world.step(-2, &mut []);
+    let mut second = world.listen(10);
+    second.play(1, 0..20, 0, false);
+    world.pass(10, &mut [&mut second]);
+    assert_eq!(world.plays().len(), 1);
+}
+
+#[test]
 fn the_start_of_an_outage_is_not_heard_if_the_listener_is_killed_then() {
     let world = World::new();
     let mut killed = world.listen(0);
