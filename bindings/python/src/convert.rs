@@ -191,7 +191,8 @@ dataclass!(|it: Occurrence| Occurrence {
     speed,
     buried,
     original,
-    copy
+    copy,
+    buried_parts: Vec::from_iter(it.buried_parts.iter().map(|&[start, end]| (start, end))),
 });
 
 /// A match has hundreds of points, so their class is looked up once.

@@ -92,6 +92,10 @@ impl ListArgs {
                 }
             }
         }
+        // An episode that is named alone has no other in which its intro could recur.
+        if matches!(roots, [only] if only.is_file()) {
+            lists.retain(|_, list| list.text.is_some());
+        }
         lists
     }
 

@@ -108,6 +108,7 @@ impl OccurrenceRow {
         let start = words::clock(occurrence.start);
         let end = words::clock(occurrence.end);
         let notes = notes(occurrence).join("  ");
+        let parts = occurrence.buried_parts.iter().map(|part| part.map(round::seconds));
         Self {
             line: format!("{start:>9} to {end:<7}  {}{notes}", paths.cell(&path)),
             fields: json!({
@@ -119,6 +120,7 @@ impl OccurrenceRow {
                 "speed": round::factor(occurrence.speed),
                 "cleanest": is_cleanest,
                 "buried": occurrence.buried,
+                "buried_parts": parts.collect::<Vec<_>>(),
                 "original": occurrence.original,
                 "copy": occurrence.copy,
             }),
@@ -160,11 +162,20 @@ pub fn notes(occurrence: &Occurrence) -> Vec<String> {
         occurrence.partial.then_some(part),
         words::change(occurrence.speed, occurrence.speed),
         occurrence.buried.then(|| BURIED.into()),
+        occurrence.is_skippable().then(|| buried_parts(occurrence)).flatten(),
         occurrence.original.then(|| "the original scene".into()),
         occurrence.copy.then(|| "a copy of the episode".into()),
         (!occurrence.is_skippable()).then(|| "(never skipped)".into()),
     ];
     notes.into_iter().flatten().collect()
+}
+
+/// `under louder audio from 1:35 to 1:47 (not skipped there)`
+fn buried_parts(occurrence: &Occurrence) -> Option<String> {
+    let shown =
+        |&[start, end]: &[f64; 2]| format!("from {} to {}", words::clock(start), words::clock(end));
+    let parts: Vec<_> = occurrence.buried_parts.iter().map(shown).collect();
+    (!parts.is_empty()).then(|| format!("{BURIED} {} (not skipped there)", parts.join(" and ")))
 }
 
 pub fn heading_of(number: usize, item: &RepeatedItem) -> String {

@@ -94,6 +94,7 @@ fn a_stale_list_of_ours_is_replaced_or_removed_and_an_edited_one_is_kept() {
     studio.record("tv/5.wav", &talk(5, 20.0));
     studio.write("tv/5.edl", "1\t2\t3\n");
     studio.run(&["repeats", "tv", "--edl"]).exits(0).complains("removed tv/4.edl");
+    studio.run(&["repeats", "tv/3.wav", "--edl"]).exits(1);
     assert_eq!(list(&studio, "tv/3.edl"), ["10 18 3"]);
     assert!(!studio.path("tv/4.edl").exists());
     studio.run(&["repeats", "tv", "--edl", "--overwrite"]).exits(0).complains("tv/5.edl is kept");

@@ -258,6 +258,8 @@ class Occurrence(Result):
     """Whether it is the scene itself, which a recap shows again."""
     copy: bool = False
     """Whether it repeats only because its file is a copy of another, or is all of its file."""
+    buried_parts: list[tuple[float, float]] = field(default_factory=list, hash=False)
+    """The times in the file at which other audio is louder than the item."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)

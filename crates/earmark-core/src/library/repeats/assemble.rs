@@ -3,23 +3,23 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use earmark_support::span::Span;
+use earmark_support::span::{Span, union};
 use earmark_support::statistics::median;
 
 use super::groups::PlaceInItem;
 use super::item::{ItemKind, Occurrence, RepeatedItem};
 use super::link::middle;
-use super::mixture::Mixture;
+use super::mixture::{EDGE_ERROR_SECONDS, Mixture, buried_parts};
 use super::neighbours::MAX_PIECE_GAP_SECONDS;
 use super::segments::Segments;
 use super::timeline::PeakTimeline;
 
-/// Edges are this far off at most.
-const EDGE_ERROR_SECONDS: f64 = 0.5;
 /// An airing that lacks no more than this at an end, in seconds and as a share, is taken to be whole
 /// but hidden by talk.
 const MAX_HIDDEN_SECONDS: f64 = 4.5;
 const MAX_HIDDEN_SHARE: f64 = 0.4;
+/// Buried parts that are closer than this are one: talk has pauses.
+const MAX_TALK_PAUSE_SECONDS: f64 = 3.0;
 
 /// Pieces of one item that were aired in their order.
 struct ItemAiring {
@@ -31,6 +31,7 @@ struct ItemAiring {
     /// The seconds of that axis that its pieces have.
     heard: f64,
     mixture: Mixture,
+    buried_parts: Vec<Range<f64>>,
     is_whole: bool,
 }
 
@@ -49,6 +50,7 @@ pub(super) fn items(
             stretch: copy.span.length() / place.span.length(),
             heard: place.span.length(),
             mixture: Mixture::of(timeline, segments, copy),
+            buried_parts: buried_parts(timeline, segments, copy),
             is_whole: false,
         };
         let airings = items.entry(place.item).or_default();
@@ -71,6 +73,7 @@ impl ItemAiring {
         self.part.end = next.part.end;
         self.heard += next.heard;
         self.mixture += next.mixture;
+        self.buried_parts.extend_from_slice(&next.buried_parts);
     }
 
     /// Extends it to the `whole` item if little is missing, and then cuts it to its `room`.
@@ -81,8 +84,11 @@ impl ItemAiring {
         let is_spliced =
             self.part.length() * self.stretch - self.span.length() > 2.0 * EDGE_ERROR_SECONDS;
         if !is_spliced && missing_before.max(missing_after) <= max_hidden {
+            let heard = self.span.clone();
             self.span.start -= missing_before * self.stretch;
             self.span.end += missing_after * self.stretch;
+            let hidden = self.span.without([heard]).into_iter();
+            self.buried_parts.extend(hidden.filter(|end| end.length() > 3.0 * EDGE_ERROR_SECONDS));
             self.part = whole.clone();
             let beyond = (room.start - self.span.start).max(self.span.end - room.end);
             self.is_whole = beyond <= EDGE_ERROR_SECONDS;
@@ -137,6 +143,11 @@ fn occurrence(
     let number = timeline.recording_at(airing.span.start);
     let recording = &timeline.recordings[number];
     let missing_before = if airing.is_whole { 0.0 } else { airing.part.start - whole.start };
+    let in_recording = |part: &Range<f64>| {
+        let part = part.intersection(&airing.span);
+        (!part.is_empty()).then(|| [part.start, part.end].map(|time| time - recording.span.start))
+    };
+    let buried_parts = union(&airing.buried_parts, MAX_TALK_PAUSE_SECONDS);
     Occurrence {
         path: recording.path.clone(),
         start: airing.span.start - recording.span.start,
@@ -145,6 +156,7 @@ fn occurrence(
         offset: missing_before * usual_stretch,
         speed: usual_stretch / airing.stretch,
         buried: airing.mixture.is_buried(),
+        buried_parts: buried_parts.iter().filter_map(in_recording).collect(),
         original: false,
         copy: false,
         recording: number,

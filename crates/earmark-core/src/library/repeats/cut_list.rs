@@ -112,11 +112,16 @@ fn skippable(items: &[RepeatedItem], file: &Path, kinds: &[ItemKind]) -> Vec<Tit
     repeats
 }
 
-/// The occurrences in `file` that must be played, even where another item overlaps them.
+/// What must be played of the occurrences in `file`, even where another item overlaps it.
 fn programme(items: &[RepeatedItem], file: &Path) -> Vec<Range<f64>> {
-    let occurrences = items.iter().flat_map(|item| &item.occurrences);
-    let kept = occurrences.filter(|it| it.path == file && !it.is_skippable());
-    kept.map(|it| it.start..it.end).collect()
+    let mut spans = Vec::new();
+    for occurrence in items.iter().flat_map(|item| &item.occurrences).filter(|it| it.path == file) {
+        spans.extend(occurrence.buried_parts.iter().map(|&[start, end]| start..end));
+        if !occurrence.is_skippable() {
+            spans.push(occurrence.start..occurrence.end);
+        }
+    }
+    spans
 }
 
 /// Repeats that follow each other are one break, since Kodi drops entries that overlap.
@@ -153,6 +158,13 @@ mod tests {
         let labels = CutList::Labels.text_with(&items, Path::new("0"), 100.0, &options).unwrap();
         assert_eq!(labels, "12.000\t20.000\tRepeat 1\n20.500\t28.000\tRepeat 2\n");
         assert_eq!(edl(&items, &CutOptions { margin: 10.0, ..options }), None);
+    }
+
+    #[test]
+    fn dialogue_over_the_start_of_the_credits_is_not_cut() {
+        let credits = Occurrence { buried_parts: vec![[70.0, 82.0]], ..occurrence(0, 70.0..100.0) };
+        let list = edl(&[item(vec![credits])], &CutOptions::default());
+        assert_eq!(list.unwrap(), "82.000\t100.000\t3\n");
     }
 
     #[test]

@@ -83,6 +83,9 @@ pub struct Occurrence {
     pub speed: f64,
     /// Whether other audio, such as dialogue, is louder than the item.
     pub buried: bool,
+    /// The start and end of each part in which other audio is louder, in seconds from the start of
+    /// the file. No [`super::CutList`] covers them.
+    pub buried_parts: Vec<[f64; 2]>,
     /// Whether it is the scene itself, which a [recap](ItemKind::Recap) shows again.
     pub original: bool,
     /// Whether it repeats only because its file is a copy of another, or is the whole of its file.
@@ -94,8 +97,8 @@ pub struct Occurrence {
 }
 
 impl Occurrence {
-    /// Whether it can be skipped without losing any of the programme. A [`super::CutList`] holds
-    /// only such occurrences.
+    /// Whether it can be skipped, apart from its [`Self::buried_parts`], without losing any of the
+    /// programme. A [`super::CutList`] holds only such occurrences.
     pub fn is_skippable(&self) -> bool {
         !(self.buried || self.original || self.copy)
     }

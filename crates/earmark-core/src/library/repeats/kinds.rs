@@ -173,8 +173,13 @@ fn is_near_edge(near: f64, far: f64) -> bool {
 }
 
 /// Whether the episode of `a` may come before that of `b`: by the age of its file, or by its name.
+/// Names without numbers give no order, so either may then come first.
 fn may_precede(a: &Occurrence, b: &Occurrence) -> bool {
-    a.recording < b.recording || name_order(&a.path) < name_order(&b.path)
+    let is_numbered = |path: &Path| {
+        path.file_stem().is_some_and(|stem| stem.as_encoded_bytes().iter().any(u8::is_ascii_digit))
+    };
+    let have_order = is_numbered(&a.path) && is_numbered(&b.path);
+    !have_order || a.recording < b.recording || name_order(&a.path) < name_order(&b.path)
 }
 
 /// A key by which `e9` comes before `e10`: runs of digits compare by their length first.
@@ -236,6 +241,14 @@ mod tests {
             [4.0, 30.0, 200.0].map(kind),
             [ItemKind::Unknown, ItemKind::Advert, ItemKind::Unknown]
         );
+    }
+
+    #[test]
+    fn episodes_without_numbers_may_come_in_any_order() {
+        let named =
+            |name: &str, number| Occurrence { path: name.into(), ..occurrence(number, 0.0..9.0) };
+        assert!(may_precede(&named("Pilot.mp4", 1), &named("Aftermath.mp4", 0)));
+        assert!(!may_precede(&named("2.mp4", 1), &named("1.mp4", 0)));
     }
 
     #[test]

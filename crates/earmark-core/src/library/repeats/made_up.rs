@@ -126,6 +126,7 @@ pub(super) fn occurrence(recording: usize, span: Range<f64>) -> Occurrence {
         offset: 0.0,
         speed: 1.0,
         buried: false,
+        buried_parts: Vec::new(),
         original: false,
         copy: false,
         recording,

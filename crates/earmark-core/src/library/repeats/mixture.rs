@@ -3,9 +3,9 @@
 //! The item is in every copy. So at any time and pitch it is no louder than the quietest copy is
 //! there, and whatever a copy has beyond that is other audio.
 
-use std::ops::AddAssign;
+use std::ops::{AddAssign, Range};
 
-use earmark_support::span::Span;
+use earmark_support::span::{Span, union};
 use earmark_support::statistics::{median, quantile};
 
 use super::align::partners;
@@ -27,6 +27,14 @@ const NEPERS_PER_OCTAVE: f32 = 0.42;
 const WEIGHT_EXPONENT: f32 = 1.5;
 /// Talk that is as loud as the music under it is measured at about this many times its weight.
 const BURIED_RATIO: f64 = 1.5;
+/// A few seconds are measured less exactly, so their other audio must be about 4 dB louder.
+const PART_BURIED_RATIO: f64 = 3.0;
+/// Parts are measured in windows of this length, at this step, and never in shorter ones than this.
+const WINDOW_SECONDS: f64 = 3.0;
+const WINDOW_STEP_SECONDS: f64 = 1.0;
+const MIN_WINDOW_SECONDS: f64 = 1.5;
+/// Edges are this far off at most, so this much of a copy's ends may be the audio beside it.
+pub(super) const EDGE_ERROR_SECONDS: f64 = 0.5;
 
 /// The peaks of some audio, by where they come from.
 #[derive(Debug, Clone, Copy, Default)]
@@ -48,12 +56,21 @@ struct PeakVerdict {
 
 impl Mixture {
     pub fn of(timeline: &PeakTimeline, segments: &Segments, copy: &SegmentCopy) -> Self {
-        let peaks = timeline.within(&copy.span);
+        Self::of_peaks(timeline, copy, timeline.within(&copy.span), others(segments, copy))
+    }
+
+    /// The copy's volume is measured on these `peaks` alone, since music is turned down for talk.
+    fn of_peaks<'a>(
+        timeline: &PeakTimeline,
+        copy: &SegmentCopy,
+        peaks: &[TimelinePeak],
+        others: impl IntoIterator<Item = &'a SegmentCopy>,
+    ) -> Self {
         let unknown =
             |it: &TimelinePeak| PeakVerdict { item_nepers: it.nepers(), is_shared: false };
         let mut verdicts: Vec<_> = peaks.iter().map(unknown).collect();
-        for other in others(segments, copy) {
-            compare(timeline, copy, other, &mut verdicts);
+        for other in others {
+            compare(timeline, copy, other, peaks, &mut verdicts);
         }
         let mut mixture = Self::default();
         for (peak, verdict) in peaks.iter().zip(verdicts) {
@@ -85,6 +102,36 @@ impl AddAssign for Mixture {
     }
 }
 
+/// The parts of `copy` in which other audio is clearly louder than the item.
+pub(super) fn buried_parts(
+    timeline: &PeakTimeline,
+    segments: &Segments,
+    copy: &SegmentCopy,
+) -> Vec<Range<f64>> {
+    let inner = copy.span.widened(-EDGE_ERROR_SECONDS);
+    let length = inner.length().min(WINDOW_SECONDS);
+    if length < MIN_WINDOW_SECONDS {
+        return Vec::new();
+    }
+    let mut parts = Vec::new();
+    let steps = ((inner.length() - length) / WINDOW_STEP_SECONDS).ceil() as u32;
+    for step in 0..=steps {
+        let start = (inner.start + f64::from(step) * WINDOW_STEP_SECONDS).min(inner.end - length);
+        let window = start..start + length;
+        let peaks = timeline.within(&window);
+        // A copy that is itself under talk here shares too few peaks to compare volumes by.
+        let shared = |other: &&SegmentCopy| {
+            partners(timeline, peaks, &guess_between(copy, other)).iter().flatten().count()
+        };
+        let clearest = others(segments, copy).max_by_key(shared);
+        let mixture = Mixture::of_peaks(timeline, copy, peaks, clearest);
+        if mixture.other > PART_BURIED_RATIO * mixture.item {
+            parts.push(window.widened(EDGE_ERROR_SECONDS));
+        }
+    }
+    union(parts, 0.0)
+}
+
 /// What `peak` adds to the loudness, if its level is `nepers`.
 fn weight(peak: &TimelinePeak, nepers: f32) -> f64 {
     let octaves = f32::from(peak.cents) / 1200.0;
@@ -98,17 +145,21 @@ fn others<'a>(segments: &'a Segments, copy: &SegmentCopy) -> impl Iterator<Item 
     all[own + 1..].iter().chain(&all[..own]).take(MAX_OTHERS)
 }
 
-/// Updates the verdict on each peak of `own` by what `other` has at its place.
+fn guess_between(own: &SegmentCopy, other: &SegmentCopy) -> LinkGuess {
+    let shift = other.shift - own.shift;
+    let stretch = other.span.length() / own.span.length();
+    LinkGuess { time: own.span.start, other: other.span.start, stretch, shift }
+}
+
+/// Updates the verdict on each of some `peaks` of `own` by what `other` has at its place.
 fn compare(
     timeline: &PeakTimeline,
     own: &SegmentCopy,
     other: &SegmentCopy,
+    peaks: &[TimelinePeak],
     verdicts: &mut [PeakVerdict],
 ) {
-    let peaks = timeline.within(&own.span);
-    let shift = other.shift - own.shift;
-    let stretch = other.span.length() / own.span.length();
-    let guess = LinkGuess { time: own.span.start, other: other.span.start, stretch, shift };
+    let guess = guess_between(own, other);
     let partners = partners(timeline, peaks, &guess);
     let pairs = peaks.iter().zip(&partners).filter_map(|(peak, it)| Some((peak, (*it)?)));
     let Some(gain) = median(pairs.map(|(a, b)| f64::from(a.nepers() - b.nepers()))) else {
@@ -123,7 +174,7 @@ fn compare(
     let recording = timeline.span_at(middle(&other.span));
     for ((peak, partner), verdict) in peaks.iter().zip(&partners).zip(verdicts) {
         let time = map(peak.time(), &own.span, &other.span);
-        let cents = f32::from(peak.cents) + shift;
+        let cents = f32::from(peak.cents) + guess.shift;
         if partner.is_none() && band.contains(&cents.into()) && recording.contains(&time) {
             let most = strongest_near(others, time, cents) + gain as f32;
             verdict.item_nepers = verdict.item_nepers.min(most);
@@ -171,6 +222,20 @@ mod tests {
         let share =
             |copy| Mixture::of(&timeline, &segments, &segments.copies[copy]).unshared_share();
         assert!(share(1) < share(0).min(share(2)));
+    }
+
+    #[test]
+    fn talk_over_music_that_is_turned_down_for_it_buries_only_that_part() {
+        let ducked =
+            speech(1, 20.0).with(|_, peak| peak.strength -= 2.0).under(&speech(2, 20.0), 3);
+        let mut talked_over = speech(1, 20.0);
+        talked_over.peaks[..240].copy_from_slice(&ducked.peaks[..240]);
+        let timeline = timeline(&[&speech(1, 20.0), &talked_over]);
+        let segments = segments(&[(20.0, &[0.0, 1000.0])]);
+        assert_eq!(buried_parts(&timeline, &segments, &segments.copies[0]), []);
+        let parts = buried_parts(&timeline, &segments, &segments.copies[1]);
+        let [part] = &parts[..] else { panic!("{parts:?}") };
+        assert!(part.start <= 1000.0 && (1006.0..1008.0).contains(&part.end), "{part:?}");
     }
 
     #[test]
