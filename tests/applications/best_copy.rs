@@ -93,6 +93,8 @@ fn a_cover_wins_between_equals_and_is_no_video() {
     convert(&studio, &format!("song.wav {cover} covered.mp3"));
     convert(&studio, &format!("song.wav {picture} -c:a alac -f mp4 film.m4a"));
     convert(&studio, "song.wav -map 0 -map 0 -c:a flac two.mka");
+    let beside_film = studio.json(0, &["duplicates", "covered.mp3", "film.m4a"]);
+    assert_eq!(beside_film[0]["files"][1]["stays"], "best_is_video");
     let arguments = ["duplicates", "z.flac", "covered.mp3", "film.m4a", "two.mka", "--move-to=out"];
     studio.run(&arguments).exits(0).prints("1 file moved").prints("were not compared");
     assert!(studio.path("out/covered.mp3").exists());
@@ -162,4 +164,16 @@ fn arrays_are_compared_with_files_however_loud_they_are() {
     assert_eq!(spare.stays, Some(StayReason::NotAFile));
     assert_eq!(group.parts[0].file.path.to_str(), Some("clip"));
     assert_eq!(found.failed[0].0.to_str(), Some("bad"));
+}
+
+#[test]
+fn a_copy_at_another_speed_and_the_file_of_a_cue_sheet_stay() {
+    let studio = Studio::empty();
+    studio.record("m/a.wav", &song(1));
+    studio.record("m/slow.wav", &song(1).speed(0.98));
+    studio.record("m/b.wav", &song(2));
+    studio.record("m/disc.wav", &song(2));
+    studio.write("m/disc.cue", "FILE \"disc.wav\" WAVE\n");
+    let run = studio.run(&["duplicates", "m", "--move-to=out"]).exits(0);
+    run.prints("another speed").prints("stays in its album").prints("0 files moved");
 }

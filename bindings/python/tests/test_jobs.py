@@ -108,7 +108,7 @@ def test_duplicates_finds_leaks_among_arrays_and_files(music: Path) -> None:
     half_rate = (song(4)[::2] + song(4)[1::2]) / 2
     sets = {"train/1": song(1), "train/4": song(4), "test/a": stereo, "test/b": song(5)}
     found = earmark.duplicates({**sets, "test/c": (half_rate, RATE // 2)}, RATE)
-    assert groups(found) == [{"train/1", "test/a"}, {"train/4", "test/c"}]
+    assert sorted(groups(found), key=min) == [{"train/1", "test/a"}, {"train/4", "test/c"}]
     found = earmark.duplicates([music, song(6), song(2) / 2], RATE)
     assert groups(found) == [{str(music / "song 2.wav"), "<array 2>"}]
     batch = np.stack([cut(1, 0, 6), cut(2, 0, 6), cut(1, 0, 6)])

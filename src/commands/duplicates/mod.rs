@@ -47,7 +47,7 @@ pub struct Duplicates {
     /// Also move a track whose album is then incomplete
     #[arg(long, conflicts_with = "put_back")]
     break_albums: bool,
-    /// Also move a file whose video or other tracks were not compared
+    /// Also move a file whose video or other tracks were not compared, or whose best copy is a video
     #[arg(long, conflicts_with = "put_back")]
     move_videos: bool,
     /// Write one HTML page on which to look at the groups and listen to their differences

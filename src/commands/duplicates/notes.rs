@@ -135,6 +135,8 @@ fn staying(reason: StayReason) -> &'static str {
         StayReason::Link => "stays, as it is a link",
         StayReason::LinkTarget => "stays, as a link leads to it",
         StayReason::OtherStreams => "stays, as its video or other tracks were not compared",
+        StayReason::BestIsVideo => "stays, as the best copy is a video",
+        StayReason::OtherSpeed => "stays, as it plays at another speed, which may be the true one",
         StayReason::Album => "stays in its album",
         StayReason::Undecided => "stays, as no copy is better than all the others",
         _ => "stays",

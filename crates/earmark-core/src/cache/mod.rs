@@ -22,7 +22,7 @@ const FILE_NAME: &str = "cache.sqlite";
 /// The caches of earmark 0.2. Nothing reads them now, so they would keep their space for ever.
 const OLD_FILE_NAMES: [&str; 3] = ["duplicates.sqlite", "repeats.sqlite", "uploads.sqlite"];
 /// Raise this when an entry's layout changes, or the way in which files are judged.
-const VERSION: u32 = 3;
+const VERSION: u32 = 4;
 /// Entries that no run has used for this many days are dropped.
 const MAX_IDLE_DAYS: i64 = 180;
 /// The day of use is written only when it is this old, so most runs write nothing.

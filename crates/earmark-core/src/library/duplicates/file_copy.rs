@@ -66,6 +66,9 @@ pub struct FileCopy {
     pub(super) is_array: bool,
     #[serde(skip)]
     pub(super) is_link_target: bool,
+    /// It plays audibly faster or slower than the best copy.
+    #[serde(skip)]
+    pub(super) has_other_speed: bool,
 }
 
 impl FileCopy {
@@ -96,6 +99,7 @@ impl FileCopy {
             has_other_streams: format.has_other_streams,
             is_array: input.file().is_none(),
             is_link_target: input.is_link_target,
+            has_other_speed: false,
         }
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use earmark_audio::unstable::{is_clearly_not_audio, read_tags};
 use serde::Serialize;
 
-use super::{DuplicateOptions, FileCopy, Group};
+use super::{DuplicateOptions, FileCopy, Group, RankReason};
 use crate::Tags;
 
 /// Why an extra copy is not moved.
@@ -23,6 +23,10 @@ pub enum StayReason {
     LinkTarget,
     /// It also holds video or another track, which was not compared.
     OtherStreams,
+    /// The best copy is a video, so the recording would be left without an audio file.
+    BestIsVideo,
+    /// It plays faster or slower than the best copy, and nothing shows that it is the worse one.
+    OtherSpeed,
     /// Its album would lose a track.
     Album,
     /// It or the best copy is an array of samples.
@@ -48,6 +52,8 @@ pub(super) fn mark(groups: &mut [Group], options: &DuplicateOptions) {
 
 fn own_reason(spare: &FileCopy, best: &FileCopy, options: &DuplicateOptions) -> Option<StayReason> {
     let is_wholly_compared = !spare.has_other_streams || spare.content == best.content;
+    let is_equal_in_quality =
+        matches!(spare.reason, Some(RankReason::Tags | RankReason::Cover | RankReason::Equal));
     if spare.is_array || best.is_array {
         Some(StayReason::NotAFile)
     } else if spare.kept {
@@ -58,9 +64,22 @@ fn own_reason(spare: &FileCopy, best: &FileCopy, options: &DuplicateOptions) -> 
         Some(StayReason::LinkTarget)
     } else if spare.reason.is_none() {
         Some(StayReason::Undecided)
+    } else if !options.break_albums && has_cue_sheet(&spare.path) {
+        Some(StayReason::Album)
+    } else if spare.has_other_speed && is_equal_in_quality {
+        Some(StayReason::OtherSpeed)
+    } else if options.move_videos {
+        None
+    } else if !is_wholly_compared {
+        Some(StayReason::OtherStreams)
     } else {
-        (!is_wholly_compared && !options.move_videos).then_some(StayReason::OtherStreams)
+        (best.has_other_streams && !spare.has_other_streams).then_some(StayReason::BestIsVideo)
     }
+}
+
+/// Such a file is a whole disc, and its cue sheet is useless without it.
+fn has_cue_sheet(path: &Path) -> bool {
+    path.with_extension("cue").is_file() || path.with_added_extension("cue").is_file()
 }
 
 /// The files of one folder that have the same album tag, or that have none but numbered names.
@@ -110,12 +129,17 @@ impl AlbumTrack {
     }
 }
 
-/// Whether a name has a number of two digits, or starts with one of three, for a disc and a track.
+/// Whether a name has a number of two digits, or starts with a disc or a side and a track, as in
+/// `103` and `A1`.
 fn is_numbered(stem: &str) -> bool {
+    let has_side =
+        matches!(stem.as_bytes(), [b'A'..=b'H', b'1'..=b'9', b' ' | b'.' | b'-' | b'_', ..]);
     let words = stem.split(|letter: char| !letter.is_alphanumeric());
     let digits_at_end = |word: &str| word.bytes().rev().take_while(u8::is_ascii_digit).count();
     let digits_at_start = stem.bytes().take_while(u8::is_ascii_digit).count();
-    (2..=3).contains(&digits_at_start) || words.map(digits_at_end).any(|digits| digits == 2)
+    has_side
+        || (2..=3).contains(&digits_at_start)
+        || words.map(digits_at_end).any(|digits| digits == 2)
 }
 
 /// An extra copy in an album, which nothing else keeps from being moved.
@@ -184,7 +208,9 @@ mod tests {
 
     #[test]
     fn a_track_number_may_be_anywhere_in_a_name_but_a_year_or_a_bit_rate_is_none() {
-        for stem in ["01Song", "Track01", "Artist - 03 - Title", "1-03 Title", "103 Title"] {
+        for stem in
+            ["01Song", "Track01", "Artist - 03 - Title", "1-03 Title", "103 Title", "A1 Title"]
+        {
             assert!(is_numbered(stem), "{stem}");
         }
         for stem in ["1999", "Song (1)", "Song 320", "Song 64k"] {

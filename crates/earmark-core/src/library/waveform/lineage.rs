@@ -19,6 +19,9 @@ const MAX_SECTIONS: usize = 2;
 /// resampling explain.
 const EQUAL_QUANTILE: f64 = 0.9;
 
+/// A smaller change of speed, under a tenth of a semitone, is that between two clocks.
+const MIN_AUDIBLE_SPEED_CHANGE: f64 = 0.005;
+
 /// The result of [`lineage`].
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Lineage {
@@ -27,13 +30,15 @@ pub(crate) enum Lineage {
     /// The evidence that A is nearer to the master than B, in standard errors. It is negative if B
     /// seems nearer.
     Evidence(f64),
+    /// They play at audibly different speeds, and nothing shows which is the true one.
+    OtherSpeed,
 }
 
 impl Lineage {
     /// The same, with A and B exchanged.
     pub fn mirrored(self) -> Self {
         match self {
-            Self::Equal => Self::Equal,
+            Self::Equal | Self::OtherSpeed => self,
             Self::Evidence(evidence) => Self::Evidence(-evidence),
         }
     }
@@ -45,6 +50,9 @@ pub(crate) fn lineage(
     b: &SpooledAudio,
     segment: &AlignedSpan,
 ) -> Result<Lineage> {
+    if (segment.line.speed - 1.0).abs() >= MIN_AUDIBLE_SPEED_CHANGE {
+        return Ok(Lineage::OtherSpeed);
+    }
     // A copy at another speed has to be resampled here, which blurs it too.
     if segment.line.speed != 1.0 {
         return Ok(Lineage::Evidence(0.0));

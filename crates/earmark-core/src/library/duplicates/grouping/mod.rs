@@ -13,6 +13,7 @@ use super::input::ScanInput;
 use super::ranking::{Contender, advantage};
 use super::relationship::{Comparer, PartOf, Relationship};
 use super::{FileCopy, Group, Part, RankReason, Relation, Source};
+use crate::library::waveform::Lineage;
 use crate::library::waveform::Side;
 use origins::Origin;
 
@@ -104,7 +105,12 @@ impl Grouper<'_> {
         let mut files = vec![FileCopy::new(&contents[best], contents[best].best())];
         for (number, input) in spares {
             let reason = self.advantage(best, number, input);
-            files.push(FileCopy { reason, ..FileCopy::new(&contents[number], input) });
+            let has_other_speed = self.comparer.lineage(best, number) == Some(Lineage::OtherSpeed);
+            files.push(FileCopy {
+                reason,
+                has_other_speed,
+                ..FileCopy::new(&contents[number], input)
+            });
         }
         files[0].reason = files.get(1).and_then(|next| next.reason);
         files
