@@ -55,6 +55,7 @@ fn bookings_follow_the_corrections() {
     run(&studio, "corrections strike 1").exits(2).complains("--reason");
     run(&studio, "corrections strike 1 --reason=parody").exits(0).prints("struck out play 1");
     let enter = "corrections enter --station=One --time=2026-03-02T07:31 --reason=heard";
+    run(&studio, &format!("{enter} --track=1 --seconds=500")).exits(2).complains("track's length");
     run(&studio, &format!("{enter} --track=1 --seconds=10")).exits(0).prints("entered play 3");
     run(&studio, &format!("{enter} --track=9")).exits(2);
     assert_eq!(statuses(&studio), json!(["missed", "partial", "missed", "extra"]));
@@ -84,6 +85,9 @@ fn an_advert_that_was_added_late_is_not_missed_until_a_rescan_has_looked() {
     studio.write("late.csv", "station,time,title\nOne,2026-03-02T06:00:10Z,Late\n");
     let check = || run(&studio, "bookings late.csv --tolerance=0.1").exits(0);
     check().prints("1 not monitored").prints("earmark rescan");
+    // A play on a later day says nothing about the air from before the advert was added.
+    run(&studio, "monitor late.wav --station=One --began=2026-03-03T06:00Z").exits(0);
+    check().prints("1 not monitored");
     run(&studio, "rescan").exits(0);
     check().prints("1 missed");
 }

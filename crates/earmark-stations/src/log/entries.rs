@@ -53,11 +53,11 @@ impl NewEntry {
             let cause = "the station's clocks change then; add the offset, as in 02:30+01:00";
             return Err(Error::invalid(local, cause));
         }
-        let longest = self.track.duration.max(time::seconds(MAX_PLAY_LENGTH));
+        let longest = (self.track.duration + MAX_ROUNDING).ceil();
         if !(self.airtime() > 0.0 && self.airtime() <= longest) {
             return Err(Error::invalid(
                 "seconds",
-                format!("give more than 0, and at most {longest}"),
+                format!("give more than 0, and at most the track's length, {longest}"),
             ));
         }
         let start = self.start.in_zone(zone).as_millisecond();

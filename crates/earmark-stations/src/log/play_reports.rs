@@ -134,6 +134,15 @@ pub(super) fn mostly_overlap(a: &TimedPlay, b: &TimedPlay) -> bool {
     2 * a.span.overlap(&b.span) > a.span.length().min(b.span.length())
 }
 
+/// Whether two sessions heard the same audio, by clocks that may differ. A track does not start
+/// again while it is on air, so a play that was cut off need share only a few seconds.
+pub(super) fn are_same_audio(a: &TimedPlay, b: &TimedPlay) -> bool {
+    let is_cut_off = |play: &TimedPlay| play.completeness.is_some() && !is_complete(play);
+    let is_near = (a.origin() - b.origin()).abs() < a.full_length() / 2;
+    let overlap = a.span.overlap(&b.span) > CLOCK_TOLERANCE;
+    mostly_overlap(a, b) || overlap && is_near && (is_cut_off(a) || is_cut_off(b))
+}
+
 /// Whether their track would have started at the same time in both.
 pub(super) fn line_up(a: &TimedPlay, b: &TimedPlay) -> bool {
     let later = if a.span.start > b.span.start { a } else { b };
@@ -145,7 +154,7 @@ pub(super) fn line_up(a: &TimedPlay, b: &TimedPlay) -> bool {
 
 /// How much later `old` is than `new`, if they are the same audio by two clocks. That is no airtime.
 pub(super) fn clock_difference(old: &TimedPlay, new: &TimedPlay) -> Millis {
-    if mostly_overlap(old, new) { old.origin() - new.origin() } else { 0 }
+    if are_same_audio(old, new) { old.origin() - new.origin() } else { 0 }
 }
 
 /// One play that holds two reports of an airing, or `None` if `new` adds nothing to `old`.

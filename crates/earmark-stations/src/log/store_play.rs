@@ -12,7 +12,7 @@ use serde_json::json;
 
 use super::anchors::{self, Era, shifted};
 use super::database::{Log, Sql, Statements, Transaction};
-use super::play_reports::{self, PlayReport, StoredPlay, line_up, mostly_overlap};
+use super::play_reports::{self, PlayReport, StoredPlay, are_same_audio, line_up, mostly_overlap};
 use super::sessions::SessionId;
 use super::tracks::{self, is_same_file};
 use super::{entries, outbox, plays, timeline};
@@ -26,6 +26,10 @@ pub(super) const MAX_PLAY_LENGTH: Millis = 6 * 3600 * SECOND;
 /// The bit of `plays.excluded` which says that another session covers the play's time, or that its
 /// import was undone.
 pub(super) const NOT_COVERING: i64 = 2;
+/// The bit for a part of one track that a rescan has shown to be the whole of another.
+const REPLACED: i64 = 8;
+/// Two plays are of the same audio if they share this much of the longer one.
+const MIN_SHARE_OF_SAME_AUDIO: f64 = 0.85;
 
 /// Who reports a play, and its number there. A rescan gives no numbers.
 #[derive(Clone, Copy)]
@@ -136,7 +140,26 @@ fn put_found_play(
         }
     }
     let id = insert(db, key, report(db, key, play)?)?;
-    db.value("SELECT id FROM plays WHERE id = ? AND excluded = 0", [id])
+    let counted = db.value("SELECT id FROM plays WHERE id = ? AND excluded = 0", [id])?;
+    for neighbour in neighbours.iter().filter(|near| counted.is_some() && near.is_replaced()) {
+        set_excluded(db, neighbour.row.id, REPLACED, true)?;
+    }
+    Ok(counted)
+}
+
+impl Neighbour {
+    /// Whether the row took a whole airing of the report's track, such as a cut-down, for a part of
+    /// its own.
+    fn is_replaced(&self) -> bool {
+        let Self { row, report, .. } = self;
+        let found = report.times();
+        let longer = row.times.length().max(found.length());
+        let is_part = row.joined.completeness.as_ref().is_some_and(|heard| !heard.complete);
+        is_part
+            && report.is_complete()
+            && row.reports.iter().all(|own| own.session == report.session)
+            && row.times.overlap(&found) as f64 >= MIN_SHARE_OF_SAME_AUDIO * longer as f64
+    }
 }
 
 fn report(db: &Transaction, key: PlayKey, play: &TimedPlay) -> Sql<PlayReport> {
@@ -210,7 +233,7 @@ fn take_same_airing(key: PlayKey, neighbours: &mut Vec<Neighbour>) -> Option<Nei
             Some(earlier) => !key.is_live && mostly_overlap(&earlier.dated(), &new),
             None => others
                 .map(PlayReport::dated)
-                .any(|other| mostly_overlap(&other, &new) || line_up(&other, &new)),
+                .any(|other| are_same_audio(&other, &new) || line_up(&other, &new)),
         };
         (is_same && *is_same_track).then(|| (row.joined.origin() - new.origin()).abs())
     };

@@ -301,3 +301,15 @@ fn a_log_of_a_later_format_or_another_program_is_refused() {
         assert!(error.contains(message), "{error}");
     }
 }
+
+#[test]
+fn a_whole_play_that_is_found_later_replaces_the_part_of_another_version() {
+    let (_folder, log) = new_log();
+    let parts = [(0, play(1, 10..38, 0.0, false)), (1, play(1, 100..115, 0.0, false))];
+    log.apply(&[update(0..200, parts)]).unwrap();
+    let session = super::SessionId { id: 1, station: 1 };
+    let found = [10..40, 100..130].map(|seconds| (session, play(2, seconds, 0.0, false)));
+    log.put_found(&found, |_, _| false).unwrap();
+    let expected = [(3, 2, 10..40), (2, 1, 100..115), (4, 2, 100..130)];
+    assert_eq!(rows(&log, &Filter::default()), expected);
+}

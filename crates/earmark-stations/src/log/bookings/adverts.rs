@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use earmark_core::{Store, Tags, Track};
+use earmark_core::{Store, Tags, Track, TrackId};
 
 use super::schedule::{Schedule, comparable};
 use super::{BookingsError, queries};
@@ -13,6 +13,8 @@ use crate::time::{self, Millis, SECOND};
 const UNKNOWN_LENGTH: Millis = 10 * SECOND;
 /// A warning lists no more rows than this.
 const MAX_LISTED_ROWS: usize = 10;
+/// Tracks that are asked for at once. It is the most that a server sends.
+const PAGE_TRACKS: usize = 1000;
 
 /// Names and values that are [`comparable`].
 type FoldedTags = BTreeSet<(String, String)>;
@@ -33,8 +35,8 @@ pub(super) struct Advert {
     pub tracks: Vec<i64>,
     /// The length of the shortest track with these tags, in the log or else in the catalogue.
     shortest: Option<Millis>,
-    /// It was never heard, but it was added after some of the air, which is yet to be searched.
-    pub needs_rescan: bool,
+    /// One of its tracks was added late, and the air before this time has not been searched for it.
+    pub unsearched_until: Millis,
 }
 
 impl Advert {
@@ -66,10 +68,8 @@ impl Adverts {
         adverts.look_in_log(log, scope)?;
         let scoped = Filter { scope: scope.cloned(), ..Filter::default() };
         let mut unknown_names = log.unknown_tag_names(&scoped, &schedule.used_tag_names())?;
-        if !adverts.list.iter().all(Advert::is_known) {
-            let names = adverts.look_in_catalogue(log, catalogue, scope)?;
-            unknown_names.retain(|name| !names.contains(&comparable(name)));
-        }
+        let names = adverts.look_in_catalogue(log, catalogue, scope)?;
+        unknown_names.retain(|name| !names.contains(&comparable(name)));
         if unknown_names.is_empty() {
             return Ok(adverts);
         }
@@ -92,7 +92,7 @@ impl Adverts {
             tags: tags.clone(),
             tracks: Vec::new(),
             shortest: None,
-            needs_rescan: false,
+            unsearched_until: Millis::MIN,
         };
         Self {
             list: spellings.into_values().map(advert).collect(),
@@ -123,33 +123,31 @@ impl Adverts {
         })
     }
 
-    /// Finds the adverts that were never heard: in the log's copy of the catalogue, and then among
-    /// the tracks that were added since. Returns the names of those tracks' tags.
+    /// Finds the tracks that were never heard or that wait for a rescan: in the log's copy of the
+    /// catalogue, and among the tracks that were added since. Returns the names of their tags.
     fn look_in_catalogue(
         &mut self,
         log: &Log,
         catalogue: Option<&dyn Store>,
         scope: Option<&(String, String)>,
     ) -> earmark_core::Result<BTreeSet<String>> {
+        let are_all_known = self.list.iter().all(Advert::is_known);
         let mut search = AdvertSearch::new(&mut self.list, scope);
-        let mut has_copy = false;
-        log.read(|db| {
-            queries::listed_tracks(db, |track, needs_rescan| {
-                has_copy = true;
-                search.offer(track, needs_rescan);
-            })
+        let last_listed = log.read(|db| {
+            queries::listed_tracks(db, are_all_known, |track, until| search.offer(track, until))?;
+            queries::last_listed_track(db)
         })?;
-        let mut names = search.tag_names;
-        if let Some(catalogue) = catalogue
-            && !self.list.iter().all(Advert::is_known)
-        {
-            let mut search = AdvertSearch::new(&mut self.list, scope);
-            for track in catalogue.tracks() {
-                search.offer(&track?, has_copy);
+        let Some(catalogue) = catalogue else { return Ok(search.tag_names) };
+        let is_new = |track: &Track| last_listed.is_some_and(|last| track.id > last);
+        let mut after = if are_all_known { last_listed } else { Some(TrackId(0)) };
+        while let Some(id) = after {
+            let page = catalogue.tracks_after(id, PAGE_TRACKS)?;
+            for track in &page {
+                search.offer(track, if is_new(track) { Millis::MAX } else { Millis::MIN });
             }
-            names.extend(search.tag_names);
+            after = page.last().map(|track| track.id);
         }
-        Ok(names)
+        Ok(search.tag_names)
     }
 
     /// One for each advert that no track matches.
@@ -168,7 +166,7 @@ impl Adverts {
     }
 }
 
-/// Compares tracks with the adverts that are not known yet.
+/// Compares tracks with the adverts.
 struct AdvertSearch<'a> {
     by_first_tag: HashMap<(String, String), Vec<(FoldedTags, &'a mut Advert)>>,
     scope: Option<(String, String)>,
@@ -179,7 +177,7 @@ struct AdvertSearch<'a> {
 impl<'a> AdvertSearch<'a> {
     fn new(adverts: &'a mut [Advert], scope: Option<&(String, String)>) -> Self {
         let mut by_first_tag = HashMap::<_, Vec<_>>::new();
-        for advert in adverts.iter_mut().filter(|advert| !advert.is_known()) {
+        for advert in adverts {
             let tags = folded_tags(&advert.tags);
             let first = tags.first().cloned().unwrap_or_default();
             by_first_tag.entry(first).or_default().push((tags, advert));
@@ -188,7 +186,7 @@ impl<'a> AdvertSearch<'a> {
         Self { by_first_tag, scope, tag_names: BTreeSet::new() }
     }
 
-    fn offer(&mut self, track: &Track, needs_rescan: bool) {
+    fn offer(&mut self, track: &Track, unsearched_until: Millis) {
         let own = matchable_tags(track);
         if self.scope.as_ref().is_some_and(|scope| !own.contains(scope)) {
             return;
@@ -198,7 +196,7 @@ impl<'a> AdvertSearch<'a> {
             let adverts = self.by_first_tag.get_mut(tag).into_iter().flatten();
             for (_, advert) in adverts.filter(|(tags, _)| tags.is_subset(&own)) {
                 advert.shortest = Some(advert.shortest.unwrap_or(length).min(length));
-                advert.needs_rescan |= needs_rescan;
+                advert.unsearched_until = advert.unsearched_until.max(unsearched_until);
             }
         }
         self.tag_names.extend(own.into_iter().map(|(name, _)| name));

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use earmark_core::Track;
+use earmark_core::{Track, TrackId};
 use rusqlite::Row;
 
 use crate::log::database::{Sql, Statements, Transaction, json_column};
@@ -36,15 +36,32 @@ pub(super) fn track_lengths(db: &Transaction, filter: &Filter) -> Sql<Vec<(i64, 
     Ok(lengths)
 }
 
-/// Gives `take` each track of the log's copy of the catalogue, and whether any air is yet to be
-/// searched for it.
-pub(super) fn listed_tracks(db: &Transaction, mut take: impl FnMut(&Track, bool)) -> Sql<()> {
-    let sql = "SELECT listing -> 'track' AS track, searched_air IS NOT NULL FROM catalogue_tracks";
+/// Gives `take` the tracks of the log's copy of the catalogue, each with the time up to which the
+/// air may not have been searched for it. From its first play on, the listeners knew it.
+pub(super) fn listed_tracks(
+    db: &Transaction,
+    only_unsearched: bool,
+    mut take: impl FnMut(&Track, Millis),
+) -> Sql<()> {
+    const FIRST_PLAY: &str = "SELECT min(start) FROM plays INDEXED BY plays_by_track
+        WHERE track = (SELECT id FROM tracks WHERE catalogue_id = c.id)";
+    let condition = if only_unsearched { "WHERE searched_air IS NOT NULL" } else { "" };
+    let sql = format!(
+        "SELECT listing -> 'track' AS track, iif(searched_air IS NULL, ?, coalesce(({FIRST_PLAY}), ?))
+         FROM catalogue_tracks c {condition}"
+    );
     let read = |row: &Row<'_>| {
         take(&json_column(row, "track")?, row.get(1)?);
         Ok(())
     };
-    db.rows(sql, [], read).map(drop)
+    db.rows(&sql, [Millis::MIN, Millis::MAX], read).map(drop)
+}
+
+/// The highest id in the log's copy of the catalogue.
+pub(super) fn last_listed_track(db: &Transaction) -> Sql<Option<TrackId>> {
+    let id: Option<i64> =
+        db.value("SELECT id FROM catalogue_tracks ORDER BY id DESC LIMIT 1", [])?;
+    Ok(id.map(|id| TrackId(id.cast_unsigned())))
 }
 
 /// Gives `take` each play of `tracks` on `stations` that starts in one of `periods`.

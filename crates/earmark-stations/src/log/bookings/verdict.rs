@@ -219,7 +219,7 @@ impl StationCheck<'_> {
             let cause = if window.start > self.now { "has not come" } else { "is not over" };
             return Some(format!("its time {cause} yet"));
         }
-        if advert.needs_rescan {
+        if window.start < advert.unsearched_until {
             return Some(
                 "it was added later, and `earmark rescan` has not looked for it yet".into(),
             );
@@ -243,13 +243,24 @@ impl StationCheck<'_> {
         let booked = &self.comparison.bookings[place].booked;
         let is_complete = self.comparison.is_complete(play);
         let logged = queries::whole_play(db, play)?;
+        let mut note = play_note(&logged);
+        if let Some(note) = note.as_mut().filter(|_| !is_complete && self.meets_gap(play)) {
+            *note += "; the station was not heard for a part of it, so it may have aired whole";
+        }
         Ok(CheckedBooking {
             status: if is_complete { BookingStatus::Aired } else { BookingStatus::Partial },
             deviation: Some(time::seconds(assignment::deviation(booked, play.span.start))),
-            note: play_note(&logged),
+            note,
             play: Some(logged),
             ..self.missed(place)
         })
+    }
+
+    /// Whether a gap in coverage could have cut the play.
+    fn meets_gap(&self, play: &BookedPlay) -> bool {
+        let missing = self.comparison.adverts.track_lengths[&play.track] - play.span.length();
+        let around = play.span.widened(missing.clamp(0, MIN_RECOGNISABLE));
+        self.booked.unheard.iter().any(|gap| gap.overlap(&around) > 0)
     }
 
     fn unserved(&self, place: usize) -> CheckedBooking {
@@ -321,6 +332,9 @@ fn play_note(play: &LoggedPlay) -> Option<String> {
         _ if play.entered => Some("entered by hand".into()),
         _ if play.ongoing => Some("still on air".into()),
         (Some(true), ..) => None,
+        (_, Some(1.0), _) => {
+            Some("all of it aired, but altered or heard in parts; listen to it".into())
+        }
         (_, Some(coverage), Some(gaps)) => Some(earmark_rows::words::heard(coverage, gaps)),
         _ => Some("judged by its length alone, since earmark 0.2 heard it".into()),
     }

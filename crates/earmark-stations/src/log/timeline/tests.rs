@@ -468,3 +468,14 @@ fn a_station_that_was_never_heard_has_no_uptime() {
     let status = &world.log.stations().unwrap()[0];
     assert_eq!((status.state, status.uptime, &status.last_heard), (State::Down, Some(0.0), &None));
 }
+
+#[test]
+fn a_recording_whose_clock_is_ahead_completes_the_play_that_another_cut_off() {
+    let world = World::new();
+    let mut first = Listener::new("first", Some(system_time(0)), 0);
+    first.hear(60);
+    first.play(1, 48..60, 0, false);
+    world.commit(&first);
+    world.import("second", 30..120, &[26]);
+    assert_eq!(world.plays(), [(1, 48..68, Some(true))]);
+}
