@@ -27,7 +27,7 @@ const NEPERS_PER_OCTAVE: f32 = 0.42;
 const WEIGHT_EXPONENT: f32 = 1.5;
 /// Talk that is as loud as the music under it is measured at about this many times its weight.
 const BURIED_RATIO: f64 = 1.5;
-/// A few seconds are measured less exactly, so their other audio must be about 4 dB louder.
+/// A few seconds are measured less exactly, so their other audio must weigh more.
 const PART_BURIED_RATIO: f64 = 3.0;
 /// Parts are measured in windows of this length, at this step, and never in shorter ones than this.
 const WINDOW_SECONDS: f64 = 3.0;
