@@ -27,8 +27,6 @@ const NEPERS_PER_OCTAVE: f32 = 0.42;
 const WEIGHT_EXPONENT: f32 = 1.5;
 /// Talk that is as loud as the music under it is measured at about this many times its weight.
 const BURIED_RATIO: f64 = 1.5;
-/// A few seconds are measured less exactly, so their other audio must weigh more.
-const PART_BURIED_RATIO: f64 = 3.0;
 /// Parts are measured in windows of this length, at this step, and never in shorter ones than this.
 const WINDOW_SECONDS: f64 = 3.0;
 const WINDOW_STEP_SECONDS: f64 = 1.0;
@@ -102,7 +100,7 @@ impl AddAssign for Mixture {
     }
 }
 
-/// The parts of `copy` in which other audio is clearly louder than the item.
+/// The parts of `copy` in which other audio is louder than the item.
 pub(super) fn buried_parts(
     timeline: &PeakTimeline,
     segments: &Segments,
@@ -125,7 +123,7 @@ pub(super) fn buried_parts(
         };
         let clearest = others(segments, copy).max_by_key(shared);
         let mixture = Mixture::of_peaks(timeline, copy, peaks, clearest);
-        if mixture.other > PART_BURIED_RATIO * mixture.item {
+        if mixture.is_buried() {
             parts.push(window.widened(EDGE_ERROR_SECONDS));
         }
     }
