@@ -21,7 +21,7 @@ const HEADER: ExpectedHeader = ExpectedHeader { column: "station", example: "sta
 const MAX_ROWS: usize = 200_000;
 /// A longer window is a mistake in a year.
 const MAX_WINDOW: Millis = 366 * DAY;
-const ONE_DAY: SignedDuration = SignedDuration::from_hours(24);
+pub(super) const ONE_DAY: SignedDuration = SignedDuration::from_hours(24);
 
 pub(super) struct Schedule {
     pub bookings: Vec<Booking>,

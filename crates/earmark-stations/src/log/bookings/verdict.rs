@@ -10,7 +10,7 @@ use super::adverts::{Advert, Adverts};
 use super::assignment::{self, BookingGroup, CandidatePlay};
 use super::queries::{self, BookedPlay};
 use super::report::{BookingStatus, CheckedBooking};
-use super::schedule::{Booking, start_of};
+use super::schedule::{Booking, ONE_DAY, start_of};
 use crate::log::LoggedPlay;
 use crate::log::database::{Sql, Transaction};
 use crate::log::filter::Selected;
@@ -23,7 +23,6 @@ const MIN_RECOGNISABLE: Millis = 3 * SECOND;
 /// A play that earmark 0.2 heard counts as complete if it lasted this share of its track. The rest
 /// allows for a station that plays it fast, and for a quiet start and end.
 const MIN_UNCHECKED_SHARE: f64 = 0.9;
-const ONE_DAY: jiff::SignedDuration = jiff::SignedDuration::from_hours(24);
 
 pub(super) struct Comparison<'a> {
     pub bookings: &'a [Booking],

@@ -6,7 +6,6 @@
 mod air;
 mod copy;
 mod corrections;
-mod outbox;
 mod recordings;
 mod sessions;
 mod tracks;
@@ -26,7 +25,6 @@ pub(super) fn run(db: &Connection) -> Sql<()> {
     tracks::run(db)?;
     air::run(db)?;
     recordings::run(db)?;
-    outbox::run(db)?;
     corrections::run(db)?;
     db.execute_batch(super::schema::IDENTITY)?;
     db.execute_batch("PRAGMA user_version = 2")

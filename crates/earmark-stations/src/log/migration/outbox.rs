@@ -1,9 +1,0 @@
-//! Migrates the webhooks' messages.
-
-use rusqlite::Connection;
-
-use crate::log::database::Sql;
-
-pub(super) fn run(db: &Connection) -> Sql<()> {
-    db.execute_batch("")
-}
